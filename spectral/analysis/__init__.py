@@ -1,0 +1,1 @@
+"""What users ask: the spectrum, projections, decay laws and interval lengths."""

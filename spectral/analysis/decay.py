@@ -1,0 +1,265 @@
+"""The decay law: modes and endpoint terms compete, and the slowest wins."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from spectral.analysis import bounds
+from spectral.analysis.ends import Competitors, Doubt, EndTerm, slowest
+from spectral.analysis.results import Cause, Curve, Decay, show
+from spectral.analysis.spectrum import Spectrum
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.solve import Solver, rounded
+from spectral.calculus.pieces import ONE, ZERO
+from spectral.densities import duals
+from spectral.densities.choose import orbit_for
+from spectral.densities.exact import ExactOrbit, TooMany
+from spectral.densities.modes import PolynomialOrbit
+from spectral.densities.numeric import NumericOrbit
+from spectral.densities.sequences import limit
+from spectral.densities.state import wide
+from spectral.laws import Cut, Law
+
+_ORDERS = (8, 40)
+"""Modes are searched up to the first order, and only if all of those vanish up to the second."""
+_EXACT_STEPS = 64
+
+
+def difference(values: list[Any], add: Callable[[Any, Any, float], Any]) -> Any:
+    """The leading coefficient of the polynomial in n that takes these consecutive values."""
+    p = len(values) - 1
+    total = add(values[0], values[0], -1)
+    for j, value in enumerate(values):
+        total = add(total, value, (-1) ** (p - j) * math.comb(p, j) / math.factorial(p))
+    return total
+
+
+class DistanceDecay:
+    """Of d_n. A subclass measures the same deviation g_n - 1 in another way."""
+
+    def __init__(self, cut: Cut, root: Law, digits: int | None, orbit: Any = None) -> None:
+        self.cut, self.root, self.digits = cut, root, digits
+        self.orbit = orbit or orbit_for(cut, root, digits, distances_only=True)
+        self.spectrum = Spectrum(cut, None if self._exact_cut else digits)
+
+    @property
+    def _exact_cut(self) -> bool:
+        return self.cut.constants(0) is not None
+
+    @cached_property
+    def numeric(self) -> NumericOrbit:
+        own = getattr(self.orbit, "numeric", self.orbit)
+        return own if isinstance(own, NumericOrbit) else NumericOrbit(self.cut, self.root, self.digits)
+
+    # What depends on the quantity that is measured.
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve("d_n", self.orbit.distance, jumps=isinstance(self.orbit, PolynomialOrbit))
+
+    def seen(self, m: int) -> Scalar:
+        """A number that is zero just when the quantity is blind to φ_m."""
+        return ONE
+
+    def size(self, m: int) -> Scalar:
+        """The constant that one unit of φ_m contributes."""
+        return Spectrum(self.cut, self.digits).norm(m)
+
+    def scaled_term(self, n: int, rate: float, power: int) -> tuple[float, float]:
+        """A sequence that tends to the constant geometrically, at both resolutions."""
+        found = []
+        for states in zip(*(self.numeric.states(n + j) for j in range(power + 1)), strict=True):
+            tables = [x.table.scaled(float(x.scale / wide(rate) ** (n + j))) for j, x in enumerate(states)]
+            same = all(table.segments == tables[0].segments for table in tables)
+            found.append(difference(tables, lambda a, b, k: a.plus(b, k)).l1_norm if same else math.nan)
+        return found[0], found[1]
+
+    def restarted(self, root: Law) -> "DistanceDecay":
+        return type(self)(self.cut, root, self.digits)
+
+    def mode_reason(self, m: int, skipped: list[int]) -> str:
+        why = ""
+        if m > 1 and self.cut.symmetric and self.root.symmetric:
+            why = "; cut and root are both symmetric, so every odd a_m is zero"
+        elif m > 1:
+            why = "; a_1 = 0" if m == 2 else f"; a_1 to a_{m - 1} are zero"
+        return f"the slowest mode in the root is φ_{m}, so the rate is λ_{m}{why}"
+
+    # The rule.
+
+    def result(
+        self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
+    ) -> Decay:
+        constant = None if constant is None else rounded(constant, self.digits)
+        return Decay(cause, rounded(rate, self.digits), reason, self.curve, constant, **more)
+
+    def uniform(self, step: int) -> Decay:
+        reason = (
+            f"the density is exactly 1 from step {step} on" if step else "the root is uniform, and stays so"
+        )
+        return self.result("uniform", ZERO, reason)
+
+    def not_converging(self) -> Decay | None:
+        if self.cut.inert:
+            reason = "d_n does not tend to 0: the cuts fall only on 0 and 1, so the root never moves"
+            floor = ZERO if self.root.parts.symbolic else self.orbit.distance(0)
+            return self.result("no_convergence", ONE, f"there is no convergence, {reason}", floor=floor)
+        if found := bounds.stuck(self.cut, self.root.parts):
+            reason = f"there is no convergence: {found.reason}"
+            return self.result("no_convergence", ONE, reason, floor=2 * found.mass)
+        return None
+
+    def decay(self) -> Decay:
+        if self.root.is_uniform:
+            return self.uniform(0)
+        if found := self.not_converging():
+            return found
+        if isinstance(self.orbit, PolynomialOrbit):
+            return self._of_polynomial(self.orbit)
+        if isinstance(self.orbit, ExactOrbit) and (found := self._settled_exactly(self.orbit)):
+            return found
+        for order in _ORDERS:
+            if found := self._by_rule(order):
+                return found
+        return self._vanishes() or self.bound(
+            self.spectrum.eigenvalue(order + 1), f"every a_m up to a_{order} is zero"
+        )
+
+    def _mode(self, m: int, a: Scalar, skipped: list[int]) -> Decay | None:
+        """The result that a_m gives, or None if the search goes on."""
+        if balls.sign(a) == 0:
+            return None
+        if balls.sign(seen := self.seen(m)) == 0:
+            skipped.append(m)
+            return None
+        rate, symbolic = self.spectrum.eigenvalue(m), any(getattr(x, "free_symbols", None) for x in (a, seen))
+        if not symbolic and None in (balls.sign(a), balls.sign(seen)):
+            return self.bound(
+                rate, f"the share of φ_{m} is too small to tell from zero, and no proof says that it is zero"
+            )
+        constant = balls.combine(lambda x, y: abs(x) * y, a, self.size(m))
+        reason = (
+            self.mode_reason(m, skipped) + ", except for parameters that make the constant zero" * symbolic
+        )
+        return self.result("mode", rate, reason, constant, mode=m)
+
+    def _of_polynomial(self, orbit: PolynomialOrbit) -> Decay:
+        solver, skipped = Solver(orbit.solver().constants, self.spectrum.digits, orbit.degree), list[int]()
+        for m in range(1, orbit.degree + 1):
+            if m % 2 and orbit.symmetric:
+                continue
+            a = solver.scalar(lambda field, m=m: orbit.coefficients(field, [m])[0])  # type: ignore[misc]
+            if found := self._mode(m, a, skipped):
+                return found
+        return self.uniform(0)
+
+    def _settled_exactly(self, orbit: ExactOrbit) -> Decay | None:
+        """Fixed cuts can carry every break of a piecewise polynomial onto the ends."""
+        for step in range(1, _EXACT_STEPS + 1):
+            try:
+                breaks = len(orbit.state(step).cells) - 1
+            except TooMany:
+                return None
+            if breaks > 300:
+                return None
+            if not breaks:
+                later = self.restarted(orbit.law(ONE * step)).decay()
+                if later.constant is None:
+                    return self.uniform(step)
+                constant = balls.combine(lambda c, rate, n=step: c / rate**n, later.constant, later.rate)
+                reason = f"the density is one polynomial from step {step} on, and then {later.reason}"
+                return replace(later, constant=constant, reason=reason, curve=self.curve)
+        return None
+
+    def _vanishes(self) -> Decay | None:
+        """Whether a few steps of fixed cuts turn one smooth formula into 1, as they do a sum of waves."""
+        if not self.cut.atomic or len(self.root.parts.pieces) != 1:
+            return None
+        expr = self.root.pdf_expr().rewrite(sympy.exp)
+        for step in range(1, 9):
+            if sympy.count_ops(expr) > 400:
+                break
+            terms = (p * w * expr.xreplace({u: a + w * u}) for a, w, p in self.cut.fixed_pieces)
+            if (expr := sympy.expand(sympy.Add(*terms))) == 1:
+                return self.uniform(step)
+        return None
+
+    def _by_rule(self, order: int) -> Decay | None:
+        rivals, skipped = Competitors(self.cut, self.root, order), list[int]()
+        for m in range(1, order + 1):
+            eigenvalue = self.spectrum.eigenvalue(m)
+            if rivals.obstacle(eigenvalue):
+                return self._at_an_end(rivals, m, eigenvalue)
+            if not (m % 2 and self.numeric.symmetric) and (
+                found := self._mode(m, duals.coefficient(self.numeric, m), skipped)
+            ):
+                return found
+        return None
+
+    def _at_an_end(self, rivals: Competitors, m: int, eigenvalue: Scalar) -> Decay:
+        """λ_m is the first eigenvalue that does not beat every competitor."""
+        leaders = slowest([*rivals.terms, *rivals.doubts])
+        if doubts := [x for x in leaders if isinstance(x, Doubt)]:
+            return self.bound(doubts[0].rate, f"the rule does not cover {doubts[0].what}")
+        # A logarithm times a whole power loses one degree: its last derivative is a smooth term.
+        powers = {term: int(term.logs) - bool(term.exponent.is_Integer) for term in leaders}
+        power = max(powers.values())
+        terms: list[EndTerm] = [term for term in leaders if powers[term] == power]
+        rate, order = terms[0].rate, balls.compare(terms[0].rate, eigenvalue)
+        if order is None or any(
+            balls.compare(term.rate, rate) is None for term in leaders if term is not terms[0]
+        ):
+            if order is None or len(set(powers.values())) > 1:
+                return self.bound(rate, f"the rate of {terms[0]} cannot be told apart from its nearest rival")
+        named, verb = " and ".join(map(str, terms)), "shrinks" if len(terms) == 1 else "shrink"
+        reason = f"{named} {verb} by the factor {show(rate)} at each step"
+        cancels = self.cut.symmetric and len(terms) == 2 and self._cancel(terms, m)
+        if order == 0 and not cancels and balls.sign(self.seen(m)) != 0:
+            reason += f", which equals λ_{m}; this resonance gives a further factor n"
+            return self._with_constant("resonance", eigenvalue, reason, power + 1, len(terms) == 1, m)
+        if order == 0:
+            reason += f", which equals λ_{m}, but the two ends cancel in a_{m}, so there is no resonance"
+        else:
+            reason += ", more slowly than any mode in the root"
+        return self._with_constant("endpoint", rate, reason, power, True, None)
+
+    def _cancel(self, terms: list[EndTerm], m: int) -> bool:
+        """Whether the two ends' terms are opposite in g^(m), which a symmetric ν_m weighs equally."""
+        if self.root.symmetric or self.root.parts.singular:
+            return self.root.symmetric and m % 2 == 1
+        pieces = self.root.parts.pieces
+        left, right = (
+            next(t.coefficient for t in piece.series(side, m + 1).terms if not t.analytic)  # type: ignore[union-attr]
+            for piece, side in ((pieces[0], 1), (pieces[-1], -1))
+        )
+        return balls.sign(left + (-1) ** m * right) == 0
+
+    def _with_constant(
+        self, cause: Cause, rate: Scalar, reason: str, power: int, sure: bool, m: int | None
+    ) -> Decay:
+        """``sure`` says that the constant cannot be zero, even if the solver fails to show it."""
+        constant = limit(lambda n: self.scaled_term(n, real(rate), power), start=1)
+        if balls.sign(constant) is None and not sure:
+            return self.bound(
+                rate, f"{reason.split(';')[0]}, and its constant is too small to tell from zero"
+            )
+        return self.result(cause, rate, reason, abs(constant), power=power, mode=m)
+
+    def bound(self, rate: Scalar, why: str) -> Decay:
+        """``rate`` is the rule's upper bound. A bound that is a theorem is preferred to it."""
+        reason = f"the true rate is undecided, because {why}"
+        if proved := bounds.proved_bound(self.cut, self.root.parts, self.spectrum.eigenvalue(1)):
+            sharper = balls.compare(rate, proved.rate) == -1
+            reason += f"; the bound is proved, since {proved.proof}"
+            reason += f", and in the long run the rate should be at most {show(rate)}" * sharper
+            return self.result("bound", proved.rate, reason, proved.constant)
+        if rate == 1:
+            return self.result("bound", ONE, f"convergence holds, but {reason}")
+        return self.result("bound", rate, f"{reason}; this bound is asymptotic, and holds up to a power of n")

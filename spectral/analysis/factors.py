@@ -1,0 +1,139 @@
+"""The law of one factor ℓ_n: in closed form where there is one, and otherwise from the numeric solver."""
+
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from spectral.arithmetic import balls, norms
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.numbers import as_expression, fraction, rational, real
+from spectral.calculus import integrals, pieces
+from spectral.calculus.mesh import Array
+from spectral.calculus.pieces import ONE, ZERO
+from spectral.densities.exact import ExactOrbit
+from spectral.densities.modes import PolynomialOrbit
+from spectral.densities.numeric import NumericOrbit, as_estimate
+from spectral.densities.orbit import Orbit
+from spectral.densities.state import wide
+from spectral.densities.widths import Widths, deviation_widths, limit_widths
+from spectral.errors import SpectralError
+from spectral.laws import Law
+from spectral.laws.density import Derived
+from spectral.laws.distribution import on_unit_interval
+from spectral.laws.parts import Parts, merged
+
+
+class FactorLaw:
+    def __init__(self, orbit: Orbit, numeric: NumericOrbit, n: sympy.Expr) -> None:
+        self.orbit, self.numeric, self.cut, self.before = orbit, numeric, orbit.cut, n - 1
+
+    @cached_property
+    def root(self) -> Law:
+        """The law of r_(n-1)."""
+        return self.orbit.root if self.before == 0 else self.orbit.law(self.before)
+
+    @cached_property
+    def parts(self) -> Parts | None:
+        """The exact law."""
+        if self.cut.equal_pieces or self.cut.inert:
+            return self.cut.factor_parts(u)
+        if isinstance(self.orbit, PolynomialOrbit) and not self.root.approximate:
+            return self.cut.factor_parts(self.root.cdf_expr())
+        if (
+            self.cut.atomic
+            and (self.before == 0 or isinstance(self.orbit, ExactOrbit))
+            and not self.root.approximate
+        ):
+            masses = [(w, p, self.root.parts.expect(ONE, a, a + w)) for a, w, p in self.cut.fixed_pieces]
+            if not any(isinstance(mass, Estimate) for _, _, mass in masses):
+                return Parts(merged((w, p * mass) for w, p, mass in masses))
+        return None
+
+    @cached_property
+    def _tables(self) -> list[tuple[Widths, Widths, Any]]:
+        """At each resolution: the limit law, the deviation from it, and the deviation's scale."""
+        if self.before.free_symbols:
+            raise SpectralError("the law of ℓ_n has no closed form here; give a whole number for n")
+        both = zip(self.numeric.steppers, self.numeric.states(int(self.before)), strict=True)
+        return [
+            (limit_widths(stepper), deviation_widths(stepper, state), state.scale) for stepper, state in both
+        ]
+
+    def _numeric(self, t: Array, density: bool) -> list[Array]:
+        if density and any(limit.atoms for limit, _, _ in self._tables):
+            raise SpectralError("the cut has atoms or is singular, so ℓ_n has no density; use factor_cdf")
+
+        def values(widths: Widths) -> Array:
+            return widths.table(t) if density else widths.cdf(t)
+
+        with np.errstate(invalid="ignore"):
+            return [
+                (values(limit) + float(scale) * values(gap)).clip(min=0) for limit, gap, scale in self._tables
+            ]
+
+    def at(self, t: Any, density: bool) -> Any:
+        """The CDF or the density: at a number, as an expression in a symbol, or in floats at an array."""
+        law = None if self.parts is None else Derived(self.parts)
+        if density and self.parts is not None and self.parts.atoms:
+            raise SpectralError("ℓ_n has atoms, so it has no density; use factor_cdf")
+        if isinstance(t, np.ndarray | list | tuple):
+            if law is not None:
+                return law.pdf(t) if density else law.cdf(t)
+            return on_unit_interval(lambda x: self._numeric(x, density)[0], t, float(not density))
+        t = as_expression(t, "t")
+        if t.free_symbols:
+            if law is None:
+                raise SpectralError("the law of ℓ_n has no closed form here; give a number or an array for t")
+            return (law.pdf_expr() if density else law.cdf_expr()).xreplace({u: t})
+        if balls.sign(t) == -1 or balls.compare(t, ONE) == 1 or (not density and t in (0, 1)):
+            return ZERO if density or t <= 0 else ONE
+        if self.parts is None:
+            fine, coarse = (float(x[0]) for x in self._numeric(np.array([real(t)]), density))
+            gap = 0 if fine == coarse else abs(fine - coarse)
+            return Estimate(fine, 2 * gap + self._noise(0 if not density else min(fine, 1e300)))
+        if not density:
+            return self.parts.expect(ONE, ZERO, t)
+        piece = next(p for p in self.parts.pieces if pieces.ordered([t, p.high])[0] == t)
+        value = integrals.substitute(piece.expr, t)
+        return (
+            sympy.limit(piece.expr, u, t, "+" if t == 0 else "-")
+            if value.has(sympy.nan, sympy.zoo)
+            else value
+        )
+
+    def _noise(self, size: float) -> float:
+        layout = self.numeric.steppers[0].layout
+        lumps = max((real(p) for _, _, p in layout.scattered), default=0)
+        return (1 + size) * (1e-12 + float(self.numeric.distance(int(self.before)).error)) + 2 * lumps
+
+    def distance(self) -> Scalar:
+        """The largest gap between this CDF and the one for a uniform root."""
+        limit = None if self.parts is None else self.cut.factor_parts(u)
+        if self.parts is not None and limit is not None:
+            gap = Parts.mix([(self.parts, ONE), (limit, -ONE)])
+            if all(piece.formula == 0 for piece in gap.pieces) and not gap.symbolic:
+                levels = np.cumsum([ZERO, *(gap.atoms[w] for w in pieces.ordered(gap.atoms))])
+                return max(map(abs, levels), key=lambda x: balls.estimate(x).value)
+            if not gap.atoms and all(piece.formula == 0 for piece in gap.pieces):
+                return ZERO
+            running = gap.running()
+            if running is not None and all(piece.is_rational for piece in running):
+                bits = balls.bits_for(self.orbit.digits or balls.DEFAULT_DIGITS)
+                found = [
+                    norms.largest_value(p.poly, fraction(p.low), fraction(p.high), bits) for p in running
+                ]
+                best = max((x for x in found if not isinstance(x, arb)), default=0 * fraction(ONE))
+                with balls.precision(bits + 32):
+                    rest = [x for x in found if isinstance(x, arb) and not x < best]
+                    return (
+                        balls.to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
+                    )
+        fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)
+        state, lumps = self.numeric.distance(int(self.before)), self.numeric.steppers[0].layout.scattered
+        return as_estimate(
+            fine, 2 * abs(fine - coarse) + wide(state.error) + wide(state.value) * (1e-2 if lumps else 1e-11)
+        )

@@ -1,0 +1,188 @@
+"""The number of steps that shrink the bracket below a tolerance, for a uniform root.
+
+The factors are then independent, so S_n = log(1/L_n) is a random walk, and N > n just when
+S_n ≤ log(1/tol). Walks through fixed pieces alone are counted exactly. The rest are found by
+convolution on a lattice, at two spacings.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from spectral import limits
+from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.numbers import as_count, as_number, real
+from spectral.calculus.mesh import COARSE, FINE, Array, log
+from spectral.calculus.pieces import ONE, ZERO
+from spectral.densities.kernels import gauss
+from spectral.densities.stepper import Stepper
+from spectral.densities.widths import Widths, limit_widths
+from spectral.display import brief
+from spectral.errors import SpectralError
+from spectral.laws import Cut
+from spectral.laws.parts import merged
+
+_MOST_MOVES = 400_000
+_LATTICES = (2**14, 2**16, 2**18, 2**20)
+_GOAL = 1e-7
+
+
+class _FixedWalk:
+    """The walks that keep a fixed piece at every step."""
+
+    def __init__(self, chances: dict[sympy.Expr, sympy.Expr], tol: sympy.Expr) -> None:
+        self.idle = chances.pop(ONE, ZERO)
+        level, moves = {ONE: ONE} if balls.compare(ONE, tol) != -1 else {}, 0
+        self.alive: list[sympy.Expr] | None = []
+        """P(the first j steps that shrink the bracket leave it at least tol long), unless that is out of reach."""
+        while level:
+            self.alive.append(sympy.Add(*level.values()))
+            after = defaultdict(list)
+            for length, p in level.items():
+                for width, q in chances.items():
+                    after[length * width].append(p * q)
+                moves += len(chances) * (1 + len(self.alive) // 300) * (1 if length.is_Rational else 10)
+                if moves > _MOST_MOVES:
+                    self.alive = None
+                    return
+            level = {x: sympy.Add(*ps) for x, ps in after.items() if balls.compare(x, tol) != -1}
+
+    def survival(self, n: int) -> sympy.Expr:
+        alive = self.alive or []
+        if self.idle == 0:
+            return alive[n] if n < len(alive) else ZERO
+        return sympy.Add(*(math.comb(n, j) * self.idle ** (n - j) * p for j, p in enumerate(alive[: n + 1])))
+
+    def mean(self) -> sympy.Expr:
+        return sympy.Add(*(p / (1 - self.idle) ** (j + 1) for j, p in enumerate(self.alive or ())))
+
+
+class _Lattice:
+    """The walk with each step shared between its two nearest lattice points, which keeps its mean."""
+
+    def __init__(self, widths: Widths, barrier: float, cells: int, without_fixed: bool) -> None:
+        h, mirrored = barrier / (cells - 0.5), widths.table.mirrored
+
+        def below(x: Array) -> Array:
+            return mirrored.primitive(-np.expm1(-x), (np.log(-np.expm1(-x)), -x))
+
+        # The lattice CDF at a point is the mean of the true one over the cell that follows it.
+        nodes, weights = gauss(2)
+        cdf = below(h * (np.arange(cells)[:, None] + (1 + nodes) / 2)) @ weights / 2
+        nodes, weights = gauss(24)
+        t = (1 + nodes) / 2  # The first cells are graded, since the CDF can start like a small power.
+        cdf[:32] = below(h * (np.arange(32)[:, None] + t**4)) @ (2 * t**3 * weights)
+        fixed = np.zeros(cells + 1)
+        for width, mass in widths.atoms.items():
+            cell, share = divmod(-log(width) / h, 1)
+            if cell < cells:
+                fixed[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
+        # Damping makes the wrap-around of a cyclic convolution negligible.
+        damping = np.exp(-7.5 * np.arange(cells) / cells)
+        self.fixed = np.fft.rfft(fixed[:-1] * damping, 4 * cells) if without_fixed and widths.atoms else None
+        self.step = np.fft.rfft((np.diff(cdf, prepend=0) + fixed[:-1]) * damping, 4 * cells)
+        self.weights = np.conj(np.fft.rfft(1 / damping, 4 * cells)) / (2 * cells)
+        self.weights[[0, -1]] /= 2
+
+    def total(self, of: Callable[[Array], Array]) -> float:
+        return float((self.weights @ (of(self.step) - (0 if self.fixed is None else of(self.fixed)))).real)
+
+    def survival(self, n: int) -> float:
+        with np.errstate(under="ignore"):
+            return self.total(lambda z: z**n)
+
+    def mean(self) -> float:
+        return self.total(lambda z: 1 / (1 - z))
+
+
+class Iterations:
+    """The law of N, the first n with L_n < tol. Results are exact for fixed cuts, and otherwise ``Estimate``s."""
+
+    def __init__(self, cut: Cut, tol: sympy.Expr) -> None:
+        if cut.inert and balls.compare(tol, ONE) != 1:
+            raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
+        self._cut, self.tol = cut, tol
+        if any(c.free_symbols for c in cut.constants(0) or ()):
+            raise SpectralError("the iteration count needs numbers in place of the cut's symbols")
+        many = len(cut.cut_atoms) > 1000
+        chances = {} if many else merged((w, w * p) for _, w, p in cut.fixed_pieces)
+        self._fixed = _FixedWalk(chances, tol)
+        if many and balls.compare(tol, ONE) == -1:
+            self._fixed.alive = None
+        self._exact = self._fixed.alive is not None and (cut.atomic or balls.compare(tol, ONE) != -1)
+
+    def __repr__(self) -> str:
+        return f"Iterations({self._cut}, tol={brief(self.tol)})"
+
+    @cached_property
+    def _lattices(self) -> tuple[_Lattice, _Lattice]:
+        fine, coarse = (limit_widths(Stepper(self._cut, resolution)) for resolution in (FINE, COARSE))
+        barrier, counted = -real(sympy.log(self.tol)), self._fixed.alive is not None
+        for cells in _LATTICES:
+            pair = _Lattice(fine, barrier, 2 * cells, counted), _Lattice(coarse, barrier, cells, counted)
+            mean = pair[0].mean()
+            near = {max(0, round(mean + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))}
+            gaps = [mean - pair[1].mean(), *(pair[0].survival(n) - pair[1].survival(n) for n in near)]
+            if max(map(abs, gaps)) < _GOAL:
+                break
+        return pair
+
+    def _result(self, exact: sympy.Expr, of: Callable[[_Lattice], float]) -> Scalar:
+        if self._exact:
+            return exact
+        fine, coarse = map(of, self._lattices)
+        return Estimate(real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)))
+
+    def mean(self) -> Scalar:
+        """E[N]."""
+        return self._result(self._fixed.mean(), _Lattice.mean)
+
+    def _survival(self, n: int) -> Scalar:
+        return ONE if n < 0 else self._result(self._fixed.survival(n), lambda lattice: lattice.survival(n))
+
+    @staticmethod
+    def _probability(x: Scalar) -> Scalar:
+        return Estimate(min(1.0, max(0.0, float(x))), x.error) if isinstance(x, Estimate) else x
+
+    def cdf(self, n: Any) -> Scalar:
+        """P(N ≤ n)."""
+        n = as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
+        return self._probability(balls.combine(lambda x: 1 - x, self._survival(n)))
+
+    def pmf(self, n: Any) -> Scalar:
+        """P(N = n)."""
+        n = as_count(n, "n", 100 * limits.STEPS, -limits.JUMP)
+        return self._probability(balls.combine(lambda a, b: a - b, self._survival(n - 1), self._survival(n)))
+
+    def ppf(self, q: Any) -> int:
+        """The least n with P(N ≤ n) ≥ q."""
+        q = as_number(q, "q")
+        bounded = self._exact and self._fixed.idle == 0
+        if balls.sign(q) != 1 or balls.compare(q, ONE) not in ((-1, 0) if bounded else (-1,)):
+            raise SpectralError(f"q must lie strictly between 0 and 1; got {brief(q)}")
+
+        def reached(n: int) -> bool:
+            value = self.cdf(n)
+            if (
+                isinstance(value, Estimate)
+                and abs(value.value - q) <= value.error
+                and value.error > min(q, 1 - q) / 100
+            ):
+                raise SpectralError(
+                    f"q is too close to 0 or 1 for probabilities that are known to {value.error:.0e}"
+                )
+            return bool(getattr(value, "value", value) >= q)
+
+        low, high = -1, 1
+        while not reached(high):
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if reached(middle) else (middle, high)
+        return high

@@ -1,0 +1,115 @@
+"""How fast E[ℓ_n] approaches λ_1. It is a linear function of g_(n-1) - 1, and so can be blind to a mode."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from spectral.analysis import bounds
+from spectral.analysis.decay import DistanceDecay, difference
+from spectral.analysis.results import Cause, Curve, Decay
+from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.calculus.pieces import ONE, ZERO
+from spectral.densities.choose import orbit_for
+from spectral.densities.numeric import NumericOrbit, as_estimate
+from spectral.densities.state import wide
+from spectral.errors import SpectralError
+from spectral.laws import Cut, Law
+from spectral.laws.density import Derived
+from spectral.laws.parts import Parts, total
+
+_BLIND = (
+    "the cut is symmetric, so E[ℓ | r] is even about 1/2 and the mean does not see the odd part of the root"
+)
+
+
+class MeanDecay(DistanceDecay):
+    def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
+        parts = root.parts
+        self.folded = (
+            cut.symmetric
+            and not root.symmetric
+            and (cut.smoothing or not parts.atoms)  # The rule for ties is not symmetric.
+            and not any(piece.opaque for piece in parts.pieces)
+        )
+        if self.folded:
+            root = Derived(Parts.mix([(parts, ONE / 2), (parts.mirrored(), ONE / 2)]))
+        super().__init__(cut, root, digits, orbit_for(cut, root, digits))
+
+    def _numeric_gaps(self, n: int) -> list:
+        deviations = (replace(state, level=0) for state in self.numeric.states(n - 1))
+        return [
+            x.step(stepper, 1).level for x, stepper in zip(deviations, self.numeric.steppers, strict=True)
+        ]
+
+    def _gap(self, n: int) -> Estimate:
+        if isinstance(self.orbit, NumericOrbit):
+            fine, coarse = self._numeric_gaps(n)
+            return as_estimate(fine, 2 * abs(fine - coarse) + wide(self.numeric.distance(n - 1).error))
+        mean = self.orbit.moment([(ZERO, ONE * (n - 1)), (ONE, ONE)])
+        return balls.estimate(balls.combine(lambda x, y: x - y, mean, self.spectrum.eigenvalue(1)))
+
+    @cached_property
+    def curve(self) -> Curve:
+        return Curve("|E[ℓ_n] - λ_1|", self._gap, first=1)
+
+    def seen(self, m: int) -> Scalar:
+        return self.cut.remember(("effect on the mean", m), lambda: self.spectrum.effect_on_mean(m))
+
+    def size(self, m: int) -> Scalar:
+        return balls.combine(
+            lambda effect, rate: abs(effect) / rate, self.seen(m), self.spectrum.eigenvalue(m)
+        )
+
+    def scaled_term(self, n: int, rate: float, power: int) -> tuple[float, float]:
+        gaps = [
+            [float(x / wide(rate) ** k) for x in self._numeric_gaps(k)] for k in range(n + 1, n + power + 2)
+        ]
+        fine, coarse = (
+            difference(list(values), lambda a, b, k: a + k * b) for values in zip(*gaps, strict=True)
+        )
+        return fine, coarse
+
+    def mode_reason(self, m: int, skipped: list[int]) -> str:
+        if not (self.folded or skipped):
+            return super().mode_reason(m, skipped)
+        why = (
+            f"{_BLIND}, φ_1 included"
+            if self.folded
+            else f"φ_{skipped[0]} is in the root but leaves the mean as it is"
+        )
+        return f"the slowest mode that changes the mean is φ_{m}, so the rate is λ_{m}; {why}"
+
+    def uniform(self, step: int) -> Decay:
+        return self.result(
+            "uniform",
+            ZERO,
+            f"the mean E[ℓ_n] is exactly λ_1 from step {step + 1} on" + f": {_BLIND}" * self.folded,
+        )
+
+    def not_converging(self) -> Decay | None:
+        if self.cut.inert or self.cut.equal_pieces:
+            return self.result("uniform", ZERO, "all pieces have the same width, so ℓ_n is λ_1 for any root")
+        if not (found := bounds.stuck(self.cut, self.root.parts)):
+            return None
+        ends = {side: self.root.parts.atoms.get(end, ZERO) for side, end in ((1, ZERO), (-1, ONE))}
+        if self.cut.smoothing or sum(ends.values()) == self.root.parts.mass_without_density:
+            limit = self.spectrum.eigenvalue(1)
+            gap = total(
+                balls.combine(lambda w, mean, p: p * (w - mean), self.cut.end_moment(s, ONE), limit, p)
+                for s, p in ends.items()
+            )
+            if balls.sign(gap):
+                return self.result("no_convergence", ONE, f"the mean does not tend to λ_1: {found.reason}")
+        raise SpectralError(f"the limit of E[ℓ_n] is undecided, because {found.reason}; use factor_mean(n)")
+
+    def _with_constant(
+        self, cause: Cause, rate: Scalar, reason: str, power: int, sure: bool, m: int | None
+    ) -> Decay:
+        return super()._with_constant(cause, rate, reason + f"; {_BLIND}" * self.folded, power, False, m)
+
+    def bound(self, rate: Scalar, why: str) -> Decay:
+        found = super().bound(rate, why)
+        if found.constant is None:
+            return found
+        # E[ℓ | r] lies in [0, 1], so the gap at step n is at most half of d_(n-1).
+        return replace(found, constant=balls.combine(lambda c, r: c / (2 * r), found.constant, found.rate))

@@ -1,0 +1,103 @@
+"""The operator on polynomials, as numbers and polynomials that a user can hold."""
+
+from collections.abc import Sequence
+
+import sympy
+from flint import fmpq
+
+from spectral import limits
+from spectral.arithmetic import balls, norms
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.fields import Balls, Field
+from spectral.arithmetic.solve import Solver, join
+from spectral.eigen import basis, triangular
+from spectral.errors import SpectralError
+from spectral.laws import Cut
+
+
+class Spectrum:
+    def __init__(self, cut: Cut, digits: int | None) -> None:
+        self.cut, self.digits = cut, digits
+
+    def _solver(self, degree: int, more: Sequence[sympy.Expr] = ()) -> Solver:
+        return Solver(join(self.cut.constants(degree), more), self.digits, degree)
+
+    def eigenvalues(self, indices: Sequence[int]) -> list[Scalar]:
+        degree = max(indices)
+
+        def task(field: Field) -> list[object]:
+            basis.check_size(self.cut, field, degree, 1, len(indices), f"λ_{degree}")
+            return self.cut.eigenvalues(field, indices)
+
+        return self._solver(degree).scalars(task)
+
+    def eigenvalue(self, k: int) -> Scalar:
+        if k <= limits.DEGREE:
+            return self.eigenvalues([k])[0]
+        symbol = sympy.Dummy(integer=True, positive=True)
+        closed = self.cut.piece_moment(0, symbol + 1)
+        if isinstance(closed, sympy.Expr) and closed.is_rational_function(symbol) and not self.digits:
+            return closed.xreplace({symbol: sympy.Integer(k)})
+        if not isinstance(closed, sympy.Expr) or not self.digits:
+            raise SpectralError(
+                f"k is above the limit of {limits.DEGREE:,}; beyond it λ_k needs a closed form and digits=30"
+            )
+        f = balls.ball_function(closed.xreplace({symbol: u}))
+        return Solver(None, self.digits).scalar(lambda field: f(field(k)))
+
+    def matrix(self, degree: int) -> sympy.Matrix:
+        def task(field: Field) -> list[object]:
+            rows, denominator = basis.matrix(self.cut, field, degree)
+            return [field.quotient(x, denominator) for row in rows for x in row]
+
+        flat = iter(getattr(x, "value", x) for x in self._solver(degree).scalars(task))
+        return sympy.Matrix([[0] * k + [next(flat) for _ in range(k, degree + 1)] for k in range(degree + 1)])
+
+    def eigenpolynomials(self, indices: Sequence[int]) -> list[sympy.Poly]:
+        if max(indices) > 1:
+            return self._solver(max(indices)).polynomials(
+                lambda field: basis.eigenvectors(self.cut, field, indices)
+            )
+        if max(indices):  # φ_1 is the same for every law, so it needs no moments.
+            basis.require_basis(self.cut)
+        known = [[fmpq(1)], [fmpq(-1, 2), fmpq(1)]]
+        solver = Solver(None if self.cut.constants(0) is None else [], self.digits)
+        return solver.polynomials(lambda field: [field.clear([*map(field, known[m])]) for m in indices])
+
+    def apply(self, terms: Sequence[sympy.Expr]) -> sympy.Poly:
+        degree = len(terms) - 1
+        return self._solver(degree, terms).polynomial(
+            lambda field: triangular.apply(
+                basis.matrix(self.cut, field, degree), field.clear([*map(field, terms)])
+            )
+        )
+
+    def norm(self, m: int) -> Scalar:
+        """‖φ_m‖₁, in closed form where the roots of φ_m have one."""
+        solver = self._solver(m)
+        if m == 1:
+            return sympy.Rational(1, 4)
+        if solver.constants is not None and (m <= 6 or solver.symbolic):
+            phi = Spectrum(self.cut, None).eigenpolynomials([m])[0].as_expr()
+            if (exact := norms.exact_l1_norm(phi)) is not None:
+                return exact
+            if phi.free_symbols != {u}:
+                return sympy.Integral(sympy.Abs(phi), (u, 0, 1))
+
+        def task(field: Balls) -> object:
+            return norms.l1_norm(field.elements(basis.eigenvectors(self.cut, field, [m])[0]), solver.bits + 8)
+
+        return Solver(None, self.digits, m).scalar(task)  # type: ignore[arg-type]
+
+    def effect_on_mean(self, m: int) -> Scalar:
+        """∫ E[ℓ | r = u] · φ_m(u) du: what one unit of φ_m in the root adds to the mean factor."""
+        if m % 2 and self.cut.symmetric:
+            return sympy.S.Zero
+
+        def task(field: Field) -> object:
+            phi = basis.eigenvectors(self.cut, field, [m])[0]
+            weighted = triangular.apply(basis.matrix(self.cut, field, m, weight=1), phi)
+            return triangular.dot(field, triangular.integral(field, m), weighted)
+
+        return Solver(self.cut.constants(m + 1), None, m).scalar(task)

@@ -1,0 +1,1 @@
+"""Numbers: reading them, and computing with rational, symbolic and ball coefficients."""

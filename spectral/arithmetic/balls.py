@@ -1,0 +1,240 @@
+"""Ball arithmetic: working precision, evaluation of SymPy expressions, and conversion back."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import reduce
+from operator import add, mul
+from typing import Any, TypeVar
+
+import flint
+import mpmath
+import sympy
+from flint import arb, fmpq
+
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.display import brief
+from spectral.errors import SpectralError
+
+T = TypeVar("T")
+
+u = sympy.Symbol("u")
+"""The variable of every density and polynomial."""
+
+DEFAULT_DIGITS = 30
+MAX_BITS = 2**21
+
+# FLINT has one working precision for the whole process, so threads take turns with it.
+_lock = threading.RLock()
+
+
+class Missing(sympy.Symbol):
+    """A quantity that was not given. It is carried as a symbol, and refused only if it fails to cancel."""
+
+
+def given(x: sympy.Expr) -> sympy.Expr:
+    """Refuse a result that depends on a missing quantity."""
+    if missing := sorted(s.name for s in x.free_symbols if isinstance(s, Missing)):
+        raise SpectralError(f"this result needs {' and '.join(missing)}, which was not given")
+    return x
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work at ``bits`` of precision, and restore FLINT's setting afterwards."""
+    with _lock:
+        before, flint.ctx.prec = flint.ctx.prec, bits
+        try:
+            yield
+        finally:
+            flint.ctx.prec = before
+
+
+def bits_for(digits: int) -> int:
+    return math.ceil(digits * math.log2(10)) + 8
+
+
+def refine(attempt: Callable[[], tuple[T, float]], bits: int) -> T:
+    """Raise the precision until ``attempt``, which returns a result and the bits it lacks, lacks none."""
+    while bits <= MAX_BITS:
+        with precision(bits):
+            result, lacking = attempt()
+        if lacking <= 0:
+            return result
+        bits += bits if math.isinf(lacking) else max(int(lacking) + 32, bits // 4)
+    raise SpectralError(f"the result is still uncertain at {MAX_BITS} bits of precision; ask for less")
+
+
+def log2(x: arb) -> float:
+    """About log2 of the largest absolute value in a ball, for any size of exponent."""
+    if not x.is_finite():
+        return math.inf
+    mantissa, exponent = x.abs_upper().man_exp()
+    return float(max(-(2**62), min(2**62, exponent + mantissa.bit_length()))) if mantissa else -math.inf
+
+
+def lacking_bits(x: arb, bits: int) -> float:
+    """The bits that ``x`` lacks for a relative accuracy of ``bits``; infinite if even its sign is open."""
+    if x.is_exact() and x.is_finite():
+        return 0
+    return math.inf if x.contains(0) else bits - x.rel_accuracy_bits()
+
+
+_CONSTANTS = {
+    sympy.pi: arb.pi,
+    sympy.E: arb.const_e,
+    sympy.EulerGamma: arb.const_euler,
+    sympy.Catalan: arb.const_catalan,
+    sympy.GoldenRatio: lambda: (1 + arb(5).sqrt()) / 2,
+}
+_METHODS = "exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh asinh atanh erf erfc gamma"
+_FUNCTIONS: dict[Any, Callable[..., arb]] = {getattr(sympy, f): getattr(arb, f) for f in _METHODS.split()} | {
+    sympy.Abs: abs,
+    sympy.Add: lambda *terms: reduce(add, terms),
+    sympy.Mul: lambda *factors: reduce(mul, factors),
+    sympy.Pow: pow,
+    sympy.beta: lambda a, b: (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp(),
+    sympy.betainc: lambda a, b, low, high: high.beta_lower(a, b) - low.beta_lower(a, b),
+    sympy.besseli: lambda order, x: x.bessel_i(order),
+    sympy.besselj: lambda order, x: x.bessel_j(order),
+}
+
+
+def _through_sympy(expr: sympy.Expr) -> arb:
+    """For what FLINT does not have: SymPy's ``evalf``, with a margin of 20 bits."""
+    bits = flint.ctx.prec
+    value = expr.evalf(mpmath.libmp.prec_to_dps(bits + 20))
+    if not (value.is_Float or value.is_Rational):
+        return arb.nan()
+    return ball(value) * arb(1, (1, -bits))
+
+
+def ball(x: Any) -> arb:
+    """A ball around a constant, at the working precision. What is not a real number gives NaN."""
+    if isinstance(x, Estimate):
+        return arb(ball(x.value), ball(x.error))
+    if not isinstance(x, sympy.Basic):
+        return arb(x)
+    if x.is_Rational:
+        return arb(fmpq(x.p, x.q))
+    if x.is_Float:
+        negative, mantissa, exponent, _ = x._mpf_
+        return arb((-int(mantissa) if negative else int(mantissa), int(exponent)))
+    if x.is_Symbol:
+        given(x)
+        raise SpectralError(f"this needs a number in place of the symbol {brief(x)}")
+    if x in _CONSTANTS:
+        return _CONSTANTS[x]()
+    if x.func in _FUNCTIONS:
+        return _FUNCTIONS[x.func](*map(ball, x.args))
+    return _through_sympy(x)
+
+
+def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callable[[arb], arb]:
+    """The function v ↦ expr(u = origin + v) on balls.
+
+    Linear parts such as 1 - u are shifted exactly, so a tiny v needs no extra precision.
+    """
+    if not expr.has(u):
+        values: dict[int, arb] = {}
+
+        def constant(_: arb) -> arb:
+            if flint.ctx.prec not in values:
+                values[flint.ctx.prec] = ball(expr)
+            return values[flint.ctx.prec]
+
+        return constant
+    if (expr.is_Add or expr == u) and not (slope := _slope(expr)).has(u):
+        start, rate = ball_function(sympy.expand(expr.xreplace({u: origin}))), ball_function(slope)
+        return lambda v: start(v) + rate(v) * v
+    if expr.func not in _FUNCTIONS:
+        where = ball_function(u, origin)
+        return lambda v: _through_sympy(expr.xreplace({u: to_float(where(v), flint.ctx.prec + 20)}))
+    outer, inner = _FUNCTIONS[expr.func], [ball_function(arg, origin) for arg in expr.args]
+    return lambda v: outer(*[f(v) for f in inner])
+
+
+def _slope(expr: sympy.Expr) -> sympy.Expr:
+    """The slope of a sum that is linear in u; for any other sum, something that holds u."""
+    terms = [term.as_independent(u, as_Add=False) for term in sympy.Add.make_args(expr) if term.has(u)]
+    return sympy.Add(*[factor for factor, _ in terms]) if all(rest == u for _, rest in terms) else u
+
+
+def to_float(x: arb, bits: int | None = None) -> sympy.Float:
+    """The midpoint of a ball, rounded to ``bits``; by default it is kept whole."""
+    mantissa, exponent = x.mid().man_exp()
+    bits = bits or max(53, mantissa.bit_length())
+    raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
+    return sympy.Float(mpmath.mp.make_mpf(raw), precision=bits)
+
+
+def to_estimate(x: arb, bits: int, certified: bool = True) -> Estimate:
+    """A ball as an ``Estimate`` whose error covers the rounding of its value to ``bits``."""
+    value = to_float(arb(0) if x.contains(0) else x, bits)
+    with precision(bits + 64):
+        error = abs(x - ball(value))
+    with precision(30):
+        return Estimate(value, to_float(error.abs_upper()), certified)
+
+
+def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
+    """An exact constant to ``digits`` digits. An ``Estimate`` passes through."""
+    if isinstance(x, Estimate):
+        return x
+    bits, certified = bits_for(digits), not x.has(sympy.Integral)
+
+    def attempt() -> tuple[Estimate | None, float]:
+        value = ball(x)
+        if flint.ctx.prec > 64 * bits and value.is_finite():
+            return to_estimate(value, bits, certified), 0
+        if flint.ctx.prec > 2**16 + 64 * bits:
+            raise SpectralError(f"{brief(x)} is not a finite real number")
+        lacking = lacking_bits(value, bits)
+        return (None, lacking) if lacking > 0 else (to_estimate(value, bits, certified), 0)
+
+    result = refine(attempt, bits + 32)
+    assert result is not None
+    return result
+
+
+def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
+    """Apply an arithmetic formula: exactly if all its arguments are exact, and otherwise on balls."""
+    inexact = [x for x in scalars if isinstance(x, Estimate)]
+    if not inexact:
+        return formula(*scalars)
+    bits = max(x.value._prec for x in inexact)
+    with precision(bits + 32):
+        result = formula(*(ball(estimate(x, bits // 3)) for x in scalars))
+        return to_estimate(result, bits, all(x.certified for x in inexact))
+
+
+def sign(x: Scalar) -> int | None:
+    """The sign of a number, or None when it cannot be decided. Zero is reported only with a proof."""
+    if isinstance(x, Estimate):
+        if abs(x.value) > x.error * (1 if x.certified else 4):
+            return 1 if x.value > 0 else -1
+        return 0 if x.certified and not x.error else None
+    if x.is_Rational:
+        return (x.p > 0) - (x.p < 0)
+    if x.free_symbols:
+        return 0 if sympy.expand(sympy.numer(sympy.together(x))) == 0 else None
+    for bits in (64, 512, 8192):
+        with precision(bits):
+            value = ball(x)
+        if value > 0 or value < 0:
+            return 1 if value > 0 else -1
+        if bits == 512 and _vanishes(x):
+            return 0
+    return None
+
+
+def _vanishes(x: sympy.Expr) -> bool:
+    if sympy.expand(sympy.numer(sympy.together(sympy.expand_func(x)))) == 0:
+        return True
+    return bool(sympy.count_ops(x) < 200 and sympy.simplify(x) == 0)
+
+
+def compare(x: Scalar, y: Scalar) -> int | None:
+    """The sign of x - y."""
+    return sign(combine(lambda a, b: a - b, x, y))

@@ -1,0 +1,302 @@
+"""Text as mathematics. The grammar and its names are a whitelist; nothing is evaluated as Python."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Any, NamedTuple
+
+import sympy
+
+from spectral import limits
+from spectral.arithmetic import balls
+from spectral.display import brief
+from spectral.errors import SpectralError, excerpt
+
+_TOO_LARGE = (
+    f"a number is too large or too fine: the limit is {limits.NUMBER_BITS:,} bits (about 3,000 digits); "
+    "round it, or use a symbol"
+)
+
+
+class Pair(NamedTuple):
+    """``key: value``, or with a name as its key, ``key = value``."""
+
+    key: Any
+    value: Any
+
+
+def check_constant(x: sympy.Expr) -> sympy.Expr:
+    """Refuse a constant that is not a real number of a workable size."""
+    if x.is_Rational:
+        size = float(max(x.p.bit_length(), x.q.bit_length()))
+    else:
+        with balls.precision(limits.NUMBER_BITS // 8):
+            value = balls.ball(x)
+        if not value.is_finite():
+            raise SpectralError(f"{brief(x)} is not a finite real number")
+        size = 0 if value.contains(0) else abs(balls.log2(value))
+    if size > limits.NUMBER_BITS:
+        raise SpectralError(_TOO_LARGE)
+    return x
+
+
+def decimal_number(text: str) -> sympy.Rational:
+    try:
+        value = Decimal(text)
+    except InvalidOperation:
+        raise SpectralError(_TOO_LARGE) from None
+    if max(len(text), abs(value.adjusted())) > limits.NUMBER_BITS // 3:
+        raise SpectralError(_TOO_LARGE)
+    return check_constant(sympy.Rational(*value.as_integer_ratio()))
+
+
+def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """``base**exponent``, without the huge integers that SymPy builds for 12**(123457/1000000)."""
+    factor, rest = base.as_coeff_Mul()
+    if exponent.is_Rational and exponent.q > 100 and factor.is_Rational and abs(factor) not in (0, 1):
+        primes = sympy.factorrat(abs(factor), limit=10**4)
+        unit = (rest if factor > 0 else -rest) ** exponent
+        return sympy.Mul(unit, *(sympy.Integer(p) ** (k * exponent) for p, k in primes.items()))
+    return base**exponent
+
+
+def _guarded_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    whole = exponent.as_coeff_Add()[0] if exponent.free_symbols else exponent
+    size = abs(float(balls.estimate(whole, 5)))
+    factor = base if base.is_number else base.as_coeff_Mul()[0]
+    height = sum(max(abs(r.p), r.q).bit_length() - 1 for r in factor.atoms(sympy.Rational))
+    if size > limits.EXPONENT or height * size > limits.NUMBER_BITS:
+        raise SpectralError(_TOO_LARGE)
+    return power(base, exponent)
+
+
+def _exp(x: sympy.Expr) -> sympy.Expr:
+    for term in sympy.Add.make_args(x):  # SymPy turns exp(n*log(2)) into 2**n at once.
+        if term.is_number:
+            check_constant(sympy.exp(term, evaluate=False))
+    return sympy.exp(x)
+
+
+def _gamma(x: sympy.Expr) -> sympy.Expr:
+    if x.is_number and abs(x) > 1000:
+        raise SpectralError(_TOO_LARGE)
+    return sympy.gamma(x)
+
+
+_PLAIN = "log sin cos tan asin acos atan sinh cosh tanh erf erfc sqrt sign floor"
+FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(sympy, name) for name in _PLAIN.split()} | {
+    "abs": sympy.Abs,
+    "arccos": sympy.acos,
+    "arcsin": sympy.asin,
+    "arctan": sympy.atan,
+    "ceiling": sympy.ceiling,
+    "exp": _exp,
+    "gamma": _gamma,
+    "heaviside": sympy.Heaviside,
+    "ln": sympy.log,
+    "max": sympy.Max,
+    "min": sympy.Min,
+}
+_CONSTANTS = {"pi": sympy.pi, "e": sympy.E, "true": sympy.true, "false": sympy.false}
+_GREEK = "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau"
+_SYMBOL = re.compile(rf"(?:[^\W\d_]|{_GREEK.replace(' ', '|')})(?:_?\d+|_[a-z])?", re.IGNORECASE)
+_RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
+_SPELLINGS = str.maketrans(
+    dict.fromkeys("−–—‐", "-")
+    | dict.fromkeys("×·⋅∗", "*")
+    | {"÷": "/", "π": " pi ", "≤": "<=", "≥": ">=", "{": "[", "}": "]", "\ufeff": ""}
+    | {"½": "(1/2)", "⅓": "(1/3)", "⅔": "(2/3)", "¼": "(1/4)", "¾": "(3/4)"}
+)
+_TOKEN = re.compile(
+    r"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[^\W\d]\w*|\*\*|<=|>=|[-+*/^()\[\],:=<>|&%√])"
+)
+
+
+def _tokens(text: str) -> list[str]:
+    if len(text) > limits.TEXT:
+        raise SpectralError(f"the text is over the limit of {limits.TEXT:,} characters; use a file of values")
+    if re.search("[0-9][½⅓⅔¼¾]", text):
+        raise SpectralError("a mixed number such as 1½ is ambiguous; write 3/2")
+    text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: f"^({raised[0]})", text).translate(_SPELLINGS)
+    text = unicodedata.normalize("NFKC", text).translate(_SPELLINGS).strip()
+    tokens, at = [], 0
+    while at < len(text):
+        if not (match := _TOKEN.match(text, at)):
+            raise SpectralError(f"unexpected character {text[at:].lstrip()[0]!r} in {excerpt(text)}")
+        tokens.append(match[1])
+        at = match.end()
+    return tokens
+
+
+class Parser:
+    """Recursive descent. ``calls`` adds names, such as those of laws, to the mathematical functions."""
+
+    def __init__(self, text: str, calls: Mapping[str, Callable[..., Any]], bare: frozenset[str]) -> None:
+        self.text, self.calls, self.bare = text, calls, bare
+        self.tokens = [*_tokens(text), ""]
+        self.at = self.depth = self.bars = 0
+
+    def parse(self) -> Any:
+        try:
+            value = self.relation()
+        except (TypeError, ValueError, ArithmeticError, NotImplementedError) as error:
+            if isinstance(error, SpectralError):
+                raise
+            raise SpectralError(f"cannot read {excerpt(self.text)}: {error}") from None
+        self.expect("")
+        return value
+
+    def take(self, *options: str) -> str | None:
+        if (token := self.tokens[self.at]) not in options:
+            return None
+        self.at += token != ""
+        return token
+
+    def expect(self, token: str) -> None:
+        if self.take(token) is None:
+            raise self.unexpected(repr(token) if token else "the end")
+
+    def unexpected(self, wanted: str) -> SpectralError:
+        found = excerpt(self.tokens[self.at]) if self.tokens[self.at] else "the end"
+        return SpectralError(f"cannot read {excerpt(self.text)}: expected {wanted}, found {found}")
+
+    def number(self, value: Any) -> sympy.Expr:
+        """Check an operand or a result of arithmetic."""
+        if not isinstance(value, sympy.Expr):
+            raise SpectralError(f"in {excerpt(self.text)}, {excerpt(value)} stands where a number should")
+        if value.has(sympy.nan, sympy.zoo):
+            raise SpectralError(f"{excerpt(self.text)} holds a division by zero or an infinite value")
+        check_constant(value if value.is_number else value.as_coeff_Mul()[0])
+        return value
+
+    def relation(self) -> Any:
+        value, conditions = self.sum(), []
+        while operator := self.take(*_RELATIONS):
+            conditions.append(_RELATIONS[operator](self.number(value), value := self.number(self.sum())))
+        value = sympy.And(*conditions) if conditions else value
+        return sympy.And(value, self.nested(self.relation)) if self.take("&") else value
+
+    def sum(self) -> Any:
+        terms = [self.product()]
+        while operator := self.take("+", "-"):
+            term = self.number(self.product())
+            terms.append(term if operator == "+" else -term)
+        return terms[0] if len(terms) == 1 else self.number(sympy.Add(self.number(terms[0]), *terms[1:]))
+
+    def product(self) -> Any:
+        value = self.signed()
+        while (operator := self.take("*", "/")) or self.factor_follows():
+            left, right = self.number(value), self.number(self.signed())
+            value = self.number(left / right if operator == "/" else left * right)
+        return value
+
+    def factor_follows(self) -> bool:
+        """Whether the next token starts a factor with no sign before it, as in 6x(1-x)."""
+        token = self.tokens[self.at]
+        return token[:1].isalpha() or token in ("(", "√") or (token == "|" and not self.bars)
+
+    def nested(self, rule: Callable[[], Any]) -> Any:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            raise SpectralError(f"the text is nested over {limits.NESTING} deep; use fewer brackets")
+        value = rule()
+        self.depth -= 1
+        return value
+
+    def signed(self) -> Any:
+        if operator := self.take("+", "-", "√"):
+            value = self.number(self.nested(self.signed))
+            return value if operator == "+" else -value if operator == "-" else self.number(sympy.sqrt(value))
+        value = self.atom()
+        if self.take("^", "**"):
+            return self.number(_guarded_power(self.number(value), self.number(self.nested(self.signed))))
+        return self.number(value) / 100 if self.take("%") else value
+
+    def items(self, closing: str) -> list[Any]:
+        bars, self.bars, found = self.bars, 0, []
+        while not self.take(closing):
+            if self.tokens[self.at].isidentifier() and self.tokens[self.at + 1] == "=":
+                name, self.at = self.tokens[self.at].lower(), self.at + 2
+                found.append(Pair(name, self.nested(self.relation)))
+            else:
+                value = self.nested(self.relation)
+                found.append(Pair(value, self.nested(self.relation)) if self.take(":") else value)
+            if not self.take(","):
+                self.expect(closing)
+                break
+        self.bars = bars
+        return found
+
+    def atom(self) -> Any:
+        token = self.tokens[self.at]
+        if self.take("("):
+            found = self.items(")")
+            return found[0] if len(found) == 1 else found
+        if self.take("["):
+            return self.items("]")
+        if self.take("|"):
+            self.bars += 1
+            value = self.number(self.nested(self.sum))
+            self.bars -= 1
+            self.expect("|")
+            return sympy.Abs(value)
+        if not re.match(r"[\w.]", token):
+            raise self.unexpected("a number or a name")
+        self.at += 1
+        return decimal_number(token) if token[0] in "0123456789." else self.name(token)
+
+    def comma_follows(self) -> bool:
+        """Whether the bracket that opens here holds a list, which tells U(0,1) from u(1-u)."""
+        depth = 0
+        for token in self.tokens[self.at :]:
+            depth += (token in ("(", "[")) - (token in (")", "]"))
+            if depth == 0 or (depth == 1 and token == ","):
+                break
+        return depth > 0 and token == ","
+
+    def name(self, token: str) -> Any:
+        key, called = token.lower(), self.tokens[self.at] in ("(", "[")
+        if key in self.calls and called and (len(key) > 1 or self.comma_follows()):
+            found = self.items(")" if self.take("(", "[") == "(" else "]")
+            named = {x.key: x.value for x in found if isinstance(x, Pair) and isinstance(x.key, str)}
+            plain = [x for x in found if not (isinstance(x, Pair) and isinstance(x.key, str))]
+            return self.calls[key](*plain, **named)
+        if key in self.bare:
+            return self.calls[key]()
+        if key == "piecewise" and self.take("("):
+            return self.piecewise(self.items(")"))
+        if key in FUNCTIONS and self.take("("):
+            return self.number(FUNCTIONS[key](*map(self.number, self.items(")"))))
+        if key in _CONSTANTS:
+            return _CONSTANTS[key]
+        if key in ("nan", "inf", "infinity", "oo"):
+            raise SpectralError(f"a number must be finite, not NaN or infinity: got {token}")
+        if (key in self.calls or key in FUNCTIONS) and len(key) > 1 and not (self.depth and key in _GREEK):
+            raise SpectralError(f"{key} needs its parameters in brackets, as in {key}(…)")
+        if _SYMBOL.fullmatch(token):
+            return sympy.Symbol(key if key in ("u", "x") else token)
+        close = difflib.get_close_matches(key, [*self.calls, *FUNCTIONS, "pi", "piecewise"], n=1)
+        hint = f"did you mean {close[0]}?" if close else "a symbol is one letter, as in a or m1"
+        raise SpectralError(f"unknown name {excerpt(token)}; {hint}")
+
+    def piecewise(self, branches: list[Any]) -> sympy.Expr:
+        for branch in branches:
+            if not (isinstance(branch, list) and len(branch) == 2 and _is_condition(branch[1])):
+                raise SpectralError("piecewise takes pairs, as in piecewise((2, u < 1/2), (0, true))")
+        return self.number(sympy.Piecewise(*((self.number(value), when) for value, when in branches)))
+
+
+def _is_condition(x: Any) -> bool:
+    return isinstance(x, sympy.logic.boolalg.Boolean) and not x.is_Symbol
+
+
+def parse_expression(text: str) -> sympy.Expr:
+    """An exact number or expression from text.
+
+    >>> parse_expression("6x(1 − x) + 1e-3π")
+    6*x*(1 - x) + pi/1000
+    """
+    parser = Parser(text, {}, frozenset())
+    return parser.number(parser.parse())

@@ -1,0 +1,144 @@
+"""Polynomials in u: between SymPy and FLINT, and their values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
+
+from spectral import display, limits
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.numbers import rational
+from spectral.errors import SpectralError
+
+
+class Poly(sympy.Poly):
+    """A ``sympy.Poly`` that prints even though its integers are over Python's limit on digits."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Poly({display.text(self)}, u, domain='{self.domain}')"
+
+    def _latex(self, printer: Any) -> str:
+        return display.latex(self)
+
+
+def _wrap(kind: type, p: fmpq_poly) -> sympy.Poly:
+    """Hand FLINT's polynomial to SymPy whole. This is the one use of SymPy's internals.
+
+    The public way reduces every coefficient, which at degree 100 costs twice as much as finding it.
+    """
+    from sympy.polys.polyclasses import DUP_Flint
+
+    if not isinstance(sympy.QQ.one, fmpq):
+        raise TypeError("SymPy does not run on FLINT")
+    return kind.new(DUP_Flint.from_rep(p, sympy.QQ), u)  # type: ignore[attr-defined]
+
+
+def to_poly(p: fmpq_poly) -> sympy.Poly:
+    large = max(p.numer().height_bits(), p.denom().bit_length()) > display.PRINTABLE_BITS
+    kind = Poly if large else sympy.Poly
+    try:
+        return _wrap(kind, p)
+    except (ImportError, AttributeError, TypeError, RuntimeError):
+        return kind([rational(c) for c in reversed(p.coeffs())] or [0], u, domain=sympy.QQ)
+
+
+def degree_bound(expr: sympy.Expr) -> int | None:
+    """At least the degree of a polynomial in u, found without expanding it; None for anything else."""
+    if not expr.has(u) or expr == u:
+        return int(expr == u)
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        inner = degree_bound(expr.base)
+        return None if inner is None else inner * int(expr.exp)
+    if not (expr.is_Add or expr.is_Mul):
+        return None
+    degrees = [d for d in map(degree_bound, expr.args) if d is not None]
+    return None if len(degrees) < len(expr.args) else max(degrees) if expr.is_Add else sum(degrees)
+
+
+def to_flint(expr: sympy.Expr) -> fmpq_poly | None:
+    """A polynomial in u with rational coefficients; None for anything else, or above the degree limit."""
+
+    def convert(x: sympy.Expr) -> fmpq_poly:
+        if x == u or x.is_Rational:
+            return fmpq_poly([0, 1] if x == u else [fmpq(x.p, x.q)])
+        if x.is_Pow and x.exp.is_Integer and x.exp > 0:
+            return convert(x.base) ** int(x.exp)
+        if not (x.is_Add or x.is_Mul):
+            raise TypeError
+        total, *rest = map(convert, x.args)
+        for p in rest:
+            total = total + p if x.is_Add else total * p
+        return total
+
+    degree = degree_bound(expr)
+    try:
+        return None if degree is None or degree > limits.DEGREE else convert(expr)
+    except TypeError:
+        return None
+
+
+def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
+    """The coefficients of a polynomial in u, the constant first; None for anything else."""
+    if (p := to_flint(expr)) is not None:
+        return [rational(c) for c in p.coeffs()] or [sympy.S.Zero]
+    degree = degree_bound(expr)
+    return None if degree is None or degree > limits.DEGREE else sympy.Poly(expr, u).all_coeffs()[::-1]
+
+
+def expression(terms: Sequence[sympy.Expr] | fmpq_poly) -> sympy.Expr:
+    if isinstance(terms, fmpq_poly):
+        terms = [rational(c) for c in terms.coeffs()]
+    return sympy.Add(*(c * u**k for k, c in enumerate(terms)))
+
+
+def size_on_unit_interval(p: arb_poly) -> arb:
+    """A ball around a lower bound for the maximum of |p| on [0, 1]."""
+    points = [*np.linspace(0, 1, 9), 0.0381966, 0.381966, 0.9381966]
+    return max((abs(p(arb(float(x)))) for x in points), key=lambda value: value.mid())
+
+
+def rounded_poly(terms: Sequence[arb], bits: int) -> tuple[sympy.Poly | None, float]:
+    """Balls as a ``Poly`` of ``Float``s whose values on [0, 1] are right to ``bits`` of its maximum.
+
+    The second result is the number of bits that the balls lack for that; then the first is None.
+    """
+    size = size_on_unit_interval(arb_poly(list(terms)))
+    slack = balls.log2(sum((c.rad() for c in terms), arb(0)))
+    if slack == -np.inf and size.is_zero():
+        return sympy.Poly(0, u, domain=sympy.RR), 0
+    if not np.isfinite(scale := balls.log2(size.mid())) or slack == np.inf:
+        return None, np.inf
+    if (lacking := slack - scale + bits + 2) > 0:
+        return None, lacking
+    kept = max(53, int(max(map(balls.log2, terms)) - scale) + bits + len(terms).bit_length() + 2)
+    domain = sympy.RealField(prec=kept)
+    floats = [balls.to_float(arb(0) if c.contains(0) else c, kept) for c in reversed(terms)]
+    return sympy.Poly.from_list([domain.dtype(mp._mpf_) for mp in floats], u, domain=domain), 0
+
+
+def require_polynomial(expr: sympy.Expr) -> list[sympy.Expr]:
+    terms = coefficients(expr)
+    if terms is None:
+        raise SpectralError(
+            f"{display.brief(expr)} is not a polynomial in u of degree at most {limits.DEGREE:,}"
+        )
+    return terms
+
+
+def uncentred(terms: Sequence[fmpz]) -> fmpq_poly:
+    """The monic polynomial in u that is proportional to this one in x = 2u - 1."""
+    centred = fmpz_poly(list(terms))
+    p = (centred // centred.content())(fmpz_poly([-1, 2]))
+    return fmpq_poly(p, p.leading_coefficient())
+
+
+def formula(p: sympy.Poly) -> sympy.Expr | fmpq_poly:
+    """A ``Poly`` in the form that is quickest to compute with."""
+    if p.domain.is_QQ:
+        return fmpq_poly(
+            [fmpq(int(c.numerator), int(c.denominator)) for c in reversed(p.as_list(native=True))]
+        )
+    return p.as_expr()

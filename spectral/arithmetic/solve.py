@@ -1,0 +1,118 @@
+"""Running a kernel on the right coefficient type, and handing its result to the user."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import flint
+import sympy
+from flint import arb
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import Missing, given
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.fields import Balls, Field, Vector, field_for
+from spectral.arithmetic.polynomials import rounded_poly
+from spectral.display import brief
+from spectral.errors import SpectralError
+
+_FLOAT_DIGITS = 6
+
+
+Constants = Sequence[sympy.Expr] | None
+"""The numbers that a computation starts from; None when they have no workable exact form."""
+
+
+def join(*groups: Constants) -> Constants:
+    return None if any(g is None for g in groups) else [x for g in groups for x in g or ()]
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Exact arithmetic by default; balls with ``digits``, or when the constants are not exact.
+
+    ``degree`` only sets the first precision that is tried.
+    """
+
+    constants: Constants
+    digits: int | None = None
+    degree: int = 0
+
+    @property
+    def bits(self) -> int:
+        return balls.bits_for(self.digits or balls.DEFAULT_DIGITS)
+
+    @property
+    def _start(self) -> int:
+        return self.bits + 64 + 2 * self.degree
+
+    @property
+    def symbolic(self) -> bool:
+        return any(c.free_symbols for c in self.constants or ())
+
+    def _field(self) -> Field | None:
+        if self.constants is None or (self.digits and not self.symbolic):
+            return None
+        return field_for(self.constants)
+
+    def _numeric(self, x: sympy.Expr) -> sympy.Expr:
+        if x.free_symbols:
+            raise SpectralError(f"digits= needs numbers, but the result is {brief(x)}; leave digits out")
+        return x
+
+    def scalars(self, task: Callable[[Field], Sequence[object]]) -> list[Scalar]:
+        if field := self._field():
+            exact = [given(field.export(x)) for x in task(field)]
+            return [balls.estimate(self._numeric(x), self.digits) for x in exact] if self.digits else exact
+
+        def attempt() -> tuple[list[Scalar], float]:
+            field = Balls()
+            values = [arb(x) for x in task(field)]
+            # A value that is truly zero never gains relative accuracy, so at some point it is reported
+            # as zero with its radius.
+            patience = self._start * (16 if field.certified else 1.5)
+            settled = flint.ctx.prec >= patience
+            open_ = [x for x in values if not (settled and x.contains(0) and balls.log2(x) < -self.bits)]
+            lacking = max((balls.lacking_bits(x, self.bits) for x in open_), default=0)
+            if lacking > 0 and not field.limited:
+                return [], lacking
+            return [balls.to_estimate(x, self.bits, field.certified) for x in values], 0
+
+        return balls.refine(attempt, self._start)
+
+    def scalar(self, task: Callable[[Field], object]) -> Scalar:
+        return self.scalars(lambda field: [task(field)])[0]
+
+    def polynomials(self, task: Callable[[Field], Sequence[Vector]]) -> list[sympy.Poly]:
+        if field := self._field():
+            exact = [field.polynomial(vector) for vector in task(field)]
+            if any(c.has(Missing) for c in self.constants or ()):
+                exact = [sympy.Poly(given(p.as_expr()), balls.u) for p in exact]
+            if not self.digits:
+                return exact
+            terms = [[self._numeric(c) for c in p.all_coeffs()[::-1]] for p in exact]
+            return Solver(None, self.digits).polynomials(lambda f: [f.clear([*map(f, t)]) for t in terms])
+
+        def attempt() -> tuple[list[sympy.Poly], float]:
+            field = Balls()
+            vectors = task(field)
+            bits = (
+                min(self.bits, balls.bits_for(self.digits or _FLOAT_DIGITS)) if field.limited else self.bits
+            )
+            rounded = [rounded_poly(field.elements(vector), bits) for vector in vectors]
+            lacking = max((lacking for _, lacking in rounded), default=0)
+            if lacking > 0 and field.limited:
+                raise SpectralError(
+                    "a density that is known only in floats cannot give this polynomial to "
+                    f"{self.digits or _FLOAT_DIGITS} digits; give its formula with Density, or lower the degree"
+                )
+            return [p for p, _ in rounded], lacking
+
+        return balls.refine(attempt, self._start)
+
+    def polynomial(self, task: Callable[[Field], Vector]) -> sympy.Poly:
+        return self.polynomials(lambda field: [task(field)])[0]
+
+
+def rounded(x: Scalar, digits: int | None) -> Scalar:
+    """``x`` as an ``Estimate`` if digits were asked for."""
+    return x if digits is None or isinstance(x, Estimate) else balls.estimate(x, digits)

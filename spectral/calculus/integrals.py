@@ -1,0 +1,271 @@
+"""Integrals in closed form, from a short table.
+
+``sympy.integrate`` can hang or return a wrong sign on Beta-like integrands. These rules always end,
+and answer None for what they do not know. Each term is a polynomial times one of:
+
+- a power of one linear form, with a whole power of its logarithm;
+- an exponential, with at most one sine or cosine;
+- powers of two linear forms (a Beta integral), with an exponential or without.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy
+from sympy.simplify.fu import TR8
+
+from spectral.arithmetic.balls import sign, u
+from spectral.arithmetic.numbers import fraction, rational
+from spectral.arithmetic.parser import power
+from spectral.arithmetic.polynomials import coefficients, degree_bound, expression, require_polynomial
+from spectral.calculus.pieces import ONE, ZERO, Piece
+
+_MOST_TERMS = 300
+_MOST_DEGREE = 400
+
+
+class _Unknown(Exception):
+    pass
+
+
+class _Primitive(NamedTuple):
+    """An antiderivative, and the points at which its formula is indeterminate, with its limits there."""
+
+    expr: sympy.Expr
+    limits: dict[sympy.Expr, sympy.Expr]
+
+    def at(self, x: sympy.Expr) -> sympy.Expr:
+        known = [limit for point, limit in self.limits.items() if sign(point - x) == 0]
+        return known[0] if known else substitute(self.expr, x)
+
+
+def substitute(expr: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
+    """``expr`` at u = x, safe for exponents with large denominators."""
+    if not expr.has(u) or expr == u or not isinstance(expr, sympy.Expr) or expr.is_Piecewise:
+        return expr.xreplace({u: x})
+    args = [substitute(arg, x) for arg in expr.args]
+    return power(*args) if expr.is_Pow else expr.func(*args)
+
+
+def rising(x: sympy.Expr, n: int) -> sympy.Expr:
+    return sympy.Mul(*(x + j for j in range(n)))
+
+
+def gamma(x: sympy.Expr) -> sympy.Expr:
+    """Γ(x), shifted so that gamma functions a whole number apart cancel."""
+    whole = int(sympy.floor(x.as_coeff_Add()[0]))
+    if abs(whole) > 2000:
+        return sympy.gamma(x, evaluate=False)
+    if whole <= 0 or x == whole:
+        return sympy.gamma(x)
+    return sympy.gamma(x - whole) * rising(x - whole, whole)
+
+
+def beta(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+    small = [x for x in (a, b) if x.is_Integer and 0 < x <= 2000]
+    if not small:
+        return gamma(a) * gamma(b) / gamma(a + b)
+    n = min(small)
+    return math.factorial(n - 1) / rising(a + b - n, int(n))
+
+
+def _terms(expr: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """The expression as a sum of (polynomial, other factor). Powers of sums stay whole."""
+    if degree_bound(expr) is not None:
+        return [(expr, ONE)]
+    if expr.is_Add:
+        return [term for arg in expr.args for term in _terms(arg)]
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < 9):
+        groups = [_terms(f) for f in (expr.args if expr.is_Mul else [expr.base] * int(expr.exp))]
+        if math.prod(map(len, groups)) > _MOST_TERMS:
+            raise _Unknown
+        return [tuple(sympy.Mul(*side) for side in zip(*c, strict=True)) for c in itertools.product(*groups)]
+    return [(ONE, expr)]
+
+
+def _linear_factors(base: sympy.Expr, inside: sympy.Expr) -> tuple[sympy.Expr, dict[sympy.Expr, int]]:
+    """``base`` as a constant times whole powers of forms ±(u - root) that are positive at ``inside``."""
+    if (degree_bound(base) or 99) > 8:
+        raise _Unknown
+    constant, factors = sympy.Poly(base, u).factor_list()
+    forms = {}
+    for factor, multiplicity in factors:
+        if factor.degree() != 1:
+            raise _Unknown
+        form = factor.monic().as_expr()
+        direction = 1 if form == u else -1 if form == u - 1 else sign(form.xreplace({u: inside}))
+        if not direction:
+            raise _Unknown
+        constant *= (direction * factor.LC()) ** multiplicity
+        forms[direction * form] = multiplicity
+    return constant, forms
+
+
+def _linear(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    if (degree := degree_bound(expr)) is None or degree > 1:
+        raise _Unknown
+    return expr.xreplace({u: ZERO}), expr.diff(u)
+
+
+def _in_powers_of(form: sympy.Expr, p: sympy.Expr) -> list[sympy.Expr]:
+    start, slope = _linear(form)
+    return require_polynomial(p.xreplace({u: (u - start) / slope}))
+
+
+def _power_rule(p: sympy.Expr, form: sympy.Expr, exponent: sympy.Expr, logs: int) -> _Primitive:
+    start, slope = _linear(form)
+    log, total = sympy.log(form), []
+    for j, c in enumerate(_in_powers_of(form, p)):
+        if (q := exponent + j + 1) == 0:
+            total.append(c / slope * log ** (logs + 1) / (logs + 1))
+        elif c != 0:
+            steps = (
+                (-1) ** i * math.perm(logs, i) * log ** (logs - i) / q ** (i + 1) for i in range(logs + 1)
+            )
+            total.append(c / slope * form**q * sympy.Add(*steps))
+    # The integrand is integrable, so at the form's zero whatever does not vanish cancels in the whole sum.
+    return _Primitive(sympy.Add(*total), {-start / slope: ZERO})
+
+
+def _wave_rule(p: sympy.Expr, growth: sympy.Expr, wave: sympy.Expr | None) -> _Primitive:
+    angle = ZERO if wave is None else wave.args[0]
+    rate, frequency = _linear(growth)[1], _linear(angle)[1]
+    norm = rate**2 + frequency**2
+    if norm == 0:
+        raise _Unknown
+    # Integrate by parts: (re + i·im) runs through (-1)^j / (rate + i·frequency)^(j+1).
+    re, im, real_part, imaginary_part = rate / norm, -frequency / norm, ZERO, ZERO
+    terms = require_polynomial(p)
+    while terms:
+        real_part, imaginary_part = (
+            real_part + re * expression(terms),
+            imaginary_part + im * expression(terms),
+        )
+        re, im = -(re * rate + im * frequency) / norm, -(im * rate - re * frequency) / norm
+        terms = [k * c for k, c in enumerate(terms)][1:]
+    cos, sin = sympy.cos(angle), sympy.sin(angle)
+    if isinstance(wave, sympy.sin):
+        return _Primitive(sympy.exp(growth) * (real_part * sin + imaginary_part * cos), {})
+    return _Primitive(sympy.exp(growth) * (real_part * cos - imaginary_part * sin), {})
+
+
+def _facing(forms: dict[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
+    """The rising form and its exponent, the falling one and its exponent, and the distance between their zeros."""
+    (first, a), (second, b) = sorted(forms.items(), key=lambda item: -_linear(item[0])[1])
+    if (length := sympy.expand(first + second)).has(u):
+        raise _Unknown
+    return first, a, second, b, length
+
+
+def _kummer_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr], growth: sympy.Expr) -> _Primitive:
+    """Only the integral from one zero to the other has a closed form."""
+    first, a, second, b, length = _facing(forms)
+    rate, start = _linear(growth)[1] * length, sympy.exp(growth.xreplace({u: u - first}))
+    terms = enumerate(_in_powers_of(first / length, p))
+    whole = (c * beta(a + 1 + j, b + 1) * sympy.hyper([a + 1 + j], [a + b + 2 + j], rate) for j, c in terms)
+    return _Primitive(
+        sympy.nan, {u - first: ZERO, u + second: start * power(length, a + b + 1) * sympy.Add(*whole)}
+    )
+
+
+def _beta_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr]) -> _Primitive:
+    first, a, second, b, length = _facing(forms)
+    t = first / length
+    terms = _in_powers_of(t, p)
+    factor = power(length, a + b + 1)
+    whole = [c * beta(a + 1 + j, b + 1) if c != 0 else ZERO for j, c in enumerate(terms)]
+    limits = {u - first: ZERO, u + second: factor * sympy.Add(*whole)}
+    if all((2 * e).is_odd and 0 < 2 * e + 2 < 60 for e in (a, b)):
+        # Lower the degree with (t^k·√(t-t²))' until only ∫dt/√(t-t²) = 2·asin(√t) is left.
+        rest = require_polynomial(expression(terms) * u ** (a + ONE / 2) * (1 - u) ** (b + ONE / 2))
+        algebraic = ZERO
+        for k in range(len(rest) - 1, 0, -1):
+            algebraic -= rest[k] / k * t ** (k - 1)
+            rest[k - 1] += rest[k] / k * (k - ONE / 2)
+        primitive = algebraic * sympy.sqrt(t * (1 - t)) + 2 * rest[0] * sympy.asin(sympy.sqrt(t))
+    else:
+        primitive = sympy.Add(*(c * sympy.betainc(a + 1 + j, b + 1, 0, t) for j, c in enumerate(terms)))
+    return _Primitive(factor * primitive, limits)
+
+
+def _primitive(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> _Primitive:
+    forms: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: ZERO)
+    growth, waves, logs = ZERO, [], []
+    for factor in sympy.Mul.make_args(other):
+        base, exponent = factor.as_base_exp()
+        if not base.has(u):
+            growth += exponent * sympy.log(base)
+        elif isinstance(factor, sympy.sin | sympy.cos):
+            waves.append(factor)
+        elif isinstance(base, sympy.log) and exponent.is_Integer and exponent > 0:
+            logs.append((base.args[0], int(exponent)))
+        elif exponent.has(u):
+            raise _Unknown
+        else:
+            constant, found = _linear_factors(base, inside)
+            p *= power(constant, exponent)
+            for form, multiplicity in found.items():
+                forms[form] += multiplicity * exponent
+    for form in [f for f, e in forms.items() if e.is_Integer and e >= 0]:
+        p *= form ** forms.pop(form)
+    if (degree_bound(p) or 0) > _MOST_DEGREE:
+        raise _Unknown
+    if len(forms) == 2 and not (logs or waves):
+        return _kummer_rule(p, forms, growth) if growth.has(u) else _beta_rule(p * sympy.exp(growth), forms)
+    if growth.has(u) or waves:
+        if forms or logs or len(waves) > 1:
+            raise _Unknown
+        return _wave_rule(p, growth, waves[0] if waves else None)
+    p *= sympy.exp(growth)
+    form, count = logs[0] if logs else (next(iter(forms), u), 0)
+    if len(logs) > 1 or set(forms) - {form}:
+        raise _Unknown
+    return _power_rule(p, form, forms.get(form, ZERO), count)
+
+
+def _primitives(piece: Piece) -> list[_Primitive] | None:
+    expr = piece.expr.replace(
+        lambda x: isinstance(x, sympy.sinh | sympy.cosh), lambda x: x.rewrite(sympy.exp)
+    )
+    grouped: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: ZERO)
+    try:
+        for p, other in _terms(expr):
+            for q, single in _terms(TR8(other) if other.has(sympy.sin, sympy.cos) else other):
+                grouped[single] += p * q
+        found = [_primitive(p, other, (piece.low + piece.high) / 2) for other, p in grouped.items()]
+    except (_Unknown, sympy.PolynomialError):
+        return None
+    return found
+
+
+def _finite(expr: sympy.Expr) -> sympy.Expr | None:
+    return None if expr.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I) else expr
+
+
+def running(piece: Piece) -> Piece | None:
+    """The integral from the piece's low end to u."""
+    if piece.is_rational:
+        primitive = piece.poly.integral()  # type: ignore[union-attr]
+        return Piece(piece.low, piece.high, primitive - primitive(fraction(piece.low)))
+    if (terms := coefficients(piece.expr)) is not None:
+        total = expression([ZERO, *(c / (k + 1) for k, c in enumerate(terms))])
+        return Piece(piece.low, piece.high, total - total.xreplace({u: piece.low}))
+    found = _primitives(piece)
+    total = found and _finite(sympy.Add(*(p.expr - p.at(piece.low) for p in found)))
+    return None if total is None else Piece(piece.low, piece.high, total)
+
+
+def integral(pieces: Sequence[Piece]) -> sympy.Expr | None:
+    """The integral over all pieces, which must converge."""
+    total = []
+    for piece in pieces:
+        if piece.is_rational:
+            total.append(rational(running(piece).formula(fraction(piece.high))))  # type: ignore[union-attr]
+        elif found := _primitives(piece):
+            total += [p.at(piece.high) - p.at(piece.low) for p in found]
+        else:
+            return None
+    return _finite(sympy.Add(*total))

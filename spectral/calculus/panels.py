@@ -1,0 +1,305 @@
+"""Functions as Chebyshev series on the panels of a mesh, in floats."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
+from itertools import groupby, pairwise
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, spread
+
+Indices = NDArray[np.intp]
+Logs = tuple[Array, Array]
+
+
+def clenshaw(coefficients: Array, panel: Indices, x: Array) -> Array:
+    """Row ``panel`` of Chebyshev coefficients at ``x``; the two are broadcast together."""
+    columns = coefficients.T
+    later, latest, twice = np.zeros_like(x), np.zeros_like(x), 2 * x
+    for column in columns[:0:-1]:
+        later, latest = twice * later - latest + column[panel], later
+    return x * later - latest + columns[0][panel]
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """A function on [0, 1]. ``coefficients`` has a row for each panel, and holds the smooth factor."""
+
+    segments: tuple[Segment, ...]
+    coefficients: Array
+    defect: float = 0.0
+    """An estimate, in L¹, of what the mesh fails to resolve."""
+
+    @classmethod
+    def constant(cls, value: float, segments: tuple[Segment, ...], order: int) -> "Panels":
+        return cls.sampled(segments, order, lambda position: value + 0 * position)
+
+    @classmethod
+    def sampled(cls, segments: tuple[Segment, ...], order: int, f: Callable[[Array], Array]) -> "Panels":
+        """A smooth function of u on a given mesh."""
+        nodes, transform = chebyshev_rule(order)
+        rows = []
+        for segment in segments:
+            edges = np.array(segment.edges)
+            offsets = segment.offsets(spread(edges[:-1], edges[1:], nodes))
+            rows.append(f(np.exp(segment.log_position(*offsets)[0])) * np.exp(-segment.log_weight(*offsets)))
+        return cls(segments, np.concatenate(rows) @ transform)
+
+    @property
+    def order(self) -> int:
+        return int(self.coefficients.shape[1])
+
+    def __iter__(self) -> Iterator[tuple[Segment, slice]]:
+        start = 0
+        for segment in self.segments:
+            yield segment, slice(start, start + segment.panels)
+            start += segment.panels
+
+    def scaled(self, factor: float) -> "Panels":
+        return Panels(self.segments, self.coefficients * factor, self.defect * abs(factor))
+
+    def plus(self, other: "Panels", factor: float = 1.0) -> "Panels":
+        """Add a multiple of a function on the same mesh."""
+        return replace(self, coefficients=self.coefficients + factor * other.coefficients)
+
+    @cached_property
+    def mirrored(self) -> "Panels":
+        segments = tuple(segment.mirrored for segment in reversed(self.segments))
+        return Panels(segments, self.coefficients[::-1] * (-1.0) ** np.arange(self.order), self.defect)
+
+    @cached_property
+    def trimmed(self) -> Array:
+        """The coefficients without the trailing columns that are rounding noise."""
+        size = np.abs(self.coefficients)
+        matters = (size > 4e-15 * size.max(axis=1, keepdims=True)).any(axis=0)
+        return self.coefficients[:, : max(np.flatnonzero(matters), default=0) + 1]
+
+    def _at_nodes(self, count: int) -> tuple[Array, Array]:
+        """For ``count`` nodes of each panel: the position u, and the mass per unit of the local coordinate."""
+        positions, weights = zip(*(_geometry(segment, count) for segment in self.segments), strict=True)
+        return np.concatenate(positions), self.coefficients @ _values(self.order, count) * np.concatenate(
+            weights
+        )
+
+    @cached_property
+    def quadrature(self) -> tuple[Array, Array]:
+        return self._at_nodes(self.order)
+
+    @cached_property
+    def _primitives(self) -> Array:
+        return self.quadrature[1] @ _integration(self.order)
+
+    @cached_property
+    def _masses_before(self) -> Array:
+        return np.concatenate([[0], np.cumsum(self._primitives.sum(axis=1))])
+
+    @property
+    def mass(self) -> float:
+        return float(self._masses_before[-1])
+
+    def integral(self, weight: Callable[[Array], Array], times: int = 2) -> float:
+        """∫ weight(u) · f(u) du, for a weight that is as smooth as f."""
+        positions, masses = self.rule(times)
+        return float(masses @ weight(positions))
+
+    def rule(self, times: int = 2) -> tuple[Array, Array]:
+        """Positions and masses of a quadrature rule, with ``times`` as many nodes as the table."""
+        positions, masses = self._at_nodes(times * self.order)
+        return positions.ravel(), (masses * _integration(times * self.order).sum(axis=1)).ravel()
+
+    @cached_property
+    def _turning_values(self) -> Array:
+        """The primitive at every panel edge and change of sign, in order."""
+        grid, basis = _search_grid(self.order)
+        values = self.coefficients @ basis
+        panel, cell = np.nonzero(values[:, :-1] * values[:, 1:] <= 0)
+        a, b, at_a, at_b = grid[cell], grid[cell + 1], values[panel, cell], values[panel, cell + 1]
+        x = a
+        for _ in range(6):  # False position. The primitive is stationary here, so half the digits are enough.
+            x = a + (b - a) * np.divide(at_a, at_a - at_b, out=np.zeros_like(a), where=at_a != at_b)
+            at_x = _rows_at(self.coefficients[panel], x)
+            left = at_x * at_a > 0
+            a, at_a = np.where(left, x, a), np.where(left, at_x, at_a)
+            b, at_b = np.where(left, b, x), np.where(left, at_b, at_x)
+        inner = self._masses_before[panel] + _rows_at(self._primitives[panel], x)
+        return np.insert(self._masses_before, panel + 1, inner)
+
+    @property
+    def l1_norm(self) -> float:
+        return float(np.abs(np.diff(self._turning_values)).sum())
+
+    @property
+    def primitive_range(self) -> tuple[float, float]:
+        return float(self._turning_values.min()), float(self._turning_values.max())
+
+    def smooth_factor(self, index: int, left: Array, right: Array) -> Array:
+        """The smooth factor on segment ``index``."""
+        segment, rows = list(self)[index]
+        z = segment.coordinate(left, right)
+        panel = segment.panel_of(z)
+        if self.trimmed.shape[1] == 1:
+            return self.trimmed[rows, 0][panel]
+        return clenshaw(self.trimmed[rows], panel, segment.local(z, panel))
+
+    def _located(self, x: Array, logs: Logs | None) -> Iterator[tuple[int, NDArray[np.bool_], Array, Array]]:
+        """Points by segment, as offsets. ``logs`` is (log x, log(1 - x)), where a caller knows them better."""
+        which = np.searchsorted([real(s.high) for s in self.segments[:-1]], x)
+        for index in np.flatnonzero(np.bincount(which.ravel())).tolist():
+            segment, here = self.segments[index], which == index
+            with np.errstate(divide="ignore"):
+                left, right = (
+                    logs[i][here] if logs and end == i else np.log(np.abs(x[here] - real(end)))
+                    for i, end in enumerate((segment.low, segment.high))
+                )
+            yield (
+                index,
+                here,
+                np.minimum(left - segment.log_length, 0),
+                np.minimum(right - segment.log_length, 0),
+            )
+
+    def factored(self, x: Array, logs: Logs | None = None) -> tuple[Array, Array]:
+        """The logarithm of the weight, and the smooth factor."""
+        weight, factor = np.zeros_like(x), np.zeros_like(x)
+        for index, here, left, right in self._located(x, logs):
+            weight[here] = self.segments[index].log_weight(left, right)
+            factor[here] = self.smooth_factor(index, left, right)
+        return weight, factor
+
+    def __call__(self, x: Array) -> Array:
+        weight, factor = self.factored(x)
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(weight) * factor)
+
+    def primitive_on(self, index: int, left: Array, right: Array) -> Array:
+        segment, rows = list(self)[index]
+        z = segment.coordinate(left, right)
+        panel = segment.panel_of(z)
+        return self._masses_before[rows][panel] + clenshaw(
+            self._primitives[rows], panel, segment.local(z, panel)
+        )
+
+    def primitive(self, x: Array, logs: Logs | None = None) -> Array:
+        """The integral from 0 to x."""
+        result = np.zeros_like(x)
+        for index, here, left, right in self._located(x, logs):
+            result[here] = self.primitive_on(index, left, right)
+        return result
+
+    def quantiles(self, shares: Array) -> tuple[Array, Array]:
+        """The points (u, 1 - u) below which these shares of the mass of a non-negative function lie."""
+        grid, count = np.linspace(-1, 1, 129), len(self.coefficients)
+        table = self._masses_before[:-1, None] + self._primitives @ chebyshev.chebvander(grid, self.order).T
+        table, target = np.maximum.accumulate(np.append(table[:, :-1], self.mass)), shares * self.mass
+        found = np.clip(np.searchsorted(table, target, side="right") - 1, 0, 128 * count - 1)
+        panel, cell = np.divmod(found, 128)
+        rise = np.maximum(table[found + 1] - table[found], 1e-300)
+        x = grid[cell] + np.clip((target - table[found]) / rise, 0, 1) / 64
+        for _ in range(3):
+            miss = target - self._masses_before[panel] - clenshaw(self._primitives, panel, x)
+            x = np.clip(x + np.clip(miss, -rise, rise) / rise / 64, grid[cell], grid[cell + 1])
+        low, high = np.empty_like(x), np.empty_like(x)
+        for segment, rows in self:
+            here, edges = (rows.start <= panel) & (panel < rows.stop), np.array(segment.edges)
+            own = panel[here] - rows.start
+            z = edges[own] + (edges[own + 1] - edges[own]) * (x[here] + 1) / 2
+            low[here], high[here] = np.exp(segment.log_position(*segment.offsets(z)))
+        return low, high
+
+
+def _rows_at(coefficients: Array, x: Array) -> Array:
+    """Row i at x[i]. For few points this is quicker than a recurrence."""
+    return (coefficients * np.cos(np.arccos(x)[:, None] * np.arange(coefficients.shape[1]))).sum(axis=1)
+
+
+@cache
+def _values(order: int, count: int) -> Array:
+    return chebyshev.chebvander(chebyshev_rule(count)[0], order - 1).T
+
+
+@cache
+def _search_grid(order: int) -> tuple[Array, Array]:
+    grid = chebyshev.chebpts2(6 * order)
+    return grid, chebyshev.chebvander(grid, order - 1).T
+
+
+@cache
+def _integration(order: int) -> Array:
+    """Takes values at the nodes to the coefficients of the primitive that is zero at -1."""
+    return chebyshev.chebint(chebyshev_rule(order)[1], lbnd=-1, axis=1)
+
+
+@lru_cache(maxsize=1024)
+def _geometry(segment: Segment, order: int) -> tuple[Array, Array]:
+    edges = np.array(segment.edges)
+    z = spread(edges[:-1], edges[1:], chebyshev_rule(order)[0])
+    positions = np.exp(segment.log_position(*segment.offsets(z))[0])
+    return positions, np.exp(segment.log_mass(z)) * (np.diff(edges) / 2)[:, None]
+
+
+Request = tuple[Segment, float, float]
+"""One panel: its segment, and its two edges."""
+
+Sampler = Callable[[Sequence[Request]], Array]
+"""Gives the smooth factor at the nodes of some panels, one panel to a row."""
+
+
+def nodes_of(requests: Sequence[Request], order: int) -> Iterator[tuple[Segment, Array, Array]]:
+    """The offsets of the panels' nodes, segment by segment."""
+    for segment, group in groupby(requests, key=lambda request: request[0]):
+        lows, highs = np.array([request[1:] for request in group]).T
+        yield segment, *segment.offsets(spread(lows, highs, chebyshev_rule(order)[0]).ravel())
+
+
+def pointwise(f: Callable[[Segment, Array, Array], Array], order: int) -> Sampler:
+    """A sampler from a function of a segment and offsets in it."""
+    return lambda requests: np.concatenate([f(*nodes) for nodes in nodes_of(requests, order)]).reshape(
+        -1, order
+    )
+
+
+def tabulate(
+    segments: Sequence[Segment], sample: Sampler, resolution: Resolution, floor: float = 0
+) -> Panels:
+    """Split panels, and lengthen tails, until the function is resolved relative to its L¹ norm or ``floor``."""
+    _, transform = chebyshev_rule(resolution.order)
+    known: dict[tuple[int, float, float], Array] = {}
+    while True:
+        keys = [[(i, *pair) for pair in pairwise(s.edges)] for i, s in enumerate(segments)]
+        new = [key for own in keys for key in own if key not in known]
+        known.update(zip(new, sample([(segments[i], *pair) for i, *pair in new]) @ transform, strict=True))
+        table = Panels(tuple(segments), np.array([known[key] for own in keys for key in own]))
+        segments, defect = _refined(table, resolution, floor)
+        if tuple(segments) == table.segments:
+            return replace(table, defect=defect)
+
+
+def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[Segment], float]:
+    size = np.abs(table.coefficients)
+    tail, height = size[:, -3:].max(axis=1), size.sum(axis=1)
+    norm = max(floor, float(np.abs(table.quadrature[1]).mean(axis=1).sum()) * 2, 1e-300)
+    share = np.concatenate([_geometry(s, table.order)[1].mean(axis=1) * 2 for s in table.segments])
+    # A tail is held to relative accuracy however little mass it has, since the iteration brings it inwards.
+    reach = np.concatenate(
+        [np.minimum(np.diff(s.edges), 1) * np.exp(s.log_length) * 4 for s in table.segments]
+    ).clip(max=1)
+    excess = tail * reach / (resolution.tolerance * np.maximum(norm, height * reach))
+    room = max(0, resolution.panels - len(tail))
+    split = np.zeros(len(tail), dtype=bool)
+    split[np.argsort(-excess * (share + 1e-6))[:room]] = True
+    split &= excess > 1
+    segments = []
+    for segment, rows in table:
+        edges = np.array(segment.edges)
+        middles = (edges[:-1] + edges[1:]) / 2
+        extra = middles[split[rows] & (np.diff(edges) > 1e-11 * (1 + np.abs(middles)))].tolist()
+        for row, side, edge in ((rows.start, -1, edges[0]), (rows.stop - 1, 1, edges[-1])):
+            if segment.stretched and 2 * abs(edge) <= resolution.depth:
+                drift = np.diff(chebyshev.chebval(side * np.array([0.6, 1.0]), table.coefficients[row]))[0]
+                extra += [2 * edge] * bool(abs(drift) > 100 * resolution.tolerance * max(norm, height[row]))
+        segments.append(replace(segment, edges=tuple(sorted([*segment.edges, *map(float, extra)]))))
+    return segments, float((tail * share).sum())

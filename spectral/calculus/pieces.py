@@ -1,0 +1,180 @@
+"""Functions on [0, 1] as pieces, each with one smooth formula."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, cmp_to_key
+
+import flint
+import sympy
+from flint import arb, arb_poly, fmpq_poly
+
+from spectral.arithmetic import balls, polynomials
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.numbers import fraction, rational
+from spectral.calculus import series
+from spectral.display import brief
+from spectral.errors import SpectralError
+
+ZERO, ONE = sympy.S.Zero, sympy.S.One
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A formula that is analytic strictly between ``low`` and ``high``."""
+
+    low: sympy.Expr
+    high: sympy.Expr
+    formula: sympy.Expr | fmpq_poly
+    _series: dict[tuple[int, int], series.Series | None] = field(default_factory=dict, init=False, repr=False)
+
+    opaque = False
+    """Whether the formula is only a name for a function that is evaluated in floats."""
+
+    @property
+    def symbolic(self) -> bool:
+        inner = set() if isinstance(self.formula, fmpq_poly) else self.formula.free_symbols - {u}
+        return bool(inner or self.low.free_symbols or self.high.free_symbols)
+
+    @cached_property
+    def expr(self) -> sympy.Expr:
+        return polynomials.expression(self.formula) if isinstance(self.formula, fmpq_poly) else self.formula
+
+    @cached_property
+    def poly(self) -> fmpq_poly | None:
+        """The formula as a polynomial with rational coefficients, if it is one."""
+        return self.formula if isinstance(self.formula, fmpq_poly) else polynomials.to_flint(self.formula)
+
+    @cached_property
+    def coefficients(self) -> list[sympy.Expr] | None:
+        if self.poly is not None:
+            return [rational(c) for c in self.poly.coeffs()] or [ZERO]
+        return polynomials.coefficients(self.expr)
+
+    @property
+    def is_rational(self) -> bool:
+        return self.poly is not None and bool(self.low.is_Rational and self.high.is_Rational)
+
+    def times(self, factor: sympy.Expr) -> "Piece":
+        other = polynomials.to_flint(factor)
+        if other is None or not isinstance(self.formula, fmpq_poly):
+            return Piece(self.low, self.high, self.expr * factor)
+        return Piece(self.low, self.high, self.formula * other)
+
+    def mirrored(self) -> "Piece":
+        if isinstance(self.formula, fmpq_poly):
+            return Piece(1 - self.high, 1 - self.low, self.formula(fmpq_poly([1, -1])))
+        return Piece(1 - self.high, 1 - self.low, self.formula.xreplace({u: 1 - u}))
+
+    def end(self, side: int) -> sympy.Expr:
+        """The end from which the piece lies in direction ``side``."""
+        return self.low if side > 0 else self.high
+
+    def series(self, side: int, order: int) -> series.Series | None:
+        """The expansion at ``end(side)``."""
+        if (side, order) not in self._series:
+            if self.is_rational:
+                shifted = self.poly(fmpq_poly([fraction(self.end(side)), side]))  # type: ignore[misc]
+                terms = [series.Term(ONE * k, ZERO, rational(shifted[k])) for k in range(order) if shifted[k]]
+                self._series[side, order] = series.Series(tuple(terms), order)
+            else:
+                self._series[side, order] = series.expand(self.expr, self.end(side), side, order)
+        return self._series[side, order]
+
+    def function(self, origin: sympy.Expr = ZERO) -> Callable[[arb], arb]:
+        """v ↦ the value at origin + v, to about the working precision however the formula cancels."""
+        if isinstance(self.formula, fmpq_poly):
+            exact, cache = self.formula(fmpq_poly([fraction(origin), 1])), dict[int, arb_poly]()
+
+            def plain(v: arb) -> arb:
+                if flint.ctx.prec not in cache:
+                    cache[flint.ctx.prec] = arb_poly(exact.coeffs())
+                return cache[flint.ctx.prec](v)
+        else:
+            plain = balls.ball_function(self.expr, origin)  # type: ignore[assignment]
+
+        def careful(v: arb) -> arb:
+            wanted, v = flint.ctx.prec, v.mid()
+            value = plain(v)
+            for extra in (64, 512, 4096, 2**15, 2**18):
+                tiny = balls.log2(value) < -wanted - 1100
+                if tiny or (value.is_finite() and value.rel_accuracy_bits() >= wanted - 14):
+                    break
+                with balls.precision(wanted + extra):
+                    value = plain(v)
+                if extra > 500 - 8 * balls.log2(v) and (v.is_zero() or not value.is_finite()):
+                    break
+            return value
+
+        return careful
+
+
+def ordered(points: Iterable[sympy.Expr]) -> list[sympy.Expr]:
+    """The distinct points, in increasing order."""
+
+    def before(a: sympy.Expr, b: sympy.Expr) -> int:
+        for known, low, high in ((-1, a, b), (1, b, a)):
+            if (low.free_symbols or high.free_symbols) and (low == 0 or high == 1):
+                return known
+        if (found := balls.compare(a, b)) is None:
+            raise SpectralError(f"the order of {brief(a)} and {brief(b)} is unknown; use numbers for them")
+        return found
+
+    line = sorted(set(points), key=cmp_to_key(before))
+    return line[:1] + [b for a, b in itertools.pairwise(line) if before(a, b)]
+
+
+def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
+    """The sum of functions that are zero outside their pieces, as pieces that tile [0, 1]."""
+    pieces = [piece for function in functions for piece in function]
+    if not pieces:
+        return ()
+    marks = ordered([ZERO, ONE, *(end for p in pieces for end in (p.low, p.high))])
+    index = {mark: i for i, mark in enumerate(marks)}
+
+    def locate(x: sympy.Expr) -> int:
+        return index[x] if x in index else next(i for i, m in enumerate(marks) if balls.compare(m, x) == 0)
+
+    cells: list[list[Piece]] = [[] for _ in marks[1:]]
+    for piece in pieces:
+        for i in range(locate(piece.low), locate(piece.high)):
+            cells[i].append(piece)
+    result: list[Piece] = []
+    for (low, high), cell in zip(itertools.pairwise(marks), cells, strict=True):
+        if any(p.opaque for p in cell):
+            if len(cell) > 1 or (cell[0].low, cell[0].high) != (low, high):
+                raise SpectralError(
+                    "a density that is known only in floats cannot be mixed; use Density for it"
+                )
+            piece = cell[0]
+        elif all(isinstance(p.formula, fmpq_poly) for p in cell):
+            piece = Piece(low, high, sum((p.formula for p in cell), fmpq_poly()))
+        else:
+            piece = Piece(low, high, sympy.Add(*(p.expr for p in cell)))
+        if (
+            result
+            and piece.poly is not None
+            and result[-1].poly is not None
+            and piece.poly == result[-1].poly
+        ):
+            piece = Piece(result.pop().low, high, piece.formula)
+        result.append(piece)
+    return tuple(result)
+
+
+def piecewise(pieces: Sequence[Piece], *, closed: bool = True) -> sympy.Expr:
+    """Pieces as one expression. A break belongs to the piece on its left if ``closed``."""
+    if len(pieces) == 1:
+        return pieces[0].expr
+    branches = [(p.expr, u <= p.high if closed else u < p.high) for p in pieces[:-1]]
+    return sympy.Piecewise(*branches, (pieces[-1].expr, True))
+
+
+def between(pieces: Sequence[Piece], low: sympy.Expr, high: sympy.Expr) -> list[Piece]:
+    """The parts of pieces that lie between ``low`` and ``high``."""
+    found = []
+    for piece in pieces:
+        start, stop = ordered([piece.low, low])[-1], ordered([piece.high, high])[0]
+        if start != stop and ordered([start, stop])[-1] != start:
+            found.append(replace(piece, low=start, high=stop))
+    return found

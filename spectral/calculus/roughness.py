@@ -1,0 +1,81 @@
+"""Where a function fails to be smooth, and how badly."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flint import arb, fmpq
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.numbers import fraction
+from spectral.calculus import series
+from spectral.calculus.pieces import ONE, ZERO, Piece
+
+SMOOTH = 7
+"""Roughness of this order or more is left to the adaptive mesh."""
+
+
+class Rough(NamedTuple):
+    """Behaviour on one side of a point, at a distance v from it."""
+
+    order: float
+    """The function differs from a smooth one by about v^order: -1 for an atom, 0 for a jump, 1 for a kink."""
+    branch: float = math.inf
+    """The lowest exponent of a term that is not a whole power, or that has a logarithm."""
+
+
+Roughness = dict[tuple[fmpq, int], Rough]
+"""By position and side: +1 is to the right of the position."""
+
+LEFT_END, RIGHT_END = (fmpq(0), 1), (fmpq(1), -1)
+
+
+def mark(found: Roughness, position: fmpq, side: int, rough: Rough) -> None:
+    """Record roughness, unless it lies outside [0, 1] or worse is already known."""
+    if (position, side) not in ((0, -1), (1, 1)):
+        known = found.get((position, side), rough)
+        found[position, side] = Rough(min(known.order, rough.order), min(known.branch, rough.branch))
+
+
+def measured_exponent(piece: Piece, side: int) -> float:
+    """The slope of log f against log v, far in, for an end that has no series."""
+    f = piece.function(piece.end(side))
+    with balls.precision(64):
+        near, far = (
+            max(balls.log2(f(side * arb((j, -depth)))) for j in range(5, 12)) for depth in (3000, 1000)
+        )
+    return (far - near) / 2000 if math.isfinite(far - near) else float(SMOOTH)
+
+
+def _local(piece: Piece | None, side: int, order: int) -> tuple[series.Series, float]:
+    """The analytic part at an end, and the lowest exponent of the rest."""
+    if piece is None:
+        return series.Series((), math.inf), math.inf
+    if (found := piece.series(side, order)) is None:
+        return series.Series((), 0), min(0, measured_exponent(piece, side))
+    branch = min((float(t.exponent) for t in found.terms if not t.analytic), default=math.inf)
+    return found, min(branch, found.order if found.order < order else math.inf)
+
+
+def roughness(pieces: Sequence[Piece], order: int = SMOOTH) -> Roughness:
+    """Every roughness below ``order``. The function counts as zero outside [0, 1]."""
+    found: Roughness = {}
+    for left, right in zip([None, *pieces], [*pieces, None], strict=True):
+        position = fraction(right.low if right else ONE if left else ZERO)
+        (below, below_branch), (above, above_branch) = _local(left, -1, order), _local(right, 1, order)
+        differing = (
+            k for k in range(order) if balls.sign(above.taylor(k) - (-1) ** k * below.taylor(k)) != 0
+        )
+        worst = min(next(differing, math.inf), below_branch, above_branch)
+        if worst < order:
+            mark(found, position, -1, Rough(worst, below_branch))
+            mark(found, position, 1, Rough(worst, above_branch))
+    return found
+
+
+def inside(found: Roughness) -> Roughness:
+    return {key: rough for key, rough in found.items() if key not in (LEFT_END, RIGHT_END)}
+
+
+def mirrored(found: Roughness) -> Roughness:
+    return {(1 - position, -side): rough for (position, side), rough in found.items()}

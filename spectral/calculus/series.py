@@ -1,0 +1,189 @@
+"""One-sided expansions in powers and logarithms: Σ c · v^s · log(1/v)^k as v falls to 0.
+
+SymPy's ``series`` can run for a very long time on fractional powers, so this does the few
+operations that are needed itself, and gives up at once on anything else.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import sympy
+
+from spectral.arithmetic.balls import sign, u
+from spectral.arithmetic.parser import power
+
+ZERO, ONE = sympy.S.Zero, sympy.S.One
+_MOST_TERMS = 200
+
+
+class Term(NamedTuple):
+    exponent: sympy.Expr
+    logs: sympy.Expr
+    coefficient: sympy.Expr
+
+    @property
+    def analytic(self) -> bool:
+        return bool(self.exponent.is_Integer and self.exponent >= 0 and self.logs == 0)
+
+
+class _NoExpansion(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Series:
+    """Every term with an exponent below ``order``, the largest near v = 0 first."""
+
+    terms: tuple[Term, ...]
+    order: float
+
+    @property
+    def lead(self) -> float:
+        return float(self.terms[0].exponent) if self.terms else self.order
+
+    def taylor(self, k: int) -> sympy.Expr:
+        """The coefficient of v^k."""
+        return next((t.coefficient for t in self.terms if t.exponent == k and t.logs == 0), ZERO)
+
+
+def collect(terms: Iterable[Term], order: float) -> Series:
+    sums = defaultdict(list)
+    for exponent, logs, coefficient in terms:
+        if float(exponent) < order:
+            sums[exponent, logs].append(coefficient)
+    totals = [Term(s, k, sympy.expand_mul(sympy.Add(*parts))) for (s, k), parts in sums.items()]
+    kept = [t for t in totals if sign(t.coefficient) != 0]
+    kept.sort(key=lambda t: (float(t.exponent), -float(t.logs)))
+    if len(kept) > _MOST_TERMS:
+        return collect(kept, float(kept[_MOST_TERMS].exponent))
+    return Series(tuple(kept), order)
+
+
+def _constant(c: sympy.Expr) -> Series:
+    return collect([Term(ZERO, ZERO, c)], math.inf)
+
+
+def add(*parts: Series) -> Series:
+    return collect((t for part in parts for t in part.terms), min(part.order for part in parts))
+
+
+def scale(x: Series, by: Term) -> Series:
+    terms = (Term(s + by.exponent, k + by.logs, c * by.coefficient) for s, k, c in x.terms)
+    return Series(tuple(terms), x.order + float(by.exponent))
+
+
+class _Expander:
+    """Keeps ``span`` orders beyond the leading term of each intermediate result."""
+
+    def __init__(self, point: sympy.Expr, side: int, span: float) -> None:
+        self.variable = collect([Term(ZERO, ZERO, point), Term(ONE, ZERO, side * ONE)], math.inf)
+        self.span = span
+
+    def times(self, x: Series, y: Series) -> Series:
+        order = min(x.order + y.lead, y.order + x.lead, x.lead + y.lead + self.span)
+        pairs = ((a, b) for a in x.terms for b in y.terms if float(a.exponent + b.exponent) < order)
+        return collect((Term(a[0] + b[0], a[1] + b[1], a[2] * b[2]) for a, b in pairs), order)
+
+    def compose(self, coefficient: Callable[[int], sympy.Expr], small: Series) -> Series:
+        """Σ coefficient(j) · small^j."""
+        if small.lead <= 0:
+            raise _NoExpansion
+        count = min(24, max(2, math.ceil(self.span / small.lead)))
+        order = min(small.order, count * small.lead, small.lead + self.span)
+        parts, raised = [], _constant(ONE)
+        for j in range(count):
+            if (c := coefficient(j)).has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.Subs):
+                raise _NoExpansion
+            parts.append(scale(raised, Term(ZERO, ZERO, c)))
+            raised = collect(self.times(raised, small).terms, order)
+        return collect(add(*parts).terms, order)
+
+    def factor(self, x: Series) -> tuple[Term, Series]:
+        """Write x as head · (1 + small)."""
+        if not x.terms:
+            raise _NoExpansion
+        head = x.terms[0]
+        return head, scale(
+            Series(x.terms[1:], x.order), Term(-head.exponent, -head.logs, 1 / head.coefficient)
+        )
+
+    def power(self, x: Series, p: sympy.Expr) -> Series:
+        if p.is_Integer and 0 < p <= 4:
+            return reduce(self.times, [x] * int(p))
+        head, small = self.factor(x)
+        binomial = self.compose(lambda j: sympy.ff(p, j) / math.factorial(j), small)
+        return scale(binomial, Term(head.exponent * p, head.logs * p, power(head.coefficient, p)))
+
+    def log(self, x: Series) -> Series:
+        head, small = self.factor(x)
+        if head.logs != 0:
+            raise _NoExpansion
+        first = collect(
+            [Term(ZERO, ONE, -head.exponent), Term(ZERO, ZERO, sympy.log(head.coefficient))], math.inf
+        )
+        return add(first, self.compose(lambda j: -((-ONE) ** j) / j if j else ZERO, small))
+
+    def exp(self, x: Series) -> Series:
+        if x.terms and x.lead < 0 and sign(x.terms[0].coefficient) == -1:
+            return Series((), 1e6)  # Flat, like exp(-1/v).
+        slope = next((t.coefficient for t in x.terms if (t.exponent, t.logs) == (0, 1)), ZERO)
+        rest = Series(tuple(t for t in x.terms if (t.exponent, t.logs) != (0, 1)), x.order)
+        return scale(self.analytic(sympy.exp(u), rest), Term(-slope, ZERO, ONE))
+
+    def analytic(self, outer: sympy.Expr, x: Series) -> Series:
+        centre = x.taylor(0)
+        small = add(x, _constant(-centre))
+        return self.compose(lambda j: outer.diff(u, j).subs(u, centre) / math.factorial(j), small)
+
+    def __call__(self, expr: sympy.Expr) -> Series:
+        if not expr.has(u):
+            return _constant(expr)
+        if expr == u:
+            return self.variable
+        if expr.is_Add:
+            return add(*map(self, expr.args))
+        if expr.is_Mul:
+            constant, rest = expr.as_independent(u)
+            product = reduce(self.times, map(self, sympy.Mul.make_args(rest)))
+            return scale(product, Term(ZERO, ZERO, constant))
+        if expr.is_Pow:
+            if expr.exp.has(u):
+                return self.exp(self.times(self(expr.exp), self.log(self(expr.base))))
+            return self.power(self(expr.base), expr.exp)
+        return self.function(expr)
+
+    def function(self, expr: sympy.Expr) -> Series:
+        varying = [arg for arg in expr.args if arg.has(u)]
+        if not expr.is_Function or len(varying) != 1 or not isinstance(varying[0], sympy.Expr):
+            raise _NoExpansion
+        if expr.func in (sympy.tan, sympy.cot, sympy.sec, sympy.csc):
+            sin, cos = self(sympy.sin(varying[0])), self(sympy.cos(varying[0]))
+            top = {sympy.tan: sin, sympy.cot: cos}.get(expr.func, _constant(ONE))
+            return self.times(top, self.power(cos if expr.func in (sympy.tan, sympy.sec) else sin, -ONE))
+        inner = self(varying[0])
+        if expr.func in (sympy.exp, sympy.log):
+            return self.exp(inner) if expr.func == sympy.exp else self.log(inner)
+        if expr.func in (sympy.asin, sympy.acos) and (end := inner.taylor(0)) in (1, -1):
+            arcsine = end * (sympy.pi / 2 - 2 * sympy.asin(sympy.sqrt((1 - end * varying[0]) / 2)))
+            return self(arcsine if expr.func == sympy.asin else sympy.pi / 2 - arcsine)
+        return self.analytic(expr.func(*(u if arg.has(u) else arg for arg in expr.args)), inner)
+
+
+def expand(expr: sympy.Expr, point: sympy.Expr, side: int, order: int) -> Series | None:
+    """Expand at u = point + side·v. None if the function has no such series, as sin(1/v) has none.
+
+    The result's ``order`` can fall short of the one asked for when its exponents lie very close together.
+    """
+    found = None
+    for span in (order + 1, order + 4):
+        try:
+            found = _Expander(point, side, span)(expr)
+        except _NoExpansion:
+            continue
+        if found.order >= order:
+            break
+    return found if found is not None and found.order > 0 else None

@@ -1,0 +1,90 @@
+"""Formulas in floats. They are evaluated on balls first, so no cancellation or overflow reaches the result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+from flint import arb, fmpq
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.numbers import fraction, rational, real
+from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
+from spectral.calculus.panels import Panels, pointwise, tabulate
+from spectral.calculus.pieces import Piece
+from spectral.calculus.quadrature import survey
+from spectral.calculus.roughness import Roughness
+from spectral.errors import SpectralError
+
+_BITS = 80
+
+
+def _value_at_end(piece: Piece, side: int) -> float:
+    """The limit at an end, where the formula itself may be 0/0 or infinite."""
+    f = piece.function(piece.end(side))
+    near, nearer = (f(arb((side, -depth))) for depth in (20_000, 40_000))
+    return float(nearer.mid()) * (np.inf if abs(nearer) > 1.01 * abs(near) else 1)
+
+
+def values(pieces: Sequence[Piece], x: Array, *, closed: bool = True) -> Array:
+    """A function at points of [0, 1]. A break belongs to the piece on its left if ``closed``."""
+    ends = [real(piece.low) for piece in pieces] + [1.0]
+    which = np.searchsorted(ends[1:-1], x, side="left" if closed else "right")
+    result = np.empty_like(x)
+    with balls.precision(_BITS):
+        for i in np.unique(which).tolist():
+            piece, f = pieces[i], pieces[i].function()
+            special = {} if piece.poly is not None else {ends[i]: 1, ends[i + 1]: -1}
+            result[which == i] = [
+                _value_at_end(piece, special[t]) if t in special else float(f(arb(t)).mid())
+                for t in x[which == i].tolist()
+            ]
+    return result
+
+
+def table(
+    pieces: Sequence[Piece],
+    roughness: Roughness,
+    resolution: Resolution,
+    mass: float | None,
+    shift: float = 0,
+) -> Panels:
+    """Tabulate a function minus ``shift``. Its known ``mass`` guards against a peak that the nodes miss."""
+    breaks = [fraction(piece.low) for piece in pieces[1:]]
+    features = [fraction(x) for piece in pieces if piece.poly is None for x in survey(piece).features]
+    exact = {fraction(end): end for piece in pieces for end in (piece.low, piece.high)}
+
+    @cache
+    def function(i: int, origin: fmpq) -> Callable[[arb], arb]:
+        return pieces[i].function(exact.get(origin, rational(origin)))
+
+    def sample(segment: Segment, left: Array, right: Array) -> Array:
+        first = sum(b <= segment.low for b in breaks)
+        own = [real(b) for b in breaks if segment.low < b < segment.high]
+        which = first + np.searchsorted(own, np.exp(segment.log_position(left, right)[0]))
+        found = []
+        with balls.precision(_BITS):
+            length, powers = arb(segment.high - segment.low), [arb(p) for p in segment.powers]
+            for i, a, b in zip(which.tolist(), left.tolist(), right.tolist(), strict=True):
+                origin, offset = (segment.low, arb(a).exp()) if a < b else (segment.high, -arb(b).exp())
+                value = function(i, origin)(length * offset) - shift
+                found.append(float((value * (-powers[0] * a - powers[1] * b).exp()).mid()))
+        if not np.isfinite(found).all():
+            raise SpectralError("the density is not a finite real number everywhere inside (0, 1)")
+        return np.array(found)
+
+    segments = [
+        s.with_edges_at(breaks[: resolution.segments] + features) for s in segments_for(roughness, resolution)
+    ]
+    for _ in range(9):
+        result = tabulate(segments, pointwise(sample, resolution.order), resolution)
+        if mass is None or abs(result.mass + shift - mass) < 1e-9:
+            return result
+        segments = [
+            replace(s, edges=tuple(sorted([*s.edges, *((a + b) / 2 for a, b in pairwise(s.edges))])))
+            for s in segments
+        ]
+        if sum(s.panels for s in segments) > resolution.panels:
+            break
+    raise SpectralError("the density is too narrow, too singular or too oscillatory for the numeric solver")

@@ -1,0 +1,82 @@
+"""Pieces that touch neither end, folded into the form of a first piece.
+
+A piece [a, a + w] takes r to u when a = r - w·u. For r = c·u < u, the width can be any c·τ with τ in
+(0, 1), so the pieces act like a first piece of width c with the density u · c · ∫ τ · p(a, w) dτ.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+
+from spectral.calculus.mesh import Array, Segment, logit_offsets
+from spectral.calculus.panels import Indices
+from spectral.densities.kernels import Targets, gauss
+from spectral.laws.layout import Inner
+
+_MOST_DEGREE = 200
+
+
+def tanh_sinh(order: int, spread: float) -> tuple[Array, Array, Array]:
+    """Nodes (log t, log(1 - t)) and log weights on (0, 1), for features about ``spread`` wide."""
+    step = 4 / order * min(1, max(4 * spread, 0.2))
+    count = round((3.5 + order / 20) / step)
+    t = step * np.arange(-count, count + 1)
+    left, right = logit_offsets(np.pi * np.sinh(t))
+    return left, right, left + right + np.log(step * np.pi * np.cosh(t))
+
+
+@dataclass(frozen=True)
+class InnerWidth:
+    inner: Inner
+    order: int
+
+    @cached_property
+    def segments(self) -> Sequence[Segment]:
+        degree, spread = self.inner.degree, self.inner.spread
+        if self.inner.simple:
+            return [Segment(fmpq(0), fmpq(1))]
+        steps = math.ceil(self.order / (6 if self.inner.breaks else 100 * spread))
+        edges = [
+            *np.linspace(0, 4, 2 * steps + 1)[1:].tolist(),
+            8.0,
+            16.0,
+            40.0,
+            *[80.0, 160.0] * (degree is None),
+        ]
+        return [Segment(fmpq(0), fmpq(1), (*(-z for z in reversed(edges)), 0.0, *edges), stretched=True)]
+
+    @cached_property
+    def _rule(self) -> tuple[Array, Array, Array]:
+        """Nodes (log τ, log(1 - τ)) and log weights: Gauss for a polynomial, and otherwise tanh-sinh."""
+        degree, spread = self.inner.degree, self.inner.spread
+        if degree is not None and degree <= _MOST_DEGREE:
+            x, weights = gauss(degree // 2 + 2 + (degree > 8) * math.ceil(self.order / (8 * spread)))
+            return np.log((1 + x) / 2), np.log((1 - x) / 2), np.log(weights / 2)
+        return tanh_sinh(self.order, spread)
+
+    def _cells(self, c: Array, u: Array, rest: Array) -> list[tuple[Array, Array, Array]]:
+        """Intervals of τ between the breaks, as logarithms of their low end, length, and distance from 1."""
+        if not self.inner.breaks:
+            return [(np.array(-np.inf), np.array(0.0), np.array(-np.inf))]
+        r, reach = np.exp(c + u), np.exp(c + rest)
+        marks = [np.where(x < r, 1 - x / r, (x - r) / reach).clip(0, 1) for x in self.inner.breaks]
+        ends = np.sort(np.nan_to_num([0 * r, *marks, 0 * r + 1]), axis=0)
+        return [(np.log(a), np.log(b - a), np.log1p(-b)) for a, b in zip(ends, ends[1:], strict=False)]
+
+    def factor(
+        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices
+    ) -> tuple[Array, Array]:
+        u, rest = targets.log_u[which], targets.mirrored.log_u[which]
+        total = np.full_like(left, -np.inf)
+        for low, length, beyond in self._cells(left, u, rest):
+            for up, down, weight in zip(*self._rule, strict=True):
+                share, other = np.logaddexp(low, length + up), np.logaddexp(beyond, length + down)
+                density = self.inner.log_density(
+                    left + u + other, left + share, np.logaddexp(right, left + rest + other)
+                )
+                total = np.logaddexp(total, np.nan_to_num(density + share + length + weight, nan=-np.inf))
+        return total + u + left, np.ones(1)

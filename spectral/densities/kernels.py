@@ -1,0 +1,292 @@
+"""The operator as matrix rows: from a table's Chebyshev coefficients to values at target points.
+
+Every part of a cut law is one of three things:
+
+- a fixed piece, which evaluates the source at a + w·u;
+- a first piece [0, c] with a density, which gives ∫ c^power · f(c) · g(c·u) dc;
+- the mirror image of that.
+
+Pieces that touch neither end fold into the last two, with an f that depends on u.
+Distances are logarithms throughout, and differences of nearby points come from exact fractions.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Protocol
+
+import numpy as np
+from flint import fmpq
+from numpy.polynomial import legendre
+
+from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import Array, Segment, log, logit_offsets, spread
+from spectral.calculus.panels import Indices, Panels, Request, nodes_of
+
+_OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
+_CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])
+_NEGLIGIBLE = -44.0
+_BLOCK = 1500
+"""Intervals that are integrated at a time, so that the arrays stay in cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Points, each given by its segment and its offsets there."""
+
+    segments: Sequence[Segment]
+    index: Indices
+    left: Array
+    right: Array
+
+    @classmethod
+    def at(cls, requests: Sequence[Request], order: int) -> "Targets":
+        segments, lefts, rights = zip(*nodes_of(requests, order), strict=True)
+        index = np.repeat(np.arange(len(segments)), [len(x) for x in lefts])
+        return cls(segments, index, np.concatenate(lefts), np.concatenate(rights))
+
+    @cached_property
+    def mirrored(self) -> "Targets":
+        return Targets([s.mirrored for s in self.segments], self.index, self.right, self.left)
+
+    @cached_property
+    def log_u(self) -> Array:
+        return self.signed_log(fmpq(1), fmpq(0))[1]
+
+    @cached_property
+    def log_weight(self) -> Array:
+        powers = np.array([s.powers for s in self.segments])[self.index]
+        return np.asarray(powers[:, 0] * self.left + powers[:, 1] * self.right)
+
+    def signed_log(self, b: fmpq, x: fmpq) -> tuple[Array, Array]:
+        """The sign and the logarithm of b·u - x."""
+        ends = np.array([(real(b * s.low - x), real(b * s.high - x), s.log_length) for s in self.segments])
+        at_low, at_high, length = ends[self.index].T
+        from_low = (at_low == 0) | ((at_high != 0) & (self.left < self.right))
+        anchor, direction = np.where(from_low, at_low, at_high), np.where(from_low, 1.0, -1.0)
+        distance = log(b) + length + np.where(from_low, self.left, self.right)
+        value = anchor + direction * np.exp(distance)
+        exact = (anchor == 0) & bool(b)
+        return np.where(exact, direction, np.sign(value)), np.where(exact, distance, np.log(np.abs(value)))
+
+
+class Width(Protocol):
+    """The density f of a first piece's width, as the operator's integral needs it."""
+
+    @property
+    def segments(self) -> Sequence[Segment]: ...
+
+    def factor(
+        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices
+    ) -> tuple[Array, Array]:
+        """The smooth factor, as a logarithm and a multiplier."""
+
+
+@dataclass(frozen=True)
+class TabulatedWidth:
+    table: Panels
+
+    @property
+    def segments(self) -> Sequence[Segment]:
+        return self.table.segments
+
+    def factor(
+        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices
+    ) -> tuple[Array, Array]:
+        return np.zeros(1), self.table.smooth_factor(segment, left, right)
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    return legendre.leggauss(count)
+
+
+def _log_minus(a: Array, b: Array) -> Array:
+    """log(e^a - e^b); NaN where that is negative."""
+    return np.asarray(a + np.log(-np.expm1(b - a)))
+
+
+def _log_plus(gap: Array, x: Array) -> Array:
+    """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
+    if gap.max() == -np.inf:
+        return x
+    return np.asarray(np.maximum(gap, x) + np.log1p(np.exp(-np.abs(gap - x))))
+
+
+def _chebyshev_sums(weights: Array, x: Array, order: int) -> Array:
+    """Σ weights · T_k(x) down each column, for k < order."""
+    sums, twice = np.empty((order, x.shape[1])), 2 * x
+    before, now, spare = weights * x, weights, np.empty_like(x)
+    for k in range(order):
+        now.sum(axis=0, out=sums[k])
+        np.multiply(twice, now, out=spare)
+        before, now = now, np.subtract(spare, before, out=before)
+    return sums.T
+
+
+class _Overlap:
+    """For each target u, the interval of r = c·u in which r lies in ``source`` and c in ``width``.
+
+    A point of it is (log t, log(1 - t)). ``gaps`` are the logarithms of the distances from its ends
+    out to the ends of the two segments.
+    """
+
+    def __init__(self, targets: Targets, width: Segment, source: Segment, power: float) -> None:
+        reaches, to_low = targets.signed_log(width.high, source.low)
+        passes, to_high = targets.signed_log(width.low, source.high)
+        self.which = own = np.flatnonzero((reaches > 0) & (passes < 0))
+        (below, low_gap), (above, high_gap) = (
+            (sign[own], size[own])
+            for sign, size in (
+                targets.signed_log(width.low, source.low),
+                targets.signed_log(width.high, source.high),
+            )
+        )
+        self.width, self.source, self.power = width, source, power
+        self.log_u, self.log_weight = targets.log_u[own], targets.log_weight[own]
+        self.length = np.where(
+            below > 0,
+            np.where(above < 0, self.log_u + width.log_length, to_high[own]),
+            np.where(above < 0, to_low[own], source.log_length),
+        )
+        self.source_gaps = np.where(below > 0, low_gap, -np.inf), np.where(above < 0, high_gap, -np.inf)
+        self.width_gaps = np.where(below < 0, low_gap, -np.inf), np.where(above > 0, high_gap, -np.inf)
+        self.stretched = width.stretched or source.stretched or power % 1 != 0
+
+    def _images(self, segment: Segment, scale: Array, gaps: tuple[Array, Array]) -> Array:
+        """A segment's inner edges as logit t; NaN for those outside the interval."""
+        left, right = segment.offsets(
+            np.array(segment.edges[1:-1] if not segment.stretched else segment.edges)
+        )
+        from_left = left < right
+        near = _log_minus(
+            (scale + segment.log_length)[:, None] + np.minimum(left, right),
+            np.where(from_left, gaps[0][:, None], gaps[1][:, None]),
+        )
+        near -= self.length[:, None]
+        return np.asarray(np.where(from_left, 1, -1) * (near - np.log(-np.expm1(near))))
+
+    def intervals(self) -> tuple[Indices, Array, Array]:
+        """Intervals of logit t on which the integrand is smooth: the target of each, and its ends."""
+        zero = np.zeros_like(self.length)
+        edges = [
+            self._images(self.source, zero, self.source_gaps),
+            self._images(self.width, self.log_u, self.width_gaps),
+        ]
+        edges.append(zero[:, None] + [-np.inf, np.inf])
+        if self.stretched:
+            edges.append(zero[:, None] + _OWN_EDGES)
+            # A singular point just outside an end puts a corner in the integrand, at the scale of its gap.
+            for sign, one, other in zip((1, -1), self.source_gaps, self.width_gaps, strict=True):
+                corner = (np.maximum(one, other) - self.length)[:, None] + _CORNER_EDGES
+                edges.append(sign * np.where((corner < -5) & (corner[:, 4:5] < -3), corner, np.nan))
+        y = np.sort(np.concatenate(edges, axis=1), axis=1)
+        wanted = y[:, :-1] < y[:, 1:]
+        if self.stretched:
+            rows = np.arange(len(y))[:, None]
+            left, right = logit_offsets(y)
+            size = np.nan_to_num(self.locate(rows, left, right)[0] + left + right, nan=-np.inf)
+            wanted &= np.maximum(size[:, :-1], size[:, 1:]) > _NEGLIGIBLE
+        row, column = np.nonzero(wanted)
+        return row, y[row, column], y[row, column + 1]
+
+    def locate(self, row: Indices, left: Array, right: Array) -> tuple[Array, list[Array], list[Array]]:
+        """The logarithm of every known factor of the integrand per unit t, and offsets in the two segments."""
+        length, log_u = self.length[row], self.log_u[row]
+        spans = left + length, right + length
+        in_source = [
+            _log_plus(g[row], x) - self.source.log_length
+            for g, x in zip(self.source_gaps, spans, strict=True)
+        ]
+        shift = log_u + self.width.log_length
+        in_width = [_log_plus(g[row], x) - shift for g, x in zip(self.width_gaps, spans, strict=True)]
+        log_c = _log_plus(np.array([log(self.width.low)]), in_width[0] + self.width.log_length)
+        known = self.power * log_c + (length - log_u - self.log_weight[row])
+        return (
+            known + self.source.log_weight(*in_source) + self.width.log_weight(*in_width),
+            in_source,
+            in_width,
+        )
+
+
+def _rule(low: Array, high: Array, linear: bool, count: int) -> tuple[Array, Array, Array]:
+    """Gauss nodes (log t, log(1 - t)) and log weights, one interval to a column: in t, or in logit t."""
+    x, weights = gauss(count)
+    if not linear:
+        left, right = logit_offsets(spread(low, high, x).T.copy())
+        return left, right, left + right + (np.log(weights / 2)[:, None] + np.log(high - low))
+    (a, rest_a), (b, rest_b) = logit_offsets(low), logit_offsets(high)
+    width = np.where(a < rest_b, _log_minus(b, a), _log_minus(rest_a, rest_b))
+    up, down = np.log((1 + x) / 2)[:, None], np.log((1 - x) / 2)[:, None]
+    return _log_plus(a, width + up), _log_plus(rest_b, width + down), width + np.log(weights / 2)[:, None]
+
+
+def _by_segment(segments: Sequence[Segment]) -> Iterator[tuple[Segment, int]]:
+    """Each segment with the index of its first panel."""
+    return zip(segments, np.cumsum([0, *(s.panels for s in segments)]).tolist(), strict=False)
+
+
+def add_first_piece(out: Array, targets: Targets, sources: Sequence[Segment], f: Width, power: float) -> None:
+    """Add ∫ c^power · f(c) · g(c·u) dc to ``out[target, source panel, coefficient]``."""
+    order = out.shape[2]
+    for j, width in enumerate(f.segments):
+        for source, first in _by_segment(sources):
+            overlap = _Overlap(targets, width, source, power)
+            if not len(overlap.which):
+                continue
+            rows, lows, highs = overlap.intervals()
+            is_linear = np.isinf(highs - lows) | (not overlap.stretched)
+            for linear in (False, True):
+                chosen = np.flatnonzero(is_linear == linear)
+                for start in range(0, len(chosen), _BLOCK):
+                    block = chosen[start : start + _BLOCK]
+                    row, which = rows[block], overlap.which[rows[block]]
+                    count = order * 2 // 3 if overlap.stretched else order
+                    left, right, step = _rule(lows[block], highs[block], linear, count)
+                    known, in_source, in_width = overlap.locate(row, left, right)
+                    extra, factor = f.factor(j, in_width[0], in_width[1], targets, which)
+                    z = source.coordinate(*in_source)
+                    panel = source.panel_of(z[count // 2])
+                    weights = np.nan_to_num(np.exp(known + step + extra) * factor, copy=False)
+                    sums = _chebyshev_sums(weights, source.local(z, panel), order)
+                    # Intervals come in order, so those of one target and one panel are neighbours.
+                    starts = np.flatnonzero(np.diff(which * source.panels + panel, prepend=-1))
+                    out[which[starts], first + panel[starts]] += np.add.reduceat(sums, starts)
+
+
+def add_fixed_piece(
+    out: Array, targets: Targets, sources: Sequence[Segment], piece: tuple[fmpq, fmpq, fmpq], power: float
+) -> None:
+    """Add probability · w^power · g(a + w·u) to ``out``."""
+    start, width, probability = piece
+    for source, first in _by_segment(sources):
+        if source.high <= start or source.low >= start + width:
+            continue
+        (after, left), (before, right) = (
+            targets.signed_log(width, end - start) for end in (source.low, source.high)
+        )
+        which = np.flatnonzero((after > 0) & (before <= 0))
+        left, right = left[which] - source.log_length, right[which] - source.log_length
+        known = (
+            log(probability) + power * log(width) + source.log_weight(left, right) - targets.log_weight[which]
+        )
+        z = source.coordinate(left, right)
+        panel = source.panel_of(z)
+        out[which, first + panel] += _chebyshev_sums(
+            np.exp(known)[None], source.local(z, panel)[None], out.shape[2]
+        )
+
+
+def from_atom(targets: Targets, position: fmpq, f: Width, power: float) -> Array:
+    """The density that a unit atom leaves through the first piece: c^power · f(c) / u at c = position / u."""
+    result = np.zeros_like(targets.left)
+    for j, width in enumerate(f.segments):
+        (below, left), (above, right) = (targets.signed_log(end, position) for end in (width.low, width.high))
+        which = np.flatnonzero((below < 0) & (above > 0))
+        if len(which):
+            log_u = targets.log_u[which]
+            left, right = (x[which] - log_u - width.log_length for x in (left, right))
+            extra, factor = f.factor(j, left[None], right[None], targets, which)
+            known = power * (log(position) - log_u) - log_u + width.log_weight(left, right)
+            result[which] += (np.exp(known - targets.log_weight[which] + extra) * factor)[0]
+    return result

@@ -1,0 +1,191 @@
+"""Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+
+from spectral import limits
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.numbers import as_count, as_number, rational, real, require
+from spectral.calculus.mesh import COARSE, FINE, Array
+from spectral.calculus.panels import Panels
+from spectral.calculus.roughness import inside
+from spectral.densities.orbit import Orbit, Products, Run
+from spectral.densities.state import State, wide
+from spectral.densities.stepper import Stepper
+from spectral.errors import SpectralError
+from spectral.laws import Cut, Law
+from spectral.laws.cut import Draws
+from spectral.laws.distribution import Origin
+from spectral.laws.parts import Parts
+from spectral.progress import track
+
+Pair = tuple[State, State]
+"""The fine and the coarse solution."""
+
+_KEPT = 64
+"""States are kept for this many steps. Later ones are recomputed when they are asked for out of order."""
+
+
+def as_estimate(value: Any, error: Any) -> Estimate:
+    return Estimate(*(sympy.Float(wide(x), precision=53) for x in (value, error)))
+
+
+class NumericOrbit(Orbit):
+    def __init__(self, cut: Cut, root: Law, digits: int | None = None, *, hide: bool = False) -> None:
+        super().__init__(cut, root, digits)
+        self.hide = hide
+        self._states: dict[int, Pair] = {}
+        self._distances: list[tuple[Any, Any]] = []
+
+    @cached_property
+    def steppers(self) -> tuple[Stepper, Stepper]:
+        return Stepper(self.cut, FINE), Stepper(self.cut, COARSE)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return self.root.symmetric and self.cut.symmetric
+
+    def step(self, pair: Pair, weight: float = 0) -> Pair:
+        fine, coarse = (x.step(s, weight, self.symmetric) for x, s in zip(pair, self.steppers, strict=True))
+        return fine, coarse
+
+    def states(self, n: int) -> Pair:
+        as_count(n, "the number of steps", limits.STEPS, way_out="use decay for the behaviour at large n")
+        if not self._states:
+            fine, coarse = (State.of(self.root.parts, r, hide=self.hide) for r in (FINE, COARSE))
+            self._states[0], self._distances = (fine, coarse), [self._measured((fine, coarse), 0)]
+        last = max(k for k in self._states if k <= n)
+        for k in track(range(last + 1, n + 1), "steps", n - last):
+            pair = self._states[k] = self.step(self._states[k - 1])
+            if k == len(self._distances):
+                self._distances.append(self._measured(pair, self._carried(k, pair[0])))
+            if k - 5 > _KEPT:
+                self._states.pop(k - 5, None)
+        return self._states[n]
+
+    @cached_property
+    def _slowest_mode(self) -> float:
+        return self.steppers[0].eigenvalue(1 + self.symmetric)
+
+    def _carried(self, n: int, state: State) -> Any:
+        """The error of step n - 1, shrunk by no more than the slowest thing that it could excite."""
+        (before, error), stepper, segments = self._distances[n - 1], self.steppers[0], state.table.segments
+        rates = [self._slowest_mode, state.distance / before if before else 0]
+        for side, segment, exponent in ((1, segments[0], 0), (-1, segments[-1], 1)):
+            if segment.stretched:
+                key = ("end factor", side, segment.powers[exponent])
+                rates.append(self.cut.remember(key, lambda key=key: stepper.end_factor(*key[1:])))  # type: ignore[misc]
+        if stepper.layout.fixed and (points := inside(state.roughness)):
+            order = min(rough.order for rough in points.values())
+            rates.append(max(real(w) for _, w, _ in stepper.layout.fixed) ** (order + 1))
+        return error * min(1, max(rates))
+
+    def _measured(self, pair: Pair, carried: Any) -> tuple[Any, Any]:
+        fine, coarse = pair
+        gap = abs(fine.distance - coarse.distance)
+        if (
+            gap > 1e-9 * fine.distance or fine.noise > 1e-9
+        ):  # Norms may agree by chance, so compare the functions.
+            x = (np.arange(2000) + 0.5**0.5) / 2000
+            ratio = float(coarse.scale / fine.scale)
+            gap = max(gap, fine.scale * np.abs(fine.table(x) - ratio * coarse.table(x)).mean())
+        return fine.distance, min(2, max(carried + fine.scale * fine.noise, 2 * gap))
+
+    def distance(self, n: int) -> Estimate:
+        if n >= len(self._distances):
+            self.states(n)
+        return as_estimate(*self._distances[n])
+
+    def law(self, n: sympy.Expr) -> Law:
+        if n.free_symbols:
+            raise SpectralError("a symbolic number of steps needs a polynomial root; give a whole number")
+        return Tabulated(Origin(self.cut, self.root, n), self.states(int(n))[0], self.distance(int(n)).error)
+
+    def _mass(self, pair: Pair, noise: float) -> Estimate:
+        fine, coarse = pair
+        return as_estimate(fine.level, 2 * abs(fine.level - coarse.level) + noise * abs(fine.level))
+
+    def moment(self, runs: Sequence[Run]) -> Scalar:
+        runs = [run for run in runs if run[1] != 0]
+        if any(x.free_symbols for run in runs for x in run):
+            raise SpectralError("a symbol for the step or the power needs a polynomial root; give a number")
+        skipped = int(runs.pop(0)[1]) if runs and runs[0][0] == 0 else 0
+        pair, noise = self.states(skipped), 4 * float(self.distance(skipped).error)
+        for weight, count in runs:
+            for _ in track(range(as_count(count, "the number of steps", limits.STEPS)), "steps", int(count)):
+                pair = self.step(pair, real(weight))
+                noise += 1e-14 + pair[0].noise * float(pair[0].scale / pair[0].level)
+        return self._mass(pair, noise)
+
+    def covariance(self, steps: int) -> Products:
+        found = np.zeros((2, steps, steps))
+        for i in track(range(steps), "correlations", steps):
+            found[:, i, i] = [x.level for x in self.step(self.states(i), 2)]
+            pair = self.step(self.states(i), 1)
+            for j in range(i + 1, steps):
+                found[:, i, j] = found[:, j, i] = [x.level for x in self.step(pair, 1)]
+                pair = self.step(pair)
+        means = np.array([[float(x.level) for x in self.step(self.states(i), 1)] for i in range(steps)]).T
+        fine, coarse = found - means[:, :, None] * means[:, None, :]
+        return Products(fine, 2 * float(np.abs(fine - coarse).max()) + 1e-13)
+
+
+class Tabulated(Law):
+    """An iterate from the numeric solver. ``error`` estimates its distance from the true law, in L¹."""
+
+    approximate = True
+    origin: Origin
+    error: sympy.Float
+
+    def __init__(self, origin: Origin, state: State, error: sympy.Float) -> None:
+        super().__init__(origin=origin)
+        table, scale = state.table, float(state.scale)
+        table = table.scaled(scale).plus(Panels.constant(1, table.segments, table.order))
+        atoms = Parts({rational(x): sympy.Float(mass * scale) for x, mass in state.atoms.items()})
+        self.__dict__.update(error=error, _table=table, _atoms=atoms.float_atoms)
+
+    _table: Panels
+    _atoms: tuple[Array, Array]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memory": {}}
+
+    def __repr__(self) -> str:
+        return f"Iterate({self.origin.root}, {self.origin.steps})"
+
+    def latex(self) -> str:
+        return rf"\mathcal{{L}}^{{{self.origin.steps}}}\,{self.origin.root.latex()}"
+
+    def take_apart(self) -> Parts:
+        raise SpectralError(f"{self} is a table of numbers and has no closed form; use its pdf and cdf")
+
+    def moment(self, k: Any) -> Scalar:
+        require(k := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
+        (x, masses), p = self._atoms, real(k)
+        value, check = (masses @ x**p + m @ t**p for t, m in (self._table.rule(8), self._table.rule(4)))
+        return Estimate(value, self.error + 2 * abs(value - check) + 1e-14)
+
+    def density(self, x: Array) -> Array:
+        if len(self._atoms[0]):
+            raise SpectralError(f"{self} has atoms, so it has no density; use its cdf")
+        return self._table(x).clip(min=0)
+
+    def cumulative(self, x: Array) -> Array:
+        positions, masses = self._atoms
+        below = np.concatenate([[0], np.cumsum(masses)])[np.searchsorted(positions, x, side="right")]
+        return np.where(x == 1, 1.0, (below + self._table.primitive(x)).clip(0, 1))
+
+    @property
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        return ()
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        (x, rest), (positions, masses) = self._table.quantiles(rng.random(size)), self._atoms
+        atom = np.searchsorted(np.cumsum(masses), rng.random(size), side="right")
+        chosen = atom < len(positions)
+        x[chosen], rest[chosen] = positions[atom[chosen]], 1 - positions[atom[chosen]]
+        return x, rest

@@ -1,0 +1,62 @@
+"""What every form of g_0, g_1, … can answer."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.calculus.mesh import Array
+from spectral.laws import Cut, Law
+from spectral.progress import track
+
+Run = tuple[sympy.Expr, sympy.Expr]
+"""(weight s, count): that many steps in a row, each weighting the kept piece by ℓ^s."""
+
+
+class Products(NamedTuple):
+    """Of the factors ℓ_1..ℓ_steps."""
+
+    covariance: Array
+    error: float
+    """Of each entry. A variance that is not above it counts as zero."""
+
+
+class Orbit:
+    """The laws of r_0, r_1, … for one cut and one root."""
+
+    def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
+        self.cut, self.root, self.digits = cut, root, digits
+
+    def law(self, n: sympy.Expr) -> Law:
+        raise NotImplementedError
+
+    def distance(self, n: int) -> Estimate:
+        raise NotImplementedError
+
+    def distances(self, steps: int) -> list[Estimate]:
+        return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
+
+    def moment(self, runs: Sequence[Run]) -> Scalar:
+        """E[ℓ_1^(s_1) ⋯ ℓ_n^(s_n)]."""
+        raise NotImplementedError
+
+    def covariance(self, steps: int) -> Products:
+        zero, one = sympy.S.Zero, sympy.S.One
+
+        def product(i: int, j: int) -> Scalar:
+            tail = [(one, one), (zero, one * (j - i - 1)), (one, one)] if j > i else [(2 * one, one)]
+            return self.moment([(zero, one * i), *tail])
+
+        means = [self.moment([(zero, one * i), (one, one)]) for i in range(steps)]
+        result, error = np.zeros((steps, steps)), 0.0
+        for i in track(range(steps), "correlations", steps):
+            for j in range(i, steps):
+                value = balls.estimate(
+                    balls.combine(lambda xy, x, y: xy - x * y, product(i, j), means[i], means[j]), 17
+                )
+                result[i, j] = result[j, i] = float(value)
+                error = max(error, 0 if value.certified else float(value.error))
+        return Products(result, error)

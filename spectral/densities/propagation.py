@@ -1,0 +1,63 @@
+"""Where one step takes atoms and rough points, and how much smoother it makes them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from flint import fmpq
+
+from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark, mirrored
+from spectral.laws.layout import Layout
+
+
+def move_atoms(atoms: Mapping[Any, Any], pieces: Sequence[tuple[Any, Any, Any]]) -> dict[Any, Any]:
+    """Atoms through fixed pieces (start, width, weight). A root equal to a cut goes left, unless it is at 0."""
+    moved: dict[Any, Any] = defaultdict(int)
+    for start, width, weight in pieces:
+        end = start + width
+        for x, mass in atoms.items():
+            if (start < x or start == x == 0) and x <= end:
+                moved[(x - start) / width] += mass * weight
+    return dict(moved)
+
+
+def _through_first_piece(points: Roughness, width: Roughness) -> Roughness:
+    """A rough point p and a rough width b give a rough point p/b, whose order is one more than their sum."""
+    found: Roughness = {}
+    for (p, _), root in points.items():
+        for (b, _), cut in width.items():
+            if p <= b and (order := root.order + cut.order + 1) < SMOOTH:
+                branch = min(root.branch + cut.order, root.order + cut.branch) + 1
+                for side in (-1, 1):
+                    mark(
+                        found,
+                        p / b,
+                        side,
+                        Rough(round(order, 14), round(branch, 14) if branch < math.inf else branch),
+                    )
+    return found
+
+
+def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) -> Roughness:
+    """The roughness of the density after one step. It may overstate, since terms can cancel."""
+    found = {end: roughness[end] for end in (LEFT_END, RIGHT_END) if end in roughness}
+    points = inside(roughness)
+    for start, width, _ in layout.fixed:
+        for (position, side), rough in points.items():
+            if 0 <= (image := (position - start) / width) <= 1:
+                mark(found, image, side, rough)
+    points |= {(position, 0): Rough(-1) for position in atoms if 0 < position < 1}
+    if layout.first and layout.last:
+        first = _through_first_piece(points, layout.first.roughness)
+        last = mirrored(_through_first_piece(mirrored(points), layout.last.roughness))
+        for (position, side), rough in (*first.items(), *last.items()):
+            mark(found, position, side, rough)
+    return found
+
+
+def worst(roughness: Roughness, count: int) -> Roughness:
+    """The ends, and the ``count`` roughest of the other points."""
+    points = inside(roughness)
+    dropped = set(sorted(points, key=points.__getitem__)[count:])
+    return {key: rough for key, rough in roughness.items() if key not in dropped}

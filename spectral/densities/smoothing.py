@@ -1,0 +1,54 @@
+"""A smooth stand-in for a singular law, or for very many atoms, as the source of a first step.
+
+The measure is low-pass filtered in asinh(logit u). That keeps its integrals against smooth functions,
+and keeps the power law of its mass at each end, which sets the rate of decay.
+"""
+
+import numpy as np
+from flint import fmpq
+
+from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
+from spectral.calculus.panels import Panels, pointwise, tabulate
+from spectral.calculus.roughness import LEFT_END, RIGHT_END, Rough, Roughness
+from spectral.laws.parts import Parts
+
+_PERIOD = 30.0
+
+
+def _exponent(parts: Parts, logits: Array, masses: Array, side: int) -> float:
+    """An s ≤ 0 for which the mass within v of the end is at most a small multiple of v^(s+1)."""
+    if len(parts.few_atoms()) == len(parts.atoms):
+        return min(0.0, *(real(law.end_exponent(side)) for law in parts.singular))
+    order = np.argsort(side * logits)
+    depth, below = side * logits[order], np.logaddexp.accumulate(masses[order])
+    return float(np.min((below - 3)[depth < -3] / depth[depth < -3], initial=1.0)) - 1
+
+
+def smoothed(parts: Parts, resolution: Resolution) -> tuple[Panels, Roughness] | None:
+    """None when the law has nothing of this kind."""
+    logits, masses = parts.cloud()
+    if not len(logits):
+        return None
+    powers = [_exponent(parts, logits, masses, side) for side in (1, -1)]
+    roughness = {end: Rough(s, s) for end, s in zip((LEFT_END, RIGHT_END), powers, strict=True)}
+    whole = Segment(fmpq(0), fmpq(1), stretched=True, powers=(powers[0], powers[1]))
+    from scipy.special import ndtr
+
+    band = resolution.order**2 / 16
+    frequencies = 2 * np.pi / _PERIOD * np.arange(int(1.7 * band * _PERIOD / (2 * np.pi)))
+    term = np.exp(masses - whole.log_mass(logits)).astype(complex)
+    turn, spectrum = np.exp(-1j * frequencies[1] * np.arcsinh(logits)), []
+    for _ in frequencies:
+        spectrum.append(term.sum())
+        term *= turn
+    filtered = (
+        np.array(spectrum) * ndtr(12 * (1 - frequencies / band)) * np.where(frequencies, 2, 1) / _PERIOD
+    )
+
+    def sample(segment: Segment, left: Array, right: Array) -> Array:
+        z = np.arcsinh(left - right)
+        return np.asarray((np.exp(1j * z[:, None] * frequencies) @ filtered).real / np.cosh(z))
+
+    loose = resolution._replace(tolerance=1e-9, depth=0)
+    return tabulate(segments_for(roughness, loose), pointwise(sample, loose.order), loose), roughness

@@ -1,0 +1,117 @@
+"""A measure in the numeric solver: a constant, plus a deviation that is held at unit size.
+
+The deviation has zero mass and is rescaled at every step, so errors stay relative while it decays.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import mpmath
+from flint import fmpq
+
+from spectral.arithmetic.numbers import fraction, real
+from spectral.calculus import pieces, tables
+from spectral.calculus.mesh import Resolution
+from spectral.calculus.panels import Panels
+from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.roughness import Roughness, mark
+from spectral.densities.propagation import move_atoms, propagate, worst
+from spectral.densities.smoothing import smoothed
+from spectral.densities.stepper import Stepper
+from spectral.errors import SpectralError
+from spectral.laws.parts import Parts
+
+_MOST_ATOMS = 1000
+_ROUNDING = 4e-15
+
+wide = mpmath.MPContext().mpf
+"""Floats that do not underflow, and do not depend on mpmath's global precision."""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The measure level + scale · (table + atoms + cloud + hidden)."""
+
+    table: Panels
+    roughness: Roughness
+    atoms: dict[fmpq, float] = field(default_factory=dict)
+    cloud: Panels | None = None
+    """A smooth stand-in for mass that has no density."""
+    hidden: float = 0.0
+    """Mass that never gains a density, and whose place is not followed."""
+    level: Any = 1
+    scale: Any = field(default_factory=lambda: wide(1))
+    noise: float = 0.0
+    """The error that the last step added, in L¹ and in units of ``scale``."""
+
+    @classmethod
+    def of(cls, parts: Parts, resolution: Resolution, *, hide: bool = False) -> "State":
+        """With ``hide``, only the density is followed. That is enough for distances under fixed cuts."""
+        density, without = parts.pieces or (Piece(ZERO, ONE, ZERO),), real(parts.mass_without_density)
+        roughness = dict(parts.roughness) if parts.pieces else {}
+        table = tables.table(pieces.add(density), roughness, resolution, 1 - without, shift=1)
+        if hide:
+            return cls(table, roughness, hidden=without, noise=table.defect + _ROUNDING)
+        cloud, ends = smoothed(parts, resolution) or (None, {})
+        for key, rough in ends.items():
+            mark(roughness, *key, rough)
+        atoms = {fraction(x): real(p) for x, p in parts.few_atoms().items()}
+        return cls(table, roughness, atoms, cloud, noise=table.defect + _ROUNDING)
+
+    @cached_property
+    def size(self) -> float:
+        """The total variation of the deviation, in units of ``scale``."""
+        without = -self.table.mass if self.cloud else self.hidden + sum(map(abs, self.atoms.values()))
+        return self.table.l1_norm + without
+
+    @property
+    def distance(self) -> Any:
+        return self.scale * self.size
+
+    def step(self, stepper: Stepper, weight: float = 0, symmetric: bool = False) -> "State":
+        """One step, with each piece weighted by a further w^weight."""
+        layout, resolution = stepper.layout, stepper.resolution
+        if (self.cloud and layout.fixed) or (layout.scattered and (self.atoms or self.cloud)):
+            raise SpectralError(
+                "the numeric solver cannot follow a root without a density under this cut, "
+                "since one of the two is singular or has very many atoms"
+            )
+        atoms = move_atoms(self.atoms, [(a, w, real(p) * real(w) ** weight) for a, w, p in layout.fixed])
+        for end in (fmpq(0), fmpq(1)):  # A root at an end stays there.
+            if end in self.atoms:
+                factor = stepper.end_factor(1 - 2 * int(end), weight - 1) if weight else 1
+                atoms[end] = self.atoms[end] * factor
+        atoms = {x: mass for x, mass in atoms.items() if abs(mass) > 1e-17}
+        if len(atoms) > _MOST_ATOMS:
+            raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
+        roughness = worst(propagate(layout, self.roughness, self.atoms), 4 * resolution.segments)
+        sources = [self.table, *[self.cloud] * (self.cloud is not None)]
+        table = stepper.apply(sources, self.atoms, roughness, weight, self.size / 4)  # type: ignore[arg-type]
+
+        excess = table.mass + sum(atoms.values()) + self.hidden
+        table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
+        level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
+        if symmetric and not atoms:
+            # Rounding would otherwise feed φ_1, which decays more slowly than anything symmetric.
+            slope = Panels.sampled(table.segments, table.order, lambda x: x - 0.5)
+            table = table.plus(slope, -12 * table.integral(lambda x: x - 0.5))
+        noise = table.defect + _ROUNDING * self.size + (0 if weight else 2 * abs(excess))
+        raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise)
+        if raw.size <= 100 * _ROUNDING * self.size:
+            return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
+        return raw._rescaled()
+
+    def _rescaled(self) -> "State":
+        k = 1 / self.size
+        atoms = {x: mass * k for x, mass in self.atoms.items()}
+        state = replace(
+            self,
+            table=self.table.scaled(k),
+            atoms=atoms,
+            hidden=self.hidden * k,
+            scale=self.scale / k,
+            noise=self.noise * k,
+        )
+        state.__dict__["size"] = 1.0
+        return state

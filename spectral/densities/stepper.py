@@ -1,0 +1,129 @@
+"""One step of the operator on a tabulated function, on a mesh that adapts to the result."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+
+from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
+from spectral.calculus.panels import Panels, Request, tabulate
+from spectral.calculus.roughness import Roughness
+from spectral.densities import kernels
+from spectral.densities.inner import InnerWidth
+from spectral.densities.kernels import TabulatedWidth, Targets, Width
+from spectral.laws import Cut
+
+_CACHE_BYTES = 300 * 2**20
+
+
+class Stepper:
+    """Applies g ↦ E Σ w^(1+weight) · g(a + w·u), and keeps the matrix rows that it builds."""
+
+    def __init__(self, cut: Cut, resolution: Resolution) -> None:
+        self.layout = layout = cut.layout(resolution)
+        if layout.inner and not layout.inner.simple:
+            # The rule for inner pieces is then not exact, and the mesh must not chase its error.
+            looser = 1e7 if layout.inner.breaks else 1e3
+            resolution = resolution._replace(
+                tolerance=resolution.tolerance * looser, panels=resolution.order * 2
+            )
+        self.resolution = resolution
+        self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
+
+    @cached_property
+    def _widths(self) -> list[tuple[Width, bool]]:
+        """Each density of a first piece, and whether it acts in the mirror."""
+        layout, found = self.layout, list[tuple[Width, bool]]()
+        if layout.first and layout.last:
+            found += [(TabulatedWidth(layout.first.table), False), (TabulatedWidth(layout.last.table), True)]
+        if layout.inner:
+            order = self.resolution.order
+            found += [
+                (InnerWidth(layout.inner, order), False),
+                (InnerWidth(layout.inner.mirrored(), order), True),
+            ]
+        return found
+
+    def _build(self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float) -> Array:
+        order = self.resolution.order
+        targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
+        out = np.zeros((len(targets.left), sum(s.panels for s in sources), order))
+        with np.errstate(all="ignore"):
+            for width in [f for f, mirror in self._widths if mirror]:
+                kernels.add_first_piece(out[:, ::-1], targets.mirrored, flipped, width, 1 + weight)
+            out[:, :, 1::2] *= -1
+            for width in [f for f, mirror in self._widths if not mirror]:
+                kernels.add_first_piece(out, targets, sources, width, 1 + weight)
+            for piece in self.layout.fixed + self.layout.scattered:
+                kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
+        return out.reshape(len(requests), order, -1)
+
+    def rows(self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float) -> list[Array]:
+        """For each panel, the matrix from the source's coefficients to the values at its nodes."""
+        known = self._rows[weight, sources] = self._rows.pop((weight, sources), {})
+        names = {id(s): (real(s.low), real(s.high), s.stretched, s.powers) for s, _, _ in requests}
+        keys = [(names[id(segment)], low, high) for segment, low, high in requests]
+        if new := [i for i, key in enumerate(keys) if key not in known]:
+            while len(self._rows) > 1 and self._cached_bytes() > _CACHE_BYTES / 4:
+                del self._rows[next(iter(self._rows))]
+            if self._cached_bytes() > _CACHE_BYTES:
+                known.clear()
+                new = list(range(len(keys)))
+            built = self._build(sources, [requests[i] for i in new], weight)
+            known.update(zip((keys[i] for i in new), built, strict=True))
+        return [known[key] for key in keys]
+
+    def _cached_bytes(self) -> int:
+        return sum(block.nbytes for blocks in self._rows.values() for block in blocks.values())
+
+    def _from_atoms(self, atoms: Mapping[fmpq, float], requests: Sequence[Request], weight: float) -> Array:
+        targets = Targets.at(requests, self.resolution.order)
+        total = np.zeros_like(targets.left)
+        with np.errstate(all="ignore"):
+            for position, mass in atoms.items():
+                for width, mirror in self._widths if 0 < position < 1 else ():
+                    seen, where = (targets.mirrored, 1 - position) if mirror else (targets, position)
+                    total += mass * kernels.from_atom(seen, where, width, 1 + weight)
+        return total.reshape(len(requests), -1)
+
+    def apply(
+        self,
+        sources: Sequence[Panels],
+        atoms: Mapping[fmpq, float],
+        roughness: Roughness,
+        weight: float,
+        floor: float,
+    ) -> Panels:
+        """The density that comes from tables and atoms together. ``roughness`` is that of the result."""
+
+        def sample(requests: Sequence[Request]) -> Array:
+            total = self._from_atoms(atoms, requests, weight) if atoms and self._widths else np.zeros(1)
+            for source in sources:
+                flat = source.coefficients.ravel()
+                total = total + np.array(
+                    [block @ flat for block in self.rows(source.segments, requests, weight)]
+                )
+            return total
+
+        # A stretched segment keeps its edges, so that its rows can be used again. Any other starts afresh:
+        # coarsening as the function gets smoother removes rounding errors that would outlive it.
+        before = {(s.low, s.high, s.powers): s for s in sources[0].segments if s.stretched}
+        fresh = segments_for(roughness, self.resolution)
+        mesh = [before.get((s.low, s.high, s.powers), s) if s.stretched else s for s in fresh]
+        return tabulate(mesh, sample, self.resolution, floor)
+
+    def eigenvalue(self, weight: float) -> float:
+        """E Σ w^(1+weight), which is what the step multiplies a constant by."""
+        whole = Segment(fmpq(0), fmpq(1))
+        return float(self.rows((whole,), [(whole, 0.0, 1.0)], weight)[0][:, 0].mean())
+
+    def end_factor(self, side: int, exponent: float) -> float:
+        """What a step multiplies the term u^exponent at an end by."""
+        profile = self.layout.first if side > 0 else self.layout.last
+        pieces = self.layout.fixed + self.layout.scattered
+        fixed = sum(
+            real(p) * real(w) ** (exponent + 1) for a, w, p in pieces if (a if side > 0 else 1 - a - w) == 0
+        )
+        return fixed + (profile.table.integral(lambda x: x ** (exponent + 1)) if profile else 0)

@@ -1,0 +1,120 @@
+"""The law of the kept piece's width, in floats, for a root that is given by its CDF."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import Array, Segment, segments_for
+from spectral.calculus.panels import Logs, Panels, pointwise, tabulate
+from spectral.calculus.roughness import Rough, Roughness, inside, mark
+from spectral.densities.inner import tanh_sinh
+from spectral.densities.state import State
+from spectral.densities.stepper import Stepper
+from spectral.laws.layout import Inner
+
+Cumulative = Callable[[Array, Logs], Array]
+_MOST_MARKS = 8
+
+
+class Widths(NamedTuple):
+    """A signed measure on [0, 1]."""
+
+    table: Panels
+    atoms: dict[fmpq, float]
+
+    def cdf(self, t: Array) -> Array:
+        return self.table.primitive(t) + sum(mass * (real(w) <= t) for w, mass in self.atoms.items())
+
+    def largest_cdf(self) -> float:
+        """The largest absolute value of the CDF, with its limits on both sides of each atom."""
+        if not self.atoms:
+            return max(map(abs, self.table.primitive_range))
+        marks = np.array([real(w) for w in self.atoms])
+        t = np.unique([*marks, *np.nextafter(marks, 0), *self.table.rule(8)[0]])
+        best = int(np.argmax(np.abs(self.cdf(t))))
+        return float(
+            np.abs(self.cdf(np.linspace(*t[[max(best - 1, 0), min(best + 1, len(t) - 1)]], 9999))).max(
+                initial=abs(self.cdf(t)[best])
+            )
+        )
+
+
+def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs, order: int) -> Array:
+    """∫ p(a, t) · (G(a + t) - G(a)) da, where a = (1 - t)·τ, split where either end meets a rough point."""
+    t, rest = (x[:, None] for x in logs)
+    up, down, weights = tanh_sinh(order, inner.spread)
+    splits = [((x - shift) / np.exp(rest)).clip(0, 1) for x in marks for shift in (0, np.exp(t))]
+    total = np.zeros_like(logs[0])
+    for low, high in pairwise(np.sort(np.nan_to_num([0 * t, *splits, 0 * t + 1]), axis=0)):
+        length = np.log(high - low)
+        a, beyond = (
+            rest + np.logaddexp(np.log(low), length + up),
+            rest + np.logaddexp(np.log1p(-high), length + down),
+        )
+        start, stop = (a, np.logaddexp(t, beyond)), (np.logaddexp(a, t), beyond)
+        gain = cdf(np.exp(stop[0]), stop) - cdf(np.exp(start[0]), start)
+        density = np.exp(inner.log_density(a, t + 0 * a, beyond) + rest + length + weights)
+        total += np.nan_to_num(density * gain, posinf=0, neginf=0).sum(axis=1)
+    return total
+
+
+def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) -> Widths:
+    layout, resolution = stepper.layout, stepper.resolution
+    roughness: Roughness = {}
+    for profile in (layout.first, layout.last):
+        for key, rough in profile.roughness.items() if profile else ():
+            mark(roughness, *key, rough)
+    for (position, side), rough in root.items() if layout.first else ():
+        for key in ((position, side), (1 - position, -side)):
+            mark(roughness, *key, Rough(rough.order + 1, rough.branch + 1))
+    marks = sorted({real(position) for position, _ in inside(root)})[:_MOST_MARKS]
+
+    def sample(segment: Segment, left: Array, right: Array) -> Array:
+        logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
+        t, rest = np.exp(logs)
+        found = np.zeros_like(t)
+        if layout.first and layout.last:
+            for profile, mass in ((layout.first, cdf(t, logs)), (layout.last, total - cdf(rest, logs[::-1]))):
+                own, factor = profile.table.factored(t, logs)
+                found += np.nan_to_num(np.exp(own - weight), posinf=0) * factor * mass
+        if layout.inner:
+            inner = _inner_density(layout.inner, cdf, [*marks, *layout.inner.breaks], logs, resolution.order)
+            found += inner * np.exp(-weight)
+        return found
+
+    with np.errstate(all="ignore"):
+        loose = resolution._replace(depth=0, tolerance=10 * resolution.tolerance)
+        table = tabulate(
+            segments_for(roughness, resolution), pointwise(sample, resolution.order), loose, 1e-3
+        )
+        atoms: dict[fmpq, float] = {}
+        for start, width, probability in layout.fixed + layout.scattered:
+            x = np.array([real(start), real(start + width)])
+            below, upto = cdf(x, (np.log(x), np.log1p(-x)))
+            atoms[width] = atoms.get(width, 0) + real(probability) * (upto - (below if start else 0))
+    return Widths(table, atoms)
+
+
+def limit_widths(stepper: Stepper) -> Widths:
+    """For a uniform root."""
+    return _widths(stepper, lambda x, _: x, 1, {})
+
+
+def deviation_widths(stepper: Stepper, state: State) -> Widths:
+    """What a state adds to the limit law, in units of its scale."""
+
+    def cdf(x: Array, logs: Logs) -> Array:
+        tables = [state.table, *[state.cloud] * (state.cloud is not None)]
+        atoms = sum(mass * (real(position) <= x) for position, mass in state.atoms.items() if position < 1)
+        return (
+            sum(table.primitive(x, logs) for table in tables)
+            + atoms
+            + state.atoms.get(fmpq(1), 0) * (logs[1] == -np.inf)
+        )  # type: ignore[union-attr]
+
+    jumps = {(position, side): Rough(-1) for position in state.atoms for side in (-1, 1) if 0 < position < 1}
+    return _widths(stepper, cdf, 0, state.roughness | jumps)

@@ -1,0 +1,83 @@
+"""A singular root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from spectral import limits
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import Array
+from spectral.calculus.pieces import ZERO
+from spectral.densities.orbit import Orbit, Run
+from spectral.errors import SpectralError
+from spectral.laws import Law
+from spectral.laws.distribution import Origin
+from spectral.laws.parts import Parts
+
+
+class WordOrbit(Orbit):
+    def brackets(self, runs: Sequence[Run]) -> tuple[Array, Array, Array]:
+        """The start, the length and the weight of each bracket."""
+        if any(x.free_symbols for run in runs for x in run):
+            raise SpectralError("a symbol for the step or the power needs a polynomial root; give a number")
+        a, w, p = np.array([[real(x) for x in piece] for piece in self.cut.fixed_pieces]).T
+        if sum(count for _, count in runs) * np.log(len(a)) > np.log(limits.ATOMS):
+            raise SpectralError(
+                f"a singular root under fixed cuts is followed through at most {limits.ATOMS:,} brackets; "
+                "ask for fewer steps"
+            )
+        start, length, weight = np.zeros(1), np.ones(1), np.ones(1)
+        for s, count in runs:
+            for _ in range(count):
+                start = (start[:, None] + np.outer(length, a)).ravel()
+                length, weight = np.outer(length, w).ravel(), np.outer(weight, p * w ** real(s)).ravel()
+        return start, length, weight
+
+    def cdf(self, x: Array, nudge: float = 0) -> Array:
+        """The root's CDF. ``nudge`` moves the points by their rounding error, to show how much that matters."""
+        return np.where(x == 0, 0, self.root.cumulative((x * (1 + nudge) if nudge else x).clip(0, 1)))
+
+    def moment(self, runs: Sequence[Run]) -> Scalar:
+        start, length, weight = self.brackets(runs)
+        value = weight @ (self.cdf(start + length) - self.cdf(start))
+        doubt = sum(weight @ (self.cdf(x, 4e-15) - self.cdf(x, -4e-15)) for x in (start, start + length))
+        return Estimate(value, doubt + 1e-14)
+
+    def law(self, n: sympy.Expr) -> Law:
+        if (
+            self.cut.equal_pieces
+            and len(self.cut.fixed_pieces) == 2
+            and list(self.root.parts.singular.values()) == [1]
+        ):
+            return self.root  # The midpoint shifts the digits, which leaves their law as it is.
+        return Pulled(Origin(self.cut, self.root, n), self)
+
+
+class Pulled(Law):
+    """An iterate that is known through its CDF alone."""
+
+    approximate = True
+    origin: Origin
+    _orbit: WordOrbit
+    _brackets: tuple[Array, Array, Array]
+
+    def __init__(self, origin: Origin, orbit: WordOrbit) -> None:
+        super().__init__(origin=origin)
+        self.__dict__.update(_orbit=orbit, _brackets=orbit.brackets([(ZERO, origin.steps)]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memory": {}}
+
+    def __repr__(self) -> str:
+        return f"Iterate({self.origin.root}, {self.origin.steps})"
+
+    def take_apart(self) -> Parts:
+        raise SpectralError(f"{self} is singular and has no closed form; use its cdf")
+
+    def cumulative(self, x: Array) -> Array:
+        start, length, weight = self._brackets
+        base = weight @ self._orbit.cdf(start)
+        return np.array([weight @ self._orbit.cdf(start + length * t) - base for t in x]).clip(0, 1)

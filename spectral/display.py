@@ -1,0 +1,145 @@
+"""Values as text, LaTeX and HTML.
+
+Python refuses to write an integer of over 4,300 digits, and exact results reach that size.
+FLINT has no such limit, so the printers here use it and leave the interpreter's setting alone.
+"""
+
+import html
+import keyword
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from flint import fmpz
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+PRINTABLE_BITS = 14_000
+"""Integers up to this size are within Python's default limit."""
+
+
+class _Text(StrPrinter):
+    printmethod = "_spectral_text"
+
+    def _integer(self, n: int) -> str:
+        return str(fmpz(n))
+
+    def _print_Rational(self, x: sympy.Rational) -> str:
+        return self._integer(x.p) + ("" if x.q == 1 else "/" + self._integer(x.q))
+
+    _print_Integer = _print_Rational
+
+
+class _Source(_Text):
+    """Text that ``sympify`` reads back as the same value, under Python's default limit."""
+
+    def _integer(self, n: int) -> str:
+        return hex(n) if n.bit_length() > PRINTABLE_BITS else str(n)
+
+    def _print_Symbol(self, x: sympy.Symbol) -> str:
+        taken = hasattr(sympy, x.name) or keyword.iskeyword(x.name) or not x.name.isidentifier()
+        return f"Symbol({x.name!r})" if taken else str(x.name)
+
+
+class _Latex(LatexPrinter):
+    printmethod = "_spectral_latex"
+
+    def _print_Rational(self, x: sympy.Rational) -> str:
+        top = str(fmpz(abs(x.p)))
+        if x.q == 1:
+            return "-" * (x.p < 0) + top
+        return "- " * (x.p < 0) + rf"\frac{{{top}}}{{{fmpz(x.q)}}}"
+
+    def _print_Symbol(self, x: sympy.Symbol, style: str = "plain") -> str:
+        plain = re.fullmatch(r"[A-Za-z]+_?[A-Za-z0-9]*", x.name)
+        return str(super()._print_Symbol(x, style)) if plain else rf"\text{{{escape_latex(x.name)}}}"
+
+
+def _print(printer: Any, value: Any) -> str:
+    return str(printer.doprint(value.as_expr() if isinstance(value, sympy.Poly) else value))
+
+
+def text(value: Any) -> str:
+    """``str``, for numbers of any size."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return _print(_Text(), value) if isinstance(value, sympy.Basic) else str(value)
+
+
+def source(value: sympy.Basic) -> str:
+    """A string that SymPy reads back."""
+    return _print(_Source(), value)
+
+
+def brief(value: Any, length: int = 60) -> str:
+    """The value itself when it is short, and otherwise ten digits of it, or its start."""
+    full = text(value)
+    if len(full) <= length:
+        return full
+    if isinstance(value, sympy.Expr) and value.is_number:
+        return f"≈{text(value.evalf(10))}"
+    return full[: length - 1] + "…"
+
+
+def latex(value: Any) -> str:
+    """LaTeX for math mode. It needs amsmath and nothing else."""
+    if isinstance(value, sympy.Basic | sympy.MatrixBase):
+        return _print(_Latex(), value)
+    if isinstance(value, float):
+        value = sympy.Float(value, 6)
+        return latex(value)
+    return str(value.latex()) if hasattr(value, "latex") else rf"\text{{{escape_latex(str(value))}}}"
+
+
+_ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"\~{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "λ": r"$\lambda$",
+    "φ": r"$\varphi$",
+    "θ": r"$\theta$",
+    "ℓ": r"$\ell$",
+    "·": r"$\cdot$",
+    "≤": r"$\le$",
+    "≠": r"$\ne$",
+    "≈": r"$\approx$",
+    "±": r"$\pm$",
+    "…": r"\ldots{}",
+}
+_SUBSCRIPTED = re.compile(r"(?<![A-Za-z0-9])([λφθℓadgrL])_(\d+|[kmn]\b)")
+
+
+def escape_latex(words: str) -> str:
+    """Plain words as LaTeX text. Nothing in them can act as a command."""
+    out = []
+    parts = _SUBSCRIPTED.split(words)
+    for i in range(0, len(parts), 3):
+        out += [_ESCAPES.get(c, c if " " <= c <= "~" else "?") for c in parts[i]]
+        if i + 1 < len(parts):
+            out.append(f"${_ESCAPES.get(parts[i + 1], parts[i + 1]).strip('$')}_{{{parts[i + 2]}}}$")
+    return "".join(out)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under a header."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def __str__(self) -> str:
+        lines = [list(self.header), *([text(cell) for cell in row] for row in self.rows)]
+        # One very long cell is left to run on, instead of pushing its whole column apart.
+        widths = [min(44, max(map(len, column))) for column in zip(*lines, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+    def html(self) -> str:
+        def line(tag: str, cells: Sequence[Any]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(brief(c))}</{tag}>" for c in cells) + "</tr>"
+
+        return "<table>" + line("th", self.header) + "".join(line("td", r) for r in self.rows) + "</table>"

@@ -1,0 +1,147 @@
+"""Anything that a user may pass as a cut or a root, as a law."""
+
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from spectral.arithmetic.numbers import as_expression
+from spectral.arithmetic.parser import Pair, Parser
+from spectral.errors import SpectralError, excerpt
+from spectral.laws.cut import Cut
+from spectral.laws.density import Density
+from spectral.laws.digits import BinaryDigits
+from spectral.laws.discrete import Discrete, Empirical, Mixture, Point
+from spectral.laws.families import Bates, Beta, Triangular, Uniform
+from spectral.laws.law import Law
+from spectral.laws.moments import Moments
+from spectral.laws.multisection import Multisection
+from spectral.laws.several import Dirichlet, Partition
+
+
+def _listed(law: Callable[[Any], Cut]) -> Callable[..., Cut]:
+    """In text, the brackets around a law's one list are optional."""
+    return lambda *items: law(items[0] if len(items) == 1 and type(items[0]) is list else list(items))
+
+
+def _density(expr: Any, normalize: Any = False) -> Density:
+    if normalize not in (sympy.true, sympy.false):
+        raise TypeError
+    return Density(expr, bool(normalize))
+
+
+_TEXT_FORMS: dict[str, tuple[Callable[..., Cut], str]] = {
+    "uniform": (Uniform, "uniform(1/4, 3/4)"),
+    "beta": (Beta, "beta(1/2, 2)"),
+    "bates": (Bates, "bates(20)"),
+    "triangular": (Triangular, "triangular(1/3)"),
+    "point": (Point, "point(0.3)"),
+    "midpoint": (lambda: Point("1/2"), "midpoint"),
+    "discrete": (_listed(Discrete), "discrete(1/3: 1/2, 2/3: 1/2)"),
+    "mixture": (_listed(Mixture), "mixture(uniform: 1/4, beta(2,2): 3/4)"),
+    "density": (_density, "density(u(1-u), normalize=true)"),
+    "empirical": (_listed(Empirical), "empirical(0.2, 0.5, 0.6)"),
+    "binary_digits": (BinaryDigits, "binary_digits(1/4)"),
+    "moments": (lambda *m: _listed(Moments)(*m) if m else Moments.symbolic(), "moments(1/2, 1/3)"),
+    "multisection": (Multisection, "multisection(2, beta(2,2))"),
+    "partition": (_listed(Partition), "partition(1/3, 2/3)"),
+    "dirichlet": (_listed(Dirichlet), "dirichlet(1, 2, 3)"),
+}
+_ALIASES = {"u": "uniform", "binarydigits": "binary_digits"}
+_BARE = frozenset({"uniform", "midpoint", "moments"})
+
+
+def _checked(name: str) -> Callable[..., Cut]:
+    build, example = _TEXT_FORMS[name]
+
+    def call(*args: Any, **named: Any) -> Cut:
+        try:
+            return build(*args, **named)
+        except TypeError:
+            raise SpectralError(f"wrong parameters for {name}; write it as in {example}") from None
+
+    return call
+
+
+_CALLS = {name: _checked(_ALIASES.get(name, name)) for name in [*_TEXT_FORMS, *_ALIASES]}
+
+
+def _parse(text: str) -> Cut:
+    if not text.strip():
+        raise SpectralError("the text of the law is empty; try uniform or beta(2,2)")
+    found = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
+    if not isinstance(found, Cut | sympy.Expr) or isinstance(found, Pair):
+        raise SpectralError(f"{excerpt(text)} is not a law; try uniform or beta(2,2)")
+    return Density(found) if isinstance(found, sympy.Expr) and found.has(sympy.Symbol("x")) else as_law(found)
+
+
+def _from_text(text: str, column: str | int | None) -> Cut:
+    from spectral.laws.files import read_samples
+
+    is_file = os.path.isfile(text)
+    if column is not None and is_file:
+        return read_samples(text, column)
+    try:
+        law = _parse(text)
+    except SpectralError:
+        if is_file or re.fullmatch(r"[^()]*\.(csv|tsv|txt|dat|xlsx?)", text, re.IGNORECASE):
+            return read_samples(text, column)
+        raise
+    # A file named like a symbol, such as "a", is the file; one named like a law, such as "uniform", is not.
+    return read_samples(text) if is_file and isinstance(law, Point) and law.c.free_symbols else law
+
+
+def as_law(x: Any, *, column: str | int | None = None) -> Cut:
+    """A law from its text form, a file of samples, a SciPy or SymPy distribution, a density or a number.
+
+    Parameters
+    ----------
+    x
+        An expression that holds ``u`` is a density, as is text that holds ``x``. Any other number or
+        expression is a point.
+    column : str or int, optional
+        For a file with several columns: a heading, or a number from 1.
+
+    Examples
+    --------
+    >>> as_law("Beta(0.5, 2)"), as_law("6x(1-x)"), as_law(0.3)
+    (Beta(1/2, 2), Density(6*u*(1 - u)), Point(3/10))
+    """
+    if isinstance(x, Cut):
+        return x
+    if isinstance(x, str):
+        return _from_text(x, column)
+    if isinstance(x, os.PathLike):
+        from spectral.laws.files import read_samples
+
+        return read_samples(x, column)
+    if isinstance(x, type) and issubclass(x, Cut):
+        raise SpectralError(f"{x.__name__} is a class; call it, as in {x.__name__}(…)")
+    if hasattr(x, "support") and hasattr(x, "cdf"):
+        from spectral.laws.foreign import from_scipy
+
+        return from_scipy(x)
+    if isinstance(x, sympy.Basic) and any(hasattr(symbol, "pspace") for symbol in x.free_symbols):
+        from spectral.laws.foreign import from_sympy
+
+        return from_sympy(x)
+    if isinstance(x, list | tuple | dict) or getattr(x, "ndim", 0):
+        raise SpectralError(
+            "a collection is not a law by itself; use Empirical, Discrete, Partition or Moments"
+        )
+    expr = as_expression(x, "a law")
+    return (
+        Density(expr)
+        if isinstance(x, sympy.Poly) or any(s.name == "u" for s in expr.free_symbols)
+        else Point(expr)
+    )
+
+
+def as_single_law(x: Any, role: str = "a root") -> Law:
+    """As ``as_law``, for a place where several cuts make no sense."""
+    law = as_law(x)
+    if not isinstance(law, Law):
+        raise SpectralError(f"{law} makes several cuts, so it can only be the cut, not {role}")
+    return law

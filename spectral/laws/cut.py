@@ -1,0 +1,233 @@
+"""What the rest of the package may ask of a cut law."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import sympy
+from flint import fmpq_poly
+
+from spectral import display
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.fields import Field
+from spectral.arithmetic.parser import power
+from spectral.arithmetic.solve import Constants, Solver
+from spectral.calculus import pieces
+from spectral.calculus.mesh import Array, Resolution
+from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.errors import SpectralError
+from spectral.laws.layout import FixedPiece, Layout
+from spectral.laws.parts import Parts, merged
+
+T = TypeVar("T")
+
+Draws = tuple[Array, Array]
+"""Samples x, and 1 - x held separately, so that a sample next to 1 is not rounded onto it."""
+
+
+class Table(NamedTuple):
+    """The piece moments S(i, k) = E Σ a^i · w^(k+1) for i + k ≤ n, as numerators."""
+
+    rows: Iterator[list[Any]]
+    """Row k holds i = 0..n-k. They come one at a time, from k = n down to 0, so a large table is never held."""
+    denominator: Any
+
+
+def table_of(field: Field, rows: Sequence[Sequence[Any]]) -> Table:
+    """A table from rows k = 0..n of field elements."""
+    numerators, denominator = field.clear([x for row in reversed(rows) for x in row])
+    flat = iter(numerators)
+    return Table(([next(flat) for _ in row] for row in reversed(rows)), denominator)
+
+
+class Cut:
+    """A random way to split [0, 1] into pieces [a, a + w].
+
+    Laws are immutable, and compare and hash by value. A subclass passes its parameters to
+    ``__init__`` and gives ``constants`` and ``table``; the other methods unlock further results.
+    The defaults here are right for a law whose pieces are all listed in ``fixed_pieces``.
+    """
+
+    approximate = False
+    """Whether the law's own numbers are rounded, so that it cannot start an exact computation."""
+
+    def __init__(self, **parameters: Any) -> None:
+        self.__dict__.update(parameters, _names=tuple(parameters), _memory={})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("laws are immutable")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("laws are immutable")
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = self.__dict__["_names"]
+        return {name: self.__dict__[name] for name in names} | {"_names": names, "_memory": {}}
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return tuple(self.__dict__[name] for name in self.__dict__["_names"])
+
+    @cached_property
+    def _key(self) -> Hashable:
+        return type(self), tuple(frozenset(x.items()) if isinstance(x, dict) else x for x in self.arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cut) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(_show(x, display.brief) for x in self.arguments)})"
+
+    def latex(self) -> str:
+        shown = (_show(x, display.latex).replace("…", r"\ldots") for x in self.arguments)
+        return rf"\operatorname{{{type(self).__name__}}}\left({', '.join(shown)}\right)"
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        memory = self.__dict__["_memory"]
+        if key not in memory:
+            memory[key] = compute()
+        return memory[key]
+
+    @property
+    def model(self) -> "Cut":
+        """The law that computes for this one: itself, or a simpler law that is equal to it."""
+        return self
+
+    # The operator on polynomials.
+
+    def constants(self, degree: int) -> Constants:
+        """Numbers that generate the table up to ``degree``."""
+        return [x for piece in self.fixed_pieces for x in piece]
+
+    def table(self, field: Field, degree: int) -> Table:
+        rows = [[field(0)] * (degree - k + 1) for k in range(degree + 1)]
+        for start, width, probability in ([field(x) for x in piece] for piece in self.fixed_pieces):
+            weight = probability
+            for row in rows:
+                weight = term = weight * width
+                for i in range(len(row)):
+                    row[i], term = row[i] + term, term * start
+        return table_of(field, rows)
+
+    def centred_table(self, field: Field, degree: int) -> Table | None:
+        """For a symmetric law, the table in x = 2u - 1, with even i only. None if it is not at hand."""
+        return None
+
+    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        """λ_k for each k."""
+        fixed = [(field(piece.width), field(piece.probability)) for piece in self.fixed_pieces]
+        return [sum((p * w ** (k + 1) for w, p in fixed), field(0)) for k in indices]
+
+    def known_eigenpolynomial(self, m: int) -> fmpq_poly | None:
+        return fmpq_poly.bernoulli_poly(m) if self.equal_pieces else None
+
+    def dual_density(self, m: int) -> sympy.Expr | None:
+        """The density of ν_m, against which g^(m)/m! integrates to a_m, where it is known."""
+        return ONE if self.equal_pieces else None
+
+    # Moments of any order.
+
+    def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
+        """E Σ a^i · w^p for a real or symbolic p > 0. None if there is no closed form for a symbol."""
+        return sympy.Add(*(q * a**i * power(w, p) for a, w, q in self.fixed_pieces))
+
+    def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
+        found = self.piece_moment(0, k + 1)
+        if not isinstance(found, sympy.Expr):
+            raise SpectralError(f"λ_k has no closed form for {self}; ask for a whole number k")
+        return sympy.factor(found) if found.is_rational_function(*k.free_symbols) else found
+
+    def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
+        """E[w^p] for the first (side = 1) or last (side = -1) piece that is not empty."""
+        at_end = [x for x in self.fixed_pieces if (x.start if side > 0 else 1 - x.start - x.width) == 0]
+        return sympy.Add(*(x.probability * power(x.width, p) for x in at_end))
+
+    def widest_moment(self, p: sympy.Expr) -> Scalar:
+        """E[max w^p], or an upper bound for it that is below 1."""
+        order = int(sympy.ceiling(p))
+        moment = Solver(self.constants(order)).scalar(lambda field: self.eigenvalues(field, [order])[0])
+        return balls.combine(lambda x, q: x**q, moment, p / (order + 1))  # Jensen's inequality.
+
+    # Structure.
+
+    @property
+    def fixed_pieces(self) -> Sequence[FixedPiece]:
+        """The pieces that are not empty and have positive probability."""
+        return ()
+
+    @property
+    def atomic(self) -> bool:
+        """Whether the fixed pieces are all there are."""
+        return False
+
+    @property
+    def smoothing(self) -> bool:
+        """Whether the cuts have a density, so that each step makes a root smoother."""
+        return not self.fixed_pieces
+
+    @property
+    def symmetric(self) -> bool:
+        """True only with a proof that u ↦ 1 - u leaves the law unchanged."""
+        return {(1 - a - w, w, p) for a, w, p in self.fixed_pieces} == set(self.fixed_pieces)
+
+    @property
+    def inert(self) -> bool:
+        """Whether every cut falls on 0 or 1, so that nothing ever moves."""
+        return self.atomic and all(piece.width == 1 for piece in self.fixed_pieces)
+
+    @property
+    def equal_pieces(self) -> bool:
+        return self.atomic and len({x.width for x in self.fixed_pieces}) == 1 and not self.inert
+
+    def layout(self, resolution: Resolution) -> Layout:
+        return Layout(fixed=tuple(piece.fractions() for piece in self.fixed_pieces))
+
+    # The factor by which a step shrinks the bracket.
+
+    def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
+        """The law of ℓ for a root whose CDF is this polynomial. None if it has no closed form."""
+        mass = ((w, p * (cdf.xreplace({u: a + w}) - cdf.xreplace({u: a}))) for a, w, p in self.fixed_pieces)
+        return Parts(merged(mass))
+
+    def mean_given_root(self) -> sympy.Expr:
+        """E[ℓ | r = u]."""
+        return pieces.piecewise(pieces.add([Piece(a, a + w, p * w) for a, w, p in self.fixed_pieces]))
+
+    # Sampling.
+
+    @property
+    def cut_count(self) -> int:
+        return 1
+
+    @property
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        """The positions that a cut takes with positive probability."""
+        return ()
+
+    def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        """Arrays with a row for each cut, in increasing order down a column."""
+        raise NotImplementedError
+
+
+def fixed_between(marks: Sequence[sympy.Expr], probability: sympy.Expr = ONE) -> list[FixedPiece]:
+    """The pieces that cuts at ``marks`` make."""
+    ends = [ZERO, *marks, ONE]
+    return [FixedPiece(a, b - a, probability) for a, b in zip(ends, ends[1:], strict=False) if a != b]
+
+
+def _show(x: Any, write: Callable[[Any], str]) -> str:
+    if not isinstance(x, dict | tuple):
+        return write(x)
+    first = list(x)[:6]
+    shown = [f"{write(k)}: {write(x[k])}" if isinstance(x, dict) else write(k) for k in first]
+    opening, closing = "[]" if isinstance(x, tuple) or write is display.latex else "{}"
+    return opening + ", ".join(shown + ["…"] * (len(x) > 6)) + closing

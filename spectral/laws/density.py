@@ -1,0 +1,134 @@
+"""A law given by a formula for its density."""
+
+from typing import Any
+
+import sympy
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Estimate
+from spectral.arithmetic.norms import is_nonnegative
+from spectral.arithmetic.numbers import as_expression, fraction, real
+from spectral.calculus import integrals, quadrature
+from spectral.calculus.breaks import split
+from spectral.calculus.pieces import ONE, Piece
+from spectral.calculus.roughness import measured_exponent
+from spectral.display import brief
+from spectral.errors import SpectralError
+from spectral.laws.law import Law
+from spectral.laws.parts import Parts
+
+
+def in_u(expr: sympy.Expr) -> sympy.Expr:
+    """An expression with its variable renamed to ``u``: the symbol called u, else the only one, else x."""
+    symbols = expr.free_symbols
+    named = [[s for s in symbols if s.name == name] for name in "ux"]
+    variable = named[0] or (list(symbols) if len(symbols) == 1 else named[1])
+    if symbols and not variable:
+        raise SpectralError(f"it is unclear which symbol of {brief(expr)} is the variable; call it u")
+    return expr.xreplace(dict.fromkeys(variable, u))
+
+
+def _check(piece: Piece) -> None:
+    """Refuse a piece that is negative, not real or not integrable."""
+    if piece.symbolic:
+        return
+    where = f"between {brief(piece.low)} and {brief(piece.high)}"
+    if piece.is_rational and piece.poly.degree() <= 200:  # type: ignore[union-attr]
+        if not is_nonnegative(piece.poly, fraction(piece.low), fraction(piece.high)):
+            raise SpectralError(f"the density is negative somewhere {where}")
+        return
+    if (point := quadrature.survey(piece).negative) is not None:
+        raise SpectralError(f"the density is negative or not real at u = {point:.6g}")
+    for side in (1, -1):
+        found, end = piece.series(side, 1), brief(piece.end(side))
+        if found and found.terms and balls.sign(found.terms[0].coefficient) == -1:
+            raise SpectralError(f"the density is negative next to u = {end}")
+        exponent = found.lead if found else measured_exponent(piece, side)
+        if found and exponent == -1 and found.terms[0].logs < -1:
+            raise SpectralError(f"the density is barely integrable at u = {end}, which is out of reach")
+        if exponent <= (-1 if found else -0.995):
+            raise SpectralError(
+                f"the density is not integrable at u = {end}: it grows like a power {exponent:.3g}"
+            )
+
+
+class Density(Law):
+    """The law with this density on [0, 1].
+
+    Parameters
+    ----------
+    expr : str or SymPy expression
+        In ``u``, or in its only symbol. It may be piecewise, and infinite at some points.
+    normalize : bool
+        Divide by the integral. Without it, the integral must be 1.
+
+    Examples
+    --------
+    >>> Density("x(1 - x)", normalize=True)
+    Density(6*u*(1 - u))
+    """
+
+    expr: sympy.Expr
+
+    def __init__(self, expr: Any, normalize: bool = False) -> None:
+        expr = in_u(as_expression(expr, "a density"))
+        if expr.has(sympy.I, sympy.DiracDelta, sympy.core.function.AppliedUndef):
+            raise SpectralError(f"a density must be a real function with a formula, not {brief(expr)}")
+        found = split(expr)
+        for piece in found:
+            _check(piece)
+        symbolic = any(piece.symbolic for piece in found)
+        mass = integrals.integral(found) if symbolic else quadrature.integrate(found)
+        if mass is None:
+            raise SpectralError(
+                f"the integral of {brief(expr)} has no closed form; use numbers for its symbols"
+            )
+        if symbolic:
+            mass = sympy.gammasimp(mass) if mass.has(sympy.gamma) else sympy.cancel(mass)
+        if isinstance(mass, Estimate) or mass.is_number:
+            is_one = abs(balls.estimate(mass).value - 1) < 1e-28 and balls.compare(mass, ONE) in (0, None)
+        else:
+            is_one = balls.compare(mass, ONE) == 0
+        if not is_one:
+            if balls.sign(mass) == 0:
+                raise SpectralError("the density is zero on [0, 1]")
+            if not normalize:
+                shown = brief(mass) if symbolic or not isinstance(mass, Estimate) else f"{real(mass):.17g}"
+                raise SpectralError(
+                    f"the density must integrate to 1 over [0, 1], but its integral is {shown}; "
+                    "pass normalize=True to rescale it"
+                )
+            scale = 1 / (quadrature.Mass.of(expr) if isinstance(mass, Estimate) else mass)
+            expr, found = expr * scale, tuple(piece.times(scale) for piece in found)
+        super().__init__(expr=expr)
+        self.remember("pieces", lambda: found)
+
+    def take_apart(self) -> Parts:
+        return Parts(pieces=self.remember("pieces", lambda: split(self.expr)))
+
+
+class Derived(Law):
+    """A law that a computation produced, such as an iterate."""
+
+    def __init__(self, parts: Parts, origin: Any = None, approximate: bool = False) -> None:
+        super().__init__()
+        self.__dict__.update(parts=parts, origin=origin, approximate=approximate)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memory": {}}
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return (dict(self.parts.atoms), tuple((p.low, p.high, p.expr) for p in self.parts.pieces))
+
+    def __repr__(self) -> str:
+        if self.parts.has_density:
+            return f"Density({brief(self.pdf_expr(), 100)})"
+        return f"Law({len(self.parts.atoms):,} atoms{', and a density' * bool(self.parts.pieces)})"
+
+    def latex(self) -> str:
+        from spectral.display import latex
+
+        short = self.parts.has_density and len(brief(self.pdf_expr(), 600)) < 600
+        return f"g(u) = {latex(self.pdf_expr())}" if short else latex(repr(self))

@@ -1,0 +1,260 @@
+"""Laws made of atoms, and mixtures of any laws."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from operator import mul
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb, fmpq
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.fields import Field
+from spectral.arithmetic.numbers import as_number, float_ratio, real, require
+from spectral.arithmetic.solve import Constants, join
+from spectral.calculus.mesh import Array
+from spectral.calculus.pieces import ONE
+from spectral.display import brief
+from spectral.errors import SpectralError, excerpt
+from spectral.laws.cut import Draws
+from spectral.laws.distribution import ExactDraws
+from spectral.laws.families import as_position
+from spectral.laws.law import Law
+from spectral.laws.parts import Parts, merged, total
+
+
+def as_list(values: Any, what: str) -> list[Any]:
+    if (
+        isinstance(values, str | bytes | Mapping)
+        or not isinstance(values, Iterable)
+        or getattr(values, "ndim", 1) != 1
+    ):
+        raise SpectralError(f"{what} must be a flat list of numbers, not {excerpt(values)}")
+    return list(values)
+
+
+def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[Any, sympy.Expr]:
+    """A mapping, or a list of pairs, whose values are probabilities that sum to 1."""
+    try:
+        pairs = [(key, p) for key, p in (weights.items() if isinstance(weights, Mapping) else weights)]
+    except (TypeError, ValueError):
+        raise SpectralError(f"{what} needs pairs value: weight, not {excerpt(weights)}") from None
+    pairs = [(read_key(key), as_number(p, "a weight")) for key, p in pairs]
+    for _, p in pairs:
+        require(p, f"a weight must not be negative; got {brief(p)}")
+    if balls.compare(mass := sympy.Add(*(p for _, p in pairs)), ONE) != 0:
+        raise SpectralError(f"the weights of {what} must sum to 1, but their sum is {brief(mass)}")
+    return merged(pairs)
+
+
+class Point(Law):
+    """The fixed position ``c``. ``Point(1/2)`` is classical bisection."""
+
+    c: sympy.Expr
+
+    def __init__(self, c: Any) -> None:
+        super().__init__(c=as_position(c, "a point"))
+
+    def take_apart(self) -> Parts:
+        return Parts({self.c: ONE})
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        return np.full(size, real(self.c)), np.full(size, real(1 - self.c))
+
+
+class Discrete(Law):
+    """Finitely many positions, given as ``{position: probability}``.
+
+    >>> Discrete({"1/3": 0.5, "2/3": 0.5}).moment(2)
+    5/18
+    """
+
+    weights: dict[sympy.Expr, sympy.Expr]
+
+    def __init__(self, weights: Mapping[Any, Any]) -> None:
+        super().__init__(weights=as_weights(weights, lambda x: as_position(x, "a point"), "a discrete law"))
+
+    def take_apart(self) -> Parts:
+        return Parts(self.weights)
+
+
+class Empirical(Law):
+    """Observed cuts, with equal weights. Time and memory are linear in their number.
+
+    Results are exact unless the samples' common denominator is over 4,096 bits, as it is for many
+    floats of full length. Then they are certified ``Estimate``s.
+    """
+
+    counts: dict[tuple[int, int], int]
+    """How often each fraction (p, q) occurs."""
+    atomic = True
+    _MOST_BITS = 4096
+
+    def __init__(self, samples: Iterable[Any]) -> None:
+        values = samples.tolist() if getattr(samples, "dtype", None) == np.float64 else samples  # type: ignore[attr-defined]
+        counts: Counter[tuple[int, int]] = Counter()
+        for i, x in enumerate(as_list(values, "the samples")):
+            if type(x) is float and 0 <= x <= 1:
+                counts[float_ratio(x)] += 1
+            elif (value := as_position(x, f"sample {i + 1}")).is_Rational:
+                counts[value.p, value.q] += 1
+            else:
+                raise SpectralError(
+                    f"sample {i + 1} is {brief(value)}; for irrational positions use Discrete"
+                )
+        self._set_counts(counts)
+
+    @classmethod
+    def from_counts(cls, counts: Mapping[tuple[int, int], int]) -> "Empirical":
+        """From fractions (p, q) in [0, 1] and in lowest terms."""
+        law = cls.__new__(cls)
+        law._set_counts(counts)
+        return law
+
+    def _set_counts(self, counts: Mapping[tuple[int, int], int]) -> None:
+        if not counts:
+            raise SpectralError("an empirical law needs at least one sample")
+        super().__init__(counts=dict(counts))
+
+    @cached_property
+    def size(self) -> int:
+        return sum(self.counts.values())
+
+    def __repr__(self) -> str:
+        return f"Empirical({self.size:,} sample{'s' * (self.size > 1)})"
+
+    def latex(self) -> str:
+        return rf"\operatorname{{Empirical}}(n = {self.size})"
+
+    def take_apart(self) -> Parts:
+        shares = {n: sympy.Rational(n, self.size) for n in set(self.counts.values())}
+        return Parts({sympy.Rational(p, q, 1): shares[n] for (p, q), n in self.counts.items()})
+
+    @cached_property
+    def _denominator(self) -> int | None:
+        common = 1
+        for _, q in self.counts:
+            if common % q and (common := math.lcm(common, q)).bit_length() > self._MOST_BITS:
+                return None
+        return common
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return all(self.counts.get((q - p, q)) == n for (p, q), n in self.counts.items())
+
+    is_uniform = smoothing = False
+
+    @property
+    def inert(self) -> bool:
+        return all(q == 1 for _, q in self.counts)
+
+    @property
+    def equal_pieces(self) -> bool:
+        return len(self.counts) == 1 and (1, 2) in self.counts
+
+    def moment_constants(self, n: int) -> Constants:
+        return None if self._denominator is None else []
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        common, terms = self._denominator, list[Any](self.counts.values())
+        if common is None:
+            points = [arb(p) / q for p, q in self.counts]
+        else:
+            points = [p * (common // q) for p, q in self.counts]
+        sums = self.remember("sums", list) if common else []
+        if len(sums) <= n:
+            sums[:] = [self.size]
+            for _ in range(n):
+                terms = list(map(mul, terms, points))
+                sums.append(sum(terms))
+        if common is None:
+            return [field(x) / self.size for x in sums]
+        return [field(fmpq(x, self.size * common**k)) for k, x in enumerate(sums[: n + 1])]
+
+
+class Mixture(Law):
+    """A random choice among laws, given as ``{law: probability}``.
+
+    >>> Mixture({"uniform": "1/4", "beta(2,2)": "3/4"}).pdf_expr().expand()
+    -9*u**2/2 + 9*u/2 + 1/4
+    """
+
+    weights: dict[Law, sympy.Expr]
+
+    def __init__(self, weights: Mapping[Any, Any]) -> None:
+        from spectral.laws.convert import as_single_law
+
+        super().__init__(
+            weights=as_weights(weights, lambda x: as_single_law(x, "part of a mixture"), "a mixture")
+        )
+
+    def take_apart(self) -> Parts:
+        return Parts.mix([(law.parts, p) for law, p in self.weights.items()])
+
+    def _mixed(self, of: Callable[[Law], Any]) -> Any:
+        return sum(real(p) * of(law) for law, p in self.weights.items())
+
+    def _from_parts(self, name: str) -> bool:
+        """A property that needs the parts, and only ever selects a shortcut. False when they are unknown."""
+        try:
+            return bool(getattr(Law, name).fget(self))
+        except SpectralError:
+            return False
+
+    approximate = property(lambda self: any(law.approximate for law in self.weights))  # type: ignore[assignment]
+    atomic = property(lambda self: all(law.atomic for law in self.weights))
+    inert = property(lambda self: all(law.inert for law in self.weights))
+    is_uniform = property(lambda self: self._from_parts("is_uniform"))
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return all(law.symmetric for law in self.weights) or self._from_parts("symmetric")
+
+    def moment_constants(self, n: int) -> Constants:
+        return join(list(self.weights.values()), *(law.moment_constants(n) for law in self.weights))
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        scaled = [[field(p) * x for x in law.moments(field, n)] for law, p in self.weights.items()]
+        return [sum(column[1:], column[0]) for column in zip(*scaled, strict=True)]
+
+    def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
+        found = [(weight, law.power_moment(p, side)) for law, weight in self.weights.items()]
+        return (
+            None if any(x is None for _, x in found) else total(balls.combine(mul, *pair) for pair in found)
+        )
+
+    def pdf_expr(self) -> sympy.Expr:
+        return sympy.Add(*(p * law.pdf_expr() for law, p in self.weights.items()))
+
+    def density(self, x: Array) -> Array:
+        return np.asarray(self._mixed(lambda law: law.density(x)))
+
+    def cumulative(self, x: Array) -> Array:
+        return np.asarray(self._mixed(lambda law: law.cumulative(x))).clip(0, 1)
+
+    @property
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        return list({x for law in self.weights for x in law.cut_atoms})
+
+    def _choices(self, size: int, rng: np.random.Generator) -> list[tuple[Law, np.ndarray]]:
+        bounds = np.cumsum([real(p) for p in self.weights.values()])[:-1]
+        chosen = np.searchsorted(bounds, rng.random(size), side="right")
+        return [(law, np.flatnonzero(chosen == i)) for i, law in enumerate(self.weights)]
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        x, rest = np.empty(size), np.empty(size)
+        for law, where in self._choices(size, rng):
+            x[where], rest[where] = law.draw(len(where), rng)
+        return x, rest
+
+    def draw_exact(self, size: int, rng: np.random.Generator, bits: int) -> ExactDraws:
+        x, rest, index, values = np.empty(size), np.empty(size), np.empty(size, dtype=int), list[fmpq]()
+        for law, where in self._choices(size, rng):
+            (x[where], rest[where]), own, exact = law.draw_exact(len(where), rng, bits)
+            index[where] = np.where(own < 0, -1, own + len(values))
+            values += exact
+        return ExactDraws((x, rest), index, values)

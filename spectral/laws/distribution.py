@@ -1,0 +1,248 @@
+"""A law on [0, 1] as a probability distribution: moments, density, CDF and samples."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from flint import fmpq
+
+from spectral import limits
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.fields import Field, generators
+from spectral.arithmetic.numbers import as_count, as_degree, as_number, fraction, real, require
+from spectral.arithmetic.solve import Constants, Solver
+from spectral.calculus import integrals, pieces, quadrature, tables
+from spectral.calculus.mesh import FINE, Array, Resolution
+from spectral.calculus.pieces import ONE, Piece
+from spectral.errors import SpectralError, excerpt
+from spectral.laws.cut import Cut, Draws
+from spectral.laws.layout import Profile
+from spectral.laws.parts import Parts
+
+Seed = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None
+
+_MOST_GENERATORS = 3
+"""With more independent constants than this, exact moments give eigenpolynomials too large to use."""
+
+
+class Origin(NamedTuple):
+    """Of a law that is an iterate."""
+
+    cut: Cut
+    root: Any
+    steps: sympy.Expr
+
+
+class ExactDraws(NamedTuple):
+    """Samples, with the exact value of each that does not come from a density."""
+
+    draws: Draws
+    index: np.ndarray
+    """Into ``values``; -1 for a sample from the density."""
+    values: list[fmpq]
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise SpectralError(
+            f"the seed must be a whole number ≥ 0 or a NumPy Generator, not {excerpt(rng)}"
+        ) from None
+
+
+def on_unit_interval(f: Callable[[Array], Array], x: Any, above: float) -> Any:
+    """Apply f as SciPy applies a pdf or cdf: any shape, 0 below the support, ``above`` above it."""
+    try:
+        points = np.asarray(real(as_number(x)) if isinstance(x, str) else x, dtype=float)
+    except (TypeError, ValueError):
+        raise SpectralError(f"expected a number or an array of numbers, not {excerpt(x)}") from None
+    result = np.where(np.isnan(points), np.nan, np.where(points > 1, above, 0.0))
+    inside = (points >= 0) & (points <= 1)
+    result[inside] = f(points[inside]) if inside.any() else 0
+    return result if result.ndim else float(result)
+
+
+class Distribution(Cut):
+    """Everything here follows from ``parts``; a subclass overrides what it can do faster."""
+
+    origin: Origin | None = None
+
+    @cached_property
+    def parts(self) -> Parts:
+        return self.take_apart()
+
+    def take_apart(self) -> Parts:
+        raise SpectralError(
+            f"{self} is known only by its moments, and this needs the law itself; give a density or atoms"
+        )
+
+    @property
+    def polynomial(self) -> list[sympy.Expr] | None:
+        """The density's coefficients, the constant first, if it is one polynomial on all of [0, 1]."""
+        parts = self.parts
+        return parts.pieces[0].coefficients if parts.has_density and len(parts.pieces) == 1 else None
+
+    @property
+    def symmetric(self) -> bool:
+        return self.parts.symmetric
+
+    def moment(self, k: Any) -> Scalar:
+        """E[X^k], for a whole, real or symbolic k ≥ 0.
+
+        >>> from spectral import Beta
+        >>> Beta(2, 3).moment(2)
+        1/5
+        """
+        k = as_number(k, "the order of a moment")
+        require(k, f"the order of a moment must not be negative; got {k}")
+        if k.is_Integer:
+            n = as_degree(k, "the order of a moment")
+            return Solver(self.moment_constants(n)).scalar(lambda field: self.moments(field, n)[n])
+        if (found := self.power_moment(k)) is None:
+            raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
+        return found
+
+    def _closed_moments(self, n: int) -> list[sympy.Expr] | None:
+        """The density's own moments up to order n, if they have a workable closed form."""
+        known: list[sympy.Expr | None] = self.remember("moments", list)
+        while len(known) <= n and None not in known[-1:]:
+            found = integrals.integral([piece.times(u ** len(known)) for piece in self.parts.pieces])
+            numeric = found is not None and not found.free_symbols
+            if numeric and (
+                len(generators(found)) > _MOST_GENERATORS
+                or found.has(sympy.Integral, sympy.betainc, sympy.hyper)
+            ):
+                found = None
+            known.append(found)
+        return None if None in known[: n + 1] else known[: n + 1]
+
+    def moment_constants(self, n: int) -> Constants:
+        """Numbers that generate the moments up to order n."""
+        closed = self._closed_moments(n)
+        return None if closed is None else [*closed, *self.parts.atoms, *self.parts.atoms.values()]
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        """E[X^k] for k = 0..n."""
+        if (closed := self._closed_moments(n)) is None:
+            field.certified = False
+            totals = quadrature.moments(self.parts.pieces, n)
+        else:
+            totals = [field(x) for x in closed]
+        for position, mass in self.parts.atoms.items():
+            x, term = field(position), field(mass)
+            for k in range(n + 1):
+                totals[k], term = totals[k] + term, term * x
+        return totals
+
+    def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
+        """E[X^p], or E[(1-X)^p] for side = -1. None if p is a symbol and there is no closed form."""
+        parts = self.parts if side > 0 else self.remember("mirrored", self.parts.mirrored)
+        if p.free_symbols and (
+            parts.singular or integrals.integral([x.times(u**p) for x in parts.pieces]) is None
+        ):
+            return None
+        return parts.expect(u**p)
+
+    def profile(self, resolution: Resolution) -> Profile:
+        """The density as a table. Its mass is below 1 when the law has other parts."""
+
+        def tabulated() -> Profile:
+            parts = self.parts
+            mass = real(1 - parts.mass_without_density)
+            return Profile(tables.table(parts.pieces, parts.roughness, resolution, mass), parts.roughness)
+
+        return self.remember(("profile", resolution), tabulated)
+
+    def _density_pieces(self) -> Sequence[Piece]:
+        if not self.parts.has_density:
+            reason = "has atoms" if self.parts.atoms else "is singular"
+            raise SpectralError(f"{self} {reason}, so it has no density; use its cdf")
+        return self.parts.pieces
+
+    @cached_property
+    def _cdf_pieces(self) -> Sequence[Piece] | None:
+        return Parts(pieces=self.parts.pieces).running()
+
+    def pdf_expr(self) -> sympy.Expr:
+        """The density on [0, 1], as an expression in ``u``."""
+        if any(piece.opaque for piece in self._density_pieces()):
+            raise SpectralError(f"the density of {self} has no closed form; use pdf for its values")
+        return pieces.piecewise(self._density_pieces())
+
+    def cdf_expr(self) -> sympy.Expr:
+        """The CDF on [0, 1], as an expression in ``u``."""
+        if (found := self.parts.running()) is None:
+            raise SpectralError(f"the CDF of {self} has no closed form; use cdf for its values")
+        expr = pieces.piecewise(found, closed=False)
+        return (
+            sympy.piecewise_fold(sympy.Piecewise((expr, u < 1), (ONE, True)))
+            if ONE in self.parts.atoms
+            else expr
+        )
+
+    def density(self, x: Array) -> Array:
+        return tables.values(self._density_pieces(), x)
+
+    def cumulative(self, x: Array) -> Array:
+        positions, masses = self.parts.float_atoms
+        result = np.concatenate([[0], np.cumsum(masses)])[np.searchsorted(positions, x, side="right")]
+        for law, weight in self.parts.singular.items():
+            result += real(weight) * law.cumulative(x)
+        if self.parts.pieces and self._cdf_pieces:
+            result += tables.values(self._cdf_pieces, x)
+        elif self.parts.pieces:
+            result += self.profile(FINE).table.primitive(x)
+        return np.where(x == 1, 1.0, result.clip(0, 1))
+
+    def pdf(self, x: Any) -> Any:
+        """The density at a float, or at an array of floats."""
+        return on_unit_interval(self.density, x, 0.0)
+
+    def cdf(self, x: Any) -> Any:
+        """P(X ≤ x) at a float, or at an array of floats."""
+        return on_unit_interval(self.cumulative, x, 1.0)
+
+    def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
+        """Independent samples. ``rng`` is a seed or a NumPy ``Generator``."""
+        shape = [as_count(n, "the size", limits.ARRAY) for n in (size if isinstance(size, tuple) else [size])]
+        count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
+        return self.draw(count, generator(rng))[0].reshape(shape)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        positions, masses = self.parts.float_atoms
+        shares, bounds = rng.random(size), np.cumsum(masses)
+        atom = np.searchsorted(bounds if self.parts.pieces else bounds[:-1], shares, side="right")
+        x = np.append(positions, 0)[atom]
+        rest = self.remember("rests", self._atom_rests)[atom]
+        if self.parts.pieces:
+            spread = atom == len(positions)
+            x[spread], rest[spread] = self.profile(FINE).table.quantiles(rng.random(int(spread.sum())))
+        return x, rest
+
+    def _atom_rests(self) -> Array:
+        return np.array([*(real(1 - x) for x in self._sorted_atoms), 0.0])
+
+    @cached_property
+    def _sorted_atoms(self) -> list[fmpq]:
+        return sorted(map(fraction, self.parts.atoms))
+
+    def draw_exact(self, size: int, rng: np.random.Generator, bits: int) -> ExactDraws:
+        """As ``draw``. A sample that is not a fraction is exact to ``bits``."""
+        x, rest = self.draw(size, rng)
+        if not self.cut_atoms:
+            return ExactDraws((x, rest), np.full(size, -1), [])
+        positions = self.parts.float_atoms[0]
+        index = np.searchsorted(positions, x).clip(max=len(positions) - 1)
+        return ExactDraws((x, rest), np.where(positions[index] == x, index, -1), self._sorted_atoms)
+
+    @property
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        return list(self.parts.atoms)
+
+    def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        x, rest = self.draw(size, rng)
+        return x[None], rest[None]

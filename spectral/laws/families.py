@@ -1,0 +1,249 @@
+"""The named families with a density."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import fmpq, fmpq_poly
+
+from spectral import limits
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.fields import Field
+from spectral.arithmetic.numbers import as_count, as_number, real, require
+from spectral.arithmetic.parser import power
+from spectral.arithmetic.solve import Constants
+from spectral.calculus import integrals, pieces
+from spectral.calculus.mesh import Array, logit_offsets
+from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.display import brief
+from spectral.errors import SpectralError
+from spectral.laws.cut import Draws
+from spectral.laws.distribution import ExactDraws
+from spectral.laws.law import Law
+from spectral.laws.parts import Parts
+
+
+def as_position(x: Any, what: str) -> sympy.Expr:
+    """A number in [0, 1]."""
+    value = as_number(x, what)
+    for distance in (value, 1 - value):
+        require(distance, f"{what} must lie in [0, 1]; got {brief(value)}, which is outside")
+    return value
+
+
+def as_positive(x: Any, what: str) -> sympy.Expr:
+    value = as_number(x, what)
+    require(value, f"{what} must be positive; got {brief(value)}", strict=True)
+    return value
+
+
+class Family(Law):
+    """A law with a density, whose moments are rational in its parameters."""
+
+    atomic = False
+    smoothing = True
+    fixed_pieces = cut_atoms = ()
+
+    def moment_constants(self, n: int) -> Constants:
+        return self.arguments
+
+    def draw_exact(self, size: int, rng: np.random.Generator, bits: int) -> ExactDraws:
+        return ExactDraws(self.draw(size, rng), np.full(size, -1), [])
+
+
+def _tiled(*found: tuple[sympy.Expr, sympy.Expr, sympy.Expr]) -> Parts:
+    return Parts(pieces=tuple(Piece(*piece) for piece in found if piece[0] != piece[1]))
+
+
+def _symmetric_sums(field: Field, n: int, knots: Sequence[sympy.Expr]) -> list[Any]:
+    """Moments of the B-spline density with these knots: complete symmetric sums over binomials."""
+    sums = [field(1)] + [field(0)] * n
+    for knot in map(field, knots):
+        for k in range(1, n + 1):
+            sums[k] = sums[k] + knot * sums[k - 1]
+    return [x / field(math.comb(k + len(knots) - 1, k)) for k, x in enumerate(sums)]
+
+
+class Uniform(Family):
+    """The uniform law on [low, high].
+
+    >>> Uniform("1/4", 0.75).moment(2)
+    13/48
+    """
+
+    low: sympy.Expr
+    high: sympy.Expr
+
+    def __init__(self, low: Any = 0, high: Any = 1) -> None:
+        low, high = as_position(low, "the support's low end"), as_position(high, "the support's high end")
+        require(high - low, f"Uniform needs low < high; got {brief(low)} and {brief(high)}", strict=True)
+        super().__init__(low=low, high=high)
+
+    def take_apart(self) -> Parts:
+        low, high = self.low, self.high
+        return _tiled((ZERO, low, ZERO), (low, high, 1 / (high - low)), (high, ONE, ZERO))
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        return _symmetric_sums(field, n, self.arguments)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        x = rng.random(size)
+        if self.arguments == (0, 1):
+            return x, 1 - x
+        length = real(self.high - self.low)
+        return real(self.low) + length * x, real(1 - self.high) + length * (1 - x)
+
+
+class Triangular(Family):
+    """The triangular law on [0, 1] with its peak at ``mode``."""
+
+    mode: sympy.Expr
+
+    def __init__(self, mode: Any) -> None:
+        super().__init__(mode=as_position(mode, "the mode"))
+
+    def take_apart(self) -> Parts:
+        return _tiled((ZERO, self.mode, 2 * u / self.mode), (self.mode, ONE, 2 * (1 - u) / (1 - self.mode)))
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        return _symmetric_sums(field, n, [self.mode, ONE, ZERO])
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        x = rng.triangular(0, real(self.mode), 1, size)
+        return x, 1 - x
+
+
+class Beta(Family):
+    """The Beta law, with density proportional to u^(a-1) · (1-u)^(b-1).
+
+    >>> Beta(0.5, 2)
+    Beta(1/2, 2)
+    """
+
+    a: sympy.Expr
+    b: sympy.Expr
+
+    def __init__(self, a: Any, b: Any) -> None:
+        super().__init__(a=as_positive(a, "Beta's shape a"), b=as_positive(b, "Beta's shape b"))
+
+    def take_apart(self) -> Parts:
+        if any(x.is_number and x > limits.EXPONENT for x in self.arguments):
+            raise SpectralError(
+                f"the density of {self} is out of reach: the limit on its shapes is {limits.EXPONENT:,}; "
+                "it still serves as a cut for polynomial roots"
+            )
+        a, b = self.a, self.b
+        return _tiled((ZERO, ONE, u ** (a - 1) * (1 - u) ** (b - 1) / integrals.beta(a, b)))
+
+    @property
+    def symmetric(self) -> bool:
+        return balls.compare(self.a, self.b) == 0
+
+    @property
+    def is_uniform(self) -> bool:
+        return self.arguments == (1, 1)
+
+    def _ratios(self, field: Field, n: int, side: int) -> list[Any]:
+        shape, both, found = field(self.arguments[side < 0]), field(self.a) + field(self.b), [field(1)]
+        for k in range(n):
+            found.append(found[-1] * ((shape + k) / (both + k)))
+        return found
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        return self._ratios(field, n, 1)
+
+    def mirrored_moments(self, field: Field, moments: Sequence[Any], orders: Sequence[int]) -> list[Any]:
+        found = self._ratios(field, max(orders), -1)
+        return [found[n] for n in orders]
+
+    def bernstein(self, field: Field, moments: Sequence[Any]) -> list[Any]:
+        a, b, n, found = field(self.a), field(self.b), len(moments) - 1, [moments[-1]]
+        for k in range(n):
+            found.append(found[-1] * ((b + k) / (a + (n - k - 1))))
+        return found
+
+    def power_moment(self, p: sympy.Expr, side: int = 1) -> sympy.Expr:
+        a, b = self.arguments[::side]
+        if b.is_Integer and b <= (12 if p.free_symbols else 2000):
+            return integrals.rising(a, int(b)) / integrals.rising(a + p, int(b))
+        gamma = sympy.gamma if p.free_symbols else integrals.gamma
+        return gamma(a + p) * integrals.gamma(a + b) / (integrals.gamma(a) * gamma(a + b + p))
+
+    def density(self, x: Array) -> Array:
+        from scipy import special
+
+        a, b = real(self.a), real(self.b)
+        if a + b > 20:  # Logarithms of this size would cost digits.
+            return super().density(x)
+        return np.asarray(np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)))
+
+    def cumulative(self, x: Array) -> Array:
+        from scipy import special
+
+        return np.asarray(special.betainc(real(self.a), real(self.b), x))
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        shapes = real(self.a), real(self.b)
+        if min(shapes) < 1:
+            left, right = logit_offsets(log_gammas(shapes[0], size, rng) - log_gammas(shapes[1], size, rng))
+            return np.exp(left), np.exp(right)
+        x, rest = (rng.standard_gamma(shape, size) for shape in shapes)
+        both = x + rest
+        return x / both, rest / both
+
+
+def log_gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
+    """Logarithms of Gamma samples. For a small shape the samples themselves underflow."""
+    return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
+
+
+class Bates(Family):
+    """The mean of ``n`` independent uniform numbers."""
+
+    n: sympy.Integer
+    symmetric = True
+    _MOST_PIECES = 300
+
+    def __init__(self, n: Any) -> None:
+        way_out = "use the Beta(a, a) with a = (3n - 1)/2, which has the same variance"
+        super().__init__(n=sympy.Integer(as_count(n, "Bates's n", limits.BATES, 1, way_out)))
+
+    @property
+    def is_uniform(self) -> bool:
+        return bool(self.n == 1)
+
+    def take_apart(self) -> Parts:
+        n, found, p = int(self.n), [], fmpq_poly()
+        if n > self._MOST_PIECES:
+            raise SpectralError(
+                f"the density of {self} is out of reach: the limit is n = {self._MOST_PIECES}; "
+                "it still serves as a cut for polynomial roots"
+            )
+        for j in range(n):
+            p = p + fmpq_poly([-j, n]) ** (n - 1) * fmpq(
+                (-1) ** j * math.comb(n, j) * n, math.factorial(n - 1)
+            )
+            found.append(Piece(sympy.Rational(j, n), sympy.Rational(j + 1, n), p))
+        return Parts(pieces=pieces.add(found))
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        one = fmpq_poly([fmpq(1, math.factorial(k + 1)) for k in range(n + 1)])
+        series = one.pow_trunc(int(self.n), n + 1)
+        return [field(series[k] * fmpq(math.factorial(k), int(self.n) ** k)) for k in range(n + 1)]
+
+    def power_moment(self, p: sympy.Expr, side: int = 1) -> sympy.Expr | None:
+        n = int(self.n)
+        if n > self._MOST_PIECES and p.free_symbols:
+            return None
+        terms = ((-1) ** (n - j) * math.comb(n, j) * j**n * power(j / self.n, p) for j in range(1, n + 1))
+        return sympy.Add(*terms) / integrals.rising(p + 1, n)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        x = np.zeros(size)
+        for _ in range(self.n):
+            x += rng.random(size)
+        x /= int(self.n)
+        return x, 1 - x

@@ -1,0 +1,189 @@
+"""A law on [0, 1] used as one cut c, which makes the pieces [0, c] and [c, 1]."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate
+from operator import mul, sub
+from typing import Any
+
+import sympy
+from flint import fmpq_poly, fmpz, fmpz_poly
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.fields import Field
+from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.polynomials import uncentred
+from spectral.arithmetic.solve import Constants
+from spectral.calculus import integrals, pieces
+from spectral.calculus.mesh import Resolution
+from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.errors import SpectralError
+from spectral.laws.cut import Table, fixed_between
+from spectral.laws.distribution import Distribution
+from spectral.laws.layout import FixedPiece, Layout, condense
+from spectral.laws.parts import Parts, merged, total
+
+
+class Law(Distribution):
+    """A probability law on [0, 1]. It serves as a cut or as a root.
+
+    It has ``moment``, ``pdf``, ``cdf``, ``sample``, ``pdf_expr`` and ``cdf_expr``, as far as it
+    determines them.
+    """
+
+    def constants(self, degree: int) -> Constants:
+        return self.moment_constants(degree + 1)
+
+    def bernstein(self, field: Field, moments: Sequence[Any]) -> list[Any]:
+        """E[c^(n-k) · (1-c)^k] for k = 0..n, from the moments up to order n."""
+        row, denominator = field.clear(moments)
+        found = []
+        while row:
+            found.append(field.quotient(row[-1], denominator))
+            row = list(map(sub, row, row[1:]))
+        return found
+
+    def _right_piece(self, field: Field, degree: int) -> tuple[Iterator[tuple[list[Any], Any]], Any]:
+        """Rows of E[c^i · (1-c)^(k+1)], each with E[c^(k+1)]. They are sums of positive terms only."""
+        moments = self.moments(field, degree + 1)
+        numerators, denominator = field.clear([*moments, *self.bernstein(field, moments)])
+
+        def rows() -> Iterator[tuple[list[Any], Any]]:
+            backwards: list[Any] = []
+            for k in range(degree, -1, -1):
+                backwards = list(accumulate(backwards, initial=numerators[degree + k + 3]))
+                yield backwards[::-1], numerators[k + 1]
+
+        return rows(), denominator
+
+    def table(self, field: Field, degree: int) -> Table:
+        rows, denominator = self._right_piece(field, degree)
+        return Table(([row[0] + left, *row[1:]] for row, left in rows), denominator)
+
+    def centred_table(self, field: Field, degree: int) -> Table | None:
+        if not self.symmetric:
+            return None
+        # In x = 2u - 1 the right piece is c + (1-c)x. The left one is its mirror image, and doubles even i.
+        rows, denominator = self._right_piece(field, degree)
+        return Table(([2 * x for x in row[::2]] for row, _ in rows), denominator)
+
+    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        moments = self.moments(field, max(indices) + 1)
+        mirrored = self.mirrored_moments(field, moments, [k + 1 for k in indices])
+        return [moments[k + 1] + x for k, x in zip(indices, mirrored, strict=True)]
+
+    def mirrored_moments(self, field: Field, moments: Sequence[Any], orders: Sequence[int]) -> list[Any]:
+        """E[(1-c)^n] for each n."""
+        numerators, denominator = field.clear(moments)
+        signed = ([int(x) for x in (fmpz_poly([1, -1]) ** n).coeffs()] for n in orders)
+        return [field.quotient(sum(map(mul, numerators, row)), denominator) for row in signed]
+
+    @property
+    def is_uniform(self) -> bool:
+        parts = self.parts
+        return parts.has_density and all(piece.formula == 1 for piece in parts.pieces)
+
+    def known_eigenpolynomial(self, m: int) -> fmpq_poly | None:
+        return _jacobi(m) if self.is_uniform else super().known_eigenpolynomial(m)
+
+    def dual_density(self, m: int) -> sympy.Expr | None:
+        if not self.is_uniform:
+            return super().dual_density(m)
+        half = sympy.Rational(m, 2)
+        return u**half * (1 - u) ** half / integrals.beta(half + 1, half + 1)
+
+    def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
+        terms = [((-1) ** j * math.comb(i, j), self.power_moment(p + j, -1)) for j in range(i + 1)]
+        terms += [(1, self.power_moment(p))] * (i == 0)
+        if any(x is None for _, x in terms):
+            return None
+        return total(balls.combine(mul, sympy.Integer(c), x) for c, x in terms)
+
+    def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
+        if self.piece_moment(0, k + 1) is not None:
+            return super().symbolic_eigenvalue(k)
+
+        def evaluate(_: type, order: sympy.Expr) -> sympy.Expr | None:
+            found = self.moment(order) if order.is_Integer else None
+            return found.value if isinstance(found, Estimate) else found
+
+        m, j = type("m", (sympy.Function,), {"eval": classmethod(evaluate)}), sympy.Dummy("j", integer=True)
+        # The last terms of E[(1-c)^(k+1)] and E[c^(k+1)] cancel for even k, and are then not asked for.
+        last = sympy.Sum(2 * m(j), (j, k + 1, k + sympy.Mod(k, 2)))
+        return sympy.Sum((-1) ** j * sympy.binomial(k + 1, j) * m(j), (j, 0, k)) + last
+
+    def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
+        empty = self.parts.atoms.get(ZERO if side > 0 else ONE, ZERO)
+        return total([self.power_moment(p, side), empty])
+
+    def widest_moment(self, p: sympy.Expr) -> Scalar:
+        return total([self.parts.expect((1 - u) ** p, ZERO, ONE / 2), self.parts.expect(u**p, ONE / 2, ONE)])
+
+    @cached_property
+    def fixed_pieces(self) -> Sequence[FixedPiece]:
+        found = (piece for c, p in self.parts.atoms.items() for piece in fixed_between([c], p))
+        return [FixedPiece(*key, p) for key, p in merged(((a, w), p) for a, w, p in found).items()]
+
+    @property
+    def atomic(self) -> bool:
+        return not (self.parts.pieces or self.parts.singular)
+
+    @property
+    def smoothing(self) -> bool:
+        return self.parts.has_density
+
+    @property
+    def equal_pieces(self) -> bool:
+        return self.atomic and list(self.parts.atoms) == [ONE / 2]
+
+    @property
+    def inert(self) -> bool:
+        return self.atomic and set(self.parts.atoms) <= {ZERO, ONE}
+
+    def layout(self, resolution: Resolution) -> Layout:
+        def split(atoms: Any) -> tuple[Any, ...]:
+            return tuple((a, w, p) for c, p in atoms for a, w in ((0 * c, c), (c, 1 - c)) if w)
+
+        parts, cloud = self.parts, self.parts.cloud()
+        first = self.profile(resolution) if parts.pieces else None
+        return Layout(
+            fixed=split((fraction(c), fraction(p)) for c, p in parts.few_atoms().items()),
+            scattered=split(condense(cloud, resolution.order**2 // 3)) if len(cloud[0]) else (),
+            first=first,
+            last=first and first.mirrored(),
+        )
+
+    def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
+        if self.parts.singular or any(piece.opaque for piece in self.parts.pieces):
+            return None
+        left = [piece.times(cdf) for piece in self.parts.pieces]
+        right = [piece.times(1 - cdf).mirrored() for piece in self.parts.pieces]
+        return Parts(super().factor_parts(cdf).atoms, pieces.add(left, right))  # type: ignore[union-attr]
+
+    def mean_given_root(self) -> sympy.Expr:
+        mean = self.moment(1)
+        below = None if isinstance(mean, Estimate) else self.parts.running(1 - 2 * u)
+        if below is not None:
+            return pieces.piecewise([Piece(x.low, x.high, sympy.expand_mul(mean + x.expr)) for x in below])
+        if not self.parts.has_density:
+            raise SpectralError(
+                f"E[ℓ | r] has no closed form for the cut {self}; use factor_mean with a Point root"
+            )
+        c = sympy.Symbol("c")
+        f = self.pdf_expr().xreplace({u: c})
+        return sympy.Integral((1 - c) * f, (c, 0, u)) + sympy.Integral(c * f, (c, u, 1))
+
+
+def _jacobi(m: int) -> fmpq_poly:
+    """φ_m for a uniform cut: the Jacobi polynomial with both parameters 1 - m/2."""
+    top = [fmpz(1)]
+    for j in range(m // 2):
+        top.append(-top[-1] * (m - 2 * j) * (m - 2 * j - 1))
+    terms, bottom = [fmpz(0)] * (m + 1), fmpz(1)
+    for j in range(m // 2, -1, -1):
+        terms[m - 2 * j] = top[j] * bottom
+        bottom *= 2 * j * (m + 3 - 2 * j) or 1
+    return uncentred(terms)

@@ -1,0 +1,235 @@
+"""Several independent cuts from one law."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import sympy
+
+from spectral import limits
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.fields import Field
+from spectral.arithmetic.numbers import as_index, real
+from spectral.arithmetic.polynomials import expression, to_flint
+from spectral.arithmetic.solve import Constants
+from spectral.calculus import integrals, pieces
+from spectral.calculus.mesh import COARSE, FINE, Array, Resolution, Segment
+from spectral.calculus.panels import Panels, pointwise, tabulate
+from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.roughness import inside
+from spectral.errors import SpectralError
+from spectral.laws import gaps
+from spectral.laws.cut import Cut, Draws, Table, table_of
+from spectral.laws.families import Uniform
+from spectral.laws.law import Law
+from spectral.laws.layout import FixedPiece, Inner, Layout, Profile
+from spectral.laws.parts import FEW_ATOMS, Parts
+from spectral.laws.several import UniformCuts
+
+_MOST_WORK = 10**9
+
+
+class Multisection(Cut):
+    """``cuts`` independent cuts from ``law``; 2 is trisection. It serves as a cut only.
+
+    The number of cuts may be a symbol when the law is uniform.
+
+    >>> from spectral import TransferOperator
+    >>> TransferOperator(Multisection("K")).eigenvalue(1)
+    2/(K + 2)
+    """
+
+    cuts: sympy.Expr
+    law: Law
+
+    def __init__(self, cuts: Any, law: Any = Uniform()) -> None:  # noqa: B008
+        from spectral.laws.convert import as_single_law
+
+        cuts = as_index(cuts, "the number of cuts", limits.CUTS, 1)
+        law = as_single_law(law, "the law of each cut")
+        if cuts.free_symbols and not law.is_uniform:
+            raise SpectralError("a symbolic number of cuts needs uniform cuts; give a whole number")
+        super().__init__(cuts=cuts, law=law)
+
+    @cached_property
+    def model(self) -> Cut:
+        return self.law if self.cuts == 1 else UniformCuts(self.cuts) if self.law.is_uniform else self
+
+    cut_count = property(lambda self: int(self.cuts))
+    atomic = property(lambda self: self.law.atomic)
+    smoothing = property(lambda self: self.law.smoothing)
+    symmetric = property(lambda self: self.law.symmetric)
+    inert = property(lambda self: self.law.inert)
+    equal_pieces = property(lambda self: self.law.equal_pieces)
+    cut_atoms = property(lambda self: self.law.cut_atoms)
+
+    @cached_property
+    def _cdf(self) -> Sequence[Piece] | None:
+        """The law's CDF, if it is piecewise polynomial."""
+        parts = self.law.parts
+        if parts.singular or any(piece.opaque for piece in parts.pieces):
+            raise SpectralError(
+                f"several cuts need a law with atoms or a formula for its density, unlike {self.law}"
+            )
+        return parts.running() if all(piece.coefficients for piece in parts.pieces) else None
+
+    def constants(self, degree: int) -> Constants:
+        if self._cdf is None or self.law.constants(0) is None:
+            return None
+        return [x for piece in self._cdf for x in (piece.high, *(piece.coefficients or ()))]
+
+    def _rows(self, field: Field, degree: int) -> list[list[Any]]:
+        count = self.cut_count
+        if self._cdf is None:
+            work = 3000 * count * degree**2
+        else:
+            work = (
+                sum(count * (degree + count * (len(p.coefficients or ()) - 1) + 1) ** 2 for p in self._cdf)
+                * 10
+            )
+        if work > _MOST_WORK:
+            raise SpectralError(
+                f"degree {degree} is out of reach for {self}; lower the degree or the number of cuts"
+            )
+        if self._cdf is not None:
+            triangle = gaps.exact_triangle(field, self._cdf, count, degree)
+        else:
+            triangle = gaps.numeric_triangle(field, self.law.parts, count, degree) if degree else []
+        return gaps.piece_moments(field, triangle)
+
+    def table(self, field: Field, degree: int) -> Table:
+        return table_of(field, self._rows(field, degree))
+
+    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        rows = self._rows(field, max(indices))
+        return [rows[k][0] for k in indices]
+
+    @cached_property
+    def fixed_pieces(self) -> Sequence[FixedPiece]:
+        atoms, count = self.law.parts.atoms, self.cut_count
+        if len(atoms) > FEW_ATOMS:
+            raise SpectralError(
+                f"this needs every pair of atoms, and {self.law} has over {FEW_ATOMS} of them"
+            )
+        if not atoms:
+            return []
+        marks = pieces.ordered([ZERO, *atoms, ONE])
+        upto = [self.law.parts.expect(ONE, ZERO, x) for x in marks]
+        found = []
+        for (i, a), (j, b) in combinations(enumerate(marks), 2):
+            # No cut falls inside, and by inclusion and exclusion one falls on each end that is not 0 or 1.
+            free = 1 - upto[j] + upto[i] + atoms.get(b, 0)
+            lefts, rights = ([(1, ZERO)] if x in (0, 1) else [(1, ZERO), (-1, atoms[x])] for x in (a, b))
+            chance = sympy.expand(
+                sympy.Add(*(s * t * (free - p - q) ** count for s, p in lefts for t, q in rights))
+            )
+            if chance != 0:
+                found.append(FixedPiece(a, b - a, chance))
+        return found
+
+    def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
+        if self.atomic:
+            return super().factor_parts(cdf)
+        root = to_flint(cdf)
+        if root is None or self._cdf is None or not all(piece.is_rational for piece in self._cdf):
+            return None
+        return self.remember(
+            ("factor", cdf), lambda: gaps.factor_parts(self._cdf or (), self.cut_count, root)
+        )
+
+    def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
+        if self.atomic:
+            return super().piece_moment(i, p)
+        law = None if i else self.factor_parts(u)
+        return None if law is None else law.expect(u ** (p - 1))
+
+    def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
+        parts = self.law.parts if side > 0 else self.law.parts.mirrored()
+        if self._cdf is None:
+            self._require_density()
+            fine, coarse = (
+                self._first(side, r).table.integral(lambda x: x ** real(p)) for r in (FINE, COARSE)
+            )
+            return Estimate(fine, abs(fine - coarse) + 1e-12)
+        # The first piece that is not empty is longer than t when no cut falls in (0, t].
+        free = [(1 + parts.atoms.get(ZERO, 0) - x.expr) ** self.cut_count for x in parts.running() or ()]
+        cells = [
+            Piece(x.low, x.high, survival) for x, survival in zip(parts.running() or (), free, strict=True)
+        ]
+        return Parts(pieces=tuple(cells)).expect(p * u ** (p - 1))
+
+    def _require_density(self) -> None:
+        if not self.smoothing:
+            raise SpectralError(
+                f"the numeric solver cannot take several cuts from {self.law}, which mixes atoms with a density; "
+                "polynomial roots still work"
+            )
+
+    def _first(self, side: int, resolution: Resolution) -> Profile:
+        """The density K · f · (1 - F)^(K-1) of the first or last piece's width."""
+        one = self.law.profile(resolution)
+        f, roughness = one if side > 0 else one.mirrored()
+        index, count = {segment.low: i for i, segment in enumerate(f.segments)}, self.cut_count
+
+        def sample(segment: Segment, *offsets: Array) -> Array:
+            survival = (1 - f.primitive_on(index[segment.low], *offsets)).clip(0, 1)
+            return count * f.smooth_factor(index[segment.low], *offsets) * survival ** (count - 1)
+
+        return Profile(tabulate(f.segments, pointwise(sample, resolution.order), resolution), roughness)
+
+    def _inner(self, f: Panels) -> Inner:
+        count, parts = self.cut_count, self.law.parts
+
+        def log_density(a: Array, w: Array, rest: Array) -> Array:
+            ends = [(a, np.logaddexp(w, rest)), (np.logaddexp(a, w), rest)]
+            total = np.full_like(a, math.log(count * (count - 1)))
+            for logs in ends:
+                weight, factor = f.factored(np.exp(logs[0]), logs)
+                total += weight + np.log(factor.clip(min=1e-300))
+            if count > 2:
+                low, high = (f.primitive(np.exp(logs[0]), logs) for logs in ends)
+                total += (count - 2) * np.log((1 - high + low).clip(min=1e-300))
+            return total
+
+        degree = (
+            None if self._cdf is None else count * (max(len(p.coefficients or ()) for p in self._cdf) - 1) - 2
+        )
+        breaks = tuple(sorted({real(position) for position, _ in inside(parts.roughness)}))
+        mean = f.integral(lambda x: x)
+        return Inner(
+            log_density, degree, breaks, math.sqrt(f.integral(lambda x: (x - mean) ** 2) * 4 / count)
+        )
+
+    def layout(self, resolution: Resolution) -> Layout:
+        if self.atomic:
+            return super().layout(resolution)
+        self._require_density()
+        inner = self._inner(self.law.profile(resolution).table)
+        return Layout(first=self._first(1, resolution), last=self._first(-1, resolution), inner=inner)
+
+    def mean_given_root(self) -> sympy.Expr:
+        # The piece reaches a point x when no cut falls between x and the root.
+        if self._cdf is None:
+            x, here = sympy.Symbol("x"), self.law.cdf_expr()
+            return sympy.Integral((1 - sympy.Abs(here - here.xreplace({u: x}))) ** self.cuts, (x, 0, 1))
+        level = sympy.Dummy()
+
+        def reach(piece: Piece, sign: int) -> Piece:
+            terms = sympy.Poly((1 - sign * (level - piece.expr)) ** self.cuts, u).all_coeffs()[::-1]
+            return integrals.running(Piece(piece.low, piece.high, expression(terms)))  # type: ignore[return-value]
+
+        before, after = ([reach(piece, sign) for piece in self._cdf] for sign in (1, -1))
+        totals = [[p.expr.xreplace({u: p.high}) for p in side] for side in (before, after)]
+        found = []
+        for i, piece in enumerate(self._cdf):
+            value = sympy.Add(*totals[0][:i], before[i].expr, -after[i].expr, *totals[1][i:])
+            found.append(Piece(piece.low, piece.high, sympy.expand(value.xreplace({level: piece.expr}))))
+        return pieces.piecewise(found)
+
+    def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        x, rest = (draws.reshape(self.cut_count, size) for draws in self.law.draw(self.cut_count * size, rng))
+        return np.sort(x, axis=0), np.sort(rest, axis=0)[::-1]

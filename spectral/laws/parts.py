@@ -1,0 +1,224 @@
+"""A measure on [0, 1], taken apart into atoms, a density and singular components."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import sympy
+from flint import arb
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.numbers import real
+from spectral.calculus import integrals, pieces, quadrature, tables
+from spectral.calculus.mesh import FINE, Array, logit_offsets
+from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.roughness import Roughness, roughness
+from spectral.errors import SpectralError
+
+Cloud = tuple[Array, Array]
+"""Many small atoms in floats: their logits, and the logarithms of their masses."""
+
+FEW_ATOMS = 80
+"""Up to this many atoms are followed one by one; more are handled as a cloud."""
+
+
+class Singular(Protocol):
+    """A law with neither atoms nor a density."""
+
+    def cloud(self) -> Cloud: ...
+    def cumulative(self, x: Array) -> Array: ...
+    def mirrored(self) -> "Singular": ...
+    def end_exponent(self, side: int) -> sympy.Expr:
+        """The s for which the mass within v of the end is of order v^(s+1)."""
+
+
+def merged(pairs: Iterable[tuple[object, sympy.Expr]]) -> dict:
+    """Sum the weights of equal keys, and drop those that come to zero."""
+    groups = defaultdict(list)
+    for key, weight in pairs:
+        groups[key].append(weight)
+    totals = {key: group[0] if len(group) == 1 else sympy.Add(*group) for key, group in groups.items()}
+    return {key: total for key, total in totals.items() if total != 0}
+
+
+def total(scalars: Iterable[Scalar]) -> Scalar:
+    terms = list(scalars)
+    exact = sympy.Add(*(x for x in terms if not isinstance(x, Estimate)))
+    return balls.combine(
+        lambda *xs: sum(xs[1:], xs[0]), exact, *(x for x in terms if isinstance(x, Estimate))
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """``pieces`` tile [0, 1], or are empty when there is no density."""
+
+    atoms: Mapping[sympy.Expr, sympy.Expr] = field(default_factory=dict)
+    pieces: tuple[Piece, ...] = ()
+    singular: Mapping[Singular, sympy.Expr] = field(default_factory=dict)
+
+    @classmethod
+    def mix(cls, components: Sequence[tuple["Parts", sympy.Expr]]) -> "Parts":
+        return cls(
+            merged((x, p * weight) for part, weight in components for x, p in part.atoms.items()),
+            pieces.add(*([piece.times(weight) for piece in part.pieces] for part, weight in components)),
+            merged((law, p * weight) for part, weight in components for law, p in part.singular.items()),
+        )
+
+    def mirrored(self) -> "Parts":
+        return Parts(
+            {1 - x: p for x, p in self.atoms.items()},
+            tuple(piece.mirrored() for piece in reversed(self.pieces)),
+            {law.mirrored(): p for law, p in self.singular.items()},
+        )
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """True only with a proof that the measure is unchanged by u ↦ 1 - u."""
+        other = self.mirrored()
+        if (self.atoms, self.singular) != (other.atoms, other.singular):
+            return False
+        return all(map(_same, self.pieces, other.pieces))
+
+    @cached_property
+    def symbolic(self) -> bool:
+        weights = [*self.atoms, *self.atoms.values(), *self.singular.values()]
+        return any(x.free_symbols for x in weights) or any(piece.symbolic for piece in self.pieces)
+
+    def require_numbers(self) -> None:
+        if self.symbolic:
+            raise SpectralError(
+                "with a root that is not a polynomial, the laws need numbers in place of symbols"
+            )
+
+    @property
+    def has_density(self) -> bool:
+        """Whether the density is all there is."""
+        return not (self.atoms or self.singular)
+
+    @cached_property
+    def mass_without_density(self) -> sympy.Expr:
+        return sympy.Add(*self.atoms.values(), *self.singular.values())
+
+    @cached_property
+    def roughness(self) -> Roughness:
+        """Of the density."""
+        self.require_numbers()
+        return roughness(self.pieces)
+
+    @cached_property
+    def float_atoms(self) -> tuple[Array, Array]:
+        """Positions in increasing order, and their masses."""
+        table = np.array(sorted((real(x), real(p)) for x, p in self.atoms.items())).reshape(-1, 2)
+        return table[:, 0], table[:, 1]
+
+    def cloud(self) -> Cloud:
+        """The singular components, and the atoms inside (0, 1) when they are not few."""
+        found = [
+            (z, mass + math.log(real(p))) for law, p in self.singular.items() for z, mass in [law.cloud()]
+        ]
+        if len(self.atoms) > FEW_ATOMS:
+            x, p = self.float_atoms
+            x, p = x[(x > 0) & (x < 1)], p[(x > 0) & (x < 1)]
+            found.append((np.log(x) - np.log1p(-x), np.log(p)))
+        logits, masses = (np.concatenate([pair[i] for pair in found] or [[]]) for i in (0, 1))
+        return logits, masses
+
+    def few_atoms(self) -> Mapping[sympy.Expr, sympy.Expr]:
+        """The atoms that ``cloud`` leaves out."""
+        return (
+            self.atoms
+            if len(self.atoms) <= FEW_ATOMS
+            else {x: self.atoms[x] for x in (ZERO, ONE) if x in self.atoms}
+        )
+
+    def expect(self, weight: sympy.Expr, low: sympy.Expr = ZERO, high: sympy.Expr = ONE) -> Scalar:
+        """∫ weight(u) over (low, high], and over 0 too when low is 0. The weight must be smooth inside."""
+        whole = (low, high) == (0, 1)
+        atoms = {
+            x: p
+            for x, p in self.atoms.items()
+            if whole or ((low == 0 or balls.compare(x, low) == 1) and balls.compare(x, high) != 1)
+        }
+        terms: list[Scalar] = []
+        if len(atoms) <= FEW_ATOMS or weight.free_symbols - {u} or weight.is_polynomial(u):
+            terms += [p * _at(weight, x) for x, p in atoms.items()]
+        else:
+            with balls.precision(128):
+                f = balls.ball_function(weight)
+                terms.append(
+                    balls.to_estimate(sum(balls.ball(p) * f(balls.ball(x)) for x, p in atoms.items()), 108)
+                )
+        if own := [
+            piece.times(weight)
+            for piece in (self.pieces if whole else pieces.between(self.pieces, low, high))
+        ]:
+            terms.append(self._in_floats(own) if any(p.opaque for p in own) else quadrature.integrate(own))
+        for law, p in self.singular.items():
+            logits, masses = law.cloud()
+            x = np.exp(logit_offsets(logits)[0])
+            inside = (real(low) <= x) & (x <= real(high)) & (masses > -60)
+            value = tables.values([Piece(ZERO, ONE, weight)], x[inside]) @ np.exp(masses[inside])
+            terms.append(Estimate(real(p) * value, 1e-8 if whole else 1e-3))
+        return total(terms)
+
+    @staticmethod
+    def _in_floats(own: Sequence[Piece]) -> Estimate:
+        tiled = pieces.add(own)
+        table = tables.table(tiled, roughness(tiled), FINE, None)
+        return Estimate(table.mass, 1e-12 + 10 * table.defect)
+
+    def running(self, weight: sympy.Expr = ONE) -> tuple[Piece, ...] | None:
+        """∫ weight over [0, u], between the breaks and atoms, if it has a closed form."""
+        if self.singular:
+            return None
+        found, before = [], ZERO
+        for piece in self.pieces:
+            own = piece.times(weight)
+            partial, whole = integrals.running(own), integrals.integral([own])
+            if partial is None or whole is None:
+                return None
+            found.append([partial])
+            found.append([Piece(piece.low, piece.high, before)])
+            before += whole
+        marks = pieces.ordered([ZERO, *self.atoms, ONE])
+        level, steps = ZERO, []
+        for low, high in zip(marks, marks[1:], strict=False):
+            level += self.atoms.get(low, ZERO) * _at(weight, low)
+            steps.append(Piece(low, high, level))
+        return pieces.add(*found, steps)
+
+
+def _at(weight: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
+    """A weight at an atom. Powers are positive here, so 0^p is 0 for a symbol p too."""
+    return integrals.substitute(weight, x).replace(lambda e: e.is_Pow and e.base == 0, lambda _: ZERO)
+
+
+def _same(a: Piece, b: Piece) -> bool:
+    if a.opaque or b.opaque or balls.compare(a.high, b.high) != 0:
+        return False
+    if a.poly is not None and b.poly is not None:
+        return bool(a.poly == b.poly)
+    if a.expr == b.expr:
+        return True
+    if not a.symbolic:
+        with balls.precision(128):
+            x = balls.ball(a.low + (a.high - a.low) * sympy.Rational(37, 101))
+            if not (a.function()(x) - b.function()(x) + arb(0, 1e-30)).contains(0):
+                return False
+    if sympy.count_ops(gap := a.expr - b.expr) > 300:
+        return False
+    # Map the piece onto t > 0, where SymPy may split powers of products.
+    t = sympy.Dummy(positive=True)
+    inner = gap.xreplace({u: (a.low + a.high * t) / (1 + t)})
+    return bool(
+        sympy.expand(gap) == 0
+        or sympy.simplify(gap) == 0
+        or sympy.simplify(sympy.factor(inner, deep=True)) == 0
+    )

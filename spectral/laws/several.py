@@ -1,0 +1,249 @@
+"""Laws that make several cuts at each step: fixed ones, and random widths."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+import sympy
+
+from spectral import limits
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import u
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.fields import Field
+from spectral.arithmetic.numbers import real, require
+from spectral.arithmetic.parser import power
+from spectral.arithmetic.polynomials import require_polynomial
+from spectral.arithmetic.solve import Constants
+from spectral.calculus import integrals, pieces
+from spectral.calculus.mesh import Array, Resolution
+from spectral.calculus.pieces import ZERO
+from spectral.display import brief
+from spectral.errors import SpectralError
+from spectral.laws.cut import Cut, Draws, Table, fixed_between, table_of
+from spectral.laws.discrete import as_list
+from spectral.laws.families import Beta, as_position, as_positive, log_gammas
+from spectral.laws.layout import FixedPiece, Inner, Layout
+from spectral.laws.parts import Parts
+
+
+class Partition(Cut):
+    """The same cuts at every step, in increasing order. It serves as a cut only.
+
+    >>> from spectral import TransferOperator
+    >>> TransferOperator(Partition(["1/3", "2/3"])).eigenvalues(2)
+    [1, 1/3, 1/9]
+    """
+
+    cuts: tuple[sympy.Expr, ...]
+    atomic = True
+
+    def __init__(self, cuts: Iterable[Any]) -> None:
+        marks = tuple(as_position(x, "a cut") for x in as_list(cuts, "the cuts"))
+        if not 1 <= len(marks) <= limits.CUTS:
+            raise SpectralError(f"a partition needs at least one cut, and at most {limits.CUTS:,}")
+        for a, b in pairwise(marks):
+            message = f"the cuts must be sorted in increasing order; got {brief(a)} before {brief(b)}"
+            require(b - a, message, strict=True)
+        super().__init__(cuts=marks)
+
+    @cached_property
+    def fixed_pieces(self) -> Sequence[FixedPiece]:
+        return fixed_between(self.cuts)
+
+    def widest_moment(self, p: sympy.Expr) -> Scalar:
+        return power(max((piece.width for piece in self.fixed_pieces), key=real), p)
+
+    @property
+    def cut_count(self) -> int:
+        return len(self.cuts)
+
+    @property
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        return self.cuts
+
+    def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        both = np.array([[real(c), real(1 - c)] for c in self.cuts])
+        return np.repeat(both[:, :1], size, axis=1), np.repeat(both[:, 1:], size, axis=1)
+
+
+class Dirichlet(Cut):
+    """Pieces whose widths follow the Dirichlet law with these shapes, from left to right. A cut only.
+
+    >>> from spectral import TransferOperator
+    >>> TransferOperator(Dirichlet([1, 2, 3])).eigenvalue(1)
+    10/21
+    """
+
+    shapes: tuple[sympy.Expr, ...]
+
+    def __init__(self, shapes: Iterable[Any]) -> None:
+        given = tuple(as_positive(x, "a Dirichlet shape") for x in as_list(shapes, "the shapes"))
+        if not 2 <= len(given) <= limits.CUTS + 1:
+            raise SpectralError(
+                f"Dirichlet needs a shape for each piece: at least two, for one cut, and at most {limits.CUTS + 1:,}"
+            )
+        super().__init__(shapes=given)
+
+    @cached_property
+    def model(self) -> Cut:
+        if len(self.shapes) == 2:
+            return Beta(*self.shapes)
+        return UniformCuts(sympy.Integer(self.cut_count)) if set(self.shapes) == {1} else self
+
+    @cached_property
+    def total(self) -> sympy.Expr:
+        return sympy.Add(*self.shapes)
+
+    @cached_property
+    def _starts(self) -> list[sympy.Expr]:
+        return list(accumulate(self.shapes[:-1], initial=ZERO))
+
+    def offsets(self, i: int) -> dict[sympy.Expr, sympy.Expr]:
+        """For each shape, Σ (A)_i over the pieces that have it, where A sums the shapes before the piece."""
+        found = dict.fromkeys(self.shapes, ZERO)
+        for start, shape in zip(self._starts, self.shapes, strict=True):
+            found[shape] += integrals.rising(start, i)
+        return found
+
+    def end_law(self, side: int) -> Beta:
+        shape = self.shapes[0 if side > 0 else -1]
+        return Beta(shape, self.total - shape)
+
+    def constants(self, degree: int) -> Constants:
+        return self.shapes
+
+    def _risings(self, field: Field, x: sympy.Expr, n: int) -> list[Any]:
+        start = field(x)
+        return list(accumulate(range(n), lambda product, j: product * (start + j), initial=field(1)))
+
+    def table(self, field: Field, degree: int) -> Table:
+        whole = self._risings(field, self.total, degree + 1)
+        offsets = [{shape: field(x) for shape, x in self.offsets(i).items()} for i in range(degree + 1)]
+        widths = {shape: self._risings(field, shape, degree + 1) for shape in offsets[0]}
+        return table_of(
+            field,
+            [
+                [
+                    sum(x * widths[shape][k + 1] for shape, x in offsets[i].items()) / whole[i + k + 1]
+                    for i in own
+                ]
+                for k in range(degree + 1)
+                for own in [range(degree - k + 1)]
+            ],
+        )
+
+    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        n = max(indices) + 1
+        whole = self._risings(field, self.total, n)
+        widths = [(field(count), self._risings(field, shape, n)) for shape, count in self.offsets(0).items()]
+        return [sum(count * rising[k + 1] for count, rising in widths) / whole[k + 1] for k in indices]
+
+    def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
+        terms = (x * Beta(shape, self.total - shape).power_moment(p) for shape, x in self.offsets(i).items())
+        return sympy.Add(*terms) / integrals.rising(self.total + p, i)
+
+    def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
+        return self.end_law(side).power_moment(p)
+
+    @property
+    def symmetric(self) -> bool:
+        return self.shapes == self.shapes[::-1]
+
+    def _inner(self) -> Inner:
+        shapes = np.array([real(x) for x in self.shapes])
+        before, whole = np.cumsum(shapes) - shapes, shapes.sum()
+        triples = np.column_stack([before, shapes, whole - before - shapes])[1:-1].tolist()
+
+        def log_density(a: Array, w: Array, rest: Array) -> Array:
+            terms = (
+                (x - 1) * a
+                + (y - 1) * w
+                + (z - 1) * rest
+                + math.lgamma(whole)
+                - sum(map(math.lgamma, (x, y, z)))
+                for x, y, z in triples
+            )
+            return np.asarray(np.logaddexp.reduce(list(terms)))
+
+        degree = round(whole) - 3 if all(x.is_Integer for x in self.shapes) else None
+        return Inner(log_density, degree, spread=1 / math.sqrt(whole))
+
+    def layout(self, resolution: Resolution) -> Layout:
+        first, last = (self.end_law(side).profile(resolution) for side in (1, -1))
+        return Layout(first=first, last=last, inner=self._inner())
+
+    def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
+        # Given its width u, a piece starts at (1 - u) times a Beta variable.
+        terms, shares = require_polynomial(cdf), dict.fromkeys(self.offsets(0), ZERO)
+        for i in range(len(terms) - 1):
+            gain = sympy.Add(*(c * math.comb(m, i) * u ** (m - i) for m, c in enumerate(terms) if m > i))
+            for shape, x in self.offsets(i).items():
+                shares[shape] += gain * (1 - u) ** i * x / integrals.rising(self.total - shape, i)
+        laws = ((Beta(shape, self.total - shape), share) for shape, share in shares.items())
+        return Parts(pieces=pieces.add([law.parts.pieces[0].times(share) for law, share in laws]))
+
+    def mean_given_root(self) -> sympy.Expr:
+        def below(shape: sympy.Expr) -> sympy.Expr:
+            rest = self.total + 1 - shape
+            return sympy.Integer(shape == 0) if 0 in (shape, rest) else Beta(shape, rest).cdf_expr()
+
+        # Weighting a piece by its width raises its shape by one.
+        terms = (w * (below(a) - below(a + w + 1)) for a, w in zip(self._starts, self.shapes, strict=True))
+        return sympy.expand_mul(sympy.Add(*terms) / self.total)
+
+    @property
+    def cut_count(self) -> int:
+        return len(self.shapes) - 1
+
+    def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        logs = np.array([log_gammas(real(shape), size, rng) for shape in self.shapes])
+        widths = np.exp(logs - logs.max(axis=0))
+        below, above = np.cumsum(widths, axis=0), np.cumsum(widths[::-1], axis=0)[::-1]
+        return below[:-1] / below[-1], above[1:] / above[0]
+
+
+class UniformCuts(Dirichlet):
+    """Dirichlet(1, …, 1) with its sums in closed form, so that the number of cuts may be a symbol."""
+
+    cuts: sympy.Expr
+    symmetric = True
+
+    def __init__(self, cuts: sympy.Expr) -> None:
+        Cut.__init__(self, cuts=cuts)
+
+    model = property(lambda self: self)
+    total = property(lambda self: self.cuts + 1)
+
+    def __repr__(self) -> str:
+        return f"Multisection({brief(self.cuts)})"
+
+    def offsets(self, i: int) -> dict[sympy.Expr, sympy.Expr]:
+        return {sympy.S.One: integrals.rising(self.cuts, i + 1) / (i + 1) if i else self.total}
+
+    def end_law(self, side: int) -> Beta:
+        return Beta(1, self.cuts)
+
+    def constants(self, degree: int) -> Constants:
+        return [self.cuts]
+
+    def _inner(self) -> Inner:
+        count = self.cut_count
+        scale = math.log(count * (count - 1))
+        return Inner(
+            lambda a, w, rest: scale + (count - 2) * np.logaddexp(a, rest), count - 2, spread=count**-0.5
+        )
+
+    def mean_given_root(self) -> sympy.Expr:
+        return (2 - u**self.total - (1 - u) ** self.total) / self.total
+
+    @property
+    def cut_count(self) -> int:
+        return round(float(balls.estimate(self.cuts)))
+
+    def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        x = np.sort(rng.random((self.cut_count, size)), axis=0)
+        return x, 1 - x
