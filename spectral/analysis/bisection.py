@@ -63,6 +63,10 @@ class Bisection:
     def root(self) -> Law:
         return self._root
 
+    @property
+    def digits(self) -> int | None:
+        return self._digits
+
     def __repr__(self) -> str:
         return f"Bisection({self.cut}, {self.root})"
 
@@ -192,7 +196,11 @@ class Bisection:
         if isinstance(moment, sympy.Expr) and not moment.has(sympy.betainc, sympy.hyper, sympy.Integral):
             slope = sympy.expand(sympy.expand_func(moment.diff(s).xreplace({s: ZERO})), log=False)
             if not slope.has(sympy.nan, sympy.zoo):
-                return self._rounded(sympy.exp(slope))
+                # SymPy would expand exp(p/q · log 2) into integers with p digits.
+                small = not slope.has(sympy.log) or all(max(abs(x.p), x.q) <= 1000 for x in slope.atoms(sympy.Rational))
+                if small or slope.free_symbols:
+                    return self._rounded(sympy.exp(slope, evaluate=small))
+                return balls.combine(lambda x: x.exp(), balls.estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1))
         rates = []
         for stepper in self._numeric.steppers:
             table, atoms = limit_widths(stepper)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from operator import mul
 from typing import Any
 
 import sympy
@@ -144,7 +145,7 @@ class DistanceDecay:
             return self.bound(
                 rate, f"the share of φ_{m} is too small to tell from zero, and no proof says that it is zero"
             )
-        constant = balls.combine(lambda x, y: abs(x) * y, a, self.size(m))
+        constant = balls.combine(mul, balls.absolute(a), self.size(m))
         reason = (
             self.mode_reason(m, skipped) + ", except for parameters that make the constant zero" * symbolic
         )

@@ -128,7 +128,7 @@ class Decay:
         """The claim alone, for math mode; empty when the result is no formula."""
 
         def write(x: Scalar) -> str:
-            return display.latex(sympy.Float(x.decimal(10)) if isinstance(x, Estimate) else x)
+            return display.latex(x.rounded(10) if isinstance(x, Estimate) else x)
 
         name = self.curve.name.replace("ℓ", r"\ell").replace("λ", r"\lambda").replace("E[", r"\mathrm{E}[")
         return self._claim(name, write, (r" \cdot ", r"\sim", r"\le", r"\left({}\right)"))

@@ -235,6 +235,12 @@ def _vanishes(x: sympy.Expr) -> bool:
     return bool(sympy.count_ops(x) < 200 and sympy.simplify(x) == 0)
 
 
+def absolute(x: Scalar) -> Scalar:
+    """|x|, without an ``Abs`` around a number whose sign is known."""
+    found = None if isinstance(x, Estimate) else sign(x)
+    return abs(x) if found is None else found * x
+
+
 def compare(x: Scalar, y: Scalar) -> int | None:
     """The sign of x - y."""
     return sign(combine(lambda a, b: a - b, x, y))

@@ -62,6 +62,11 @@ class Estimate:
             digits = min(digits, int(mpmath.log10(abs(self.value) / self.error)) + 1)
         return _decimal(self.value, max(1, min(digits, most or digits)))
 
+    def rounded(self, most: int | None = None) -> sympy.Float:
+        """``decimal`` as a ``Float`` that prints no further digits."""
+        text = self.decimal(most)
+        return sympy.Float(text, max(1, len(text.partition("e")[0].replace(".", "").lstrip("-0"))))
+
     def __repr__(self) -> str:
         return f"{self.decimal()} ± {_decimal(self.error, 2)}"
 

@@ -20,27 +20,26 @@ from spectral.errors import SpectralError
 _BITS = 80
 
 
-def _value_at_end(piece: Piece, side: int) -> float:
+def _value_at_end(piece: Piece, side: int) -> arb:
     """The limit at an end, where the formula itself may be 0/0 or infinite."""
     f = piece.function(piece.end(side))
-    near, nearer = (f(arb((side, -depth))) for depth in (20_000, 40_000))
-    return float(nearer.mid()) * (np.inf if abs(nearer) > 1.01 * abs(near) else 1)
+    near, nearer = (f(arb((side, -depth))).mid() for depth in (20_000, 40_000))
+    return nearer * arb.pos_inf() if abs(nearer) > 1.01 * abs(near) else nearer
 
 
-def values(pieces: Sequence[Piece], x: Array, *, closed: bool = True) -> Array:
-    """A function at points of [0, 1]. A break belongs to the piece on its left if ``closed``."""
+def values(pieces: Sequence[Piece], x: Array, *, scaled: bool = False) -> Array:
+    """A function at points of [0, 1]; with ``scaled``, divided by its largest value there."""
     ends = [real(piece.low) for piece in pieces] + [1.0]
-    which = np.searchsorted(ends[1:-1], x, side="left" if closed else "right")
-    result = np.empty_like(x)
+    which = np.searchsorted(ends[1:-1], x)
+    result = np.empty(len(x), dtype=object)
     with balls.precision(_BITS):
         for i in np.unique(which).tolist():
             piece, f = pieces[i], pieces[i].function()
             special = {} if piece.poly is not None else {ends[i]: 1, ends[i + 1]: -1}
             result[which == i] = [
-                _value_at_end(piece, special[t]) if t in special else float(f(arb(t)).mid())
-                for t in x[which == i].tolist()
+                _value_at_end(piece, special[t]) if t in special else f(arb(t)).mid() for t in x[which == i].tolist()
             ]
-    return result
+        return (result / max(abs(result)) if scaled else result).astype(float)
 
 
 def table(

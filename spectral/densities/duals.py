@@ -69,7 +69,7 @@ def _against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | Non
             sides = [side for side in (1, -1) if piece.end(side) not in (0, 1) and not by_parts]
             terms += [side * _boundary(piece, side, weight, m) for side in sides]
     found = total(terms)
-    return found if isinstance(found, Estimate) else sympy.expand(found)
+    return found if isinstance(found, Estimate) else sympy.expand(found) if not found.has(sympy.hyper) else found
 
 
 def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[float, float]:

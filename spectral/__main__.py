@@ -1,0 +1,3 @@
+from spectral.cli import main
+
+main()

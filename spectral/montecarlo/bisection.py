@@ -1,0 +1,101 @@
+"""The paper's Algorithm 1, on a user's function."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spectral.arithmetic.numbers import as_count, as_number, real
+from spectral.errors import SpectralError, excerpt
+from spectral.laws import Cut, as_law
+from spectral.laws.distribution import Seed, generator
+from spectral.montecarlo.experiments import UNIFORM
+
+
+@dataclass(frozen=True)
+class Bracketing:
+    """``root`` is the middle of ``bracket``. ``history`` holds every bracket, the first one included."""
+
+    root: float
+    bracket: tuple[float, float]
+    iterations: int
+    converged: bool
+    history: list[tuple[float, float]] = field(repr=False)
+
+
+def _sign(f: Callable[[float], Any], x: float) -> int:
+    value = f(x)
+    try:
+        if value != value:
+            raise SpectralError(f"f({x!r}) is NaN")
+        return bool(value > 0) - bool(value < 0)
+    except TypeError:
+        raise SpectralError(f"f({x!r}) is {excerpt(value)}, which is not a real number") from None
+
+
+def _cuts(cut: Cut, rng: np.random.Generator) -> Iterator[list[tuple[float, float]]]:
+    while True:
+        shares, rests = cut.draw_cuts(64, rng)
+        for row, rest in zip(shares.T.tolist(), rests.T.tolist(), strict=True):
+            yield list(zip(row, rest, strict=True))
+
+
+def _float(x: Any, what: str) -> float:
+    try:
+        return float(x) if isinstance(x, float) and math.isfinite(x) else real(as_number(x, what))
+    except OverflowError:
+        raise SpectralError(f"{what} is too large for a float") from None
+
+
+def bisect(
+    f: Callable[[float], Any],
+    a: float,
+    b: float,
+    *,
+    cut: Any = UNIFORM,
+    tol: float = 1e-12,
+    max_iterations: int = 10_000,
+    rng: Seed = None,
+) -> Bracketing:
+    """Find a change of sign of ``f`` in [a, b] by random bisection.
+
+    It stops with ``converged`` true when the bracket is shorter than ``tol``, holds no float between
+    its ends, or ``f`` is exactly zero at a cut. After ``max_iterations`` it stops with ``converged`` false.
+
+    >>> round(bisect(lambda x: x * x - 2, 0, 2, cut="beta(2,2)", rng=1).root, 9)
+    1.414213562
+    """
+    a, b, tol = _float(a, "the bracket's end"), _float(b, "the bracket's end"), _float(tol, "the tolerance")
+    most = as_count(max_iterations, "max_iterations", 10**12)
+    if not callable(f):
+        raise SpectralError(f"f must be a function, not {excerpt(f)}")
+    if not a < b:
+        raise SpectralError(f"the bracket needs a < b; got [{a}, {b}]")
+    if tol < 0:
+        raise SpectralError(f"the tolerance must be positive, or 0 to go on until floats run out; got {tol}")
+    draws, left, right = _cuts(as_law(cut).model, generator(rng)), _sign(f, a), _sign(f, b)
+    if left * right > 0:
+        raise SpectralError(f"f has no sign change on the bracket: f({a}) and f({b}) have the same sign")
+    if not left * right:
+        a = b = b if left else a
+
+    def converged() -> bool:
+        return b - a < tol or math.nextafter(a, b) == b
+
+    history = [(a, b)]
+    while not converged() and len(history) <= most:
+        low, high = history[-1]
+        for share, rest in next(draws):
+            if not (share and rest):
+                continue
+            half = high / 2 - low / 2  # The whole length could overflow.
+            c = low + share * half * 2 if share < rest else high - rest * half * 2
+            c = min(max(c, math.nextafter(low, high), a), math.nextafter(high, low))
+            sign = _sign(f, c)
+            a, b = (c, b) if sign == left else (a, c) if sign else (c, c)
+            if sign != left:
+                break
+        history.append((a, b))
+    return Bracketing(a if a == b else a / 2 + b / 2, (a, b), len(history) - 1, converged(), history)

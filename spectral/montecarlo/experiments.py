@@ -1,0 +1,197 @@
+"""The paper's experiments. All take ``runs``, a seed ``rng``, and a number of threads ``workers``."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from spectral import limits
+from spectral.arithmetic import balls
+from spectral.arithmetic.numbers import as_count, as_tolerance, real
+from spectral.calculus.mesh import Array
+from spectral.errors import SpectralError
+from spectral.laws.distribution import Seed
+from spectral.laws.families import Uniform
+from spectral.montecarlo.intervals import Interval, Result, Z, means, share
+from spectral.montecarlo.process import Runs, Simulation
+
+UNIFORM = Uniform()
+_MOST_ITERATIONS = 10 * limits.STEPS
+
+
+def as_steps(steps: Any, least: int = 1, limit: int = limits.STEPS) -> int:
+    return as_count(steps, "the number of steps", limit, least)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Factors(Result):
+    pooled: Interval
+    """The mean over all steps."""
+
+
+def factors(
+    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+) -> Factors:
+    """Estimate E[ℓ_n] for n = 1..steps. ``pooled`` is the mean over all steps, as in the paper's tables.
+
+    >>> found = factors("uniform", runs=100_000, steps=3, rng=1)
+    >>> round(found.pooled, 2)
+    0.67
+    """
+    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps)
+
+    def columns(chunk: Runs) -> Iterator[Array]:
+        total = np.zeros_like(chunk.r)
+        for _ in range(steps):
+            total += (factor := chunk.step())
+            yield factor
+        yield total / steps
+
+    found = means(simulation, columns, steps + 1, simulation.bits_for(steps))
+    return Factors(found[0][:-1], found[1][:-1], found[2][:-1], Interval(*(x[-1] for x in found)))
+
+
+def lengths(
+    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+) -> Result:
+    """Estimate E[L_n] for n = 1..steps. Rare long brackets carry this mean, so late steps need many runs."""
+    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps)
+
+    def columns(chunk: Runs) -> Iterator[Array]:
+        length = np.ones_like(chunk.r)
+        for _ in range(steps):
+            yield (length := length * chunk.step())
+
+    return Result(*means(simulation, columns, steps, simulation.bits_for(steps)))
+
+
+def correlation(
+    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+) -> Result:
+    """Estimate corr(ℓ_i, ℓ_j), with NaN for a constant factor. The interval is a jackknife over groups of runs."""
+    from scipy import special
+
+    simulation = Simulation(cut, root, runs, rng, workers, least=4)
+    steps = as_steps(steps, limit=limits.CORRELATION_STEPS)
+    groups = min(simulation.runs, 100 if steps <= 100 else 16)
+
+    def work(chunk: Runs) -> Array:
+        data = np.array([np.ones_like(chunk.r), *(chunk.step() - 0.5 for _ in range(steps))])
+        return np.array([block @ block.T for block in np.array_split(data, groups, axis=1)])
+
+    def correlations(sums: Array) -> Array:
+        moments = sums / sums[..., :1, :1]
+        covariance = moments[..., 1:, 1:] - moments[..., 1:, :1] * moments[..., :1, 1:]
+        variance = np.diagonal(covariance, axis1=-2, axis2=-1)
+        spread = np.sqrt(np.where(variance > 1e-13, variance, np.nan))
+        return np.asarray(covariance / spread[..., None] / spread[..., None, :]).clip(-1, 1)
+
+    sums: Any = sum(simulation.map(work, simulation.bits_for(steps), largest=2**21 // steps))
+    estimate = correlations(sums.sum(axis=0))
+    np.fill_diagonal(estimate, np.diagonal(estimate).round())
+    centre, others = (np.arctanh(x * (1 - 1e-15)) for x in (estimate, correlations(sums.sum(axis=0) - sums)))
+    radius = special.stdtrit(groups - 1, 0.975) * np.sqrt((groups - 1) * others.var(axis=0))
+    radius = np.where(np.isnan(radius), np.inf, radius)
+    return Result(estimate, np.minimum(np.tanh(centre - radius), estimate), np.maximum(np.tanh(centre + radius), estimate))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Distances(Result):
+    noise_floor: float
+    """What the estimate is on average for an exactly uniform root."""
+    fitted_rate: float
+    """From a least-squares line through the logarithms that are above three noise floors; else NaN."""
+    first_step = 0
+
+
+def distances(
+    cut: Any,
+    root: Any = UNIFORM,
+    *,
+    runs: int,
+    steps: int,
+    bins: int = 100,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Distances:
+    """Estimate d_n for n = 0..steps from histograms.
+
+    The interval is for the distance of the binned law, which is below d_n where the density is singular.
+    """
+    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=0)
+    bins = as_count(bins, "the number of bins", min(limits.BINS, limits.ARRAY // (20 * steps + 20)), least=2)
+
+    def work(chunk: Runs) -> np.ndarray:
+        counts = np.empty((steps + 1, bins), dtype=np.int64)
+        for n in range(steps + 1):
+            if n:
+                chunk.step()
+            counts[n] = np.bincount((chunk.r * (bins * (1 - 2.0**-52))).astype(np.intp), minlength=bins)
+        return counts
+
+    shares = np.asarray(sum(simulation.map(work, simulation.bits_for(steps)))) / simulation.runs
+    excess, noise = shares - 1 / bins, math.sqrt((bins - 1) / simulation.runs) / bins
+    estimate, floor = np.abs(excess).sum(axis=1), math.sqrt(2 / math.pi) * noise * bins
+    radius = Z * np.sqrt((1 - (np.sign(excess) * shares).sum(axis=1) ** 2).clip(min=0) / simulation.runs)
+    bias = floor * (np.abs(excess) < 2 * noise).mean(axis=1)  # Noise only ever adds to a bin that is near level.
+    clear = np.flatnonzero(np.logical_and.accumulate(estimate > 3 * floor))
+    clear = clear[1:] if len(clear) > 2 else clear
+    rate = math.exp(np.polyfit(clear, np.log(estimate[clear]), 1)[0]) if len(clear) > 1 else math.nan
+    return Distances(estimate, (estimate - radius - bias).clip(min=0), (estimate + radius).clip(max=2), floor, rate)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class IterationCounts(Result):
+    range: tuple[int, int]
+    """The least and the greatest count."""
+    lucky: Interval
+    """The share of runs that were no slower than the midpoint."""
+
+
+def iterations(
+    cut: Any, root: Any = UNIFORM, *, runs: int, tol: Any, rng: Seed = None, workers: int | None = None
+) -> IterationCounts:
+    """Estimate E[N], where N is the first n with L_n < tol. The tolerance may be far below 1e-308."""
+    simulation, tol = Simulation(cut, root, runs, rng, workers), as_tolerance(tol)
+    if simulation.cut.inert and balls.compare(tol, sympy.S.One) != 1:
+        raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
+    # A length equal to the tolerance is not below it, and rounding must not make it so.
+    barrier = real(sympy.log(tol, evaluate=False)) * (1 + 2e-13) if tol != 1 else 0.0
+    midpoint, tallies = max(0, math.floor(-barrier / math.log(2)) + 1), list[tuple[float, ...]]()
+
+    def columns(chunk: Runs) -> Iterator[Array]:
+        counts, active = np.zeros_like(chunk.r), np.arange(len(chunk.r) * (barrier <= 0))
+        log_length = np.zeros_like(chunk.r)
+        for n in range(1, _MOST_ITERATIONS):
+            if not len(active):
+                break
+            with np.errstate(divide="ignore"):
+                log_length += np.log(chunk.step())
+            if not (going := log_length >= barrier).all():
+                counts[active[~going]] = n
+                active, log_length = active[going], log_length[going]
+                chunk.keep(going)
+        else:
+            raise SpectralError(f"a run has not reached the tolerance after {_MOST_ITERATIONS:,} steps")
+        tallies.append((counts.min(), counts.max(), (counts <= midpoint).sum()))
+        yield counts
+
+    mean, low, high = (float(x[0]) for x in means(simulation, columns, 1, 128 + 2 * midpoint))
+    fewest, most, lucky = np.array(tallies).T
+    return IterationCounts(mean, low, high, (int(fewest.min()), int(most.max())), share(int(lucky.sum()), simulation.runs))
+
+
+def roots(cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None) -> Array:
+    """The root's relative position after ``steps`` steps, one value for each run."""
+    simulation, steps = Simulation(cut, root, runs, rng, workers, least=1), as_steps(steps, least=0)
+    as_count(runs, "the number of runs", limits.ARRAY)
+
+    def work(chunk: Runs) -> Array:
+        for _ in range(steps):
+            chunk.step()
+        return chunk.r
+
+    return np.concatenate(list(simulation.map(work, simulation.bits_for(steps))))

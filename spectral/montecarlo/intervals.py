@@ -1,0 +1,124 @@
+"""Estimates with 95% intervals. Whole runs are resampled, since the steps of one run are not independent."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectral import display
+from spectral.calculus.mesh import Array
+from spectral.montecarlo.process import Runs, Simulation
+
+Z = 1.959963984540054
+"""The normal quantile of a 95% interval."""
+
+_BOOTSTRAP_RUNS = 5000
+"""Above this many runs a normal interval is as good, and needs no memory."""
+_BOOTSTRAP_CELLS = 2 * 10**6
+
+Columns = Callable[[Runs], Iterable[Array]]
+"""Simulates a chunk, and yields quantities that have one value for each run."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """An estimate and its 95% interval, as floats or as arrays."""
+
+    estimate: Any
+    low: Any
+    high: Any
+    first_step = 1
+
+    def __repr__(self) -> str:
+        name, write = type(self).__name__, lambda x: np.array2string(np.asarray(x), precision=4, threshold=6, edgeitems=2)
+        if np.ndim(self.estimate):
+            return f"{name}(estimate={' '.join(write(self.estimate).split())})"
+        return f"{name}({self.estimate:.6g}, 95% in [{self.low:.6g}, {self.high:.6g}])"
+
+    def _repr_html_(self) -> str:
+        if np.ndim(self.estimate) == 2:
+            header = [str(j + 1) for j in range(len(self.estimate))]
+            return display.Table(header, self.estimate.round(3).tolist()).html()
+        rows = np.column_stack([self.estimate, self.low, self.high]).tolist()
+        if not np.ndim(self.estimate):
+            return display.Table(["estimate", "low", "high"], rows).html()
+        return display.Table(["n", "estimate", "low", "high"], [[n, *r] for n, r in enumerate(rows, self.first_step)]).html()
+
+
+class Interval(float):
+    """A float that also has ``estimate``, ``low`` and ``high``."""
+
+    low: float
+    high: float
+
+    def __new__(cls, estimate: float, low: float = np.nan, high: float = np.nan) -> "Interval":
+        number = super().__new__(cls, estimate)
+        number.low, number.high = float(low), float(high)
+        return number
+
+    @property
+    def estimate(self) -> float:
+        return float(self)
+
+    def __repr__(self) -> str:
+        return f"{self.estimate:.6g} (95% in [{self.low:.6g}, {self.high:.6g}])"
+
+
+class Summary(NamedTuple):
+    runs: int
+    mean: Array
+    spread: Array
+    """The square root of the sum of squared deviations. The sum itself would underflow for short brackets."""
+
+    @classmethod
+    def of(cls, columns: Iterable[Array]) -> "Summary":
+        found = []
+        for x in columns:
+            mean = x.mean()
+            scale = abs(mean) or 1.0
+            found.append((mean, scale * np.sqrt(np.square((x - mean) / scale).sum())))
+        return cls(len(x), *np.array(found).T)
+
+    def merged(self, other: "Summary") -> "Summary":
+        runs, shift = self.runs + other.runs, other.mean - self.mean
+        between = shift * np.sqrt(self.runs * other.runs / runs)
+        return Summary(runs, self.mean + shift * (other.runs / runs), np.hypot(np.hypot(self.spread, other.spread), between))
+
+    @property
+    def standard_error(self) -> Array:
+        return np.asarray(self.spread / np.sqrt(self.runs * (self.runs - 1.0)))
+
+
+def _bootstrap(data: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    from scipy import stats
+
+    def mean(chosen: np.ndarray, axis: int = -1) -> Array:
+        counts = [np.bincount(row, minlength=data.shape[1]) for row in np.atleast_2d(chosen)]
+        return np.asarray(data @ np.transpose(counts) / data.shape[1]).reshape(len(data), *chosen.shape[:-1])
+
+    runs = (np.arange(data.shape[1]),)
+    with np.errstate(all="ignore"):
+        found = stats.bootstrap(runs, mean, n_resamples=1999, batch=200, method="percentile", rng=rng)
+    return found.confidence_interval.low, found.confidence_interval.high
+
+
+def means(simulation: Simulation, columns: Columns, count: int, bits: int) -> tuple[Array, Array, Array]:
+    """The mean of each of ``count`` columns, and the two ends of its interval."""
+    if simulation.runs <= _BOOTSTRAP_RUNS and max(simulation.runs, 2000) * count <= _BOOTSTRAP_CELLS:
+        data = np.hstack(list(simulation.map(lambda runs: np.array(list(columns(runs))), bits)))
+        mean, (low, high) = data.mean(axis=1), _bootstrap(data, simulation.stream(0))
+    else:
+        summary = reduce(Summary.merged, simulation.map(lambda runs: Summary.of(columns(runs)), bits))
+        mean, radius = summary.mean, Z * summary.standard_error
+        low, high = np.maximum(mean - radius, 0), mean + radius
+    # The margin covers rounding when every run gives the same value.
+    return mean, np.minimum(low, mean) * (1 - 1e-13), np.maximum(high, mean) * (1 + 1e-13)
+
+
+def share(count: int, runs: int) -> Interval:
+    """With Wilson's interval."""
+    from scipy import stats
+
+    return Interval(count / runs, *stats.binomtest(count, runs).proportion_ci(method="wilson"))

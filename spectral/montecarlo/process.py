@@ -1,0 +1,157 @@
+"""The rescaled process (the paper's Algorithm 2), for many runs at once. It takes only samples from the laws.
+
+A root is held as the pair (r, 1 - r), and so is a cut. A position next to either end then keeps all its
+digits, and r - c = r·(1 - c) - c·(1 - r) is accurate at both.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from flint import fmpq
+
+from spectral import limits
+from spectral.arithmetic.numbers import as_count, fraction, real
+from spectral.calculus.mesh import Array
+from spectral.laws import as_law, as_single_law
+from spectral.laws.distribution import Seed, generator
+from spectral.progress import track
+
+T = TypeVar("T")
+
+CHUNK = 2**15
+"""Runs in a chunk. Smaller chunks lose time to the interpreter's lock, and larger ones leave the cache."""
+
+
+class _Stopped(Exception):
+    """The caller has gone, so a chunk that is under way is abandoned."""
+
+
+class Simulation:
+    """A cut, a root, and how the runs are shared out. Each chunk has its own seed, whatever the thread."""
+
+    def __init__(self, cut: Any, root: Any, runs: Any, rng: Seed, workers: Any, least: int = 2) -> None:
+        self.cut, self.root = as_law(cut).model, as_single_law(root)
+        self.runs = as_count(runs, "the number of runs", limits.RUNS, least)
+        self.workers = (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
+        self._entropy = generator(rng).integers(2**63, size=4).tolist()
+        self.stopped = threading.Event()
+        # A first draw raises any refusal here, and builds the laws' tables before threads share them.
+        self.cut.draw_cuts(1, self.stream(0))
+        self.root.draw(1, self.stream(0))
+        self.atoms = sorted(map(fraction, self.cut.cut_atoms))
+        self.float_atoms = np.array([real(x) for x in self.atoms])
+
+    def stream(self, key: int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self._entropy, spawn_key=(key,))))
+
+    def bits_for(self, steps: int) -> int:
+        """Binary digits of the root that this many steps can use up."""
+        ends = np.unique([0, *self.float_atoms, 1])
+        return 64 + int(steps * -np.log2(np.diff(ends).min()))
+
+    def map(self, work: Callable[["Runs"], T], bits: int, largest: int = CHUNK) -> Iterator[T]:
+        """The results of the chunks, in order. Only a few are held at a time."""
+        size = max(64, min(largest, 4 * CHUNK // (3 + self.cut.cut_count)))
+        starts = range(0, self.runs, size)
+
+        def chunk(start: int) -> T:
+            return work(Runs(self, min(size, self.runs - start), self.stream(1 + start // size), bits))
+
+        pending: deque[Future[T]] = deque()
+        with ThreadPoolExecutor(self.workers) as pool:
+            try:
+                for start in track(starts, "simulating", len(starts)):
+                    pending.append(pool.submit(chunk, start))
+                    if len(pending) > 2 * self.workers:
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending[0].result()
+                    pending.popleft()
+            finally:
+                if pending:
+                    self.stopped.set()
+
+
+class Runs:
+    """One chunk. Under a cut with atoms, a root that is no sample of a density is also followed exactly."""
+
+    def __init__(self, simulation: Simulation, size: int, rng: np.random.Generator, bits: int) -> None:
+        self.simulation, self.rng = simulation, rng
+        self.values: list[fmpq] = []
+        if simulation.atoms:
+            (self.r, self.rest), self.index, self.values = simulation.root.draw_exact(size, rng, bits)
+        else:
+            self.r, self.rest = simulation.root.draw(size, rng)
+
+    def keep(self, which: np.ndarray) -> None:
+        self.r, self.rest = self.r[which], self.rest[which]
+        if self.values:
+            self.index = self.index[which]
+
+    def step(self) -> Array:
+        """Cut once, keep the piece with the root and rescale it. Returns the factors ℓ."""
+        if self.simulation.stopped.is_set():
+            raise _Stopped
+        r, rest = self.r, self.rest
+        cuts, rests = self.simulation.cut.draw_cuts(len(r), self.rng)
+        below, above, sides = r, rest, []  # The distances from the root to the two ends of its piece.
+        for c, other in zip(cuts, rests, strict=True):
+            gap = r * other
+            gap -= c * rest
+            right = gap > 0  # A root equal to a cut goes left, unless that piece is empty.
+            right |= c == 0
+            # Adding 2 to a distance takes it out of the minimum, which is faster than a branch.
+            away = right * 2.0
+            to_cut = away - gap
+            above = np.minimum(above, to_cut, out=to_cut)
+            gap += np.subtract(2.0, away, out=away)
+            below = np.minimum(below, gap, out=gap)
+            sides.append(right)
+        width = below + above
+        self.r, self.rest = np.divide(below, width, out=below), np.divide(above, width, out=above)
+        if not self.simulation.atoms:
+            return width
+        self._refresh(np.minimum(r, rest) / width)
+        if self.values:
+            self._follow(cuts)
+        return _exact_widths(cuts, rests, np.array(sides))
+
+    def _refresh(self, lost: Array) -> None:
+        """Fixed cuts use up the root's bits without bringing new ones, so fill in those that were shifted up."""
+        noise = (self.rng.random(len(lost)) - 0.5) * lost * 2.0**-51
+        # A root that rounding put exactly on an end is reflected back inside. One that began there has no noise.
+        self.r, self.rest = np.abs(self.r + noise).clip(max=1), np.abs(self.rest - noise).clip(max=1)
+
+    def _follow(self, cuts: Array) -> None:
+        atoms, floats = self.simulation.atoms, self.simulation.float_atoms
+        which = np.searchsorted(floats, cuts).clip(max=len(floats) - 1)
+        followed = np.flatnonzero((self.index >= 0) & (floats[which] == cuts).all(axis=0))
+        case = self.index[followed]
+        for row in which[:, followed]:
+            _, first, case = np.unique(case * len(floats) + row, return_index=True, return_inverse=True)
+        places: dict[fmpq, int] = {}
+        moved = [
+            places.setdefault(_moved(self.values[self.index[run]], [atoms[j] for j in which[:, run]]), len(places))
+            for run in followed[first]
+        ]
+        self.values, self.index = list(places), np.full_like(self.index, -1)
+        self.index[followed] = now = np.array(moved, dtype=int)[case]
+        self.r[followed] = np.array([real(x) for x in self.values])[now]
+        self.rest[followed] = np.array([real(1 - x) for x in self.values])[now]
+
+
+def _moved(r: fmpq, cuts: Sequence[fmpq]) -> fmpq:
+    low = max((c for c in cuts if c < r), default=fmpq(0))
+    high = min((c for c in cuts if c >= r and c > 0), default=fmpq(1))
+    return (r - low) / (high - low)
+
+
+def _exact_widths(cuts: Array, rests: Array, right: np.ndarray) -> Array:
+    """From the cuts alone, so that a fixed piece has the same width in every run."""
+    low, high = np.where(right, cuts, 0).max(axis=0), np.where(right, 1, cuts).min(axis=0)
+    return np.where(high < 1, high - low, np.where(right, rests, 1).min(axis=0) - np.where(right, 0, rests).max(axis=0))

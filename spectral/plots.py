@@ -1,0 +1,193 @@
+"""Matplotlib plots. Each takes ``ax=`` and returns the axes that it drew on.
+
+Where a plot takes ``cut``, that is a law or a ``TransferOperator``.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spectral.analysis.bisection import Bisection
+from spectral.analysis.operator import TransferOperator
+from spectral.arithmetic import balls, polynomials
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.numbers import as_count
+from spectral.calculus import tables
+from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.errors import SpectralError
+from spectral.laws import as_law, as_single_law
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["cdfs", "correlation", "decay", "densities", "eigenpolynomials", "lengths", "qq", "spectrum", "validation"]
+
+_GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2
+_GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
+_MOST_CURVES = 8
+
+
+def _operator(cut: Any) -> TransferOperator:
+    return cut if isinstance(cut, TransferOperator) else TransferOperator(cut)
+
+
+def _axes(ax: "Axes | None", title: str, x: str, y: str, *, whole: bool = False) -> "Axes":
+    from matplotlib.ticker import MaxNLocator
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set_title(title if len(title) < 70 else title[:69] + "…", parse_math=False, fontsize="medium")
+    ax.set(xlabel=x, ylabel=y)
+    if whole:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def _floats(values: Sequence[Scalar]) -> list[float]:
+    """Zeros, and values too small for a float, are left out of a logarithmic plot."""
+    return [float(balls.estimate(x, 15)) or math.nan for x in values]
+
+
+def _spread(last: int, first: int = 0) -> list[int]:
+    """All indices if they are few, and otherwise a geometric selection."""
+    if last - first < _MOST_CURVES:
+        return list(range(first, last + 1))
+    return sorted({first, *np.geomspace(1, last, _MOST_CURVES - 1).round().astype(int).tolist()})
+
+
+def spectrum(cut: Any, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
+    """λ_k against k, on a logarithmic scale."""
+    operator = _operator(cut)
+    values = _floats(operator.eigenvalues(degree))
+    ax = _axes(ax, f"Eigenvalues for the cut {operator.cut}", "$k$", r"$\lambda_k$", whole=True)
+    ax.semilogy(values, "o-", markersize=4, linewidth=1, label=str(operator.cut))
+    return ax
+
+
+def eigenpolynomials(cut: Any, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
+    """φ_1, …, φ_degree, each divided by its largest value."""
+    operator = _operator(cut)
+    indices = _spread(as_count(degree, "the degree", 1000), first=min(1, degree))
+    curves = [tables.values([Piece(ZERO, ONE, polynomials.formula(operator.eigenpolynomial(m)))], _GRID, scaled=True) for m in indices]
+    ax = _axes(ax, f"Eigenpolynomials for the cut {operator.cut}", "$u$", r"$\varphi_m(u)\,/\,\max|\varphi_m|$")
+    ax.axhline(0, **_GUIDE)
+    for m, values in zip(indices, curves, strict=True):
+        ax.plot(_GRID, values, label=f"$m = {m}$")
+    ax.legend(ncols=2, fontsize="small")
+    return ax
+
+
+def _iterates(cut: Any, root: Any, steps: int | Sequence[int], ax: "Axes | None", density: bool) -> "Axes":
+    from matplotlib import colormaps
+
+    operator, law, curves = _operator(cut), as_single_law(root), {}
+    for n in list(steps) if np.ndim(steps) else _spread(as_count(steps, "the number of steps", 10**6)):  # type: ignore[arg-type]
+        if n or not density or law.parts.has_density:
+            iterate = operator.iterate(law, n)
+            curves[n] = iterate.pdf(_GRID) if density else iterate.cdf(_GRID)
+    if not curves:
+        raise SpectralError(f"{law} has no density at step 0; ask for more steps")
+    ax = _axes(ax, f"Root {law}, cut {operator.cut}", "$u$", "$g_n(u)$" if density else "$G_n(u)$")
+    ax.plot([0, 1], [1 if density else 0, 1], **_GUIDE)
+    for (n, values), shade in zip(curves.items(), np.linspace(0, 0.85, len(curves)), strict=True):
+        ax.plot(_GRID, values, color=colormaps["viridis"](shade), label=f"$n = {n}$")
+    if density:  # A spike is cut off, so that the rest stays visible.
+        even = np.interp(np.linspace(0, 1, 400), _GRID, np.max(list(curves.values()), axis=0))
+        ax.set_ylim(0, 1.08 * max(1, min(even.max(), 2.5 * np.quantile(even, 0.95))))
+    ax.set_xlim(0, 1)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def densities(cut: Any, root: Any, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None) -> "Axes":
+    """g_n for n up to ``steps``, or for each n in a list."""
+    return _iterates(cut, root, steps, ax, density=True)
+
+
+def cdfs(cut: Any, root: Any, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None) -> "Axes":
+    """G_n for n up to ``steps``, or for each n in a list."""
+    return _iterates(cut, root, steps, ax, density=False)
+
+
+def decay(cut: Any, root: Any, steps: int = 20, *, simulated: Any = None, ax: "Axes | None" = None) -> "Axes":
+    """d_n with its asymptote or bound. ``simulated`` is a result of ``montecarlo.distances``."""
+    operator, law = _operator(cut), as_single_law(root)
+    values, found = _floats(operator.distances(law, steps)), operator.decay(law)
+    ax = _axes(ax, f"Root {law}, cut {operator.cut}", "step $n$", r"$d_n = \|g_n - 1\|_1$", whole=True)
+    if np.isnan(values).all():
+        ax.plot(np.zeros(len(values)), "o-", markersize=4, label="computed")
+    else:
+        ax.semilogy(values, "o-", markersize=4, linewidth=1, label="computed")
+    if found.constant is not None:
+        n, (constant, rate) = np.arange(bool(found.power), len(values)), _floats([found.constant, found.rate])
+        growth = {0: "", 1: r"\,n"}.get(found.power, rf"\,n^{found.power}")
+        label = rf"{'bound' if found.cause == 'bound' else 'asymptote'} ${constant:.4g}{growth} \cdot {rate:.4g}^n$"
+        ax.plot(n, constant * n**found.power * rate**n, **_GUIDE, label=label)
+    if simulated is not None:
+        ax.plot(simulated.estimate, "x", color="C3", label="simulated")
+        ax.axhline(simulated.noise_floor, color="C3", linewidth=1, linestyle=":", label="noise floor")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def lengths(cut: Any, root: Any = "uniform", steps: int = 10, *, ax: "Axes | None" = None) -> "Axes":
+    """E[L_n], beside λ_1^n and the midpoint's 2^-n."""
+    run, n = Bisection(_operator(cut).cut, root), np.arange(as_count(steps, "the number of steps", 1000) + 1)
+    values, (rate,) = _floats([run.length_moment(int(k)) for k in n]), _floats([_operator(cut).eigenvalue(1)])
+    ax = _axes(ax, f"Root {run.root}, cut {run.cut}", "step $n$", "mean length $E[L_n]$", whole=True)
+    ax.semilogy(n, values, "o-", markersize=4, linewidth=1, label="computed")
+    ax.plot(n, rate**n, **_GUIDE, label=r"uniform root, $\lambda_1^n$")
+    ax.plot(n, 0.5**n, color="C2", linewidth=1, linestyle=":", label="midpoint, $2^{-n}$")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def correlation(matrix: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``."""
+    from matplotlib import colormaps
+
+    values = np.asarray(getattr(matrix, "estimate", matrix))
+    if values.ndim != 2 or values.dtype.kind not in "fi":
+        raise SpectralError("the correlation map needs a matrix, such as Bisection(cut, root).correlation(14)")
+    ax = _axes(ax, "Correlation of the factors", "$j$", "$i$", whole=True)
+    edge, colours = len(values) + 0.5, colormaps["RdBu_r"].with_extremes(bad="0.8")
+    image = ax.imshow(values, cmap=colours, vmin=-1, vmax=1, extent=(0.5, edge, edge, 0.5))
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.figure.colorbar(image, ax=ax, label=r"corr$(\ell_i, \ell_j)$")
+    return ax
+
+
+def qq(samples: Any, law: Any = "uniform", *, ax: "Axes | None" = None) -> "Axes":
+    """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law."""
+    values, reference = np.asarray(samples), as_single_law(as_law(law))
+    if values.ndim != 1 or not values.size or values.dtype.kind not in "fi":
+        raise SpectralError("a Q-Q plot needs a flat array of samples")
+    count = min(len(values), 200)
+    shares, low, high = (np.arange(count) + 0.5) / count, np.zeros(count), np.ones(count)
+    for _ in range(30):
+        middle = (low + high) / 2
+        below = reference.cdf(middle) < shares
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    ax = _axes(ax, f"Q-Q plot against {reference}", "quantile of the law", "quantile of the samples")
+    ax.plot([0, 1], [0, 1], **_GUIDE)
+    ax.plot(high, np.quantile(values, shares), ".", markersize=4)
+    return ax
+
+
+def validation(report: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1."""
+    ax = _axes(ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True)
+    ax.axhspan(-1, 1, color="0.93")
+    kinds = {"E[ℓ": r"$E[\ell_n]$", "E[L": "$E[L_n]$", "corr": "correlations", "P(": "worst bin of $r_n$"}
+    for i, (start, label) in enumerate(kinds.items()):
+        rows = [row for row in report.rows if row.quantity.startswith(start)]
+        allowed = [r.high - r.estimate if r.theory > r.estimate else r.estimate - r.low for r in rows]
+        gaps = [(r.estimate - r.theory) / (room or 1) for r, room in zip(rows, allowed, strict=True)]
+        ax.plot([row.step + 0.1 * (i - 1.5) for row in rows], gaps, "osd^"[i], markersize=5, label=label)
+    ax.set_ylim(min(-1.5, ax.get_ylim()[0]), max(1.7, ax.get_ylim()[1]))
+    ax.legend(ncols=4, fontsize="small", loc="upper center")
+    return ax
