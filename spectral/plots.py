@@ -22,7 +22,17 @@ from spectral.laws import as_law, as_single_law
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["cdfs", "correlation", "decay", "densities", "eigenpolynomials", "lengths", "qq", "spectrum", "validation"]
+__all__ = [
+    "cdfs",
+    "correlation",
+    "decay",
+    "densities",
+    "eigenpolynomials",
+    "lengths",
+    "qq",
+    "spectrum",
+    "validation",
+]
 
 _GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
@@ -72,8 +82,15 @@ def eigenpolynomials(cut: Any, degree: int = 4, *, ax: "Axes | None" = None) -> 
     """φ_1, …, φ_degree, each divided by its largest value."""
     operator = _operator(cut)
     indices = _spread(as_count(degree, "the degree", 1000), first=min(1, degree))
-    curves = [tables.values([Piece(ZERO, ONE, polynomials.formula(operator.eigenpolynomial(m)))], _GRID, scaled=True) for m in indices]
-    ax = _axes(ax, f"Eigenpolynomials for the cut {operator.cut}", "$u$", r"$\varphi_m(u)\,/\,\max|\varphi_m|$")
+    curves = [
+        tables.values(
+            [Piece(ZERO, ONE, polynomials.formula(operator.eigenpolynomial(m)))], _GRID, scaled=True
+        )
+        for m in indices
+    ]
+    ax = _axes(
+        ax, f"Eigenpolynomials for the cut {operator.cut}", "$u$", r"$\varphi_m(u)\,/\,\max|\varphi_m|$"
+    )
     ax.axhline(0, **_GUIDE)
     for m, values in zip(indices, curves, strict=True):
         ax.plot(_GRID, values, label=f"$m = {m}$")
@@ -152,7 +169,9 @@ def correlation(matrix: Any, *, ax: "Axes | None" = None) -> "Axes":
 
     values = np.asarray(getattr(matrix, "estimate", matrix))
     if values.ndim != 2 or values.dtype.kind not in "fi":
-        raise SpectralError("the correlation map needs a matrix, such as Bisection(cut, root).correlation(14)")
+        raise SpectralError(
+            "the correlation map needs a matrix, such as Bisection(cut, root).correlation(14)"
+        )
     ax = _axes(ax, "Correlation of the factors", "$j$", "$i$", whole=True)
     edge, colours = len(values) + 0.5, colormaps["RdBu_r"].with_extremes(bad="0.8")
     image = ax.imshow(values, cmap=colours, vmin=-1, vmax=1, extent=(0.5, edge, edge, 0.5))
@@ -180,7 +199,9 @@ def qq(samples: Any, law: Any = "uniform", *, ax: "Axes | None" = None) -> "Axes
 
 def validation(report: Any, *, ax: "Axes | None" = None) -> "Axes":
     """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1."""
-    ax = _axes(ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True)
+    ax = _axes(
+        ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True
+    )
     ax.axhspan(-1, 1, color="0.93")
     kinds = {"E[ℓ": r"$E[\ell_n]$", "E[L": "$E[L_n]$", "corr": "correlations", "P(": "worst bin of $r_n$"}
     for i, (start, label) in enumerate(kinds.items()):

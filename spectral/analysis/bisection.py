@@ -197,10 +197,14 @@ class Bisection:
             slope = sympy.expand(sympy.expand_func(moment.diff(s).xreplace({s: ZERO})), log=False)
             if not slope.has(sympy.nan, sympy.zoo):
                 # SymPy would expand exp(p/q · log 2) into integers with p digits.
-                small = not slope.has(sympy.log) or all(max(abs(x.p), x.q) <= 1000 for x in slope.atoms(sympy.Rational))
+                small = not slope.has(sympy.log) or all(
+                    max(abs(x.p), x.q) <= 1000 for x in slope.atoms(sympy.Rational)
+                )
                 if small or slope.free_symbols:
                     return self._rounded(sympy.exp(slope, evaluate=small))
-                return balls.combine(lambda x: x.exp(), balls.estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1))
+                return balls.combine(
+                    lambda x: x.exp(), balls.estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1)
+                )
         rates = []
         for stepper in self._numeric.steppers:
             table, atoms = limit_widths(stepper)

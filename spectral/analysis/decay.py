@@ -1,9 +1,8 @@
 """The decay law: modes and endpoint terms compete, and the slowest wins."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from operator import mul
 from typing import Any
 
@@ -18,28 +17,20 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.solve import Solver, rounded
+from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities import duals
 from spectral.densities.choose import orbit_for
 from spectral.densities.exact import ExactOrbit, TooMany
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.sequences import limit
+from spectral.densities.sequences import extractor, limit
 from spectral.densities.state import wide
 from spectral.laws import Cut, Law
 
 _ORDERS = (8, 40)
 """Modes are searched up to the first order, and only if all of those vanish up to the second."""
 _EXACT_STEPS = 64
-
-
-def difference(values: list[Any], add: Callable[[Any, Any, float], Any]) -> Any:
-    """The leading coefficient of the polynomial in n that takes these consecutive values."""
-    p = len(values) - 1
-    total = add(values[0], values[0], -1)
-    for j, value in enumerate(values):
-        total = add(total, value, (-1) ** (p - j) * math.comb(p, j) / math.factorial(p))
-    return total
 
 
 class DistanceDecay:
@@ -73,13 +64,14 @@ class DistanceDecay:
         """The constant that one unit of φ_m contributes."""
         return Spectrum(self.cut, self.digits).norm(m)
 
-    def scaled_term(self, n: int, rate: float, power: int) -> tuple[float, float]:
-        """A sequence that tends to the constant geometrically, at both resolutions."""
+    def scaled_term(self, n: int, rate: float, weights: list[float]) -> tuple[float, float]:
+        """The quantity for Σ weights[j] · (g_(n+j) - 1) / rate^(n+j), at both resolutions."""
         found = []
-        for states in zip(*(self.numeric.states(n + j) for j in range(power + 1)), strict=True):
-            tables = [x.table.scaled(float(x.scale / wide(rate) ** (n + j))) for j, x in enumerate(states)]
+        for states in zip(*(self.numeric.states(n + j) for j in range(len(weights))), strict=True):
+            factors = [w * float(x.scale / wide(rate) ** (n + j)) for j, (x, w) in enumerate(zip(states, weights, strict=True))]
+            tables = [x.table.scaled(factor) for x, factor in zip(states, factors, strict=True)]
             same = all(table.segments == tables[0].segments for table in tables)
-            found.append(difference(tables, lambda a, b, k: a.plus(b, k)).l1_norm if same else math.nan)
+            found.append(reduce(Panels.plus, tables).l1_norm if same else math.nan)
         return found[0], found[1]
 
     def restarted(self, root: Law) -> "DistanceDecay":
@@ -214,22 +206,21 @@ class DistanceDecay:
         power = max(powers.values())
         terms: list[EndTerm] = [term for term in leaders if powers[term] == power]
         rate, order = terms[0].rate, balls.compare(terms[0].rate, eigenvalue)
-        if order is None or any(
-            balls.compare(term.rate, rate) is None for term in leaders if term is not terms[0]
-        ):
-            if order is None or len(set(powers.values())) > 1:
-                return self.bound(rate, f"the rate of {terms[0]} cannot be told apart from its nearest rival")
+        if order is None or (len(terms) < len(leaders) and balls.compare(*(x.rate for x in leaders[:2])) is None):
+            return self.bound(rate, f"the rate of {terms[0]} cannot be told apart from its nearest rival")
+        later = [real(self.spectrum.eigenvalue(k)) for k in range(m + (order == 0), m + 4) if not (k % 2 and self.numeric.symmetric)]
+        later += [real(term.rate) for term in rivals.terms if term not in leaders]
         named, verb = " and ".join(map(str, terms)), "shrinks" if len(terms) == 1 else "shrink"
         reason = f"{named} {verb} by the factor {show(rate)} at each step"
         cancels = self.cut.symmetric and len(terms) == 2 and self._cancel(terms, m)
         if order == 0 and not cancels and balls.sign(self.seen(m)) != 0:
             reason += f", which equals λ_{m}; this resonance gives a further factor n"
-            return self._with_constant("resonance", eigenvalue, reason, power + 1, len(terms) == 1, m)
+            return self._with_constant("resonance", eigenvalue, reason, power + 1, later, len(terms) == 1, m)
         if order == 0:
             reason += f", which equals λ_{m}, but the two ends cancel in a_{m}, so there is no resonance"
         else:
             reason += ", more slowly than any mode in the root"
-        return self._with_constant("endpoint", rate, reason, power, True, None)
+        return self._with_constant("endpoint", rate, reason, power, later, True, None)
 
     def _cancel(self, terms: list[EndTerm], m: int) -> bool:
         """Whether the two ends' terms are opposite in g^(m), which a symmetric ν_m weighs equally."""
@@ -243,10 +234,12 @@ class DistanceDecay:
         return balls.sign(left + (-1) ** m * right) == 0
 
     def _with_constant(
-        self, cause: Cause, rate: Scalar, reason: str, power: int, sure: bool, m: int | None
+        self, cause: Cause, rate: Scalar, reason: str, power: int, later: list[float], sure: bool, m: int | None
     ) -> Decay:
-        """``sure`` says that the constant cannot be zero, even if the solver fails to show it."""
-        constant = limit(lambda n: self.scaled_term(n, real(rate), power), start=1)
+        """``later`` holds the next rates. ``sure`` says that the constant cannot be zero, even if the solver fails to show it."""
+        size = real(rate)
+        weights = extractor(power, [x / size for x in later])
+        constant = limit(lambda n: self.scaled_term(n, size, weights), start=1)
         if balls.sign(constant) is None and not sure:
             return self.bound(
                 rate, f"{reason.split(';')[0]}, and its constant is too small to tell from zero"

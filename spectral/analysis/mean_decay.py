@@ -3,8 +3,10 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from spectral.analysis import bounds
-from spectral.analysis.decay import DistanceDecay, difference
+from spectral.analysis.decay import DistanceDecay
 from spectral.analysis.results import Cause, Curve, Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
@@ -60,13 +62,9 @@ class MeanDecay(DistanceDecay):
             lambda effect, rate: abs(effect) / rate, self.seen(m), self.spectrum.eigenvalue(m)
         )
 
-    def scaled_term(self, n: int, rate: float, power: int) -> tuple[float, float]:
-        gaps = [
-            [float(x / wide(rate) ** k) for x in self._numeric_gaps(k)] for k in range(n + 1, n + power + 2)
-        ]
-        fine, coarse = (
-            difference(list(values), lambda a, b, k: a + k * b) for values in zip(*gaps, strict=True)
-        )
+    def scaled_term(self, n: int, rate: float, weights: list[float]) -> tuple[float, float]:
+        steps = range(n + 1, n + 1 + len(weights))
+        fine, coarse = np.dot(weights, [[float(x / wide(rate) ** k) for x in self._numeric_gaps(k)] for k in steps])
         return fine, coarse
 
     def mode_reason(self, m: int, skipped: list[int]) -> str:
@@ -103,9 +101,9 @@ class MeanDecay(DistanceDecay):
         raise SpectralError(f"the limit of E[ℓ_n] is undecided, because {found.reason}; use factor_mean(n)")
 
     def _with_constant(
-        self, cause: Cause, rate: Scalar, reason: str, power: int, sure: bool, m: int | None
+        self, cause: Cause, rate: Scalar, reason: str, power: int, later: list[float], sure: bool, m: int | None
     ) -> Decay:
-        return super()._with_constant(cause, rate, reason + f"; {_BLIND}" * self.folded, power, False, m)
+        return super()._with_constant(cause, rate, reason + f"; {_BLIND}" * self.folded, power, later, False, m)
 
     def bound(self, rate: Scalar, why: str) -> Decay:
         found = super().bound(rate, why)

@@ -22,7 +22,9 @@ _MOST_SCANNED = 20_000
 
 def show(x: Scalar) -> str:
     """A number inside a sentence."""
-    return x.decimal(10) if isinstance(x, Estimate) else display.brief(x)
+    if not isinstance(x, Estimate):
+        return display.brief(x)
+    return x.decimal(10) if x.error < abs(x.value) / 1000 else f"({x!r})"
 
 
 @dataclass(frozen=True, repr=False)

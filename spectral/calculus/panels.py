@@ -296,7 +296,9 @@ def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[
     for segment, rows in table:
         edges = np.array(segment.edges)
         middles = (edges[:-1] + edges[1:]) / 2
-        extra = middles[split[rows] & (np.diff(edges) > 1e-11 * (1 + np.abs(middles)))].tolist()
+        # Splitting cannot mend the last panel of a tail that was cut short.
+        mendable = (np.abs(middles) < 0.7 * np.abs(edges).max()) | (np.abs(middles) < 300)
+        extra = middles[split[rows] & mendable & (np.diff(edges) > 1e-11 * (1 + np.abs(middles)))].tolist()
         for row, side, edge in ((rows.start, -1, edges[0]), (rows.stop - 1, 1, edges[-1])):
             if segment.stretched and 2 * abs(edge) <= resolution.depth:
                 drift = np.diff(chebyshev.chebval(side * np.array([0.6, 1.0]), table.coefficients[row]))[0]

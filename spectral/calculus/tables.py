@@ -37,7 +37,8 @@ def values(pieces: Sequence[Piece], x: Array, *, scaled: bool = False) -> Array:
             piece, f = pieces[i], pieces[i].function()
             special = {} if piece.poly is not None else {ends[i]: 1, ends[i + 1]: -1}
             result[which == i] = [
-                _value_at_end(piece, special[t]) if t in special else f(arb(t)).mid() for t in x[which == i].tolist()
+                _value_at_end(piece, special[t]) if t in special else f(arb(t)).mid()
+                for t in x[which == i].tolist()
             ]
         return (result / max(abs(result)) if scaled else result).astype(float)
 

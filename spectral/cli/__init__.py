@@ -35,10 +35,14 @@ def _option(name: str, metavar: str, text: str) -> Any:
 CutOption = Annotated[str, _option("--cut", "LAW", "The law of the cut.")]
 RootOption = Annotated[str, _option("--root", "LAW", "The law of the root.")]
 Steps = Annotated[str, _option("--steps", "N", "The last step in the table.")]
-Digits = Annotated[str | None, _option("--digits", "N", "Give this many certain digits, instead of exact values.")]
+Digits = Annotated[
+    str | None, _option("--digits", "N", "Give this many certain digits, instead of exact values.")
+]
 Kind = Annotated[Format, typer.Option("--format", case_sensitive=False, help="LaTeX is a whole document.")]
 Plot = Annotated[Path | None, _option("--plot", "FILE", "Also save a picture (.png, .pdf or .svg).")]
-Column = Annotated[str | None, _option("--column", "NAME", "The column of a file: its heading, or its number.")]
+Column = Annotated[
+    str | None, _option("--column", "NAME", "The column of a file: its heading, or its number.")
+]
 
 
 @contextmanager
@@ -94,7 +98,9 @@ def spectrum(
         out = commands.spectrum(operator, degree, matrix)
         last = len(out.data["eigenvalues"]) - 1
         panels = [lambda p, ax: p.spectrum(operator, last, ax=ax)]
-        panels += [lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax)] * bool(out.data["eigenpolynomials"])
+        panels += [lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax)] * bool(
+            out.data["eigenpolynomials"]
+        )
         _finish(out, kind, plot, *panels)
 
 
@@ -142,7 +148,9 @@ def lengths(
     cut: CutOption = "uniform",
     root: RootOption = "uniform",
     steps: Steps = "5",
-    tol: Annotated[str | None, _option("--tol", "T", "Also give the steps until the bracket is below T.")] = None,
+    tol: Annotated[
+        str | None, _option("--tol", "T", "Also give the steps until the bracket is below T.")
+    ] = None,
     digits: Digits = None,
     kind: Kind = Format.text,
     plot: Plot = None,

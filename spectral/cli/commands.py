@@ -63,7 +63,10 @@ def spectrum(operator: TransferOperator, degree: Any, with_matrix: bool) -> Outp
     out.data |= {"eigenvalues": eigenvalues, "eigenpolynomials": basis}
     if with_matrix:
         out.data["matrix"] = matrix = operator.matrix(degree)
-        out.blocks += ["Matrix (column m holds the image of u^m):", Table([str(m) for m in range(matrix.cols)], matrix.tolist())]
+        out.blocks += [
+            "Matrix (column m holds the image of u^m):",
+            Table([str(m) for m in range(matrix.cols)], matrix.tolist()),
+        ]
     return out
 
 
@@ -83,9 +86,13 @@ def decay(operator: TransferOperator, root: Law, steps: Any, tol: Any) -> Output
     facts |= {} if found.constant is None else {"Constant": _both(found.constant)}
     out.data |= _decay_data(found)
     out.blocks += [found, "\n".join(f"{name}: {value}" for name, value in facts.items())]
-    out.data["distances"] = distances = _optional(out, "table of d_n", lambda: operator.distances(root, steps))
+    out.data["distances"] = distances = _optional(
+        out, "table of d_n", lambda: operator.distances(root, steps)
+    )
     if distances:
-        rows = [[n, d.rounded(operator.digits or 10), sympy.Float(d.error, 2)] for n, d in enumerate(distances)]
+        rows = [
+            [n, d.rounded(operator.digits or 10), sympy.Float(d.error, 2)] for n, d in enumerate(distances)
+        ]
         out.blocks.append(Table(["n", "d_n", "error"], rows))
     if tol is not None:
         out.data["steps_to"] = first = found.steps_to(tol)
@@ -94,9 +101,15 @@ def decay(operator: TransferOperator, root: Law, steps: Any, tol: Any) -> Output
 
 
 def lengths(run: Bisection, steps: Any, tol: Any) -> Output:
-    out, ns = _start(run.cut, run.root), range(1, as_count(steps, "the number of steps", _MOST_ROWS, least=1) + 1)
+    out, ns = (
+        _start(run.cut, run.root),
+        range(1, as_count(steps, "the number of steps", _MOST_ROWS, least=1) + 1),
+    )
     count = None if tol is None else run.iterations(tol)
-    columns = {name: [getattr(run, name)(n) for n in ns] for name in ("factor_mean", "factor_variance", "length_moment")}
+    columns = {
+        name: [getattr(run, name)(n) for n in ns]
+        for name in ("factor_mean", "factor_variance", "length_moment")
+    }
     out.data |= columns
 
     def short(x: Scalar) -> Any:
@@ -104,7 +117,12 @@ def lengths(run: Bisection, steps: Any, tol: Any) -> Output:
             return x.rounded(run.digits or 10)
         return x if x.free_symbols or (len(brief(x, 100)) < 24 and "≈" not in brief(x, 100)) else _decimal(x)
 
-    out.blocks.append(Table(["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"], [[n, *map(short, row)] for n, *row in zip(ns, *columns.values(), strict=True)]))
+    out.blocks.append(
+        Table(
+            ["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"],
+            [[n, *map(short, row)] for n, *row in zip(ns, *columns.values(), strict=True)],
+        )
+    )
     out.data["typical_rate"] = typical = _optional(out, "typical rate", run.typical_rate)
     if typical is not None:
         out.blocks.append(f"A typical run shrinks by {_both(typical)} a step.")

@@ -54,7 +54,11 @@ def _plain(x: Any) -> Any:
         return [_plain(value) for value in x]
     if isinstance(x, Estimate):  # Strings, since a JSON number would lose digits or underflow.
         rounding = abs(x.value - sympy.Float(str(x.value), precision=x.value._prec + 64))
-        return {"value": str(x.value), "error": str(sympy.Float((x.error + rounding) * 1.01, 3)), "certified": x.certified}
+        return {
+            "value": str(x.value),
+            "error": str(sympy.Float((x.error + rounding) * 1.01, 3)),
+            "certified": x.certified,
+        }
     if isinstance(x, sympy.Basic):
         return display.source(x)
     return None if isinstance(x, float) and not math.isfinite(x) else x
@@ -63,7 +67,10 @@ def _plain(x: Any) -> Any:
 def _text(block: str | Table | Decay) -> str:
     if isinstance(block, Table):
         return str(block)
-    return "\n".join(textwrap.fill(line, 100, break_long_words=False, break_on_hyphens=False) for line in str(block).splitlines())
+    return "\n".join(
+        textwrap.fill(line, 100, break_long_words=False, break_on_hyphens=False)
+        for line in str(block).splitlines()
+    )
 
 
 def _cell(x: Any) -> str:
@@ -88,7 +95,18 @@ def _latex(block: str | Table | Decay) -> str:
         return "\\par\n".join(map(display.escape_latex, block.splitlines())) + "\\par\\medskip"
     rows = [[_cell(x) for x in row] for row in (block.header, *block.rows)]
     if len(block.header) > 12 or any(len(cell) > _WIDE for row in rows for cell in row):
-        named = ((f"{_cell(name)} $=$ {_long(x)}" for name, x in zip(block.header, row, strict=True)) for row in block.rows)
+        named = (
+            (f"{_cell(name)} $=$ {_long(x)}" for name, x in zip(block.header, row, strict=True))
+            for row in block.rows
+        )
         return "\n\n".join(";\n\\quad ".join(row) + "\\par\\medskip" for row in named)
     header, *lines = (" & ".join(f"{{}}{cell}" for cell in row) + r" \\[3pt]" for row in rows)
-    return "\n".join([rf"\begin{{longtable}}[l]{{{'l' * len(block.header)}}}", header, r"\hline", *lines, r"\end{longtable}"])
+    return "\n".join(
+        [
+            rf"\begin{{longtable}}[l]{{{'l' * len(block.header)}}}",
+            header,
+            r"\hline",
+            *lines,
+            r"\end{longtable}",
+        ]
+    )

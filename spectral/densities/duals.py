@@ -17,16 +17,18 @@ from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import degree_bound
 from spectral.arithmetic.solve import Solver
 from spectral.calculus import integrals, quadrature, tables
-from spectral.calculus.mesh import chebyshev_rule
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.propagation import propagate
+from spectral.densities.propagation import propagate, worst
 from spectral.densities.sequences import limit
+from spectral.densities.state import wide
 from spectral.densities.stepper import Stepper
 from spectral.eigen import basis, triangular
 from spectral.laws.parts import Parts, total
+
+_MIDDLE = np.linspace(0.0101, 0.99, 997)
 
 
 def derivative(piece: Piece, m: int) -> Piece:
@@ -69,7 +71,7 @@ def _against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | Non
             sides = [side for side in (1, -1) if piece.end(side) not in (0, 1) and not by_parts]
             terms += [side * _boundary(piece, side, weight, m) for side in sides]
     found = total(terms)
-    return found if isinstance(found, Estimate) else sympy.expand(found) if not found.has(sympy.hyper) else found
+    return found if isinstance(found, Estimate) or found.has(sympy.hyper) else sympy.expand(found)
 
 
 def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[float, float]:
@@ -78,17 +80,19 @@ def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[fl
     table = tables.table(pieces, rough, stepper.resolution, None)
     size, noise, before = float(np.abs(table.coefficients).max()), table.defect, ()
     for _ in range(60):
-        previous, rough = table.segments, propagate(stepper.layout, rough)
+        previous, rough = table.segments, worst(propagate(stepper.layout, rough), 2 * stepper.resolution.segments)
         floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
         table = stepper.apply([table], {}, rough, m, floor).scaled(1 / eigenvalue)
         noise += table.defect
         if before == previous == table.segments and not inside(rough):
             break
+        if stepper.layout.fixed and inside(rough) and np.ptp(values := table(_MIDDLE)) < max(noise, 1e-13 * size):
+            return float(values.mean()), 2 * noise + 1e-13 * size
         before = previous
+    if len(table.coefficients) > 80:
+        return float(table(_MIDDLE).mean()), noise + 4 * float(np.ptp(table(_MIDDLE)))
     # On a mesh that has stopped changing, the remaining steps are the matrix's leading left eigenvector.
-    requests = [(s, *pair) for s in table.segments for pair in zip(s.edges, s.edges[1:], strict=False)]
-    transform = chebyshev_rule(table.order)[1].T
-    matrix = np.concatenate([transform @ block for block in stepper.rows(table.segments, requests, m)])
+    matrix = stepper.matrix(table.segments, m)
     one = Panels.constant(1, table.segments, table.order).coefficients.ravel()
     shifted, left = (matrix - eigenvalue * (1 + 1e-9) * np.eye(len(one))).T, one
     for _ in range(3):
@@ -118,7 +122,7 @@ def _from_iterates(orbit: NumericOrbit, m: int) -> Estimate:
             float(
                 state.table.integral(lambda x: legendre.legval(2 * x - 1, weights))
                 * state.scale
-                / eigenvalue**k
+                / wide(eigenvalue) ** k
             )
             for state in orbit.states(k)
         )

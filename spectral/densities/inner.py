@@ -1,7 +1,7 @@
 """Pieces that touch neither end, folded into the form of a first piece.
 
 A piece [a, a + w] takes r to u when a = r - w·u. For r = c·u < u, the width can be any c·τ with τ in
-(0, 1), so the pieces act like a first piece of width c with the density u · c · ∫ τ · p(a, w) dτ.
+(0, 1), so the pieces act like a first piece of width c with the density u · c · ∫ τ^power · p(a, w) dτ.
 """
 
 import math
@@ -49,12 +49,13 @@ class InnerWidth:
         ]
         return [Segment(fmpq(0), fmpq(1), (*(-z for z in reversed(edges)), 0.0, *edges), stretched=True)]
 
-    @cached_property
-    def _rule(self) -> tuple[Array, Array, Array]:
+    def _rule(self, power: float) -> tuple[Array, Array, Array]:
         """Nodes (log τ, log(1 - τ)) and log weights: Gauss for a polynomial, and otherwise tanh-sinh."""
         degree, spread = self.inner.degree, self.inner.spread
-        if degree is not None and degree <= _MOST_DEGREE:
-            x, weights = gauss(degree // 2 + 2 + (degree > 8) * math.ceil(self.order / (8 * spread)))
+        if degree is not None and degree <= _MOST_DEGREE and power % 1 == 0:
+            x, weights = gauss(
+                degree // 2 + 2 + math.ceil(power / 2) + (degree > 8) * math.ceil(self.order / (8 * spread))
+            )
             return np.log((1 + x) / 2), np.log((1 - x) / 2), np.log(weights / 2)
         return tanh_sinh(self.order, spread)
 
@@ -68,15 +69,17 @@ class InnerWidth:
         return [(np.log(a), np.log(b - a), np.log1p(-b)) for a, b in zip(ends, ends[1:], strict=False)]
 
     def factor(
-        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices
+        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
         u, rest = targets.log_u[which], targets.mirrored.log_u[which]
         total = np.full_like(left, -np.inf)
         for low, length, beyond in self._cells(left, u, rest):
-            for up, down, weight in zip(*self._rule, strict=True):
+            for up, down, weight in zip(*self._rule(power), strict=True):
                 share, other = np.logaddexp(low, length + up), np.logaddexp(beyond, length + down)
                 density = self.inner.log_density(
                     left + u + other, left + share, np.logaddexp(right, left + rest + other)
                 )
-                total = np.logaddexp(total, np.nan_to_num(density + share + length + weight, nan=-np.inf))
+                total = np.logaddexp(
+                    total, np.nan_to_num(density + power * share + length + weight, nan=-np.inf)
+                )
         return total + u + left, np.ones(1)

@@ -21,7 +21,7 @@ from numpy.polynomial import legendre
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import Array, Segment, log, logit_offsets, spread
-from spectral.calculus.panels import Indices, Panels, Request, nodes_of
+from spectral.calculus.panels import Indices, Panels, Request, clenshaw, nodes_of
 
 _OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 _CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])
@@ -58,10 +58,27 @@ class Targets:
         powers = np.array([s.powers for s in self.segments])[self.index]
         return np.asarray(powers[:, 0] * self.left + powers[:, 1] * self.right)
 
+    @cached_property
+    def _ends(self) -> Array:
+        return np.array([(real(s.low), real(s.high)) for s in self.segments])
+
+    @cached_property
+    def _log_lengths(self) -> Array:
+        return np.array([s.log_length for s in self.segments])[self.index]
+
+    def between(self, low: float, high: float) -> tuple[Indices, "Targets"]:
+        """The targets in those segments that may meet [low, high], and their indices."""
+        near = (self._ends[:, 1] >= low - 1e-9) & (self._ends[:, 0] <= high + 1e-9)
+        own, first = np.flatnonzero(near[self.index]), int(np.argmax(near))
+        segments = self.segments[first : first + int(near.sum())]
+        return own, Targets(segments, self.index[own] - first, self.left[own], self.right[own])
+
     def signed_log(self, b: fmpq, x: fmpq) -> tuple[Array, Array]:
         """The sign and the logarithm of b·u - x."""
-        ends = np.array([(real(b * s.low - x), real(b * s.high - x), s.log_length) for s in self.segments])
-        at_low, at_high, length = ends[self.index].T
+        ends = real(b) * self._ends - real(x)
+        for i, j in np.argwhere(np.abs(ends) <= 1e-2 * abs(real(x))).tolist():  # Floats would cancel here.
+            ends[i, j] = real(b * (self.segments[i].high if j else self.segments[i].low) - x)
+        (at_low, at_high), length = ends[self.index].T, self._log_lengths
         from_low = (at_low == 0) | ((at_high != 0) & (self.left < self.right))
         anchor, direction = np.where(from_low, at_low, at_high), np.where(from_low, 1.0, -1.0)
         distance = log(b) + length + np.where(from_low, self.left, self.right)
@@ -77,7 +94,7 @@ class Width(Protocol):
     def segments(self) -> Sequence[Segment]: ...
 
     def factor(
-        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices
+        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
         """The smooth factor, as a logarithm and a multiplier."""
 
@@ -91,7 +108,7 @@ class TabulatedWidth:
         return self.table.segments
 
     def factor(
-        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices
+        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
         return np.zeros(1), self.table.smooth_factor(segment, left, right)
 
@@ -244,7 +261,7 @@ def add_first_piece(out: Array, targets: Targets, sources: Sequence[Segment], f:
                     count = order * 2 // 3 if overlap.stretched else order
                     left, right, step = _rule(lows[block], highs[block], linear, count)
                     known, in_source, in_width = overlap.locate(row, left, right)
-                    extra, factor = f.factor(j, in_width[0], in_width[1], targets, which)
+                    extra, factor = f.factor(j, in_width[0], in_width[1], targets, which, power)
                     z = source.coordinate(*in_source)
                     panel = source.panel_of(z[count // 2])
                     weights = np.nan_to_num(np.exp(known + step + extra) * factor, copy=False)
@@ -254,27 +271,41 @@ def add_first_piece(out: Array, targets: Targets, sources: Sequence[Segment], f:
                     out[which[starts], first + panel[starts]] += np.add.reduceat(sums, starts)
 
 
-def add_fixed_piece(
-    out: Array, targets: Targets, sources: Sequence[Segment], piece: tuple[fmpq, fmpq, fmpq], power: float
-) -> None:
-    """Add probability · w^power · g(a + w·u) to ``out``."""
+def _fixed_images(
+    targets: Targets, sources: Sequence[Segment], piece: tuple[fmpq, fmpq, fmpq], power: float
+) -> Iterator[tuple[Indices, Indices, Array, Array]]:
+    """Terms of probability · w^power · g(a + w·u): their targets, source panels, local points and factors."""
     start, width, probability = piece
     for source, first in _by_segment(sources):
         if source.high <= start or source.low >= start + width:
             continue
-        (after, left), (before, right) = (
-            targets.signed_log(width, end - start) for end in (source.low, source.high)
-        )
-        which = np.flatnonzero((after > 0) & (before <= 0))
-        left, right = left[which] - source.log_length, right[which] - source.log_length
-        known = (
-            log(probability) + power * log(width) + source.log_weight(left, right) - targets.log_weight[which]
-        )
+        ends = source.low - start, source.high - start
+        own, near = targets.between(*(real(max(min(end / width, fmpq(2)), fmpq(-1))) for end in ends))
+        if not len(own):
+            continue
+        (after, left), (before, right) = (near.signed_log(width, end) for end in ends)
+        inside = np.flatnonzero((after > 0) & (before <= 0))
+        left, right, which = left[inside] - source.log_length, right[inside] - source.log_length, own[inside]
+        known = log(probability) + power * log(width) + source.log_weight(left, right)
         z = source.coordinate(left, right)
         panel = source.panel_of(z)
-        out[which, first + panel] += _chebyshev_sums(
-            np.exp(known)[None], source.local(z, panel)[None], out.shape[2]
-        )
+        yield which, first + panel, source.local(z, panel), np.exp(known - targets.log_weight[which])
+
+
+def add_fixed_piece(
+    out: Array, targets: Targets, sources: Sequence[Segment], piece: tuple[fmpq, fmpq, fmpq], power: float
+) -> None:
+    for which, panel, x, factor in _fixed_images(targets, sources, piece, power):
+        out[which, panel] += _chebyshev_sums(factor[None], x[None], out.shape[2])
+
+
+def through_fixed_pieces(
+    targets: Targets, source: Panels, pieces: Sequence[tuple[fmpq, fmpq, fmpq]], power: float
+) -> Array:
+    """The values themselves. The mesh moves with the breaks, so rows would not be used twice."""
+    images = [x for piece in pieces for x in _fixed_images(targets, source.segments, piece, power)]
+    which, panel, x, factor = (np.concatenate(column) for column in zip(*images, strict=True))
+    return np.bincount(which, factor * clenshaw(source.coefficients, panel, x), len(targets.left))
 
 
 def from_atom(targets: Targets, position: fmpq, f: Width, power: float) -> Array:
@@ -286,7 +317,7 @@ def from_atom(targets: Targets, position: fmpq, f: Width, power: float) -> Array
         if len(which):
             log_u = targets.log_u[which]
             left, right = (x[which] - log_u - width.log_length for x in (left, right))
-            extra, factor = f.factor(j, left[None], right[None], targets, which)
+            extra, factor = f.factor(j, left[None], right[None], targets, which, power)
             known = power * (log(position) - log_u) - log_u + width.log_weight(left, right)
             result[which] += (np.exp(known - targets.log_weight[which] + extra) * factor)[0]
     return result

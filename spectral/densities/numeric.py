@@ -13,6 +13,7 @@ from spectral.arithmetic.numbers import as_count, as_number, rational, real, req
 from spectral.calculus.mesh import COARSE, FINE, Array
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import inside
+from spectral.densities.cleaning import Cleaner
 from spectral.densities.orbit import Orbit, Products, Run
 from spectral.densities.state import State, wide
 from spectral.densities.stepper import Stepper
@@ -26,8 +27,8 @@ from spectral.progress import track
 Pair = tuple[State, State]
 """The fine and the coarse solution."""
 
-_KEPT = 64
-"""States are kept for this many steps. Later ones are recomputed when they are asked for out of order."""
+_KEPT, _RECENT = 64, 16
+"""The first and the latest states are kept. Others are recomputed when they are asked for again."""
 
 
 def as_estimate(value: Any, error: Any) -> Estimate:
@@ -39,7 +40,8 @@ class NumericOrbit(Orbit):
         super().__init__(cut, root, digits)
         self.hide = hide
         self._states: dict[int, Pair] = {}
-        self._distances: list[tuple[Any, Any]] = []
+        self._distances: list[tuple[Any, Any, Any]] = []
+        """d_n, the error that the steps have added up to, and the gap between the resolutions."""
 
     @cached_property
     def steppers(self) -> tuple[Stepper, Stepper]:
@@ -49,8 +51,15 @@ class NumericOrbit(Orbit):
     def symmetric(self) -> bool:
         return self.root.symmetric and self.cut.symmetric
 
+    @cached_property
+    def _cleaner(self) -> Cleaner:
+        return Cleaner(self.cut, self.root)
+
     def step(self, pair: Pair, weight: float = 0) -> Pair:
-        fine, coarse = (x.step(s, weight, self.symmetric) for x, s in zip(pair, self.steppers, strict=True))
+        fine, coarse = (
+            x.step(s, weight, None if weight else self._cleaner)
+            for x, s in zip(pair, self.steppers, strict=True)
+        )
         return fine, coarse
 
     def states(self, n: int) -> Pair:
@@ -58,23 +67,22 @@ class NumericOrbit(Orbit):
         if not self._states:
             fine, coarse = (State.of(self.root.parts, r, hide=self.hide) for r in (FINE, COARSE))
             self._states[0], self._distances = (fine, coarse), [self._measured((fine, coarse), 0)]
-        last = max(k for k in self._states if k <= n)
+        last = n if n in self._states else max(k for k in self._states if k <= n)
         for k in track(range(last + 1, n + 1), "steps", n - last):
             pair = self._states[k] = self.step(self._states[k - 1])
             if k == len(self._distances):
                 self._distances.append(self._measured(pair, self._carried(k, pair[0])))
-            if k - 5 > _KEPT:
-                self._states.pop(k - 5, None)
+            if k - _RECENT > _KEPT:
+                self._states.pop(k - _RECENT, None)
         return self._states[n]
-
-    @cached_property
-    def _slowest_mode(self) -> float:
-        return self.steppers[0].eigenvalue(1 + self.symmetric)
 
     def _carried(self, n: int, state: State) -> Any:
         """The error of step n - 1, shrunk by no more than the slowest thing that it could excite."""
-        (before, error), stepper, segments = self._distances[n - 1], self.steppers[0], state.table.segments
-        rates = [self._slowest_mode, state.distance / before if before else 0]
+        (before, error, _), stepper, segments = self._distances[n - 1], self.steppers[0], state.table.segments
+        rates = [
+            stepper.eigenvalue(1 + self._cleaner.absent(state.table)),
+            state.distance / before if before else 0,
+        ]
         for side, segment, exponent in ((1, segments[0], 0), (-1, segments[-1], 1)):
             if segment.stretched:
                 key = ("end factor", side, segment.powers[exponent])
@@ -84,21 +92,21 @@ class NumericOrbit(Orbit):
             rates.append(max(real(w) for _, w, _ in stepper.layout.fixed) ** (order + 1))
         return error * min(1, max(rates))
 
-    def _measured(self, pair: Pair, carried: Any) -> tuple[Any, Any]:
+    def _measured(self, pair: Pair, carried: Any) -> tuple[Any, Any, Any]:
         fine, coarse = pair
         gap = abs(fine.distance - coarse.distance)
-        if (
-            gap > 1e-9 * fine.distance or fine.noise > 1e-9
-        ):  # Norms may agree by chance, so compare the functions.
+        if gap > 1e-10 * fine.distance or fine.noise > 1e-10:
+            # Norms may agree by chance, so compare the functions.
             x = (np.arange(2000) + 0.5**0.5) / 2000
             ratio = float(coarse.scale / fine.scale)
             gap = max(gap, fine.scale * np.abs(fine.table(x) - ratio * coarse.table(x)).mean())
-        return fine.distance, min(2, max(carried + fine.scale * fine.noise, 2 * gap))
+        return fine.distance, carried + fine.scale * fine.noise, gap
 
     def distance(self, n: int) -> Estimate:
         if n >= len(self._distances):
             self.states(n)
-        return as_estimate(*self._distances[n])
+        value, added, gap = self._distances[n]
+        return as_estimate(value, min(2, 2 * added + 2 * gap))
 
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:

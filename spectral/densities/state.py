@@ -16,6 +16,7 @@ from spectral.calculus.mesh import Resolution
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import Roughness, mark
+from spectral.densities.cleaning import Cleaner
 from spectral.densities.propagation import move_atoms, propagate, worst
 from spectral.densities.smoothing import smoothed
 from spectral.densities.stepper import Stepper
@@ -69,7 +70,7 @@ class State:
     def distance(self) -> Any:
         return self.scale * self.size
 
-    def step(self, stepper: Stepper, weight: float = 0, symmetric: bool = False) -> "State":
+    def step(self, stepper: Stepper, weight: float = 0, clean: Cleaner | None = None) -> "State":
         """One step, with each piece weighted by a further w^weight."""
         layout, resolution = stepper.layout, stepper.resolution
         if (self.cloud and layout.fixed) or (layout.scattered and (self.atoms or self.cloud)):
@@ -92,10 +93,8 @@ class State:
         excess = table.mass + sum(atoms.values()) + self.hidden
         table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
         level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
-        if symmetric and not atoms:
-            # Rounding would otherwise feed φ_1, which decays more slowly than anything symmetric.
-            slope = Panels.sampled(table.segments, table.order, lambda x: x - 0.5)
-            table = table.plus(slope, -12 * table.integral(lambda x: x - 0.5))
+        if clean and not (atoms or self.hidden):
+            table = clean(table)
         noise = table.defect + _ROUNDING * self.size + (0 if weight else 2 * abs(excess))
         raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise)
         if raw.size <= 100 * _ROUNDING * self.size:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
-from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
+from spectral.calculus.mesh import FINE, Array, Resolution, Segment, chebyshev_rule, segments_for
 from spectral.calculus.panels import Panels, Request, tabulate
 from spectral.calculus.roughness import Roughness
 from spectral.densities import kernels
@@ -16,6 +18,8 @@ from spectral.densities.kernels import TabulatedWidth, Targets, Width
 from spectral.laws import Cut
 
 _CACHE_BYTES = 300 * 2**20
+_CROWDED = 10
+"""With more segments than this, full accuracy costs minutes, and the mesh aims at about ten digits."""
 
 
 class Stepper:
@@ -29,7 +33,9 @@ class Stepper:
             resolution = resolution._replace(
                 tolerance=resolution.tolerance * looser, panels=resolution.order * 2
             )
-        self.resolution = resolution
+        if layout.scattered:
+            resolution = resolution._replace(tolerance=resolution.tolerance * 1e3, panels=resolution.order * 2)
+        self.resolution, self._eigenvalues = resolution, dict[float, float]()
         self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
 
     @cached_property
@@ -46,7 +52,15 @@ class Stepper:
             ]
         return found
 
-    def _build(self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float) -> Array:
+    def matrix(self, sources: tuple[Segment, ...], weight: float) -> Array:
+        """From coefficients on a mesh to coefficients on the same mesh."""
+        requests = [(s, *pair) for s in sources for pair in pairwise(s.edges)]
+        rows = self._build(sources, requests, weight, self.layout.fixed + self.layout.scattered)
+        return np.concatenate(chebyshev_rule(self.resolution.order)[1].T @ rows)
+
+    def _build(
+        self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float, fixed: Sequence[Any]
+    ) -> Array:
         order = self.resolution.order
         targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
         out = np.zeros((len(targets.left), sum(s.panels for s in sources), order))
@@ -56,12 +70,15 @@ class Stepper:
             out[:, :, 1::2] *= -1
             for width in [f for f, mirror in self._widths if not mirror]:
                 kernels.add_first_piece(out, targets, sources, width, 1 + weight)
-            for piece in self.layout.fixed + self.layout.scattered:
+            for piece in fixed:
                 kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
         return out.reshape(len(requests), order, -1)
 
-    def rows(self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float) -> list[Array]:
-        """For each panel, the matrix from the source's coefficients to the values at its nodes."""
+    def _cached_rows(self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float) -> list[Array]:
+        """For each panel, the matrix from the source's coefficients to the values at its nodes.
+
+        Fixed pieces are left out.
+        """
         known = self._rows[weight, sources] = self._rows.pop((weight, sources), {})
         names = {id(s): (real(s.low), real(s.high), s.stretched, s.powers) for s, _, _ in requests}
         keys = [(names[id(segment)], low, high) for segment, low, high in requests]
@@ -71,22 +88,20 @@ class Stepper:
             if self._cached_bytes() > _CACHE_BYTES:
                 known.clear()
                 new = list(range(len(keys)))
-            built = self._build(sources, [requests[i] for i in new], weight)
+            built = self._build(sources, [requests[i] for i in new], weight, self.layout.scattered)
             known.update(zip((keys[i] for i in new), built, strict=True))
         return [known[key] for key in keys]
 
     def _cached_bytes(self) -> int:
         return sum(block.nbytes for blocks in self._rows.values() for block in blocks.values())
 
-    def _from_atoms(self, atoms: Mapping[fmpq, float], requests: Sequence[Request], weight: float) -> Array:
-        targets = Targets.at(requests, self.resolution.order)
+    def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:
         total = np.zeros_like(targets.left)
-        with np.errstate(all="ignore"):
-            for position, mass in atoms.items():
-                for width, mirror in self._widths if 0 < position < 1 else ():
-                    seen, where = (targets.mirrored, 1 - position) if mirror else (targets, position)
-                    total += mass * kernels.from_atom(seen, where, width, 1 + weight)
-        return total.reshape(len(requests), -1)
+        for position, mass in atoms.items():
+            for width, mirror in self._widths if 0 < position < 1 else ():
+                seen, where = (targets.mirrored, 1 - position) if mirror else (targets, position)
+                total += mass * kernels.from_atom(seen, where, width, 1 + weight)
+        return total
 
     def apply(
         self,
@@ -97,27 +112,35 @@ class Stepper:
         floor: float,
     ) -> Panels:
         """The density that comes from tables and atoms together. ``roughness`` is that of the result."""
+        layout, resolution = self.layout, self.resolution
 
         def sample(requests: Sequence[Request]) -> Array:
-            total = self._from_atoms(atoms, requests, weight) if atoms and self._widths else np.zeros(1)
-            for source in sources:
-                flat = source.coefficients.ravel()
-                total = total + np.array(
-                    [block @ flat for block in self.rows(source.segments, requests, weight)]
-                )
-            return total
+            total = np.zeros(len(requests) * resolution.order)
+            if atoms or layout.fixed:
+                targets = Targets.at(requests, resolution.order)
+                with np.errstate(all="ignore"):
+                    total += self._from_atoms(atoms, targets, weight)
+                    for source in sources if layout.fixed else ():
+                        total += kernels.through_fixed_pieces(targets, source, layout.fixed, 1 + weight)
+            for source in sources if self._widths or layout.scattered else ():
+                blocks = self._cached_rows(source.segments, requests, weight)
+                total += np.concatenate([block @ source.coefficients.ravel() for block in blocks])
+            return total.reshape(len(requests), -1)
 
         # A stretched segment keeps its edges, so that its rows can be used again. Any other starts afresh:
         # coarsening as the function gets smoother removes rounding errors that would outlive it.
         before = {(s.low, s.high, s.powers): s for s in sources[0].segments if s.stretched}
-        fresh = segments_for(roughness, self.resolution)
+        fresh = segments_for(roughness, resolution)
         mesh = [before.get((s.low, s.high, s.powers), s) if s.stretched else s for s in fresh]
-        return tabulate(mesh, sample, self.resolution, floor)
+        if len(mesh) > _CROWDED:
+            resolution = resolution._replace(tolerance=max(resolution.tolerance, 1e4 * FINE.tolerance), depth=0)
+        return tabulate(mesh, sample, resolution, floor)
 
     def eigenvalue(self, weight: float) -> float:
         """E Σ w^(1+weight), which is what the step multiplies a constant by."""
-        whole = Segment(fmpq(0), fmpq(1))
-        return float(self.rows((whole,), [(whole, 0.0, 1.0)], weight)[0][:, 0].mean())
+        if weight not in self._eigenvalues:
+            self._eigenvalues[weight] = float(self.matrix((Segment(fmpq(0), fmpq(1)),), weight)[0, 0])
+        return self._eigenvalues[weight]
 
     def end_factor(self, side: int, exponent: float) -> float:
         """What a step multiplies the term u^exponent at an end by."""

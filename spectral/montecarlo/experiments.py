@@ -95,7 +95,11 @@ def correlation(
     centre, others = (np.arctanh(x * (1 - 1e-15)) for x in (estimate, correlations(sums.sum(axis=0) - sums)))
     radius = special.stdtrit(groups - 1, 0.975) * np.sqrt((groups - 1) * others.var(axis=0))
     radius = np.where(np.isnan(radius), np.inf, radius)
-    return Result(estimate, np.minimum(np.tanh(centre - radius), estimate), np.maximum(np.tanh(centre + radius), estimate))
+    return Result(
+        estimate,
+        np.minimum(np.tanh(centre - radius), estimate),
+        np.maximum(np.tanh(centre + radius), estimate),
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -136,11 +140,15 @@ def distances(
     excess, noise = shares - 1 / bins, math.sqrt((bins - 1) / simulation.runs) / bins
     estimate, floor = np.abs(excess).sum(axis=1), math.sqrt(2 / math.pi) * noise * bins
     radius = Z * np.sqrt((1 - (np.sign(excess) * shares).sum(axis=1) ** 2).clip(min=0) / simulation.runs)
-    bias = floor * (np.abs(excess) < 2 * noise).mean(axis=1)  # Noise only ever adds to a bin that is near level.
+    bias = floor * (np.abs(excess) < 2 * noise).mean(
+        axis=1
+    )  # Noise only ever adds to a bin that is near level.
     clear = np.flatnonzero(np.logical_and.accumulate(estimate > 3 * floor))
     clear = clear[1:] if len(clear) > 2 else clear
     rate = math.exp(np.polyfit(clear, np.log(estimate[clear]), 1)[0]) if len(clear) > 1 else math.nan
-    return Distances(estimate, (estimate - radius - bias).clip(min=0), (estimate + radius).clip(max=2), floor, rate)
+    return Distances(
+        estimate, (estimate - radius - bias).clip(min=0), (estimate + radius).clip(max=2), floor, rate
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -181,10 +189,14 @@ def iterations(
 
     mean, low, high = (float(x[0]) for x in means(simulation, columns, 1, 128 + 2 * midpoint))
     fewest, most, lucky = np.array(tallies).T
-    return IterationCounts(mean, low, high, (int(fewest.min()), int(most.max())), share(int(lucky.sum()), simulation.runs))
+    return IterationCounts(
+        mean, low, high, (int(fewest.min()), int(most.max())), share(int(lucky.sum()), simulation.runs)
+    )
 
 
-def roots(cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None) -> Array:
+def roots(
+    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+) -> Array:
     """The root's relative position after ``steps`` steps, one value for each run."""
     simulation, steps = Simulation(cut, root, runs, rng, workers, least=1), as_steps(steps, least=0)
     as_count(runs, "the number of runs", limits.ARRAY)

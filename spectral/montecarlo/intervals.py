@@ -32,7 +32,10 @@ class Result:
     first_step = 1
 
     def __repr__(self) -> str:
-        name, write = type(self).__name__, lambda x: np.array2string(np.asarray(x), precision=4, threshold=6, edgeitems=2)
+        name, write = (
+            type(self).__name__,
+            lambda x: np.array2string(np.asarray(x), precision=4, threshold=6, edgeitems=2),
+        )
         if np.ndim(self.estimate):
             return f"{name}(estimate={' '.join(write(self.estimate).split())})"
         return f"{name}({self.estimate:.6g}, 95% in [{self.low:.6g}, {self.high:.6g}])"
@@ -44,7 +47,9 @@ class Result:
         rows = np.column_stack([self.estimate, self.low, self.high]).tolist()
         if not np.ndim(self.estimate):
             return display.Table(["estimate", "low", "high"], rows).html()
-        return display.Table(["n", "estimate", "low", "high"], [[n, *r] for n, r in enumerate(rows, self.first_step)]).html()
+        return display.Table(
+            ["n", "estimate", "low", "high"], [[n, *r] for n, r in enumerate(rows, self.first_step)]
+        ).html()
 
 
 class Interval(float):
@@ -84,7 +89,11 @@ class Summary(NamedTuple):
     def merged(self, other: "Summary") -> "Summary":
         runs, shift = self.runs + other.runs, other.mean - self.mean
         between = shift * np.sqrt(self.runs * other.runs / runs)
-        return Summary(runs, self.mean + shift * (other.runs / runs), np.hypot(np.hypot(self.spread, other.spread), between))
+        return Summary(
+            runs,
+            self.mean + shift * (other.runs / runs),
+            np.hypot(np.hypot(self.spread, other.spread), between),
+        )
 
     @property
     def standard_error(self) -> Array:

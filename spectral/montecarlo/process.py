@@ -37,7 +37,9 @@ class Simulation:
     def __init__(self, cut: Any, root: Any, runs: Any, rng: Seed, workers: Any, least: int = 2) -> None:
         self.cut, self.root = as_law(cut).model, as_single_law(root)
         self.runs = as_count(runs, "the number of runs", limits.RUNS, least)
-        self.workers = (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
+        self.workers = (
+            (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
+        )
         self._entropy = generator(rng).integers(2**63, size=4).tolist()
         self.stopped = threading.Event()
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
@@ -136,7 +138,9 @@ class Runs:
             _, first, case = np.unique(case * len(floats) + row, return_index=True, return_inverse=True)
         places: dict[fmpq, int] = {}
         moved = [
-            places.setdefault(_moved(self.values[self.index[run]], [atoms[j] for j in which[:, run]]), len(places))
+            places.setdefault(
+                _moved(self.values[self.index[run]], [atoms[j] for j in which[:, run]]), len(places)
+            )
             for run in followed[first]
         ]
         self.values, self.index = list(places), np.full_like(self.index, -1)
@@ -154,4 +158,6 @@ def _moved(r: fmpq, cuts: Sequence[fmpq]) -> fmpq:
 def _exact_widths(cuts: Array, rests: Array, right: np.ndarray) -> Array:
     """From the cuts alone, so that a fixed piece has the same width in every run."""
     low, high = np.where(right, cuts, 0).max(axis=0), np.where(right, 1, cuts).min(axis=0)
-    return np.where(high < 1, high - low, np.where(right, rests, 1).min(axis=0) - np.where(right, 0, rests).max(axis=0))
+    return np.where(
+        high < 1, high - low, np.where(right, rests, 1).min(axis=0) - np.where(right, 0, rests).max(axis=0)
+    )

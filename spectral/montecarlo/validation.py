@@ -59,7 +59,9 @@ class Report:
     @property
     def verdict(self) -> str:
         failed = sum(not row.passed for row in self.rows)
-        outcome = f"FAILED {failed} of {len(self.rows)} checks" if failed else f"Passed all {len(self.rows)} checks"
+        outcome = (
+            f"FAILED {failed} of {len(self.rows)} checks" if failed else f"Passed all {len(self.rows)} checks"
+        )
         notes = "".join(f" Not checked: {note}." for note in self.skipped)
         return f"{outcome} with {self.runs:,} runs. A right theory fails at most 1 report in 1,000.{notes}"
 
@@ -95,7 +97,9 @@ class _Theory:
         self.lengths = self._upto("E[L_n]", lambda n: number(run.length_moment(n)), range(1, steps + 1))
         self.bins = self._upto("the law of r_n", masses, range(steps + 1))
         count = len(self.factors)
-        self.spreads = self._upto("Var ℓ_n", lambda n: math.sqrt(abs(number(run.factor_variance(n))[0])), range(1, count + 1))
+        self.spreads = self._upto(
+            "Var ℓ_n", lambda n: math.sqrt(abs(number(run.factor_variance(n))[0])), range(1, count + 1)
+        )
         matrix = self._upto("the correlations", run.correlation, range(count, count + 1)) if count > 1 else []
         lagged = ((i, j) for j in range(len(self.spreads) * len(matrix)) for i in range(max(0, j - _LAGS), j))
         self.pairs = {pair: float(matrix[0][pair]) for pair in lagged if np.isfinite(matrix[0][pair])}
@@ -113,7 +117,9 @@ class _Theory:
         return found
 
 
-def _row(quantity: str, step: int, theory: float, error: float, estimate: float, low: float, high: float) -> Row:
+def _row(
+    quantity: str, step: int, theory: float, error: float, estimate: float, low: float, high: float
+) -> Row:
     low, high = float(low - error), float(high + error)
     return Row(quantity, step, float(theory), float(estimate), low, high, bool(low <= theory <= high))
 
@@ -122,9 +128,13 @@ def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs:
     from scipy import special
 
     low = np.where(counts > 0, special.betaincinv(counts.clip(min=1), runs - counts + 1, level / 2), 0)
-    high = np.where(counts < runs, 1 - special.betaincinv((runs - counts).clip(min=1), counts + 1, level / 2), 1)
+    high = np.where(
+        counts < runs, 1 - special.betaincinv((runs - counts).clip(min=1), counts + 1, level / 2), 1
+    )
     shares = counts / runs
-    j = int(np.argmax(np.abs(masses - shares) / (np.where(masses > shares, high - shares, shares - low) + error)))
+    j = int(
+        np.argmax(np.abs(masses - shares) / (np.where(masses > shares, high - shares, shares - low) + error))
+    )
     return _row(f"P({_BINS[j]})", step, masses[j], error, shares[j], low[j], high[j])
 
 
@@ -177,6 +187,8 @@ def validate(
     error = 8 * max(error for _, error in known.factors)
     for (i, j), value in known.pairs.items():
         scale = known.spreads[i] * known.spreads[j]
-        rows.append(_row(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(x / scale for x in next(found))))
+        rows.append(
+            _row(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(x / scale for x in next(found)))
+        )
     rows += [_worst_bin(n, *value, counts[n], runs, level) for n, value in enumerate(known.bins)]
     return Report(rows, runs, known.skipped)
