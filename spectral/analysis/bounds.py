@@ -49,10 +49,10 @@ def proved_bound(cut: Cut, parts: Parts, eigenvalue: Scalar) -> Bound | None:
         table = tables.table(slopes, roughness(slopes), FINE, None)
         # Both are rounded up, so that the bound holds with the value as it stands.
         found = (
-            np.abs(table(table.rule(16)[0].clip(1e-300, 1 - 1e-16))).max() * 1.001,
+            np.abs(table(table.rule(16)[0].clip(1e-300, 1 - 1e-16))).max() * (1 + 1e-4),
             table.l1_norm * (1 + 1e-9),
         )
-        steepest, climb = (Estimate(x, x * margin) for x, margin in zip(found, (2e-3, 2e-9), strict=True))
+        steepest, climb = (Estimate(x, x * margin) for x, margin in zip(found, (1e-4, 2e-9), strict=True))
     if branch > 1 and all(rough.order >= 1 for rough in inside(parts.roughness).values()):
         proof = "each step multiplies the density's Lipschitz constant by at most λ_1"
         return Bound(balls.combine(lambda x: x / 3, steepest), eigenvalue, proof)

@@ -68,10 +68,13 @@ class DistanceDecay:
         """The quantity for Σ weights[j] · (g_(n+j) - 1) / rate^(n+j), at both resolutions."""
         found = []
         for states in zip(*(self.numeric.states(n + j) for j in range(len(weights))), strict=True):
-            factors = [w * float(x.scale / wide(rate) ** (n + j)) for j, (x, w) in enumerate(zip(states, weights, strict=True))]
-            tables = [x.table.scaled(factor) for x, factor in zip(states, factors, strict=True)]
-            same = all(table.segments == tables[0].segments for table in tables)
-            found.append(reduce(Panels.plus, tables).l1_norm if same else math.nan)
+            factors = [
+                w * float(x.scale / wide(rate) ** (n + j))
+                for j, (x, w) in enumerate(zip(states, weights, strict=True))
+            ]
+            tables = [x.table.refined_like(states[-1].table) for x in states]
+            terms = [table.scaled(factor) for table, factor in zip(tables, factors, strict=True) if table]
+            found.append(reduce(Panels.plus, terms).l1_norm if len(terms) == len(tables) else math.nan)
         return found[0], found[1]
 
     def restarted(self, root: Law) -> "DistanceDecay":
@@ -82,7 +85,7 @@ class DistanceDecay:
         if m > 1 and self.cut.symmetric and self.root.symmetric:
             why = "; cut and root are both symmetric, so every odd a_m is zero"
         elif m > 1:
-            why = "; a_1 = 0" if m == 2 else f"; a_1 to a_{m - 1} are zero"
+            why = "; a_1 = 0" if m == 2 else f"; every a_m from a_1 to a_{m - 1} is zero"
         return f"the slowest mode in the root is φ_{m}, so the rate is λ_{m}{why}"
 
     # The rule.
@@ -101,9 +104,9 @@ class DistanceDecay:
 
     def not_converging(self) -> Decay | None:
         if self.cut.inert:
-            reason = "d_n does not tend to 0: the cuts fall only on 0 and 1, so the root never moves"
+            reason = "the cuts fall only on 0 and 1, so the root never moves"
             floor = ZERO if self.root.parts.symbolic else self.orbit.distance(0)
-            return self.result("no_convergence", ONE, f"there is no convergence, {reason}", floor=floor)
+            return self.result("no_convergence", ONE, f"there is no convergence: {reason}", floor=floor)
         if found := bounds.stuck(self.cut, self.root.parts):
             reason = f"there is no convergence: {found.reason}"
             return self.result("no_convergence", ONE, reason, floor=2 * found.mass)
@@ -119,11 +122,9 @@ class DistanceDecay:
         if isinstance(self.orbit, ExactOrbit) and (found := self._settled_exactly(self.orbit)):
             return found
         for order in _ORDERS:
-            if found := self._by_rule(order):
+            if found := self._by_rule(order) or self._vanishes():
                 return found
-        return self._vanishes() or self.bound(
-            self.spectrum.eigenvalue(order + 1), f"every a_m up to a_{order} is zero"
-        )
+        return self.bound(self.spectrum.eigenvalue(order + 1), f"every a_m up to a_{order} is zero")
 
     def _mode(self, m: int, a: Scalar, skipped: list[int]) -> Decay | None:
         """The result that a_m gives, or None if the search goes on."""
@@ -206,9 +207,15 @@ class DistanceDecay:
         power = max(powers.values())
         terms: list[EndTerm] = [term for term in leaders if powers[term] == power]
         rate, order = terms[0].rate, balls.compare(terms[0].rate, eigenvalue)
-        if order is None or (len(terms) < len(leaders) and balls.compare(*(x.rate for x in leaders[:2])) is None):
+        if order is None or (
+            len(terms) < len(leaders) and balls.compare(*(x.rate for x in leaders[:2])) is None
+        ):
             return self.bound(rate, f"the rate of {terms[0]} cannot be told apart from its nearest rival")
-        later = [real(self.spectrum.eigenvalue(k)) for k in range(m + (order == 0), m + 4) if not (k % 2 and self.numeric.symmetric)]
+        later = [
+            real(self.spectrum.eigenvalue(k))
+            for k in range(m + (order == 0), m + 4)
+            if not (k % 2 and self.numeric.symmetric)
+        ]
         later += [real(term.rate) for term in rivals.terms if term not in leaders]
         named, verb = " and ".join(map(str, terms)), "shrinks" if len(terms) == 1 else "shrink"
         reason = f"{named} {verb} by the factor {show(rate)} at each step"
@@ -234,7 +241,14 @@ class DistanceDecay:
         return balls.sign(left + (-1) ** m * right) == 0
 
     def _with_constant(
-        self, cause: Cause, rate: Scalar, reason: str, power: int, later: list[float], sure: bool, m: int | None
+        self,
+        cause: Cause,
+        rate: Scalar,
+        reason: str,
+        power: int,
+        later: list[float],
+        sure: bool,
+        m: int | None,
     ) -> Decay:
         """``later`` holds the next rates. ``sure`` says that the constant cannot be zero, even if the solver fails to show it."""
         size = real(rate)
@@ -244,6 +258,9 @@ class DistanceDecay:
             return self.bound(
                 rate, f"{reason.split(';')[0]}, and its constant is too small to tell from zero"
             )
+        if balls.sign(constant) is None:
+            reason += "; the constant is beyond the numeric solver's reach"
+            return self.result(cause, rate, reason, power=power, mode=m)
         return self.result(cause, rate, reason, abs(constant), power=power, mode=m)
 
     def bound(self, rate: Scalar, why: str) -> Decay:

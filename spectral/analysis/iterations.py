@@ -7,17 +7,18 @@ convolution on a lattice, at two spacings.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
+from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, as_number, real
+from spectral.arithmetic.numbers import as_count, as_number, fraction, rational, real
 from spectral.calculus.mesh import COARSE, FINE, Array, log
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.kernels import gauss
@@ -26,7 +27,7 @@ from spectral.densities.widths import Widths, limit_widths
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws import Cut
-from spectral.laws.parts import merged
+from spectral.laws.parts import FEW_ATOMS, merged
 
 _MOST_MOVES = 400_000
 _LATTICES = (2**14, 2**16, 2**18, 2**20)
@@ -38,20 +39,28 @@ class _FixedWalk:
 
     def __init__(self, chances: dict[sympy.Expr, sympy.Expr], tol: sympy.Expr) -> None:
         self.idle = chances.pop(ONE, ZERO)
-        level, moves = {ONE: ONE} if balls.compare(ONE, tol) != -1 else {}, 0
-        self.alive: list[sympy.Expr] | None = []
-        """P(the first j steps that shrink the bracket leave it at least tol long), unless that is out of reach."""
-        while level:
-            self.alive.append(sympy.Add(*level.values()))
+        self.moves = list(chances.items())
+        self.alive = self._levels(tol)
+        """P(the first j steps that shrink the bracket leave it at least tol long); None if that is out of reach."""
+
+    def _levels(self, tol: sympy.Expr) -> list[sympy.Expr] | None:
+        quick = tol.is_Rational and all(w.is_Rational and p.is_Rational for w, p in self.moves)
+        number: Callable[[Any], Any] = fraction if quick else lambda x: x
+        moves, least = [(number(w), number(p)) for w, p in self.moves], number(tol)
+        level, alive, work = {number(ONE): number(ONE)}, list[sympy.Expr](), 0
+        while level := {
+            x: p for x, p in level.items() if (x >= least if quick else balls.compare(x, least) != -1)
+        }:
+            alive.append(rational(sum(level.values())) if quick else sympy.Add(*level.values()))
+            work += len(level) * len(moves) * (1 + len(alive) // 300) * (1 if quick else 15)
+            if work > _MOST_MOVES:
+                return None
             after = defaultdict(list)
             for length, p in level.items():
-                for width, q in chances.items():
+                for width, q in moves:
                     after[length * width].append(p * q)
-                moves += len(chances) * (1 + len(self.alive) // 300) * (1 if length.is_Rational else 10)
-                if moves > _MOST_MOVES:
-                    self.alive = None
-                    return
-            level = {x: sympy.Add(*ps) for x, ps in after.items() if balls.compare(x, tol) != -1}
+            level = {x: sum(ps) if quick else sympy.Add(*ps) for x, ps in after.items()}
+        return alive
 
     def survival(self, n: int) -> sympy.Expr:
         alive = self.alive or []
@@ -64,9 +73,14 @@ class _FixedWalk:
 
 
 class _Lattice:
-    """The walk with each step shared between its two nearest lattice points, which keeps its mean."""
+    """The walk with each step shared between its two nearest lattice points, which keeps its mean.
 
-    def __init__(self, widths: Widths, barrier: float, cells: int, without_fixed: bool) -> None:
+    Walks through the ``counted`` widths alone are left out, since they are known exactly.
+    """
+
+    def __init__(
+        self, widths: Widths, barrier: float, cells: int, counted: Mapping[fmpq, float] | None
+    ) -> None:
         h, mirrored = barrier / (cells - 0.5), widths.table.mirrored
 
         def below(x: Array) -> Array:
@@ -78,15 +92,25 @@ class _Lattice:
         nodes, weights = gauss(24)
         t = (1 + nodes) / 2  # The first cells are graded, since the CDF can start like a small power.
         cdf[:32] = below(h * (np.arange(32)[:, None] + t**4)) @ (2 * t**3 * weights)
-        fixed = np.zeros(cells + 1)
-        for width, mass in widths.atoms.items():
-            cell, share = divmod(-log(width) / h, 1)
-            if cell < cells:
-                fixed[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
+
+        def masses(atoms: Mapping[fmpq, float]) -> Array:
+            found = np.zeros(cells + 1)
+            for width, mass in atoms.items():
+                cell, share = divmod(-log(width) / h, 1)
+                if cell < cells:
+                    found[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
+            return found[:-1]
+
         # Damping makes the wrap-around of a cyclic convolution negligible.
         damping = np.exp(-7.5 * np.arange(cells) / cells)
-        self.fixed = np.fft.rfft(fixed[:-1] * damping, 4 * cells) if without_fixed and widths.atoms else None
-        self.step = np.fft.rfft((np.diff(cdf, prepend=0) + fixed[:-1]) * damping, 4 * cells)
+        self.step = np.fft.rfft((np.diff(cdf, prepend=0) + masses(widths.atoms)) * damping, 4 * cells)
+        self.fixed = (
+            None
+            if counted is None
+            else np.fft.rfft(masses(counted) * damping, 4 * cells)
+            if counted
+            else np.zeros(1)
+        )
         self.weights = np.conj(np.fft.rfft(1 / damping, 4 * cells)) / (2 * cells)
         self.weights[[0, -1]] /= 2
 
@@ -110,10 +134,10 @@ class Iterations:
         self._cut, self.tol = cut, tol
         if any(c.free_symbols for c in cut.constants(0) or ()):
             raise SpectralError("the iteration count needs numbers in place of the cut's symbols")
-        many = len(cut.cut_atoms) > 1000
-        chances = {} if many else merged((w, w * p) for _, w, p in cut.fixed_pieces)
-        self._fixed = _FixedWalk(chances, tol)
-        if many and balls.compare(tol, ONE) == -1:
+        many = len(cut.cut_atoms) > FEW_ATOMS and balls.compare(tol, ONE) == -1
+        self._chances = {} if many else merged((w, w * p) for _, w, p in cut.fixed_pieces)
+        self._fixed = _FixedWalk(dict(self._chances), tol)
+        if many:
             self._fixed.alive = None
         self._exact = self._fixed.alive is not None and (cut.atomic or balls.compare(tol, ONE) != -1)
 
@@ -122,14 +146,22 @@ class Iterations:
 
     @cached_property
     def _lattices(self) -> tuple[_Lattice, _Lattice]:
-        fine, coarse = (limit_widths(Stepper(self._cut, resolution)) for resolution in (FINE, COARSE))
-        barrier, counted = -real(sympy.log(self.tol)), self._fixed.alive is not None
+        steppers = [Stepper(self._cut, resolution) for resolution in (FINE, COARSE)]
+        fine, coarse = map(limit_widths, steppers)
+        self._lump = 4 * max((real(p) for _, _, p in steppers[0].layout.scattered), default=0)
+        barrier = -real(sympy.log(self.tol))
+        counted = (
+            None if self._fixed.alive is None else {fraction(w): real(p) for w, p in self._chances.items()}
+        )
         for cells in _LATTICES:
             pair = _Lattice(fine, barrier, 2 * cells, counted), _Lattice(coarse, barrier, cells, counted)
             mean = pair[0].mean()
-            near = {max(0, round(mean + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))}
+            self._mean_steps = mean
+            near = {
+                max(0, round(mean + 1 + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))
+            }
             gaps = [mean - pair[1].mean(), *(pair[0].survival(n) - pair[1].survival(n) for n in near)]
-            if max(map(abs, gaps)) < _GOAL:
+            if max(map(abs, gaps)) < _GOAL or self._lump:
                 break
         return pair
 
@@ -137,7 +169,9 @@ class Iterations:
         if self._exact:
             return exact
         fine, coarse = map(of, self._lattices)
-        return Estimate(real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)))
+        # Atoms that stand in for a singular law show only in short walks.
+        lumps = min(0.5, self._lump) ** max(1, self._mean_steps / 3)
+        return Estimate(real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)) + lumps)
 
     def mean(self) -> Scalar:
         """E[N]."""

@@ -64,7 +64,9 @@ class MeanDecay(DistanceDecay):
 
     def scaled_term(self, n: int, rate: float, weights: list[float]) -> tuple[float, float]:
         steps = range(n + 1, n + 1 + len(weights))
-        fine, coarse = np.dot(weights, [[float(x / wide(rate) ** k) for x in self._numeric_gaps(k)] for k in steps])
+        fine, coarse = np.dot(
+            weights, [[float(x / wide(rate) ** k) for x in self._numeric_gaps(k)] for k in steps]
+        )
         return fine, coarse
 
     def mode_reason(self, m: int, skipped: list[int]) -> str:
@@ -101,9 +103,18 @@ class MeanDecay(DistanceDecay):
         raise SpectralError(f"the limit of E[ℓ_n] is undecided, because {found.reason}; use factor_mean(n)")
 
     def _with_constant(
-        self, cause: Cause, rate: Scalar, reason: str, power: int, later: list[float], sure: bool, m: int | None
+        self,
+        cause: Cause,
+        rate: Scalar,
+        reason: str,
+        power: int,
+        later: list[float],
+        sure: bool,
+        m: int | None,
     ) -> Decay:
-        return super()._with_constant(cause, rate, reason + f"; {_BLIND}" * self.folded, power, later, False, m)
+        return super()._with_constant(
+            cause, rate, reason + f"; {_BLIND}" * self.folded, power, later, False, m
+        )
 
     def bound(self, rate: Scalar, why: str) -> Decay:
         found = super().bound(rate, why)

@@ -24,7 +24,7 @@ def show(x: Scalar) -> str:
     """A number inside a sentence."""
     if not isinstance(x, Estimate):
         return display.brief(x)
-    return x.decimal(10) if x.error < abs(x.value) / 1000 else f"({x!r})"
+    return x.decimal(10) if x.error < abs(x.value) / 100 else f"({x!r})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,16 +105,11 @@ class Decay:
 
     def _claim(self, name: str, write: Callable[[Any], str], words: tuple[str, str, str, str]) -> str:
         times, like, at_most, group = words
-        if self.cause in ("uniform", "no_convergence"):
+        if self.cause in ("uniform", "no_convergence") or self.rate == 1:
             return ""
         rate = group.format(write(self.rate)) + "^n"
-        if self.constant is None:
-            return "" if self.rate == 1 else f"{name} {at_most} C{times}{rate}"
-        constant = (
-            group.format(write(self.constant))
-            if getattr(self.constant, "is_Add", False)
-            else write(self.constant)
-        )
+        constant = "C" if self.constant is None else write(self.constant)
+        constant = group.format(constant) if getattr(self.constant, "is_Add", False) else constant
         growth = ["n" + f"^{self.power}" * (self.power > 1)] * (self.power > 0)
         return f"{name} {at_most if self.cause == 'bound' else like} {times.join([constant, *growth, rate])}"
 

@@ -137,12 +137,13 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
     Linear parts such as 1 - u are shifted exactly, so a tiny v needs no extra precision.
     """
     if not expr.has(u):
-        values: dict[int, arb] = {}
+        values, costly = dict[int, arb](), expr.has(sympy.Integral)
 
         def constant(_: arb) -> arb:
-            if flint.ctx.prec not in values:
-                values[flint.ctx.prec] = ball(expr)
-            return values[flint.ctx.prec]
+            key = 0 if costly else flint.ctx.prec  # An integral is found once, at the first precision.
+            if key not in values:
+                values[key] = ball(expr)
+            return values[key]
 
         return constant
     if (expr.is_Add or expr == u) and not (slope := _slope(expr)).has(u):
@@ -186,7 +187,7 @@ def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
 
     def attempt() -> tuple[Estimate | None, float]:
         value = ball(x)
-        if flint.ctx.prec > 64 * bits and value.is_finite():
+        if flint.ctx.prec > (64 if certified else 2) * bits and value.is_finite():
             return to_estimate(value, bits, certified), 0
         if flint.ctx.prec > 2**16 + 64 * bits:
             raise SpectralError(f"{brief(x)} is not a finite real number")
@@ -219,20 +220,38 @@ def sign(x: Scalar) -> int | None:
         return (x.p > 0) - (x.p < 0)
     if x.free_symbols:
         return 0 if sympy.expand(sympy.numer(sympy.together(x))) == 0 else None
-    for bits in (64, 512, 8192):
+    for bits in (64, 200) if x.has(sympy.Integral) else (64, 200, 1000, 8192):
         with precision(bits):
             value = ball(x)
         if value > 0 or value < 0:
             return 1 if value > 0 else -1
-        if bits == 512 and _vanishes(x):
+        if bits == 200 and _vanishes(x):
             return 0
     return None
+
+
+def _is_tame(x: sympy.Expr) -> bool:
+    """Whether SymPy can rewrite x quickly. It expands powers, and does integrals."""
+    powers = (r for p in x.atoms(sympy.Pow, sympy.exp) for r in p.as_base_exp()[1].atoms(sympy.Rational))
+    small = all(max(abs(r.p), r.q) <= 200 for r in powers)
+    return small and not x.has(sympy.Integral) and sympy.count_ops(x) <= 200
+
+
+def simplifies_to_zero(x: sympy.Expr) -> bool:
+    return _is_tame(x) and sympy.simplify(x) == 0
+
+
+def tidy(x: Scalar) -> Scalar:
+    """An exact value in its factored form, if that is no longer."""
+    if isinstance(x, Estimate) or x.is_Rational or not _is_tame(x):
+        return x
+    return min(sympy.factor(x), x, key=sympy.count_ops)
 
 
 def _vanishes(x: sympy.Expr) -> bool:
     if sympy.expand(sympy.numer(sympy.together(sympy.expand_func(x)))) == 0:
         return True
-    return bool(sympy.count_ops(x) < 200 and sympy.simplify(x) == 0)
+    return simplifies_to_zero(x)
 
 
 def absolute(x: Scalar) -> Scalar:

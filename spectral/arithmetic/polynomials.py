@@ -113,7 +113,7 @@ def rounded_poly(terms: Sequence[arb], bits: int) -> tuple[sympy.Poly | None, fl
         return None, np.inf
     if (lacking := slack - scale + bits + 2) > 0:
         return None, lacking
-    kept = max(53, int(max(map(balls.log2, terms)) - scale) + bits + len(terms).bit_length() + 2)
+    kept = max(bits, int(max(map(balls.log2, terms)) - scale) + bits + len(terms).bit_length() + 2)
     domain = sympy.RealField(prec=kept)
     floats = [balls.to_float(arb(0) if c.contains(0) else c, kept) for c in reversed(terms)]
     return sympy.Poly.from_list([domain.dtype(mp._mpf_) for mp in floats], u, domain=domain), 0

@@ -96,13 +96,15 @@ class Solver:
             field = Balls()
             vectors = task(field)
             bits = (
-                min(self.bits, balls.bits_for(self.digits or _FLOAT_DIGITS)) if field.limited else self.bits
+                min(self.bits, balls.bits_for(self.digits or _FLOAT_DIGITS) - 8)
+                if field.limited
+                else self.bits
             )
             rounded = [rounded_poly(field.elements(vector), bits) for vector in vectors]
             lacking = max((lacking for _, lacking in rounded), default=0)
             if lacking > 0 and field.limited:
                 raise SpectralError(
-                    "a density that is known only in floats cannot give this polynomial to "
+                    "a law that is known only in floats cannot give this polynomial to "
                     f"{self.digits or _FLOAT_DIGITS} digits; give its formula with Density, or lower the degree"
                 )
             return [p for p, _ in rounded], lacking

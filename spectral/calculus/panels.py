@@ -66,6 +66,21 @@ class Panels:
         """Add a multiple of a function on the same mesh."""
         return replace(self, coefficients=self.coefficients + factor * other.coefficients)
 
+    def refined_like(self, other: "Panels") -> "Panels | None":
+        """This function on the other's mesh. None unless the two differ in their edges alone."""
+        if self.segments == other.segments:
+            return self
+        mine, theirs = ([replace(s, edges=()) for s in table.segments] for table in (self, other))
+        if mine != theirs:
+            return None
+        panels = [(s, *pair) for s in other.segments for pair in pairwise(s.edges)]
+        values = [
+            self.smooth_factor(i, *offsets) for i, (_, *offsets) in enumerate(nodes_of(panels, self.order))
+        ]
+        return Panels(
+            other.segments, np.concatenate(values).reshape(-1, self.order) @ chebyshev_rule(self.order)[1]
+        )
+
     @cached_property
     def mirrored(self) -> "Panels":
         segments = tuple(segment.mirrored for segment in reversed(self.segments))
@@ -213,7 +228,9 @@ class Panels:
 
 def _rows_at(coefficients: Array, x: Array) -> Array:
     """Row i at x[i]. For few points this is quicker than a recurrence."""
-    return (coefficients * np.cos(np.arccos(x)[:, None] * np.arange(coefficients.shape[1]))).sum(axis=1)
+    return (coefficients * np.cos(np.arccos(x.clip(-1, 1))[:, None] * np.arange(coefficients.shape[1]))).sum(
+        axis=1
+    )
 
 
 @cache
@@ -275,7 +292,16 @@ def tabulate(
         table = Panels(tuple(segments), np.array([known[key] for own in keys for key in own]))
         segments, defect = _refined(table, resolution, floor)
         if tuple(segments) == table.segments:
-            return replace(table, defect=defect)
+            return Panels(table.segments, _denoised(table, resolution.tolerance), defect)
+
+
+def _denoised(table: Panels, tolerance: float) -> Array:
+    """Drop rounding noise from very wide panels. A step shifts them by less than the gap between their
+    nodes, which extrapolates, and over hundreds of steps that would blow up."""
+    size = np.abs(table.coefficients)
+    wide = np.concatenate([np.diff(s.edges) for s in table.segments]) > 50
+    noise = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1] < 2 * tolerance * size.max(axis=1, keepdims=True)
+    return np.where(noise & wide[:, None], 0, table.coefficients)
 
 
 def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[Segment], float]:

@@ -92,7 +92,7 @@ class _Expander:
         """Σ coefficient(j) · small^j."""
         if small.lead <= 0:
             raise _NoExpansion
-        count = min(24, max(2, math.ceil(self.span / small.lead)))
+        count = min(max(24, int(self.span) + 1), max(2, math.ceil(self.span / small.lead)))
         order = min(small.order, count * small.lead, small.lead + self.span)
         parts, raised = [], _constant(ONE)
         for j in range(count):

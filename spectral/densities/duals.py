@@ -80,13 +80,20 @@ def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[fl
     table = tables.table(pieces, rough, stepper.resolution, None)
     size, noise, before = float(np.abs(table.coefficients).max()), table.defect, ()
     for _ in range(60):
-        previous, rough = table.segments, worst(propagate(stepper.layout, rough), 2 * stepper.resolution.segments)
+        previous, rough = (
+            table.segments,
+            worst(propagate(stepper.layout, rough), 2 * stepper.resolution.segments),
+        )
         floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
         table = stepper.apply([table], {}, rough, m, floor).scaled(1 / eigenvalue)
         noise += table.defect
         if before == previous == table.segments and not inside(rough):
             break
-        if stepper.layout.fixed and inside(rough) and np.ptp(values := table(_MIDDLE)) < max(noise, 1e-13 * size):
+        if (
+            stepper.layout.fixed
+            and inside(rough)
+            and np.ptp(values := table(_MIDDLE)) < max(noise, 1e-13 * size)
+        ):
             return float(values.mean()), 2 * noise + 1e-13 * size
         before = previous
     if len(table.coefficients) > 80:

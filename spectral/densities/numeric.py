@@ -82,11 +82,8 @@ class NumericOrbit(Orbit):
         rates = [
             stepper.eigenvalue(1 + self._cleaner.absent(state.table)),
             state.distance / before if before else 0,
+            stepper.tail_factor(segments),
         ]
-        for side, segment, exponent in ((1, segments[0], 0), (-1, segments[-1], 1)):
-            if segment.stretched:
-                key = ("end factor", side, segment.powers[exponent])
-                rates.append(self.cut.remember(key, lambda key=key: stepper.end_factor(*key[1:])))  # type: ignore[misc]
         if stepper.layout.fixed and (points := inside(state.roughness)):
             order = min(rough.order for rough in points.values())
             rates.append(max(real(w) for _, w, _ in stepper.layout.fixed) ** (order + 1))

@@ -10,7 +10,7 @@ from spectral.progress import track
 
 _CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
 _GOOD = 2e-11
-_SLOW = 0.8
+_SLOW = 0.5
 """A term that fades faster than this is simply waited out."""
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import mpmath
+import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import fraction, real
@@ -45,6 +46,8 @@ class State:
     scale: Any = field(default_factory=lambda: wide(1))
     noise: float = 0.0
     """The error that the last step added, in L¹ and in units of ``scale``."""
+    slack: float = 1.0
+    """How much errors in the tails have grown against the deviation. The mesh must not chase them."""
 
     @classmethod
     def of(cls, parts: Parts, resolution: Resolution, *, hide: bool = False) -> "State":
@@ -88,21 +91,23 @@ class State:
             raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
         roughness = worst(propagate(layout, self.roughness, self.atoms), 4 * resolution.segments)
         sources = [self.table, *[self.cloud] * (self.cloud is not None)]
-        table = stepper.apply(sources, self.atoms, roughness, weight, self.size / 4)  # type: ignore[arg-type]
+        table = stepper.apply(sources, self.atoms, roughness, weight, self.size / 4, self.slack)  # type: ignore[arg-type]
 
         excess = table.mass + sum(atoms.values()) + self.hidden
         table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
         level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
-        if clean and not (atoms or self.hidden):
-            table = clean(table)
         noise = table.defect + _ROUNDING * self.size + (0 if weight else 2 * abs(excess))
+        if clean and not (atoms or self.hidden):
+            before, table = table, clean(table)
+            noise += float(np.abs(table.plus(before, -1).quadrature[1]).mean(axis=1).sum()) * 2
         raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise)
         if raw.size <= 100 * _ROUNDING * self.size:
             return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
-        return raw._rescaled()
+        growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size
+        return replace(raw, slack=min(max(1, self.slack * growth), 1e9))._rescaled(raw.size)
 
-    def _rescaled(self) -> "State":
-        k = 1 / self.size
+    def _rescaled(self, size: float) -> "State":
+        k = 1 / size
         atoms = {x: mass * k for x, mass in self.atoms.items()}
         state = replace(
             self,

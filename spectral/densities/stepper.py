@@ -34,8 +34,11 @@ class Stepper:
                 tolerance=resolution.tolerance * looser, panels=resolution.order * 2
             )
         if layout.scattered:
-            resolution = resolution._replace(tolerance=resolution.tolerance * 1e3, panels=resolution.order * 2)
+            resolution = resolution._replace(
+                tolerance=resolution.tolerance * 1e3, panels=resolution.order * 2
+            )
         self.resolution, self._eigenvalues = resolution, dict[float, float]()
+        self._end_factors: dict[tuple[int, float], float] = {}
         self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
 
     @cached_property
@@ -74,7 +77,9 @@ class Stepper:
                 kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
         return out.reshape(len(requests), order, -1)
 
-    def _cached_rows(self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float) -> list[Array]:
+    def _cached_rows(
+        self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float
+    ) -> list[Array]:
         """For each panel, the matrix from the source's coefficients to the values at its nodes.
 
         Fixed pieces are left out.
@@ -110,9 +115,15 @@ class Stepper:
         roughness: Roughness,
         weight: float,
         floor: float,
+        slack: float = 1.0,
     ) -> Panels:
-        """The density that comes from tables and atoms together. ``roughness`` is that of the result."""
-        layout, resolution = self.layout, self.resolution
+        """The density that comes from tables and atoms together. ``roughness`` is that of the result.
+
+        ``slack`` multiplies the tolerance.
+        """
+        # A fixed piece hands on the small jumps between the source's panels, which no splitting removes.
+        layout, tolerance = self.layout, self.resolution.tolerance * slack * (20 if self.layout.fixed else 1)
+        resolution = self.resolution._replace(tolerance=tolerance)
 
         def sample(requests: Sequence[Request]) -> Array:
             total = np.zeros(len(requests) * resolution.order)
@@ -133,7 +144,9 @@ class Stepper:
         fresh = segments_for(roughness, resolution)
         mesh = [before.get((s.low, s.high, s.powers), s) if s.stretched else s for s in fresh]
         if len(mesh) > _CROWDED:
-            resolution = resolution._replace(tolerance=max(resolution.tolerance, 1e4 * FINE.tolerance), depth=0)
+            resolution = resolution._replace(
+                tolerance=max(resolution.tolerance, 1e4 * FINE.tolerance), depth=0
+            )
         return tabulate(mesh, sample, resolution, floor)
 
     def eigenvalue(self, weight: float) -> float:
@@ -142,8 +155,18 @@ class Stepper:
             self._eigenvalues[weight] = float(self.matrix((Segment(fmpq(0), fmpq(1)),), weight)[0, 0])
         return self._eigenvalues[weight]
 
+    def tail_factor(self, segments: Sequence[Segment]) -> float:
+        """What a step can multiply an error far out in a stretched end of [0, 1] by; 0 if there is none."""
+        ends = ((1, segments[0], 0), (-1, segments[-1], 1))
+        return max((self.end_factor(side, s.powers[i]) for side, s, i in ends if s.stretched), default=0)
+
     def end_factor(self, side: int, exponent: float) -> float:
         """What a step multiplies the term u^exponent at an end by."""
+        if (side, exponent) not in self._end_factors:
+            self._end_factors[side, exponent] = self._end_factor(side, exponent)
+        return self._end_factors[side, exponent]
+
+    def _end_factor(self, side: int, exponent: float) -> float:
         profile = self.layout.first if side > 0 else self.layout.last
         pieces = self.layout.fixed + self.layout.scattered
         fixed = sum(

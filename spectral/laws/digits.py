@@ -77,8 +77,8 @@ class BinaryDigits(Law):
             for _ in range(10):
                 x, mass = rules[-1]
                 rules.append((np.append(x, 1 + x) / 2, np.append((1 - p) * mass, p * mass)))
-            for k in range(1, 2400):
-                x, mass = rules[max(0, 11 - k.bit_length() * 3 // 2)]
+            for k in range(1, 2000):
+                x, mass = rules[max(4, 11 - k.bit_length() * 3 // 2)]
                 near = np.log1p(x) - (k + 1) * math.log(2)
                 logits.append(side * (near - np.log1p(-np.exp(near))))
                 masses.append(np.log(mass) + k * math.log1p(-p) + math.log(p))

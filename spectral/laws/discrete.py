@@ -132,7 +132,7 @@ class Empirical(Law):
 
     def take_apart(self) -> Parts:
         shares = {n: sympy.Rational(n, self.size) for n in set(self.counts.values())}
-        return Parts({sympy.Rational(p, q, 1): shares[n] for (p, q), n in self.counts.items()})
+        return Parts({sympy.Rational.from_coprime_ints(p, q): shares[n] for (p, q), n in self.counts.items()})
 
     @cached_property
     def _denominator(self) -> int | None:

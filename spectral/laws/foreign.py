@@ -132,9 +132,13 @@ class SciPyDensity(Law):
     def moments(self, field: Field, n: int) -> list[Any]:
         field.certified, field.limited = False, True
         tables = [self.profile(resolution).table for resolution in (FINE, COARSE)]
-        slack = 2e-15 + 4 * tables[0].defect + abs(tables[0].mass - 1)
+        slack = 1e-15 + tables[0].defect + abs(tables[0].mass - 1)
         both = [[t.integral(lambda x, k=k: x**k) for t in tables] for k in range(1, n + 1)]  # type: ignore[misc]
         return [arb(1), *(arb(fine, slack + 2 * abs(fine - coarse)) for fine, coarse in both)]
+
+
+def _line(a: float, b: float) -> sympy.Expr:
+    return as_number(a) * (1 - u) + as_number(b) * u
 
 
 _SCIPY_FAMILIES: dict[str, Callable[..., Law]] = {
@@ -145,6 +149,14 @@ _SCIPY_FAMILIES: dict[str, Callable[..., Law]] = {
     "semicircular": lambda **_: Beta(3 * ONE / 2, 3 * ONE / 2),
     "triang": lambda c, **_: Triangular(c),
     "triangular": lambda c, **_: Triangular(c),
+    "rdist": lambda c, **_: Beta(as_number(c) / 2, as_number(c) / 2),
+    "bradford": lambda c, **_: Density(1 / (1 + as_number(c) * u), True),
+    "truncexpon": lambda b, **_: Density(sympy.exp(-as_number(b) * u), True),
+    "truncnorm": lambda a, b, **_: Density(sympy.exp(-(_line(a, b) ** 2) / 2), True),
+    "loguniform": lambda a, b, **_: Density(1 / _line(a, b), True),
+    "trapezoid": lambda c, d, **_: Density(
+        sympy.Min(1, u / as_number(c) if c else 1, (1 - u) / (1 - as_number(d)) if d < 1 else 1), True
+    ),
     "irwinhall": lambda n, **_: Bates(n),
 }
 
@@ -171,7 +183,7 @@ def from_scipy(x: Any) -> Law:
     if np.ndim(ends[0]):
         raise SpectralError(f"the law {label} has arrays for parameters; give one law at a time")
     low, high = _support(*(float(end) for end in ends), label)
-    if not hasattr(x, "pdf") or (hasattr(x, "pmf") and x.pmf(real(low)) + x.pmf(real(high)) > 0):
+    if any("discrete" in kind.__name__.lower() for kind in type(getattr(x, "dist", x)).__mro__):
         points = getattr(getattr(x, "dist", x), "xk", np.array([0.0]))
         points = sorted({real(low), real(high), *(points - points.min() + real(low)).tolist()})
         masses = np.diff([0, *(float(x.cdf(point)) for point in points)])
@@ -200,7 +212,8 @@ def from_sympy(x: Any) -> Law:
         raise SpectralError(
             f"the law {name} has support {brief(law.set)}, which is not an interval in [0, 1]"
         )
-    low, high = _support(law.set.start, law.set.end, name)
+    # SymPy gives Kumaraswamy's law the support [0, ∞) by mistake.
+    low, high = _support(law.set.start, ONE if name == "Kumaraswamy" else law.set.end, name)
     if name == "Triangular":
         return _moved(Triangular((as_number(law.c) - low) / (high - low)), low, high)
     if name in ("Beta", "Uniform"):

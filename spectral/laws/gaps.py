@@ -9,7 +9,7 @@ and the binomial theorem turns the double integral into running integrals in one
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate, combinations_with_replacement, pairwise
 from operator import mul, sub
 from typing import Any
@@ -21,6 +21,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import pieces, quadrature
+from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ONE, Piece
 from spectral.laws.parts import Parts, merged
 
@@ -105,6 +106,21 @@ def numeric_triangle(field: Field, parts: Parts, cuts: int, n: int) -> Triangle:
         quadrature.until_settled(lambda level: Samples(parts, level).triangle(cuts, n), "the table", 0.5)
     )
     return [[next(flat) for _ in range(n - i)] for i in range(n)]
+
+
+def sampled_triangle(field: Field, cdf: Callable[[Array], Array], cuts: int, n: int) -> Triangle:
+    """For a law without a formula: the midpoint rule on its CDF, in floats and at two spacings."""
+    field.certified, field.limited = False, True
+    found = np.zeros((2, n, n))
+    for result, size in zip(found, (2**18, 2**16), strict=True):
+        x = (np.arange(size) + 0.5) / size
+        below, monomials = cdf(x), np.vander(x, n, increasing=True).T
+        for r in range(cuts + 1):
+            inner = monomials * below**r
+            outer = monomials * (math.comb(cuts, r) * (1 - below) ** (cuts - r))
+            result += (np.cumsum(inner, axis=1) - inner / 2) @ outer.T / size**2
+    radius = np.abs(found[0] - found[1]).max(initial=0) + 1e-14
+    return [[arb(found[0, i, j], radius) for j in range(n - i)] for i in range(n)]
 
 
 def piece_moments(field: Field, triangle: Triangle) -> list[list[Any]]:

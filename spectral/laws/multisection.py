@@ -71,10 +71,6 @@ class Multisection(Cut):
     def _cdf(self) -> Sequence[Piece] | None:
         """The law's CDF, if it is piecewise polynomial."""
         parts = self.law.parts
-        if parts.singular or any(piece.opaque for piece in parts.pieces):
-            raise SpectralError(
-                f"several cuts need a law with atoms or a formula for its density, unlike {self.law}"
-            )
         return parts.running() if all(piece.coefficients for piece in parts.pieces) else None
 
     def constants(self, degree: int) -> Constants:
@@ -97,6 +93,8 @@ class Multisection(Cut):
             )
         if self._cdf is not None:
             triangle = gaps.exact_triangle(field, self._cdf, count, degree)
+        elif self.law.parts.singular or any(piece.opaque for piece in self.law.parts.pieces):
+            triangle = gaps.sampled_triangle(field, self.law.cumulative, count, degree)
         else:
             triangle = gaps.numeric_triangle(field, self.law.parts, count, degree) if degree else []
         return gaps.piece_moments(field, triangle)
@@ -165,7 +163,7 @@ class Multisection(Cut):
     def _require_density(self) -> None:
         if not self.smoothing:
             raise SpectralError(
-                f"the numeric solver cannot take several cuts from {self.law}, which mixes atoms with a density; "
+                f"the numeric solver cannot take several cuts from {self.law}, which is neither a density nor a few atoms; "
                 "polynomial roots still work"
             )
 

@@ -9,7 +9,6 @@ from typing import Protocol
 
 import numpy as np
 import sympy
-from flint import arb
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
@@ -209,16 +208,12 @@ def _same(a: Piece, b: Piece) -> bool:
         return True
     if not a.symbolic:
         with balls.precision(128):
-            x = balls.ball(a.low + (a.high - a.low) * sympy.Rational(37, 101))
-            if not (a.function()(x) - b.function()(x) + arb(0, 1e-30)).contains(0):
-                return False
-    if sympy.count_ops(gap := a.expr - b.expr) > 300:
-        return False
+            f, g = a.function(), b.function()
+            for x in map(balls.ball, [a.low + (a.high - a.low) * 37 / 101, *quadrature.survey(a).features]):
+                if not (f(x) - g(x)).contains(0):
+                    return False
     # Map the piece onto t > 0, where SymPy may split powers of products.
-    t = sympy.Dummy(positive=True)
-    inner = gap.xreplace({u: (a.low + a.high * t) / (1 + t)})
-    return bool(
-        sympy.expand(gap) == 0
-        or sympy.simplify(gap) == 0
-        or sympy.simplify(sympy.factor(inner, deep=True)) == 0
-    )
+    gap, t = a.expr - b.expr, sympy.Dummy(positive=True)
+    mass = {x: sympy.Dummy(positive=True) for x in gap.atoms(sympy.Integral)}
+    forms = gap.xreplace(mass), gap.xreplace(mass | {u: (a.low + a.high * t) / (1 + t)})
+    return sympy.expand(forms[0], power_exp=False) == 0 or any(map(balls.simplifies_to_zero, forms))
