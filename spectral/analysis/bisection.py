@@ -129,8 +129,7 @@ class Bisection:
         """Var ℓ_n."""
         square = self._moment([(ZERO, _step(n) - 1), (2 * ONE, ONE)])
         found = balls.combine(lambda x2, x: x2 - x * x, square, self.factor_mean(n))
-        small = isinstance(found, sympy.Expr) and not _step(n).free_symbols and sympy.count_ops(found) < 400
-        return sympy.factor(found) if small and not found.is_Rational else found
+        return balls.tidy(found)
 
     def _factor(self, n: Any) -> FactorLaw:
         n = _step(n)

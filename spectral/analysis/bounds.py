@@ -108,6 +108,6 @@ def stuck(cut: Cut, parts: Parts) -> Stuck | None:
         return Stuck(parts.mass_without_density, f"the cut has only fixed positions, so {what}")
     if mass := parts.atoms.get(ZERO, ZERO) + parts.atoms.get(ONE, ZERO):
         return Stuck(mass, f"a root at 0 or 1 stays there for ever, and that has probability {brief(mass)}")
-    if not cut.smoothing and cut.layout(FINE).first is None:
+    if not cut.smoothing and cut.layout(FINE).unsmoothing > 1 - 1e-9:
         raise SpectralError("convergence is undecided when neither the cut nor the root has a density")
     return _reaches_an_end(cut, parts) if parts.atoms and cut.fixed_pieces else None

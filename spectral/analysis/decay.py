@@ -93,8 +93,8 @@ class DistanceDecay:
     def result(
         self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
     ) -> Decay:
-        constant = None if constant is None else rounded(constant, self.digits)
-        return Decay(cause, rounded(rate, self.digits), reason, self.curve, constant, **more)
+        constant = None if constant is None else rounded(balls.tidy(constant), self.digits)
+        return Decay(cause, rounded(balls.tidy(rate), self.digits), reason, self.curve, constant, **more)
 
     def uniform(self, step: int) -> Decay:
         reason = (

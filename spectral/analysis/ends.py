@@ -122,7 +122,7 @@ class Competitors:
             )
             return
         layout = self.cut.layout(COARSE)
-        edges = [rough for p in (layout.first, layout.last) if p for rough in inside(p.roughness).values()]
+        edges = [rough for pair in layout.ends for p in pair for rough in inside(p.roughness).values()]
         if not edges or (not singular and all(r.branch == math.inf for r in [*edges, *self.points.values()])):
             return  # Whole orders give whole powers at the ends, and those are no terms.
         # A rough point that meets a rough point of the cut lands on an end. Follow the points while they are few.

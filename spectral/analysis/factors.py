@@ -25,6 +25,7 @@ from spectral.laws import Law
 from spectral.laws.density import Derived
 from spectral.laws.distribution import on_unit_interval
 from spectral.laws.parts import Parts, merged
+from spectral.laws.smoothing import BLUR
 
 
 class FactorLaw:
@@ -64,7 +65,7 @@ class FactorLaw:
         ]
 
     def _numeric(self, t: Array, density: bool) -> list[Array]:
-        if density and any(limit.atoms for limit, _, _ in self._tables):
+        if density and not self.cut.smoothing:
             raise SpectralError("the cut has atoms or is singular, so ℓ_n has no density; use factor_cdf")
 
         def values(widths: Widths) -> Array:
@@ -106,9 +107,8 @@ class FactorLaw:
         )
 
     def _noise(self, size: float) -> float:
-        layout = self.numeric.steppers[0].layout
-        lumps = max((real(p) for _, _, p in layout.scattered), default=0)
-        return (1 + size) * (1e-12 + float(self.numeric.distance(int(self.before)).error)) + 2 * lumps
+        blurred = self.numeric.steppers[0].layout.blurred
+        return (1 + size) * (1e-12 + float(self.numeric.cdf_error(int(self.before)))) + BLUR * blurred
 
     def distance(self) -> Scalar:
         """The largest gap between this CDF and the one for a uniform root."""
@@ -133,7 +133,6 @@ class FactorLaw:
                         balls.to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
                     )
         fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)
-        state, lumps = self.numeric.distance(int(self.before)), self.numeric.steppers[0].layout.scattered
-        return as_estimate(
-            fine, 2 * abs(fine - coarse) + wide(state.error) + wide(state.value) * (1e-2 if lumps else 1e-11)
-        )
+        size, blurred = self.numeric.distance(int(self.before)).value, self.numeric.steppers[0].layout.blurred
+        slack = self.numeric.cdf_error(int(self.before)) + wide(size) * (BLUR * blurred + 1e-11)
+        return as_estimate(fine, 2 * abs(fine - coarse) + slack)

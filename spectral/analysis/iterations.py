@@ -28,6 +28,7 @@ from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws import Cut
 from spectral.laws.parts import FEW_ATOMS, merged
+from spectral.laws.smoothing import BLUR
 
 _MOST_MOVES = 400_000
 _LATTICES = (2**14, 2**16, 2**18, 2**20)
@@ -148,7 +149,7 @@ class Iterations:
     def _lattices(self) -> tuple[_Lattice, _Lattice]:
         steppers = [Stepper(self._cut, resolution) for resolution in (FINE, COARSE)]
         fine, coarse = map(limit_widths, steppers)
-        self._lump = 4 * max((real(p) for _, _, p in steppers[0].layout.scattered), default=0)
+        self._lump = BLUR * steppers[0].layout.blurred
         barrier = -real(sympy.log(self.tol))
         counted = (
             None if self._fixed.alive is None else {fraction(w): real(p) for w, p in self._chances.items()}
@@ -169,8 +170,8 @@ class Iterations:
         if self._exact:
             return exact
         fine, coarse = map(of, self._lattices)
-        # Atoms that stand in for a singular law show only in short walks.
-        lumps = min(0.5, self._lump) ** max(1, self._mean_steps / 3)
+        # The stand-in for a singular law shows only in short walks.
+        lumps = self._lump ** max(1, self._mean_steps / 3)
         return Estimate(real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)) + lumps)
 
     def mean(self) -> Scalar:

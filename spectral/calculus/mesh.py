@@ -149,16 +149,18 @@ def _tail(exponent: float) -> list[float]:
 def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment, ...]:
     """A first mesh. With too many rough points, the mildest are left to adaptive refinement."""
     worst = sorted(roughness, key=lambda key: roughness[key].order)
-    marks = [position for position, side in worst if roughness[position, side].order < SMOOTH]
-    ends = sorted({fmpq(0), fmpq(1), *list(dict.fromkeys(marks))[: resolution.segments]})
+    marks = list(
+        dict.fromkeys(position for position, side in worst if roughness[position, side].order < SMOOTH)
+    )
+    ends = sorted({fmpq(0), fmpq(1), *marks[: resolution.segments]})
     branches = [
         (roughness.get((low, 1), Rough(0)).branch, roughness.get((high, -1), Rough(0)).branch)
         for low, high in pairwise(ends)
     ]
-    ranked = sorted(range(len(branches)), key=lambda i: min(branches[i]))
-    stretched = {
-        i for rank, i in enumerate(ranked) if min(branches[i]) < (SMOOTH if rank < _MOST_STRETCHED else 0)
-    }
+    # Stretching costs a dozen panels, so among many segments only the most singular get it.
+    enough = SMOOTH if len(branches) <= 4 else 1.5 if len(branches) <= _MOST_STRETCHED else 0.5
+    stretched = {i for i, pair in enumerate(branches) if min(pair) < enough}
+    stretched |= {i % len(branches) for i in (0, -1) if branches[i][i] < SMOOTH}
     if len(stretched) > 4 * _MOST_STRETCHED:
         raise SpectralError(
             f"the density has over {2 * _MOST_STRETCHED} spikes, more than the numeric solver follows; "

@@ -300,7 +300,9 @@ def _denoised(table: Panels, tolerance: float) -> Array:
     nodes, which extrapolates, and over hundreds of steps that would blow up."""
     size = np.abs(table.coefficients)
     wide = np.concatenate([np.diff(s.edges) for s in table.segments]) > 50
-    noise = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1] < 2 * tolerance * size.max(axis=1, keepdims=True)
+    noise = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1] < 2 * tolerance * size.max(
+        axis=1, keepdims=True
+    )
     return np.where(noise & wide[:, None], 0, table.coefficients)
 
 

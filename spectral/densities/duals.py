@@ -150,7 +150,8 @@ def coefficient(orbit: NumericOrbit, m: int) -> Scalar:
         found = balls.combine(
             lambda x, k: x / k, _against_density(parts, weight, m, orbit.digits), ONE * math.factorial(m)
         )
-        return balls.estimate(found) if isinstance(found, sympy.Expr) and found.has(sympy.Integral) else found
+        inexact = isinstance(found, sympy.Expr) and found.has(sympy.Integral)
+        return balls.estimate(found) if inexact else balls.tidy(found)
     if (
         formulas
         and parts.has_density

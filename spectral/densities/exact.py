@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
+from typing import Any
 
 import sympy
 from flint import arb, fmpq, fmpq_poly
@@ -18,7 +19,7 @@ from spectral.arithmetic.parser import power
 from spectral.arithmetic.solve import rounded
 from spectral.calculus.pieces import Piece
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.orbit import Orbit, Run
+from spectral.densities.orbit import Orbit, Run, unrolled, walk
 from spectral.densities.propagation import move_atoms
 from spectral.errors import SpectralError
 from spectral.laws import Cut, Law
@@ -50,22 +51,27 @@ class Exact:
         )
 
     def step(self, pieces: Sequence[FixedPiece], weight: sympy.Expr = sympy.S.Zero) -> "Exact":
-        if (
-            len(self.atoms) * len(pieces) > 2 * limits.ATOMS
-            or len(self.jumps) * len(pieces) > 2 * _MOST_BREAKS
-        ):
-            raise TooMany("the exact iterate has too many atoms or pieces; ask for fewer steps")
         weighted = [FixedPiece(a, w, p * power(w, weight)) for a, w, p in pieces]
-        atoms = merged(
-            (x if x.is_Rational else sympy.expand(x), p) for x, p in move_atoms(self.atoms, weighted).items()
-        )
+        numbers = chain(self.atoms, self.atoms.values(), *weighted)
+        quick = all(x.is_Rational for x in numbers)
+        most = 2 * limits.ATOMS // (1 if quick else 20)
+        if len(self.atoms) * len(pieces) > most or len(self.jumps) * len(pieces) > 2 * _MOST_BREAKS:
+            raise TooMany("the exact iterate has too many atoms or pieces; ask for fewer steps")
+        if quick:
+            moved = move_atoms(
+                {fraction(x): fraction(p) for x, p in self.atoms.items()}, [x.fractions() for x in weighted]
+            )
+            atoms = {rational(x): rational(p) for x, p in moved.items()}
+        else:
+            atoms = merged(
+                (sympy.expand(x), p) for x, p in move_atoms(self.atoms, weighted, fraction).items()
+            )
         jumps: dict[fmpq, fmpq_poly] = defaultdict(fmpq_poly)
         for start, width, factor in (piece.fractions() for piece in weighted if self.jumps):
             for position, jump in self.jumps.items():
                 if position < start + width:
-                    jumps[max((position - start) / width, fmpq(0))] += jump(fmpq_poly([start, width])) * (
-                        factor * width
-                    )
+                    image = max((position - start) / width, fmpq(0))
+                    jumps[image] += jump(fmpq_poly([start, width])) * (factor * width)
         return Exact(atoms, {position: jump for position, jump in jumps.items() if jump})
 
     @cached_property
@@ -111,6 +117,7 @@ class ExactOrbit(Orbit):
         super().__init__(cut, root, digits)
         start = Exact.of(root.parts)
         self._states = [Exact({}, start.jumps) if hide else start]
+        self._weighted: dict[Any, Exact] = {}
         self.numeric = NumericOrbit(cut, root, hide=hide)
 
     def state(self, n: int) -> Exact:
@@ -124,8 +131,7 @@ class ExactOrbit(Orbit):
             if not n.free_symbols:
                 return Derived(self.state(int(n)).parts(), Origin(self.cut, self.root, n))
         except TooMany:
-            if self.root.parts.atoms:
-                raise
+            pass
         return self.numeric.law(n)
 
     def distance(self, n: int) -> Estimate:
@@ -142,15 +148,17 @@ class ExactOrbit(Orbit):
         return balls.refine(attempt, bits + 128)
 
     def moment(self, runs: Sequence[Run]) -> Scalar:
-        runs = [run for run in runs if run[1] != 0]
         if any(count.free_symbols or (self.root.parts.pieces and not s.is_Integer) for s, count in runs):
             return self.numeric.moment(runs)
+        skipped, weights = unrolled(runs)
         try:
-            skipped = runs[0][1] if runs and runs[0][0] == 0 else 0
-            state = self.state(int(skipped))
-            for weight, count in runs[1:] if skipped else runs:
-                for _ in range(as_count(count, "the number of steps", limits.STEPS)):
-                    state = state.step(self.cut.fixed_pieces, weight)
+            state = walk(
+                self._weighted,
+                skipped,
+                weights,
+                self.state(skipped),
+                lambda x, s: x.step(self.cut.fixed_pieces, s),
+            )
         except TooMany:
             return self.numeric.moment(runs)
         return rounded(state.mass(), self.digits)

@@ -14,7 +14,7 @@ from flint import fmpq
 
 from spectral.calculus.mesh import Array, Segment, logit_offsets
 from spectral.calculus.panels import Indices
-from spectral.densities.kernels import Targets, gauss
+from spectral.densities.kernels import Targets, gauss, log_plus
 from spectral.laws.layout import Inner
 
 _MOST_DEGREE = 200
@@ -72,14 +72,12 @@ class InnerWidth:
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
         u, rest = targets.log_u[which], targets.mirrored.log_u[which]
-        total = np.full_like(left, -np.inf)
+        terms = []
         for low, length, beyond in self._cells(left, u, rest):
             for up, down, weight in zip(*self._rule(power), strict=True):
                 share, other = np.logaddexp(low, length + up), np.logaddexp(beyond, length + down)
-                density = self.inner.log_density(
-                    left + u + other, left + share, np.logaddexp(right, left + rest + other)
-                )
-                total = np.logaddexp(
-                    total, np.nan_to_num(density + power * share + length + weight, nan=-np.inf)
-                )
-        return total + u + left, np.ones(1)
+                beyond_piece = log_plus(right, left + rest + other)
+                density = self.inner.log_density(left + u + other, left + share, beyond_piece)
+                terms.append(np.fmax(density + (power * share + length + weight), -1e300))
+        top = np.max(terms, axis=0)
+        return top + u + left, np.exp(terms - top).sum(axis=0)

@@ -123,7 +123,7 @@ def _log_minus(a: Array, b: Array) -> Array:
     return np.asarray(a + np.log(-np.expm1(b - a)))
 
 
-def _log_plus(gap: Array, x: Array) -> Array:
+def log_plus(gap: Array, x: Array) -> Array:
     """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
     if gap.max() == -np.inf:
         return x
@@ -212,12 +212,11 @@ class _Overlap:
         length, log_u = self.length[row], self.log_u[row]
         spans = left + length, right + length
         in_source = [
-            _log_plus(g[row], x) - self.source.log_length
-            for g, x in zip(self.source_gaps, spans, strict=True)
+            log_plus(g[row], x) - self.source.log_length for g, x in zip(self.source_gaps, spans, strict=True)
         ]
         shift = log_u + self.width.log_length
-        in_width = [_log_plus(g[row], x) - shift for g, x in zip(self.width_gaps, spans, strict=True)]
-        log_c = _log_plus(np.array([log(self.width.low)]), in_width[0] + self.width.log_length)
+        in_width = [log_plus(g[row], x) - shift for g, x in zip(self.width_gaps, spans, strict=True)]
+        log_c = log_plus(np.array([log(self.width.low)]), in_width[0] + self.width.log_length)
         known = self.power * log_c + (length - log_u - self.log_weight[row])
         return (
             known + self.source.log_weight(*in_source) + self.width.log_weight(*in_width),
@@ -235,7 +234,7 @@ def _rule(low: Array, high: Array, linear: bool, count: int) -> tuple[Array, Arr
     (a, rest_a), (b, rest_b) = logit_offsets(low), logit_offsets(high)
     width = np.where(a < rest_b, _log_minus(b, a), _log_minus(rest_a, rest_b))
     up, down = np.log((1 + x) / 2)[:, None], np.log((1 - x) / 2)[:, None]
-    return _log_plus(a, width + up), _log_plus(rest_b, width + down), width + np.log(weights / 2)[:, None]
+    return log_plus(a, width + up), log_plus(rest_b, width + down), width + np.log(weights / 2)[:, None]
 
 
 def _by_segment(segments: Sequence[Segment]) -> Iterator[tuple[Segment, int]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -14,7 +14,7 @@ from spectral.calculus.mesh import COARSE, FINE, Array
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import inside
 from spectral.densities.cleaning import Cleaner
-from spectral.densities.orbit import Orbit, Products, Run
+from spectral.densities.orbit import Orbit, Run, unrolled, walk
 from spectral.densities.state import State, wide
 from spectral.densities.stepper import Stepper
 from spectral.errors import SpectralError
@@ -22,6 +22,7 @@ from spectral.laws import Cut, Law
 from spectral.laws.cut import Draws
 from spectral.laws.distribution import Origin
 from spectral.laws.parts import Parts
+from spectral.laws.smoothing import BLUR
 from spectral.progress import track
 
 Pair = tuple[State, State]
@@ -29,6 +30,15 @@ Pair = tuple[State, State]
 
 _KEPT, _RECENT = 64, 16
 """The first and the latest states are kept. Others are recomputed when they are asked for again."""
+
+
+class _Measured(NamedTuple):
+    distance: Any
+    added: Any
+    """The error that the steps have added up to."""
+    gap: Any
+    """Between the two resolutions."""
+    loose: float
 
 
 def as_estimate(value: Any, error: Any) -> Estimate:
@@ -40,8 +50,8 @@ class NumericOrbit(Orbit):
         super().__init__(cut, root, digits)
         self.hide = hide
         self._states: dict[int, Pair] = {}
-        self._distances: list[tuple[Any, Any, Any]] = []
-        """d_n, the error that the steps have added up to, and the gap between the resolutions."""
+        self._distances: list[_Measured] = []
+        self._weighted: dict[tuple[Any, ...], tuple[Pair, float]] = {}
 
     @cached_property
     def steppers(self) -> tuple[Stepper, Stepper]:
@@ -65,7 +75,7 @@ class NumericOrbit(Orbit):
     def states(self, n: int) -> Pair:
         as_count(n, "the number of steps", limits.STEPS, way_out="use decay for the behaviour at large n")
         if not self._states:
-            fine, coarse = (State.of(self.root.parts, r, hide=self.hide) for r in (FINE, COARSE))
+            fine, coarse = (State.of(self.root.parts, s.resolution, hide=self.hide) for s in self.steppers)
             self._states[0], self._distances = (fine, coarse), [self._measured((fine, coarse), 0)]
         last = n if n in self._states else max(k for k in self._states if k <= n)
         for k in track(range(last + 1, n + 1), "steps", n - last):
@@ -78,7 +88,11 @@ class NumericOrbit(Orbit):
 
     def _carried(self, n: int, state: State) -> Any:
         """The error of step n - 1, shrunk by no more than the slowest thing that it could excite."""
-        (before, error, _), stepper, segments = self._distances[n - 1], self.steppers[0], state.table.segments
+        (before, error, _, _), stepper, segments = (
+            self._distances[n - 1],
+            self.steppers[0],
+            state.table.segments,
+        )
         rates = [
             stepper.eigenvalue(1 + self._cleaner.absent(state.table)),
             state.distance / before if before else 0,
@@ -89,7 +103,7 @@ class NumericOrbit(Orbit):
             rates.append(max(real(w) for _, w, _ in stepper.layout.fixed) ** (order + 1))
         return error * min(1, max(rates))
 
-    def _measured(self, pair: Pair, carried: Any) -> tuple[Any, Any, Any]:
+    def _measured(self, pair: Pair, carried: Any) -> _Measured:
         fine, coarse = pair
         gap = abs(fine.distance - coarse.distance)
         if gap > 1e-10 * fine.distance or fine.noise > 1e-10:
@@ -97,61 +111,66 @@ class NumericOrbit(Orbit):
             x = (np.arange(2000) + 0.5**0.5) / 2000
             ratio = float(coarse.scale / fine.scale)
             gap = max(gap, fine.scale * np.abs(fine.table(x) - ratio * coarse.table(x)).mean())
-        return fine.distance, carried + fine.scale * fine.noise, gap
+        return _Measured(fine.distance, carried + fine.scale * fine.noise, gap, fine.loose)
 
-    def distance(self, n: int) -> Estimate:
+    def _at(self, n: int) -> _Measured:
         if n >= len(self._distances):
             self.states(n)
-        value, added, gap = self._distances[n]
-        return as_estimate(value, min(2, 2 * added + 2 * gap))
+        return self._distances[n]
+
+    def distance(self, n: int) -> Estimate:
+        value, added, gap, loose = self._at(n)
+        return as_estimate(value, min(2, 2 * (added + gap + loose)))
+
+    def cdf_error(self, n: int) -> Any:
+        _, added, gap, loose = self._at(n)
+        cloud = self.states(0)[0].cloud if n == 0 else None
+        return 2 * added + gap + BLUR * (cloud.mass if cloud else loose)
 
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:
             raise SpectralError("a symbolic number of steps needs a polynomial root; give a whole number")
-        return Tabulated(Origin(self.cut, self.root, n), self.states(int(n))[0], self.distance(int(n)).error)
-
-    def _mass(self, pair: Pair, noise: float) -> Estimate:
-        fine, coarse = pair
-        return as_estimate(fine.level, 2 * abs(fine.level - coarse.level) + noise * abs(fine.level))
+        return Tabulated(
+            Origin(self.cut, self.root, n),
+            self.states(int(n))[0],
+            self.distance(int(n)).error,
+            float(self.cdf_error(int(n))),
+        )
 
     def moment(self, runs: Sequence[Run]) -> Scalar:
-        runs = [run for run in runs if run[1] != 0]
         if any(x.free_symbols for run in runs for x in run):
             raise SpectralError("a symbol for the step or the power needs a polynomial root; give a number")
-        skipped = int(runs.pop(0)[1]) if runs and runs[0][0] == 0 else 0
-        pair, noise = self.states(skipped), 4 * float(self.distance(skipped).error)
-        for weight, count in runs:
-            for _ in track(range(as_count(count, "the number of steps", limits.STEPS)), "steps", int(count)):
-                pair = self.step(pair, real(weight))
-                noise += 1e-14 + pair[0].noise * float(pair[0].scale / pair[0].level)
-        return self._mass(pair, noise)
+        skipped, weights = unrolled(runs)
+        _, added, gap, loose = self._at(skipped)
 
-    def covariance(self, steps: int) -> Products:
-        found = np.zeros((2, steps, steps))
-        for i in track(range(steps), "correlations", steps):
-            found[:, i, i] = [x.level for x in self.step(self.states(i), 2)]
-            pair = self.step(self.states(i), 1)
-            for j in range(i + 1, steps):
-                found[:, i, j] = found[:, j, i] = [x.level for x in self.step(pair, 1)]
-                pair = self.step(pair)
-        means = np.array([[float(x.level) for x in self.step(self.states(i), 1)] for i in range(steps)]).T
-        fine, coarse = found - means[:, :, None] * means[:, None, :]
-        return Products(fine, 2 * float(np.abs(fine - coarse).max()) + 1e-13)
+        def step(before: tuple[Pair, float], weight: sympy.Expr) -> tuple[Pair, float]:
+            fine, coarse = self.step(before[0], real(weight))
+            return (fine, coarse), before[1] + 1e-14 + fine.noise * float(
+                fine.scale / fine.level
+            ) + BLUR * fine.loose
+
+        # A mean is smooth in the root's position, so it feels little of the gap between the two tables.
+        start = self.states(skipped), float(4 * added + gap / 100 + BLUR * loose)
+        (fine, coarse), noise = walk(self._weighted, skipped, weights, start, step)
+        return as_estimate(fine.level, 2 * abs(fine.level - coarse.level) + noise * abs(fine.level))
 
 
 class Tabulated(Law):
-    """An iterate from the numeric solver. ``error`` estimates its distance from the true law, in L¹."""
+    """An iterate from the numeric solver. ``error`` estimates its distance from the true law in L¹,
+    and ``cdf_error`` the largest error of its CDF.
+    """
 
     approximate = True
     origin: Origin
     error: sympy.Float
+    cdf_error: float
 
-    def __init__(self, origin: Origin, state: State, error: sympy.Float) -> None:
+    def __init__(self, origin: Origin, state: State, error: sympy.Float, cdf_error: float) -> None:
         super().__init__(origin=origin)
         table, scale = state.table, float(state.scale)
         table = table.scaled(scale).plus(Panels.constant(1, table.segments, table.order))
         atoms = Parts({rational(x): sympy.Float(mass * scale) for x, mass in state.atoms.items()})
-        self.__dict__.update(error=error, _table=table, _atoms=atoms.float_atoms)
+        self.__dict__.update(error=error, cdf_error=cdf_error, _table=table, _atoms=atoms.float_atoms)
 
     _table: Panels
     _atoms: tuple[Array, Array]
@@ -172,7 +191,7 @@ class Tabulated(Law):
         require(k := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
         (x, masses), p = self._atoms, real(k)
         value, check = (masses @ x**p + m @ t**p for t, m in (self._table.rule(8), self._table.rule(4)))
-        return Estimate(value, self.error + 2 * abs(value - check) + 1e-14)
+        return Estimate(value, self.cdf_error + 2 * abs(value - check) + 1e-14)
 
     def density(self, x: Array) -> Array:
         if len(self._atoms[0]):

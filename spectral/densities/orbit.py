@@ -1,16 +1,20 @@
 """What every form of g_0, g_1, … can answer."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import sympy
 
+from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.numbers import as_count
 from spectral.calculus.mesh import Array
 from spectral.laws import Cut, Law
 from spectral.progress import track
+
+T = TypeVar("T")
 
 Run = tuple[sympy.Expr, sympy.Expr]
 """(weight s, count): that many steps in a row, each weighting the kept piece by ℓ^s."""
@@ -22,6 +26,31 @@ class Products(NamedTuple):
     covariance: Array
     error: float
     """Of each entry. A variance that is not above it counts as zero."""
+
+
+def unrolled(runs: Sequence[Run]) -> tuple[int, tuple[sympy.Expr, ...]]:
+    """The number of plain steps at the start, and the weight of each later step."""
+    runs = [run for run in runs if run[1] != 0]
+    skipped = int(runs.pop(0)[1]) if runs and runs[0][0] == 0 else 0
+    return skipped, tuple(
+        s for s, count in runs for _ in range(as_count(count, "the number of steps", limits.STEPS))
+    )
+
+
+def walk(
+    memory: dict[Any, T], skipped: int, weights: tuple[Any, ...], start: T, step: Callable[[T, Any], T]
+) -> T:
+    """Take a step for each weight. Recent results are kept, since tables ask for ever longer walks."""
+    lengths = range(len(weights), max(len(weights) - 3, 0), -1)
+    done = next((k for k in lengths if (skipped, weights[:k]) in memory), 0)
+    state = memory[skipped, weights[:done]] if done else start
+    for k in track(range(done, len(weights)), "steps", len(weights) - done):
+        state = step(state, weights[k])
+        if k >= len(weights) - 2:
+            memory[skipped, weights[: k + 1]] = state
+    while len(memory) > 48:
+        del memory[next(iter(memory))]
+    return state
 
 
 class Orbit:

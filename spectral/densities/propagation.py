@@ -1,8 +1,9 @@
 """Where one step takes atoms and rough points, and how much smoother it makes them."""
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from flint import fmpq
@@ -11,14 +12,17 @@ from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roug
 from spectral.laws.layout import Layout
 
 
-def move_atoms(atoms: Mapping[Any, Any], pieces: Sequence[tuple[Any, Any, Any]]) -> dict[Any, Any]:
+def move_atoms(
+    atoms: Mapping[Any, Any], pieces: Sequence[tuple[Any, Any, Any]], key: Callable[[Any], fmpq] = fmpq
+) -> dict[Any, Any]:
     """Atoms through fixed pieces (start, width, weight). A root equal to a cut goes left, unless it is at 0."""
+    line = sorted(((key(x), x, mass) for x, mass in atoms.items()), key=lambda atom: atom[0])
+    places = [atom[0] for atom in line]
     moved: dict[Any, Any] = defaultdict(int)
-    for start, width, weight in pieces:
-        end = start + width
-        for x, mass in atoms.items():
-            if (start < x or start == x == 0) and x <= end:
-                moved[(x - start) / width] += mass * weight
+    for start, width, weight in pieces if line else ():
+        first = 0 if start == 0 else bisect_right(places, key(start))
+        for _, x, mass in line[first : bisect_right(places, key(start + width))]:
+            moved[(x - start) / width] += mass * weight
     return dict(moved)
 
 
@@ -48,16 +52,19 @@ def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) 
             if 0 <= (image := (position - start) / width) <= 1:
                 mark(found, image, side, rough)
     points |= {(position, 0): Rough(-1) for position in atoms if 0 < position < 1}
-    if layout.first and layout.last:
-        first = _through_first_piece(points, layout.first.roughness)
-        last = mirrored(_through_first_piece(mirrored(points), layout.last.roughness))
+    for first_width, last_width in layout.ends:
+        first = _through_first_piece(points, first_width.roughness)
+        last = mirrored(_through_first_piece(mirrored(points), last_width.roughness))
         for (position, side), rough in (*first.items(), *last.items()):
             mark(found, position, side, rough)
     return found
 
 
 def worst(roughness: Roughness, count: int) -> Roughness:
-    """The ends, and the ``count`` roughest of the other points."""
+    """The ends, and the ``count`` roughest of the other points. Among many points, mild ones are let go."""
     points = inside(roughness)
-    dropped = set(sorted(points, key=points.__getitem__)[count:])
+    ranked = sorted(points, key=points.__getitem__)
+    dropped = {
+        key for i, key in enumerate(ranked) if i >= count or (len(ranked) > 24 and points[key].order > 3.5)
+    }
     return {key: rough for key, rough in roughness.items() if key not in dropped}

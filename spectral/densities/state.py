@@ -19,10 +19,10 @@ from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import Roughness, mark
 from spectral.densities.cleaning import Cleaner
 from spectral.densities.propagation import move_atoms, propagate, worst
-from spectral.densities.smoothing import smoothed
 from spectral.densities.stepper import Stepper
 from spectral.errors import SpectralError
 from spectral.laws.parts import Parts
+from spectral.laws.smoothing import smoothed
 
 _MOST_ATOMS = 1000
 _ROUNDING = 4e-15
@@ -48,6 +48,8 @@ class State:
     """The error that the last step added, in L¹ and in units of ``scale``."""
     slack: float = 1.0
     """How much errors in the tails have grown against the deviation. The mesh must not chase them."""
+    loose: float = 0.0
+    """Mass that the table holds although it may have no density. Unlike the rest, it is not scaled."""
 
     @classmethod
     def of(cls, parts: Parts, resolution: Resolution, *, hide: bool = False) -> "State":
@@ -76,16 +78,12 @@ class State:
     def step(self, stepper: Stepper, weight: float = 0, clean: Cleaner | None = None) -> "State":
         """One step, with each piece weighted by a further w^weight."""
         layout, resolution = stepper.layout, stepper.resolution
-        if (self.cloud and layout.fixed) or (layout.scattered and (self.atoms or self.cloud)):
-            raise SpectralError(
-                "the numeric solver cannot follow a root without a density under this cut, "
-                "since one of the two is singular or has very many atoms"
-            )
-        atoms = move_atoms(self.atoms, [(a, w, real(p) * real(w) ** weight) for a, w, p in layout.fixed])
+        inner = {x: mass for x, mass in self.atoms.items() if 0 < x < 1}
+        atoms = move_atoms(inner, [(a, w, real(p) * real(w) ** weight) for a, w, p in layout.fixed])
         for end in (fmpq(0), fmpq(1)):  # A root at an end stays there.
             if end in self.atoms:
                 factor = stepper.end_factor(1 - 2 * int(end), weight - 1) if weight else 1
-                atoms[end] = self.atoms[end] * factor
+                atoms[end] = atoms.get(end, 0) + self.atoms[end] * factor
         atoms = {x: mass for x, mass in atoms.items() if abs(mass) > 1e-17}
         if len(atoms) > _MOST_ATOMS:
             raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
@@ -101,6 +99,8 @@ class State:
             before, table = table, clean(table)
             noise += float(np.abs(table.plus(before, -1).quadrature[1]).mean(axis=1).sum()) * 2
         raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise)
+        loose = (self.loose + (self.cloud.mass if self.cloud else 0)) * layout.unsmoothing
+        raw = replace(raw, loose=loose + float(self.scale) * sum(inner.values()) * layout.blurred)
         if raw.size <= 100 * _ROUNDING * self.size:
             return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
         growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size

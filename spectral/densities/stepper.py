@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
-from spectral.calculus.mesh import FINE, Array, Resolution, Segment, chebyshev_rule, segments_for
+from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, segments_for
 from spectral.calculus.panels import Panels, Request, tabulate
 from spectral.calculus.roughness import Roughness
 from spectral.densities import kernels
@@ -27,13 +27,16 @@ class Stepper:
 
     def __init__(self, cut: Cut, resolution: Resolution) -> None:
         self.layout = layout = cut.layout(resolution)
+        self._crowded_tolerance = 1e4 * resolution.tolerance
         if layout.inner and not layout.inner.simple:
-            # The rule for inner pieces is then not exact, and the mesh must not chase its error.
+            # The rule for inner pieces is then costly and not exact, and the mesh must not chase its error.
             looser = 1e7 if layout.inner.breaks else 1e3
+            if layout.inner.degree is None:
+                looser, resolution = 100 * looser, resolution._replace(order=resolution.order * 2 // 3)
             resolution = resolution._replace(
                 tolerance=resolution.tolerance * looser, panels=resolution.order * 2
             )
-        if layout.scattered:
+        if layout.blurred:
             resolution = resolution._replace(
                 tolerance=resolution.tolerance * 1e3, panels=resolution.order * 2
             )
@@ -45,8 +48,8 @@ class Stepper:
     def _widths(self) -> list[tuple[Width, bool]]:
         """Each density of a first piece, and whether it acts in the mirror."""
         layout, found = self.layout, list[tuple[Width, bool]]()
-        if layout.first and layout.last:
-            found += [(TabulatedWidth(layout.first.table), False), (TabulatedWidth(layout.last.table), True)]
+        for first, last in layout.ends:
+            found += [(TabulatedWidth(first.table), False), (TabulatedWidth(last.table), True)]
         if layout.inner:
             order = self.resolution.order
             found += [
@@ -58,7 +61,7 @@ class Stepper:
     def matrix(self, sources: tuple[Segment, ...], weight: float) -> Array:
         """From coefficients on a mesh to coefficients on the same mesh."""
         requests = [(s, *pair) for s in sources for pair in pairwise(s.edges)]
-        rows = self._build(sources, requests, weight, self.layout.fixed + self.layout.scattered)
+        rows = self._build(sources, requests, weight, self.layout.fixed)
         return np.concatenate(chebyshev_rule(self.resolution.order)[1].T @ rows)
 
     def _build(
@@ -93,7 +96,7 @@ class Stepper:
             if self._cached_bytes() > _CACHE_BYTES:
                 known.clear()
                 new = list(range(len(keys)))
-            built = self._build(sources, [requests[i] for i in new], weight, self.layout.scattered)
+            built = self._build(sources, [requests[i] for i in new], weight, ())
             known.update(zip((keys[i] for i in new), built, strict=True))
         return [known[key] for key in keys]
 
@@ -133,7 +136,7 @@ class Stepper:
                     total += self._from_atoms(atoms, targets, weight)
                     for source in sources if layout.fixed else ():
                         total += kernels.through_fixed_pieces(targets, source, layout.fixed, 1 + weight)
-            for source in sources if self._widths or layout.scattered else ():
+            for source in sources if self._widths else ():
                 blocks = self._cached_rows(source.segments, requests, weight)
                 total += np.concatenate([block @ source.coefficients.ravel() for block in blocks])
             return total.reshape(len(requests), -1)
@@ -144,9 +147,7 @@ class Stepper:
         fresh = segments_for(roughness, resolution)
         mesh = [before.get((s.low, s.high, s.powers), s) if s.stretched else s for s in fresh]
         if len(mesh) > _CROWDED:
-            resolution = resolution._replace(
-                tolerance=max(resolution.tolerance, 1e4 * FINE.tolerance), depth=0
-            )
+            resolution = resolution._replace(tolerance=max(tolerance, self._crowded_tolerance))
         return tabulate(mesh, sample, resolution, floor)
 
     def eigenvalue(self, weight: float) -> float:
@@ -167,9 +168,6 @@ class Stepper:
         return self._end_factors[side, exponent]
 
     def _end_factor(self, side: int, exponent: float) -> float:
-        profile = self.layout.first if side > 0 else self.layout.last
-        pieces = self.layout.fixed + self.layout.scattered
-        fixed = sum(
-            real(p) * real(w) ** (exponent + 1) for a, w, p in pieces if (a if side > 0 else 1 - a - w) == 0
-        )
-        return fixed + (profile.table.integral(lambda x: x ** (exponent + 1)) if profile else 0)
+        at_end = [(real(w), real(p)) for a, w, p in self.layout.fixed if (a if side > 0 else 1 - a - w) == 0]
+        spread = (pair[side < 0].table.integral(lambda x: x ** (exponent + 1)) for pair in self.layout.ends)
+        return sum(p * w ** (exponent + 1) for w, p in at_end) + sum(spread)

@@ -65,10 +65,10 @@ def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs
 def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) -> Widths:
     layout, resolution = stepper.layout, stepper.resolution
     roughness: Roughness = {}
-    for profile in (layout.first, layout.last):
-        for key, rough in profile.roughness.items() if profile else ():
+    for profile in (profile for pair in layout.ends for profile in pair):
+        for key, rough in profile.roughness.items():
             mark(roughness, *key, rough)
-    for (position, side), rough in root.items() if layout.first else ():
+    for (position, side), rough in root.items() if layout.ends else ():
         for key in ((position, side), (1 - position, -side)):
             mark(roughness, *key, Rough(rough.order + 1, rough.branch + 1))
     marks = sorted({real(position) for position, _ in inside(root)})[:_MOST_MARKS]
@@ -77,8 +77,8 @@ def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) ->
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
         t, rest = np.exp(logs)
         found = np.zeros_like(t)
-        if layout.first and layout.last:
-            for profile, mass in ((layout.first, cdf(t, logs)), (layout.last, total - cdf(rest, logs[::-1]))):
+        for first, last in layout.ends:
+            for profile, mass in ((first, cdf(t, logs)), (last, total - cdf(rest, logs[::-1]))):
                 own, factor = profile.table.factored(t, logs)
                 found += np.nan_to_num(np.exp(own - weight), posinf=0) * factor * mass
         if layout.inner:
@@ -92,7 +92,7 @@ def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) ->
             segments_for(roughness, resolution), pointwise(sample, resolution.order), loose, 1e-3
         )
         atoms: dict[fmpq, float] = {}
-        for start, width, probability in layout.fixed + layout.scattered:
+        for start, width, probability in layout.fixed:
             x = np.array([real(start), real(start + width)])
             below, upto = cdf(x, (np.log(x), np.log1p(-x)))
             atoms[width] = atoms.get(width, 0) + real(probability) * (upto - (below if start else 0))

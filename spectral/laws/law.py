@@ -23,8 +23,9 @@ from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.errors import SpectralError
 from spectral.laws.cut import Table, fixed_between
 from spectral.laws.distribution import Distribution
-from spectral.laws.layout import FixedPiece, Layout, condense
+from spectral.laws.layout import FixedPiece, Layout
 from spectral.laws.parts import Parts, merged, total
+from spectral.laws.smoothing import smoothed
 
 
 class Law(Distribution):
@@ -144,16 +145,12 @@ class Law(Distribution):
         return self.atomic and set(self.parts.atoms) <= {ZERO, ONE}
 
     def layout(self, resolution: Resolution) -> Layout:
-        def split(atoms: Any) -> tuple[Any, ...]:
-            return tuple((a, w, p) for c, p in atoms for a, w in ((0 * c, c), (c, 1 - c)) if w)
-
-        parts, cloud = self.parts, self.parts.cloud()
-        first = self.profile(resolution) if parts.pieces else None
+        atoms = [(fraction(c), fraction(p)) for c, p in self.parts.few_atoms().items()]
+        fixed = tuple((a, w, p) for c, p in atoms for a, w in ((0 * c, c), (c, 1 - c)) if w)
+        blurred = self.remember(("blurred", resolution), lambda: smoothed(self.parts, resolution))
+        profiles = [x for x in (self.parts.pieces and self.profile(resolution), blurred) if x]
         return Layout(
-            fixed=split((fraction(c), fraction(p)) for c, p in parts.few_atoms().items()),
-            scattered=split(condense(cloud, resolution.order**2 // 3)) if len(cloud[0]) else (),
-            first=first,
-            last=first and first.mirrored(),
+            fixed, tuple((x, x.mirrored()) for x in profiles), blurred=blurred.table.mass if blurred else 0
         )
 
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import sympy
 from flint import fmpq
 
-from spectral.arithmetic.numbers import fraction
-from spectral.calculus.mesh import Array, logit_offsets
+from spectral.arithmetic.numbers import fraction, real
+from spectral.calculus.mesh import Array
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness, mirrored
-from spectral.laws.parts import Cloud
 
 
 class FixedPiece(NamedTuple):
@@ -63,33 +62,13 @@ class Inner(NamedTuple):
 class Layout:
     fixed: tuple[tuple[fmpq, fmpq, fmpq], ...] = ()
     """(start, width, probability) of the pieces that have positive probability."""
-    scattered: tuple[tuple[fmpq, fmpq, fmpq], ...] = ()
-    """The same, for a quadrature rule that stands in for a singular law or for very many atoms."""
-    first: Profile | None = None
-    """The density of the first piece's width."""
-    last: Profile | None = None
-    """The density of the last piece's width."""
+    ends: tuple[tuple[Profile, Profile], ...] = ()
+    """Densities of the first and of the last piece's width. Several pairs add up."""
     inner: Inner | None = None
+    blurred: float = 0.0
+    """The share of the law for which ``ends`` holds only a smooth stand-in."""
 
-
-def condense(cloud: Cloud, cells: int) -> list[tuple[fmpq, fmpq]]:
-    """A cloud as (position, mass) pairs: a two-point Gauss rule on each of about ``cells`` cells."""
-    logits, masses = cloud[0], np.exp(cloud[1])
-    keep = masses > 1e-18
-    logits, masses = logits[keep], masses[keep]
-    cell = np.unique(np.floor(np.arcsinh(logits) * cells / 8), return_inverse=True)[1]
-    near = np.exp(logit_offsets(-np.abs(logits))[0])  # The distance to the nearer end.
-    mass = np.bincount(cell, masses)
-    mean, side = (np.bincount(cell, masses * x) / mass for x in (near, logits))
-    second, third = (np.bincount(cell, masses * (near / mean[cell] - 1) ** k) / mass for k in (2, 3))
-    shift = np.divide(third, 2 * second, out=np.zeros_like(mean), where=second > 1e-24)
-    radius = np.sqrt(second + shift**2) + 1e-300
-    found = []
-    for sign in (-1, 1):
-        rule = zip(
-            mean * (1 + shift + sign * radius), mass * (1 - sign * shift / radius) / 2, side, strict=True
-        )
-        for x, p, z in rule:
-            distance = fmpq(*float(x).as_integer_ratio())
-            found.append((distance if z < 0 else 1 - distance, fmpq(*float(p).as_integer_ratio())))
-    return found
+    @cached_property
+    def unsmoothing(self) -> float:
+        """The chance that a step leaves a root without a density if it had none."""
+        return self.blurred + sum(real(w * p) for _, w, p in self.fixed)

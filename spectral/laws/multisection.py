@@ -207,7 +207,7 @@ class Multisection(Cut):
             return super().layout(resolution)
         self._require_density()
         inner = self._inner(self.law.profile(resolution).table)
-        return Layout(first=self._first(1, resolution), last=self._first(-1, resolution), inner=inner)
+        return Layout(ends=((self._first(1, resolution), self._first(-1, resolution)),), inner=inner)
 
     def mean_given_root(self) -> sympy.Expr:
         # The piece reaches a point x when no cut falls between x and the root.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -167,14 +167,14 @@ class Dirichlet(Cut):
                 - sum(map(math.lgamma, (x, y, z)))
                 for x, y, z in triples
             )
-            return np.asarray(np.logaddexp.reduce(list(terms)))
+            return reduce(np.logaddexp, terms)
 
         degree = round(whole) - 3 if all(x.is_Integer for x in self.shapes) else None
         return Inner(log_density, degree, spread=1 / math.sqrt(whole))
 
     def layout(self, resolution: Resolution) -> Layout:
         first, last = (self.end_law(side).profile(resolution) for side in (1, -1))
-        return Layout(first=first, last=last, inner=self._inner())
+        return Layout(ends=((first, last),), inner=self._inner())
 
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
         # Given its width u, a piece starts at (1 - u) times a Beta variable.

@@ -26,9 +26,10 @@ from spectral.montecarlo.process import Runs, Simulation
 
 FALSE_ALARM = 1e-3
 _LAGS = 3
-_EDGES = np.array([1e-6, 1e-3, *np.arange(1, 20) / 20, 1 - 1e-3, 1 - 1e-6])
-_BINS = [f"{a:g} < r ≤ {b:g}" for a, b in zip(_EDGES, _EDGES[1:], strict=False)]
-_BINS = [f"r ≤ {_EDGES[0]:g}", *_BINS, f"r > {_EDGES[-1]:g}"]
+_EDGES = np.array([1.37e-6, 1.37e-3, *np.arange(1, 20) / 20 + 0.00137, 0.99863, 0.99999863])
+"""They avoid round numbers, around which a law can pile up mass closer than floats can tell."""
+_BINS = [f"{a:.8g} < r ≤ {b:.8g}" for a, b in zip(_EDGES, _EDGES[1:], strict=False)]
+_BINS = [f"r ≤ {_EDGES[0]:g}", *_BINS, f"r > {_EDGES[-1]:.8g}"]
 
 
 class Row(NamedTuple):
@@ -87,7 +88,7 @@ class _Theory:
 
         def masses(n: int) -> tuple[Array, float]:
             law = operator.iterate(run.root, n)
-            return np.diff([0, *law.cdf(_EDGES), 1]), float(getattr(law, "error", 0)) + 1e-12
+            return np.diff([0, *law.cdf(_EDGES), 1]), float(getattr(law, "cdf_error", 0)) + 1e-12
 
         def number(x: Any) -> tuple[float, float]:
             found = balls.estimate(x, 17)
@@ -102,7 +103,11 @@ class _Theory:
         )
         matrix = self._upto("the correlations", run.correlation, range(count, count + 1)) if count > 1 else []
         lagged = ((i, j) for j in range(len(self.spreads) * len(matrix)) for i in range(max(0, j - _LAGS), j))
-        self.pairs = {pair: float(matrix[0][pair]) for pair in lagged if np.isfinite(matrix[0][pair])}
+        self.pairs = {
+            pair: float(matrix[0][pair])
+            for pair in lagged
+            if np.isfinite(matrix[0][pair]) and self.spreads[pair[0]] * self.spreads[pair[1]]
+        }
         if not self.factors:
             raise SpectralError(f"there is no theory to compare with: {self.skipped[0]}")
 

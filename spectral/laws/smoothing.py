@@ -1,4 +1,4 @@
-"""A smooth stand-in for a singular law, or for very many atoms, as the source of a first step.
+"""A smooth stand-in for a singular law, or for very many atoms, in the numeric solver.
 
 The measure is low-pass filtered in asinh(logit u). That keeps its integrals against smooth functions,
 and keeps the power law of its mass at each end, which sets the rate of decay.
@@ -9,11 +9,15 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
-from spectral.calculus.panels import Panels, pointwise, tabulate
-from spectral.calculus.roughness import LEFT_END, RIGHT_END, Rough, Roughness
+from spectral.calculus.panels import pointwise, tabulate
+from spectral.calculus.roughness import LEFT_END, RIGHT_END, Rough
+from spectral.laws.layout import Profile
 from spectral.laws.parts import Parts
 
 _PERIOD = 30.0
+
+BLUR = 0.05
+"""About how far a CDF can move when its law is replaced by the stand-in."""
 
 
 def _exponent(parts: Parts, logits: Array, masses: Array, side: int) -> float:
@@ -25,7 +29,7 @@ def _exponent(parts: Parts, logits: Array, masses: Array, side: int) -> float:
     return float(np.min((below - 3)[depth < -3] / depth[depth < -3], initial=1.0)) - 1
 
 
-def smoothed(parts: Parts, resolution: Resolution) -> tuple[Panels, Roughness] | None:
+def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
     """None when the law has nothing of this kind."""
     logits, masses = parts.cloud()
     if not len(logits):
@@ -51,4 +55,5 @@ def smoothed(parts: Parts, resolution: Resolution) -> tuple[Panels, Roughness] |
         return np.asarray((np.exp(1j * z[:, None] * frequencies) @ filtered).real / np.cosh(z))
 
     loose = resolution._replace(tolerance=1e-9, depth=0)
-    return tabulate(segments_for(roughness, loose), pointwise(sample, loose.order), loose), roughness
+    table = tabulate(segments_for(roughness, loose), pointwise(sample, loose.order), loose)
+    return Profile(table.scaled(np.exp(masses).sum() / table.mass), roughness)
