@@ -6,23 +6,10 @@ Decay(cause='mode', rate=2/3, power=0, constant=105/512)
 """
 
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from spectral.analysis.bisection import Bisection
-from spectral.analysis.iterations import Iterations
-from spectral.analysis.operator import TransferOperator
-from spectral.analysis.results import Decay, Expansion
-from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Estimate
-from spectral.errors import SpectralError
-from spectral.laws import Law, as_law
-from spectral.laws.density import Density
-from spectral.laws.digits import BinaryDigits
-from spectral.laws.discrete import Discrete, Empirical, Mixture, Point
-from spectral.laws.families import Bates, Beta, Triangular, Uniform
-from spectral.laws.moments import Moments
-from spectral.laws.multisection import Multisection
-from spectral.laws.several import Dirichlet, Partition
+if TYPE_CHECKING:
+    from spectral._api import *  # noqa: F403
 
 __version__ = "0.1.0"
 
@@ -54,8 +41,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    """Load ``spectral.montecarlo`` and ``spectral.plots`` on first use."""
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that the command line decides what is imported and when."""
     if name in ("montecarlo", "plots"):
         return import_module(f"spectral.{name}")
-    raise AttributeError(f"module 'spectral' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'spectral' has no attribute {name!r}")
+    return globals().setdefault(name, getattr(import_module("spectral._api"), name))
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "montecarlo", "plots"]

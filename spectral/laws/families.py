@@ -190,9 +190,20 @@ class Beta(Family):
         if min(shapes) < 1:
             left, right = logit_offsets(log_gammas(shapes[0], size, rng) - log_gammas(shapes[1], size, rng))
             return np.exp(left), np.exp(right)
-        x, rest = (rng.standard_gamma(shape, size) for shape in shapes)
+        x, rest = (_gammas(shape, size, rng) for shape in shapes)
         both = x + rest
-        return x / both, rest / both
+        return np.divide(x, both, out=x), np.divide(rest, both, out=rest)
+
+
+def _gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
+    """Gamma samples. Up to a whole shape of 6, the logarithm of a product of uniforms measured faster."""
+    if shape % 1 or not 1 < shape <= 6:
+        return rng.standard_gamma(shape, size)
+    product, factor = rng.random(size), np.empty(size)
+    for _ in range(int(shape) - 1):
+        product *= rng.random(out=factor)
+    product += 1e-300
+    return np.negative(np.log(product, out=product), out=product)
 
 
 def log_gammas(shape: float, size: int, rng: np.random.Generator) -> Array:

@@ -23,8 +23,8 @@ from spectral.progress import track
 
 T = TypeVar("T")
 
-CHUNK = 2**15
-"""Runs in a chunk. Smaller chunks lose time to the interpreter's lock, and larger ones leave the cache."""
+CHUNK = 2**16
+"""Runs in a chunk. On two threads 2^15 lost a third to the interpreter's lock, and 2^17 gained nothing."""
 
 
 class _Stopped(Exception):
@@ -64,6 +64,9 @@ class Simulation:
         def chunk(start: int) -> T:
             return work(Runs(self, min(size, self.runs - start), self.stream(1 + start // size), bits))
 
+        # Freeing one large block makes glibc keep memory instead of returning it after every array.
+        # Without this, page faults take a third of the time.
+        np.empty(2**21)
         pending: deque[Future[T]] = deque()
         with ThreadPoolExecutor(self.workers) as pool:
             try:
@@ -103,17 +106,15 @@ class Runs:
         cuts, rests = self.simulation.cut.draw_cuts(len(r), self.rng)
         below, above, sides = r, rest, []  # The distances from the root to the two ends of its piece.
         for c, other in zip(cuts, rests, strict=True):
-            gap = r * other
-            gap -= c * rest
-            right = gap > 0  # A root equal to a cut goes left, unless that piece is empty.
-            right |= c == 0
-            # Adding 2 to a distance takes it out of the minimum, which is faster than a branch.
-            away = right * 2.0
-            to_cut = away - gap
-            above = np.minimum(above, to_cut, out=to_cut)
-            gap += np.subtract(2.0, away, out=away)
-            below = np.minimum(below, gap, out=gap)
-            sides.append(right)
+            ahead, behind = c * rest, r * other
+            ahead -= behind
+            # A root equal to a cut gives +0 here and goes left. It must not when that piece is empty.
+            if c.min() == 0:
+                ahead[c == 0] = -r[c == 0]
+            if self.simulation.atoms:
+                sides.append(np.signbit(ahead))
+            below = _least_not_negative(below, np.negative(ahead, out=behind))
+            above = _least_not_negative(above, ahead)
         width = below + above
         self.r, self.rest = np.divide(below, width, out=below), np.divide(above, width, out=above)
         if not self.simulation.atoms:
@@ -147,6 +148,13 @@ class Runs:
         self.index[followed] = now = np.array(moved, dtype=int)[case]
         self.r[followed] = np.array([real(x) for x in self.values])[now]
         self.rest[followed] = np.array([real(1 - x) for x in self.values])[now]
+
+
+def _least_not_negative(known: Array, new: Array) -> Array:
+    """Overwrite ``new``. Read as unsigned integers, floats with a sign bit come last, so no branch is needed."""
+    bits = new.view(np.uint64)
+    np.minimum(known.view(np.uint64), bits, out=bits)
+    return new
 
 
 def _moved(r: fmpq, cuts: Sequence[fmpq]) -> fmpq:

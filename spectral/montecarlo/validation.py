@@ -178,7 +178,7 @@ def validate(
 
         return Summary.of(columns()), np.array(counts)
 
-    chunks = simulation.map(work, simulation.bits_for(steps))
+    chunks = simulation.map(work, simulation.bits_for(steps), largest=2**19 // steps)
     summary, counts = next(chunks)
     for more, more_counts in chunks:
         summary, counts = summary.merged(more), counts + more_counts

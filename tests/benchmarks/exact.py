@@ -34,7 +34,9 @@ def gp(cut, degree):
     operator = TransferOperator(cut)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "matrix.gp")
-        path.write_text("[" + ";".join(",".join(map(text, r)) for r in operator.matrix(degree).tolist()) + "]")
+        path.write_text(
+            "[" + ";".join(",".join(map(text, r)) for r in operator.matrix(degree).tolist()) + "]"
+        )
         script = GP.format(matrix=path).replace("; default", ";\ndefault")
         out = subprocess.run(["gp", "-q", "-f"], input=script, capture_output=True, text=True, check=True)
     milliseconds, coefficient = out.stdout.split()
@@ -61,7 +63,12 @@ def bare_loop(degree=1000, bits=6000):
 def main():
     table("Job", "Ours (s)", "Peer", "Peer (s)", "Peer / ours", "Target")
     jobs = [("beta(1/2,2)", 100, 15), ("point(3/10)", 100, 15), ("beta(2,2)", 200, 5), ("uniform", 200, 10)]
-    jobs += [("beta(3,7/3)", 80, ""), ("triangular(1/3)", 80, ""), ("bates(3)", 120, ""), ("dirichlet(1,2,3)", 100, "")]
+    jobs += [
+        ("beta(3,7/3)", 80, ""),
+        ("triangular(1/3)", 80, ""),
+        ("bates(3)", 120, ""),
+        ("dirichlet(1,2,3)", 100, ""),
+    ]
     for cut, degree, target in jobs if shutil.which("gp") else ():
         mine, peer = ours(cut, degree), gp(cut, degree)
         row(f"φ_0..φ_{degree}, `{cut}`", mine, "GP", peer, peer / mine, target and f"≥ {target}")
@@ -70,9 +77,18 @@ def main():
     row("φ_0..φ_5, `beta(a,b)`", mine, "SymPy", peer, peer / mine, "≥ 20")
     mine, megabytes, _ = isolated("", "TransferOperator('beta(1/2,2)', digits=30).eigenpolynomial(1000)")
     peer = bare_loop()
-    row(f"φ_1000 to 30 digits, `beta(1/2,2)` ({megabytes:.0f} MB)", mine, "bare loop", peer, peer / mine, "≥ 0.2")
+    row(
+        f"φ_1000 to 30 digits, `beta(1/2,2)` ({megabytes:.0f} MB)",
+        mine,
+        "bare loop",
+        peer,
+        peer / mine,
+        "≥ 0.2",
+    )
     commands = ["-m", "spectral", "spectrum", "--degree", "5"], ["-c", "import sympy"]
-    mine, peer = map(min, zip(*([process(sys.executable, *c) for c in commands] for _ in range(7)), strict=True))
+    mine, peer = map(
+        min, zip(*([process(sys.executable, *c) for c in commands] for _ in range(7)), strict=True)
+    )
     row("`spectral spectrum --degree 5`", mine, "`import sympy`", peer, peer / mine, "≥ 0.5")
     if not shutil.which("gp"):
         print("\nPARI/GP is not installed (Debian: pari-gp), so its rows are missing.")

@@ -34,7 +34,9 @@ def isolated(setup, job, after="''"):
         "peak = next(x for x in open('/proc/self/status') if x.startswith('VmHWM')).split()[1]\n"
         f"print(seconds, int(peak) / 1024, {after})"
     )
-    words = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout.split()
+    words = subprocess.run(
+        [sys.executable, "-c", code], check=True, capture_output=True, text=True
+    ).stdout.split()
     return float(words[0]), float(words[1]), " ".join(words[2:])
 
 

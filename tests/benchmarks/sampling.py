@@ -43,9 +43,15 @@ def main():
     for root, peer in plain.items():
         mine, megabytes = least("", f"TransferOperator('uniform').distances('{root}', 40)")
         row(f"d_0..d_40, `{root}`", mine, round(megabytes), peer, peer / mine, "≥ 3")
-    (mine, megabytes), peer = least("", "Bisection('beta(5,50)', 'beta(5,50)').correlation(14)"), best(plain_correlation)
+    (mine, megabytes), peer = (
+        least("", "Bisection('beta(5,50)', 'beta(5,50)').correlation(14)"),
+        best(plain_correlation),
+    )
     row("14×14 correlations, `beta(5,50)`", mine, round(megabytes), peer, peer / mine, "> 1")
-    setup, job = "from spectral import montecarlo", "montecarlo.distances('uniform', 'beta(3,5)', runs={}, steps=9)"
+    setup, job = (
+        "from spectral import montecarlo",
+        "montecarlo.distances('uniform', 'beta(3,5)', runs={}, steps=9)",
+    )
     (mine, megabytes), peer = least(setup, job.format(10**7)), plain["beta(3,5)"]
     row("`montecarlo.distances`, 10^7 runs", mine, round(megabytes), peer, peer / mine, "≥ 3")
     mine, megabytes, _ = isolated(setup, job.format(10**8))
