@@ -21,8 +21,6 @@ PRINTABLE_BITS = 14_000
 
 
 class _Text(StrPrinter):
-    printmethod = "_spectral_text"
-
     def _integer(self, n: int) -> str:
         return str(fmpz(n))
 
@@ -44,8 +42,6 @@ class _Source(_Text):
 
 
 class _Latex(LatexPrinter):
-    printmethod = "_spectral_latex"
-
     def _print_Rational(self, x: sympy.Rational) -> str:
         top = str(fmpz(abs(x.p)))
         if x.q == 1:

@@ -21,6 +21,9 @@ EXPONENT = 10**6
 EXACT_BITS = 2**33
 """Expected size of an exact result: 1 GiB."""
 SYMBOLIC_TERMS = 3 * 10**6
+BALL_WORK = 10**12
+"""Products of balls, each counted as (bits / 64)^1.5. φ_1000 to 30 digits takes 10^9."""
+QUADRATURE_BITS = 4_000
 ATOMS = 200_000
 """Atoms or pieces of an iterate that is held exactly."""
 

@@ -142,7 +142,8 @@ def decay(cut: Any, root: Any, steps: int = 20, *, simulated: Any = None, ax: "A
     if found.constant is not None:
         n, (constant, rate) = np.arange(bool(found.power), len(values)), _floats([found.constant, found.rate])
         growth = {0: "", 1: r"\,n"}.get(found.power, rf"\,n^{found.power}")
-        label = rf"{'bound' if found.cause == 'bound' else 'asymptote'} ${constant:.4g}{growth} \cdot {rate:.4g}^n$"
+        kind = "bound" if found.cause == "bound" else "asymptote"
+        label = rf"{kind} ${constant:.4g}{growth} \cdot {rate:.4g}^n$"
         ax.plot(n, constant * n**found.power * rate**n, **_GUIDE, label=label)
     if simulated is not None:
         ax.plot(simulated.estimate, "x", color="C3", label="simulated")

@@ -86,6 +86,15 @@ class Bisection:
         own = getattr(self._orbit, "numeric", self._orbit)
         return own if isinstance(own, NumericOrbit) else NumericOrbit(self._model, self._orbit.root)
 
+    @property
+    def _bounded_root(self) -> bool:
+        parts = self._orbit.root.parts
+        return (
+            isinstance(self._orbit, PolynomialOrbit)
+            or self._model.atomic
+            or (parts.has_density and all(x.branch > 0 for x in parts.roughness.values()))
+        )
+
     def _moment(self, runs: Sequence[Run]) -> Scalar:
         try:
             return rounded(self._orbit.moment(runs), self._digits)
@@ -167,6 +176,10 @@ class Bisection:
         """E[L_n^power], for any power above -1. With a uniform root, n may be a symbol."""
         n, power = as_index(n, "the number of steps", limits.JUMP), as_number(power, "the power")
         require(power + 1, f"the power must be above -1; got {power}", strict=True)
+        if power.is_negative and not self._bounded_root:
+            raise SpectralError(
+                "a negative power needs a root with a bounded density; otherwise it may be infinite"
+            )
         if power.is_number:
             require(limits.DEGREE - power, f"the power is above the limit of {limits.DEGREE:,}")
         return self._rounded(ONE) if 0 in (n, power) else self._moment([(power, n)])
@@ -182,7 +195,7 @@ class Bisection:
         spread = np.sqrt(np.where(variance > error, variance, np.nan))
         if error > 1e-2 * np.min(variance, where=variance > 1e-12, initial=1):
             raise SpectralError("the numeric solver cannot give these correlations to two digits")
-        result = (covariance / spread / spread[:, None]).clip(-1, 1)
+        result = (covariance / np.outer(spread, spread)).clip(-1, 1)
         np.fill_diagonal(result, spread / spread)
         return result
 
@@ -207,7 +220,7 @@ class Bisection:
         rates = []
         for stepper in self._numeric.steppers:
             table, atoms = limit_widths(stepper)
-            logs = table.integral(lambda w: np.log(w.clip(min=1e-300)), times=16)
+            logs = table.log_integral(lambda log_w: log_w)
             rates.append(np.exp(logs + sum(mass * np.log(float(w)) for w, mass in atoms.items())))
         return Estimate(rates[0], 4 * abs(rates[0] - rates[1]) + 1e-11)
 

@@ -34,7 +34,10 @@ class Bound(NamedTuple):
 
 
 def proved_bound(cut: Cut, parts: Parts, eigenvalue: Scalar) -> Bound | None:
-    """From the root's Lipschitz constant if it has one, and else from its variation. ``eigenvalue`` is λ_1."""
+    """From the root's Lipschitz constant if it has one, and else from its variation.
+
+    ``eigenvalue`` is λ_1.
+    """
     ends = [piece.series(side, 2) for piece in parts.pieces for side in (1, -1)]
     if not parts.has_density or None in ends:
         return None
@@ -104,7 +107,7 @@ def stuck(cut: Cut, parts: Parts) -> Stuck | None:
             "atoms stay atoms, moving along their orbits" if parts.atoms else "a singular law stays singular"
         )
         if parts.singular and cut.equal_pieces and len(cut.fixed_pieces) == 2:
-            what = "independent biased binary digits are stationary under the midpoint, and their law is singular"
+            what = "independent biased binary digits keep their singular law, which is stationary"
         return Stuck(parts.mass_without_density, f"the cut has only fixed positions, so {what}")
     if mass := parts.atoms.get(ZERO, ZERO) + parts.atoms.get(ONE, ZERO):
         return Stuck(mass, f"a root at 0 or 1 stays there for ever, and that has probability {brief(mass)}")

@@ -14,9 +14,9 @@ from spectral.analysis.results import Cause, Curve, Decay, show
 from spectral.analysis.spectrum import Spectrum
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
-from spectral.arithmetic.solve import Solver, rounded
+from spectral.arithmetic.solve import rounded
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities import duals
@@ -100,7 +100,8 @@ class DistanceDecay:
         reason = (
             f"the density is exactly 1 from step {step} on" if step else "the root is uniform, and stays so"
         )
-        return self.result("uniform", ZERO, reason)
+        curve = replace(self.curve, at=lambda n: self.curve.at(n) if n < step else Estimate(0, 0, True))
+        return replace(self.result("uniform", ZERO, reason), curve=curve)
 
     def not_converging(self) -> Decay | None:
         if self.cut.inert:
@@ -145,12 +146,11 @@ class DistanceDecay:
         return self.result("mode", rate, reason, constant, mode=m)
 
     def _of_polynomial(self, orbit: PolynomialOrbit) -> Decay:
-        solver, skipped = Solver(orbit.solver().constants, self.spectrum.digits, orbit.degree), list[int]()
+        skipped: list[int] = []
         for m in range(1, orbit.degree + 1):
-            if m % 2 and orbit.symmetric:
-                continue
-            a = solver.scalar(lambda field, m=m: orbit.coefficients(field, [m])[0])  # type: ignore[misc]
-            if found := self._mode(m, a, skipped):
+            if not (m % 2 and orbit.symmetric) and (
+                found := self._mode(m, orbit.coefficient(m, self.spectrum.digits), skipped)
+            ):
                 return found
         return self.uniform(0)
 
@@ -250,7 +250,10 @@ class DistanceDecay:
         sure: bool,
         m: int | None,
     ) -> Decay:
-        """``later`` holds the next rates. ``sure`` says that the constant cannot be zero, even if the solver fails to show it."""
+        """``later`` holds the next rates.
+
+        ``sure`` says that the constant cannot be zero, even if the solver fails to show it.
+        """
         size = real(rate)
         weights = extractor(power, [x / size for x in later])
         constant = limit(lambda n: self.scaled_term(n, size, weights), start=1)

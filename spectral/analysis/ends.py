@@ -29,7 +29,9 @@ _MOST_POINTS = 3000
 
 
 class EndTerm(NamedTuple):
-    """The root holds v^exponent · log^logs(1/v) at a distance v from an end; a step multiplies it by ``rate``."""
+    """The root holds v^exponent · log^logs(1/v) at a distance v from an end; a step multiplies it by
+    ``rate``.
+    """
 
     side: int
     exponent: sympy.Expr
@@ -125,7 +127,8 @@ class Competitors:
         edges = [rough for pair in layout.ends for p in pair for rough in inside(p.roughness).values()]
         if not edges or (not singular and all(r.branch == math.inf for r in [*edges, *self.points.values()])):
             return  # Whole orders give whole powers at the ends, and those are no terms.
-        # A rough point that meets a rough point of the cut lands on an end. Follow the points while they are few.
+        # A rough point that meets a rough point of the cut lands on an end. Follow the points while they are
+        # few.
         points = self.points
         for _ in range(0 if singular else 12):
             if 0 < len(inside(points)) <= _MOST_POINTS:

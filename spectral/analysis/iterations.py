@@ -42,18 +42,21 @@ class _FixedWalk:
         self.idle = chances.pop(ONE, ZERO)
         self.moves = list(chances.items())
         self.alive = self._levels(tol)
-        """P(the first j steps that shrink the bracket leave it at least tol long); None if that is out of reach."""
+        """P(the first j steps that shrink the bracket leave it at least tol long); None if that is out
+        of reach.
+        """
 
     def _levels(self, tol: sympy.Expr) -> list[sympy.Expr] | None:
         quick = tol.is_Rational and all(w.is_Rational and p.is_Rational for w, p in self.moves)
         number: Callable[[Any], Any] = fraction if quick else lambda x: x
         moves, least = [(number(w), number(p)) for w, p in self.moves], number(tol)
-        level, alive, work = {number(ONE): number(ONE)}, list[sympy.Expr](), 0
+        level, alive, work = {number(ONE): number(ONE)}, list[sympy.Expr](), 0.0
+        height = max((w.q.bit_length() for w, _ in self.moves if quick), default=8)
         while level := {
             x: p for x, p in level.items() if (x >= least if quick else balls.compare(x, least) != -1)
         }:
             alive.append(rational(sum(level.values())) if quick else sympy.Add(*level.values()))
-            work += len(level) * len(moves) * (1 + len(alive) // 300) * (1 if quick else 15)
+            work += len(level) * len(moves) * (1 + len(alive) * height / 3000) ** 2 * (1 if quick else 15)
             if work > _MOST_MOVES:
                 return None
             after = defaultdict(list)
@@ -127,7 +130,10 @@ class _Lattice:
 
 
 class Iterations:
-    """The law of N, the first n with L_n < tol. Results are exact for fixed cuts, and otherwise ``Estimate``s."""
+    """The law of N, the first n with L_n < tol.
+
+    Results are exact for fixed cuts, and otherwise ``Estimate``s.
+    """
 
     def __init__(self, cut: Cut, tol: sympy.Expr) -> None:
         if cut.inert and balls.compare(tol, ONE) != 1:
@@ -162,7 +168,7 @@ class Iterations:
                 max(0, round(mean + 1 + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))
             }
             gaps = [mean - pair[1].mean(), *(pair[0].survival(n) - pair[1].survival(n) for n in near)]
-            if max(map(abs, gaps)) < _GOAL or self._lump:
+            if max(map(abs, gaps)) < _GOAL or self._lump or mean > 1e6:
                 break
         return pair
 
@@ -172,7 +178,9 @@ class Iterations:
         fine, coarse = map(of, self._lattices)
         # The stand-in for a singular law shows only in short walks.
         lumps = self._lump ** max(1, self._mean_steps / 3)
-        return Estimate(real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)) + lumps)
+        return Estimate(
+            real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)) + 1e-14 * fine**2 + lumps
+        )
 
     def mean(self) -> Scalar:
         """E[N]."""

@@ -17,7 +17,7 @@ from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_i
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Solver, join, rounded
 from spectral.densities import duals
-from spectral.densities.choose import orbit_for
+from spectral.densities.choose import has_shortcut, orbit_for
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit
@@ -94,7 +94,7 @@ class TransferOperator:
         return orbit_for(self._model, root, self.digits, distances_only=distances_only)
 
     def _orbit_of(self, root: Law, distances_only: bool = False) -> Orbit:
-        return self._orbit(root, distances_only and self._model.atomic and not root.parts.has_density)
+        return self._orbit(root, distances_only and has_shortcut(self._model, root))
 
     def _start(self, root: Any) -> tuple[Law, int]:
         """A root, and the steps already taken. A rounded iterate of this operator resumes from its origin."""
@@ -125,7 +125,9 @@ class TransferOperator:
         return self._spectrum.eigenpolynomials(range(as_degree(degree) + 1))
 
     def _terms(self, p: Any) -> list[sympy.Expr]:
-        """Coefficients in u; failing that, in a ``Poly``'s own variable or in the one symbol that the cut lacks."""
+        """Coefficients in u; failing that, in a ``Poly``'s own variable or in the one symbol that the
+        cut lacks.
+        """
         expr = as_expression(p, "the polynomial")
         own = {s for c in self._model.constants(1) or () for s in c.free_symbols}
         others = {p.gen} if isinstance(p, sympy.Poly) and p.is_univariate else expr.free_symbols - own
@@ -170,7 +172,8 @@ class TransferOperator:
                 if isinstance(obstacle, EndTerm):
                     note = f"a_{m} does not exist: {obstacle} shrinks by {show(obstacle.rate)} a step, "
                 else:
-                    note = f"a_{m} may not exist: {obstacle.what}, may shrink by only {show(obstacle.rate)} a step, "
+                    note = f"a_{m} may not exist because of {obstacle.what}: "
+                    note += f"that may shrink by only {show(obstacle.rate)} a step, "
                 note += f"no faster than λ_{m} = {show(eigenvalue)}"
                 if degree is not None:
                     raise SpectralError(f"{note}; ask for degree {m - 1} at most")

@@ -71,7 +71,9 @@ class Curve:
     at: Callable[[int], Estimate]
     first: int = 0
     jumps: bool = False
-    """Whether it is monotone and any term is as cheap as the next, so that it can be searched by bisection."""
+    """Whether it is monotone and any term is as cheap as the next, so that it can be searched by
+    bisection.
+    """
 
 
 @dataclass(frozen=True, repr=False)
@@ -140,7 +142,8 @@ class Decay:
             return bool(value.value < tol)
         if value.error > tol * (1e-15 if value.certified else 1e-9):
             raise SpectralError(
-                f"at step {n} the value is {value!r}, too uncertain to compare with the tolerance; use a larger one"
+                f"at step {n} the value is {value!r}, too uncertain to compare with the tolerance; use a "
+                "larger one"
             )
         return True  # A tie.
 

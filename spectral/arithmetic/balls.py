@@ -166,6 +166,8 @@ def to_float(x: arb, bits: int | None = None) -> sympy.Float:
     """The midpoint of a ball, rounded to ``bits``; by default it is kept whole."""
     mantissa, exponent = x.mid().man_exp()
     bits = bits or max(53, mantissa.bit_length())
+    if not mantissa:
+        return sympy.Float(0, precision=bits)
     raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
     return sympy.Float(mpmath.mp.make_mpf(raw), precision=bits)
 

@@ -68,21 +68,21 @@ class Estimate:
         return sympy.Float(text, max(1, len(text.partition("e")[0].replace(".", "").lstrip("-0"))))
 
     def __repr__(self) -> str:
-        return f"{self.decimal()} ± {_decimal(self.error, 2)}"
+        return f"{self.decimal()} ± {_decimal(self.error, 2, -3)}"
 
     def latex(self) -> str:
         def scientific(number: str) -> str:
             mantissa, _, exponent = number.partition("e")
             return mantissa + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
 
-        return rf"{scientific(self.decimal())} \pm {scientific(_decimal(self.error, 2))}"
+        return rf"{scientific(self.decimal())} \pm {scientific(_decimal(self.error, 2, -3))}"
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
 
-def _decimal(x: sympy.Float, digits: int) -> str:
-    return str(mpmath.libmp.to_str(x._mpf_, digits, min_fixed=-5))
+def _decimal(x: sympy.Float, digits: int, least_fixed: int = -5) -> str:
+    return str(mpmath.libmp.to_str(x._mpf_, digits, min_fixed=least_fixed))
 
 
 Scalar = sympy.Expr | Estimate

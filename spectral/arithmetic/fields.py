@@ -69,9 +69,12 @@ class Field:
         """About the bits in one numerical coefficient of ``x``."""
         return 0
 
-    def check_size(self, sample: Any, factors: int, count: float, what: str) -> None:
-        """Refuse ``count`` results, each as large as a product of ``factors`` elements like ``sample``."""
-        limits.check_exact_size(self.height(sample) * factors * count, what)
+    def check_size(self, sample: Any, factors: int, count: float, what: str, growth: float = 1) -> None:
+        """Refuse ``count`` results, each as large as a product of ``factors`` elements like ``sample``.
+
+        ``growth`` says how many times larger the real elements are than the sample.
+        """
+        limits.check_exact_size(self.height(sample) * growth * factors * count, what)
 
 
 class Rationals(Field):
@@ -217,8 +220,11 @@ class Functions(_Generated):
         coefficients = [domain.field.raw_new(convert(x.top), convert(x.bottom)) for x in elements]
         return sympy.Poly.from_list(coefficients, u, domain=domain)
 
-    def check_size(self, sample: Ratio, factors: int, count: float, what: str) -> None:
-        degree = int(max(sample.top.total_degree(), sample.bottom.total_degree())) * factors
+    def check_size(self, sample: Ratio, factors: int, count: float, what: str, growth: float = 1) -> None:
+        degree = int(max(sample.top.total_degree(), sample.bottom.total_degree()))
+        degree = factors * (
+            int(degree * growth) if degree > 1 else degree
+        )  # Linear in the moments stays linear.
         variables = len(self.gens)
         if math.comb(degree + variables, variables) * count > limits.SYMBOLIC_TERMS:
             raise SpectralError(

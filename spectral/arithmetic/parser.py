@@ -62,9 +62,17 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     return base**exponent
 
 
+def _largest_number(x: sympy.Expr) -> float:
+    """About how large x gets while its symbols are of order 1."""
+    if x.is_number:
+        return abs(float(balls.estimate(x, 5)))
+    factors = (term.as_independent(*x.free_symbols, as_Add=False)[0] for term in sympy.Add.make_args(x))
+    own = [abs(float(balls.estimate(factor, 5))) for factor in factors]
+    return max(own + [abs(float(r)) for r in x.atoms(sympy.Rational) if x.free_symbols])
+
+
 def _guarded_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    whole = exponent.as_coeff_Add()[0] if exponent.free_symbols else exponent
-    size = abs(float(balls.estimate(whole, 5)))
+    size = _largest_number(exponent)
     factor = base if base.is_number else base.as_coeff_Mul()[0]
     height = sum(max(abs(r.p), r.q).bit_length() - 1 for r in factor.atoms(sympy.Rational))
     if size > limits.EXPONENT or height * size > limits.NUMBER_BITS:
@@ -73,9 +81,9 @@ def _guarded_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 
 
 def _exp(x: sympy.Expr) -> sympy.Expr:
-    for term in sympy.Add.make_args(x):  # SymPy turns exp(n*log(2)) into 2**n at once.
-        if term.is_number:
-            check_constant(sympy.exp(term, evaluate=False))
+    # SymPy turns exp(n*log(2)) into 2**n at once.
+    if _largest_number(x) > (limits.NUMBER_BITS if x.has(sympy.log) or x.is_number else limits.EXPONENT**2):
+        raise SpectralError(_TOO_LARGE)
     return sympy.exp(x)
 
 

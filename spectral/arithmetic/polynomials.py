@@ -1,5 +1,6 @@
 """Polynomials in u: between SymPy and FLINT, and their values."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.numbers import rational
 from spectral.errors import SpectralError
+
+_MOST_TERMS = 20_000
 
 
 class Poly(sympy.Poly):
@@ -85,7 +88,25 @@ def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
     if (p := to_flint(expr)) is not None:
         return [rational(c) for c in p.coeffs()] or [sympy.S.Zero]
     degree = degree_bound(expr)
-    return None if degree is None or degree > limits.DEGREE else sympy.Poly(expr, u).all_coeffs()[::-1]
+    if degree is None or degree > limits.DEGREE:
+        return None
+    if _expanded_terms(expr) > _MOST_TERMS:
+        raise SpectralError(f"{display.brief(expr)} is too large to expand; use rational coefficients")
+    return sympy.Poly(expr, u).all_coeffs()[::-1]
+
+
+def _expanded_terms(expr: sympy.Expr) -> float:
+    """An upper bound on the terms that SymPy makes when it expands an expression."""
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        terms = min(_expanded_terms(expr.base), _MOST_TERMS)
+        return min(
+            math.comb(int(terms) - 1 + min(int(expr.exp), _MOST_TERMS), int(terms) - 1), 2 * _MOST_TERMS
+        )
+    return (
+        (sum if expr.is_Add else math.prod)(map(_expanded_terms, expr.args))
+        if expr.is_Add or expr.is_Mul
+        else 1
+    )
 
 
 def expression(terms: Sequence[sympy.Expr] | fmpq_poly) -> sympy.Expr:

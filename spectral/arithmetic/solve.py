@@ -105,7 +105,8 @@ class Solver:
             if lacking > 0 and field.limited:
                 raise SpectralError(
                     "a law that is known only in floats cannot give this polynomial to "
-                    f"{self.digits or _FLOAT_DIGITS} digits; give its formula with Density, or lower the degree"
+                    f"{self.digits or _FLOAT_DIGITS} digits; give its formula with Density, or lower the "
+                    "degree"
                 )
             return [p for p, _ in rounded], lacking
 

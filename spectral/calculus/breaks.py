@@ -74,7 +74,8 @@ def _candidates(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sym
     points = list(found) if isinstance(found, sympy.FiniteSet) else []
     if len(points) < changes:
         raise SpectralError(
-            f"cannot find exactly where {brief(expr)} is zero; write the density as a Piecewise with its breaks"
+            f"cannot find exactly where {brief(expr)} is zero; write the density as a Piecewise with its "
+            "breaks"
         )
     return points
 

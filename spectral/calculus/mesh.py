@@ -6,10 +6,11 @@ either. A segment with a singular end is *stretched*: its panels are intervals o
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -17,10 +18,10 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
-from spectral.calculus.roughness import SMOOTH, Rough, Roughness
+from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark
 from spectral.errors import SpectralError
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 class Resolution(NamedTuple):
@@ -39,6 +40,7 @@ FINE = Resolution(order=24, tolerance=2e-14, panels=240, segments=100, depth=500
 COARSE = Resolution(order=18, tolerance=2e-12, panels=200, segments=90, depth=1200)
 
 _MOST_STRETCHED = 16
+NEAR = fmpq(1, 10**6)
 
 
 @cache
@@ -73,6 +75,8 @@ class Segment:
     edges: tuple[float, ...] = (0.0, 1.0)
     stretched: bool = False
     powers: tuple[float, float] = (0.0, 0.0)
+    log_height: float = 0.0
+    """The logarithm of about the largest value that the smooth factor takes."""
 
     @cached_property
     def log_length(self) -> float:
@@ -85,7 +89,7 @@ class Segment:
     @cached_property
     def mirrored(self) -> "Segment":
         edges = tuple((0 if self.stretched else 1) - z for z in reversed(self.edges))
-        return Segment(1 - self.high, 1 - self.low, edges, self.stretched, self.powers[::-1])
+        return Segment(1 - self.high, 1 - self.low, edges, self.stretched, self.powers[::-1], self.log_height)
 
     def offsets(self, z: Array) -> tuple[Array, Array]:
         with np.errstate(divide="ignore"):
@@ -136,14 +140,28 @@ def spread(lows: Array, highs: Array, points: Array) -> Array:
     return ((lows + highs) / 2)[:, None] + ((highs - lows) / 2)[:, None] * points
 
 
-def _tail(exponent: float) -> list[float]:
+def _tail(exponent: float, depth: float) -> list[float]:
     """Edges that double in logit t, until the mass beyond them is below e^-40."""
     if -1 < exponent < -0.9999:
         raise SpectralError("the density is too close to non-integrable for the numeric solver")
     edges = [2.0, 4.0, 8.0, 16.0, 40.0]
-    while 0 < edges[-1] * (1 + exponent) < 40:
+    while 0 < edges[-1] * (1 + exponent) < 40 or edges[-1] < depth + 40:
         edges.append(2 * edges[-1])
     return edges
+
+
+def with_depths(roughness: Roughness, atoms: Iterable[fmpq]) -> Roughness:
+    """Record at each end of [0, 1] how near to it the rough points and atoms come."""
+    found = dict(roughness)
+    for position in (*atoms, *(position for position, _ in inside(roughness))):
+        for end, gap in ((LEFT_END, position), (RIGHT_END, 1 - position)):
+            if 0 < gap < NEAR:
+                if log(gap) < -300:
+                    raise SpectralError(
+                        "the root comes within 1e-130 of an end, too near for the numeric solver"
+                    )
+                mark(found, *end, Rough(0, depth=-log(gap)))
+    return found
 
 
 def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment, ...]:
@@ -161,6 +179,12 @@ def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment,
     enough = SMOOTH if len(branches) <= 4 else 1.5 if len(branches) <= _MOST_STRETCHED else 0.5
     stretched = {i for i, pair in enumerate(branches) if min(pair) < enough}
     stretched |= {i % len(branches) for i in (0, -1) if branches[i][i] < SMOOTH}
+    # Mass very near an end of [0, 1] leaves structure at that scale, both there and in the next segment.
+    left, right = (roughness.get(end, Rough(0)).depth for end in (LEFT_END, RIGHT_END))
+    depths = [
+        (left * (low < NEAR * high), right * (1 - high < NEAR * (1 - low))) for low, high in pairwise(ends)
+    ]
+    stretched |= {i for i, pair in enumerate(depths) if max(pair)}
     if len(stretched) > 4 * _MOST_STRETCHED:
         raise SpectralError(
             f"the density has over {2 * _MOST_STRETCHED} spikes, more than the numeric solver follows; "
@@ -170,8 +194,12 @@ def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment,
     for i, (low, high) in enumerate(pairwise(ends)):
         powers = (min(0.0, branches[i][0]), min(0.0, branches[i][1]))
         if i in stretched:
-            edges = (*(-z for z in reversed(_tail(powers[0]))), 0.0, *_tail(powers[1]))
-            segments.append(Segment(low, high, edges, True, powers))
+            edges = (
+                *(-z for z in reversed(_tail(powers[0], depths[i][0]))),
+                0.0,
+                *_tail(powers[1], depths[i][1]),
+            )
+            segments.append(Segment(low, high, edges, True, powers, max(left, right)))
         else:
             segments.append(Segment(low, high))
     return tuple(segments)

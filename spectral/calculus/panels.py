@@ -6,7 +6,8 @@ from functools import cache, cached_property, lru_cache
 from itertools import groupby, pairwise
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from flint import fmpq
+from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
@@ -94,7 +95,9 @@ class Panels:
         return self.coefficients[:, : max(np.flatnonzero(matters), default=0) + 1]
 
     def _at_nodes(self, count: int) -> tuple[Array, Array]:
-        """For ``count`` nodes of each panel: the position u, and the mass per unit of the local coordinate."""
+        """For ``count`` nodes of each panel: the position u, and the mass per unit of the local
+        coordinate.
+        """
         positions, weights = zip(*(_geometry(segment, count) for segment in self.segments), strict=True)
         return np.concatenate(positions), self.coefficients @ _values(self.order, count) * np.concatenate(
             weights
@@ -116,10 +119,35 @@ class Panels:
     def mass(self) -> float:
         return float(self._masses_before[-1])
 
-    def integral(self, weight: Callable[[Array], Array], times: int = 2) -> float:
+    def integral(self, weight: Callable[[Array], Array]) -> float:
         """∫ weight(u) · f(u) du, for a weight that is as smooth as f."""
-        positions, masses = self.rule(times)
+        positions, masses = self.rule()
         return float(masses @ weight(positions))
+
+    def log_integral(self, weight: Callable[[Array], Array]) -> float:
+        """∫ weight(log u) · f(u) du, for a weight such as a fractional power that is singular at 0."""
+        x, shares = legendre.leggauss(3 * self.order)
+        total = 0.0
+        for i, segment in enumerate(self.segments):
+            edges = np.array(segment.edges)
+            z, sizes = spread(edges[:-1], edges[1:], x), np.outer(np.diff(edges) / 2, shares)
+            if segment.low == 0 and not segment.stretched:  # Crowd the first panel's nodes towards 0.
+                sizes[0] *= 6 * ((1 + x) / 2) ** 5
+                z[0] = edges[1] * ((1 + x) / 2) ** 6
+            offsets = segment.offsets(z)
+            masses = sizes * np.exp(segment.log_mass(z)) * self.smooth_factor(i, *offsets)
+            total += float((masses * weight(segment.log_position(*offsets)[0])).sum())
+        return total
+
+    def power_moment(self, p: float) -> float:
+        return self.log_integral(lambda log_u: np.exp(p * log_u))
+
+    def edges(self) -> list[fmpq]:
+        """The panel edges that floats can tell from the ends of [0, 1]."""
+        found = np.concatenate(
+            [np.exp(s.log_position(*s.offsets(np.array(s.edges)))[0]) for s in self.segments]
+        )
+        return [fmpq(*x.as_integer_ratio()) for x in found.tolist() if 1e-9 < x < 1 - 1e-9]
 
     def rule(self, times: int = 2) -> tuple[Array, Array]:
         """Positions and masses of a quadrature rule, with ``times`` as many nodes as the table."""
@@ -161,7 +189,10 @@ class Panels:
         return clenshaw(self.trimmed[rows], panel, segment.local(z, panel))
 
     def _located(self, x: Array, logs: Logs | None) -> Iterator[tuple[int, NDArray[np.bool_], Array, Array]]:
-        """Points by segment, as offsets. ``logs`` is (log x, log(1 - x)), where a caller knows them better."""
+        """Points by segment, as offsets.
+
+        ``logs`` is (log x, log(1 - x)), where a caller knows them better.
+        """
         which = np.searchsorted([real(s.high) for s in self.segments[:-1]], x)
         for index in np.flatnonzero(np.bincount(which.ravel())).tolist():
             segment, here = self.segments[index], which == index
@@ -282,13 +313,15 @@ def pointwise(f: Callable[[Segment, Array, Array], Array], order: int) -> Sample
 def tabulate(
     segments: Sequence[Segment], sample: Sampler, resolution: Resolution, floor: float = 0
 ) -> Panels:
-    """Split panels, and lengthen tails, until the function is resolved relative to its L¹ norm or ``floor``."""
+    """Split panels, and lengthen tails, until the function is resolved relative to its L¹ norm or
+    ``floor``.
+    """
     _, transform = chebyshev_rule(resolution.order)
     known: dict[tuple[int, float, float], Array] = {}
     while True:
         keys = [[(i, *pair) for pair in pairwise(s.edges)] for i, s in enumerate(segments)]
         new = [key for own in keys for key in own if key not in known]
-        known.update(zip(new, sample([(segments[i], *pair) for i, *pair in new]) @ transform, strict=True))
+        known.update(zip(new, sample([(segments[i], a, b) for i, a, b in new]) @ transform, strict=True))
         table = Panels(tuple(segments), np.array([known[key] for own in keys for key in own]))
         segments, defect = _refined(table, resolution, floor)
         if tuple(segments) == table.segments:

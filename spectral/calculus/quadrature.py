@@ -15,6 +15,7 @@ import flint
 import sympy
 from flint import arb
 
+from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
@@ -112,6 +113,11 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
 
 def until_settled(rule: Callable[[int], list[arb]], what: str, share: float = 0.7) -> list[arb]:
     """Run ``rule(level)`` for growing levels until ``share`` of the working precision stops changing."""
+    if flint.ctx.prec > limits.QUADRATURE_BITS:
+        raise SpectralError(
+            f"{what} has no closed form, and would be needed to over {limits.QUADRATURE_BITS:,} bits; "
+            "lower the degree or the digits"
+        )
     before = None
     for level in range(3, flint.ctx.prec.bit_length() + 5):
         now = rule(level)
@@ -163,7 +169,7 @@ class Mass(sympy.Integral):
         return cls(expr.xreplace({balls.u: t}), (t, 0, 1))
 
     def _eval_evalf(self, prec: int) -> sympy.Float:
-        digits = 40 * 2 ** max(0, math.ceil(math.log2(prec / 120)))
+        digits = 40 * math.ceil(prec / 120)
         return _mass(self.function.xreplace({self.variables[0]: balls.u}), digits)
 
     def _eval_expand_basic(self, **hints: object) -> "Mass":

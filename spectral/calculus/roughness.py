@@ -22,6 +22,8 @@ class Rough(NamedTuple):
     """The function differs from a smooth one by about v^order: -1 for an atom, 0 for a jump, 1 for a kink."""
     branch: float = math.inf
     """The lowest exponent of a term that is not a whole power, or that has a logarithm."""
+    depth: float = 0
+    """There may be structure down to v = e^-depth."""
 
 
 Roughness = dict[tuple[fmpq, int], Rough]
@@ -34,7 +36,9 @@ def mark(found: Roughness, position: fmpq, side: int, rough: Rough) -> None:
     """Record roughness, unless it lies outside [0, 1] or worse is already known."""
     if (position, side) not in ((0, -1), (1, 1)):
         known = found.get((position, side), rough)
-        found[position, side] = Rough(min(known.order, rough.order), min(known.branch, rough.branch))
+        found[position, side] = Rough(
+            min(known.order, rough.order), min(known.branch, rough.branch), max(known.depth, rough.depth)
+        )
 
 
 def measured_exponent(piece: Piece, side: int) -> float:

@@ -1,4 +1,7 @@
-"""Formulas in floats. They are evaluated on balls first, so no cancellation or overflow reaches the result."""
+"""Formulas in floats.
+
+They are evaluated on balls first, so no cancellation or overflow reaches the result.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

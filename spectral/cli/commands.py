@@ -33,8 +33,12 @@ def _both(x: Scalar) -> str:
 
 
 def _start(cut: Cut, root: Law | None = None) -> Output:
-    laws = {"cut": str(cut)} | ({} if root is None else {"root": str(root)})
-    return Output(laws, [", ".join(f"{role.title()}: {law}" for role, law in laws.items())])
+    laws = {"cut": cut} | ({} if root is None else {"root": root})
+    notes = {role: getattr(law, "source", "") for role, law in laws.items()}
+    lines = (
+        f"{role.title()}: {law}{f', read {notes[role]}' * bool(notes[role])}" for role, law in laws.items()
+    )
+    return Output({role: str(law) for role, law in laws.items()}, ["\n".join(lines)])
 
 
 def _optional(out: Output, what: str, compute: Callable[[], Any]) -> Any:

@@ -41,7 +41,7 @@ class Output:
         body = "\n\n".join(map(_latex, self.blocks))
         return (
             "\\documentclass{article}\n\\usepackage{amsmath,longtable}\n\\usepackage[margin=2cm]{geometry}\n"
-            f"\\setlength{{\\parindent}}{{0pt}}\n\\begin{{document}}\n\\raggedright\n\n{body}\n\n\\end{{document}}"
+            f"\\begin{{document}}\n\\raggedright\n\n{body}\n\n\\end{{document}}"
         )
 
 

@@ -7,17 +7,25 @@ from spectral.densities.orbit import Orbit
 from spectral.densities.words import WordOrbit
 from spectral.laws import Cut, Law
 
+_MOST_DEGREE = 1000
+"""Certified distances take seconds each at this degree, and the numeric solver a hundredth of that."""
+
+
+def has_shortcut(cut: Cut, root: Law) -> bool:
+    """Whether distances alone can use a cheaper form than the law of r_n does.
+
+    Under fixed cuts, what has no density never gains one, so distances need only its mass.
+    """
+    return (cut.atomic and not root.parts.has_density) or len(root.polynomial or ()) > _MOST_DEGREE
+
 
 def orbit_for(cut: Cut, root: Law, digits: int | None, *, distances_only: bool = False) -> Orbit:
-    """The most exact form that applies.
-
-    Under fixed cuts, what has no density never gains one. Distances then need only its mass.
-    """
-    if (terms := root.polynomial) is not None:
+    """The most exact form that applies."""
+    hide = distances_only and has_shortcut(cut, root)
+    if (terms := root.polynomial) is not None and not hide:
         return PolynomialOrbit(cut, root, digits, terms)
     root.parts.require_numbers()
-    hide = distances_only and cut.atomic
-    if exact.applies(cut, root):
+    if terms is None and exact.applies(cut, root):
         return exact.ExactOrbit(cut, root, digits, hide=hide)
     if cut.atomic and root.parts.singular and not hide:
         return WordOrbit(cut, root, digits)

@@ -1,4 +1,7 @@
-"""Removing modes that are proved absent. Rounding would feed them, and they decay more slowly than the rest."""
+"""Removing modes that are proved absent.
+
+Rounding would feed them, and they decay more slowly than the rest.
+"""
 
 import math
 from dataclasses import replace
@@ -13,6 +16,9 @@ from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import SMOOTH
 from spectral.laws import Cut, Law
 
+_MOST_MODES = 4
+"""Higher derivatives of a table would add more noise than they remove."""
+
 
 def _matching_derivatives(root: Law) -> int:
     """How many derivatives agree at the two ends. Under equal pieces, a_1 up to that index are zero."""
@@ -23,7 +29,7 @@ def _matching_derivatives(root: Law) -> int:
     assert left is not None and right is not None
     differing = (k for k in range(SMOOTH) if balls.sign(left.taylor(k) - (-1) ** k * right.taylor(k)) != 0)
     inner = (rough.order for (x, _), rough in parts.roughness.items() if 0 < x < 1)
-    return int(min(next(differing, SMOOTH), *inner, SMOOTH))
+    return int(min(next(differing, SMOOTH), *inner, _MOST_MODES))
 
 
 def _without_bernoulli(table: Panels, count: int) -> Panels:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy
@@ -17,6 +18,7 @@ from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import degree_bound
 from spectral.arithmetic.solve import Solver
 from spectral.calculus import integrals, quadrature, tables
+from spectral.calculus.mesh import Array
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import inside, roughness
@@ -32,7 +34,8 @@ _MIDDLE = np.linspace(0.0101, 0.99, 997)
 
 
 def derivative(piece: Piece, m: int) -> Piece:
-    formula = piece.expr if piece.poly is None else piece.poly
+    expand = piece.poly is not None and (piece.poly is piece.formula or piece.poly.degree() <= 200)
+    formula: Any = piece.poly if expand else piece.expr
     for _ in range(m):
         formula = formula.derivative() if isinstance(formula, fmpq_poly) else formula.diff(u)
     return replace(piece, formula=formula)
@@ -75,10 +78,13 @@ def _against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | Non
 
 
 def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[float, float]:
-    """∫ g^(m) dν_m, and its noise. Steps with the weight w^m, divided by λ_m, flatten g^(m) to that constant."""
+    """∫ g^(m) dν_m, and its noise.
+
+    Steps with the weight w^m, divided by λ_m, flatten g^(m) to that constant.
+    """
     rough, eigenvalue = roughness(pieces), stepper.eigenvalue(m)
     table = tables.table(pieces, rough, stepper.resolution, None)
-    size, noise, before = float(np.abs(table.coefficients).max()), table.defect, ()
+    size, noise, before = float(np.abs(table.coefficients).max()), table.defect, None
     for _ in range(60):
         previous, rough = (
             table.segments,
@@ -101,7 +107,8 @@ def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[fl
     # On a mesh that has stopped changing, the remaining steps are the matrix's leading left eigenvector.
     matrix = stepper.matrix(table.segments, m)
     one = Panels.constant(1, table.segments, table.order).coefficients.ravel()
-    shifted, left = (matrix - eigenvalue * (1 + 1e-9) * np.eye(len(one))).T, one
+    shifted = (matrix - eigenvalue * (1 + 1e-9) * np.eye(len(one))).T
+    left: Array = one
     for _ in range(3):
         left = np.linalg.solve(shifted, left)
         left /= left @ one

@@ -44,7 +44,7 @@ class Exact:
 
     @classmethod
     def of(cls, parts: Parts) -> "Exact":
-        polys = [fmpq_poly(), *(piece.poly for piece in parts.pieces)]
+        polys: list[fmpq_poly] = [fmpq_poly(), *(piece.poly for piece in parts.pieces)]
         return cls(
             dict(parts.atoms),
             {fraction(x.low): b - a for x, (a, b) in zip(parts.pieces, pairwise(polys), strict=True)},

@@ -4,6 +4,7 @@ A piece [a, a + w] takes r to u when a = r - w·u. For r = c·u < u, the width c
 (0, 1), so the pieces act like a first piece of width c with the density u · c · ∫ τ^power · p(a, w) dτ.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ def tanh_sinh(order: int, spread: float) -> tuple[Array, Array, Array]:
 class InnerWidth:
     inner: Inner
     order: int
+    height = 1e6
 
     @cached_property
     def segments(self) -> Sequence[Segment]:
@@ -66,7 +68,7 @@ class InnerWidth:
         r, reach = np.exp(c + u), np.exp(c + rest)
         marks = [np.where(x < r, 1 - x / r, (x - r) / reach).clip(0, 1) for x in self.inner.breaks]
         ends = np.sort(np.nan_to_num([0 * r, *marks, 0 * r + 1]), axis=0)
-        return [(np.log(a), np.log(b - a), np.log1p(-b)) for a, b in zip(ends, ends[1:], strict=False)]
+        return [(np.log(a), np.log(b - a), np.log1p(-b)) for a, b in itertools.pairwise(ends)]
 
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float

@@ -93,6 +93,9 @@ class Width(Protocol):
     @property
     def segments(self) -> Sequence[Segment]: ...
 
+    @property
+    def height(self) -> float: ...
+
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
@@ -106,6 +109,10 @@ class TabulatedWidth:
     @property
     def segments(self) -> Sequence[Segment]:
         return self.table.segments
+
+    @cached_property
+    def height(self) -> float:
+        return float(np.abs(self.table.coefficients).max())
 
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
@@ -183,8 +190,11 @@ class _Overlap:
         near -= self.length[:, None]
         return np.asarray(np.where(from_left, 1, -1) * (near - np.log(-np.expm1(near))))
 
-    def intervals(self) -> tuple[Indices, Array, Array]:
-        """Intervals of logit t on which the integrand is smooth: the target of each, and its ends."""
+    def intervals(self, height: float) -> tuple[Indices, Array, Array]:
+        """Intervals of logit t on which the integrand is smooth: the target of each, and its ends.
+
+        ``height`` is about the largest value of the width's smooth factor.
+        """
         zero = np.zeros_like(self.length)
         edges = [
             self._images(self.source, zero, self.source_gaps),
@@ -203,12 +213,17 @@ class _Overlap:
             rows = np.arange(len(y))[:, None]
             left, right = logit_offsets(y)
             size = np.nan_to_num(self.locate(rows, left, right)[0] + left + right, nan=-np.inf)
-            wanted &= np.maximum(size[:, :-1], size[:, 1:]) > _NEGLIGIBLE
+            wanted &= (
+                np.maximum(size[:, :-1], size[:, 1:])
+                > _NEGLIGIBLE - np.log(max(height, 1)) - self.source.log_height
+            )
         row, column = np.nonzero(wanted)
         return row, y[row, column], y[row, column + 1]
 
     def locate(self, row: Indices, left: Array, right: Array) -> tuple[Array, list[Array], list[Array]]:
-        """The logarithm of every known factor of the integrand per unit t, and offsets in the two segments."""
+        """The logarithm of every known factor of the integrand per unit t, and offsets in the two
+        segments.
+        """
         length, log_u = self.length[row], self.log_u[row]
         spans = left + length, right + length
         in_source = [
@@ -250,7 +265,7 @@ def add_first_piece(out: Array, targets: Targets, sources: Sequence[Segment], f:
             overlap = _Overlap(targets, width, source, power)
             if not len(overlap.which):
                 continue
-            rows, lows, highs = overlap.intervals()
+            rows, lows, highs = overlap.intervals(f.height)
             is_linear = np.isinf(highs - lows) | (not overlap.stretched)
             for linear in (False, True):
                 chosen = np.flatnonzero(is_linear == linear)

@@ -1,6 +1,5 @@
 """A polynomial root: g_n = Σ a_m λ_m^n φ_m, or a few products with the matrix where that is cheaper."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
 from operator import mul
@@ -13,7 +12,7 @@ from flint import arb
 from spectral import limits
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.fields import Balls, Field, Vector
+from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.numbers import as_count
 from spectral.arithmetic.solve import Solver, join
@@ -87,13 +86,13 @@ class PolynomialOrbit(Orbit):
             return self._steps(field, basis.matrix(self.cut, field, self.degree), self.start(field), n)
         return field.clear(self._superpose(field, list(self._modes(field)), n))
 
-    def _check_size(self, field: Field, n: int, extra: int = 0) -> None:
-        if field.exact:  # Reducing a fraction takes more than linear time, hence the weight of 64.
-            sample = self.cut.eigenvalues(field, [min(self.degree + extra, 24)])[0]
-            factors = n * math.ceil((self.degree + extra) / 24)
-            field.check_size(
-                sample, factors, (self.degree + 1) * (64 if not hasattr(field, "gens") else 1), f"step {n}"
-            )
+    def _check_size(self, field: Field, n: int, extra: int = 0, *, stepwise: bool = False) -> None:
+        if field.exact:
+            probe = min(self.degree + extra, 24)
+            # Fractions take more than linear time to reduce, and are all computed when steps go one by one.
+            effort = max(64, n // 10 * stepwise) if field is RATIONALS else 1
+            sample, growth = self.cut.eigenvalues(field, [probe])[0], (self.degree + extra) / probe
+            field.check_size(sample, n, (self.degree + 1) * effort, f"step {n}", growth)
 
     def _symbolic(
         self, n: sympy.Expr, of: Callable[[Field, list[Any]], list[Any]], extra: int = 0
@@ -161,19 +160,15 @@ class PolynomialOrbit(Orbit):
                 vector = triangular.apply(operator, vector)
         else:
             modes = list(self._modes(field))[1:]
-            if (
-                first := self.first_mode()
-            ) is not None:  # Drop the balls around coefficients that are truly zero.
-                modes = [mode for mode in modes if len(mode[1]) > first[0]]
+            # Drop the balls around leading coefficients that are truly zero: they would outlast the rest.
+            first = next(m for m in range(1, self.degree + 1) if balls.sign(self.coefficient(m)) != 0)
+            modes = [mode for mode in modes if len(mode[1]) > first]
             yield from (self._superpose(field, modes, n) for n in track(steps, "d_n", len(steps)))
 
-    def first_mode(self) -> tuple[int, Scalar] | None:
-        """The first m ≥ 1 for which a_m is not proved to be zero, and that a_m."""
-        solver = Solver(self.solver().constants, None, self.degree)
-        for m in range(1, self.degree + 1):
-            if balls.sign(a := solver.scalar(lambda field, m=m: self.coefficients(field, [m])[0])) != 0:  # type: ignore[misc]
-                return m, a
-        return None
+    def coefficient(self, m: int, digits: int | None = None) -> Scalar:
+        """a_m: exact unless ``digits`` is given or the cut has no exact form."""
+        solver = Solver(self.solver().constants, digits, self.degree)
+        return solver.scalar(lambda field: self.coefficients(field, [m])[0])
 
     def distance(self, n: int) -> Estimate:
         return self._norms(lambda field: self._deviations(field, range(n, n + 1)), n)[0]
@@ -202,7 +197,7 @@ class PolynomialOrbit(Orbit):
         counts = [as_count(count, "the number of steps", limits.STEPS) for _, count in runs]
 
         def weighted(field: Field, vector: Vector) -> Any:
-            self._check_size(field, sum(counts), extra)
+            self._check_size(field, sum(counts), extra, stepwise=True)
             for (weight, _), count in zip(runs, counts, strict=True):
                 if weight in tables:
                     table = table_of(field, [[field(x) for x in row] for row in tables[weight]])
@@ -220,18 +215,20 @@ class PolynomialOrbit(Orbit):
         solver = self.solver(extra, [x for table in tables.values() for row in table for x in row])
         return solver.scalar(lambda field: weighted(field, self.density(field, int(skipped))))
 
+    def _eigenvalue(self, k: int) -> Scalar:
+        return Solver(self.cut.constants(k), self.digits).scalar(
+            lambda field: self.cut.eigenvalues(field, [k])[0]
+        )
+
     def _independent_moment(self, runs: Sequence[Run]) -> Scalar:
         """With a uniform root the factors are independent, and E[ℓ^s] = Λ(s)."""
         factors = []
         for weight, count in runs:
-            if weight.is_Integer:
-                solver = Solver(self.cut.constants(int(weight)), self.digits)
-                mean: Scalar | None = solver.scalar(
-                    lambda field, k=int(weight): self.cut.eigenvalues(field, [k])[0]
-                )  # type: ignore[misc]
-            elif (mean := self.cut.piece_moment(0, weight + 1)) is None:
+            mean = (
+                self._eigenvalue(int(weight)) if weight.is_Integer else self.cut.piece_moment(0, weight + 1)
+            )
+            if mean is None:
                 raise NoClosedTable
-            assert mean is not None
             if count.free_symbols:
                 factors.append(getattr(mean, "value", mean) ** count if weight else ONE)
             elif weight:

@@ -190,13 +190,15 @@ class Tabulated(Law):
     def moment(self, k: Any) -> Scalar:
         require(k := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
         (x, masses), p = self._atoms, real(k)
-        value, check = (masses @ x**p + m @ t**p for t, m in (self._table.rule(8), self._table.rule(4)))
-        return Estimate(value, self.cdf_error + 2 * abs(value - check) + 1e-14)
+        return Estimate(masses @ x**p + self._table.power_moment(p), self.cdf_error + 1e-13 * (1 + p) ** 2)
 
     def density(self, x: Array) -> Array:
         if len(self._atoms[0]):
             raise SpectralError(f"{self} has atoms, so it has no density; use its cdf")
-        return self._table(x).clip(min=0)
+        found, root, at_end = self._table(x).clip(min=0), self.origin.root, (x == 0) | (x == 1)
+        if at_end.any() and root.parts.has_density:  # A logarithm grows too slowly for the table to show it.
+            found[at_end] = np.where(np.isinf(root.density(x[at_end])), np.inf, found[at_end])
+        return found
 
     def cumulative(self, x: Array) -> Array:
         positions, masses = self._atoms

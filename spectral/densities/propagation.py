@@ -15,7 +15,10 @@ from spectral.laws.layout import Layout
 def move_atoms(
     atoms: Mapping[Any, Any], pieces: Sequence[tuple[Any, Any, Any]], key: Callable[[Any], fmpq] = fmpq
 ) -> dict[Any, Any]:
-    """Atoms through fixed pieces (start, width, weight). A root equal to a cut goes left, unless it is at 0."""
+    """Atoms through fixed pieces (start, width, weight).
+
+    A root equal to a cut goes left, unless it is at 0.
+    """
     line = sorted(((key(x), x, mass) for x, mass in atoms.items()), key=lambda atom: atom[0])
     places = [atom[0] for atom in line]
     moved: dict[Any, Any] = defaultdict(int)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from numpy.polynomial import polynomial
 
 from spectral.arithmetic.estimate import Estimate
+from spectral.calculus.mesh import Array
 from spectral.progress import track
 
 _CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
@@ -44,7 +45,7 @@ def extractor(power: int, ratios: Sequence[float]) -> list[float]:
 
     Ratios are removed from the slowest on, for as long as that does not magnify errors too much.
     """
-    weights = polynomial.polypow([-1.0, 1.0], power) / math.factorial(power)
+    weights: Array = polynomial.polypow([-1.0, 1.0], power) / math.factorial(power)
     for ratio in sorted({r for r in ratios if _SLOW < r < 1}, reverse=True)[:6]:
         better = polynomial.polymul(weights, [-ratio, 1]) / (1 - ratio)
         if abs(better).sum() < (1e4 if len(weights) > power + 1 else 1e9):

@@ -13,7 +13,7 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import fraction, real
 from spectral.calculus import pieces, tables
-from spectral.calculus.mesh import Resolution
+from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import Roughness, mark
@@ -72,6 +72,10 @@ class State:
         return self.table.l1_norm + without
 
     @property
+    def tables(self) -> list[Panels]:
+        return [self.table, self.cloud] if self.cloud else [self.table]
+
+    @property
     def distance(self) -> Any:
         return self.scale * self.size
 
@@ -87,11 +91,14 @@ class State:
         atoms = {x: mass for x, mass in atoms.items() if abs(mass) > 1e-17}
         if len(atoms) > _MOST_ATOMS:
             raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
-        roughness = worst(propagate(layout, self.roughness, self.atoms), 4 * resolution.segments)
-        sources = [self.table, *[self.cloud] * (self.cloud is not None)]
-        table = stepper.apply(sources, self.atoms, roughness, weight, self.size / 4, self.slack)  # type: ignore[arg-type]
+        roughness = worst(
+            propagate(layout, with_depths(self.roughness, inner), inner), 4 * resolution.segments
+        )
+        table = stepper.apply(self.tables, self.atoms, roughness, weight, self.size / 4, self.slack)
 
         excess = table.mass + sum(atoms.values()) + self.hidden
+        if not weight and abs(excess) > 0.02 * self.size:
+            raise SpectralError("the density is concentrated on scales too fine for the numeric solver")
         table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
         level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
         noise = table.defect + _ROUNDING * self.size + (0 if weight else 2 * abs(excess))

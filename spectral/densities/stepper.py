@@ -15,6 +15,7 @@ from spectral.calculus.roughness import Roughness
 from spectral.densities import kernels
 from spectral.densities.inner import InnerWidth
 from spectral.densities.kernels import TabulatedWidth, Targets, Width
+from spectral.errors import SpectralError
 from spectral.laws import Cut
 
 _CACHE_BYTES = 300 * 2**20
@@ -43,6 +44,8 @@ class Stepper:
         self.resolution, self._eigenvalues = resolution, dict[float, float]()
         self._end_factors: dict[tuple[int, float], float] = {}
         self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
+        if abs(self.eigenvalue(0) - 1) > max(1e-9, 1e5 * resolution.tolerance):
+            raise SpectralError(f"the cut {cut} is too narrow or too singular for the numeric solver")
 
     @cached_property
     def _widths(self) -> list[tuple[Width, bool]]:
@@ -88,7 +91,10 @@ class Stepper:
         Fixed pieces are left out.
         """
         known = self._rows[weight, sources] = self._rows.pop((weight, sources), {})
-        names = {id(s): (real(s.low), real(s.high), s.stretched, s.powers) for s, _, _ in requests}
+        names = {
+            key: (str(s.low), str(s.high), s.stretched, s.powers)
+            for key, s in {id(s): s for s, _, _ in requests}.items()
+        }
         keys = [(names[id(segment)], low, high) for segment, low, high in requests]
         if new := [i for i, key in enumerate(keys) if key not in known]:
             while len(self._rows) > 1 and self._cached_bytes() > _CACHE_BYTES / 4:
@@ -146,7 +152,7 @@ class Stepper:
         before = {(s.low, s.high, s.powers): s for s in sources[0].segments if s.stretched}
         fresh = segments_for(roughness, resolution)
         mesh = [before.get((s.low, s.high, s.powers), s) if s.stretched else s for s in fresh]
-        if len(mesh) > _CROWDED:
+        if len(mesh) > _CROWDED or mesh[0].log_height or mesh[-1].log_height:
             resolution = resolution._replace(tolerance=max(tolerance, self._crowded_tolerance))
         return tabulate(mesh, sample, resolution, floor)
 
@@ -169,5 +175,5 @@ class Stepper:
 
     def _end_factor(self, side: int, exponent: float) -> float:
         at_end = [(real(w), real(p)) for a, w, p in self.layout.fixed if (a if side > 0 else 1 - a - w) == 0]
-        spread = (pair[side < 0].table.integral(lambda x: x ** (exponent + 1)) for pair in self.layout.ends)
+        spread = (pair[side < 0].table.power_moment(exponent + 1) for pair in self.layout.ends)
         return sum(p * w ** (exponent + 1) for w, p in at_end) + sum(spread)

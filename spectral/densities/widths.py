@@ -14,6 +14,7 @@ from spectral.calculus.roughness import Rough, Roughness, inside, mark
 from spectral.densities.inner import tanh_sinh
 from spectral.densities.state import State
 from spectral.densities.stepper import Stepper
+from spectral.errors import SpectralError
 from spectral.laws.layout import Inner
 
 Cumulative = Callable[[Array, Logs], Array]
@@ -35,12 +36,9 @@ class Widths(NamedTuple):
             return max(map(abs, self.table.primitive_range))
         marks = np.array([real(w) for w in self.atoms])
         t = np.unique([*marks, *np.nextafter(marks, 0), *self.table.rule(8)[0]])
-        best = int(np.argmax(np.abs(self.cdf(t))))
-        return float(
-            np.abs(self.cdf(np.linspace(*t[[max(best - 1, 0), min(best + 1, len(t) - 1)]], 9999))).max(
-                initial=abs(self.cdf(t)[best])
-            )
-        )
+        sizes = np.abs(self.cdf(t))
+        near = t[max(int(sizes.argmax()) - 1, 0) :][:3]
+        return float(np.abs(self.cdf(np.linspace(near[0], near[-1], 9999))).max(initial=sizes.max()))
 
 
 def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs, order: int) -> Array:
@@ -88,14 +86,16 @@ def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) ->
 
     with np.errstate(all="ignore"):
         loose = resolution._replace(depth=0, tolerance=10 * resolution.tolerance)
-        table = tabulate(
-            segments_for(roughness, resolution), pointwise(sample, resolution.order), loose, 1e-3
-        )
+        edges = [x for pair in layout.ends for profile in pair for x in profile.table.edges()]
+        mesh = [s.with_edges_at(edges[:: 1 + len(edges) // 100]) for s in segments_for(roughness, resolution)]
+        table = tabulate(mesh, pointwise(sample, resolution.order), loose, 1e-3)
         atoms: dict[fmpq, float] = {}
         for start, width, probability in layout.fixed:
             x = np.array([real(start), real(start + width)])
             below, upto = cdf(x, (np.log(x), np.log1p(-x)))
             atoms[width] = atoms.get(width, 0) + real(probability) * (upto - (below if start else 0))
+    if abs(table.mass + sum(atoms.values()) - total) > max(1e-8, 1e5 * resolution.tolerance):
+        raise SpectralError("the law of ℓ is too narrow or too singular for the numeric solver")
     return Widths(table, atoms)
 
 
@@ -108,13 +108,10 @@ def deviation_widths(stepper: Stepper, state: State) -> Widths:
     """What a state adds to the limit law, in units of its scale."""
 
     def cdf(x: Array, logs: Logs) -> Array:
-        tables = [state.table, *[state.cloud] * (state.cloud is not None)]
-        atoms = sum(mass * (real(position) <= x) for position, mass in state.atoms.items() if position < 1)
-        return (
-            sum(table.primitive(x, logs) for table in tables)
-            + atoms
-            + state.atoms.get(fmpq(1), 0) * (logs[1] == -np.inf)
-        )  # type: ignore[union-attr]
+        total = sum(table.primitive(x, logs) for table in state.tables) + 0 * x
+        for position, mass in state.atoms.items():  # Only the logarithm tells a point next to 1 from 1.
+            total += mass * (real(position) <= x if position < 1 else logs[1] == -np.inf)
+        return np.asarray(total)
 
     jumps = {(position, side): Rough(-1) for position in state.atoms for side in (-1, 1) if 0 < position < 1}
     return _widths(stepper, cdf, 0, state.roughness | jumps)

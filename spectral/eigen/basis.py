@@ -5,8 +5,10 @@ from itertools import islice
 from operator import sub
 from typing import Any
 
+import flint
 from flint import fmpq_poly
 
+from spectral import limits
 from spectral.arithmetic.fields import RATIONALS, Field, Vector
 from spectral.arithmetic.polynomials import uncentred
 from spectral.eigen import triangular
@@ -30,8 +32,12 @@ def check_size(cut: Cut, field: Field, degree: int, factors: int, count: float, 
     """Refuse ``count`` exact numbers, each about as large as ``factors`` eigenvalues of this degree."""
     if field.exact and degree > _SMALL:
         probe = min(degree, 24)  # The size of an eigenvalue grows about linearly with its index.
-        sample = cut.eigenvalues(field, [probe])[0]
-        field.check_size(sample, -(-factors * degree // probe), count, what)
+        field.check_size(cut.eigenvalues(field, [probe])[0], factors, count, what, degree / probe)
+
+
+def _check_work(field: Field, products: float, what: str) -> None:
+    if not field.exact and products * (flint.ctx.prec / 64) ** 1.5 > limits.BALL_WORK:
+        raise SpectralError(f"{what} would take hours at this precision; lower the degree or the digits")
 
 
 def matrix(cut: Cut, field: Field, degree: int, weight: int = 0) -> triangular.Matrix:
@@ -68,7 +74,8 @@ def eigenvectors(cut: Cut, field: Field, indices: Sequence[int], *, plain: bool 
     if not plain and cut.known_eigenpolynomial(0) is not None:
         field.check_size(field(2), 4 * degree, sum(indices) / 2, f"φ_{degree}")
         return [_from_flint(field, cut.known_eigenpolynomial(m)) for m in track(indices, "φ_m", len(indices))]
-    check_size(cut, field, degree, degree // 2, sum(indices) / 2, f"φ_{degree}")
+    check_size(cut, field, degree, degree, sum(indices) / 4, f"φ_{degree}")
+    _check_work(field, sum(m * m for m in indices) / 2, f"φ_{degree}")
     # The split into even and odd powers quarters the products and halves their size. On balls, going back
     # to powers of u would cost what it saves.
     centred = cut.centred_table(field, degree) if field.exact and not plain else None
@@ -89,9 +96,8 @@ def coefficients(cut: Cut, field: Field, p: Sequence[Any], indices: Sequence[int
     degree = len(p) - 1
     if degree:
         require_basis(cut)
-    check_size(
-        cut, field, degree, degree // 2, sum(max(degree - m, 0) for m in indices) / 2, "the projection"
-    )
+    check_size(cut, field, degree, degree, sum(max(degree - m, 0) for m in indices) / 4, "the projection")
+    _check_work(field, sum(max(degree - m, 0) ** 2 for m in indices) / 2, "the projection")
     operator, (numerators, denominator) = matrix(cut, field, degree), field.clear(p)
     return [
         triangular.dot(field, triangular.left_eigenvector(field, operator, m), (numerators[m:], denominator))

@@ -26,6 +26,11 @@ def _listed(law: Callable[[Any], Cut]) -> Callable[..., Cut]:
     return lambda *items: law(items[0] if len(items) == 1 and type(items[0]) is list else list(items))
 
 
+def _in_text(x: Any) -> Any:
+    """In text, an expression in x is a density, as one in u is."""
+    return Density(x) if isinstance(x, sympy.Expr) and x.has(sympy.Symbol("x")) else x
+
+
 def _density(expr: Any, normalize: Any = False) -> Density:
     if normalize not in (sympy.true, sympy.false):
         raise TypeError
@@ -40,12 +45,18 @@ _TEXT_FORMS: dict[str, tuple[Callable[..., Cut], str]] = {
     "point": (Point, "point(0.3)"),
     "midpoint": (lambda: Point("1/2"), "midpoint"),
     "discrete": (_listed(Discrete), "discrete(1/3: 1/2, 2/3: 1/2)"),
-    "mixture": (_listed(Mixture), "mixture(uniform: 1/4, beta(2,2): 3/4)"),
+    "mixture": (
+        _listed(lambda pairs: Mixture([(_in_text(law), p) for law, p in pairs])),
+        "mixture(uniform: 1/4, beta(2,2): 3/4)",
+    ),
     "density": (_density, "density(u(1-u), normalize=true)"),
     "empirical": (_listed(Empirical), "empirical(0.2, 0.5, 0.6)"),
     "binary_digits": (BinaryDigits, "binary_digits(1/4)"),
     "moments": (lambda *m: _listed(Moments)(*m) if m else Moments.symbolic(), "moments(1/2, 1/3)"),
-    "multisection": (Multisection, "multisection(2, beta(2,2))"),
+    "multisection": (
+        lambda cuts, law="uniform": Multisection(cuts, _in_text(law)),
+        "multisection(2, beta(2,2))",
+    ),
     "partition": (_listed(Partition), "partition(1/3, 2/3)"),
     "dirichlet": (_listed(Dirichlet), "dirichlet(1, 2, 3)"),
 }
@@ -74,7 +85,7 @@ def _parse(text: str) -> Cut:
     found = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
     if not isinstance(found, Cut | sympy.Expr) or isinstance(found, Pair):
         raise SpectralError(f"{excerpt(text)} is not a law; try uniform or beta(2,2)")
-    return Density(found) if isinstance(found, sympy.Expr) and found.has(sympy.Symbol("x")) else as_law(found)
+    return as_law(_in_text(found))
 
 
 def _from_text(text: str, column: str | int | None) -> Cut:
@@ -127,7 +138,7 @@ def as_law(x: Any, *, column: str | int | None = None) -> Cut:
         from spectral.laws.foreign import from_sympy
 
         return from_sympy(x)
-    if isinstance(x, list | tuple | dict) or getattr(x, "ndim", 0):
+    if isinstance(x, list | tuple | dict) or getattr(x, "ndim", 0) > 0:
         raise SpectralError(
             "a collection is not a law by itself; use Empirical, Discrete, Partition or Moments"
         )

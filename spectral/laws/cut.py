@@ -1,5 +1,6 @@
 """What the rest of the package may ask of a cut law."""
 
+import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -32,7 +33,10 @@ class Table(NamedTuple):
     """The piece moments S(i, k) = E Σ a^i · w^(k+1) for i + k ≤ n, as numerators."""
 
     rows: Iterator[list[Any]]
-    """Row k holds i = 0..n-k. They come one at a time, from k = n down to 0, so a large table is never held."""
+    """Row k holds i = 0..n-k.
+
+    They come one at a time, from k = n down to 0, so a large table is never held.
+    """
     denominator: Any
 
 
@@ -72,7 +76,7 @@ class Cut:
         return tuple(self.__dict__[name] for name in self.__dict__["_names"])
 
     @cached_property
-    def _key(self) -> Hashable:
+    def _key(self) -> tuple[Any, ...]:
         return type(self), tuple(frozenset(x.items()) if isinstance(x, dict) else x for x in self.arguments)
 
     def __eq__(self, other: object) -> bool:
@@ -82,11 +86,11 @@ class Cut:
         return hash(self._key)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(_show(x, display.brief) for x in self.arguments)})"
+        return f"{type(self).__name__}({', '.join(shown(x, display.brief) for x in self.arguments)})"
 
     def latex(self) -> str:
-        shown = (_show(x, display.latex).replace("…", r"\ldots") for x in self.arguments)
-        return rf"\operatorname{{{type(self).__name__}}}\left({', '.join(shown)}\right)"
+        parts = (shown(x, display.latex).replace("…", r"\ldots") for x in self.arguments)
+        return rf"\operatorname{{{type(self).__name__}}}\left({', '.join(parts)}\right)"
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
@@ -221,13 +225,13 @@ class Cut:
 def fixed_between(marks: Sequence[sympy.Expr], probability: sympy.Expr = ONE) -> list[FixedPiece]:
     """The pieces that cuts at ``marks`` make."""
     ends = [ZERO, *marks, ONE]
-    return [FixedPiece(a, b - a, probability) for a, b in zip(ends, ends[1:], strict=False) if a != b]
+    return [FixedPiece(a, b - a, probability) for a, b in itertools.pairwise(ends) if a != b]
 
 
-def _show(x: Any, write: Callable[[Any], str]) -> str:
+def shown(x: Any, write: Callable[[Any], str]) -> str:
     if not isinstance(x, dict | tuple):
         return write(x)
     first = list(x)[:6]
-    shown = [f"{write(k)}: {write(x[k])}" if isinstance(x, dict) else write(k) for k in first]
+    items = [f"{write(k)}: {write(x[k])}" if isinstance(x, dict) else write(k) for k in first]
     opening, closing = "[]" if isinstance(x, tuple) or write is display.latex else "{}"
-    return opening + ", ".join(shown + ["…"] * (len(x) > 6)) + closing
+    return opening + ", ".join(items + ["…"] * (len(x) > 6)) + closing

@@ -8,13 +8,14 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.norms import is_nonnegative
-from spectral.arithmetic.numbers import as_expression, fraction, real
+from spectral.arithmetic.numbers import as_expression, fraction
 from spectral.calculus import integrals, quadrature
 from spectral.calculus.breaks import split
 from spectral.calculus.pieces import ONE, Piece
 from spectral.calculus.roughness import measured_exponent
-from spectral.display import brief
+from spectral.display import brief, latex
 from spectral.errors import SpectralError
+from spectral.laws.cut import shown
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 
@@ -47,7 +48,11 @@ def _check(piece: Piece) -> None:
         exponent = found.lead if found else measured_exponent(piece, side)
         if found and exponent == -1 and found.terms[0].logs < -1:
             raise SpectralError(f"the density is barely integrable at u = {end}, which is out of reach")
-        if exponent <= (-1 if found else -0.995):
+        if not found and -1.005 < exponent <= -0.995:
+            raise SpectralError(
+                f"the density grows about like 1/u at u = {end}, so it is barely integrable or not at all"
+            )
+        if exponent <= -1:
             raise SpectralError(
                 f"the density is not integrable at u = {end}: it grows like a power {exponent:.3g}"
             )
@@ -94,7 +99,7 @@ class Density(Law):
             if balls.sign(mass) == 0:
                 raise SpectralError("the density is zero on [0, 1]")
             if not normalize:
-                shown = brief(mass) if symbolic or not isinstance(mass, Estimate) else f"{real(mass):.17g}"
+                shown = mass.decimal(20) if isinstance(mass, Estimate) else brief(mass)
                 raise SpectralError(
                     f"the density must integrate to 1 over [0, 1], but its integral is {shown}; "
                     "pass normalize=True to rescale it"
@@ -125,10 +130,9 @@ class Derived(Law):
     def __repr__(self) -> str:
         if self.parts.has_density:
             return f"Density({brief(self.pdf_expr(), 100)})"
-        return f"Law({len(self.parts.atoms):,} atoms{', and a density' * bool(self.parts.pieces)})"
+        atoms = shown(dict(self.parts.atoms), brief)
+        return f"Law(atoms {atoms}, and a density)" if self.parts.pieces else f"Discrete({atoms})"
 
     def latex(self) -> str:
-        from spectral.display import latex
-
         short = self.parts.has_density and len(brief(self.pdf_expr(), 600)) < 600
         return f"g(u) = {latex(self.pdf_expr())}" if short else latex(repr(self))

@@ -75,7 +75,7 @@ class Discrete(Law):
 
     weights: dict[sympy.Expr, sympy.Expr]
 
-    def __init__(self, weights: Mapping[Any, Any]) -> None:
+    def __init__(self, weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]]) -> None:
         super().__init__(weights=as_weights(weights, lambda x: as_position(x, "a point"), "a discrete law"))
 
     def take_apart(self) -> Parts:
@@ -91,6 +91,8 @@ class Empirical(Law):
 
     counts: dict[tuple[int, int], int]
     """How often each fraction (p, q) occurs."""
+    source = ""
+    """Where in a file the samples were found."""
     atomic = True
     _MOST_BITS = 4096
 
@@ -109,10 +111,11 @@ class Empirical(Law):
         self._set_counts(counts)
 
     @classmethod
-    def from_counts(cls, counts: Mapping[tuple[int, int], int]) -> "Empirical":
+    def from_counts(cls, counts: Mapping[tuple[int, int], int], source: str) -> "Empirical":
         """From fractions (p, q) in [0, 1] and in lowest terms."""
         law = cls.__new__(cls)
         law._set_counts(counts)
+        law.__dict__["source"] = source
         return law
 
     def _set_counts(self, counts: Mapping[tuple[int, int], int]) -> None:
@@ -148,6 +151,9 @@ class Empirical(Law):
 
     is_uniform = smoothing = False
 
+    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        return self.eigenvalues_from_moments(field, indices)
+
     @property
     def inert(self) -> bool:
         return all(q == 1 for _, q in self.counts)
@@ -165,7 +171,7 @@ class Empirical(Law):
             points = [arb(p) / q for p, q in self.counts]
         else:
             points = [p * (common // q) for p, q in self.counts]
-        sums = self.remember("sums", list) if common else []
+        sums: list[Any] = self.remember("sums", list) if common else []
         if len(sums) <= n:
             sums[:] = [self.size]
             for _ in range(n):
@@ -185,7 +191,7 @@ class Mixture(Law):
 
     weights: dict[Law, sympy.Expr]
 
-    def __init__(self, weights: Mapping[Any, Any]) -> None:
+    def __init__(self, weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]]) -> None:
         from spectral.laws.convert import as_single_law
 
         super().__init__(

@@ -40,7 +40,7 @@ class ExactDraws(NamedTuple):
     """Samples, with the exact value of each that does not come from a density."""
 
     draws: Draws
-    index: np.ndarray
+    which: np.ndarray
     """Into ``values``; -1 for a sample from the density."""
     values: list[fmpq]
 
@@ -111,10 +111,13 @@ class Distribution(Cut):
         known: list[sympy.Expr | None] = self.remember("moments", list)
         while len(known) <= n and None not in known[-1:]:
             found = integrals.integral([piece.times(u ** len(known)) for piece in self.parts.pieces])
-            numeric = found is not None and not found.free_symbols
-            if numeric and (
-                len(generators(found)) > _MOST_GENERATORS
-                or found.has(sympy.Integral, sympy.betainc, sympy.hyper)
+            if (
+                found is not None
+                and not found.free_symbols
+                and (
+                    len(generators(found)) > _MOST_GENERATORS
+                    or found.has(sympy.Integral, sympy.betainc, sympy.hyper)
+                )
             ):
                 found = None
             known.append(found)

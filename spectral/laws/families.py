@@ -241,9 +241,17 @@ class Bates(Family):
         return Parts(pieces=pieces.add(found))
 
     def moments(self, field: Field, n: int) -> list[Any]:
+        size = int(self.n)
+        if size <= n:  # The size-th difference of x^(k + size). For a large size the power series is cheaper.
+            terms = [(-1) ** (size - j) * math.comb(size, j) * j**size for j in range(size + 1)]
+            found = []
+            for k in range(n + 1):
+                found.append(field(fmpq(sum(terms), math.perm(k + size, size) * size**k)))
+                terms = [j * term for j, term in enumerate(terms)]
+            return found
         one = fmpq_poly([fmpq(1, math.factorial(k + 1)) for k in range(n + 1)])
-        series = one.pow_trunc(int(self.n), n + 1)
-        return [field(series[k] * fmpq(math.factorial(k), int(self.n) ** k)) for k in range(n + 1)]
+        series = one.pow_trunc(size, n + 1)
+        return [field(series[k] * fmpq(math.factorial(k), size**k)) for k in range(n + 1)]
 
     def power_moment(self, p: sympy.Expr, side: int = 1) -> sympy.Expr | None:
         n = int(self.n)

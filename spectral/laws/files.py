@@ -23,9 +23,13 @@ _NUMBER = re.compile(
     r"(?:\s*/\s*0*([1-9][0-9]{0,400}))?\s*(%?)"
 )
 _LOOKS_LIKE_DATA = re.compile(
-    r"[^\w\s]{0,2}\s*[.,]?[0-9]\S*(\s+\S{1,2})?|[Oo][.,][0-9]\S*|[-+]?(nan|inf(inity)?|n/?a|null|none)|#\S+[!?]|#n/a|[-?]+",
-    re.IGNORECASE,
+    r"""[^\w\s]{0,2}\s*[.,]?\d\S*(\s+\S+)?        # 0.2.5, ~0.3, 0.3 m
+    | (\S+\s+)?\S*(\d[.,]\d+|\d%)\w{0,2}      # about 0.3
+    | [Oo][.,]\d\S* | [-?]+ | \#\S+[!?] | \#n/a | [-+]?(nan|inf(inity)?|n/?a|null|none)""",
+    re.IGNORECASE | re.VERBOSE,
 )
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|summe|moyenne):?", re.IGNORECASE)
+_FULL_WIDTH = str.maketrans({chr(0xFEE0 + c): chr(c) for c in range(0x21, 0x7F)})
 _MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")]
 _MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 _SAMPLE = 2000
@@ -37,7 +41,7 @@ def _decode(data: bytes) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise SpectralError("this is a workbook or an archive; save the sheet as CSV")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) * 4 > len(data[:200]):
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
@@ -46,7 +50,13 @@ def _decode(data: bytes) -> str:
             raise SpectralError("it is not a text file, or its UTF-16 is cut short") from None
         # Digits are the same in every legacy code page, so the choice can only affect a heading.
         text = data.decode("cp1252", errors="replace")
-    return text.replace("\ufeff", "").replace("\u200b", "").replace("−", "-").rstrip("\x1a")
+    return (
+        text.replace("\ufeff", "")
+        .replace("\u200b", "")
+        .replace("−", "-")
+        .rstrip("\x1a")
+        .translate(_FULL_WIDTH)
+    )
 
 
 def _ratio(cell: str) -> tuple[int, int] | None:
@@ -154,7 +164,7 @@ def _read(text: str, column: str | int | None) -> Empirical:
     delimiter = _delimiter(lines, column)
     top = list(islice(_rows(lines, delimiter), _SAMPLE))
     chosen, start = _choose(top, column)
-    width = max((len(cells) for _, cells in top[max(start - 1, 0) : start + 1]), default=1)
+    width = next((len(cells) for _, cells in top[max(start - 1, 0) : start + 1] if len(cells) > 1), 1)
     percent = start > 0 and bool(re.search("%|percent", _cell(top[start - 1][1], chosen), re.IGNORECASE))
     counts: Counter[tuple[int, int]] = Counter()
     for line, cells in islice(_rows(lines, delimiter), start, None):
@@ -163,6 +173,8 @@ def _read(text: str, column: str | int | None) -> Empirical:
             raise SpectralError(
                 f"line {line} has more cells than the lines above; is a decimal comma unquoted?"
             )
+        if len(cells) > 1 and _SUMMARY.fullmatch(label := next(filter(None, cells))):
+            raise SpectralError(f"line {line} is labelled {excerpt(label)}, so it is no sample; remove it")
         if (value := _ratio(cell)) is None:
             raise SpectralError(
                 f"line {line}: {f'{excerpt(cell)} is not a number' if cell else 'the value is missing'}"
@@ -177,7 +189,10 @@ def _read(text: str, column: str | int | None) -> Empirical:
                 f"line {line}: {excerpt(cell)} is outside [0, 1]; a percentage needs its % sign"
             )
         counts[value] += 1
-    return Empirical.from_counts(counts)
+    if not counts:
+        raise SpectralError("it holds no numbers")
+    heading = f", under the heading {excerpt(_cell(top[start - 1][1], chosen))}" if start else ""
+    return Empirical.from_counts(counts, f"from line {top[start][0]} on{heading}")
 
 
 def read_samples(path: str | PathLike[str], column: str | int | None = None) -> Empirical:

@@ -58,7 +58,10 @@ def _moved(law: Law, low: sympy.Expr, high: sympy.Expr) -> Law:
 
 @dataclass(frozen=True, eq=False)
 class _FloatPiece(Piece):
-    """A density that can only be called on floats. Near an end, where they run out, it follows a power law."""
+    """A density that can only be called on floats.
+
+    Near an end, where they run out, it follows a power law.
+    """
 
     pdf: Callable[[float], float] = float
     opaque = True
@@ -98,16 +101,19 @@ class _FloatPiece(Piece):
 class SciPyDensity(Law):
     """A continuous SciPy law outside our families. Results are ``Estimate``s of about 12 digits."""
 
-    source: Any
+    wrapped: Any
     name: str
+    low: sympy.Expr
+    high: sympy.Expr
 
-    def __init__(self, source: Any, name: str, low: sympy.Expr, high: sympy.Expr) -> None:
-        super().__init__(source=source, name=name, low=low, high=high)
+    def __init__(self, wrapped: Any, name: str, low: sympy.Expr, high: sympy.Expr) -> None:
+        super().__init__(wrapped=wrapped, name=name, low=low, high=high)
         try:
             self.profile(FINE)
         except SpectralError:
             raise SpectralError(
-                f"the density of {name} does not integrate to 1 over its support, or is too rough to tabulate; "
+                f"the density of {name} does not integrate to 1 over its support, or is too rough to "
+                "tabulate; "
                 "give its formula with Density"
             ) from None
         if self.profile(FINE).table.l1_norm > 1 + 1e-8:
@@ -122,9 +128,9 @@ class SciPyDensity(Law):
     def take_apart(self) -> Parts:
         def pdf(x: float) -> float:
             with np.errstate(all="ignore"):
-                return float(self.source.pdf(x))
+                return float(self.wrapped.pdf(x))
 
-        return Parts(pieces=pieces.add([_FloatPiece(*self.arguments[2:], sympy.Function("pdf")(u), pdf)]))
+        return Parts(pieces=pieces.add([_FloatPiece(self.low, self.high, sympy.Function("pdf")(u), pdf)]))
 
     def moment_constants(self, n: int) -> Constants:
         return None
@@ -162,7 +168,10 @@ _SCIPY_FAMILIES: dict[str, Callable[..., Law]] = {
 
 
 def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
-    """The family's name, and its shape parameters. A user's own class has no name here, whatever it is called."""
+    """The family's name, and its shape parameters.
+
+    A user's own class has no name here, whatever it is called.
+    """
     family = getattr(x, "dist", x)
     if hasattr(family, "shapes"):
         names = (family.shapes or "").replace(",", " ").split()
@@ -182,7 +191,7 @@ def from_scipy(x: Any) -> Law:
     ends = x.support()
     if np.ndim(ends[0]):
         raise SpectralError(f"the law {label} has arrays for parameters; give one law at a time")
-    low, high = _support(*(float(end) for end in ends), label)
+    low, high = _support(float(ends[0]), float(ends[1]), label)
     if any("discrete" in kind.__name__.lower() for kind in type(getattr(x, "dist", x)).__mro__):
         points = getattr(getattr(x, "dist", x), "xk", np.array([0.0]))
         points = sorted({real(low), real(high), *(points - points.min() + real(low)).tolist()})

@@ -171,6 +171,8 @@ def factor_parts(cdf: Sequence[Piece], cuts: int, root: fmpq_poly) -> Parts:
             value, slope = (in_t(p.compose(last, t) - p.compose(first, t)) for p in (plain, derived))
             found.append(Piece(rational(low), rational(high), value - slope.derivative()))
     survival = pieces.add(found)
-    after = [piece.poly for piece in survival[1:]] + [fmpq_poly()]
-    drops = ((p.high, rational((p.poly - q)(fraction(p.high)))) for p, q in zip(survival, after, strict=True))
+    after = [piece.formula for piece in survival[1:]] + [fmpq_poly()]
+    drops = (
+        (p.high, rational((p.formula - q)(fraction(p.high)))) for p, q in zip(survival, after, strict=True)
+    )
     return Parts(merged(drops), pieces.add([Piece(p.low, p.high, -p.formula.derivative()) for p in survival]))

@@ -24,7 +24,7 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Table, fixed_between
 from spectral.laws.distribution import Distribution
 from spectral.laws.layout import FixedPiece, Layout
-from spectral.laws.parts import Parts, merged, total
+from spectral.laws.parts import FEW_ATOMS, Parts, merged, total
 from spectral.laws.smoothing import smoothed
 
 
@@ -72,12 +72,19 @@ class Law(Distribution):
         return Table(([2 * x for x in row[::2]] for row, _ in rows), denominator)
 
     def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        if self.atomic and len(self.cut_atoms) <= FEW_ATOMS:
+            return super().eigenvalues(field, indices)
+        return self.eigenvalues_from_moments(field, indices)
+
+    def eigenvalues_from_moments(self, field: Field, indices: Sequence[int]) -> list[Any]:
         moments = self.moments(field, max(indices) + 1)
         mirrored = self.mirrored_moments(field, moments, [k + 1 for k in indices])
         return [moments[k + 1] + x for k, x in zip(indices, mirrored, strict=True)]
 
     def mirrored_moments(self, field: Field, moments: Sequence[Any], orders: Sequence[int]) -> list[Any]:
         """E[(1-c)^n] for each n."""
+        if self.symmetric:
+            return [moments[n] for n in orders]
         numerators, denominator = field.clear(moments)
         signed = ([int(x) for x in (fmpz_poly([1, -1]) ** n).coeffs()] for n in orders)
         return [field.quotient(sum(map(mul, numerators, row)), denominator) for row in signed]
@@ -126,7 +133,7 @@ class Law(Distribution):
     @cached_property
     def fixed_pieces(self) -> Sequence[FixedPiece]:
         found = (piece for c, p in self.parts.atoms.items() for piece in fixed_between([c], p))
-        return [FixedPiece(*key, p) for key, p in merged(((a, w), p) for a, w, p in found).items()]
+        return [FixedPiece(a, w, p) for (a, w), p in merged(((a, w), p) for a, w, p in found).items()]
 
     @property
     def atomic(self) -> bool:

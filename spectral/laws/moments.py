@@ -1,5 +1,6 @@
 """A cut law that is known only by its moments."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -41,7 +42,7 @@ def _has_a_law(values: Sequence[sympy.Expr]) -> bool:
     """Hausdorff's condition for m_1..m_n to start the moments of a law on [0, 1]."""
     field = field_for(values)
     m = [field(1), *map(field, values)]
-    gaps = [a - b for a, b in zip(m, m[1:], strict=False)]
+    gaps = [a - b for a, b in itertools.pairwise(m)]
     return all(_semidefinite(field, h) for h in ((m[1:], gaps) if len(values) % 2 else (m, gaps[1:])))
 
 
@@ -96,7 +97,8 @@ class Moments(Law):
         known = [ONE, *self.values, *self.values[:1] * (n if self.inert else 0)]
         if n > len(known):
             raise SpectralError(
-                f"this result needs the moments from m{len(known)} = E[c^{len(known)}] on, which were not given"
+                f"this result needs the moments from m{len(known)} = E[c^{len(known)}] on, which were not "
+                "given"
             )
         return [*known, Missing(f"the moment m{n} = E[c^{n}]")][: n + 1]
 

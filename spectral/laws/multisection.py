@@ -149,9 +149,7 @@ class Multisection(Cut):
         parts = self.law.parts if side > 0 else self.law.parts.mirrored()
         if self._cdf is None:
             self._require_density()
-            fine, coarse = (
-                self._first(side, r).table.integral(lambda x: x ** real(p)) for r in (FINE, COARSE)
-            )
+            fine, coarse = (self._first(side, r).table.power_moment(real(p)) for r in (FINE, COARSE))
             return Estimate(fine, abs(fine - coarse) + 1e-12)
         # The first piece that is not empty is longer than t when no cut falls in (0, t].
         free = [(1 + parts.atoms.get(ZERO, 0) - x.expr) ** self.cut_count for x in parts.running() or ()]
@@ -163,7 +161,8 @@ class Multisection(Cut):
     def _require_density(self) -> None:
         if not self.smoothing:
             raise SpectralError(
-                f"the numeric solver cannot take several cuts from {self.law}, which is neither a density nor a few atoms; "
+                f"the numeric solver cannot take several cuts from {self.law}, which is neither a density "
+                "nor a few atoms; "
                 "polynomial roots still work"
             )
 

@@ -1,5 +1,6 @@
 """A measure on [0, 1], taken apart into atoms, a density and singular components."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -126,7 +127,7 @@ class Parts:
             x, p = self.float_atoms
             x, p = x[(x > 0) & (x < 1)], p[(x > 0) & (x < 1)]
             found.append((np.log(x) - np.log1p(-x), np.log(p)))
-        logits, masses = (np.concatenate([pair[i] for pair in found] or [[]]) for i in (0, 1))
+        logits, masses = (np.concatenate([pair[i] for pair in found] or [np.zeros(0)]) for i in (0, 1))
         return logits, masses
 
     def few_atoms(self) -> Mapping[sympy.Expr, sympy.Expr]:
@@ -188,7 +189,7 @@ class Parts:
             before += whole
         marks = pieces.ordered([ZERO, *self.atoms, ONE])
         level, steps = ZERO, []
-        for low, high in zip(marks, marks[1:], strict=False):
+        for low, high in itertools.pairwise(marks):
             level += self.atoms.get(low, ZERO) * _at(weight, low)
             steps.append(Piece(low, high, level))
         return pieces.add(*found, steps)

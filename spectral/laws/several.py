@@ -84,7 +84,8 @@ class Dirichlet(Cut):
         given = tuple(as_positive(x, "a Dirichlet shape") for x in as_list(shapes, "the shapes"))
         if not 2 <= len(given) <= limits.CUTS + 1:
             raise SpectralError(
-                f"Dirichlet needs a shape for each piece: at least two, for one cut, and at most {limits.CUTS + 1:,}"
+                "Dirichlet needs a shape for each piece: at least two, for one cut, and at most "
+                f"{limits.CUTS + 1:,}"
             )
         super().__init__(shapes=given)
 

@@ -71,7 +71,10 @@ def lengths(
 def correlation(
     cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
 ) -> Result:
-    """Estimate corr(ℓ_i, ℓ_j), with NaN for a constant factor. The interval is a jackknife over groups of runs."""
+    """Estimate corr(ℓ_i, ℓ_j), with NaN for a constant factor.
+
+    The interval is a jackknife over groups of runs.
+    """
     from scipy import special
 
     simulation = Simulation(cut, root, runs, rng, workers, least=4)

@@ -95,7 +95,7 @@ class Runs:
 
     def keep(self, which: np.ndarray) -> None:
         self.r, self.rest = self.r[which], self.rest[which]
-        if self.values:
+        if self.simulation.atoms:
             self.index = self.index[which]
 
     def step(self) -> Array:
@@ -112,6 +112,7 @@ class Runs:
             if c.min() == 0:
                 ahead[c == 0] = -r[c == 0]
             if self.simulation.atoms:
+                self._break_ties(ahead)
                 sides.append(np.signbit(ahead))
             below = _least_not_negative(below, np.negative(ahead, out=behind))
             above = _least_not_negative(above, ahead)
@@ -124,10 +125,18 @@ class Runs:
             self._follow(cuts)
         return _exact_widths(cuts, rests, np.array(sides))
 
+    def _break_ties(self, ahead: Array) -> None:
+        """A sample of a density equals a cut only by rounding, as it often does at a spike. It has no side yet."""
+        tied = np.flatnonzero((ahead == 0) & (self.index < 0) & (self.r > 0))
+        ahead[tied] += (self.rng.random(len(tied)) - 0.5) * 2.0**-53 * np.minimum(self.r, self.rest)[tied]
+
     def _refresh(self, lost: Array) -> None:
-        """Fixed cuts use up the root's bits without bringing new ones, so fill in those that were shifted up."""
+        """Fixed cuts use up the root's bits without bringing new ones, so fill in those that were
+        shifted up.
+        """
         noise = (self.rng.random(len(lost)) - 0.5) * lost * 2.0**-51
-        # A root that rounding put exactly on an end is reflected back inside. One that began there has no noise.
+        # A root that rounding put exactly on an end is reflected back inside. One that began there has no
+        # noise.
         self.r, self.rest = np.abs(self.r + noise).clip(max=1), np.abs(self.rest - noise).clip(max=1)
 
     def _follow(self, cuts: Array) -> None:
@@ -151,7 +160,10 @@ class Runs:
 
 
 def _least_not_negative(known: Array, new: Array) -> Array:
-    """Overwrite ``new``. Read as unsigned integers, floats with a sign bit come last, so no branch is needed."""
+    """Overwrite ``new``.
+
+    Read as unsigned integers, floats with a sign bit come last, so no branch is needed.
+    """
     bits = new.view(np.uint64)
     np.minimum(known.view(np.uint64), bits, out=bits)
     return new

@@ -6,6 +6,7 @@ shared equally among them, so a right theory fails at most one report in a thous
 """
 
 import html
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ FALSE_ALARM = 1e-3
 _LAGS = 3
 _EDGES = np.array([1.37e-6, 1.37e-3, *np.arange(1, 20) / 20 + 0.00137, 0.99863, 0.99999863])
 """They avoid round numbers, around which a law can pile up mass closer than floats can tell."""
-_BINS = [f"{a:.8g} < r ≤ {b:.8g}" for a, b in zip(_EDGES, _EDGES[1:], strict=False)]
+_BINS = [f"{a:.8g} < r ≤ {b:.8g}" for a, b in itertools.pairwise(_EDGES)]
 _BINS = [f"r ≤ {_EDGES[0]:g}", *_BINS, f"r > {_EDGES[-1]:.8g}"]
 
 
@@ -162,7 +163,8 @@ def validate(
     True
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, limit=200)
-    known = _Theory(*(theory or (simulation.cut, simulation.root)), steps)
+    predicted_cut, predicted_root = theory or (simulation.cut, simulation.root)
+    known = _Theory(predicted_cut, predicted_root, steps)
     centres, runs = [mean for mean, _ in known.factors], simulation.runs
 
     def work(chunk: Runs) -> tuple[Summary, np.ndarray]:
@@ -187,13 +189,13 @@ def validate(
     log = math.log(4 / level)  # Each column lies in an interval of length at most 1.
     radii = summary.standard_error * math.sqrt(2 * log) + 7 * log / (3 * (runs - 1))
     found = iter(zip(summary.mean, summary.mean - radii, summary.mean + radii, strict=True))
-    rows = [_row("E[ℓ_n]", n, *value, *next(found)) for n, value in enumerate(known.factors, 1)]
-    rows += [_row("E[L_n]", n, *value, *next(found)) for n, value in enumerate(known.lengths, 1)]
+    rows = [_row("E[ℓ_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.factors, 1)]
+    rows += [_row("E[L_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.lengths, 1)]
     error = 8 * max(error for _, error in known.factors)
     for (i, j), value in known.pairs.items():
         scale = known.spreads[i] * known.spreads[j]
         rows.append(
             _row(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(x / scale for x in next(found)))
         )
-    rows += [_worst_bin(n, *value, counts[n], runs, level) for n, value in enumerate(known.bins)]
+    rows += [_worst_bin(n, p, error, counts[n], runs, level) for n, (p, error) in enumerate(known.bins)]
     return Report(rows, runs, known.skipped)

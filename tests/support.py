@@ -1,0 +1,43 @@
+"""What several test modules share."""
+
+import json
+from pathlib import Path
+
+import sympy
+from hypothesis import strategies as st
+
+from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, u
+
+REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
+
+R = sympy.Rational
+a, b, k, n, s, t = sympy.symbols("a b k n s t")
+
+shapes = st.fractions(min_value="1/5", max_value=6, max_denominator=6)
+positions = st.fractions(min_value="1/20", max_value="19/20", max_denominator=20)
+cuts = st.one_of(
+    st.builds(Beta, shapes, shapes),
+    st.builds(Point, positions),
+    st.builds(Triangular, positions),
+    st.builds(lambda x, y, p: Discrete([(x, p), (y, 1 - p)]), positions, positions, positions),
+    st.builds(Dirichlet, st.lists(st.integers(1, 3), min_size=3, max_size=4)),
+)
+polynomial_roots = st.builds(Beta, st.integers(1, 4), st.integers(2, 4))
+
+
+def is_zero(expr):
+    """Exactly: as a polynomial in u, at two unremarkable values of any other symbols."""
+    symbols = sorted(sympy.sympify(expr).free_symbols - {u}, key=str)
+    points = [{x: R(top + 7 * i * i, 1009) for i, x in enumerate(symbols)} for top in (101, 367)]
+    return all(
+        sympy.expand(sympy.numer(sympy.together(sympy.sympify(expr).xreplace(p)))) == 0 for p in points
+    )
+
+
+def covers(found, truth, relative):
+    """An estimate's error holds the truth, and is no more than ``relative`` of it."""
+    assert isinstance(found, Estimate)
+    truth, slack = (truth.value, truth.error) if isinstance(truth, Estimate) else (sympy.N(truth, 60), 0)
+    assert abs(found.value - truth) <= found.error + slack, (found, truth)
+    assert found.error <= relative * abs(truth), (found, truth)
+    return True

@@ -1,0 +1,235 @@
+"""Text, numbers and files as people give them, and refusals that name their cause."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import R
+
+import spectral
+from spectral import Beta, Bisection, Empirical, Point, SpectralError, TransferOperator, Uniform, as_law
+from spectral.arithmetic.numbers import float_ratio
+from spectral.laws import Cut
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        *[(x, "uniform") for x in ("U(0,1)", " UNIFORM ", "u[0, 1]", "Uniform()")],
+        *[(x, "density(6*u*(1-u))") for x in ("6x(1-x)", "6 X (1 − X)", "Density(6·t·(1–t))")],
+        *[(x, "point(1/1000)") for x in ("1e-3", "1E−3", "0.1%", "10^-3", "10**(-3)", "10⁻³", ".001")],
+        ("BETA( 0.5 , b = 2 )", "beta(1/2,2)"),
+        ("π/4", "point(pi/4)"),
+        ("√2/2", "point(sqrt(2)/2)"),
+        ("½", "midpoint"),
+        ("3x²", "density(3*u**2)"),
+        ("4|u - 1/2|", "density(4*abs(u-1/2))"),
+        ("Binary Digits(1/4)", "binary_digits(1/4)"),
+        ("Discrete({1/3: 1/2, 2/3: 1/2})", "discrete(2/3:0.5, 1/3:0.5)"),
+        ("mixture(U(0,1): 1/2, 2x: 1/2)", "mixture(uniform:1/2, density(2*u):1/2)"),
+        ("Partition([1/3, 2/3])", "partition(1/3,2/3)"),
+    ],
+)
+def test_laws_as_people_type_them(typed, plain):
+    assert as_law(typed) == as_law(plain)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        0.1,
+        "1/10",
+        Fraction(1, 10),
+        Decimal("0.1"),
+        np.float64(0.1),
+        np.float32(0.1),
+        mpmath.mpf(0.1),
+        sympy.Float(0.1),
+    ],
+)
+def test_every_kind_of_number(x):
+    assert Point(x).c == R(1, 10)
+
+
+@given(st.fractions(0, 1, max_denominator=10**6), st.floats(allow_nan=False, allow_infinity=False))
+def test_a_float_is_the_simple_fraction_that_rounds_to_it(simple, any_float):
+    assert float(Fraction(*float_ratio(any_float))) == any_float
+    if float(f"{float(simple):.15g}") != float(simple):
+        assert Point(float(simple)).c == R(simple)
+
+
+REFUSALS = {
+    "as_law('bta(1,2)')": "did you mean beta",
+    "as_law('beta(1)')": "wrong parameters",
+    "as_law('beta(1,2')": r"expected '\)'",
+    "as_law('')": "empty",
+    "as_law(None)": "must be a real number",
+    "as_law([0.2, 0.3])": "Empirical",
+    "as_law('1/0')": "division by zero",
+    "as_law('sqrt(-1)')": "real",
+    "as_law('missing.csv')": "No such file",
+    "Point(1.5)": "outside",
+    "Uniform(-1, 1)": "outside",
+    "Uniform(0.5, 0.5)": "low < high",
+    "Point(float('nan'))": "NaN",
+    "Beta(0, 1)": "positive",
+    "Beta(float('inf'), 1)": "finite",
+    "Discrete({0.2: 0.5, 0.4: 0.6})": "sum to 1",
+    "Mixture({Uniform(): 1.5, Point(0): -0.5})": "negative",
+    "Density('u')": "integral is 1/2",
+    "Density('3 - 4u')": "negative",
+    "Density('(u - 1/2)^2 - 10^-30', True)": "negative",
+    "Density('sin(7u)', True)": "negative",
+    "Density('1/u', True)": "not integrable",
+    "Density('1/(u - 1/2)^2', True)": "not integrable at u = 1/2",
+    "Density('2 + sin(1/u)', True)": "does not settle",
+    "Empirical([])": "at least one",
+    "Empirical([0.2, float('nan')])": "sample 2",
+    "Moments([0, 0, 0, 0.5])": "no law",
+    "Moments([0.5, 0.2])": "m2 is impossible",
+    "TransferOperator(Moments([0.5, 0.3])).eigenpolynomial(2)": "m3",
+    "TransferOperator(Moments([0.5, 0.3])).eigenvalue(7)": "m3",
+    "TransferOperator(Moments([0.5, 0.3, 0.2])).decay('beta(0.5,2)')": "only by its moments",
+    "TransferOperator('uniform').decay(Moments([0.5]))": "only by its moments",
+    "TransferOperator('discrete(0:1/2, 1:1/2)').eigenpolynomial(1)": "only on 0 and 1",
+    "TransferOperator('beta(a,b)').distance('beta(2,2)', 1)": "symbol",
+    "TransferOperator('beta(a,b)').decay('beta(1/2,2)')": "symbol",
+    "TransferOperator('beta(a,b)', digits=20).eigenvalue(1)": "digits",
+    "TransferOperator('uniform').eigenvalues(-1)": "at least 0",
+    "TransferOperator('uniform').eigenvalue(1.5)": "whole number",
+    "TransferOperator('uniform').apply('exp(u)')": "not a polynomial",
+    "TransferOperator('uniform').iterate('beta(1/2,2)', 'n')": "polynomial root",
+    "TransferOperator('uniform').decay('multisection(2)')": "can only be the cut",
+    "Bisection('uniform', 'partition(1/2)')": "can only be the cut",
+    "Partition([0.6, 0.3])": "increasing",
+    "Partition([0.5, 1.5])": "outside",
+    "Partition([])": "at least one cut",
+    "Multisection(0)": "at least 1",
+    "Dirichlet([1])": "at least two",
+    "Bisection('uniform').iterations(0)": "positive",
+    "Bisection('uniform', 'beta(2,2)').iterations(0.1)": "only for a uniform root",
+    "Bisection('uniform').factor_mean(0)": "at least 1",
+    "Point(0.3).pdf(0.3)": "atoms",
+    # Limits.
+    "TransferOperator('uniform').eigenvalues(10**9)": "limit of 5,000",
+    "TransferOperator('beta(1/2,2)').eigenpolynomials(1000)": "digits=30",
+    "TransferOperator('beta(a,b)').eigenpolynomials(40)": "terms",
+    "TransferOperator('uniform').iterate('beta(3,5)', 10**9)": "digits=30",
+    "TransferOperator('uniform').distances('beta(3,5)', 10**9)": "limit of 100,000",
+    "TransferOperator('0.3', digits=30).eigenpolynomials(5000)": "hours",
+    "as_law('beta(9^9^9,1)')": "too large",
+    "as_law('1e999999999')": "too large",
+    "as_law('exp(exp(exp(100)))')": "too large",
+    "as_law('2^(10^9 u)')": "too large",
+    "as_law('(u+a+b+c+d)^200')": "too large",
+    "as_law('bates(1000000000)')": "limit of 10,000",
+    "as_law('(' * 10_000 + '1' + ')' * 10_000)": "nested",
+}
+
+
+@pytest.mark.parametrize(("call", "cause"), REFUSALS.items())
+def test_refusals_name_their_cause(call, cause):
+    with pytest.raises(SpectralError, match=cause):
+        eval(call, {name: getattr(spectral, name) for name in spectral.__all__})
+
+
+WORDS = (
+    "uniform beta bates point discrete mixture density moments multisection partition dirichlet triangular "
+)
+WORDS += "empirical binary_digits piecewise sqrt exp log abs max sin gamma floor normalize true pi e u x a U"
+TOKENS = [*WORDS.split(), *"()()(),,::+-*/^=<>|&%[]√ ", "0", "1", "2", "9", "0.5", "1/3", "1e400", "1e-3"]
+expressions = st.recursive(
+    st.sampled_from(["0", "1", "2", "1/3", "0.7", "-1", "u", "u", "a", "pi", "uniform", "true", "u<1/2"]),
+    lambda inner: st.one_of(
+        st.builds("({}{}{})".format, inner, st.sampled_from("+-*/^"), inner),
+        st.builds("{}:{}".format, inner, inner),
+        st.builds(
+            lambda f, xs: f"{f}({','.join(xs)})", st.sampled_from(WORDS.split()), st.lists(inner, max_size=3)
+        ),
+    ),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=1500)
+@given(
+    st.text(max_size=30)
+    | st.lists(st.sampled_from(TOKENS), max_size=12).map("".join)
+    | expressions
+    | expressions.map("density({}, normalize=true)".format)
+)
+def test_any_text_is_a_law_or_a_refusal(text):
+    try:
+        found = as_law(text)
+    except SpectralError as error:
+        assert str(error)
+    else:
+        assert isinstance(found, Cut)
+        assert repr(found)
+
+
+CLEAN = Empirical(["1/4", "1/2", "1/8", "1/2"])
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [
+        (b"0.25\n0.5\n0.125\n0.5", None),
+        (b"\xef\xbb\xbf0.25\r\n0.5\r\n\r\n0.125\r\n0.5\r\n", None),
+        (b"0.25\r0.5\r1/8\r5e-1\r", None),
+        ("cut\n0.25\n0.5\n0.125\n0.5\n".encode("utf-16"), None),
+        ("cut\n0.25\n0.5\n0.125\n0.5\n".encode("utf-16-be"), None),
+        ("Mesures d'été 2024\n\ncoupé\n0,25\n0,5\n0,125\n0,5\n".encode("cp1252"), None),
+        (b"cut\n25%\n50 %\n12,5%\n50%\n", None),
+        (b'"cut"\n"0,25"\n"0,5"\n"0,125"\n"0,5"\n', None),
+        (b"name,cut\na,0.25\nb,0.5\n,\nc,0.125\nd,0.5\n", None),
+        (b"Run 7;;\nid;Cut;note\n1;0,25;x\n2;0,5;\n;;\n3;0,125;y\n4;0,5;\n", "cut"),
+        (b"sep=;\nid;cut\n1;0,25\n2;0,5\n3;0,125\n4;0,5\n", 2),
+        ("id\tcoupé\n1\t0.25\n2\t0.5\n3\t0.125\n4\t0.5\n".encode("cp1252"), "COUPÉ"),
+        (b"1 0.25\n2  0.5\n3 0.125\n4 0.5\n", "2"),
+    ],
+)
+def test_files_as_spreadsheets_save_them(tmp_path, content, column):
+    (path := tmp_path / "cuts.csv").write_bytes(content)
+    assert as_law(path, column=column) == as_law(str(path), column=column) == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "cause"),
+    [
+        ("cut\n0.25\n\nabc\n0.5\n", None, "line 4: 'abc' is not a number"),
+        ("cut\nabout 0.25\n0.5\n", None, "line 2"),
+        ("NaN\n0.5\n", None, "line 1"),
+        ("0.25\n1.5\n", None, "line 2: '1.5' is outside"),
+        ("id,cut\n1,0.25\n2,\n3,0.5\n", "cut", "line 3: the value is missing"),
+        ("id,cut\n1,0.25\n2,0.5\n", None, "several columns.*'id', 'cut'"),
+        ("id,cut\n1,0.25\n2,0.5\n", "cuts", "no column 'cuts'"),
+        ("a,b\n0,1\n0,1\n", None, "decimal comma, or two cells"),
+        ("name,cut\na,0,25\nb,0,5\n", "cut", "line 2 has more cells"),
+        ("cut (%)\n0.5\n0.7\n", None, "percent"),
+        ("name,cut\na,0.25\nb,0.5\nTotal,0.75\n", None, "line 4 is labelled 'Total'"),
+        ("0.1 0.2 0.3\n", None, "several columns"),
+        ("cut\n", None, "no numbers"),
+        ("", None, "no numbers"),
+    ],
+)
+def test_doubtful_files_are_refused(tmp_path, content, column, cause):
+    (path := tmp_path / "cuts.csv").write_text(content)
+    with pytest.raises(SpectralError, match=cause):
+        as_law(path, column=column)
+
+
+def test_a_long_file_is_exact(tmp_path):
+    size = 20_000
+    (path := tmp_path / "grid.txt").write_text("".join(f"{j / size}\n" for j in range(size)))
+    assert TransferOperator(path).eigenvalue(1) == R(2, 3) + R(1, 3 * size**2)
+
+
+def test_every_argument_takes_any_form():
+    expected = Bisection(Uniform(), Beta(2, 1)).factor_mean(2)
+    assert Bisection("U(0,1)", 2 * spectral.u).factor_mean(np.int64(2)) == expected
