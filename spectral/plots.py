@@ -94,7 +94,8 @@ def eigenpolynomials(cut: Any, degree: int = 4, *, ax: "Axes | None" = None) -> 
     ax.axhline(0, **_GUIDE)
     for m, values in zip(indices, curves, strict=True):
         ax.plot(_GRID, values, label=f"$m = {m}$")
-    ax.legend(ncols=2, fontsize="small")
+    ax.set_ylim(-1.1, 1.55)
+    ax.legend(ncols=3, fontsize="small", loc="upper center")
     return ax
 
 
@@ -210,6 +211,6 @@ def validation(report: Any, *, ax: "Axes | None" = None) -> "Axes":
         allowed = [r.high - r.estimate if r.theory > r.estimate else r.estimate - r.low for r in rows]
         gaps = [(r.estimate - r.theory) / (room or 1) for r, room in zip(rows, allowed, strict=True)]
         ax.plot([row.step + 0.1 * (i - 1.5) for row in rows], gaps, "osd^"[i], markersize=5, label=label)
-    ax.set_ylim(min(-1.5, ax.get_ylim()[0]), max(1.7, ax.get_ylim()[1]))
-    ax.legend(ncols=4, fontsize="small", loc="upper center")
+    ax.set_ylim(min(-1.2, ax.get_ylim()[0]), max(1.9, 1.4 * ax.get_ylim()[1]))
+    ax.legend(ncols=2, fontsize="small", loc="upper center")
     return ax

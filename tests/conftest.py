@@ -1,9 +1,8 @@
 import os
 
-import matplotlib
 from hypothesis import HealthCheck, settings
 
-matplotlib.use("Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The test processes already fill the cores.
 os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile(

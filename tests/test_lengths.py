@@ -131,7 +131,8 @@ def test_uniform_cuts_give_a_poisson_count(tol):
     count, truth = Bisection("uniform").iterations(tol), stats.poisson(-2 * math.log(tol), loc=1)
     assert covers(count.mean(), truth.mean(), 1e-7)
     for q in (0.01, 0.5, 0.99):
-        assert count.ppf(q) == (j := int(truth.ppf(q)))
+        j = int(truth.ppf(q))
+        assert count.ppf(q) == j
         for found, expected in ((count.cdf(j), truth.cdf(j)), (count.pmf(j), truth.pmf(j))):
             assert abs(float(found) - expected) <= found.error < 1e-6
 

@@ -1,5 +1,6 @@
 """Known traps in the packages that this one stands on."""
 
+import io
 import pickle
 import subprocess
 import sys
@@ -119,7 +120,8 @@ def test_the_public_way_to_build_a_poly_gives_the_same(monkeypatch):
 def test_sympy_without_flint_and_light_imports():
     code = (
         "import os, sys; os.environ['SYMPY_GROUND_TYPES'] = 'python'; import spectral\n"
-        "print(*(spectral.TransferOperator(c).eigenpolynomial(2).as_expr().subs('a', 0) for c in ('0.3', 'point(a)')))\n"
+        "found = [spectral.TransferOperator(c).eigenpolynomial(2) for c in ('0.3', 'point(a)')]\n"
+        "print(*(p.as_expr().subs('a', 0) for p in found))\n"
         "print(any(name in sys.modules for name in ('scipy', 'matplotlib')))"
     )
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
@@ -127,19 +129,20 @@ def test_sympy_without_flint_and_light_imports():
 
 
 def test_progress_shows_only_to_a_watcher_and_ends_on_an_interrupt(monkeypatch):
-    started, start = [], progress._start
-    monkeypatch.setattr(progress, "DELAY", 0)
-    monkeypatch.setattr(progress, "_start", lambda *args: started.append(start(*args)) or started[-1])
-    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    TransferOperator("0.3").eigenpolynomials(5)
-    assert not started
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
 
     def interrupted():
         yield from range(3)
         raise KeyboardInterrupt
 
-    monkeypatch.setitem(sys.modules, "ipykernel", sys)
-    TransferOperator("0.3").eigenpolynomials(5)
-    with pytest.raises(KeyboardInterrupt):
-        list(progress.track(interrupted(), "job", 9))
-    assert [bar.live.is_started for bar in started] == [False, False]
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    for stream in (io.StringIO(), Terminal()):
+        monkeypatch.setattr(sys, "stderr", stream)
+        with pytest.raises(KeyboardInterrupt):
+            list(progress.track(interrupted(), "job", 9))
+        TransferOperator("0.3").eigenpolynomials(5)
+        assert ("φ_m" in stream.getvalue()) == stream.isatty()
+        assert sys.stderr is stream

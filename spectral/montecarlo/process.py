@@ -126,7 +126,10 @@ class Runs:
         return _exact_widths(cuts, rests, np.array(sides))
 
     def _break_ties(self, ahead: Array) -> None:
-        """A sample of a density equals a cut only by rounding, as it often does at a spike. It has no side yet."""
+        """A sample of a density equals a cut only by rounding, as it often does at a spike.
+
+        It has no side yet.
+        """
         tied = np.flatnonzero((ahead == 0) & (self.index < 0) & (self.r > 0))
         ahead[tied] += (self.rng.random(len(tied)) - 0.5) * 2.0**-53 * np.minimum(self.r, self.rest)[tied]
 
