@@ -49,6 +49,15 @@ class Targets:
     def mirrored(self) -> "Targets":
         return Targets([s.mirrored for s in self.segments], self.index, self.right, self.left)
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether the mirror image is the same points, in reverse order."""
+        other = self.mirrored
+        same = list(self.segments) == other.segments[::-1] and np.array_equal(
+            self.index, self.index[-1] - self.index[::-1]
+        )
+        return same and np.allclose(self.left, other.left[::-1], rtol=1e-12, atol=0)
+
     @cached_property
     def log_u(self) -> Array:
         return self.signed_log(fmpq(1), fmpq(0))[1]

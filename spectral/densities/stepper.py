@@ -28,7 +28,7 @@ class Stepper:
 
     def __init__(self, cut: Cut, resolution: Resolution) -> None:
         self.layout = layout = cut.layout(resolution)
-        self._crowded_tolerance = 1e4 * resolution.tolerance
+        self._crowded_tolerance, self._symmetric = 1e4 * resolution.tolerance, cut.symmetric
         if layout.inner and not layout.inner.simple:
             # The rule for inner pieces is then costly and not exact, and the mesh must not chase its error.
             looser = 1e7 if layout.inner.breaks else 1e3
@@ -73,11 +73,15 @@ class Stepper:
         order = self.resolution.order
         targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
         out = np.zeros((len(targets.left), sum(s.panels for s in sources), order))
+        # When cut, source and targets are all symmetric, the last piece is the first one's mirror image.
+        twins = self._symmetric and tuple(flipped) == sources and targets.symmetric
         with np.errstate(all="ignore"):
             for width in [f for f, mirror in self._widths if mirror]:
                 kernels.add_first_piece(out[:, ::-1], targets.mirrored, flipped, width, 1 + weight)
+            unsigned = out[::-1, ::-1].copy() if twins else 0
             out[:, :, 1::2] *= -1
-            for width in [f for f, mirror in self._widths if not mirror]:
+            out += unsigned
+            for width in [f for f, mirror in self._widths if not (mirror or twins)]:
                 kernels.add_first_piece(out, targets, sources, width, 1 + weight)
             for piece in fixed:
                 kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
