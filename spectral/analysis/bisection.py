@@ -22,7 +22,7 @@ from spectral.arithmetic.solve import rounded
 from spectral.calculus import breaks, integrals, pieces
 from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ONE, ZERO
-from spectral.densities.choose import orbit_for
+from spectral.densities.choose import numeric_form, orbit_for
 from spectral.densities.modes import NoClosedTable, PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Run
@@ -83,8 +83,7 @@ class Bisection:
 
     @cached_property
     def _numeric(self) -> NumericOrbit:
-        own = getattr(self._orbit, "numeric", self._orbit)
-        return own if isinstance(own, NumericOrbit) else NumericOrbit(self._model, self._orbit.root)
+        return numeric_form(self._orbit)
 
     @property
     def _bounded_root(self) -> bool:

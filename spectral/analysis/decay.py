@@ -20,10 +20,11 @@ from spectral.arithmetic.solve import rounded
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities import duals
-from spectral.densities.choose import orbit_for
+from spectral.densities.choose import numeric_form, orbit_for
 from spectral.densities.exact import ExactOrbit, TooMany
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
+from spectral.densities.orbit import Orbit
 from spectral.densities.sequences import extractor, limit
 from spectral.densities.state import wide
 from spectral.laws import Cut, Law
@@ -36,19 +37,20 @@ _EXACT_STEPS = 64
 class DistanceDecay:
     """Of d_n. A subclass measures the same deviation g_n - 1 in another way."""
 
-    def __init__(self, cut: Cut, root: Law, digits: int | None, orbit: Any = None) -> None:
+    sees_everything = True
+    """Whether every deviation counts, so that the constant of a term that is present cannot be zero."""
+    aside = ""
+
+    def __init__(self, cut: Cut, root: Law, digits: int | None, orbit: Orbit | None = None) -> None:
         self.cut, self.root, self.digits = cut, root, digits
         self.orbit = orbit or orbit_for(cut, root, digits, distances_only=True)
-        self.spectrum = Spectrum(cut, None if self._exact_cut else digits)
-
-    @property
-    def _exact_cut(self) -> bool:
-        return self.cut.constants(0) is not None
+        self.spectrum = Spectrum(
+            cut, digits if cut.constants(0) is None else None
+        )  # Zeros need exact proofs.
 
     @cached_property
     def numeric(self) -> NumericOrbit:
-        own = getattr(self.orbit, "numeric", self.orbit)
-        return own if isinstance(own, NumericOrbit) else NumericOrbit(self.cut, self.root, self.digits)
+        return numeric_form(self.orbit)
 
     # What depends on the quantity that is measured.
 
@@ -76,9 +78,6 @@ class DistanceDecay:
             terms = [table.scaled(factor) for table, factor in zip(tables, factors, strict=True) if table]
             found.append(reduce(Panels.plus, terms).l1_norm if len(terms) == len(tables) else math.nan)
         return found[0], found[1]
-
-    def restarted(self, root: Law) -> "DistanceDecay":
-        return type(self)(self.cut, root, self.digits)
 
     def mode_reason(self, m: int, skipped: list[int]) -> str:
         why = ""
@@ -164,7 +163,7 @@ class DistanceDecay:
             if breaks > 300:
                 return None
             if not breaks:
-                later = self.restarted(orbit.law(ONE * step)).decay()
+                later = type(self)(self.cut, orbit.law(ONE * step), self.digits).decay()
                 if later.constant is None:
                     return self.uniform(step)
                 constant = balls.combine(lambda c, rate, n=step: c / rate**n, later.constant, later.rate)
@@ -211,23 +210,36 @@ class DistanceDecay:
             len(terms) < len(leaders) and balls.compare(*(x.rate for x in leaders[:2])) is None
         ):
             return self.bound(rate, f"the rate of {terms[0]} cannot be told apart from its nearest rival")
-        later = [
-            real(self.spectrum.eigenvalue(k))
-            for k in range(m + (order == 0), m + 4)
-            if not (k % 2 and self.numeric.symmetric)
-        ]
-        later += [real(term.rate) for term in rivals.terms if term not in leaders]
         named, verb = " and ".join(map(str, terms)), "shrinks" if len(terms) == 1 else "shrink"
         reason = f"{named} {verb} by the factor {show(rate)} at each step"
-        cancels = self.cut.symmetric and len(terms) == 2 and self._cancel(terms, m)
-        if order == 0 and not cancels and balls.sign(self.seen(m)) != 0:
+        cancels = order == 0 and self.cut.symmetric and len(terms) == 2 and self._cancel(terms, m)
+        resonant = order == 0 and not cancels and balls.sign(self.seen(m)) != 0
+        if resonant:
+            rate, power = eigenvalue, power + 1
             reason += f", which equals λ_{m}; this resonance gives a further factor n"
-            return self._with_constant("resonance", eigenvalue, reason, power + 1, later, len(terms) == 1, m)
-        if order == 0:
+        elif cancels:
             reason += f", which equals λ_{m}, but the two ends cancel in a_{m}, so there is no resonance"
         else:
-            reason += ", more slowly than any mode in the root"
-        return self._with_constant("endpoint", rate, reason, power, later, True, None)
+            reason += (
+                ", more slowly than any mode that counts"
+                if order == 0
+                else ", more slowly than any mode in the root"
+            )
+
+        modes = (k for k in range(m + (order == 0), m + 4) if not (k % 2 and self.numeric.symmetric))
+        later = [*map(self.spectrum.eigenvalue, modes), *(x.rate for x in rivals.terms if x not in leaders)]
+        size = real(rate)
+        weights = extractor(power, [real(x) / size for x in later])
+        constant: Estimate | None = abs(limit(lambda n: self.scaled_term(n, size, weights), start=1))
+        if balls.sign(constant) is None:
+            # Two ends can cancel in a resonance without symmetry, and then only the numbers could tell.
+            if not self.sees_everything or (resonant and len(terms) == 2):
+                return self.bound(rate, f"the share of {named} is too small to tell from zero")
+            constant, reason = None, f"{reason}; the constant is beyond the numeric solver's reach"
+        cause: Cause = "resonance" if resonant else "endpoint"
+        return self.result(
+            cause, rate, reason + self.aside, constant, power=power, mode=m if resonant else None
+        )
 
     def _cancel(self, terms: list[EndTerm], m: int) -> bool:
         """Whether the two ends' terms are opposite in g^(m), which a symmetric ν_m weighs equally."""
@@ -239,32 +251,6 @@ class DistanceDecay:
             for piece, side in ((pieces[0], 1), (pieces[-1], -1))
         )
         return balls.sign(left + (-1) ** m * right) == 0
-
-    def _with_constant(
-        self,
-        cause: Cause,
-        rate: Scalar,
-        reason: str,
-        power: int,
-        later: list[float],
-        sure: bool,
-        m: int | None,
-    ) -> Decay:
-        """``later`` holds the next rates.
-
-        ``sure`` says that the constant cannot be zero, even if the solver fails to show it.
-        """
-        size = real(rate)
-        weights = extractor(power, [x / size for x in later])
-        constant = limit(lambda n: self.scaled_term(n, size, weights), start=1)
-        if balls.sign(constant) is None and not sure:
-            return self.bound(
-                rate, f"{reason.split(';')[0]}, and its constant is too small to tell from zero"
-            )
-        if balls.sign(constant) is None:
-            reason += "; the constant is beyond the numeric solver's reach"
-            return self.result(cause, rate, reason, power=power, mode=m)
-        return self.result(cause, rate, reason, abs(constant), power=power, mode=m)
 
     def bound(self, rate: Scalar, why: str) -> Decay:
         """``rate`` is the rule's upper bound. A bound that is a theorem is preferred to it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from spectral.analysis import bounds
 from spectral.analysis.decay import DistanceDecay
-from spectral.analysis.results import Cause, Curve, Decay
+from spectral.analysis.results import Curve, Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.calculus.pieces import ONE, ZERO
@@ -25,6 +25,8 @@ _BLIND = (
 
 
 class MeanDecay(DistanceDecay):
+    sees_everything = False
+
     def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
         parts = root.parts
         self.folded = (
@@ -34,6 +36,7 @@ class MeanDecay(DistanceDecay):
             and not any(piece.opaque for piece in parts.pieces)
         )
         if self.folded:
+            self.aside = f"; {_BLIND}"
             root = Derived(Parts.mix([(parts, ONE / 2), (parts.mirrored(), ONE / 2)]))
         super().__init__(cut, root, digits, orbit_for(cut, root, digits))
 
@@ -83,7 +86,7 @@ class MeanDecay(DistanceDecay):
         return self.result(
             "uniform",
             ZERO,
-            f"the mean E[ℓ_n] is exactly λ_1 from step {step + 1} on" + f": {_BLIND}" * self.folded,
+            f"the mean E[ℓ_n] is exactly λ_1 from step {step + 1} on" + self.aside,
         )
 
     def not_converging(self) -> Decay | None:
@@ -101,20 +104,6 @@ class MeanDecay(DistanceDecay):
             if balls.sign(gap):
                 return self.result("no_convergence", ONE, f"the mean does not tend to λ_1: {found.reason}")
         raise SpectralError(f"the limit of E[ℓ_n] is undecided, because {found.reason}; use factor_mean(n)")
-
-    def _with_constant(
-        self,
-        cause: Cause,
-        rate: Scalar,
-        reason: str,
-        power: int,
-        later: list[float],
-        sure: bool,
-        m: int | None,
-    ) -> Decay:
-        return super()._with_constant(
-            cause, rate, reason + f"; {_BLIND}" * self.folded, power, later, False, m
-        )
 
     def bound(self, rate: Scalar, why: str) -> Decay:
         found = super().bound(rate, why)

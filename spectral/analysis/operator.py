@@ -17,9 +17,8 @@ from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_i
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Solver, join, rounded
 from spectral.densities import duals
-from spectral.densities.choose import has_shortcut, orbit_for
+from spectral.densities.choose import has_shortcut, numeric_form, orbit_for
 from spectral.densities.modes import PolynomialOrbit
-from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit
 from spectral.eigen import basis
 from spectral.errors import SpectralError
@@ -179,9 +178,7 @@ class TransferOperator:
                     raise SpectralError(f"{note}; ask for degree {m - 1} at most")
                 last = m - 1
                 break
-        numeric = (
-            orbit if isinstance(orbit, NumericOrbit) else NumericOrbit(self._model, orbit.root, self.digits)
-        )
+        numeric = numeric_form(orbit)
         found = [duals.coefficient(numeric, m) for m in track(range(1, last + 1), "a_m", last)]
         return [rounded(a, self.digits) for a in (sympy.S.One, *found)], note
 

@@ -13,8 +13,9 @@ from flint import arb, fmpq
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import fraction, rational, real
+from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
-from spectral.calculus.panels import Panels, pointwise, tabulate
+from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.calculus.quadrature import survey
 from spectral.calculus.roughness import Roughness

@@ -30,3 +30,10 @@ def orbit_for(cut: Cut, root: Law, digits: int | None, *, distances_only: bool =
     if cut.atomic and root.parts.singular and not hide:
         return WordOrbit(cut, root, digits)
     return NumericOrbit(cut, root, digits, hide=hide)
+
+
+def numeric_form(orbit: Orbit) -> NumericOrbit:
+    """The same orbit in the numeric solver, for what its own form cannot give."""
+    if isinstance(orbit, exact.ExactOrbit):
+        return orbit.numeric
+    return orbit if isinstance(orbit, NumericOrbit) else NumericOrbit(orbit.cut, orbit.root, orbit.digits)

@@ -15,7 +15,8 @@ from flint import fmpq
 
 from spectral.calculus.mesh import Array, Segment, logit_offsets
 from spectral.calculus.panels import Indices
-from spectral.densities.kernels import Targets, gauss, log_plus
+from spectral.densities.kernels import gauss, log_plus
+from spectral.densities.targets import Targets
 from spectral.laws.layout import Inner
 
 _MOST_DEGREE = 200

@@ -21,79 +21,14 @@ from numpy.polynomial import legendre
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import Array, Segment, log, logit_offsets, spread
-from spectral.calculus.panels import Indices, Panels, Request, clenshaw, nodes_of
+from spectral.calculus.panels import Indices, Panels, clenshaw
+from spectral.densities.targets import Targets
 
 _OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 _CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])
 _NEGLIGIBLE = -44.0
 _BLOCK = 1500
 """Intervals that are integrated at a time, so that the arrays stay in cache."""
-
-
-@dataclass(frozen=True, eq=False)
-class Targets:
-    """Points, each given by its segment and its offsets there."""
-
-    segments: Sequence[Segment]
-    index: Indices
-    left: Array
-    right: Array
-
-    @classmethod
-    def at(cls, requests: Sequence[Request], order: int) -> "Targets":
-        segments, lefts, rights = zip(*nodes_of(requests, order), strict=True)
-        index = np.repeat(np.arange(len(segments)), [len(x) for x in lefts])
-        return cls(segments, index, np.concatenate(lefts), np.concatenate(rights))
-
-    @cached_property
-    def mirrored(self) -> "Targets":
-        return Targets([s.mirrored for s in self.segments], self.index, self.right, self.left)
-
-    @property
-    def symmetric(self) -> bool:
-        """Whether the mirror image is the same points, in reverse order."""
-        other = self.mirrored
-        same = list(self.segments) == other.segments[::-1] and np.array_equal(
-            self.index, self.index[-1] - self.index[::-1]
-        )
-        return same and np.allclose(self.left, other.left[::-1], rtol=1e-12, atol=0)
-
-    @cached_property
-    def log_u(self) -> Array:
-        return self.signed_log(fmpq(1), fmpq(0))[1]
-
-    @cached_property
-    def log_weight(self) -> Array:
-        powers = np.array([s.powers for s in self.segments])[self.index]
-        return np.asarray(powers[:, 0] * self.left + powers[:, 1] * self.right)
-
-    @cached_property
-    def _ends(self) -> Array:
-        return np.array([(real(s.low), real(s.high)) for s in self.segments])
-
-    @cached_property
-    def _log_lengths(self) -> Array:
-        return np.array([s.log_length for s in self.segments])[self.index]
-
-    def between(self, low: float, high: float) -> tuple[Indices, "Targets"]:
-        """The targets in those segments that may meet [low, high], and their indices."""
-        near = (self._ends[:, 1] >= low - 1e-9) & (self._ends[:, 0] <= high + 1e-9)
-        own, first = np.flatnonzero(near[self.index]), int(np.argmax(near))
-        segments = self.segments[first : first + int(near.sum())]
-        return own, Targets(segments, self.index[own] - first, self.left[own], self.right[own])
-
-    def signed_log(self, b: fmpq, x: fmpq) -> tuple[Array, Array]:
-        """The sign and the logarithm of b·u - x."""
-        ends = real(b) * self._ends - real(x)
-        for i, j in np.argwhere(np.abs(ends) <= 1e-2 * abs(real(x))).tolist():  # Floats would cancel here.
-            ends[i, j] = real(b * (self.segments[i].high if j else self.segments[i].low) - x)
-        (at_low, at_high), length = ends[self.index].T, self._log_lengths
-        from_low = (at_low == 0) | ((at_high != 0) & (self.left < self.right))
-        anchor, direction = np.where(from_low, at_low, at_high), np.where(from_low, 1.0, -1.0)
-        distance = log(b) + length + np.where(from_low, self.left, self.right)
-        value = anchor + direction * np.exp(distance)
-        exact = (anchor == 0) & bool(b)
-        return np.where(exact, direction, np.sign(value)), np.where(exact, distance, np.log(np.abs(value)))
 
 
 class Width(Protocol):

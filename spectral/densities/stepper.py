@@ -9,12 +9,14 @@ import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.calculus.adaptive import Request, tabulate
 from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, segments_for
-from spectral.calculus.panels import Panels, Request, tabulate
+from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness
 from spectral.densities import kernels
 from spectral.densities.inner import InnerWidth
-from spectral.densities.kernels import TabulatedWidth, Targets, Width
+from spectral.densities.kernels import TabulatedWidth, Width
+from spectral.densities.targets import Targets
 from spectral.errors import SpectralError
 from spectral.laws import Cut
 

@@ -8,8 +8,9 @@ import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Array, Segment, segments_for
-from spectral.calculus.panels import Logs, Panels, pointwise, tabulate
+from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import Rough, Roughness, inside, mark
 from spectral.densities.inner import tanh_sinh
 from spectral.densities.state import State

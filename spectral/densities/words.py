@@ -1,7 +1,6 @@
 """A singular root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -11,11 +10,11 @@ from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ZERO
+from spectral.densities.iterates import Pulled
 from spectral.densities.orbit import Orbit, Run
 from spectral.errors import SpectralError
 from spectral.laws import Law
 from spectral.laws.distribution import Origin
-from spectral.laws.parts import Parts
 
 
 class WordOrbit(Orbit):
@@ -55,31 +54,4 @@ class WordOrbit(Orbit):
             and list(self.root.parts.singular.values()) == [1]
         ):
             return self.root  # The midpoint shifts the digits, which leaves their law as it is.
-        return Pulled(Origin(self.cut, self.root, n), self)
-
-
-class Pulled(Law):
-    """An iterate that is known through its CDF alone."""
-
-    approximate = True
-    origin: Origin
-    _orbit: WordOrbit
-    _brackets: tuple[Array, Array, Array]
-
-    def __init__(self, origin: Origin, orbit: WordOrbit) -> None:
-        super().__init__(origin=origin)
-        self.__dict__.update(_orbit=orbit, _brackets=orbit.brackets([(ZERO, origin.steps)]))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_memory": {}}
-
-    def __repr__(self) -> str:
-        return f"Iterate({self.origin.root}, {self.origin.steps})"
-
-    def take_apart(self) -> Parts:
-        raise SpectralError(f"{self} is singular and has no closed form; use its cdf")
-
-    def cumulative(self, x: Array) -> Array:
-        start, length, weight = self._brackets
-        base = weight @ self._orbit.cdf(start)
-        return np.array([weight @ self._orbit.cdf(start + length * t) - base for t in x]).clip(0, 1)
+        return Pulled(Origin(self.cut, self.root, n), self.brackets([(ZERO, n)]))

@@ -17,8 +17,9 @@ from spectral.arithmetic.numbers import as_index, real
 from spectral.arithmetic.polynomials import expression, to_flint
 from spectral.arithmetic.solve import Constants
 from spectral.calculus import integrals, pieces
+from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import COARSE, FINE, Array, Resolution, Segment
-from spectral.calculus.panels import Panels, pointwise, tabulate
+from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import inside
 from spectral.errors import SpectralError

@@ -8,8 +8,8 @@ import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
-from spectral.calculus.panels import pointwise, tabulate
 from spectral.calculus.roughness import LEFT_END, RIGHT_END, Rough
 from spectral.laws.layout import Profile
 from spectral.laws.parts import Parts

@@ -1,0 +1,89 @@
+"""Tabulating a function on a mesh that is refined until it fits."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, spread
+from spectral.calculus.panels import Panels, geometry
+
+Request = tuple[Segment, float, float]
+"""One panel: its segment, and its two edges."""
+
+Sampler = Callable[[Sequence[Request]], Array]
+"""Gives the smooth factor at the nodes of some panels, one panel to a row."""
+
+
+def nodes_of(requests: Sequence[Request], order: int) -> Iterator[tuple[Segment, Array, Array]]:
+    """The offsets of the panels' nodes, segment by segment."""
+    for segment, group in groupby(requests, key=lambda request: request[0]):
+        lows, highs = np.array([request[1:] for request in group]).T
+        yield segment, *segment.offsets(spread(lows, highs, chebyshev_rule(order)[0]).ravel())
+
+
+def pointwise(f: Callable[[Segment, Array, Array], Array], order: int) -> Sampler:
+    """A sampler from a function of a segment and offsets in it."""
+    return lambda requests: np.concatenate([f(*nodes) for nodes in nodes_of(requests, order)]).reshape(
+        -1, order
+    )
+
+
+def tabulate(
+    segments: Sequence[Segment], sample: Sampler, resolution: Resolution, floor: float = 0
+) -> Panels:
+    """Split panels, and lengthen tails, until the function is resolved relative to its L¹ norm or
+    ``floor``.
+    """
+    _, transform = chebyshev_rule(resolution.order)
+    known: dict[tuple[int, float, float], Array] = {}
+    while True:
+        keys = [[(i, *pair) for pair in pairwise(s.edges)] for i, s in enumerate(segments)]
+        new = [key for own in keys for key in own if key not in known]
+        known.update(zip(new, sample([(segments[i], a, b) for i, a, b in new]) @ transform, strict=True))
+        table = Panels(tuple(segments), np.array([known[key] for own in keys for key in own]))
+        segments, defect = _refined(table, resolution, floor)
+        if tuple(segments) == table.segments:
+            return Panels(table.segments, _denoised(table, resolution.tolerance), defect)
+
+
+def _denoised(table: Panels, tolerance: float) -> Array:
+    """Drop rounding noise from very wide panels. A step shifts them by less than the gap between their
+    nodes, which extrapolates, and over hundreds of steps that would blow up."""
+    size = np.abs(table.coefficients)
+    wide = np.concatenate([np.diff(s.edges) for s in table.segments]) > 50
+    noise = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1] < 2 * tolerance * size.max(
+        axis=1, keepdims=True
+    )
+    return np.where(noise & wide[:, None], 0, table.coefficients)
+
+
+def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[Segment], float]:
+    size = np.abs(table.coefficients)
+    tail, height = size[:, -3:].max(axis=1), size.sum(axis=1)
+    norm = max(floor, float(np.abs(table.quadrature[1]).mean(axis=1).sum()) * 2, 1e-300)
+    share = np.concatenate([geometry(s, table.order)[1].mean(axis=1) * 2 for s in table.segments])
+    # A tail is held to relative accuracy however little mass it has, since the iteration brings it inwards.
+    reach = np.concatenate(
+        [np.minimum(np.diff(s.edges), 1) * np.exp(s.log_length) * 4 for s in table.segments]
+    ).clip(max=1)
+    excess = tail * reach / (resolution.tolerance * np.maximum(norm, height * reach))
+    room = max(0, resolution.panels - len(tail))
+    split = np.zeros(len(tail), dtype=bool)
+    split[np.argsort(-excess * (share + 1e-6))[:room]] = True
+    split &= excess > 1
+    segments = []
+    for segment, rows in table:
+        edges = np.array(segment.edges)
+        middles = (edges[:-1] + edges[1:]) / 2
+        # Splitting cannot mend the last panel of a tail that was cut short.
+        mendable = (np.abs(middles) < 0.7 * np.abs(edges).max()) | (np.abs(middles) < 300)
+        extra = middles[split[rows] & mendable & (np.diff(edges) > 1e-11 * (1 + np.abs(middles)))].tolist()
+        for row, side, edge in ((rows.start, -1, edges[0]), (rows.stop - 1, 1, edges[-1])):
+            if segment.stretched and 2 * abs(edge) <= resolution.depth:
+                drift = np.diff(chebyshev.chebval(side * np.array([0.6, 1.0]), table.coefficients[row]))[0]
+                extra += [2 * edge] * bool(abs(drift) > 100 * resolution.tolerance * max(norm, height[row]))
+        segments.append(replace(segment, edges=tuple(sorted([*segment.edges, *map(float, extra)]))))
+    return segments, float((tail * share).sum())

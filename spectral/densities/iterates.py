@@ -1,0 +1,100 @@
+"""Iterates that are known in floats, as laws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.numbers import as_number, rational, real, require
+from spectral.calculus.mesh import Array
+from spectral.calculus.panels import Panels
+from spectral.densities.state import State
+from spectral.errors import SpectralError
+from spectral.laws import Law
+from spectral.laws.cut import Draws
+from spectral.laws.distribution import Origin
+from spectral.laws.parts import Parts
+
+
+class _Rounded(Law):
+    approximate = True
+    origin: Origin
+
+    def __init__(self, origin: Origin) -> None:
+        super().__init__(origin=origin)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memory": {}}
+
+    def __repr__(self) -> str:
+        return f"Iterate({self.origin.root}, {self.origin.steps})"
+
+    def latex(self) -> str:
+        return rf"\mathcal{{L}}^{{{self.origin.steps}}}\,{self.origin.root.latex()}"
+
+    def take_apart(self) -> Parts:
+        raise SpectralError(f"{self} is known only in floats and has no closed form; use its cdf")
+
+
+class Tabulated(_Rounded):
+    """An iterate from the numeric solver."""
+
+    error: sympy.Float
+    """About its distance from the true law, in L¹."""
+    cdf_error: float
+    """About the largest error of its CDF."""
+    _table: Panels
+    _atoms: tuple[Array, Array]
+
+    def __init__(self, origin: Origin, state: State, error: sympy.Float, cdf_error: float) -> None:
+        super().__init__(origin)
+        table, scale = state.table, float(state.scale)
+        table = table.scaled(scale).plus(Panels.constant(1, table.segments, table.order))
+        atoms = Parts({rational(x): sympy.Float(mass * scale) for x, mass in state.atoms.items()})
+        self.__dict__.update(error=error, cdf_error=cdf_error, _table=table, _atoms=atoms.float_atoms)
+
+    def moment(self, k: Any) -> Scalar:
+        require(k := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
+        (x, masses), p = self._atoms, real(k)
+        return Estimate(masses @ x**p + self._table.power_moment(p), self.cdf_error + 1e-13 * (1 + p) ** 2)
+
+    def density(self, x: Array) -> Array:
+        if len(self._atoms[0]):
+            raise SpectralError(f"{self} has atoms, so it has no density; use its cdf")
+        found, root, at_end = self._table(x).clip(min=0), self.origin.root, (x == 0) | (x == 1)
+        if at_end.any() and root.parts.has_density:  # A logarithm grows too slowly for the table to show it.
+            found[at_end] = np.where(np.isinf(root.density(x[at_end])), np.inf, found[at_end])
+        return found
+
+    def cumulative(self, x: Array) -> Array:
+        positions, masses = self._atoms
+        below = np.concatenate([[0], np.cumsum(masses)])[np.searchsorted(positions, x, side="right")]
+        return np.where(x == 1, 1.0, (below + self._table.primitive(x)).clip(0, 1))
+
+    @property
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        return ()
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        (x, rest), (positions, masses) = self._table.quantiles(rng.random(size)), self._atoms
+        atom = np.searchsorted(np.cumsum(masses), rng.random(size), side="right")
+        chosen = atom < len(positions)
+        x[chosen], rest[chosen] = positions[atom[chosen]], 1 - positions[atom[chosen]]
+        return x, rest
+
+
+class Pulled(_Rounded):
+    """A singular iterate: the root's CDF, summed over brackets (start, length, weight)."""
+
+    _brackets: tuple[Array, Array, Array]
+
+    def __init__(self, origin: Origin, brackets: tuple[Array, Array, Array]) -> None:
+        super().__init__(origin)
+        self.__dict__["_brackets"] = brackets
+
+    def cumulative(self, x: Array) -> Array:
+        (start, length, weight), root = self._brackets, self.origin.root
+        base = weight @ np.where(start == 0, 0, root.cdf(start))
+        return np.array([weight @ root.cdf(start + length * t) - base for t in x]).clip(0, 1)
