@@ -14,10 +14,10 @@ from spectral.analysis.factors import FactorLaw
 from spectral.densities.numeric import NumericOrbit
 
 CUTS = ["beta(1/2,2)", "triangular(1/3)", "mixture(2x:1/2,0.3:1/2)", "partition(1/5,1/2)", "dirichlet(1,2,3)"]
-CUTS += ["multisection(2,triangular(1/4))", "multisection(3)"]
+CUTS += ["multisection(2,triangular(1/4))", "multisection(3)", "multisection(2,mixture(uniform:1/2,0.3:1/2))"]
 
 
-@pytest.mark.parametrize("cut", [*CUTS, "multisection(2,mixture(uniform:1/2,0.3:1/2))"])
+@pytest.mark.parametrize("cut", CUTS)
 def test_three_ways_to_the_mean_agree(cut):
     run = Bisection(cut, "beta(2,3)")
     x = (np.arange(4000) + 0.5) / 4000

@@ -50,6 +50,7 @@ PAIRS = [(cut, root) for cut in CUTS for root in ("beta(2,3)", "beta(1/2,2)")]
 PAIRS += [(cut, root) for cut in ("beta(2,2)", "0.3", "midpoint") for root in ROOTS]
 PAIRS += [("mixture(uniform:1/2,0.3:1/2)", "0.3"), ("multisection(2)", "0.3"), ("partition(1/5,1/2)", "1/7")]
 PAIRS += [(f"multisection(2,{law})", "beta(2,3)") for law in ("beta(1/2,2)", "mixture(uniform:1/2,0.3:1/2)")]
+PAIRS += [("multisection(2,mixture(uniform:1/2,0.3:1/2))", root) for root in ("0.3", "0.6", "beta(1/2,2)")]
 
 
 @pytest.mark.parametrize(("cut", "root"), PAIRS)

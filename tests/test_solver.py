@@ -26,7 +26,11 @@ def forced(cut, root):
         *("bates(20)", "triangular(1/3)", "uniform(1/4,3/4)", "binary_digits(1/4)"),
         *("0.3", "midpoint", "1/pi", "discrete(1/3:1/2,2/3:1/2)", "mixture(uniform:1/2,0.3:1/4,0:1/4)"),
         *("partition(1/5,1/2)", "multisection(3)", "multisection(30)", "dirichlet(1/2,1/3,2)"),
-        *("multisection(2,beta(2,2))", "multisection(2,beta(1/2,2))"),
+        *(
+            "multisection(2,beta(2,2))",
+            "multisection(2,beta(1/2,2))",
+            "multisection(2,mixture(2x:1/2,0.3:1/4,1:1/4))",
+        ),
     ],
 )
 def test_polynomial_roots_forced_through_the_solver(cut, root):
@@ -60,7 +64,14 @@ def test_breaks_and_atoms_against_exact_iteration(cut, root):
 
 
 @pytest.mark.parametrize(
-    "cut", ["beta(1/2,2)", "dirichlet(1,2,3)", "multisection(3)", "mixture(2x:1/2,1:1/2)"]
+    "cut",
+    [
+        "beta(1/2,2)",
+        "dirichlet(1,2,3)",
+        "multisection(3)",
+        "mixture(2x:1/2,1:1/2)",
+        "multisection(2,mixture(2x:1/2,0.3:1/2))",
+    ],
 )
 @pytest.mark.parametrize("power", [1, 2, R(1, 2)])
 def test_weighted_steps(cut, power):

@@ -124,11 +124,10 @@ class Competitors:
             )
             return
         layout = self.cut.layout(COARSE)
-        edges = [rough for pair in layout.ends for p in pair for rough in inside(p.roughness).values()]
+        edges = [rough for piece in layout.open for rough in inside(piece.roughness).values()]
         if not edges or (not singular and all(r.branch == math.inf for r in [*edges, *self.points.values()])):
             return  # Whole orders give whole powers at the ends, and those are no terms.
-        # A rough point that meets a rough point of the cut lands on an end. Follow the points while they are
-        # few.
+        # A rough point that meets a rough point of the cut lands on an end. Follow them while they are few.
         points = self.points
         for _ in range(0 if singular else 12):
             if 0 < len(inside(points)) <= _MOST_POINTS:

@@ -49,6 +49,8 @@ class Width(Protocol):
 @dataclass(frozen=True)
 class TabulatedWidth:
     table: Panels
+    log_span: float = 0.0
+    """The piece's width is c times this span."""
 
     @property
     def segments(self) -> Sequence[Segment]:
@@ -61,7 +63,7 @@ class TabulatedWidth:
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
-        return np.zeros(1), self.table.smooth_factor(segment, left, right)
+        return np.array(power * self.log_span), self.table.smooth_factor(segment, left, right)
 
 
 @cache

@@ -55,10 +55,14 @@ def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) 
             if 0 <= (image := (position - start) / width) <= 1:
                 mark(found, image, side, rough)
     points |= {(position, 0): Rough(-1) for position in atoms if 0 < position < 1}
-    for first_width, last_width in layout.ends:
-        first = _through_first_piece(points, first_width.roughness)
-        last = mirrored(_through_first_piece(mirrored(points), last_width.roughness))
-        for (position, side), rough in (*first.items(), *last.items()):
+    for piece in layout.open:
+        turn = -1 if piece.mirror else 1
+        seen = {(piece.seen(x), turn * side): rough for (x, side), rough in points.items()}
+        images = _through_first_piece(
+            {key: rough for key, rough in seen.items() if key[0] > 0}, piece.roughness
+        )
+        images |= {LEFT_END: seen[LEFT_END]} if LEFT_END in seen else {}  # The piece starts on a rough point.
+        for (position, side), rough in (mirrored(images) if piece.mirror else images).items():
             mark(found, position, side, rough)
     return found
 

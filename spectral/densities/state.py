@@ -88,6 +88,10 @@ class State:
             if end in self.atoms:
                 factor = stepper.end_factor(1 - 2 * int(end), weight - 1) if weight else 1
                 atoms[end] = atoms.get(end, 0) + self.atoms[end] * factor
+        for piece in layout.open:  # A root on the fixed right end of a piece goes to 1.
+            if piece.mirror and (mass := inner.get(1 - piece.start)):
+                chance = piece.table.power_moment(weight) * real(1 - piece.start) ** weight
+                atoms[fmpq(1)] = atoms.get(fmpq(1), 0) + mass * chance
         atoms = {x: mass for x, mass in atoms.items() if abs(mass) > 1e-17}
         if len(atoms) > _MOST_ATOMS:
             raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")

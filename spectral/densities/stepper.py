@@ -1,6 +1,7 @@
 """One step of the operator on a tabulated function, on a mesh that adapts to the result."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -10,7 +11,7 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.adaptive import Request, tabulate
-from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, segments_for
+from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, log, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness
 from spectral.densities import kernels
@@ -23,6 +24,15 @@ from spectral.laws import Cut
 _CACHE_BYTES = 300 * 2**20
 _CROWDED = 10
 """With more segments than this, full accuracy costs minutes, and the mesh aims at about ten digits."""
+
+
+def _from(start: fmpq, segments: Sequence[Segment]) -> Sequence[Segment]:
+    """The same segments, on the scale on which ``start`` is 0."""
+    if not start:
+        return segments
+    return [
+        replace(s, low=(s.low - start) / (1 - start), high=(s.high - start) / (1 - start)) for s in segments
+    ]
 
 
 class Stepper:
@@ -50,17 +60,13 @@ class Stepper:
             raise SpectralError(f"the cut {cut} is too narrow or too singular for the numeric solver")
 
     @cached_property
-    def _widths(self) -> list[tuple[Width, bool]]:
-        """Each density of a first piece, and whether it acts in the mirror."""
-        layout, found = self.layout, list[tuple[Width, bool]]()
-        for first, last in layout.ends:
-            found += [(TabulatedWidth(first.table), False), (TabulatedWidth(last.table), True)]
-        if layout.inner:
-            order = self.resolution.order
-            found += [
-                (InnerWidth(layout.inner, order), False),
-                (InnerWidth(layout.inner.mirrored(), order), True),
-            ]
+    def _widths(self) -> list[tuple[Width, bool, fmpq]]:
+        """Each density of a first piece, whether it acts in the mirror, and where the piece starts."""
+        layout, order = self.layout, self.resolution.order
+        found: list[tuple[Width, bool, fmpq]]
+        found = [(TabulatedWidth(x.table, log(1 - x.start)), x.mirror, x.start) for x in layout.open]
+        for inner, mirror in ((layout.inner, False), (layout.inner.mirrored(), True)) if layout.inner else ():
+            found.append((InnerWidth(inner, order), mirror, fmpq(0)))
         return found
 
     def matrix(self, sources: tuple[Segment, ...], weight: float) -> Array:
@@ -78,13 +84,15 @@ class Stepper:
         # When cut, source and targets are all symmetric, the last piece is the first one's mirror image.
         twins = self._symmetric and tuple(flipped) == sources and targets.symmetric
         with np.errstate(all="ignore"):
-            for width in [f for f, mirror in self._widths if mirror]:
-                kernels.add_first_piece(out[:, ::-1], targets.mirrored, flipped, width, 1 + weight)
+            for width, _, start in [x for x in self._widths if x[1]]:
+                kernels.add_first_piece(
+                    out[:, ::-1], targets.mirrored, _from(start, flipped), width, 1 + weight
+                )
             unsigned = out[::-1, ::-1].copy() if twins else 0
             out[:, :, 1::2] *= -1
             out += unsigned
-            for width in [f for f, mirror in self._widths if not (mirror or twins)]:
-                kernels.add_first_piece(out, targets, sources, width, 1 + weight)
+            for width, _, start in [x for x in self._widths if not (x[1] or twins)]:
+                kernels.add_first_piece(out, targets, _from(start, sources), width, 1 + weight)
             for piece in fixed:
                 kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
         return out.reshape(len(requests), order, -1)
@@ -118,9 +126,11 @@ class Stepper:
     def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:
         total = np.zeros_like(targets.left)
         for position, mass in atoms.items():
-            for width, mirror in self._widths if 0 < position < 1 else ():
+            for width, mirror, start in self._widths if 0 < position < 1 else ():
                 seen, where = (targets.mirrored, 1 - position) if mirror else (targets, position)
-                total += mass * kernels.from_atom(seen, where, width, 1 + weight)
+                if where > start:
+                    density = kernels.from_atom(seen, (where - start) / (1 - start), width, 1 + weight)
+                    total += mass / real(1 - start) * density
         return total
 
     def apply(
@@ -181,5 +191,9 @@ class Stepper:
 
     def _end_factor(self, side: int, exponent: float) -> float:
         at_end = [(real(w), real(p)) for a, w, p in self.layout.fixed if (a if side > 0 else 1 - a - w) == 0]
-        spread = (pair[side < 0].table.power_moment(exponent + 1) for pair in self.layout.ends)
+        spread = (
+            x.table.power_moment(exponent + 1)
+            for x in self.layout.open
+            if (x.mirror, x.start) == (side < 0, 0)
+        )
         return sum(p * w ** (exponent + 1) for w, p in at_end) + sum(spread)

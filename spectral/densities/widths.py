@@ -9,14 +9,14 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Array, Segment, segments_for
+from spectral.calculus.mesh import Array, Segment, log, segments_for
 from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import Rough, Roughness, inside, mark
 from spectral.densities.inner import tanh_sinh
 from spectral.densities.state import State
 from spectral.densities.stepper import Stepper
 from spectral.errors import SpectralError
-from spectral.laws.layout import Inner
+from spectral.laws.layout import Inner, OpenPiece
 
 Cumulative = Callable[[Array, Logs], Array]
 _MOST_MARKS = 8
@@ -61,25 +61,44 @@ def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs
     return total
 
 
+def _open_density(piece: OpenPiece, cdf: Cumulative, total: float, logs: Logs) -> tuple[Array, Array]:
+    """The density of a piece's width times the root's mass in it, as a logarithm and a multiplier."""
+    start, span = real(piece.start), log(1 - piece.start)
+    beyond = np.log((np.exp(logs[1]) - start).clip(min=0)) if start else logs[1]
+    scaled = logs[0] - span, beyond - span
+    own, factor = piece.table.factored(np.exp(scaled[0]).clip(max=1), scaled)
+    free, fixed = (np.logaddexp(np.log(start), logs[0]), beyond), (np.log([start]), np.log1p([-start]))
+    if piece.mirror:
+        upto = cdf(np.array([real(1 - piece.start)]), fixed[::-1]) if start else total
+        mass = upto - cdf(np.exp(beyond), free[::-1])
+    else:
+        mass = cdf(np.exp(free[0]).clip(max=1), free) - (cdf(np.array([start]), fixed) if start else 0)
+    return np.where(beyond > -np.inf, own - span, -np.inf), factor * mass
+
+
 def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) -> Widths:
     layout, resolution = stepper.layout, stepper.resolution
     roughness: Roughness = {}
-    for profile in (profile for pair in layout.ends for profile in pair):
-        for key, rough in profile.roughness.items():
-            mark(roughness, *key, rough)
-    for (position, side), rough in root.items() if layout.ends else ():
-        for key in ((position, side), (1 - position, -side)):
-            mark(roughness, *key, Rough(rough.order + 1, rough.branch + 1))
+    for piece in layout.open:
+        span, turn = 1 - piece.start, -1 if piece.mirror else 1
+        for (t, side), rough in piece.roughness.items():
+            mark(roughness, t * span, side, rough)
+        for (position, side), rough in root.items():
+            if piece.seen(position) >= 0:
+                mark(
+                    roughness,
+                    piece.seen(position) * span,
+                    turn * side,
+                    Rough(rough.order + 1, rough.branch + 1),
+                )
     marks = sorted({real(position) for position, _ in inside(root)})[:_MOST_MARKS]
 
     def sample(segment: Segment, left: Array, right: Array) -> Array:
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
-        t, rest = np.exp(logs)
-        found = np.zeros_like(t)
-        for first, last in layout.ends:
-            for profile, mass in ((first, cdf(t, logs)), (last, total - cdf(rest, logs[::-1]))):
-                own, factor = profile.table.factored(t, logs)
-                found += np.nan_to_num(np.exp(own - weight), posinf=0) * factor * mass
+        found = np.zeros_like(weight)
+        for piece in layout.open:
+            own, factor = _open_density(piece, cdf, total, logs)
+            found += np.nan_to_num(np.exp(own - weight), posinf=0) * factor
         if layout.inner:
             inner = _inner_density(layout.inner, cdf, [*marks, *layout.inner.breaks], logs, resolution.order)
             found += inner * np.exp(-weight)
@@ -87,7 +106,7 @@ def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) ->
 
     with np.errstate(all="ignore"):
         loose = resolution._replace(depth=0, tolerance=10 * resolution.tolerance)
-        edges = [x for pair in layout.ends for profile in pair for x in profile.table.edges()]
+        edges = [x * (1 - piece.start) for piece in layout.open for x in piece.table.edges()]
         mesh = [s.with_edges_at(edges[:: 1 + len(edges) // 100]) for s in segments_for(roughness, resolution)]
         table = tabulate(mesh, pointwise(sample, resolution.order), loose, 1e-3)
         atoms: dict[fmpq, float] = {}

@@ -23,7 +23,7 @@ from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.errors import SpectralError
 from spectral.laws.cut import Table, fixed_between
 from spectral.laws.distribution import Distribution
-from spectral.laws.layout import FixedPiece, Layout
+from spectral.laws.layout import FixedPiece, Layout, both_ends
 from spectral.laws.parts import FEW_ATOMS, Parts, merged, total
 from spectral.laws.smoothing import smoothed
 
@@ -157,7 +157,9 @@ class Law(Distribution):
         blurred = self.remember(("blurred", resolution), lambda: smoothed(self.parts, resolution))
         profiles = [x for x in (self.parts.pieces and self.profile(resolution), blurred) if x]
         return Layout(
-            fixed, tuple((x, x.mirrored()) for x in profiles), blurred=blurred.table.mass if blurred else 0
+            fixed,
+            tuple(piece for x in profiles for piece in both_ends(x, x.mirrored())),
+            blurred=blurred.table.mass if blurred else 0,
         )
 
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:

@@ -36,8 +36,26 @@ class Profile(NamedTuple):
         return Profile(self.table.mirrored, mirrored(self.roughness))
 
 
+class OpenPiece(NamedTuple):
+    """The piece [start, start + (1 - start)·t], where t has a density; with ``mirror``, its mirror image."""
+
+    table: Panels
+    roughness: Roughness
+    mirror: bool
+    start: fmpq = fmpq(0)
+
+    def seen(self, position: fmpq) -> fmpq:
+        """A position of [0, 1] on the scale of t. It is negative where the piece does not reach."""
+        return ((1 - position if self.mirror else position) - self.start) / (1 - self.start)
+
+
+def both_ends(first: Profile, last: Profile) -> tuple[OpenPiece, ...]:
+    """From the densities of the first and of the last piece's width."""
+    return OpenPiece(first.table, first.roughness, False), OpenPiece(last.table, last.roughness, True)
+
+
 class Inner(NamedTuple):
-    """The joint density of the pieces [a, b] that touch neither end."""
+    """The joint density of the pieces [a, b] that have no fixed end."""
 
     log_density: Callable[[Array, Array, Array], Array]
     """Of (log a, log(b - a), log(1 - b))."""
@@ -62,11 +80,11 @@ class Inner(NamedTuple):
 class Layout:
     fixed: tuple[tuple[fmpq, fmpq, fmpq], ...] = ()
     """(start, width, probability) of the pieces that have positive probability."""
-    ends: tuple[tuple[Profile, Profile], ...] = ()
-    """Densities of the first and of the last piece's width. Several pairs add up."""
+    open: tuple[OpenPiece, ...] = ()
+    """The pieces with one fixed end."""
     inner: Inner | None = None
     blurred: float = 0.0
-    """The share of the law for which ``ends`` holds only a smooth stand-in."""
+    """The share of the law for which ``open`` holds only a smooth stand-in."""
 
     @cached_property
     def unsmoothing(self) -> float:

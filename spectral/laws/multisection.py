@@ -1,6 +1,5 @@
 """Several independent cuts from one law."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
@@ -17,17 +16,15 @@ from spectral.arithmetic.numbers import as_index, real
 from spectral.arithmetic.polynomials import expression, to_flint
 from spectral.arithmetic.solve import Constants
 from spectral.calculus import integrals, pieces
-from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import COARSE, FINE, Array, Resolution, Segment
-from spectral.calculus.panels import Panels
+from spectral.calculus.mesh import COARSE, FINE, Resolution
 from spectral.calculus.pieces import ONE, ZERO, Piece
-from spectral.calculus.roughness import inside
 from spectral.errors import SpectralError
 from spectral.laws import gaps
 from spectral.laws.cut import Cut, Draws, Table, table_of
 from spectral.laws.families import Uniform
+from spectral.laws.gap_tables import GapTables
 from spectral.laws.law import Law
-from spectral.laws.layout import FixedPiece, Inner, Layout, Profile
+from spectral.laws.layout import FixedPiece, Layout
 from spectral.laws.parts import FEW_ATOMS, Parts
 from spectral.laws.several import UniformCuts
 
@@ -118,6 +115,8 @@ class Multisection(Cut):
             return []
         marks = pieces.ordered([ZERO, *atoms, ONE])
         upto = [self.law.parts.expect(ONE, ZERO, x) for x in marks]
+        if any(isinstance(x, Estimate) for x in upto):
+            raise SpectralError(f"this needs the CDF of {self.law} in closed form at its atoms")
         found = []
         for (i, a), (j, b) in combinations(enumerate(marks), 2):
             # No cut falls inside, and by inclusion and exclusion one falls on each end that is not 0 or 1.
@@ -149,9 +148,9 @@ class Multisection(Cut):
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         parts = self.law.parts if side > 0 else self.law.parts.mirrored()
         if self._cdf is None:
-            self._require_density()
-            fine, coarse = (self._first(side, r).table.power_moment(real(p)) for r in (FINE, COARSE))
-            return Estimate(fine, abs(fine - coarse) + 1e-12)
+            ends = (next(x for x in self.layout(r).open if x.mirror == (side < 0)) for r in (FINE, COARSE))
+            fine, coarse = (x.table.power_moment(real(p)) for x in ends)
+            return Estimate(fine + real(super().end_moment(side, p)), abs(fine - coarse) + 1e-12)
         # The first piece that is not empty is longer than t when no cut falls in (0, t].
         free = [(1 + parts.atoms.get(ZERO, 0) - x.expr) ** self.cut_count for x in parts.running() or ()]
         cells = [
@@ -159,55 +158,20 @@ class Multisection(Cut):
         ]
         return Parts(pieces=tuple(cells)).expect(p * u ** (p - 1))
 
-    def _require_density(self) -> None:
-        if not self.smoothing:
-            raise SpectralError(
-                f"the numeric solver cannot take several cuts from {self.law}, which is neither a density "
-                "nor a few atoms; "
-                "polynomial roots still work"
-            )
-
-    def _first(self, side: int, resolution: Resolution) -> Profile:
-        """The density K · f · (1 - F)^(K-1) of the first or last piece's width."""
-        one = self.law.profile(resolution)
-        f, roughness = one if side > 0 else one.mirrored()
-        index, count = {segment.low: i for i, segment in enumerate(f.segments)}, self.cut_count
-
-        def sample(segment: Segment, *offsets: Array) -> Array:
-            survival = (1 - f.primitive_on(index[segment.low], *offsets)).clip(0, 1)
-            return count * f.smooth_factor(index[segment.low], *offsets) * survival ** (count - 1)
-
-        return Profile(tabulate(f.segments, pointwise(sample, resolution.order), resolution), roughness)
-
-    def _inner(self, f: Panels) -> Inner:
-        count, parts = self.cut_count, self.law.parts
-
-        def log_density(a: Array, w: Array, rest: Array) -> Array:
-            ends = [(a, np.logaddexp(w, rest)), (np.logaddexp(a, w), rest)]
-            total = np.full_like(a, math.log(count * (count - 1)))
-            for logs in ends:
-                weight, factor = f.factored(np.exp(logs[0]), logs)
-                total += weight + np.log(factor.clip(min=1e-300))
-            if count > 2:
-                low, high = (f.primitive(np.exp(logs[0]), logs) for logs in ends)
-                total += (count - 2) * np.log((1 - high + low).clip(min=1e-300))
-            return total
-
-        degree = (
-            None if self._cdf is None else count * (max(len(p.coefficients or ()) for p in self._cdf) - 1) - 2
-        )
-        breaks = tuple(sorted({real(position) for position, _ in inside(parts.roughness)}))
-        mean = f.integral(lambda x: x)
-        return Inner(
-            log_density, degree, breaks, math.sqrt(f.integral(lambda x: (x - mean) ** 2) * 4 / count)
-        )
-
     def layout(self, resolution: Resolution) -> Layout:
+        return self.remember(("layout", resolution), lambda: self._layout(resolution))
+
+    def _layout(self, resolution: Resolution) -> Layout:
+        parts = self.law.parts
+        if parts.singular:
+            raise SpectralError(f"several cuts from the singular law {self.law} need a polynomial root")
+        fixed = super().layout(resolution)
         if self.atomic:
-            return super().layout(resolution)
-        self._require_density()
-        inner = self._inner(self.law.profile(resolution).table)
-        return Layout(ends=((self._first(1, resolution), self._first(-1, resolution)),), inner=inner)
+            return fixed
+        tables = GapTables(parts, self.cut_count, resolution)
+        lengths = [len(piece.coefficients or ()) for piece in self._cdf or ()]
+        degree = self.cut_count * (max(lengths) - 1) - 2 if lengths else None
+        return Layout(fixed.fixed, tables.open_pieces(), tables.inner(degree))
 
     def mean_given_root(self) -> sympy.Expr:
         # The piece reaches a point x when no cut falls between x and the root.

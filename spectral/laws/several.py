@@ -26,7 +26,7 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut, Draws, Table, fixed_between, table_of
 from spectral.laws.discrete import as_list
 from spectral.laws.families import Beta, as_position, as_positive, log_gammas
-from spectral.laws.layout import FixedPiece, Inner, Layout
+from spectral.laws.layout import FixedPiece, Inner, Layout, both_ends
 from spectral.laws.parts import Parts
 
 
@@ -175,7 +175,7 @@ class Dirichlet(Cut):
 
     def layout(self, resolution: Resolution) -> Layout:
         first, last = (self.end_law(side).profile(resolution) for side in (1, -1))
-        return Layout(ends=((first, last),), inner=self._inner())
+        return Layout(open=both_ends(first, last), inner=self._inner())
 
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
         # Given its width u, a piece starts at (1 - u) times a Beta variable.

@@ -1,0 +1,88 @@
+"""The pieces between K independent cuts as densities in floats, for the numeric solver."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from spectral.arithmetic.numbers import fraction, real
+from spectral.calculus import tables
+from spectral.calculus.adaptive import pointwise, tabulate
+from spectral.calculus.mesh import Array, Resolution, Segment
+from spectral.calculus.roughness import Rough, inside, mark
+from spectral.laws.layout import Inner, OpenPiece, Profile
+from spectral.laws.parts import Parts
+
+
+class GapTables:
+    """For a law with a density f, and perhaps a few atoms."""
+
+    def __init__(self, parts: Parts, count: int, resolution: Resolution) -> None:
+        self.parts, self.count, self.resolution = parts, count, resolution
+        self.atoms = {fraction(x): real(p) for x, p in parts.atoms.items()}
+        roughness = dict(parts.roughness)
+        for position in self.atoms:  # The CDF jumps there, so segments must end there.
+            for side in (-1, 1):
+                mark(roughness, position, side, Rough(0))
+        self.f = Profile(
+            tables.table(parts.pieces, roughness, resolution, 1 - sum(self.atoms.values())), roughness
+        )
+
+    def _from(self, start: fmpq, mirror: bool) -> OpenPiece:
+        """The pieces from 0 or an atom to the next cut, when that cut comes from the density.
+
+        One cut lies at the far end and no other falls inside. Unless the piece starts at 0, at least one
+        falls on its start.
+        """
+        f, roughness = self.f.mirrored() if mirror else self.f
+        atoms = {1 - x if mirror else x: p for x, p in self.atoms.items()}
+        span, others = 1 - start, self.count - 1
+        own = [(i, s) for i, s in enumerate(f.segments) if s.low >= start]
+        before = f.primitive_on(own[0][0], np.array([-np.inf]), np.zeros(1))
+        moved = {(s.low - start) / span: (i, s) for i, s in own}
+
+        def sample(segment: Segment, *offsets: Array) -> Array:
+            i, original = moved[segment.low]
+            passed = sum(p for x, p in atoms.items() if start < x <= original.low)
+            free = (1 - passed + before - f.primitive_on(i, *offsets)).clip(0, 1)
+            chance = free**others - ((free - atoms[start]).clip(min=0) ** others if start else 0)
+            return np.asarray(self.count * real(span) * f.smooth_factor(i, *offsets) * chance)
+
+        mesh = [replace(s, low=low, high=(s.high - start) / span) for low, (_, s) in moved.items()]
+        table = tabulate(mesh, pointwise(sample, self.resolution.order), self.resolution)
+        shifted = {
+            ((x - start) / span, side): r for (x, side), r in roughness.items() if (x, side) > (start, 0)
+        }
+        return OpenPiece(table, shifted, mirror, start)
+
+    def open_pieces(self) -> tuple[OpenPiece, ...]:
+        starts = [x for x in self.atoms if 0 < x < 1]
+        return tuple(
+            self._from(start, mirror)
+            for mirror in (False, True)
+            for start in (fmpq(0), *(1 - x if mirror else x for x in starts))
+        )
+
+    def inner(self, degree: int | None) -> Inner:
+        """The density K(K-1) · f(a) · f(b) · (1 - F(b) + F(a))^(K-2), whose degree is given."""
+        count, f = self.count, self.f.table
+        jumps = [(real(x), p) for x, p in self.atoms.items() if 0 < x < 1]
+
+        def log_density(a: Array, w: Array, rest: Array) -> Array:
+            ends = [
+                (np.exp(logs[0]), logs) for logs in ((a, np.logaddexp(w, rest)), (np.logaddexp(a, w), rest))
+            ]
+            total = np.full_like(a, math.log(count * (count - 1)))
+            for end in ends:
+                weight, factor = f.factored(*end)
+                total += weight + np.log(factor.clip(min=1e-300))
+            if count > 2:
+                low, high = (f.primitive(x, logs) + sum(p * (x > at) for at, p in jumps) for x, logs in ends)
+                total += (count - 2) * np.log((1 - high + low).clip(min=1e-300))
+            return total
+
+        rough = inside(self.f.roughness if count > 2 else self.parts.roughness)
+        mean = f.integral(lambda x: x) / f.mass
+        spread = math.sqrt(f.integral(lambda x: (x - mean) ** 2) / f.mass * 4 / count)
+        return Inner(log_density, degree, tuple(sorted({real(x) for x, _ in rough})), spread)
