@@ -74,7 +74,7 @@ def brief(value: Any, length: int = 60) -> str:
     full = text(value)
     if len(full) <= length:
         return full
-    if isinstance(value, sympy.Expr) and value.is_number:
+    if isinstance(value, sympy.Expr) and not value.free_symbols:
         return f"≈{text(value.evalf(10))}"
     return full[: length - 1] + "…"
 

@@ -192,6 +192,11 @@ CLEAN = Empirical(["1/4", "1/2", "1/8", "1/2"])
         (b"sep=;\nid;cut\n1;0,25\n2;0,5\n3;0,125\n4;0,5\n", 2),
         ("id\tcoupé\n1\t0.25\n2\t0.5\n3\t0.125\n4\t0.5\n".encode("cp1252"), "COUPÉ"),
         (b"1 0.25\n2  0.5\n3 0.125\n4 0.5\n", "2"),
+        (b"cut,note\n0.25,see run; 1\n0.5,see run; 0\n0.125,a; 1\n0.5,b; 1\n", None),
+        (b'cut,note\n0.25,"two\nlines"\n0.5,\n0.125,\n0.5,\n', None),
+        (b",0\n0,0.25\n1,0.5\n2,0.125\n3,0.5\n", 2),
+        (b",0\n0,0.25\n1,0.5\n2,0.125\n3,0.5\n", "0"),
+        (b"rule,cut\nmedian,0.25\nmedian,0.5\nmedian,0.125\nmedian,0.5\n", None),
     ],
 )
 def test_files_as_spreadsheets_save_them(tmp_path, content, column):
@@ -212,7 +217,13 @@ def test_files_as_spreadsheets_save_them(tmp_path, content, column):
         ("a,b\n0,1\n0,1\n", None, "decimal comma, or two cells"),
         ("name,cut\na,0,25\nb,0,5\n", "cut", "line 2 has more cells"),
         ("cut (%)\n0.5\n0.7\n", None, "percent"),
-        ("name,cut\na,0.25\nb,0.5\nTotal,0.75\n", None, "line 4 is labelled 'Total'"),
+        ("name,cut\na,0.25\nb,0.5\nTotal,0.75\n", None, "line 4, labelled 'Total'"),
+        ("name,cut\na,0.25\nb,0.5\nStd dev,0.07\n", None, "line 4"),
+        ("n,cut\n1,0.1\n2,0.2\n,\n,0.3\n", "cut", "line 5.*summary"),
+        ('cut,note\n0.1,"approx\n0.2,ok\n', None, "line 2 opens a quotation mark"),
+        ('cut\tnote\n0.1\t"\n0.2\t"\n0.3\tok\n', "cut", "line 2 opens a quotation mark"),
+        ("cut,ok\n0.1 m,1\n0.2 m,0\n", None, "several columns"),
+        ("2024-01-01,\n2024-01-02,0.2\n", None, "line 1: the value is missing"),
         ("0.1 0.2 0.3\n", None, "several columns"),
         ("cut\n", None, "no numbers"),
         ("", None, "no numbers"),
@@ -233,3 +244,11 @@ def test_a_long_file_is_exact(tmp_path):
 def test_every_argument_takes_any_form():
     expected = Bisection(Uniform(), Beta(2, 1)).factor_mean(2)
     assert Bisection("U(0,1)", 2 * spectral.u).factor_mean(np.int64(2)) == expected
+
+
+def test_weights_from_float_arithmetic():
+    assert spectral.Discrete({0.2: 0.7, 0.4: 1 - 0.7}) == as_law("discrete(0.2: 0.7, 0.4: 0.3)")
+    weights = np.random.default_rng(1).dirichlet(np.ones(9))
+    law = spectral.Discrete(dict(zip(np.arange(9) / 8, weights, strict=True)))
+    assert law.moment(0) == 1
+    assert float(law.moment(1)) == pytest.approx(weights @ np.arange(9) / 8, rel=1e-14)

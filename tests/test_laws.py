@@ -212,3 +212,9 @@ def test_numbers_and_expressions():
     assert as_law(1 / sympy.pi) == Point("1/π")
     assert as_law(a) == Point(a)
     assert as_law(6 * u * (1 - u)).polynomial == Beta(2, 2).polynomial
+
+
+def test_a_square_that_vanishes_inside():
+    assert Density("(u/3 - 1/6)^2 exp(u^2)", True).pdf(0.5) == pytest.approx(0, abs=1e-100)
+    foreign = stats.truncnorm(-0.5 / 0.15, 0.5 / 0.15, 0.5, 0.15)
+    assert as_law(foreign).pdf(0.5) == pytest.approx(foreign.pdf(0.5), rel=1e-13)

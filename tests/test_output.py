@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import sympy
 from matplotlib.figure import Figure
+from support import covers
 from typer.testing import CliRunner
 
 from spectral import Bisection, Estimate, Point, TransferOperator, as_law, montecarlo, plots
@@ -148,7 +149,7 @@ def test_short_and_rich_forms():
     assert r"\frac{105}{512}" in decay._repr_latex_()
     assert all("<table>" in x._repr_html_() for x in (expansion, report))
     assert as_law("beta(1/2,2)")._repr_latex_() == r"$\operatorname{Beta}\left(\frac{1}{2}, 2\right)$"
-    assert (repr(Estimate(1.23456789, 1e-4)), f"{Estimate(2 / 3, 1e-9):.3f}") == ("1.2346 ± 1.0e-4", "0.667")
+    assert (repr(Estimate(1.23456789, 1e-4)), f"{Estimate(2 / 3, 1e-9):.3f}") == ("1.2346 ± 1.4e-4", "0.667")
 
 
 def drawn(plot, *args, **more):
@@ -174,3 +175,20 @@ def test_plots_show_the_right_numbers():
     assert np.array_equal(drawn(plots.correlation, matrix).images[0].get_array(), matrix)
     x, y = drawn(plots.qq, as_law("beta(2,5)").sample(10**5, rng=1), "beta(2,5)").lines[1].get_data()
     assert x == pytest.approx(y, abs=0.02)
+
+
+def test_estimates_work_as_numbers():
+    op = TransferOperator("uniform", digits=20)
+    x = op.eigenvalue(1)
+    assert covers((1 / (1 - x) + x * x - 0.5) ** 2 / -x, -(sympy.Rational(53, 18) ** 2) * 3 / 2, 1e-18)
+    assert float(np.log(op.distances("2x", 1))[1]) == pytest.approx(np.log(1 / 3))
+    assert (round(x, 2), op.decay("2x").steps_to(op.distance("2x", 5))) == (0.67, 5)
+    value, error = map(sympy.Rational, repr(TransferOperator("uniform", digits=3).eigenvalue(1)).split(" ± "))
+    assert abs(value - sympy.Rational(2, 3)) <= error
+
+
+def test_a_reader_may_stop_early():
+    command = [sys.executable, "-m", "spectral", "spectrum", "--cut", "beta(2,5)", "--degree", "60"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)

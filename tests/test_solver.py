@@ -170,6 +170,8 @@ def test_a_rounded_iterate_resumes_only_under_its_own_operator():
     op = TransferOperator("uniform")
     later = op.iterate("beta(1/2,2)", 2)
     assert op.distance(later, 3) == op.distance("beta(1/2,2)", 5)
+    assert covers(op.decay(later).constant, R(4, 9) / (2 * sympy.pi), 1e-9)
+    assert covers(op.project(op.iterate("0.3", 2), 2).coefficients[2], -R(3, 2), 1e-20)
     with pytest.raises(SpectralError, match="rounded iterate"):
         TransferOperator("midpoint").distance(later, 1)
 

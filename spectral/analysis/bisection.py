@@ -148,7 +148,11 @@ class Bisection:
         return known
 
     def _rounded(self, x: Any) -> Any:
-        return rounded(x, self._digits) if isinstance(x, sympy.Expr) and x.is_number and x.is_finite else x
+        return (
+            rounded(x, self._digits)
+            if isinstance(x, sympy.Expr) and not x.free_symbols and x.is_finite is not False
+            else x
+        )
 
     def factor_cdf(self, t: Any, n: Any = 1) -> Any:
         """P(ℓ_n ≤ t). For a symbol t it is a formula on [0, 1], and for an array it is an array of floats."""

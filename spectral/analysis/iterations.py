@@ -193,13 +193,17 @@ class Iterations:
     def _probability(x: Scalar) -> Scalar:
         return Estimate(min(1.0, max(0.0, float(x))), x.error) if isinstance(x, Estimate) else x
 
-    def cdf(self, n: Any) -> Scalar:
-        """P(N ≤ n)."""
+    def cdf(self, n: Any) -> Any:
+        """P(N ≤ n). An array gives an array of floats."""
+        if np.ndim(n):
+            return np.vectorize(lambda k: real(self.cdf(k)), otypes=[float])(n)
         n = as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
         return self._probability(balls.combine(lambda x: 1 - x, self._survival(n)))
 
-    def pmf(self, n: Any) -> Scalar:
-        """P(N = n)."""
+    def pmf(self, n: Any) -> Any:
+        """P(N = n). An array gives an array of floats."""
+        if np.ndim(n):
+            return np.vectorize(lambda k: real(self.pmf(k)), otypes=[float])(n)
         n = as_count(n, "n", 100 * limits.STEPS, -limits.JUMP)
         return self._probability(balls.combine(lambda a, b: a - b, self._survival(n - 1), self._survival(n)))
 

@@ -36,7 +36,7 @@ class MeanDecay(DistanceDecay):
             and not any(piece.opaque for piece in parts.pieces)
         )
         if self.folded:
-            self.aside = f"; {_BLIND}"
+            self.aside = f"; this is said of the root's even part, since {_BLIND}"
             root = Derived(Parts.mix([(parts, ONE / 2), (parts.mirrored(), ONE / 2)]))
         super().__init__(cut, root, digits, orbit_for(cut, root, digits))
 
@@ -86,7 +86,7 @@ class MeanDecay(DistanceDecay):
         return self.result(
             "uniform",
             ZERO,
-            f"the mean E[ℓ_n] is exactly λ_1 from step {step + 1} on" + self.aside,
+            f"the mean E[ℓ_n] is exactly λ_1 from step {step + 1} on" + f": {_BLIND}" * self.folded,
         )
 
     def not_converging(self) -> Decay | None:

@@ -1,6 +1,7 @@
 """The transfer operator of a cut law."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from spectral.analysis.decay import DistanceDecay
 from spectral.analysis.ends import Competitors, EndTerm
 from spectral.analysis.results import Decay, Expansion, show
 from spectral.analysis.spectrum import Spectrum
+from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_index
@@ -154,11 +156,16 @@ class TransferOperator:
             found = solver.scalars(
                 lambda field: basis.coefficients(self._model, field, [*map(field, terms)], indices)
             )
-        elif isinstance(orbit := self._orbit_of(as_root(root)), PolynomialOrbit):
+            return Expansion(found, lambda: self.eigenvalues(len(found) - 1))
+        law, taken = self._start(root)
+        if isinstance(orbit := self._orbit_of(law), PolynomialOrbit):
             indices = range((orbit.degree if degree is None else degree) + 1)
             found = orbit.solver().scalars(lambda field: orbit.coefficients(field, indices))
         else:
             found, note = self._dual_coefficients(orbit, degree)
+        if taken:
+            rates = (balls.estimate(x) ** taken for x in self.eigenvalues(len(found) - 1))
+            found = [rate * a for rate, a in zip(rates, found, strict=True)]
         return Expansion(found, lambda: self.eigenvalues(len(found) - 1), note)
 
     def _dual_coefficients(self, orbit: Orbit, degree: int | None) -> tuple[list[Scalar], str]:
@@ -204,8 +211,14 @@ class TransferOperator:
 
     def decay(self, root: Any) -> Decay:
         """How fast the root becomes uniform: d_n ~ constant · n^power · rate^n, and why."""
-        law = as_root(root)
-        return DistanceDecay(self._model, law, self.digits, self._orbit_of(law, True)).decay()
+        law, taken = self._start(root)
+        found = DistanceDecay(self._model, law, self.digits, self._orbit_of(law, True)).decay()
+        if not taken:
+            return found
+        constant = found.constant and balls.estimate(found.rate) ** taken * found.constant
+        return replace(
+            found, constant=constant, curve=replace(found.curve, at=lambda n: found.curve.at(n + taken))
+        )
 
 
 def _restore(cut: Cut, digits: int | None) -> TransferOperator:

@@ -81,6 +81,13 @@ def lacking_bits(x: arb, bits: int) -> float:
     return math.inf if x.contains(0) else bits - x.rel_accuracy_bits()
 
 
+def _power(x: arb, p: arb) -> arb:
+    """FLINT gives NaN for a positive power of a ball around zero."""
+    if x.contains(0) and p > 0 and not x.is_zero():
+        return arb(0, (x.abs_upper() ** p).abs_upper())
+    return x**p
+
+
 _CONSTANTS = {
     sympy.pi: arb.pi,
     sympy.E: arb.const_e,
@@ -93,7 +100,7 @@ _FUNCTIONS: dict[Any, Callable[..., arb]] = {getattr(sympy, f): getattr(arb, f) 
     sympy.Abs: abs,
     sympy.Add: lambda *terms: reduce(add, terms),
     sympy.Mul: lambda *factors: reduce(mul, factors),
-    sympy.Pow: pow,
+    sympy.Pow: _power,
     sympy.beta: lambda a, b: (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp(),
     sympy.betainc: lambda a, b, low, high: high.beta_lower(a, b) - low.beta_lower(a, b),
     sympy.besseli: lambda order, x: x.bessel_i(order),
@@ -174,6 +181,8 @@ def to_float(x: arb, bits: int | None = None) -> sympy.Float:
 
 def to_estimate(x: arb, bits: int, certified: bool = True) -> Estimate:
     """A ball as an ``Estimate`` whose error covers the rounding of its value to ``bits``."""
+    if not x.is_finite():
+        raise SpectralError("the result is not a finite number, or its error is too large to tell")
     value = to_float(arb(0) if x.contains(0) else x, bits)
     with precision(bits + 64):
         error = abs(x - ball(value))

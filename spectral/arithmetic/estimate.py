@@ -1,8 +1,11 @@
 """The type of every inexact scalar."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from numbers import Number
+from typing import Any, TypeAlias
 
 import mpmath
 import sympy
@@ -11,6 +14,8 @@ import sympy
 @dataclass(frozen=True)
 class Estimate:
     """A number together with its absolute error.
+
+    Arithmetic with other numbers carries the error along.
 
     Attributes
     ----------
@@ -21,8 +26,8 @@ class Estimate:
 
     Examples
     --------
-    >>> Estimate(0.25, 1e-9, certified=False)
-    0.25 ± 1.0e-9
+    >>> 1 - 2 * Estimate(0.25, 1e-9, certified=False)
+    0.5 ± 2.1e-9
     """
 
     value: sympy.Float
@@ -36,6 +41,49 @@ class Estimate:
 
     def __float__(self) -> float:
         return float(self.value)
+
+    def _with(self, formula: Callable[..., Any], *others: Any) -> Any:
+        """Arithmetic carries the error along."""
+        from spectral.arithmetic import balls, numbers  # Both are built on this class.
+
+        if not all(isinstance(x, Estimate | Number | sympy.Expr) for x in others):
+            return NotImplemented
+        return balls.combine(
+            formula, self, *(x if isinstance(x, Estimate) else numbers.as_number(x) for x in others)
+        )
+
+    def __add__(self, other: Any) -> "Estimate":
+        return self._with(operator.add, other)
+
+    def __mul__(self, other: Any) -> "Estimate":
+        return self._with(operator.mul, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Any) -> "Estimate":
+        return self._with(operator.sub, other)
+
+    def __rsub__(self, other: Any) -> "Estimate":
+        return self._with(lambda x, y: y - x, other)
+
+    def __truediv__(self, other: Any) -> "Estimate":
+        return self._with(operator.truediv, other)
+
+    def __rtruediv__(self, other: Any) -> "Estimate":
+        return self._with(lambda x, y: y / x, other)
+
+    def __pow__(self, other: Any) -> "Estimate":
+        return self._with(operator.pow, other)
+
+    def log(self) -> "Estimate":
+        """The natural logarithm. ``numpy.log`` calls it."""
+        return self._with(lambda x: x.log())
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(float(self), digits)
+
+    def __neg__(self) -> "Estimate":
+        return Estimate(-self.value, self.error, self.certified)
 
     def __abs__(self) -> "Estimate":
         return Estimate(abs(self.value), self.error, self.certified)
@@ -67,15 +115,25 @@ class Estimate:
         text = self.decimal(most)
         return sympy.Float(text, max(1, len(text.partition("e")[0].replace(".", "").lstrip("-0"))))
 
+    def error_of(self, text: str) -> str:
+        """The error of ``text`` as a rounding of the value, rounded up to two digits."""
+        exact = sympy.Float(text, precision=self.value._prec + 64)
+        rounding = abs(exact - self.value)
+        return (
+            _decimal(sympy.Float((self.error + rounding) * 1.05, 15), 2, -3)
+            if self.error or rounding
+            else "0.0"
+        )
+
     def __repr__(self) -> str:
-        return f"{self.decimal()} ± {_decimal(self.error, 2, -3)}"
+        return f"{self.decimal()} ± {self.error_of(self.decimal())}"
 
     def latex(self) -> str:
         def scientific(number: str) -> str:
             mantissa, _, exponent = number.partition("e")
             return mantissa + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
 
-        return rf"{scientific(self.decimal())} \pm {scientific(_decimal(self.error, 2, -3))}"
+        return rf"{scientific(self.decimal())} \pm {scientific(self.error_of(self.decimal()))}"
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
@@ -85,5 +143,5 @@ def _decimal(x: sympy.Float, digits: int, least_fixed: int = -5) -> str:
     return str(mpmath.libmp.to_str(x._mpf_, digits, min_fixed=least_fixed))
 
 
-Scalar = sympy.Expr | Estimate
+Scalar: TypeAlias = sympy.Expr | Estimate
 """An exact number or expression, or an estimate."""

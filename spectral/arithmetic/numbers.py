@@ -12,6 +12,7 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.parser import check_constant, decimal_number, parse_expression
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
@@ -57,8 +58,11 @@ def as_expression(x: Any, what: str) -> sympy.Expr:
     """``x`` as an exact SymPy expression, with no ``Float`` left in it."""
     if isinstance(x, str):
         return parse_expression(x)
-    if isinstance(x, sympy.Poly):
-        x = x.as_expr()
+    if isinstance(x, Estimate):
+        raise SpectralError(
+            f"{what} must be exact; to use the estimate {x!r} as if it were, pass float() of it"
+        )
+    x = x[()] if isinstance(x, np.ndarray) and not x.ndim else x.as_expr() if isinstance(x, sympy.Poly) else x
     if isinstance(x, sympy.Expr):
         if x.has(sympy.nan, sympy.zoo) or x.is_infinite:
             raise SpectralError(f"{what} must be finite, not NaN or infinity: got {brief(x)}")
@@ -114,7 +118,7 @@ def as_index(x: Any, what: str, limit: int, least: int = 0) -> sympy.Expr:
 
 
 def as_tolerance(x: Any) -> sympy.Expr:
-    value = as_number(x, "the tolerance")
+    value = sympy.Rational(x.value) if isinstance(x, Estimate) else as_number(x, "the tolerance")
     if balls.sign(value) != 1:
         raise SpectralError(f"the tolerance must be a positive number, not {brief(value)}")
     return value

@@ -108,7 +108,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(sympy, name) for name 
     "min": sympy.Min,
 }
 _CONSTANTS = {"pi": sympy.pi, "e": sympy.E, "true": sympy.true, "false": sympy.false}
-_GREEK = "alpha beta gamma delta epsilon theta kappa lambda mu nu rho sigma tau"
+_GREEK = "alpha beta gamma delta epsilon theta zeta eta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
 _SYMBOL = re.compile(rf"(?:[^\W\d_]|{_GREEK.replace(' ', '|')})(?:_?\d+|_[a-z])?", re.IGNORECASE)
 _RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _SPELLINGS = str.maketrans(
@@ -281,12 +281,17 @@ class Parser:
             return _CONSTANTS[key]
         if key in ("nan", "inf", "infinity", "oo"):
             raise SpectralError(f"a number must be finite, not NaN or infinity: got {token}")
-        if (key in self.calls or key in FUNCTIONS) and len(key) > 1 and not (self.depth and key in _GREEK):
+        if (
+            (key in self.calls or key in FUNCTIONS)
+            and len(key) > 1
+            and not (self.depth and key in _GREEK.split())
+        ):
             raise SpectralError(f"{key} needs its parameters in brackets, as in {key}(…)")
-        if _SYMBOL.fullmatch(token):
+        if _SYMBOL.fullmatch(token) and not (called and self.comma_follows()):
             return sympy.Symbol(key if key in ("u", "x") else token)
-        close = difflib.get_close_matches(key, [*self.calls, *FUNCTIONS, "pi", "piecewise"], n=1)
-        hint = f"did you mean {close[0]}?" if close else "a symbol is one letter, as in a or m1"
+        close = difflib.get_close_matches(key, [*self.calls, *FUNCTIONS, "pi", "piecewise"], n=1, cutoff=0.7)
+        laws = f", and the laws are {', '.join(x for x in self.calls if len(x) > 1)}" * bool(self.calls)
+        hint = f"did you mean {close[0]}?" if close else f"a symbol is one letter, as in a or m1{laws}"
         raise SpectralError(f"unknown name {excerpt(token)}; {hint}")
 
     def piecewise(self, branches: list[Any]) -> sympy.Expr:

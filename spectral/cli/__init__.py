@@ -7,8 +7,10 @@ import sys
 def main() -> None:
     # Imports make no garbage, and collecting during them and at exit costs a fifth of a short run.
     gc.disable()
-    from spectral.cli.app import app
-
+    try:
+        from spectral.cli.app import app
+    except KeyboardInterrupt:
+        sys.exit(130)
     gc.freeze()
     gc.enable()
     for stream in (sys.stdout, sys.stderr):  # A legacy code page has no Greek letters.

@@ -16,6 +16,7 @@ from spectral.cli import commands
 from spectral.cli.output import Format, Output
 from spectral.errors import SpectralError, excerpt
 from spectral.laws import Cut, Law, as_law, as_single_law
+from spectral.laws.convert import names_a_file
 
 app = typer.Typer(
     help="Exact spectral analysis of random bisection. A LAW is text such as uniform, 'beta(1/2,2)', 0.3 or "
@@ -59,14 +60,19 @@ def _laws(cut: str, root: str, column: str | None, plot: Path | None) -> tuple[C
     if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"):
         raise SpectralError(f"--plot needs a file that ends in .png, .pdf or .svg, not {excerpt(str(plot))}")
     laws = as_law(cut, column=column), as_single_law(as_law(root, column=column))
-    if column is not None and not any(map(os.path.isfile, (cut, root))):
+    if column is not None and not any(map(names_a_file, (cut, root))):
         raise SpectralError("--column needs a file of samples as --cut or --root")
     return laws
 
 
 def _finish(out: Output, kind: Format, plot: Path | None, *panels: Callable[[Any, Any], object]) -> None:
     """Print first, so that a picture that fails loses nothing."""
-    print(out.render(kind), flush=True)
+    try:
+        print(out.render(kind), flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would fail again at exit.
+        if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
+            raise SpectralError(f"cannot write the output: {error.strerror}") from None
     if plot is None:
         return
     from matplotlib.figure import Figure
@@ -74,10 +80,12 @@ def _finish(out: Output, kind: Format, plot: Path | None, *panels: Callable[[Any
     from spectral import plots
 
     figure = Figure(figsize=(5.6 * len(panels), 4.2), layout="constrained")
-    for i, draw in enumerate(panels, 1):
-        draw(plots, figure.add_subplot(1, len(panels), i))
     try:
+        for i, draw in enumerate(panels, 1):
+            draw(plots, figure.add_subplot(1, len(panels), i))
         figure.savefig(plot, dpi=130)
+    except SpectralError as error:
+        raise SpectralError(f"cannot draw the plot: {error}") from None
     except OSError as error:
         raise SpectralError(f"cannot write {excerpt(str(plot), 200)}: {error.strerror}") from None
 

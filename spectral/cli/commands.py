@@ -16,6 +16,7 @@ from spectral.cli.output import Output
 from spectral.display import Table, brief
 from spectral.errors import SpectralError
 from spectral.laws import Cut, Law
+from spectral.progress import track
 
 _MOST_ROWS = 1000
 
@@ -28,7 +29,7 @@ def _decimal(x: Scalar) -> Any:
 
 
 def _both(x: Scalar) -> str:
-    exact = isinstance(x, sympy.Expr) and x.is_number and not x.is_Integer and "≈" not in show(x)
+    exact = isinstance(x, sympy.Expr) and not x.free_symbols and not x.is_Integer and "≈" not in show(x)
     return repr(x) if isinstance(x, Estimate) else show(x) + (f" ≈ {_decimal(x)}" if exact else "")
 
 
@@ -58,7 +59,7 @@ def _decay_data(found: Decay) -> dict[str, Any]:
 def spectrum(operator: TransferOperator, degree: Any, with_matrix: bool) -> Output:
     out, eigenvalues = _start(operator.cut), operator.eigenvalues(degree)
     header, columns = ["k", "λ_k"], list[Any]([range(len(eigenvalues)), eigenvalues])
-    if all(isinstance(x, sympy.Expr) and x.is_number for x in eigenvalues):
+    if all(isinstance(x, sympy.Expr) and not x.free_symbols for x in eigenvalues):
         header, columns = [*header, "decimal"], [*columns, map(_decimal, eigenvalues)]
     basis = _optional(out, "eigenpolynomials", lambda: operator.eigenpolynomials(degree))
     if basis:
@@ -111,7 +112,7 @@ def lengths(run: Bisection, steps: Any, tol: Any) -> Output:
     )
     count = None if tol is None else run.iterations(tol)
     columns = {
-        name: [getattr(run, name)(n) for n in ns]
+        name: [getattr(run, name)(n) for n in track(ns, name, len(ns))]
         for name in ("factor_mean", "factor_variance", "length_moment")
     }
     out.data |= columns

@@ -53,12 +53,7 @@ def _plain(x: Any) -> Any:
     if isinstance(x, list | tuple):
         return [_plain(value) for value in x]
     if isinstance(x, Estimate):  # Strings, since a JSON number would lose digits or underflow.
-        rounding = abs(x.value - sympy.Float(str(x.value), precision=x.value._prec + 64))
-        return {
-            "value": str(x.value),
-            "error": str(sympy.Float((x.error + rounding) * 1.01, 3)),
-            "certified": x.certified,
-        }
+        return {"value": str(x.value), "error": x.error_of(str(x.value)), "certified": x.certified}
     if isinstance(x, sympy.Basic):
         return display.source(x)
     return None if isinstance(x, float) and not math.isfinite(x) else x

@@ -88,10 +88,14 @@ def _parse(text: str) -> Cut:
     return as_law(_in_text(found))
 
 
+def names_a_file(text: str) -> bool:
+    return os.path.exists(text) and not os.path.isdir(text)
+
+
 def _from_text(text: str, column: str | int | None) -> Cut:
     from spectral.laws.files import read_samples
 
-    is_file = os.path.isfile(text)
+    is_file = names_a_file(text)
     if column is not None and is_file:
         return read_samples(text, column)
     try:

@@ -40,13 +40,20 @@ def as_list(values: Any, what: str) -> list[Any]:
 def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[Any, sympy.Expr]:
     """A mapping, or a list of pairs, whose values are probabilities that sum to 1."""
     try:
-        pairs = [(key, p) for key, p in (weights.items() if isinstance(weights, Mapping) else weights)]
+        pairs = [(key, p) for key, p in (weights.items() if hasattr(weights, "items") else weights)]
     except (TypeError, ValueError):
         raise SpectralError(f"{what} needs pairs value: weight, not {excerpt(weights)}") from None
+    floats = [p for _, p in pairs if isinstance(p, float)]
     pairs = [(read_key(key), as_number(p, "a weight")) for key, p in pairs]
     for _, p in pairs:
         require(p, f"a weight must not be negative; got {brief(p)}")
-    if balls.compare(mass := sympy.Add(*(p for _, p in pairs)), ONE) != 0:
+    mass = sympy.Add(*(p for _, p in pairs))
+    if floats and mass.is_Rational and 0 < abs(mass - 1) < 1e-15 * (len(floats) + 3):
+        # Float arithmetic such as 1 - 0.7 leaves an error in the last place.
+        short = [as_number(f"{real(p):.15g}") for _, p in pairs]
+        whole = sum(short) == 1
+        pairs = [(key, q if whole else p / mass) for (key, p), q in zip(pairs, short, strict=True)]
+    elif balls.compare(mass, ONE) != 0:
         raise SpectralError(f"the weights of {what} must sum to 1, but their sum is {brief(mass)}")
     return merged(pairs)
 
@@ -97,7 +104,9 @@ class Empirical(Law):
     _MOST_BITS = 4096
 
     def __init__(self, samples: Iterable[Any]) -> None:
-        values = samples.tolist() if getattr(samples, "dtype", None) == np.float64 else samples  # type: ignore[attr-defined]
+        values: Any = np.asarray(samples) if hasattr(samples, "__array__") else samples
+        if getattr(values, "dtype", None) == np.float64 and values.ndim == 1:
+            values = values.tolist()
         counts: Counter[tuple[int, int]] = Counter()
         for i, x in enumerate(as_list(values, "the samples")):
             if type(x) is float and 0 <= x <= 1:

@@ -28,7 +28,11 @@ _LOOKS_LIKE_DATA = re.compile(
     | [Oo][.,]\d\S* | [-?]+ | \#\S+[!?] | \#n/a | [-+]?(nan|inf(inity)?|n/?a|null|none)""",
     re.IGNORECASE | re.VERBOSE,
 )
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|summe|moyenne):?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance|min|max|summe|moyenne)\b",
+    re.IGNORECASE,
+)
+_HOLDS_A_SHARE = re.compile(r"\D{0,8}(0[.,]\d+|\d+\s*%)\D{0,8}")
 _FULL_WIDTH = str.maketrans({chr(0xFEE0 + c): chr(c) for c in range(0x21, 0x7F)})
 _MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")]
 _MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
@@ -76,9 +80,17 @@ def _rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
         lines = [" ".join(line.split()) + "\n" for line in lines]
     reader = csv.reader(lines, delimiter=delimiter or "\x1f", skipinitialspace=True, strict=False)
     try:
+        before = 0
         for cells in reader:
+            if reader.line_num > before + 1:  # A quoted cell runs over several lines.
+                inner = (x for line in lines[before + 1 : reader.line_num] for x in line.split(delimiter))
+                if any(_ratio(cell.strip()) for cell in inner):
+                    raise SpectralError(
+                        f"line {before + 1} opens a quotation mark that takes in later values"
+                    )
             if any(cells := [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]):
-                yield reader.line_num, cells
+                yield before + 1, cells
+            before = reader.line_num
     except csv.Error as error:
         raise SpectralError(f"line {reader.line_num} cannot be read: {error}") from None
 
@@ -91,9 +103,11 @@ def _delimiter(lines: list[str], column: str | int | None) -> str | None:
     body = [
         line for line in bare if any(_ratio(cell.strip()) for cell in re.split(r"[\t;|, ]", line))
     ] or bare
-    for mark in "\t;|":
-        if sum(mark in line for line in body) * 2 > len(body):
-            return mark
+    header = bare[bare.index(body[0]) - 1] if body and body[0] != bare[0] else ""
+    marks = [mark for mark in "\t;|" if sum(mark in line for line in body) * 2 > len(body)]
+    # Under a header with commas alone, any other mark belongs to the text of a note.
+    if marks and (marks[0] in header or "," not in header or not all("," in line for line in body)):
+        return marks[0]
     if sum("," in line for line in body) and all(_ratio(line) for line in body[-max(1, len(body) // 2) :]):
         return _comma_or_decimal(bare, column)
     if sum("," in line for line in body) * 2 >= len(body):
@@ -123,20 +137,32 @@ def _folded(name: str) -> str:
 
 def _choose(rows: list[Row], column: str | int | None) -> tuple[int, int]:
     """The column to read, and the index of the first row of values."""
+    # pandas heads unnamed columns with numbers, and leaves the cell above its index empty.
+    numbered_header = (
+        len(rows) > 1 and bool(rows[1][1][0]) and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]
+    )
     if column is not None:
         for i, (_, cells) in enumerate(rows):
             named = [j for j, cell in enumerate(cells) if _folded(cell) == _folded(str(column))]
             if len(named) > 1:
                 raise SpectralError(f"two columns are named {excerpt(column)}; give the number of one")
-            if named and not _ratio(cells[named[0]]):
+            if named and (not _ratio(cells[named[0]]) or (numbered_header and i == 0 and column == "0")):
                 return named[0], i + 1
-    numeric = Counter(j for _, cells in rows for j, cell in enumerate(cells) if _ratio(cell))
+    numeric = Counter(
+        j
+        for _, cells in rows
+        for j, cell in enumerate(cells)
+        if _ratio(cell) or _HOLDS_A_SHARE.fullmatch(cell)
+    )
     candidates = sorted(j for j, count in numeric.items() if 2 * count > max(numeric.values()))
     if not candidates:
         raise SpectralError("it holds no numbers")
     numbered = re.fullmatch("[1-9][0-9]{0,5}", str(column))
     chosen = int(str(column)) - 1 if numbered else candidates[0]
-    start = next((i for i, (_, cells) in enumerate(rows) if _ratio(_cell(cells, chosen))), None)
+    start = next(
+        (i for i, (_, cells) in enumerate(rows) if i >= numbered_header and _ratio(_cell(cells, chosen))),
+        None,
+    )
     if start is None or (not numbered and (column is not None or len(candidates) > 1)):
         header = rows[start - 1][1] if start else []
         names = ", ".join(excerpt(_cell(header, j) or j + 1) for j in candidates[:12])
@@ -144,8 +170,10 @@ def _choose(rows: list[Row], column: str | int | None) -> tuple[int, int]:
             "it has several columns of numbers" if column is None else f"it has no column {excerpt(column)}"
         )
         raise SpectralError(f"{problem}; choose one of {names} with --column (column= in Python)")
+    if numbered_header:
+        return chosen, 1
     for i, (_, cells) in enumerate(rows[:start]):  # A damaged first value must not pass for a heading.
-        others = any(_ratio(cell) for cell in cells) and i > 0
+        others = (any(map(_ratio, cells)) and i > 0) or _alike(cells[0], rows[start][1][0])
         if _LOOKS_LIKE_DATA.fullmatch(_cell(cells, chosen)) or (
             others and i == start - 1 and len(cells) > chosen
         ):
@@ -155,8 +183,20 @@ def _choose(rows: list[Row], column: str | int | None) -> tuple[int, int]:
     return chosen, start
 
 
+def _alike(a: str, b: str) -> bool:
+    """Whether two cells differ in their digits alone, as dates and serial numbers do."""
+    return any(map(str.isdigit, a)) and re.sub(r"\d+", "0", a) == re.sub(r"\d+", "0", b)
+
+
 def _cell(cells: list[str], j: int) -> str:
     return cells[j] if j < len(cells) else ""
+
+
+def _is_total(cell: str, counts: Counter[tuple[int, int]]) -> bool:
+    value = _ratio(cell)
+    if value is None or not 1 < len(counts) < 1000:
+        return False
+    return math.isclose(value[0] / value[1], sum(n * p / q for (p, q), n in counts.items()))
 
 
 def _read(text: str, column: str | int | None) -> Empirical:
@@ -167,14 +207,16 @@ def _read(text: str, column: str | int | None) -> Empirical:
     width = next((len(cells) for _, cells in top[max(start - 1, 0) : start + 1] if len(cells) > 1), 1)
     percent = start > 0 and bool(re.search("%|percent", _cell(top[start - 1][1], chosen), re.IGNORECASE))
     counts: Counter[tuple[int, int]] = Counter()
+    first = _cell(top[start][1], 0) if start < len(top) else ""
+    labelled = chosen > 0 and bool(first) and not _SUMMARY.match(first)
     for line, cells in islice(_rows(lines, delimiter), start, None):
         cell = _cell(cells, chosen)
         if any(cells[width:]):
             raise SpectralError(
                 f"line {line} has more cells than the lines above; is a decimal comma unquoted?"
             )
-        if len(cells) > 1 and _SUMMARY.fullmatch(label := next(filter(None, cells))):
-            raise SpectralError(f"line {line} is labelled {excerpt(label)}, so it is no sample; remove it")
+        if labelled and (_SUMMARY.match(cells[0]) or (not cells[0] and _is_total(cell, counts))):
+            raise SpectralError(f"line {line}, labelled {excerpt(cells[0])}, looks like a summary; remove it")
         if (value := _ratio(cell)) is None:
             raise SpectralError(
                 f"line {line}: {f'{excerpt(cell)} is not a number' if cell else 'the value is missing'}"

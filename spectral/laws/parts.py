@@ -92,6 +92,10 @@ class Parts:
         return any(x.free_symbols for x in weights) or any(piece.symbolic for piece in self.pieces)
 
     def require_numbers(self) -> None:
+        if any(x.free_symbols for x in self.atoms):
+            raise SpectralError(
+                "a point here needs a number in place of its symbol; a density is written in u"
+            )
         if self.symbolic:
             raise SpectralError(
                 "with a root that is not a polynomial, the laws need numbers in place of symbols"

@@ -171,7 +171,7 @@ def iterations(
         raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
     # A length equal to the tolerance is not below it, and rounding must not make it so.
     barrier = real(sympy.log(tol, evaluate=False)) * (1 + 2e-13) if tol != 1 else 0.0
-    midpoint, tallies = max(0, math.floor(-barrier / math.log(2)) + 1), list[tuple[float, ...]]()
+    midpoint, tallies = max(0, math.floor(-barrier / math.log(2)) + 1), list[tuple[Any, ...]]()
 
     def columns(chunk: Runs) -> Iterator[Array]:
         counts, active = np.zeros_like(chunk.r), np.arange(len(chunk.r) * (barrier <= 0))
