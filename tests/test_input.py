@@ -99,6 +99,7 @@ REFUSALS = {
     "TransferOperator('discrete(0:1/2, 1:1/2)').eigenpolynomial(1)": "only on 0 and 1",
     "TransferOperator('beta(a,b)').distance('beta(2,2)', 1)": "symbol",
     "TransferOperator('beta(a,b)').decay('beta(1/2,2)')": "symbol",
+    "TransferOperator('uniform').decay('binary_digits(p)')": "symbol",
     "TransferOperator('beta(a,b)', digits=20).eigenvalue(1)": "digits",
     "TransferOperator('uniform').eigenvalues(-1)": "at least 0",
     "TransferOperator('uniform').eigenvalue(1.5)": "whole number",

@@ -89,7 +89,7 @@ class Density(Law):
             raise SpectralError(
                 f"the integral of {brief(expr)} has no closed form; use numbers for its symbols"
             )
-        if symbolic:
+        if symbolic and isinstance(mass, sympy.Expr):
             mass = sympy.gammasimp(mass) if mass.has(sympy.gamma) else sympy.cancel(mass)
         if isinstance(mass, Estimate) or mass.is_number:
             is_one = abs(balls.estimate(mass).value - 1) < 1e-28 and balls.compare(mass, ONE) in (0, None)

@@ -89,6 +89,7 @@ class Parts:
     @cached_property
     def symbolic(self) -> bool:
         weights = [*self.atoms, *self.atoms.values(), *self.singular.values()]
+        weights += [law.end_exponent(1) for law in self.singular]
         return any(x.free_symbols for x in weights) or any(piece.symbolic for piece in self.pieces)
 
     def require_numbers(self) -> None:
