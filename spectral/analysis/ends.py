@@ -29,9 +29,7 @@ _MOST_POINTS = 3000
 
 
 class EndTerm(NamedTuple):
-    """The root holds v^exponent · log^logs(1/v) at a distance v from an end; a step multiplies it by
-    ``rate``.
-    """
+    """A term v^exponent · log^logs(1/v) at distance v from an end, scaled by ``rate`` each step."""
 
     side: int
     exponent: sympy.Expr

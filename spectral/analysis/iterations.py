@@ -42,9 +42,7 @@ class _FixedWalk:
         self.idle = chances.pop(ONE, ZERO)
         self.moves = list(chances.items())
         self.alive = self._levels(tol)
-        """P(the first j steps that shrink the bracket leave it at least tol long); None if that is out
-        of reach.
-        """
+        """P(the bracket is at least tol long after j shrinking steps); None if out of reach."""
 
     def _levels(self, tol: sympy.Expr) -> list[sympy.Expr] | None:
         quick = tol.is_Rational and all(w.is_Rational and p.is_Rational for w, p in self.moves)

@@ -126,9 +126,7 @@ class TransferOperator:
         return self._spectrum.eigenpolynomials(range(as_degree(degree) + 1))
 
     def _terms(self, p: Any) -> list[sympy.Expr]:
-        """Coefficients in u; failing that, in a ``Poly``'s own variable or in the one symbol that the
-        cut lacks.
-        """
+        """Coefficients in u, or else in a ``Poly``'s variable or the one symbol the cut lacks."""
         expr = as_expression(p, "the polynomial")
         own = {s for c in self._model.constants(1) or () for s in c.free_symbols}
         others = {p.gen} if isinstance(p, sympy.Poly) and p.is_univariate else expr.free_symbols - own

@@ -71,9 +71,7 @@ class Curve:
     at: Callable[[int], Estimate]
     first: int = 0
     jumps: bool = False
-    """Whether it is monotone and any term is as cheap as the next, so that it can be searched by
-    bisection.
-    """
+    """Whether it can be searched by bisection: it is monotone, and all terms cost the same."""
 
 
 @dataclass(frozen=True, repr=False)

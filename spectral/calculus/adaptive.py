@@ -34,9 +34,7 @@ def pointwise(f: Callable[[Segment, Array, Array], Array], order: int) -> Sample
 def tabulate(
     segments: Sequence[Segment], sample: Sampler, resolution: Resolution, floor: float = 0
 ) -> Panels:
-    """Split panels, and lengthen tails, until the function is resolved relative to its L¹ norm or
-    ``floor``.
-    """
+    """Split panels and lengthen tails until the error is small beside the L¹ norm or ``floor``."""
     _, transform = chebyshev_rule(resolution.order)
     known: dict[tuple[int, float, float], Array] = {}
     while True:
@@ -50,8 +48,11 @@ def tabulate(
 
 
 def _denoised(table: Panels, tolerance: float) -> Array:
-    """Drop rounding noise from very wide panels. A step shifts them by less than the gap between their
-    nodes, which extrapolates, and over hundreds of steps that would blow up."""
+    """Drop rounding noise from very wide panels.
+
+    A step shifts them by less than the gap between their nodes. That extrapolates, and over
+    hundreds of steps the noise would blow up.
+    """
     size = np.abs(table.coefficients)
     wide = np.concatenate([np.diff(s.edges) for s in table.segments]) > 50
     noise = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1] < 2 * tolerance * size.max(

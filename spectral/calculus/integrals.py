@@ -153,9 +153,7 @@ def _wave_rule(p: sympy.Expr, growth: sympy.Expr, wave: sympy.Expr | None) -> _P
 
 
 def _facing(forms: dict[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
-    """The rising form and its exponent, the falling one and its exponent, and the distance between
-    their zeros.
-    """
+    """The rising and the falling form, each with its exponent, and the gap between their zeros."""
     (first, a), (second, b) = sorted(forms.items(), key=lambda item: -_linear(item[0])[1])
     if (length := sympy.expand(first + second)).has(u):
         raise _Unknown

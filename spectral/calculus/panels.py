@@ -95,9 +95,7 @@ class Panels:
         return self.coefficients[:, : max(np.flatnonzero(matters), default=0) + 1]
 
     def _at_nodes(self, count: int) -> tuple[Array, Array]:
-        """For ``count`` nodes of each panel: the position u, and the mass per unit of the local
-        coordinate.
-        """
+        """At ``count`` nodes of each panel: the position u, and the mass per unit local coordinate."""
         positions, weights = zip(*(geometry(segment, count) for segment in self.segments), strict=True)
         return np.concatenate(positions), self.coefficients @ _values(self.order, count) * np.concatenate(
             weights

@@ -167,9 +167,7 @@ class _Overlap:
         return row, y[row, column], y[row, column + 1]
 
     def locate(self, row: Indices, left: Array, right: Array) -> tuple[Array, list[Array], list[Array]]:
-        """The logarithm of every known factor of the integrand per unit t, and offsets in the two
-        segments.
-        """
+        """The log of the integrand's known factors per unit t, and offsets in the two segments."""
         length, log_u = self.length[row], self.log_u[row]
         spans = left + length, right + length
         in_source = [

@@ -36,9 +36,7 @@ class WordOrbit(Orbit):
         return start, length, weight
 
     def cdf(self, x: Array, nudge: float = 0) -> Array:
-        """The root's CDF. ``nudge`` moves the points by their rounding error, to show how much that
-        matters.
-        """
+        """The root's CDF. ``nudge`` moves the points by their rounding error, to show its effect."""
         return np.where(x == 0, 0, self.root.cumulative((x * (1 + nudge) if nudge else x).clip(0, 1)))
 
     def moment(self, runs: Sequence[Run]) -> Scalar:

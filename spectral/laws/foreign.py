@@ -112,9 +112,8 @@ class SciPyDensity(Law):
             self.profile(FINE)
         except SpectralError:
             raise SpectralError(
-                f"the density of {name} does not integrate to 1 over its support, or is too rough to "
-                "tabulate; "
-                "give its formula with Density"
+                f"the density of {name} does not integrate to 1 over its support, "
+                "or is too rough to tabulate; give its formula with Density"
             ) from None
         if self.profile(FINE).table.l1_norm > 1 + 1e-8:
             raise SpectralError(f"the density of {name} is negative somewhere")

@@ -97,8 +97,8 @@ class Moments(Law):
         known = [ONE, *self.values, *self.values[:1] * (n if self.inert else 0)]
         if n > len(known):
             raise SpectralError(
-                f"this result needs the moments from m{len(known)} = E[c^{len(known)}] on, which were not "
-                "given"
+                f"this result needs the moments from m{len(known)} = E[c^{len(known)}] on, "
+                "which were not given"
             )
         return [*known, Missing(f"the moment m{n} = E[c^{n}]")][: n + 1]
 

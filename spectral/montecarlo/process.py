@@ -134,12 +134,10 @@ class Runs:
         ahead[tied] += (self.rng.random(len(tied)) - 0.5) * 2.0**-53 * np.minimum(self.r, self.rest)[tied]
 
     def _refresh(self, lost: Array) -> None:
-        """Fixed cuts use up the root's bits without bringing new ones, so fill in those that were
-        shifted up.
-        """
+        """Fixed cuts use up the root's bits and bring no new ones, so refill the low bits."""
         noise = (self.rng.random(len(lost)) - 0.5) * lost * 2.0**-51
-        # A root that rounding put exactly on an end is reflected back inside. One that began there has no
-        # noise.
+        # A root that rounding put exactly on an end is reflected back inside.
+        # One that began there has no noise.
         self.r, self.rest = np.abs(self.r + noise).clip(max=1), np.abs(self.rest - noise).clip(max=1)
 
     def _follow(self, cuts: Array) -> None:
