@@ -13,11 +13,11 @@ from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.numbers import as_count
+from spectral.arithmetic.numbers import as_count, as_steps
 from spectral.calculus import tables
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.errors import SpectralError
-from spectral.laws import as_law, as_single_law
+from spectral.laws import as_single_law
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +103,7 @@ def _iterates(cut: Any, root: Any, steps: int | Sequence[int], ax: "Axes | None"
     from matplotlib import colormaps
 
     operator, law, curves = _operator(cut), as_single_law(root), {}
-    for n in list(steps) if np.ndim(steps) else _spread(as_count(steps, "the number of steps", 10**6)):  # type: ignore[arg-type]
+    for n in list(steps) if np.ndim(steps) else _spread(as_steps(steps, 10**6)):  # type: ignore[arg-type]
         if n or not density or law.parts.has_density:
             iterate = operator.iterate(law, n)
             curves[n] = iterate.pdf(_GRID) if density else iterate.cdf(_GRID)
@@ -155,8 +155,9 @@ def decay(cut: Any, root: Any, steps: int = 20, *, simulated: Any = None, ax: "A
 
 def lengths(cut: Any, root: Any = "uniform", steps: int = 10, *, ax: "Axes | None" = None) -> "Axes":
     """E[L_n], beside λ_1^n and the midpoint's 2^-n."""
-    run, n = Bisection(_operator(cut).cut, root), np.arange(as_count(steps, "the number of steps", 1000) + 1)
-    values, (rate,) = _floats([run.length_moment(int(k)) for k in n]), _floats([_operator(cut).eigenvalue(1)])
+    operator = _operator(cut)
+    run, n = Bisection(operator.cut, root), np.arange(as_steps(steps, 1000) + 1)
+    values, (rate,) = _floats([run.length_moment(int(k)) for k in n]), _floats([operator.eigenvalue(1)])
     ax = _axes(ax, f"Root {run.root}, cut {run.cut}", "step $n$", "mean length $E[L_n]$", whole=True)
     ax.semilogy(n, values, "o-", markersize=4, linewidth=1, label="computed")
     ax.plot(n, rate**n, **_GUIDE, label=r"uniform root, $\lambda_1^n$")
@@ -184,7 +185,7 @@ def correlation(matrix: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 def qq(samples: Any, law: Any = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law."""
-    values, reference = np.asarray(samples), as_single_law(as_law(law))
+    values, reference = np.asarray(samples), as_single_law(law)
     if values.ndim != 1 or not values.size or values.dtype.kind not in "fi":
         raise SpectralError("a Q-Q plot needs a flat array of samples")
     count = min(len(values), 200)

@@ -17,7 +17,7 @@ from spectral.analysis.results import Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, as_index, as_number, as_tolerance, require
+from spectral.arithmetic.numbers import as_count, as_index, as_number, as_steps, as_tolerance, require
 from spectral.arithmetic.solve import rounded
 from spectral.calculus import breaks, integrals, pieces
 from spectral.calculus.mesh import Array
@@ -189,7 +189,7 @@ class Bisection:
 
     def correlation(self, steps: int) -> Array:
         """Entry [i-1, j-1] is corr(ℓ_i, ℓ_j). It is NaN where a factor is constant."""
-        steps = as_count(steps, "the number of steps", limits.CORRELATION_STEPS, least=1)
+        steps = as_steps(steps, limits.CORRELATION_STEPS, least=1)
         if self._orbit.root.is_uniform:  # The factors are independent.
             constant = self._constant_factor or balls.sign(self.factor_variance()) == 0
             return np.full((steps, steps), np.nan) if constant else np.eye(steps)

@@ -44,9 +44,8 @@ class DistanceDecay:
     def __init__(self, cut: Cut, root: Law, digits: int | None, orbit: Orbit | None = None) -> None:
         self.cut, self.root, self.digits = cut, root, digits
         self.orbit = orbit or orbit_for(cut, root, digits, distances_only=True)
-        self.spectrum = Spectrum(
-            cut, digits if cut.constants(0) is None else None
-        )  # Zeros need exact proofs.
+        # Zeros need exact proofs.
+        self.spectrum = Spectrum(cut, digits if cut.constants(0) is None else None)
 
     @cached_property
     def numeric(self) -> NumericOrbit:
@@ -81,7 +80,7 @@ class DistanceDecay:
 
     def mode_reason(self, m: int, skipped: list[int]) -> str:
         why = ""
-        if m > 1 and self.cut.symmetric and self.root.symmetric:
+        if m > 1 and self.orbit.symmetric:
             why = "; cut and root are both symmetric, so every odd a_m is zero"
         elif m > 1:
             why = "; a_1 = 0" if m == 2 else f"; every a_m from a_1 to a_{m - 1} is zero"
@@ -190,7 +189,7 @@ class DistanceDecay:
             eigenvalue = self.spectrum.eigenvalue(m)
             if rivals.obstacle(eigenvalue):
                 return self._at_an_end(rivals, m, eigenvalue)
-            if not (m % 2 and self.numeric.symmetric) and (
+            if not (m % 2 and self.orbit.symmetric) and (
                 found := self._mode(m, duals.coefficient(self.numeric, m), skipped)
             ):
                 return found
@@ -226,7 +225,7 @@ class DistanceDecay:
                 else ", more slowly than any mode in the root"
             )
 
-        modes = (k for k in range(m + (order == 0), m + 4) if not (k % 2 and self.numeric.symmetric))
+        modes = (k for k in range(m + (order == 0), m + 4) if not (k % 2 and self.orbit.symmetric))
         later = [*map(self.spectrum.eigenvalue, modes), *(x.rate for x in rivals.terms if x not in leaders)]
         size = real(rate)
         weights = extractor(power, [real(x) / size for x in later])

@@ -19,9 +19,8 @@ from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_count, as_number, fraction, rational, real
-from spectral.calculus.mesh import COARSE, FINE, Array, log
+from spectral.calculus.mesh import COARSE, FINE, Array, gauss, log
 from spectral.calculus.pieces import ONE, ZERO
-from spectral.densities.kernels import gauss
 from spectral.densities.stepper import Stepper
 from spectral.densities.widths import Widths, limit_widths
 from spectral.display import brief
@@ -106,13 +105,9 @@ class _Lattice:
         # Damping makes the wrap-around of a cyclic convolution negligible.
         damping = np.exp(-7.5 * np.arange(cells) / cells)
         self.step = np.fft.rfft((np.diff(cdf, prepend=0) + masses(widths.atoms)) * damping, 4 * cells)
-        self.fixed = (
-            None
-            if counted is None
-            else np.fft.rfft(masses(counted) * damping, 4 * cells)
-            if counted
-            else np.zeros(1)
-        )
+        self.fixed: Array | None = None
+        if counted is not None:
+            self.fixed = np.fft.rfft(masses(counted) * damping, 4 * cells) if counted else np.zeros(1)
         self.weights = np.conj(np.fft.rfft(1 / damping, 4 * cells)) / (2 * cells)
         self.weights[[0, -1]] /= 2
 
@@ -123,6 +118,7 @@ class _Lattice:
         with np.errstate(under="ignore"):
             return self.total(lambda z: z**n)
 
+    @cached_property
     def mean(self) -> float:
         return self.total(lambda z: 1 / (1 - z))
 
@@ -150,22 +146,23 @@ class Iterations:
         return f"Iterations({self._cut}, tol={brief(self.tol)})"
 
     @cached_property
+    def _lump(self) -> float:
+        return BLUR * self._cut.layout(FINE).blurred
+
+    @cached_property
     def _lattices(self) -> tuple[_Lattice, _Lattice]:
-        steppers = [Stepper(self._cut, resolution) for resolution in (FINE, COARSE)]
-        fine, coarse = map(limit_widths, steppers)
-        self._lump = BLUR * steppers[0].layout.blurred
+        fine, coarse = (limit_widths(Stepper(self._cut, resolution)) for resolution in (FINE, COARSE))
         barrier = -real(sympy.log(self.tol))
         counted = (
             None if self._fixed.alive is None else {fraction(w): real(p) for w, p in self._chances.items()}
         )
         for cells in _LATTICES:
             pair = _Lattice(fine, barrier, 2 * cells, counted), _Lattice(coarse, barrier, cells, counted)
-            mean = pair[0].mean()
-            self._mean_steps = mean
+            mean = pair[0].mean
             near = {
                 max(0, round(mean + 1 + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))
             }
-            gaps = [mean - pair[1].mean(), *(pair[0].survival(n) - pair[1].survival(n) for n in near)]
+            gaps = [mean - pair[1].mean, *(pair[0].survival(n) - pair[1].survival(n) for n in near)]
             if max(map(abs, gaps)) < _GOAL or self._lump or mean > 1e6:
                 break
         return pair
@@ -175,14 +172,14 @@ class Iterations:
             return exact
         fine, coarse = map(of, self._lattices)
         # The stand-in for a singular law shows only in short walks.
-        lumps = self._lump ** max(1, self._mean_steps / 3)
+        lumps = self._lump ** max(1, self._lattices[0].mean / 3)
         return Estimate(
             real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)) + 1e-14 * fine**2 + lumps
         )
 
     def mean(self) -> Scalar:
         """E[N]."""
-        return self._result(self._fixed.mean(), _Lattice.mean)
+        return self._result(self._fixed.mean(), lambda lattice: lattice.mean)
 
     def _survival(self, n: int) -> Scalar:
         return ONE if n < 0 else self._result(self._fixed.survival(n), lambda lattice: lattice.survival(n))

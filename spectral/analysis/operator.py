@@ -15,7 +15,7 @@ from spectral.analysis.spectrum import Spectrum
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_index
+from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_index, as_steps
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Solver, join, rounded
 from spectral.densities import duals
@@ -196,15 +196,13 @@ class TransferOperator:
     def distance(self, root: Any, n: int) -> Estimate:
         """d_n = ‖g_n - 1‖₁. Without a density it is twice the total variation distance, so 2 for a point."""
         law, taken = self._start(root)
-        n = as_count(n, "the number of steps", limits.JUMP) + taken
+        n = as_steps(n, limits.JUMP) + taken
         return self._orbit_of(law, True).distance(0 if self._model.inert else n)
 
     def distances(self, root: Any, steps: int) -> list[Estimate]:
         """d_0, …, d_steps."""
         law, taken = self._start(root)
-        steps = as_count(
-            steps, "the number of steps", limits.STEPS, way_out="use distance(root, n) for one far step"
-        )
+        steps = as_steps(steps, way_out="use distance(root, n) for one far step")
         return self._orbit_of(law, True).distances(steps + taken)[taken:]
 
     def decay(self, root: Any) -> Decay:

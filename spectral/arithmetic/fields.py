@@ -222,9 +222,8 @@ class Functions(_Generated):
 
     def check_size(self, sample: Ratio, factors: int, count: float, what: str, growth: float = 1) -> None:
         degree = int(max(sample.top.total_degree(), sample.bottom.total_degree()))
-        degree = factors * (
-            int(degree * growth) if degree > 1 else degree
-        )  # Linear in the moments stays linear.
+        # Linear in the moments stays linear.
+        degree = factors * (int(degree * growth) if degree > 1 else degree)
         variables = len(self.gens)
         if math.comb(degree + variables, variables) * count > limits.SYMBOLIC_TERMS:
             raise SpectralError(

@@ -109,6 +109,10 @@ def as_degree(x: Any, what: str = "the degree") -> int:
     return as_count(x, what, limits.DEGREE, way_out=way_out)
 
 
+def as_steps(x: Any, limit: int = limits.STEPS, least: int = 0, way_out: str = "") -> int:
+    return as_count(x, "the number of steps", limit, least, way_out)
+
+
 def as_index(x: Any, what: str, limit: int, least: int = 0) -> sympy.Expr:
     """A whole number as for ``as_count``, or an expression in symbols."""
     value = x if type(x) is int else as_number(x, what)

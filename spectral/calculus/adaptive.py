@@ -64,7 +64,7 @@ def _denoised(table: Panels, tolerance: float) -> Array:
 def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[Segment], float]:
     size = np.abs(table.coefficients)
     tail, height = size[:, -3:].max(axis=1), size.sum(axis=1)
-    norm = max(floor, float(np.abs(table.quadrature[1]).mean(axis=1).sum()) * 2, 1e-300)
+    norm = max(floor, table.rough_norm, 1e-300)
     share = np.concatenate([geometry(s, table.order)[1].mean(axis=1) * 2 for s in table.segments])
     # A tail is held to relative accuracy however little mass it has, since the iteration brings it inwards.
     reach = np.concatenate(

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
@@ -41,6 +41,11 @@ COARSE = Resolution(order=18, tolerance=2e-12, panels=200, segments=90, depth=12
 
 _MOST_STRETCHED = 16
 NEAR = fmpq(1, 10**6)
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    return legendre.leggauss(count)
 
 
 @cache
@@ -90,6 +95,10 @@ class Segment:
     def mirrored(self) -> "Segment":
         edges = tuple((0 if self.stretched else 1) - z for z in reversed(self.edges))
         return Segment(1 - self.high, 1 - self.low, edges, self.stretched, self.powers[::-1], self.log_height)
+
+    def seen_from(self, start: fmpq) -> "Segment":
+        """The same segment, on the scale on which ``start`` is 0."""
+        return replace(self, low=(self.low - start) / (1 - start), high=(self.high - start) / (1 - start))
 
     def offsets(self, z: Array) -> tuple[Array, Array]:
         with np.errstate(divide="ignore"):

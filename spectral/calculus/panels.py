@@ -6,11 +6,11 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from flint import fmpq
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
-from spectral.calculus.mesh import Array, Segment, chebyshev_rule, spread
+from spectral.calculus.mesh import Array, Segment, chebyshev_rule, gauss, spread
 
 Indices = NDArray[np.intp]
 Logs = tuple[Array, Array]
@@ -117,6 +117,11 @@ class Panels:
     def mass(self) -> float:
         return float(self._masses_before[-1])
 
+    @property
+    def rough_norm(self) -> float:
+        """About the L¹ norm, from the nodes alone."""
+        return float(np.abs(self.quadrature[1]).mean(axis=1).sum()) * 2
+
     def integral(self, weight: Callable[[Array], Array]) -> float:
         """∫ weight(u) · f(u) du, for a weight that is as smooth as f."""
         positions, masses = self.rule()
@@ -124,7 +129,7 @@ class Panels:
 
     def log_integral(self, weight: Callable[[Array], Array]) -> float:
         """∫ weight(log u) · f(u) du, for a weight such as a fractional power that is singular at 0."""
-        x, shares = legendre.leggauss(3 * self.order)
+        x, shares = gauss(3 * self.order)
         total = 0.0
         for i, segment in enumerate(self.segments):
             edges = np.array(segment.edges)

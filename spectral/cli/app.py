@@ -106,9 +106,8 @@ def spectrum(
         out = commands.spectrum(operator, degree, matrix)
         last = len(out.data["eigenvalues"]) - 1
         panels = [lambda p, ax: p.spectrum(operator, last, ax=ax)]
-        panels += [lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax)] * bool(
-            out.data["eigenpolynomials"]
-        )
+        if out.data["eigenpolynomials"]:
+            panels.append(lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax))
         _finish(out, kind, plot, *panels)
 
 
@@ -127,7 +126,7 @@ def project(
         law, start = _laws(cut, root, column, plot)
         operator = TransferOperator(law, digits=digits)  # type: ignore[arg-type]
         panels = [lambda p, ax: p.cdfs(operator, start, ax=ax)]
-        if law.model.smoothing if plot and not start.parts.has_density else True:
+        if plot and (start.parts.has_density or law.model.smoothing):
             panels.insert(0, lambda p, ax: p.densities(operator, start, ax=ax))
         _finish(commands.project(operator, start, degree), kind, plot, *panels)
 

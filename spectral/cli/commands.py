@@ -5,13 +5,12 @@ from typing import Any
 
 import sympy
 
-from spectral import limits
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.analysis.results import Decay, show
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, as_tolerance
+from spectral.arithmetic.numbers import as_steps, as_tolerance
 from spectral.cli.output import Output
 from spectral.display import Table, brief
 from spectral.errors import SpectralError
@@ -83,7 +82,7 @@ def project(operator: TransferOperator, root: Law, degree: Any) -> Output:
 
 
 def decay(operator: TransferOperator, root: Law, steps: Any, tol: Any) -> Output:
-    steps = as_count(steps, "the number of steps", limits.STEPS)
+    steps = as_steps(steps)
     tol = None if tol is None else as_tolerance(tol)
     out, found = _start(operator.cut, root), operator.decay(root)
     facts = {"Cause": found.cause, "Rate": _both(found.rate)}
@@ -106,10 +105,8 @@ def decay(operator: TransferOperator, root: Law, steps: Any, tol: Any) -> Output
 
 
 def lengths(run: Bisection, steps: Any, tol: Any) -> Output:
-    out, ns = (
-        _start(run.cut, run.root),
-        range(1, as_count(steps, "the number of steps", _MOST_ROWS, least=1) + 1),
-    )
+    out = _start(run.cut, run.root)
+    ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
     count = None if tol is None else run.iterations(tol)
     columns = {
         name: [getattr(run, name)(n) for n in track(ns, name, len(ns))]
@@ -136,9 +133,10 @@ def lengths(run: Bisection, steps: Any, tol: Any) -> Output:
         out.blocks.append(found)
     if count is not None:
         low, median, high = (count.ppf(q) for q in ("0.025", "0.5", "0.975"))
-        out.data["iterations"] = {"mean": count.mean(), "ppf": {"0.025": low, "0.5": median, "0.975": high}}
+        mean = count.mean()
+        out.data["iterations"] = {"mean": mean, "ppf": {"0.025": low, "0.5": median, "0.975": high}}
         out.blocks.append(
-            f"Steps until L_n < {brief(count.tol)}: mean {_both(count.mean())}, median {median}, "
+            f"Steps until L_n < {brief(count.tol)}: mean {_both(mean)}, median {median}, "
             f"and from {low} to {high} in at least 95% of runs."
         )
     return out

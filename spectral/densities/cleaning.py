@@ -14,7 +14,8 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import real
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import SMOOTH
-from spectral.laws import Cut, Law
+from spectral.densities.orbit import Orbit
+from spectral.laws import Law
 
 _MOST_MODES = 4
 """Higher derivatives of a table would add more noise than they remove."""
@@ -41,9 +42,9 @@ def _without_bernoulli(table: Panels, count: int) -> Panels:
 
 
 class Cleaner:
-    def __init__(self, cut: Cut, root: Law) -> None:
-        self.symmetric = cut.symmetric and root.symmetric
-        self.count = _matching_derivatives(root) if cut.equal_pieces else 0
+    def __init__(self, orbit: Orbit) -> None:
+        self.symmetric = orbit.symmetric
+        self.count = _matching_derivatives(orbit.root) if orbit.cut.equal_pieces else 0
 
     def _is_polynomial(self, table: Panels) -> bool:
         return len(table.coefficients) == 1

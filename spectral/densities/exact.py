@@ -14,7 +14,7 @@ from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.norms import l1_norm
-from spectral.arithmetic.numbers import as_count, fraction, rational
+from spectral.arithmetic.numbers import as_steps, fraction, rational
 from spectral.arithmetic.parser import power
 from spectral.arithmetic.solve import rounded
 from spectral.calculus.pieces import Piece
@@ -121,7 +121,7 @@ class ExactOrbit(Orbit):
         self.numeric = NumericOrbit(cut, root, hide=hide)
 
     def state(self, n: int) -> Exact:
-        as_count(n, "the number of steps", limits.STEPS, way_out="use decay for the behaviour at large n")
+        as_steps(n, way_out="use decay for the behaviour at large n")
         while len(self._states) <= n:
             self._states.append(self._states[-1].step(self.cut.fixed_pieces))
         return self._states[n]

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from spectral.calculus.mesh import Array, Segment, logit_offsets
+from spectral.calculus.mesh import Array, Segment, gauss, logit_offsets
 from spectral.calculus.panels import Indices
-from spectral.densities.kernels import gauss, log_plus
+from spectral.densities.kernels import log_plus
 from spectral.densities.targets import Targets
 from spectral.laws.layout import Inner
 

@@ -15,7 +15,7 @@ from spectral.errors import SpectralError
 from spectral.laws import Law
 from spectral.laws.cut import Draws
 from spectral.laws.distribution import Origin
-from spectral.laws.parts import Parts
+from spectral.laws.parts import Parts, mass_up_to
 
 
 class _Rounded(Law):
@@ -69,8 +69,7 @@ class Tabulated(_Rounded):
         return found
 
     def cumulative(self, x: Array) -> Array:
-        positions, masses = self._atoms
-        below = np.concatenate([[0], np.cumsum(masses)])[np.searchsorted(positions, x, side="right")]
+        below = mass_up_to(*self._atoms, x)
         return np.where(x == 1, 1.0, (below + self._table.primitive(x)).clip(0, 1))
 
     @property

@@ -12,15 +12,14 @@ Distances are logarithms throughout, and differences of nearby points come from 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from flint import fmpq
-from numpy.polynomial import legendre
 
 from spectral.arithmetic.numbers import real
-from spectral.calculus.mesh import Array, Segment, log, logit_offsets, spread
+from spectral.calculus.mesh import Array, Segment, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Indices, Panels, clenshaw
 from spectral.densities.targets import Targets
 
@@ -64,11 +63,6 @@ class TabulatedWidth:
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
         return np.array(power * self.log_span), self.table.smooth_factor(segment, left, right)
-
-
-@cache
-def gauss(count: int) -> tuple[Array, Array]:
-    return legendre.leggauss(count)
 
 
 def _log_minus(a: Array, b: Array) -> Array:

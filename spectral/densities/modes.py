@@ -1,7 +1,7 @@
 """A polynomial root: g_n = Σ a_m λ_m^n φ_m, or a few products with the matrix where that is cheaper."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from operator import mul
 from typing import Any
 
@@ -14,7 +14,7 @@ from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
-from spectral.arithmetic.numbers import as_count
+from spectral.arithmetic.numbers import as_steps
 from spectral.arithmetic.solve import Solver, join
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.densities.orbit import Orbit, Products, Run
@@ -45,10 +45,6 @@ class PolynomialOrbit(Orbit):
 
     def start(self, field: Field) -> Vector:
         return field.clear([field(c) for c in self.terms])
-
-    @cached_property
-    def symmetric(self) -> bool:
-        return self.root.symmetric and self.cut.symmetric
 
     def coefficients(self, field: Field, indices: Sequence[int]) -> list[Any]:
         """a_m. On balls, only symmetry can show that one is exactly zero."""
@@ -194,7 +190,7 @@ class PolynomialOrbit(Orbit):
         skipped = runs.pop(0)[1] if runs and runs[0][0] == 0 else ZERO
         if any(count.free_symbols for _, count in runs):
             raise SpectralError("a symbolic number of steps needs a uniform root here; give a whole number")
-        counts = [as_count(count, "the number of steps", limits.STEPS) for _, count in runs]
+        counts = [as_steps(count) for _, count in runs]
 
         def weighted(field: Field, vector: Vector) -> Any:
             self._check_size(field, sum(counts), extra, stepwise=True)

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from spectral import limits
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, real
+from spectral.arithmetic.numbers import as_steps, real
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import inside
 from spectral.densities.cleaning import Cleaner
@@ -56,12 +55,8 @@ class NumericOrbit(Orbit):
         return Stepper(self.cut, FINE), Stepper(self.cut, COARSE)
 
     @cached_property
-    def symmetric(self) -> bool:
-        return self.root.symmetric and self.cut.symmetric
-
-    @cached_property
     def _cleaner(self) -> Cleaner:
-        return Cleaner(self.cut, self.root)
+        return Cleaner(self)
 
     def step(self, pair: Pair, weight: float = 0) -> Pair:
         fine, coarse = (
@@ -71,7 +66,7 @@ class NumericOrbit(Orbit):
         return fine, coarse
 
     def states(self, n: int) -> Pair:
-        as_count(n, "the number of steps", limits.STEPS, way_out="use decay for the behaviour at large n")
+        as_steps(n, way_out="use decay for the behaviour at large n")
         if not self._states:
             fine, coarse = (State.of(self.root.parts, s.resolution, hide=self.hide) for s in self.steppers)
             self._states[0], self._distances = (fine, coarse), [self._measured((fine, coarse), 0)]
@@ -86,15 +81,12 @@ class NumericOrbit(Orbit):
 
     def _carried(self, n: int, state: State) -> Any:
         """The error of step n - 1, shrunk by no more than the slowest thing that it could excite."""
-        (before, error, _, _), stepper, segments = (
-            self._distances[n - 1],
-            self.steppers[0],
-            state.table.segments,
-        )
+        before, error, _, _ = self._distances[n - 1]
+        stepper = self.steppers[0]
         rates = [
             stepper.eigenvalue(1 + self._cleaner.absent(state.table)),
             state.distance / before if before else 0,
-            stepper.tail_factor(segments),
+            stepper.tail_factor(state.table.segments),
         ]
         if stepper.layout.fixed and (points := inside(state.roughness)):
             order = min(rough.order for rough in points.values())

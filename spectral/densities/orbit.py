@@ -1,15 +1,15 @@
 """What every form of g_0, g_1, … can answer."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import sympy
 
-from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count
+from spectral.arithmetic.numbers import as_steps
 from spectral.calculus.mesh import Array
 from spectral.laws import Cut, Law
 from spectral.progress import track
@@ -32,9 +32,7 @@ def unrolled(runs: Sequence[Run]) -> tuple[int, tuple[sympy.Expr, ...]]:
     """The number of plain steps at the start, and the weight of each later step."""
     runs = [run for run in runs if run[1] != 0]
     skipped = int(runs.pop(0)[1]) if runs and runs[0][0] == 0 else 0
-    return skipped, tuple(
-        s for s, count in runs for _ in range(as_count(count, "the number of steps", limits.STEPS))
-    )
+    return skipped, tuple(s for s, count in runs for _ in range(as_steps(count)))
 
 
 def walk(
@@ -58,6 +56,10 @@ class Orbit:
 
     def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
         self.cut, self.root, self.digits = cut, root, digits
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return self.root.symmetric and self.cut.symmetric
 
     def law(self, n: sympy.Expr) -> Law:
         raise NotImplementedError

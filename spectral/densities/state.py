@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import mpmath
-import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import fraction, real
@@ -108,7 +107,7 @@ class State:
         noise = table.defect + _ROUNDING * self.size + (0 if weight else 2 * abs(excess))
         if clean and not (atoms or self.hidden):
             before, table = table, clean(table)
-            noise += float(np.abs(table.plus(before, -1).quadrature[1]).mean(axis=1).sum()) * 2
+            noise += table.plus(before, -1).rough_norm
         raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise)
         loose = (self.loose + (self.cloud.mass if self.cloud else 0)) * layout.unsmoothing
         raw = replace(raw, loose=loose + float(self.scale) * sum(inner.values()) * layout.blurred)

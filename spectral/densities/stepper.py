@@ -1,7 +1,6 @@
 """One step of the operator on a tabulated function, on a mesh that adapts to the result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -27,12 +26,7 @@ _CROWDED = 10
 
 
 def _from(start: fmpq, segments: Sequence[Segment]) -> Sequence[Segment]:
-    """The same segments, on the scale on which ``start`` is 0."""
-    if not start:
-        return segments
-    return [
-        replace(s, low=(s.low - start) / (1 - start), high=(s.high - start) / (1 - start)) for s in segments
-    ]
+    return [s.seen_from(start) for s in segments] if start else segments
 
 
 class Stepper:

@@ -20,7 +20,7 @@ from spectral.calculus.pieces import ONE, Piece
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut, Draws
 from spectral.laws.layout import Profile
-from spectral.laws.parts import Parts
+from spectral.laws.parts import Parts, mass_up_to
 
 Seed = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None
 
@@ -191,8 +191,7 @@ class Distribution(Cut):
         return tables.values(self._density_pieces(), x)
 
     def cumulative(self, x: Array) -> Array:
-        positions, masses = self.parts.float_atoms
-        result = np.concatenate([[0], np.cumsum(masses)])[np.searchsorted(positions, x, side="right")]
+        result = mass_up_to(*self.parts.float_atoms, x)
         for law, weight in self.parts.singular.items():
             result += real(weight) * law.cumulative(x)
         if self.parts.pieces and self._cdf_pieces:

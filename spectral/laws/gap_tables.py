@@ -1,7 +1,6 @@
 """The pieces between K independent cuts as densities in floats, for the numeric solver."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
@@ -40,7 +39,8 @@ class GapTables:
         span, others = 1 - start, self.count - 1
         own = [(i, s) for i, s in enumerate(f.segments) if s.low >= start]
         before = f.primitive_on(own[0][0], np.array([-np.inf]), np.zeros(1))
-        moved = {(s.low - start) / span: (i, s) for i, s in own}
+        mesh = [s.seen_from(start) for _, s in own]
+        moved = {s.low: pair for s, pair in zip(mesh, own, strict=True)}
 
         def sample(segment: Segment, *offsets: Array) -> Array:
             i, original = moved[segment.low]
@@ -49,7 +49,6 @@ class GapTables:
             chance = free**others - ((free - atoms[start]).clip(min=0) ** others if start else 0)
             return np.asarray(self.count * real(span) * f.smooth_factor(i, *offsets) * chance)
 
-        mesh = [replace(s, low=low, high=(s.high - start) / span) for low, (_, s) in moved.items()]
         table = tabulate(mesh, pointwise(sample, self.resolution.order), self.resolution)
         shifted = {
             ((x - start) / span, side): r for (x, side), r in roughness.items() if (x, side) > (start, 0)

@@ -38,6 +38,11 @@ class Singular(Protocol):
         """The s for which the mass within v of the end is of order v^(s+1)."""
 
 
+def mass_up_to(positions: Array, masses: Array, x: Array) -> Array:
+    """The CDF of atoms whose positions are sorted."""
+    return np.concatenate([[0], np.cumsum(masses)])[np.searchsorted(positions, x, side="right")]
+
+
 def merged(pairs: Iterable[tuple[object, sympy.Expr]]) -> dict:
     """Sum the weights of equal keys, and drop those that come to zero."""
     groups = defaultdict(list)

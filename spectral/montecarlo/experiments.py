@@ -10,7 +10,7 @@ import sympy
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.arithmetic.numbers import as_count, as_tolerance, real
+from spectral.arithmetic.numbers import as_count, as_steps, as_tolerance, real
 from spectral.calculus.mesh import Array
 from spectral.errors import SpectralError
 from spectral.laws.distribution import Seed
@@ -20,10 +20,6 @@ from spectral.montecarlo.process import Runs, Simulation
 
 UNIFORM = Uniform()
 _MOST_ITERATIONS = 10 * limits.STEPS
-
-
-def as_steps(steps: Any, least: int = 1, limit: int = limits.STEPS) -> int:
-    return as_count(steps, "the number of steps", limit, least)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,7 +37,7 @@ def factors(
     >>> round(found.pooled, 2)
     0.67
     """
-    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps)
+    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=1)
 
     def columns(chunk: Runs) -> Iterator[Array]:
         total = np.zeros_like(chunk.r)
@@ -58,7 +54,7 @@ def lengths(
     cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
 ) -> Result:
     """Estimate E[L_n] for n = 1..steps. Rare long brackets carry this mean, so late steps need many runs."""
-    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps)
+    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=1)
 
     def columns(chunk: Runs) -> Iterator[Array]:
         length = np.ones_like(chunk.r)
@@ -78,7 +74,7 @@ def correlation(
     from scipy import special
 
     simulation = Simulation(cut, root, runs, rng, workers, least=4)
-    steps = as_steps(steps, limit=limits.CORRELATION_STEPS)
+    steps = as_steps(steps, limits.CORRELATION_STEPS, least=1)
     groups = min(simulation.runs, 100 if steps <= 100 else 16)
 
     def work(chunk: Runs) -> Array:
@@ -128,7 +124,7 @@ def distances(
 
     The interval is for the distance of the binned law, which is below d_n where the density is singular.
     """
-    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=0)
+    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps)
     bins = as_count(bins, "the number of bins", min(limits.BINS, limits.ARRAY // (20 * steps + 20)), least=2)
 
     def work(chunk: Runs) -> np.ndarray:
@@ -143,9 +139,8 @@ def distances(
     excess, noise = shares - 1 / bins, math.sqrt((bins - 1) / simulation.runs) / bins
     estimate, floor = np.abs(excess).sum(axis=1), math.sqrt(2 / math.pi) * noise * bins
     radius = Z * np.sqrt((1 - (np.sign(excess) * shares).sum(axis=1) ** 2).clip(min=0) / simulation.runs)
-    bias = floor * (np.abs(excess) < 2 * noise).mean(
-        axis=1
-    )  # Noise only ever adds to a bin that is near level.
+    # Noise only ever adds to a bin that is near level.
+    bias = floor * (np.abs(excess) < 2 * noise).mean(axis=1)
     clear = np.flatnonzero(np.logical_and.accumulate(estimate > 3 * floor))
     clear = clear[1:] if len(clear) > 2 else clear
     rate = math.exp(np.polyfit(clear, np.log(estimate[clear]), 1)[0]) if len(clear) > 1 else math.nan
@@ -201,7 +196,7 @@ def roots(
     cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
 ) -> Array:
     """The root's relative position after ``steps`` steps, one value for each run."""
-    simulation, steps = Simulation(cut, root, runs, rng, workers, least=1), as_steps(steps, least=0)
+    simulation, steps = Simulation(cut, root, runs, rng, workers, least=1), as_steps(steps)
     as_count(runs, "the number of runs", limits.ARRAY)
 
     def work(chunk: Runs) -> Array:

@@ -32,12 +32,10 @@ class Result:
     first_step = 1
 
     def __repr__(self) -> str:
-        name, write = (
-            type(self).__name__,
-            lambda x: np.array2string(np.asarray(x), precision=4, threshold=6, edgeitems=2),
-        )
+        name = type(self).__name__
         if np.ndim(self.estimate):
-            return f"{name}(estimate={' '.join(write(self.estimate).split())})"
+            text = np.array2string(np.asarray(self.estimate), precision=4, threshold=6, edgeitems=2)
+            return f"{name}(estimate={' '.join(text.split())})"
         return f"{name}({self.estimate:.6g}, 95% in [{self.low:.6g}, {self.high:.6g}])"
 
     def _repr_html_(self) -> str:

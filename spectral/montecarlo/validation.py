@@ -18,10 +18,11 @@ from spectral import display
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic import balls
+from spectral.arithmetic.numbers import as_steps
 from spectral.calculus.mesh import Array
 from spectral.errors import SpectralError
 from spectral.laws.distribution import Seed
-from spectral.montecarlo.experiments import UNIFORM, as_steps
+from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
 
@@ -162,7 +163,7 @@ def validate(
     >>> validate("beta(2,2)", "beta(1/2,2)", runs=20_000, steps=3, rng=1).passed
     True
     """
-    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, limit=200)
+    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, 200, least=1)
     predicted_cut, predicted_root = theory or (simulation.cut, simulation.root)
     known = _Theory(predicted_cut, predicted_root, steps)
     centres, runs = [mean for mean, _ in known.factors], simulation.runs
