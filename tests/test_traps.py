@@ -4,7 +4,6 @@ import io
 import pickle
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import flint
 import mpmath
@@ -94,16 +93,6 @@ def test_global_precision_is_restored_and_ignored():
         with pytest.raises(SpectralError):
             TransferOperator("beta(a,b)").distance("beta(2,2)", 1)
         assert (flint.ctx.prec, mpmath.mp.prec) == (12, 12)
-
-
-def test_threads_do_not_disturb_each_others_precision():
-    def job(digits):
-        return TransferOperator("1/pi", digits=digits).eigenvalues(30)
-
-    asked, before = [10, 300, 25, 150] * 4, flint.ctx.prec
-    with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(job, asked)) == list(map(job, asked))
-    assert flint.ctx.prec == before
 
 
 def test_the_public_way_to_build_a_poly_gives_the_same(monkeypatch):

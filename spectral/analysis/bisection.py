@@ -1,7 +1,6 @@
 """The lengths of the brackets."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_count, as_index, as_number, as_steps, as_tolerance, require
 from spectral.arithmetic.solve import rounded
+from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import breaks, integrals, pieces
 from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ONE, ZERO
@@ -36,7 +36,7 @@ def _step(n: Any) -> sympy.Expr:
     return as_index(n, "the step n", limits.JUMP, least=1)
 
 
-class Bisection:
+class Bisection(Forgetful):
     """Random bisection of one root law by one cut law.
 
     Step n ≥ 1 shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. Results are
@@ -70,18 +70,15 @@ class Bisection:
     def __repr__(self) -> str:
         return f"Bisection({self.cut}, {self.root})"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in ("_cut", "_root", "_digits", "_model")}
-
-    @cached_property
+    @cached
     def _constant_factor(self) -> bool:
         return self._model.equal_pieces or self._model.inert
 
-    @cached_property
+    @cached
     def _orbit(self) -> Orbit:
         return orbit_for(self._model, Uniform() if self._constant_factor else self.root, self._digits)
 
-    @cached_property
+    @cached
     def _numeric(self) -> NumericOrbit:
         return numeric_form(self._orbit)
 
@@ -139,13 +136,14 @@ class Bisection:
         found = balls.combine(lambda x2, x: x2 - x * x, square, self.factor_mean(n))
         return balls.tidy(found)
 
+    @cached
+    def _factors(self) -> Memory:
+        return Memory(most=1)
+
     def _factor(self, n: Any) -> FactorLaw:
         n = _step(n)
-        known = self.__dict__.get("_last_factor")
-        if known is None or known.before != n - 1:
-            exact = self._orbit if self._digits is None else orbit_for(self._model, self._orbit.root, None)
-            known = self.__dict__["_last_factor"] = FactorLaw(exact, self._numeric, n)
-        return known
+        exact = self._orbit if self._digits is None else orbit_for(self._model, self._orbit.root, None)
+        return self._factors.get(n, lambda: FactorLaw(exact, self._numeric, n))
 
     def _rounded(self, x: Any) -> Any:
         return (

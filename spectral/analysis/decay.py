@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import reduce
 from operator import mul
 from typing import Any
 
@@ -17,6 +17,7 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.solve import rounded
+from spectral.cache import cached
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities import duals
@@ -47,13 +48,13 @@ class DistanceDecay:
         # Zeros need exact proofs.
         self.spectrum = Spectrum(cut, digits if cut.constants(0) is None else None)
 
-    @cached_property
+    @cached
     def numeric(self) -> NumericOrbit:
         return numeric_form(self.orbit)
 
     # What depends on the quantity that is measured.
 
-    @cached_property
+    @cached
     def curve(self) -> Curve:
         return Curve("d_n", self.orbit.distance, jumps=isinstance(self.orbit, PolynomialOrbit))
 

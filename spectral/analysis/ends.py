@@ -1,7 +1,6 @@
 """What competes with the modes: terms at the two ends of the root, and roughness that may outlast them."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import sympy
@@ -9,6 +8,7 @@ import sympy
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import as_number, fraction, real
+from spectral.cache import cached
 from spectral.calculus.mesh import COARSE
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.calculus.roughness import (
@@ -102,7 +102,7 @@ class Competitors:
                 self._doubt(side, real(term.exponent) - 0.001, f"a power of a logarithm at {end}")
         self.terms += [EndTerm(side, s, logs, self._rate(side, s)) for s, logs in found]
 
-    @cached_property
+    @cached
     def points(self) -> Roughness:
         """The root's roughness strictly inside (0, 1)."""
         found = inside(roughness(self.parts.pieces, max(self.order + 1, SMOOTH))) if self.parts.pieces else {}

@@ -1,6 +1,6 @@
 """The law of one factor ℓ_n: in closed form where there is one, and otherwise from the numeric solver."""
 
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from spectral.arithmetic import balls, norms
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_expression, fraction, rational, real
+from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ONE, ZERO
@@ -32,12 +33,12 @@ class FactorLaw:
     def __init__(self, orbit: Orbit, numeric: NumericOrbit, n: sympy.Expr) -> None:
         self.orbit, self.numeric, self.cut, self.before = orbit, numeric, orbit.cut, n - 1
 
-    @cached_property
+    @cached
     def root(self) -> Law:
         """The law of r_(n-1)."""
         return self.orbit.root if self.before == 0 else self.orbit.law(self.before)
 
-    @cached_property
+    @cached
     def parts(self) -> Parts | None:
         """The exact law."""
         if self.cut.equal_pieces or self.cut.inert:
@@ -54,7 +55,7 @@ class FactorLaw:
                 return Parts(merged((w, p * mass) for w, p, mass in masses))
         return None
 
-    @cached_property
+    @cached
     def _tables(self) -> list[tuple[Widths, Widths, Any]]:
         """At each resolution: the limit law, the deviation from it, and the deviation's scale."""
         if self.before.free_symbols:

@@ -8,7 +8,6 @@ convolution on a lattice, at two spacings.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_count, as_number, fraction, rational, real
+from spectral.cache import cached
 from spectral.calculus.mesh import COARSE, FINE, Array, gauss, log
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.stepper import Stepper
@@ -118,7 +118,7 @@ class _Lattice:
         with np.errstate(under="ignore"):
             return self.total(lambda z: z**n)
 
-    @cached_property
+    @cached
     def mean(self) -> float:
         return self.total(lambda z: 1 / (1 - z))
 
@@ -145,11 +145,11 @@ class Iterations:
     def __repr__(self) -> str:
         return f"Iterations({self._cut}, tol={brief(self.tol)})"
 
-    @cached_property
+    @cached
     def _lump(self) -> float:
         return BLUR * self._cut.layout(FINE).blurred
 
-    @cached_property
+    @cached
     def _lattices(self) -> tuple[_Lattice, _Lattice]:
         fine, coarse = (limit_widths(Stepper(self._cut, resolution)) for resolution in (FINE, COARSE))
         barrier = -real(sympy.log(self.tol))

@@ -1,7 +1,6 @@
 """How fast E[ℓ_n] approaches λ_1. It is a linear function of g_(n-1) - 1, and so can be blind to a mode."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from spectral.analysis.decay import DistanceDecay
 from spectral.analysis.results import Curve, Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.cache import cached
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.choose import orbit_for
 from spectral.densities.numeric import NumericOrbit, as_estimate
@@ -53,7 +53,7 @@ class MeanDecay(DistanceDecay):
         mean = self.orbit.moment([(ZERO, ONE * (n - 1)), (ONE, ONE)])
         return balls.estimate(balls.combine(lambda x, y: x - y, mean, self.spectrum.eigenvalue(1)))
 
-    @cached_property
+    @cached
     def curve(self) -> Curve:
         return Curve("|E[ℓ_n] - λ_1|", self._gap, first=1)
 

@@ -1,8 +1,6 @@
 """The transfer operator of a cut law."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -18,6 +16,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_index, as_steps
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Solver, join, rounded
+from spectral.cache import Memory
 from spectral.densities import duals
 from spectral.densities.choose import has_shortcut, numeric_form, orbit_for
 from spectral.densities.modes import PolynomialOrbit
@@ -75,7 +74,7 @@ class TransferOperator:
         self._cut, self._digits = as_cut(cut), as_digits(digits)
         self._model = self._cut.model
         self._spectrum = Spectrum(self._model, self._digits)
-        self._orbit: Callable[[Law, bool], Orbit] = lru_cache(maxsize=2)(self._new_orbit)
+        self._orbits = Memory(most=2)
 
     @property
     def cut(self) -> Cut:
@@ -91,11 +90,11 @@ class TransferOperator:
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self.cut, self.digits)
 
-    def _new_orbit(self, root: Law, distances_only: bool) -> Orbit:
-        return orbit_for(self._model, root, self.digits, distances_only=distances_only)
-
     def _orbit_of(self, root: Law, distances_only: bool = False) -> Orbit:
-        return self._orbit(root, distances_only and has_shortcut(self._model, root))
+        short = distances_only and has_shortcut(self._model, root)
+        return self._orbits.get(
+            (root, short), lambda: orbit_for(self._model, root, self.digits, distances_only=short)
+        )
 
     def _start(self, root: Any) -> tuple[Law, int]:
         """A root, and the steps already taken. A rounded iterate of this operator resumes from its origin."""

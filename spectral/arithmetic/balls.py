@@ -1,7 +1,6 @@
 """Ball arithmetic: working precision, evaluation of SymPy expressions, and conversion back."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import reduce
@@ -14,6 +13,7 @@ import sympy
 from flint import arb, fmpq
 
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.cache import LOCK
 from spectral.display import brief
 from spectral.errors import SpectralError
 
@@ -24,9 +24,6 @@ u = sympy.Symbol("u")
 
 DEFAULT_DIGITS = 30
 MAX_BITS = 2**21
-
-# FLINT has one working precision for the whole process, so threads take turns with it.
-_lock = threading.RLock()
 
 
 class Missing(sympy.Symbol):
@@ -43,7 +40,7 @@ def given(x: sympy.Expr) -> sympy.Expr:
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """Work at ``bits`` of precision, and restore FLINT's setting afterwards."""
-    with _lock:
+    with LOCK:  # FLINT has one working precision for the whole process.
         before, flint.ctx.prec = flint.ctx.prec, bits
         try:
             yield

@@ -8,7 +8,7 @@ either. A segment with a singular end is *stretched*: its panels are intervals o
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
+from spectral.cache import cached
 from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark
 from spectral.errors import SpectralError
 
@@ -83,7 +84,7 @@ class Segment:
     log_height: float = 0.0
     """The logarithm of about the largest value that the smooth factor takes."""
 
-    @cached_property
+    @cached
     def log_length(self) -> float:
         return log(self.high - self.low)
 
@@ -91,7 +92,7 @@ class Segment:
     def panels(self) -> int:
         return len(self.edges) - 1
 
-    @cached_property
+    @cached
     def mirrored(self) -> "Segment":
         edges = tuple((0 if self.stretched else 1) - z for z in reversed(self.edges))
         return Segment(1 - self.high, 1 - self.low, edges, self.stretched, self.powers[::-1], self.log_height)

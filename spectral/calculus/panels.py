@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from flint import fmpq
@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
+from spectral.cache import cached
 from spectral.calculus.mesh import Array, Segment, chebyshev_rule, gauss, spread
 
 Indices = NDArray[np.intp]
@@ -82,12 +83,12 @@ class Panels:
             other.segments, np.concatenate(values).reshape(-1, self.order) @ chebyshev_rule(self.order)[1]
         )
 
-    @cached_property
+    @cached
     def mirrored(self) -> "Panels":
         segments = tuple(segment.mirrored for segment in reversed(self.segments))
         return Panels(segments, self.coefficients[::-1] * (-1.0) ** np.arange(self.order), self.defect)
 
-    @cached_property
+    @cached
     def trimmed(self) -> Array:
         """The coefficients without the trailing columns that are rounding noise."""
         size = np.abs(self.coefficients)
@@ -101,15 +102,15 @@ class Panels:
             weights
         )
 
-    @cached_property
+    @cached
     def quadrature(self) -> tuple[Array, Array]:
         return self._at_nodes(self.order)
 
-    @cached_property
+    @cached
     def _primitives(self) -> Array:
         return self.quadrature[1] @ _integration(self.order)
 
-    @cached_property
+    @cached
     def _masses_before(self) -> Array:
         return np.concatenate([[0], np.cumsum(self._primitives.sum(axis=1))])
 
@@ -157,7 +158,7 @@ class Panels:
         positions, masses = self._at_nodes(times * self.order)
         return positions.ravel(), (masses * _integration(times * self.order).sum(axis=1)).ravel()
 
-    @cached_property
+    @cached
     def _turning_values(self) -> Array:
         """The primitive at every panel edge and change of sign, in order."""
         grid, basis = _search_grid(self.order)

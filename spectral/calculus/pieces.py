@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, cmp_to_key
+from dataclasses import dataclass, replace
+from functools import cmp_to_key
 
 import flint
 import sympy
@@ -12,6 +12,7 @@ from flint import arb, arb_poly, fmpq_poly
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.numbers import fraction, rational
+from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import series
 from spectral.display import brief
 from spectral.errors import SpectralError
@@ -20,13 +21,12 @@ ZERO, ONE = sympy.S.Zero, sympy.S.One
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Piece(Forgetful):
     """A formula that is analytic strictly between ``low`` and ``high``."""
 
     low: sympy.Expr
     high: sympy.Expr
     formula: sympy.Expr | fmpq_poly
-    _series: dict[tuple[int, int], series.Series | None] = field(default_factory=dict, init=False, repr=False)
 
     opaque = False
     """Whether the formula is only a name for a function that is evaluated in floats."""
@@ -36,16 +36,16 @@ class Piece:
         inner = set() if isinstance(self.formula, fmpq_poly) else self.formula.free_symbols - {u}
         return bool(inner or self.low.free_symbols or self.high.free_symbols)
 
-    @cached_property
+    @cached
     def expr(self) -> sympy.Expr:
         return polynomials.expression(self.formula) if isinstance(self.formula, fmpq_poly) else self.formula
 
-    @cached_property
+    @cached
     def poly(self) -> fmpq_poly | None:
         """The formula as a polynomial with rational coefficients, if it is one."""
         return self.formula if isinstance(self.formula, fmpq_poly) else polynomials.to_flint(self.formula)
 
-    @cached_property
+    @cached
     def coefficients(self) -> list[sympy.Expr] | None:
         if self.poly is not None:
             return [rational(c) for c in self.poly.coeffs()] or [ZERO]
@@ -70,16 +70,20 @@ class Piece:
         """The end from which the piece lies in direction ``side``."""
         return self.low if side > 0 else self.high
 
+    @cached
+    def _expansions(self) -> Memory:
+        return Memory()
+
+    def _expand(self, side: int, order: int) -> series.Series | None:
+        if self.poly is None or not self.is_rational:
+            return series.expand(self.expr, self.end(side), side, order)
+        shifted = self.poly(fmpq_poly([fraction(self.end(side)), side]))
+        terms = [series.Term(ONE * k, ZERO, rational(shifted[k])) for k in range(order) if shifted[k]]
+        return series.Series(tuple(terms), order)
+
     def series(self, side: int, order: int) -> series.Series | None:
         """The expansion at ``end(side)``."""
-        if (side, order) not in self._series:
-            if self.is_rational:
-                shifted = self.poly(fmpq_poly([fraction(self.end(side)), side]))  # type: ignore[misc]
-                terms = [series.Term(ONE * k, ZERO, rational(shifted[k])) for k in range(order) if shifted[k]]
-                self._series[side, order] = series.Series(tuple(terms), order)
-            else:
-                self._series[side, order] = series.expand(self.expr, self.end(side), side, order)
-        return self._series[side, order]
+        return self._expansions.get((side, order), lambda: self._expand(side, order))
 
     def function(self, origin: sympy.Expr = ZERO) -> Callable[[arb], arb]:
         """v ↦ the value at origin + v, to about the working precision however the formula cancels."""

@@ -3,9 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain, pairwise
-from typing import Any
 
 import sympy
 from flint import arb, fmpq, fmpq_poly
@@ -17,6 +15,7 @@ from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.numbers import as_steps, fraction, rational
 from spectral.arithmetic.parser import power
 from spectral.arithmetic.solve import rounded
+from spectral.cache import Memory, cached, locked
 from spectral.calculus.pieces import Piece
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Run, unrolled, walk
@@ -74,7 +73,7 @@ class Exact:
                     jumps[image] += jump(fmpq_poly([start, width])) * (factor * width)
         return Exact(atoms, {position: jump for position, jump in jumps.items() if jump})
 
-    @cached_property
+    @cached
     def cells(self) -> list[tuple[fmpq, fmpq, fmpq_poly]]:
         found, total = [], fmpq_poly()
         for low, high in pairwise(sorted({fmpq(0), *self.jumps, fmpq(1)})):
@@ -117,9 +116,10 @@ class ExactOrbit(Orbit):
         super().__init__(cut, root, digits)
         start = Exact.of(root.parts)
         self._states = [Exact({}, start.jumps) if hide else start]
-        self._weighted: dict[Any, Exact] = {}
+        self._weighted = Memory(most=48)
         self.numeric = NumericOrbit(cut, root, hide=hide)
 
+    @locked
     def state(self, n: int) -> Exact:
         as_steps(n, way_out="use decay for the behaviour at large n")
         while len(self._states) <= n:

@@ -8,11 +8,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
+from spectral.cache import cached
 from spectral.calculus.mesh import Array, Segment, gauss, logit_offsets
 from spectral.calculus.panels import Indices
 from spectral.densities.kernels import log_plus
@@ -37,7 +37,7 @@ class InnerWidth:
     order: int
     height = 1e6
 
-    @cached_property
+    @cached
     def segments(self) -> Sequence[Segment]:
         degree, spread = self.inner.degree, self.inner.spread
         if self.inner.simple:

@@ -26,7 +26,7 @@ class _Rounded(Law):
         super().__init__(origin=origin)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_memory": {}}
+        return self.__dict__.copy()
 
     def __repr__(self) -> str:
         return f"Iterate({self.origin.root}, {self.origin.steps})"

@@ -12,13 +12,13 @@ Distances are logarithms throughout, and differences of nearby points come from 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.cache import cached
 from spectral.calculus.mesh import Array, Segment, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Indices, Panels, clenshaw
 from spectral.densities.targets import Targets
@@ -55,7 +55,7 @@ class TabulatedWidth:
     def segments(self) -> Sequence[Segment]:
         return self.table.segments
 
-    @cached_property
+    @cached
     def height(self) -> float:
         return float(np.abs(self.table.coefficients).max())
 

@@ -1,7 +1,6 @@
 """Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import sympy
 
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_steps, real
+from spectral.cache import Memory, cached, locked
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import inside
 from spectral.densities.cleaning import Cleaner
@@ -48,13 +48,13 @@ class NumericOrbit(Orbit):
         self.hide = hide
         self._states: dict[int, Pair] = {}
         self._distances: list[_Measured] = []
-        self._weighted: dict[tuple[Any, ...], tuple[Pair, float]] = {}
+        self._weighted = Memory(most=48)
 
-    @cached_property
+    @cached
     def steppers(self) -> tuple[Stepper, Stepper]:
         return Stepper(self.cut, FINE), Stepper(self.cut, COARSE)
 
-    @cached_property
+    @cached
     def _cleaner(self) -> Cleaner:
         return Cleaner(self)
 
@@ -65,6 +65,7 @@ class NumericOrbit(Orbit):
         )
         return fine, coarse
 
+    @locked
     def states(self, n: int) -> Pair:
         as_steps(n, way_out="use decay for the behaviour at large n")
         if not self._states:

@@ -1,7 +1,7 @@
 """What every form of g_0, g_1, … can answer."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ import sympy
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_steps
+from spectral.cache import Memory, cached, locked
 from spectral.calculus.mesh import Array
 from spectral.laws import Cut, Law
 from spectral.progress import track
@@ -35,19 +36,15 @@ def unrolled(runs: Sequence[Run]) -> tuple[int, tuple[sympy.Expr, ...]]:
     return skipped, tuple(s for s, count in runs for _ in range(as_steps(count)))
 
 
-def walk(
-    memory: dict[Any, T], skipped: int, weights: tuple[Any, ...], start: T, step: Callable[[T, Any], T]
-) -> T:
+@locked
+def walk(memory: Memory, skipped: int, weights: tuple[Any, ...], start: T, step: Callable[[T, Any], T]) -> T:
     """Take a step for each weight. Recent results are kept, since tables ask for ever longer walks."""
     lengths = range(len(weights), max(len(weights) - 3, 0), -1)
     done = next((k for k in lengths if (skipped, weights[:k]) in memory), 0)
-    state = memory[skipped, weights[:done]] if done else start
+    state = memory.get((skipped, weights[:done]), lambda: start)
     for k in track(range(done, len(weights)), "steps", len(weights) - done):
-        state = step(state, weights[k])
-        if k >= len(weights) - 2:
-            memory[skipped, weights[: k + 1]] = state
-    while len(memory) > 48:
-        del memory[next(iter(memory))]
+        advance = partial(step, state, weights[k])
+        state = memory.get((skipped, weights[: k + 1]), advance) if k >= len(weights) - 2 else advance()
     return state
 
 
@@ -57,7 +54,7 @@ class Orbit:
     def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
         self.cut, self.root, self.digits = cut, root, digits
 
-    @cached_property
+    @cached
     def symmetric(self) -> bool:
         return self.root.symmetric and self.cut.symmetric
 

@@ -4,13 +4,13 @@ The deviation has zero mass and is rescaled at every step, so errors stay relati
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import mpmath
 from flint import fmpq
 
 from spectral.arithmetic.numbers import fraction, real
+from spectral.cache import cached
 from spectral.calculus import pieces, tables
 from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
@@ -64,7 +64,7 @@ class State:
         atoms = {fraction(x): real(p) for x, p in parts.few_atoms().items()}
         return cls(table, roughness, atoms, cloud, noise=table.defect + _ROUNDING)
 
-    @cached_property
+    @cached
     def size(self) -> float:
         """The total variation of the deviation, in units of ``scale``."""
         without = -self.table.mass if self.cloud else self.hidden + sum(map(abs, self.atoms.values()))

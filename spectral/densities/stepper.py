@@ -1,7 +1,6 @@
 """One step of the operator on a tabulated function, on a mesh that adapts to the result."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.cache import Memory, cached, locked
 from spectral.calculus.adaptive import Request, tabulate
 from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, log, segments_for
 from spectral.calculus.panels import Panels
@@ -47,13 +47,12 @@ class Stepper:
             resolution = resolution._replace(
                 tolerance=resolution.tolerance * 1e3, panels=resolution.order * 2
             )
-        self.resolution, self._eigenvalues = resolution, dict[float, float]()
-        self._end_factors: dict[tuple[int, float], float] = {}
+        self.resolution, self._numbers = resolution, Memory()
         self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
         if abs(self.eigenvalue(0) - 1) > max(1e-9, 1e5 * resolution.tolerance):
             raise SpectralError(f"the cut {cut} is too narrow or too singular for the numeric solver")
 
-    @cached_property
+    @cached
     def _widths(self) -> list[tuple[Width, bool, fmpq]]:
         """Each density of a first piece, whether it acts in the mirror, and where the piece starts."""
         layout, order = self.layout, self.resolution.order
@@ -91,6 +90,7 @@ class Stepper:
                 kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
         return out.reshape(len(requests), order, -1)
 
+    @locked
     def _cached_rows(
         self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float
     ) -> list[Array]:
@@ -168,9 +168,8 @@ class Stepper:
 
     def eigenvalue(self, weight: float) -> float:
         """E Σ w^(1+weight), which is what the step multiplies a constant by."""
-        if weight not in self._eigenvalues:
-            self._eigenvalues[weight] = float(self.matrix((Segment(fmpq(0), fmpq(1)),), weight)[0, 0])
-        return self._eigenvalues[weight]
+        whole = (Segment(fmpq(0), fmpq(1)),)
+        return self._numbers.get(weight, lambda: float(self.matrix(whole, weight)[0, 0]))
 
     def tail_factor(self, segments: Sequence[Segment]) -> float:
         """What a step can multiply an error far out in a stretched end of [0, 1] by; 0 if there is none."""
@@ -179,9 +178,7 @@ class Stepper:
 
     def end_factor(self, side: int, exponent: float) -> float:
         """What a step multiplies the term u^exponent at an end by."""
-        if (side, exponent) not in self._end_factors:
-            self._end_factors[side, exponent] = self._end_factor(side, exponent)
-        return self._end_factors[side, exponent]
+        return self._numbers.get((side, exponent), lambda: self._end_factor(side, exponent))
 
     def _end_factor(self, side: int, exponent: float) -> float:
         at_end = [(real(w), real(p)) for a, w, p in self.layout.fixed if (a if side > 0 else 1 - a - w) == 0]

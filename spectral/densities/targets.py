@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.cache import cached
 from spectral.calculus.adaptive import Request, nodes_of
 from spectral.calculus.mesh import Array, Segment, log
 from spectral.calculus.panels import Indices
@@ -28,7 +28,7 @@ class Targets:
         index = np.repeat(np.arange(len(segments)), [len(x) for x in lefts])
         return cls(segments, index, np.concatenate(lefts), np.concatenate(rights))
 
-    @cached_property
+    @cached
     def mirrored(self) -> "Targets":
         return Targets([s.mirrored for s in self.segments], self.index, self.right, self.left)
 
@@ -41,20 +41,20 @@ class Targets:
         )
         return same and np.allclose(self.left, other.left[::-1], rtol=1e-12, atol=0)
 
-    @cached_property
+    @cached
     def log_u(self) -> Array:
         return self.signed_log(fmpq(1), fmpq(0))[1]
 
-    @cached_property
+    @cached
     def log_weight(self) -> Array:
         powers = np.array([s.powers for s in self.segments])[self.index]
         return np.asarray(powers[:, 0] * self.left + powers[:, 1] * self.right)
 
-    @cached_property
+    @cached
     def _ends(self) -> Array:
         return np.array([(real(s.low), real(s.high)) for s in self.segments])
 
-    @cached_property
+    @cached
     def _log_lengths(self) -> Array:
         return np.array([s.log_length for s in self.segments])[self.index]
 

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,6 +15,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.parser import power
 from spectral.arithmetic.solve import Constants, Solver
+from spectral.cache import Memory, cached
 from spectral.calculus import pieces
 from spectral.calculus.mesh import Array, Resolution
 from spectral.calculus.pieces import ONE, ZERO, Piece
@@ -59,7 +59,7 @@ class Cut:
     """Whether the law's own numbers are rounded, so that it cannot start an exact computation."""
 
     def __init__(self, **parameters: Any) -> None:
-        self.__dict__.update(parameters, _names=tuple(parameters), _memory={})
+        self.__dict__.update(parameters, _names=tuple(parameters))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("laws are immutable")
@@ -69,13 +69,13 @@ class Cut:
 
     def __getstate__(self) -> dict[str, Any]:
         names = self.__dict__["_names"]
-        return {name: self.__dict__[name] for name in names} | {"_names": names, "_memory": {}}
+        return {name: self.__dict__[name] for name in names} | {"_names": names}
 
     @property
     def arguments(self) -> tuple[Any, ...]:
         return tuple(self.__dict__[name] for name in self.__dict__["_names"])
 
-    @cached_property
+    @cached
     def _key(self) -> tuple[Any, ...]:
         return type(self), tuple(frozenset(x.items()) if isinstance(x, dict) else x for x in self.arguments)
 
@@ -95,11 +95,12 @@ class Cut:
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
+    @cached
+    def _results(self) -> Memory:
+        return Memory()
+
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        memory = self.__dict__["_memory"]
-        if key not in memory:
-            memory[key] = compute()
-        return memory[key]
+        return self._results.get(key, compute)
 
     @property
     def model(self) -> "Cut":

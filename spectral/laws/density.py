@@ -121,7 +121,7 @@ class Derived(Law):
         self.__dict__.update(parts=parts, origin=origin, approximate=approximate)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_memory": {}}
+        return self.__dict__.copy()
 
     @property
     def arguments(self) -> tuple[Any, ...]:

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from operator import mul
 from typing import Any
 
@@ -16,6 +15,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import as_number, float_ratio, real, require
 from spectral.arithmetic.solve import Constants, join
+from spectral.cache import cached
 from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ONE
 from spectral.display import brief
@@ -132,7 +132,7 @@ class Empirical(Law):
             raise SpectralError("an empirical law needs at least one sample")
         super().__init__(counts=dict(counts))
 
-    @cached_property
+    @cached
     def size(self) -> int:
         return sum(self.counts.values())
 
@@ -146,7 +146,7 @@ class Empirical(Law):
         shares = {n: sympy.Rational(n, self.size) for n in set(self.counts.values())}
         return Parts({sympy.Rational.from_coprime_ints(p, q): shares[n] for (p, q), n in self.counts.items()})
 
-    @cached_property
+    @cached
     def _denominator(self) -> int | None:
         common = 1
         for _, q in self.counts:
@@ -154,7 +154,7 @@ class Empirical(Law):
                 return None
         return common
 
-    @cached_property
+    @cached
     def symmetric(self) -> bool:
         return all(self.counts.get((q - p, q)) == n for (p, q), n in self.counts.items())
 
@@ -174,20 +174,19 @@ class Empirical(Law):
     def moment_constants(self, n: int) -> Constants:
         return None if self._denominator is None else []
 
+    def _power_sums(self, points: Sequence[Any], n: int) -> list[Any]:
+        terms, sums = list[Any](self.counts.values()), [self.size]
+        for _ in range(n):
+            terms = list(map(mul, terms, points))
+            sums.append(sum(terms))
+        return sums
+
     def moments(self, field: Field, n: int) -> list[Any]:
-        common, terms = self._denominator, list[Any](self.counts.values())
-        if common is None:
-            points = [arb(p) / q for p, q in self.counts]
-        else:
-            points = [p * (common // q) for p, q in self.counts]
-        sums: list[Any] = self.remember("sums", list) if common else []
-        if len(sums) <= n:
-            sums[:] = [self.size]
-            for _ in range(n):
-                terms = list(map(mul, terms, points))
-                sums.append(sum(terms))
-        if common is None:
-            return [field(x) / self.size for x in sums]
+        if (common := self._denominator) is None:
+            return [field(x) / self.size for x in self._power_sums([arb(p) / q for p, q in self.counts], n)]
+        known = self.remember("sums", list[int])
+        if len(sums := known[:]) <= n:  # Copies in and out, so that no thread sees a list half made.
+            known[:] = sums = self._power_sums([p * (common // q) for p, q in self.counts], n)
         return [field(fmpq(x, self.size * common**k)) for k, x in enumerate(sums[: n + 1])]
 
 
@@ -225,7 +224,7 @@ class Mixture(Law):
     inert = property(lambda self: all(law.inert for law in self.weights))
     is_uniform = property(lambda self: self._from_parts("is_uniform"))
 
-    @cached_property
+    @cached
     def symmetric(self) -> bool:
         return all(law.symmetric for law in self.weights) or self._from_parts("symmetric")
 

@@ -1,7 +1,6 @@
 """A law on [0, 1] as a probability distribution: moments, density, CDF and samples."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, generators
 from spectral.arithmetic.numbers import as_count, as_degree, as_number, fraction, real, require
 from spectral.arithmetic.solve import Constants, Solver
+from spectral.cache import cached, locked
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Array, Resolution
 from spectral.calculus.pieces import ONE, Piece
@@ -71,7 +71,7 @@ class Distribution(Cut):
 
     origin: Origin | None = None
 
-    @cached_property
+    @cached
     def parts(self) -> Parts:
         return self.take_apart()
 
@@ -106,6 +106,7 @@ class Distribution(Cut):
             raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
         return found
 
+    @locked
     def _closed_moments(self, n: int) -> list[sympy.Expr] | None:
         """The density's own moments up to order n, if they have a workable closed form."""
         known: list[sympy.Expr | None] = self.remember("moments", list)
@@ -166,7 +167,7 @@ class Distribution(Cut):
             raise SpectralError(f"{self} {reason}, so it has no density; use its cdf")
         return self.parts.pieces
 
-    @cached_property
+    @cached
     def _cdf_pieces(self) -> Sequence[Piece] | None:
         return Parts(pieces=self.parts.pieces).running()
 
@@ -228,7 +229,7 @@ class Distribution(Cut):
     def _atom_rests(self) -> Array:
         return np.array([*(real(1 - x) for x in self._sorted_atoms), 0.0])
 
-    @cached_property
+    @cached
     def _sorted_atoms(self) -> list[fmpq]:
         return sorted(map(fraction, self.parts.atoms))
 

@@ -6,7 +6,6 @@ Neither package is asked for a moment or an integral, since both can return wron
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import as_expression, as_number, real
 from spectral.arithmetic.solve import Constants
+from spectral.cache import cached
 from spectral.calculus import pieces
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.pieces import ONE, ZERO, Piece
@@ -77,7 +77,7 @@ class _FloatPiece(Piece):
     def mirrored(self) -> Piece:
         return replace(self, low=1 - self.high, high=1 - self.low, pdf=lambda x: self.pdf(1 - x))
 
-    @cached_property
+    @cached
     def _exponents(self) -> dict[int, float]:
         found = {}
         for side in (1, -1):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import accumulate
 from operator import mul, sub
 from typing import Any
@@ -17,6 +16,7 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import uncentred
 from spectral.arithmetic.solve import Constants
+from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import ONE, ZERO, Piece
@@ -130,7 +130,7 @@ class Law(Distribution):
     def widest_moment(self, p: sympy.Expr) -> Scalar:
         return total([self.parts.expect((1 - u) ** p, ZERO, ONE / 2), self.parts.expect(u**p, ONE / 2, ONE)])
 
-    @cached_property
+    @cached
     def fixed_pieces(self) -> Sequence[FixedPiece]:
         found = (piece for c, p in self.parts.atoms.items() for piece in fixed_between([c], p))
         return [FixedPiece(a, w, p) for (a, w), p in merged(((a, w), p) for a, w, p in found).items()]

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import sympy
 from flint import fmpq
 
 from spectral.arithmetic.numbers import fraction, real
+from spectral.cache import cached
 from spectral.calculus.mesh import Array
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness, mirrored
@@ -86,7 +86,7 @@ class Layout:
     blurred: float = 0.0
     """The share of the law for which ``open`` holds only a smooth stand-in."""
 
-    @cached_property
+    @cached
     def unsmoothing(self) -> float:
         """The chance that a step leaves a root without a density if it had none."""
         return self.blurred + sum(real(w * p) for _, w, p in self.fixed)

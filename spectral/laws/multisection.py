@@ -1,7 +1,6 @@
 """Several independent cuts from one law."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -15,6 +14,7 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import as_index, real
 from spectral.arithmetic.polynomials import expression, to_flint
 from spectral.arithmetic.solve import Constants
+from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import COARSE, FINE, Resolution
 from spectral.calculus.pieces import ONE, ZERO, Piece
@@ -53,7 +53,7 @@ class Multisection(Cut):
             raise SpectralError("a symbolic number of cuts needs uniform cuts; give a whole number")
         super().__init__(cuts=cuts, law=law)
 
-    @cached_property
+    @cached
     def model(self) -> Cut:
         return self.law if self.cuts == 1 else UniformCuts(self.cuts) if self.law.is_uniform else self
 
@@ -65,7 +65,7 @@ class Multisection(Cut):
     equal_pieces = property(lambda self: self.law.equal_pieces)
     cut_atoms = property(lambda self: self.law.cut_atoms)
 
-    @cached_property
+    @cached
     def _cdf(self) -> Sequence[Piece] | None:
         """The law's CDF, if it is piecewise polynomial."""
         parts = self.law.parts
@@ -104,7 +104,7 @@ class Multisection(Cut):
         rows = self._rows(field, max(indices))
         return [rows[k][0] for k in indices]
 
-    @cached_property
+    @cached
     def fixed_pieces(self) -> Sequence[FixedPiece]:
         atoms, count = self.law.parts.atoms, self.cut_count
         if len(atoms) > FEW_ATOMS:

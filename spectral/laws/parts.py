@@ -5,7 +5,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +14,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
+from spectral.cache import cached
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Array, logit_offsets
 from spectral.calculus.pieces import ONE, ZERO, Piece
@@ -83,7 +83,7 @@ class Parts:
             {law.mirrored(): p for law, p in self.singular.items()},
         )
 
-    @cached_property
+    @cached
     def symmetric(self) -> bool:
         """True only with a proof that the measure is unchanged by u ↦ 1 - u."""
         other = self.mirrored()
@@ -91,7 +91,7 @@ class Parts:
             return False
         return all(map(_same, self.pieces, other.pieces))
 
-    @cached_property
+    @cached
     def symbolic(self) -> bool:
         weights = [*self.atoms, *self.atoms.values(), *self.singular.values()]
         weights += [law.end_exponent(1) for law in self.singular]
@@ -112,17 +112,17 @@ class Parts:
         """Whether the density is all there is."""
         return not (self.atoms or self.singular)
 
-    @cached_property
+    @cached
     def mass_without_density(self) -> sympy.Expr:
         return sympy.Add(*self.atoms.values(), *self.singular.values())
 
-    @cached_property
+    @cached
     def roughness(self) -> Roughness:
         """Of the density."""
         self.require_numbers()
         return roughness(self.pieces)
 
-    @cached_property
+    @cached
     def float_atoms(self) -> tuple[Array, Array]:
         """Positions in increasing order, and their masses."""
         table = np.array(sorted((real(x), real(p)) for x, p in self.atoms.items())).reshape(-1, 2)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -18,6 +18,7 @@ from spectral.arithmetic.numbers import real, require
 from spectral.arithmetic.parser import power
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Constants
+from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Array, Resolution
 from spectral.calculus.pieces import ZERO
@@ -50,7 +51,7 @@ class Partition(Cut):
             require(b - a, message, strict=True)
         super().__init__(cuts=marks)
 
-    @cached_property
+    @cached
     def fixed_pieces(self) -> Sequence[FixedPiece]:
         return fixed_between(self.cuts)
 
@@ -89,17 +90,17 @@ class Dirichlet(Cut):
             )
         super().__init__(shapes=given)
 
-    @cached_property
+    @cached
     def model(self) -> Cut:
         if len(self.shapes) == 2:
             return Beta(*self.shapes)
         return UniformCuts(sympy.Integer(self.cut_count)) if set(self.shapes) == {1} else self
 
-    @cached_property
+    @cached
     def total(self) -> sympy.Expr:
         return sympy.Add(*self.shapes)
 
-    @cached_property
+    @cached
     def _starts(self) -> list[sympy.Expr]:
         return list(accumulate(self.shapes[:-1], initial=ZERO))
 

@@ -1,0 +1,87 @@
+"""The one way to remember a result, and the package's one lock.
+
+With a single lock there is no order in which to take several, so threads cannot deadlock. It also
+guards FLINT's working precision. Threads that compute therefore take turns; processes do not.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import Any, Generic, ParamSpec, Self, TypeVar, overload
+
+T = TypeVar("T")
+P = ParamSpec("P")
+
+LOCK = threading.RLock()
+
+if hasattr(os, "register_at_fork"):
+    # A child must not inherit the lock from a thread that it does not have, nor a half-made result.
+    os.register_at_fork(before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release)
+
+
+def locked(function: Callable[P, T]) -> Callable[P, T]:
+    """For a function that extends a remembered list or table in place."""
+
+    @wraps(function)
+    def in_turn(*args: P.args, **named: P.kwargs) -> T:
+        with LOCK:
+            return function(*args, **named)
+
+    return in_turn
+
+
+class Memory:
+    """Results by key. With ``most``, those used longest ago are dropped. A copy or a pickle starts empty."""
+
+    def __init__(self, most: int | None = None) -> None:
+        self._most = most
+        self._known: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memory, (self._most,)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._known
+
+    @locked
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result for ``key``. It is computed once, however many threads ask."""
+        found = self._known.pop(key) if key in self._known else compute()
+        self._known[key] = found
+        if self._most is not None and len(self._known) > self._most:
+            del self._known[next(iter(self._known))]
+        return found
+
+
+class cached(Generic[T]):
+    """As ``functools.cached_property``, which has a lock of its own in Python 3.11 and none later."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, instance: object, owner: type | None = None) -> T: ...
+    def __get__(self, instance: object, owner: type | None = None) -> T | Self:
+        if instance is None:
+            return self
+        with LOCK:
+            known = vars(instance)
+            if self._name not in known:
+                known[self._name] = self._compute(instance)
+            return known[self._name]
+
+
+class Forgetful:
+    """Leaves the values of ``cached`` properties out of copies and pickles."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self).copy()
+        return {
+            name: x for name, x in state.items() if not isinstance(getattr(type(self), name, None), cached)
+        }
