@@ -199,7 +199,7 @@ def test_laws_without_an_exact_form_give_estimates():
     samples = np.random.default_rng(1).random(2000)
     found = TransferOperator(Empirical(samples)).eigenvalue(2)
     assert found.certified
-    assert float(found) == pytest.approx(np.mean(samples**3 + (1 - samples) ** 3), rel=1e-14)
+    assert float(found) == pytest.approx(np.mean(samples**3 + (1 - samples) ** 3), rel=1e-14, abs=0)
     with mpmath.workdps(40):
         mass, weighted = (mpmath.quad(lambda c, p=p: c**c * (c**p + (1 - c) ** p), [0, 1]) for p in (1, 2))
         truth = sympy.Float(weighted / mass, 40)

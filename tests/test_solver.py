@@ -10,6 +10,7 @@ from support import R, covers, cuts, polynomial_roots
 from spectral import Beta, Bisection, Empirical, SpectralError, TransferOperator, as_law, montecarlo, u
 from spectral.densities import duals
 from spectral.densities.numeric import NumericOrbit
+from spectral.densities.sequences import Rivals
 
 ONE = sympy.S.One
 
@@ -93,7 +94,7 @@ def test_a_singular_density_is_right_next_to_the_ends(x):
 
 def test_a_fixed_root_has_a_density_after_one_step():
     law, x = TransferOperator("uniform").iterate("0.3", 1), np.array([0.1, 0.29, 0.31, 0.9])
-    assert law.pdf(x) == pytest.approx(np.where(x < 0.3, 0.7 / (1 - x) ** 2, 0.3 / x**2), rel=1e-12)
+    assert law.pdf(x) == pytest.approx(np.where(x < 0.3, 0.7 / (1 - x) ** 2, 0.3 / x**2), rel=1e-12, abs=0)
     assert covers(
         law.moment(1), R(3, 10) * sympy.log(R(10, 3)) + R(3, 10) + R(7, 10) * sympy.log(R(7, 10)), 1e-11
     )
@@ -111,7 +112,7 @@ def test_a_spike_travels_exactly_under_a_fixed_cut():
 def test_three_ways_to_project_agree(root):
     orbit, exact = forced("uniform", root), TransferOperator("uniform").project(root, 1).coefficients[1]
     assert not exact.has(sympy.Float)
-    assert covers(duals._from_iterates(orbit, 1), exact, 1e-7)
+    assert covers(duals._from_iterates(orbit, 1, Rivals()), exact, 1e-7)
     if orbit.root.parts.has_density:
         slopes = [duals.derivative(piece, 1) for piece in orbit.root.parts.pieces]
         assert duals._by_averaging(orbit.steppers[0], slopes, 1)[0] == pytest.approx(float(exact), rel=1e-10)
@@ -121,14 +122,14 @@ def test_three_ways_to_project_agree(root):
 def test_dual_functionals_against_exact_projection(cut):
     exact = TransferOperator(cut).project("beta(3,4)").coefficients
     for m in range(1, 6):
-        found = duals.coefficient(forced(cut, "beta(3,4)"), m)
+        found = duals.coefficient(forced(cut, "beta(3,4)"), m, Rivals())
         assert found == exact[m] if isinstance(found, sympy.Expr) else covers(found, exact[m], 1e-8)
 
 
 def test_the_second_coefficient_under_uniform_cuts_reads_the_ends():
     root = as_law("density(abs(u-1/3)^(-0.7), normalize=true)")
     found = TransferOperator("uniform").project(root, 2).coefficients[2]
-    assert float(found) == pytest.approx(3 * (root.pdf(0) + root.pdf(1) - 2), rel=1e-13)
+    assert float(found) == pytest.approx(3 * (root.pdf(0) + root.pdf(1) - 2), rel=1e-13, abs=0)
 
 
 def test_coefficients_that_do_not_exist():
@@ -153,8 +154,8 @@ def test_an_iterate_with_huge_coefficients_has_full_float_accuracy():
     law = TransferOperator("uniform").iterate(Beta(5, 50), 3)
     exact = sympy.Poly(law.pdf_expr(), u)
     for x in (0.0, 0.07, 0.5, 0.93, 1.0):
-        assert law.pdf(x) == pytest.approx(float(exact.eval(R(x))), rel=4e-16)
-        assert law.cdf(x) == pytest.approx(float(exact.integrate().eval(R(x))), rel=4e-16)
+        assert law.pdf(x) == pytest.approx(float(exact.eval(R(x))), rel=4e-16, abs=0)
+        assert law.cdf(x) == pytest.approx(float(exact.integrate().eval(R(x))), rel=4e-16, abs=0)
 
 
 def test_many_atoms_against_following_each():

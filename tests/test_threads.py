@@ -64,7 +64,7 @@ def test_threads_that_share_nothing_do_not_deadlock(eager_switching):
         return [float(TransferOperator(cut, digits=digits).eigenvalues(3)[3]) for cut in cuts]
 
     exact, rounded = together(job, [None, 30])
-    assert exact == pytest.approx(rounded, rel=1e-12)
+    assert exact == pytest.approx(rounded, rel=1e-12, abs=0)
 
 
 def is_locked():

@@ -62,7 +62,7 @@ def test_no_symbolic_integration(monkeypatch):
         sympy.Integral, "doit", lambda *args, **kwargs: pytest.fail("SymPy was asked to integrate")
     )
     assert as_law(sympy.stats.Beta("X", R(1, 3), R(1, 4))).moment(1) == R(4, 7)
-    assert float(Density("u^(-2/3) (1-u)^(-3/4)", True).moment(1)) == pytest.approx(4 / 7, rel=1e-15)
+    assert float(Density("u^(-2/3) (1-u)^(-3/4)", True).moment(1)) == pytest.approx(4 / 7, rel=1e-15, abs=0)
     assert TransferOperator("uniform").decay("density(exp(sin(u))/u^0.7, normalize=true)").rate == R(10, 13)
 
 

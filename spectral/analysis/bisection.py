@@ -15,7 +15,8 @@ from spectral.analysis.operator import as_cut, as_digits, as_root
 from spectral.analysis.results import Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import as_count, as_index, as_number, as_steps, as_tolerance, require
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
@@ -30,6 +31,9 @@ from spectral.densities.widths import limit_widths
 from spectral.errors import SpectralError
 from spectral.laws import Cut, Law
 from spectral.laws.families import Uniform
+
+_LOG_NOISE = 1e-11
+"""Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""
 
 
 def _step(n: Any) -> sympy.Expr:
@@ -223,7 +227,7 @@ class Bisection(Forgetful):
             table, atoms = limit_widths(stepper)
             logs = table.log_integral(lambda log_w: log_w)
             rates.append(np.exp(logs + sum(mass * np.log(float(w)) for w, mass in atoms.items())))
-        return Estimate(rates[0], 4 * abs(rates[0] - rates[1]) + 1e-11)
+        return Approximation(rates[0], rates[1], rounding=_LOG_NOISE).estimate()
 
     def iterations(self, tol: Any) -> Iterations:
         """The law of N, the first n with L_n < tol: ``mean()``, ``cdf(n)``, ``pmf(n)`` and ``ppf(q)``.

@@ -1,23 +1,25 @@
 """The decay law: modes and endpoint terms compete, and the slowest wins."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import mul
 from typing import Any
 
 import sympy
 
-from spectral.analysis import bounds
+from spectral.analysis import bounds, shapes
 from spectral.analysis.ends import Competitors, Doubt, EndTerm, slowest
 from spectral.analysis.results import Cause, Curve, Decay, show
 from spectral.analysis.spectrum import Spectrum
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
+from spectral.arithmetic.error import wide
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.solve import rounded
-from spectral.cache import cached
+from spectral.cache import Forgetful, cached
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities import duals
@@ -26,8 +28,8 @@ from spectral.densities.exact import ExactOrbit, TooMany
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit
-from spectral.densities.sequences import extractor, limit
-from spectral.densities.state import wide
+from spectral.densities.sequences import Rivals, limit
+from spectral.errors import SpectralError
 from spectral.laws import Cut, Law
 
 _ORDERS = (8, 40)
@@ -35,7 +37,11 @@ _ORDERS = (8, 40)
 _EXACT_STEPS = 64
 
 
-class DistanceDecay:
+def _zero_from(step: int, at: Callable[[int], Estimate], n: int) -> Estimate:
+    return at(n) if n < step else Estimate(0, 0, True)
+
+
+class DistanceDecay(Forgetful):
     """Of d_n. A subclass measures the same deviation g_n - 1 in another way."""
 
     sees_everything = True
@@ -66,10 +72,12 @@ class DistanceDecay:
         """The constant that one unit of φ_m contributes."""
         return Spectrum(self.cut, self.digits).norm(m)
 
-    def scaled_term(self, n: int, rate: float, weights: list[float]) -> tuple[float, float]:
+    def scaled_term(
+        self, orbit: NumericOrbit, rate: float, n: int, weights: list[float]
+    ) -> tuple[float, float]:
         """The quantity for Σ weights[j] · (g_(n+j) - 1) / rate^(n+j), at both resolutions."""
         found = []
-        for states in zip(*(self.numeric.states(n + j) for j in range(len(weights))), strict=True):
+        for states in zip(*(orbit.states(n + j) for j in range(len(weights))), strict=True):
             factors = [
                 w * float(x.scale / wide(rate) ** (n + j))
                 for j, (x, w) in enumerate(zip(states, weights, strict=True))
@@ -99,7 +107,7 @@ class DistanceDecay:
         reason = (
             f"the density is exactly 1 from step {step} on" if step else "the root is uniform, and stays so"
         )
-        curve = replace(self.curve, at=lambda n: self.curve.at(n) if n < step else Estimate(0, 0, True))
+        curve = replace(self.curve, at=partial(_zero_from, step, self.curve.at))
         return replace(self.result("uniform", ZERO, reason), curve=curve)
 
     def not_converging(self) -> Decay | None:
@@ -190,9 +198,13 @@ class DistanceDecay:
             eigenvalue = self.spectrum.eigenvalue(m)
             if rivals.obstacle(eigenvalue):
                 return self._at_an_end(rivals, m, eigenvalue)
-            if not (m % 2 and self.orbit.symmetric) and (
-                found := self._mode(m, duals.coefficient(self.numeric, m), skipped)
-            ):
+            if m % 2 and self.orbit.symmetric:
+                continue
+            try:
+                share = duals.coefficient(self.numeric, m, rivals.against(real(eigenvalue)))
+            except SpectralError as error:
+                return self.bound(eigenvalue, f"a_{m} is out of reach: {error}")
+            if found := self._mode(m, share, skipped):
                 return found
         return None
 
@@ -210,46 +222,64 @@ class DistanceDecay:
             len(terms) < len(leaders) and balls.compare(*(x.rate for x in leaders[:2])) is None
         ):
             return self.bound(rate, f"the rate of {terms[0]} cannot be told apart from its nearest rival")
-        named, verb = " and ".join(map(str, terms)), "shrinks" if len(terms) == 1 else "shrink"
-        reason = f"{named} {verb} by the factor {show(rate)} at each step"
-        cancels = order == 0 and self.cut.symmetric and len(terms) == 2 and self._cancel(terms, m)
-        resonant = order == 0 and not cancels and balls.sign(self.seen(m)) != 0
-        if resonant:
-            rate, power = eigenvalue, power + 1
-            reason += f", which equals λ_{m}; this resonance gives a further factor n"
-        elif cancels:
-            reason += f", which equals λ_{m}, but the two ends cancel in a_{m}, so there is no resonance"
-        else:
-            reason += (
-                ", more slowly than any mode that counts"
-                if order == 0
-                else ", more slowly than any mode in the root"
-            )
+        if order == 0:
+            return self._at_a_tie(rivals, terms, m, power)
+        constant = self._leading_constant(terms, m, power)
+        return self._of_terms(terms, ", more slowly than any mode in the root", constant, power)
 
-        modes = (k for k in range(m + (order == 0), m + 4) if not (k % 2 and self.orbit.symmetric))
-        later = [*map(self.spectrum.eigenvalue, modes), *(x.rate for x in rivals.terms if x not in leaders)]
-        size = real(rate)
-        weights = extractor(power, [real(x) / size for x in later])
-        constant: Estimate | None = abs(limit(lambda n: self.scaled_term(n, size, weights), start=1))
-        if balls.sign(constant) is None:
+    def _at_a_tie(self, rivals: Competitors, terms: list[EndTerm], m: int, power: int) -> Decay:
+        """The terms shrink just as fast as φ_m."""
+        cancels = self.cut.symmetric and len(terms) == 2 and self._cancel(terms, m)
+        if not cancels and balls.sign(self.seen(m)) != 0:
+            why = f", which equals λ_{m}; this resonance gives a further factor n"
+            terms = [term._replace(rate=self.spectrum.eigenvalue(m)) for term in terms]
+            return self._of_terms(terms, why, self._leading_constant(terms, m, power + 1), power + 1, mode=m)
+        why = f", which equals λ_{m}, but the two ends cancel in a_{m}, so there is no resonance"
+        # The whole root's share of φ_m has the same rate, so the leading terms are not enough.
+        others = rivals.against(real(terms[0].rate))
+        constant = self._limit(self.numeric, terms[0].rate, m, power, others)
+        return self._of_terms(
+            terms, why if cancels else ", more slowly than any mode that counts", constant, power
+        )
+
+    def _leading_constant(self, terms: list[EndTerm], m: int, power: int) -> Scalar | None:
+        if self.cut.equal_pieces:
+            return shapes.under_equal_pieces(terms, 1 / self.cut.fixed_pieces[0].width, self.digits)
+        root, scale = shapes.leading_part(terms)
+        found = self._limit(NumericOrbit(self.cut, root), terms[0].rate, m, power, Rivals())
+        return None if found is None else found * scale
+
+    def _limit(
+        self, orbit: NumericOrbit, rate: Scalar, m: int, power: int, others: Rivals
+    ) -> Estimate | None:
+        """Of the quantity over n^power · rate^n. None if the solver cannot reach it."""
+        size, modes = real(rate), [k for k in range(1, m + 4) if not (k % 2 and orbit.symmetric)]
+        eigenvalues = [x for x in map(self.spectrum.eigenvalue, modes) if balls.compare(x, rate) != 0]
+        rivals = others._replace(known=[*others.known, *(real(x) / size for x in eigenvalues)])
+        try:
+            return abs(limit(partial(self.scaled_term, orbit, size), rivals, power))
+        except SpectralError:
+            return None
+
+    def _of_terms(
+        self, terms: list[EndTerm], why: str, constant: Scalar | None, power: int, mode: int | None = None
+    ) -> Decay:
+        rate, named = terms[0].rate, " and ".join(map(str, terms))
+        verb = "shrinks" if len(terms) == 1 else "shrink"
+        reason = f"{named} {verb} by the factor {show(rate)} at each step{why}"
+        if constant is None or balls.sign(constant) is None:
             # Two ends can cancel in a resonance without symmetry, and then only the numbers could tell.
-            if not self.sees_everything or (resonant and len(terms) == 2):
+            if not self.sees_everything or (mode and len(terms) == 2):
                 return self.bound(rate, f"the share of {named} is too small to tell from zero")
             constant, reason = None, f"{reason}; the constant is beyond the numeric solver's reach"
-        cause: Cause = "resonance" if resonant else "endpoint"
-        return self.result(
-            cause, rate, reason + self.aside, constant, power=power, mode=m if resonant else None
-        )
+        cause: Cause = "resonance" if mode else "endpoint"
+        return self.result(cause, rate, reason + self.aside, constant, power=power, mode=mode)
 
     def _cancel(self, terms: list[EndTerm], m: int) -> bool:
         """Whether the two ends' terms are opposite in g^(m), which a symmetric ν_m weighs equally."""
         if self.root.symmetric or self.root.parts.singular:
             return self.root.symmetric and m % 2 == 1
-        pieces = self.root.parts.pieces
-        left, right = (
-            next(t.coefficient for t in piece.series(side, m + 1).terms if not t.analytic)  # type: ignore[union-attr]
-            for piece, side in ((pieces[0], 1), (pieces[-1], -1))
-        )
+        left, right = (term.coefficient for term in terms)
         return balls.sign(left + (-1) ** m * right) == 0
 
     def bound(self, rate: Scalar, why: str) -> Decay:

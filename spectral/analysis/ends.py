@@ -1,6 +1,7 @@
 """What competes with the modes: terms at the two ends of the root, and roughness that may outlast them."""
 
 import math
+from itertools import starmap
 from typing import NamedTuple
 
 import sympy
@@ -22,18 +23,22 @@ from spectral.calculus.roughness import (
     roughness,
 )
 from spectral.densities.propagation import propagate
+from spectral.densities.sequences import Rivals
 from spectral.display import brief
 from spectral.laws import Cut, Law
 
 _MOST_POINTS = 3000
+_LATER_TERMS = 3
+"""After the leading term at an end, this many more have their rates computed."""
 
 
 class EndTerm(NamedTuple):
-    """A term v^exponent · log^logs(1/v) at distance v from an end, scaled by ``rate`` each step."""
+    """coefficient · v^exponent · log^logs(1/v) at distance v from an end, scaled by ``rate`` each step."""
 
     side: int
     exponent: sympy.Expr
     logs: sympy.Expr
+    coefficient: Scalar
     rate: Scalar
 
     def __str__(self) -> str:
@@ -65,6 +70,7 @@ class Competitors:
         self.cut, self.parts, self.order = cut, root.parts, order
         self.terms: list[EndTerm] = []
         self.doubts: list[Doubt] = []
+        self._later: list[tuple[int, sympy.Expr]] = []
         for side in (1, -1):
             self._read_end(side)
         self._read_inside()
@@ -79,12 +85,13 @@ class Competitors:
 
     def _read_end(self, side: int) -> None:
         parts, end = self.parts, ZERO if side > 0 else ONE
-        found = [(-ONE, ZERO)] * (end in parts.atoms)
-        for law in parts.singular:
+        found = [(-ONE, ZERO, parts.atoms[end])] if end in parts.atoms else []
+        for law, weight in parts.singular.items():
             if (exponent := law.end_exponent(side)).is_Integer:
                 self._doubt(side, exponent, f"the self-similar mass near {end}")
             else:
-                found.append((exponent, ZERO))
+                found.append((exponent, ZERO, law.end_coefficient(side) * weight))
+                self._later.append((side, exponent + 1))
         if parts.pieces:
             piece = parts.pieces[0 if side > 0 else -1]
             series = piece.series(side, self.order + 1)
@@ -97,10 +104,12 @@ class Competitors:
                         side, series.order, f"the part of the expansion at {end} that was not reached"
                     )
             elif term.logs.is_Integer and term.logs >= 0:
-                found.append((term.exponent, term.logs))
+                found.append(term)
+                later = sorted({t.exponent for t in series.terms if not t.analytic} - {term.exponent})
+                self._later += [(side, exponent) for exponent in later[:_LATER_TERMS]]
             else:
                 self._doubt(side, real(term.exponent) - 0.001, f"a power of a logarithm at {end}")
-        self.terms += [EndTerm(side, s, logs, self._rate(side, s)) for s, logs in found]
+        self.terms += [EndTerm(side, s, logs, c, self._rate(side, s)) for s, logs, c in found]
 
     @cached
     def points(self) -> Roughness:
@@ -135,6 +144,15 @@ class Competitors:
         for side, end in ((1, LEFT_END), (-1, RIGHT_END)):
             what = "an endpoint term that can arise where the root's roughness meets the cut's"
             self._doubt(side, min(later, points.get(end, Rough(0)).branch), what)
+
+    @cached
+    def _rates(self) -> list[float]:
+        return [real(x) for x in (*(term.rate for term in self.terms), *starmap(self._rate, self._later))]
+
+    def against(self, rate: float) -> Rivals:
+        """The competitors that are faster than ``rate``, as they show in g_n/rate^n."""
+        known = [x / rate for x in self._rates if x < rate]
+        return Rivals(known, max((real(doubt.rate) / rate for doubt in self.doubts), default=0.0))
 
     def obstacle(self, eigenvalue: Scalar) -> EndTerm | Doubt | None:
         """What keeps a_m from existing: the slowest competitor that is not certainly faster than λ_m."""

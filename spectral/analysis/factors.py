@@ -1,5 +1,6 @@
 """The law of one factor ℓ_n: in closed form where there is one, and otherwise from the numeric solver."""
 
+import math
 from functools import reduce
 from typing import Any
 
@@ -9,17 +10,18 @@ from flint import arb
 
 from spectral.arithmetic import balls, norms
 from spectral.arithmetic.balls import u
+from spectral.arithmetic.error import Approximation, wide
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_expression, fraction, rational, real
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Array
+from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.exact import ExactOrbit
 from spectral.densities.modes import PolynomialOrbit
-from spectral.densities.numeric import NumericOrbit, as_estimate
+from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit
-from spectral.densities.state import wide
 from spectral.densities.widths import Widths, deviation_widths, limit_widths
 from spectral.errors import SpectralError
 from spectral.laws import Law
@@ -27,6 +29,23 @@ from spectral.laws.density import Derived
 from spectral.laws.distribution import on_unit_interval
 from spectral.laws.parts import Parts, merged
 from spectral.laws.smoothing import BLUR
+
+_WIDTH_NOISE = 1e-11
+"""Relative, of the tables of ℓ. They are tabulated ten times more loosely than a step."""
+_CLEARLY_POSITIVE = 1e-6
+"""A singular term's coefficient above this is no rounding error, even under the loosest tolerance."""
+
+
+def _density(limit: Panels, gap: Panels, t: Array) -> Array:
+    """The sum of two tables. Where they have a pole, it is infinite unless the poles may cancel."""
+    (first, a), (second, b) = limit.factored(t), gap.factored(t)
+    poles = (first == np.inf) | (second == np.inf)
+    if np.any(poles & (a * (first == np.inf) + b * (second == np.inf) < _CLEARLY_POSITIVE)):
+        raise SpectralError(
+            "the density of ℓ_n may be finite or not at this very point; ask for one beside it"
+        )
+    with np.errstate(invalid="ignore"):
+        return np.where(poles, np.inf, np.exp(first) * a + np.exp(second) * b).clip(min=0)
 
 
 class FactorLaw:
@@ -50,7 +69,7 @@ class FactorLaw:
             and (self.before == 0 or isinstance(self.orbit, ExactOrbit))
             and not self.root.approximate
         ):
-            masses = [(w, p, self.root.parts.expect(ONE, a, a + w)) for a, w, p in self.cut.fixed_pieces]
+            masses = [(w, p, self.root.parts.mass(a, a + w)) for a, w, p in self.cut.fixed_pieces]
             if not any(isinstance(mass, Estimate) for _, _, mass in masses):
                 return Parts(merged((w, p * mass) for w, p, mass in masses))
         return None
@@ -66,16 +85,16 @@ class FactorLaw:
         ]
 
     def _numeric(self, t: Array, density: bool) -> list[Array]:
-        if density and not self.cut.smoothing:
-            raise SpectralError("the cut has atoms or is singular, so ℓ_n has no density; use factor_cdf")
-
-        def values(widths: Widths) -> Array:
-            return widths.table(t) if density else widths.cdf(t)
-
-        with np.errstate(invalid="ignore"):
+        """The fine and the coarse values."""
+        if not density:
             return [
-                (values(limit) + float(scale) * values(gap)).clip(min=0) for limit, gap, scale in self._tables
+                (limit.cdf(t) + float(scale) * gap.cdf(t)).clip(0, 1) for limit, gap, scale in self._tables
             ]
+        if not self.cut.smoothing:
+            raise SpectralError("the cut has atoms or is singular, so ℓ_n has no density; use factor_cdf")
+        return [
+            _density(limit.table, gap.table.scaled(float(scale)), t) for limit, gap, scale in self._tables
+        ]
 
     def at(self, t: Any, density: bool) -> Any:
         """The CDF or the density: at a number, as an expression in a symbol, or in floats at an array."""
@@ -94,11 +113,9 @@ class FactorLaw:
         if balls.sign(t) == -1 or balls.compare(t, ONE) == 1 or (not density and t in (0, 1)):
             return ZERO if density or t <= 0 else ONE
         if self.parts is None:
-            fine, coarse = (float(x[0]) for x in self._numeric(np.array([real(t)]), density))
-            gap = 0 if fine == coarse else abs(fine - coarse)
-            return Estimate(fine, 2 * gap + self._noise(0 if not density else min(fine, 1e300)))
+            return self._estimate(real(t), density)
         if not density:
-            return self.parts.expect(ONE, ZERO, t)
+            return self.parts.mass(ZERO, t)
         piece = next(p for p in self.parts.pieces if pieces.ordered([t, p.high])[0] == t)
         value = integrals.substitute(piece.expr, t)
         return (
@@ -107,9 +124,21 @@ class FactorLaw:
             else value
         )
 
-    def _noise(self, size: float) -> float:
-        blurred = self.numeric.steppers[0].layout.blurred
-        return (1 + size) * (1e-12 + float(self.numeric.cdf_error(int(self.before)))) + BLUR * blurred
+    def _estimate(self, t: float, density: bool) -> Scalar:
+        fine, coarse = (float(x[0]) for x in self._numeric(np.array([t]), density))
+        if fine == coarse == math.inf:
+            return sympy.oo
+        return self._with_losses(fine, coarse, 1, gain=1 + fine * density)
+
+    def _with_losses(self, fine: Any, coarse: Any, size: Any, gain: float = 1) -> Estimate:
+        """``size`` is that of the measure behind the value, and ``gain`` what the value magnifies it by."""
+        return Approximation(
+            fine,
+            coarse,
+            rounding=gain * size * _WIDTH_NOISE,
+            tables=gain * self.numeric.cdf_error(int(self.before)),
+            stand_in=size * BLUR * self.numeric.steppers[0].layout.blurred,
+        ).estimate()
 
     def distance(self) -> Scalar:
         """The largest gap between this CDF and the one for a uniform root."""
@@ -134,6 +163,4 @@ class FactorLaw:
                         balls.to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
                     )
         fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)
-        size, blurred = self.numeric.distance(int(self.before)).value, self.numeric.steppers[0].layout.blurred
-        slack = self.numeric.cdf_error(int(self.before)) + wide(size) * (BLUR * blurred + 1e-11)
-        return as_estimate(fine, 2 * abs(fine - coarse) + slack)
+        return self._with_losses(fine, coarse, wide(self.numeric.distance(int(self.before)).value))

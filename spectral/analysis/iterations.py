@@ -16,9 +16,10 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic import balls
+from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_count, as_number, fraction, rational, real
-from spectral.cache import cached
+from spectral.cache import Forgetful, cached
 from spectral.calculus.mesh import COARSE, FINE, Array, gauss, log
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.stepper import Stepper
@@ -50,7 +51,7 @@ class _FixedWalk:
         level, alive, work = {number(ONE): number(ONE)}, list[sympy.Expr](), 0.0
         height = max((w.q.bit_length() for w, _ in self.moves if quick), default=8)
         while level := {
-            x: p for x, p in level.items() if (x >= least if quick else balls.compare(x, least) != -1)
+            x: p for x, p in level.items() if (x >= least if quick else balls.decide(x, least) != -1)
         }:
             alive.append(rational(sum(level.values())) if quick else sympy.Add(*level.values()))
             work += len(level) * len(moves) * (1 + len(alive) * height / 3000) ** 2 * (1 if quick else 15)
@@ -123,7 +124,7 @@ class _Lattice:
         return self.total(lambda z: 1 / (1 - z))
 
 
-class Iterations:
+class Iterations(Forgetful):
     """The law of N, the first n with L_n < tol.
 
     Results are exact for fixed cuts, and otherwise ``Estimate``s.
@@ -173,9 +174,8 @@ class Iterations:
         fine, coarse = map(of, self._lattices)
         # The stand-in for a singular law shows only in short walks.
         lumps = self._lump ** max(1, self._lattices[0].mean / 3)
-        return Estimate(
-            real(exact) + fine, abs(fine - coarse) + 1e-10 * (1 + abs(fine)) + 1e-14 * fine**2 + lumps
-        )
+        rounding = 1e-10 * (1 + abs(fine)) + 1e-14 * fine**2
+        return Approximation(fine, coarse, rounding=rounding, stand_in=lumps).estimate() + exact
 
     def mean(self) -> Scalar:
         """E[N]."""

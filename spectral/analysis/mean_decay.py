@@ -8,12 +8,12 @@ from spectral.analysis import bounds
 from spectral.analysis.decay import DistanceDecay
 from spectral.analysis.results import Curve, Decay
 from spectral.arithmetic import balls
+from spectral.arithmetic.error import Approximation, wide
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.cache import cached
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.choose import orbit_for
-from spectral.densities.numeric import NumericOrbit, as_estimate
-from spectral.densities.state import wide
+from spectral.densities.numeric import NumericOrbit
 from spectral.errors import SpectralError
 from spectral.laws import Cut, Law
 from spectral.laws.density import Derived
@@ -40,16 +40,14 @@ class MeanDecay(DistanceDecay):
             root = Derived(Parts.mix([(parts, ONE / 2), (parts.mirrored(), ONE / 2)]))
         super().__init__(cut, root, digits, orbit_for(cut, root, digits))
 
-    def _numeric_gaps(self, n: int) -> list:
-        deviations = (replace(state, level=0) for state in self.numeric.states(n - 1))
-        return [
-            x.step(stepper, 1).level for x, stepper in zip(deviations, self.numeric.steppers, strict=True)
-        ]
+    def _numeric_gaps(self, orbit: NumericOrbit, n: int) -> list:
+        deviations = (replace(state, level=0) for state in orbit.states(n - 1))
+        return [x.step(stepper, 1).level for x, stepper in zip(deviations, orbit.steppers, strict=True)]
 
     def _gap(self, n: int) -> Estimate:
         if isinstance(self.orbit, NumericOrbit):
-            fine, coarse = self._numeric_gaps(n)
-            return as_estimate(fine, 2 * abs(fine - coarse) + wide(self.numeric.distance(n - 1).error))
+            fine, coarse = self._numeric_gaps(self.numeric, n)
+            return Approximation(fine, coarse, tables=wide(self.numeric.distance(n - 1).error)).estimate()
         mean = self.orbit.moment([(ZERO, ONE * (n - 1)), (ONE, ONE)])
         return balls.estimate(balls.combine(lambda x, y: x - y, mean, self.spectrum.eigenvalue(1)))
 
@@ -65,10 +63,12 @@ class MeanDecay(DistanceDecay):
             lambda effect, rate: abs(effect) / rate, self.seen(m), self.spectrum.eigenvalue(m)
         )
 
-    def scaled_term(self, n: int, rate: float, weights: list[float]) -> tuple[float, float]:
+    def scaled_term(
+        self, orbit: NumericOrbit, rate: float, n: int, weights: list[float]
+    ) -> tuple[float, float]:
         steps = range(n + 1, n + 1 + len(weights))
         fine, coarse = np.dot(
-            weights, [[float(x / wide(rate) ** k) for x in self._numeric_gaps(k)] for k in steps]
+            weights, [[float(x / wide(rate) ** k) for x in self._numeric_gaps(orbit, k)] for k in steps]
         )
         return fine, coarse
 

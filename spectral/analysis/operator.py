@@ -1,6 +1,8 @@
 """The transfer operator of a cut law."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy
@@ -13,7 +15,7 @@ from spectral.analysis.spectrum import Spectrum
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_index, as_steps
+from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_index, as_steps, real
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Solver, join, rounded
 from spectral.cache import Memory
@@ -153,7 +155,7 @@ class TransferOperator:
             found = solver.scalars(
                 lambda field: basis.coefficients(self._model, field, [*map(field, terms)], indices)
             )
-            return Expansion(found, lambda: self.eigenvalues(len(found) - 1))
+            return Expansion(found, partial(self.eigenvalues, len(found) - 1))
         law, taken = self._start(root)
         if isinstance(orbit := self._orbit_of(law), PolynomialOrbit):
             indices = range((orbit.degree if degree is None else degree) + 1)
@@ -163,7 +165,7 @@ class TransferOperator:
         if taken:
             rates = (balls.estimate(x) ** taken for x in self.eigenvalues(len(found) - 1))
             found = [rate * a for rate, a in zip(rates, found, strict=True)]
-        return Expansion(found, lambda: self.eigenvalues(len(found) - 1), note)
+        return Expansion(found, partial(self.eigenvalues, len(found) - 1), note)
 
     def _dual_coefficients(self, orbit: Orbit, degree: int | None) -> tuple[list[Scalar], str]:
         basis.require_basis(self._model)
@@ -183,7 +185,10 @@ class TransferOperator:
                 last = m - 1
                 break
         numeric = numeric_form(orbit)
-        found = [duals.coefficient(numeric, m) for m in track(range(1, last + 1), "a_m", last)]
+        found = [
+            duals.coefficient(numeric, m, rivals.against(real(self._spectrum.eigenvalue(m))))
+            for m in track(range(1, last + 1), "a_m", last)
+        ]
         return [rounded(a, self.digits) for a in (sympy.S.One, *found)], note
 
     def iterate(self, root: Any, n: Any) -> Law:
@@ -212,8 +217,12 @@ class TransferOperator:
             return found
         constant = found.constant and balls.estimate(found.rate) ** taken * found.constant
         return replace(
-            found, constant=constant, curve=replace(found.curve, at=lambda n: found.curve.at(n + taken))
+            found, constant=constant, curve=replace(found.curve, at=partial(_later, taken, found.curve.at))
         )
+
+
+def _later(taken: int, at: Callable[[int], Estimate], n: int) -> Estimate:
+    return at(n + taken)
 
 
 def _restore(cut: Cut, digits: int | None) -> TransferOperator:

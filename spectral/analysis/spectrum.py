@@ -1,6 +1,7 @@
 """The operator on polynomials, as numbers and polynomials that a user can hold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy
 from flint import fmpq
@@ -44,7 +45,8 @@ class Spectrum:
                 f"k is above the limit of {limits.DEGREE:,}; beyond it λ_k needs a closed form and digits=30"
             )
         f = balls.ball_function(closed.xreplace({symbol: u}))
-        return Solver(None, self.digits).scalar(lambda field: f(field(k)))
+        found = Solver(None, self.digits).scalar(lambda field: f(field(k)))
+        return replace(found, certified=balls.provable(closed))
 
     def matrix(self, degree: int) -> sympy.Matrix:
         def task(field: Field) -> list[object]:

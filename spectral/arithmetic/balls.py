@@ -1,9 +1,10 @@
 """Ball arithmetic: working precision, evaluation of SymPy expressions, and conversion back."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
+from functools import lru_cache, partial, reduce
 from operator import add, mul
 from typing import Any, TypeVar
 
@@ -24,6 +25,13 @@ u = sympy.Symbol("u")
 
 DEFAULT_DIGITS = 30
 MAX_BITS = 2**21
+_FLOAT_BITS = 96
+"""Leaves 40 bits for a large exponent, such as that of u^(-0.9) at u = e^-4000."""
+_FLOAT_ACCURACY = 53
+_FLOAT_ATTEMPTS = 20
+
+_asked: list[int] = []
+"""The precisions of the blocks that are open, innermost last."""
 
 
 class Missing(sympy.Symbol):
@@ -41,11 +49,41 @@ def given(x: sympy.Expr) -> sympy.Expr:
 def precision(bits: int) -> Iterator[None]:
     """Work at ``bits`` of precision, and restore FLINT's setting afterwards."""
     with LOCK:  # FLINT has one working precision for the whole process.
-        before, flint.ctx.prec = flint.ctx.prec, bits
+        before, depth = flint.ctx.prec, len(_asked)
         try:
+            _asked.append(bits)
+            flint.ctx.prec = bits
             yield
         finally:
             flint.ctx.prec = before
+            del _asked[depth:]
+
+
+def working_bits() -> int:
+    """The precision that was asked for. Other code may have changed FLINT's own since then."""
+    return _asked[-1] if _asked else int(flint.ctx.prec)
+
+
+def as_floats(compute: Callable[[], Sequence[arb]], floor: float = 0) -> list[float]:
+    """The midpoints of balls, once each is as narrow as a float of its own size or of the size ``floor``.
+
+    A ball stays true when another thread lowers FLINT's precision, but its midpoint does not.
+    """
+
+    def narrow(x: arb) -> bool:
+        return x.rel_accuracy_bits() >= _FLOAT_ACCURACY or x.rad() <= least
+
+    least, found = max(floor * 2.0**-_FLOAT_ACCURACY, math.ulp(0)), dict[int, float]()
+    for _ in range(_FLOAT_ATTEMPTS):
+        with precision(_FLOAT_BITS):
+            values = compute()
+        found |= {i: float(x.mid()) for i, x in enumerate(values) if narrow(x) and not x.is_nan()}
+        if len(found) == len(values):
+            return [found[i] for i in range(len(values))]
+    raise SpectralError(
+        "a formula has no finite real value at some point inside (0, 1), or another thread keeps changing "
+        "FLINT's precision"
+    )
 
 
 def bits_for(digits: int) -> int:
@@ -92,26 +130,75 @@ _CONSTANTS = {
     sympy.Catalan: arb.const_catalan,
     sympy.GoldenRatio: lambda: (1 + arb(5).sqrt()) / 2,
 }
-_METHODS = "exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh asinh atanh erf erfc gamma"
-_FUNCTIONS: dict[Any, Callable[..., arb]] = {getattr(sympy, f): getattr(arb, f) for f in _METHODS.split()} | {
+_SAME_NAME = (
+    "exp log sin cos tan cot sec csc asin acos atan atan2 sinh cosh tanh coth sech csch asinh acosh atanh "
+    "erf erfc erfi erfinv gamma digamma floor sinc zeta"
+)
+_FUNCTIONS: dict[Any, Callable[..., arb]] = {
+    **{getattr(sympy, name): getattr(arb, name) for name in _SAME_NAME.split()},
     sympy.Abs: abs,
     sympy.Add: lambda *terms: reduce(add, terms),
     sympy.Mul: lambda *factors: reduce(mul, factors),
     sympy.Pow: _power,
+    sympy.Max: lambda *xs: reduce(arb.max, xs),
+    sympy.Min: lambda *xs: reduce(arb.min, xs),
+    sympy.ceiling: arb.ceil,
+    sympy.Ei: arb.ei,
+    sympy.Si: arb.si,
+    sympy.Ci: arb.ci,
     sympy.beta: lambda a, b: (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp(),
     sympy.betainc: lambda a, b, low, high: high.beta_lower(a, b) - low.beta_lower(a, b),
     sympy.besseli: lambda order, x: x.bessel_i(order),
     sympy.besselj: lambda order, x: x.bessel_j(order),
 }
+_SYMPY_MARGIN = 20
+"""Extra bits for ``evalf``, whose last few are often wrong."""
 
 
-def _through_sympy(expr: sympy.Expr) -> arb:
-    """For what FLINT does not have: SymPy's ``evalf``, with a margin of 20 bits."""
-    bits = flint.ctx.prec
-    value = expr.evalf(mpmath.libmp.prec_to_dps(bits + 20))
-    if not (value.is_Float or value.is_Rational):
+def _is_kummer(x: sympy.Basic) -> bool:
+    return isinstance(x, sympy.hyper) and len(x.ap) == len(x.bq) == 1
+
+
+def provable(x: sympy.Basic) -> bool:
+    """Whether ``ball`` encloses x by ball arithmetic alone, so that its radius is a proof."""
+    if x.is_Atom or isinstance(x, sympy.CRootOf):
+        return not x.is_NumberSymbol or x in _CONSTANTS
+    known = x.func in _FUNCTIONS or _is_kummer(x) or isinstance(x, sympy.Tuple)
+    return known and all(map(provable, x.args))
+
+
+def _evaluated(expr: sympy.Expr) -> arb:
+    bits = working_bits()
+    value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
+    return ball(value) * arb(1, (1, -bits)) if value.is_Float or value.is_Rational else arb.nan()
+
+
+def _across(function: Callable[..., sympy.Expr], *arguments: arb) -> arb:
+    """A function that FLINT lacks, by SymPy at the corners of its arguments. It is an estimate.
+
+    ``evalf`` alone rounds the arguments, and does not notice when the function magnifies that.
+    """
+    if not all(x.is_finite() for x in arguments):
         return arb.nan()
-    return ball(value) * arb(1, (1, -bits))
+    bits = working_bits() + _SYMPY_MARGIN
+    ends = ([x.unique_fmpz()] if x.is_integer() else [x.lower(), x.upper()] for x in arguments)
+    numbers = (
+        [to_float(x, bits) if isinstance(x, arb) else sympy.Integer(int(x)) for x in xs] for xs in ends
+    )
+    return reduce(arb.union, (_evaluated(function(*corner)) for corner in itertools.product(*numbers)))
+
+
+def _operation(x: sympy.Basic) -> Callable[..., arb] | None:
+    """What gives x from the balls of its arguments."""
+    if x.func in _FUNCTIONS:
+        return _FUNCTIONS[x.func]
+    plain = x.is_Function and all(isinstance(arg, sympy.Expr) for arg in x.args)
+    return partial(_across, x.func) if plain else None
+
+
+@lru_cache(maxsize=256)
+def _near_root(root: sympy.CRootOf, bits: int) -> sympy.Expr:
+    return root.eval_rational(dx=sympy.Rational(1, 2**bits))
 
 
 def ball(x: Any) -> arb:
@@ -130,9 +217,17 @@ def ball(x: Any) -> arb:
         raise SpectralError(f"this needs a number in place of the symbol {brief(x)}")
     if x in _CONSTANTS:
         return _CONSTANTS[x]()
-    if x.func in _FUNCTIONS:
-        return _FUNCTIONS[x.func](*map(ball, x.args))
-    return _through_sympy(x)
+    return _composite(x)
+
+
+def _composite(x: sympy.Basic) -> arb:
+    if operation := _operation(x):
+        return operation(*map(ball, x.args))
+    if _is_kummer(x):
+        return ball(x.argument).hypgeom_1f1(ball(x.ap[0]), ball(x.bq[0]))
+    if isinstance(x, sympy.CRootOf) and x.is_real:
+        return ball(_near_root(x, working_bits())) + arb(0, (1, -working_bits()))
+    return _evaluated(x)
 
 
 def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callable[[arb], arb]:
@@ -144,19 +239,20 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
         values, costly = dict[int, arb](), expr.has(sympy.Integral)
 
         def constant(_: arb) -> arb:
-            key = 0 if costly else flint.ctx.prec  # An integral is found once, at the first precision.
+            key = 0 if costly else working_bits()  # An integral is found once, at the first precision.
             if key not in values:
-                values[key] = ball(expr)
+                with precision(working_bits()):
+                    values[key] = ball(expr)
             return values[key]
 
         return constant
     if (expr.is_Add or expr == u) and not (slope := _slope(expr)).has(u):
         start, rate = ball_function(sympy.expand(expr.xreplace({u: origin}))), ball_function(slope)
         return lambda v: start(v) + rate(v) * v
-    if expr.func not in _FUNCTIONS:
+    if (outer := _operation(expr)) is None:
         where = ball_function(u, origin)
-        return lambda v: _through_sympy(expr.xreplace({u: to_float(where(v), flint.ctx.prec + 20)}))
-    outer, inner = _FUNCTIONS[expr.func], [ball_function(arg, origin) for arg in expr.args]
+        return lambda v: _across(lambda x: expr.xreplace({u: x}), where(v))
+    inner = [ball_function(arg, origin) for arg in expr.args]
     return lambda v: outer(*[f(v) for f in inner])
 
 
@@ -191,13 +287,14 @@ def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
     """An exact constant to ``digits`` digits. An ``Estimate`` passes through."""
     if isinstance(x, Estimate):
         return x
-    bits, certified = bits_for(digits), not x.has(sympy.Integral)
+    bits, certified = bits_for(digits), provable(x)
+    patience = (2 if x.has(sympy.Integral) else 64) * bits  # After that, a true zero is given its radius.
 
     def attempt() -> tuple[Estimate | None, float]:
         value = ball(x)
-        if flint.ctx.prec > (64 if certified else 2) * bits and value.is_finite():
+        if working_bits() > patience and value.is_finite():
             return to_estimate(value, bits, certified), 0
-        if flint.ctx.prec > 2**16 + 64 * bits:
+        if working_bits() > 2**16 + 64 * bits:
             raise SpectralError(f"{brief(x)} is not a finite real number")
         lacking = lacking_bits(value, bits)
         return (None, lacking) if lacking > 0 else (to_estimate(value, bits, certified), 0)
@@ -214,8 +311,8 @@ def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
         return formula(*scalars)
     bits = max(x.value._prec for x in inexact)
     with precision(bits + 32):
-        result = formula(*(ball(estimate(x, bits // 3)) for x in scalars))
-        return to_estimate(result, bits, all(x.certified for x in inexact))
+        operands = [estimate(x, bits // 3) for x in scalars]
+        return to_estimate(formula(*map(ball, operands)), bits, all(x.certified for x in operands))
 
 
 def sign(x: Scalar) -> int | None:
@@ -271,3 +368,10 @@ def absolute(x: Scalar) -> Scalar:
 def compare(x: Scalar, y: Scalar) -> int | None:
     """The sign of x - y."""
     return sign(combine(lambda a, b: a - b, x, y))
+
+
+def decide(x: Scalar, y: Scalar) -> int:
+    """As ``compare``, where an answer that is open cannot be worked around."""
+    if (found := compare(x, y)) is None:
+        raise SpectralError(f"the order of {brief(x)} and {brief(y)} is unknown; use plain numbers for them")
+    return found

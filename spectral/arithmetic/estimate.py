@@ -9,6 +9,9 @@ from typing import Any, TypeAlias
 
 import mpmath
 import sympy
+from mpmath import libmp
+
+from spectral.errors import SpectralError
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,21 @@ class Estimate:
     error: sympy.Float
     certified: bool = False
 
+    _op_priority = 20.0
+    """Makes SymPy leave ``exact * estimate`` to this class."""
+
     def __post_init__(self) -> None:
         for name in ("value", "error"):
-            if not isinstance(getattr(self, name), sympy.Float):
-                object.__setattr__(self, name, sympy.Float(getattr(self, name), precision=53))
+            number = getattr(self, name)
+            if not isinstance(number, sympy.Float):
+                number = sympy.Float(number, precision=53)
+            if not number.is_Float:
+                raise SpectralError("the result or its error is not a finite number, so it is out of reach")
+            object.__setattr__(self, name, number)
+
+    def _sympy_(self) -> sympy.Float:
+        """Inside a SymPy expression the value stands alone, with all its digits."""
+        return self.value
 
     def __float__(self) -> float:
         return float(self.value)
@@ -46,6 +60,8 @@ class Estimate:
         """Arithmetic carries the error along."""
         from spectral.arithmetic import balls, numbers  # Both are built on this class.
 
+        if any(isinstance(x, sympy.MatrixBase) or getattr(x, "free_symbols", None) for x in others):
+            return formula(self.value, *others)  # These can hold only a plain ``Float``.
         if not all(isinstance(x, Estimate | Number | sympy.Expr) for x in others):
             return NotImplemented
         return balls.combine(
@@ -74,6 +90,9 @@ class Estimate:
 
     def __pow__(self, other: Any) -> "Estimate":
         return self._with(operator.pow, other)
+
+    def __rpow__(self, other: Any) -> "Estimate":
+        return self._with(lambda x, y: y**x, other)
 
     def log(self) -> "Estimate":
         """The natural logarithm. ``numpy.log`` calls it."""
@@ -105,7 +124,7 @@ class Estimate:
 
     def decimal(self, most: int | None = None) -> str:
         """The value, with no more digits than its error supports."""
-        digits = mpmath.libmp.prec_to_dps(self.value._prec)
+        digits = libmp.prec_to_dps(self.value._prec)
         if self.error and self.value:
             digits = min(digits, int(mpmath.log10(abs(self.value) / self.error)) + 1)
         return _decimal(self.value, max(1, min(digits, most or digits)))
@@ -113,11 +132,12 @@ class Estimate:
     def rounded(self, most: int | None = None) -> sympy.Float:
         """``decimal`` as a ``Float`` that prints no further digits."""
         text = self.decimal(most)
-        return sympy.Float(text, max(1, len(text.partition("e")[0].replace(".", "").lstrip("-0"))))
+        digits = max(1, len(text.partition("e")[0].replace(".", "").lstrip("-0")))
+        return _from_decimal(text, libmp.dps_to_prec(digits))
 
     def error_of(self, text: str) -> str:
         """The error of ``text`` as a rounding of the value, rounded up to two digits."""
-        exact = sympy.Float(text, precision=self.value._prec + 64)
+        exact = _from_decimal(text, self.value._prec + 64)
         rounding = abs(exact - self.value)
         return (
             _decimal(sympy.Float((self.error + rounding) * 1.05, 15), 2, -3)
@@ -140,7 +160,16 @@ class Estimate:
 
 
 def _decimal(x: sympy.Float, digits: int, least_fixed: int = -5) -> str:
-    return str(mpmath.libmp.to_str(x._mpf_, digits, min_fixed=least_fixed))
+    return str(libmp.to_str(x._mpf_, digits, min_fixed=least_fixed))
+
+
+def _from_decimal(text: str, bits: int) -> sympy.Float:
+    """``Float(text)``, without Python's limit on the digits of an integer."""
+    mantissa, _, exponent = text.partition("e")
+    whole, _, decimals = mantissa.partition(".")
+    shift = libmp.mpf_pow_int(libmp.from_int(10), int(exponent or 0) - len(decimals), bits + 64)
+    number = libmp.mpf_mul(libmp.from_int(int(Decimal(whole + decimals))), shift, bits, "n")
+    return sympy.Float(mpmath.mp.make_mpf(number), precision=bits)
 
 
 Scalar: TypeAlias = sympy.Expr | Estimate

@@ -239,6 +239,8 @@ class Balls(Field):
     unit = arb(1)
 
     def __call__(self, x: Any) -> arb:
+        if isinstance(x, sympy.Basic) and not balls.provable(x):
+            self.certified = False
         return balls.ball(x)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import reduce
 from itertools import pairwise
+from operator import mul
 
 import sympy
 from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
@@ -104,10 +105,13 @@ def exact_l1_norm(p: sympy.Expr) -> sympy.Expr | None:
     if sum(roots.values()) < centred.degree() or any(r.is_real is None for r in roots):
         return None
     half = sympy.S.Half
-    marks = sorted((r for r in roots if r.is_real and balls.compare(abs(r), half) == -1), key=float)
+    places = {r: balls.compare(abs(r), half) for r in roots if r.is_real}
+    marks = sorted((r for r in places if places[r] == -1), key=float)
     primitive = centred.integrate().as_expr()
     values = [sympy.expand(primitive.xreplace({u: x})) for x in [-half, *marks, half]]
-    return sympy.Add(*((balls.sign(b - a) or 0) * (b - a) for a, b in pairwise(values)))
+    rises = [b - a for a, b in pairwise(values)]
+    signs = [balls.sign(rise) for rise in rises]
+    return None if None in (*places.values(), *signs) else sympy.Add(*map(mul, signs, rises))
 
 
 def largest_value(p: fmpq_poly, low: fmpq, high: fmpq, bits: int) -> fmpq | arb:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import flint
 import sympy
 from flint import arb
 
@@ -70,7 +69,7 @@ class Solver:
             # A value that is truly zero never gains relative accuracy, so at some point it is reported
             # as zero with its radius.
             patience = self._start * (16 if field.certified else 1.5)
-            settled = flint.ctx.prec >= patience
+            settled = balls.working_bits() >= patience
             open_ = [x for x in values if not (settled and x.contains(0) and balls.log2(x) < -self.bits)]
             lacking = max((balls.lacking_bits(x, self.bits) for x in open_), default=0)
             if lacking > 0 and not field.limited:

@@ -6,6 +6,7 @@ either. A segment with a singular end is *stretched*: its panels are intervals o
 """
 
 import math
+from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -42,6 +43,8 @@ COARSE = Resolution(order=18, tolerance=2e-12, panels=200, segments=90, depth=12
 
 _MOST_STRETCHED = 16
 NEAR = fmpq(1, 10**6)
+THINNEST = 1e-12
+"""The relative width below which the nodes of a panel would round onto each other."""
 
 
 @cache
@@ -138,11 +141,17 @@ class Segment:
         return np.clip((2 * z - (low + high)) / (high - low), -1, 1)
 
     def with_edges_at(self, positions: list[fmpq]) -> "Segment":
-        t = np.array(
-            [real((x - self.low) / (self.high - self.low)) for x in positions if self.low < x < self.high]
-        )
-        extra = self.coordinate(np.log(t), np.log1p(-t))
-        return replace(self, edges=tuple(np.unique([*self.edges, *extra]).tolist()))
+        """With further edges, except where they would leave a panel too thin for floats."""
+        edges, length = list(self.edges), self.high - self.low
+        for x in positions:
+            if self.low < x < self.high:
+                z = float(
+                    self.coordinate(*np.array([log((x - self.low) / length), log((self.high - x) / length)]))
+                )
+                at = bisect(edges, z)
+                if 0 < at < len(edges) and min(z - edges[at - 1], edges[at] - z) > THINNEST * (1 + abs(z)):
+                    edges.insert(at, z)
+        return replace(self, edges=tuple(edges))
 
 
 def spread(lows: Array, highs: Array, points: Array) -> Array:

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cmp_to_key
+from typing import Any
 
-import flint
 import sympy
 from flint import arb, arb_poly, fmpq_poly
 
@@ -14,10 +14,11 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import series
-from spectral.display import brief
 from spectral.errors import SpectralError
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+
+_LEAST_POSITION_BITS = 53
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,15 @@ class Piece(Forgetful):
 
     opaque = False
     """Whether the formula is only a name for a function that is evaluated in floats."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """FLINT's polynomials do not pickle, so they travel as lists."""
+        state = super().__getstate__()
+        return state | {"formula": self.formula.coeffs()} if isinstance(self.formula, fmpq_poly) else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        formula = state["formula"]
+        vars(self).update(state, formula=fmpq_poly(formula) if isinstance(formula, list) else formula)
 
     @property
     def symbolic(self) -> bool:
@@ -91,14 +101,16 @@ class Piece(Forgetful):
             exact, cache = self.formula(fmpq_poly([fraction(origin), 1])), dict[int, arb_poly]()
 
             def plain(v: arb) -> arb:
-                if flint.ctx.prec not in cache:
-                    cache[flint.ctx.prec] = arb_poly(exact.coeffs())
-                return cache[flint.ctx.prec](v)
+                if balls.working_bits() not in cache:
+                    cache[balls.working_bits()] = arb_poly(exact.coeffs())
+                return cache[balls.working_bits()](v)
         else:
             plain = balls.ball_function(self.expr, origin)  # type: ignore[assignment]
 
         def careful(v: arb) -> arb:
-            wanted, v = flint.ctx.prec, v.mid()
+            if v.rel_accuracy_bits() < _LEAST_POSITION_BITS:  # Its midpoint would be some other point.
+                return plain(v)
+            wanted, v = balls.working_bits(), v.mid()
             value = plain(v)
             for extra in (64, 512, 4096, 2**15, 2**18):
                 tiny = balls.log2(value) < -wanted - 1100
@@ -120,9 +132,7 @@ def ordered(points: Iterable[sympy.Expr]) -> list[sympy.Expr]:
         for known, low, high in ((-1, a, b), (1, b, a)):
             if (low.free_symbols or high.free_symbols) and (low == 0 or high == 1):
                 return known
-        if (found := balls.compare(a, b)) is None:
-            raise SpectralError(f"the order of {brief(a)} and {brief(b)} is unknown; use numbers for them")
-        return found
+        return balls.decide(a, b)
 
     line = sorted(set(points), key=cmp_to_key(before))
     return line[:1] + [b for a, b in itertools.pairwise(line) if before(a, b)]

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-import flint
 import sympy
 from flint import arb
 
@@ -101,7 +100,9 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
             found.append(Node(end + offset, step * arb.pi() * cosh * share * (1 - share) * length, f(offset)))
             size = balls.log2(found[-1].weight * found[-1].value)
             largest = max(largest, size)
-            if balls.log2(share) < -flint.ctx.prec and (size < largest - flint.ctx.prec or size == -math.inf):
+            if balls.log2(share) < -balls.working_bits() and (
+                size < largest - balls.working_bits() or size == -math.inf
+            ):
                 break
             if size == math.inf or k * step > 20:
                 raise SpectralError(
@@ -113,17 +114,17 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
 
 def until_settled(rule: Callable[[int], list[arb]], what: str, share: float = 0.7) -> list[arb]:
     """Run ``rule(level)`` for growing levels until ``share`` of the working precision stops changing."""
-    if flint.ctx.prec > limits.QUADRATURE_BITS:
+    if balls.working_bits() > limits.QUADRATURE_BITS:
         raise SpectralError(
             f"{what} has no closed form, and would be needed to over {limits.QUADRATURE_BITS:,} bits; "
             "lower the degree or the digits"
         )
     before = None
-    for level in range(3, flint.ctx.prec.bit_length() + 5):
+    for level in range(3, balls.working_bits().bit_length() + 5):
         now = rule(level)
         if before is not None:
             changes = [(a - b).mid() for a, b in zip(now, before, strict=True)]
-            if max(map(balls.log2, changes)) <= max(map(balls.log2, now)) - share * flint.ctx.prec:
+            if max(map(balls.log2, changes)) <= max(map(balls.log2, now)) - share * balls.working_bits():
                 return [a + arb(0, abs(change)) for a, change in zip(now, changes, strict=True)]
         before = now
     raise SpectralError(

@@ -21,30 +21,36 @@ from spectral.calculus.quadrature import survey
 from spectral.calculus.roughness import Roughness
 from spectral.errors import SpectralError
 
-_BITS = 80
+_CANCELLATION = 1e-6
+"""A value this near to the shift keeps only absolute accuracy."""
+_STILL_GROWING = 1.01
+"""Between the two depths a logarithm doubles, and log log grows by 7%."""
 
 
 def _value_at_end(piece: Piece, side: int) -> arb:
     """The limit at an end, where the formula itself may be 0/0 or infinite."""
     f = piece.function(piece.end(side))
-    near, nearer = (f(arb((side, -depth))).mid() for depth in (20_000, 40_000))
-    return nearer * arb.pos_inf() if abs(nearer) > 1.01 * abs(near) else nearer
+    near, nearer = (f(arb((side, -depth))) for depth in (20_000, 40_000))
+    return nearer.mid().sgn() * arb.pos_inf() if abs(nearer) > _STILL_GROWING * abs(near) else nearer
 
 
 def values(pieces: Sequence[Piece], x: Array, *, scaled: bool = False) -> Array:
     """A function at points of [0, 1]; with ``scaled``, divided by its largest value there."""
     ends = [real(piece.low) for piece in pieces] + [1.0]
     which = np.searchsorted(ends[1:-1], x)
-    result = np.empty(len(x), dtype=object)
-    with balls.precision(_BITS):
+
+    def enclosures() -> list[arb]:
+        result = np.empty(len(x), dtype=object)
         for i in np.unique(which).tolist():
             piece, f = pieces[i], pieces[i].function()
             special = {} if piece.poly is not None else {ends[i]: 1, ends[i + 1]: -1}
             result[which == i] = [
-                _value_at_end(piece, special[t]) if t in special else f(arb(t)).mid()
+                _value_at_end(piece, special[t]) if t in special else f(arb(t))
                 for t in x[which == i].tolist()
             ]
-        return (result / max(abs(result)) if scaled else result).astype(float)
+        return list(result / max(abs(y.mid()) for y in result) if scaled else result)
+
+    return np.array(balls.as_floats(enclosures, floor=float(scaled)))
 
 
 def table(
@@ -67,16 +73,20 @@ def table(
         first = sum(b <= segment.low for b in breaks)
         own = [real(b) for b in breaks if segment.low < b < segment.high]
         which = first + np.searchsorted(own, np.exp(segment.log_position(left, right)[0]))
-        found = []
-        with balls.precision(_BITS):
+
+        def enclosures() -> list[arb]:
             length, powers = arb(segment.high - segment.low), [arb(p) for p in segment.powers]
+            found = []
             for i, a, b in zip(which.tolist(), left.tolist(), right.tolist(), strict=True):
                 origin, offset = (segment.low, arb(a).exp()) if a < b else (segment.high, -arb(b).exp())
                 value = function(i, origin)(length * offset) - shift
-                found.append(float((value * (-powers[0] * a - powers[1] * b).exp()).mid()))
+                found.append(value * (-powers[0] * a - powers[1] * b).exp())
+            return found
+
+        found = np.array(balls.as_floats(enclosures, floor=shift * _CANCELLATION))
         if not np.isfinite(found).all():
-            raise SpectralError("the density is not a finite real number everywhere inside (0, 1)")
-        return np.array(found)
+            raise SpectralError("the density is too large for floats somewhere inside (0, 1)")
+        return found
 
     segments = [
         s.with_edges_at(breaks[: resolution.segments] + features) for s in segments_for(roughness, resolution)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.polynomial import legendre
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
+from spectral.arithmetic.error import Approximation, wide
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
@@ -24,8 +26,7 @@ from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.propagation import propagate, worst
-from spectral.densities.sequences import limit
-from spectral.densities.state import wide
+from spectral.densities.sequences import Rivals, limit
 from spectral.densities.stepper import Stepper
 from spectral.eigen import basis, triangular
 from spectral.laws.parts import Parts, total
@@ -62,7 +63,7 @@ def _against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | Non
         return sympy.expand(
             top - sympy.Add(*(side * _boundary(piece, side, weight, m) for piece, side in ends))
         )
-    terms: list[Scalar] = [Parts(parts.atoms).expect(top)]
+    terms: list[Scalar] = [Parts(parts.atoms).over_atoms(top)]
     spikes = {key for key, rough in inside(roughness(parts.pieces, m + 1)).items() if rough.branch < math.inf}
     for whole in parts.pieces:
         rough = [(fraction(whole.end(side)), side) in spikes for side in (1, -1)]
@@ -115,7 +116,7 @@ def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[fl
     return float(left @ table.coefficients.ravel()), noise + 1e-14 * size * float(np.abs(left).sum())
 
 
-def _from_iterates(orbit: NumericOrbit, m: int) -> Estimate:
+def _from_iterates(orbit: NumericOrbit, m: int, rivals: Rivals) -> Estimate:
     """a_m(g) = a_m(g_k) / λ_m^k, where g_k is smooth enough to be replaced by a polynomial."""
     degree = m + 10
 
@@ -131,6 +132,7 @@ def _from_iterates(orbit: NumericOrbit, m: int) -> Estimate:
     weights = np.array([float(x) for x in Solver(orbit.cut.constants(degree), 17, degree).scalars(task)])
     eigenvalue = orbit.steppers[0].eigenvalue(m)
 
+    @cache
     def term(k: int) -> tuple[float, float]:
         fine, coarse = (
             float(
@@ -142,10 +144,14 @@ def _from_iterates(orbit: NumericOrbit, m: int) -> Estimate:
         )
         return fine, coarse
 
-    return limit(term, start=1)
+    def combined(k: int, shares: list[float]) -> tuple[float, float]:
+        fine, coarse = np.dot(shares, [term(k + j) for j in range(len(shares))])
+        return fine, coarse
+
+    return limit(combined, rivals)
 
 
-def coefficient(orbit: NumericOrbit, m: int) -> Scalar:
+def coefficient(orbit: NumericOrbit, m: int, rivals: Rivals) -> Scalar:
     """a_m for m ≥ 1, which must exist."""
     if m % 2 and orbit.symmetric:
         return ZERO
@@ -166,5 +172,5 @@ def coefficient(orbit: NumericOrbit, m: int) -> Scalar:
     ):
         derived = [derivative(piece, m) for piece in parts.pieces]
         (fine, noise), (coarse, _) = (_by_averaging(stepper, derived, m) for stepper in orbit.steppers)
-        return Estimate(fine / math.factorial(m), (2 * abs(fine - coarse) + noise) / math.factorial(m))
-    return _from_iterates(orbit, m)
+        return Approximation(fine, coarse, tables=noise).estimate() / math.factorial(m)
+    return _from_iterates(orbit, m, rivals)

@@ -113,7 +113,7 @@ class ExactOrbit(Orbit):
     """Past the limits on size it hands over to the numeric solver."""
 
     def __init__(self, cut: Cut, root: Law, digits: int | None, *, hide: bool = False) -> None:
-        super().__init__(cut, root, digits)
+        super().__init__(cut, root, digits, hide=hide)
         start = Exact.of(root.parts)
         self._states = [Exact({}, start.jumps) if hide else start]
         self._weighted = Memory(most=48)
@@ -139,11 +139,11 @@ class ExactOrbit(Orbit):
             state = self.state(n)
         except TooMany:
             return self.numeric.distance(n)
-        bits = balls.bits_for(self.digits or 18)
+        bits, without = balls.bits_for(self.digits or 18), self.root.parts.mass_without_density
 
         def attempt() -> tuple[Estimate, float]:
-            total = state.deviation(bits + 4) + balls.ball(self.root.parts.mass_without_density)
-            return balls.to_estimate(total, bits), balls.lacking_bits(total, bits)
+            total = state.deviation(bits + 4) + balls.ball(without)
+            return balls.to_estimate(total, bits, balls.provable(without)), balls.lacking_bits(total, bits)
 
         return balls.refine(attempt, bits + 128)
 

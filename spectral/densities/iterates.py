@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import as_number, rational, real, require
 from spectral.calculus.mesh import Array
 from spectral.calculus.panels import Panels
@@ -17,6 +18,9 @@ from spectral.laws.cut import Draws
 from spectral.laws.distribution import Origin
 from spectral.laws.parts import Parts, mass_up_to
 
+_MOMENT_ROUNDING = 1e-13
+"""Of the Gauss rule for u^p. It grows with p, which squeezes the weight towards 1."""
+
 
 class _Rounded(Law):
     approximate = True
@@ -26,7 +30,7 @@ class _Rounded(Law):
         super().__init__(origin=origin)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__.copy()
+        return vars(self).copy()
 
     def __repr__(self) -> str:
         return f"Iterate({self.origin.root}, {self.origin.steps})"
@@ -58,7 +62,9 @@ class Tabulated(_Rounded):
     def moment(self, k: Any) -> Scalar:
         require(k := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
         (x, masses), p = self._atoms, real(k)
-        return Estimate(masses @ x**p + self._table.power_moment(p), self.cdf_error + 1e-13 * (1 + p) ** 2)
+        value = masses @ x**p + self._table.power_moment(p)
+        rounding = _MOMENT_ROUNDING * (1 + p) ** 2
+        return Approximation(value, value, rounding=rounding, tables=self.cdf_error).estimate()
 
     def density(self, x: Array) -> Array:
         if len(self._atoms[0]):
@@ -89,9 +95,9 @@ class Pulled(_Rounded):
 
     _brackets: tuple[Array, Array, Array]
 
-    def __init__(self, origin: Origin, brackets: tuple[Array, Array, Array]) -> None:
+    def __init__(self, origin: Origin, brackets: tuple[Array, Array, Array], cdf_error: float) -> None:
         super().__init__(origin)
-        self.__dict__["_brackets"] = brackets
+        self.__dict__.update(_brackets=brackets, cdf_error=cdf_error)
 
     def cumulative(self, x: Array) -> Array:
         (start, length, weight), root = self._brackets, self.origin.root

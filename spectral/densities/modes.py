@@ -36,7 +36,7 @@ class NoClosedTable(Exception):
 
 class PolynomialOrbit(Orbit):
     def __init__(self, cut: Cut, root: Law, digits: int | None, terms: list[sympy.Expr]) -> None:
-        super().__init__(cut, root, digits)
+        super().__init__(cut, root, digits, terms=terms)
         self.terms, self.degree = terms, len(terms) - 1
 
     def solver(self, extra: int = 0, more: Sequence[sympy.Expr] = ()) -> Solver:

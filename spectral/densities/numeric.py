@@ -1,11 +1,13 @@
 """Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy
 
+from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_steps, real
 from spectral.cache import Memory, cached, locked
@@ -14,7 +16,7 @@ from spectral.calculus.roughness import inside
 from spectral.densities.cleaning import Cleaner
 from spectral.densities.iterates import Tabulated
 from spectral.densities.orbit import Orbit, Run, unrolled, walk
-from spectral.densities.state import State, wide
+from spectral.densities.state import State
 from spectral.densities.stepper import Stepper
 from spectral.errors import SpectralError
 from spectral.laws import Cut, Law
@@ -27,27 +29,18 @@ Pair = tuple[State, State]
 
 _KEPT, _RECENT = 64, 16
 """The first and the latest states are kept. Others are recomputed when they are asked for again."""
-
-
-class _Measured(NamedTuple):
-    distance: Any
-    added: Any
-    """The error that the steps have added up to."""
-    gap: Any
-    """Between the two resolutions."""
-    loose: float
-
-
-def as_estimate(value: Any, error: Any) -> Estimate:
-    return Estimate(*(sympy.Float(wide(x), precision=53) for x in (value, error)))
+_ORDINARY = 1e-10
+"""Smooth cases stay ten times below this relative error. Above it, two norms may agree by chance."""
+_MEAN_SHARE = 0.01
+"""A mean is smooth in the root's position, so it feels at most this share of the gap between two tables."""
 
 
 class NumericOrbit(Orbit):
     def __init__(self, cut: Cut, root: Law, digits: int | None = None, *, hide: bool = False) -> None:
-        super().__init__(cut, root, digits)
+        super().__init__(cut, root, digits, hide=hide)
         self.hide = hide
         self._states: dict[int, Pair] = {}
-        self._distances: list[_Measured] = []
+        self._distances: list[Approximation] = []
         self._weighted = Memory(most=48)
 
     @cached
@@ -82,7 +75,7 @@ class NumericOrbit(Orbit):
 
     def _carried(self, n: int, state: State) -> Any:
         """The error of step n - 1, shrunk by no more than the slowest thing that it could excite."""
-        before, error, _, _ = self._distances[n - 1]
+        before, error = self._distances[n - 1].fine, self._distances[n - 1].tables
         stepper = self.steppers[0]
         rates = [
             stepper.eigenvalue(1 + self._cleaner.absent(state.table)),
@@ -94,29 +87,30 @@ class NumericOrbit(Orbit):
             rates.append(max(real(w) for _, w, _ in stepper.layout.fixed) ** (order + 1))
         return error * min(1, max(rates))
 
-    def _measured(self, pair: Pair, carried: Any) -> _Measured:
+    def _measured(self, pair: Pair, carried: Any) -> Approximation:
         fine, coarse = pair
         gap = abs(fine.distance - coarse.distance)
-        if gap > 1e-10 * fine.distance or fine.noise > 1e-10:
+        if gap > _ORDINARY * fine.distance or fine.noise > _ORDINARY:
             # Norms may agree by chance, so compare the functions.
             x = (np.arange(2000) + 0.5**0.5) / 2000
             ratio = float(coarse.scale / fine.scale)
             gap = max(gap, fine.scale * np.abs(fine.table(x) - ratio * coarse.table(x)).mean())
-        return _Measured(fine.distance, carried + fine.scale * fine.noise, gap, fine.loose)
+        # The mass that the table holds wrongly is missing elsewhere, so it counts twice in L¹.
+        tables, stand_in = carried + 2 * fine.scale * fine.noise, 2 * fine.loose
+        return Approximation(fine.distance, fine.distance + gap, tables=tables, stand_in=stand_in)
 
-    def _at(self, n: int) -> _Measured:
+    def _at(self, n: int) -> Approximation:
         if n >= len(self._distances):
             self.states(n)
         return self._distances[n]
 
     def distance(self, n: int) -> Estimate:
-        value, added, gap, loose = self._at(n)
-        return as_estimate(value, min(2, 2 * (added + gap + loose)))
+        return self._at(n).estimate(most=2)
 
     def cdf_error(self, n: int) -> Any:
-        _, added, gap, loose = self._at(n)
-        cloud = self.states(0)[0].cloud if n == 0 else None
-        return 2 * added + gap + BLUR * (cloud.mass if cloud else loose)
+        """A CDF hardly feels whether mass has a density, but only how far the stand-in has moved it."""
+        found, cloud = self._at(n), self.states(0)[0].cloud if n == 0 else None
+        return replace(found, stand_in=BLUR * (cloud.mass if cloud else found.stand_in / 2)).error
 
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:
@@ -132,15 +126,15 @@ class NumericOrbit(Orbit):
         if any(x.free_symbols for run in runs for x in run):
             raise SpectralError("a symbol for the step or the power needs a polynomial root; give a number")
         skipped, weights = unrolled(runs)
-        _, added, gap, loose = self._at(skipped)
+        start = self._at(skipped)
 
-        def step(before: tuple[Pair, float], weight: sympy.Expr) -> tuple[Pair, float]:
-            fine, coarse = self.step(before[0], real(weight))
-            return (fine, coarse), before[1] + 1e-14 + fine.noise * float(
-                fine.scale / fine.level
-            ) + BLUR * fine.loose
+        def step(before: tuple[Pair, float, float], weight: sympy.Expr) -> tuple[Pair, float, float]:
+            """The states, with the relative losses in their tables and from the stand-in."""
+            pair = self.step(before[0], real(weight))
+            noise = 3 * ROUNDING + pair[0].noise * float(pair[0].scale / pair[0].level)
+            return pair, before[1] + noise, before[2] + BLUR * pair[0].loose
 
-        # A mean is smooth in the root's position, so it feels little of the gap between the two tables.
-        start = self.states(skipped), float(4 * added + gap / 100 + BLUR * loose)
-        (fine, coarse), noise = walk(self._weighted, skipped, weights, start, step)
-        return as_estimate(fine.level, 2 * abs(fine.level - coarse.level) + noise * abs(fine.level))
+        first = self.states(skipped), float(2 * start.tables + _MEAN_SHARE * start.gap), BLUR * start.stand_in
+        (fine, coarse), noise, blur = walk(self._weighted, skipped, weights, first, step)
+        size = abs(fine.level)
+        return Approximation(fine.level, coarse.level, tables=noise * size, stand_in=blur * size).estimate()

@@ -51,8 +51,12 @@ def walk(memory: Memory, skipped: int, weights: tuple[Any, ...], start: T, step:
 class Orbit:
     """The laws of r_0, r_1, … for one cut and one root."""
 
-    def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
-        self.cut, self.root, self.digits = cut, root, digits
+    def __init__(self, cut: Cut, root: Law, digits: int | None, **options: Any) -> None:
+        self.cut, self.root, self.digits, self._options = cut, root, digits, options
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What was computed is left out, and is found again on demand."""
+        return partial(type(self), **self._options), (self.cut, self.root, self.digits)
 
     @cached
     def symmetric(self) -> bool:

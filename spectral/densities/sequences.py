@@ -2,52 +2,92 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from numpy.polynomial import polynomial
 
+from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate
 from spectral.calculus.mesh import Array
+from spectral.errors import SpectralError
 from spectral.progress import track
 
-_CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
+_CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _GOOD = 2e-11
+"""The relative error at which the solver's own noise takes over."""
+_NOISE = 1e-13
+"""Relative, in each term."""
+_ZERO = 1e-15
+"""Terms are of order 1, so a limit of 0 is not known better than this."""
 _SLOW = 0.5
 """A term that fades faster than this is simply waited out."""
+_MOST_REMOVED = 6
+_FIRST_GAIN, _LATER_GAIN = 1e9, 1e4
+"""How much removing the slowest ratio, and then the others, may magnify the terms' errors."""
+_NO_TREND = 100
+"""The tail is taken as this many times the last change when the changes are not yet shrinking."""
+_NEARLY_DONE = 1e-5
+"""Once the relative error is below this, three checkpoints that fail to halve it end the search."""
+
+Combination = Callable[[int, list[float]], tuple[float, float]]
+"""From n and weights, the fine and the coarse value for Σ weights[j] · (term n + j)."""
 
 
-def limit(term: Callable[[int], tuple[float, float]], start: int = 0) -> Estimate:
-    """``term(n)`` gives the fine and the coarse value. The sequence must converge geometrically.
+class Rivals(NamedTuple):
+    """What a sequence holds besides its limit, as ratios from one term to the next."""
 
-    At each checkpoint the last quarter of the terms is compared with the quarter before it, which
-    gives the size of the remaining tail. Rounding errors can grow with n, so the best checkpoint wins.
-    """
-    fine: list[float] = []
-    best, stalled = (0.0, math.inf), 0
-    for n in track(range(_CHECKPOINTS[-1] + 1), "the limit", _CHECKPOINTS[-1] + 1):
-        value, check = term(start + n)
-        fine.append(value)
-        if n not in _CHECKPOINTS or not all(map(math.isfinite, [check, *fine[n // 2 :]])):
-            continue
-        early, late = (
-            max(window) - min(window) for window in (fine[n // 2 : 3 * n // 4 + 1], fine[3 * n // 4 :])
-        )
-        gap = 2 * abs(value - check) + 1e-13 * abs(value)
-        tail = late * (max(2, 4 * late / (early - late)) if late < 0.95 * early else 100)
-        stalled = stalled + 1 if gap + tail > best[1] / 2 and best[1] < 1e-5 * abs(best[0]) else 0
-        best = min(best, (value, gap + tail), key=lambda pair: pair[1])
-        if n >= 8 and (best[1] <= _GOOD * abs(best[0]) or gap > best[1] or best[1] < 1e-15 or stalled > 2):
-            break
-    return Estimate(best[0], min(best[1], 1e300))
+    known: Sequence[float] = ()
+    """Each is the exact ratio of a part that may be present. One above 1 grows."""
+    unknown: float = 0.0
+    """A bound for the ratios of all other parts."""
 
 
-def extractor(power: int, ratios: Sequence[float]) -> list[float]:
+def _extractor(power: int, rivals: Rivals) -> tuple[list[float], float]:
     """Weights on consecutive terms that give C from C·n^power + lower powers of n + Σ c·ratio^n.
 
-    Ratios are removed from the slowest on, for as long as that does not magnify errors too much.
+    Ratios are removed from the slowest on, for as long as that does not magnify errors too much. The
+    second result is the largest ratio that is left.
     """
     weights: Array = polynomial.polypow([-1.0, 1.0], power) / math.factorial(power)
-    for ratio in sorted({r for r in ratios if _SLOW < r < 1}, reverse=True)[:6]:
-        better = polynomial.polymul(weights, [-ratio, 1]) / (1 - ratio)
-        if abs(better).sum() < (1e4 if len(weights) > power + 1 else 1e9):
-            weights = better
-    return weights.tolist()
+    left, removed = rivals.unknown, 0
+    for ratio in sorted(set(rivals.known), reverse=True):
+        wanted = ratio > _SLOW and ratio != 1 and removed < _MOST_REMOVED
+        better = polynomial.polymul(weights, [-ratio, 1]) / (1 - ratio) if wanted else weights
+        if wanted and abs(better).sum() < (_LATER_GAIN if removed else _FIRST_GAIN):
+            weights, removed = better, removed + 1
+        else:
+            left = max(left, ratio)
+    return weights.tolist(), left
+
+
+def _tail(terms: Sequence[float], ratio: float) -> float:
+    """How far the terms may still move, from their range in the last two quarters.
+
+    The changes shrink from quarter to quarter as they are seen to, or as ``ratio`` says if that is slower.
+    """
+    n = len(terms) - 1
+    early, late = (max(x) - min(x) for x in (terms[n // 2 : 3 * n // 4 + 1], terms[3 * n // 4 :]))
+    seen = max(2, 4 * late / (early - late)) if late < 0.95 * early else _NO_TREND
+    shrink = min(ratio, 1 - _NOISE) ** (n // 4)
+    return max(late * seen, 2 * max(late, early * shrink) * shrink / (1 - shrink))
+
+
+def limit(term: Combination, rivals: Rivals, power: int = 0, start: int = 1) -> Estimate:
+    """The limit of term(n)/n^power. Rounding errors can grow with n, so the best checkpoint wins."""
+    weights, ratio = _extractor(power, rivals)
+    terms: list[float] = []
+    best, stalled = Approximation(0.0, 0.0, cut_off=math.inf), 0
+    for n in track(range(_CHECKPOINTS[-1] + 1), "the limit", _CHECKPOINTS[-1] + 1):
+        fine, coarse = term(start + n, weights)
+        terms.append(fine)
+        if n not in _CHECKPOINTS or not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):
+            continue
+        now = Approximation(fine, coarse, rounding=_NOISE * abs(fine), cut_off=_tail(terms, ratio))
+        stalled = stalled + 1 if best.error < min(2 * now.error, _NEARLY_DONE * abs(best.fine)) else 0
+        best = min(best, now, key=lambda found: found.error)
+        drowned = 2 * now.gap > best.error
+        if n >= 8 and (best.error <= max(_GOOD * abs(best.fine), _ZERO) or drowned or stalled > 2):
+            break
+    if math.isinf(best.error):
+        raise SpectralError("the limit is beyond the numeric solver's reach")
+    return best.estimate()

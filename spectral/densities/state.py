@@ -6,9 +6,9 @@ The deviation has zero mass and is rescaled at every step, so errors stay relati
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import mpmath
 from flint import fmpq
 
+from spectral.arithmetic.error import ROUNDING, wide
 from spectral.arithmetic.numbers import fraction, real
 from spectral.cache import cached
 from spectral.calculus import pieces, tables
@@ -24,10 +24,6 @@ from spectral.laws.parts import Parts
 from spectral.laws.smoothing import smoothed
 
 _MOST_ATOMS = 1000
-_ROUNDING = 4e-15
-
-wide = mpmath.MPContext().mpf
-"""Floats that do not underflow, and do not depend on mpmath's global precision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +53,12 @@ class State:
         roughness = dict(parts.roughness) if parts.pieces else {}
         table = tables.table(pieces.add(density), roughness, resolution, 1 - without, shift=1)
         if hide:
-            return cls(table, roughness, hidden=without, noise=table.defect + _ROUNDING)
+            return cls(table, roughness, hidden=without, noise=table.defect + ROUNDING)
         cloud, ends = smoothed(parts, resolution) or (None, {})
         for key, rough in ends.items():
             mark(roughness, *key, rough)
         atoms = {fraction(x): real(p) for x, p in parts.few_atoms().items()}
-        return cls(table, roughness, atoms, cloud, noise=table.defect + _ROUNDING)
+        return cls(table, roughness, atoms, cloud, noise=table.defect + ROUNDING)
 
     @cached
     def size(self) -> float:
@@ -104,14 +100,14 @@ class State:
             raise SpectralError("the density is concentrated on scales too fine for the numeric solver")
         table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
         level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
-        noise = table.defect + _ROUNDING * self.size + (0 if weight else 2 * abs(excess))
+        noise = table.defect + ROUNDING * self.size + (0 if weight else 2 * abs(excess))
         if clean and not (atoms or self.hidden):
             before, table = table, clean(table)
             noise += table.plus(before, -1).rough_norm
         raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise)
         loose = (self.loose + (self.cloud.mass if self.cloud else 0)) * layout.unsmoothing
         raw = replace(raw, loose=loose + float(self.scale) * sum(inner.values()) * layout.blurred)
-        if raw.size <= 100 * _ROUNDING * self.size:
+        if raw.size <= 100 * ROUNDING * self.size:
             return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
         growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size
         return replace(raw, slack=min(max(1, self.slack * growth), 1e9))._rescaled(raw.size)

@@ -47,10 +47,14 @@ class Stepper:
             resolution = resolution._replace(
                 tolerance=resolution.tolerance * 1e3, panels=resolution.order * 2
             )
-        self.resolution, self._numbers = resolution, Memory()
+        self.resolution = resolution
         self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
         if abs(self.eigenvalue(0) - 1) > max(1e-9, 1e5 * resolution.tolerance):
             raise SpectralError(f"the cut {cut} is too narrow or too singular for the numeric solver")
+
+    @cached
+    def _numbers(self) -> Memory:
+        return Memory()
 
     @cached
     def _widths(self) -> list[tuple[Width, bool, fmpq]]:

@@ -6,7 +6,8 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ZERO
@@ -15,6 +16,9 @@ from spectral.densities.orbit import Orbit, Run
 from spectral.errors import SpectralError
 from spectral.laws import Law
 from spectral.laws.distribution import Origin
+
+_PROBES = np.linspace(0, 1, 17)
+"""Dyadic points, where the CDF of binary digits is steepest."""
 
 
 class WordOrbit(Orbit):
@@ -42,8 +46,13 @@ class WordOrbit(Orbit):
     def moment(self, runs: Sequence[Run]) -> Scalar:
         start, length, weight = self.brackets(runs)
         value = weight @ (self.cdf(start + length) - self.cdf(start))
-        doubt = sum(weight @ (self.cdf(x, 4e-15) - self.cdf(x, -4e-15)) for x in (start, start + length))
-        return Estimate(value, doubt + 1e-14)
+        doubt = self._doubt(weight, start) + self._doubt(weight, start + length)
+        return Approximation(value, value, rounding=doubt).estimate()
+
+    def _doubt(self, weight: Array, x: Array) -> float:
+        """The mass that lies within rounding of the points. A singular CDF can rise steeply there."""
+        near = self.cdf(x, ROUNDING) - self.cdf(x, -ROUNDING) + ROUNDING
+        return float(weight @ np.where((x == 0) | (x == 1), ROUNDING, near))
 
     def law(self, n: sympy.Expr) -> Law:
         if (
@@ -52,4 +61,6 @@ class WordOrbit(Orbit):
             and list(self.root.parts.singular.values()) == [1]
         ):
             return self.root  # The midpoint shifts the digits, which leaves their law as it is.
-        return Pulled(Origin(self.cut, self.root, n), self.brackets([(ZERO, n)]))
+        start, length, weight = brackets = self.brackets([(ZERO, n)])
+        doubts = [self._doubt(weight, start + length * t) for t in _PROBES]
+        return Pulled(Origin(self.cut, self.root, n), brackets, doubts[0] + max(doubts))

@@ -5,10 +5,10 @@ from itertools import islice
 from operator import sub
 from typing import Any
 
-import flint
 from flint import fmpq_poly
 
 from spectral import limits
+from spectral.arithmetic import balls
 from spectral.arithmetic.fields import RATIONALS, Field, Vector
 from spectral.arithmetic.polynomials import uncentred
 from spectral.eigen import triangular
@@ -36,7 +36,7 @@ def check_size(cut: Cut, field: Field, degree: int, factors: int, count: float, 
 
 
 def _check_work(field: Field, products: float, what: str) -> None:
-    if not field.exact and products * (flint.ctx.prec / 64) ** 1.5 > limits.BALL_WORK:
+    if not field.exact and products * (balls.working_bits() / 64) ** 1.5 > limits.BALL_WORK:
         raise SpectralError(f"{what} would take hours at this precision; lower the degree or the digits")
 
 

@@ -121,7 +121,9 @@ class Derived(Law):
         self.__dict__.update(parts=parts, origin=origin, approximate=approximate)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__.copy()
+        return super().__getstate__() | {
+            name: getattr(self, name) for name in ("parts", "origin", "approximate")
+        }
 
     @property
     def arguments(self) -> tuple[Any, ...]:

@@ -2,22 +2,59 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 import sympy
-from flint import fmpq
+from flint import arb, arb_poly, fmpq
 
+from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import real
-from spectral.arithmetic.solve import Constants
+from spectral.arithmetic.numbers import POSITION_BITS, fraction, real
+from spectral.arithmetic.solve import Constants, Solver
 from spectral.calculus.mesh import Array
 from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws
 from spectral.laws.families import as_position
 from spectral.laws.law import Law
 from spectral.laws.parts import Cloud, Parts
+
+_LONGEST_EXACT = 64
+"""Digits before they repeat. Each adds a degree in p to the exact CDF."""
+_MOST_DIGITS = 50_000
+_LEAST_CHANCE = 1e-4
+"""With a smaller p or 1 - p, the law is within 1e-4 of the exponent -1, which the solver's mesh refuses."""
+_SINGLE_OCTAVES = 2000
+_BLOCK_GROWTH = 1.005
+"""Deeper octaves go in blocks that grow by this factor: a thirtieth of the stand-in's shortest wave."""
+_DEEPEST = 400
+"""The cloud ends at a mass of e^-400, five times as deep as the solver's mesh."""
+
+
+def _lower_half(p: float) -> Cloud:
+    """By self-similarity, the mass on the octave [2^-(k+1), 2^-k] is a scaled copy of the whole law."""
+    # A two-point Gauss rule for the law, and copies of it on ever finer cells.
+    variance, shift = p * (1 - p) / 3, 3 * (1 - 2 * p) / 14
+    radius = math.sqrt(variance + shift**2)
+    rules = [(p + shift + np.array([-radius, radius]), (1 + np.array([shift, -shift]) / radius) / 2)]
+    for _ in range(10):
+        x, mass = rules[-1]
+        rules.append((np.append(x, 1 + x) / 2, np.append((1 - p) * mass, p * mass)))
+    bounds = [k - 0.5 for k in range(1, _SINGLE_OCTAVES + 1)]
+    while -bounds[-1] * math.log1p(-p) < _DEEPEST:
+        bounds.append(bounds[-1] * _BLOCK_GROWTH)
+    logits, masses = [], []
+    for first, last in pairwise(bounds):
+        k = (first + last) / 2
+        x, mass = rules[max(4, 11 - int(k).bit_length() * 3 // 2)]
+        near = np.log1p(x) - (k + 1) * math.log(2)
+        logits.append(near - np.log1p(-np.exp(near)))
+        masses.append(np.log(mass * (last - first)) + k * math.log1p(-p) + math.log(p))
+    return np.concatenate(logits), np.concatenate(masses)
 
 
 class BinaryDigits(Law):
@@ -62,27 +99,74 @@ class BinaryDigits(Law):
             share *= np.where(digit, p, 1 - p)
         return np.where(whole, 1.0, below + share * (p == 0))
 
+    def mass_up_to(self, x: sympy.Expr) -> Scalar:
+        """P(X ≤ x). Each digit of x maps the CDF affinely, so digits that soon repeat give it exactly."""
+        if x == 1:
+            return ONE
+        rest, below, share, seen = fraction(x), ZERO, ONE, dict[fmpq, tuple[sympy.Expr, sympy.Expr]]()
+        while x.is_Rational and len(seen) <= _LONGEST_EXACT:
+            if rest in seen:
+                earlier, larger = seen[rest]
+                return earlier + larger * (below - earlier) / (larger - share) if rest else below
+            seen[rest] = below, share
+            digit = int(2 * rest >= 1)
+            below, share = below + digit * share * (1 - self.p), share * (self.p if digit else 1 - self.p)
+            rest = 2 * rest - digit
+        return self._mass_by_digits(fraction(x), _MOST_DIGITS if x.is_Rational else POSITION_BITS - 100)
+
+    def _mass_by_digits(self, rest: fmpq, count: int) -> Estimate:
+        bits = balls.bits_for(balls.DEFAULT_DIGITS)
+        with balls.precision(bits + 64):
+            one, zero, below, share = balls.ball(self.p), balls.ball(1 - self.p), arb(0), arb(1)
+            for _ in range(count):
+                digit = int(2 * rest >= 1)
+                below, share = below + digit * share * zero, share * (one if digit else zero)
+                rest = 2 * rest - digit
+                if balls.log2(share) < balls.log2(below) - bits:
+                    break
+            return balls.to_estimate(below.union(below + share), bits, balls.provable(self.p))
+
+    def _upper_half(self, field: Field, q: arb) -> arb:
+        """E[X^q; X > 1/2]. On a dyadic cell X is a + w·X′, and (a + w·X′)^q has a binomial series."""
+        bits, p, rest = balls.working_bits(), field(self.p), field(1 - self.p)
+        moments = self.moments(field, bits)
+        binomials = accumulate(range(bits), lambda c, j: c * (q - j) / (j + 1), initial=arb(1))
+        series = arb_poly([c * moment for c, moment in zip(binomials, moments, strict=True)])
+        total, cells = arb(0), [(arb(0.5), arb(0.5), p)]
+        while cells:
+            start, width, mass = cells.pop()
+            most = mass * (start**q).max((start + width) ** q)
+            if 2 * width * abs(q).max(arb(1)) <= start:  # Each term is then at most half the one before.
+                total += mass * start**q * (series(width / start) + arb(0, (1, -bits)))
+            elif balls.log2(most) < balls.log2(total) - bits:
+                total += arb(0, most.abs_upper())
+            else:
+                cells += [(start, width / 2, mass * rest), (start + width / 2, width / 2, mass * p)]
+        return total
+
+    def power_above(self, q: sympy.Expr, low: sympy.Expr) -> Scalar:
+        """E[X^q; X > low], for low = 0 or 1/2. Each lower octave is a scaled copy of the top one."""
+
+        def task(field: Field) -> arb:
+            top = self._upper_half(field, field(q))
+            return top if low else top / (1 - field(1 - self.p) / 2 ** field(q))
+
+        return Solver(None).scalar(task)
+
+    def end_coefficient(self, side: int) -> Scalar:
+        """The residue of E[X^-z] at its first pole, z = s + 1. The other poles only make it oscillate."""
+        law = self if side > 0 else self.mirrored()
+        pole = self.end_exponent(side) + 1
+        return Solver(None).scalar(lambda field: law._upper_half(field, -field(pole)) / arb(2).log())
+
     def cloud(self) -> Cloud:
         return self.remember("cloud", self._cloud)
 
     def _cloud(self) -> Cloud:
-        """By self-similarity, the mass on [2^-(k+1), 2^-k] is a scaled copy of the whole law."""
-        logits, masses = [], []
-        for side, p in ((1, real(self.p)), (-1, real(1 - self.p))):
-            # A two-point Gauss rule for the law, and copies of it on ever finer cells.
-            variance, third = p * (1 - p) / 3, p * (1 - p) * (1 - 2 * p) / 7
-            shift = third / variance / 2
-            radius = math.sqrt(variance + shift**2)
-            rules = [(p + shift + np.array([-radius, radius]), (1 + np.array([shift, -shift]) / radius) / 2)]
-            for _ in range(10):
-                x, mass = rules[-1]
-                rules.append((np.append(x, 1 + x) / 2, np.append((1 - p) * mass, p * mass)))
-            for k in range(1, 2000):
-                x, mass = rules[max(4, 11 - k.bit_length() * 3 // 2)]
-                near = np.log1p(x) - (k + 1) * math.log(2)
-                logits.append(side * (near - np.log1p(-np.exp(near))))
-                masses.append(np.log(mass) + k * math.log1p(-p) + math.log(p))
-        return np.concatenate(logits), np.concatenate(masses)
+        if min(real(self.p), real(1 - self.p)) < _LEAST_CHANCE:
+            raise SpectralError(f"{self} has its mass too near an end for the numeric solver")
+        (left, lower), (right, upper) = _lower_half(real(self.p)), _lower_half(real(1 - self.p))
+        return np.append(left, -right), np.append(lower, upper)
 
     @property
     def cut_atoms(self) -> Sequence[sympy.Expr]:

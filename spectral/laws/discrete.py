@@ -127,6 +127,9 @@ class Empirical(Law):
         law.__dict__["source"] = source
         return law
 
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"source": self.source}
+
     def _set_counts(self, counts: Mapping[tuple[int, int], int]) -> None:
         if not counts:
             raise SpectralError("an empirical law needs at least one sample")

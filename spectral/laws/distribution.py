@@ -149,7 +149,7 @@ class Distribution(Cut):
             parts.singular or integrals.integral([x.times(u**p) for x in parts.pieces]) is None
         ):
             return None
-        return parts.expect(u**p)
+        return parts.power_moment(p)
 
     def profile(self, resolution: Resolution) -> Profile:
         """The density as a table. Its mass is below 1 when the law has other parts."""

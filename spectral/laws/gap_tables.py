@@ -75,7 +75,8 @@ class GapTables:
             total = np.full_like(a, math.log(count * (count - 1)))
             for end in ends:
                 weight, factor = f.factored(*end)
-                total += weight + np.log(factor.clip(min=1e-300))
+                # A node that floats cannot tell from a spike gets no mass. The solver counts what is lost.
+                total += np.where(weight == np.inf, -np.inf, weight) + np.log(factor.clip(min=1e-300))
             if count > 2:
                 low, high = (f.primitive(x, logs) + sum(p * (x > at) for at, p in jumps) for x, logs in ends)
                 total += (count - 2) * np.log((1 - high + low).clip(min=1e-300))

@@ -18,6 +18,7 @@ import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
 from spectral.arithmetic import balls
+from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import pieces, quadrature
@@ -119,8 +120,9 @@ def sampled_triangle(field: Field, cdf: Callable[[Array], Array], cuts: int, n: 
             inner = monomials * below**r
             outer = monomials * (math.comb(cuts, r) * (1 - below) ** (cuts - r))
             result += (np.cumsum(inner, axis=1) - inner / 2) @ outer.T / size**2
-    radius = np.abs(found[0] - found[1]).max(initial=0) + 1e-14
-    return [[arb(found[0, i, j], radius) for j in range(n - i)] for i in range(n)]
+    gap = np.abs(found[0] - found[1]).max(initial=0)  # One entry alone may agree by chance.
+    rows = (found[0, i, : n - i].tolist() for i in range(n))
+    return [[Approximation(x, x + gap, rounding=ROUNDING).ball() for x in row] for row in rows]
 
 
 def piece_moments(field: Field, triangle: Triangle) -> list[list[Any]]:

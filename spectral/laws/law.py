@@ -14,9 +14,10 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.parser import power
 from spectral.arithmetic.polynomials import uncentred
 from spectral.arithmetic.solve import Constants
-from spectral.cache import cached
+from spectral.cache import Memory, cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import ONE, ZERO, Piece
@@ -113,12 +114,7 @@ class Law(Distribution):
     def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
         if self.piece_moment(0, k + 1) is not None:
             return super().symbolic_eigenvalue(k)
-
-        def evaluate(_: type, order: sympy.Expr) -> sympy.Expr | None:
-            found = self.moment(order) if order.is_Integer else None
-            return found.value if isinstance(found, Estimate) else found
-
-        m, j = type("m", (sympy.Function,), {"eval": classmethod(evaluate)}), sympy.Dummy("j", integer=True)
+        m, j = _moment_function(self), sympy.Dummy("j", integer=True)
         # The last terms of E[(1-c)^(k+1)] and E[c^(k+1)] cancel for even k, and are then not asked for.
         last = sympy.Sum(2 * m(j), (j, k + 1, k + sympy.Mod(k, 2)))
         return sympy.Sum((-1) ** j * sympy.binomial(k + 1, j) * m(j), (j, 0, k)) + last
@@ -128,7 +124,8 @@ class Law(Distribution):
         return total([self.power_moment(p, side), empty])
 
     def widest_moment(self, p: sympy.Expr) -> Scalar:
-        return total([self.parts.expect((1 - u) ** p, ZERO, ONE / 2), self.parts.expect(u**p, ONE / 2, ONE)])
+        halves = (parts.power_moment(p, ONE / 2) for parts in (self.parts, self.parts.mirrored()))
+        return total([*halves, self.parts.atoms.get(ONE / 2, ZERO) * power(ONE / 2, p)])
 
     @cached
     def fixed_pieces(self) -> Sequence[FixedPiece]:
@@ -181,6 +178,27 @@ class Law(Distribution):
         c = sympy.Symbol("c")
         f = self.pdf_expr().xreplace({u: c})
         return sympy.Integral((1 - c) * f, (c, 0, u)) + sympy.Integral(c * f, (c, u, 1))
+
+
+_moment_functions = Memory()
+
+
+def _moment_function(law: Law) -> type:
+    """The SymPy function m(j) = E[c^j]. Equal laws share one, so that a pickle comes back equal."""
+
+    def evaluate(_: type, order: sympy.Expr) -> sympy.Expr | None:
+        found = law.moment(order) if order.is_Integer else None
+        return found.value if isinstance(found, Estimate) else found
+
+    def reduce(call: sympy.Function, protocol: int) -> tuple[Any, ...]:
+        return _moment_call, (law, *call.args)
+
+    members = {"eval": classmethod(evaluate), "__reduce_ex__": reduce}
+    return _moment_functions.get(law, lambda: type("m", (sympy.Function,), members))
+
+
+def _moment_call(law: Law, order: sympy.Expr) -> sympy.Expr:
+    return _moment_function(law)(order)
 
 
 def _jacobi(m: int) -> fmpq_poly:

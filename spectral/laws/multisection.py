@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from operator import mul
 from typing import Any
 
 import numpy as np
 import sympy
 
 from spectral import limits
+from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
+from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import as_index, real
@@ -25,7 +28,7 @@ from spectral.laws.families import Uniform
 from spectral.laws.gap_tables import GapTables
 from spectral.laws.law import Law
 from spectral.laws.layout import FixedPiece, Layout
-from spectral.laws.parts import FEW_ATOMS, Parts
+from spectral.laws.parts import FEW_ATOMS, FLOAT_DENSITY, Parts
 from spectral.laws.several import UniformCuts
 
 _MOST_WORK = 10**9
@@ -114,7 +117,7 @@ class Multisection(Cut):
         if not atoms:
             return []
         marks = pieces.ordered([ZERO, *atoms, ONE])
-        upto = [self.law.parts.expect(ONE, ZERO, x) for x in marks]
+        upto = [self.law.parts.mass(ZERO, x) for x in marks]
         if any(isinstance(x, Estimate) for x in upto):
             raise SpectralError(f"this needs the CDF of {self.law} in closed form at its atoms")
         found = []
@@ -143,20 +146,23 @@ class Multisection(Cut):
         if self.atomic:
             return super().piece_moment(i, p)
         law = None if i else self.factor_parts(u)
-        return None if law is None else law.expect(u ** (p - 1))
+        return None if law is None else law.power_moment(p - 1)
 
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         parts = self.law.parts if side > 0 else self.law.parts.mirrored()
         if self._cdf is None:
-            ends = (next(x for x in self.layout(r).open if x.mirror == (side < 0)) for r in (FINE, COARSE))
-            fine, coarse = (x.table.power_moment(real(p)) for x in ends)
-            return Estimate(fine + real(super().end_moment(side, p)), abs(fine - coarse) + 1e-12)
+            ends = [
+                next(x.table for x in self.layout(r).open if x.mirror == (side < 0)) for r in (FINE, COARSE)
+            ]
+            fine, coarse = (table.power_moment(real(p)) for table in ends)
+            spread = Approximation(fine, coarse, rounding=FLOAT_DENSITY, tables=ends[0].defect)
+            return spread.estimate() + super().end_moment(side, p)
         # The first piece that is not empty is longer than t when no cut falls in (0, t].
         free = [(1 + parts.atoms.get(ZERO, 0) - x.expr) ** self.cut_count for x in parts.running() or ()]
         cells = [
             Piece(x.low, x.high, survival) for x, survival in zip(parts.running() or (), free, strict=True)
         ]
-        return Parts(pieces=tuple(cells)).expect(p * u ** (p - 1))
+        return balls.combine(mul, p, Parts(pieces=tuple(cells)).power_moment(p - 1))
 
     def layout(self, resolution: Resolution) -> Layout:
         return self.remember(("layout", resolution), lambda: self._layout(resolution))

@@ -4,7 +4,8 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from operator import mul
 from typing import Protocol
 
 import numpy as np
@@ -12,11 +13,13 @@ import sympy
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
+from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.solve import Solver
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces, quadrature, tables
-from spectral.calculus.mesh import FINE, Array, logit_offsets
+from spectral.calculus.mesh import COARSE, FINE, Array
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import Roughness, roughness
 from spectral.errors import SpectralError
@@ -28,6 +31,10 @@ FEW_ATOMS = 80
 """Up to this many atoms are followed one by one; more are handled as a cloud."""
 
 
+FLOAT_DENSITY = 1e-13
+"""The error in L¹ of a density that is known only in floats. SciPy's lose two digits in logarithms."""
+
+
 class Singular(Protocol):
     """A law with neither atoms nor a density."""
 
@@ -36,6 +43,12 @@ class Singular(Protocol):
     def mirrored(self) -> "Singular": ...
     def end_exponent(self, side: int) -> sympy.Expr:
         """The s for which the mass within v of the end is of order v^(s+1)."""
+
+    def end_coefficient(self, side: int) -> Scalar:
+        """The c for which the law acts near the end as the density c·v^s does."""
+
+    def mass_up_to(self, x: sympy.Expr) -> Scalar: ...
+    def power_above(self, q: sympy.Expr, low: sympy.Expr) -> Scalar: ...
 
 
 def mass_up_to(positions: Array, masses: Array, x: Array) -> Array:
@@ -148,41 +161,29 @@ class Parts:
             else {x: self.atoms[x] for x in (ZERO, ONE) if x in self.atoms}
         )
 
-    def expect(self, weight: sympy.Expr, low: sympy.Expr = ZERO, high: sympy.Expr = ONE) -> Scalar:
-        """∫ weight(u) over (low, high], and over 0 too when low is 0. The weight must be smooth inside."""
-        whole = (low, high) == (0, 1)
-        atoms = {
-            x: p
-            for x, p in self.atoms.items()
-            if whole or ((low == 0 or balls.compare(x, low) == 1) and balls.compare(x, high) != 1)
-        }
-        terms: list[Scalar] = []
-        if len(atoms) <= FEW_ATOMS or weight.free_symbols - {u} or weight.is_polynomial(u):
-            terms += [p * _at(weight, x) for x, p in atoms.items()]
-        else:
-            with balls.precision(128):
-                f = balls.ball_function(weight)
-                terms.append(
-                    balls.to_estimate(sum(balls.ball(p) * f(balls.ball(x)) for x, p in atoms.items()), 108)
-                )
-        if own := [
-            piece.times(weight)
-            for piece in (self.pieces if whole else pieces.between(self.pieces, low, high))
-        ]:
-            terms.append(self._in_floats(own) if any(p.opaque for p in own) else quadrature.integrate(own))
-        for law, p in self.singular.items():
-            logits, masses = law.cloud()
-            x = np.exp(logit_offsets(logits)[0])
-            inside = (real(low) <= x) & (x <= real(high)) & (masses > -60)
-            value = tables.values([Piece(ZERO, ONE, weight)], x[inside]) @ np.exp(masses[inside])
-            terms.append(Estimate(real(p) * value, 1e-8 if whole else 1e-3))
-        return total(terms)
+    def mass(self, low: sympy.Expr, high: sympy.Expr) -> Scalar:
+        """Of (low, high], and of 0 too when low is 0."""
+        singular = (
+            balls.combine(lambda p, a, b: p * (b - a), weight, law.mass_up_to(low), law.mass_up_to(high))
+            for law, weight in self.singular.items()
+        )
+        return total([*self._integrals(ONE, low, high), *singular])
 
-    @staticmethod
-    def _in_floats(own: Sequence[Piece]) -> Estimate:
-        tiled = pieces.add(own)
-        table = tables.table(tiled, roughness(tiled), FINE, None)
-        return Estimate(table.mass, 1e-12 + 10 * table.defect)
+    def power_moment(self, p: sympy.Expr, low: sympy.Expr = ZERO) -> Scalar:
+        """∫ u^p over (low, 1], where low is 0 or 1/2."""
+        singular = (balls.combine(mul, x, law.power_above(p, low)) for law, x in self.singular.items())
+        return total([*self._integrals(u**p, low, ONE), *singular])
+
+    def over_atoms(self, weight: sympy.Expr) -> Scalar:
+        return _over_atoms(weight, self.atoms)
+
+    def _integrals(self, weight: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[Scalar]:
+        """Of a weight against the atoms and against the density."""
+        whole = (low, high) == (0, 1)
+        atoms = self.atoms if whole else merged((x, p * _within(x, low, high)) for x, p in self.atoms.items())
+        own = [x.times(weight) for x in (self.pieces if whole else pieces.between(self.pieces, low, high))]
+        integrate = _in_floats if any(piece.opaque for piece in own) else quadrature.integrate
+        return [_over_atoms(weight, atoms), integrate(own)]
 
     def running(self, weight: sympy.Expr = ONE) -> tuple[Piece, ...] | None:
         """∫ weight over [0, u], between the breaks and atoms, if it has a closed form."""
@@ -203,6 +204,32 @@ class Parts:
             level += self.atoms.get(low, ZERO) * _at(weight, low)
             steps.append(Piece(low, high, level))
         return pieces.add(*found, steps)
+
+
+def _within(x: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
+    """1 if the atom x lies in (low, high], and else 0: by cases, if that depends on a symbol."""
+
+    def at_most(bound: sympy.Expr) -> sympy.Expr:
+        if (x - bound).free_symbols and balls.compare(x, bound) is None:
+            return sympy.Piecewise((ONE, x <= bound), (ZERO, True))
+        return ZERO if balls.decide(x, bound) == 1 else ONE
+
+    return (ONE if high == 1 or x == 0 else at_most(high)) - (ZERO if low == 0 else at_most(low))
+
+
+def _over_atoms(weight: sympy.Expr, atoms: Mapping[sympy.Expr, sympy.Expr]) -> Scalar:
+    """Very many powers of fractions are summed on balls, since SymPy would factor each of them."""
+    if len(atoms) <= FEW_ATOMS or weight.free_symbols - {u} or weight.is_polynomial(u):
+        return sympy.Add(*(p * _at(weight, x) for x, p in atoms.items()))
+    f = balls.ball_function(weight)
+    found = Solver(None).scalar(lambda field: sum(field(p) * f(field(x)) for x, p in atoms.items()))
+    return replace(found, certified=found.certified and balls.provable(weight))
+
+
+def _in_floats(own: Sequence[Piece]) -> Estimate:
+    tiled = pieces.add(own)
+    fine, coarse = (tables.table(tiled, roughness(tiled), resolution, None) for resolution in (FINE, COARSE))
+    return Approximation(fine.mass, coarse.mass, rounding=FLOAT_DENSITY, tables=fine.defect).estimate()
 
 
 def _at(weight: sympy.Expr, x: sympy.Expr) -> sympy.Expr:

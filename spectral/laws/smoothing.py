@@ -15,15 +15,17 @@ from spectral.laws.layout import Profile
 from spectral.laws.parts import Parts
 
 _PERIOD = 30.0
+_STEEPEST = 1.0
+"""A term u^s above this fades faster than the first mode under any cut, so its exponent need not be kept."""
 
 BLUR = 0.05
 """About how far a CDF can move when its law is replaced by the stand-in."""
 
 
 def _exponent(parts: Parts, logits: Array, masses: Array, side: int) -> float:
-    """An s ≤ 0 for which the mass within v of the end is at most a small multiple of v^(s+1)."""
+    """An s for which the mass within v of the end is at most a small multiple of v^(s+1)."""
     if len(parts.few_atoms()) == len(parts.atoms):
-        return min(0.0, *(real(law.end_exponent(side)) for law in parts.singular))
+        return min(_STEEPEST, *(real(law.end_exponent(side)) for law in parts.singular))
     order = np.argsort(side * logits)
     depth, below = side * logits[order], np.logaddexp.accumulate(masses[order])
     return float(np.min((below - 3)[depth < -3] / depth[depth < -3], initial=1.0)) - 1
@@ -35,7 +37,9 @@ def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
     if not len(logits):
         return None
     powers = [_exponent(parts, logits, masses, side) for side in (1, -1)]
-    roughness = {end: Rough(s, s) for end, s in zip((LEFT_END, RIGHT_END), powers, strict=True)}
+    roughness = {
+        end: Rough(min(s, 0), min(s, 0)) for end, s in zip((LEFT_END, RIGHT_END), powers, strict=True)
+    }
     whole = Segment(fmpq(0), fmpq(1), stretched=True, powers=(powers[0], powers[1]))
     from scipy.special import ndtr
 
@@ -52,8 +56,10 @@ def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
 
     def sample(segment: Segment, left: Array, right: Array) -> Array:
         z = np.arcsinh(left - right)
-        return np.asarray((np.exp(1j * z[:, None] * frequencies) @ filtered).real / np.cosh(z))
+        vanishing = np.exp(whole.log_weight(left, right) - segment.log_weight(left, right))
+        return np.asarray((np.exp(1j * z[:, None] * frequencies) @ filtered).real / np.cosh(z) * vanishing)
 
     loose = resolution._replace(tolerance=1e-9, depth=0)
     table = tabulate(segments_for(roughness, loose), pointwise(sample, loose.order), loose)
-    return Profile(table.scaled(np.exp(masses).sum() / table.mass), roughness)
+    mass = real(parts.mass_without_density - sum(parts.few_atoms().values()))
+    return Profile(table.scaled(mass / table.mass), roughness)

@@ -1,0 +1,78 @@
+"""Every public result can leave a process pool, and can be copied."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+import sympy
+from scipy import stats
+from support import k
+
+from spectral import Bisection, Decay, Expansion, Iterations, Law, TransferOperator, montecarlo
+
+NAMES = {"T": TransferOperator, "B": Bisection, "mc": montecarlo, "stats": stats}
+RESULTS = [
+    "T('uniform').project('3x^2')",
+    "T('beta(2,2)').project('beta(0.8,2)')",
+    "T('uniform').decay('beta(.3,2)')",
+    "T('uniform').decay('uniform')",
+    "T('midpoint').decay('triangular(1/2)')",
+    "T('midpoint').decay('bates(3)')",
+    "T('midpoint').decay('1/3')",
+    "T('uniform').decay('density(exp(u), normalize=true)')",
+    "T('uniform').decay(T('uniform').iterate('beta(1/2,2)', 2))",
+    "T('uniform').iterate('3x^2', 2)",
+    "T('uniform', digits=20).iterate('3x^2', 2)",
+    "T('uniform').iterate('beta(1/2,2)', 2)",
+    "T('uniform').iterate('density(exp(u), normalize=true)', 2)",
+    "T('uniform').iterate(stats.johnsonsb(1, 2), 1)",
+    "T('0.3').iterate('mixture(bates(3):1/2, 1/7:1/2)', 2)",
+    "T('0.3').iterate('binary_digits(1/4)', 2)",
+    "T('uniform').iterate('3x^2', 'n').pdf_expr()",
+    "T('beta(a,b)').eigenpolynomials(3)",
+    "T('sqrt(2)/2').eigenpolynomials(3)",
+    "T('1/pi', digits=20).eigenpolynomials(3)",
+    "T('0.3').matrix(3)",
+    "B('uniform', 'beta(3,5)').factor_mean_decay()",
+    "B('uniform', 'beta(0.3,2)').factor_mean_decay()",
+    "B('beta(2,2)').iterations(0.01)",
+    "B('0.3').iterations(0.01)",
+    "mc.validate('uniform', runs=100, steps=1, rng=1)",
+]
+
+
+def facts(x):
+    """What a user would ask of a result."""
+    if isinstance(x, list):  # SymPy's pickles keep a polynomial's coefficients, but not its domain.
+        return [[sympy.expand(sympy.cancel(c)) for c in p.all_coeffs()] for p in x]
+    if isinstance(x, Decay):
+        return x, str(x), x.curve.at(3)
+    if isinstance(x, Expansion):
+        return x, x.eigenvalues
+    if isinstance(x, Iterations):
+        return x.mean(), x.cdf(8)
+    return (x, x.cdf(np.array([0.2, 0.7])).tolist()) if isinstance(x, Law) else x
+
+
+@pytest.mark.parametrize("call", RESULTS)
+def test_results_pickle_and_copy_before_and_after_use(call):
+    result = eval(call, NAMES)
+    twins = [pickle.loads(pickle.dumps(result))]
+    expected = facts(result)
+    twins += [pickle.loads(stored := pickle.dumps(result)), copy.deepcopy(result)]
+    assert len(stored) < 100_000
+    for twin in twins:
+        if "stats" in call:  # SciPy's laws compare by identity.
+            assert twin.cdf(0.3) == result.cdf(0.3)
+        else:
+            assert facts(twin) == expected
+
+
+@pytest.mark.parametrize("cut", ["moments", "binary_digits(1/4)", "density(u^u, normalize=true)"])
+def test_a_sum_over_moments_still_evaluates(cut):
+    op = TransferOperator(cut)
+    formula = op.eigenvalue(k)
+    for twin in (pickle.loads(pickle.dumps(formula)), copy.deepcopy(formula)):
+        assert twin == formula
+        assert abs(sympy.expand(twin.subs(k, 2).doit() - sympy.sympify(op.eigenvalue(2)))) < 1e-25
