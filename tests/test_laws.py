@@ -218,3 +218,50 @@ def test_a_square_that_vanishes_inside():
     assert Density("(u/3 - 1/6)^2 exp(u^2)", True).pdf(0.5) == pytest.approx(0, abs=1e-100)
     foreign = stats.truncnorm(-0.5 / 0.15, 0.5 / 0.15, 0.5, 0.15)
     assert as_law(foreign).pdf(0.5) == pytest.approx(foreign.pdf(0.5), rel=1e-13)
+
+
+def _own(points, masses):
+    return stats.rv_discrete(values=(points, masses))
+
+
+@pytest.mark.parametrize(
+    ("foreign", "ours"),
+    [
+        (lambda: _own([1 / 3, 2 / 3], [0.5, 0.5]), "discrete(1/3:1/2, 2/3:1/2)"),
+        (lambda: _own([0, 1 / 3], [1 / 7, 6 / 7])(loc=1 / 7), "discrete(1/7:1/7, 10/21:6/7)"),
+        (lambda: _own([0.1, 0.2], [0.7, 1 - 0.7])(0.1), "discrete(0.2:0.7, 0.3:0.3)"),
+        (lambda: _own([2.1, 3], [0.5, 0.5])(loc=-2), "discrete(0.1:1/2, 1:1/2)"),
+        (lambda: _own([1e-20, 2e-20], [0.5, 0.5]), "discrete(1e-20:1/2, 2e-20:1/2)"),
+        (lambda: _own([0.2, 0.4], [1, 1e-20]), "discrete(0.2:1-1e-20, 0.4:1e-20)"),
+        (lambda: _own([0, 0.5, 1], [0.333333] * 3), "discrete(0:1/3, 1/2:1/3, 1:1/3)"),
+        (lambda: stats.bernoulli(1e-20), "discrete(0:1-1e-20, 1:1e-20)"),
+        (lambda: stats.randint(0, 1, loc=1 / 3), "discrete(1/3:1)"),
+        (lambda: stats.uniform(0, 1 / 3), "uniform(0, 1/3)"),
+        (lambda: stats.uniform(0, 1e-20), "uniform(0, 1e-20)"),
+        (lambda: stats.uniform(0.5, 1e-20), "uniform(1/2, 1/2 + 1e-20)"),
+        (lambda: stats.uniform(1e-20, 0.5), "uniform(1e-20, 1/2)"),
+        (lambda: stats.uniform(1 / 7, 1 / 3), "uniform(1/7, 10/21)"),
+        (lambda: stats.uniform(0.1, 0.2), "uniform(0.1, 0.3)"),
+        (lambda: stats.uniform(0.7, 1 - 0.7), "uniform(0.7, 1)"),
+        (lambda: stats.Uniform(a=1e-20, b=1 / 3), "uniform(1e-20, 1/3)"),
+        (lambda: sympy.stats.Uniform("X", 0, 1 / 3), "uniform(0, 1/3)"),
+    ],
+)
+def test_foreign_points_and_ends_are_not_rounded(foreign, ours):
+    assert as_law(foreign()) == as_law(ours)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy 1.16 brought new-style discrete laws")
+def test_a_new_style_discrete_law():
+    assert as_law(stats.Binomial(n=1, p=1 / 3)) == as_law("discrete(0:2/3, 1:1/3)")
+
+
+def test_a_shifted_new_style_law_keeps_its_ends():
+    law = as_law(stats.Uniform(a=0, b=1) / 3 + 1 / 7)
+    assert (law.low, law.high) == (R(1, 7), R(10, 21))
+
+
+def test_a_support_just_outside_is_not_rounded_inside():
+    for law in (stats.uniform(-1e-20, 2e-20), _own([-1e-20, 0.5], [0.5, 0.5]), stats.poisson(1)):
+        with pytest.raises(SpectralError, match="outside"):
+            as_law(law)

@@ -4,8 +4,9 @@ Neither package is asked for a moment or an integral, since both can return wron
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,17 +30,38 @@ from spectral.laws.families import Bates, Beta, Triangular, Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 
+_ROUNDING = 2.0**-51
+"""The relative error of four roundings: enough for a user's (end - loc) / scale, and the way back."""
+
+
+def _snapped(x: sympy.Expr, slack: float) -> sympy.Expr:
+    """A simple fraction or a short decimal within ``slack`` of the rational x; failing that, x."""
+    # Longer ones lie so densely that one would often be that close by chance.
+    simple = x.limit_denominator(10**6), as_number(f"{real(x):.13g}")
+    return next((near for near in simple if abs(near - x) <= slack), x)
+
+
+def _placed(points: Sequence[Any], loc: Any = 0, scale: Any = 1) -> list[sympy.Expr]:
+    """loc + scale · x for increasing points x, without the rounding error of that sum."""
+    start, factor = as_number(loc), as_number(scale)
+    terms = [factor * as_number(x) for x in points]
+    # A snap must stay far below the gaps between the points, or it would reshape a narrow law.
+    most = 1e-6 * min((real(b - a) for a, b in pairwise(terms)), default=1)
+    found = []
+    for term in terms:
+        as_given = term == 0 or (start == 0 and factor in (1, term) and term <= 1)
+        slack = min(most, _ROUNDING * real(abs(start) + abs(term)))
+        found.append(start + term if as_given else _snapped(start + term, slack))
+    return found
+
 
 def _support(low: Any, high: Any, name: str) -> tuple[sympy.Expr, sympy.Expr]:
     symbolic = any(getattr(x, "free_symbols", None) for x in (low, high))
-    if not symbolic and not -1e-15 <= float(low) <= float(high) <= 1 + 1e-15:
-        cause = (
-            "has invalid parameters" if math.isnan(low) else f"has support [{low}, {high}], outside [0, 1]"
-        )
+    if not symbolic and not 0 <= low <= high <= 1:
+        ends = f"[{float(low)}, {float(high)}]"
+        cause = "has invalid parameters" if math.isnan(low) else f"has support {ends}, outside [0, 1]"
         raise SpectralError(f"the law {name} {cause}")
-    # SciPy finds an end as loc + scale, with a rounding error.
-    low, high = (as_number(round(float(x), 15) + 0 if isinstance(x, float) else x) for x in (low, high))
-    return low, high
+    return as_number(low), as_number(high)
 
 
 def _on(low: sympy.Expr, high: sympy.Expr, expr: sympy.Expr) -> Law:
@@ -167,14 +189,15 @@ _SCIPY_FAMILIES: dict[str, Callable[..., Law]] = {
 
 
 def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
-    """The family's name, and its shape parameters.
+    """The family's name, and its parameters.
 
     A user's own class has no name here, whatever it is called.
     """
     family = getattr(x, "dist", x)
     if hasattr(family, "shapes"):
         names = (family.shapes or "").replace(",", " ").split()
-        given = dict(zip(names, getattr(x, "args", ()), strict=False)) | getattr(x, "kwds", {})
+        given = dict(zip([*names, "loc", "scale"], getattr(x, "args", ()), strict=False))
+        given |= getattr(x, "kwds", {})
         if set(names) - set(given):
             raise SpectralError(f"scipy.stats.{family.name} needs its parameters: {family.shapes}")
         ours = type(family).__module__.startswith("scipy.stats._continuous_distns")
@@ -184,29 +207,63 @@ def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
     return name if plain else "", {key: getattr(x, key) for key in "abcn" if plain and hasattr(x, key)}
 
 
-def from_scipy(x: Any) -> Law:
-    name, shapes = _scipy_family(x)
-    label = name or getattr(getattr(x, "dist", x), "name", None) or brief(x, 40)
-    ends = x.support()
+def _shapes(parameters: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in parameters.items() if name not in ("loc", "scale")}
+
+
+def _scipy_support(x: Any, parameters: dict[str, Any], label: str) -> tuple[sympy.Expr, sympy.Expr]:
+    ends, family = x.support(), getattr(x, "dist", x)
     if np.ndim(ends[0]):
         raise SpectralError(f"the law {label} has arrays for parameters; give one law at a time")
-    low, high = _support(float(ends[0]), float(ends[1]), label)
+    if not np.isfinite(ends).all():
+        low, high = ends
+    elif hasattr(family, "shapes"):
+        standard = family.support(**_shapes(parameters))
+        low, high = _placed(standard, parameters.get("loc", 0), parameters.get("scale", 1))
+    else:  # A new-style law gives its ends only after the shift.
+        loc = float(getattr(x, "loc", 0))
+        low, high = (_snapped(as_number(end), _ROUNDING * (abs(loc) + abs(end - loc))) for end in ends)
+    return _support(low, high, label)
+
+
+def _probabilities(masses: Sequence[Any], label: str) -> list[sympy.Expr]:
+    """Masses as given if they sum to 1, and otherwise without their rounding errors."""
+    found = [as_number(p, "a weight") for p in masses]
+    if sum(found) != 1:
+        found = [_snapped(p, 1e-14 * real(p)) for p in found]  # A pmf loses a digit or two through exp.
+    total = sympy.Add(*found)
+    if abs(total - 1) > 2e-5:  # SciPy itself lets masses miss 1 by 1e-5.
+        raise SpectralError(f"the masses of {label} sum to {real(total):.6g}, not 1; use Discrete")
+    if abs(total - 1) > 1e-13:  # More than rounding, so no one mass is to blame.
+        return [p / total for p in found]
+    found[found.index(max(found))] += 1 - total
+    return found
+
+
+def _scipy_discrete(x: Any, parameters: dict[str, Any], label: str) -> Law:
+    """From the law's own points and masses. Its pmf is 0 at a point that a shift has rounded."""
+    family, shapes = getattr(x, "dist", x), _shapes(parameters)
+    if hasattr(family, "xk"):
+        points, masses = family.xk, family.pk
+    else:  # It lives on whole numbers, and at most two of them fit into [0, 1].
+        shapes = shapes if hasattr(family, "shapes") else {}
+        points = np.unique(family.support(**shapes))
+        masses = family.pmf(points, **shapes)
+    placed = _placed(points, parameters.get("loc", 0))
+    return Discrete(zip(placed, _probabilities(masses, label), strict=True))
+
+
+def from_scipy(x: Any) -> Law:
+    name, parameters = _scipy_family(x)
+    label = name or getattr(getattr(x, "dist", x), "name", None) or brief(x, 40)
+    low, high = _scipy_support(x, parameters, label)
     if any("discrete" in kind.__name__.lower() for kind in type(getattr(x, "dist", x)).__mro__):
-        points = getattr(getattr(x, "dist", x), "xk", np.array([0.0]))
-        points = sorted({real(low), real(high), *(points - points.min() + real(low)).tolist()})
-        masses = np.diff([0, *(float(x.cdf(point)) for point in points)])
-        return Discrete({c: _tidy(p) for c, p in zip(points, masses, strict=True)})
+        return _scipy_discrete(x, parameters, label)
     if name in _SCIPY_FAMILIES:
         return _moved(
-            _SCIPY_FAMILIES[name](**{k: np.asarray(v).item() for k, v in shapes.items()}), low, high
+            _SCIPY_FAMILIES[name](**{k: np.asarray(v).item() for k, v in parameters.items()}), low, high
         )
     return SciPyDensity(x, label, low, high)
-
-
-def _tidy(p: float) -> sympy.Rational:
-    """A probability that SciPy computed, without its rounding error."""
-    near = sympy.Rational(p).limit_denominator(10**6)
-    return near if abs(near - p) < 1e-14 else as_number(round(p, 14))
 
 
 def from_sympy(x: Any) -> Law:
