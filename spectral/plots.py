@@ -170,7 +170,7 @@ def correlation(matrix: Any, *, ax: "Axes | None" = None) -> "Axes":
     """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``."""
     from matplotlib import colormaps
 
-    values = np.asarray(getattr(matrix, "estimate", matrix))
+    values = np.ma.asarray(getattr(matrix, "estimate", matrix))
     if values.ndim != 2 or values.dtype.kind not in "fi":
         raise SpectralError(
             "the correlation map needs a matrix, such as Bisection(cut, root).correlation(14)"
@@ -184,11 +184,14 @@ def correlation(matrix: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def qq(samples: Any, law: Any = "uniform", *, ax: "Axes | None" = None) -> "Axes":
-    """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law."""
-    values, reference = np.asarray(samples), as_single_law(law)
-    if values.ndim != 1 or not values.size or values.dtype.kind not in "fi":
+    """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law.
+
+    Masked samples are left out.
+    """
+    values, reference = np.ma.asarray(samples), as_single_law(law)
+    if values.ndim != 1 or not values.count() or values.dtype.kind not in "fi":
         raise SpectralError("a Q-Q plot needs a flat array of samples")
-    count = min(len(values), 200)
+    count = min(int(values.count()), 200)
     shares, low, high = (np.arange(count) + 0.5) / count, np.zeros(count), np.ones(count)
     for _ in range(30):
         middle = (low + high) / 2
@@ -196,7 +199,7 @@ def qq(samples: Any, law: Any = "uniform", *, ax: "Axes | None" = None) -> "Axes
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     ax = _axes(ax, f"Q-Q plot against {reference}", "quantile of the law", "quantile of the samples")
     ax.plot([0, 1], [0, 1], **_GUIDE)
-    ax.plot(high, np.quantile(values, shares), ".", markersize=4)
+    ax.plot(high, np.quantile(values.compressed(), shares), ".", markersize=4)
     return ax
 
 

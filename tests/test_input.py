@@ -253,3 +253,27 @@ def test_weights_from_float_arithmetic():
     law = spectral.Discrete(dict(zip(np.arange(9) / 8, weights, strict=True)))
     assert law.moment(0) == 1
     assert float(law.moment(1)) == pytest.approx(weights @ np.arange(9) / 8, rel=1e-14)
+
+
+@pytest.mark.parametrize("hidden", [0.9, np.nan, 7])
+@pytest.mark.parametrize("dtype", [float, np.float32, object])
+def test_masked_samples_are_left_out(hidden, dtype):
+    samples = np.ma.array([0.25, hidden, 0.5], mask=[0, 1, 0], dtype=dtype)
+    assert Empirical(samples) == Empirical(list(samples)) == Empirical([0.25, 0.5])
+
+
+def test_refusals_of_masked_samples():
+    with pytest.raises(SpectralError, match="at least one"):
+        Empirical(np.ma.array([0.5], mask=True))
+    with pytest.raises(SpectralError, match="sample 3"):
+        Empirical(np.ma.array([0.5, 0.5, 2], mask=[1, 0, 0]))
+    with pytest.raises(SpectralError, match="flat"):
+        Empirical(np.ma.array([[0.5, 0.2]], mask=[[1, 0]]))
+
+
+@pytest.mark.parametrize("law", [spectral.Partition, spectral.Dirichlet, spectral.Moments])
+def test_other_lists_refuse_masked_entries(law):
+    values = [0.3, 0.4] if law is spectral.Partition else [0.5, 0.3]
+    assert law(np.ma.array(values)) == law(values)
+    with pytest.raises(SpectralError, match=r"entry 2 of .* is masked"):
+        law(np.ma.array(values, mask=[0, 1]))

@@ -192,3 +192,12 @@ def test_a_reader_may_stop_early():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_plots_leave_out_masked_entries():
+    masked = np.ma.array([0.25, 0.5, 0.9], mask=[0, 0, 1])
+    found, plain = (plots.qq(x, ax=Figure().add_subplot()).lines[-1] for x in (masked, [0.25, 0.5]))
+    assert np.array_equal(found.get_xydata(), plain.get_xydata())
+    matrix = np.ma.array(np.eye(2), mask=[[0, 1], [1, 0]])
+    image = plots.correlation(matrix, ax=Figure().add_subplot()).images[0]
+    assert np.array_equal(image.get_array().mask, matrix.mask)

@@ -27,14 +27,18 @@ from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged, total
 
 
-def as_list(values: Any, what: str) -> list[Any]:
+def as_list(values: Any, what: str, *, keep_masked: bool = False) -> list[Any]:
     if (
         isinstance(values, str | bytes | Mapping)
         or not isinstance(values, Iterable)
         or getattr(values, "ndim", 1) != 1
     ):
         raise SpectralError(f"{what} must be a flat list of numbers, not {excerpt(values)}")
-    return list(values)
+    found = list(values)
+    for i, x in enumerate(() if keep_masked else found, 1):
+        if x is np.ma.masked:
+            raise SpectralError(f"entry {i} of {what} is masked; fill it in or remove it")
+    return found
 
 
 def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[Any, sympy.Expr]:
@@ -107,8 +111,13 @@ class Empirical(Law):
         values: Any = np.asarray(samples) if hasattr(samples, "__array__") else samples
         if getattr(values, "dtype", None) == np.float64 and values.ndim == 1:
             values = values.tolist()
+        values, masked = as_list(values, "the samples", keep_masked=True), np.ma.masked
+        for i in np.flatnonzero(samples.mask) if isinstance(samples, np.ma.MaskedArray) else ():
+            values[i] = masked
         counts: Counter[tuple[int, int]] = Counter()
-        for i, x in enumerate(as_list(values, "the samples")):
+        for i, x in enumerate(values):
+            if x is masked:
+                continue
             if type(x) is float and 0 <= x <= 1:
                 counts[float_ratio(x)] += 1
             elif (value := as_position(x, f"sample {i + 1}")).is_Rational:
