@@ -33,6 +33,7 @@ __all__ = [
     "Partition",
     "Point",
     "SpectralError",
+    "SpectralWarning",
     "TransferOperator",
     "Triangular",
     "Uniform",

@@ -8,6 +8,7 @@ from spectral.analysis.results import Expansion as Expansion
 from spectral.arithmetic.balls import u as u
 from spectral.arithmetic.estimate import Estimate as Estimate
 from spectral.errors import SpectralError as SpectralError
+from spectral.errors import SpectralWarning as SpectralWarning
 from spectral.laws import Law as Law
 from spectral.laws import as_law as as_law
 from spectral.laws.density import Density as Density

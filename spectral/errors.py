@@ -1,8 +1,23 @@
-"""The one exception that the package raises on purpose."""
+"""The one exception that the package raises on purpose, and its one warning."""
+
+import sys
+import warnings
 
 
 class SpectralError(ValueError):
     """A refusal. The message names the cause and, where there is one, the way out."""
+
+
+class SpectralWarning(UserWarning):
+    """The input has a second reading. The message names both, and how to choose each."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into the package, however deep we are."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "spectral":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SpectralWarning, stacklevel=level)
 
 
 def excerpt(value: object, length: int = 60) -> str:

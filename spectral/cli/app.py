@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +15,7 @@ from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.numbers import as_count
 from spectral.cli import commands
 from spectral.cli.output import Format, Output
-from spectral.errors import SpectralError, excerpt
+from spectral.errors import SpectralError, SpectralWarning, excerpt
 from spectral.laws import Cut, Law, as_law, as_single_law
 from spectral.laws.convert import names_a_file
 
@@ -46,10 +47,18 @@ Column = Annotated[
 ]
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print("spectral: warning:", *str(message).splitlines(), file=sys.stderr)
+
+
 @contextmanager
 def _refusals() -> Iterator[None]:
+    """Print a refusal or a warning as one line, without the place in the code."""
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SpectralWarning)
+            warnings.showwarning = _show_warning
+            yield
     except SpectralError as error:
         print(f"spectral: error: {error}", file=sys.stderr)
         raise typer.Exit(2) from None

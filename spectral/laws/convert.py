@@ -9,7 +9,8 @@ import sympy
 
 from spectral.arithmetic.numbers import as_expression
 from spectral.arithmetic.parser import Pair, Parser
-from spectral.errors import SpectralError, excerpt
+from spectral.display import brief
+from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.cut import Cut
 from spectral.laws.density import Density
 from spectral.laws.digits import BinaryDigits
@@ -79,13 +80,37 @@ def _checked(name: str) -> Callable[..., Cut]:
 _CALLS = {name: _checked(_ALIASES.get(name, name)) for name in [*_TEXT_FORMS, *_ALIASES]}
 
 
-def _parse(text: str) -> Cut:
+def _could_be_a_density(expr: sympy.Expr) -> bool:
+    if len(expr.free_symbols) != 1 or expr.is_Symbol:
+        return False
+    try:
+        Density(expr)
+    except SpectralError:
+        return False
+    return True
+
+
+def _from_expression(expr: sympy.Expr, *, quiet: bool = False) -> Law:
+    if any(s.name == "u" for s in expr.free_symbols):
+        return Density(expr)
+    point = Point(expr)
+    if not quiet and _could_be_a_density(expr):
+        text = brief(expr)
+        warn(
+            f"{text} is read as a point with a symbolic position, but it is also a valid density; write "
+            f"density({text}) or point({text}) to choose (Density or Point in Python)"
+        )
+    return point
+
+
+def _parse(text: str, *, quiet: bool) -> Cut:
     if not text.strip():
         raise SpectralError("the text of the law is empty; try uniform or beta(2,2)")
     found = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
     if not isinstance(found, Cut | sympy.Expr) or isinstance(found, Pair):
         raise SpectralError(f"{excerpt(text)} is not a law; try uniform or beta(2,2)")
-    return as_law(_in_text(found))
+    law = _in_text(found)
+    return law if isinstance(law, Cut) else _from_expression(as_expression(law, "a law"), quiet=quiet)
 
 
 def names_a_file(text: str) -> bool:
@@ -99,7 +124,7 @@ def _from_text(text: str, column: str | int | None) -> Cut:
     if column is not None and is_file:
         return read_samples(text, column)
     try:
-        law = _parse(text)
+        law = _parse(text, quiet=is_file)
     except SpectralError:
         if is_file or re.fullmatch(r"[^()]*\.(csv|tsv|txt|dat|xlsx?)", text, re.IGNORECASE):
             return read_samples(text, column)
@@ -115,7 +140,7 @@ def as_law(x: Any, *, column: str | int | None = None) -> Cut:
     ----------
     x
         An expression that holds ``u`` is a density, as is text that holds ``x``. Any other number or
-        expression is a point.
+        expression is a point, with a ``SpectralWarning`` if it is also a valid density in its one symbol.
     column : str or int, optional
         For a file with several columns: a heading, or a number from 1.
 
@@ -147,11 +172,7 @@ def as_law(x: Any, *, column: str | int | None = None) -> Cut:
             "a collection is not a law by itself; use Empirical, Discrete, Partition or Moments"
         )
     expr = as_expression(x, "a law")
-    return (
-        Density(expr)
-        if isinstance(x, sympy.Poly) or any(s.name == "u" for s in expr.free_symbols)
-        else Point(expr)
-    )
+    return Density(expr) if isinstance(x, sympy.Poly) else _from_expression(expr)
 
 
 def as_single_law(x: Any, role: str = "a root") -> Law:

@@ -15,7 +15,7 @@ from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-from spectral.errors import SpectralError, excerpt
+from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.discrete import Empirical
 
 _NUMBER = re.compile(
@@ -135,6 +135,25 @@ def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def _may_be_numbered(rows: list[Row]) -> bool:
+    """Whether the first row is 0, 1, …, as pandas heads unnamed columns when it writes no index."""
+    return len(rows) > 1 and rows[0][1] == [str(j) for j in range(len(rows[0][1]))]
+
+
+def _warn_if_numbered(rows: list[Row], column: str | int | None, chosen: int, start: int, name: str) -> None:
+    if start or str(column) == "1" or not _may_be_numbered(rows):
+        return
+    choice = (
+        "for a heading, put names in that row; for a sample, add a row of names above it"
+        if chosen
+        else 'pass column="0" (--column 0) for a heading, or column=1 (--column 1) for a sample'
+    )
+    warn(
+        f"{name}: the {chosen} in the first row is read as a sample, but it may be the heading that "
+        f"pandas gives an unnamed column; {choice}"
+    )
+
+
 def _choose(rows: list[Row], column: str | int | None) -> tuple[int, int]:
     """The column to read, and the index of the first row of values."""
     # pandas heads unnamed columns with numbers, and leaves the cell above its index empty.
@@ -199,11 +218,12 @@ def _is_total(cell: str, counts: Counter[tuple[int, int]]) -> bool:
     return math.isclose(value[0] / value[1], sum(n * p / q for (p, q), n in counts.items()))
 
 
-def _read(text: str, column: str | int | None) -> Empirical:
+def _read(text: str, column: str | int | None, name: str) -> Empirical:
     lines = re.findall(r"[^\r\n]*(?:\r\n|\r|\n|$)", text)
     delimiter = _delimiter(lines, column)
     top = list(islice(_rows(lines, delimiter), _SAMPLE))
-    chosen, start = _choose(top, column)
+    chosen, start = (0, 1) if column == "0" and _may_be_numbered(top) else _choose(top, column)
+    _warn_if_numbered(top, column, chosen, start, name)
     width = next((len(cells) for _, cells in top[max(start - 1, 0) : start + 1] if len(cells) > 1), 1)
     percent = start > 0 and bool(re.search("%|percent", _cell(top[start - 1][1], chosen), re.IGNORECASE))
     counts: Counter[tuple[int, int]] = Counter()
@@ -239,9 +259,8 @@ def _read(text: str, column: str | int | None) -> Empirical:
 
 def read_samples(path: str | PathLike[str], column: str | int | None = None) -> Empirical:
     """The empirical law of one column. ``column`` is its heading, or its number from 1."""
+    name = excerpt(str(path), 200)
     try:
-        return _read(_decode(Path(path).read_bytes()), column)
+        return _read(_decode(Path(path).read_bytes()), column, name)
     except (OSError, SpectralError) as error:
-        raise SpectralError(
-            f"{excerpt(str(path), 200)}: {getattr(error, 'strerror', None) or error}"
-        ) from None
+        raise SpectralError(f"{name}: {getattr(error, 'strerror', None) or error}") from None

@@ -1,0 +1,90 @@
+"""Input with two readings keeps one of them, and a warning names both."""
+
+import json
+
+import pytest
+import sympy
+from support import R
+from typer.testing import CliRunner
+
+from spectral import (
+    Density,
+    Empirical,
+    Mixture,
+    Multisection,
+    Point,
+    SpectralWarning,
+    TransferOperator,
+    as_law,
+)
+from spectral.cli.app import app
+
+pytestmark = pytest.mark.filterwarnings("error::spectral.SpectralWarning")
+
+c, t, x = sympy.symbols("c t x")
+SAMPLES = ["1/4", "1/2", "5/8"]
+SERIES = "0\n0.25\n0.5\n0.625\n"
+
+
+@pytest.mark.parametrize("content", [SERIES, "0,1\n0.25,a\n0.5,b\n0.625,c\n"])
+def test_a_numbered_heading(tmp_path, content):
+    (path := tmp_path / "cuts.csv").write_text(content)
+    with pytest.warns(SpectralWarning, match='cuts.csv.*sample.*heading.*column="0".*column=1') as caught:
+        assert as_law(path) == Empirical([0, *SAMPLES])
+    assert [w.filename for w in caught] == [__file__]
+    assert as_law(path, column="0") == Empirical(SAMPLES)
+    assert as_law(path, column=1) == as_law(path, column="1") == Empirical([0, *SAMPLES])
+
+
+def test_a_numbered_heading_over_the_second_column(tmp_path):
+    (path := tmp_path / "cuts.csv").write_text("0,1\n0.1,0.25\n0.2,0.5\n0.3,0.625\n")
+    with pytest.warns(SpectralWarning, match="sample.*heading"):
+        assert as_law(path, column=2) == Empirical([1, *SAMPLES])
+
+
+@pytest.mark.parametrize("content", ["0.0\n0.5\n", "cut\n0\n0.5\n", "0\n", "1\n0.5\n"])
+def test_other_files_do_not_warn(tmp_path, content):
+    (path := tmp_path / "cuts.csv").write_text(content)
+    assert "heading '0'" not in as_law(path).source
+
+
+@pytest.mark.parametrize(
+    ("build", "expected"),
+    [
+        (lambda: as_law("6c(1-c)"), Point("6c(1-c)")),
+        (lambda: TransferOperator("3t^2").cut, Point(3 * t**2)),
+        (lambda: as_law(6 * x * (1 - x)), Point(6 * x * (1 - x))),
+        (lambda: as_law("mixture(2t:1/2, uniform:1/2)"), Mixture({Point(2 * t): 0.5, "uniform": 0.5})),
+        (lambda: Mixture({2 * t: 1}), Mixture({Point(2 * t): 1})),
+        (lambda: as_law("multisection(2, 3t^2)"), Multisection(2, Point(3 * t**2))),
+    ],
+)
+def test_a_point_that_could_be_a_density(build, expected):
+    with pytest.warns(SpectralWarning, match=r"point.*density.*density\(.*point\(") as caught:
+        assert build() == expected
+    assert [w.filename for w in caught] == [__file__]
+
+
+def test_plain_points_and_densities_do_not_warn(tmp_path, monkeypatch):
+    for given in ("point(6c(1-c))", Point(3 * t**2), "c", c, "1-c", "c^2", "2c t", "1/c", "1"):
+        assert isinstance(as_law(given), Point)
+    assert as_law("6x(1-x)") == as_law("density(6c(1-c))") == Density(6 * x * (1 - x))
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "2t").write_text("0.5\n")
+    assert as_law("2t") == Empirical([0.5])
+
+
+def test_commands_print_a_warning_as_one_line(tmp_path):
+    (path := tmp_path / "cuts.csv").write_text(SERIES)
+
+    def run(*more):
+        return CliRunner().invoke(app, ["spectrum", "--degree", "1", "--format", "json", "--cut", *more])
+
+    for cut in ("3t^2", str(path)):
+        found = run(cut)
+        assert found.exit_code == 0
+        assert json.loads(found.stdout)["eigenvalues"]
+        assert [line[:19] for line in found.stderr.splitlines()] == ["spectral: warning: "]
+    chosen = run(str(path), "--column", "0")
+    assert not chosen.stderr
+    assert R(json.loads(chosen.stdout)["eigenvalues"][1]) == R(53, 96)
