@@ -1,10 +1,13 @@
-"""A progress bar that appears only when a job turns out to be long and someone is watching."""
+"""A progress bar that appears only when a job turns out to be long and someone is watching.
+
+It holds no lock and changes no stream or terminal mode, because after Ctrl-C a traceback can keep a
+loop suspended for as long as the interpreter runs.
+"""
 
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -12,18 +15,39 @@ T = TypeVar("T")
 DELAY = 1.5
 """Seconds that a job runs before its bar appears."""
 _PERIOD = 0.1
-
-_outermost = threading.Lock()
+_BROKEN = (AttributeError, OSError, ValueError)
+"""What a stream raises when it is incomplete, gone or closed. None of them should stop a job."""
 
 
 @contextmanager
 def _terminal_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.control import Control
+    from rich.progress_bar import ProgressBar
+    from rich.segment import ControlType, Segment, Segments
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda done: bar.update(task, completed=done)
+    stream = sys.stderr
+    # The cursor rests at the start of the line, and only what follows it is erased. A loop that is
+    # closed long after an interrupt therefore erases nothing that was printed in the meantime.
+    erase, back = Control((ControlType.ERASE_IN_LINE, 0)), Control(ControlType.CARRIAGE_RETURN)
+
+    def draw(done: int | None) -> None:
+        with suppress(*_BROKEN):
+            console = Console(file=stream, force_terminal=True, force_jupyter=False)
+            if console.is_dumb_terminal:
+                return
+            with console:  # One write, so that the line does not flicker.
+                console.control(erase)
+                if done is not None:
+                    text = f"{label} {done / total:4.0%} "[: console.width - 2]
+                    bar = ProgressBar(total, done, width=min(40, console.width - 1 - len(text)))
+                    console.print(Segments([Segment(text), *console.render(bar)]), end="")
+                    console.control(back)
+
+    try:
+        yield draw
+    finally:
+        draw(None)
 
 
 @contextmanager
@@ -43,15 +67,20 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
+def _in_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except _BROKEN:
+        return False
+
+
 def track(items: Iterable[T], label: str, total: int) -> Iterator[T]:
-    """Yield ``items``. Of nested loops, only the outermost gets a bar."""
+    """Yield ``items``. Nested loops that each outlast ``DELAY`` take turns on a terminal's one line."""
     notebook = _in_notebook()
-    watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
-    if not watched or total < 2 or not _outermost.acquire(blocking=False):
+    if total < 2 or not (notebook or _in_terminal()):
         yield from items
         return
     with ExitStack() as stack:
-        stack.callback(_outermost.release)
         show, due = None, time.monotonic() + DELAY
         for done, item in enumerate(items):
             if time.monotonic() >= due:
