@@ -1,6 +1,7 @@
 """The command line, rich displays and plots."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -201,3 +202,33 @@ def test_plots_leave_out_masked_entries():
     matrix = np.ma.array(np.eye(2), mask=[[0, 1], [1, 0]])
     image = plots.correlation(matrix, ax=Figure().add_subplot()).images[0]
     assert np.array_equal(image.get_array().mask, matrix.mask)
+
+
+def under_a_legacy_code_page(*arguments):
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    return subprocess.run([sys.executable, *arguments], capture_output=True, env=env)
+
+
+PRINT_DECAY = "import spectral; print(spectral.TransferOperator('uniform').decay('beta(3,5)'))"
+
+
+def test_the_ways_to_print_under_a_legacy_code_page():
+    assert b"UnicodeEncodeError" in under_a_legacy_code_page("-c", PRINT_DECAY).stderr
+    way_out = 'import sys; sys.stdout.reconfigure(encoding="utf-8"); '
+    assert "φ_1" in under_a_legacy_code_page("-c", way_out + PRINT_DECAY).stdout.decode()
+    command = under_a_legacy_code_page("-m", "spectral", "decay", "--root", "beta(3,5)")
+    assert command.returncode == 0
+    assert "φ_1" in command.stdout.decode()
+
+
+def test_utf8_mode_overrides_a_legacy_locale():
+    # PYTHONIOENCODING outranks UTF-8 mode, so here the C locale stands in for the code page.
+    env = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
+    plain, utf8 = (
+        subprocess.run(
+            [sys.executable, "-c", PRINT_DECAY], capture_output=True, env=env | {"PYTHONUTF8": mode}
+        )
+        for mode in "01"
+    )
+    assert b"UnicodeEncodeError" in plain.stderr or sys.platform == "darwin"  # macOS may ignore the locale.
+    assert "φ_1" in utf8.stdout.decode()
