@@ -252,7 +252,7 @@ def test_weights_from_float_arithmetic():
     weights = np.random.default_rng(1).dirichlet(np.ones(9))
     law = spectral.Discrete(dict(zip(np.arange(9) / 8, weights, strict=True)))
     assert law.moment(0) == 1
-    assert float(law.moment(1)) == pytest.approx(weights @ np.arange(9) / 8, rel=1e-14)
+    assert float(law.moment(1)) == pytest.approx(weights @ np.arange(9) / 8, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("hidden", [0.9, np.nan, 7])

@@ -57,7 +57,7 @@ def test_samples_moments_and_cdf_agree(text):
 def test_the_density_is_the_slope_of_the_cdf(text):
     law, x = as_law(text), np.array([[0.11, 0.3], [0.62, 0.9]])
     assert law.pdf(x) == pytest.approx((law.cdf(x + 1e-6) - law.cdf(x - 1e-6)) / 2e-6, abs=1e-6)
-    assert law.pdf(0.62) == pytest.approx(float(law.pdf_expr().subs(u, R(62, 100))), rel=1e-13)
+    assert law.pdf(0.62) == pytest.approx(float(law.pdf_expr().subs(u, R(62, 100))), rel=1e-13, abs=0)
     assert isinstance(law.pdf(0.5), float)
     assert law.pdf([-0.1, 1.1]).tolist() == [0, 0]
 
@@ -124,7 +124,7 @@ def test_series_against_values(expr):
 def test_a_narrow_peak_is_not_missed():
     law = Density("1 + 1000 exp(-10^8 (u - 0.3123)^2)", normalize=True)
     peak = 0.1 * np.sqrt(np.pi)
-    assert float(law.moment(1)) == pytest.approx((0.5 + 0.3123 * peak) / (1 + peak), rel=1e-13)
+    assert float(law.moment(1)) == pytest.approx((0.5 + 0.3123 * peak) / (1 + peak), rel=1e-13, abs=0)
     assert float(TransferOperator("uniform").distance(law, 0)) == pytest.approx(
         2 * peak / (1 + peak), rel=2e-3
     )
@@ -179,7 +179,7 @@ def test_foreign_families_are_exact(foreign, ours):
 )
 def test_scipy_laws_keep_their_density(foreign):
     law, x = as_law(foreign), np.array([0.17, 0.3, 0.45, 0.8])
-    assert law.pdf(x) == pytest.approx(foreign.pdf(x), rel=1e-12)
+    assert law.pdf(x) == pytest.approx(foreign.pdf(x), rel=1e-12, abs=0)
     assert law.cdf(x) == pytest.approx(foreign.cdf(x), abs=1e-8)
 
 
@@ -217,7 +217,7 @@ def test_numbers_and_expressions():
 def test_a_square_that_vanishes_inside():
     assert Density("(u/3 - 1/6)^2 exp(u^2)", True).pdf(0.5) == pytest.approx(0, abs=1e-100)
     foreign = stats.truncnorm(-0.5 / 0.15, 0.5 / 0.15, 0.5, 0.15)
-    assert as_law(foreign).pdf(0.5) == pytest.approx(foreign.pdf(0.5), rel=1e-13)
+    assert as_law(foreign).pdf(0.5) == pytest.approx(foreign.pdf(0.5), rel=1e-13, abs=0)
 
 
 def _own(points, masses):
