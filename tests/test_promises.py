@@ -1,0 +1,206 @@
+"""The two promises: code written for a release still runs, and what a release wrote is still read.
+
+``released/`` holds what the released code gave, and is never written again. A ``.pickle`` there is a
+dictionary of pickles. The keys of the ``-more`` one are the expressions that built them.
+"""
+
+import dataclasses
+import doctest
+import inspect
+import json
+import pickle
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy
+from scipy import stats
+from typer.testing import CliRunner
+
+import spectral
+from spectral import Bisection, Decay, Estimate, Iterations, Law, SpectralError, TransferOperator, montecarlo
+from spectral.cli.app import app
+from spectral.laws import Cut
+
+FOLDER = Path(__file__).parent / "released"
+RELEASED = json.loads((FOLDER / "57b432c.json").read_text(encoding="utf-8"))
+NAMES = {
+    "spectral": "Bates Beta BinaryDigits Bisection Decay Density Dirichlet Discrete Empirical Estimate "
+    "Expansion Iterations Law Mixture Moments Multisection Partition Point SpectralError TransferOperator "
+    "Triangular Uniform as_law u",
+    "spectral.montecarlo": "bisect correlation distances factors iterations lengths roots validate",
+    "spectral.plots": "cdfs correlation decay densities eigenpolynomials lengths qq spectrum validation",
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_released_names_are_still_public(name):
+    module = import_module(name)
+    assert set(NAMES[name].split()) <= set(module.__all__)
+    assert all(hasattr(module, x) for x in NAMES[name].split())
+
+
+@pytest.mark.parametrize(
+    ("name", "released"), RELEASED["parameters"].items(), ids=list(RELEASED["parameters"])
+)
+def test_released_calls_still_bind(name, released):
+    today = inspect.signature(pkgutil.resolve_name(name)).parameters
+    old = dict(released)
+    assert [[p.name, p.kind.name] for p in today.values() if p.name in old] == released
+    positional = [name for name, kind in released if kind.startswith("POSITIONAL")]
+    assert list(today)[: len(positional)] == positional
+    for p in today.values():
+        assert p.name in old or p.default is not p.empty or p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD), p
+
+
+ADDING_A_LAW = """
+>>> import sympy
+>>> from spectral import Law, TransferOperator, u
+>>> from spectral.calculus.breaks import split
+>>> from spectral.laws.families import as_positive
+>>> from spectral.laws.parts import Parts
+>>> class Power(Law):
+...     def __init__(self, p):
+...         super().__init__(p=as_positive(p, "the power"))
+...
+...     def take_apart(self):
+...         return Parts(pieces=split(self.p * u ** (self.p - 1)))
+>>> TransferOperator(Power(3)).eigenvalue(1)
+7/10
+>>> TransferOperator("uniform").decay(Power("1/4")).rate
+4/5
+"""
+
+
+def test_the_released_example_of_adding_a_law():
+    test = doctest.DocTestParser().get_doctest(ADDING_A_LAW, {}, "adding a law", None, 0)
+    assert tuple(doctest.DocTestRunner().run(test)) == (0, 8)
+
+
+def check_json(old, new, key=""):
+    if isinstance(old, dict):
+        assert set(old) <= set(new), key
+        if "error" in old:
+            gap = abs(sympy.Rational(old["value"]) - sympy.Rational(new["value"]))
+            assert gap <= sympy.Rational(old["error"]) + sympy.Rational(new["error"]), key
+            assert type(new["certified"]) is bool
+        else:
+            for name in old:
+                check_json(old[name], new[name], name)
+        return
+    assert type(new) is type(old), key
+    if isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            check_json(*pair, key)
+    elif isinstance(old, float):  # The same draws; the last bits depend on NumPy, SciPy and the processor.
+        assert new == pytest.approx(old, rel=1e-12, abs=0), key
+    elif key not in ("reason", "note"):
+        assert new == old, key
+
+
+@pytest.mark.parametrize("command", RELEASED["json"])
+def test_released_json_keeps_its_keys_and_values(command):
+    result = CliRunner().invoke(app, [*command.split(), "--format", "json"], catch_exceptions=False)
+    check_json(RELEASED["json"][command], json.loads(result.stdout))
+
+
+def used(x):
+    """Fill an object's caches, as was done before it was pickled."""
+    if isinstance(x, Iterations):
+        x.mean(), x.cdf(5), x.ppf(0.5)
+    elif isinstance(x, Decay):
+        x.steps_to(0.05)
+    elif isinstance(x, Bisection):
+        x.factor_mean(2), x.length_moment(2)
+    elif isinstance(x, TransferOperator):
+        x.eigenpolynomials(2), x.distance("beta(2,1)", 2)
+    else:
+        x.cdf(0.3), x.moment(1)
+    return x
+
+
+SCOPE = {name: getattr(spectral, name) for name in spectral.__all__}
+SCOPE |= {"T": TransferOperator, "B": Bisection, "Symbol": sympy.Symbol}
+SCOPE |= {"montecarlo": montecarlo, "stats": stats, "used": used}
+
+RECIPES = {
+    "operator": 'T("beta(2,2)", digits=20)',
+    "bisection": 'B("uniform", "beta(3,5)")',
+    "estimate": 'T("beta(2,2)").distance("beta(3,5)", 3)',
+    "decay": 'T("beta(2,2)").decay("beta(3,5)")',
+    "iterate": 'T("beta(2,2)").iterate("beta(3/10,2)", 2)',
+    "iterations": 'B("uniform").iterations("1/1000")',
+    "factors": 'montecarlo.factors("uniform", runs=100, steps=2, rng=1)',
+    "report": 'montecarlo.validate("uniform", runs=1000, steps=2, rng=1)',
+    "bisect": "montecarlo.bisect(lambda x: x - 0.3, 0, 1, rng=1)",
+}
+PICKLES = {
+    RECIPES.get(name, f"as_law({name!r})"): data
+    for name, data in pickle.loads((FOLDER / "57b432c.pickle").read_bytes()).items()
+} | pickle.loads((FOLDER / "57b432c-more.pickle").read_bytes())
+
+# What to ask of each kind of object x. The first kind that fits is taken.
+QUESTIONS = {
+    Decay: "x.cause; x.rate; x.power; x.mode; x.constant; x.steps_to(0.05); x.steps_to(3); "
+    "bool(str(x)); type(x.latex())",
+    Iterations: "x.mean(); x.cdf(5); x.pmf(7); x.ppf(0.5)",
+    TransferOperator: "x.cut; x.eigenvalues(2); x.eigenpolynomial(2); x.distance('beta(2,1)', 2)",
+    Bisection: "x.cut; x.root; x.factor_mean(2); x.length_moment(2); x.typical_rate()",
+    Law: "x.moment(2); x.cdf([0.3, 0.7]); x.pdf([0.3, 0.7]); x.sample(3, rng=1).shape; "
+    "T(x).eigenvalue(1) if 'Iterate' not in repr(x) else T(x.origin.cut).distance(x, 0); x in {x}",
+    Cut: "T(x).eigenvalues(2); T(x).eigenpolynomial(2); x in {x}",
+    sympy.Poly: "x.gens; x.all_coeffs(); x.diff().all_coeffs(); x.eval(1)",
+    Estimate: "x; 2 * x + 1; float(x)",
+    SpectralError: "x.args",
+}
+
+
+def answers(x):
+    """The answer to each question. A refusal is an answer too, and any other exception fails the test."""
+    questions = next((text for kind, text in QUESTIONS.items() if isinstance(x, kind)), None)
+    if questions is None:
+        plain = dataclasses.is_dataclass(x) or isinstance(x, float)
+        fields = "estimate low high pooled noise_floor fitted_rate range lucky rows runs passed skipped "
+        fields += "false_alarm root bracket iterations converged history"
+        questions = "; ".join(f"x.{name}" for name in fields.split() if hasattr(x, name)) if plain else "x"
+    found = {}
+    for question in questions.split("; "):
+        try:
+            found[question] = eval(question, SCOPE | {"x": x})
+        except SpectralError:
+            found[question] = SpectralError
+    return found
+
+
+def agree(old, new):
+    if isinstance(old, list | tuple):
+        return len(old) == len(new) and all(map(agree, old, new))
+    if isinstance(old, Estimate) or isinstance(new, Estimate):
+        (a, a_error), (b, b_error) = (
+            (x.value, x.error) if isinstance(x, Estimate) else (sympy.N(x, 60), 0) for x in (old, new)
+        )
+        return abs(a - b) <= a_error + b_error
+    if isinstance(old, sympy.Float):  # From digits=20; the guard digits may differ.
+        return abs(old - new) <= 1e-20 * abs(new)
+    if isinstance(old, float | np.ndarray):
+        # A stored table and a new one may come from different meshes, each good to about ten digits.
+        return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-9, atol=0, equal_nan=True)
+    return old == new
+
+
+@pytest.mark.parametrize("recipe", PICKLES)
+def test_released_pickles_load_and_work(recipe, request):
+    if recipe == 'T("beta(1/2,2)").decay("density(exp(u), normalize=true)")':
+        reason = "a released Stepper has no _numbers"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AttributeError, strict=True))
+    old, new = pickle.loads(PICKLES[recipe]), eval(recipe, SCOPE)
+    assert repr(old)
+    if isinstance(new, Cut) and ".iterate(" not in recipe and "stats." not in recipe:
+        assert old == new
+        assert hash(old) == hash(new)
+    found, expected = answers(old), answers(new)
+    assert any(answer is not SpectralError for answer in found.values())
+    for question, answer in found.items():
+        assert agree(answer, expected[question]), (question, answer, expected[question])
