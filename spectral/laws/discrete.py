@@ -112,8 +112,8 @@ class Empirical(Law):
         if getattr(values, "dtype", None) == np.float64 and values.ndim == 1:
             values = values.tolist()
         values, masked = as_list(values, "the samples", keep_masked=True), np.ma.masked
-        for i in np.flatnonzero(samples.mask) if isinstance(samples, np.ma.MaskedArray) else ():
-            values[i] = masked
+        for place in np.flatnonzero(samples.mask) if isinstance(samples, np.ma.MaskedArray) else ():
+            values[place] = masked
         counts: Counter[tuple[int, int]] = Counter()
         for i, x in enumerate(values):
             if x is masked:
