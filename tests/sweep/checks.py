@@ -1,0 +1,409 @@
+"""The checks. Each takes a pair and a seeded ``random.Random``, and yields claims."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import sympy
+from scipy import optimize, special
+
+from spectral import Bisection, TransferOperator, as_law, montecarlo
+from sweep.claims import FLOAT, Ball, Claim, at_most, ball, mp, same
+from sweep.models import ROUNDING, Several, bernstein, exact, real
+from sweep.pairs import UNIFORM, beta, mixture, nearby
+
+RUNS = 40_000
+SPOTS = ("0.1371", "0.4129", "0.6173", "0.8831")  # No break or atom of a drawn law is moved onto these.
+STEP = 1e-5  # Of a difference quotient.
+TWO_DIGITS = 2e-2  # All that `correlation` promises for a root that is not a polynomial.
+TEN_DIGITS = 1e-9  # What it promises otherwise.
+VISIBLE = 1e-3  # Below this variance, a correlation rests on runs too rare to simulate.
+GRID_LOSS = 2e-2  # The share of a distance that may hide between the points of a grid.
+KNOWN = ("mode", "endpoint", "resonance")
+
+
+@dataclass(frozen=True)
+class Check:
+    claims: object
+    applies: object
+    weight: float
+
+
+CHECKS = {}
+
+
+def check(applies=lambda pair: True, weight=1):
+    """Register a check. Among those that apply to a pair, ``weight`` sets how often it is chosen."""
+
+    def register(claims):
+        CHECKS[claims.__name__] = Check(claims, applies, weight)
+        return claims
+
+    return register
+
+
+def _iterate_cdf(cut, root, n, x):
+    law = TransferOperator(cut).iterate(root, n)
+    repr(law)
+    return ball(float(law.cdf(x))).widened(float(getattr(law, "cdf_error", 0)))
+
+
+def _linear_calls(rng):
+    """Results that are linear in the root, as functions of the cut and the root."""
+    n, t, power = rng.choice([1, 2, 3]), rng.choice([*SPOTS, "1/2"]), rng.choice(["1", "2", "1/2"])
+    return {
+        f"factor_mean({n})": lambda c, r: Bisection(c, r).factor_mean(n),
+        f"factor_cdf({t}, {n})": lambda c, r: Bisection(c, r).factor_cdf(t, n),
+        f"factor_pdf({SPOTS[n]}, {n})": lambda c, r: Bisection(c, r).factor_pdf(SPOTS[n], n),
+        f"length_moment({n}, {power})": lambda c, r: Bisection(c, r).length_moment(n, power),
+    }
+
+
+def _some(rng, calls, count=2):
+    return rng.sample(list(calls.items()), count)
+
+
+# The definitions, by quadrature.
+
+
+def _first_factor(pair, f, kinks=()):
+    """E f(ℓ_1)."""
+    left, root = pair.root.left_of, pair.root
+    return pair.cut.over_pieces(
+        lambda a, b: f(b - a) * (left(b) - left(a)), [*root.breaks, *kinks], root.rough
+    )
+
+
+@check(weight=0.7)
+def law_by_quadrature(pair, rng):
+    for model in (x for x in (pair.root, pair.cut) if not isinstance(x, Several)):
+        law, k, x = as_law(model.text), rng.choice(["1", "2", "5", "1/2"]), real(rng.choice(SPOTS))
+        yield same(f"{model.text}.moment({k})", law.moment(exact(k)), model.mean(lambda c, k=k: c ** real(k)))
+        yield same(f"{model.text}.cdf({x})", float(law.cdf(x)), Ball(float(model.cdf(x)), ROUNDING))
+
+
+@check()
+def eigenvalues_by_quadrature(pair, rng):
+    k = rng.choice([1, 2, 3, 6])
+    found = TransferOperator(pair.cut.text, digits=rng.choice([None, None, 20])).eigenvalues(k)[k]
+    yield same(f"λ_{k}", found, pair.cut.over_pieces(lambda a, b: (b - a) ** (k + 1)))
+    yield same(f"λ_{k} of the mirror", found, TransferOperator(pair.cut.mirror).eigenvalue(k))
+    if shapes := [exact(x) for x in pair.cut.shapes]:
+        yield same(f"λ_{k}", found, sum(sympy.rf(x, k + 1) for x in shapes) / sympy.rf(sum(shapes), k + 1))
+
+
+@check(weight=2)
+def factor_by_quadrature(pair, rng):
+    run, t = Bisection(pair.cut.text, pair.root.text), rng.choice([*SPOTS, "1/2", "1/2"])
+    mean, square, x = _first_factor(pair, lambda w: w), _first_factor(pair, np.square), real(t)
+    yield same("factor_mean(1)", run.factor_mean(1), mean)
+    yield same("factor_variance(1)", run.factor_variance(1), square - mean * mean)
+    # The margin settles a width such as 3/4 - 1/4 that rounds to either side of t.
+    margin = FLOAT * (isinstance(pair.cut, Several) and bool(pair.cut.atoms))
+    below = _first_factor(pair, lambda w: w <= x + margin, [x, 1 - x])
+    yield same(f"factor_cdf({t})", run.factor_cdf(t), below)
+    yield same("length_moment(1, 1/2)", run.length_moment(1, "1/2"), _first_factor(pair, np.sqrt))
+
+
+@check(weight=2)
+def step_by_quadrature(pair, rng):
+    x, left, root = real(rng.choice(SPOTS)), pair.root.left_of, pair.root
+    kinks = [c for b in root.breaks for c in (b, b / x, (b - x) / (1 - x))]
+    truth = pair.cut.over_pieces(lambda a, b: left(a + (b - a) * x) - left(a), kinks, root.rough)
+    yield same(f"iterate(1).cdf({x})", _iterate_cdf(pair.cut.text, root.text, 1, x), truth)
+
+
+@check(weight=0.5)
+def typical_rate_by_quadrature(pair, rng):
+    found = ball(Bisection(pair.cut.text, pair.root.text).typical_rate())
+    truth = pair.cut.over_pieces(lambda a, b: special.xlogy(b - a, b - a))
+    yield same("typical_rate()", found, truth.through(mp.exp))
+
+
+def _slope(cdf, x):
+    """The one-sided quotients differ by more than the error of their mean, even across a jump."""
+    before, here, after = (ball(cdf(x + k * STEP)) for k in (-1, 0, 1))
+    bend = abs(after + before - here * 2).high
+    return ((after - before).widened(2 * bend)) * Ball(1 / (2 * STEP))
+
+
+@check(lambda pair: not (pair.root.rough or pair.cut.rough))
+def densities_as_slopes(pair, rng):
+    x, n = real(rng.choice(SPOTS)), rng.choice([1, 2])
+    law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
+    slope = _slope(lambda y: _iterate_cdf(pair.cut.text, pair.root.text, n, y), x)
+    yield same(f"iterate({n}).pdf({x})", float(law.pdf(x)), slope)
+    run = Bisection(pair.cut.text, pair.root.text)
+    slope = _slope(lambda y: run.factor_cdf(f"{y:.8f}", n), x)
+    yield same(f"factor_pdf({x}, {n})", run.factor_pdf(x, n), slope)
+    for t in ("1/2", "1"):  # It may be infinite here.
+        yield Claim("nan" not in repr(run.factor_pdf(t, n)).lower(), f"factor_pdf({t}, {n}) is NaN")
+
+
+@check()
+def distance_from_the_cdf(pair, rng):
+    """d_n is the variation of G_n(x) - x. A grid loses some of it only where the slope changes sign."""
+    n, operator = rng.choice([1, 2, 3]), TransferOperator(pair.cut.text)
+    law, found = operator.iterate(pair.root.text, n), ball(operator.distance(pair.root.text, n))
+    grid = np.sin(np.linspace(0, np.pi / 2, 200)) ** 2
+    rises = np.diff(np.r_[0, law.cdf(grid[1:-1]), 1] - grid)
+    variation = Ball(abs(rises).sum(), 2 * len(grid) * (FLOAT + float(getattr(law, "cdf_error", 0))))
+    yield at_most(f"the variation on a grid, and distance({n})", variation, found)
+    if pair.polynomial or (pair.cut.shapes and pair.root.shapes):
+        turns = np.flatnonzero(rises[1:] * rises[:-1] <= 0)
+        lost = 2 * abs(rises[np.r_[0, -1, turns, turns + 1]]).sum() + GRID_LOSS * found.value
+        yield same(f"distance({n})", found, variation.widened(lost))
+
+
+@check(weight=0.7)
+def factor_distance_from_the_cdfs(pair, rng):
+    n, grid = rng.choice([1, 2]), np.linspace(0, 1, 42)
+    run, limit = Bisection(pair.cut.text, pair.root.text), Bisection(pair.cut.text)
+    found, ours, theirs = run.factor_distance(n), run.factor_cdf(grid, n), limit.factor_cdf(grid)
+    t = float(grid[np.argmax(abs(ours - theirs))])
+    gap = abs(ball(run.factor_cdf(t, n)) - limit.factor_cdf(t))
+    yield at_most(f"the gap at {t}, and factor_distance({n})", gap, found)
+    most = max((ours[1:] - theirs[:-1]).max(), (theirs[1:] - ours[:-1]).max())  # Both CDFs rise.
+    yield at_most(f"factor_distance({n})", found, Ball(most, gap.error + GRID_LOSS))
+
+
+# Identities.
+
+
+@check(weight=2)
+def linear_in_the_root(pair, rng):
+    other, n, x = beta(*rng.choice(["11", "21", "23"])), rng.choice([1, 2, 4]), real(rng.choice(SPOTS))
+    calls = _linear_calls(rng) | {
+        f"iterate({n}).cdf({x})": lambda c, r: _iterate_cdf(c, r, n, x),
+        f"iterate({n}).moment(2)": lambda c, r: TransferOperator(c).iterate(r, n).moment(2),
+    }
+    roots = pair.root, other, mixture(pair.root, other, "1/4")
+    for name, call in _some(rng, calls):
+        first, second, both = (ball(call(pair.cut.text, root.text)) for root in roots)
+        yield same(f"4 · {name} of {roots[2].text}", both * 4, first + second * 3)
+
+
+@check(lambda pair: not pair.may_tie, weight=2)
+def mirror(pair, rng):
+    n = rng.choice([1, 2, 3])
+    calls = _linear_calls(rng) | {
+        f"distance({2 * n})": lambda c, r: TransferOperator(c).distance(r, 2 * n),
+        f"factor_variance({n})": lambda c, r: Bisection(c, r).factor_variance(n),
+        f"factor_distance({n})": lambda c, r: Bisection(c, r).factor_distance(n),
+        f"iterate({n}).moment(1) off centre": lambda c, r: abs(
+            ball(TransferOperator(c).iterate(r, n).moment(1)) * 2 - 1
+        ),
+    }
+    for name, call in _some(rng, calls):
+        yield same(name, call(pair.cut.text, pair.root.text), call(pair.cut.mirror, pair.root.mirror))
+
+
+@check()
+def distances_and_steps(pair, rng):
+    operator = TransferOperator(pair.cut.text)
+    found = [ball(x) for x in operator.distances(pair.root.text, 3)]
+    for n, (before, after) in enumerate(pairwise([Ball(2), *found])):
+        yield at_most(f"d_{n} and the one before", after, before)
+    diluted = mixture(pair.root, UNIFORM, "1/4").text
+    yield same(f"4 · distance({diluted}, 3)", ball(operator.distance(diluted, 3)) * 4, found[3])
+    decay = operator.decay(pair.root.text)
+    if decay.cause == "bound" and decay.constant is not None:
+        yield at_most("d_3 and its bound", found[3], _asymptote(decay, 3))
+    if found[3].high * 1.01 < found[2].low:
+        tol = f"{float(found[3].high + found[2].low) / 2:.6e}"
+        yield same(f"steps_to({tol})", decay.steps_to(tol), 3)
+
+
+@check()
+def coefficients(pair, rng):
+    """They are linear in the root, and the mirror changes the sign of the odd ones."""
+    m, other, operator = rng.choice([1, 1, 2, 3]), beta("2", "4"), TransferOperator(pair.cut.text)
+    repr(expansion := operator.project(pair.root.text, m))
+    found = ball(expansion.coefficients[m])
+    if not pair.may_tie:
+        mirrored = TransferOperator(pair.cut.mirror).project(pair.root.mirror, m).coefficients[m]
+        yield same(f"a_{m}", found, ball(mirrored) * (-1) ** m)
+    both = mixture(pair.root, other, "1/2")
+    second, mixed = (ball(operator.project(x.text, m).coefficients[m]) for x in (other, both))
+    yield same(f"2 · a_{m} of {both.text}", mixed * 2, found + second)
+
+
+@check(weight=0.7)
+def correlation_from_moments(pair, rng):
+    run = Bisection(pair.cut.text, pair.root.text)
+    found, variances = run.correlation(2)[0, 1], ball(run.factor_variance(1)) * run.factor_variance(2)
+    if variances.low > VISIBLE**2:
+        covariance = ball(run.length_moment(2)) - ball(run.factor_mean(1)) * run.factor_mean(2)
+        truth = covariance * variances.through(lambda x: x**-0.5)
+        allowed = TEN_DIGITS if pair.polynomial else TWO_DIGITS
+        yield same("correlation(2)[0, 1]", float(found), truth.widened(allowed))
+
+
+def _substituted(result, values):
+    result = sympy.sympify(result)
+    return result.subs({x: exact(values[x.name]) for x in result.free_symbols}).doit()
+
+
+@check(lambda pair: pair.cut.symbolic, weight=0.7)
+def symbols(pair, rng):
+    root = pair.root.text if pair.polynomial else beta(*rng.choice(["11", "21", "22"])).text
+    calls = _linear_calls(rng) | {
+        "eigenvalue(3)": lambda c, r: TransferOperator(c).eigenvalue(3),
+        "a_1": lambda c, r: TransferOperator(c).project(r, 1).coefficients[1],
+        "typical_rate()": lambda c, r: Bisection(c, r).typical_rate(),
+    }
+    for name, call in _some(rng, calls):
+        found = _substituted(call(pair.cut.symbolic, root), pair.cut.values)
+        yield same(f"{name} of {pair.cut.symbolic} and {root}", found, call(pair.cut.text, root))
+
+
+# Decay laws.
+
+
+def _asymptote(decay, n):
+    return ball(decay.constant) * ball(decay.rate).through(lambda x: x**n) * n**decay.power
+
+
+def _decays(rng):
+    if rng.random() < 0.7:
+        return "decay", lambda c, r: TransferOperator(c).decay(r)
+    return "factor_mean_decay", lambda c, r: Bisection(c, r).factor_mean_decay()
+
+
+def _same_decay(name, found, truth, scale=1):
+    str(found), repr(found)
+    if {found.cause, truth.cause} <= set(KNOWN):
+        yield same(f"{name}.rate", found.rate, truth.rate)
+        yield same(f"{name}.power", found.power, truth.power)
+        if found.constant is not None and truth.constant is not None:
+            yield same(f"{scale} · {name}.constant", ball(found.constant) * scale, truth.constant)
+        return
+    for one, other in ((found, truth), (truth, found)):
+        if one.cause != "bound":
+            yield at_most(f"the rates of {name}, {one.cause} and {other.cause}", one.rate, other.rate)
+
+
+@check(lambda pair: not pair.may_tie)
+def decay_of_the_mirror(pair, rng):
+    name, decay = _decays(rng)
+    yield from _same_decay(
+        name, decay(pair.cut.text, pair.root.text), decay(pair.cut.mirror, pair.root.mirror)
+    )
+
+
+@check()
+def decay_of_the_leading_terms(pair, rng):
+    """Mixing in a root that decays faster, however slightly, only dilutes the constant."""
+    name, decay = _decays(rng)
+    other = nearby(pair.root) if pair.root.shapes and not pair.polynomial else beta(*rng.choice(["11", "22"]))
+    slow, fast = (decay(pair.cut.text, x.text) for x in (pair.root, other))
+    if slow.cause in KNOWN and ball(fast.rate).high < ball(slow.rate).low:
+        both = mixture(pair.root, other, "1/2").text
+        yield from _same_decay(f"{name}({both})", decay(pair.cut.text, both), slow, scale=2)
+
+
+@check(lambda pair: pair.polynomial, weight=2)
+def decay_of_a_polynomial(pair, rng):
+    """Far out, the later modes are all that part a sequence from its asymptote."""
+    operator, run, n = TransferOperator(pair.cut.text), Bisection(pair.cut.text, pair.root.text), 25
+    expansion = operator.project(pair.root.text)
+
+    def size(k):
+        norm = sum(abs(float(x)) for x in operator.eigenpolynomial(k).all_coeffs())
+        return (
+            abs(ball(expansion.coefficients[k])).high * norm * ball(expansion.eigenvalues[k]).high ** (n - 1)
+        )
+
+    gap = abs(ball(run.factor_mean(n)) - operator.eigenvalue(1))
+    curves = (
+        (operator.decay(pair.root.text), operator.distance(pair.root.text, n)),
+        (run.factor_mean_decay(), gap),
+    )
+    for decay, value in curves:
+        if decay.cause == "mode":
+            rest = sum(map(size, range(decay.mode + 1, len(expansion.coefficients))))
+            yield same(f"{decay!r} at step {n}", _asymptote(decay, n).widened(rest), value)
+
+
+def _hurwitz_norm(s):
+    """∫|ζ(-s, x)| dx, as the variation of its primitive ζ(-s-1, x)/(s + 1)."""
+    with mp.workdps(20):
+
+        def zeta(x):
+            return float(mp.zeta(-s, x))
+
+        grid = [(x, zeta(x)) for x in (1e-300, *np.linspace(0.1, 1, 10))]
+        zeros = [optimize.brentq(zeta, a, b) for (a, f), (b, g) in pairwise(grid) if f * g < 0]
+        values = [mp.zeta(-s - 1, x) for x in (1, *zeros, 1)]  # It has the same value at 0 as at 1.
+    return float(sum(abs(b - a) for a, b in pairwise(values)) / (s + 1))
+
+
+def _leading_end(pair):
+    """The shape of a beta root that is lower than the other, if it is not whole."""
+    low, high = sorted(map(exact, pair.root.shapes)) if pair.root.shapes else (1, 1)
+    return low if low < min(high, 8) and not low.is_integer else None
+
+
+@check(lambda pair: "equal" in pair.cut.tags and _leading_end(pair), weight=6)
+def decay_by_hurwitz(pair, rng):
+    """Under K equal pieces the term c·u^s gives g_n - 1 ~ K^(-n(s+1)) · c · ζ(-s, u)."""
+    decay, shape = TransferOperator(pair.cut.text).decay(pair.root.text), _leading_end(pair)
+    yield same("decay.rate", decay.rate, (len(pair.cut.atoms) + 1) ** -shape)
+    if decay.constant is not None:
+        truth = _hurwitz_norm(float(shape) - 1) / special.beta(*map(real, pair.root.shapes))
+        yield same("decay.constant", decay.constant, Ball(truth, truth * ROUNDING))
+
+
+# Simulation.
+
+
+def _simulated(estimate, low, high, spread=1):
+    deviation = (high - low) / (2 * 1.96) * math.sqrt(RUNS)
+    return bernstein(float(estimate), float(deviation), RUNS, spread)
+
+
+def _simulate(experiment, pair, rng, **options):
+    return experiment(
+        pair.cut.text, pair.root.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, **options
+    )
+
+
+def _can_simulate(pair):
+    return "moments" not in pair.cut.tags
+
+
+@check(_can_simulate)
+def lengths_by_simulation(pair, rng):
+    run, n = Bisection(pair.cut.text, pair.root.text), rng.choice([2, 3])
+    for experiment, call in ((montecarlo.factors, run.factor_mean), (montecarlo.lengths, run.length_moment)):
+        seen = _simulate(experiment, pair, rng, steps=n)
+        yield same(
+            f"{call.__name__}({n})", call(n), _simulated(seen.estimate[-1], seen.low[-1], seen.high[-1])
+        )
+
+
+@check(_can_simulate)
+def iterate_by_simulation(pair, rng):
+    n, x = rng.choice([2, 3]), real(rng.choice(SPOTS))
+    roots = _simulate(montecarlo.roots, pair, rng, steps=n)
+    below, square = (bernstein(y.mean(), y.std(), RUNS) for y in (roots <= x, roots**2))
+    yield same(f"iterate({n}).cdf({x})", _iterate_cdf(pair.cut.text, pair.root.text, n, x), below)
+    law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
+    yield same(f"iterate({n}).moment(2)", law.moment(2), square)
+
+
+@check(_can_simulate, weight=0.6)
+def iteration_count(pair, rng):
+    cut, tol = pair.cut, rng.choice(SPOTS[:2])
+    law, x = Bisection(cut.text).iterations(tol), real(tol)
+    at_once = cut.over_pieces(lambda a, b: (b - a) * (b - a < x), [x, 1 - x])
+    yield same(f"iterations({tol}).pmf(1)", law.pmf(1), at_once)
+    median = law.ppf("0.5173")
+    yield at_most(f"iterations({tol}).cdf({median - 1})", law.cdf(median - 1), exact("0.5173"))
+    yield at_most(f"iterations({tol}).cdf({median})", exact("0.5173"), law.cdf(median))
+    yield same(f"iterations({tol}).mean()", law.mean(), Bisection(cut.mirror).iterations(tol).mean())
+    if median < 20:  # Longer runs are slow. N has no bound, so its range is taken as twice that seen.
+        seen = montecarlo.iterations(cut.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, tol=x)
+        truth = _simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
+        yield same(f"iterations({tol}).mean()", law.mean(), truth)

@@ -1,0 +1,98 @@
+"""Numbers with errors, and claims about them. The arithmetic shares nothing with ``Estimate``'s."""
+
+from dataclasses import dataclass
+
+import mpmath
+import sympy
+
+from spectral import Estimate
+
+mp = mpmath.mp.clone()
+mp.dps = 90
+DIGITS = 80  # To which an exact result is evaluated.
+EXACT = mp.mpf("1e-70")  # Its relative error then, with room for a few operations.
+HIDDEN_ZERO = mp.mpf("1e-100")  # SymPy evaluates an unsimplified zero to a number below this.
+FLOAT = 1e-12  # The error allowed to a plain float of size 1, which states none.
+
+
+class NotANumber(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Ball:
+    value: object
+    error: object = 0
+
+    def __add__(self, other):
+        other = ball(other)
+        return Ball(self.value + other.value, self.error + other.error)
+
+    def __sub__(self, other):
+        return self + ball(other) * -1
+
+    def __mul__(self, other):
+        other = ball(other)
+        error = abs(self.value) * other.error + (abs(other.value) + other.error) * self.error
+        return Ball(self.value * other.value, error)
+
+    def __abs__(self):
+        return Ball(abs(self.value), self.error)
+
+    def __float__(self):
+        return float(self.value)
+
+    def __str__(self):
+        return f"{mp.nstr(mp.mpf(self.value), 17)} ± {mp.nstr(mp.mpf(self.error), 2)}"
+
+    @property
+    def low(self):
+        return self.value - self.error
+
+    @property
+    def high(self):
+        return self.value + self.error
+
+    def widened(self, error):
+        return Ball(self.value, self.error + error)
+
+    def through(self, f):
+        """The image under a monotone function."""
+        middle = f(self.value)
+        return Ball(middle, max(abs(f(x) - middle) for x in (self.low, self.high)) + EXACT * abs(middle))
+
+
+def _real(x):
+    real, imaginary = sympy.N(x, DIGITS).as_real_imag()
+    if not (real.is_Number and real.is_finite and abs(imaginary) < 1e-60):
+        raise NotANumber(f"{x!r} is not a finite real number")
+    return mp.mpf(sympy.Float(real, DIGITS)._mpf_)
+
+
+def ball(x):
+    """Any result as a ``Ball``. It must print, and be a finite number."""
+    if isinstance(x, Ball):
+        return x
+    repr(x)
+    if isinstance(x, Estimate):
+        return Ball(_real(x.value), _real(x.error) + EXACT * abs(_real(x.value)))
+    value = _real(x)
+    if isinstance(x, float):
+        return Ball(value, FLOAT * max(1, abs(value)))
+    return Ball(value, EXACT * abs(value) + HIDDEN_ZERO)
+
+
+@dataclass(frozen=True)
+class Claim:
+    holds: bool
+    text: str
+
+
+def same(what, got, truth):
+    got, truth = ball(got), ball(truth)
+    return Claim(got.low <= truth.high and truth.low <= got.high, f"{what} is {got}, against {truth}")
+
+
+def at_most(what, small, large):
+    small, large = ball(small), ball(large)
+    return Claim(small.low <= large.high, f"{what}: {small} should be at most {large}")

@@ -1,0 +1,145 @@
+"""Runs the checks of each seed in a process of its own, so that a hang or a crash costs one pair."""
+
+import argparse
+import multiprocessing
+import random
+import re
+import time
+import traceback
+from collections import Counter
+from dataclasses import dataclass
+from multiprocessing.connection import wait
+
+from spectral import SpectralError
+from sweep.checks import CHECKS
+from sweep.pairs import draw, pair
+
+CHECKS_A_PAIR = 3
+SLOW = 20  # Seconds.
+
+
+def chosen(seed, count=CHECKS_A_PAIR):
+    """A weighted sample of the checks that apply. A new check displaces at most one of the others."""
+    found = draw(seed)
+    names = [name for name, check in CHECKS.items() if check.applies(found)]
+    return sorted(names, key=lambda x: random.Random(f"{seed} {x}?").expovariate(CHECKS[x].weight))[:count]
+
+
+def outcomes(name, found, seed=0):
+    """Yield (kind, text) for one check of one pair, where kind is "passed", "refused" or "fault"."""
+    try:
+        for claim in CHECKS[name].claims(found, random.Random(f"{seed} {name}")):
+            yield "passed" if claim.holds else "fault", claim.text
+    except SpectralError as error:
+        yield "refused", str(error)
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        yield "fault", f"{error!r} at {place.filename}:{place.lineno}"
+
+
+def _work(seed, names, pipe):
+    for name in names:
+        pipe.send(("started", name))
+        for outcome in outcomes(name, draw(seed), seed):
+            pipe.send(outcome)
+
+
+@dataclass
+class Job:
+    seed: int
+    process: object
+    started: float
+    check: str = ""
+
+    @property
+    def seconds(self):
+        return time.monotonic() - self.started
+
+    def say(self, word, text):
+        cut, root = pair(self.seed)
+        print(f"{word} seed {self.seed}, cut {cut!r}, root {root!r}, {self.check}: {text}", flush=True)
+
+
+class Sweep:
+    def __init__(self, options):
+        self.options, self.jobs = options, {}
+        self.counts, self.refusals, self.seconds = Counter(), Counter(), Counter()
+        forks = "fork" in multiprocessing.get_all_start_methods()  # A fork need not import anything again.
+        self.context = multiprocessing.get_context("fork" if forks else None)
+
+    def start(self, seed):
+        names = chosen(seed, len(CHECKS) if self.options.check else self.options.checks)
+        names = [x for x in names if x in (self.options.check or CHECKS)]
+        ours, theirs = self.context.Pipe(duplex=False)
+        process = self.context.Process(target=_work, args=(seed, names, theirs), daemon=True)
+        process.start()
+        theirs.close()
+        self.jobs[ours] = Job(seed, process, time.monotonic())
+
+    def record(self, job, kind, text):
+        self.counts[kind] += 1
+        if kind == "started":
+            job.check = text
+        elif kind == "refused":
+            self.refusals[re.sub(r"[A-Z]\w+\(.*\)|-?\d[\d.,/]*(e-?\d+)?", "#", text)[:100]] += 1
+        if kind == "fault" or (self.options.verbose and kind != "started"):
+            job.say(kind.upper(), text)
+
+    def finish(self, pipe, timed_out=False):
+        job = self.jobs.pop(pipe)
+        if timed_out:
+            job.process.kill()
+            job.say("TIMED OUT", f"after {job.seconds:.0f} s")
+        job.process.join()
+        pipe.close()
+        if job.process.exitcode and not timed_out:
+            self.record(job, "fault", f"the process died with status {job.process.exitcode}")
+        if job.seconds > SLOW and not timed_out:
+            job.say("SLOW", f"the pair took {job.seconds:.0f} s")
+        self.counts["timed out"] += timed_out
+        self.seconds[job.seed] = job.seconds
+
+    def listen(self):
+        for pipe in wait(list(self.jobs), timeout=0.5):
+            try:
+                self.record(self.jobs[pipe], *pipe.recv())
+            except EOFError:
+                self.finish(pipe)
+        for pipe in [pipe for pipe, job in self.jobs.items() if job.seconds > self.options.timeout]:
+            self.finish(pipe, timed_out=True)
+
+    def run(self):
+        for seed in range(self.options.start, self.options.start + self.options.pairs):
+            while len(self.jobs) >= self.options.workers:
+                self.listen()
+            self.start(seed)
+        while self.jobs:
+            self.listen()
+
+    def report(self):
+        for text, count in self.refusals.most_common():
+            print(f"{count:6} refused: {text}")
+        counts, pairs = self.counts, len(self.seconds)
+        print(
+            f"{pairs} pairs at {self.seconds.total() / max(pairs, 1):.2f} s each: "
+            f"{counts['passed'] + counts['fault']} comparisons, {counts['refused']} refusals, "
+            f"{counts['timed out']} timed out, {counts['fault']} faults"
+        )
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(prog="python tests/sweep", description="Check random pairs of laws.")
+    parser.add_argument("--pairs", type=int, default=100)
+    parser.add_argument("--start", type=int, default=0, help="the first seed")
+    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--timeout", type=float, default=120, help="seconds for one pair")
+    parser.add_argument("--checks", type=int, default=CHECKS_A_PAIR, help="how many to run on each pair")
+    parser.add_argument("--check", action="append", choices=CHECKS, help="run this one, wherever it applies")
+    parser.add_argument("--verbose", action="store_true", help="print passes and refusals too")
+    options = parser.parse_args(arguments)
+    if options.workers < 1:
+        parser.error("--workers must be at least 1")
+    sweep = Sweep(options)
+    sweep.run()
+    sweep.report()
+    return 1 if sweep.counts["fault"] else 0
