@@ -49,15 +49,17 @@ def _iterate_cdf(cut, root, n, x):
     return ball(float(law.cdf(x))).widened(float(getattr(law, "cdf_error", 0)))
 
 
-def _linear_calls(rng):
+def _linear_calls(pair, rng):
     """Results that are linear in the root, as functions of the cut and the root."""
     n, t, power = rng.choice([1, 2, 3]), rng.choice([*SPOTS, "1/2"]), rng.choice(["1", "2", "1/2"])
-    return {
+    calls = {
         f"factor_mean({n})": lambda c, r: Bisection(c, r).factor_mean(n),
         f"factor_cdf({t}, {n})": lambda c, r: Bisection(c, r).factor_cdf(t, n),
-        f"factor_pdf({SPOTS[n]}, {n})": lambda c, r: Bisection(c, r).factor_pdf(SPOTS[n], n),
         f"length_moment({n}, {power})": lambda c, r: Bisection(c, r).length_moment(n, power),
     }
+    if pair.cut.has_density:
+        calls[f"factor_pdf({SPOTS[n]}, {n})"] = lambda c, r: Bisection(c, r).factor_pdf(SPOTS[n], n)
+    return calls
 
 
 def _some(rng, calls, count=2):
@@ -128,12 +130,14 @@ def _slope(cdf, x):
     return ((after - before).widened(2 * bend)) * Ball(1 / (2 * STEP))
 
 
-@check(lambda pair: not (pair.root.rough or pair.cut.rough))
+@check(lambda pair: not (pair.root.rough or pair.cut.rough or pair.may_tie))
 def densities_as_slopes(pair, rng):
     x, n = real(rng.choice(SPOTS)), rng.choice([1, 2])
     law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
     slope = _slope(lambda y: _iterate_cdf(pair.cut.text, pair.root.text, n, y), x)
     yield same(f"iterate({n}).pdf({x})", float(law.pdf(x)), slope)
+    if not pair.cut.has_density:
+        return
     run = Bisection(pair.cut.text, pair.root.text)
     slope = _slope(lambda y: run.factor_cdf(f"{y:.8f}", n), x)
     yield same(f"factor_pdf({x}, {n})", run.factor_pdf(x, n), slope)
@@ -174,7 +178,7 @@ def factor_distance_from_the_cdfs(pair, rng):
 @check(weight=2)
 def linear_in_the_root(pair, rng):
     other, n, x = beta(*rng.choice(["11", "21", "23"])), rng.choice([1, 2, 4]), real(rng.choice(SPOTS))
-    calls = _linear_calls(rng) | {
+    calls = _linear_calls(pair, rng) | {
         f"iterate({n}).cdf({x})": lambda c, r: _iterate_cdf(c, r, n, x),
         f"iterate({n}).moment(2)": lambda c, r: TransferOperator(c).iterate(r, n).moment(2),
     }
@@ -187,7 +191,7 @@ def linear_in_the_root(pair, rng):
 @check(lambda pair: not pair.may_tie, weight=2)
 def mirror(pair, rng):
     n = rng.choice([1, 2, 3])
-    calls = _linear_calls(rng) | {
+    calls = _linear_calls(pair, rng) | {
         f"distance({2 * n})": lambda c, r: TransferOperator(c).distance(r, 2 * n),
         f"factor_variance({n})": lambda c, r: Bisection(c, r).factor_variance(n),
         f"factor_distance({n})": lambda c, r: Bisection(c, r).factor_distance(n),
@@ -248,7 +252,7 @@ def _substituted(result, values):
 @check(lambda pair: pair.cut.symbolic, weight=0.7)
 def symbols(pair, rng):
     root = pair.root.text if pair.polynomial else beta(*rng.choice(["11", "21", "22"])).text
-    calls = _linear_calls(rng) | {
+    calls = _linear_calls(pair, rng) | {
         "eigenvalue(3)": lambda c, r: TransferOperator(c).eigenvalue(3),
         "a_1": lambda c, r: TransferOperator(c).project(r, 1).coefficients[1],
         "typical_rate()": lambda c, r: Bisection(c, r).typical_rate(),

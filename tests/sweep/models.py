@@ -150,6 +150,10 @@ class Model:
         return any(part.rough for part, _ in self.parts)
 
     @property
+    def has_density(self):
+        return not (self.atoms or self.rough)
+
+    @property
     def breaks(self):
         return [real(x) for x, _ in self.atoms] + [x for part, _ in self.parts for x in part.breaks]
 

@@ -10,7 +10,7 @@ from collections import Counter
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 
-from spectral import SpectralError
+from spectral import Bisection, SpectralError, TransferOperator, montecarlo
 from sweep.checks import CHECKS
 from sweep.pairs import draw, pair
 
@@ -37,6 +37,13 @@ def outcomes(name, found, seed=0):
         yield "fault", f"{error!r} at {place.filename}:{place.lineno}"
 
 
+def _warm_up():
+    """Pay once for the imports and tables that every forked process would otherwise make again."""
+    Bisection("beta(2,2)", "beta(1/2,2)").factor_cdf("0.3", 2)
+    TransferOperator("uniform").decay("density(exp(u), normalize=true)")
+    montecarlo.factors("uniform", runs=10, steps=1, rng=0, workers=1)
+
+
 def _work(seed, names, pipe):
     for name in names:
         pipe.send(("started", name))
@@ -57,7 +64,8 @@ class Job:
 
     def say(self, word, text):
         cut, root = pair(self.seed)
-        print(f"{word} seed {self.seed}, cut {cut!r}, root {root!r}, {self.check}: {text}", flush=True)
+        where = f"seed {self.seed}, cut {cut!r}, root {root!r}, {self.check}"
+        print(f"{word} {where} ({self.seconds:.1f} s): {text}", flush=True)
 
 
 class Sweep:
@@ -89,13 +97,13 @@ class Sweep:
         job = self.jobs.pop(pipe)
         if timed_out:
             job.process.kill()
-            job.say("TIMED OUT", f"after {job.seconds:.0f} s")
+            job.say("TIMED OUT", "the rest is unchecked")
         job.process.join()
         pipe.close()
         if job.process.exitcode and not timed_out:
             self.record(job, "fault", f"the process died with status {job.process.exitcode}")
         if job.seconds > SLOW and not timed_out:
-            job.say("SLOW", f"the pair took {job.seconds:.0f} s")
+            job.say("SLOW", f"the pair took over {SLOW} s")
         self.counts["timed out"] += timed_out
         self.seconds[job.seed] = job.seconds
 
@@ -139,6 +147,7 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     if options.workers < 1:
         parser.error("--workers must be at least 1")
+    _warm_up()
     sweep = Sweep(options)
     sweep.run()
     sweep.report()
