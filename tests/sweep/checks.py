@@ -28,25 +28,33 @@ class Check:
     claims: object
     applies: object
     weight: float
+    cost: float
 
 
 CHECKS = {}
 
 
-def check(applies=lambda pair: True, weight=1):
-    """Register a check. Among those that apply to a pair, ``weight`` sets how often it is chosen."""
+def check(applies=lambda pair: True, weight=1, cost=1):
+    """Register a check.
+
+    Among those that apply to a pair, ``weight`` sets how often it is chosen. ``cost`` is roughly its
+    seconds on a pair that takes the numeric solver and is smooth inside.
+    """
 
     def register(claims):
-        CHECKS[claims.__name__] = Check(claims, applies, weight)
+        CHECKS[claims.__name__] = Check(claims, applies, weight, cost)
         return claims
 
     return register
 
 
-def _iterate_cdf(cut, root, n, x):
-    law = TransferOperator(cut).iterate(root, n)
+def _cdf(law, x):
     repr(law)
     return ball(float(law.cdf(x))).widened(float(getattr(law, "cdf_error", 0)))
+
+
+def _iterate_cdf(cut, root, n, x):
+    return _cdf(TransferOperator(cut).iterate(root, n), x)
 
 
 def _linear_calls(pair, rng):
@@ -62,8 +70,8 @@ def _linear_calls(pair, rng):
     return calls
 
 
-def _some(rng, calls, count=2):
-    return rng.sample(list(calls.items()), count)
+def _some(pair, rng, calls):
+    return rng.sample(list(calls.items()), 3 if pair.polynomial else 1)
 
 
 # The definitions, by quadrature.
@@ -77,7 +85,7 @@ def _first_factor(pair, f, kinks=()):
     )
 
 
-@check(weight=0.7)
+@check(weight=0.4, cost=0.2)
 def law_by_quadrature(pair, rng):
     for model in (x for x in (pair.root, pair.cut) if not isinstance(x, Several)):
         law, k, x = as_law(model.text), rng.choice(["1", "2", "5", "1/2"]), real(rng.choice(SPOTS))
@@ -85,7 +93,7 @@ def law_by_quadrature(pair, rng):
         yield same(f"{model.text}.cdf({x})", float(law.cdf(x)), Ball(float(model.cdf(x)), ROUNDING))
 
 
-@check()
+@check(weight=0.5, cost=0.1)
 def eigenvalues_by_quadrature(pair, rng):
     k = rng.choice([1, 2, 3, 6])
     found = TransferOperator(pair.cut.text, digits=rng.choice([None, None, 20])).eigenvalues(k)[k]
@@ -95,7 +103,7 @@ def eigenvalues_by_quadrature(pair, rng):
         yield same(f"λ_{k}", found, sum(sympy.rf(x, k + 1) for x in shapes) / sympy.rf(sum(shapes), k + 1))
 
 
-@check(weight=2)
+@check(weight=2, cost=0.5)
 def factor_by_quadrature(pair, rng):
     run, t = Bisection(pair.cut.text, pair.root.text), rng.choice([*SPOTS, "1/2", "1/2"])
     mean, square, x = _first_factor(pair, lambda w: w), _first_factor(pair, np.square), real(t)
@@ -108,7 +116,7 @@ def factor_by_quadrature(pair, rng):
     yield same("length_moment(1, 1/2)", run.length_moment(1, "1/2"), _first_factor(pair, np.sqrt))
 
 
-@check(weight=2)
+@check(weight=2, cost=0.3)
 def step_by_quadrature(pair, rng):
     x, left, root = real(rng.choice(SPOTS)), pair.root.left_of, pair.root
     kinks = [c for b in root.breaks for c in (b, b / x, (b - x) / (1 - x))]
@@ -116,7 +124,7 @@ def step_by_quadrature(pair, rng):
     yield same(f"iterate(1).cdf({x})", _iterate_cdf(pair.cut.text, root.text, 1, x), truth)
 
 
-@check(weight=0.5)
+@check(weight=0.4, cost=0.1)
 def typical_rate_by_quadrature(pair, rng):
     found = ball(Bisection(pair.cut.text, pair.root.text).typical_rate())
     truth = pair.cut.over_pieces(lambda a, b: special.xlogy(b - a, b - a))
@@ -134,7 +142,7 @@ def _slope(cdf, x):
 def densities_as_slopes(pair, rng):
     x, n = real(rng.choice(SPOTS)), rng.choice([1, 2])
     law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
-    slope = _slope(lambda y: _iterate_cdf(pair.cut.text, pair.root.text, n, y), x)
+    slope = _slope(lambda y: _cdf(law, y), x)
     yield same(f"iterate({n}).pdf({x})", float(law.pdf(x)), slope)
     if not pair.cut.has_density:
         return
@@ -145,7 +153,7 @@ def densities_as_slopes(pair, rng):
         yield Claim("nan" not in repr(run.factor_pdf(t, n)).lower(), f"factor_pdf({t}, {n}) is NaN")
 
 
-@check()
+@check(cost=0.5)
 def distance_from_the_cdf(pair, rng):
     """d_n is the variation of G_n(x) - x. A grid loses some of it only where the slope changes sign."""
     n, operator = rng.choice([1, 2, 3]), TransferOperator(pair.cut.text)
@@ -160,7 +168,7 @@ def distance_from_the_cdf(pair, rng):
         yield same(f"distance({n})", found, variation.widened(lost))
 
 
-@check(weight=0.7)
+@check(weight=0.7, cost=0.5)
 def factor_distance_from_the_cdfs(pair, rng):
     n, grid = rng.choice([1, 2]), np.linspace(0, 1, 42)
     run, limit = Bisection(pair.cut.text, pair.root.text), Bisection(pair.cut.text)
@@ -183,7 +191,7 @@ def linear_in_the_root(pair, rng):
         f"iterate({n}).moment(2)": lambda c, r: TransferOperator(c).iterate(r, n).moment(2),
     }
     roots = pair.root, other, mixture(pair.root, other, "1/4")
-    for name, call in _some(rng, calls):
+    for name, call in _some(pair, rng, calls):
         first, second, both = (ball(call(pair.cut.text, root.text)) for root in roots)
         yield same(f"4 · {name} of {roots[2].text}", both * 4, first + second * 3)
 
@@ -199,11 +207,11 @@ def mirror(pair, rng):
             ball(TransferOperator(c).iterate(r, n).moment(1)) * 2 - 1
         ),
     }
-    for name, call in _some(rng, calls):
+    for name, call in _some(pair, rng, calls):
         yield same(name, call(pair.cut.text, pair.root.text), call(pair.cut.mirror, pair.root.mirror))
 
 
-@check()
+@check(cost=1.2)
 def distances_and_steps(pair, rng):
     operator = TransferOperator(pair.cut.text)
     found = [ball(x) for x in operator.distances(pair.root.text, 3)]
@@ -219,7 +227,7 @@ def distances_and_steps(pair, rng):
         yield same(f"steps_to({tol})", decay.steps_to(tol), 3)
 
 
-@check()
+@check(cost=3)
 def coefficients(pair, rng):
     """They are linear in the root, and the mirror changes the sign of the odd ones."""
     m, other, operator = rng.choice([1, 1, 2, 3]), beta("2", "4"), TransferOperator(pair.cut.text)
@@ -249,7 +257,7 @@ def _substituted(result, values):
     return result.subs({x: exact(values[x.name]) for x in result.free_symbols}).doit()
 
 
-@check(lambda pair: pair.cut.symbolic, weight=0.7)
+@check(lambda pair: pair.cut.symbolic, weight=0.7, cost=0.5)
 def symbols(pair, rng):
     root = pair.root.text if pair.polynomial else beta(*rng.choice(["11", "21", "22"])).text
     calls = _linear_calls(pair, rng) | {
@@ -257,7 +265,7 @@ def symbols(pair, rng):
         "a_1": lambda c, r: TransferOperator(c).project(r, 1).coefficients[1],
         "typical_rate()": lambda c, r: Bisection(c, r).typical_rate(),
     }
-    for name, call in _some(rng, calls):
+    for name, call in _some(pair, rng, calls):
         found = _substituted(call(pair.cut.symbolic, root), pair.cut.values)
         yield same(f"{name} of {pair.cut.symbolic} and {root}", found, call(pair.cut.text, root))
 
@@ -288,7 +296,7 @@ def _same_decay(name, found, truth, scale=1):
             yield at_most(f"the rates of {name}, {one.cause} and {other.cause}", one.rate, other.rate)
 
 
-@check(lambda pair: not pair.may_tie)
+@check(lambda pair: not pair.may_tie, cost=3)
 def decay_of_the_mirror(pair, rng):
     name, decay = _decays(rng)
     yield from _same_decay(
@@ -296,7 +304,7 @@ def decay_of_the_mirror(pair, rng):
     )
 
 
-@check()
+@check(cost=3)
 def decay_of_the_leading_terms(pair, rng):
     """Mixing in a root that decays faster, however slightly, only dilutes the constant."""
     name, decay = _decays(rng)
@@ -392,8 +400,8 @@ def iterate_by_simulation(pair, rng):
     n, x = rng.choice([2, 3]), real(rng.choice(SPOTS))
     roots = _simulate(montecarlo.roots, pair, rng, steps=n)
     below, square = (bernstein(y.mean(), y.std(), RUNS) for y in (roots <= x, roots**2))
-    yield same(f"iterate({n}).cdf({x})", _iterate_cdf(pair.cut.text, pair.root.text, n, x), below)
     law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
+    yield same(f"iterate({n}).cdf({x})", _cdf(law, x), below)
     yield same(f"iterate({n}).moment(2)", law.moment(2), square)
 
 

@@ -73,10 +73,10 @@ def ball(x):
     """Any result as a ``Ball``. It must print, and be a finite number."""
     if isinstance(x, Ball):
         return x
+    value = _real(x.value if isinstance(x, Estimate) else x)
     repr(x)
     if isinstance(x, Estimate):
-        return Ball(_real(x.value), _real(x.error) + EXACT * abs(_real(x.value)))
-    value = _real(x)
+        return Ball(value, _real(x.error) + EXACT * abs(value))
     if isinstance(x, float):
         return Ball(value, FLOAT * max(1, abs(value)))
     return Ball(value, EXACT * abs(value) + HIDDEN_ZERO)

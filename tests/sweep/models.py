@@ -150,6 +150,11 @@ class Model:
         return any(part.rough for part, _ in self.parts)
 
     @property
+    def broken(self):
+        """Whether it is rough somewhere inside (0, 1), or has a narrow bulk."""
+        return self.rough or any(0 < x < 1 for x in self.breaks)
+
+    @property
     def has_density(self):
         return not (self.atoms or self.rough)
 

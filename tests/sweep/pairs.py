@@ -11,7 +11,6 @@ from scipy import special
 from sweep.models import Model, Several, beta_part, digits_part, exact, log_part, part_from, real
 
 EDGE = 0.12  # How often a parameter is an awkward one.
-COSTLY = 0.04  # How often a pair that is known to be slow is kept.
 PLACES = ("1/2", "1/2", "1/4", "3/4", "1/3", "2/3", "1/5", "3/10", "3/5", "7/8")
 ODD_PLACES = ("1/pi", "sqrt(2)/2", "1/1000", "999/1000", "1/7", "1/1000000000")
 SHAPES = ("1", "2", "2", "3", "5", "1/2", "3/2", "5/2", "7/2", "1/4", "3/10", "4/3", "9/2")
@@ -163,7 +162,7 @@ def _analytic(rng):
             (f"exp(-{k}*({{u}}-1/3)^2)", lambda x: special.erf(k**0.5 * (x - 1 / 3))),
         ]
     )
-    return _density(formula, (part_from(primitive, tuple(np.linspace(0, 1, 5))), 1))
+    return _density(formula, (part_from(primitive, (0, 1) if k < 30 else tuple(np.linspace(0, 1, 9))), 1))
 
 
 def _digits(rng):
@@ -274,13 +273,22 @@ class Pair:
     def may_tie(self):
         return bool(self.cut.atoms and self.root.atoms)
 
+    @property
+    def cost(self):
+        """The time that a check takes, roughly, against that for a pair of beta laws."""
+        if self.polynomial:
+            return 0.2
+        if "costly" in self.cut.tags:
+            return 20
+        return 1 if self.cut.atoms and not self.cut.parts else (1 + self.cut.broken) * (1 + self.root.broken)
+
 
 def draw(seed):
     rng = random.Random(seed)
     while True:
         cut = _draw(rng, CUTS)
         found = Pair(cut, _root(rng, cut))
-        if found.polynomial or "costly" not in cut.tags or rng.random() < COSTLY:
+        if rng.random() < 1 / found.cost:  # Slow pairs are drawn rarely.
             return found
 
 

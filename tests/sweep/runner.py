@@ -1,6 +1,7 @@
 """Runs the checks of each seed in a process of its own, so that a hang or a crash costs one pair."""
 
 import argparse
+import math
 import multiprocessing
 import random
 import re
@@ -14,15 +15,25 @@ from spectral import Bisection, SpectralError, TransferOperator, montecarlo
 from sweep.checks import CHECKS
 from sweep.pairs import draw, pair
 
-CHECKS_A_PAIR = 3
+BUDGET = 2  # Seconds of expected work on one pair.
+CHECKS_A_SECOND = 2  # At most, so that cheap pairs pay for those that run over.
 SLOW = 20  # Seconds.
 
 
-def chosen(seed, count=CHECKS_A_PAIR):
-    """A weighted sample of the checks that apply. A new check displaces at most one of the others."""
+def applicable(seed):
+    """The checks that apply to a seed's pair, in a seeded order that favours the weighty."""
     found = draw(seed)
     names = [name for name, check in CHECKS.items() if check.applies(found)]
-    return sorted(names, key=lambda x: random.Random(f"{seed} {x}?").expovariate(CHECKS[x].weight))[:count]
+    return sorted(names, key=lambda x: random.Random(f"{seed} {x}?").expovariate(CHECKS[x].weight))
+
+
+def chosen(seed, budget=BUDGET):
+    """The first check whatever it costs, and the next ones that fit. No clock is read, so runs repeat."""
+    names, scale = [], draw(seed).cost
+    for name in applicable(seed)[: math.ceil(CHECKS_A_SECOND * budget)]:
+        if not names or scale * sum(CHECKS[x].cost for x in (*names, name)) <= budget:
+            names.append(name)
+    return names
 
 
 def outcomes(name, found, seed=0):
@@ -33,8 +44,9 @@ def outcomes(name, found, seed=0):
     except SpectralError as error:
         yield "refused", str(error)
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        yield "fault", f"{error!r} at {place.filename}:{place.lineno}"
+        frames = traceback.extract_tb(error.__traceback__)
+        call, place = frames[1].line, f"{frames[-1].filename}:{frames[-1].lineno}"
+        yield "fault", f"{error!r} at {place}, from `{call}`"
 
 
 def _warm_up():
@@ -76,8 +88,8 @@ class Sweep:
         self.context = multiprocessing.get_context("fork" if forks else None)
 
     def start(self, seed):
-        names = chosen(seed, len(CHECKS) if self.options.check else self.options.checks)
-        names = [x for x in names if x in (self.options.check or CHECKS)]
+        asked = self.options.check
+        names = [x for x in applicable(seed) if x in asked] if asked else chosen(seed, self.options.budget)
         ours, theirs = self.context.Pipe(duplex=False)
         process = self.context.Process(target=_work, args=(seed, names, theirs), daemon=True)
         process.start()
@@ -141,7 +153,9 @@ def main(arguments=None):
     parser.add_argument("--start", type=int, default=0, help="the first seed")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one pair")
-    parser.add_argument("--checks", type=int, default=CHECKS_A_PAIR, help="how many to run on each pair")
+    parser.add_argument(
+        "--budget", type=float, default=BUDGET, help="expected seconds of checks for one pair"
+    )
     parser.add_argument("--check", action="append", choices=CHECKS, help="run this one, wherever it applies")
     parser.add_argument("--verbose", action="store_true", help="print passes and refusals too")
     options = parser.parse_args(arguments)
