@@ -1,0 +1,67 @@
+"""A slice of the truth sweep, and proof that its checks can fail."""
+
+import pytest
+from sweep import pairs, runner
+from sweep.checks import CHECKS
+
+from spectral import Bisection, Estimate, SpectralError
+
+SOLVED = pairs.Pair(pairs.beta("2", "3"), pairs.beta("3/2", "2"))
+EXACT = pairs.Pair(pairs.beta("2", "3"), pairs.beta("2", "1"))
+SPECIAL = {"decay_by_hurwitz": pairs.Pair(pairs.point("1/2"), pairs.beta("1/2", "2"))}
+
+
+def texts(kind, name, pair, seed=0):
+    return [text for found, text in runner.outcomes(name, pair, seed) if found == kind]
+
+
+def plant(monkeypatch, change, name="length_moment"):
+    true = getattr(Bisection, name)
+    monkeypatch.setattr(Bisection, name, lambda *arguments: change(true(*arguments)))
+
+
+@pytest.mark.parametrize("seed", range(50, 54))
+def test_a_slice_has_no_fault(seed):
+    assert not [text for name in runner.chosen(seed) for text in texts("fault", name, pairs.draw(seed), seed)]
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_each_check_compares_something(name):
+    found = list(runner.outcomes(name, SPECIAL.get(name, EXACT)))
+    assert {kind for kind, _ in found} == {"passed"}, found
+
+
+def test_a_seed_fixes_its_pair():
+    drawn = [pairs.pair(seed) for seed in range(20)]
+    assert drawn == [pairs.pair(seed) for seed in range(20)]
+    assert len(set(drawn)) > 15
+
+
+@pytest.mark.parametrize(
+    "change", [lambda x: Estimate(x.value + 1e-8, x.error), lambda x: float("nan"), lambda x: 1 / 0]
+)
+def test_a_wrong_value_is_caught(monkeypatch, change):
+    assert not texts("fault", "factor_by_quadrature", SOLVED)
+    plant(monkeypatch, change)
+    assert len(texts("fault", "factor_by_quadrature", SOLVED)) == 1
+
+
+def test_a_zero_error_is_caught(monkeypatch):
+    """The values are right to a dozen digits, and only the claim that they are exact is false."""
+
+    def faults():
+        return [text for seed in range(3) for text in texts("fault", "linear_in_the_root", SOLVED, seed)]
+
+    assert not faults()
+    for name in ("factor_mean", "factor_cdf", "factor_pdf", "length_moment"):
+        plant(monkeypatch, lambda x: Estimate(x.value, 0) if isinstance(x, Estimate) else x, name)
+    assert faults()
+
+
+def test_a_refusal_is_no_fault(monkeypatch):
+    def refuse(_):
+        raise SpectralError("no")
+
+    plant(monkeypatch, refuse)
+    assert texts("refused", "factor_by_quadrature", EXACT) == ["no"]
+    assert not texts("fault", "factor_by_quadrature", EXACT)
