@@ -57,9 +57,9 @@ def _iterate_cdf(cut, root, n, x):
     return _cdf(TransferOperator(cut).iterate(root, n), x)
 
 
-def _linear_calls(pair, rng):
+def _linear_calls(pair, rng, steps=(1, 2, 3)):
     """Results that are linear in the root, as functions of the cut and the root."""
-    n, t, power = rng.choice([1, 2, 3]), rng.choice([*SPOTS, "1/2"]), rng.choice(["1", "2", "1/2"])
+    n, t, power = rng.choice(steps), rng.choice([*SPOTS, "1/2"]), rng.choice(["1", "2", "1/2"])
     calls = {
         f"factor_mean({n})": lambda c, r: Bisection(c, r).factor_mean(n),
         f"factor_cdf({t}, {n})": lambda c, r: Bisection(c, r).factor_cdf(t, n),
@@ -260,12 +260,13 @@ def _substituted(result, values):
 @check(lambda pair: pair.cut.symbolic, weight=0.7, cost=0.5)
 def symbols(pair, rng):
     root = pair.root.text if pair.polynomial else beta(*rng.choice(["11", "21", "22"])).text
-    calls = _linear_calls(pair, rng) | {
+    calls = _linear_calls(pair, rng, steps=[1]) | {  # The law of a later factor can take minutes.
+        "factor_mean(2)": lambda c, r: Bisection(c, r).factor_mean(2),
         "eigenvalue(3)": lambda c, r: TransferOperator(c).eigenvalue(3),
         "a_1": lambda c, r: TransferOperator(c).project(r, 1).coefficients[1],
         "typical_rate()": lambda c, r: Bisection(c, r).typical_rate(),
     }
-    for name, call in _some(pair, rng, calls):
+    for name, call in rng.sample(list(calls.items()), 4):
         found = _substituted(call(pair.cut.symbolic, root), pair.cut.values)
         yield same(f"{name} of {pair.cut.symbolic} and {root}", found, call(pair.cut.text, root))
 
