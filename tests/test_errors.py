@@ -82,6 +82,12 @@ CASES = {
         0.3,
         {"stand_in"},
     ),
+    "numeric mean of digits": (
+        lambda: B("uniform", "binary_digits(0.999)").length_moment(1),
+        lambda: R(500666, 10**6),
+        1e-4,
+        {"tables"},
+    ),
     "iterates": (
         lambda: forced("uniform", "beta(3,5)").law(2 * ONE).moment(3),
         lambda: T("uniform").iterate("beta(3,5)", 2).moment(3),
@@ -187,7 +193,7 @@ def test_the_error_covers_the_truth_and_counts_each_source(name, monkeypatch):
 WITNESSES = {
     "gap": "gaps",
     "rounding": "words",
-    "tables": "numeric moment",
+    "tables": "numeric mean of digits",
     "stand_in": "numeric without a density",
     "cut_off": "sequences that drift",
 }
@@ -195,7 +201,7 @@ WITNESSES = {
 
 @pytest.mark.parametrize("source", SOURCES)
 def test_without_one_source_the_truth_is_missed(source, monkeypatch):
-    call, truth, relative, _ = CASES[WITNESSES[source]]
+    call, truth, _, _ = CASES[WITNESSES[source]]
     expected = truth()
     monkeypatch.setattr(Approximation, source, property(lambda self: 0, lambda self, value: None))
     found = call()

@@ -174,7 +174,7 @@ def answers(x):
     return found
 
 
-def agree(old, new):
+def agree(old, new, slack=0):
     if isinstance(old, list | tuple):
         return len(old) == len(new) and all(map(agree, old, new))
     if isinstance(old, Estimate) or isinstance(new, Estimate):
@@ -186,21 +186,19 @@ def agree(old, new):
         return abs(old - new) <= 1e-20 * abs(new)
     if isinstance(old, float | np.ndarray):
         # A stored table and a new one may come from different meshes, each good to about ten digits.
-        return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-9, atol=0, equal_nan=True)
+        return np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-9, atol=slack, equal_nan=True)
     return old == new
 
 
 @pytest.mark.parametrize("recipe", PICKLES)
-def test_released_pickles_load_and_work(recipe, request):
-    if recipe == 'T("beta(1/2,2)").decay("density(exp(u), normalize=true)")':
-        reason = "a released Stepper has no _numbers"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AttributeError, strict=True))
+def test_released_pickles_load_and_work(recipe):
     old, new = pickle.loads(PICKLES[recipe]), eval(recipe, SCOPE)
     assert repr(old)
     if isinstance(new, Cut) and ".iterate(" not in recipe and "stats." not in recipe:
         assert old == new
         assert hash(old) == hash(new)
     found, expected = answers(old), answers(new)
+    slack = float(getattr(old, "error", 0)) if isinstance(old, Cut) else 0  # An iterate's own error.
     assert any(answer is not SpectralError for answer in found.values())
     for question, answer in found.items():
-        assert agree(answer, expected[question]), (question, answer, expected[question])
+        assert agree(answer, expected[question], slack), (question, answer, expected[question])

@@ -144,7 +144,7 @@ def test_breaks_that_floats_cannot_hold(cut, root, t):
     )
     found = B(cut, root).factor_cdf(t)
     assert abs(found.value - float(truth)) <= found.error < 1e-9
-    grid = np.linspace(0, 1, 2001)
+    grid = np.linspace(0, 1, 3001)
     largest = np.abs(B(cut, root).factor_cdf(grid) - B(cut).factor_cdf(grid)).max()
     assert float(B(cut, root).factor_distance(1)) == pytest.approx(largest, rel=1e-5)
 

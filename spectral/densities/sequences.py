@@ -49,12 +49,13 @@ def _extractor(power: int, rivals: Rivals) -> tuple[list[float], float]:
     second result is the largest ratio that is left.
     """
     weights: Array = polynomial.polypow([-1.0, 1.0], power) / math.factorial(power)
-    left, removed = rivals.unknown, 0
+    left, gains = rivals.unknown, [_FIRST_GAIN, *[_LATER_GAIN] * (_MOST_REMOVED - 1)]
     for ratio in sorted(set(rivals.known), reverse=True):
-        wanted = ratio > _SLOW and ratio != 1 and removed < _MOST_REMOVED
-        better = polynomial.polymul(weights, [-ratio, 1]) / (1 - ratio) if wanted else weights
-        if wanted and abs(better).sum() < (_LATER_GAIN if removed else _FIRST_GAIN):
-            weights, removed = better, removed + 1
+        better = polynomial.polymul(weights, [-ratio, 1])
+        if ratio > 1:
+            weights = better / (1 - ratio)
+        elif ratio > _SLOW and gains and abs(better).sum() < gains[0] * (1 - ratio):
+            weights, gains = better / (1 - ratio), gains[1:]
         else:
             left = max(left, ratio)
     return weights.tolist(), left

@@ -58,7 +58,9 @@ class State:
         for key, rough in ends.items():
             mark(roughness, *key, rough)
         atoms = {fraction(x): real(p) for x, p in parts.few_atoms().items()}
-        return cls(table, roughness, atoms, cloud, noise=table.defect + ROUNDING)
+        return cls(
+            table, roughness, atoms, cloud, noise=table.defect + ROUNDING + (cloud.defect if cloud else 0)
+        )
 
     @cached
     def size(self) -> float:
@@ -100,7 +102,7 @@ class State:
             raise SpectralError("the density is concentrated on scales too fine for the numeric solver")
         table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
         level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
-        noise = table.defect + ROUNDING * self.size + (0 if weight else 2 * abs(excess))
+        noise = table.defect + (ROUNDING + layout.defect) * self.size + (0 if weight else 2 * abs(excess))
         if clean and not (atoms or self.hidden):
             before, table = table, clean(table)
             noise += table.plus(before, -1).rough_norm

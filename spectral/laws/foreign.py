@@ -15,6 +15,7 @@ from flint import arb
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
+from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import as_expression, as_number, real
 from spectral.arithmetic.solve import Constants
@@ -159,9 +160,12 @@ class SciPyDensity(Law):
     def moments(self, field: Field, n: int) -> list[Any]:
         field.certified, field.limited = False, True
         tables = [self.profile(resolution).table for resolution in (FINE, COARSE)]
-        slack = 1e-15 + tables[0].defect + abs(tables[0].mass - 1)
-        both = [[t.integral(lambda x, k=k: x**k) for t in tables] for k in range(1, n + 1)]  # type: ignore[misc]
-        return [arb(1), *(arb(fine, slack + 2 * abs(fine - coarse)) for fine, coarse in both)]
+        lost = tables[0].defect + abs(tables[0].mass - 1)
+        found = [arb(1)]
+        for k in range(1, n + 1):
+            fine, coarse = (table.integral(np.polynomial.Polynomial.basis(k)) for table in tables)
+            found.append(Approximation(fine, coarse, rounding=ROUNDING, tables=lost).ball())
+        return found
 
 
 def _line(a: float, b: float) -> sympy.Expr:

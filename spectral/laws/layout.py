@@ -87,6 +87,11 @@ class Layout:
     """The share of the law for which ``open`` holds only a smooth stand-in."""
 
     @cached
+    def defect(self) -> float:
+        """What the tables of the pieces miss, in L¹."""
+        return sum(piece.table.defect for piece in self.open)
+
+    @cached
     def unsmoothing(self) -> float:
         """The chance that a step leaves a root without a density if it had none."""
         return self.blurred + sum(real(w * p) for _, w, p in self.fixed)

@@ -4,6 +4,8 @@ The measure is low-pass filtered in asinh(logit u). That keeps its integrals aga
 and keeps the power law of its mass at each end, which sets the rate of decay.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from flint import fmpq
 
@@ -62,4 +64,5 @@ def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
     loose = resolution._replace(tolerance=1e-9, depth=0)
     table = tabulate(segments_for(roughness, loose), pointwise(sample, loose.order), loose)
     mass = real(parts.mass_without_density - sum(parts.few_atoms().values()))
-    return Profile(table.scaled(mass / table.mass), roughness)
+    lost = abs(table.mass - mass) + abs(np.exp(masses).sum() - mass)
+    return Profile(replace(table.scaled(mass / table.mass), defect=lost), roughness)
