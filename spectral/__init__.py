@@ -8,8 +8,12 @@ Decay(cause='mode', rate=2/3, power=0, constant=105/512)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spectral import _moved
+
 if TYPE_CHECKING:
     from spectral._api import *  # noqa: F403
+
+_moved.forward()
 
 __version__ = "0.1.0"
 

@@ -9,8 +9,6 @@ from spectral.arithmetic.balls import u as u
 from spectral.arithmetic.estimate import Estimate as Estimate
 from spectral.errors import SpectralError as SpectralError
 from spectral.errors import SpectralWarning as SpectralWarning
-from spectral.laws import Law as Law
-from spectral.laws import as_law as as_law
 from spectral.laws.density import Density as Density
 from spectral.laws.digits import BinaryDigits as BinaryDigits
 from spectral.laws.discrete import Discrete as Discrete
@@ -21,7 +19,9 @@ from spectral.laws.families import Bates as Bates
 from spectral.laws.families import Beta as Beta
 from spectral.laws.families import Triangular as Triangular
 from spectral.laws.families import Uniform as Uniform
+from spectral.laws.law import Law as Law
 from spectral.laws.moments import Moments as Moments
 from spectral.laws.multisection import Multisection as Multisection
 from spectral.laws.several import Dirichlet as Dirichlet
 from spectral.laws.several import Partition as Partition
+from spectral.sources.convert import as_law as as_law

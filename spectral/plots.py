@@ -17,7 +17,7 @@ from spectral.arithmetic.numbers import as_count, as_steps
 from spectral.calculus import tables
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.errors import SpectralError
-from spectral.laws import as_single_law
+from spectral.sources.convert import as_single_law
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

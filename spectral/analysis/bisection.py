@@ -7,10 +7,10 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.analysis import bounds
+from spectral.analysis.decay import bounds
+from spectral.analysis.decay.mean import MeanDecay
 from spectral.analysis.factors import FactorLaw
 from spectral.analysis.iterations import Iterations
-from spectral.analysis.mean_decay import MeanDecay
 from spectral.analysis.operator import as_cut, as_digits, as_root
 from spectral.analysis.results import Decay
 from spectral.arithmetic import balls
@@ -27,10 +27,11 @@ from spectral.densities.choose import numeric_form, orbit_for
 from spectral.densities.modes import NoClosedTable, PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Run
-from spectral.densities.widths import limit_widths
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
+from spectral.laws.law import Law
+from spectral.solver.widths import limit_widths
 
 _LOG_NOISE = 1e-11
 """Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""

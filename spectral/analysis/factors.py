@@ -22,13 +22,13 @@ from spectral.densities.exact import ExactOrbit
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit
-from spectral.densities.widths import Widths, deviation_widths, limit_widths
 from spectral.errors import SpectralError
-from spectral.laws import Law
 from spectral.laws.density import Derived
 from spectral.laws.distribution import on_unit_interval
+from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
-from spectral.laws.smoothing import BLUR
+from spectral.laws.tables.smoothing import BLUR
+from spectral.solver.widths import Widths, deviation_widths, limit_widths
 
 _WIDTH_NOISE = 1e-11
 """Relative, of the tables of ℓ. They are tabulated ten times more loosely than a step."""

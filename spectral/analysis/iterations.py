@@ -22,13 +22,13 @@ from spectral.arithmetic.numbers import as_count, as_number, fraction, rational,
 from spectral.cache import Forgetful, cached
 from spectral.calculus.mesh import COARSE, FINE, Array, gauss, log
 from spectral.calculus.pieces import ONE, ZERO
-from spectral.densities.stepper import Stepper
-from spectral.densities.widths import Widths, limit_widths
 from spectral.display import brief
 from spectral.errors import SpectralError
-from spectral.laws import Cut
+from spectral.laws.cut import Cut
 from spectral.laws.parts import FEW_ATOMS, merged
-from spectral.laws.smoothing import BLUR
+from spectral.laws.tables.smoothing import BLUR
+from spectral.solver.stepper import Stepper
+from spectral.solver.widths import Widths, limit_widths
 
 _MOST_MOVES = 400_000
 _LATTICES = (2**14, 2**16, 2**18, 2**20)

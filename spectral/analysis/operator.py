@@ -8,10 +8,9 @@ from typing import Any
 import sympy
 
 from spectral import limits
-from spectral.analysis.decay import DistanceDecay
-from spectral.analysis.ends import Competitors, EndTerm
+from spectral.analysis.decay.ends import Competitors, EndTerm
+from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Decay, Expansion, show
-from spectral.analysis.spectrum import Spectrum
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
@@ -24,9 +23,12 @@ from spectral.densities.choose import has_shortcut, numeric_form, orbit_for
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.orbit import Orbit
 from spectral.eigen import basis
+from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law, as_law, as_single_law
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
 from spectral.progress import track
+from spectral.sources.convert import as_law, as_single_law
 
 _DEFAULT_DEGREE = 6
 _MOST_COEFFICIENTS = 40

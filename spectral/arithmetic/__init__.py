@@ -1,1 +1,1 @@
-"""Numbers: reading them, and computing with rational, symbolic and ball coefficients."""
+"""Computing with rational, symbolic and ball coefficients, and with estimates."""

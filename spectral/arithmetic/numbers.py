@@ -13,9 +13,9 @@ from flint import fmpq
 from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate
-from spectral.arithmetic.parser import check_constant, decimal_number, parse_expression
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
+from spectral.reading.parser import check_constant, decimal_number, parse_expression
 
 POSITION_BITS = 1200
 """An irrational position is carried as a fraction this close to it, where a fraction is needed."""

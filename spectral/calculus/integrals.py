@@ -19,9 +19,9 @@ from sympy.simplify.fu import TR8
 
 from spectral.arithmetic.balls import sign, u
 from spectral.arithmetic.numbers import fraction, rational
-from spectral.arithmetic.parser import power
 from spectral.arithmetic.polynomials import coefficients, degree_bound, expression, require_polynomial
 from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.reading.parser import power
 
 _MOST_TERMS = 300
 _MOST_DEGREE = 400

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy
 
 from spectral.arithmetic.balls import sign, u
-from spectral.arithmetic.parser import power
+from spectral.reading.parser import power
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 _MOST_TERMS = 200

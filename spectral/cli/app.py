@@ -16,8 +16,9 @@ from spectral.arithmetic.numbers import as_count
 from spectral.cli import commands
 from spectral.cli.output import Format, Output
 from spectral.errors import SpectralError, SpectralWarning, excerpt
-from spectral.laws import Cut, Law, as_law, as_single_law
-from spectral.laws.convert import names_a_file
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
+from spectral.sources.convert import as_law, as_single_law, names_a_file
 
 app = typer.Typer(
     help="Exact spectral analysis of random bisection. A LAW is text such as uniform, 'beta(1/2,2)', 0.3 or "

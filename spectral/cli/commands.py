@@ -14,7 +14,8 @@ from spectral.arithmetic.numbers import as_steps, as_tolerance
 from spectral.cli.output import Output
 from spectral.display import Table, brief
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
 from spectral.progress import track
 
 _MOST_ROWS = 1000

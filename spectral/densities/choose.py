@@ -5,7 +5,8 @@ from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit
 from spectral.densities.words import WordOrbit
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
 
 _MOST_DEGREE = 1000
 """Certified distances take seconds each at this degree, and the numeric solver a hundredth of that."""

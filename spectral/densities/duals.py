@@ -25,11 +25,11 @@ from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.propagation import propagate, worst
-from spectral.densities.sequences import Rivals, limit
-from spectral.densities.stepper import Stepper
 from spectral.eigen import basis, triangular
 from spectral.laws.parts import Parts, total
+from spectral.solver.propagation import propagate, worst
+from spectral.solver.sequences import Rivals, limit
+from spectral.solver.stepper import Stepper
 
 _MIDDLE = np.linspace(0.0101, 0.99, 997)
 

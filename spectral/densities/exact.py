@@ -13,19 +13,20 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.numbers import as_steps, fraction, rational
-from spectral.arithmetic.parser import power
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Memory, cached, locked
 from spectral.calculus.pieces import Piece
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Run, unrolled, walk
-from spectral.densities.propagation import move_atoms
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
-from spectral.laws.layout import FixedPiece
+from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
+from spectral.laws.tables.layout import FixedPiece
+from spectral.reading.parser import power
+from spectral.solver.propagation import move_atoms
 
 _MOST_BREAKS = 20_000
 

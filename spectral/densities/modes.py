@@ -20,10 +20,10 @@ from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.densities.orbit import Orbit, Products, Run
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law
-from spectral.laws.cut import table_of
+from spectral.laws.cut import Cut, table_of
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
+from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.progress import track
 

@@ -13,16 +13,17 @@ from spectral.arithmetic.numbers import as_steps, real
 from spectral.cache import Memory, cached, locked
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import inside
-from spectral.densities.cleaning import Cleaner
 from spectral.densities.iterates import Tabulated
 from spectral.densities.orbit import Orbit, Run, unrolled, walk
-from spectral.densities.state import State
-from spectral.densities.stepper import Stepper
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
 from spectral.laws.distribution import Origin
-from spectral.laws.smoothing import BLUR
+from spectral.laws.law import Law
+from spectral.laws.tables.smoothing import BLUR
 from spectral.progress import track
+from spectral.solver.cleaning import Cleaner
+from spectral.solver.state import State
+from spectral.solver.stepper import Stepper
 
 Pair = tuple[State, State]
 """The fine and the coarse solution."""

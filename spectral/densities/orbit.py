@@ -12,7 +12,8 @@ from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import as_steps
 from spectral.cache import Memory, cached, locked
 from spectral.calculus.mesh import Array
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
 from spectral.progress import track
 
 T = TypeVar("T")

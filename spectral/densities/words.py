@@ -14,8 +14,8 @@ from spectral.calculus.pieces import ZERO
 from spectral.densities.iterates import Pulled
 from spectral.densities.orbit import Orbit, Run
 from spectral.errors import SpectralError
-from spectral.laws import Law
 from spectral.laws.distribution import Origin
+from spectral.laws.law import Law
 
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""

@@ -13,7 +13,7 @@ from spectral.arithmetic.fields import RATIONALS, Field, Vector
 from spectral.arithmetic.polynomials import uncentred
 from spectral.eigen import triangular
 from spectral.errors import SpectralError
-from spectral.laws import Cut
+from spectral.laws.cut import Cut
 from spectral.progress import track
 
 _SMALL = 4

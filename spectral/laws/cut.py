@@ -13,15 +13,15 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.parser import power
 from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import Memory, cached
 from spectral.calculus import pieces
 from spectral.calculus.mesh import Array, Resolution
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.errors import SpectralError
-from spectral.laws.layout import FixedPiece, Layout
 from spectral.laws.parts import Parts, merged
+from spectral.laws.tables.layout import FixedPiece, Layout
+from spectral.reading.parser import power
 
 T = TypeVar("T")
 

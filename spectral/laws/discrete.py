@@ -212,7 +212,7 @@ class Mixture(Law):
     weights: dict[Law, sympy.Expr]
 
     def __init__(self, weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]]) -> None:
-        from spectral.laws.convert import as_single_law
+        from spectral.sources.convert import as_single_law
 
         super().__init__(
             weights=as_weights(weights, lambda x: as_single_law(x, "part of a mixture"), "a mixture")

@@ -19,8 +19,8 @@ from spectral.calculus.mesh import FINE, Array, Resolution
 from spectral.calculus.pieces import ONE, Piece
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut, Draws
-from spectral.laws.layout import Profile
 from spectral.laws.parts import Parts, mass_up_to
+from spectral.laws.tables.layout import Profile
 
 Seed = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None
 

@@ -13,7 +13,6 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import as_count, as_number, real, require
-from spectral.arithmetic.parser import power
 from spectral.arithmetic.solve import Constants
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Array, logit_offsets
@@ -24,6 +23,7 @@ from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
+from spectral.reading.parser import power
 
 
 def as_position(x: Any, what: str) -> sympy.Expr:

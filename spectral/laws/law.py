@@ -14,7 +14,6 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
-from spectral.arithmetic.parser import power
 from spectral.arithmetic.polynomials import uncentred
 from spectral.arithmetic.solve import Constants
 from spectral.cache import Memory, cached
@@ -24,9 +23,10 @@ from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.errors import SpectralError
 from spectral.laws.cut import Table, fixed_between
 from spectral.laws.distribution import Distribution
-from spectral.laws.layout import FixedPiece, Layout, both_ends
 from spectral.laws.parts import FEW_ATOMS, Parts, merged, total
-from spectral.laws.smoothing import smoothed
+from spectral.laws.tables.layout import FixedPiece, Layout, both_ends
+from spectral.laws.tables.smoothing import smoothed
+from spectral.reading.parser import power
 
 
 class Law(Distribution):

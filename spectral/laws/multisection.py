@@ -25,11 +25,11 @@ from spectral.errors import SpectralError
 from spectral.laws import gaps
 from spectral.laws.cut import Cut, Draws, Table, table_of
 from spectral.laws.families import Uniform
-from spectral.laws.gap_tables import GapTables
 from spectral.laws.law import Law
-from spectral.laws.layout import FixedPiece, Layout
 from spectral.laws.parts import FEW_ATOMS, FLOAT_DENSITY, Parts
 from spectral.laws.several import UniformCuts
+from spectral.laws.tables.gaps import GapTables
+from spectral.laws.tables.layout import FixedPiece, Layout
 
 _MOST_WORK = 10**9
 
@@ -48,7 +48,7 @@ class Multisection(Cut):
     law: Law
 
     def __init__(self, cuts: Any, law: Any = Uniform()) -> None:  # noqa: B008
-        from spectral.laws.convert import as_single_law
+        from spectral.sources.convert import as_single_law
 
         cuts = as_index(cuts, "the number of cuts", limits.CUTS, 1)
         law = as_single_law(law, "the law of each cut")

@@ -15,7 +15,6 @@ from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real, require
-from spectral.arithmetic.parser import power
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
@@ -27,8 +26,9 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut, Draws, Table, fixed_between, table_of
 from spectral.laws.discrete import as_list
 from spectral.laws.families import Beta, as_position, as_positive, log_gammas
-from spectral.laws.layout import FixedPiece, Inner, Layout, both_ends
 from spectral.laws.parts import Parts
+from spectral.laws.tables.layout import FixedPiece, Inner, Layout, both_ends
+from spectral.reading.parser import power
 
 
 class Partition(Cut):

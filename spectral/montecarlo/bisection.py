@@ -9,9 +9,10 @@ import numpy as np
 
 from spectral.arithmetic.numbers import as_count, as_number, real
 from spectral.errors import SpectralError, excerpt
-from spectral.laws import Cut, as_law
+from spectral.laws.cut import Cut
 from spectral.laws.distribution import Seed, generator
 from spectral.montecarlo.experiments import UNIFORM
+from spectral.sources.convert import as_law
 
 
 @dataclass(frozen=True)

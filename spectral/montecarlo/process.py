@@ -17,9 +17,9 @@ from flint import fmpq
 from spectral import limits
 from spectral.arithmetic.numbers import as_count, fraction, real
 from spectral.calculus.mesh import Array
-from spectral.laws import as_law, as_single_law
 from spectral.laws.distribution import Seed, generator
 from spectral.progress import track
+from spectral.sources.convert import as_law, as_single_law
 
 T = TypeVar("T")
 

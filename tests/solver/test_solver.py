@@ -10,7 +10,7 @@ from support import R, covers, cuts, polynomial_roots
 from spectral import Beta, Bisection, Empirical, SpectralError, TransferOperator, as_law, montecarlo, u
 from spectral.densities import duals
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.sequences import Rivals
+from spectral.solver.sequences import Rivals
 
 ONE = sympy.S.One
 

@@ -13,12 +13,12 @@ from spectral.calculus.adaptive import Request, tabulate
 from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, log, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness
-from spectral.densities import kernels
-from spectral.densities.inner import InnerWidth
-from spectral.densities.kernels import TabulatedWidth, Width
-from spectral.densities.targets import Targets
 from spectral.errors import SpectralError
-from spectral.laws import Cut
+from spectral.laws.cut import Cut
+from spectral.solver import kernels
+from spectral.solver.inner import InnerWidth
+from spectral.solver.kernels import TabulatedWidth, Width
+from spectral.solver.targets import Targets
 
 _CACHE_BYTES = 300 * 2**20
 _CROWDED = 10

@@ -15,7 +15,7 @@ from spectral.arithmetic.numbers import real
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import SMOOTH
 from spectral.densities.orbit import Orbit
-from spectral.laws import Law
+from spectral.laws.law import Law
 
 _MOST_MODES = 4
 """Higher derivatives of a table would add more noise than they remove."""

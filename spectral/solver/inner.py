@@ -15,9 +15,9 @@ from flint import fmpq
 from spectral.cache import cached
 from spectral.calculus.mesh import Array, Segment, gauss, logit_offsets
 from spectral.calculus.panels import Indices
-from spectral.densities.kernels import log_plus
-from spectral.densities.targets import Targets
-from spectral.laws.layout import Inner
+from spectral.laws.tables.layout import Inner
+from spectral.solver.kernels import log_plus
+from spectral.solver.targets import Targets
 
 _MOST_DEGREE = 200
 

@@ -101,8 +101,8 @@ def test_laws_are_values(text):
 )
 def test_closed_integrals_against_quadrature(text):
     from spectral.arithmetic import balls
-    from spectral.arithmetic.parser import parse_expression
     from spectral.calculus import quadrature
+    from spectral.reading.parser import parse_expression
 
     pieces = split(parse_expression(text))
     exact = integrals.integral(pieces)

@@ -8,7 +8,6 @@ from typing import Any
 import sympy
 
 from spectral.arithmetic.numbers import as_expression
-from spectral.arithmetic.parser import Pair, Parser
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.cut import Cut
@@ -20,6 +19,7 @@ from spectral.laws.law import Law
 from spectral.laws.moments import Moments
 from spectral.laws.multisection import Multisection
 from spectral.laws.several import Dirichlet, Partition
+from spectral.reading.parser import Pair, Parser
 
 
 def _listed(law: Callable[[Any], Cut]) -> Callable[..., Cut]:
@@ -118,7 +118,7 @@ def names_a_file(text: str) -> bool:
 
 
 def _from_text(text: str, column: str | int | None) -> Cut:
-    from spectral.laws.files import read_samples
+    from spectral.sources.files import read_samples
 
     is_file = names_a_file(text)
     if column is not None and is_file:
@@ -154,17 +154,17 @@ def as_law(x: Any, *, column: str | int | None = None) -> Cut:
     if isinstance(x, str):
         return _from_text(x, column)
     if isinstance(x, os.PathLike):
-        from spectral.laws.files import read_samples
+        from spectral.sources.files import read_samples
 
         return read_samples(x, column)
     if isinstance(x, type) and issubclass(x, Cut):
         raise SpectralError(f"{x.__name__} is a class; call it, as in {x.__name__}(…)")
     if hasattr(x, "support") and hasattr(x, "cdf"):
-        from spectral.laws.foreign import from_scipy
+        from spectral.sources.foreign import from_scipy
 
         return from_scipy(x)
     if isinstance(x, sympy.Basic) and any(hasattr(symbol, "pspace") for symbol in x.free_symbols):
-        from spectral.laws.foreign import from_sympy
+        from spectral.sources.foreign import from_sympy
 
         return from_sympy(x)
     if isinstance(x, list | tuple | dict) or getattr(x, "ndim", 0) > 0:

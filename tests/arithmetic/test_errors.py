@@ -14,7 +14,7 @@ from support import R, covers
 from spectral import BinaryDigits, Bisection, Estimate, Multisection, SpectralError, TransferOperator, as_law
 from spectral.arithmetic.error import Approximation
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.sequences import Rivals, limit
+from spectral.solver.sequences import Rivals, limit
 
 T, B = TransferOperator, Bisection
 SOURCES = ("gap", "rounding", "tables", "stand_in", "cut_off")
@@ -128,7 +128,7 @@ CASES = {
         0.3,
         {"stand_in"},
     ),
-    "mean_decay": (
+    "mean": (
         lambda: B("uniform", "beta(1/2,1/2)").factor_mean_decay().curve.at(1),
         lambda: R(5, 8) - R(2, 3),
         1e-9,

@@ -6,15 +6,15 @@ from itertools import pairwise
 import sympy
 from flint import arb
 
-from spectral.analysis.ends import EndTerm
+from spectral.analysis.decay.ends import EndTerm
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.solve import Solver
 from spectral.calculus.pieces import ONE, ZERO, Piece
-from spectral.laws import Law
 from spectral.laws.density import Derived
+from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 
 _GRID = 64

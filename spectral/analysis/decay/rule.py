@@ -9,10 +9,9 @@ from typing import Any
 
 import sympy
 
-from spectral.analysis import bounds, shapes
-from spectral.analysis.ends import Competitors, Doubt, EndTerm, slowest
+from spectral.analysis.decay import bounds, shapes
+from spectral.analysis.decay.ends import Competitors, Doubt, EndTerm, slowest
 from spectral.analysis.results import Cause, Curve, Decay, show
-from spectral.analysis.spectrum import Spectrum
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import wide
@@ -28,9 +27,11 @@ from spectral.densities.exact import ExactOrbit, TooMany
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit
-from spectral.densities.sequences import Rivals, limit
+from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
+from spectral.solver.sequences import Rivals, limit
 
 _ORDERS = (8, 40)
 """Modes are searched up to the first order, and only if all of those vanish up to the second."""

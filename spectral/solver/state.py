@@ -16,12 +16,12 @@ from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import ONE, ZERO, Piece
 from spectral.calculus.roughness import Roughness, mark
-from spectral.densities.cleaning import Cleaner
-from spectral.densities.propagation import move_atoms, propagate, worst
-from spectral.densities.stepper import Stepper
 from spectral.errors import SpectralError
 from spectral.laws.parts import Parts
-from spectral.laws.smoothing import smoothed
+from spectral.laws.tables.smoothing import smoothed
+from spectral.solver.cleaning import Cleaner
+from spectral.solver.propagation import move_atoms, propagate, worst
+from spectral.solver.stepper import Stepper
 
 _MOST_ATOMS = 1000
 

@@ -10,8 +10,8 @@ from spectral.calculus import tables
 from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Array, Resolution, Segment
 from spectral.calculus.roughness import Rough, inside, mark
-from spectral.laws.layout import Inner, OpenPiece, Profile
 from spectral.laws.parts import Parts
+from spectral.laws.tables.layout import Inner, OpenPiece, Profile
 
 
 class GapTables:

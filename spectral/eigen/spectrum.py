@@ -14,7 +14,7 @@ from spectral.arithmetic.fields import Balls, Field
 from spectral.arithmetic.solve import Solver, join
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
-from spectral.laws import Cut
+from spectral.laws.cut import Cut
 
 
 class Spectrum:

@@ -22,10 +22,11 @@ from spectral.calculus.roughness import (
     measured_exponent,
     roughness,
 )
-from spectral.densities.propagation import propagate
-from spectral.densities.sequences import Rivals
 from spectral.display import brief
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
+from spectral.solver.propagation import propagate
+from spectral.solver.sequences import Rivals
 
 _MOST_POINTS = 3000
 _LATER_TERMS = 3

@@ -12,11 +12,11 @@ from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Array, Segment, log, segments_for
 from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import Rough, Roughness, inside, mark
-from spectral.densities.inner import tanh_sinh
-from spectral.densities.state import State
-from spectral.densities.stepper import Stepper
 from spectral.errors import SpectralError
-from spectral.laws.layout import Inner, OpenPiece
+from spectral.laws.tables.layout import Inner, OpenPiece
+from spectral.solver.inner import tanh_sinh
+from spectral.solver.state import State
+from spectral.solver.stepper import Stepper
 
 Cumulative = Callable[[Array, Logs], Array]
 _MOST_MARKS = 8

@@ -21,7 +21,7 @@ from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.mesh import Array, Segment, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Indices, Panels, clenshaw
-from spectral.densities.targets import Targets
+from spectral.solver.targets import Targets
 
 _OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 _CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])

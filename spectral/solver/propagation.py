@@ -9,7 +9,7 @@ from typing import Any
 from flint import fmpq
 
 from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark, mirrored
-from spectral.laws.layout import Layout
+from spectral.laws.tables.layout import Layout
 
 
 def move_atoms(

@@ -16,11 +16,11 @@ from spectral.calculus.mesh import FINE
 from spectral.calculus.pieces import ONE, ZERO
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.duals import derivative
-from spectral.densities.propagation import move_atoms
 from spectral.display import brief
 from spectral.errors import SpectralError
-from spectral.laws import Cut
+from spectral.laws.cut import Cut
 from spectral.laws.parts import Parts, total
+from spectral.solver.propagation import move_atoms
 
 _MOST_VISITED = 5000
 

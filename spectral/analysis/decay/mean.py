@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spectral.analysis import bounds
-from spectral.analysis.decay import DistanceDecay
+from spectral.analysis.decay import bounds
+from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Curve, Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation, wide
@@ -15,8 +15,9 @@ from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.choose import orbit_for
 from spectral.densities.numeric import NumericOrbit
 from spectral.errors import SpectralError
-from spectral.laws import Cut, Law
+from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
+from spectral.laws.law import Law
 from spectral.laws.parts import Parts, total
 
 _BLIND = (

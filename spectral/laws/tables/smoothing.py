@@ -13,8 +13,8 @@ from spectral.arithmetic.numbers import real
 from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
 from spectral.calculus.roughness import LEFT_END, RIGHT_END, Rough
-from spectral.laws.layout import Profile
 from spectral.laws.parts import Parts
+from spectral.laws.tables.layout import Profile
 
 _PERIOD = 30.0
 _STEEPEST = 1.0

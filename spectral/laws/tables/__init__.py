@@ -1,0 +1,1 @@
+"""The numeric forms of laws, as the solver reads them."""

@@ -1,0 +1,1 @@
+"""One numeric step of the operator, and its error."""

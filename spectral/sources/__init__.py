@@ -1,0 +1,1 @@
+"""Laws from text, files, SciPy and SymPy."""
