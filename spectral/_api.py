@@ -5,7 +5,6 @@ from spectral.analysis.iterations import Iterations as Iterations
 from spectral.analysis.operator import TransferOperator as TransferOperator
 from spectral.analysis.results import Decay as Decay
 from spectral.analysis.results import Expansion as Expansion
-from spectral.arithmetic.balls import u as u
 from spectral.arithmetic.estimate import Estimate as Estimate
 from spectral.errors import SpectralError as SpectralError
 from spectral.errors import SpectralWarning as SpectralWarning
@@ -25,3 +24,4 @@ from spectral.laws.multisection import Multisection as Multisection
 from spectral.laws.several import Dirichlet as Dirichlet
 from spectral.laws.several import Partition as Partition
 from spectral.sources.convert import as_law as as_law
+from spectral.symbols import u as u

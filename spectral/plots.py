@@ -11,13 +11,14 @@ import numpy as np
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
-from spectral.arithmetic import balls, polynomials
-from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.numbers import as_count, as_steps
+from spectral.arithmetic import polynomials
+from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.calculus import tables
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
+from spectral.reading.arguments import as_count, as_steps
 from spectral.sources.convert import as_single_law
+from spectral.symbols import ONE, ZERO
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,7 @@ def _axes(ax: "Axes | None", title: str, x: str, y: str, *, whole: bool = False)
 
 def _floats(values: Sequence[Scalar]) -> list[float]:
     """Zeros, and values too small for a float, are left out of a logarithmic plot."""
-    return [float(balls.estimate(x, 15)) or math.nan for x in values]
+    return [float(estimate(x, 15)) or math.nan for x in values]
 
 
 def _spread(last: int, first: int = 0) -> list[int]:

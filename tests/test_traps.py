@@ -27,7 +27,7 @@ from spectral import (
     u,
 )
 from spectral.arithmetic import polynomials
-from spectral.arithmetic.numbers import as_number
+from spectral.reading.arguments import as_number
 
 
 @pytest.mark.parametrize(

@@ -11,18 +11,14 @@ from spectral.analysis.decay import bounds
 from spectral.analysis.decay.mean import MeanDecay
 from spectral.analysis.factors import FactorLaw
 from spectral.analysis.iterations import Iterations
-from spectral.analysis.operator import as_cut, as_digits, as_root
 from spectral.analysis.results import Decay
 from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import Approximation
-from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.numbers import as_count, as_index, as_number, as_steps, as_tolerance, require
+from spectral.arithmetic.estimate import Scalar, combine, estimate
+from spectral.arithmetic.signs import sign, tidy
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import breaks, integrals, pieces
-from spectral.calculus.mesh import Array
-from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.choose import numeric_form, orbit_for
 from spectral.densities.modes import NoClosedTable, PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
@@ -31,7 +27,18 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
+from spectral.reading.arguments import (
+    as_count,
+    as_digits,
+    as_index,
+    as_number,
+    as_steps,
+    as_tolerance,
+    require,
+)
 from spectral.solver.widths import limit_widths
+from spectral.sources.convert import as_cut, as_root
+from spectral.symbols import ONE, ZERO, Array, u
 
 _LOG_NOISE = 1e-11
 """Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""
@@ -138,8 +145,8 @@ class Bisection(Forgetful):
     def factor_variance(self, n: Any = 1) -> Scalar:
         """Var ℓ_n."""
         square = self._moment([(ZERO, _step(n) - 1), (2 * ONE, ONE)])
-        found = balls.combine(lambda x2, x: x2 - x * x, square, self.factor_mean(n))
-        return balls.tidy(found)
+        found = combine(lambda x2, x: x2 - x * x, square, self.factor_mean(n))
+        return tidy(found)
 
     @cached
     def _factors(self) -> Memory:
@@ -194,7 +201,7 @@ class Bisection(Forgetful):
         """Entry [i-1, j-1] is corr(ℓ_i, ℓ_j). It is NaN where a factor is constant."""
         steps = as_steps(steps, limits.CORRELATION_STEPS, least=1)
         if self._orbit.root.is_uniform:  # The factors are independent.
-            constant = self._constant_factor or balls.sign(self.factor_variance()) == 0
+            constant = self._constant_factor or sign(self.factor_variance()) == 0
             return np.full((steps, steps), np.nan) if constant else np.eye(steps)
         covariance, error = self._orbit.covariance(steps)
         variance = np.diag(covariance)
@@ -220,9 +227,7 @@ class Bisection(Forgetful):
                 )
                 if small or slope.free_symbols:
                     return self._rounded(sympy.exp(slope, evaluate=small))
-                return balls.combine(
-                    lambda x: x.exp(), balls.estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1)
-                )
+                return combine(lambda x: x.exp(), estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1))
         rates = []
         for stepper in self._numeric.steppers:
             table, atoms = limit_widths(stepper)

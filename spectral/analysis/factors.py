@@ -9,15 +9,13 @@ import sympy
 from flint import arb
 
 from spectral.arithmetic import balls, norms
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import Approximation, wide
-from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_expression, fraction, rational, real
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate, to_estimate
+from spectral.arithmetic.numbers import fraction, rational, real
+from spectral.arithmetic.signs import compare, sign
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
-from spectral.calculus.mesh import Array
 from spectral.calculus.panels import Panels
-from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.exact import ExactOrbit
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
@@ -28,7 +26,9 @@ from spectral.laws.distribution import on_unit_interval
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
 from spectral.laws.tables.smoothing import BLUR
+from spectral.reading.arguments import as_expression
 from spectral.solver.widths import Widths, deviation_widths, limit_widths
+from spectral.symbols import ONE, ZERO, Array, u
 
 _WIDTH_NOISE = 1e-11
 """Relative, of the tables of ℓ. They are tabulated ten times more loosely than a step."""
@@ -110,7 +110,7 @@ class FactorLaw:
             if law is None:
                 raise SpectralError("the law of ℓ_n has no closed form here; give a number or an array for t")
             return (law.pdf_expr() if density else law.cdf_expr()).xreplace({u: t})
-        if balls.sign(t) == -1 or balls.compare(t, ONE) == 1 or (not density and t in (0, 1)):
+        if sign(t) == -1 or compare(t, ONE) == 1 or (not density and t in (0, 1)):
             return ZERO if density or t <= 0 else ONE
         if self.parts is None:
             return self._estimate(real(t), density)
@@ -147,7 +147,7 @@ class FactorLaw:
             gap = Parts.mix([(self.parts, ONE), (limit, -ONE)])
             if all(piece.formula == 0 for piece in gap.pieces) and not gap.symbolic:
                 levels = np.cumsum([ZERO, *(gap.atoms[w] for w in pieces.ordered(gap.atoms))])
-                return max(map(abs, levels), key=lambda x: balls.estimate(x).value)
+                return max(map(abs, levels), key=lambda x: estimate(x).value)
             if not gap.atoms and all(piece.formula == 0 for piece in gap.pieces):
                 return ZERO
             running = gap.running()
@@ -159,8 +159,6 @@ class FactorLaw:
                 best = max((x for x in found if not isinstance(x, arb)), default=0 * fraction(ONE))
                 with balls.precision(bits + 32):
                     rest = [x for x in found if isinstance(x, arb) and not x < best]
-                    return (
-                        balls.to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
-                    )
+                    return to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
         fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)
         return self._with_losses(fine, coarse, wide(self.numeric.distance(int(self.before)).value))

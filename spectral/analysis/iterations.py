@@ -15,20 +15,21 @@ import sympy
 from flint import fmpq
 
 from spectral import limits
-from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation
-from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, as_number, fraction, rational, real
+from spectral.arithmetic.estimate import Estimate, Scalar, combine
+from spectral.arithmetic.numbers import fraction, rational, real
+from spectral.arithmetic.signs import compare, decide, sign
 from spectral.cache import Forgetful, cached
-from spectral.calculus.mesh import COARSE, FINE, Array, gauss, log
-from spectral.calculus.pieces import ONE, ZERO
+from spectral.calculus.mesh import COARSE, FINE, gauss, log
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.parts import FEW_ATOMS, merged
 from spectral.laws.tables.smoothing import BLUR
+from spectral.reading.arguments import as_count, as_number
 from spectral.solver.stepper import Stepper
 from spectral.solver.widths import Widths, limit_widths
+from spectral.symbols import ONE, ZERO, Array
 
 _MOST_MOVES = 400_000
 _LATTICES = (2**14, 2**16, 2**18, 2**20)
@@ -50,9 +51,7 @@ class _FixedWalk:
         moves, least = [(number(w), number(p)) for w, p in self.moves], number(tol)
         level, alive, work = {number(ONE): number(ONE)}, list[sympy.Expr](), 0.0
         height = max((w.q.bit_length() for w, _ in self.moves if quick), default=8)
-        while level := {
-            x: p for x, p in level.items() if (x >= least if quick else balls.decide(x, least) != -1)
-        }:
+        while level := {x: p for x, p in level.items() if (x >= least if quick else decide(x, least) != -1)}:
             alive.append(rational(sum(level.values())) if quick else sympy.Add(*level.values()))
             work += len(level) * len(moves) * (1 + len(alive) * height / 3000) ** 2 * (1 if quick else 15)
             if work > _MOST_MOVES:
@@ -131,17 +130,17 @@ class Iterations(Forgetful):
     """
 
     def __init__(self, cut: Cut, tol: sympy.Expr) -> None:
-        if cut.inert and balls.compare(tol, ONE) != 1:
+        if cut.inert and compare(tol, ONE) != 1:
             raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
         self._cut, self.tol = cut, tol
         if any(c.free_symbols for c in cut.constants(0) or ()):
             raise SpectralError("the iteration count needs numbers in place of the cut's symbols")
-        many = len(cut.cut_atoms) > FEW_ATOMS and balls.compare(tol, ONE) == -1
+        many = len(cut.cut_atoms) > FEW_ATOMS and compare(tol, ONE) == -1
         self._chances = {} if many else merged((w, w * p) for _, w, p in cut.fixed_pieces)
         self._fixed = _FixedWalk(dict(self._chances), tol)
         if many:
             self._fixed.alive = None
-        self._exact = self._fixed.alive is not None and (cut.atomic or balls.compare(tol, ONE) != -1)
+        self._exact = self._fixed.alive is not None and (cut.atomic or compare(tol, ONE) != -1)
 
     def __repr__(self) -> str:
         return f"Iterations({self._cut}, tol={brief(self.tol)})"
@@ -193,20 +192,20 @@ class Iterations(Forgetful):
         if np.ndim(n):
             return np.vectorize(lambda k: real(self.cdf(k)), otypes=[float])(n)
         n = as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
-        return self._probability(balls.combine(lambda x: 1 - x, self._survival(n)))
+        return self._probability(combine(lambda x: 1 - x, self._survival(n)))
 
     def pmf(self, n: Any) -> Any:
         """P(N = n). An array gives an array of floats."""
         if np.ndim(n):
             return np.vectorize(lambda k: real(self.pmf(k)), otypes=[float])(n)
         n = as_count(n, "n", 100 * limits.STEPS, -limits.JUMP)
-        return self._probability(balls.combine(lambda a, b: a - b, self._survival(n - 1), self._survival(n)))
+        return self._probability(combine(lambda a, b: a - b, self._survival(n - 1), self._survival(n)))
 
     def ppf(self, q: Any) -> int:
         """The least n with P(N ≤ n) ≥ q."""
         q = as_number(q, "q")
         bounded = self._exact and self._fixed.idle == 0
-        if balls.sign(q) != 1 or balls.compare(q, ONE) not in ((-1, 0) if bounded else (-1,)):
+        if sign(q) != 1 or compare(q, ONE) not in ((-1, 0) if bounded else (-1,)):
             raise SpectralError(f"q must lie strictly between 0 and 1; got {brief(q)}")
 
         def reached(n: int) -> bool:

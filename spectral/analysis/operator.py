@@ -11,10 +11,8 @@ from spectral import limits
 from spectral.analysis.decay.ends import Competitors, EndTerm
 from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Decay, Expansion, show
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_count, as_degree, as_expression, as_index, as_steps, real
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Solver, join, rounded
 from spectral.cache import Memory
@@ -28,28 +26,13 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
-from spectral.sources.convert import as_law, as_single_law
+from spectral.reading.arguments import as_count, as_degree, as_digits, as_expression, as_index, as_steps
+from spectral.sources.convert import as_cut, as_root, as_single_law
+from spectral.symbols import u
 
 _DEFAULT_DEGREE = 6
 _MOST_COEFFICIENTS = 40
 """Of a root that is not a polynomial."""
-
-
-def as_digits(digits: Any) -> int | None:
-    return None if digits is None else as_count(digits, "digits", limits.DIGITS, least=1)
-
-
-def as_cut(cut: Any) -> Cut:
-    law = as_law(cut)
-    if law.approximate:
-        raise SpectralError(
-            f"{law} is a rounded iterate, so it cannot start this computation; start from the original root"
-        )
-    return law
-
-
-def as_root(root: Any) -> Law:
-    return as_single_law(as_cut(root))
 
 
 class TransferOperator:
@@ -165,7 +148,7 @@ class TransferOperator:
         else:
             found, note = self._dual_coefficients(orbit, degree)
         if taken:
-            rates = (balls.estimate(x) ** taken for x in self.eigenvalues(len(found) - 1))
+            rates = (estimate(x) ** taken for x in self.eigenvalues(len(found) - 1))
             found = [rate * a for rate, a in zip(rates, found, strict=True)]
         return Expansion(found, partial(self.eigenvalues, len(found) - 1), note)
 
@@ -217,7 +200,7 @@ class TransferOperator:
         found = DistanceDecay(self._model, law, self.digits, self._orbit_of(law, True)).decay()
         if not taken:
             return found
-        constant = found.constant and balls.estimate(found.rate) ** taken * found.constant
+        constant = found.constant and estimate(found.rate) ** taken * found.constant
         return replace(
             found, constant=constant, curve=replace(found.curve, at=partial(_later, taken, found.curve.at))
         )

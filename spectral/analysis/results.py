@@ -9,11 +9,11 @@ from typing import Any, Literal
 import sympy
 
 from spectral import display, limits
-from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_tolerance
+from spectral.arithmetic.signs import compare
 from spectral.errors import SpectralError
 from spectral.progress import track
+from spectral.reading.arguments import as_tolerance
 
 Cause = Literal["mode", "endpoint", "resonance", "uniform", "bound", "no_convergence"]
 
@@ -150,7 +150,7 @@ class Decay:
         tol, n = as_tolerance(tol), self.curve.first
         if self._reached(n, tol):
             return n
-        if balls.compare(self.floor, tol) == 1:
+        if compare(self.floor, tol) == 1:
             raise SpectralError(
                 f"the tolerance is never reached: {self.curve.name} stays at least {show(self.floor)}"
             )

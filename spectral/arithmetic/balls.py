@@ -13,15 +13,13 @@ import mpmath
 import sympy
 from flint import arb, fmpq
 
-from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.cache import LOCK
 from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.symbols import u
 
 T = TypeVar("T")
 
-u = sympy.Symbol("u")
-"""The variable of every density and polynomial."""
 
 DEFAULT_DIGITS = 30
 MAX_BITS = 2**21
@@ -202,11 +200,9 @@ def _near_root(root: sympy.CRootOf, bits: int) -> sympy.Expr:
 
 
 def ball(x: Any) -> arb:
-    """A ball around a constant, at the working precision. What is not a real number gives NaN."""
-    if isinstance(x, Estimate):
-        return arb(ball(x.value), ball(x.error))
+    """A ball around a constant or an ``Estimate``, at the working precision; NaN if it is not real."""
     if not isinstance(x, sympy.Basic):
-        return arb(x)
+        return x.ball() if hasattr(x, "ball") else arb(x)
     if x.is_Rational:
         return arb(fmpq(x.p, x.q))
     if x.is_Float:
@@ -270,108 +266,3 @@ def to_float(x: arb, bits: int | None = None) -> sympy.Float:
         return sympy.Float(0, precision=bits)
     raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
     return sympy.Float(mpmath.mp.make_mpf(raw), precision=bits)
-
-
-def to_estimate(x: arb, bits: int, certified: bool = True) -> Estimate:
-    """A ball as an ``Estimate`` whose error covers the rounding of its value to ``bits``."""
-    if not x.is_finite():
-        raise SpectralError("the result is not a finite number, or its error is too large to tell")
-    value = to_float(arb(0) if x.contains(0) else x, bits)
-    with precision(bits + 64):
-        error = abs(x - ball(value))
-    with precision(30):
-        return Estimate(value, to_float(error.abs_upper()), certified)
-
-
-def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
-    """An exact constant to ``digits`` digits. An ``Estimate`` passes through."""
-    if isinstance(x, Estimate):
-        return x
-    bits, certified = bits_for(digits), provable(x)
-    patience = (2 if x.has(sympy.Integral) else 64) * bits  # After that, a true zero is given its radius.
-
-    def attempt() -> tuple[Estimate | None, float]:
-        value = ball(x)
-        if working_bits() > patience and value.is_finite():
-            return to_estimate(value, bits, certified), 0
-        if working_bits() > 2**16 + 64 * bits:
-            raise SpectralError(f"{brief(x)} is not a finite real number")
-        lacking = lacking_bits(value, bits)
-        return (None, lacking) if lacking > 0 else (to_estimate(value, bits, certified), 0)
-
-    result = refine(attempt, bits + 32)
-    assert result is not None
-    return result
-
-
-def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
-    """Apply an arithmetic formula: exactly if all its arguments are exact, and otherwise on balls."""
-    inexact = [x for x in scalars if isinstance(x, Estimate)]
-    if not inexact:
-        return formula(*scalars)
-    bits = max(x.value._prec for x in inexact)
-    with precision(bits + 32):
-        operands = [estimate(x, bits // 3) for x in scalars]
-        return to_estimate(formula(*map(ball, operands)), bits, all(x.certified for x in operands))
-
-
-def sign(x: Scalar) -> int | None:
-    """The sign of a number, or None when it cannot be decided. Zero is reported only with a proof."""
-    if isinstance(x, Estimate):
-        if abs(x.value) > x.error * (1 if x.certified else 4):
-            return 1 if x.value > 0 else -1
-        return 0 if x.certified and not x.error else None
-    if x.is_Rational:
-        return (x.p > 0) - (x.p < 0)
-    if x.free_symbols:
-        return 0 if sympy.expand(sympy.numer(sympy.together(x))) == 0 else None
-    for bits in (64, 200) if x.has(sympy.Integral) else (64, 200, 1000, 8192):
-        with precision(bits):
-            value = ball(x)
-        if value > 0 or value < 0:
-            return 1 if value > 0 else -1
-        if bits == 200 and _vanishes(x):
-            return 0
-    return None
-
-
-def _is_tame(x: sympy.Expr) -> bool:
-    """Whether SymPy can rewrite x quickly. It expands powers, and does integrals."""
-    powers = (r for p in x.atoms(sympy.Pow, sympy.exp) for r in p.as_base_exp()[1].atoms(sympy.Rational))
-    small = all(max(abs(r.p), r.q) <= 200 for r in powers)
-    return small and not x.has(sympy.Integral) and sympy.count_ops(x) <= 200
-
-
-def simplifies_to_zero(x: sympy.Expr) -> bool:
-    return _is_tame(x) and sympy.simplify(x) == 0
-
-
-def tidy(x: Scalar) -> Scalar:
-    """An exact value in its factored form, if that is no longer."""
-    if isinstance(x, Estimate) or x.is_Rational or not _is_tame(x):
-        return x
-    return min(sympy.factor(x), x, key=sympy.count_ops)
-
-
-def _vanishes(x: sympy.Expr) -> bool:
-    if sympy.expand(sympy.numer(sympy.together(sympy.expand_func(x)))) == 0:
-        return True
-    return simplifies_to_zero(x)
-
-
-def absolute(x: Scalar) -> Scalar:
-    """|x|, without an ``Abs`` around a number whose sign is known."""
-    found = None if isinstance(x, Estimate) else sign(x)
-    return abs(x) if found is None else found * x
-
-
-def compare(x: Scalar, y: Scalar) -> int | None:
-    """The sign of x - y."""
-    return sign(combine(lambda a, b: a - b, x, y))
-
-
-def decide(x: Scalar, y: Scalar) -> int:
-    """As ``compare``, where an answer that is open cannot be worked around."""
-    if (found := compare(x, y)) is None:
-        raise SpectralError(f"the order of {brief(x)} and {brief(y)} is unknown; use plain numbers for them")
-    return found

@@ -1,7 +1,7 @@
-"""The type of every inexact scalar."""
+"""The type of every inexact scalar, and arithmetic on scalars that may be exact or not."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Number
@@ -9,8 +9,22 @@ from typing import Any, TypeAlias
 
 import mpmath
 import sympy
+from flint import arb
 from mpmath import libmp
 
+from spectral.arithmetic.balls import (
+    DEFAULT_DIGITS,
+    ball,
+    bits_for,
+    lacking_bits,
+    precision,
+    provable,
+    refine,
+    to_float,
+    working_bits,
+)
+from spectral.arithmetic.constants import exact
+from spectral.display import brief
 from spectral.errors import SpectralError
 
 
@@ -58,15 +72,16 @@ class Estimate:
 
     def _with(self, formula: Callable[..., Any], *others: Any) -> Any:
         """Arithmetic carries the error along."""
-        from spectral.arithmetic import balls, numbers  # Both are built on this class.
-
         if any(isinstance(x, sympy.MatrixBase) or getattr(x, "free_symbols", None) for x in others):
             return formula(self.value, *others)  # These can hold only a plain ``Float``.
         if not all(isinstance(x, Estimate | Number | sympy.Expr) for x in others):
             return NotImplemented
-        return balls.combine(
-            formula, self, *(x if isinstance(x, Estimate) else numbers.as_number(x) for x in others)
+        return combine(
+            formula, self, *(x if isinstance(x, Estimate) else exact(x, "an operand") for x in others)
         )
+
+    def ball(self) -> arb:
+        return arb(ball(self.value), ball(self.error))
 
     def __add__(self, other: Any) -> "Estimate":
         return self._with(operator.add, other)
@@ -137,8 +152,8 @@ class Estimate:
 
     def error_of(self, text: str) -> str:
         """The error of ``text`` as a rounding of the value, rounded up to two digits."""
-        exact = _from_decimal(text, self.value._prec + 64)
-        rounding = abs(exact - self.value)
+        printed = _from_decimal(text, self.value._prec + 64)
+        rounding = abs(printed - self.value)
         return (
             _decimal(sympy.Float((self.error + rounding) * 1.05, 15), 2, -3)
             if self.error or rounding
@@ -174,3 +189,52 @@ def _from_decimal(text: str, bits: int) -> sympy.Float:
 
 Scalar: TypeAlias = sympy.Expr | Estimate
 """An exact number or expression, or an estimate."""
+
+
+def to_estimate(x: arb, bits: int, certified: bool = True) -> Estimate:
+    """A ball as an ``Estimate`` whose error covers the rounding of its value to ``bits``."""
+    if not x.is_finite():
+        raise SpectralError("the result is not a finite number, or its error is too large to tell")
+    value = to_float(arb(0) if x.contains(0) else x, bits)
+    with precision(bits + 64):
+        error = abs(x - ball(value))
+    with precision(30):
+        return Estimate(value, to_float(error.abs_upper()), certified)
+
+
+def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
+    """An exact constant to ``digits`` digits. An ``Estimate`` passes through."""
+    if isinstance(x, Estimate):
+        return x
+    bits, certified = bits_for(digits), provable(x)
+    patience = (2 if x.has(sympy.Integral) else 64) * bits  # After that, a true zero is given its radius.
+
+    def attempt() -> tuple[Estimate | None, float]:
+        value = ball(x)
+        if working_bits() > patience and value.is_finite():
+            return to_estimate(value, bits, certified), 0
+        if working_bits() > 2**16 + 64 * bits:
+            raise SpectralError(f"{brief(x)} is not a finite real number")
+        lacking = lacking_bits(value, bits)
+        return (None, lacking) if lacking > 0 else (to_estimate(value, bits, certified), 0)
+
+    result = refine(attempt, bits + 32)
+    assert result is not None
+    return result
+
+
+def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
+    """Apply an arithmetic formula: exactly if all its arguments are exact, and otherwise on balls."""
+    inexact = [x for x in scalars if isinstance(x, Estimate)]
+    if not inexact:
+        return formula(*scalars)
+    bits = max(x.value._prec for x in inexact)
+    with precision(bits + 32):
+        operands = [estimate(x, bits // 3) for x in scalars]
+        return to_estimate(formula(*map(ball, operands)), bits, all(x.certified for x in operands))
+
+
+def total(scalars: Iterable[Scalar]) -> Scalar:
+    terms = list(scalars)
+    known = sympy.Add(*(x for x in terms if not isinstance(x, Estimate)))
+    return combine(lambda *xs: sum(xs[1:], xs[0]), known, *(x for x in terms if isinstance(x, Estimate)))

@@ -16,11 +16,11 @@ from flint import arb, fmpq, fmpq_poly, fmpz, fmpz_mpoly_ctx, fmpz_poly
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.numbers import rational
 from spectral.arithmetic.polynomials import to_poly
 from spectral.arithmetic.ratio import Ratio
 from spectral.errors import SpectralError
+from spectral.symbols import u
 
 Vector = tuple[list[Any], Any]
 """Numerators, and their common denominator."""

@@ -9,8 +9,9 @@ import sympy
 from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.polynomials import size_on_unit_interval, to_flint
+from spectral.arithmetic.signs import compare, sign
+from spectral.symbols import u
 
 _SHIFT = fmpz_poly([1, 1])
 
@@ -105,12 +106,12 @@ def exact_l1_norm(p: sympy.Expr) -> sympy.Expr | None:
     if sum(roots.values()) < centred.degree() or any(r.is_real is None for r in roots):
         return None
     half = sympy.S.Half
-    places = {r: balls.compare(abs(r), half) for r in roots if r.is_real}
+    places = {r: compare(abs(r), half) for r in roots if r.is_real}
     marks = sorted((r for r in places if places[r] == -1), key=float)
     primitive = centred.integrate().as_expr()
     values = [sympy.expand(primitive.xreplace({u: x})) for x in [-half, *marks, half]]
     rises = [b - a for a, b in pairwise(values)]
-    signs = [balls.sign(rise) for rise in rises]
+    signs = [sign(rise) for rise in rises]
     return None if None in (*places.values(), *signs) else sympy.Add(*map(mul, signs, rises))
 
 

@@ -10,9 +10,9 @@ from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from spectral import display, limits
 from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.numbers import rational
 from spectral.errors import SpectralError
+from spectral.symbols import u
 
 _MOST_TERMS = 20_000
 

@@ -8,11 +8,12 @@ from flint import arb
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import Missing, given
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate, to_estimate
 from spectral.arithmetic.fields import Balls, Field, Vector, field_for
 from spectral.arithmetic.polynomials import rounded_poly
 from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.symbols import u
 
 _FLOAT_DIGITS = 6
 
@@ -61,7 +62,7 @@ class Solver:
     def scalars(self, task: Callable[[Field], Sequence[object]]) -> list[Scalar]:
         if field := self._field():
             exact = [given(field.export(x)) for x in task(field)]
-            return [balls.estimate(self._numeric(x), self.digits) for x in exact] if self.digits else exact
+            return [estimate(self._numeric(x), self.digits) for x in exact] if self.digits else exact
 
         def attempt() -> tuple[list[Scalar], float]:
             field = Balls()
@@ -74,7 +75,7 @@ class Solver:
             lacking = max((balls.lacking_bits(x, self.bits) for x in open_), default=0)
             if lacking > 0 and not field.limited:
                 return [], lacking
-            return [balls.to_estimate(x, self.bits, field.certified) for x in values], 0
+            return [to_estimate(x, self.bits, field.certified) for x in values], 0
 
         return balls.refine(attempt, self._start)
 
@@ -85,7 +86,7 @@ class Solver:
         if field := self._field():
             exact = [field.polynomial(vector) for vector in task(field)]
             if any(c.has(Missing) for c in self.constants or ()):
-                exact = [sympy.Poly(given(p.as_expr()), balls.u) for p in exact]
+                exact = [sympy.Poly(given(p.as_expr()), u) for p in exact]
             if not self.digits:
                 return exact
             terms = [[self._numeric(c) for c in p.all_coeffs()[::-1]] for p in exact]
@@ -117,4 +118,4 @@ class Solver:
 
 def rounded(x: Scalar, digits: int | None) -> Scalar:
     """``x`` as an ``Estimate`` if digits were asked for."""
-    return x if digits is None or isinstance(x, Estimate) else balls.estimate(x, digits)
+    return x if digits is None or isinstance(x, Estimate) else estimate(x, digits)

@@ -7,8 +7,9 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, spread
+from spectral.calculus.mesh import Resolution, Segment, chebyshev_rule, spread
 from spectral.calculus.panels import Panels, geometry
+from spectral.symbols import Array
 
 Request = tuple[Segment, float, float]
 """One panel: its segment, and its two edges."""

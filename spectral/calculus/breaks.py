@@ -8,11 +8,12 @@ import sympy
 from sympy.solvers.solveset import invert_real
 
 from spectral.arithmetic import balls, polynomials
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.numbers import real
-from spectral.calculus.pieces import ONE, ZERO, Piece, add, ordered
+from spectral.arithmetic.signs import compare, sign
+from spectral.calculus.pieces import Piece, add, ordered
 from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.symbols import ONE, ZERO, u
 
 _MOST_PIECES = 2_000
 _CHOICES = (sympy.Abs, sympy.sign, sympy.Heaviside, sympy.Min, sympy.Max, sympy.Piecewise)
@@ -83,9 +84,7 @@ def _candidates(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sym
 def _zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
     if expr.has(u) and expr.free_symbols != {u}:
         raise SpectralError(f"where {brief(expr)} is zero depends on a symbol; use a number for it")
-    inside = [
-        x for x in _candidates(expr, low, high) if balls.compare(low, x) == balls.compare(x, high) == -1
-    ]
+    inside = [x for x in _candidates(expr, low, high) if compare(low, x) == compare(x, high) == -1]
     return ordered(inside)
 
 
@@ -100,7 +99,7 @@ def _branch(node: sympy.Basic, at: sympy.Expr) -> sympy.Expr:
     if isinstance(node, sympy.Min | sympy.Max):
         return (min if isinstance(node, sympy.Min) else max)(node.args, key=lambda arg: real(value(arg)))
     if isinstance(node, sympy.Abs):
-        return node.args[0] * (balls.sign(value(node.args[0])) or 1)
+        return node.args[0] * (sign(value(node.args[0])) or 1)
     if isinstance(node, sympy.frac):
         return node.args[0] - sympy.floor(value(node.args[0]))
     return value(node)

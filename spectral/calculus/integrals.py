@@ -17,11 +17,12 @@ from typing import NamedTuple
 import sympy
 from sympy.simplify.fu import TR8
 
-from spectral.arithmetic.balls import sign, u
+from spectral.arithmetic.constants import power
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.polynomials import coefficients, degree_bound, expression, require_polynomial
-from spectral.calculus.pieces import ONE, ZERO, Piece
-from spectral.reading.parser import power
+from spectral.arithmetic.signs import sign
+from spectral.calculus.pieces import Piece
+from spectral.symbols import ONE, ZERO, u
 
 _MOST_TERMS = 300
 _MOST_DEGREE = 400

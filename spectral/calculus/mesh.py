@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -22,8 +22,7 @@ from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark
 from spectral.errors import SpectralError
-
-Array = NDArray[Any]
+from spectral.symbols import Array
 
 
 class Resolution(NamedTuple):

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
-from spectral.calculus.mesh import Array, Segment, chebyshev_rule, gauss, spread
+from spectral.calculus.mesh import Segment, chebyshev_rule, gauss, spread
+from spectral.symbols import Array, Indices
 
-Indices = NDArray[np.intp]
 Logs = tuple[Array, Array]
 
 

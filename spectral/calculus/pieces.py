@@ -10,13 +10,12 @@ import sympy
 from flint import arb, arb_poly, fmpq_poly
 
 from spectral.arithmetic import balls, polynomials
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.numbers import fraction, rational
+from spectral.arithmetic.signs import compare, decide
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import series
 from spectral.errors import SpectralError
-
-ZERO, ONE = sympy.S.Zero, sympy.S.One
+from spectral.symbols import ONE, ZERO, u
 
 _LEAST_POSITION_BITS = 53
 
@@ -132,7 +131,7 @@ def ordered(points: Iterable[sympy.Expr]) -> list[sympy.Expr]:
         for known, low, high in ((-1, a, b), (1, b, a)):
             if (low.free_symbols or high.free_symbols) and (low == 0 or high == 1):
                 return known
-        return balls.decide(a, b)
+        return decide(a, b)
 
     line = sorted(set(points), key=cmp_to_key(before))
     return line[:1] + [b for a, b in itertools.pairwise(line) if before(a, b)]
@@ -147,7 +146,7 @@ def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
     index = {mark: i for i, mark in enumerate(marks)}
 
     def locate(x: sympy.Expr) -> int:
-        return index[x] if x in index else next(i for i, m in enumerate(marks) if balls.compare(m, x) == 0)
+        return index[x] if x in index else next(i for i, m in enumerate(marks) if compare(m, x) == 0)
 
     cells: list[list[Piece]] = [[] for _ in marks[1:]]
     for piece in pieces:

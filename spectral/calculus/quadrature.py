@@ -16,7 +16,7 @@ from flint import arb
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.solve import Solver
@@ -25,6 +25,7 @@ from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
 from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.symbols import u
 
 
 class Node(NamedTuple):
@@ -167,11 +168,11 @@ class Mass(sympy.Integral):
     @classmethod
     def of(cls, expr: sympy.Expr) -> "Mass":
         t = sympy.Symbol("t")
-        return cls(expr.xreplace({balls.u: t}), (t, 0, 1))
+        return cls(expr.xreplace({u: t}), (t, 0, 1))
 
     def _eval_evalf(self, prec: int) -> sympy.Float:
         digits = 40 * math.ceil(prec / 120)
-        return _mass(self.function.xreplace({self.variables[0]: balls.u}), digits)
+        return _mass(self.function.xreplace({self.variables[0]: u}), digits)
 
     def _eval_expand_basic(self, **hints: object) -> "Mass":
         return self
@@ -179,4 +180,4 @@ class Mass(sympy.Integral):
 
 @lru_cache(maxsize=64)
 def _mass(expr: sympy.Expr, digits: int) -> sympy.Float:
-    return balls.estimate(integrate(split(expr), digits), digits).value
+    return estimate(integrate(split(expr), digits), digits).value

@@ -8,8 +8,10 @@ from flint import arb, fmpq
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.signs import sign
 from spectral.calculus import series
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
+from spectral.symbols import ONE, ZERO
 
 SMOOTH = 7
 """Roughness of this order or more is left to the adaptive mesh."""
@@ -67,9 +69,7 @@ def roughness(pieces: Sequence[Piece], order: int = SMOOTH) -> Roughness:
     for left, right in zip([None, *pieces], [*pieces, None], strict=True):
         position = fraction(right.low if right else ONE if left else ZERO)
         (below, below_branch), (above, above_branch) = _local(left, -1, order), _local(right, 1, order)
-        differing = (
-            k for k in range(order) if balls.sign(above.taylor(k) - (-1) ** k * below.taylor(k)) != 0
-        )
+        differing = (k for k in range(order) if sign(above.taylor(k) - (-1) ** k * below.taylor(k)) != 0)
         worst = min(next(differing, math.inf), below_branch, above_branch)
         if worst < order:
             mark(found, position, -1, Rough(worst, below_branch))

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import sympy
 
-from spectral.arithmetic.balls import sign, u
-from spectral.reading.parser import power
+from spectral.arithmetic.constants import power
+from spectral.arithmetic.signs import sign
+from spectral.symbols import ONE, ZERO, u
 
-ZERO, ONE = sympy.S.Zero, sympy.S.One
 _MOST_TERMS = 200
 
 

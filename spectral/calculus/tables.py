@@ -14,12 +14,13 @@ from flint import arb, fmpq
 from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
+from spectral.calculus.mesh import Resolution, Segment, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.calculus.quadrature import survey
 from spectral.calculus.roughness import Roughness
 from spectral.errors import SpectralError
+from spectral.symbols import Array
 
 _CANCELLATION = 1e-6
 """A value this near to the shift keeps only absolute accuracy."""

@@ -12,12 +12,12 @@ import typer
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
-from spectral.arithmetic.numbers import as_count
 from spectral.cli import commands
 from spectral.cli.output import Format, Output
 from spectral.errors import SpectralError, SpectralWarning, excerpt
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
+from spectral.reading.arguments import as_count
 from spectral.sources.convert import as_law, as_single_law, names_a_file
 
 app = typer.Typer(

@@ -8,15 +8,14 @@ import sympy
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.analysis.results import Decay, show
-from spectral.arithmetic import balls
-from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_steps, as_tolerance
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.cli.output import Output
 from spectral.display import Table, brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
+from spectral.reading.arguments import as_steps, as_tolerance
 
 _MOST_ROWS = 1000
 
@@ -25,7 +24,7 @@ def _decimal(x: Scalar) -> Any:
     """A column of decimals beside exact values."""
     if isinstance(x, sympy.Expr) and x.free_symbols:
         return ""
-    return balls.estimate(x, 12).rounded(10)
+    return estimate(x, 12).rounded(10)
 
 
 def _both(x: Scalar) -> str:

@@ -11,25 +11,24 @@ import sympy
 from flint import fmpq, fmpq_poly
 from numpy.polynomial import legendre
 
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import Approximation, wide
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import degree_bound
+from spectral.arithmetic.signs import tidy
 from spectral.arithmetic.solve import Solver
 from spectral.calculus import integrals, quadrature, tables
-from spectral.calculus.mesh import Array
 from spectral.calculus.panels import Panels
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.numeric import NumericOrbit
 from spectral.eigen import basis, triangular
-from spectral.laws.parts import Parts, total
+from spectral.laws.parts import Parts
 from spectral.solver.propagation import propagate, worst
 from spectral.solver.sequences import Rivals, limit
 from spectral.solver.stepper import Stepper
+from spectral.symbols import ONE, ZERO, Array, u
 
 _MIDDLE = np.linspace(0.0101, 0.99, 997)
 
@@ -160,11 +159,11 @@ def coefficient(orbit: NumericOrbit, m: int, rivals: Rivals) -> Scalar:
         piece.series(side, m + 1) for piece in parts.pieces for side in (1, -1)
     )
     if formulas and weight is not None:
-        found = balls.combine(
+        found = combine(
             lambda x, k: x / k, _against_density(parts, weight, m, orbit.digits), ONE * math.factorial(m)
         )
         inexact = isinstance(found, sympy.Expr) and found.has(sympy.Integral)
-        return balls.estimate(found) if inexact else balls.tidy(found)
+        return estimate(found) if inexact else tidy(found)
     if (
         formulas
         and parts.has_density

@@ -10,9 +10,10 @@ from flint import arb, fmpq, fmpq_poly
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.constants import power
+from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.norms import l1_norm
-from spectral.arithmetic.numbers import as_steps, fraction, rational
+from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Memory, cached, locked
 from spectral.calculus.pieces import Piece
@@ -25,7 +26,7 @@ from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
 from spectral.laws.tables.layout import FixedPiece
-from spectral.reading.parser import power
+from spectral.reading.arguments import as_steps
 from spectral.solver.propagation import move_atoms
 
 _MOST_BREAKS = 20_000
@@ -144,7 +145,7 @@ class ExactOrbit(Orbit):
 
         def attempt() -> tuple[Estimate, float]:
             total = state.deviation(bits + 4) + balls.ball(without)
-            return balls.to_estimate(total, bits, balls.provable(without)), balls.lacking_bits(total, bits)
+            return to_estimate(total, bits, balls.provable(without)), balls.lacking_bits(total, bits)
 
         return balls.refine(attempt, bits + 128)
 

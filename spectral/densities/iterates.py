@@ -8,15 +8,16 @@ import sympy
 
 from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.numbers import as_number, rational, real, require
-from spectral.calculus.mesh import Array
+from spectral.arithmetic.numbers import rational, real
 from spectral.calculus.panels import Panels
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, mass_up_to
+from spectral.reading.arguments import as_number, require
 from spectral.solver.state import State
+from spectral.symbols import Array
 
 _MOMENT_ROUNDING = 1e-13
 """Of the Gauss rule for u^p. It grows with p, which squeezes the weight towards 1."""

@@ -11,12 +11,12 @@ from flint import arb
 
 from spectral import limits
 from spectral.arithmetic import balls, polynomials
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, to_estimate
 from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
-from spectral.arithmetic.numbers import as_steps
+from spectral.arithmetic.signs import sign
 from spectral.arithmetic.solve import Solver, join
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.densities.orbit import Orbit, Products, Run
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
@@ -26,6 +26,8 @@ from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.progress import track
+from spectral.reading.arguments import as_steps
+from spectral.symbols import ONE, ZERO
 
 _DISTANCE_DIGITS = 18
 
@@ -136,7 +138,7 @@ class PolynomialOrbit(Orbit):
                 norm = l1_norm(terms, bits + 4)
                 if (lacking := 0 if field.limited else balls.lacking_bits(norm, bits)) > 0:
                     break
-                found.append(balls.to_estimate(norm, bits, field.certified))
+                found.append(to_estimate(norm, bits, field.certified))
             return found, lacking
 
         return balls.refine(attempt, bits + 64 + 3 * self.degree + last.bit_length())
@@ -157,7 +159,7 @@ class PolynomialOrbit(Orbit):
         else:
             modes = list(self._modes(field))[1:]
             # Drop the balls around leading coefficients that are truly zero: they would outlast the rest.
-            first = next(m for m in range(1, self.degree + 1) if balls.sign(self.coefficient(m)) != 0)
+            first = next(m for m in range(1, self.degree + 1) if sign(self.coefficient(m)) != 0)
             modes = [mode for mode in modes if len(mode[1]) > first]
             yield from (self._superpose(field, modes, n) for n in track(steps, "d_n", len(steps)))
 
@@ -230,8 +232,8 @@ class PolynomialOrbit(Orbit):
             elif weight:
                 if isinstance(mean, sympy.Rational):
                     limits.check_exact_size(64 * int(count) * mean.q.bit_length(), f"step {count}")
-                factors.append(balls.combine(lambda x, n=int(count): x**n, mean))
-        return balls.combine(lambda *xs: reduce(mul, xs), ONE, *factors)
+                factors.append(combine(lambda x, n=int(count): x**n, mean))
+        return combine(lambda *xs: reduce(mul, xs), ONE, *factors)
 
     def covariance(self, steps: int) -> Products:
         def attempt() -> tuple[Products, float]:

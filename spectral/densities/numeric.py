@@ -9,7 +9,7 @@ import sympy
 
 from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_steps, real
+from spectral.arithmetic.numbers import real
 from spectral.cache import Memory, cached, locked
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import inside
@@ -21,6 +21,7 @@ from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.tables.smoothing import BLUR
 from spectral.progress import track
+from spectral.reading.arguments import as_steps
 from spectral.solver.cleaning import Cleaner
 from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
@@ -50,7 +51,7 @@ class NumericOrbit(Orbit):
 
     @cached
     def _cleaner(self) -> Cleaner:
-        return Cleaner(self)
+        return Cleaner(self.cut, self.root)
 
     def step(self, pair: Pair, weight: float = 0) -> Pair:
         fine, coarse = (

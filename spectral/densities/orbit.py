@@ -7,14 +7,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import sympy
 
-from spectral.arithmetic import balls
-from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.numbers import as_steps
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate
 from spectral.cache import Memory, cached, locked
-from spectral.calculus.mesh import Array
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
+from spectral.reading.arguments import as_steps
+from spectral.symbols import Array
 
 T = TypeVar("T")
 
@@ -87,9 +86,7 @@ class Orbit:
         result, error = np.zeros((steps, steps)), 0.0
         for i in track(range(steps), "correlations", steps):
             for j in range(i, steps):
-                value = balls.estimate(
-                    balls.combine(lambda xy, x, y: xy - x * y, product(i, j), means[i], means[j]), 17
-                )
+                value = estimate(combine(lambda xy, x, y: xy - x * y, product(i, j), means[i], means[j]), 17)
                 result[i, j] = result[j, i] = float(value)
                 error = max(error, 0 if value.certified else float(value.error))
         return Products(result, error)

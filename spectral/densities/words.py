@@ -9,13 +9,12 @@ from spectral import limits
 from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
-from spectral.calculus.mesh import Array
-from spectral.calculus.pieces import ZERO
 from spectral.densities.iterates import Pulled
 from spectral.densities.orbit import Orbit, Run
 from spectral.errors import SpectralError
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
+from spectral.symbols import ZERO, Array
 
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""

@@ -8,13 +8,13 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic import balls, norms
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Balls, Field
 from spectral.arithmetic.solve import Solver, join
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
+from spectral.symbols import u
 
 
 class Spectrum:

@@ -9,19 +9,18 @@ import sympy
 from flint import fmpq_poly
 
 from spectral import display
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.constants import power
+from spectral.arithmetic.estimate import Scalar, combine
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import Memory, cached
 from spectral.calculus import pieces
-from spectral.calculus.mesh import Array, Resolution
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.mesh import Resolution
+from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.laws.parts import Parts, merged
 from spectral.laws.tables.layout import FixedPiece, Layout
-from spectral.reading.parser import power
+from spectral.symbols import ONE, ZERO, Array, u
 
 T = TypeVar("T")
 
@@ -160,7 +159,7 @@ class Cut:
         """E[max w^p], or an upper bound for it that is below 1."""
         order = int(sympy.ceiling(p))
         moment = Solver(self.constants(order)).scalar(lambda field: self.eigenvalues(field, [order])[0])
-        return balls.combine(lambda x, q: x**q, moment, p / (order + 1))  # Jensen's inequality.
+        return combine(lambda x, q: x**q, moment, p / (order + 1))  # Jensen's inequality.
 
     # Structure.
 

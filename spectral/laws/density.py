@@ -4,20 +4,21 @@ from typing import Any
 
 import sympy
 
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Estimate
+from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.arithmetic.norms import is_nonnegative
-from spectral.arithmetic.numbers import as_expression, fraction
+from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.signs import compare, sign
 from spectral.calculus import integrals, quadrature
 from spectral.calculus.breaks import split
-from spectral.calculus.pieces import ONE, Piece
+from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import measured_exponent
 from spectral.display import brief, latex
 from spectral.errors import SpectralError
 from spectral.laws.cut import shown
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
+from spectral.reading.arguments import as_expression
+from spectral.symbols import ONE, u
 
 
 def in_u(expr: sympy.Expr) -> sympy.Expr:
@@ -43,7 +44,7 @@ def _check(piece: Piece) -> None:
         raise SpectralError(f"the density is negative or not real at u = {point:.6g}")
     for side in (1, -1):
         found, end = piece.series(side, 1), brief(piece.end(side))
-        if found and found.terms and balls.sign(found.terms[0].coefficient) == -1:
+        if found and found.terms and sign(found.terms[0].coefficient) == -1:
             raise SpectralError(f"the density is negative next to u = {end}")
         exponent = found.lead if found else measured_exponent(piece, side)
         if found and exponent == -1 and found.terms[0].logs < -1:
@@ -92,11 +93,11 @@ class Density(Law):
         if symbolic and isinstance(mass, sympy.Expr):
             mass = sympy.gammasimp(mass) if mass.has(sympy.gamma) else sympy.cancel(mass)
         if isinstance(mass, Estimate) or mass.is_number:
-            is_one = abs(balls.estimate(mass).value - 1) < 1e-28 and balls.compare(mass, ONE) in (0, None)
+            is_one = abs(estimate(mass).value - 1) < 1e-28 and compare(mass, ONE) in (0, None)
         else:
-            is_one = balls.compare(mass, ONE) == 0
+            is_one = compare(mass, ONE) == 0
         if not is_one:
-            if balls.sign(mass) == 0:
+            if sign(mass) == 0:
                 raise SpectralError("the density is zero on [0, 1]")
             if not normalize:
                 shown = mass.decimal(20) if isinstance(mass, Estimate) else brief(mass)

@@ -10,18 +10,18 @@ import sympy
 from flint import arb, arb_poly, fmpq
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, real
 from spectral.arithmetic.solve import Constants, Solver
-from spectral.calculus.mesh import Array
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws
-from spectral.laws.families import as_position
 from spectral.laws.law import Law
 from spectral.laws.parts import Cloud, Parts
+from spectral.reading.arguments import as_position
+from spectral.symbols import ONE, ZERO, Array
 
 _LONGEST_EXACT = 64
 """Digits before they repeat. Each adds a degree in p to the exact CDF."""
@@ -124,7 +124,7 @@ class BinaryDigits(Law):
                 rest = 2 * rest - digit
                 if balls.log2(share) < balls.log2(below) - bits:
                     break
-            return balls.to_estimate(below.union(below + share), bits, balls.provable(self.p))
+            return to_estimate(below.union(below + share), bits, balls.provable(self.p))
 
     def _upper_half(self, field: Field, q: arb) -> arb:
         """E[X^q; X > 1/2]. On a dyadic cell X is a + w·X′, and (a + w·X′)^q has a binomial series."""

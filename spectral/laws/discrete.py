@@ -10,35 +10,21 @@ import numpy as np
 import sympy
 from flint import arb, fmpq
 
-from spectral.arithmetic import balls
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.constants import float_ratio
+from spectral.arithmetic.estimate import Scalar, combine, total
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import as_number, float_ratio, real, require
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import compare
 from spectral.arithmetic.solve import Constants, join
 from spectral.cache import cached
-from spectral.calculus.mesh import Array
-from spectral.calculus.pieces import ONE
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws
-from spectral.laws.families import as_position
-from spectral.laws.law import Law
-from spectral.laws.parts import Parts, merged, total
-
-
-def as_list(values: Any, what: str, *, keep_masked: bool = False) -> list[Any]:
-    if (
-        isinstance(values, str | bytes | Mapping)
-        or not isinstance(values, Iterable)
-        or getattr(values, "ndim", 1) != 1
-    ):
-        raise SpectralError(f"{what} must be a flat list of numbers, not {excerpt(values)}")
-    found = list(values)
-    for i, x in enumerate(() if keep_masked else found, 1):
-        if x is np.ma.masked:
-            raise SpectralError(f"entry {i} of {what} is masked; fill it in or remove it")
-    return found
+from spectral.laws.law import Law, as_component
+from spectral.laws.parts import Parts, merged
+from spectral.reading.arguments import as_list, as_number, as_position, require
+from spectral.symbols import ONE, Array
 
 
 def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[Any, sympy.Expr]:
@@ -57,7 +43,7 @@ def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[
         short = [as_number(f"{real(p):.15g}") for _, p in pairs]
         whole = sum(short) == 1
         pairs = [(key, q if whole else p / mass) for (key, p), q in zip(pairs, short, strict=True)]
-    elif balls.compare(mass, ONE) != 0:
+    elif compare(mass, ONE) != 0:
         raise SpectralError(f"the weights of {what} must sum to 1, but their sum is {brief(mass)}")
     return merged(pairs)
 
@@ -212,10 +198,8 @@ class Mixture(Law):
     weights: dict[Law, sympy.Expr]
 
     def __init__(self, weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]]) -> None:
-        from spectral.sources.convert import as_single_law
-
         super().__init__(
-            weights=as_weights(weights, lambda x: as_single_law(x, "part of a mixture"), "a mixture")
+            weights=as_weights(weights, lambda x: as_component(x, "part of a mixture"), "a mixture")
         )
 
     def take_apart(self) -> Parts:
@@ -249,9 +233,7 @@ class Mixture(Law):
 
     def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
         found = [(weight, law.power_moment(p, side)) for law, weight in self.weights.items()]
-        return (
-            None if any(x is None for _, x in found) else total(balls.combine(mul, *pair) for pair in found)
-        )
+        return None if any(x is None for _, x in found) else total(combine(mul, *pair) for pair in found)
 
     def pdf_expr(self) -> sympy.Expr:
         return sympy.Add(*(p * law.pdf_expr() for law, p in self.weights.items()))

@@ -8,21 +8,20 @@ import sympy
 from flint import fmpq
 
 from spectral import limits
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, generators
-from spectral.arithmetic.numbers import as_count, as_degree, as_number, fraction, real, require
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import cached, locked
 from spectral.calculus import integrals, pieces, quadrature, tables
-from spectral.calculus.mesh import FINE, Array, Resolution
-from spectral.calculus.pieces import ONE, Piece
+from spectral.calculus.mesh import FINE, Resolution
+from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut, Draws
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.laws.tables.layout import Profile
-
-Seed = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None
+from spectral.reading.arguments import as_count, as_degree, as_generator, as_number, require
+from spectral.symbols import ONE, Array, Seed, u
 
 _MOST_GENERATORS = 3
 """With more independent constants than this, exact moments give eigenpolynomials too large to use."""
@@ -43,15 +42,6 @@ class ExactDraws(NamedTuple):
     which: np.ndarray
     """Into ``values``; -1 for a sample from the density."""
     values: list[fmpq]
-
-
-def generator(rng: Seed) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise SpectralError(
-            f"the seed must be a whole number ≥ 0 or a NumPy Generator, not {excerpt(rng)}"
-        ) from None
 
 
 def on_unit_interval(f: Callable[[Array], Array], x: Any, above: float) -> Any:
@@ -213,7 +203,7 @@ class Distribution(Cut):
         """Independent samples. ``rng`` is a seed or a NumPy ``Generator``."""
         shape = [as_count(n, "the size", limits.ARRAY) for n in (size if isinstance(size, tuple) else [size])]
         count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
-        return self.draw(count, generator(rng))[0].reshape(shape)
+        return self.draw(count, as_generator(rng))[0].reshape(shape)
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         positions, masses = self.parts.float_atoms

@@ -9,35 +9,22 @@ import sympy
 from flint import fmpq, fmpq_poly
 
 from spectral import limits
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
+from spectral.arithmetic.constants import power
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import as_count, as_number, real, require
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import compare
 from spectral.arithmetic.solve import Constants
 from spectral.calculus import integrals, pieces
-from spectral.calculus.mesh import Array, logit_offsets
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.mesh import logit_offsets
+from spectral.calculus.pieces import Piece
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
-from spectral.reading.parser import power
-
-
-def as_position(x: Any, what: str) -> sympy.Expr:
-    """A number in [0, 1]."""
-    value = as_number(x, what)
-    for distance in (value, 1 - value):
-        require(distance, f"{what} must lie in [0, 1]; got {brief(value)}, which is outside")
-    return value
-
-
-def as_positive(x: Any, what: str) -> sympy.Expr:
-    value = as_number(x, what)
-    require(value, f"{what} must be positive; got {brief(value)}", strict=True)
-    return value
+from spectral.reading.arguments import as_count, as_position, as_positive, require
+from spectral.symbols import ONE, ZERO, Array, u
 
 
 class Family(Law):
@@ -140,7 +127,7 @@ class Beta(Family):
 
     @property
     def symmetric(self) -> bool:
-        return balls.compare(self.a, self.b) == 0
+        return compare(self.a, self.b) == 0
 
     @property
     def is_uniform(self) -> bool:

@@ -22,9 +22,9 @@ from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import pieces, quadrature
-from spectral.calculus.mesh import Array
-from spectral.calculus.pieces import ONE, Piece
+from spectral.calculus.pieces import Piece
 from spectral.laws.parts import Parts, merged
+from spectral.symbols import ONE, Array
 
 Triangle = list[list[Any]]
 """Entry [i][j] is ∫∫_{x<y} x^i · y^j · P(x, y), for i + j < n."""

@@ -9,9 +9,8 @@ from typing import Any
 import sympy
 from flint import fmpq_poly, fmpz, fmpz_poly
 
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.constants import power
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import uncentred
@@ -19,14 +18,14 @@ from spectral.arithmetic.solve import Constants
 from spectral.cache import Memory, cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Resolution
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.laws.cut import Table, fixed_between
 from spectral.laws.distribution import Distribution
-from spectral.laws.parts import FEW_ATOMS, Parts, merged, total
+from spectral.laws.parts import FEW_ATOMS, Parts, merged
 from spectral.laws.tables.layout import FixedPiece, Layout, both_ends
 from spectral.laws.tables.smoothing import smoothed
-from spectral.reading.parser import power
+from spectral.symbols import ONE, ZERO, LawLike, u
 
 
 class Law(Distribution):
@@ -109,7 +108,7 @@ class Law(Distribution):
         terms += [(1, self.power_moment(p))] * (i == 0)
         if any(x is None for _, x in terms):
             return None
-        return total(balls.combine(mul, sympy.Integer(c), x) for c, x in terms)
+        return total(combine(mul, sympy.Integer(c), x) for c, x in terms)
 
     def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
         if self.piece_moment(0, k + 1) is not None:
@@ -178,6 +177,13 @@ class Law(Distribution):
         c = sympy.Symbol("c")
         f = self.pdf_expr().xreplace({u: c})
         return sympy.Integral((1 - c) * f, (c, 0, u)) + sympy.Integral(c * f, (c, u, 1))
+
+
+def as_component(x: LawLike, role: str) -> Law:
+    """A law inside another law. Text may stand for it, which takes the package's one late import."""
+    from spectral.sources.convert import as_single_law
+
+    return as_single_law(x, role)
 
 
 _moment_functions = Memory()

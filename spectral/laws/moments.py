@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from spectral.arithmetic import balls
 from spectral.arithmetic.balls import Missing
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, field_for
-from spectral.arithmetic.numbers import as_number
+from spectral.arithmetic.signs import compare, sign
 from spectral.arithmetic.solve import Constants
-from spectral.calculus.pieces import ONE
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
-from spectral.laws.discrete import as_list
 from spectral.laws.law import Law
+from spectral.reading.arguments import as_list, as_number
+from spectral.symbols import ONE
 
 _MOST_MOMENTS = 400
 
@@ -28,8 +27,8 @@ def _semidefinite(field: Field, sequence: Sequence[Any]) -> bool:
     rows = [list(sequence[i : i + size]) for i in range(size)]
     while rows:
         (pivot, *first), *rest = rows
-        found = balls.sign(field.export(pivot))
-        if found == -1 or (found == 0 and any(balls.sign(field.export(x)) for x in first)):
+        found = sign(field.export(pivot))
+        if found == -1 or (found == 0 and any(sign(field.export(x)) for x in first)):
             return False
         rows = [
             [x - row[0] * y / pivot if found else x for x, y in zip(row[1:], first, strict=True)]
@@ -89,7 +88,7 @@ class Moments(Law):
     @property
     def inert(self) -> bool:
         first = self.values or ()
-        return bool(first) and (first[0] in (0, 1) or (len(first) > 1 and balls.compare(*first[:2]) == 0))
+        return bool(first) and (first[0] in (0, 1) or (len(first) > 1 and compare(*first[:2]) == 0))
 
     def moment_constants(self, n: int) -> Constants:
         if self.values is None:

@@ -9,27 +9,27 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import Approximation
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import as_index, real
+from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import expression, to_flint
 from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import COARSE, FINE, Resolution
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.laws import gaps
 from spectral.laws.cut import Cut, Draws, Table, table_of
 from spectral.laws.families import Uniform
-from spectral.laws.law import Law
+from spectral.laws.law import Law, as_component
 from spectral.laws.parts import FEW_ATOMS, FLOAT_DENSITY, Parts
 from spectral.laws.several import UniformCuts
 from spectral.laws.tables.gaps import GapTables
 from spectral.laws.tables.layout import FixedPiece, Layout
+from spectral.reading.arguments import as_index
+from spectral.symbols import ONE, ZERO, u
 
 _MOST_WORK = 10**9
 
@@ -48,10 +48,8 @@ class Multisection(Cut):
     law: Law
 
     def __init__(self, cuts: Any, law: Any = Uniform()) -> None:  # noqa: B008
-        from spectral.sources.convert import as_single_law
-
         cuts = as_index(cuts, "the number of cuts", limits.CUTS, 1)
-        law = as_single_law(law, "the law of each cut")
+        law = as_component(law, "the law of each cut")
         if cuts.free_symbols and not law.is_uniform:
             raise SpectralError("a symbolic number of cuts needs uniform cuts; give a whole number")
         super().__init__(cuts=cuts, law=law)
@@ -162,7 +160,7 @@ class Multisection(Cut):
         cells = [
             Piece(x.low, x.high, survival) for x, survival in zip(parts.running() or (), free, strict=True)
         ]
-        return balls.combine(mul, p, Parts(pieces=tuple(cells)).power_moment(p - 1))
+        return combine(mul, p, Parts(pieces=tuple(cells)).power_moment(p - 1))
 
     def layout(self, resolution: Resolution) -> Layout:
         return self.remember(("layout", resolution), lambda: self._layout(resolution))

@@ -12,17 +12,18 @@ import numpy as np
 import sympy
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import Approximation
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import compare, decide, simplifies_to_zero
 from spectral.arithmetic.solve import Solver
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces, quadrature, tables
-from spectral.calculus.mesh import COARSE, FINE, Array
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.mesh import COARSE, FINE
+from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import Roughness, roughness
 from spectral.errors import SpectralError
+from spectral.symbols import ONE, ZERO, Array, u
 
 Cloud = tuple[Array, Array]
 """Many small atoms in floats: their logits, and the logarithms of their masses."""
@@ -63,14 +64,6 @@ def merged(pairs: Iterable[tuple[object, sympy.Expr]]) -> dict:
         groups[key].append(weight)
     totals = {key: group[0] if len(group) == 1 else sympy.Add(*group) for key, group in groups.items()}
     return {key: total for key, total in totals.items() if total != 0}
-
-
-def total(scalars: Iterable[Scalar]) -> Scalar:
-    terms = list(scalars)
-    exact = sympy.Add(*(x for x in terms if not isinstance(x, Estimate)))
-    return balls.combine(
-        lambda *xs: sum(xs[1:], xs[0]), exact, *(x for x in terms if isinstance(x, Estimate))
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,14 +157,14 @@ class Parts:
     def mass(self, low: sympy.Expr, high: sympy.Expr) -> Scalar:
         """Of (low, high], and of 0 too when low is 0."""
         singular = (
-            balls.combine(lambda p, a, b: p * (b - a), weight, law.mass_up_to(low), law.mass_up_to(high))
+            combine(lambda p, a, b: p * (b - a), weight, law.mass_up_to(low), law.mass_up_to(high))
             for law, weight in self.singular.items()
         )
         return total([*self._integrals(ONE, low, high), *singular])
 
     def power_moment(self, p: sympy.Expr, low: sympy.Expr = ZERO) -> Scalar:
         """∫ u^p over (low, 1], where low is 0 or 1/2."""
-        singular = (balls.combine(mul, x, law.power_above(p, low)) for law, x in self.singular.items())
+        singular = (combine(mul, x, law.power_above(p, low)) for law, x in self.singular.items())
         return total([*self._integrals(u**p, low, ONE), *singular])
 
     def over_atoms(self, weight: sympy.Expr) -> Scalar:
@@ -210,9 +203,9 @@ def _within(x: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
     """1 if the atom x lies in (low, high], and else 0: by cases, if that depends on a symbol."""
 
     def at_most(bound: sympy.Expr) -> sympy.Expr:
-        if (x - bound).free_symbols and balls.compare(x, bound) is None:
+        if (x - bound).free_symbols and compare(x, bound) is None:
             return sympy.Piecewise((ONE, x <= bound), (ZERO, True))
-        return ZERO if balls.decide(x, bound) == 1 else ONE
+        return ZERO if decide(x, bound) == 1 else ONE
 
     return (ONE if high == 1 or x == 0 else at_most(high)) - (ZERO if low == 0 else at_most(low))
 
@@ -238,7 +231,7 @@ def _at(weight: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
 
 
 def _same(a: Piece, b: Piece) -> bool:
-    if a.opaque or b.opaque or balls.compare(a.high, b.high) != 0:
+    if a.opaque or b.opaque or compare(a.high, b.high) != 0:
         return False
     if a.poly is not None and b.poly is not None:
         return bool(a.poly == b.poly)
@@ -254,4 +247,4 @@ def _same(a: Piece, b: Piece) -> bool:
     gap, t = a.expr - b.expr, sympy.Dummy(positive=True)
     mass = {x: sympy.Dummy(positive=True) for x in gap.atoms(sympy.Integral)}
     forms = gap.xreplace(mass), gap.xreplace(mass | {u: (a.low + a.high * t) / (1 + t)})
-    return sympy.expand(forms[0], power_exp=False) == 0 or any(map(balls.simplifies_to_zero, forms))
+    return sympy.expand(forms[0], power_exp=False) == 0 or any(map(simplifies_to_zero, forms))

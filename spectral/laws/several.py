@@ -10,25 +10,23 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.constants import power
+from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import real, require
+from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
-from spectral.calculus.mesh import Array, Resolution
-from spectral.calculus.pieces import ZERO
+from spectral.calculus.mesh import Resolution
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut, Draws, Table, fixed_between, table_of
-from spectral.laws.discrete import as_list
-from spectral.laws.families import Beta, as_position, as_positive, log_gammas
+from spectral.laws.families import Beta, log_gammas
 from spectral.laws.parts import Parts
 from spectral.laws.tables.layout import FixedPiece, Inner, Layout, both_ends
-from spectral.reading.parser import power
+from spectral.reading.arguments import as_list, as_position, as_positive, require
+from spectral.symbols import ZERO, Array, u
 
 
 class Partition(Cut):
@@ -244,7 +242,7 @@ class UniformCuts(Dirichlet):
 
     @property
     def cut_count(self) -> int:
-        return round(float(balls.estimate(self.cuts)))
+        return round(float(estimate(self.cuts)))
 
     def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
         x = np.sort(rng.random((self.cut_count, size)), axis=0)

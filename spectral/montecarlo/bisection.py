@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from spectral.arithmetic.numbers import as_count, as_number, real
+from spectral.arithmetic.numbers import real
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut
-from spectral.laws.distribution import Seed, generator
 from spectral.montecarlo.experiments import UNIFORM
+from spectral.reading.arguments import as_count, as_generator, as_number
 from spectral.sources.convert import as_law
+from spectral.symbols import Seed
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def bisect(
         raise SpectralError(f"the bracket needs a < b; got [{a}, {b}]")
     if tol < 0:
         raise SpectralError(f"the tolerance must be positive, or 0 to go on until floats run out; got {tol}")
-    draws, left, right = _cuts(as_law(cut).model, generator(rng)), _sign(f, a), _sign(f, b)
+    draws, left, right = _cuts(as_law(cut).model, as_generator(rng)), _sign(f, a), _sign(f, b)
     if left * right > 0:
         raise SpectralError(f"f has no sign change on the bracket: f({a}) and f({b}) have the same sign")
     if not left * right:

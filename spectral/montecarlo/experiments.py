@@ -9,14 +9,14 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.arithmetic import balls
-from spectral.arithmetic.numbers import as_count, as_steps, as_tolerance, real
-from spectral.calculus.mesh import Array
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import compare
 from spectral.errors import SpectralError
-from spectral.laws.distribution import Seed
 from spectral.laws.families import Uniform
 from spectral.montecarlo.intervals import Interval, Result, Z, means, share
 from spectral.montecarlo.process import Runs, Simulation
+from spectral.reading.arguments import as_count, as_steps, as_tolerance
+from spectral.symbols import Array, Seed
 
 UNIFORM = Uniform()
 _MOST_ITERATIONS = 10 * limits.STEPS
@@ -162,7 +162,7 @@ def iterations(
 ) -> IterationCounts:
     """Estimate E[N], where N is the first n with L_n < tol. The tolerance may be far below 1e-308."""
     simulation, tol = Simulation(cut, root, runs, rng, workers), as_tolerance(tol)
-    if simulation.cut.inert and balls.compare(tol, sympy.S.One) != 1:
+    if simulation.cut.inert and compare(tol, sympy.S.One) != 1:
         raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
     # A length equal to the tolerance is not below it, and rounding must not make it so.
     barrier = real(sympy.log(tol, evaluate=False)) * (1 + 2e-13) if tol != 1 else 0.0

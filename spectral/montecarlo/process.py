@@ -15,11 +15,11 @@ import numpy as np
 from flint import fmpq
 
 from spectral import limits
-from spectral.arithmetic.numbers import as_count, fraction, real
-from spectral.calculus.mesh import Array
-from spectral.laws.distribution import Seed, generator
+from spectral.arithmetic.numbers import fraction, real
 from spectral.progress import track
+from spectral.reading.arguments import as_count, as_generator
 from spectral.sources.convert import as_law, as_single_law
+from spectral.symbols import Array, Seed
 
 T = TypeVar("T")
 
@@ -40,7 +40,7 @@ class Simulation:
         self.workers = (
             (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
         )
-        self._entropy = generator(rng).integers(2**63, size=4).tolist()
+        self._entropy = as_generator(rng).integers(2**63, size=4).tolist()
         self.stopped = threading.Event()
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
         self.cut.draw_cuts(1, self.stream(0))

@@ -17,14 +17,13 @@ import numpy as np
 from spectral import display
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
-from spectral.arithmetic import balls
-from spectral.arithmetic.numbers import as_steps
-from spectral.calculus.mesh import Array
+from spectral.arithmetic.estimate import estimate
 from spectral.errors import SpectralError
-from spectral.laws.distribution import Seed
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
+from spectral.reading.arguments import as_steps
+from spectral.symbols import Array, Seed
 
 FALSE_ALARM = 1e-3
 _LAGS = 3
@@ -93,7 +92,7 @@ class _Theory:
             return np.diff([0, *law.cdf(_EDGES), 1]), float(getattr(law, "cdf_error", 0)) + 1e-12
 
         def number(x: Any) -> tuple[float, float]:
-            found = balls.estimate(x, 17)
+            found = estimate(x, 17)
             return float(found), float(found.error) + 1e-13 * abs(float(found))
 
         self.factors = self._upto("E[ℓ_n]", lambda n: number(run.factor_mean(n)), range(1, steps + 1))

@@ -4,20 +4,14 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from decimal import Decimal, InvalidOperation
 from typing import Any, NamedTuple
 
 import sympy
 
 from spectral import limits
-from spectral.arithmetic import balls
-from spectral.display import brief
+from spectral.arithmetic.constants import TOO_LARGE, check_constant, decimal_number, power
+from spectral.arithmetic.estimate import estimate
 from spectral.errors import SpectralError, excerpt
-
-_TOO_LARGE = (
-    f"a number is too large or too fine: the limit is {limits.NUMBER_BITS:,} bits (about 3,000 digits); "
-    "round it, or use a symbol"
-)
 
 
 class Pair(NamedTuple):
@@ -27,47 +21,12 @@ class Pair(NamedTuple):
     value: Any
 
 
-def check_constant(x: sympy.Expr) -> sympy.Expr:
-    """Refuse a constant that is not a real number of a workable size."""
-    if x.is_Rational:
-        size = float(max(x.p.bit_length(), x.q.bit_length()))
-    else:
-        with balls.precision(limits.NUMBER_BITS // 8):
-            value = balls.ball(x)
-        if not value.is_finite():
-            raise SpectralError(f"{brief(x)} is not a finite real number")
-        size = 0 if value.contains(0) else abs(balls.log2(value))
-    if size > limits.NUMBER_BITS:
-        raise SpectralError(_TOO_LARGE)
-    return x
-
-
-def decimal_number(text: str) -> sympy.Rational:
-    try:
-        value = Decimal(text)
-    except InvalidOperation:
-        raise SpectralError(_TOO_LARGE) from None
-    if max(len(text), abs(value.adjusted())) > limits.NUMBER_BITS // 3:
-        raise SpectralError(_TOO_LARGE)
-    return check_constant(sympy.Rational(*value.as_integer_ratio()))
-
-
-def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    """``base**exponent``, without the huge integers that SymPy builds for 12**(123457/1000000)."""
-    factor, rest = base.as_coeff_Mul()
-    if exponent.is_Rational and exponent.q > 100 and factor.is_Rational and abs(factor) not in (0, 1):
-        primes = sympy.factorrat(abs(factor), limit=10**4)
-        unit = (rest if factor > 0 else -rest) ** exponent
-        return sympy.Mul(unit, *(sympy.Integer(p) ** (k * exponent) for p, k in primes.items()))
-    return base**exponent
-
-
 def _largest_number(x: sympy.Expr) -> float:
     """About how large x gets while its symbols are of order 1."""
     if x.is_number:
-        return abs(float(balls.estimate(x, 5)))
+        return abs(float(estimate(x, 5)))
     factors = (term.as_independent(*x.free_symbols, as_Add=False)[0] for term in sympy.Add.make_args(x))
-    own = [abs(float(balls.estimate(factor, 5))) for factor in factors]
+    own = [abs(float(estimate(factor, 5))) for factor in factors]
     return max(own + [abs(float(r)) for r in x.atoms(sympy.Rational) if x.free_symbols])
 
 
@@ -76,20 +35,20 @@ def _guarded_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     factor = base if base.is_number else base.as_coeff_Mul()[0]
     height = sum(max(abs(r.p), r.q).bit_length() - 1 for r in factor.atoms(sympy.Rational))
     if size > limits.EXPONENT or height * size > limits.NUMBER_BITS:
-        raise SpectralError(_TOO_LARGE)
+        raise SpectralError(TOO_LARGE)
     return power(base, exponent)
 
 
 def _exp(x: sympy.Expr) -> sympy.Expr:
     # SymPy turns exp(n*log(2)) into 2**n at once.
     if _largest_number(x) > (limits.NUMBER_BITS if x.has(sympy.log) or x.is_number else limits.EXPONENT**2):
-        raise SpectralError(_TOO_LARGE)
+        raise SpectralError(TOO_LARGE)
     return sympy.exp(x)
 
 
 def _gamma(x: sympy.Expr) -> sympy.Expr:
     if x.is_number and abs(x) > 1000:
-        raise SpectralError(_TOO_LARGE)
+        raise SpectralError(TOO_LARGE)
     return sympy.gamma(x)
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from flint import fmpq_poly
 from numpy.polynomial import Chebyshev, Polynomial
 
-from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import sign
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import SMOOTH
-from spectral.densities.orbit import Orbit
+from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 
 _MOST_MODES = 4
@@ -28,7 +28,7 @@ def _matching_derivatives(root: Law) -> int:
         return 0
     left, right = parts.pieces[0].series(1, SMOOTH), parts.pieces[-1].series(-1, SMOOTH)
     assert left is not None and right is not None
-    differing = (k for k in range(SMOOTH) if balls.sign(left.taylor(k) - (-1) ** k * right.taylor(k)) != 0)
+    differing = (k for k in range(SMOOTH) if sign(left.taylor(k) - (-1) ** k * right.taylor(k)) != 0)
     inner = (rough.order for (x, _), rough in parts.roughness.items() if 0 < x < 1)
     return int(min(next(differing, SMOOTH), *inner, _MOST_MODES))
 
@@ -42,9 +42,9 @@ def _without_bernoulli(table: Panels, count: int) -> Panels:
 
 
 class Cleaner:
-    def __init__(self, orbit: Orbit) -> None:
-        self.symmetric = orbit.symmetric
-        self.count = _matching_derivatives(orbit.root) if orbit.cut.equal_pieces else 0
+    def __init__(self, cut: Cut, root: Law) -> None:
+        self.symmetric = root.symmetric and cut.symmetric
+        self.count = _matching_derivatives(root) if cut.equal_pieces else 0
 
     def _is_polynomial(self, table: Panels) -> bool:
         return len(table.coefficients) == 1

@@ -13,11 +13,11 @@ import numpy as np
 from flint import fmpq
 
 from spectral.cache import cached
-from spectral.calculus.mesh import Array, Segment, gauss, logit_offsets
-from spectral.calculus.panels import Indices
+from spectral.calculus.mesh import Segment, gauss, logit_offsets
 from spectral.laws.tables.layout import Inner
 from spectral.solver.kernels import log_plus
 from spectral.solver.targets import Targets
+from spectral.symbols import Array, Indices
 
 _MOST_DEGREE = 200
 

@@ -19,9 +19,10 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
-from spectral.calculus.mesh import Array, Segment, gauss, log, logit_offsets, spread
-from spectral.calculus.panels import Indices, Panels, clenshaw
+from spectral.calculus.mesh import Segment, gauss, log, logit_offsets, spread
+from spectral.calculus.panels import Panels, clenshaw
 from spectral.solver.targets import Targets
+from spectral.symbols import Array, Indices
 
 _OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 _CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])

@@ -8,9 +8,9 @@ from numpy.polynomial import polynomial
 
 from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate
-from spectral.calculus.mesh import Array
 from spectral.errors import SpectralError
 from spectral.progress import track
+from spectral.symbols import Array
 
 _CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
 _GOOD = 2e-11

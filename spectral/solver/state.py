@@ -14,7 +14,7 @@ from spectral.cache import cached
 from spectral.calculus import pieces, tables
 from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import Roughness, mark
 from spectral.errors import SpectralError
 from spectral.laws.parts import Parts
@@ -22,6 +22,7 @@ from spectral.laws.tables.smoothing import smoothed
 from spectral.solver.cleaning import Cleaner
 from spectral.solver.propagation import move_atoms, propagate, worst
 from spectral.solver.stepper import Stepper
+from spectral.symbols import ONE, ZERO
 
 _MOST_ATOMS = 1000
 

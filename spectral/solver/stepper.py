@@ -10,7 +10,7 @@ from flint import fmpq
 from spectral.arithmetic.numbers import real
 from spectral.cache import Memory, cached, locked
 from spectral.calculus.adaptive import Request, tabulate
-from spectral.calculus.mesh import Array, Resolution, Segment, chebyshev_rule, log, segments_for
+from spectral.calculus.mesh import Resolution, Segment, chebyshev_rule, log, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness
 from spectral.errors import SpectralError
@@ -19,6 +19,7 @@ from spectral.solver import kernels
 from spectral.solver.inner import InnerWidth
 from spectral.solver.kernels import TabulatedWidth, Width
 from spectral.solver.targets import Targets
+from spectral.symbols import Array
 
 _CACHE_BYTES = 300 * 2**20
 _CROWDED = 10

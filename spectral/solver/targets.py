@@ -9,8 +9,8 @@ from flint import fmpq
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.adaptive import Request, nodes_of
-from spectral.calculus.mesh import Array, Segment, log
-from spectral.calculus.panels import Indices
+from spectral.calculus.mesh import Segment, log
+from spectral.symbols import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Array, Segment, log, segments_for
+from spectral.calculus.mesh import Segment, log, segments_for
 from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import Rough, Roughness, inside, mark
 from spectral.errors import SpectralError
@@ -17,6 +17,7 @@ from spectral.laws.tables.layout import Inner, OpenPiece
 from spectral.solver.inner import tanh_sinh
 from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
+from spectral.symbols import Array
 
 Cumulative = Callable[[Array, Logs], Array]
 _MOST_MARKS = 8

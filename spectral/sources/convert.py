@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy
 
-from spectral.arithmetic.numbers import as_expression
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.cut import Cut
@@ -19,7 +18,10 @@ from spectral.laws.law import Law
 from spectral.laws.moments import Moments
 from spectral.laws.multisection import Multisection
 from spectral.laws.several import Dirichlet, Partition
+from spectral.reading.arguments import as_expression
 from spectral.reading.parser import Pair, Parser
+from spectral.sources.files import read_samples
+from spectral.sources.foreign import from_scipy, from_sympy
 
 
 def _listed(law: Callable[[Any], Cut]) -> Callable[..., Cut]:
@@ -118,8 +120,6 @@ def names_a_file(text: str) -> bool:
 
 
 def _from_text(text: str, column: str | int | None) -> Cut:
-    from spectral.sources.files import read_samples
-
     is_file = names_a_file(text)
     if column is not None and is_file:
         return read_samples(text, column)
@@ -154,18 +154,12 @@ def as_law(x: Any, *, column: str | int | None = None) -> Cut:
     if isinstance(x, str):
         return _from_text(x, column)
     if isinstance(x, os.PathLike):
-        from spectral.sources.files import read_samples
-
         return read_samples(x, column)
     if isinstance(x, type) and issubclass(x, Cut):
         raise SpectralError(f"{x.__name__} is a class; call it, as in {x.__name__}(…)")
     if hasattr(x, "support") and hasattr(x, "cdf"):
-        from spectral.sources.foreign import from_scipy
-
         return from_scipy(x)
     if isinstance(x, sympy.Basic) and any(hasattr(symbol, "pspace") for symbol in x.free_symbols):
-        from spectral.sources.foreign import from_sympy
-
         return from_sympy(x)
     if isinstance(x, list | tuple | dict) or getattr(x, "ndim", 0) > 0:
         raise SpectralError(
@@ -181,3 +175,16 @@ def as_single_law(x: Any, role: str = "a root") -> Law:
     if not isinstance(law, Law):
         raise SpectralError(f"{law} makes several cuts, so it can only be the cut, not {role}")
     return law
+
+
+def as_cut(cut: Any) -> Cut:
+    law = as_law(cut)
+    if law.approximate:
+        raise SpectralError(
+            f"{law} is a rounded iterate, so it cannot start this computation; start from the original root"
+        )
+    return law
+
+
+def as_root(root: Any) -> Law:
+    return as_single_law(as_cut(root))

@@ -14,15 +14,14 @@ import sympy
 from flint import arb
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import as_expression, as_number, real
+from spectral.arithmetic.numbers import real
 from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus import pieces
 from spectral.calculus.mesh import COARSE, FINE
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.density import Density
@@ -30,6 +29,8 @@ from spectral.laws.discrete import Discrete
 from spectral.laws.families import Bates, Beta, Triangular, Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
+from spectral.reading.arguments import as_expression, as_number
+from spectral.symbols import ONE, ZERO, u
 
 _ROUNDING = 2.0**-51
 """The relative error of four roundings: enough for a user's (end - loc) / scale, and the way back."""

@@ -16,6 +16,8 @@ from typer.testing import CliRunner
 
 from spectral import Beta, BinaryDigits, Bisection, Estimate, Point, SpectralError, TransferOperator, as_law
 from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import estimate
+from spectral.arithmetic.signs import decide
 from spectral.cli.app import app
 
 T, B = TransferOperator, Bisection
@@ -104,7 +106,7 @@ def test_a_comparison_that_cannot_be_decided_is_refused():
         2 * sympy.erf(1)
     )
     with pytest.raises(SpectralError, match="order of"):
-        balls.decide(hidden_half, HALF)
+        decide(hidden_half, HALF)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_only_ball_arithmetic_certifies(near_zero, certified):
     point, c = Point(near_zero * 10**29), sympy.sqrt(2) / 10
     found = T(point, digits=30).eigenvalue(1)
     assert covers(found, c**2 + (1 - c) ** 2, 1e-30)
-    results = [found, balls.estimate(point.c), T(point).distance("2u", 2), point.c * Estimate(1, 0, True)]
+    results = [found, estimate(point.c), T(point).distance("2u", 2), point.c * Estimate(1, 0, True)]
     assert [x.certified for x in results] == [certified] * 4
 
 
@@ -124,8 +126,8 @@ def test_special_values_on_balls():
     with mpmath.workdps(50):
         truths = [mpmath.findroot(lambda x: x**5 + x - 1, 0.7), mpmath.hyp1f1(0.5, 2, 3)]
     for x, truth in zip((root, kummer), truths, strict=True):
-        assert balls.estimate(x).certified
-        assert covers(balls.estimate(x), sympy.Float(truth, 50), 1e-30)
+        assert estimate(x).certified
+        assert covers(estimate(x), sympy.Float(truth, 50), 1e-30)
 
 
 @pytest.mark.parametrize(

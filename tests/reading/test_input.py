@@ -13,7 +13,7 @@ from support import R
 
 import spectral
 from spectral import Beta, Bisection, Empirical, Point, SpectralError, TransferOperator, Uniform, as_law
-from spectral.arithmetic.numbers import float_ratio
+from spectral.arithmetic.constants import float_ratio
 from spectral.laws.cut import Cut
 
 

@@ -8,19 +8,18 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpz
 
-from spectral.arithmetic import balls
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
-from spectral.calculus.pieces import ONE, ZERO
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.duals import derivative
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
-from spectral.laws.parts import Parts, total
+from spectral.laws.parts import Parts
 from spectral.solver.propagation import move_atoms
+from spectral.symbols import ONE, ZERO
 
 _MOST_VISITED = 5000
 
@@ -58,10 +57,10 @@ def proved_bound(cut: Cut, parts: Parts, eigenvalue: Scalar) -> Bound | None:
         steepest, climb = (Estimate(x, x * margin) for x, margin in zip(found, (1e-4, 2e-9), strict=True))
     if branch > 1 and all(rough.order >= 1 for rough in inside(parts.roughness).values()):
         proof = "each step multiplies the density's Lipschitz constant by at most λ_1"
-        return Bound(balls.combine(lambda x: x / 3, steepest), eigenvalue, proof)
+        return Bound(combine(lambda x: x / 3, steepest), eigenvalue, proof)
     jumps = [abs(b.series(1, 2).taylor(0) - a.series(-1, 2).taylor(0)) for a, b in pairwise(parts.pieces)]  # type: ignore[union-attr]
     proof = "each step multiplies the density's variation by at most the mean width of the widest piece"
-    return Bound(balls.combine(lambda x: x / 2, total([climb, *jumps])), cut.widest_moment(ONE), proof)
+    return Bound(combine(lambda x: x / 2, total([climb, *jumps])), cut.widest_moment(ONE), proof)
 
 
 class Stuck(NamedTuple):

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import sympy
 
-from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.numbers import as_number, fraction, real
+from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.signs import compare
 from spectral.cache import cached
 from spectral.calculus.mesh import COARSE
-from spectral.calculus.pieces import ONE, ZERO
 from spectral.calculus.roughness import (
     LEFT_END,
     RIGHT_END,
@@ -25,8 +24,10 @@ from spectral.calculus.roughness import (
 from spectral.display import brief
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
+from spectral.reading.arguments import as_number
 from spectral.solver.propagation import propagate
 from spectral.solver.sequences import Rivals
+from spectral.symbols import ONE, ZERO
 
 _MOST_POINTS = 3000
 _LATER_TERMS = 3
@@ -61,7 +62,7 @@ class Doubt(NamedTuple):
 def slowest(candidates: list) -> list:
     """Those with the largest rate. Rates that cannot be told apart count as equal."""
     best = max(candidates, key=lambda x: real(x.rate), default=None)
-    return [x for x in candidates if balls.compare(x.rate, best.rate) != -1]  # type: ignore[union-attr]
+    return [x for x in candidates if compare(x.rate, best.rate) != -1]  # type: ignore[union-attr]
 
 
 class Competitors:
@@ -158,6 +159,6 @@ class Competitors:
     def obstacle(self, eigenvalue: Scalar) -> EndTerm | Doubt | None:
         """What keeps a_m from existing: the slowest competitor that is not certainly faster than λ_m."""
         for group in (self.terms, self.doubts):
-            if blocking := [x for x in group if balls.compare(x.rate, eigenvalue) != -1]:
+            if blocking := [x for x in group if compare(x.rate, eigenvalue) != -1]:
                 return slowest(blocking)[0]
         return None

@@ -7,18 +7,18 @@ import numpy as np
 from spectral.analysis.decay import bounds
 from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Curve, Decay
-from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation, wide
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, total
+from spectral.arithmetic.signs import sign
 from spectral.cache import cached
-from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities.choose import orbit_for
 from spectral.densities.numeric import NumericOrbit
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
-from spectral.laws.parts import Parts, total
+from spectral.laws.parts import Parts
+from spectral.symbols import ONE, ZERO
 
 _BLIND = (
     "the cut is symmetric, so E[ℓ | r] is even about 1/2 and the mean does not see the odd part of the root"
@@ -50,7 +50,7 @@ class MeanDecay(DistanceDecay):
             fine, coarse = self._numeric_gaps(self.numeric, n)
             return Approximation(fine, coarse, tables=wide(self.numeric.distance(n - 1).error)).estimate()
         mean = self.orbit.moment([(ZERO, ONE * (n - 1)), (ONE, ONE)])
-        return balls.estimate(balls.combine(lambda x, y: x - y, mean, self.spectrum.eigenvalue(1)))
+        return estimate(combine(lambda x, y: x - y, mean, self.spectrum.eigenvalue(1)))
 
     @cached
     def curve(self) -> Curve:
@@ -60,9 +60,7 @@ class MeanDecay(DistanceDecay):
         return self.cut.remember(("effect on the mean", m), lambda: self.spectrum.effect_on_mean(m))
 
     def size(self, m: int) -> Scalar:
-        return balls.combine(
-            lambda effect, rate: abs(effect) / rate, self.seen(m), self.spectrum.eigenvalue(m)
-        )
+        return combine(lambda effect, rate: abs(effect) / rate, self.seen(m), self.spectrum.eigenvalue(m))
 
     def scaled_term(
         self, orbit: NumericOrbit, rate: float, n: int, weights: list[float]
@@ -99,10 +97,10 @@ class MeanDecay(DistanceDecay):
         if self.cut.smoothing or sum(ends.values()) == self.root.parts.mass_without_density:
             limit = self.spectrum.eigenvalue(1)
             gap = total(
-                balls.combine(lambda w, mean, p: p * (w - mean), self.cut.end_moment(s, ONE), limit, p)
+                combine(lambda w, mean, p: p * (w - mean), self.cut.end_moment(s, ONE), limit, p)
                 for s, p in ends.items()
             )
-            if balls.sign(gap):
+            if sign(gap):
                 return self.result("no_convergence", ONE, f"the mean does not tend to λ_1: {found.reason}")
         raise SpectralError(f"the limit of E[ℓ_n] is undecided, because {found.reason}; use factor_mean(n)")
 
@@ -111,4 +109,4 @@ class MeanDecay(DistanceDecay):
         if found.constant is None:
             return found
         # E[ℓ | r] lies in [0, 1], so the gap at step n is at most half of d_(n-1).
-        return replace(found, constant=balls.combine(lambda c, r: c / (2 * r), found.constant, found.rate))
+        return replace(found, constant=combine(lambda c, r: c / (2 * r), found.constant, found.rate))

@@ -12,15 +12,13 @@ import sympy
 from spectral.analysis.decay import bounds, shapes
 from spectral.analysis.decay.ends import Competitors, Doubt, EndTerm, slowest
 from spectral.analysis.results import Cause, Curve, Decay, show
-from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
 from spectral.arithmetic.error import wide
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import absolute, compare, sign, tidy
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, cached
 from spectral.calculus.panels import Panels
-from spectral.calculus.pieces import ONE, ZERO
 from spectral.densities import duals
 from spectral.densities.choose import numeric_form, orbit_for
 from spectral.densities.exact import ExactOrbit, TooMany
@@ -32,6 +30,7 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.solver.sequences import Rivals, limit
+from spectral.symbols import ONE, ZERO, u
 
 _ORDERS = (8, 40)
 """Modes are searched up to the first order, and only if all of those vanish up to the second."""
@@ -101,8 +100,8 @@ class DistanceDecay(Forgetful):
     def result(
         self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
     ) -> Decay:
-        constant = None if constant is None else rounded(balls.tidy(constant), self.digits)
-        return Decay(cause, rounded(balls.tidy(rate), self.digits), reason, self.curve, constant, **more)
+        constant = None if constant is None else rounded(tidy(constant), self.digits)
+        return Decay(cause, rounded(tidy(rate), self.digits), reason, self.curve, constant, **more)
 
     def uniform(self, step: int) -> Decay:
         reason = (
@@ -137,17 +136,17 @@ class DistanceDecay(Forgetful):
 
     def _mode(self, m: int, a: Scalar, skipped: list[int]) -> Decay | None:
         """The result that a_m gives, or None if the search goes on."""
-        if balls.sign(a) == 0:
+        if sign(a) == 0:
             return None
-        if balls.sign(seen := self.seen(m)) == 0:
+        if sign(seen := self.seen(m)) == 0:
             skipped.append(m)
             return None
         rate, symbolic = self.spectrum.eigenvalue(m), any(getattr(x, "free_symbols", None) for x in (a, seen))
-        if not symbolic and None in (balls.sign(a), balls.sign(seen)):
+        if not symbolic and None in (sign(a), sign(seen)):
             return self.bound(
                 rate, f"the share of φ_{m} is too small to tell from zero, and no proof says that it is zero"
             )
-        constant = balls.combine(mul, balls.absolute(a), self.size(m))
+        constant = combine(mul, absolute(a), self.size(m))
         reason = (
             self.mode_reason(m, skipped) + ", except for parameters that make the constant zero" * symbolic
         )
@@ -175,7 +174,7 @@ class DistanceDecay(Forgetful):
                 later = type(self)(self.cut, orbit.law(ONE * step), self.digits).decay()
                 if later.constant is None:
                     return self.uniform(step)
-                constant = balls.combine(lambda c, rate, n=step: c / rate**n, later.constant, later.rate)
+                constant = combine(lambda c, rate, n=step: c / rate**n, later.constant, later.rate)
                 reason = f"the density is one polynomial from step {step} on, and then {later.reason}"
                 return replace(later, constant=constant, reason=reason, curve=self.curve)
         return None
@@ -218,10 +217,8 @@ class DistanceDecay(Forgetful):
         powers = {term: int(term.logs) - bool(term.exponent.is_Integer) for term in leaders}
         power = max(powers.values())
         terms: list[EndTerm] = [term for term in leaders if powers[term] == power]
-        rate, order = terms[0].rate, balls.compare(terms[0].rate, eigenvalue)
-        if order is None or (
-            len(terms) < len(leaders) and balls.compare(*(x.rate for x in leaders[:2])) is None
-        ):
+        rate, order = terms[0].rate, compare(terms[0].rate, eigenvalue)
+        if order is None or (len(terms) < len(leaders) and compare(*(x.rate for x in leaders[:2])) is None):
             return self.bound(rate, f"the rate of {terms[0]} cannot be told apart from its nearest rival")
         if order == 0:
             return self._at_a_tie(rivals, terms, m, power)
@@ -231,7 +228,7 @@ class DistanceDecay(Forgetful):
     def _at_a_tie(self, rivals: Competitors, terms: list[EndTerm], m: int, power: int) -> Decay:
         """The terms shrink just as fast as φ_m."""
         cancels = self.cut.symmetric and len(terms) == 2 and self._cancel(terms, m)
-        if not cancels and balls.sign(self.seen(m)) != 0:
+        if not cancels and sign(self.seen(m)) != 0:
             why = f", which equals λ_{m}; this resonance gives a further factor n"
             terms = [term._replace(rate=self.spectrum.eigenvalue(m)) for term in terms]
             return self._of_terms(terms, why, self._leading_constant(terms, m, power + 1), power + 1, mode=m)
@@ -255,7 +252,7 @@ class DistanceDecay(Forgetful):
     ) -> Estimate | None:
         """Of the quantity over n^power · rate^n. None if the solver cannot reach it."""
         size, modes = real(rate), [k for k in range(1, m + 4) if not (k % 2 and orbit.symmetric)]
-        eigenvalues = [x for x in map(self.spectrum.eigenvalue, modes) if balls.compare(x, rate) != 0]
+        eigenvalues = [x for x in map(self.spectrum.eigenvalue, modes) if compare(x, rate) != 0]
         rivals = others._replace(known=[*others.known, *(real(x) / size for x in eigenvalues)])
         try:
             return abs(limit(partial(self.scaled_term, orbit, size), rivals, power))
@@ -268,7 +265,7 @@ class DistanceDecay(Forgetful):
         rate, named = terms[0].rate, " and ".join(map(str, terms))
         verb = "shrinks" if len(terms) == 1 else "shrink"
         reason = f"{named} {verb} by the factor {show(rate)} at each step{why}"
-        if constant is None or balls.sign(constant) is None:
+        if constant is None or sign(constant) is None:
             # Two ends can cancel in a resonance without symmetry, and then only the numbers could tell.
             if not self.sees_everything or (mode and len(terms) == 2):
                 return self.bound(rate, f"the share of {named} is too small to tell from zero")
@@ -281,13 +278,13 @@ class DistanceDecay(Forgetful):
         if self.root.symmetric or self.root.parts.singular:
             return self.root.symmetric and m % 2 == 1
         left, right = (term.coefficient for term in terms)
-        return balls.sign(left + (-1) ** m * right) == 0
+        return sign(left + (-1) ** m * right) == 0
 
     def bound(self, rate: Scalar, why: str) -> Decay:
         """``rate`` is the rule's upper bound. A bound that is a theorem is preferred to it."""
         reason = f"the true rate is undecided, because {why}"
         if proved := bounds.proved_bound(self.cut, self.root.parts, self.spectrum.eigenvalue(1)):
-            sharper = balls.compare(rate, proved.rate) == -1
+            sharper = compare(rate, proved.rate) == -1
             reason += f"; the bound is proved, since {proved.proof}"
             reason += f", and in the long run the rate should be at most {show(rate)}" * sharper
             return self.result("bound", proved.rate, reason, proved.constant)

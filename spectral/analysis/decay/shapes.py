@@ -8,14 +8,14 @@ from flint import arb
 
 from spectral.analysis.decay.ends import EndTerm
 from spectral.arithmetic import balls
-from spectral.arithmetic.balls import u
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.solve import Solver
-from spectral.calculus.pieces import ONE, ZERO, Piece
+from spectral.calculus.pieces import Piece
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
+from spectral.symbols import ONE, ZERO, u
 
 _GRID = 64
 """Cells in which a change of sign is sought. The shape is nearly a power or one wave, so it has few."""
@@ -27,10 +27,10 @@ def leading_part(terms: Sequence[EndTerm]) -> tuple[Law, sympy.Expr]:
     """A signed density 1 + (Σ terms - their integral)/scale, and the scale, which makes it of order 1."""
     shapes, masses = [], []
     for term in terms:
-        v, c = u if term.side > 0 else 1 - u, sympy.Rational(balls.estimate(term.coefficient).value)
+        v, c = u if term.side > 0 else 1 - u, sympy.Rational(estimate(term.coefficient).value)
         shapes.append(c * v**term.exponent * (-sympy.log(v)) ** term.logs)
         masses.append(c * sympy.factorial(term.logs) / (term.exponent + 1) ** (term.logs + 1))
-    scale = sympy.Rational(balls.estimate(sympy.Add(*map(abs, masses)), 3).value)
+    scale = sympy.Rational(estimate(sympy.Add(*map(abs, masses)), 3).value)
     formula = 1 + (sympy.Add(*shapes) - sympy.Add(*masses)) / scale
     return Derived(Parts(pieces=(Piece(ZERO, ONE, formula),))), scale
 

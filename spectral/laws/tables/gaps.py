@@ -8,10 +8,11 @@ from flint import fmpq
 from spectral.arithmetic.numbers import fraction, real
 from spectral.calculus import tables
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Array, Resolution, Segment
+from spectral.calculus.mesh import Resolution, Segment
 from spectral.calculus.roughness import Rough, inside, mark
 from spectral.laws.parts import Parts
 from spectral.laws.tables.layout import Inner, OpenPiece, Profile
+from spectral.symbols import Array
 
 
 class GapTables:

@@ -9,9 +9,9 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import fraction, real
 from spectral.cache import cached
-from spectral.calculus.mesh import Array
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness, mirrored
+from spectral.symbols import Array
 
 
 class FixedPiece(NamedTuple):

@@ -11,10 +11,11 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Array, Resolution, Segment, segments_for
+from spectral.calculus.mesh import Resolution, Segment, segments_for
 from spectral.calculus.roughness import LEFT_END, RIGHT_END, Rough
 from spectral.laws.parts import Parts
 from spectral.laws.tables.layout import Profile
+from spectral.symbols import Array
 
 _PERIOD = 30.0
 _STEEPEST = 1.0

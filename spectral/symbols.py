@@ -1,0 +1,36 @@
+"""The variable of densities, two constants, and the names of the types that users may pass."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from os import PathLike
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+u = sympy.Symbol("u")
+"""The variable of every density and polynomial."""
+
+ZERO, ONE = sympy.S.Zero, sympy.S.One
+
+Array: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[np.intp]
+
+NumberLike: TypeAlias = int | float | str | Fraction | Decimal | np.integer | np.floating | sympy.Expr
+"""A number, or text or a SymPy expression for one. It may hold symbols where the call allows them."""
+
+Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None"
+
+
+class _OurLaw(Protocol):
+    def latex(self) -> str: ...
+
+
+class _SciPyLaw(Protocol):
+    def support(self) -> Any: ...
+
+
+LawLike: TypeAlias = _OurLaw | _SciPyLaw | NumberLike | PathLike[str]
+"""Anything that ``as_law`` takes."""
