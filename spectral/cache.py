@@ -53,6 +53,17 @@ class Memory:
             del self._known[next(iter(self._known))]
         return found
 
+    def share(self, key: Any, compute: Callable[[], T]) -> T:
+        """As ``get``, for a key that holds laws. A user's own law may not hash, and is then not kept."""
+        try:
+            hash(key)
+        except TypeError:
+            return compute()
+        return self.get(key, compute)
+
+    def clear(self) -> None:
+        self._known = {}
+
 
 class cached(Generic[T]):
     """As ``functools.cached_property``, which has a lock of its own in Python 3.11 and none later."""
@@ -78,10 +89,14 @@ class cached(Generic[T]):
 
 
 class Forgetful:
-    """Leaves the values of ``cached`` properties out of copies and pickles."""
+    """Leaves the values of ``cached`` properties out of copies and pickles, also when it reads an old one."""
+
+    def _lasting(self, state: dict[str, Any]) -> dict[str, Any]:
+        kind = type(self)
+        return {name: x for name, x in state.items() if not isinstance(getattr(kind, name, None), cached)}
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self).copy()
-        return {
-            name: x for name, x in state.items() if not isinstance(getattr(type(self), name, None), cached)
-        }
+        return self._lasting(vars(self).copy())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(self._lasting(state))

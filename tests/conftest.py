@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The test processes already fill the cores.
@@ -14,3 +15,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def nothing_remembered():
+    """A test that patches the solver must neither see nor leave a shared orbit."""
+    from spectral.densities import chain, numeric
+
+    chain._forms.clear()
+    numeric._steppers.clear()

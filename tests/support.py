@@ -6,7 +6,9 @@ from pathlib import Path
 import sympy
 from hypothesis import strategies as st
 
-from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, u
+from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
+from spectral.densities.numeric import NumericOrbit
+from spectral.densities.runs import runs_of
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 
@@ -41,3 +43,13 @@ def covers(found, truth, relative):
     assert abs(found.value - truth) <= found.error + slack, (found, truth)
     assert found.error <= relative * abs(truth), (found, truth)
     return True
+
+
+class Forced(NumericOrbit):
+    def moment_of(self, *stretches):
+        return self.moment(runs_of(self.cut, *stretches))
+
+
+def forced(cut, root):
+    """The orbit in the numeric solver, even if a more exact form applies."""
+    return Forced(as_law(cut).model, as_law(root))

@@ -13,6 +13,7 @@ import pytest
 
 from spectral import Bisection, Density, Empirical, TransferOperator, cache
 from spectral.arithmetic import balls
+from spectral.densities import chain
 
 PATIENCE = 60
 """Seconds after which a thread counts as stuck."""
@@ -54,6 +55,7 @@ SHARED = {
 def test_a_shared_object_gives_the_serial_values(make, ask, eager_switching):
     shared = make()
     threaded, later = together(lambda i: ask(shared, i), range(4)), [ask(shared, i) for i in range(4)]
+    chain._forms.clear()
     alone = make()
     assert threaded == later == [ask(alone, i) for i in range(4)]
 

@@ -1,10 +1,8 @@
 """The lengths of the brackets."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.analysis.decay import bounds
@@ -14,19 +12,18 @@ from spectral.analysis.iterations import Iterations
 from spectral.analysis.results import Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation
-from spectral.arithmetic.estimate import Scalar, combine, estimate
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate
 from spectral.arithmetic.signs import sign, tidy
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import breaks, integrals, pieces
-from spectral.densities.choose import numeric_form, orbit_for
-from spectral.densities.modes import NoClosedTable, PolynomialOrbit
-from spectral.densities.numeric import NumericOrbit
-from spectral.densities.orbit import Orbit, Run
+from spectral.densities.chain import Chain
+from spectral.densities.numeric import steppers
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
+from spectral.laws.parts import FEW_ATOMS, Parts
 from spectral.reading.arguments import (
     as_count,
     as_digits,
@@ -38,21 +35,70 @@ from spectral.reading.arguments import (
 )
 from spectral.solver.widths import limit_widths
 from spectral.sources.convert import as_cut, as_root
-from spectral.symbols import ONE, ZERO, Array, u
+from spectral.symbols import ONE, ZERO, Array, LawLike, NumberLike, u
 
 _LOG_NOISE = 1e-11
 """Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""
+_MOST_LOGS = 1000
+"""Atoms of a cut. A sum of more logarithms is of no use as a formula."""
+_MOST_EXPONENT = 1000
+"""SymPy would expand exp(p/q · log 2) into integers with p digits."""
+_LEAST_VARIANCE = 1e-12
+"""In floats, a smaller one counts as that of a constant factor."""
+_TWO_DIGITS = 1e-2
 
 
-def _step(n: Any) -> sympy.Expr:
+def _step(n: NumberLike) -> sympy.Expr:
     return as_index(n, "the step n", limits.JUMP, least=1)
+
+
+def _first_mean(cut: Cut, parts: Parts) -> sympy.Expr | None:
+    """E[ℓ_1] as the integral of E[ℓ_1 | r] against the root, where that has a closed form."""
+    if parts.singular or len(parts.atoms) > FEW_ATOMS or any(p.opaque for p in parts.pieces):
+        return None
+    try:
+        given = cut.mean_given_root()
+    except SpectralError:
+        return None
+    if given.has(sympy.Integral, sympy.betainc) or given.free_symbols - {u}:
+        return None
+    cells = [
+        x.times(q.expr) for q in breaks.split(given) for x in pieces.between(parts.pieces, q.low, q.high)
+    ]
+    found = integrals.integral(cells)
+    return None if found is None or found.has(sympy.Integral) else found + parts.over_atoms(given)
+
+
+def _mean_log(cut: Cut) -> sympy.Expr | None:
+    """E[log ℓ] = Λ′(0) for a uniform root, where that has a closed form."""
+    s = sympy.Dummy(positive=True)
+    moment = cut.piece_moment(0, s + 1) if len(cut.cut_atoms) <= _MOST_LOGS else None
+    if not isinstance(moment, sympy.Expr) or moment.has(sympy.betainc, sympy.hyper, sympy.Integral):
+        return None
+    slope = sympy.expand(sympy.expand_func(moment.diff(s).xreplace({s: ZERO})), log=False)
+    return None if slope.has(sympy.nan, sympy.zoo) else slope
+
+
+def _numeric_typical_rate(cut: Cut) -> Estimate:
+    rates = []
+    for table, atoms in map(limit_widths, steppers(cut)):
+        logs = table.log_integral(lambda log_w: log_w)
+        rates.append(np.exp(logs + sum(mass * np.log(float(w)) for w, mass in atoms.items())))
+    return Approximation(rates[0], rates[1], rounding=_LOG_NOISE).estimate()
 
 
 class Bisection(Forgetful):
     """Random bisection of one root law by one cut law.
 
     Step n ≥ 1 shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. Results are
-    exact for a polynomial root, and ``Estimate``s from the numeric solver for most others.
+    exact for a polynomial root, and ``Estimate``s for most others.
+
+    Parameters
+    ----------
+    cut, root : law
+        Anything that ``as_law`` takes.
+    digits : int, optional
+        Give this many certain digits, instead of exact values.
 
     Examples
     --------
@@ -63,20 +109,23 @@ class Bisection(Forgetful):
     exp(-1/2)
     """
 
-    def __init__(self, cut: Any, root: Any = Uniform(), *, digits: int | None = None) -> None:  # noqa: B008
+    def __init__(self, cut: LawLike, root: LawLike = Uniform(), *, digits: NumberLike | None = None) -> None:  # noqa: B008
         self._cut, self._root, self._digits = as_cut(cut), as_root(root), as_digits(digits)
         self._model = self._cut.model
 
     @property
     def cut(self) -> Cut:
+        """The cut law."""
         return self._cut
 
     @property
     def root(self) -> Law:
+        """The root's law."""
         return self._root
 
     @property
     def digits(self) -> int | None:
+        """The digits that were asked for, if any."""
         return self._digits
 
     def __repr__(self) -> str:
@@ -87,163 +136,211 @@ class Bisection(Forgetful):
         return self._model.equal_pieces or self._model.inert
 
     @cached
-    def _orbit(self) -> Orbit:
-        return orbit_for(self._model, Uniform() if self._constant_factor else self.root, self._digits)
-
-    @cached
-    def _numeric(self) -> NumericOrbit:
-        return numeric_form(self._orbit)
-
-    @property
-    def _bounded_root(self) -> bool:
-        parts = self._orbit.root.parts
-        return (
-            isinstance(self._orbit, PolynomialOrbit)
-            or self._model.atomic
-            or (parts.has_density and all(x.branch > 0 for x in parts.roughness.values()))
-        )
-
-    def _moment(self, runs: Sequence[Run]) -> Scalar:
-        try:
-            return rounded(self._orbit.moment(runs), self._digits)
-        except NoClosedTable:
-            return self._numeric.moment(runs)
-
-    def _first_mean(self) -> sympy.Expr | None:
-        """E[ℓ_1] as the integral of E[ℓ_1 | r] against the root, where that has a closed form."""
-        parts = self.root.parts
-        if parts.singular or len(parts.atoms) > len(parts.few_atoms()) or not self._model.smoothing:
-            return None
-        try:
-            given = self._model.mean_given_root()
-        except SpectralError:
-            return None
-        if (
-            given.has(sympy.Integral, sympy.betainc)
-            or given.free_symbols - {u}
-            or any(p.opaque for p in parts.pieces)
-        ):
-            return None
-        cells = [
-            x.times(q.expr) for q in breaks.split(given) for x in pieces.between(parts.pieces, q.low, q.high)
-        ]
-        found = integrals.integral(cells)
-        atoms = (p * integrals.substitute(given, x) for x, p in parts.atoms.items())
-        return None if found is None or found.has(sympy.Integral) else sympy.Add(found, *atoms)
-
-    def factor_mean(self, n: Any = 1) -> Scalar:
-        """E[ℓ_n]. For a polynomial root, n may be a symbol."""
-        n = _step(n)
-        if (
-            n == 1
-            and not isinstance(self._orbit, PolynomialOrbit)
-            and (exact := self._first_mean()) is not None
-        ):
-            return rounded(exact, self._digits)
-        return self._moment([(ZERO, n - 1), (ONE, ONE)])
-
-    def factor_variance(self, n: Any = 1) -> Scalar:
-        """Var ℓ_n."""
-        square = self._moment([(ZERO, _step(n) - 1), (2 * ONE, ONE)])
-        found = combine(lambda x2, x: x2 - x * x, square, self.factor_mean(n))
-        return tidy(found)
+    def _orbit(self) -> Chain:
+        return Chain(self._model, Uniform() if self._constant_factor else self.root, self._digits)
 
     @cached
     def _factors(self) -> Memory:
         return Memory(most=1)
 
-    def _factor(self, n: Any) -> FactorLaw:
-        n = _step(n)
-        exact = self._orbit if self._digits is None else orbit_for(self._model, self._orbit.root, None)
-        return self._factors.get(n, lambda: FactorLaw(exact, self._numeric, n))
-
-    def _rounded(self, x: Any) -> Any:
-        return (
-            rounded(x, self._digits)
-            if isinstance(x, sympy.Expr) and not x.free_symbols and x.is_finite is not False
-            else x
+    def _factor(self, n: NumberLike) -> FactorLaw:
+        step = _step(n)
+        return self._factors.get(
+            step, lambda: FactorLaw(Chain(self._model, self._orbit.root), step, self.digits)
         )
 
-    def factor_cdf(self, t: Any, n: Any = 1) -> Any:
-        """P(ℓ_n ≤ t). For a symbol t it is a formula on [0, 1], and for an array it is an array of floats."""
+    @property
+    def _bounded_root(self) -> bool:
+        if self._orbit.degree is not None or self._model.atomic:
+            return True
+        parts = self.root.parts
+        return parts.has_density and all(x.branch > 0 for x in parts.roughness.values())
+
+    def _rounded(self, x: Scalar | Array) -> Scalar | Array:
+        number = isinstance(x, sympy.Expr) and not x.free_symbols and x.is_finite is not False
+        return rounded(x, self._digits) if number else x
+
+    def factor_mean(self, n: NumberLike = 1) -> Scalar:
+        """The mean factor of step n.
+
+        Parameters
+        ----------
+        n : int, or a symbol for a polynomial root
+
+        Returns
+        -------
+        SymPy expression or Estimate
+            E[ℓ_n].
+        """
+        step = _step(n)
+        direct = step == 1 and self._orbit.degree is None and self._model.smoothing
+        if direct and (exact := _first_mean(self._model, self.root.parts)) is not None:
+            return rounded(exact, self._digits)
+        return self._orbit.moment((0, step - 1), (1, 1))
+
+    def factor_variance(self, n: NumberLike = 1) -> Scalar:
+        """The variance of the factor of step n.
+
+        Parameters
+        ----------
+        n : int, or a symbol for a polynomial root
+
+        Returns
+        -------
+        SymPy expression or Estimate
+            Var ℓ_n.
+        """
+        square = self._orbit.moment((0, _step(n) - 1), (2, 1))
+        return tidy(combine(lambda x2, x: x2 - x * x, square, self.factor_mean(n)))
+
+    def factor_cdf(self, t: NumberLike | ArrayLike, n: NumberLike = 1) -> Scalar | Array:
+        """The distribution function of the factor of step n.
+
+        Parameters
+        ----------
+        t : number, symbol or array
+        n : int
+
+        Returns
+        -------
+        SymPy expression, Estimate or array
+            P(ℓ_n ≤ t): a formula on [0, 1] for a symbol, and floats for an array.
+        """
         return self._rounded(self._factor(n).at(t, density=False))
 
-    def factor_pdf(self, t: Any, n: Any = 1) -> Any:
-        """The density of ℓ_n, with ``t`` as for ``factor_cdf``."""
+    def factor_pdf(self, t: NumberLike | ArrayLike, n: NumberLike = 1) -> Scalar | Array:
+        """The density of the factor of step n.
+
+        Parameters
+        ----------
+        t : number, symbol or array
+        n : int
+
+        Returns
+        -------
+        SymPy expression, Estimate or array
+            As for ``factor_cdf``. At a pole it is infinite.
+        """
         return self._rounded(self._factor(n).at(t, density=True))
 
-    def factor_distance(self, n: int) -> Scalar:
-        """The largest gap between the CDF of ℓ_n and its limit, the CDF for a uniform root."""
-        n = as_count(n, "the step n", limits.JUMP, least=1)
-        return self._rounded(ZERO if self._orbit.root.is_uniform else self._factor(n).distance())
+    def factor_distance(self, n: NumberLike) -> Scalar:
+        """How far the law of ℓ_n is from its limit, the law for a uniform root.
+
+        Parameters
+        ----------
+        n : int
+
+        Returns
+        -------
+        SymPy expression or Estimate
+            The largest gap between the two CDFs.
+        """
+        step = as_count(n, "the step n", limits.JUMP, least=1)
+        return self._rounded(ZERO if self._orbit.root.is_uniform else self._factor(step).distance())
 
     def factor_mean_decay(self) -> Decay:
-        """How fast E[ℓ_n] approaches λ_1. That can be faster than the density approaches 1."""
+        """How fast E[ℓ_n] approaches λ_1. That can be faster than the density approaches 1.
+
+        Returns
+        -------
+        Decay
+        """
         return MeanDecay(self._model, self.root, self._digits).decay()
 
     def factor_mean_given_root(self) -> sympy.Expr:
-        """E[ℓ_1 | r = u], as an expression in ``u``."""
+        """The mean of the first factor, for a fixed root.
+
+        Returns
+        -------
+        SymPy expression
+            E[ℓ_1 | r = u], in ``u``.
+        """
         return self._model.mean_given_root()
 
-    def length_moment(self, n: Any, power: Any = 1) -> Scalar:
-        """E[L_n^power], for any power above -1. With a uniform root, n may be a symbol."""
-        n, power = as_index(n, "the number of steps", limits.JUMP), as_number(power, "the power")
-        require(power + 1, f"the power must be above -1; got {power}", strict=True)
-        if power.is_negative and not self._bounded_root:
+    def length_moment(self, n: NumberLike, power: NumberLike = 1) -> Scalar:
+        """A moment of the bracket's length after n steps.
+
+        Parameters
+        ----------
+        n : int, or a symbol for a uniform root
+        power : number above -1
+            A negative one needs a root with a bounded density.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+            E[L_n^power].
+        """
+        steps, weight = as_index(n, "the number of steps", limits.JUMP), as_number(power, "the power")
+        require(weight + 1, f"the power must be above -1; got {weight}", strict=True)
+        if weight.is_negative and not self._bounded_root:
             raise SpectralError(
                 "a negative power needs a root with a bounded density; otherwise it may be infinite"
             )
-        if power.is_number:
-            require(limits.DEGREE - power, f"the power is above the limit of {limits.DEGREE:,}")
-        return self._rounded(ONE) if 0 in (n, power) else self._moment([(power, n)])
+        if weight.is_number:
+            require(limits.DEGREE - weight, f"the power is above the limit of {limits.DEGREE:,}")
+        return self._rounded(ONE) if 0 in (steps, weight) else self._orbit.moment((weight, steps))
 
-    def correlation(self, steps: int) -> Array:
-        """Entry [i-1, j-1] is corr(ℓ_i, ℓ_j). It is NaN where a factor is constant."""
-        steps = as_steps(steps, limits.CORRELATION_STEPS, least=1)
+    def correlation(self, steps: NumberLike) -> Array:
+        """The correlations among the first factors.
+
+        Parameters
+        ----------
+        steps : int
+
+        Returns
+        -------
+        array
+            Entry [i-1, j-1] is corr(ℓ_i, ℓ_j). It is NaN where a factor is constant.
+        """
+        count = as_steps(steps, limits.CORRELATION_STEPS, least=1)
         if self._orbit.root.is_uniform:  # The factors are independent.
             constant = self._constant_factor or sign(self.factor_variance()) == 0
-            return np.full((steps, steps), np.nan) if constant else np.eye(steps)
-        covariance, error = self._orbit.covariance(steps)
+            return np.full((count, count), np.nan) if constant else np.eye(count)
+        covariance, error = self._orbit.covariance(count)
         variance = np.diag(covariance)
         spread = np.sqrt(np.where(variance > error, variance, np.nan))
-        if error > 1e-2 * np.min(variance, where=variance > 1e-12, initial=1):
+        if error > _TWO_DIGITS * np.min(variance, where=variance > _LEAST_VARIANCE, initial=1):
             raise SpectralError("the numeric solver cannot give these correlations to two digits")
         result = (covariance / np.outer(spread, spread)).clip(-1, 1)
         np.fill_diagonal(result, spread / spread)
         return result
 
     def typical_rate(self) -> Scalar:
-        """exp E[log ℓ] in the long run: the factor by which a typical run shrinks. It is at most the mean."""
+        """The factor by which a typical run shrinks at each step. It is at most the mean factor.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+            exp E[log ℓ] in the long run.
+        """
         if not self._constant_factor and (found := bounds.stuck(self._model, self.root.parts)):
             raise SpectralError(f"this root has no typical rate, because {found.reason}")
-        s = sympy.Dummy(positive=True)
-        moment = self._model.piece_moment(0, s + 1) if len(self._model.cut_atoms) <= 1000 else None
-        if isinstance(moment, sympy.Expr) and not moment.has(sympy.betainc, sympy.hyper, sympy.Integral):
-            slope = sympy.expand(sympy.expand_func(moment.diff(s).xreplace({s: ZERO})), log=False)
-            if not slope.has(sympy.nan, sympy.zoo):
-                # SymPy would expand exp(p/q · log 2) into integers with p digits.
-                small = not slope.has(sympy.log) or all(
-                    max(abs(x.p), x.q) <= 1000 for x in slope.atoms(sympy.Rational)
-                )
-                if small or slope.free_symbols:
-                    return self._rounded(sympy.exp(slope, evaluate=small))
-                return combine(lambda x: x.exp(), estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1))
-        rates = []
-        for stepper in self._numeric.steppers:
-            table, atoms = limit_widths(stepper)
-            logs = table.log_integral(lambda log_w: log_w)
-            rates.append(np.exp(logs + sum(mass * np.log(float(w)) for w, mass in atoms.items())))
-        return Approximation(rates[0], rates[1], rounding=_LOG_NOISE).estimate()
+        if (slope := _mean_log(self._model)) is None:
+            return _numeric_typical_rate(self._model)
+        heights = (max(abs(x.p), x.q) for x in slope.atoms(sympy.Rational))
+        small = not slope.has(sympy.log) or max(heights, default=0) <= _MOST_EXPONENT
+        if small or slope.free_symbols:
+            return self._rounded(sympy.exp(slope, evaluate=small))
+        return combine(lambda x: x.exp(), estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1))
 
-    def iterations(self, tol: Any) -> Iterations:
-        """The law of N, the first n with L_n < tol: ``mean()``, ``cdf(n)``, ``pmf(n)`` and ``ppf(q)``.
+    def iterations(self, tol: NumberLike) -> Iterations:
+        """The number of steps that a search takes.
 
-        The root must be uniform, unless all pieces have the same width.
+        Parameters
+        ----------
+        tol : number
+            The root must be uniform, unless all pieces have the same width.
+
+        Returns
+        -------
+        Iterations
+            The law of N, the first n with L_n < tol.
         """
-        tol = as_tolerance(tol)
+        tolerance = as_tolerance(tol)
         if not (self._constant_factor or self.root.is_uniform):
             raise SpectralError(
                 f"the law of the iteration count is known only for a uniform root, not for {self.root}; "
                 "simulate it with spectral.montecarlo.iterations"
             )
-        return Iterations(self._model, tol)
+        return Iterations(self._model, tolerance)

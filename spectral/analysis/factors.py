@@ -1,12 +1,15 @@
 """The law of one factor ℓ_n: in closed form where there is one, and otherwise from the numeric solver."""
 
 import math
+from collections.abc import Sequence
 from functools import reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import sympy
-from flint import arb
+from flint import arb, fmpq
+from numpy.typing import ArrayLike
 
 from spectral.arithmetic import balls, norms
 from spectral.arithmetic.error import Approximation, wide
@@ -16,19 +19,17 @@ from spectral.arithmetic.signs import compare, sign
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.panels import Panels
-from spectral.densities.exact import ExactOrbit
-from spectral.densities.modes import PolynomialOrbit
-from spectral.densities.numeric import NumericOrbit
-from spectral.densities.orbit import Orbit
+from spectral.calculus.pieces import Piece
+from spectral.densities.chain import Chain
+from spectral.densities.numeric import NumericOrbit, steppers
 from spectral.errors import SpectralError
 from spectral.laws.density import Derived
 from spectral.laws.distribution import on_unit_interval
-from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
 from spectral.laws.tables.smoothing import BLUR
 from spectral.reading.arguments import as_expression
 from spectral.solver.widths import Widths, deviation_widths, limit_widths
-from spectral.symbols import ONE, ZERO, Array, u
+from spectral.symbols import ONE, ZERO, Array, NumberLike, u
 
 _WIDTH_NOISE = 1e-11
 """Relative, of the tables of ℓ. They are tabulated ten times more loosely than a step."""
@@ -48,44 +49,22 @@ def _density(limit: Panels, gap: Panels, t: Array) -> Array:
         return np.where(poles, np.inf, np.exp(first) * a + np.exp(second) * b).clip(min=0)
 
 
-class FactorLaw:
-    def __init__(self, orbit: Orbit, numeric: NumericOrbit, n: sympy.Expr) -> None:
-        self.orbit, self.numeric, self.cut, self.before = orbit, numeric, orbit.cut, n - 1
+class NumericFactor:
+    """From the solver's state before the step: the limit law, plus what the deviation adds to it."""
 
-    @cached
-    def root(self) -> Law:
-        """The law of r_(n-1)."""
-        return self.orbit.root if self.before == 0 else self.orbit.law(self.before)
-
-    @cached
-    def parts(self) -> Parts | None:
-        """The exact law."""
-        if self.cut.equal_pieces or self.cut.inert:
-            return self.cut.factor_parts(u)
-        if isinstance(self.orbit, PolynomialOrbit) and not self.root.approximate:
-            return self.cut.factor_parts(self.root.cdf_expr())
-        if (
-            self.cut.atomic
-            and (self.before == 0 or isinstance(self.orbit, ExactOrbit))
-            and not self.root.approximate
-        ):
-            masses = [(w, p, self.root.parts.mass(a, a + w)) for a, w, p in self.cut.fixed_pieces]
-            if not any(isinstance(mass, Estimate) for _, _, mass in masses):
-                return Parts(merged((w, p * mass) for w, p, mass in masses))
-        return None
+    def __init__(self, orbit: NumericOrbit, n: sympy.Expr) -> None:
+        self.orbit, self.cut, self.before = orbit, orbit.cut, n - 1
 
     @cached
     def _tables(self) -> list[tuple[Widths, Widths, Any]]:
         """At each resolution: the limit law, the deviation from it, and the deviation's scale."""
         if self.before.free_symbols:
             raise SpectralError("the law of ℓ_n has no closed form here; give a whole number for n")
-        both = zip(self.numeric.steppers, self.numeric.states(int(self.before)), strict=True)
-        return [
-            (limit_widths(stepper), deviation_widths(stepper, state), state.scale) for stepper, state in both
-        ]
+        both = zip(steppers(self.cut), self.orbit.states(int(self.before)), strict=True)
+        return [(limit_widths(stepper), deviation_widths(stepper, x), x.scale) for stepper, x in both]
 
-    def _numeric(self, t: Array, density: bool) -> list[Array]:
-        """The fine and the coarse values."""
+    def values(self, t: Array, density: bool) -> list[Array]:
+        """The fine and the coarse ones."""
         if not density:
             return [
                 (limit.cdf(t) + float(scale) * gap.cdf(t)).clip(0, 1) for limit, gap, scale in self._tables
@@ -96,39 +75,15 @@ class FactorLaw:
             _density(limit.table, gap.table.scaled(float(scale)), t) for limit, gap, scale in self._tables
         ]
 
-    def at(self, t: Any, density: bool) -> Any:
-        """The CDF or the density: at a number, as an expression in a symbol, or in floats at an array."""
-        law = None if self.parts is None else Derived(self.parts)
-        if density and self.parts is not None and self.parts.atoms:
-            raise SpectralError("ℓ_n has atoms, so it has no density; use factor_cdf")
-        if isinstance(t, np.ndarray | list | tuple):
-            if law is not None:
-                return law.pdf(t) if density else law.cdf(t)
-            return on_unit_interval(lambda x: self._numeric(x, density)[0], t, float(not density))
-        t = as_expression(t, "t")
-        if t.free_symbols:
-            if law is None:
-                raise SpectralError("the law of ℓ_n has no closed form here; give a number or an array for t")
-            return (law.pdf_expr() if density else law.cdf_expr()).xreplace({u: t})
-        if sign(t) == -1 or compare(t, ONE) == 1 or (not density and t in (0, 1)):
-            return ZERO if density or t <= 0 else ONE
-        if self.parts is None:
-            return self._estimate(real(t), density)
-        if not density:
-            return self.parts.mass(ZERO, t)
-        piece = next(p for p in self.parts.pieces if pieces.ordered([t, p.high])[0] == t)
-        value = integrals.substitute(piece.expr, t)
-        return (
-            sympy.limit(piece.expr, u, t, "+" if t == 0 else "-")
-            if value.has(sympy.nan, sympy.zoo)
-            else value
-        )
-
-    def _estimate(self, t: float, density: bool) -> Scalar:
-        fine, coarse = (float(x[0]) for x in self._numeric(np.array([t]), density))
+    def at(self, t: sympy.Expr, density: bool) -> Scalar:
+        fine, coarse = (float(x[0]) for x in self.values(np.array([real(t)]), density))
         if fine == coarse == math.inf:
             return sympy.oo
         return self._with_losses(fine, coarse, 1, gain=1 + fine * density)
+
+    def distance(self) -> Estimate:
+        fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)
+        return self._with_losses(fine, coarse, wide(self.orbit.distance(int(self.before)).value))
 
     def _with_losses(self, fine: Any, coarse: Any, size: Any, gain: float = 1) -> Estimate:
         """``size`` is that of the measure behind the value, and ``gain`` what the value magnifies it by."""
@@ -136,29 +91,86 @@ class FactorLaw:
             fine,
             coarse,
             rounding=gain * size * _WIDTH_NOISE,
-            tables=gain * self.numeric.cdf_error(int(self.before)),
-            stand_in=size * BLUR * self.numeric.steppers[0].layout.blurred,
+            tables=gain * self.orbit.cdf_error(int(self.before)),
+            stand_in=size * BLUR * steppers(self.cut)[0].layout.blurred,
         ).estimate()
+
+
+def _exact_density(parts: Parts, t: sympy.Expr) -> sympy.Expr:
+    piece = next(p for p in parts.pieces if pieces.ordered([t, p.high])[0] == t)
+    value = integrals.substitute(piece.expr, t)
+    return sympy.limit(piece.expr, u, t, "+" if t == 0 else "-") if value.has(sympy.nan, sympy.zoo) else value
+
+
+def _largest_of_pieces(cdf: Sequence[Piece], digits: int | None) -> Scalar:
+    """The largest absolute value of rational polynomial pieces: exact if it is at a rational point."""
+    bits = balls.bits_for(digits or balls.DEFAULT_DIGITS)
+    found = [norms.largest_value(p.poly, fraction(p.low), fraction(p.high), bits) for p in cdf]
+    best = max((x for x in found if not isinstance(x, arb)), default=fmpq(0))
+    with balls.precision(bits + 32):
+        rest = [x for x in found if isinstance(x, arb) and not x < best]
+        return to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
+
+
+def _largest_cdf(gap: Parts, digits: int | None) -> Scalar | None:
+    """Of a signed measure, in absolute value. None if it has no closed form."""
+    if all(piece.formula == 0 for piece in gap.pieces) and not (gap.atoms and gap.symbolic):
+        levels = accumulate((gap.atoms[w] for w in pieces.ordered(gap.atoms)), initial=ZERO)
+        return max(map(abs, levels), key=lambda x: estimate(x).value)
+    cdf = gap.running()
+    return _largest_of_pieces(cdf, digits) if cdf and all(piece.is_rational for piece in cdf) else None
+
+
+class FactorLaw:
+    def __init__(self, orbit: Chain, n: sympy.Expr, digits: int | None) -> None:
+        """``orbit`` is without ``digits``, so that its iterates are formulas where they can be."""
+        self.orbit, self.cut, self.before, self.digits = orbit, orbit.cut, n - 1, digits
+        self.numeric = NumericFactor(orbit.solver, n)
+
+    @cached
+    def parts(self) -> Parts | None:
+        """The exact law."""
+        if self.cut.equal_pieces or self.cut.inert:
+            return self.cut.factor_parts(u)
+        if (root := self.orbit.formula(self.before)) is None:
+            return None
+        if self.orbit.degree is not None:
+            return self.cut.factor_parts(root.cdf_expr())
+        if not self.cut.atomic:
+            return None
+        masses = [(w, p * root.parts.mass(a, a + w)) for a, w, p in self.cut.fixed_pieces]
+        return None if any(isinstance(mass, Estimate) for _, mass in masses) else Parts(merged(masses))
+
+    def at(self, t: NumberLike | ArrayLike, density: bool) -> Scalar | Array:
+        """The CDF or the density: at a number, as an expression in a symbol, or in floats at an array."""
+        if density and self.parts is not None and self.parts.atoms:
+            raise SpectralError("ℓ_n has atoms, so it has no density; use factor_cdf")
+        if isinstance(t, np.ndarray | list | tuple):
+            return self._at_array(t, density)
+        point = as_expression(t, "t")
+        if not point.free_symbols:
+            return self._at_number(point, density)
+        if self.parts is None:
+            raise SpectralError("the law of ℓ_n has no closed form here; give a number or an array for t")
+        law = Derived(self.parts)
+        return (law.pdf_expr() if density else law.cdf_expr()).xreplace({u: point})
+
+    def _at_array(self, t: ArrayLike, density: bool) -> Array:
+        if self.parts is None:
+            return on_unit_interval(lambda x: self.numeric.values(x, density)[0], t, float(not density))
+        return Derived(self.parts).pdf(t) if density else Derived(self.parts).cdf(t)
+
+    def _at_number(self, t: sympy.Expr, density: bool) -> Scalar:
+        if sign(t) == -1 or compare(t, ONE) == 1 or (not density and t in (0, 1)):
+            return ZERO if density or t <= 0 else ONE
+        if self.parts is None:
+            return self.numeric.at(t, density)
+        return _exact_density(self.parts, t) if density else self.parts.mass(ZERO, t)
 
     def distance(self) -> Scalar:
         """The largest gap between this CDF and the one for a uniform root."""
-        limit = None if self.parts is None else self.cut.factor_parts(u)
-        if self.parts is not None and limit is not None:
-            gap = Parts.mix([(self.parts, ONE), (limit, -ONE)])
-            if all(piece.formula == 0 for piece in gap.pieces) and not gap.symbolic:
-                levels = np.cumsum([ZERO, *(gap.atoms[w] for w in pieces.ordered(gap.atoms))])
-                return max(map(abs, levels), key=lambda x: estimate(x).value)
-            if not gap.atoms and all(piece.formula == 0 for piece in gap.pieces):
-                return ZERO
-            running = gap.running()
-            if running is not None and all(piece.is_rational for piece in running):
-                bits = balls.bits_for(self.orbit.digits or balls.DEFAULT_DIGITS)
-                found = [
-                    norms.largest_value(p.poly, fraction(p.low), fraction(p.high), bits) for p in running
-                ]
-                best = max((x for x in found if not isinstance(x, arb)), default=0 * fraction(ONE))
-                with balls.precision(bits + 32):
-                    rest = [x for x in found if isinstance(x, arb) and not x < best]
-                    return to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
-        fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)
-        return self._with_losses(fine, coarse, wide(self.numeric.distance(int(self.before)).value))
+        if self.parts is not None and (limit := self.cut.factor_parts(u)) is not None:
+            exact = _largest_cdf(Parts.mix([(self.parts, ONE), (limit, -ONE)]), self.digits)
+            if exact is not None:
+                return exact
+        return self.numeric.distance()

@@ -13,27 +13,52 @@ from typing import Any
 import numpy as np
 import sympy
 from flint import fmpq
+from numpy.typing import ArrayLike
 
 from spectral import limits
+from spectral.analysis.results import first_true
 from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import compare, decide, sign
 from spectral.cache import Forgetful, cached
-from spectral.calculus.mesh import COARSE, FINE, gauss, log
+from spectral.calculus.mesh import FINE, gauss, log
+from spectral.densities.numeric import steppers
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.parts import FEW_ATOMS, merged
 from spectral.laws.tables.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
-from spectral.solver.stepper import Stepper
 from spectral.solver.widths import Widths, limit_widths
-from spectral.symbols import ONE, ZERO, Array
+from spectral.symbols import ONE, ZERO, Array, NumberLike
 
 _MOST_MOVES = 400_000
+_SLOWER = 15
+"""Irrational lengths move about this many times more slowly than fractions."""
+_SMALL_BITS = 3000
+"""Up to this size, a product of fractions costs no more than the call."""
 _LATTICES = (2**14, 2**16, 2**18, 2**20)
 _GOAL = 1e-7
+
+
+def _survivors(
+    moves: list[tuple[Any, Any]], one: Any, alive: Callable[[Any], bool], effort: float
+) -> list[Any] | None:
+    """The mass of the lengths that are ``alive`` after each step; None if that takes too many moves."""
+    level, found, work = {one: one}, list[Any](), 0.0
+    height = max((w.q.bit_length() if isinstance(w, fmpq) else 8 for w, _ in moves), default=8)
+    while level := {x: p for x, p in level.items() if alive(x)}:
+        found.append(sum(level.values()))
+        work += len(level) * len(moves) * (1 + len(found) * height / _SMALL_BITS) ** 2 * effort
+        if work > _MOST_MOVES:
+            return None
+        after: dict[Any, Any] = defaultdict(int)
+        for length, p in level.items():
+            for width, q in moves:
+                after[length * width] += p * q
+        level = after
+    return found
 
 
 class _FixedWalk:
@@ -46,22 +71,11 @@ class _FixedWalk:
         """P(the bracket is at least tol long after j shrinking steps); None if out of reach."""
 
     def _levels(self, tol: sympy.Expr) -> list[sympy.Expr] | None:
-        quick = tol.is_Rational and all(w.is_Rational and p.is_Rational for w, p in self.moves)
-        number: Callable[[Any], Any] = fraction if quick else lambda x: x
-        moves, least = [(number(w), number(p)) for w, p in self.moves], number(tol)
-        level, alive, work = {number(ONE): number(ONE)}, list[sympy.Expr](), 0.0
-        height = max((w.q.bit_length() for w, _ in self.moves if quick), default=8)
-        while level := {x: p for x, p in level.items() if (x >= least if quick else decide(x, least) != -1)}:
-            alive.append(rational(sum(level.values())) if quick else sympy.Add(*level.values()))
-            work += len(level) * len(moves) * (1 + len(alive) * height / 3000) ** 2 * (1 if quick else 15)
-            if work > _MOST_MOVES:
-                return None
-            after = defaultdict(list)
-            for length, p in level.items():
-                for width, q in moves:
-                    after[length * width].append(p * q)
-            level = {x: sum(ps) if quick else sympy.Add(*ps) for x, ps in after.items()}
-        return alive
+        if tol.is_Rational and all(w.is_Rational and p.is_Rational for w, p in self.moves):
+            moves, least = [(fraction(w), fraction(p)) for w, p in self.moves], fraction(tol)
+            found = _survivors(moves, fmpq(1), lambda x: x >= least, 1)
+            return None if found is None else [*map(rational, found)]
+        return _survivors(self.moves, ONE, lambda x: decide(x, tol) != -1, _SLOWER)
 
     def survival(self, n: int) -> sympy.Expr:
         alive = self.alive or []
@@ -126,7 +140,12 @@ class _Lattice:
 class Iterations(Forgetful):
     """The law of N, the first n with L_n < tol.
 
-    Results are exact for fixed cuts, and otherwise ``Estimate``s.
+    ``Bisection.iterations`` makes it. Results are exact for fixed cuts, and otherwise ``Estimate``s.
+
+    Parameters
+    ----------
+    cut : law
+    tol : SymPy expression
     """
 
     def __init__(self, cut: Cut, tol: sympy.Expr) -> None:
@@ -151,7 +170,7 @@ class Iterations(Forgetful):
 
     @cached
     def _lattices(self) -> tuple[_Lattice, _Lattice]:
-        fine, coarse = (limit_widths(Stepper(self._cut, resolution)) for resolution in (FINE, COARSE))
+        fine, coarse = map(limit_widths, steppers(self._cut))
         barrier = -real(sympy.log(self.tol))
         counted = (
             None if self._fixed.alive is None else {fraction(w): real(p) for w, p in self._chances.items()}
@@ -177,7 +196,12 @@ class Iterations(Forgetful):
         return Approximation(fine, coarse, rounding=rounding, stand_in=lumps).estimate() + exact
 
     def mean(self) -> Scalar:
-        """E[N]."""
+        """The mean count.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+        """
         return self._result(self._fixed.mean(), lambda lattice: lattice.mean)
 
     def _survival(self, n: int) -> Scalar:
@@ -187,22 +211,52 @@ class Iterations(Forgetful):
     def _probability(x: Scalar) -> Scalar:
         return Estimate(min(1.0, max(0.0, float(x))), x.error) if isinstance(x, Estimate) else x
 
-    def cdf(self, n: Any) -> Any:
-        """P(N ≤ n). An array gives an array of floats."""
-        if np.ndim(n):
+    def cdf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
+        """The chance of being done within n steps.
+
+        Parameters
+        ----------
+        n : number or array
+
+        Returns
+        -------
+        SymPy expression, Estimate or array of floats
+            P(N ≤ n).
+        """
+        if np.asarray(n).ndim:
             return np.vectorize(lambda k: real(self.cdf(k)), otypes=[float])(n)
         n = as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
         return self._probability(combine(lambda x: 1 - x, self._survival(n)))
 
-    def pmf(self, n: Any) -> Any:
-        """P(N = n). An array gives an array of floats."""
-        if np.ndim(n):
+    def pmf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
+        """The chance of being done at step n.
+
+        Parameters
+        ----------
+        n : int or array
+
+        Returns
+        -------
+        SymPy expression, Estimate or array of floats
+            P(N = n).
+        """
+        if np.asarray(n).ndim:
             return np.vectorize(lambda k: real(self.pmf(k)), otypes=[float])(n)
         n = as_count(n, "n", 100 * limits.STEPS, -limits.JUMP)
         return self._probability(combine(lambda a, b: a - b, self._survival(n - 1), self._survival(n)))
 
-    def ppf(self, q: Any) -> int:
-        """The least n with P(N ≤ n) ≥ q."""
+    def ppf(self, q: NumberLike) -> int:
+        """A quantile of the count.
+
+        Parameters
+        ----------
+        q : number between 0 and 1
+
+        Returns
+        -------
+        int
+            The least n with P(N ≤ n) ≥ q.
+        """
         q = as_number(q, "q")
         bounded = self._exact and self._fixed.idle == 0
         if sign(q) != 1 or compare(q, ONE) not in ((-1, 0) if bounded else (-1,)):
@@ -220,10 +274,4 @@ class Iterations(Forgetful):
                 )
             return bool(getattr(value, "value", value) >= q)
 
-        low, high = -1, 1
-        while not reached(high):
-            low, high = high, 2 * high
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if reached(middle) else (middle, high)
-        return high
+        return first_true(reached, -1, "that share of runs is not done")

@@ -1,7 +1,7 @@
 """The results that ``project`` and ``decay`` return."""
 
 import html
-import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -9,15 +9,31 @@ from typing import Any, Literal
 import sympy
 
 from spectral import display, limits
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
+from spectral.densities.chain import Chain
 from spectral.errors import SpectralError
 from spectral.progress import track
 from spectral.reading.arguments import as_tolerance
+from spectral.symbols import NumberLike
 
 Cause = Literal["mode", "endpoint", "resonance", "uniform", "bound", "no_convergence"]
 
-_MOST_SCANNED = 20_000
+_MOST_SCANNED, _MOST_SCANNED_IN_VAIN = 20_000, 200
+"""Steps that are searched one by one; the second is for a sequence that does not converge."""
+_CERTIFIED_TIE, _ESTIMATED_TIE = 1e-15, 1e-9
+"""A value that matches a tolerance to this relative error has reached it, as when it is that tolerance."""
+_SHOWN = 8
+
+
+def first_true(holds: Callable[[int], bool], after: int, failure: str) -> int:
+    """The least n > after for a condition that stays true once it holds, by doubling and then halving."""
+    low, high = after, max(after + 1, 1)
+    while not holds(high):
+        if high > limits.JUMP:
+            raise SpectralError(f"{failure} within {limits.JUMP:,} steps")
+        low, high = high, 2 * high
+    return low + 1 + bisect_left(range(low + 1, high), True, key=holds)
 
 
 def show(x: Scalar) -> str:
@@ -47,17 +63,26 @@ class Expansion:
 
     @property
     def eigenvalues(self) -> list[Scalar]:
+        """λ_m for the same m."""
         return self._eigenvalues()
 
     def table(self) -> display.Table:
+        """The expansion for printing.
+
+        Returns
+        -------
+        Table
+            A row for each m.
+        """
         rows = zip(self.coefficients, self.eigenvalues, strict=True)
         return display.Table(["m", "a_m", "λ_m"], [[sympy.Integer(m), *row] for m, row in enumerate(rows)])
 
     def __repr__(self) -> str:
         shown = [
-            x.decimal(6) if isinstance(x, Estimate) else display.brief(x, 24) for x in self.coefficients[:8]
+            x.decimal(6) if isinstance(x, Estimate) else display.brief(x, 24)
+            for x in self.coefficients[:_SHOWN]
         ]
-        return f"Expansion([{', '.join(shown + ['…'] * (len(self.coefficients) > 8))}])"
+        return f"Expansion([{', '.join(shown + ['…'] * (len(self.coefficients) > _SHOWN))}])"
 
     def _repr_html_(self) -> str:
         return self.table().html() + f"<p>{html.escape(self.note)}</p>" * bool(self.note)
@@ -72,6 +97,12 @@ class Curve:
     first: int = 0
     jumps: bool = False
     """Whether it can be searched by bisection: it is monotone, and all terms cost the same."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles from release 0.1.0 hold one form of the orbit, which needs its chain to fall back on."""
+        form = getattr(state["at"], "__self__", None)
+        old = hasattr(form, "applies")
+        vars(self).update(state, at=Chain(form.cut, form.root, form.digits).distance if old else state["at"])  # type: ignore[union-attr]
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,7 +153,13 @@ class Decay:
         return f"Decay(cause={self.cause!r}, rate={show(self.rate)}, power={self.power}, constant={constant})"
 
     def latex(self) -> str:
-        """The claim alone, for math mode; empty when the result is no formula."""
+        """The claim alone.
+
+        Returns
+        -------
+        str
+            LaTeX for math mode; empty when the result is no formula.
+        """
 
         def write(x: Scalar) -> str:
             return display.latex(x.rounded(10) if isinstance(x, Estimate) else x)
@@ -138,39 +175,38 @@ class Decay:
         value = abs(self.curve.at(n))
         if abs(value.value - tol) > value.error:
             return bool(value.value < tol)
-        if value.error > tol * (1e-15 if value.certified else 1e-9):
+        if value.error > tol * (_CERTIFIED_TIE if value.certified else _ESTIMATED_TIE):
             raise SpectralError(
                 f"at step {n} the value is {value!r}, too uncertain to compare with the tolerance; use a "
                 "larger one"
             )
         return True  # A tie.
 
-    def steps_to(self, tol: Any) -> int:
-        """The first n with d_n ≤ tol, from the sequence itself and not from its asymptote."""
-        tol, n = as_tolerance(tol), self.curve.first
-        if self._reached(n, tol):
-            return n
+    def steps_to(self, tol: NumberLike | Estimate) -> int:
+        """When a tolerance is reached, from the sequence itself and not from its asymptote.
+
+        Parameters
+        ----------
+        tol : number
+
+        Returns
+        -------
+        int
+            The first n with d_n ≤ tol.
+        """
+        tol, first = as_tolerance(tol), self.curve.first
+        if self._reached(first, tol):
+            return first
         if compare(self.floor, tol) == 1:
             raise SpectralError(
                 f"the tolerance is never reached: {self.curve.name} stays at least {show(self.floor)}"
             )
         if self.curve.jumps:
-            low, high = n, n + 1
-            while not self._reached(high, tol):
-                if (low := high) > limits.JUMP:
-                    raise SpectralError(f"the tolerance is not reached within {limits.JUMP:,} steps")
-                high *= 2
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (low, middle) if self._reached(middle, tol) else (middle, high)
-            return high
-        most = _MOST_SCANNED if self.cause != "no_convergence" else 200
-        if self.cause in ("mode", "endpoint", "resonance") and self.constant is not None:
-            expected = float(sympy.log(tol) / math.log(float(self.rate)))
-            most = most if expected < most else 0
-        for later in track(range(n + 1, most), "steps", most):
+            return first_true(lambda n: self._reached(n, tol), first, "the tolerance is not reached")
+        most = _MOST_SCANNED_IN_VAIN if self.cause == "no_convergence" else _MOST_SCANNED
+        known = self.cause in ("mode", "endpoint", "resonance") and self.constant is not None
+        hopeless = known and bool(sympy.log(tol).evalf() < most * sympy.log(estimate(self.rate).value))
+        for later in track(range(first + 1, 0 if hopeless else most), "steps", most):
             if self._reached(later, tol):
                 return later
-        raise SpectralError(
-            f"the tolerance is not reached within {most or _MOST_SCANNED:,} steps; use a larger one"
-        )
+        raise SpectralError(f"the tolerance is not reached within {most:,} steps; use a larger one")

@@ -1,7 +1,7 @@
 """The coefficient a_m = ∫ g^(m) dν_m / m! of a root that is not a polynomial."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -11,10 +11,10 @@ import sympy
 from flint import fmpq, fmpq_poly
 from numpy.polynomial import legendre
 
-from spectral.arithmetic.error import Approximation, wide
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, total
+from spectral.arithmetic.error import ROUNDING, Approximation, wide
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate, total
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import degree_bound
 from spectral.arithmetic.signs import tidy
 from spectral.arithmetic.solve import Solver
@@ -22,19 +22,33 @@ from spectral.calculus import integrals, quadrature, tables
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
-from spectral.densities.numeric import NumericOrbit
 from spectral.eigen import basis, triangular
+from spectral.eigen.spectrum import Spectrum
+from spectral.laws.cut import Cut
 from spectral.laws.parts import Parts
 from spectral.solver.propagation import propagate, worst
 from spectral.solver.sequences import Rivals, limit
+from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
-from spectral.symbols import ONE, ZERO, Array, u
+from spectral.symbols import ZERO, Array, u
 
 _MIDDLE = np.linspace(0.0101, 0.99, 997)
+"""Where a table is read to see whether it has become flat. The ends flatten last."""
+_MOST_AVERAGED = 60
+_FLAT = 1e-13
+"""A range below this share of the first table's size is rounding noise."""
+_MOST_SOLVED = 80
+"""Panels. A dense solve on more would take seconds."""
+_SHIFT = 1e-9
+"""Relative, for inverse iteration: three rounds then reach float accuracy, and the matrix stays regular."""
+_EXTRA_DEGREE = 10
+"""The modes above this fade so much faster than λ_m that the limit soon settles."""
+_MOST_EXPANDED = 200
+"""A polynomial formula of a higher degree is cheaper to differentiate as it is written."""
 
 
 def derivative(piece: Piece, m: int) -> Piece:
-    expand = piece.poly is not None and (piece.poly is piece.formula or piece.poly.degree() <= 200)
+    expand = piece.poly is not None and (piece.poly is piece.formula or piece.poly.degree() <= _MOST_EXPANDED)
     formula: Any = piece.poly if expand else piece.expr
     for _ in range(m):
         formula = formula.derivative() if isinstance(formula, fmpq_poly) else formula.diff(u)
@@ -52,124 +66,121 @@ def _boundary(piece: Piece, side: int, weight: sympy.Expr, m: int) -> sympy.Expr
     return sympy.Add(*terms)
 
 
-def _against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | None) -> Scalar:
-    """∫ g^(m) · W, with the derivative taken in the sense of distributions."""
-    top = (-1) ** m * weight.diff(u, m)
-    if (degree_bound(weight) or 0) <= m and weight.is_polynomial(
-        u
-    ):  # Only the two ends and the total mass count.
-        ends = [(parts.pieces[0], 1), (parts.pieces[-1], -1)] if parts.pieces else []
-        return sympy.expand(
-            top - sympy.Add(*(side * _boundary(piece, side, weight, m) for piece, side in ends))
+def has_expansions(parts: Parts, m: int) -> bool:
+    """Whether every piece has a series to order m at both of its ends."""
+    return not parts.singular and all(x.series(side, m + 1) for x in parts.pieces for side in (1, -1))
+
+
+def has_derivative(parts: Parts, m: int) -> bool:
+    """Whether g^(m) is a function, with no atoms in it."""
+    if not (parts.has_density and has_expansions(parts, m)):
+        return False
+    return all(rough.order > m - 1 for rough in inside(roughness(parts.pieces, m)).values())
+
+
+def _over_piece(
+    whole: Piece, rough: list[bool], weight: sympy.Expr, m: int, digits: int | None
+) -> list[Scalar]:
+    """Terms of ∫ g^(m) · W on a piece. Next to an end that is ``rough``, the derivatives move onto W."""
+    middle, terms = (whole.low + whole.high) / 2, list[Scalar]()
+    halves = [replace(whole, high=middle), replace(whole, low=middle)] if any(rough) else [whole]
+    for piece, by_parts in zip(halves, rough, strict=False):
+        integrand = (
+            piece.times((-1) ** m * weight.diff(u, m)) if by_parts else derivative(piece, m).times(weight)
         )
-    terms: list[Scalar] = [Parts(parts.atoms).over_atoms(top)]
+        terms.append(quadrature.integrate([integrand], digits) if integrand.expr != 0 else ZERO)
+        sides = [side for side in (1, -1) if piece.end(side) not in (0, 1) and not by_parts]
+        terms += [side * _boundary(piece, side, weight, m) for side in sides]
+    return terms
+
+
+def _terms_against(parts: Parts, weight: sympy.Expr, m: int, digits: int | None) -> list[Scalar]:
+    top = (-1) ** m * weight.diff(u, m)
+    if weight.is_polynomial(u) and (degree_bound(weight) or 0) <= m:  # Only the ends and the mass count.
+        ends = [(parts.pieces[0], 1), (parts.pieces[-1], -1)] if parts.pieces else []
+        return [top, *(-side * _boundary(piece, side, weight, m) for piece, side in ends)]
     spikes = {key for key, rough in inside(roughness(parts.pieces, m + 1)).items() if rough.branch < math.inf}
-    for whole in parts.pieces:
-        rough = [(fraction(whole.end(side)), side) in spikes for side in (1, -1)]
-        middle = (whole.low + whole.high) / 2
-        halves = [replace(whole, high=middle), replace(whole, low=middle)] if any(rough) else [whole]
-        for piece, by_parts in zip(halves, rough, strict=False):
-            integrand = piece.times(top) if by_parts else derivative(piece, m).times(weight)
-            terms.append(quadrature.integrate([integrand], digits) if integrand.expr != 0 else ZERO)
-            sides = [side for side in (1, -1) if piece.end(side) not in (0, 1) and not by_parts]
-            terms += [side * _boundary(piece, side, weight, m) for side in sides]
-    found = total(terms)
-    return found if isinstance(found, Estimate) or found.has(sympy.hyper) else sympy.expand(found)
+    terms = [parts.over_atoms(top)]
+    for piece in parts.pieces:
+        rough = [(fraction(piece.end(side)), side) in spikes for side in (1, -1)]
+        terms += _over_piece(piece, rough, weight, m, digits)
+    return terms
 
 
-def _by_averaging(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[float, float]:
-    """∫ g^(m) dν_m, and its noise.
+def against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | None) -> Scalar:
+    """a_m, where ν_m has a known density W. The derivative is taken in the sense of distributions."""
+    found = total(_terms_against(parts, weight, m, digits)) / math.factorial(m)
+    if isinstance(found, Estimate) or found.has(sympy.Integral):
+        return estimate(found)
+    return tidy(found if found.has(sympy.hyper) else sympy.expand(found))
 
-    Steps with the weight w^m, divided by λ_m, flatten g^(m) to that constant.
-    """
+
+def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[float, float]:
+    """∫ f dν_m, and its noise. Steps with the weight w^m, divided by λ_m, flatten f to that constant."""
     rough, eigenvalue = roughness(pieces), stepper.eigenvalue(m)
     table = tables.table(pieces, rough, stepper.resolution, None)
     size, noise, before = float(np.abs(table.coefficients).max()), table.defect, None
-    for _ in range(60):
-        previous, rough = (
-            table.segments,
-            worst(propagate(stepper.layout, rough), 2 * stepper.resolution.segments),
-        )
+    for _ in range(_MOST_AVERAGED):
+        previous = table.segments
+        rough = worst(propagate(stepper.layout, rough), 2 * stepper.resolution.segments)
         floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
         table = stepper.apply([table], {}, rough, m, floor).scaled(1 / eigenvalue)
         noise += table.defect
         if before == previous == table.segments and not inside(rough):
             break
-        if (
-            stepper.layout.fixed
-            and inside(rough)
-            and np.ptp(values := table(_MIDDLE)) < max(noise, 1e-13 * size)
-        ):
-            return float(values.mean()), 2 * noise + 1e-13 * size
+        if stepper.layout.fixed and inside(rough) and np.ptp(table(_MIDDLE)) < max(noise, _FLAT * size):
+            return float(table(_MIDDLE).mean()), 2 * noise + _FLAT * size
         before = previous
-    if len(table.coefficients) > 80:
+    if len(table.coefficients) > _MOST_SOLVED:
         return float(table(_MIDDLE).mean()), noise + 4 * float(np.ptp(table(_MIDDLE)))
-    # On a mesh that has stopped changing, the remaining steps are the matrix's leading left eigenvector.
-    matrix = stepper.matrix(table.segments, m)
+    left = _left_eigenvector(stepper, table, m)
+    return float(left @ table.coefficients.ravel()), noise + 3 * ROUNDING * size * float(np.abs(left).sum())
+
+
+def _left_eigenvector(stepper: Stepper, table: Panels, m: int) -> Array:
+    """On a mesh that has stopped changing, all remaining steps come to this one functional."""
     one = Panels.constant(1, table.segments, table.order).coefficients.ravel()
-    shifted = (matrix - eigenvalue * (1 + 1e-9) * np.eye(len(one))).T
+    shifted = stepper.matrix(table.segments, m) - stepper.eigenvalue(m) * (1 + _SHIFT) * np.eye(len(one))
     left: Array = one
     for _ in range(3):
-        left = np.linalg.solve(shifted, left)
+        left = np.linalg.solve(shifted.T, left)
         left /= left @ one
-    return float(left @ table.coefficients.ravel()), noise + 1e-14 * size * float(np.abs(left).sum())
+    return left
 
 
-def _from_iterates(orbit: NumericOrbit, m: int, rivals: Rivals) -> Estimate:
-    """a_m(g) = a_m(g_k) / λ_m^k, where g_k is smooth enough to be replaced by a polynomial."""
-    degree = m + 10
+def by_averaging(steppers: Sequence[Stepper], pieces: Sequence[Piece], m: int) -> Estimate:
+    """a_m, where g^(m) is a function."""
+    derived = [derivative(piece, m) for piece in pieces]
+    (fine, noise), (coarse, _) = (_flattened(stepper, derived, m) for stepper in steppers)
+    return Approximation(fine, coarse, tables=noise).estimate() / math.factorial(m)
+
+
+def _legendre_weights(cut: Cut, m: int) -> Array:
+    """The Legendre series of the polynomial against which a_m of a polynomial is an integral."""
+    degree = m + _EXTRA_DEGREE
 
     def task(field: Field) -> list[object]:
-        operator = basis.matrix(orbit.cut, field, degree)
-        left = triangular.left_eigenvector(field, operator, m)
+        left = triangular.left_eigenvector(field, basis.matrix(cut, field, degree), m)
         shifted = (fmpq_poly.legendre_p(j)(fmpq_poly([-1, 2])) * fmpq(2 * j + 1) for j in range(degree + 1))
-        return [
-            triangular.dot(field, left, field.clear([field(p[k]) for k in range(m, degree + 1)]))
-            for p in shifted
-        ]
+        tails = (field.clear([field(p[k]) for k in range(m, degree + 1)]) for p in shifted)
+        return [triangular.dot(field, left, tail) for tail in tails]
 
-    weights = np.array([float(x) for x in Solver(orbit.cut.constants(degree), 17, degree).scalars(task)])
-    eigenvalue = orbit.steppers[0].eigenvalue(m)
+    return np.array([float(x) for x in Solver(cut.constants(degree), 17, degree).scalars(task)])
+
+
+def from_iterates(cut: Cut, states: Callable[[int], Sequence[State]], m: int, rivals: Rivals) -> Estimate:
+    """a_m(g) = a_m(g_k) / λ_m^k, where g_k is smooth enough to be replaced by a polynomial."""
+    weights, eigenvalue = _legendre_weights(cut, m), wide(real(Spectrum(cut, 17).eigenvalue(m)))
 
     @cache
-    def term(k: int) -> tuple[float, float]:
-        fine, coarse = (
-            float(
-                state.table.integral(lambda x: legendre.legval(2 * x - 1, weights))
-                * state.scale
-                / wide(eigenvalue) ** k
-            )
-            for state in orbit.states(k)
+    def term(k: int) -> list[float]:
+        shares = (
+            (x.table.integral(lambda t: legendre.legval(2 * t - 1, weights)), x.scale) for x in states(k)
         )
-        return fine, coarse
+        return [float(share * scale / eigenvalue**k) for share, scale in shares]
 
     def combined(k: int, shares: list[float]) -> tuple[float, float]:
         fine, coarse = np.dot(shares, [term(k + j) for j in range(len(shares))])
         return fine, coarse
 
     return limit(combined, rivals)
-
-
-def coefficient(orbit: NumericOrbit, m: int, rivals: Rivals) -> Scalar:
-    """a_m for m ≥ 1, which must exist."""
-    if m % 2 and orbit.symmetric:
-        return ZERO
-    parts, weight = orbit.root.parts, orbit.cut.dual_density(m)
-    formulas = not parts.singular and all(
-        piece.series(side, m + 1) for piece in parts.pieces for side in (1, -1)
-    )
-    if formulas and weight is not None:
-        found = combine(
-            lambda x, k: x / k, _against_density(parts, weight, m, orbit.digits), ONE * math.factorial(m)
-        )
-        inexact = isinstance(found, sympy.Expr) and found.has(sympy.Integral)
-        return estimate(found) if inexact else tidy(found)
-    if (
-        formulas
-        and parts.has_density
-        and all(r.order > m - 1 for r in inside(roughness(parts.pieces, m)).values())
-    ):
-        derived = [derivative(piece, m) for piece in parts.pieces]
-        (fine, noise), (coarse, _) = (_by_averaging(stepper, derived, m) for stepper in orbit.steppers)
-        return Approximation(fine, coarse, tables=noise).estimate() / math.factorial(m)
-    return _from_iterates(orbit, m, rivals)

@@ -14,26 +14,24 @@ from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.numbers import fraction, rational
-from spectral.arithmetic.solve import rounded
-from spectral.cache import Memory, cached, locked
+from spectral.cache import cached
 from spectral.calculus.pieces import Piece
-from spectral.densities.numeric import NumericOrbit
-from spectral.densities.orbit import Orbit, Run, unrolled, walk
-from spectral.errors import SpectralError
+from spectral.densities.orbit import Unable, Walk
 from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
 from spectral.laws.tables.layout import FixedPiece
-from spectral.reading.arguments import as_steps
 from spectral.solver.propagation import move_atoms
+from spectral.symbols import ZERO
 
 _MOST_BREAKS = 20_000
-
-
-class TooMany(SpectralError):
-    """The exact iterate has outgrown its limit."""
+_SLOWER = 20
+"""Irrational atoms move about this many times more slowly than fractions."""
+_DISTANCE_DIGITS = 18
+_SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
+"""Breaks that all reach the ends do so within a few steps, without ever being many."""
 
 
 @dataclass(frozen=True)
@@ -51,29 +49,30 @@ class Exact:
             {fraction(x.low): b - a for x, (a, b) in zip(parts.pieces, pairwise(polys), strict=True)},
         )
 
-    def step(self, pieces: Sequence[FixedPiece], weight: sympy.Expr = sympy.S.Zero) -> "Exact":
+    def step(self, pieces: Sequence[FixedPiece], weight: sympy.Expr = ZERO) -> "Exact":
+        """Σ p · w^(1+weight) · g(a + w·u) over the pieces, and the atoms likewise."""
         weighted = [FixedPiece(a, w, p * power(w, weight)) for a, w, p in pieces]
-        numbers = chain(self.atoms, self.atoms.values(), *weighted)
-        quick = all(x.is_Rational for x in numbers)
-        most = 2 * limits.ATOMS // (1 if quick else 20)
+        quick = all(x.is_Rational for x in chain(self.atoms, self.atoms.values(), *weighted))
+        most = 2 * limits.ATOMS // (1 if quick else _SLOWER)
         if len(self.atoms) * len(pieces) > most or len(self.jumps) * len(pieces) > 2 * _MOST_BREAKS:
-            raise TooMany("the exact iterate has too many atoms or pieces; ask for fewer steps")
-        if quick:
-            moved = move_atoms(
-                {fraction(x): fraction(p) for x, p in self.atoms.items()}, [x.fractions() for x in weighted]
-            )
-            atoms = {rational(x): rational(p) for x, p in moved.items()}
-        else:
-            atoms = merged(
-                (sympy.expand(x), p) for x, p in move_atoms(self.atoms, weighted, fraction).items()
-            )
+            raise Unable("the exact iterate has too many atoms or pieces; ask for fewer steps")
+        return Exact(self._moved_atoms(weighted, quick), self._moved_jumps(weighted))
+
+    def _moved_atoms(self, pieces: Sequence[FixedPiece], quick: bool) -> dict[sympy.Expr, sympy.Expr]:
+        if not quick:
+            return merged((sympy.expand(x), p) for x, p in move_atoms(self.atoms, pieces, fraction).items())
+        atoms = {fraction(x): fraction(p) for x, p in self.atoms.items()}
+        moved = move_atoms(atoms, [piece.fractions() for piece in pieces])
+        return {rational(x): rational(p) for x, p in moved.items()}
+
+    def _moved_jumps(self, pieces: Sequence[FixedPiece]) -> dict[fmpq, fmpq_poly]:
         jumps: dict[fmpq, fmpq_poly] = defaultdict(fmpq_poly)
-        for start, width, factor in (piece.fractions() for piece in weighted if self.jumps):
+        for start, width, factor in (piece.fractions() for piece in pieces if self.jumps):
             for position, jump in self.jumps.items():
                 if position < start + width:
                     image = max((position - start) / width, fmpq(0))
                     jumps[image] += jump(fmpq_poly([start, width])) * (factor * width)
-        return Exact(atoms, {position: jump for position, jump in jumps.items() if jump})
+        return {position: jump for position, jump in jumps.items() if jump}
 
     @cached
     def cells(self) -> list[tuple[fmpq, fmpq, fmpq_poly]]:
@@ -102,46 +101,36 @@ class Exact:
         return total
 
 
-def applies(cut: Cut, root: Law) -> bool:
-    if not cut.atomic or root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS:
-        return False
-    numbers = [x for piece in cut.fixed_pieces for x in piece]
-    if not root.parts.pieces:
-        return not any(x.free_symbols for x in numbers)
-    return all(piece.is_rational for piece in root.parts.pieces) and all(x.is_Rational for x in numbers)
+class ExactOrbit(Walk[Exact]):
+    @classmethod
+    def applies(cls, cut: Cut, root: Law, hide: bool) -> bool:
+        if not cut.atomic or root.polynomial or root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS:
+            return False
+        numbers = [x for piece in cut.fixed_pieces for x in piece]
+        if not root.parts.pieces:
+            return not any(x.free_symbols for x in numbers)
+        return all(piece.is_rational for piece in root.parts.pieces) and all(x.is_Rational for x in numbers)
 
+    def start(self) -> Exact:
+        start = Exact.of(self.root.parts)
+        return Exact({}, start.jumps) if self.hide else start
 
-class ExactOrbit(Orbit):
-    """Past the limits on size it hands over to the numeric solver."""
+    def step(self, state: Exact, cut: Cut, weight: sympy.Expr) -> Exact:
+        if self.root.parts.pieces and not weight.is_Integer:
+            raise self._unable("an exact fractional power")
+        return state.step(cut.fixed_pieces, weight)
 
-    def __init__(self, cut: Cut, root: Law, digits: int | None, *, hide: bool = False) -> None:
-        super().__init__(cut, root, digits, hide=hide)
-        start = Exact.of(root.parts)
-        self._states = [Exact({}, start.jumps) if hide else start]
-        self._weighted = Memory(most=48)
-        self.numeric = NumericOrbit(cut, root, hide=hide)
+    def mass(self, state: Exact) -> Scalar:
+        return state.mass()
 
-    @locked
-    def state(self, n: int) -> Exact:
-        as_steps(n, way_out="use decay for the behaviour at large n")
-        while len(self._states) <= n:
-            self._states.append(self._states[-1].step(self.cut.fixed_pieces))
-        return self._states[n]
+    def formula(self, n: sympy.Expr) -> Law:
+        return Derived(self.state(n).parts(), Origin(self.cut, self.root, n))
 
-    def law(self, n: sympy.Expr) -> Law:
-        try:
-            if not n.free_symbols:
-                return Derived(self.state(int(n)).parts(), Origin(self.cut, self.root, n))
-        except TooMany:
-            pass
-        return self.numeric.law(n)
+    law = formula
 
     def distance(self, n: int) -> Estimate:
-        try:
-            state = self.state(n)
-        except TooMany:
-            return self.numeric.distance(n)
-        bits, without = balls.bits_for(self.digits or 18), self.root.parts.mass_without_density
+        state, without = self.state(n), self.root.parts.mass_without_density
+        bits = balls.bits_for(self.digits or _DISTANCE_DIGITS)
 
         def attempt() -> tuple[Estimate, float]:
             total = state.deviation(bits + 4) + balls.ball(without)
@@ -149,18 +138,12 @@ class ExactOrbit(Orbit):
 
         return balls.refine(attempt, bits + 128)
 
-    def moment(self, runs: Sequence[Run]) -> Scalar:
-        if any(count.free_symbols or (self.root.parts.pieces and not s.is_Integer) for s, count in runs):
-            return self.numeric.moment(runs)
-        skipped, weights = unrolled(runs)
-        try:
-            state = walk(
-                self._weighted,
-                skipped,
-                weights,
-                self.state(skipped),
-                lambda x, s: x.step(self.cut.fixed_pieces, s),
-            )
-        except TooMany:
-            return self.numeric.moment(runs)
-        return rounded(state.mass(), self.digits)
+    def polynomial_from(self) -> int:
+        """Fixed cuts can carry every break of a piecewise polynomial onto the ends."""
+        for step in range(1, _SETTLING_STEPS + 1):
+            breaks = len(self.state(step).cells) - 1
+            if not breaks:
+                return step
+            if breaks > _SETTLING_BREAKS:
+                break
+        return super().polynomial_from()

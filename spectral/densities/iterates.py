@@ -3,24 +3,64 @@
 from collections.abc import Sequence
 from typing import Any
 
+import mpmath
 import numpy as np
 import sympy
 
 from spectral.arithmetic.error import Approximation
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import rational, real
 from spectral.calculus.panels import Panels
+from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
+from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.reading.arguments import as_number, require
 from spectral.solver.state import State
-from spectral.symbols import Array
+from spectral.symbols import ONE, ZERO, Array, NumberLike
 
 _MOMENT_ROUNDING = 1e-13
 """Of the Gauss rule for u^p. It grows with p, which squeezes the weight towards 1."""
+
+
+def _as_order(k: NumberLike) -> sympy.Expr:
+    require(order := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
+    return order
+
+
+class Fitted(Derived):
+    """An iterate that is a polynomial with rounded coefficients."""
+
+    def __init__(self, density: sympy.Poly, origin: Origin, remainder: Estimate) -> None:
+        """``remainder`` is a zero whose error bounds the distance from the true law, in L¹."""
+        super().__init__(Parts(pieces=(Piece(ZERO, ONE, density.as_expr()),)), origin, approximate=True)
+        vars(self).update(_remainder=remainder)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_remainder": self._remainder}
+
+    _remainder: Estimate
+
+    @property
+    def error(self) -> sympy.Float:
+        """Its distance from the true law in L¹, at most."""
+        return self._remainder.error
+
+    @property
+    def cdf_error(self) -> float:
+        return float(self.error)
+
+    def moment(self, k: NumberLike) -> Scalar:
+        order = _as_order(k)
+        terms = (sympy.Rational(c) / (j + order + 1) for j, c in enumerate(self.polynomial or ()))
+        found, digits = sympy.Add(*terms), 3 - int(mpmath.log10(self.error))
+        if order.free_symbols:
+            return found.evalf(digits)
+        rounded = estimate(found, digits)
+        return Estimate(rounded.value, rounded.error + self.error, self._remainder.certified)
 
 
 class _Rounded(Law):
@@ -58,11 +98,10 @@ class Tabulated(_Rounded):
         table, scale = state.table, float(state.scale)
         table = table.scaled(scale).plus(Panels.constant(1, table.segments, table.order))
         atoms = Parts({rational(x): sympy.Float(mass * scale) for x, mass in state.atoms.items()})
-        self.__dict__.update(error=error, cdf_error=cdf_error, _table=table, _atoms=atoms.float_atoms)
+        vars(self).update(error=error, cdf_error=cdf_error, _table=table, _atoms=atoms.float_atoms)
 
-    def moment(self, k: Any) -> Scalar:
-        require(k := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
-        (x, masses), p = self._atoms, real(k)
+    def moment(self, k: NumberLike) -> Scalar:
+        (x, masses), p = self._atoms, real(_as_order(k))
         value = masses @ x**p + self._table.power_moment(p)
         rounding = _MOMENT_ROUNDING * (1 + p) ** 2
         return Approximation(value, value, rounding=rounding, tables=self.cdf_error).estimate()
@@ -98,7 +137,7 @@ class Pulled(_Rounded):
 
     def __init__(self, origin: Origin, brackets: tuple[Array, Array, Array], cdf_error: float) -> None:
         super().__init__(origin)
-        self.__dict__.update(_brackets=brackets, cdf_error=cdf_error)
+        vars(self).update(_brackets=brackets, cdf_error=cdf_error)
 
     def cumulative(self, x: Array) -> Array:
         (start, length, weight), root = self._brackets, self.origin.root

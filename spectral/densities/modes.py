@@ -1,99 +1,127 @@
 """A polynomial root: g_n = Σ a_m λ_m^n φ_m, or a few products with the matrix where that is cheaper."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from operator import mul
 from typing import Any
 
-import numpy as np
 import sympy
 from flint import arb
 
 from spectral import limits
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, to_estimate
-from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
+from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
-from spectral.arithmetic.solve import Solver, join
+from spectral.arithmetic.solve import Constants, Solver, join
+from spectral.cache import cached
 from spectral.calculus.pieces import Piece
-from spectral.densities.orbit import Orbit, Products, Run
+from spectral.densities.iterates import Fitted
+from spectral.densities.linear import LinearOrbit
+from spectral.densities.orbit import Unable
+from spectral.densities.runs import Run, after_plain, runs_of
 from spectral.eigen import basis, triangular
-from spectral.errors import SpectralError
+from spectral.eigen.spectrum import Spectrum
 from spectral.laws.cut import Cut, table_of
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.progress import track
-from spectral.reading.arguments import as_steps
+from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO
 
 _DISTANCE_DIGITS = 18
+_FEW_STEPS = 60
+"""Up to here, a curve by plain steps costs less than the proof that a mode is absent."""
+_LIMITED_DIGITS = 6
+"""What ``Solver`` gives for a polynomial when the cut is known only in floats."""
 
 
-class NoClosedTable(Exception):
-    """The piece moments of a fractional order have no closed form."""
+def _fractional_table(cut: Cut, weight: sympy.Expr, degree: int) -> list[list[sympy.Expr]]:
+    """The piece moments of the orders that a weight which is no whole number needs."""
+
+    def closed() -> list[list[sympy.Expr]]:
+        size = degree + 1
+        rows = [[cut.piece_moment(i, weight + k + 1) for i in range(size - k)] for k in range(size)]
+        if not all(isinstance(x, sympy.Expr) for row in rows for x in row):
+            raise Unable("the piece moments of this order have no closed form")
+        return [[sympy.expand_func(x) for x in row] for row in rows]
+
+    return cut.remember(("fractional table", weight, degree), closed)
 
 
-class PolynomialOrbit(Orbit):
-    def __init__(self, cut: Cut, root: Law, digits: int | None, terms: list[sympy.Expr]) -> None:
-        super().__init__(cut, root, digits, terms=terms)
-        self.terms, self.degree = terms, len(terms) - 1
+class PolynomialOrbit(LinearOrbit):
+    @classmethod
+    def applies(cls, cut: Cut, root: Law, hide: bool) -> bool:
+        return root.polynomial is not None and not hide
 
-    def solver(self, extra: int = 0, more: Sequence[sympy.Expr] = ()) -> Solver:
-        constants = join(self.cut.constants(self.degree + extra), self.terms, more)
-        return Solver(constants, self.digits, self.degree)
+    @cached
+    def terms(self) -> list[sympy.Expr]:
+        return self.root.polynomial or []
+
+    @property
+    def size(self) -> int:
+        return len(self.terms) - 1
+
+    degree = size  # type: ignore[assignment]
+
+    def constants(self, cut: Cut, weight: sympy.Expr) -> Constants:
+        if weight.is_Integer:
+            return join(cut.constants(self.size + int(weight)), self.terms)
+        return [x for row in _fractional_table(cut, weight, self.size) for x in row]
 
     def start(self, field: Field) -> Vector:
         return field.clear([field(c) for c in self.terms])
 
-    def coefficients(self, field: Field, indices: Sequence[int]) -> list[Any]:
+    def operator(self, field: Field, cut: Cut, weight: sympy.Expr) -> triangular.Matrix:
+        if weight.is_Integer:
+            return basis.matrix(cut, field, self.size, int(weight))
+        rows = [[field(x) for x in row] for row in _fractional_table(cut, weight, self.size)]
+        return triangular.matrix(table_of(field, rows), self.size)
+
+    def functional(self, field: Field) -> Vector:
+        return triangular.integral(field, self.size)
+
+    # Modes.
+
+    def shares(self, field: Field, indices: Sequence[int]) -> list[Any]:
         """a_m. On balls, only symmetry can show that one is exactly zero."""
         wanted = [m for m in indices if m and not (m % 2 and self.symmetric)]
         found = basis.coefficients(self.cut, field, [field(c) for c in self.terms], wanted) if wanted else []
         known = {0: field(1), **dict(zip(wanted, found, strict=True))}
         return [known.get(m, field(0)) for m in indices]
 
+    def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
+        return self.solver().scalars(lambda field: self.shares(field, indices))
+
     def _modes(self, field: Field) -> Iterator[tuple[Any, list[Any]]]:
         """λ_m and the coefficients of a_m·φ_m, for each a_m that is not zero."""
-        found = self.coefficients(field, range(self.degree + 1))
+        found = self.shares(field, range(self.size + 1))
         own = [m for m, a in enumerate(found) if not a == field(0)]  # noqa: SIM201 (for balls, != means certainly)
         vectors, eigenvalues = basis.eigenvectors(self.cut, field, own), self.cut.eigenvalues(field, own)
         for m, vector, eigenvalue in zip(own, vectors, eigenvalues, strict=True):
             yield eigenvalue, [found[m] * c for c in field.elements(vector)]
 
     def _superpose(self, field: Field, modes: Sequence[tuple[Any, list[Any]]], n: int) -> list[Any]:
-        total = [field(0)] * (self.degree + 1)
+        total = [field(0)] * (self.size + 1)
         for eigenvalue, terms in modes:
             factor = eigenvalue**n
             total[: len(terms)] = [x + factor * c for x, c in zip(total, terms, strict=False)]
         return total
 
-    def _steps(self, field: Field, operator: triangular.Matrix, vector: Vector, count: int) -> Vector:
-        for _ in track(range(count), "steps", count):
-            vector = triangular.apply(operator, vector)
-        return vector
-
-    def density(self, field: Field, n: int) -> Vector:
+    def state(self, field: Field, n: int) -> Vector:
         """g_n. A step costs degree² operations and the basis degree³, which sets the threshold."""
-        if not (n and self.degree) or self.cut.inert:
+        if not (n and self.size) or self.cut.inert:
             return self.start(field)
         self._check_size(field, n)
-        if n <= 2 * self.degree:
-            return self._steps(field, basis.matrix(self.cut, field, self.degree), self.start(field), n)
+        if n <= 2 * self.size:
+            return self.advance(field, self.start(field), runs_of(self.cut, (0, n)))
         return field.clear(self._superpose(field, list(self._modes(field)), n))
 
-    def _check_size(self, field: Field, n: int, extra: int = 0, *, stepwise: bool = False) -> None:
-        if field.exact:
-            probe = min(self.degree + extra, 24)
-            # Fractions take more than linear time to reduce, and are all computed when steps go one by one.
-            effort = max(64, n // 10 * stepwise) if field is RATIONALS else 1
-            sample, growth = self.cut.eigenvalues(field, [probe])[0], (self.degree + extra) / probe
-            field.check_size(sample, n, (self.degree + 1) * effort, f"step {n}", growth)
-
     def _symbolic(
-        self, n: sympy.Expr, of: Callable[[Field, list[Any]], list[Any]], extra: int = 0
+        self, n: sympy.Expr, of: Callable[[Field, list[Any]], list[Any]], runs: Sequence[Run] = ()
     ) -> list[sympy.Expr]:
         """Σ λ_m^n · of(a_m φ_m) for a symbol n, where ``of`` is linear and gives a list."""
         widths: list[int] = []
@@ -103,10 +131,10 @@ class PolynomialOrbit(Orbit):
             widths[:] = map(len, rows)
             return [x for row in rows for x in row]
 
-        solver = self.solver(extra)
+        solver = self.solver(runs)
         if solver.constants is None or self.digits:  # The terms of φ_m cancel to 2m bits, or more.
             solver = Solver(
-                solver.constants, (self.digits or balls.DEFAULT_DIGITS) + 2 * self.degree, self.degree
+                solver.constants, (self.digits or balls.DEFAULT_DIGITS) + 2 * self.size, self.size
             )
         flat = iter(getattr(x, "value", x) for x in solver.scalars(task))
         rows = [[next(flat) for _ in range(width)] for width in widths]
@@ -115,17 +143,31 @@ class PolynomialOrbit(Orbit):
         ]
 
     def law(self, n: sympy.Expr) -> Law:
-        if self.cut.inert or not self.degree:
+        if self.cut.inert or not self.size:
             return self.root
-        formula: Any
+        origin, fields = Origin(self.cut, self.root, n), list[Field]()
         if n.free_symbols:
             formula = polynomials.expression(self._symbolic(n, lambda _, terms: terms))
-        else:
-            formula = polynomials.formula(self.solver().polynomial(lambda field: self.density(field, int(n))))
-        approximate = isinstance(formula, sympy.Expr) and formula.has(sympy.Float)
-        return Derived(
-            Parts(pieces=(Piece(ZERO, ONE, formula),)), Origin(self.cut, self.root, n), approximate
+            return Derived(Parts(pieces=(Piece(ZERO, ONE, formula),)), origin, formula.has(sympy.Float))
+
+        def task(field: Field) -> Vector:
+            fields.append(field)
+            return self.state(field, int(n))
+
+        found = self.solver().polynomial(task)
+        if found.domain.is_Exact:
+            return Derived(Parts(pieces=(Piece(ZERO, ONE, polynomials.formula(found)),)), origin)
+        digits = self.digits or (_LIMITED_DIGITS if fields[-1].limited else balls.DEFAULT_DIGITS)
+        # The values are right to that many digits of the maximum, which is at most (degree + 1)².
+        return Fitted(
+            found,
+            origin,
+            Estimate(0, sympy.Float(10) ** -digits * (self.size + 1) ** 2, fields[-1].certified),
         )
+
+    def formula(self, n: sympy.Expr) -> Law:
+        found = self.law(n)
+        return super().formula(n) if found.approximate else found
 
     # Distances.
 
@@ -141,17 +183,17 @@ class PolynomialOrbit(Orbit):
                 found.append(to_estimate(norm, bits, field.certified))
             return found, lacking
 
-        return balls.refine(attempt, bits + 64 + 3 * self.degree + last.bit_length())
+        return balls.refine(attempt, bits + 64 + 3 * self.size + last.bit_length())
 
     def _zero_mean(self, terms: Sequence[arb]) -> list[arb]:
         """g - 1 from g. Its constant term follows from the others, without the cancellation in g[0] - 1."""
         return [-sum((c / (k + 1) for k, c in enumerate(terms) if k), arb(0)), *terms[1:]]
 
     def _deviations(self, field: Field, steps: range) -> Iterator[list[arb]]:
-        if not self.degree or self.cut.inert or not steps[-1]:
+        if not self.size or self.cut.inert or not steps[-1]:
             yield from (self._zero_mean(self.start(field)[0]) for _ in steps)
-        elif steps[-1] <= max(2 * self.degree, 60):
-            operator, vector = basis.matrix(self.cut, field, self.degree), self.start(field)
+        elif steps[-1] <= max(2 * self.size, _FEW_STEPS):
+            operator, vector = basis.matrix(self.cut, field, self.size), self.start(field)
             for n in track(range(steps[-1] + 1), "d_n", steps[-1] + 1):
                 if n in steps:
                     yield self._zero_mean(vector[0])
@@ -159,14 +201,15 @@ class PolynomialOrbit(Orbit):
         else:
             modes = list(self._modes(field))[1:]
             # Drop the balls around leading coefficients that are truly zero: they would outlast the rest.
-            first = next(m for m in range(1, self.degree + 1) if sign(self.coefficient(m)) != 0)
-            modes = [mode for mode in modes if len(mode[1]) > first]
+            modes = [mode for mode in modes if len(mode[1]) > self._first_mode]
             yield from (self._superpose(field, modes, n) for n in track(steps, "d_n", len(steps)))
 
-    def coefficient(self, m: int, digits: int | None = None) -> Scalar:
-        """a_m: exact unless ``digits`` is given or the cut has no exact form."""
-        solver = Solver(self.solver().constants, digits, self.degree)
-        return solver.scalar(lambda field: self.coefficients(field, [m])[0])
+    @cached
+    def _first_mode(self) -> int:
+        """The least m ≥ 1 whose a_m is not proved to be zero."""
+        exact = Solver(self.solver().constants, None, self.size)
+        shares = (exact.scalars(partial(self.shares, indices=[m]))[0] for m in range(1, self.size + 1))
+        return next(m for m, share in enumerate(shares, 1) if sign(share) != 0)
 
     def distance(self, n: int) -> Estimate:
         return self._norms(lambda field: self._deviations(field, range(n, n + 1)), n)[0]
@@ -176,95 +219,31 @@ class PolynomialOrbit(Orbit):
 
     # Products of the factors ℓ_n.
 
-    def _fractional_table(self, weight: sympy.Expr) -> list[list[sympy.Expr]]:
-        size = self.degree + 1
-        rows = [[self.cut.piece_moment(i, weight + k + 1) for i in range(size - k)] for k in range(size)]
-        if not all(isinstance(x, sympy.Expr) for row in rows for x in row):
-            raise NoClosedTable
-        return [[sympy.expand_func(x) for x in row] for row in rows]
-
     def moment(self, runs: Sequence[Run]) -> Scalar:
-        runs = [run for run in runs if run[1] != 0]
-        if not self.degree or self.cut.inert:
-            return self._independent_moment(runs)
-        tables = {s: self._fractional_table(s) for s, _ in runs if not s.is_Integer}
-        extra = max((int(s) for s, _ in runs if s.is_Integer), default=0)
-        skipped = runs.pop(0)[1] if runs and runs[0][0] == 0 else ZERO
-        if any(count.free_symbols for _, count in runs):
-            raise SpectralError("a symbolic number of steps needs a uniform root here; give a whole number")
-        counts = [as_steps(count) for _, count in runs]
-
-        def weighted(field: Field, vector: Vector) -> Any:
-            self._check_size(field, sum(counts), extra, stepwise=True)
-            for (weight, _), count in zip(runs, counts, strict=True):
-                if weight in tables:
-                    table = table_of(field, [[field(x) for x in row] for row in tables[weight]])
-                    operator = triangular.matrix(table, self.degree)
-                else:
-                    operator = basis.matrix(self.cut, field, self.degree, int(weight))
-                vector = self._steps(field, operator, vector, count)
-            return triangular.dot(field, triangular.integral(field, self.degree), vector)
+        if not self.size or self.cut.inert:  # The factors are independent.
+            return combine(lambda *xs: reduce(mul, xs), ONE, *(self._run_moment(*run) for run in runs))
+        skipped, rest = after_plain(runs)
+        if not skipped.free_symbols:
+            return super().moment(runs)
 
         def of_mode(field: Field, terms: list[Any]) -> list[Any]:
-            return [weighted(field, field.clear(terms + [field(0)] * (self.degree + 1 - len(terms))))]
+            padded = terms + [field(0)] * (self.size + 1 - len(terms))
+            return [self.mass_after(field, field.clear(padded), rest)]
 
-        if skipped.free_symbols:
-            return self._symbolic(skipped, of_mode, extra)[0]
-        solver = self.solver(extra, [x for table in tables.values() for row in table for x in row])
-        return solver.scalar(lambda field: weighted(field, self.density(field, int(skipped))))
+        return self._symbolic(skipped, of_mode, rest)[0]
 
-    def _eigenvalue(self, k: int) -> Scalar:
-        return Solver(self.cut.constants(k), self.digits).scalar(
-            lambda field: self.cut.eigenvalues(field, [k])[0]
+    def _run_moment(self, cut: Cut, weight: sympy.Expr, count: sympy.Expr) -> Scalar:
+        """Λ(weight)^count, for a uniform root."""
+        if weight == 0:
+            return ONE
+        whole = weight.is_Integer
+        mean = (
+            Spectrum(cut, self.digits).eigenvalue(int(weight)) if whole else cut.piece_moment(0, weight + 1)
         )
-
-    def _independent_moment(self, runs: Sequence[Run]) -> Scalar:
-        """With a uniform root the factors are independent, and E[ℓ^s] = Λ(s)."""
-        factors = []
-        for weight, count in runs:
-            mean = (
-                self._eigenvalue(int(weight)) if weight.is_Integer else self.cut.piece_moment(0, weight + 1)
-            )
-            if mean is None:
-                raise NoClosedTable
-            if count.free_symbols:
-                factors.append(getattr(mean, "value", mean) ** count if weight else ONE)
-            elif weight:
-                if isinstance(mean, sympy.Rational):
-                    limits.check_exact_size(64 * int(count) * mean.q.bit_length(), f"step {count}")
-                factors.append(combine(lambda x, n=int(count): x**n, mean))
-        return combine(lambda *xs: reduce(mul, xs), ONE, *factors)
-
-    def covariance(self, steps: int) -> Products:
-        def attempt() -> tuple[Products, float]:
-            field, size = Balls(), self.degree + 1
-            plain, once, twice = (basis.matrix(self.cut, field, self.degree, s) for s in range(3))
-            total, vector = triangular.integral(field, self.degree), self.start(field)
-            # ahead[d] gives the mean of the factor d steps later.
-            ahead = [triangular.apply_left(total, once)]
-            for _ in range(steps - 1):
-                ahead.append(triangular.apply_left(ahead[-1], plain))
-            square, means = (
-                triangular.apply_left(total, twice),
-                [triangular.dot(field, y, vector) for y in ahead],
-            )
-            found = np.full((steps, steps), arb(0), dtype=object)
-            for i in range(steps):
-                weighted = triangular.apply(once, vector)
-                found[i, i] = triangular.dot(field, square, vector) - means[i] ** 2
-                for j in range(i + 1, steps) if size > 1 else ():
-                    found[i, j] = found[j, i] = (
-                        triangular.dot(field, ahead[j - i - 1], weighted) - means[i] * means[j]
-                    )
-                vector = triangular.apply(plain, vector)
-            radius = max(balls.log2(x.rad()) for x in found.flat)
-            values = np.array([0.0 if x.contains(0) else float(x.mid()) for x in found.flat]).reshape(
-                steps, steps
-            )
-            smallest = min(
-                max(balls.log2(found[i, i]), -300) if not found[i, i].contains(0) else -300
-                for i in range(steps)
-            )
-            return Products(values, 2.0 ** min(radius, 0)), 0 if field.limited else radius - smallest + 60
-
-        return balls.refine(attempt, 160 + 3 * self.degree)
+        if mean is None:
+            raise Unable("the piece moments of this order have no closed form")
+        if count.free_symbols:
+            return getattr(mean, "value", mean) ** count
+        if isinstance(mean, sympy.Rational):
+            limits.check_exact_size(64 * int(count) * mean.q.bit_length(), f"step {count}")
+        return combine(lambda x: x ** int(count), mean)

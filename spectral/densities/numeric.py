@@ -1,84 +1,101 @@
 """Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
-from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.error import ROUNDING, Approximation, wide
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
-from spectral.cache import Memory, cached, locked
+from spectral.cache import Memory, cached
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import inside
+from spectral.densities import duals
 from spectral.densities.iterates import Tabulated
-from spectral.densities.orbit import Orbit, Run, unrolled, walk
-from spectral.errors import SpectralError
+from spectral.densities.orbit import Walk
 from spectral.laws.cut import Cut
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.tables.smoothing import BLUR
 from spectral.progress import track
-from spectral.reading.arguments import as_steps
 from spectral.solver.cleaning import Cleaner
+from spectral.solver.sequences import Rivals
 from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
+from spectral.symbols import ONE, ZERO
 
 Pair = tuple[State, State]
 """The fine and the coarse solution."""
 
-_KEPT, _RECENT = 64, 16
-"""The first and the latest states are kept. Others are recomputed when they are asked for again."""
 _ORDINARY = 1e-10
 """Smooth cases stay ten times below this relative error. Above it, two norms may agree by chance."""
 _MEAN_SHARE = 0.01
 """A mean is smooth in the root's position, so it feels at most this share of the gap between two tables."""
+_PROBES = (np.arange(2000) + 0.5**0.5) / 2000
+"""Where two tables are compared. The irrational offset keeps them off every break."""
+
+_steppers = Memory(most=8)
 
 
-class NumericOrbit(Orbit):
-    def __init__(self, cut: Cut, root: Law, digits: int | None = None, *, hide: bool = False) -> None:
-        super().__init__(cut, root, digits, hide=hide)
-        self.hide = hide
-        self._states: dict[int, Pair] = {}
-        self._distances: list[Approximation] = []
-        self._weighted = Memory(most=48)
+def steppers(cut: Cut) -> tuple[Stepper, Stepper]:
+    """The fine and the coarse one. They keep the rows that they build, so all roots share them."""
+    return _steppers.share(cut, lambda: (Stepper(cut, FINE), Stepper(cut, COARSE)))
 
-    @cached
+
+class Solution(NamedTuple):
+    pair: Pair
+    distance: Approximation | None
+    """d_n, as long as no step has had a weight."""
+    tables: float
+    """The relative loss in the mass, from the tables."""
+    stand_in: float
+    """The same from a stand-in law."""
+
+
+def _measured(pair: Pair, carried: Any) -> Solution:
+    """``carried`` is what earlier steps have left of their errors."""
+    fine, coarse = pair
+    gap = abs(fine.distance - coarse.distance)
+    if gap > _ORDINARY * fine.distance or fine.noise > _ORDINARY:
+        ratio = float(coarse.scale / fine.scale)
+        gap = max(gap, fine.scale * np.abs(fine.table(_PROBES) - ratio * coarse.table(_PROBES)).mean())
+    # Mass that the table holds wrongly is missing elsewhere, so it counts twice in L¹.
+    tables, stand_in = carried + 2 * fine.scale * fine.noise, 2 * fine.loose
+    distance = Approximation(fine.distance, fine.distance + gap, tables=tables, stand_in=stand_in)
+    return Solution(pair, distance, float(2 * tables + _MEAN_SHARE * gap), BLUR * stand_in)
+
+
+class NumericOrbit(Walk[Solution]):
+    @property
     def steppers(self) -> tuple[Stepper, Stepper]:
-        return Stepper(self.cut, FINE), Stepper(self.cut, COARSE)
+        return steppers(self.cut)
 
     @cached
     def _cleaner(self) -> Cleaner:
         return Cleaner(self.cut, self.root)
 
-    def step(self, pair: Pair, weight: float = 0) -> Pair:
-        fine, coarse = (
-            x.step(s, weight, None if weight else self._cleaner)
-            for x, s in zip(pair, self.steppers, strict=True)
-        )
-        return fine, coarse
+    @cached
+    def _distances(self) -> Memory:
+        return Memory()
 
-    @locked
-    def states(self, n: int) -> Pair:
-        as_steps(n, way_out="use decay for the behaviour at large n")
-        if not self._states:
-            fine, coarse = (State.of(self.root.parts, s.resolution, hide=self.hide) for s in self.steppers)
-            self._states[0], self._distances = (fine, coarse), [self._measured((fine, coarse), 0)]
-        last = n if n in self._states else max(k for k in self._states if k <= n)
-        for k in track(range(last + 1, n + 1), "steps", n - last):
-            pair = self._states[k] = self.step(self._states[k - 1])
-            if k == len(self._distances):
-                self._distances.append(self._measured(pair, self._carried(k, pair[0])))
-            if k - _RECENT > _KEPT:
-                self._states.pop(k - _RECENT, None)
-        return self._states[n]
+    def start(self) -> Solution:
+        fine, coarse = (State.of(self.root.parts, s.resolution, hide=self.hide) for s in self.steppers)
+        return _measured((fine, coarse), 0)
 
-    def _carried(self, n: int, state: State) -> Any:
-        """The error of step n - 1, shrunk by no more than the slowest thing that it could excite."""
-        before, error = self._distances[n - 1].fine, self._distances[n - 1].tables
-        stepper = self.steppers[0]
+    def step(self, state: Solution, cut: Cut, weight: sympy.Expr) -> Solution:
+        power, cleaner = real(weight), None if weight else self._cleaner
+        fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
+        if state.distance and not weight:
+            fading = self._fading(steppers(cut)[0], state.distance.fine, fine)
+            return _measured((fine, coarse), state.distance.tables * fading)
+        noise = 3 * ROUNDING + fine.noise * float(fine.scale / fine.level)
+        return Solution((fine, coarse), None, state.tables + noise, state.stand_in + BLUR * fine.loose)
+
+    def _fading(self, stepper: Stepper, before: Any, state: State) -> Any:
+        """An earlier error shrinks by no more than the slowest thing that it could excite."""
         rates = [
             stepper.eigenvalue(1 + self._cleaner.absent(state.table)),
             state.distance / before if before else 0,
@@ -87,24 +104,22 @@ class NumericOrbit(Orbit):
         if stepper.layout.fixed and (points := inside(state.roughness)):
             order = min(rough.order for rough in points.values())
             rates.append(max(real(w) for _, w, _ in stepper.layout.fixed) ** (order + 1))
-        return error * min(1, max(rates))
+        return min(1, max(rates))
 
-    def _measured(self, pair: Pair, carried: Any) -> Approximation:
-        fine, coarse = pair
-        gap = abs(fine.distance - coarse.distance)
-        if gap > _ORDINARY * fine.distance or fine.noise > _ORDINARY:
-            # Norms may agree by chance, so compare the functions.
-            x = (np.arange(2000) + 0.5**0.5) / 2000
-            ratio = float(coarse.scale / fine.scale)
-            gap = max(gap, fine.scale * np.abs(fine.table(x) - ratio * coarse.table(x)).mean())
-        # The mass that the table holds wrongly is missing elsewhere, so it counts twice in L¹.
-        tables, stand_in = carried + 2 * fine.scale * fine.noise, 2 * fine.loose
-        return Approximation(fine.distance, fine.distance + gap, tables=tables, stand_in=stand_in)
+    def mass(self, state: Solution) -> Scalar:
+        fine, coarse = (x.level for x in state.pair)
+        size = abs(fine)
+        return Approximation(
+            fine, coarse, tables=state.tables * size, stand_in=state.stand_in * size
+        ).estimate()
+
+    def states(self, n: int) -> Pair:
+        return self.state(n).pair
 
     def _at(self, n: int) -> Approximation:
-        if n >= len(self._distances):
-            self.states(n)
-        return self._distances[n]
+        found = self._distances.get(n, lambda: self.state(n).distance)
+        assert found is not None
+        return found
 
     def distance(self, n: int) -> Estimate:
         return self._at(n).estimate(most=2)
@@ -115,28 +130,27 @@ class NumericOrbit(Orbit):
         return replace(found, stand_in=BLUR * (cloud.mass if cloud else found.stand_in / 2)).error
 
     def law(self, n: sympy.Expr) -> Law:
-        if n.free_symbols:
-            raise SpectralError("a symbolic number of steps needs a polynomial root; give a whole number")
-        return Tabulated(
-            Origin(self.cut, self.root, n),
-            self.states(int(n))[0],
-            self.distance(int(n)).error,
-            float(self.cdf_error(int(n))),
-        )
+        fine, origin = self.state(n).pair[0], Origin(self.cut, self.root, n)
+        return Tabulated(origin, fine, self.distance(int(n)).error, float(self.cdf_error(int(n))))
 
-    def moment(self, runs: Sequence[Run]) -> Scalar:
-        if any(x.free_symbols for run in runs for x in run):
-            raise SpectralError("a symbol for the step or the power needs a polynomial root; give a number")
-        skipped, weights = unrolled(runs)
-        start = self._at(skipped)
+    def excesses(self, n: int) -> list[Any]:
+        """E[ℓ_n] - λ_1 at both resolutions. It comes from the deviation alone, so nothing cancels."""
+        deviations = (replace(state, level=0) for state in self.states(n - 1))
+        return [x.step(stepper, 1).level for x, stepper in zip(deviations, self.steppers, strict=True)]
 
-        def step(before: tuple[Pair, float, float], weight: sympy.Expr) -> tuple[Pair, float, float]:
-            """The states, with the relative losses in their tables and from the stand-in."""
-            pair = self.step(before[0], real(weight))
-            noise = 3 * ROUNDING + pair[0].noise * float(pair[0].scale / pair[0].level)
-            return pair, before[1] + noise, before[2] + BLUR * pair[0].loose
+    def mean_excess(self, n: int) -> Estimate:
+        fine, coarse = self.excesses(n)
+        return Approximation(fine, coarse, tables=wide(self.distance(n - 1).error)).estimate()
 
-        first = self.states(skipped), float(2 * start.tables + _MEAN_SHARE * start.gap), BLUR * start.stand_in
-        (fine, coarse), noise, blur = walk(self._weighted, skipped, weights, first, step)
-        size = abs(fine.level)
-        return Approximation(fine.level, coarse.level, tables=noise * size, stand_in=blur * size).estimate()
+    def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
+        return [self._coefficient(m, rivals) for m in track(indices, "a_m", len(indices))]
+
+    def _coefficient(self, m: int, rivals: Callable[[int], Rivals]) -> Scalar:
+        if m == 0 or (m % 2 and self.symmetric):
+            return ZERO if m else ONE
+        parts = self.root.parts
+        if duals.has_expansions(parts, m) and (weight := self.cut.dual_density(m)) is not None:
+            return duals.against_density(parts, weight, m, self.digits)
+        if duals.has_derivative(parts, m):
+            return duals.by_averaging(self.steppers, parts.pieces, m)
+        return duals.from_iterates(self.cut, self.states, m, rivals(m))

@@ -1,24 +1,34 @@
-"""What every form of g_0, g_1, … can answer."""
+"""What a form of g_0, g_1, … may be asked. ``chain.py`` tries the forms in turn."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import sympy
 
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate
-from spectral.cache import Memory, cached, locked
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.cache import Forgetful, Memory, cached, locked
+from spectral.densities.runs import Run, after_plain, runs_of, unrolled
+from spectral.eigen.spectrum import Spectrum
+from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.reading.arguments import as_steps
-from spectral.symbols import Array
+from spectral.solver.sequences import Rivals
+from spectral.symbols import ZERO, Array
 
-T = TypeVar("T")
+S = TypeVar("S")
 
-Run = tuple[sympy.Expr, sympy.Expr]
-"""(weight s, count): that many steps in a row, each weighting the kept piece by ℓ^s."""
+_FIRST_KEPT, _LAST_KEPT = 64, 16
+"""States that a walk keeps. Those between are computed anew when they are asked for again."""
+_WALKS_KEPT = 48
+_FLOAT_DIGITS = 17
+
+
+class Unable(SpectralError):
+    """This form cannot answer, but the next one may. The last form's message reaches the user."""
 
 
 class Products(NamedTuple):
@@ -29,64 +39,130 @@ class Products(NamedTuple):
     """Of each entry. A variance that is not above it counts as zero."""
 
 
-def unrolled(runs: Sequence[Run]) -> tuple[int, tuple[sympy.Expr, ...]]:
-    """The number of plain steps at the start, and the weight of each later step."""
-    runs = [run for run in runs if run[1] != 0]
-    skipped = int(runs.pop(0)[1]) if runs and runs[0][0] == 0 else 0
-    return skipped, tuple(s for s, count in runs for _ in range(as_steps(count)))
+class Orbit(Forgetful):
+    """The laws of r_0, r_1, … for one cut and one root, held in one form.
 
+    A form overrides the questions that it can answer, and raises ``Unable`` for the rest.
+    With ``hide``, mass without a density is not followed, which is enough for distances under fixed cuts.
+    """
 
-@locked
-def walk(memory: Memory, skipped: int, weights: tuple[Any, ...], start: T, step: Callable[[T, Any], T]) -> T:
-    """Take a step for each weight. Recent results are kept, since tables ask for ever longer walks."""
-    lengths = range(len(weights), max(len(weights) - 3, 0), -1)
-    done = next((k for k in lengths if (skipped, weights[:k]) in memory), 0)
-    state = memory.get((skipped, weights[:done]), lambda: start)
-    for k in track(range(done, len(weights)), "steps", len(weights) - done):
-        advance = partial(step, state, weights[k])
-        state = memory.get((skipped, weights[: k + 1]), advance) if k >= len(weights) - 2 else advance()
-    return state
+    degree: int | None = None
+    """The last mode, if every g_n is a finite sum of modes."""
+    jumps = False
+    """Whether a far step costs no more than a near one."""
 
+    def __init__(self, cut: Cut, root: Law, digits: int | None = None, hide: bool = False) -> None:
+        self.cut, self.root, self.digits, self.hide = cut, root, digits, hide
 
-class Orbit:
-    """The laws of r_0, r_1, … for one cut and one root."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles from release 0.1.0 also hold what was computed, in another shape."""
+        Orbit.__init__(self, state["cut"], state["root"], state["digits"], state.get("hide", False))
 
-    def __init__(self, cut: Cut, root: Law, digits: int | None, **options: Any) -> None:
-        self.cut, self.root, self.digits, self._options = cut, root, digits, options
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """What was computed is left out, and is found again on demand."""
-        return partial(type(self), **self._options), (self.cut, self.root, self.digits)
+    @classmethod
+    def applies(cls, cut: Cut, root: Law, hide: bool) -> bool:
+        return True
 
     @cached
     def symmetric(self) -> bool:
         return self.root.symmetric and self.cut.symmetric
 
+    def _unable(self, what: str) -> Unable:
+        return Unable(f"{what} is out of reach for the root {self.root}")
+
     def law(self, n: sympy.Expr) -> Law:
-        raise NotImplementedError
+        """The law of r_n."""
+        raise self._unable("the law of r_n")
+
+    def formula(self, n: sympy.Expr) -> Law:
+        """The law of r_n, if it can be had without rounding."""
+        raise self._unable("a formula")
 
     def distance(self, n: int) -> Estimate:
-        raise NotImplementedError
+        raise self._unable("d_n")
 
     def distances(self, steps: int) -> list[Estimate]:
-        return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
+        """d_0..d_steps, if they are cheaper together than one by one."""
+        raise self._unable("d_n")
+
+    def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
+        """a_m for each m. They must exist, and ``rivals(m)`` says what else shows in g_n/λ_m^n."""
+        raise self._unable("a_m")
+
+    def polynomial_from(self) -> int:
+        """The first step from which the density is one polynomial."""
+        raise self._unable("a polynomial")
 
     def moment(self, runs: Sequence[Run]) -> Scalar:
         """E[ℓ_1^(s_1) ⋯ ℓ_n^(s_n)]."""
-        raise NotImplementedError
+        raise self._unable("this moment")
+
+    def mean_excess(self, n: int) -> Estimate:
+        """E[ℓ_n] - λ_1."""
+        mean = self.moment(runs_of(self.cut, (0, n - 1), (1, 1)))
+        return estimate(mean - Spectrum(self.cut, None).eigenvalue(1))
 
     def covariance(self, steps: int) -> Products:
-        zero, one = sympy.S.Zero, sympy.S.One
-
         def product(i: int, j: int) -> Scalar:
-            tail = [(one, one), (zero, one * (j - i - 1)), (one, one)] if j > i else [(2 * one, one)]
-            return self.moment([(zero, one * i), *tail])
+            tail = [(1, 1), (0, j - i - 1), (1, 1)] if j > i else [(2, 1)]
+            return self.moment(runs_of(self.cut, (0, i), *tail))
 
-        means = [self.moment([(zero, one * i), (one, one)]) for i in range(steps)]
+        means = [self.moment(runs_of(self.cut, (0, i), (1, 1))) for i in range(steps)]
         result, error = np.zeros((steps, steps)), 0.0
         for i in track(range(steps), "correlations", steps):
             for j in range(i, steps):
-                value = estimate(combine(lambda xy, x, y: xy - x * y, product(i, j), means[i], means[j]), 17)
+                value = estimate(product(i, j) - means[i] * means[j], _FLOAT_DIGITS)
                 result[i, j] = result[j, i] = float(value)
                 error = max(error, 0 if value.certified else float(value.error))
         return Products(result, error)
+
+
+class Walk(Orbit, Generic[S]):
+    """A form that goes one step at a time. Its state need not be a density: it only has to have a mass."""
+
+    def start(self) -> S:
+        raise NotImplementedError
+
+    def step(self, state: S, cut: Cut, weight: sympy.Expr) -> S:
+        raise NotImplementedError
+
+    def mass(self, state: S) -> Scalar:
+        raise NotImplementedError
+
+    @cached
+    def _plain(self) -> dict[int, S]:
+        return {0: self.start()}
+
+    @cached
+    def _weighted(self) -> Memory:
+        return Memory(most=_WALKS_KEPT)
+
+    @locked
+    def state(self, n: int | sympy.Expr) -> S:
+        """After n steps without a weight."""
+        if getattr(n, "free_symbols", None):
+            raise Unable("a symbolic number of steps needs a polynomial root; give a whole number")
+        n, known = as_steps(n, way_out="use decay for the behaviour at large n"), self._plain
+        last = max(k for k in known if k <= n)
+        for k in track(range(last + 1, n + 1), "steps", n - last):
+            known[k] = self.step(known[k - 1], self.cut, ZERO)
+            if k - _LAST_KEPT > _FIRST_KEPT:
+                known.pop(k - _LAST_KEPT, None)
+        return known[n]
+
+    @locked
+    def walk(self, runs: Sequence[Run]) -> S:
+        """The state after these runs. A walk's last two are kept, since tables ask for ever longer ones."""
+        if any((run.weight + run.steps).free_symbols for run in runs):
+            raise Unable("a symbol for the step or the power needs a polynomial root; give a number")
+        skipped, rest = after_plain(runs)
+        steps, memory = unrolled(rest), self._weighted
+        recent = range(len(steps), max(len(steps) - 3, 0), -1)
+        done = next((k for k in recent if (skipped, steps[:k]) in memory), 0)
+        state = memory.get((skipped, steps[:done]), lambda: self.state(skipped))
+        for k in track(range(done, len(steps)), "steps", len(steps) - done):
+            advance = partial(self.step, state, *steps[k])
+            state = memory.get((skipped, steps[: k + 1]), advance) if k >= len(steps) - 2 else advance()
+        return state
+
+    def moment(self, runs: Sequence[Run]) -> Scalar:
+        return self.mass(self.walk(runs))

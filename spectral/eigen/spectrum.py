@@ -16,6 +16,9 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.symbols import u
 
+_MOST_EXACT_NORM = 6
+"""Above this degree the roots of φ_m are not given by square roots, even with symmetry."""
+
 
 class Spectrum:
     def __init__(self, cut: Cut, digits: int | None) -> None:
@@ -75,12 +78,19 @@ class Spectrum:
             )
         )
 
+    def coefficients(self, terms: Sequence[sympy.Expr], degree: int | None) -> list[Scalar]:
+        """a_0..a_degree of any polynomial; by default, all of them."""
+        indices = range(len(terms) if degree is None else degree + 1)
+        return self._solver(len(terms) - 1, terms).scalars(
+            lambda field: basis.coefficients(self.cut, field, [*map(field, terms)], indices)
+        )
+
     def norm(self, m: int) -> Scalar:
         """‖φ_m‖₁, in closed form where the roots of φ_m have one."""
         solver = self._solver(m)
         if m == 1:
             return sympy.Rational(1, 4)
-        if solver.constants is not None and (m <= 6 or solver.symbolic):
+        if solver.constants is not None and (m <= _MOST_EXACT_NORM or solver.symbolic):
             phi = Spectrum(self.cut, None).eigenpolynomials([m])[0].as_expr()
             if (exact := norms.exact_l1_norm(phi)) is not None:
                 return exact

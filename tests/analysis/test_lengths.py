@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from support import R, covers, cuts, is_zero, n, polynomial_roots, s
 
 from spectral import Bisection, SpectralError, TransferOperator, as_law, montecarlo, u
-from spectral.analysis.factors import FactorLaw
+from spectral.analysis.factors import NumericFactor
 from spectral.densities.numeric import NumericOrbit
 
 CUTS = ["beta(1/2,2)", "triangular(1/3)", "mixture(2x:1/2,0.3:1/2)", "partition(1/5,1/2)", "dirichlet(1,2,3)"]
@@ -29,7 +29,7 @@ def test_three_ways_to_the_mean_agree(cut):
 @pytest.mark.parametrize("cut", CUTS)
 def test_the_numeric_law_of_a_factor_against_the_exact_one(cut):
     run, orbit = Bisection(cut, "beta(2,3)"), NumericOrbit(as_law(cut).model, as_law("beta(2,3)"))
-    numeric = FactorLaw(orbit, orbit, sympy.Integer(2))
+    numeric = NumericFactor(orbit, sympy.Integer(2))
     for t in (R(3, 10), R(4, 5)):
         assert covers(
             numeric.at(t, density=False), run.factor_cdf(t, 2), 1e-3 if "triangular(1/4)" in cut else 1e-8

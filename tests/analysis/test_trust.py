@@ -19,6 +19,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import estimate
 from spectral.arithmetic.signs import decide
 from spectral.cli.app import app
+from spectral.densities import chain
 
 T, B = TransferOperator, Bisection
 HALF = R(1, 2)
@@ -216,6 +217,7 @@ def test_exact_pieces_hand_over_to_the_solver(monkeypatch):
     op, run = T(cut), B(cut, root)
     truths = op.distance(root, 4), run.length_moment(4), op.iterate(root, 4).cdf(0.4)
     monkeypatch.setattr("spectral.densities.exact._MOST_BREAKS", 8)
+    chain._forms.clear()
     op, run = T(cut), B(cut, root)
     assert op.distance(root, 1).certified
     assert not op.distance(root, 4).certified

@@ -9,11 +9,10 @@ import numpy as np
 import pytest
 import sympy
 from scipy import stats
-from support import R, covers
+from support import R, covers, forced
 
 from spectral import BinaryDigits, Bisection, Estimate, Multisection, SpectralError, TransferOperator, as_law
 from spectral.arithmetic.error import Approximation
-from spectral.densities.numeric import NumericOrbit
 from spectral.solver.sequences import Rivals, limit
 
 T, B = TransferOperator, Bisection
@@ -30,10 +29,6 @@ class InFloats(stats.rv_continuous):
 
 def in_floats():
     return as_law(InFloats(a=0, b=1)())
-
-
-def forced(cut, root):
-    return NumericOrbit(as_law(cut).model, as_law(root))
 
 
 def drifting(ratio, said):
@@ -64,7 +59,7 @@ CASES = {
         {"gap", "tables"},
     ),
     "numeric moment": (
-        lambda: forced("beta(1/2,2)", "beta(3,5)").moment([(ONE, 3 * ONE)]),
+        lambda: forced("beta(1/2,2)", "beta(3,5)").moment_of((ONE, 3)),
         lambda: B("beta(1/2,2)", "beta(3,5)").length_moment(3),
         1e-9,
         {"tables"},
@@ -77,7 +72,7 @@ CASES = {
         {"stand_in"},
     ),
     "numeric mean of a stand-in": (
-        lambda: forced("0.3", "binary_digits(1/4)").moment([(0 * ONE, ONE), (ONE, ONE)]),
+        lambda: forced("0.3", "binary_digits(1/4)").moment_of((0, 1), (1, 1)),
         digits_mean,
         0.3,
         {"stand_in"},
@@ -128,7 +123,7 @@ CASES = {
         0.3,
         {"stand_in"},
     ),
-    "mean": (
+    "numeric excess of the mean": (
         lambda: B("uniform", "beta(1/2,1/2)").factor_mean_decay().curve.at(1),
         lambda: R(5, 8) - R(2, 3),
         1e-9,

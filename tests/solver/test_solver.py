@@ -5,18 +5,13 @@ import numpy as np
 import pytest
 import sympy
 from hypothesis import given, settings
-from support import R, covers, cuts, polynomial_roots
+from support import R, covers, cuts, forced, polynomial_roots
 
 from spectral import Beta, Bisection, Empirical, SpectralError, TransferOperator, as_law, montecarlo, u
 from spectral.densities import duals
-from spectral.densities.numeric import NumericOrbit
 from spectral.solver.sequences import Rivals
 
 ONE = sympy.S.One
-
-
-def forced(cut, root):
-    return NumericOrbit(as_law(cut).model, as_law(root))
 
 
 @pytest.mark.parametrize("root", ["beta(3,5)", "beta(2,2)"])
@@ -61,7 +56,7 @@ def test_breaks_and_atoms_against_exact_iteration(cut, root):
     assert op.distance(root, 4).certified
     assert covers(orbit.distance(4), op.distance(root, 4), 1e-6)
     assert orbit.law(4 * ONE).cdf(x) == pytest.approx(op.iterate(root, 4).cdf(x), abs=1e-9)
-    assert covers(orbit.moment([(ONE, 3 * ONE)]), Bisection(cut, root).length_moment(3), 1e-6)
+    assert covers(orbit.moment_of((ONE, 3)), Bisection(cut, root).length_moment(3), 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +72,7 @@ def test_breaks_and_atoms_against_exact_iteration(cut, root):
 @pytest.mark.parametrize("power", [1, 2, R(1, 2)])
 def test_weighted_steps(cut, power):
     truth = Bisection(cut, "beta(2,3)").length_moment(3, power)
-    assert covers(forced(cut, "beta(2,3)").moment([(power * ONE, 3 * ONE)]), truth, 1e-8)
+    assert covers(forced(cut, "beta(2,3)").moment_of((power * ONE, 3)), truth, 1e-8)
 
 
 @pytest.mark.parametrize("x", [1e-200, 1e-20, 1e-6, 0.3, 0.999, 1 - 1e-12])
@@ -112,17 +107,18 @@ def test_a_spike_travels_exactly_under_a_fixed_cut():
 def test_three_ways_to_project_agree(root):
     orbit, exact = forced("uniform", root), TransferOperator("uniform").project(root, 1).coefficients[1]
     assert not exact.has(sympy.Float)
-    assert covers(duals._from_iterates(orbit, 1, Rivals()), exact, 1e-7)
+    assert covers(duals.from_iterates(orbit.cut, orbit.states, 1, Rivals()), exact, 1e-7)
     if orbit.root.parts.has_density:
-        slopes = [duals.derivative(piece, 1) for piece in orbit.root.parts.pieces]
-        assert duals._by_averaging(orbit.steppers[0], slopes, 1)[0] == pytest.approx(float(exact), rel=1e-10)
+        assert float(duals.by_averaging(orbit.steppers, orbit.root.parts.pieces, 1)) == pytest.approx(
+            float(exact), rel=1e-10
+        )
 
 
 @pytest.mark.parametrize("cut", ["uniform", "midpoint", "beta(1/2,2)", "0.3", "dirichlet(1,2,3)"])
 def test_dual_functionals_against_exact_projection(cut):
     exact = TransferOperator(cut).project("beta(3,4)").coefficients
     for m in range(1, 6):
-        found = duals.coefficient(forced(cut, "beta(3,4)"), m, Rivals())
+        found = forced(cut, "beta(3,4)").coefficients([m], lambda _: Rivals())[0]
         assert found == exact[m] if isinstance(found, sympy.Expr) else covers(found, exact[m], 1e-8)
 
 

@@ -1,17 +1,18 @@
 """Bounds on d_n that always hold, and the cases in which d_n does not tend to 0."""
 
 import math
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 from flint import fmpq, fmpz
 
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
+from spectral.arithmetic.estimate import Estimate, Scalar, total
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
+from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.duals import derivative
 from spectral.display import brief
@@ -19,9 +20,13 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.parts import Parts
 from spectral.solver.propagation import move_atoms
-from spectral.symbols import ONE, ZERO
+from spectral.symbols import ONE, ZERO, u
 
-_MOST_VISITED = 5000
+_MOST_VISITED, _MOST_STEPS = 5000, 300
+_PEAK_MARGIN = 1e-4
+"""Sixteen times a table's nodes miss the top of a peak by less than this."""
+_NORM_MARGIN = 1e-9
+"""A table whose mass is off by more than this is refused."""
 
 
 class Bound(NamedTuple):
@@ -32,35 +37,37 @@ class Bound(NamedTuple):
     proof: str
 
 
+def _slope_and_climb(pieces: Sequence[Piece]) -> tuple[Scalar, Scalar]:
+    """The largest |g′| and ∫|g′| between breaks, rounded up so that a bound holds with the value alone."""
+    slopes = [derivative(piece, 1) for piece in pieces]
+    if all(piece.is_rational and not piece.expr.has(u) for piece in slopes):
+        climb = sympy.Add(*(abs(piece.expr) * (piece.high - piece.low) for piece in slopes))
+        return max(abs(piece.expr) for piece in slopes), climb
+    table = tables.table(slopes, roughness(slopes), FINE, None)
+    nodes = table.rule(16)[0].clip(math.ulp(0), math.nextafter(1, 0))
+    steepest, climb = np.abs(table(nodes)).max() * (1 + _PEAK_MARGIN), table.l1_norm * (1 + _NORM_MARGIN)
+    return Estimate(steepest, steepest * _PEAK_MARGIN), Estimate(climb, 2 * climb * _NORM_MARGIN)
+
+
 def proved_bound(cut: Cut, parts: Parts, eigenvalue: Scalar) -> Bound | None:
     """From the root's Lipschitz constant if it has one, and else from its variation.
 
     ``eigenvalue`` is λ_1.
     """
-    ends = [piece.series(side, 2) for piece in parts.pieces for side in (1, -1)]
-    if not parts.has_density or None in ends:
+    ends = [x for piece in parts.pieces for side in (1, -1) if (x := piece.series(side, 2))]
+    if not parts.has_density or len(ends) < 2 * len(parts.pieces):
         return None
     branch = min((rough.branch for rough in parts.roughness.values()), default=math.inf)
     if branch <= 0:
         return None
-    slopes = [derivative(piece, 1) for piece in parts.pieces]
-    if all(piece.is_rational and piece.poly.degree() < 1 for piece in slopes):  # type: ignore[union-attr]
-        steepest: Scalar = max(abs(piece.expr) for piece in slopes)
-        climb: Scalar = sympy.Add(*(abs(piece.expr) * (piece.high - piece.low) for piece in slopes))
-    else:
-        table = tables.table(slopes, roughness(slopes), FINE, None)
-        # Both are rounded up, so that the bound holds with the value as it stands.
-        found = (
-            np.abs(table(table.rule(16)[0].clip(1e-300, 1 - 1e-16))).max() * (1 + 1e-4),
-            table.l1_norm * (1 + 1e-9),
-        )
-        steepest, climb = (Estimate(x, x * margin) for x, margin in zip(found, (1e-4, 2e-9), strict=True))
+    steepest, climb = _slope_and_climb(parts.pieces)
     if branch > 1 and all(rough.order >= 1 for rough in inside(parts.roughness).values()):
-        proof = "each step multiplies the density's Lipschitz constant by at most λ_1"
-        return Bound(combine(lambda x: x / 3, steepest), eigenvalue, proof)
-    jumps = [abs(b.series(1, 2).taylor(0) - a.series(-1, 2).taylor(0)) for a, b in pairwise(parts.pieces)]  # type: ignore[union-attr]
+        return Bound(
+            steepest / 3, eigenvalue, "each step multiplies the density's Lipschitz constant by at most λ_1"
+        )
+    jumps = [abs(b.taylor(0) - a.taylor(0)) for a, b in zip(ends[1::2], ends[2::2], strict=False)]
     proof = "each step multiplies the density's variation by at most the mean width of the widest piece"
-    return Bound(combine(lambda x: x / 2, total([climb, *jumps])), cut.widest_moment(ONE), proof)
+    return Bound(total([climb, *jumps]) / 2, cut.widest_moment(ONE), proof)
 
 
 class Stuck(NamedTuple):
@@ -81,7 +88,7 @@ def _reaches_an_end(cut: Cut, parts: Parts) -> Stuck | None:
         return not exact or pow(primes, x.q.bit_length(), x.q) == 0
 
     atoms, seen = {fraction(x): fraction(p) for x, p in parts.atoms.items()}, set[fmpq]()
-    for _ in range(300):
+    for _ in range(_MOST_STEPS):
         atoms = {x: p for x, p in atoms.items() if x not in seen and may_meet(x)}
         if not atoms:
             return None
@@ -110,6 +117,6 @@ def stuck(cut: Cut, parts: Parts) -> Stuck | None:
         return Stuck(parts.mass_without_density, f"the cut has only fixed positions, so {what}")
     if mass := parts.atoms.get(ZERO, ZERO) + parts.atoms.get(ONE, ZERO):
         return Stuck(mass, f"a root at 0 or 1 stays there for ever, and that has probability {brief(mass)}")
-    if not cut.smoothing and cut.layout(FINE).unsmoothing > 1 - 1e-9:
+    if not cut.smoothing and cut.layout(FINE).unsmoothing > 1 - _NORM_MARGIN:
         raise SpectralError("convergence is undecided when neither the cut nor the root has a density")
     return _reaches_an_end(cut, parts) if parts.atoms and cut.fixed_pieces else None

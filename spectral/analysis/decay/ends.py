@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import sympy
 
+from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import compare
 from spectral.cache import cached
 from spectral.calculus.mesh import COARSE
+from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import (
     LEFT_END,
     RIGHT_END,
@@ -24,12 +26,18 @@ from spectral.calculus.roughness import (
 from spectral.display import brief
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
+from spectral.laws.tables.layout import Layout
 from spectral.reading.arguments import as_number
 from spectral.solver.propagation import propagate
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO
 
 _MOST_POINTS = 3000
+_FOLLOWED_STEPS = 12
+_GRAIN = 1000
+"""An exponent that is only bounded is rounded down to a multiple of 1/_GRAIN, which keeps its rate short."""
+_MEASURING_MARGIN = 0.05
+"""A measured exponent is good to 0.001, unless a logarithm bends it."""
 _LATER_TERMS = 3
 """After the leading term at an end, this many more have their rates computed."""
 
@@ -65,6 +73,13 @@ def slowest(candidates: list) -> list:
     return [x for x in candidates if compare(x.rate, best.rate) != -1]  # type: ignore[union-attr]
 
 
+def _followed(layout: Layout, points: Roughness) -> Roughness:
+    for _ in range(_FOLLOWED_STEPS):
+        if 0 < len(inside(points)) <= _MOST_POINTS:
+            points = propagate(layout, points)
+    return points
+
+
 class Competitors:
     """Everything that can decay more slowly than λ_order."""
 
@@ -81,37 +96,39 @@ class Competitors:
         return ONE if exponent <= -1 else self.cut.end_moment(side, exponent + 1)
 
     def _doubt(self, side: int, exponent: float, what: str) -> None:
-        self.doubts.append(
-            Doubt(self._rate(side, as_number(math.floor(exponent * 1000 + 1e-6)) / 1000), what)
-        )
+        lower = as_number(math.floor(round(exponent * _GRAIN, 6))) / _GRAIN
+        self.doubts.append(Doubt(self._rate(side, lower), what))
+
+    def _add(self, side: int, exponent: sympy.Expr, logs: sympy.Expr, coefficient: Scalar) -> None:
+        self.terms.append(EndTerm(side, exponent, logs, coefficient, self._rate(side, exponent)))
 
     def _read_end(self, side: int) -> None:
         parts, end = self.parts, ZERO if side > 0 else ONE
-        found = [(-ONE, ZERO, parts.atoms[end])] if end in parts.atoms else []
+        if end in parts.atoms:
+            self._add(side, -ONE, ZERO, parts.atoms[end])
         for law, weight in parts.singular.items():
             if (exponent := law.end_exponent(side)).is_Integer:
                 self._doubt(side, exponent, f"the self-similar mass near {end}")
             else:
-                found.append((exponent, ZERO, law.end_coefficient(side) * weight))
+                self._add(side, exponent, ZERO, law.end_coefficient(side) * weight)
                 self._later.append((side, exponent + 1))
         if parts.pieces:
-            piece = parts.pieces[0 if side > 0 else -1]
-            series = piece.series(side, self.order + 1)
-            if series is None:
-                what = f"the behaviour at {end}, which is not a known sum of powers and logarithms"
-                self._doubt(side, measured_exponent(piece, side) - 0.05, what)
-            elif (term := next((t for t in series.terms if not t.analytic), None)) is None:
-                if series.order <= self.order:
-                    self._doubt(
-                        side, series.order, f"the part of the expansion at {end} that was not reached"
-                    )
-            elif term.logs.is_Integer and term.logs >= 0:
-                found.append(term)
-                later = sorted({t.exponent for t in series.terms if not t.analytic} - {term.exponent})
-                self._later += [(side, exponent) for exponent in later[:_LATER_TERMS]]
-            else:
-                self._doubt(side, real(term.exponent) - 0.001, f"a power of a logarithm at {end}")
-        self.terms += [EndTerm(side, s, logs, c, self._rate(side, s)) for s, logs, c in found]
+            self._read_series(parts.pieces[0 if side > 0 else -1], side)
+
+    def _read_series(self, piece: Piece, side: int) -> None:
+        series, end = piece.series(side, self.order + 1), piece.end(side)
+        if series is None:
+            what = f"the behaviour at {end}, which is not a known sum of powers and logarithms"
+            self._doubt(side, measured_exponent(piece, side) - _MEASURING_MARGIN, what)
+        elif not (terms := [t for t in series.terms if not t.analytic]):
+            if series.order <= self.order:
+                self._doubt(side, series.order, f"the part of the expansion at {end} that was not reached")
+        elif terms[0].logs.is_Integer and terms[0].logs >= 0:
+            self._add(side, *terms[0])
+            later = sorted({t.exponent for t in terms})[1 : _LATER_TERMS + 1]
+            self._later += [(side, exponent) for exponent in later]
+        else:
+            self._doubt(side, real(terms[0].exponent) - 1 / _GRAIN, f"a power of a logarithm at {end}")
 
     @cached
     def points(self) -> Roughness:
@@ -122,25 +139,23 @@ class Competitors:
 
     def _read_inside(self) -> None:
         singular = [real(law.end_exponent(side)) for law in self.parts.singular for side in (1, -1)]
-        if not (self.points or singular):
-            return
-        order = min([rough.order for rough in self.points.values()] + singular)
-        if not self.cut.smoothing:
-            settles = self.parts.has_density and order > -1
-            rate = self.cut.widest_moment(as_number(round(order + 1, 12))) if settles else ONE
-            self.doubts.append(
-                Doubt(rate, "the root's roughness inside (0, 1), which this cut moves without smoothing")
-            )
-            return
-        layout = self.cut.layout(COARSE)
+        orders = [rough.order for rough in self.points.values()] + singular
+        if orders and self.cut.smoothing:
+            self._read_meetings(singular)
+        elif orders:
+            settles = self.parts.has_density and min(orders) > -1
+            rate = self.cut.widest_moment(as_number(round(min(orders) + 1, 12))) if settles else ONE
+            what = "the root's roughness inside (0, 1), which this cut moves without smoothing"
+            self.doubts.append(Doubt(rate, what))
+
+    def _read_meetings(self, singular: list[float]) -> None:
+        """A rough point that meets a rough point of the cut lands on an end, and makes a term there."""
+        layout, points = self.cut.layout(COARSE), self.points
         edges = [rough for piece in layout.open for rough in inside(piece.roughness).values()]
-        if not edges or (not singular and all(r.branch == math.inf for r in [*edges, *self.points.values()])):
-            return  # Whole orders give whole powers at the ends, and those are no terms.
-        # A rough point that meets a rough point of the cut lands on an end. Follow them while they are few.
-        points = self.points
-        for _ in range(0 if singular else 12):
-            if 0 < len(inside(points)) <= _MOST_POINTS:
-                points = propagate(layout, points)
+        whole = not singular and all(r.branch == math.inf for r in [*edges, *points.values()])
+        if not edges or whole:  # Whole orders give whole powers at the ends, and those are no terms.
+            return
+        points = points if singular else _followed(layout, points)
         unfollowed = min([rough.order for rough in inside(points).values()] + singular, default=SMOOTH)
         later = min(SMOOTH, unfollowed + min(rough.order for rough in edges) + 1)
         for side, end in ((1, LEFT_END), (-1, RIGHT_END)):
@@ -162,3 +177,12 @@ class Competitors:
             if blocking := [x for x in group if compare(x.rate, eigenvalue) != -1]:
                 return slowest(blocking)[0]
         return None
+
+    def objection(self, m: int, eigenvalue: Scalar) -> str:
+        """The obstacle to a_m in words; empty if there is none."""
+        if (found := self.obstacle(eigenvalue)) is None:
+            return ""
+        pace = f"{show(found.rate)} a step, no faster than λ_{m} = {show(eigenvalue)}"
+        if isinstance(found, EndTerm):
+            return f"a_{m} does not exist: {found} shrinks by {pace}"
+        return f"a_{m} may not exist because of {found.what}: that may shrink by only {pace}"

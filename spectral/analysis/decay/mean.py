@@ -7,11 +7,11 @@ import numpy as np
 from spectral.analysis.decay import bounds
 from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Curve, Decay
-from spectral.arithmetic.error import Approximation, wide
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, total
+from spectral.arithmetic.error import wide
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.signs import sign
 from spectral.cache import cached
-from spectral.densities.choose import orbit_for
+from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
@@ -39,18 +39,14 @@ class MeanDecay(DistanceDecay):
         if self.folded:
             self.aside = f"; this is said of the root's even part, since {_BLIND}"
             root = Derived(Parts.mix([(parts, ONE / 2), (parts.mirrored(), ONE / 2)]))
-        super().__init__(cut, root, digits, orbit_for(cut, root, digits))
+        super().__init__(cut, root, digits)
 
-    def _numeric_gaps(self, orbit: NumericOrbit, n: int) -> list:
-        deviations = (replace(state, level=0) for state in orbit.states(n - 1))
-        return [x.step(stepper, 1).level for x, stepper in zip(deviations, orbit.steppers, strict=True)]
+    @cached
+    def orbit(self) -> Chain:
+        return Chain(self.cut, self.root, self.digits)
 
     def _gap(self, n: int) -> Estimate:
-        if isinstance(self.orbit, NumericOrbit):
-            fine, coarse = self._numeric_gaps(self.numeric, n)
-            return Approximation(fine, coarse, tables=wide(self.numeric.distance(n - 1).error)).estimate()
-        mean = self.orbit.moment([(ZERO, ONE * (n - 1)), (ONE, ONE)])
-        return estimate(combine(lambda x, y: x - y, mean, self.spectrum.eigenvalue(1)))
+        return self.orbit.mean_excess(n)
 
     @cached
     def curve(self) -> Curve:
@@ -67,7 +63,7 @@ class MeanDecay(DistanceDecay):
     ) -> tuple[float, float]:
         steps = range(n + 1, n + 1 + len(weights))
         fine, coarse = np.dot(
-            weights, [[float(x / wide(rate) ** k) for x in self._numeric_gaps(orbit, k)] for k in steps]
+            weights, [[float(x / wide(rate) ** k) for x in orbit.excesses(k)] for k in steps]
         )
         return fine, coarse
 

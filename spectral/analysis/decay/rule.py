@@ -19,12 +19,8 @@ from spectral.arithmetic.signs import absolute, compare, sign, tidy
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, cached
 from spectral.calculus.panels import Panels
-from spectral.densities import duals
-from spectral.densities.choose import numeric_form, orbit_for
-from spectral.densities.exact import ExactOrbit, TooMany
-from spectral.densities.modes import PolynomialOrbit
+from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.orbit import Orbit
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
@@ -34,7 +30,10 @@ from spectral.symbols import ONE, ZERO, u
 
 _ORDERS = (8, 40)
 """Modes are searched up to the first order, and only if all of those vanish up to the second."""
-_EXACT_STEPS = 64
+_LATER_MODES = 3
+"""Beyond λ_m, this many more are removed from a limit. The rest fade quickly."""
+_VANISHING_STEPS, _VANISHING_SIZE = 8, 400
+"""Each step doubles a formula that does not collapse, so it is given up soon."""
 
 
 def _zero_from(step: int, at: Callable[[int], Estimate], n: int) -> Estimate:
@@ -48,21 +47,23 @@ class DistanceDecay(Forgetful):
     """Whether every deviation counts, so that the constant of a term that is present cannot be zero."""
     aside = ""
 
-    def __init__(self, cut: Cut, root: Law, digits: int | None, orbit: Orbit | None = None) -> None:
+    def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
         self.cut, self.root, self.digits = cut, root, digits
-        self.orbit = orbit or orbit_for(cut, root, digits, distances_only=True)
-        # Zeros need exact proofs.
-        self.spectrum = Spectrum(cut, digits if cut.constants(0) is None else None)
 
     @cached
-    def numeric(self) -> NumericOrbit:
-        return numeric_form(self.orbit)
+    def orbit(self) -> Chain:
+        return Chain(self.cut, self.root, self.digits).for_distances
+
+    @cached
+    def spectrum(self) -> Spectrum:
+        """Without rounding where the cut allows, since zeros need exact proofs."""
+        return Spectrum(self.cut, self.digits if self.cut.constants(0) is None else None)
 
     # What depends on the quantity that is measured.
 
     @cached
     def curve(self) -> Curve:
-        return Curve("d_n", self.orbit.distance, jumps=isinstance(self.orbit, PolynomialOrbit))
+        return Curve("d_n", self.orbit.distance, jumps=self.orbit.jumps)
 
     def seen(self, m: int) -> Scalar:
         """A number that is zero just when the quantity is blind to φ_m."""
@@ -125,10 +126,10 @@ class DistanceDecay(Forgetful):
             return self.uniform(0)
         if found := self.not_converging():
             return found
-        if isinstance(self.orbit, PolynomialOrbit):
-            return self._of_polynomial(self.orbit)
-        if isinstance(self.orbit, ExactOrbit) and (found := self._settled_exactly(self.orbit)):
-            return found
+        if self.orbit.degree is not None:
+            return self._of_polynomial(self.orbit.degree)
+        if (step := self.orbit.polynomial_from()) is not None:
+            return self._of_later_polynomial(step)
         for order in _ORDERS:
             if found := self._by_rule(order) or self._vanishes():
                 return found
@@ -152,40 +153,25 @@ class DistanceDecay(Forgetful):
         )
         return self.result("mode", rate, reason, constant, mode=m)
 
-    def _of_polynomial(self, orbit: PolynomialOrbit) -> Decay:
-        skipped: list[int] = []
-        for m in range(1, orbit.degree + 1):
-            if not (m % 2 and orbit.symmetric) and (
-                found := self._mode(m, orbit.coefficient(m, self.spectrum.digits), skipped)
-            ):
-                return found
-        return self.uniform(0)
+    def _of_polynomial(self, degree: int) -> Decay:
+        exact, skipped = Chain(self.cut, self.root, self.spectrum.digits), list[int]()
+        results = (self._mode(m, exact.coefficients([m])[0], skipped) for m in range(1, degree + 1))
+        return next(filter(None, results), None) or self.uniform(0)
 
-    def _settled_exactly(self, orbit: ExactOrbit) -> Decay | None:
-        """Fixed cuts can carry every break of a piecewise polynomial onto the ends."""
-        for step in range(1, _EXACT_STEPS + 1):
-            try:
-                breaks = len(orbit.state(step).cells) - 1
-            except TooMany:
-                return None
-            if breaks > 300:
-                return None
-            if not breaks:
-                later = type(self)(self.cut, orbit.law(ONE * step), self.digits).decay()
-                if later.constant is None:
-                    return self.uniform(step)
-                constant = combine(lambda c, rate, n=step: c / rate**n, later.constant, later.rate)
-                reason = f"the density is one polynomial from step {step} on, and then {later.reason}"
-                return replace(later, constant=constant, reason=reason, curve=self.curve)
-        return None
+    def _of_later_polynomial(self, step: int) -> Decay:
+        later = type(self)(self.cut, self.orbit.law(ONE * step), self.digits).decay()
+        if later.constant is None:
+            return self.uniform(step)
+        reason = f"the density is one polynomial from step {step} on, and then {later.reason}"
+        return replace(later, constant=later.constant / later.rate**step, reason=reason, curve=self.curve)
 
     def _vanishes(self) -> Decay | None:
         """Whether a few steps of fixed cuts turn one smooth formula into 1, as they do a sum of waves."""
         if not self.cut.atomic or len(self.root.parts.pieces) != 1:
             return None
         expr = self.root.pdf_expr().rewrite(sympy.exp)
-        for step in range(1, 9):
-            if sympy.count_ops(expr) > 400:
+        for step in range(1, _VANISHING_STEPS + 1):
+            if sympy.count_ops(expr) > _VANISHING_SIZE:
                 break
             terms = (p * w * expr.xreplace({u: a + w * u}) for a, w, p in self.cut.fixed_pieces)
             if (expr := sympy.expand(sympy.Add(*terms))) == 1:
@@ -201,7 +187,9 @@ class DistanceDecay(Forgetful):
             if m % 2 and self.orbit.symmetric:
                 continue
             try:
-                share = duals.coefficient(self.numeric, m, rivals.against(real(eigenvalue)))
+                share = self.orbit.coefficients(
+                    [m], lambda k: rivals.against(real(self.spectrum.eigenvalue(k)))
+                )[0]
             except SpectralError as error:
                 return self.bound(eigenvalue, f"a_{m} is out of reach: {error}")
             if found := self._mode(m, share, skipped):
@@ -235,7 +223,7 @@ class DistanceDecay(Forgetful):
         why = f", which equals λ_{m}, but the two ends cancel in a_{m}, so there is no resonance"
         # The whole root's share of φ_m has the same rate, so the leading terms are not enough.
         others = rivals.against(real(terms[0].rate))
-        constant = self._limit(self.numeric, terms[0].rate, m, power, others)
+        constant = self._limit(self.orbit.solver, terms[0].rate, m, power, others)
         return self._of_terms(
             terms, why if cancels else ", more slowly than any mode that counts", constant, power
         )
@@ -244,14 +232,17 @@ class DistanceDecay(Forgetful):
         if self.cut.equal_pieces:
             return shapes.under_equal_pieces(terms, 1 / self.cut.fixed_pieces[0].width, self.digits)
         root, scale = shapes.leading_part(terms)
-        found = self._limit(NumericOrbit(self.cut, root), terms[0].rate, m, power, Rivals())
+        found = self._limit(Chain(self.cut, root).solver, terms[0].rate, m, power, Rivals())
         return None if found is None else found * scale
 
     def _limit(
         self, orbit: NumericOrbit, rate: Scalar, m: int, power: int, others: Rivals
     ) -> Estimate | None:
         """Of the quantity over n^power · rate^n. None if the solver cannot reach it."""
-        size, modes = real(rate), [k for k in range(1, m + 4) if not (k % 2 and orbit.symmetric)]
+        size, modes = (
+            real(rate),
+            [k for k in range(1, m + _LATER_MODES + 1) if not (k % 2 and orbit.symmetric)],
+        )
         eigenvalues = [x for x in map(self.spectrum.eigenvalue, modes) if compare(x, rate) != 0]
         rivals = others._replace(known=[*others.known, *(real(x) / size for x in eigenvalues)])
         try:

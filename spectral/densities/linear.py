@@ -1,0 +1,121 @@
+"""Forms whose state is a short vector, so that a step is a triangular matrix on any coefficient type."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
+from spectral.arithmetic.solve import Constants, Solver, join
+from spectral.densities.orbit import Orbit, Products
+from spectral.densities.runs import Run, after_plain, runs_of
+from spectral.eigen import triangular
+from spectral.errors import SpectralError
+from spectral.laws.cut import Cut
+from spectral.progress import track
+from spectral.reading.arguments import as_steps
+from spectral.symbols import ONE, ZERO
+
+_SIZE_PROBE = 24
+"""An eigenvalue's size grows about linearly with its index, so this one stands for the higher ones."""
+_COVARIANCE_BITS = 60
+"""Below the least variance, so that correlations are right as floats."""
+_NO_VARIANCE = -300
+"""log2 of a variance that counts as zero."""
+
+
+class LinearOrbit(Orbit):
+    """A subclass gives the first vector, the matrix of a step, and the functional that gives the mass."""
+
+    jumps = True
+
+    @property
+    def size(self) -> int:
+        """The degree of the moments that a step without a weight needs."""
+        raise NotImplementedError
+
+    def constants(self, cut: Cut, weight: sympy.Expr) -> Constants:
+        """Numbers that generate the first vector and the matrix."""
+        raise NotImplementedError
+
+    def start(self, field: Field) -> Vector:
+        raise NotImplementedError
+
+    def operator(self, field: Field, cut: Cut, weight: sympy.Expr) -> triangular.Matrix:
+        raise NotImplementedError
+
+    def functional(self, field: Field) -> Vector:
+        raise NotImplementedError
+
+    def solver(self, runs: Sequence[Run] = ()) -> Solver:
+        needed = (self.constants(run.cut, run.weight) for run in runs)
+        return Solver(join(self.constants(self.cut, ZERO), *needed), self.digits, self.size)
+
+    def _check_size(self, field: Field, n: int, extra: int = 0, *, stepwise: bool = False) -> None:
+        if field.exact:
+            probe = max(1, min(self.size + extra, _SIZE_PROBE))
+            # Fractions take more than linear time to reduce, and are all computed when steps go one by one.
+            effort = max(64, n // 10 * stepwise) if field is RATIONALS else 1
+            sample, growth = self.cut.eigenvalues(field, [probe])[0], (self.size + extra) / probe
+            field.check_size(sample, n, (self.size + 1) * effort, f"step {n}", growth)
+
+    def advance(self, field: Field, vector: Vector, runs: Sequence[Run]) -> Vector:
+        for cut, weight, count in runs:
+            operator = self.operator(field, cut, weight)
+            for _ in track(range(count), "steps", int(count)):
+                vector = triangular.apply(operator, vector)
+        return vector
+
+    def state(self, field: Field, n: int) -> Vector:
+        """After n steps without a weight."""
+        self._check_size(field, as_steps(n), stepwise=True)
+        return self.advance(field, self.start(field), runs_of(self.cut, (0, n)))
+
+    def mass_after(self, field: Field, vector: Vector, runs: Sequence[Run]) -> Any:
+        if any(run.steps.free_symbols for run in runs):
+            raise SpectralError("a symbolic number of steps needs a uniform root here; give a whole number")
+        extra = max((int(run.weight) for run in runs if run.weight.is_Integer), default=0)
+        self._check_size(field, sum(as_steps(run.steps) for run in runs), extra, stepwise=True)
+        return triangular.dot(field, self.functional(field), self.advance(field, vector, runs))
+
+    def moment(self, runs: Sequence[Run]) -> Scalar:
+        skipped, rest = after_plain(runs)
+        if skipped.free_symbols:
+            raise self._unable("a symbolic number of steps")
+        return self.solver(rest).scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
+
+    def _covariances(self, field: Field, steps: int) -> np.ndarray:
+        """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""
+        plain, once, twice = (self.operator(field, self.cut, ONE * s) for s in range(3))
+        total, vector = self.functional(field), self.start(field)
+        ahead = [triangular.apply_left(total, once)]  # ahead[d] gives the mean of the factor d steps later.
+        for _ in range(steps - 1):
+            ahead.append(triangular.apply_left(ahead[-1], plain))
+        square, means = triangular.apply_left(total, twice), [triangular.dot(field, y, vector) for y in ahead]
+        found = np.full((steps, steps), arb(0), dtype=object)
+        for i in range(steps):
+            weighted = triangular.apply(once, vector)
+            found[i, i] = triangular.dot(field, square, vector) - means[i] ** 2
+            for j in range(i + 1, steps):
+                product = triangular.dot(field, ahead[j - i - 1], weighted)
+                found[i, j] = found[j, i] = product - means[i] * means[j]
+            vector = triangular.apply(plain, vector)
+        return found
+
+    def covariance(self, steps: int) -> Products:
+        def attempt() -> tuple[Products, float]:
+            field = Balls()
+            found = self._covariances(field, steps)
+            radius = max(balls.log2(x.rad()) for x in found.flat)
+            values = np.array([0.0 if x.contains(0) else float(x.mid()) for x in found.flat])
+            sizes = (
+                _NO_VARIANCE if x.contains(0) else max(balls.log2(x), _NO_VARIANCE) for x in found.diagonal()
+            )
+            lacking = 0 if field.limited else radius - min(sizes) + _COVARIANCE_BITS
+            return Products(values.reshape(steps, steps), 2.0 ** min(radius, 0)), lacking
+
+        return balls.refine(attempt, 160 + 3 * self.size)
