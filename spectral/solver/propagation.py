@@ -1,6 +1,5 @@
 """Where one step takes atoms and rough points, and how much smoother it makes them."""
 
-import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,7 +8,14 @@ from typing import Any
 from flint import fmpq
 
 from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark, mirrored
-from spectral.laws.tables.layout import Layout
+from spectral.laws.tables.layout import Layout, OpenPiece
+
+_DECIMALS = 14
+"""Sums of exponents are rounded, so that equal ones compare equal."""
+_MANY = 24
+"""Each rough point costs a segment, so beyond this many sides the mild ones are let go."""
+_MILD = 3.5
+"""Roughness of a higher order leaves three continuous derivatives, which refinement can handle."""
 
 
 def move_atoms(
@@ -41,9 +47,19 @@ def _through_first_piece(points: Roughness, width: Roughness) -> Roughness:
                         found,
                         p / b,
                         side,
-                        Rough(round(order, 14), round(branch, 14) if branch < math.inf else branch),
+                        Rough(round(order, _DECIMALS), round(branch, _DECIMALS)),
                     )
     return found
+
+
+def _through_open_piece(points: Roughness, piece: OpenPiece) -> Roughness:
+    """As a first piece, seen from its fixed end."""
+    turn = -1 if piece.mirror else 1
+    seen = {(piece.seen(x), turn * side): rough for (x, side), rough in points.items()}
+    images = _through_first_piece({key: rough for key, rough in seen.items() if key[0] > 0}, piece.roughness)
+    if LEFT_END in seen:  # The piece starts on a rough point.
+        images[LEFT_END] = seen[LEFT_END]
+    return mirrored(images) if piece.mirror else images
 
 
 def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) -> Roughness:
@@ -56,13 +72,7 @@ def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) 
                 mark(found, image, side, rough)
     points |= {(position, 0): Rough(-1) for position in atoms if 0 < position < 1}
     for piece in layout.open:
-        turn = -1 if piece.mirror else 1
-        seen = {(piece.seen(x), turn * side): rough for (x, side), rough in points.items()}
-        images = _through_first_piece(
-            {key: rough for key, rough in seen.items() if key[0] > 0}, piece.roughness
-        )
-        images |= {LEFT_END: seen[LEFT_END]} if LEFT_END in seen else {}  # The piece starts on a rough point.
-        for (position, side), rough in (mirrored(images) if piece.mirror else images).items():
+        for (position, side), rough in _through_open_piece(points, piece).items():
             mark(found, position, side, rough)
     return found
 
@@ -72,6 +82,8 @@ def worst(roughness: Roughness, count: int) -> Roughness:
     points = inside(roughness)
     ranked = sorted(points, key=points.__getitem__)
     dropped = {
-        key for i, key in enumerate(ranked) if i >= count or (len(ranked) > 24 and points[key].order > 3.5)
+        key
+        for i, key in enumerate(ranked)
+        if i >= count or (len(ranked) > _MANY and points[key].order > _MILD)
     }
     return {key: rough for key, rough in roughness.items() if key not in dropped}

@@ -25,6 +25,18 @@ from spectral.solver.stepper import Stepper
 from spectral.symbols import ONE, ZERO
 
 _MOST_ATOMS = 1000
+_LEAST_MASS = 1e-17
+"""A lighter atom is below the rounding of a deviation of unit size."""
+_SIDES_PER_SEGMENT = 4
+"""A rough point has two sides, so this follows twice as many points as the mesh has segments."""
+_FLOOR = 0.25
+"""A step's error is judged against at least this share of the old size, since its result may cancel."""
+_MOST_EXCESS = 0.02
+"""A step that fails to conserve this share of the deviation has missed a feature outright."""
+_VANISHED = 100 * ROUNDING
+"""A deviation that shrinks by this factor in one step cannot be told from rounding."""
+_MOST_SLACK = 1e9
+"""Slack multiplies the tolerance, which must stay well below 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +90,42 @@ class State:
         return self.scale * self.size
 
     def step(self, stepper: Stepper, weight: float = 0, clean: Cleaner | None = None) -> "State":
-        """One step, with each piece weighted by a further w^weight."""
-        layout, resolution = stepper.layout, stepper.resolution
+        """μ ↦ E Σ w^(1+weight) · μ(a + w·u), summed over the cut's pieces [a, a + w].
+
+        The parts: move the atoms, follow the rough points, tabulate the density, take the excess mass out
+        of the deviation, remove the modes that are proved absent, and rescale to unit size.
+        """
+        layout = stepper.layout
         inner = {x: mass for x, mass in self.atoms.items() if 0 < x < 1}
+        atoms = self._moved_atoms(inner, stepper, weight)
+        rough_points = propagate(layout, with_depths(self.roughness, inner), inner)
+        roughness = worst(rough_points, _SIDES_PER_SEGMENT * stepper.resolution.segments)
+        table = stepper.apply(self.tables, self.atoms, roughness, weight, _FLOOR * self.size, self.slack)
+
+        excess = table.mass + sum(atoms.values()) + self.hidden
+        table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
+        level, noise = self.level, table.defect + (ROUNDING + layout.defect) * self.size
+        if weight:
+            level = level * stepper.eigenvalue(weight) + self.scale * excess
+        elif abs(excess) > _MOST_EXCESS * self.size:
+            raise SpectralError("the density is concentrated on scales too fine for the numeric solver")
+        else:  # An unweighted step conserves mass, so any excess is error.
+            noise += 2 * abs(excess)
+
+        if clean and not (atoms or self.hidden):
+            before, table = table, clean(table)
+            noise += table.plus(before, -1).rough_norm
+        loose = (self.loose + (self.cloud.mass if self.cloud else 0)) * layout.unsmoothing
+        loose += float(self.scale) * sum(inner.values()) * layout.blurred
+        raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise, loose=loose)
+        if raw.size <= _VANISHED * self.size:
+            return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
+        growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size
+        return replace(raw, slack=min(max(1, self.slack * growth), _MOST_SLACK))._rescaled(raw.size)
+
+    def _moved_atoms(self, inner: dict[fmpq, float], stepper: Stepper, weight: float) -> dict[fmpq, float]:
+        """An atom at x in a fixed piece goes to (x - a)/w. ``inner`` holds those inside (0, 1)."""
+        layout = stepper.layout
         atoms = move_atoms(inner, [(a, w, real(p) * real(w) ** weight) for a, w, p in layout.fixed])
         for end in (fmpq(0), fmpq(1)):  # A root at an end stays there.
             if end in self.atoms:
@@ -90,30 +135,10 @@ class State:
             if piece.mirror and (mass := inner.get(1 - piece.start)):
                 chance = piece.table.power_moment(weight) * real(1 - piece.start) ** weight
                 atoms[fmpq(1)] = atoms.get(fmpq(1), 0) + mass * chance
-        atoms = {x: mass for x, mass in atoms.items() if abs(mass) > 1e-17}
+        atoms = {x: mass for x, mass in atoms.items() if abs(mass) > _LEAST_MASS}
         if len(atoms) > _MOST_ATOMS:
             raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
-        roughness = worst(
-            propagate(layout, with_depths(self.roughness, inner), inner), 4 * resolution.segments
-        )
-        table = stepper.apply(self.tables, self.atoms, roughness, weight, self.size / 4, self.slack)
-
-        excess = table.mass + sum(atoms.values()) + self.hidden
-        if not weight and abs(excess) > 0.02 * self.size:
-            raise SpectralError("the density is concentrated on scales too fine for the numeric solver")
-        table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
-        level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
-        noise = table.defect + (ROUNDING + layout.defect) * self.size + (0 if weight else 2 * abs(excess))
-        if clean and not (atoms or self.hidden):
-            before, table = table, clean(table)
-            noise += table.plus(before, -1).rough_norm
-        raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise)
-        loose = (self.loose + (self.cloud.mass if self.cloud else 0)) * layout.unsmoothing
-        raw = replace(raw, loose=loose + float(self.scale) * sum(inner.values()) * layout.blurred)
-        if raw.size <= 100 * ROUNDING * self.size:
-            return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
-        growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size
-        return replace(raw, slack=min(max(1, self.slack * growth), 1e9))._rescaled(raw.size)
+        return atoms
 
     def _rescaled(self, size: float) -> "State":
         k = 1 / size
@@ -126,5 +151,5 @@ class State:
             scale=self.scale / k,
             noise=self.noise * k,
         )
-        state.__dict__["size"] = 1.0
+        state.__dict__["size"] = 1.0  # Seeds the cache. A field would wrongly survive ``replace``.
         return state

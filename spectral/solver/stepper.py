@@ -24,6 +24,22 @@ from spectral.symbols import Array
 _CACHE_BYTES = 300 * 2**20
 _CROWDED = 10
 """With more segments than this, full accuracy costs minutes, and the mesh aims at about ten digits."""
+_LOOSER_FIXED = 20
+"""A fixed piece hands on the small jumps between the source's panels, which no splitting removes."""
+_LOOSER_CROWDED = 1e4
+"""Takes the fine tolerance to about ten digits."""
+_LOOSER_BREAKS = 1e7
+"""The rule for inner pieces is least accurate when their density has breaks."""
+_LOOSER_INNER = 1e3
+"""The rule for inner pieces is not exact, even without breaks."""
+_LOOSER_SINGULAR = 100
+"""A further factor for inner pieces whose density is not a polynomial."""
+_LOOSER_BLURRED = 1e3
+"""A smoothed cut is only a stand-in, so its steps do not merit full accuracy."""
+_MASS_ERROR = 1e-9
+"""A step must keep the constant 1. A cut whose tables miss by more is not resolved."""
+_MASS_TOLERANCES = 1e5
+"""The same bound in tolerances, for a mesh that was loosened."""
 
 
 def _from(start: fmpq, segments: Sequence[Segment]) -> Sequence[Segment]:
@@ -35,22 +51,25 @@ class Stepper:
 
     def __init__(self, cut: Cut, resolution: Resolution) -> None:
         self.layout = layout = cut.layout(resolution)
-        self._crowded_tolerance, self._symmetric = 1e4 * resolution.tolerance, cut.symmetric
+        self._crowded_tolerance, self._symmetric = _LOOSER_CROWDED * resolution.tolerance, cut.symmetric
         if layout.inner and not layout.inner.simple:
             # The rule for inner pieces is then costly and not exact, and the mesh must not chase its error.
-            looser = 1e7 if layout.inner.breaks else 1e3
+            looser = _LOOSER_BREAKS if layout.inner.breaks else _LOOSER_INNER
             if layout.inner.degree is None:
-                looser, resolution = 100 * looser, resolution._replace(order=resolution.order * 2 // 3)
+                looser, resolution = (
+                    _LOOSER_SINGULAR * looser,
+                    resolution._replace(order=resolution.order * 2 // 3),
+                )
             resolution = resolution._replace(
                 tolerance=resolution.tolerance * looser, panels=resolution.order * 2
             )
         if layout.blurred:
             resolution = resolution._replace(
-                tolerance=resolution.tolerance * 1e3, panels=resolution.order * 2
+                tolerance=resolution.tolerance * _LOOSER_BLURRED, panels=resolution.order * 2
             )
         self.resolution = resolution
         self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
-        if abs(self.eigenvalue(0) - 1) > max(1e-9, 1e5 * resolution.tolerance):
+        if abs(self.eigenvalue(0) - 1) > max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance):
             raise SpectralError(f"the cut {cut} is too narrow or too singular for the numeric solver")
 
     @cached
@@ -68,7 +87,7 @@ class Stepper:
         return found
 
     def matrix(self, sources: tuple[Segment, ...], weight: float) -> Array:
-        """From coefficients on a mesh to coefficients on the same mesh."""
+        """From coefficients on a mesh to coefficients on the same mesh, for g ↦ E Σ w^(1+weight) · g(a + w·u)."""
         requests = [(s, *pair) for s in sources for pair in pairwise(s.edges)]
         rows = self._build(sources, requests, weight, self.layout.fixed)
         return np.concatenate(chebyshev_rule(self.resolution.order)[1].T @ rows)
@@ -76,6 +95,10 @@ class Stepper:
     def _build(
         self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float, fixed: Sequence[Any]
     ) -> Array:
+        """Rows of g ↦ E Σ w^(1+weight) · g(a + w·u), indexed by request, node and source coefficient.
+
+        The sum has three parts: last pieces (first pieces in the mirror), first pieces, and ``fixed``.
+        """
         order = self.resolution.order
         targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
         out = np.zeros((len(targets.left), sum(s.panels for s in sources), order))
@@ -87,7 +110,7 @@ class Stepper:
                     out[:, ::-1], targets.mirrored, _from(start, flipped), width, 1 + weight
                 )
             unsigned = out[::-1, ::-1].copy() if twins else 0
-            out[:, :, 1::2] *= -1
+            out[:, :, 1::2] *= -1  # Back from the mirror: T_k(-x) = (-1)^k · T_k(x).
             out += unsigned
             for width, _, start in [x for x in self._widths if not (x[1] or twins)]:
                 kernels.add_first_piece(out, targets, _from(start, sources), width, 1 + weight)
@@ -123,6 +146,7 @@ class Stepper:
         return sum(block.nbytes for blocks in self._rows.values() for block in blocks.values())
 
     def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:
+        """Σ mass · c^(1+weight) · f(c) / u at c = position / u, over atoms and widths' densities f."""
         total = np.zeros_like(targets.left)
         for position, mass in atoms.items():
             for width, mirror, start in self._widths if 0 < position < 1 else ():
@@ -141,12 +165,14 @@ class Stepper:
         floor: float,
         slack: float = 1.0,
     ) -> Panels:
-        """The density that comes from tables and atoms together. ``roughness`` is that of the result.
+        """Tabulate E Σ w^(1+weight) · g(a + w·u), where g is the sum of ``sources`` and ``atoms``.
 
-        ``slack`` multiplies the tolerance.
+        The parts are atoms through pieces with a density, tables through fixed pieces, and tables through
+        pieces with a density. ``roughness`` is that of the result, and ``slack`` multiplies the tolerance.
+        The error is judged against the result's norm, or ``floor`` if that is larger.
         """
-        # A fixed piece hands on the small jumps between the source's panels, which no splitting removes.
-        layout, tolerance = self.layout, self.resolution.tolerance * slack * (20 if self.layout.fixed else 1)
+        layout = self.layout
+        tolerance = self.resolution.tolerance * slack * (_LOOSER_FIXED if layout.fixed else 1)
         resolution = self.resolution._replace(tolerance=tolerance)
 
         def sample(requests: Sequence[Request]) -> Array:
@@ -186,6 +212,7 @@ class Stepper:
         return self._numbers.get((side, exponent), lambda: self._end_factor(side, exponent))
 
     def _end_factor(self, side: int, exponent: float) -> float:
+        """E w^(1+exponent), over the pieces that touch this end."""
         at_end = [(real(w), real(p)) for a, w, p in self.layout.fixed if (a if side > 0 else 1 - a - w) == 0]
         spread = (
             x.table.power_moment(exponent + 1)
