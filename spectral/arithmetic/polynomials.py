@@ -58,7 +58,9 @@ def degree_bound(expr: sympy.Expr) -> int | None:
     if not (expr.is_Add or expr.is_Mul):
         return None
     degrees = [d for d in map(degree_bound, expr.args) if d is not None]
-    return None if len(degrees) < len(expr.args) else max(degrees) if expr.is_Add else sum(degrees)
+    if len(degrees) < len(expr.args):
+        return None
+    return max(degrees) if expr.is_Add else sum(degrees)
 
 
 def to_flint(expr: sympy.Expr) -> fmpq_poly | None:

@@ -7,23 +7,40 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.display import brief
 from spectral.errors import SpectralError
 
+_MARGIN = 4
+"""An error that is only estimated may be too small, so a value must clear it this many times."""
+_PROOF_BITS = 200
+"""A ball that still holds 0 here is likely a true zero, so a proof is tried before more bits."""
+_QUADRATURE_BITS = (64, _PROOF_BITS)
+"""An integral is too costly to take further."""
+_BITS = (*_QUADRATURE_BITS, 1000, 8192)
+"""The precisions that are tried, cheapest first."""
+_MOST_EXPONENT = 200
+"""SymPy expands powers, at a cost that grows with the exponent."""
+_MOST_OPERATIONS = 200
+"""Bounds the size of what SymPy is asked to simplify."""
+
+
+def _sign_of_estimate(x: Estimate) -> int | None:
+    if abs(x.value) > x.error * (1 if x.certified else _MARGIN):
+        return 1 if x.value > 0 else -1
+    return 0 if x.certified and not x.error else None
+
 
 def sign(x: Scalar) -> int | None:
     """The sign of a number, or None when it cannot be decided. Zero is reported only with a proof."""
     if isinstance(x, Estimate):
-        if abs(x.value) > x.error * (1 if x.certified else 4):
-            return 1 if x.value > 0 else -1
-        return 0 if x.certified and not x.error else None
+        return _sign_of_estimate(x)
     if x.is_Rational:
         return (x.p > 0) - (x.p < 0)
     if x.free_symbols:
         return 0 if sympy.expand(sympy.numer(sympy.together(x))) == 0 else None
-    for bits in (64, 200) if x.has(sympy.Integral) else (64, 200, 1000, 8192):
+    for bits in _QUADRATURE_BITS if x.has(sympy.Integral) else _BITS:
         with precision(bits):
             value = ball(x)
         if value > 0 or value < 0:
             return 1 if value > 0 else -1
-        if bits == 200 and _vanishes(x):
+        if bits == _PROOF_BITS and _vanishes(x):
             return 0
     return None
 
@@ -31,8 +48,8 @@ def sign(x: Scalar) -> int | None:
 def _is_tame(x: sympy.Expr) -> bool:
     """Whether SymPy can rewrite x quickly. It expands powers, and does integrals."""
     powers = (r for p in x.atoms(sympy.Pow, sympy.exp) for r in p.as_base_exp()[1].atoms(sympy.Rational))
-    small = all(max(abs(r.p), r.q) <= 200 for r in powers)
-    return small and not x.has(sympy.Integral) and sympy.count_ops(x) <= 200
+    small = all(max(abs(r.p), r.q) <= _MOST_EXPONENT for r in powers)
+    return small and not x.has(sympy.Integral) and sympy.count_ops(x) <= _MOST_OPERATIONS
 
 
 def simplifies_to_zero(x: sympy.Expr) -> bool:

@@ -18,6 +18,12 @@ from spectral.symbols import ONE, ZERO, u
 _MOST_PIECES = 2_000
 _CHOICES = (sympy.Abs, sympy.sign, sympy.Heaviside, sympy.Min, sympy.Max, sympy.Piecewise)
 _ROUNDINGS = (sympy.floor, sympy.ceiling, sympy.frac)
+_SAMPLES = 512
+"""Changes of sign among this many points expose zeros that inversion missed."""
+_MOST_DEGREE = 60
+"""Bounds the cost of isolating roots exactly."""
+_SAMPLE_BITS = 80
+"""Only the signs of the samples are needed."""
 
 
 def _nodes(expr: sympy.Basic) -> Iterator[sympy.Basic]:
@@ -57,18 +63,31 @@ def _candidates(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sym
     degree = polynomials.degree_bound(expr)
     if degree is not None and degree <= 2:
         return [root for root in sympy.roots(expr, u) if root.is_real is not False]
-    if degree is not None and degree <= 60 and polynomials.to_flint(expr) is not None:
+    if degree is not None and degree <= _MOST_DEGREE and polynomials.to_flint(expr) is not None:
         return list(sympy.Poly(expr, u).real_roots())
     if isinstance(expr, sympy.sin | sympy.cos) and polynomials.degree_bound(expr.args[0]) == 1:
-        start, slope = polynomials.require_polynomial(
-            expr.args[0] / sympy.pi + isinstance(expr, sympy.cos) * ONE / 2
-        )
-        first, last = sorted(real(start + slope * x) for x in (low, high))
-        count = min(math.ceil(last - first) + 2, _MOST_PIECES + 3)
-        return [(math.floor(first) + j - start) / slope for j in range(count)]
+        return _wave_zeros(expr, low, high)
+    return _inverted_zeros(expr, low, high)
+
+
+def _wave_zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
+    """For a sine or cosine of a linear form. The list stops just past the limit on pieces."""
+    start, slope = polynomials.require_polynomial(
+        expr.args[0] / sympy.pi + isinstance(expr, sympy.cos) * ONE / 2
+    )
+    first, last = sorted(real(start + slope * x) for x in (low, high))
+    count = min(math.ceil(last - first) + 2, _MOST_PIECES + 3)
+    return [(math.floor(first) + j - start) / slope for j in range(count)]
+
+
+def _inverted_zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
+    """The zeros that SymPy finds by inversion, refused if samples show more changes of sign."""
     f = Piece(low, high, expr).function()
-    with balls.precision(80):
-        values = [f(balls.ball(low + (high - low) * sympy.Rational(2 * j + 1, 1024))) for j in range(512)]
+    with balls.precision(_SAMPLE_BITS):
+        values = [
+            f(balls.ball(low + (high - low) * sympy.Rational(2 * j + 1, 2 * _SAMPLES)))
+            for j in range(_SAMPLES)
+        ]
     changes = sum(a * b < 0 for a, b in itertools.pairwise(values))
     variable, found = invert_real(expr, 0, u)
     found = found & sympy.Interval.open(low, high) if variable == u else sympy.EmptySet

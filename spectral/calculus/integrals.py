@@ -26,6 +26,14 @@ from spectral.symbols import ONE, ZERO, u
 
 _MOST_TERMS = 300
 _MOST_DEGREE = 400
+_MOST_FACTORS = 2000
+"""Bounds the length of a rising product that stands for a ratio of gamma functions."""
+_MOST_POWER = 8
+"""Higher powers of a sum stay whole, since the terms multiply with each factor."""
+_MOST_FACTORED = 8
+"""Bounds the cost of factoring a base."""
+_MOST_HALVES = 60
+"""Bounds the length of the elementary form of a Beta integral with half-integer exponents."""
 
 
 class _Unknown(Exception):
@@ -58,7 +66,7 @@ def rising(x: sympy.Expr, n: int) -> sympy.Expr:
 def gamma(x: sympy.Expr) -> sympy.Expr:
     """Γ(x), shifted so that gamma functions a whole number apart cancel."""
     whole = int(sympy.floor(x.as_coeff_Add()[0]))
-    if abs(whole) > 2000:
+    if abs(whole) > _MOST_FACTORS:
         return sympy.gamma(x, evaluate=False)
     if whole <= 0 or x == whole:
         return sympy.gamma(x)
@@ -66,7 +74,7 @@ def gamma(x: sympy.Expr) -> sympy.Expr:
 
 
 def beta(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
-    small = [x for x in (a, b) if x.is_Integer and 0 < x <= 2000]
+    small = [x for x in (a, b) if x.is_Integer and 0 < x <= _MOST_FACTORS]
     if not small:
         return gamma(a) * gamma(b) / gamma(a + b)
     n = min(small)
@@ -79,7 +87,7 @@ def _terms(expr: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
         return [(expr, ONE)]
     if expr.is_Add:
         return [term for arg in expr.args for term in _terms(arg)]
-    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < 9):
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp <= _MOST_POWER):
         groups = [_terms(f) for f in (expr.args if expr.is_Mul else [expr.base] * int(expr.exp))]
         if math.prod(map(len, groups)) > _MOST_TERMS:
             raise _Unknown
@@ -89,7 +97,7 @@ def _terms(expr: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
 
 def _linear_factors(base: sympy.Expr, inside: sympy.Expr) -> tuple[sympy.Expr, dict[sympy.Expr, int]]:
     """``base`` as a constant times whole powers of forms ±(u - root) that are positive at ``inside``."""
-    if (degree_bound(base) or 99) > 8:
+    if not (degree := degree_bound(base)) or degree > _MOST_FACTORED:
         raise _Unknown
     constant, factors = sympy.Poly(base, u).factor_list()
     forms = {}
@@ -179,7 +187,7 @@ def _beta_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr]) -> _Primitive
     factor = power(length, a + b + 1)
     whole = [c * beta(a + 1 + j, b + 1) if c != 0 else ZERO for j, c in enumerate(terms)]
     limits = {u - first: ZERO, u + second: factor * sympy.Add(*whole)}
-    if all((2 * e).is_odd and 0 < 2 * e + 2 < 60 for e in (a, b)):
+    if all((2 * e).is_odd and 0 < 2 * e + 2 < _MOST_HALVES for e in (a, b)):
         # Lower the degree with (t^k·√(t-t²))' until only ∫dt/√(t-t²) = 2·asin(√t) is left.
         rest = require_polynomial(expression(terms) * u ** (a + ONE / 2) * (1 - u) ** (b + ONE / 2))
         algebraic = ZERO
@@ -192,7 +200,18 @@ def _beta_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr]) -> _Primitive
     return _Primitive(factor * primitive, limits)
 
 
-def _primitive(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> _Primitive:
+class _Factors(NamedTuple):
+    """polynomial · Π form^exponent · exp(growth) · Π waves · Π log(form)^count."""
+
+    polynomial: sympy.Expr
+    forms: dict[sympy.Expr, sympy.Expr]
+    growth: sympy.Expr
+    waves: list[sympy.Expr]
+    logs: list[tuple[sympy.Expr, int]]
+
+
+def _factors(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> _Factors:
+    """Sort the factors of p · other by kind. Whole powers of forms join the polynomial."""
     forms: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: ZERO)
     growth, waves, logs = ZERO, [], []
     for factor in sympy.Mul.make_args(other):
@@ -212,6 +231,12 @@ def _primitive(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> _Primiti
                 forms[form] += multiplicity * exponent
     for form in [f for f, e in forms.items() if e.is_Integer and e >= 0]:
         p *= form ** forms.pop(form)
+    return _Factors(p, forms, growth, waves, logs)
+
+
+def _primitive(factors: _Factors) -> _Primitive:
+    """Choose the rule that fits."""
+    p, forms, growth, waves, logs = factors
     if (degree_bound(p) or 0) > _MOST_DEGREE:
         raise _Unknown
     if len(forms) == 2 and not (logs or waves):
@@ -220,7 +245,13 @@ def _primitive(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> _Primiti
         if forms or logs or len(waves) > 1:
             raise _Unknown
         return _wave_rule(p, growth, waves[0] if waves else None)
-    p *= sympy.exp(growth)
+    return _single_form_rule(p * sympy.exp(growth), forms, logs)
+
+
+def _single_form_rule(
+    p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr], logs: list[tuple[sympy.Expr, int]]
+) -> _Primitive:
+    """The power rule, if the power and the logarithm are of the same form."""
     form, count = logs[0] if logs else (next(iter(forms), u), 0)
     if len(logs) > 1 or set(forms) - {form}:
         raise _Unknown
@@ -236,7 +267,7 @@ def _primitives(piece: Piece) -> list[_Primitive] | None:
         for p, other in _terms(expr):
             for q, single in _terms(TR8(other) if other.has(sympy.sin, sympy.cos) else other):
                 grouped[single] += p * q
-        found = [_primitive(p, other, (piece.low + piece.high) / 2) for other, p in grouped.items()]
+        found = [_primitive(_factors(p, other, (piece.low + piece.high) / 2)) for other, p in grouped.items()]
     except (_Unknown, sympy.PolynomialError):
         return None
     return found

@@ -24,6 +24,21 @@ from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roug
 from spectral.errors import SpectralError
 from spectral.symbols import Array
 
+_FEW_SEGMENTS = 4
+"""Stretching costs a dozen panels, so among more segments only the most singular get it."""
+_SINGULAR = 1.5
+"""Up to ``_MOST_STRETCHED`` segments, branch exponents below this are stretched."""
+_VERY_SINGULAR = 0.5
+"""Among still more segments, only those below this are."""
+_LEAST_FLOAT = 1e-300
+"""A smaller fraction is near underflow, where floats lose digits."""
+_LEAST_EXPONENT = -0.9999
+"""The length of a tail grows like 1/(1 + exponent)."""
+_TAIL_DEPTH = 40
+"""A mass of e^-40 is below the rounding of floats."""
+_LEAST_LOG_GAP = -300
+"""About log 1e-130. The square of such a gap is still a float."""
+
 
 class Resolution(NamedTuple):
     """How finely a function is tabulated. Errors are estimated by comparing two resolutions."""
@@ -63,7 +78,7 @@ def chebyshev_rule(order: int) -> tuple[Array, Array]:
 def log(x: fmpq) -> float:
     """log |x|, for a fraction of any size."""
     size = abs(real(x))
-    if size > 1e-300 or not x:
+    if size > _LEAST_FLOAT or not x:
         return math.log(size) if x else -math.inf
     return math.log(abs(int(x.p))) - math.log(int(x.q))
 
@@ -160,10 +175,10 @@ def spread(lows: Array, highs: Array, points: Array) -> Array:
 
 def _tail(exponent: float, depth: float) -> list[float]:
     """Edges that double in logit t, until the mass beyond them is below e^-40."""
-    if -1 < exponent < -0.9999:
+    if -1 < exponent < _LEAST_EXPONENT:
         raise SpectralError("the density is too close to non-integrable for the numeric solver")
     edges = [2.0, 4.0, 8.0, 16.0, 40.0]
-    while 0 < edges[-1] * (1 + exponent) < 40 or edges[-1] < depth + 40:
+    while 0 < edges[-1] * (1 + exponent) < _TAIL_DEPTH or edges[-1] < depth + _TAIL_DEPTH:
         edges.append(2 * edges[-1])
     return edges
 
@@ -174,12 +189,27 @@ def with_depths(roughness: Roughness, atoms: Iterable[fmpq]) -> Roughness:
     for position in (*atoms, *(position for position, _ in inside(roughness))):
         for end, gap in ((LEFT_END, position), (RIGHT_END, 1 - position)):
             if 0 < gap < NEAR:
-                if log(gap) < -300:
+                if log(gap) < _LEAST_LOG_GAP:
                     raise SpectralError(
                         "the root comes within 1e-130 of an end, too near for the numeric solver"
                     )
                 mark(found, *end, Rough(0, depth=-log(gap)))
     return found
+
+
+def _singular(branches: list[tuple[float, float]]) -> set[int]:
+    """The segments to stretch, from the branch exponents at their two ends."""
+    if len(branches) <= _FEW_SEGMENTS:
+        enough: float = SMOOTH
+    else:
+        enough = _SINGULAR if len(branches) <= _MOST_STRETCHED else _VERY_SINGULAR
+    at_ends = {i % len(branches) for i in (0, -1) if branches[i][i] < SMOOTH}
+    return at_ends | {i for i, pair in enumerate(branches) if min(pair) < enough}
+
+
+def _stretched_edges(powers: tuple[float, float], depths: tuple[float, float]) -> tuple[float, ...]:
+    below, above = map(_tail, powers, depths)
+    return (*(-z for z in reversed(below)), 0.0, *above)
 
 
 def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment, ...]:
@@ -193,10 +223,7 @@ def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment,
         (roughness.get((low, 1), Rough(0)).branch, roughness.get((high, -1), Rough(0)).branch)
         for low, high in pairwise(ends)
     ]
-    # Stretching costs a dozen panels, so among many segments only the most singular get it.
-    enough = SMOOTH if len(branches) <= 4 else 1.5 if len(branches) <= _MOST_STRETCHED else 0.5
-    stretched = {i for i, pair in enumerate(branches) if min(pair) < enough}
-    stretched |= {i % len(branches) for i in (0, -1) if branches[i][i] < SMOOTH}
+    stretched = _singular(branches)
     # Mass very near an end of [0, 1] leaves structure at that scale, both there and in the next segment.
     left, right = (roughness.get(end, Rough(0)).depth for end in (LEFT_END, RIGHT_END))
     depths = [
@@ -212,11 +239,7 @@ def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment,
     for i, (low, high) in enumerate(pairwise(ends)):
         powers = (min(0.0, branches[i][0]), min(0.0, branches[i][1]))
         if i in stretched:
-            edges = (
-                *(-z for z in reversed(_tail(powers[0], depths[i][0]))),
-                0.0,
-                *_tail(powers[1], depths[i][1]),
-            )
+            edges = _stretched_edges(powers, depths[i])
             segments.append(Segment(low, high, edges, True, powers, max(left, right)))
         else:
             segments.append(Segment(low, high))

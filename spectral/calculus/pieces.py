@@ -18,6 +18,12 @@ from spectral.errors import SpectralError
 from spectral.symbols import ONE, ZERO, u
 
 _LEAST_POSITION_BITS = 53
+_EXTRA_BITS = (64, 512, 4096, 2**15, 2**18)
+"""They grow eightfold, so the failed attempts cost little beside the last."""
+_UNDERFLOW_BITS = 1100
+"""Just past the smallest float, 2^-1074."""
+_SPARE_BITS = 14
+"""Any formula loses a few bits, which is no reason to evaluate it again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +117,9 @@ class Piece(Forgetful):
                 return plain(v)
             wanted, v = balls.working_bits(), v.mid()
             value = plain(v)
-            for extra in (64, 512, 4096, 2**15, 2**18):
-                tiny = balls.log2(value) < -wanted - 1100
-                if tiny or (value.is_finite() and value.rel_accuracy_bits() >= wanted - 14):
+            for extra in _EXTRA_BITS:
+                tiny = balls.log2(value) < -wanted - _UNDERFLOW_BITS
+                if tiny or (value.is_finite() and value.rel_accuracy_bits() >= wanted - _SPARE_BITS):
                     break
                 with balls.precision(wanted + extra):
                     value = plain(v)
@@ -137,6 +143,21 @@ def ordered(points: Iterable[sympy.Expr]) -> list[sympy.Expr]:
     return line[:1] + [b for a, b in itertools.pairwise(line) if before(a, b)]
 
 
+def _sum_on(low: sympy.Expr, high: sympy.Expr, cell: Sequence[Piece]) -> Piece:
+    """The sum of pieces that all cover [low, high]."""
+    if any(p.opaque for p in cell):
+        if len(cell) > 1 or (cell[0].low, cell[0].high) != (low, high):
+            raise SpectralError("a density that is known only in floats cannot be mixed; use Density for it")
+        return cell[0]
+    if all(isinstance(p.formula, fmpq_poly) for p in cell):
+        return Piece(low, high, sum((p.formula for p in cell), fmpq_poly()))
+    return Piece(low, high, sympy.Add(*(p.expr for p in cell)))
+
+
+def _same_polynomial(a: Piece, b: Piece) -> bool:
+    return a.poly is not None and b.poly is not None and a.poly == b.poly
+
+
 def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
     """The sum of functions that are zero outside their pieces, as pieces that tile [0, 1]."""
     pieces = [piece for function in functions for piece in function]
@@ -154,22 +175,8 @@ def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
             cells[i].append(piece)
     result: list[Piece] = []
     for (low, high), cell in zip(itertools.pairwise(marks), cells, strict=True):
-        if any(p.opaque for p in cell):
-            if len(cell) > 1 or (cell[0].low, cell[0].high) != (low, high):
-                raise SpectralError(
-                    "a density that is known only in floats cannot be mixed; use Density for it"
-                )
-            piece = cell[0]
-        elif all(isinstance(p.formula, fmpq_poly) for p in cell):
-            piece = Piece(low, high, sum((p.formula for p in cell), fmpq_poly()))
-        else:
-            piece = Piece(low, high, sympy.Add(*(p.expr for p in cell)))
-        if (
-            result
-            and piece.poly is not None
-            and result[-1].poly is not None
-            and piece.poly == result[-1].poly
-        ):
+        piece = _sum_on(low, high, cell)
+        if result and _same_polynomial(piece, result[-1]):
             piece = Piece(result.pop().low, high, piece.formula)
         result.append(piece)
     return tuple(result)

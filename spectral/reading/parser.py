@@ -13,6 +13,11 @@ from spectral.arithmetic.constants import TOO_LARGE, check_constant, decimal_num
 from spectral.arithmetic.estimate import estimate
 from spectral.errors import SpectralError, excerpt
 
+_MOST_GAMMA = 1000
+"""SymPy writes Γ(n) out, and 1000! is already near the limit on the bits of a number."""
+_LIKENESS = 0.7
+"""Stricter than difflib's default, so that only a near miss is suggested."""
+
 
 class Pair(NamedTuple):
     """``key: value``, or with a name as its key, ``key = value``."""
@@ -47,7 +52,7 @@ def _exp(x: sympy.Expr) -> sympy.Expr:
 
 
 def _gamma(x: sympy.Expr) -> sympy.Expr:
-    if x.is_number and abs(x) > 1000:
+    if x.is_number and abs(x) > _MOST_GAMMA:
         raise SpectralError(TOO_LARGE)
     return sympy.gamma(x)
 
@@ -175,7 +180,9 @@ class Parser:
     def signed(self) -> Any:
         if operator := self.take("+", "-", "√"):
             value = self.number(self.nested(self.signed))
-            return value if operator == "+" else -value if operator == "-" else self.number(sympy.sqrt(value))
+            if operator == "√":
+                return self.number(sympy.sqrt(value))
+            return value if operator == "+" else -value
         value = self.atom()
         if self.take("^", "**"):
             return self.number(_guarded_power(self.number(value), self.number(self.nested(self.signed))))
@@ -226,10 +233,7 @@ class Parser:
     def name(self, token: str) -> Any:
         key, called = token.lower(), self.tokens[self.at] in ("(", "[")
         if key in self.calls and called and (len(key) > 1 or self.comma_follows()):
-            found = self.items(")" if self.take("(", "[") == "(" else "]")
-            named = {x.key: x.value for x in found if isinstance(x, Pair) and isinstance(x.key, str)}
-            plain = [x for x in found if not (isinstance(x, Pair) and isinstance(x.key, str))]
-            return self.calls[key](*plain, **named)
+            return self.call(key)
         if key in self.bare:
             return self.calls[key]()
         if key == "piecewise" and self.take("("):
@@ -238,20 +242,35 @@ class Parser:
             return self.number(FUNCTIONS[key](*map(self.number, self.items(")"))))
         if key in _CONSTANTS:
             return _CONSTANTS[key]
+        return self.symbol(token, called)
+
+    def call(self, key: str) -> Any:
+        """One of ``calls``, with the arguments in the bracket that opens here."""
+        found = self.items(")" if self.take("(", "[") == "(" else "]")
+        named = {x.key: x.value for x in found if isinstance(x, Pair) and isinstance(x.key, str)}
+        plain = [x for x in found if not (isinstance(x, Pair) and isinstance(x.key, str))]
+        return self.calls[key](*plain, **named)
+
+    def symbol(self, token: str, called: bool) -> sympy.Symbol:
+        """A name that has no other meaning here. ``called`` tells that a bracket follows."""
+        key = token.lower()
         if key in ("nan", "inf", "infinity", "oo"):
             raise SpectralError(f"a number must be finite, not NaN or infinity: got {token}")
-        if (
-            (key in self.calls or key in FUNCTIONS)
-            and len(key) > 1
-            and not (self.depth and key in _GREEK.split())
-        ):
+        is_function = len(key) > 1 and (key in self.calls or key in FUNCTIONS)
+        if is_function and not (self.depth and key in _GREEK.split()):
             raise SpectralError(f"{key} needs its parameters in brackets, as in {key}(…)")
         if _SYMBOL.fullmatch(token) and not (called and self.comma_follows()):
             return sympy.Symbol(key if key in ("u", "x") else token)
-        close = difflib.get_close_matches(key, [*self.calls, *FUNCTIONS, "pi", "piecewise"], n=1, cutoff=0.7)
+        raise self.unknown(token)
+
+    def unknown(self, token: str) -> SpectralError:
+        key = token.lower()
+        close = difflib.get_close_matches(
+            key, [*self.calls, *FUNCTIONS, "pi", "piecewise"], n=1, cutoff=_LIKENESS
+        )
         laws = f", and the laws are {', '.join(x for x in self.calls if len(x) > 1)}" * bool(self.calls)
         hint = f"did you mean {close[0]}?" if close else f"a symbol is one letter, as in a or m1{laws}"
-        raise SpectralError(f"unknown name {excerpt(token)}; {hint}")
+        return SpectralError(f"unknown name {excerpt(token)}; {hint}")
 
     def piecewise(self, branches: list[Any]) -> sympy.Expr:
         for branch in branches:
