@@ -24,6 +24,12 @@ from spectral.symbols import u
 
 Vector = tuple[list[Any], Any]
 """Numerators, and their common denominator."""
+_MOST_FACTORED_TERMS = 400
+"""Factoring only tidies a result, so its cost is bounded."""
+_MOST_FACTORED_DEGREE = 60
+"""The same bound, on the degree."""
+_MOST_ALGEBRAIC_DEGREE = 16
+"""The cost of a number field grows with its degree; above this, radicals are kept as symbols."""
 
 
 class Field:
@@ -187,7 +193,7 @@ class Functions(_Generated):
         return sympy.Add(*(sympy.Mul(int(c), *map(pow, self.gens, map(int, e))) for e, c in p.terms()))
 
     def _factored(self, p: Any) -> sympy.Expr:
-        if len(p) > 400 or p.total_degree() > 60:
+        if len(p) > _MOST_FACTORED_TERMS or p.total_degree() > _MOST_FACTORED_DEGREE:
             return self._expression(p)
         content, factors = p.factor()
         return sympy.Mul(int(content), *(self._expression(f) ** int(k) for f, k in factors))
@@ -255,6 +261,6 @@ def field_for(constants: Iterable[sympy.Expr]) -> Field:
         return RATIONALS
     if all(g.is_number and _is_radical(g) for g in gens):
         degree = math.prod(r.exp.q for g in gens for r in g.atoms(sympy.Pow) if r.exp.is_Rational)
-        if degree <= 16:
+        if degree <= _MOST_ALGEBRAIC_DEGREE:
             return Algebraics(gens)
     return Functions(gens)

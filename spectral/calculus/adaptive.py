@@ -16,6 +16,20 @@ Request = tuple[Segment, float, float]
 
 Sampler = Callable[[Sequence[Request]], Array]
 """Gives the smooth factor at the nodes of some panels, one panel to a row."""
+_WIDE = 50
+"""In logit t. A step shifts a wider panel by less than the gap between its nodes."""
+_LEAST_NORM = 1e-300
+"""Keeps a table of zeros from dividing by zero."""
+_LEAST_SHARE = 1e-6
+"""Panels without mass are still ranked by their error."""
+_LAST_PANEL = 0.7
+"""Edges double, so the middle of the last panel is at 3/4 of the outer edge."""
+_DEEP = 300
+"""In logit t. A tail that ends sooner was not cut short by the limit on depth."""
+_LEAST_SPLIT = 1e-11
+"""The halves of a relatively thinner panel would come near ``THINNEST``."""
+_DRIFT = 100
+"""In tolerances. A tail that moves by less is taken as settled, so noise does not lengthen it."""
 
 
 def nodes_of(requests: Sequence[Request], order: int) -> Iterator[tuple[Segment, Array, Array]]:
@@ -55,7 +69,7 @@ def _denoised(table: Panels, tolerance: float) -> Array:
     hundreds of steps the noise would blow up.
     """
     size = np.abs(table.coefficients)
-    wide = np.concatenate([np.diff(s.edges) for s in table.segments]) > 50
+    wide = np.concatenate([np.diff(s.edges) for s in table.segments]) > _WIDE
     noise = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1] < 2 * tolerance * size.max(
         axis=1, keepdims=True
     )
@@ -65,7 +79,7 @@ def _denoised(table: Panels, tolerance: float) -> Array:
 def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[Segment], float]:
     size = np.abs(table.coefficients)
     tail, height = size[:, -3:].max(axis=1), size.sum(axis=1)
-    norm = max(floor, table.rough_norm, 1e-300)
+    norm = max(floor, table.rough_norm, _LEAST_NORM)
     share = np.concatenate([geometry(s, table.order)[1].mean(axis=1) * 2 for s in table.segments])
     # A tail is held to relative accuracy however little mass it has, since the iteration brings it inwards.
     reach = np.concatenate(
@@ -74,18 +88,22 @@ def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[
     excess = tail * reach / (resolution.tolerance * np.maximum(norm, height * reach))
     room = max(0, resolution.panels - len(tail))
     split = np.zeros(len(tail), dtype=bool)
-    split[np.argsort(-excess * (share + 1e-6))[:room]] = True
+    split[np.argsort(-excess * (share + _LEAST_SHARE))[:room]] = True
     split &= excess > 1
     segments = []
     for segment, rows in table:
         edges = np.array(segment.edges)
         middles = (edges[:-1] + edges[1:]) / 2
         # Splitting cannot mend the last panel of a tail that was cut short.
-        mendable = (np.abs(middles) < 0.7 * np.abs(edges).max()) | (np.abs(middles) < 300)
-        extra = middles[split[rows] & mendable & (np.diff(edges) > 1e-11 * (1 + np.abs(middles)))].tolist()
+        mendable = (np.abs(middles) < _LAST_PANEL * np.abs(edges).max()) | (np.abs(middles) < _DEEP)
+        extra = middles[
+            split[rows] & mendable & (np.diff(edges) > _LEAST_SPLIT * (1 + np.abs(middles)))
+        ].tolist()
         for row, side, edge in ((rows.start, -1, edges[0]), (rows.stop - 1, 1, edges[-1])):
             if segment.stretched and 2 * abs(edge) <= resolution.depth:
                 drift = np.diff(chebyshev.chebval(side * np.array([0.6, 1.0]), table.coefficients[row]))[0]
-                extra += [2 * edge] * bool(abs(drift) > 100 * resolution.tolerance * max(norm, height[row]))
+                extra += [2 * edge] * bool(
+                    abs(drift) > _DRIFT * resolution.tolerance * max(norm, height[row])
+                )
         segments.append(replace(segment, edges=tuple(sorted([*segment.edges, *map(float, extra)]))))
     return segments, float((tail * share).sum())

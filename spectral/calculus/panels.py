@@ -15,6 +15,12 @@ from spectral.calculus.mesh import Segment, chebyshev_rule, gauss, spread
 from spectral.symbols import Array, Indices
 
 Logs = tuple[Array, Array]
+_NOISE = 4e-15
+"""Relative to the largest in its row, a smaller coefficient is a few roundings."""
+_END_GAP = 1e-9
+"""Nearer to 1, a float keeps under half the digits of its distance from it."""
+_LEAST_RISE = 1e-300
+"""Keeps a cell without mass from dividing by zero."""
 
 
 def clenshaw(coefficients: Array, panel: Indices, x: Array) -> Array:
@@ -92,7 +98,7 @@ class Panels:
     def trimmed(self) -> Array:
         """The coefficients without the trailing columns that are rounding noise."""
         size = np.abs(self.coefficients)
-        matters = (size > 4e-15 * size.max(axis=1, keepdims=True)).any(axis=0)
+        matters = (size > _NOISE * size.max(axis=1, keepdims=True)).any(axis=0)
         return self.coefficients[:, : max(np.flatnonzero(matters), default=0) + 1]
 
     def _at_nodes(self, count: int) -> tuple[Array, Array]:
@@ -151,7 +157,7 @@ class Panels:
         found = np.concatenate(
             [np.exp(s.log_position(*s.offsets(np.array(s.edges)))[0]) for s in self.segments]
         )
-        return [fmpq(*x.as_integer_ratio()) for x in found.tolist() if 1e-9 < x < 1 - 1e-9]
+        return [fmpq(*x.as_integer_ratio()) for x in found.tolist() if _END_GAP < x < 1 - _END_GAP]
 
     def rule(self, times: int = 2) -> tuple[Array, Array]:
         """Positions and masses of a quadrature rule, with ``times`` as many nodes as the table."""
@@ -247,7 +253,7 @@ class Panels:
         table, target = np.maximum.accumulate(np.append(table[:, :-1], self.mass)), shares * self.mass
         found = np.clip(np.searchsorted(table, target, side="right") - 1, 0, 128 * count - 1)
         panel, cell = np.divmod(found, 128)
-        rise = np.maximum(table[found + 1] - table[found], 1e-300)
+        rise = np.maximum(table[found + 1] - table[found], _LEAST_RISE)
         x = grid[cell] + np.clip((target - table[found]) / rise, 0, 1) / 64
         for _ in range(3):
             miss = target - self._masses_before[panel] - clenshaw(self._primitives, panel, x)

@@ -27,6 +27,15 @@ from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
+_THINNEST_CELL = 2**-40
+"""The middles of much thinner cells would round onto each other."""
+_BISECTIONS = 400
+"""Bounds the cost of a survey."""
+_NARROW_CELL = 2**-13
+"""A cell this thin was halved six times, so the search was drawn to it."""
+_LAST_NODE = 20
+"""Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
+
 
 class Node(NamedTuple):
     x: arb
@@ -57,7 +66,7 @@ def survey(piece: Piece) -> Survey:
         if negative is None and (value < 0 or not value.is_finite()):
             negative = middle
         spread = balls.log2(enclose(arb(middle, length * width / 2)).rad())
-        if width > 2**-40:
+        if width > _THINNEST_CELL:
             heapq.heappush(heap, (-(spread if spread < math.inf else 20) - math.log2(width), start, width))
 
     with balls.precision(64):
@@ -66,13 +75,13 @@ def survey(piece: Piece) -> Survey:
             visit(1 - 2.0**-j, 0)
         for j in range(64):
             visit(1 / 1024 + j * 511 / 2**15, 511 / 2**15)
-        for _ in range(400):
+        for _ in range(_BISECTIONS):
             _, start, width = heapq.heappop(heap)
             visit(start, width / 2)
             visit(start + width / 2, width / 2)
     cells = sorted((start, width) for _, start, width in heap)
     marks = []
-    for narrow, group in itertools.groupby(cells, key=lambda cell: cell[1] < 2**-13):
+    for narrow, group in itertools.groupby(cells, key=lambda cell: cell[1] < _NARROW_CELL):
         run = list(group)
         if narrow and len(run) > 8 and run[0] != cells[0] and run[-1] != cells[-1]:
             marks += [run[0][0], run[len(run) // 2][0], run[-1][0]]
@@ -105,7 +114,7 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
                 size < largest - balls.working_bits() or size == -math.inf
             ):
                 break
-            if size == math.inf or k * step > 20:
+            if size == math.inf or k * step > _LAST_NODE:
                 raise SpectralError(
                     f"the integral of {brief(piece.expr)} does not converge at u = {brief(piece.end(side))}"
                 )

@@ -18,6 +18,8 @@ from spectral.arithmetic.signs import sign
 from spectral.symbols import ONE, ZERO, u
 
 _MOST_TERMS = 200
+_FLAT = 1e6
+"""The order of a function that vanishes faster than every power."""
 
 
 class Term(NamedTuple):
@@ -129,7 +131,7 @@ class _Expander:
 
     def exp(self, x: Series) -> Series:
         if x.terms and x.lead < 0 and sign(x.terms[0].coefficient) == -1:
-            return Series((), 1e6)  # Flat, like exp(-1/v).
+            return Series((), _FLAT)  # Flat, like exp(-1/v).
         slope = next((t.coefficient for t in x.terms if (t.exponent, t.logs) == (0, 1)), ZERO)
         rest = Series(tuple(t for t in x.terms if (t.exponent, t.logs) != (0, 1)), x.order)
         return scale(self.analytic(sympy.exp(u), rest), Term(-slope, ZERO, ONE))

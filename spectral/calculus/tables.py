@@ -26,12 +26,18 @@ _CANCELLATION = 1e-6
 """A value this near to the shift keeps only absolute accuracy."""
 _STILL_GROWING = 1.01
 """Between the two depths a logarithm doubles, and log log grows by 7%."""
+_ATTEMPTS = 9
+"""Each halves every panel, so the last has 256 times the nodes of the first."""
+_MASS_ERROR = 1e-9
+"""Well above the tolerances, so a larger error in the mass means a missed peak."""
+_END_DEPTHS = (20_000, 40_000)
+"""In bits. The formula is read this near to an end, far beyond any float."""
 
 
 def _value_at_end(piece: Piece, side: int) -> arb:
     """The limit at an end, where the formula itself may be 0/0 or infinite."""
     f = piece.function(piece.end(side))
-    near, nearer = (f(arb((side, -depth))) for depth in (20_000, 40_000))
+    near, nearer = (f(arb((side, -depth))) for depth in _END_DEPTHS)
     return nearer.mid().sgn() * arb.pos_inf() if abs(nearer) > _STILL_GROWING * abs(near) else nearer
 
 
@@ -92,9 +98,9 @@ def table(
     segments = [
         s.with_edges_at(breaks[: resolution.segments] + features) for s in segments_for(roughness, resolution)
     ]
-    for _ in range(9):
+    for _ in range(_ATTEMPTS):
         result = tabulate(segments, pointwise(sample, resolution.order), resolution)
-        if mass is None or abs(result.mass + shift - mass) < 1e-9:
+        if mass is None or abs(result.mass + shift - mass) < _MASS_ERROR:
             return result
         segments = [
             replace(s, edges=tuple(sorted([*s.edges, *((a + b) / 2 for a, b in pairwise(s.edges))])))

@@ -20,6 +20,8 @@ from spectral.solver.targets import Targets
 from spectral.symbols import Array, Indices
 
 _MOST_DEGREE = 200
+_LOG_ZERO = -1e300
+"""Stands for log 0, and is finite so that subtracting the largest term gives no NaN."""
 
 
 def tanh_sinh(order: int, spread: float) -> tuple[Array, Array, Array]:
@@ -81,6 +83,6 @@ class InnerWidth:
                 share, other = np.logaddexp(low, length + up), np.logaddexp(beyond, length + down)
                 beyond_piece = log_plus(right, left + rest + other)
                 density = self.inner.log_density(left + u + other, left + share, beyond_piece)
-                terms.append(np.fmax(density + (power * share + length + weight), -1e300))
+                terms.append(np.fmax(density + (power * share + length + weight), _LOG_ZERO))
         top = np.max(terms, axis=0)
         return top + u + left, np.exp(terms - top).sum(axis=0)

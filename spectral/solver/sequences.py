@@ -31,6 +31,10 @@ _NEARLY_DONE = 1e-5
 
 Combination = Callable[[int, list[float]], tuple[float, float]]
 """From n and weights, the fine and the coarse value for Σ weights[j] · (term n + j)."""
+_SHRINKING = 0.95
+"""Changes that fall by less than this show no trend to extrapolate."""
+_FEWEST_TERMS = 8
+"""Before this, a quarter of the terms holds a single change."""
 
 
 class Rivals(NamedTuple):
@@ -68,7 +72,7 @@ def _tail(terms: Sequence[float], ratio: float) -> float:
     """
     n = len(terms) - 1
     early, late = (max(x) - min(x) for x in (terms[n // 2 : 3 * n // 4 + 1], terms[3 * n // 4 :]))
-    seen = max(2, 4 * late / (early - late)) if late < 0.95 * early else _NO_TREND
+    seen = max(2, 4 * late / (early - late)) if late < _SHRINKING * early else _NO_TREND
     shrink = min(ratio, 1 - _NOISE) ** (n // 4)
     return max(late * seen, 2 * max(late, early * shrink) * shrink / (1 - shrink))
 
@@ -87,7 +91,9 @@ def limit(term: Combination, rivals: Rivals, power: int = 0, start: int = 1) -> 
         stalled = stalled + 1 if best.error < min(2 * now.error, _NEARLY_DONE * abs(best.fine)) else 0
         best = min(best, now, key=lambda found: found.error)
         drowned = 2 * now.gap > best.error
-        if n >= 8 and (best.error <= max(_GOOD * abs(best.fine), _ZERO) or drowned or stalled > 2):
+        if n >= _FEWEST_TERMS and (
+            best.error <= max(_GOOD * abs(best.fine), _ZERO) or drowned or stalled > 2
+        ):
             break
     if math.isinf(best.error):
         raise SpectralError("the limit is beyond the numeric solver's reach")

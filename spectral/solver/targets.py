@@ -12,6 +12,13 @@ from spectral.calculus.adaptive import Request, nodes_of
 from spectral.calculus.mesh import Segment, log
 from spectral.symbols import Array, Indices
 
+_SAME_NODE = 1e-12
+"""Mirrored nodes are computed apart, so they agree only to rounding."""
+_MARGIN = 1e-9
+"""Ends are rounded to floats, and a segment too many does no harm."""
+_CANCELLATION = 1e-2
+"""A smaller relative difference loses two digits in floats, so it is taken exactly."""
+
 
 @dataclass(frozen=True, eq=False)
 class Targets:
@@ -39,7 +46,7 @@ class Targets:
         same = list(self.segments) == other.segments[::-1] and np.array_equal(
             self.index, self.index[-1] - self.index[::-1]
         )
-        return same and np.allclose(self.left, other.left[::-1], rtol=1e-12, atol=0)
+        return same and np.allclose(self.left, other.left[::-1], rtol=_SAME_NODE, atol=0)
 
     @cached
     def log_u(self) -> Array:
@@ -60,7 +67,7 @@ class Targets:
 
     def between(self, low: float, high: float) -> tuple[Indices, "Targets"]:
         """The targets in those segments that may meet [low, high], and their indices."""
-        near = (self._ends[:, 1] >= low - 1e-9) & (self._ends[:, 0] <= high + 1e-9)
+        near = (self._ends[:, 1] >= low - _MARGIN) & (self._ends[:, 0] <= high + _MARGIN)
         own, first = np.flatnonzero(near[self.index]), int(np.argmax(near))
         segments = self.segments[first : first + int(near.sum())]
         return own, Targets(segments, self.index[own] - first, self.left[own], self.right[own])
@@ -68,7 +75,9 @@ class Targets:
     def signed_log(self, b: fmpq, x: fmpq) -> tuple[Array, Array]:
         """The sign and the logarithm of b·u - x."""
         ends = real(b) * self._ends - real(x)
-        for i, j in np.argwhere(np.abs(ends) <= 1e-2 * abs(real(x))).tolist():  # Floats would cancel here.
+        for i, j in np.argwhere(
+            np.abs(ends) <= _CANCELLATION * abs(real(x))
+        ).tolist():  # Floats would cancel here.
             ends[i, j] = real(b * (self.segments[i].high if j else self.segments[i].low) - x)
         (at_low, at_high), length = ends[self.index].T, self._log_lengths
         from_low = (at_low == 0) | ((at_high != 0) & (self.left < self.right))

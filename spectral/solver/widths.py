@@ -21,6 +21,18 @@ from spectral.symbols import Array
 
 Cumulative = Callable[[Array, Logs], Array]
 _MOST_MARKS = 8
+_SEARCH_POINTS = 9999
+"""The CDF is flat at a smooth maximum, so a grid finds it to the square of its spacing."""
+_LOOSER = 10
+"""The table is only integrated, and is not stepped again."""
+_MOST_EDGES = 100
+"""Bounds the panels that are taken over from the cut's tables."""
+_FLOOR = 1e-3
+"""The density may cancel to nothing, so its error is judged against at least this norm."""
+_MASS_ERROR = 1e-8
+"""The total mass is known. A table that misses it by more has missed a feature."""
+_MASS_TOLERANCES = 1e5
+"""The same bound in tolerances, for a mesh that was loosened."""
 
 
 class Widths(NamedTuple):
@@ -40,7 +52,9 @@ class Widths(NamedTuple):
         t = np.unique([*marks, *np.nextafter(marks, 0), *self.table.rule(8)[0]])
         sizes = np.abs(self.cdf(t))
         near = t[max(int(sizes.argmax()) - 1, 0) :][:3]
-        return float(np.abs(self.cdf(np.linspace(near[0], near[-1], 9999))).max(initial=sizes.max()))
+        return float(
+            np.abs(self.cdf(np.linspace(near[0], near[-1], _SEARCH_POINTS))).max(initial=sizes.max())
+        )
 
 
 def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs, order: int) -> Array:
@@ -106,16 +120,21 @@ def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) ->
         return found
 
     with np.errstate(all="ignore"):
-        loose = resolution._replace(depth=0, tolerance=10 * resolution.tolerance)
+        loose = resolution._replace(depth=0, tolerance=_LOOSER * resolution.tolerance)
         edges = [x * (1 - piece.start) for piece in layout.open for x in piece.table.edges()]
-        mesh = [s.with_edges_at(edges[:: 1 + len(edges) // 100]) for s in segments_for(roughness, resolution)]
-        table = tabulate(mesh, pointwise(sample, resolution.order), loose, 1e-3)
+        mesh = [
+            s.with_edges_at(edges[:: 1 + len(edges) // _MOST_EDGES])
+            for s in segments_for(roughness, resolution)
+        ]
+        table = tabulate(mesh, pointwise(sample, resolution.order), loose, _FLOOR)
         atoms: dict[fmpq, float] = {}
         for start, width, probability in layout.fixed:
             x = np.array([real(start), real(start + width)])
             below, upto = cdf(x, (np.log(x), np.log1p(-x)))
             atoms[width] = atoms.get(width, 0) + real(probability) * (upto - (below if start else 0))
-    if abs(table.mass + sum(atoms.values()) - total) > max(1e-8, 1e5 * resolution.tolerance):
+    if abs(table.mass + sum(atoms.values()) - total) > max(
+        _MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance
+    ):
         raise SpectralError("the law of ℓ is too narrow or too singular for the numeric solver")
     return Widths(table, atoms)
 
