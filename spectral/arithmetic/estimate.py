@@ -26,6 +26,11 @@ from spectral.arithmetic.balls import (
 from spectral.arithmetic.constants import exact
 from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.symbols import NumberLike
+
+_Operand: TypeAlias = "Estimate | NumberLike"
+_ROUND_UP = 1.05
+"""Rounding to two digits takes off under 5%, so the printed error is never too small."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Estimate:
 
     Arithmetic with other numbers carries the error along.
 
-    Attributes
+    Parameters
     ----------
     value, error : sympy.Float
         The true number lies within ``error`` of ``value``. Neither can underflow.
@@ -81,36 +86,49 @@ class Estimate:
         )
 
     def ball(self) -> arb:
+        """The number as a FLINT ball.
+
+        Returns
+        -------
+        flint.arb
+            Contains ``value ± error``.
+        """
         return arb(ball(self.value), ball(self.error))
 
-    def __add__(self, other: Any) -> "Estimate":
+    def __add__(self, other: _Operand) -> "Estimate":
         return self._with(operator.add, other)
 
-    def __mul__(self, other: Any) -> "Estimate":
+    def __mul__(self, other: _Operand) -> "Estimate":
         return self._with(operator.mul, other)
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __sub__(self, other: Any) -> "Estimate":
+    def __sub__(self, other: _Operand) -> "Estimate":
         return self._with(operator.sub, other)
 
-    def __rsub__(self, other: Any) -> "Estimate":
+    def __rsub__(self, other: _Operand) -> "Estimate":
         return self._with(lambda x, y: y - x, other)
 
-    def __truediv__(self, other: Any) -> "Estimate":
+    def __truediv__(self, other: _Operand) -> "Estimate":
         return self._with(operator.truediv, other)
 
-    def __rtruediv__(self, other: Any) -> "Estimate":
+    def __rtruediv__(self, other: _Operand) -> "Estimate":
         return self._with(lambda x, y: y / x, other)
 
-    def __pow__(self, other: Any) -> "Estimate":
+    def __pow__(self, other: _Operand) -> "Estimate":
         return self._with(operator.pow, other)
 
-    def __rpow__(self, other: Any) -> "Estimate":
+    def __rpow__(self, other: _Operand) -> "Estimate":
         return self._with(lambda x, y: y**x, other)
 
     def log(self) -> "Estimate":
-        """The natural logarithm. ``numpy.log`` calls it."""
+        """The natural logarithm. ``numpy.log`` calls it.
+
+        Returns
+        -------
+        Estimate
+            With the error carried along.
+        """
         return self._with(lambda x: x.log())
 
     def __round__(self, digits: int | None = None) -> float:
@@ -122,48 +140,87 @@ class Estimate:
     def __abs__(self) -> "Estimate":
         return Estimate(abs(self.value), self.error, self.certified)
 
-    def __lt__(self, other: Any) -> bool:
+    def __lt__(self, other: _Operand) -> bool:
         return bool(self.value < getattr(other, "value", other))
 
-    def __le__(self, other: Any) -> bool:
+    def __le__(self, other: _Operand) -> bool:
         return bool(self.value <= getattr(other, "value", other))
 
-    def __gt__(self, other: Any) -> bool:
+    def __gt__(self, other: _Operand) -> bool:
         return not self <= other
 
-    def __ge__(self, other: Any) -> bool:
+    def __ge__(self, other: _Operand) -> bool:
         return not self < other
 
     def __format__(self, spec: str) -> str:
         return format(Decimal(str(self.value)), spec) if spec else repr(self)
 
     def decimal(self, most: int | None = None) -> str:
-        """The value, with no more digits than its error supports."""
+        """The value, with no more digits than its error supports.
+
+        Parameters
+        ----------
+        most : int, optional
+            The most significant digits to show.
+
+        Returns
+        -------
+        str
+            At least one digit.
+        """
         digits = libmp.prec_to_dps(self.value._prec)
         if self.error and self.value:
             digits = min(digits, int(mpmath.log10(abs(self.value) / self.error)) + 1)
         return _decimal(self.value, max(1, min(digits, most or digits)))
 
     def rounded(self, most: int | None = None) -> sympy.Float:
-        """``decimal`` as a ``Float`` that prints no further digits."""
+        """``decimal`` as a ``Float`` that prints no further digits.
+
+        Parameters
+        ----------
+        most : int, optional
+            The most significant digits to show.
+
+        Returns
+        -------
+        sympy.Float
+            The rounded value.
+        """
         text = self.decimal(most)
         digits = max(1, len(text.partition("e")[0].replace(".", "").lstrip("-0")))
         return _from_decimal(text, libmp.dps_to_prec(digits))
 
     def error_of(self, text: str) -> str:
-        """The error of ``text`` as a rounding of the value, rounded up to two digits."""
+        """The error of ``text`` as a rounding of the value, rounded up to two digits.
+
+        Parameters
+        ----------
+        text : str
+            A decimal, as from ``decimal``.
+
+        Returns
+        -------
+        str
+            The sum of ``error`` and the rounding.
+        """
         printed = _from_decimal(text, self.value._prec + 64)
         rounding = abs(printed - self.value)
-        return (
-            _decimal(sympy.Float((self.error + rounding) * 1.05, 15), 2, -3)
-            if self.error or rounding
-            else "0.0"
-        )
+        if not (self.error or rounding):
+            return "0.0"
+        return _decimal(sympy.Float((self.error + rounding) * _ROUND_UP, 15), 2, -3)
 
     def __repr__(self) -> str:
         return f"{self.decimal()} ± {self.error_of(self.decimal())}"
 
     def latex(self) -> str:
+        """The value and its error in LaTeX.
+
+        Returns
+        -------
+        str
+            Without dollar signs.
+        """
+
         def scientific(number: str) -> str:
             mantissa, _, exponent = number.partition("e")
             return mantissa + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
