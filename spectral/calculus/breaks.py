@@ -60,14 +60,22 @@ def _candidates(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sym
         return [
             x for part in ([expr.base] if expr.is_Pow else expr.args) for x in _candidates(part, low, high)
         ]
-    degree = polynomials.degree_bound(expr)
-    if degree is not None and degree <= 2:
-        return [root for root in sympy.roots(expr, u) if root.is_real is not False]
-    if degree is not None and degree <= _MOST_DEGREE and polynomials.to_flint(expr) is not None:
-        return list(sympy.Poly(expr, u).real_roots())
+    if (roots := _polynomial_zeros(expr)) is not None:
+        return roots
     if isinstance(expr, sympy.sin | sympy.cos) and polynomials.degree_bound(expr.args[0]) == 1:
         return _wave_zeros(expr, low, high)
     return _inverted_zeros(expr, low, high)
+
+
+def _polynomial_zeros(expr: sympy.Expr) -> list[sympy.Expr] | None:
+    """None unless ``expr`` is a polynomial whose roots can be found exactly."""
+    if (degree := polynomials.degree_bound(expr)) is None:
+        return None
+    if degree <= 2:
+        return [root for root in sympy.roots(expr, u) if root.is_real is not False]
+    if degree <= _MOST_DEGREE and polynomials.to_flint(expr) is not None:
+        return list(sympy.Poly(expr, u).real_roots())
+    return None
 
 
 def _wave_zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
