@@ -34,6 +34,7 @@ def _matching_derivatives(root: Law) -> int:
 
 
 def _without_bernoulli(table: Panels, count: int) -> Panels:
+    """g - Σ B_m · (g^(m-1)(1) - g^(m-1)(0)) / m!, over the Bernoulli polynomials with 1 ≤ m ≤ count."""
     g = Chebyshev(table.coefficients[0], domain=[0, 1])
     for m in range(count, 0, -1):
         mode = Polynomial([real(c) for c in fmpq_poly.bernoulli_poly(m).coeffs()]).convert([0, 1], Chebyshev)
@@ -54,6 +55,7 @@ class Cleaner:
         return max(self.count * self._is_polynomial(table), int(self.symmetric))
 
     def __call__(self, table: Panels) -> Panels:
+        """Remove the Bernoulli modes, or under symmetry the slope 12 · (u - ½) · ∫ (x - ½) · g(x) dx."""
         if self.count and self._is_polynomial(table):
             return _without_bernoulli(table, self.count)
         if self.symmetric:

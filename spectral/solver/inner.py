@@ -76,6 +76,7 @@ class InnerWidth:
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
+        """u · c · ∫ τ^power · p(a, c·τ) dτ with a = c·u·(1 - τ), as a logarithm and a multiplier."""
         u, rest = targets.log_u[which], targets.mirrored.log_u[which]
         terms = []
         for low, length, beyond in self._cells(left, u, rest):

@@ -248,6 +248,7 @@ def _fixed_images(
 def add_fixed_piece(
     out: Array, targets: Targets, sources: Sequence[Segment], piece: tuple[fmpq, fmpq, fmpq], power: float
 ) -> None:
+    """Add probability · w^power · g(a + w·u) to ``out[target, source panel, coefficient]``."""
     for which, panel, x, factor in _fixed_images(targets, sources, piece, power):
         out[which, panel] += _chebyshev_sums(factor[None], x[None], out.shape[2])
 
@@ -255,7 +256,7 @@ def add_fixed_piece(
 def through_fixed_pieces(
     targets: Targets, source: Panels, pieces: Sequence[tuple[fmpq, fmpq, fmpq]], power: float
 ) -> Array:
-    """The values themselves. The mesh moves with the breaks, so rows would not be used twice."""
+    """Σ probability · w^power · g(a + w·u), as values: the mesh moves, so rows would not be used twice."""
     images = [x for piece in pieces for x in _fixed_images(targets, source.segments, piece, power)]
     which, panel, x, factor = (np.concatenate(column) for column in zip(*images, strict=True))
     return np.bincount(which, factor * clenshaw(source.coefficients, panel, x), len(targets.left))

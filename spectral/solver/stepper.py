@@ -87,7 +87,7 @@ class Stepper:
         return found
 
     def matrix(self, sources: tuple[Segment, ...], weight: float) -> Array:
-        """From coefficients on a mesh to coefficients on the same mesh, for g ↦ E Σ w^(1+weight) · g(a + w·u)."""
+        """g ↦ E Σ w^(1+weight) · g(a + w·u), from coefficients on a mesh to those on the same mesh."""
         requests = [(s, *pair) for s in sources for pair in pairwise(s.edges)]
         rows = self._build(sources, requests, weight, self.layout.fixed)
         return np.concatenate(chebyshev_rule(self.resolution.order)[1].T @ rows)

@@ -92,6 +92,7 @@ def _open_density(piece: OpenPiece, cdf: Cumulative, total: float, logs: Logs) -
 
 
 def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) -> Widths:
+    """E Σ (G(a + w) - G(a)) · δ_w over the pieces [a, a + w], where G is ``cdf`` and G(1) is ``total``."""
     layout, resolution = stepper.layout, stepper.resolution
     roughness: Roughness = {}
     for piece in layout.open:
