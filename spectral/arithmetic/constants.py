@@ -19,6 +19,15 @@ TOO_LARGE = (
     "round it, or use a symbol"
 )
 
+_MOST_ROOT = 100
+"""SymPy builds huge integers for a higher root of a rational, so its primes are raised apart."""
+_TRIAL_DIVISORS = 10**4
+"""Bounds the cost of factoring; a factor that is left whole is still correct."""
+_LEAST_FLOAT = 1e-300
+"""Near underflow, where floats begin to hold fewer than 15 digits."""
+_MOST_FLOAT = 1e300
+"""Safely below overflow."""
+
 
 def check_constant(x: sympy.Expr) -> sympy.Expr:
     """Refuse a constant that is not a real number of a workable size."""
@@ -48,8 +57,8 @@ def decimal_number(text: str) -> sympy.Rational:
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """``base**exponent``, without the huge integers that SymPy builds for 12**(123457/1000000)."""
     factor, rest = base.as_coeff_Mul()
-    if exponent.is_Rational and exponent.q > 100 and factor.is_Rational and abs(factor) not in (0, 1):
-        primes = sympy.factorrat(abs(factor), limit=10**4)
+    if exponent.is_Rational and exponent.q > _MOST_ROOT and factor.is_Rational and abs(factor) not in (0, 1):
+        primes = sympy.factorrat(abs(factor), limit=_TRIAL_DIVISORS)
         unit = (rest if factor > 0 else -rest) ** exponent
         return sympy.Mul(unit, *(sympy.Integer(p) ** (k * exponent) for p, k in primes.items()))
     return base**exponent
@@ -58,7 +67,7 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 def float_ratio(x: float) -> tuple[int, int]:
     """What a finite float means: the decimal it prints as, or past 15 digits the simplest fraction."""
     if float(short := f"{x:.15g}") == x:
-        return Decimal(repr(x) if abs(x) < 1e-300 else short).as_integer_ratio()
+        return Decimal(repr(x) if abs(x) < _LEAST_FLOAT else short).as_integer_ratio()
     if x < 0:
         p, q = float_ratio(-x)
         return -p, q
@@ -83,7 +92,7 @@ def _simplest(a: int, b: int, c: int, d: int) -> tuple[int, int]:
 def _from_float(x: sympy.Float) -> sympy.Rational:
     """A SymPy or mpmath float: as a Python float if it is one, and otherwise the decimal it prints as."""
     check_constant(x)
-    if x._prec == 53 and 1e-300 < abs(x) < 1e300:
+    if x._prec == 53 and _LEAST_FLOAT < abs(x) < _MOST_FLOAT:
         return sympy.Rational(*float_ratio(float(x)))
     return decimal_number(str(x))
 

@@ -31,6 +31,12 @@ from spectral.symbols import NumberLike
 _Operand: TypeAlias = "Estimate | NumberLike"
 _ROUND_UP = 1.05
 """Rounding to two digits takes off under 5%, so the printed error is never too small."""
+_PATIENCE = 64
+"""After this many times the bits asked for, a true zero is given its radius."""
+_QUADRATURE_PATIENCE = 2
+"""The same for an integral, where each bit is costly."""
+_FURTHER_BITS = 2**16
+"""A ball that is still not finite after this many more bits is taken to have no finite value."""
 
 
 @dataclass(frozen=True)
@@ -264,13 +270,13 @@ def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
     if isinstance(x, Estimate):
         return x
     bits, certified = bits_for(digits), provable(x)
-    patience = (2 if x.has(sympy.Integral) else 64) * bits  # After that, a true zero is given its radius.
+    patience = (_QUADRATURE_PATIENCE if x.has(sympy.Integral) else _PATIENCE) * bits
 
     def attempt() -> tuple[Estimate | None, float]:
         value = ball(x)
         if working_bits() > patience and value.is_finite():
             return to_estimate(value, bits, certified), 0
-        if working_bits() > 2**16 + 64 * bits:
+        if working_bits() > _FURTHER_BITS + _PATIENCE * bits:
             raise SpectralError(f"{brief(x)} is not a finite real number")
         lacking = lacking_bits(value, bits)
         return (None, lacking) if lacking > 0 else (to_estimate(value, bits, certified), 0)

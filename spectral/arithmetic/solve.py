@@ -20,6 +20,10 @@ _FLOAT_DIGITS = 6
 
 Constants = Sequence[sympy.Expr] | None
 """The numbers that a computation starts from; None when they have no workable exact form."""
+_PATIENCE = 16
+"""The precision grows by this factor before a ball that still holds 0 is reported as 0."""
+_QUADRATURE_PATIENCE = 1.5
+"""The same without certified balls, where quadrature makes each bit costly."""
 
 
 def join(*groups: Constants) -> Constants:
@@ -69,7 +73,7 @@ class Solver:
             values = [arb(x) for x in task(field)]
             # A value that is truly zero never gains relative accuracy, so at some point it is reported
             # as zero with its radius.
-            patience = self._start * (16 if field.certified else 1.5)
+            patience = self._start * (_PATIENCE if field.certified else _QUADRATURE_PATIENCE)
             settled = balls.working_bits() >= patience
             open_ = [x for x in values if not (settled and x.contains(0) and balls.log2(x) < -self.bits)]
             lacking = max((balls.lacking_bits(x, self.bits) for x in open_), default=0)

@@ -32,9 +32,13 @@ _THINNEST_CELL = 2**-40
 _BISECTIONS = 400
 """Bounds the cost of a survey."""
 _NARROW_CELL = 2**-13
-"""A cell this thin was halved six times, so the search was drawn to it."""
+"""A cell this thin was halved seven times, so the search was drawn to it."""
 _LAST_NODE = 20
 """Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
+_UNBOUNDED_BITS = 20
+"""Stands for the spread of an infinite enclosure, so that such cells are still ranked by width."""
+_FEWEST_CELLS = 8
+"""A peak draws the search to a whole run of narrow cells."""
 
 
 class Node(NamedTuple):
@@ -67,7 +71,9 @@ def survey(piece: Piece) -> Survey:
             negative = middle
         spread = balls.log2(enclose(arb(middle, length * width / 2)).rad())
         if width > _THINNEST_CELL:
-            heapq.heappush(heap, (-(spread if spread < math.inf else 20) - math.log2(width), start, width))
+            heapq.heappush(
+                heap, (-(spread if spread < math.inf else _UNBOUNDED_BITS) - math.log2(width), start, width)
+            )
 
     with balls.precision(64):
         for j in range(1, 40):  # Single points towards both ends, which the cells leave out.
@@ -83,7 +89,7 @@ def survey(piece: Piece) -> Survey:
     marks = []
     for narrow, group in itertools.groupby(cells, key=lambda cell: cell[1] < _NARROW_CELL):
         run = list(group)
-        if narrow and len(run) > 8 and run[0] != cells[0] and run[-1] != cells[-1]:
+        if narrow and len(run) > _FEWEST_CELLS and run[0] != cells[0] and run[-1] != cells[-1]:
             marks += [run[0][0], run[len(run) // 2][0], run[-1][0]]
     return Survey(negative, tuple(piece.low + (piece.high - piece.low) * sympy.Rational(m) for m in marks))
 

@@ -20,6 +20,8 @@ from spectral.symbols import ONE, ZERO, u
 _MOST_TERMS = 200
 _FLAT = 1e6
 """The order of a function that vanishes faster than every power."""
+_MOST_POWERS = 24
+"""Bounds the powers of a series with a tiny leading exponent, unless the span needs more."""
 
 
 class Term(NamedTuple):
@@ -94,7 +96,7 @@ class _Expander:
         """Σ coefficient(j) · small^j."""
         if small.lead <= 0:
             raise _NoExpansion
-        count = min(max(24, int(self.span) + 1), max(2, math.ceil(self.span / small.lead)))
+        count = min(max(_MOST_POWERS, int(self.span) + 1), max(2, math.ceil(self.span / small.lead)))
         order = min(small.order, count * small.lead, small.lead + self.span)
         parts, raised = [], _constant(ONE)
         for j in range(count):
