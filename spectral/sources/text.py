@@ -1,0 +1,112 @@
+"""Laws from their text forms, such as ``beta(2,2)``, and from bare expressions."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from spectral.display import brief
+from spectral.errors import SpectralError, excerpt, warn
+from spectral.laws.cut import Cut
+from spectral.laws.density import Density
+from spectral.laws.digits import BinaryDigits
+from spectral.laws.discrete import Discrete, Empirical, Mixture, Point
+from spectral.laws.families import Bates, Beta, Triangular, Uniform
+from spectral.laws.law import Law
+from spectral.laws.moments import Moments
+from spectral.laws.multisection import Multisection
+from spectral.laws.several import Dirichlet, Partition
+from spectral.reading.arguments import as_expression
+from spectral.reading.parser import Pair, Parser
+
+
+def _listed(law: Callable[[Any], Cut]) -> Callable[..., Cut]:
+    """In text, the brackets around a law's one list are optional."""
+    return lambda *items: law(items[0] if len(items) == 1 and type(items[0]) is list else list(items))
+
+
+def _in_text(x: Any) -> Any:
+    """In text, an expression in x is a density, as one in u is."""
+    return Density(x) if isinstance(x, sympy.Expr) and x.has(sympy.Symbol("x")) else x
+
+
+def _density(expr: Any, normalize: Any = False) -> Density:
+    if normalize not in (sympy.true, sympy.false):
+        raise TypeError
+    return Density(expr, bool(normalize))
+
+
+_TEXT_FORMS: dict[str, tuple[Callable[..., Cut], str]] = {
+    "uniform": (Uniform, "uniform(1/4, 3/4)"),
+    "beta": (Beta, "beta(1/2, 2)"),
+    "bates": (Bates, "bates(20)"),
+    "triangular": (Triangular, "triangular(1/3)"),
+    "point": (Point, "point(0.3)"),
+    "midpoint": (lambda: Point("1/2"), "midpoint"),
+    "discrete": (_listed(Discrete), "discrete(1/3: 1/2, 2/3: 1/2)"),
+    "mixture": (
+        _listed(lambda pairs: Mixture([(_in_text(law), p) for law, p in pairs])),
+        "mixture(uniform: 1/4, beta(2,2): 3/4)",
+    ),
+    "density": (_density, "density(u(1-u), normalize=true)"),
+    "empirical": (_listed(Empirical), "empirical(0.2, 0.5, 0.6)"),
+    "binary_digits": (BinaryDigits, "binary_digits(1/4)"),
+    "moments": (lambda *m: _listed(Moments)(*m) if m else Moments.symbolic(), "moments(1/2, 1/3)"),
+    "multisection": (
+        lambda cuts, law="uniform": Multisection(cuts, _in_text(law)),
+        "multisection(2, beta(2,2))",
+    ),
+    "partition": (_listed(Partition), "partition(1/3, 2/3)"),
+    "dirichlet": (_listed(Dirichlet), "dirichlet(1, 2, 3)"),
+}
+_ALIASES = {"u": "uniform", "binarydigits": "binary_digits"}
+_BARE = frozenset({"uniform", "midpoint", "moments"})
+
+
+def _checked(name: str) -> Callable[..., Cut]:
+    build, example = _TEXT_FORMS[name]
+
+    def call(*args: Any, **named: Any) -> Cut:
+        try:
+            return build(*args, **named)
+        except TypeError:
+            raise SpectralError(f"wrong parameters for {name}; write it as in {example}") from None
+
+    return call
+
+
+_CALLS = {name: _checked(_ALIASES.get(name, name)) for name in [*_TEXT_FORMS, *_ALIASES]}
+
+
+def _could_be_a_density(expr: sympy.Expr) -> bool:
+    if len(expr.free_symbols) != 1 or expr.is_Symbol:
+        return False
+    try:
+        Density(expr)
+    except SpectralError:
+        return False
+    return True
+
+
+def from_expression(expr: sympy.Expr, *, quiet: bool = False) -> Law:
+    if any(s.name == "u" for s in expr.free_symbols):
+        return Density(expr)
+    point = Point(expr)
+    if not quiet and _could_be_a_density(expr):
+        text = brief(expr)
+        warn(
+            f"{text} is read as a point with a symbolic position, but it is also a valid density; write "
+            f"density({text}) or point({text}) to choose (Density or Point in Python)"
+        )
+    return point
+
+
+def parse_law(text: str, *, quiet: bool) -> Cut:
+    if not text.strip():
+        raise SpectralError("the text of the law is empty; try uniform or beta(2,2)")
+    found = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
+    if not isinstance(found, Cut | sympy.Expr) or isinstance(found, Pair):
+        raise SpectralError(f"{excerpt(text)} is not a law; try uniform or beta(2,2)")
+    law = _in_text(found)
+    return law if isinstance(law, Cut) else from_expression(as_expression(law, "a law"), quiet=quiet)
