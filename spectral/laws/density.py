@@ -1,10 +1,11 @@
 """A law given by a formula for its density."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import sympy
 
-from spectral.arithmetic.estimate import Estimate, estimate
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.norms import is_nonnegative
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import compare, sign
@@ -19,6 +20,15 @@ from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression
 from spectral.symbols import ONE, u
+
+_MOST_PROVED_DEGREE = 200
+"""Up to this degree the sign of a polynomial is proved. Above it, values are surveyed."""
+
+_NEAR_POLE = (-1.005, -0.995)
+"""A measured exponent in this range is too near -1 to say whether the density is integrable."""
+
+_MASS_TOLERANCE = 1e-28
+"""An integral that cannot be proved to be 1 must agree with it to nearly all of the 30 default digits."""
 
 
 def in_u(expr: sympy.Expr) -> sympy.Expr:
@@ -36,27 +46,49 @@ def _check(piece: Piece) -> None:
     if piece.symbolic:
         return
     where = f"between {brief(piece.low)} and {brief(piece.high)}"
-    if piece.is_rational and piece.poly.degree() <= 200:  # type: ignore[union-attr]
+    if piece.is_rational and piece.poly.degree() <= _MOST_PROVED_DEGREE:  # type: ignore[union-attr]
         if not is_nonnegative(piece.poly, fraction(piece.low), fraction(piece.high)):
             raise SpectralError(f"the density is negative somewhere {where}")
         return
     if (point := quadrature.survey(piece).negative) is not None:
         raise SpectralError(f"the density is negative or not real at u = {point:.6g}")
     for side in (1, -1):
-        found, end = piece.series(side, 1), brief(piece.end(side))
-        if found and found.terms and sign(found.terms[0].coefficient) == -1:
-            raise SpectralError(f"the density is negative next to u = {end}")
-        exponent = found.lead if found else measured_exponent(piece, side)
-        if found and exponent == -1 and found.terms[0].logs < -1:
-            raise SpectralError(f"the density is barely integrable at u = {end}, which is out of reach")
-        if not found and -1.005 < exponent <= -0.995:
-            raise SpectralError(
-                f"the density grows about like 1/u at u = {end}, so it is barely integrable or not at all"
-            )
-        if exponent <= -1:
-            raise SpectralError(
-                f"the density is not integrable at u = {end}: it grows like a power {exponent:.3g}"
-            )
+        _check_end(piece, side)
+
+
+def _check_end(piece: Piece, side: int) -> None:
+    """Refuse a piece that is negative or not integrable next to this end."""
+    found, end = piece.series(side, 1), brief(piece.end(side))
+    if found and found.terms and sign(found.terms[0].coefficient) == -1:
+        raise SpectralError(f"the density is negative next to u = {end}")
+    exponent = found.lead if found else measured_exponent(piece, side)
+    if found and exponent == -1 and found.terms[0].logs < -1:
+        raise SpectralError(f"the density is barely integrable at u = {end}, which is out of reach")
+    if not found and _NEAR_POLE[0] < exponent <= _NEAR_POLE[1]:
+        raise SpectralError(
+            f"the density grows about like 1/u at u = {end}, so it is barely integrable or not at all"
+        )
+    if exponent <= -1:
+        raise SpectralError(
+            f"the density is not integrable at u = {end}: it grows like a power {exponent:.3g}"
+        )
+
+
+def _mass(expr: sympy.Expr, found: Sequence[Piece]) -> Scalar:
+    """The integral of ``expr``, whose pieces are ``found``."""
+    symbolic = any(piece.symbolic for piece in found)
+    mass = integrals.integral(found) if symbolic else quadrature.integrate(found)
+    if mass is None:
+        raise SpectralError(f"the integral of {brief(expr)} has no closed form; use numbers for its symbols")
+    if symbolic and isinstance(mass, sympy.Expr):
+        mass = sympy.gammasimp(mass) if mass.has(sympy.gamma) else sympy.cancel(mass)
+    return mass
+
+
+def _is_one(mass: Scalar) -> bool:
+    if isinstance(mass, Estimate) or mass.is_number:
+        return bool(abs(estimate(mass).value - 1) < _MASS_TOLERANCE) and compare(mass, ONE) in (0, None)
+    return compare(mass, ONE) == 0
 
 
 class Density(Law):
@@ -84,19 +116,8 @@ class Density(Law):
         found = split(expr)
         for piece in found:
             _check(piece)
-        symbolic = any(piece.symbolic for piece in found)
-        mass = integrals.integral(found) if symbolic else quadrature.integrate(found)
-        if mass is None:
-            raise SpectralError(
-                f"the integral of {brief(expr)} has no closed form; use numbers for its symbols"
-            )
-        if symbolic and isinstance(mass, sympy.Expr):
-            mass = sympy.gammasimp(mass) if mass.has(sympy.gamma) else sympy.cancel(mass)
-        if isinstance(mass, Estimate) or mass.is_number:
-            is_one = abs(estimate(mass).value - 1) < 1e-28 and compare(mass, ONE) in (0, None)
-        else:
-            is_one = compare(mass, ONE) == 0
-        if not is_one:
+        mass = _mass(expr, found)
+        if not _is_one(mass):
             if sign(mass) == 0:
                 raise SpectralError("the density is zero on [0, 1]")
             if not normalize:

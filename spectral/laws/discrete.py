@@ -26,6 +26,16 @@ from spectral.laws.parts import Parts, merged
 from spectral.reading.arguments import as_list, as_number, as_position, require
 from spectral.symbols import ONE, Array
 
+_WEIGHT_ROUNDING = 1e-15
+"""Allowed for each float weight: arithmetic such as 1 - 0.7 leaves an error in the last place."""
+
+
+def _without_rounding(pairs: list[tuple[Any, sympy.Expr]], mass: sympy.Expr) -> list[tuple[Any, sympy.Expr]]:
+    """Weights that sum to exactly 1: their first 15 digits if those do, and otherwise rescaled."""
+    short = [as_number(f"{real(p):.15g}") for _, p in pairs]
+    whole = sum(short) == 1
+    return [(key, q if whole else p / mass) for (key, p), q in zip(pairs, short, strict=True)]
+
 
 def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[Any, sympy.Expr]:
     """A mapping, or a list of pairs, whose values are probabilities that sum to 1."""
@@ -38,11 +48,8 @@ def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[
     for _, p in pairs:
         require(p, f"a weight must not be negative; got {brief(p)}")
     mass = sympy.Add(*(p for _, p in pairs))
-    if floats and mass.is_Rational and 0 < abs(mass - 1) < 1e-15 * (len(floats) + 3):
-        # Float arithmetic such as 1 - 0.7 leaves an error in the last place.
-        short = [as_number(f"{real(p):.15g}") for _, p in pairs]
-        whole = sum(short) == 1
-        pairs = [(key, q if whole else p / mass) for (key, p), q in zip(pairs, short, strict=True)]
+    if floats and mass.is_Rational and 0 < abs(mass - 1) < _WEIGHT_ROUNDING * (len(floats) + 3):
+        pairs = _without_rounding(pairs, mass)
     elif compare(mass, ONE) != 0:
         raise SpectralError(f"the weights of {what} must sum to 1, but their sum is {brief(mass)}")
     return merged(pairs)

@@ -51,6 +51,24 @@ def _float(x: Any, what: str) -> float:
         raise SpectralError(f"{what} is too large for a float") from None
 
 
+def _narrowed(
+    f: Callable[[float], Any], low: float, high: float, left: int, cuts: list[tuple[float, float]]
+) -> tuple[float, float]:
+    """One step: the first piece of [low, high] on which f leaves the sign ``left``."""
+    a = low
+    for share, rest in cuts:
+        if not (share and rest):
+            continue
+        half = high / 2 - low / 2  # The whole length could overflow.
+        c = low + share * half * 2 if share < rest else high - rest * half * 2
+        c = min(max(c, math.nextafter(low, high), a), math.nextafter(high, low))
+        sign = _sign(f, c)
+        if sign != left:
+            return (a, c) if sign else (c, c)
+        a = c
+    return a, high
+
+
 def bisect(
     f: Callable[[float], Any],
     a: float,
@@ -88,16 +106,6 @@ def bisect(
 
     history = [(a, b)]
     while not converged() and len(history) <= most:
-        low, high = history[-1]
-        for share, rest in next(draws):
-            if not (share and rest):
-                continue
-            half = high / 2 - low / 2  # The whole length could overflow.
-            c = low + share * half * 2 if share < rest else high - rest * half * 2
-            c = min(max(c, math.nextafter(low, high), a), math.nextafter(high, low))
-            sign = _sign(f, c)
-            a, b = (c, b) if sign == left else (a, c) if sign else (c, c)
-            if sign != left:
-                break
+        a, b = _narrowed(f, a, b, left, next(draws))
         history.append((a, b))
     return Bracketing(a if a == b else a / 2 + b / 2, (a, b), len(history) - 1, converged(), history)
