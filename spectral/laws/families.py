@@ -26,6 +26,9 @@ from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_count, as_position, as_positive, require
 from spectral.symbols import ONE, ZERO, Array, u
 
+_ABOVE_ZERO = 1e-300
+"""Added to a product of uniform samples, which can be 0, so that its logarithm is finite."""
+
 
 class Family(Law):
     """A law with a density, whose moments are rational in its parameters."""
@@ -189,7 +192,7 @@ def _gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
     product, factor = rng.random(size), np.empty(size)
     for _ in range(int(shape) - 1):
         product *= rng.random(out=factor)
-    product += 1e-300
+    product += _ABOVE_ZERO
     return np.negative(np.log(product, out=product), out=product)
 
 

@@ -18,6 +18,15 @@ from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
 from spectral.symbols import Array, Seed
 
+_TIE_MARGIN = 2e-13
+"""Relative, on log tol. It keeps rounding in a sum of logarithms from breaking a tie."""
+
+_INSIDE_ONE = 1e-15
+"""Correlations shrink by this share, since arctanh is infinite at ±1."""
+
+_LEAST_VARIANCE = 1e-13
+"""A smaller variance is taken for the rounding of a constant factor."""
+
 UNIFORM = Uniform()
 _MOST_ITERATIONS = 10 * limits.STEPS
 
@@ -85,13 +94,15 @@ def correlation(
         moments = sums / sums[..., :1, :1]
         covariance = moments[..., 1:, 1:] - moments[..., 1:, :1] * moments[..., :1, 1:]
         variance = np.diagonal(covariance, axis1=-2, axis2=-1)
-        spread = np.sqrt(np.where(variance > 1e-13, variance, np.nan))
+        spread = np.sqrt(np.where(variance > _LEAST_VARIANCE, variance, np.nan))
         return np.asarray(covariance / spread[..., None] / spread[..., None, :]).clip(-1, 1)
 
     sums: Any = sum(simulation.map(work, simulation.bits_for(steps), largest=2**21 // steps))
     estimate = correlations(sums.sum(axis=0))
     np.fill_diagonal(estimate, np.diagonal(estimate).round())
-    centre, others = (np.arctanh(x * (1 - 1e-15)) for x in (estimate, correlations(sums.sum(axis=0) - sums)))
+    centre, others = (
+        np.arctanh(x * (1 - _INSIDE_ONE)) for x in (estimate, correlations(sums.sum(axis=0) - sums))
+    )
     radius = special.stdtrit(groups - 1, 0.975) * np.sqrt((groups - 1) * others.var(axis=0))
     radius = np.where(np.isnan(radius), np.inf, radius)
     return Result(
@@ -165,7 +176,7 @@ def iterations(
     if simulation.cut.inert and compare(tol, sympy.S.One) != 1:
         raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
     # A length equal to the tolerance is not below it, and rounding must not make it so.
-    barrier = real(sympy.log(tol, evaluate=False)) * (1 + 2e-13) if tol != 1 else 0.0
+    barrier = real(sympy.log(tol, evaluate=False)) * (1 + _TIE_MARGIN) if tol != 1 else 0.0
     midpoint, tallies = max(0, math.floor(-barrier / math.log(2)) + 1), list[tuple[Any, ...]]()
 
     def columns(chunk: Runs) -> Iterator[Array]:

@@ -11,6 +11,9 @@ from spectral import display
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.symbols import Array
 
+_MEAN_ROUNDING = 1e-13
+"""An interval's relative margin. It covers rounding when every run gives the same value."""
+
 Z = 1.959963984540054
 """The normal quantile of a 95% interval."""
 
@@ -120,8 +123,7 @@ def means(simulation: Simulation, columns: Columns, count: int, bits: int) -> tu
         summary = reduce(Summary.merged, simulation.map(lambda runs: Summary.of(columns(runs)), bits))
         mean, radius = summary.mean, Z * summary.standard_error
         low, high = np.maximum(mean - radius, 0), mean + radius
-    # The margin covers rounding when every run gives the same value.
-    return mean, np.minimum(low, mean) * (1 - 1e-13), np.maximum(high, mean) * (1 + 1e-13)
+    return mean, np.minimum(low, mean) * (1 - _MEAN_ROUNDING), np.maximum(high, mean) * (1 + _MEAN_ROUNDING)
 
 
 def share(count: int, runs: int) -> Interval:

@@ -25,6 +25,12 @@ from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_steps
 from spectral.symbols import Array, Seed
 
+_VALUE_ROUNDING = 1e-13
+"""Relative, and allowed for rounding when a prediction is compared in floats."""
+
+_MASS_ROUNDING = 1e-12
+"""Allowed for rounding in a bin's mass, which is a difference of two floats."""
+
 FALSE_ALARM = 1e-3
 _LAGS = 3
 _EDGES = np.array([1.37e-6, 1.37e-3, *np.arange(1, 20) / 20 + 0.00137, 0.99863, 0.99999863])
@@ -89,11 +95,11 @@ class _Theory:
 
         def masses(n: int) -> tuple[Array, float]:
             law = operator.iterate(run.root, n)
-            return np.diff([0, *law.cdf(_EDGES), 1]), float(getattr(law, "cdf_error", 0)) + 1e-12
+            return np.diff([0, *law.cdf(_EDGES), 1]), float(getattr(law, "cdf_error", 0)) + _MASS_ROUNDING
 
         def number(x: Any) -> tuple[float, float]:
             found = estimate(x, 17)
-            return float(found), float(found.error) + 1e-13 * abs(float(found))
+            return float(found), float(found.error) + _VALUE_ROUNDING * abs(float(found))
 
         self.factors = self._upto("E[ℓ_n]", lambda n: number(run.factor_mean(n)), range(1, steps + 1))
         self.lengths = self._upto("E[L_n]", lambda n: number(run.length_moment(n)), range(1, steps + 1))

@@ -32,6 +32,21 @@ from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
 from spectral.symbols import ONE, ZERO, u
 
+_EXPONENT_SNAP = 1e-6
+"""A measured exponent this near to a decimal of three places is taken to be that decimal."""
+
+_NORM_SLACK = 1e-8
+"""How far the L¹ norm of a density's table may exceed 1."""
+
+_SUM_ROUNDING = 1e-13
+"""A sum of masses that misses 1 by more than this is not merely rounded."""
+
+_MOST_MISSING_MASS = 2e-5
+"""SciPy itself lets masses miss 1 by 1e-5."""
+
+_PMF_ROUNDING = 1e-14
+"""The relative error of one mass: a pmf loses a digit or two through exp."""
+
 _ROUNDING = 2.0**-51
 """The relative error of four roundings: enough for a user's (end - loc) / scale, and the way back."""
 
@@ -107,7 +122,7 @@ class _FloatPiece(Piece):
         for side in (1, -1):
             near, far = (self.pdf(real(self.end(side)) + side * 2.0**-depth) for depth in (44, 36))
             slope = math.log2(far / near) / 8 if near > 0 and far > 0 else 0.0
-            found[side] = round(slope, 3) if abs(slope - round(slope, 3)) < 1e-6 else slope
+            found[side] = round(slope, 3) if abs(slope - round(slope, 3)) < _EXPONENT_SNAP else slope
         return found
 
     def function(self, origin: sympy.Expr = ZERO) -> Callable[[arb], arb]:
@@ -139,7 +154,7 @@ class SciPyDensity(Law):
                 f"the density of {name} does not integrate to 1 over its support, "
                 "or is too rough to tabulate; give its formula with Density"
             ) from None
-        if self.profile(FINE).table.l1_norm > 1 + 1e-8:
+        if self.profile(FINE).table.l1_norm > 1 + _NORM_SLACK:
             raise SpectralError(f"the density of {name} is negative somewhere")
 
     def __repr__(self) -> str:
@@ -235,11 +250,11 @@ def _probabilities(masses: Sequence[Any], label: str) -> list[sympy.Expr]:
     """Masses as given if they sum to 1, and otherwise without their rounding errors."""
     found = [as_number(p, "a weight") for p in masses]
     if sum(found) != 1:
-        found = [_snapped(p, 1e-14 * real(p)) for p in found]  # A pmf loses a digit or two through exp.
+        found = [_snapped(p, _PMF_ROUNDING * real(p)) for p in found]
     total = sympy.Add(*found)
-    if abs(total - 1) > 2e-5:  # SciPy itself lets masses miss 1 by 1e-5.
+    if abs(total - 1) > _MOST_MISSING_MASS:
         raise SpectralError(f"the masses of {label} sum to {real(total):.6g}, not 1; use Discrete")
-    if abs(total - 1) > 1e-13:  # More than rounding, so no one mass is to blame.
+    if abs(total - 1) > _SUM_ROUNDING:  # More than rounding, so no one mass is to blame.
         return [p / total for p in found]
     found[found.index(max(found))] += 1 - total
     return found

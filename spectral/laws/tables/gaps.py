@@ -14,6 +14,9 @@ from spectral.laws.parts import Parts
 from spectral.laws.tables.layout import Inner, OpenPiece, Profile
 from spectral.symbols import Array
 
+_ABOVE_ZERO = 1e-300
+"""The least factor whose logarithm is taken, since rounding can leave one at or below 0."""
+
 
 class GapTables:
     """For a law with a density f, and perhaps a few atoms."""
@@ -77,10 +80,10 @@ class GapTables:
             for end in ends:
                 weight, factor = f.factored(*end)
                 # A node that floats cannot tell from a spike gets no mass. The solver counts what is lost.
-                total += np.where(weight == np.inf, -np.inf, weight) + np.log(factor.clip(min=1e-300))
+                total += np.where(weight == np.inf, -np.inf, weight) + np.log(factor.clip(min=_ABOVE_ZERO))
             if count > 2:
                 low, high = (f.primitive(x, logs) + sum(p * (x > at) for at, p in jumps) for x, logs in ends)
-                total += (count - 2) * np.log((1 - high + low).clip(min=1e-300))
+                total += (count - 2) * np.log((1 - high + low).clip(min=_ABOVE_ZERO))
             return total
 
         rough = inside(self.f.roughness if count > 2 else self.parts.roughness)
