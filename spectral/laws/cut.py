@@ -57,8 +57,19 @@ class Cut:
     approximate = False
     """Whether the law's own numbers are rounded, so that it cannot start an exact computation."""
 
-    def __init__(self, **parameters: Any) -> None:
-        self.__dict__.update(parameters, _names=tuple(parameters))
+    _names: tuple[str, ...]
+    """Of the parameters, in order."""
+
+    def __init__(self, **parameters: object) -> None:
+        self._store(**parameters, _names=tuple(parameters))
+
+    def _store(self, **fields: object) -> None:
+        """Set fields while the law is being built, which assignment refuses to do."""
+        vars(self).update(fields)
+
+    @property
+    def _parameters(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self._names}
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("laws are immutable")
@@ -67,12 +78,11 @@ class Cut:
         raise AttributeError("laws are immutable")
 
     def __getstate__(self) -> dict[str, Any]:
-        names = self.__dict__["_names"]
-        return {name: self.__dict__[name] for name in names} | {"_names": names}
+        return self._parameters | {"_names": self._names}
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        return tuple(self.__dict__[name] for name in self.__dict__["_names"])
+        return tuple(self._parameters.values())
 
     @cached
     def _key(self) -> tuple[Any, ...]:

@@ -126,7 +126,7 @@ class Empirical(Law):
         """From fractions (p, q) in [0, 1] and in lowest terms."""
         law = cls.__new__(cls)
         law._set_counts(counts)
-        law.__dict__["source"] = source
+        law._store(source=source)
         return law
 
     def __getstate__(self) -> dict[str, Any]:
@@ -222,10 +222,21 @@ class Mixture(Law):
         except SpectralError:
             return False
 
-    approximate = property(lambda self: any(law.approximate for law in self.weights))  # type: ignore[assignment]
-    atomic = property(lambda self: all(law.atomic for law in self.weights))
-    inert = property(lambda self: all(law.inert for law in self.weights))
-    is_uniform = property(lambda self: self._from_parts("is_uniform"))
+    @property
+    def approximate(self) -> bool:  # type: ignore[override]
+        return any(law.approximate for law in self.weights)
+
+    @property
+    def atomic(self) -> bool:
+        return all(law.atomic for law in self.weights)
+
+    @property
+    def inert(self) -> bool:
+        return all(law.inert for law in self.weights)
+
+    @property
+    def is_uniform(self) -> bool:
+        return self._from_parts("is_uniform")
 
     @cached
     def symmetric(self) -> bool:

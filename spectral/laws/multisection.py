@@ -58,13 +58,33 @@ class Multisection(Cut):
     def model(self) -> Cut:
         return self.law if self.cuts == 1 else UniformCuts(self.cuts) if self.law.is_uniform else self
 
-    cut_count = property(lambda self: int(self.cuts))
-    atomic = property(lambda self: self.law.atomic)
-    smoothing = property(lambda self: self.law.smoothing)
-    symmetric = property(lambda self: self.law.symmetric)
-    inert = property(lambda self: self.law.inert)
-    equal_pieces = property(lambda self: self.law.equal_pieces)
-    cut_atoms = property(lambda self: self.law.cut_atoms)
+    @property
+    def cut_count(self) -> int:
+        return int(self.cuts)
+
+    @property
+    def atomic(self) -> bool:
+        return self.law.atomic
+
+    @property
+    def smoothing(self) -> bool:
+        return self.law.smoothing
+
+    @property
+    def symmetric(self) -> bool:
+        return self.law.symmetric
+
+    @property
+    def inert(self) -> bool:
+        return self.law.inert
+
+    @property
+    def equal_pieces(self) -> bool:
+        return self.law.equal_pieces
+
+    @property
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        return self.law.cut_atoms
 
     @cached
     def _cdf(self) -> Sequence[Piece] | None:

@@ -215,8 +215,13 @@ class UniformCuts(Dirichlet):
     def __init__(self, cuts: sympy.Expr) -> None:
         Cut.__init__(self, cuts=cuts)
 
-    model = property(lambda self: self)
-    total = property(lambda self: self.cuts + 1)
+    @property
+    def model(self) -> Cut:
+        return self
+
+    @property
+    def total(self) -> sympy.Expr:
+        return self.cuts + 1
 
     def __repr__(self) -> str:
         return f"Multisection({brief(self.cuts)})"
