@@ -22,6 +22,12 @@ from spectral.laws.parts import Parts, merged
 from spectral.laws.tables.layout import FixedPiece, Layout
 from spectral.symbols import ONE, ZERO, Array, u
 
+_FOR_USERS = frozenset(
+    {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex"}
+    | {"symbolic", "size", "source", "error", "cdf_error"}
+)
+"""What users call on any law, and on some. Every other public name on our laws' classes is a hook."""
+
 T = TypeVar("T")
 
 Draws = tuple[Array, Array]
@@ -71,6 +77,10 @@ class Cut:
     def _parameters(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in self._names}
 
+    def __dir__(self) -> list[str]:
+        """What tab completion offers: everything but the hooks."""
+        return [name for name in super().__dir__() if name in self._names or not is_hook(type(self), name)]
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("laws are immutable")
 
@@ -82,6 +92,7 @@ class Cut:
 
     @property
     def arguments(self) -> tuple[Any, ...]:
+        """The values of the parameters, in order."""
         return tuple(self._parameters.values())
 
     @cached
@@ -104,11 +115,14 @@ class Cut:
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
+    # Hooks: all that follows is for the package and for authors of laws. See docs/extending.md.
+
     @cached
     def _results(self) -> Memory:
         return Memory()
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result of ``compute``, which is called once for each key."""
         return self._results.get(key, compute)
 
     @property
@@ -116,13 +130,14 @@ class Cut:
         """The law that computes for this one: itself, or a simpler law that is equal to it."""
         return self
 
-    # The operator on polynomials.
+    # Hooks: the operator on polynomials.
 
     def constants(self, degree: int) -> Constants:
         """Numbers that generate the table up to ``degree``."""
         return [x for piece in self.fixed_pieces for x in piece]
 
     def table(self, field: Field, degree: int) -> Table:
+        """The piece moments up to ``degree``, as elements of ``field``."""
         rows = [[field(0)] * (degree - k + 1) for k in range(degree + 1)]
         for start, width, probability in ([field(x) for x in piece] for piece in self.fixed_pieces):
             weight = probability
@@ -142,19 +157,21 @@ class Cut:
         return [sum((p * w ** (k + 1) for w, p in fixed), field(0)) for k in indices]
 
     def known_eigenpolynomial(self, m: int) -> fmpq_poly | None:
+        """φ_m, where a formula gives it without the matrix."""
         return fmpq_poly.bernoulli_poly(m) if self.equal_pieces else None
 
     def dual_density(self, m: int) -> sympy.Expr | None:
         """The density of ν_m, against which g^(m)/m! integrates to a_m, where it is known."""
         return ONE if self.equal_pieces else None
 
-    # Moments of any order.
+    # Hooks: moments of any order.
 
     def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
         """E Σ a^i · w^p for a real or symbolic p > 0. None if there is no closed form for a symbol."""
         return sympy.Add(*(q * a**i * power(w, p) for a, w, q in self.fixed_pieces))
 
     def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
+        """λ_k as a formula in a symbolic k."""
         found = self.piece_moment(0, k + 1)
         if not isinstance(found, sympy.Expr):
             raise SpectralError(f"λ_k has no closed form for {self}; ask for a whole number k")
@@ -171,7 +188,7 @@ class Cut:
         moment = Solver(self.constants(order)).scalar(lambda field: self.eigenvalues(field, [order])[0])
         return combine(lambda x, q: x**q, moment, p / (order + 1))  # Jensen's inequality.
 
-    # Structure.
+    # Hooks: structure.
 
     @property
     def fixed_pieces(self) -> Sequence[FixedPiece]:
@@ -200,12 +217,14 @@ class Cut:
 
     @property
     def equal_pieces(self) -> bool:
+        """Whether every step makes the same pieces, all of one width."""
         return self.atomic and len({x.width for x in self.fixed_pieces}) == 1 and not self.inert
 
     def layout(self, resolution: Resolution) -> Layout:
+        """The pieces in the form that the numeric solver takes."""
         return Layout(fixed=tuple(piece.fractions() for piece in self.fixed_pieces))
 
-    # The factor by which a step shrinks the bracket.
+    # Hooks: the factor by which a step shrinks the bracket.
 
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
         """The law of ℓ for a root whose CDF is this polynomial. None if it has no closed form."""
@@ -216,10 +235,11 @@ class Cut:
         """E[ℓ | r = u]."""
         return pieces.piecewise(pieces.add([Piece(a, a + w, p * w) for a, w, p in self.fixed_pieces]))
 
-    # Sampling.
+    # Hooks: sampling.
 
     @property
     def cut_count(self) -> int:
+        """The number of cuts in a step."""
         return 1
 
     @property
@@ -230,6 +250,13 @@ class Cut:
     def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
         """Arrays with a row for each cut, in increasing order down a column."""
         raise NotImplementedError
+
+
+def is_hook(law: type[Cut], name: str) -> bool:
+    """Whether this package defines ``name`` on the class for its own use. Overriding a hook leaves it one."""
+    if name.startswith("_") or name in _FOR_USERS:
+        return False
+    return any(name in vars(base) for base in law.__mro__ if base.__module__.startswith("spectral."))
 
 
 def fixed_between(marks: Sequence[sympy.Expr], probability: sympy.Expr = ONE) -> list[FixedPiece]:

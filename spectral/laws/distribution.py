@@ -61,24 +61,7 @@ class Distribution(Cut):
 
     origin: Origin | None = None
 
-    @cached
-    def parts(self) -> Parts:
-        return self.take_apart()
-
-    def take_apart(self) -> Parts:
-        raise SpectralError(
-            f"{self} is known only by its moments, and this needs the law itself; give a density or atoms"
-        )
-
-    @property
-    def polynomial(self) -> list[sympy.Expr] | None:
-        """The density's coefficients, the constant first, if it is one polynomial on all of [0, 1]."""
-        parts = self.parts
-        return parts.pieces[0].coefficients if parts.has_density and len(parts.pieces) == 1 else None
-
-    @property
-    def symmetric(self) -> bool:
-        return self.parts.symmetric
+    # What users call.
 
     def moment(self, k: Any) -> Scalar:
         """E[X^k], for a whole, real or symbolic k ≥ 0.
@@ -95,6 +78,63 @@ class Distribution(Cut):
         if (found := self.power_moment(k)) is None:
             raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
         return found
+
+    def pdf(self, x: Any) -> Any:
+        """The density at a float, or at an array of floats."""
+        return on_unit_interval(self.density, x, 0.0)
+
+    def cdf(self, x: Any) -> Any:
+        """P(X ≤ x) at a float, or at an array of floats."""
+        return on_unit_interval(self.cumulative, x, 1.0)
+
+    def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
+        """Independent samples. ``rng`` is a seed or a NumPy ``Generator``."""
+        shape = [as_count(n, "the size", limits.ARRAY) for n in (size if isinstance(size, tuple) else [size])]
+        count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
+        return self.draw(count, as_generator(rng))[0].reshape(shape)
+
+    def pdf_expr(self) -> sympy.Expr:
+        """The density on [0, 1], as an expression in ``u``."""
+        if any(piece.opaque for piece in self._density_pieces()):
+            raise SpectralError(f"the density of {self} has no closed form; use pdf for its values")
+        return pieces.piecewise(self._density_pieces())
+
+    def cdf_expr(self) -> sympy.Expr:
+        """The CDF on [0, 1], as an expression in ``u``."""
+        if (found := self.parts.running()) is None:
+            raise SpectralError(f"the CDF of {self} has no closed form; use cdf for its values")
+        expr = pieces.piecewise(found, closed=False)
+        return (
+            sympy.piecewise_fold(sympy.Piecewise((expr, u < 1), (ONE, True)))
+            if ONE in self.parts.atoms
+            else expr
+        )
+
+    # Hooks: what the law is made of. See docs/extending.md for these and all that follow.
+
+    @cached
+    def parts(self) -> Parts:
+        """The result of ``take_apart``, computed once."""
+        return self.take_apart()
+
+    def take_apart(self) -> Parts:
+        """The law's atoms, the pieces of its density, and any singular part."""
+        raise SpectralError(
+            f"{self} is known only by its moments, and this needs the law itself; give a density or atoms"
+        )
+
+    @property
+    def polynomial(self) -> list[sympy.Expr] | None:
+        """The density's coefficients, the constant first, if it is one polynomial on all of [0, 1]."""
+        parts = self.parts
+        return parts.pieces[0].coefficients if parts.has_density and len(parts.pieces) == 1 else None
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the parts are provably their own mirror image."""
+        return self.parts.symmetric
+
+    # Hooks: moments.
 
     @locked
     def _closed_moments(self, n: int) -> list[sympy.Expr] | None:
@@ -141,6 +181,8 @@ class Distribution(Cut):
             return None
         return parts.power_moment(p)
 
+    # Hooks: values of the density and the CDF.
+
     def profile(self, resolution: Resolution) -> Profile:
         """The density as a table. Its mass is below 1 when the law has other parts."""
 
@@ -161,27 +203,12 @@ class Distribution(Cut):
     def _cdf_pieces(self) -> Sequence[Piece] | None:
         return Parts(pieces=self.parts.pieces).running()
 
-    def pdf_expr(self) -> sympy.Expr:
-        """The density on [0, 1], as an expression in ``u``."""
-        if any(piece.opaque for piece in self._density_pieces()):
-            raise SpectralError(f"the density of {self} has no closed form; use pdf for its values")
-        return pieces.piecewise(self._density_pieces())
-
-    def cdf_expr(self) -> sympy.Expr:
-        """The CDF on [0, 1], as an expression in ``u``."""
-        if (found := self.parts.running()) is None:
-            raise SpectralError(f"the CDF of {self} has no closed form; use cdf for its values")
-        expr = pieces.piecewise(found, closed=False)
-        return (
-            sympy.piecewise_fold(sympy.Piecewise((expr, u < 1), (ONE, True)))
-            if ONE in self.parts.atoms
-            else expr
-        )
-
     def density(self, x: Array) -> Array:
+        """The density at points of [0, 1]."""
         return tables.values(self._density_pieces(), x)
 
     def cumulative(self, x: Array) -> Array:
+        """The CDF at points of [0, 1]."""
         result = mass_up_to(*self.parts.float_atoms, x)
         for law, weight in self.parts.singular.items():
             result += real(weight) * law.cumulative(x)
@@ -191,21 +218,10 @@ class Distribution(Cut):
             result += self.profile(FINE).table.primitive(x)
         return np.where(x == 1, 1.0, result.clip(0, 1))
 
-    def pdf(self, x: Any) -> Any:
-        """The density at a float, or at an array of floats."""
-        return on_unit_interval(self.density, x, 0.0)
-
-    def cdf(self, x: Any) -> Any:
-        """P(X ≤ x) at a float, or at an array of floats."""
-        return on_unit_interval(self.cumulative, x, 1.0)
-
-    def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
-        """Independent samples. ``rng`` is a seed or a NumPy ``Generator``."""
-        shape = [as_count(n, "the size", limits.ARRAY) for n in (size if isinstance(size, tuple) else [size])]
-        count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
-        return self.draw(count, as_generator(rng))[0].reshape(shape)
+    # Hooks: sampling.
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        """``size`` samples x, with 1 - x."""
         positions, masses = self.parts.float_atoms
         shares, bounds = rng.random(size), np.cumsum(masses)
         atom = np.searchsorted(bounds if self.parts.pieces else bounds[:-1], shares, side="right")
@@ -234,8 +250,10 @@ class Distribution(Cut):
 
     @property
     def cut_atoms(self) -> Sequence[sympy.Expr]:
+        """The positions of the atoms."""
         return list(self.parts.atoms)
 
     def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        """The samples of ``draw``, as one row."""
         x, rest = self.draw(size, rng)
         return x[None], rest[None]

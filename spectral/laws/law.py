@@ -35,7 +35,10 @@ class Law(Distribution):
     determines them.
     """
 
+    # Hooks: the operator on polynomials. See docs/extending.md for these and all that follow.
+
     def constants(self, degree: int) -> Constants:
+        """The table up to ``degree`` needs the moments up to one order more."""
         return self.moment_constants(degree + 1)
 
     def bernstein(self, field: Field, moments: Sequence[Any]) -> list[Any]:
@@ -61,10 +64,12 @@ class Law(Distribution):
         return rows(), denominator
 
     def table(self, field: Field, degree: int) -> Table:
+        """S(i, k) = E[c^i · (1-c)^(k+1)], plus E[c^(k+1)] for i = 0."""
         rows, denominator = self._right_piece(field, degree)
         return Table(([row[0] + left, *row[1:]] for row, left in rows), denominator)
 
     def centred_table(self, field: Field, degree: int) -> Table | None:
+        """The table in x = 2u - 1, if the law is symmetric."""
         if not self.symmetric:
             return None
         # In x = 2u - 1 the right piece is c + (1-c)x. The left one is its mirror image, and doubles even i.
@@ -72,11 +77,13 @@ class Law(Distribution):
         return Table(([2 * x for x in row[::2]] for row, _ in rows), denominator)
 
     def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        """λ_k, summed over the atoms if they are few, and otherwise from the moments."""
         if self.atomic and len(self.cut_atoms) <= FEW_ATOMS:
             return super().eigenvalues(field, indices)
         return self.eigenvalues_from_moments(field, indices)
 
     def eigenvalues_from_moments(self, field: Field, indices: Sequence[int]) -> list[Any]:
+        """λ_k = E[c^(k+1)] + E[(1-c)^(k+1)]."""
         moments = self.moments(field, max(indices) + 1)
         mirrored = self.mirrored_moments(field, moments, [k + 1 for k in indices])
         return [moments[k + 1] + x for k, x in zip(indices, mirrored, strict=True)]
@@ -91,19 +98,25 @@ class Law(Distribution):
 
     @property
     def is_uniform(self) -> bool:
+        """Whether the density is 1 on all of [0, 1]."""
         parts = self.parts
         return parts.has_density and all(piece.formula == 1 for piece in parts.pieces)
 
     def known_eigenpolynomial(self, m: int) -> fmpq_poly | None:
+        """φ_m for a uniform cut or the midpoint."""
         return _jacobi(m) if self.is_uniform else super().known_eigenpolynomial(m)
 
     def dual_density(self, m: int) -> sympy.Expr | None:
+        """The density of ν_m for a uniform cut or the midpoint."""
         if not self.is_uniform:
             return super().dual_density(m)
         half = sympy.Rational(m, 2)
         return u**half * (1 - u) ** half / integrals.beta(half + 1, half + 1)
 
+    # Hooks: moments of any order.
+
     def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
+        """E[c^i · (1-c)^p], plus E[c^p] for i = 0."""
         terms = [((-1) ** j * math.comb(i, j), self.power_moment(p + j, -1)) for j in range(i + 1)]
         terms += [(1, self.power_moment(p))] * (i == 0)
         if any(x is None for _, x in terms):
@@ -111,6 +124,7 @@ class Law(Distribution):
         return total(combine(mul, sympy.Integer(c), x) for c, x in terms)
 
     def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
+        """A closed form for λ_k, or else a finite sum over the moments m(j)."""
         if self.piece_moment(0, k + 1) is not None:
             return super().symbolic_eigenvalue(k)
         m, j = _moment_function(self), sympy.Dummy("j", integer=True)
@@ -119,35 +133,45 @@ class Law(Distribution):
         return sympy.Sum((-1) ** j * sympy.binomial(k + 1, j) * m(j), (j, 0, k)) + last
 
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
+        """E[c^p] or E[(1-c)^p]. A cut on that end counts with the width 1."""
         empty = self.parts.atoms.get(ZERO if side > 0 else ONE, ZERO)
         return total([self.power_moment(p, side), empty])
 
     def widest_moment(self, p: sympy.Expr) -> Scalar:
+        """E[max(c, 1-c)^p]."""
         halves = (parts.power_moment(p, ONE / 2) for parts in (self.parts, self.parts.mirrored()))
         return total([*halves, self.parts.atoms.get(ONE / 2, ZERO) * power(ONE / 2, p)])
 
+    # Hooks: structure.
+
     @cached
     def fixed_pieces(self) -> Sequence[FixedPiece]:
+        """The pieces on either side of each atom."""
         found = (piece for c, p in self.parts.atoms.items() for piece in fixed_between([c], p))
         return [FixedPiece(a, w, p) for (a, w), p in merged(((a, w), p) for a, w, p in found).items()]
 
     @property
     def atomic(self) -> bool:
+        """Whether the law has atoms only."""
         return not (self.parts.pieces or self.parts.singular)
 
     @property
     def smoothing(self) -> bool:
+        """Whether the law has a density."""
         return self.parts.has_density
 
     @property
     def equal_pieces(self) -> bool:
+        """Whether the cut is always the midpoint."""
         return self.atomic and list(self.parts.atoms) == [ONE / 2]
 
     @property
     def inert(self) -> bool:
+        """Whether the cut is always 0 or 1."""
         return self.atomic and set(self.parts.atoms) <= {ZERO, ONE}
 
     def layout(self, resolution: Resolution) -> Layout:
+        """Few atoms as fixed pieces, and the rest of the law as tables."""
         atoms = [(fraction(c), fraction(p)) for c, p in self.parts.few_atoms().items()]
         fixed = tuple((a, w, p) for c, p in atoms for a, w in ((0 * c, c), (c, 1 - c)) if w)
         blurred = self.remember(("blurred", resolution), lambda: smoothed(self.parts, resolution))
@@ -158,7 +182,10 @@ class Law(Distribution):
             blurred=blurred.table.mass if blurred else 0,
         )
 
+    # Hooks: the factor by which a step shrinks the bracket.
+
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
+        """ℓ is c with probability G(c), and otherwise 1 - c, for the root's CDF G."""
         if self.parts.singular or any(piece.opaque for piece in self.parts.pieces):
             return None
         left = [piece.times(cdf) for piece in self.parts.pieces]
@@ -166,6 +193,7 @@ class Law(Distribution):
         return Parts(super().factor_parts(cdf).atoms, pieces.add(left, right))  # type: ignore[union-attr]
 
     def mean_given_root(self) -> sympy.Expr:
+        """E[ℓ | r = u] = E[c] + E[1 - 2c; c < u]."""
         mean = self.moment(1)
         below = None if isinstance(mean, Estimate) else self.parts.running(1 - 2 * u)
         if below is not None:
