@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
@@ -18,10 +19,14 @@ from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.reading.arguments import as_count, as_steps
 from spectral.sources.convert import as_single_law
-from spectral.symbols import ONE, ZERO
+from spectral.symbols import ONE, ZERO, LawLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from spectral.montecarlo.experiments import Distances
+    from spectral.montecarlo.intervals import Result
+    from spectral.montecarlo.validation import Report
 
 __all__ = [
     "cdfs",
@@ -40,7 +45,7 @@ _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
 _MOST_CURVES = 8
 
 
-def _operator(cut: Any) -> TransferOperator:
+def _operator(cut: LawLike | TransferOperator) -> TransferOperator:
     return cut if isinstance(cut, TransferOperator) else TransferOperator(cut)
 
 
@@ -70,8 +75,23 @@ def _spread(last: int, first: int = 0) -> list[int]:
     return sorted({first, *np.geomspace(1, last, _MOST_CURVES - 1).round().astype(int).tolist()})
 
 
-def spectrum(cut: Any, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
-    """λ_k against k, on a logarithmic scale."""
+def spectrum(cut: LawLike | TransferOperator, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
+    """λ_k against k, on a logarithmic scale.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    degree : int
+        The highest index.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     operator = _operator(cut)
     values = _floats(operator.eigenvalues(degree))
     ax = _axes(ax, f"Eigenvalues for the cut {operator.cut}", "$k$", r"$\lambda_k$", whole=True)
@@ -79,8 +99,23 @@ def spectrum(cut: Any, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def eigenpolynomials(cut: Any, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
-    """φ_1, …, φ_degree, each divided by its largest value."""
+def eigenpolynomials(cut: LawLike | TransferOperator, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
+    """φ_1, …, φ_degree, each divided by its largest value.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    degree : int
+        The highest index.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     operator = _operator(cut)
     indices = _spread(as_count(degree, "the degree", 1000), first=min(1, degree))
     curves = [
@@ -100,7 +135,13 @@ def eigenpolynomials(cut: Any, degree: int = 4, *, ax: "Axes | None" = None) -> 
     return ax
 
 
-def _iterates(cut: Any, root: Any, steps: int | Sequence[int], ax: "Axes | None", density: bool) -> "Axes":
+def _iterates(
+    cut: LawLike | TransferOperator,
+    root: LawLike,
+    steps: int | Sequence[int],
+    ax: "Axes | None",
+    density: bool,
+) -> "Axes":
     from matplotlib import colormaps
 
     operator, law, curves = _operator(cut), as_single_law(root), {}
@@ -122,18 +163,90 @@ def _iterates(cut: Any, root: Any, steps: int | Sequence[int], ax: "Axes | None"
     return ax
 
 
-def densities(cut: Any, root: Any, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None) -> "Axes":
-    """g_n for n up to ``steps``, or for each n in a list."""
+def densities(
+    cut: LawLike | TransferOperator,
+    root: LawLike,
+    steps: int | Sequence[int] = 4,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """g_n for n up to ``steps``, or for each n in a list.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    root : law-like
+        The law of the root.
+    steps : int or sequence of int
+        The last step, or the steps to show.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     return _iterates(cut, root, steps, ax, density=True)
 
 
-def cdfs(cut: Any, root: Any, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None) -> "Axes":
-    """G_n for n up to ``steps``, or for each n in a list."""
+def cdfs(
+    cut: LawLike | TransferOperator,
+    root: LawLike,
+    steps: int | Sequence[int] = 4,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """G_n for n up to ``steps``, or for each n in a list.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    root : law-like
+        The law of the root.
+    steps : int or sequence of int
+        The last step, or the steps to show.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     return _iterates(cut, root, steps, ax, density=False)
 
 
-def decay(cut: Any, root: Any, steps: int = 20, *, simulated: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """d_n with its asymptote or bound. ``simulated`` is a result of ``montecarlo.distances``."""
+def decay(
+    cut: LawLike | TransferOperator,
+    root: LawLike,
+    steps: int = 20,
+    *,
+    simulated: "Distances | None" = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """d_n with its asymptote or bound. ``simulated`` is a result of ``montecarlo.distances``.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    root : law-like
+        The law of the root.
+    steps : int
+        The number of steps.
+    simulated : Distances, optional
+        Drawn with its noise floor.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     operator, law = _operator(cut), as_single_law(root)
     values, found = _floats(operator.distances(law, steps)), operator.decay(law)
     ax = _axes(ax, f"Root {law}, cut {operator.cut}", "step $n$", r"$d_n = \|g_n - 1\|_1$", whole=True)
@@ -154,8 +267,27 @@ def decay(cut: Any, root: Any, steps: int = 20, *, simulated: Any = None, ax: "A
     return ax
 
 
-def lengths(cut: Any, root: Any = "uniform", steps: int = 10, *, ax: "Axes | None" = None) -> "Axes":
-    """E[L_n], beside λ_1^n and the midpoint's 2^-n."""
+def lengths(
+    cut: LawLike | TransferOperator, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
+) -> "Axes":
+    """E[L_n], beside λ_1^n and the midpoint's 2^-n.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    root : law-like
+        The law of the root.
+    steps : int
+        The number of steps.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     operator = _operator(cut)
     run, n = Bisection(operator.cut, root), np.arange(as_steps(steps, 1000) + 1)
     values, (rate,) = _floats([run.length_moment(int(k)) for k in n]), _floats([operator.eigenvalue(1)])
@@ -167,8 +299,21 @@ def lengths(cut: Any, root: Any = "uniform", steps: int = 10, *, ax: "Axes | Non
     return ax
 
 
-def correlation(matrix: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``."""
+def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "Axes":
+    """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``.
+
+    Parameters
+    ----------
+    matrix : array_like or Result
+        The correlations.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     from matplotlib import colormaps
 
     values = np.ma.asarray(getattr(matrix, "estimate", matrix))
@@ -184,10 +329,24 @@ def correlation(matrix: Any, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def qq(samples: Any, law: Any = "uniform", *, ax: "Axes | None" = None) -> "Axes":
+def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law.
 
     Masked samples are left out.
+
+    Parameters
+    ----------
+    samples : array_like
+        A flat array.
+    law : law-like
+        The law to compare with.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
     """
     values, reference = np.ma.asarray(samples), as_single_law(law)
     if values.ndim != 1 or not values.count() or values.dtype.kind not in "fi":
@@ -204,8 +363,21 @@ def qq(samples: Any, law: Any = "uniform", *, ax: "Axes | None" = None) -> "Axes
     return ax
 
 
-def validation(report: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1."""
+def validation(report: "Report", *, ax: "Axes | None" = None) -> "Axes":
+    """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1.
+
+    Parameters
+    ----------
+    report : Report
+        The checks to show.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
     ax = _axes(
         ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True
     )

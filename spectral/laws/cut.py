@@ -109,6 +109,13 @@ class Cut:
         return f"{type(self).__name__}({', '.join(shown(x, display.brief) for x in self.arguments)})"
 
     def latex(self) -> str:
+        """The law in LaTeX.
+
+        Returns
+        -------
+        str
+            For math mode, without dollar signs.
+        """
         parts = (shown(x, display.latex).replace("…", r"\ldots") for x in self.arguments)
         return rf"\operatorname{{{type(self).__name__}}}\left({', '.join(parts)}\right)"
 

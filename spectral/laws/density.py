@@ -19,7 +19,7 @@ from spectral.laws.cut import shown
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression
-from spectral.symbols import ONE, u
+from spectral.symbols import ONE, NumberLike, u
 
 _MOST_PROVED_DEGREE = 200
 """Up to this degree the sign of a polynomial is proved. Above it, values are surveyed."""
@@ -109,7 +109,7 @@ class Density(Law):
 
     expr: sympy.Expr
 
-    def __init__(self, expr: Any, normalize: bool = False) -> None:
+    def __init__(self, expr: NumberLike | sympy.Poly, normalize: bool = False) -> None:
         expr = in_u(as_expression(expr, "a density"))
         if expr.has(sympy.I, sympy.DiracDelta, sympy.core.function.AppliedUndef):
             raise SpectralError(f"a density must be a real function with a formula, not {brief(expr)}")

@@ -21,7 +21,7 @@ from spectral.laws.distribution import ExactDraws
 from spectral.laws.law import Law
 from spectral.laws.parts import Cloud, Parts
 from spectral.reading.arguments import as_position
-from spectral.symbols import ONE, ZERO, Array
+from spectral.symbols import ONE, ZERO, Array, NumberLike
 
 _LONGEST_EXACT = 64
 """Digits before they repeat. Each adds a degree in p to the exact CDF."""
@@ -60,13 +60,20 @@ def _lower_half(p: float) -> Cloud:
 class BinaryDigits(Law):
     """The law of 0.b₁b₂b₃… in base 2, where each digit is 1 with probability ``p``.
 
+    Parameters
+    ----------
+    p : number or str
+        In [0, 1].
+
+    Examples
+    --------
     >>> BinaryDigits("1/4").moment(2)
     1/8
     """
 
     p: sympy.Expr
 
-    def __init__(self, p: Any) -> None:
+    def __init__(self, p: NumberLike) -> None:
         super().__init__(p=as_position(p, "the probability of a digit 1"))
 
     def take_apart(self) -> Parts:

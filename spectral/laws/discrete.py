@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import mul
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy
@@ -24,7 +24,11 @@ from spectral.laws.distribution import ExactDraws
 from spectral.laws.law import Law, as_component
 from spectral.laws.parts import Parts, merged
 from spectral.reading.arguments import as_list, as_number, as_position, require
-from spectral.symbols import ONE, Array
+from spectral.symbols import ONE, Array, LawLike, NumberLike
+
+# The keys of a Mapping are invariant, so a plain union would refuse a dict[str, float].
+_Position = TypeVar("_Position", bound=NumberLike)
+_Component = TypeVar("_Component", bound=LawLike)
 
 _WEIGHT_ROUNDING = 1e-15
 """Allowed for each float weight: arithmetic such as 1 - 0.7 leaves an error in the last place."""
@@ -56,11 +60,17 @@ def as_weights(weights: Any, read_key: Callable[[Any], Any], what: str) -> dict[
 
 
 class Point(Law):
-    """The fixed position ``c``. ``Point(1/2)`` is classical bisection."""
+    """The fixed position ``c``. ``Point(1/2)`` is classical bisection.
+
+    Parameters
+    ----------
+    c : number or str
+        In [0, 1]. It may be a symbol.
+    """
 
     c: sympy.Expr
 
-    def __init__(self, c: Any) -> None:
+    def __init__(self, c: NumberLike) -> None:
         super().__init__(c=as_position(c, "a point"))
 
     def take_apart(self) -> Parts:
@@ -73,13 +83,22 @@ class Point(Law):
 class Discrete(Law):
     """Finitely many positions, given as ``{position: probability}``.
 
+    Parameters
+    ----------
+    weights : mapping or iterable of pairs
+        Positions in [0, 1], with probabilities that sum to 1.
+
+    Examples
+    --------
     >>> Discrete({"1/3": 0.5, "2/3": 0.5}).moment(2)
     5/18
     """
 
     weights: dict[sympy.Expr, sympy.Expr]
 
-    def __init__(self, weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]]) -> None:
+    def __init__(
+        self, weights: Mapping[_Position, NumberLike] | Iterable[tuple[_Position, NumberLike]]
+    ) -> None:
         super().__init__(weights=as_weights(weights, lambda x: as_position(x, "a point"), "a discrete law"))
 
     def take_apart(self) -> Parts:
@@ -91,6 +110,11 @@ class Empirical(Law):
 
     Results are exact unless the samples' common denominator is over 4,096 bits, as it is for many
     floats of full length. Then they are certified ``Estimate``s.
+
+    Parameters
+    ----------
+    samples : iterable of numbers
+        Rational numbers or floats in [0, 1]. Masked entries are left out.
     """
 
     counts: dict[tuple[int, int], int]
@@ -100,7 +124,7 @@ class Empirical(Law):
     atomic = True
     _MOST_BITS = 4096
 
-    def __init__(self, samples: Iterable[Any]) -> None:
+    def __init__(self, samples: Iterable[NumberLike]) -> None:
         values: Any = np.asarray(samples) if hasattr(samples, "__array__") else samples
         if getattr(values, "dtype", None) == np.float64 and values.ndim == 1:
             values = values.tolist()
@@ -139,6 +163,7 @@ class Empirical(Law):
 
     @cached
     def size(self) -> int:
+        """The number of samples."""
         return sum(self.counts.values())
 
     def __repr__(self) -> str:
@@ -198,13 +223,22 @@ class Empirical(Law):
 class Mixture(Law):
     """A random choice among laws, given as ``{law: probability}``.
 
+    Parameters
+    ----------
+    weights : mapping or iterable of pairs
+        Laws on [0, 1], with probabilities that sum to 1.
+
+    Examples
+    --------
     >>> Mixture({"uniform": "1/4", "beta(2,2)": "3/4"}).pdf_expr().expand()
     -9*u**2/2 + 9*u/2 + 1/4
     """
 
     weights: dict[Law, sympy.Expr]
 
-    def __init__(self, weights: Mapping[Any, Any] | Iterable[tuple[Any, Any]]) -> None:
+    def __init__(
+        self, weights: Mapping[_Component, NumberLike] | Iterable[tuple[_Component, NumberLike]]
+    ) -> None:
         super().__init__(
             weights=as_weights(weights, lambda x: as_component(x, "part of a mixture"), "a mixture")
         )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 from flint import fmpq
+from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.arithmetic.estimate import Scalar
@@ -21,7 +22,7 @@ from spectral.laws.cut import Cut, Draws
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.laws.tables.layout import Profile
 from spectral.reading.arguments import as_count, as_degree, as_generator, as_number, require
-from spectral.symbols import ONE, Array, Seed, u
+from spectral.symbols import ONE, Array, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3
 """With more independent constants than this, exact moments give eigenpolynomials too large to use."""
@@ -63,9 +64,21 @@ class Distribution(Cut):
 
     # What users call.
 
-    def moment(self, k: Any) -> Scalar:
+    def moment(self, k: NumberLike) -> Scalar:
         """E[X^k], for a whole, real or symbolic k ≥ 0.
 
+        Parameters
+        ----------
+        k : number or str
+            The order.
+
+        Returns
+        -------
+        sympy.Expr or Estimate
+            Exact where there is a workable closed form.
+
+        Examples
+        --------
         >>> from spectral import Beta
         >>> Beta(2, 3).moment(2)
         1/5
@@ -79,28 +92,75 @@ class Distribution(Cut):
             raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
         return found
 
-    def pdf(self, x: Any) -> Any:
-        """The density at a float, or at an array of floats."""
+    def pdf(self, x: ArrayLike | NumberLike) -> float | Array:
+        """The density at a float, or at an array of floats.
+
+        Parameters
+        ----------
+        x : number or array_like
+            Points, which may lie outside [0, 1].
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of ``x``.
+        """
         return on_unit_interval(self.density, x, 0.0)
 
-    def cdf(self, x: Any) -> Any:
-        """P(X ≤ x) at a float, or at an array of floats."""
+    def cdf(self, x: ArrayLike | NumberLike) -> float | Array:
+        """P(X ≤ x) at a float, or at an array of floats.
+
+        Parameters
+        ----------
+        x : number or array_like
+            Points, which may lie outside [0, 1].
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of ``x``.
+        """
         return on_unit_interval(self.cumulative, x, 1.0)
 
     def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
-        """Independent samples. ``rng`` is a seed or a NumPy ``Generator``."""
+        """Independent samples.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of the result.
+        rng : int or numpy.random.Generator, optional
+            A seed, or the generator to draw from.
+
+        Returns
+        -------
+        ndarray
+            Floats in [0, 1].
+        """
         shape = [as_count(n, "the size", limits.ARRAY) for n in (size if isinstance(size, tuple) else [size])]
         count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
         return self.draw(count, as_generator(rng))[0].reshape(shape)
 
     def pdf_expr(self) -> sympy.Expr:
-        """The density on [0, 1], as an expression in ``u``."""
+        """The density on [0, 1], as an expression in ``u``.
+
+        Returns
+        -------
+        sympy.Expr
+            Piecewise where the law is.
+        """
         if any(piece.opaque for piece in self._density_pieces()):
             raise SpectralError(f"the density of {self} has no closed form; use pdf for its values")
         return pieces.piecewise(self._density_pieces())
 
     def cdf_expr(self) -> sympy.Expr:
-        """The CDF on [0, 1], as an expression in ``u``."""
+        """The CDF on [0, 1], as an expression in ``u``.
+
+        Returns
+        -------
+        sympy.Expr
+            Piecewise where the law is.
+        """
         if (found := self.parts.running()) is None:
             raise SpectralError(f"the CDF of {self} has no closed form; use cdf for its values")
         expr = pieces.piecewise(found, closed=False)

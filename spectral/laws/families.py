@@ -24,7 +24,7 @@ from spectral.laws.distribution import ExactDraws
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_count, as_position, as_positive, require
-from spectral.symbols import ONE, ZERO, Array, u
+from spectral.symbols import ONE, ZERO, Array, NumberLike, u
 
 _ABOVE_ZERO = 1e-300
 """Added to a product of uniform samples, which can be 0, so that its logarithm is finite."""
@@ -60,6 +60,13 @@ def _symmetric_sums(field: Field, n: int, knots: Sequence[sympy.Expr]) -> list[A
 class Uniform(Family):
     """The uniform law on [low, high].
 
+    Parameters
+    ----------
+    low, high : number or str
+        The ends of the support, with 0 ≤ low < high ≤ 1.
+
+    Examples
+    --------
     >>> Uniform("1/4", 0.75).moment(2)
     13/48
     """
@@ -67,7 +74,7 @@ class Uniform(Family):
     low: sympy.Expr
     high: sympy.Expr
 
-    def __init__(self, low: Any = 0, high: Any = 1) -> None:
+    def __init__(self, low: NumberLike = 0, high: NumberLike = 1) -> None:
         low, high = as_position(low, "the support's low end"), as_position(high, "the support's high end")
         require(high - low, f"Uniform needs low < high; got {brief(low)} and {brief(high)}", strict=True)
         super().__init__(low=low, high=high)
@@ -88,11 +95,17 @@ class Uniform(Family):
 
 
 class Triangular(Family):
-    """The triangular law on [0, 1] with its peak at ``mode``."""
+    """The triangular law on [0, 1] with its peak at ``mode``.
+
+    Parameters
+    ----------
+    mode : number or str
+        In [0, 1].
+    """
 
     mode: sympy.Expr
 
-    def __init__(self, mode: Any) -> None:
+    def __init__(self, mode: NumberLike) -> None:
         super().__init__(mode=as_position(mode, "the mode"))
 
     def take_apart(self) -> Parts:
@@ -109,6 +122,13 @@ class Triangular(Family):
 class Beta(Family):
     """The Beta law, with density proportional to u^(a-1) · (1-u)^(b-1).
 
+    Parameters
+    ----------
+    a, b : number or str
+        Positive shapes, which may be symbols.
+
+    Examples
+    --------
     >>> Beta(0.5, 2)
     Beta(1/2, 2)
     """
@@ -116,7 +136,7 @@ class Beta(Family):
     a: sympy.Expr
     b: sympy.Expr
 
-    def __init__(self, a: Any, b: Any) -> None:
+    def __init__(self, a: NumberLike, b: NumberLike) -> None:
         super().__init__(a=as_positive(a, "Beta's shape a"), b=as_positive(b, "Beta's shape b"))
 
     def take_apart(self) -> Parts:
@@ -202,13 +222,19 @@ def log_gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
 
 
 class Bates(Family):
-    """The mean of ``n`` independent uniform numbers."""
+    """The mean of ``n`` independent uniform numbers.
+
+    Parameters
+    ----------
+    n : int
+        At least 1.
+    """
 
     n: sympy.Integer
     symmetric = True
     _MOST_PIECES = 300
 
-    def __init__(self, n: Any) -> None:
+    def __init__(self, n: NumberLike) -> None:
         way_out = "use the Beta(a, a) with a = (3n - 1)/2, which has the same variance"
         super().__init__(n=sympy.Integer(as_count(n, "Bates's n", limits.BATES, 1, way_out)))
 

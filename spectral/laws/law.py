@@ -33,6 +33,11 @@ class Law(Distribution):
 
     It has ``moment``, ``pdf``, ``cdf``, ``sample``, ``pdf_expr`` and ``cdf_expr``, as far as it
     determines them.
+
+    Parameters
+    ----------
+    **parameters
+        A subclass's parameters. They become attributes, and decide equality.
     """
 
     # Hooks: the operator on polynomials. See docs/extending.md for these and all that follow.

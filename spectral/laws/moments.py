@@ -16,7 +16,7 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_list, as_number
-from spectral.symbols import ONE
+from spectral.symbols import ONE, NumberLike
 
 _MOST_MOMENTS = 400
 
@@ -48,6 +48,13 @@ def _has_a_law(values: Sequence[sympy.Expr]) -> bool:
 class Moments(Law):
     """The moments E[c], E[c²], … of a cut. They determine the operator on polynomials.
 
+    Parameters
+    ----------
+    values : iterable of numbers
+        Starting at E[c]. They may hold symbols.
+
+    Examples
+    --------
     >>> from spectral import TransferOperator
     >>> TransferOperator(Moments(["1/2", "1/3"])).eigenvalues(2)
     [1, 2/3, 1/2]
@@ -58,7 +65,7 @@ class Moments(Law):
     values: tuple[sympy.Expr, ...] | None
     atomic = is_uniform = symmetric = False
 
-    def __init__(self, values: Iterable[Any]) -> None:
+    def __init__(self, values: Iterable[NumberLike]) -> None:
         given = tuple(as_number(x, "a moment") for x in as_list(values, "the moments"))
         if not 0 < len(given) <= _MOST_MOMENTS:
             raise SpectralError(f"give from 1 to {_MOST_MOMENTS} moments, or use Moments.symbolic()")
@@ -74,7 +81,13 @@ class Moments(Law):
 
     @classmethod
     def symbolic(cls) -> "Moments":
-        """Every moment is a plain symbol: m1, m2, …"""
+        """Every moment is a plain symbol: m1, m2, …
+
+        Returns
+        -------
+        Moments
+            A law with moments of every order.
+        """
         law = cls.__new__(cls)
         Law.__init__(law, values=None)
         return law

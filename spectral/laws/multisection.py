@@ -29,7 +29,7 @@ from spectral.laws.several import UniformCuts
 from spectral.laws.tables.gaps import GapTables
 from spectral.laws.tables.layout import FixedPiece, Layout
 from spectral.reading.arguments import as_index
-from spectral.symbols import ONE, ZERO, u
+from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
 
 _MOST_WORK = 10**9
 
@@ -39,6 +39,15 @@ class Multisection(Cut):
 
     The number of cuts may be a symbol when the law is uniform.
 
+    Parameters
+    ----------
+    cuts : int or symbol
+        The number of cuts in a step.
+    law : law-like
+        The law of each cut.
+
+    Examples
+    --------
     >>> from spectral import TransferOperator
     >>> TransferOperator(Multisection("K")).eigenvalue(1)
     2/(K + 2)
@@ -47,7 +56,7 @@ class Multisection(Cut):
     cuts: sympy.Expr
     law: Law
 
-    def __init__(self, cuts: Any, law: Any = Uniform()) -> None:  # noqa: B008
+    def __init__(self, cuts: NumberLike, law: LawLike = Uniform()) -> None:  # noqa: B008
         cuts = as_index(cuts, "the number of cuts", limits.CUTS, 1)
         law = as_component(law, "the law of each cut")
         if cuts.free_symbols and not law.is_uniform:

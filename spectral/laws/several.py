@@ -26,12 +26,19 @@ from spectral.laws.families import Beta, log_gammas
 from spectral.laws.parts import Parts
 from spectral.laws.tables.layout import FixedPiece, Inner, Layout, both_ends
 from spectral.reading.arguments import as_list, as_position, as_positive, require
-from spectral.symbols import ZERO, Array, u
+from spectral.symbols import ZERO, Array, NumberLike, u
 
 
 class Partition(Cut):
     """The same cuts at every step, in increasing order. It serves as a cut only.
 
+    Parameters
+    ----------
+    cuts : iterable of numbers
+        Positions in [0, 1].
+
+    Examples
+    --------
     >>> from spectral import TransferOperator
     >>> TransferOperator(Partition(["1/3", "2/3"])).eigenvalues(2)
     [1, 1/3, 1/9]
@@ -40,7 +47,7 @@ class Partition(Cut):
     cuts: tuple[sympy.Expr, ...]
     atomic = True
 
-    def __init__(self, cuts: Iterable[Any]) -> None:
+    def __init__(self, cuts: Iterable[NumberLike]) -> None:
         marks = tuple(as_position(x, "a cut") for x in as_list(cuts, "the cuts"))
         if not 1 <= len(marks) <= limits.CUTS:
             raise SpectralError(f"a partition needs at least one cut, and at most {limits.CUTS:,}")
@@ -72,6 +79,13 @@ class Partition(Cut):
 class Dirichlet(Cut):
     """Pieces whose widths follow the Dirichlet law with these shapes, from left to right. A cut only.
 
+    Parameters
+    ----------
+    shapes : iterable of numbers
+        One positive shape for each piece, and at least two.
+
+    Examples
+    --------
     >>> from spectral import TransferOperator
     >>> TransferOperator(Dirichlet([1, 2, 3])).eigenvalue(1)
     10/21
@@ -79,7 +93,7 @@ class Dirichlet(Cut):
 
     shapes: tuple[sympy.Expr, ...]
 
-    def __init__(self, shapes: Iterable[Any]) -> None:
+    def __init__(self, shapes: Iterable[NumberLike]) -> None:
         given = tuple(as_positive(x, "a Dirichlet shape") for x in as_list(shapes, "the shapes"))
         if not 2 <= len(given) <= limits.CUTS + 1:
             raise SpectralError(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from spectral.laws.cut import Cut
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.reading.arguments import as_count, as_generator, as_number
 from spectral.sources.convert import as_law
-from spectral.symbols import Seed
+from spectral.symbols import LawLike, Seed
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Bracketing:
     history: list[tuple[float, float]] = field(repr=False)
 
 
-def _sign(f: Callable[[float], Any], x: float) -> int:
-    value = f(x)
+def _sign(f: Callable[[float], SupportsFloat], x: float) -> int:
+    value: Any = f(x)
     try:
         if value != value:
             raise SpectralError(f"f({x!r}) is NaN")
@@ -52,7 +52,7 @@ def _float(x: Any, what: str) -> float:
 
 
 def _narrowed(
-    f: Callable[[float], Any], low: float, high: float, left: int, cuts: list[tuple[float, float]]
+    f: Callable[[float], SupportsFloat], low: float, high: float, left: int, cuts: list[tuple[float, float]]
 ) -> tuple[float, float]:
     """One step: the first piece of [low, high] on which f leaves the sign ``left``."""
     a = low
@@ -70,11 +70,11 @@ def _narrowed(
 
 
 def bisect(
-    f: Callable[[float], Any],
+    f: Callable[[float], SupportsFloat],
     a: float,
     b: float,
     *,
-    cut: Any = UNIFORM,
+    cut: LawLike = UNIFORM,
     tol: float = 1e-12,
     max_iterations: int = 10_000,
     rng: Seed = None,
@@ -84,6 +84,30 @@ def bisect(
     It stops with ``converged`` true when the bracket is shorter than ``tol``, holds no float between
     its ends, or ``f`` is exactly zero at a cut. After ``max_iterations`` it stops with ``converged`` false.
 
+    Parameters
+    ----------
+    f : callable
+        A real function of one float.
+    a : float
+        The low end of the bracket.
+    b : float
+        The high end. The signs of f(a) and f(b) must not be the same.
+    cut : law-like
+        The law of the cuts.
+    tol : float
+        The length to fall below. With 0 it goes on until floats run out.
+    max_iterations : int
+        The most steps to take.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+
+    Returns
+    -------
+    Bracketing
+        ``root``, ``bracket``, ``history``, ``iterations`` and ``converged``.
+
+    Examples
+    --------
     >>> round(bisect(lambda x: x * x - 2, 0, 2, cut="beta(2,2)", rng=1).root, 9)
     1.414213562
     """

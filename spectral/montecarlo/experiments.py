@@ -16,7 +16,7 @@ from spectral.laws.families import Uniform
 from spectral.montecarlo.intervals import Interval, Result, Z, means, share
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
-from spectral.symbols import Array, Seed
+from spectral.symbols import Array, LawLike, NumberLike, Seed
 
 _TIE_MARGIN = 2e-13
 """Relative, on log tol. It keeps rounding in a sum of logarithms from breaking a tie."""
@@ -38,10 +38,38 @@ class Factors(Result):
 
 
 def factors(
-    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+    cut: LawLike,
+    root: LawLike = UNIFORM,
+    *,
+    runs: int,
+    steps: int,
+    rng: Seed = None,
+    workers: int | None = None,
 ) -> Factors:
     """Estimate E[ℓ_n] for n = 1..steps. ``pooled`` is the mean over all steps, as in the paper's tables.
 
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    steps : int
+        The number of steps.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    Factors
+        ``estimate``, with a 95% interval from ``low`` to ``high``, and ``pooled``.
+
+    Examples
+    --------
     >>> found = factors("uniform", runs=100_000, steps=3, rng=1)
     >>> round(found.pooled, 2)
     0.67
@@ -60,9 +88,36 @@ def factors(
 
 
 def lengths(
-    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+    cut: LawLike,
+    root: LawLike = UNIFORM,
+    *,
+    runs: int,
+    steps: int,
+    rng: Seed = None,
+    workers: int | None = None,
 ) -> Result:
-    """Estimate E[L_n] for n = 1..steps. Rare long brackets carry this mean, so late steps need many runs."""
+    """Estimate E[L_n] for n = 1..steps. Rare long brackets carry this mean, so late steps need many runs.
+
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    steps : int
+        The number of steps.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    Result
+        ``estimate``, with a 95% interval from ``low`` to ``high``.
+    """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=1)
 
     def columns(chunk: Runs) -> Iterator[Array]:
@@ -74,11 +129,37 @@ def lengths(
 
 
 def correlation(
-    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+    cut: LawLike,
+    root: LawLike = UNIFORM,
+    *,
+    runs: int,
+    steps: int,
+    rng: Seed = None,
+    workers: int | None = None,
 ) -> Result:
     """Estimate corr(ℓ_i, ℓ_j), with NaN for a constant factor.
 
     The interval is a jackknife over groups of runs.
+
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    steps : int
+        The number of steps.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    Result
+        The matrix ``estimate``, with a 95% interval from ``low`` to ``high``.
     """
     from scipy import special
 
@@ -122,8 +203,8 @@ class Distances(Result):
 
 
 def distances(
-    cut: Any,
-    root: Any = UNIFORM,
+    cut: LawLike,
+    root: LawLike = UNIFORM,
     *,
     runs: int,
     steps: int,
@@ -134,6 +215,28 @@ def distances(
     """Estimate d_n for n = 0..steps from histograms.
 
     The interval is for the distance of the binned law, which is below d_n where the density is singular.
+
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    steps : int
+        The number of steps.
+    bins : int
+        The number of equal bins.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    Distances
+        ``estimate``, with a 95% interval from ``low`` to ``high``; ``noise_floor`` and ``fitted_rate``.
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps)
     bins = as_count(bins, "the number of bins", min(limits.BINS, limits.ARRAY // (20 * steps + 20)), least=2)
@@ -169,9 +272,36 @@ class IterationCounts(Result):
 
 
 def iterations(
-    cut: Any, root: Any = UNIFORM, *, runs: int, tol: Any, rng: Seed = None, workers: int | None = None
+    cut: LawLike,
+    root: LawLike = UNIFORM,
+    *,
+    runs: int,
+    tol: NumberLike,
+    rng: Seed = None,
+    workers: int | None = None,
 ) -> IterationCounts:
-    """Estimate E[N], where N is the first n with L_n < tol. The tolerance may be far below 1e-308."""
+    """Estimate E[N], where N is the first n with L_n < tol. The tolerance may be far below 1e-308.
+
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    tol : number or str
+        The length that the bracket must fall below.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    IterationCounts
+        ``estimate``, with a 95% interval from ``low`` to ``high``; ``range`` and ``lucky``.
+    """
     simulation, tol = Simulation(cut, root, runs, rng, workers), as_tolerance(tol)
     if simulation.cut.inert and compare(tol, sympy.S.One) != 1:
         raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
@@ -204,9 +334,36 @@ def iterations(
 
 
 def roots(
-    cut: Any, root: Any = UNIFORM, *, runs: int, steps: int, rng: Seed = None, workers: int | None = None
+    cut: LawLike,
+    root: LawLike = UNIFORM,
+    *,
+    runs: int,
+    steps: int,
+    rng: Seed = None,
+    workers: int | None = None,
 ) -> Array:
-    """The root's relative position after ``steps`` steps, one value for each run."""
+    """The root's relative position after ``steps`` steps, one value for each run.
+
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    steps : int
+        The number of steps.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray
+        ``runs`` floats in [0, 1].
+    """
     simulation, steps = Simulation(cut, root, runs, rng, workers, least=1), as_steps(steps)
     as_count(runs, "the number of runs", limits.ARRAY)
 

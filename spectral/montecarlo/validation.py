@@ -23,7 +23,7 @@ from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_steps
-from spectral.symbols import Array, Seed
+from spectral.symbols import Array, LawLike, Seed
 
 _VALUE_ROUNDING = 1e-13
 """Relative, and allowed for rounding when a prediction is compared in floats."""
@@ -90,7 +90,7 @@ class Report:
 class _Theory:
     """The predictions, each with its own error. A list stops at the first step that the theory refuses."""
 
-    def __init__(self, cut: Any, root: Any, steps: int) -> None:
+    def __init__(self, cut: LawLike, root: LawLike, steps: int) -> None:
         run, operator, self.skipped = Bisection(cut, root), TransferOperator(cut), list[str]()
 
         def masses(n: int) -> tuple[Array, float]:
@@ -151,20 +151,44 @@ def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs:
 
 
 def validate(
-    cut: Any,
-    root: Any = UNIFORM,
+    cut: LawLike,
+    root: LawLike = UNIFORM,
     *,
     runs: int,
     steps: int,
     rng: Seed = None,
     workers: int | None = None,
-    theory: tuple[Any, Any] | None = None,
+    theory: tuple[LawLike, LawLike] | None = None,
 ) -> Report:
     """Check the factors, lengths, correlations and the law of r_n against a simulation.
 
     ``theory`` is a (cut, root) pair to predict from, when it should differ from what is simulated:
     a fitted law against observed cuts, say.
 
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    steps : int
+        The number of steps.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+    theory : pair of law-like, optional
+        The cut and root to predict from.
+
+    Returns
+    -------
+    Report
+        ``rows``, ``passed`` and ``skipped``.
+
+    Examples
+    --------
     >>> validate("beta(2,2)", "beta(1/2,2)", runs=20_000, steps=3, rng=1).passed
     True
     """

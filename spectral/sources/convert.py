@@ -2,7 +2,6 @@
 
 import os
 import re
-from typing import Any
 
 import sympy
 
@@ -15,6 +14,7 @@ from spectral.reading.arguments import as_expression
 from spectral.sources.files import read_samples
 from spectral.sources.foreign import from_scipy, from_sympy
 from spectral.sources.text import from_expression, parse_law
+from spectral.symbols import LawLike
 
 
 def names_a_file(text: str) -> bool:
@@ -35,16 +35,21 @@ def _from_text(text: str, column: str | int | None) -> Cut:
     return read_samples(text) if is_file and isinstance(law, Point) and law.c.free_symbols else law
 
 
-def as_law(x: Any, *, column: str | int | None = None) -> Cut:
+def as_law(x: LawLike, *, column: str | int | None = None) -> Cut:
     """A law from its text form, a file of samples, a SciPy or SymPy distribution, a density or a number.
 
     Parameters
     ----------
-    x
+    x : law-like
         An expression that holds ``u`` is a density, as is text that holds ``x``. Any other number or
         expression is a point, with a ``SpectralWarning`` if it is also a valid density in its one symbol.
     column : str or int, optional
         For a file with several columns: a heading, or a number from 1.
+
+    Returns
+    -------
+    Cut
+        A ``Law``, unless it makes several cuts.
 
     Examples
     --------
@@ -71,7 +76,7 @@ def as_law(x: Any, *, column: str | int | None = None) -> Cut:
     return Density(expr) if isinstance(x, sympy.Poly) else from_expression(expr)
 
 
-def as_single_law(x: Any, role: str = "a root") -> Law:
+def as_single_law(x: LawLike, role: str = "a root") -> Law:
     """As ``as_law``, for a place where several cuts make no sense."""
     law = as_law(x)
     if not isinstance(law, Law):
@@ -79,7 +84,7 @@ def as_single_law(x: Any, role: str = "a root") -> Law:
     return law
 
 
-def as_cut(cut: Any) -> Cut:
+def as_cut(cut: LawLike) -> Cut:
     law = as_law(cut)
     if law.approximate:
         raise SpectralError(
@@ -88,5 +93,5 @@ def as_cut(cut: Any) -> Cut:
     return law
 
 
-def as_root(root: Any) -> Law:
+def as_root(root: LawLike) -> Law:
     return as_single_law(as_cut(root))
