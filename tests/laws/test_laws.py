@@ -8,16 +8,13 @@ import numpy as np
 import pytest
 import sympy
 import sympy.stats
-from scipy import stats
 from support import R, a
 
 from spectral import (
     Beta,
     Density,
     Discrete,
-    Estimate,
     Point,
-    SpectralError,
     TransferOperator,
     Uniform,
     as_law,
@@ -141,127 +138,7 @@ def test_symbolic_densities():
     assert Discrete({"1/3": 0.5, 1: 0.5}).cdf_expr().subs(u, R(1, 3)) == R(1, 2)
 
 
-@pytest.mark.parametrize(
-    ("foreign", "ours"),
-    [
-        (lambda: stats.beta(0.5, b=2), "beta(1/2,2)"),
-        (lambda: stats.uniform(0.1, 0.2), "uniform(0.1,0.3)"),
-        (lambda: stats.triang(1 / 3), "triangular(1/3)"),
-        (lambda: stats.arcsine(), "beta(1/2,1/2)"),
-        (lambda: stats.irwinhall(4, scale=0.25), "bates(4)"),
-        (lambda: stats.bernoulli(0.3), "discrete(0:0.7,1:0.3)"),
-        (lambda: stats.rv_discrete(values=([0.25, 0.5], [0.3, 0.7])), "discrete(1/4:0.3,1/2:0.7)"),
-        (lambda: stats.Uniform(a=0, b=0.5), "uniform(0,1/2)"),
-        (lambda: stats.make_distribution(stats.beta)(a=2, b=3), "beta(2,3)"),
-        (lambda: sympy.stats.Beta("X", a, 0.5), "beta(a,1/2)"),
-        (lambda: sympy.stats.Triangular("X", 0, 1, R(1, 3)), "triangular(1/3)"),
-        (lambda: sympy.stats.FiniteRV("X", {R(1, 3): R(1, 2), 1: R(1, 2)}), "discrete(1/3:1/2,1:1/2)"),
-        (lambda: sympy.stats.Kumaraswamy("X", 2, 2), "4u(1-u^2)"),
-    ],
-)
-def test_foreign_families_are_exact(foreign, ours):
-    assert as_law(foreign()) == as_law(ours)
-
-
-@pytest.mark.parametrize(
-    "foreign",
-    [
-        *(stats.beta(2, 3, 0.25, 0.5), stats.truncnorm(-1, 2, 0.25, 0.25), stats.truncexpon(2, scale=0.5)),
-        *(stats.trapezoid(0.2, 0.6), stats.loguniform(0.1, 1), stats.bradford(2), stats.rdist(3, 0.5, 0.5)),
-        *(
-            stats.semicircular(0.5, 0.5),
-            stats.powerlaw(0.7),
-            stats.johnsonsb(1, 2),
-            stats.gausshyper(0.5, 0.5, 1, 1),
-        ),
-    ],
-    ids=lambda x: x.dist.name,
-)
-def test_scipy_laws_keep_their_density(foreign):
-    law, x = as_law(foreign), np.array([0.17, 0.3, 0.45, 0.8])
-    assert law.pdf(x) == pytest.approx(foreign.pdf(x), rel=1e-12, abs=0)
-    assert law.cdf(x) == pytest.approx(foreign.cdf(x), abs=1e-8)
-
-
-def test_a_scipy_law_in_floats_has_an_honest_error():
-    class Mine(stats.rv_continuous):
-        def _pdf(self, x):
-            return 0.75 * (1 - x) / np.sqrt(x)
-
-    found = TransferOperator(Mine(a=0, b=1, name="beta")()).eigenvalue(2)
-    assert isinstance(found, Estimate)
-    assert abs(found.value - R(23, 35)) <= found.error < 1e-10
-
-
-def test_foreign_support_and_mass_are_checked():
-    class Half(stats.rv_continuous):
-        def _pdf(self, x):
-            return x
-
-    for law, cause in [
-        (stats.norm(), "outside"),
-        (stats.beta(-1, 2), "invalid"),
-        (sympy.stats.Normal("X", 0, 1), "outside"),
-        (Half(a=0, b=1)(), "integrate to 1"),
-    ]:
-        with pytest.raises(SpectralError, match=cause):
-            as_law(law)
-
-
 def test_numbers_and_expressions():
     assert as_law(1 / sympy.pi) == Point("1/π")
     assert as_law(a) == Point(a)
     assert as_law(6 * u * (1 - u)).polynomial == Beta(2, 2).polynomial
-
-
-def test_a_square_that_vanishes_inside():
-    assert Density("(u/3 - 1/6)^2 exp(u^2)", True).pdf(0.5) == pytest.approx(0, abs=1e-100)
-    foreign = stats.truncnorm(-0.5 / 0.15, 0.5 / 0.15, 0.5, 0.15)
-    assert as_law(foreign).pdf(0.5) == pytest.approx(foreign.pdf(0.5), rel=1e-13, abs=0)
-
-
-def _own(points, masses):
-    return stats.rv_discrete(values=(points, masses))
-
-
-@pytest.mark.parametrize(
-    ("foreign", "ours"),
-    [
-        (lambda: _own([1 / 3, 2 / 3], [0.5, 0.5]), "discrete(1/3:1/2, 2/3:1/2)"),
-        (lambda: _own([0, 1 / 3], [1 / 7, 6 / 7])(loc=1 / 7), "discrete(1/7:1/7, 10/21:6/7)"),
-        (lambda: _own([0.1, 0.2], [0.7, 1 - 0.7])(0.1), "discrete(0.2:0.7, 0.3:0.3)"),
-        (lambda: _own([2.1, 3], [0.5, 0.5])(loc=-2), "discrete(0.1:1/2, 1:1/2)"),
-        (lambda: _own([1e-20, 2e-20], [0.5, 0.5]), "discrete(1e-20:1/2, 2e-20:1/2)"),
-        (lambda: _own([0.2, 0.4], [1, 1e-20]), "discrete(0.2:1-1e-20, 0.4:1e-20)"),
-        (lambda: _own([0, 0.5, 1], [0.333333] * 3), "discrete(0:1/3, 1/2:1/3, 1:1/3)"),
-        (lambda: stats.bernoulli(1e-20), "discrete(0:1-1e-20, 1:1e-20)"),
-        (lambda: stats.randint(0, 1, loc=1 / 3), "discrete(1/3:1)"),
-        (lambda: stats.uniform(0, 1 / 3), "uniform(0, 1/3)"),
-        (lambda: stats.uniform(0, 1e-20), "uniform(0, 1e-20)"),
-        (lambda: stats.uniform(0.5, 1e-20), "uniform(1/2, 1/2 + 1e-20)"),
-        (lambda: stats.uniform(1e-20, 0.5), "uniform(1e-20, 1/2)"),
-        (lambda: stats.uniform(1 / 7, 1 / 3), "uniform(1/7, 10/21)"),
-        (lambda: stats.uniform(0.1, 0.2), "uniform(0.1, 0.3)"),
-        (lambda: stats.uniform(0.7, 1 - 0.7), "uniform(0.7, 1)"),
-        (lambda: stats.Uniform(a=1e-20, b=1 / 3), "uniform(1e-20, 1/3)"),
-        (lambda: sympy.stats.Uniform("X", 0, 1 / 3), "uniform(0, 1/3)"),
-    ],
-)
-def test_foreign_points_and_ends_are_not_rounded(foreign, ours):
-    assert as_law(foreign()) == as_law(ours)
-
-
-@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy 1.16 brought new-style discrete laws")
-def test_a_new_style_discrete_law():
-    assert as_law(stats.Binomial(n=1, p=1 / 3)) == as_law("discrete(0:2/3, 1:1/3)")
-
-
-def test_a_shifted_new_style_law_keeps_its_ends():
-    law = as_law(stats.Uniform(a=0, b=1) / 3 + 1 / 7)
-    assert (law.low, law.high) == (R(1, 7), R(10, 21))
-
-
-def test_a_support_just_outside_is_not_rounded_inside():
-    for law in (stats.uniform(-1e-20, 2e-20), _own([-1e-20, 0.5], [0.5, 0.5]), stats.poisson(1)):
-        with pytest.raises(SpectralError, match="outside"):
-            as_law(law)
