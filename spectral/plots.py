@@ -316,7 +316,7 @@ def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "A
     """
     from matplotlib import colormaps
 
-    values = np.ma.asarray(getattr(matrix, "estimate", matrix))
+    values: np.ma.MaskedArray = np.ma.asarray(getattr(matrix, "estimate", matrix))
     if values.ndim != 2 or values.dtype.kind not in "fi":
         raise SpectralError(
             "the correlation map needs a matrix, such as Bisection(cut, root).correlation(14)"
@@ -348,7 +348,8 @@ def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None
     Axes
         The axes drawn on.
     """
-    values, reference = np.ma.asarray(samples), as_single_law(law)
+    values: np.ma.MaskedArray = np.ma.asarray(samples)
+    reference = as_single_law(law)
     if values.ndim != 1 or not values.count() or values.dtype.kind not in "fi":
         raise SpectralError("a Q-Q plot needs a flat array of samples")
     count = min(int(values.count()), 200)

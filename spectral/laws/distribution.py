@@ -1,7 +1,7 @@
 """A law on [0, 1] as a probability distribution: moments, density, CDF and samples."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import sympy
@@ -92,6 +92,12 @@ class Distribution(Cut):
             raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
         return found
 
+    @overload
+    def pdf(self, x: Array) -> Array: ...
+    @overload
+    def pdf(self, x: float) -> float: ...
+    @overload
+    def pdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
     def pdf(self, x: ArrayLike | NumberLike) -> float | Array:
         """The density at a float, or at an array of floats.
 
@@ -107,6 +113,12 @@ class Distribution(Cut):
         """
         return on_unit_interval(self.density, x, 0.0)
 
+    @overload
+    def cdf(self, x: Array) -> Array: ...
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
     def cdf(self, x: ArrayLike | NumberLike) -> float | Array:
         """P(X ≤ x) at a float, or at an array of floats.
 
