@@ -36,4 +36,4 @@ def test_a_subclass_shows_its_own_methods_but_not_its_hooks():
 
 def test_a_rounded_iterate_shows_its_errors():
     law = TransferOperator("beta(1/2,2)").iterate("density(u^u, normalize=true)", 1)
-    assert offered(law) == CALLS | {"error", "cdf_error"}
+    assert offered(law) == CALLS | {"origin", "error", "cdf_error"}
