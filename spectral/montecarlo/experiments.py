@@ -18,6 +18,9 @@ from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
+_BELOW_ONE = 1 - 2.0**-52
+"""Scales r, so that r = 1 falls in the last bin."""
+
 _TIE_MARGIN = 2e-13
 """Relative, on log tol. It keeps rounding in a sum of logarithms from breaking a tie."""
 
@@ -246,7 +249,7 @@ def distances(
         for n in range(steps + 1):
             if n:
                 chunk.step()
-            counts[n] = np.bincount((chunk.r * (bins * (1 - 2.0**-52))).astype(np.intp), minlength=bins)
+            counts[n] = np.bincount((chunk.r * (bins * _BELOW_ONE)).astype(np.intp), minlength=bins)
         return counts
 
     shares = np.asarray(sum(simulation.map(work, simulation.bits_for(steps)))) / simulation.runs

@@ -32,6 +32,9 @@ from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
 from spectral.symbols import ONE, ZERO, u
 
+_SHARE_OF_GAP = 1e-6
+"""Snapping moves a point by at most this share of the least gap between points, so none merge."""
+
 _EXPONENT_SNAP = 1e-6
 """A measured exponent this near to a decimal of three places is taken to be that decimal."""
 
@@ -63,7 +66,7 @@ def _placed(points: Sequence[Any], loc: Any = 0, scale: Any = 1) -> list[sympy.E
     start, factor = as_number(loc), as_number(scale)
     terms = [factor * as_number(x) for x in points]
     # A snap must stay far below the gaps between the points, or it would reshape a narrow law.
-    most = 1e-6 * min((real(b - a) for a, b in pairwise(terms)), default=1)
+    most = _SHARE_OF_GAP * min((real(b - a) for a, b in pairwise(terms)), default=1)
     found = []
     for term in terms:
         as_given = term == 0 or (start == 0 and factor in (1, term) and term <= 1)
