@@ -1,7 +1,7 @@
 """What each command computes. Options arrive as text, and the library checks them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
@@ -16,6 +16,10 @@ from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.reading.arguments import as_steps, as_tolerance
+from spectral.symbols import NumberLike
+
+if TYPE_CHECKING:
+    from spectral.montecarlo.validation import Report
 
 _MOST_ROWS = 1000
 
@@ -81,7 +85,7 @@ def project(operator: TransferOperator, root: Law, degree: Any) -> Output:
     return out
 
 
-def decay(operator: TransferOperator, root: Law, steps: Any, tol: Any) -> Output:
+def decay(operator: TransferOperator, root: Law, steps: NumberLike, tol: NumberLike | None) -> Output:
     steps = as_steps(steps)
     tol = None if tol is None else as_tolerance(tol)
     out, found = _start(operator.cut, root), operator.decay(root)
@@ -104,7 +108,7 @@ def decay(operator: TransferOperator, root: Law, steps: Any, tol: Any) -> Output
     return out
 
 
-def lengths(run: Bisection, steps: Any, tol: Any) -> Output:
+def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output:
     out = _start(run.cut, run.root)
     ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
     count = None if tol is None else run.iterations(tol)
@@ -142,7 +146,7 @@ def lengths(run: Bisection, steps: Any, tol: Any) -> Output:
     return out
 
 
-def validate(cut: Cut, root: Law, report: Any) -> Output:
+def validate(cut: Cut, root: Law, report: "Report") -> Output:
     out = _start(cut, root)
     out.data |= {name: getattr(report, name) for name in ("passed", "runs", "false_alarm", "skipped")}
     out.data["rows"] = [row._asdict() for row in report.rows]
