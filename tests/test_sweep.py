@@ -1,5 +1,8 @@
 """A slice of the truth sweep, and proof that its checks can fail."""
 
+from types import SimpleNamespace
+from unittest.mock import Mock
+
 import pytest
 from sweep import pairs, runner
 from sweep.checks import CHECKS
@@ -65,3 +68,25 @@ def test_a_refusal_is_no_fault(monkeypatch):
     plant(monkeypatch, refuse)
     assert texts("refused", "factor_by_quadrature", EXACT) == ["no"]
     assert not texts("fault", "factor_by_quadrature", EXACT)
+
+
+@pytest.mark.parametrize("name", ["factor_by_quadrature", "step_by_quadrature"])
+@pytest.mark.parametrize("seed", [2002, 2041])
+def test_a_reference_may_be_a_whole_number(name, seed):
+    """Fixed cuts and a fixed root make every term of the reference an integer."""
+    assert {kind for kind, _ in runner.outcomes(name, pairs.draw(seed), seed)} == {"passed"}
+
+
+def test_a_reference_survives_the_far_tail():
+    mean = pairs.beta("1001/1000", "1/4").mean(lambda c: c)
+    assert abs(mean.value - 1001 / 1251) <= mean.error < 1e-9
+
+
+def test_a_slow_pair_names_its_slowest_check(capsys):
+    sweep, pipe = runner.Sweep(SimpleNamespace(verbose=False)), Mock()
+    job = sweep.jobs[pipe] = runner.Job(0, Mock(exitcode=0), runner.time.monotonic())
+    for name, seconds in (("mirror", 1), ("symbols", runner.SLOW), ("coefficients", 1)):
+        sweep.record(job, "started", name)
+        job.started -= seconds
+    sweep.finish(pipe)
+    assert ", symbols (" in capsys.readouterr().out

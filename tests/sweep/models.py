@@ -40,7 +40,10 @@ class Part:
 
 def beta_part(a, b, low=0, high=1):
     def ppf(q):
-        return low + (high - low) * special.betaincinv(a, b, q)
+        x = special.betaincinv(a, b, q)
+        # SciPy gives NaN for q < 6e-17 when a is just above 1. There the CDF is x^a / (a · B(a, b)).
+        leading = (q * a * special.beta(a, b)) ** (1 / a)
+        return low + (high - low) * np.where(np.isnan(x) & (leading < NUDGE), leading, x)
 
     def cdf(x):
         return special.betainc(a, b, np.clip((x - low) / (high - low), 0, 1))
@@ -178,7 +181,7 @@ class Model:
 
     def mean(self, f, kinks=(), rough=False):
         """E f(c), for a bounded f. Integrating over quantiles takes care of spikes."""
-        total = Ball(sum(p * f(np.array([real(c)]))[0] for c, p in self.atoms), ROUNDING)
+        total = Ball(math.fsum(p * f(np.array([real(c)]))[0] for c, p in self.atoms), ROUNDING)
         for part, p in self.parts:
             total += (_midpoints(f, part) if rough or part.rough else _tanh_sinh(f, part, kinks)) * Ball(p)
         return total
@@ -196,7 +199,7 @@ class Several(Model):
 
     def over_pieces(self, f, kinks=(), rough=False):
         if self.draw is None:
-            return Ball(_over(f, np.array([[real(c)] for c, _ in self.atoms]))[0], ROUNDING)
+            return Ball(float(_over(f, np.array([[real(c)] for c, _ in self.atoms]))[0]), ROUNDING)
         cuts = np.clip(self.draw(np.random.default_rng(0), DRAWS), 0, 1)
         values, slack = _nudged(lambda x: _over(f, x), cuts)
         return bernstein(values.mean(), values.std(), DRAWS, spread=2).widened(slack.mean())

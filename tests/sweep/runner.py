@@ -8,7 +8,7 @@ import re
 import time
 import traceback
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing.connection import wait
 
 from spectral import Bisection, SpectralError, TransferOperator, montecarlo
@@ -69,10 +69,14 @@ class Job:
     process: object
     started: float
     check: str = ""
+    spent: Counter = field(default_factory=Counter)  # Seconds by check.
 
     @property
     def seconds(self):
         return time.monotonic() - self.started
+
+    def close_check(self):
+        self.spent[self.check] += self.seconds - self.spent.total()
 
     def say(self, word, text):
         cut, root = pair(self.seed)
@@ -99,6 +103,7 @@ class Sweep:
     def record(self, job, kind, text):
         self.counts[kind] += 1
         if kind == "started":
+            job.close_check()
             job.check = text
         elif kind == "refused":
             self.refusals[re.sub(r"[A-Z]\w+\(.*\)|-?\d[\d.,/]*(e-?\d+)?", "#", text)[:100]] += 1
@@ -115,7 +120,9 @@ class Sweep:
         if job.process.exitcode and not timed_out:
             self.record(job, "fault", f"the process died with status {job.process.exitcode}")
         if job.seconds > SLOW and not timed_out:
-            job.say("SLOW", f"the pair took over {SLOW} s")
+            job.close_check()
+            job.check, seconds = job.spent.most_common(1)[0]
+            job.say("SLOW", f"the pair took over {SLOW} s, and this check {seconds:.1f} s")
         self.counts["timed out"] += timed_out
         self.seconds[job.seed] = job.seconds
 
