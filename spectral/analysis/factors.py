@@ -155,7 +155,7 @@ class FactorLaw:
         law = Derived(self.parts)
         return (law.pdf_expr() if density else law.cdf_expr()).xreplace({u: point})
 
-    def _at_array(self, t: ArrayLike, density: bool) -> Array:
+    def _at_array(self, t: ArrayLike, density: bool) -> float | Array:
         if self.parts is None:
             return on_unit_interval(lambda x: self.numeric.values(x, density)[0], t, float(not density))
         return Derived(self.parts).pdf(t) if density else Derived(self.parts).cdf(t)

@@ -47,12 +47,12 @@ def show(x: Scalar) -> str:
 class Expansion:
     """g_n ≈ Σ a_m · λ_m^n · φ_m: an identity for a polynomial root, and otherwise an expansion for large n.
 
-    Attributes
+    Parameters
     ----------
     coefficients : list
         a_0, a_1, …
-    eigenvalues : list
-        λ_m for the same m.
+    _eigenvalues : callable
+        Gives the attribute ``eigenvalues``, on demand.
     note : str
         Why the list stops short of the default degree, if it does.
     """
@@ -109,7 +109,7 @@ class Curve:
 class Decay:
     """The law d_n ~ constant · n^power · rate^n. It prints as a sentence that gives the reason.
 
-    Attributes
+    Parameters
     ----------
     cause : str
         ``"mode"``, ``"endpoint"`` or ``"resonance"`` when the law is known. ``"uniform"``: d_n is exactly
@@ -122,6 +122,10 @@ class Decay:
     mode : int or None
         The m whose λ_m is the rate, for a mode or a resonance.
     reason : str
+    curve : Curve
+        The sequence itself, which ``steps_to`` searches.
+    floor : SymPy expression or Estimate
+        A number that the sequence never falls below.
     """
 
     cause: Cause
@@ -132,7 +136,6 @@ class Decay:
     power: int = 0
     mode: int | None = None
     floor: Scalar = field(default=sympy.S.Zero, compare=False)
-    """A number that the sequence never falls below."""
 
     def _claim(self, name: str, write: Callable[[Any], str], words: tuple[str, str, str, str]) -> str:
         times, like, at_most, group = words

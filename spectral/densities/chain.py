@@ -96,8 +96,10 @@ class Chain(Forgetful):
         return self.for_distances._ask(lambda form: form.distance(n))
 
     def distances(self, steps: int) -> list[Estimate]:
-        together = self.for_distances._try(lambda form: form.distances(steps))
-        return together or [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
+        """Together if the first form can, and otherwise each from the best form that reaches it."""
+        with suppress(Unable):
+            return self.for_distances.forms[0].distances(steps)
+        return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
 
     def coefficients(
         self, indices: Sequence[int], rivals: Callable[[int], Rivals] = lambda m: Rivals()

@@ -37,7 +37,7 @@ class Fitted(Derived):
     def __init__(self, density: sympy.Poly, origin: Origin, remainder: Estimate) -> None:
         """``remainder`` is a zero whose error bounds the distance from the true law, in L¹."""
         super().__init__(Parts(pieces=(Piece(ZERO, ONE, density.as_expr()),)), origin, approximate=True)
-        vars(self).update(_remainder=remainder)
+        self._store(_remainder=remainder)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_remainder": self._remainder}
@@ -98,7 +98,7 @@ class Tabulated(_Rounded):
         table, scale = state.table, float(state.scale)
         table = table.scaled(scale).plus(Panels.constant(1, table.segments, table.order))
         atoms = Parts({rational(x): sympy.Float(mass * scale) for x, mass in state.atoms.items()})
-        vars(self).update(error=error, cdf_error=cdf_error, _table=table, _atoms=atoms.float_atoms)
+        self._store(error=error, cdf_error=cdf_error, _table=table, _atoms=atoms.float_atoms)
 
     def moment(self, k: NumberLike) -> Scalar:
         (x, masses), p = self._atoms, real(_as_order(k))
@@ -137,7 +137,7 @@ class Pulled(_Rounded):
 
     def __init__(self, origin: Origin, brackets: tuple[Array, Array, Array], cdf_error: float) -> None:
         super().__init__(origin)
-        vars(self).update(_brackets=brackets, cdf_error=cdf_error)
+        self._store(_brackets=brackets, cdf_error=cdf_error)
 
     def cumulative(self, x: Array) -> Array:
         (start, length, weight), root = self._brackets, self.origin.root

@@ -81,8 +81,7 @@ class Orbit(Forgetful):
         raise self._unable("d_n")
 
     def distances(self, steps: int) -> list[Estimate]:
-        """d_0..d_steps, if they are cheaper together than one by one."""
-        raise self._unable("d_n")
+        return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
         """a_m for each m. They must exist, and ``rivals(m)`` says what else shows in g_n/λ_m^n."""

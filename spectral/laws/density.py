@@ -140,7 +140,7 @@ class Derived(Law):
 
     def __init__(self, parts: Parts, origin: Any = None, approximate: bool = False) -> None:
         super().__init__()
-        self.__dict__.update(parts=parts, origin=origin, approximate=approximate)
+        self._store(parts=parts, origin=origin, approximate=approximate)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {
