@@ -9,7 +9,7 @@ class SpectralError(ValueError):
 
 
 class SpectralWarning(UserWarning):
-    """The input has a second reading. The message names both, and how to choose each."""
+    """The input has a second reading, or a result has fewer digits than were asked for."""
 
 
 def warn(message: str) -> None:

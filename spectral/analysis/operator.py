@@ -215,7 +215,7 @@ class TransferOperator:
         basis.require_basis(self._model)
         last = _DEFAULT_DEGREE if degree is None else as_count(degree, "the degree", _MOST_COEFFICIENTS)
         rivals, eigenvalues = (
-            Competitors(self._model, orbit.root, last),
+            Competitors(orbit, last),
             Spectrum(self._model, None).eigenvalues(range(last + 1)),
         )
         notes = ((m, rivals.objection(m, eigenvalues[m])) for m in range(1, last + 1))

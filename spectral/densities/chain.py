@@ -9,12 +9,15 @@ import sympy
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
+from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit
+from spectral.densities.iterates import Tabulated
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Products, Unable
 from spectral.densities.runs import runs_of
 from spectral.densities.words import WordOrbit
+from spectral.errors import warn
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
@@ -23,7 +26,7 @@ from spectral.solver.sequences import Rivals
 T = TypeVar("T")
 F = TypeVar("F", bound=Orbit)
 
-FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, ExactOrbit, WordOrbit)
+FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, ExactOrbit, WordOrbit)
 """The numeric solver comes after these, and takes any root."""
 
 _MOST_DEGREE = 1000
@@ -52,7 +55,7 @@ class Chain(Forgetful):
     def forms(self) -> list[Orbit]:
         if self.root.polynomial is None:
             self.root.parts.require_numbers()
-        fitting = (kind for kind in FORMS if kind.applies(self.cut, self.root, self.hide))
+        fitting = (kind for kind in FORMS if kind.applies(self.cut, self.root, self.digits, self.hide))
         return [*(self._form(kind, self.digits) for kind in fitting), self.solver]
 
     @cached
@@ -66,7 +69,20 @@ class Chain(Forgetful):
         for form in self.forms[:-1]:
             with suppress(Unable):
                 return question(form)
-        return question(self.forms[-1])
+        found = question(self.forms[-1])
+        for x in found if isinstance(found, list) else [found]:
+            self.check_digits(x)
+        return found
+
+    def check_digits(self, x: object) -> None:
+        """Say so when the solver's result has fewer digits than were asked for."""
+        short = isinstance(x, Tabulated) and x.error * 10 ** (self.digits or 0) > 1
+        short = short or (isinstance(x, Estimate) and x.error * 10 ** (self.digits or 0) > abs(x.value))
+        if self.digits and short:
+            warn(
+                f"digits={self.digits} was not met: the root {self.root} could not be certified as analytic "
+                "on [0, 1] under this cut, so the result has the numeric solver's accuracy; see its error"
+            )
 
     def _try(self, question: Callable[[Orbit], T]) -> T | None:
         try:
@@ -81,6 +97,10 @@ class Chain(Forgetful):
     @property
     def jumps(self) -> bool:
         return self.forms[0].jumps
+
+    @property
+    def analytic(self) -> bool:
+        return self.forms[0].analytic
 
     @property
     def symmetric(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,9 @@ _MOST_EXPANDED = 200
 """A polynomial formula of a higher degree is cheaper to differentiate as it is written."""
 
 
+Integrator = Callable[[Sequence[Piece]], Scalar]
+
+
 def derivative(piece: Piece, m: int) -> Piece:
     expand = piece.poly is not None and (piece.poly is piece.formula or piece.poly.degree() <= _MOST_EXPANDED)
     formula: Any = piece.poly if expand else piece.expr
@@ -79,7 +82,7 @@ def has_derivative(parts: Parts, m: int) -> bool:
 
 
 def _over_piece(
-    whole: Piece, rough: list[bool], weight: sympy.Expr, m: int, digits: int | None
+    whole: Piece, rough: list[bool], weight: sympy.Expr, m: int, integrate: Integrator
 ) -> list[Scalar]:
     """Terms of ∫ g^(m) · W on a piece. Next to an end that is ``rough``, the derivatives move onto W."""
     middle, terms = (whole.low + whole.high) / 2, list[Scalar]()
@@ -88,13 +91,13 @@ def _over_piece(
         integrand = (
             piece.times((-1) ** m * weight.diff(u, m)) if by_parts else derivative(piece, m).times(weight)
         )
-        terms.append(quadrature.integrate([integrand], digits) if integrand.expr != 0 else ZERO)
+        terms.append(integrate([integrand]) if integrand.expr != 0 else ZERO)
         sides = [side for side in (1, -1) if piece.end(side) not in (0, 1) and not by_parts]
         terms += [side * _boundary(piece, side, weight, m) for side in sides]
     return terms
 
 
-def _terms_against(parts: Parts, weight: sympy.Expr, m: int, digits: int | None) -> list[Scalar]:
+def _terms_against(parts: Parts, weight: sympy.Expr, m: int, integrate: Integrator) -> list[Scalar]:
     top = (-1) ** m * weight.diff(u, m)
     if weight.is_polynomial(u) and (degree_bound(weight) or 0) <= m:  # Only the ends and the mass count.
         ends = [(parts.pieces[0], 1), (parts.pieces[-1], -1)] if parts.pieces else []
@@ -103,16 +106,32 @@ def _terms_against(parts: Parts, weight: sympy.Expr, m: int, digits: int | None)
     terms = [parts.over_atoms(top)]
     for piece in parts.pieces:
         rough = [(fraction(piece.end(side)), side) in spikes for side in (1, -1)]
-        terms += _over_piece(piece, rough, weight, m, digits)
+        terms += _over_piece(piece, rough, weight, m, integrate)
     return terms
+
+
+def _tidied(x: sympy.Expr) -> sympy.Expr:
+    return tidy(x if x.has(sympy.hyper) else sympy.expand(x))
 
 
 def against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | None) -> Scalar:
     """a_m, where ν_m has a known density W. The derivative is taken in the sense of distributions."""
-    found = total(_terms_against(parts, weight, m, digits)) / math.factorial(m)
-    if isinstance(found, Estimate) or found.has(sympy.Integral):
-        return estimate(found)
-    return tidy(found if found.has(sympy.hyper) else sympy.expand(found))
+    terms = _terms_against(parts, weight, m, partial(quadrature.integrate, digits=digits))
+    found = total(terms) / math.factorial(m)
+    return estimate(found) if isinstance(found, Estimate) or found.has(sympy.Integral) else _tidied(found)
+
+
+def closed_form(parts: Parts, weight: sympy.Expr, m: int) -> sympy.Expr | None:
+    """As ``against_density``, without quadrature."""
+
+    def closed(pieces: Sequence[Piece]) -> sympy.Expr:
+        found = integrals.integral(pieces)
+        return sympy.nan if found is None else found
+
+    if parts.pieces[0].expr.has(sympy.Integral) or not has_expansions(parts, m):
+        return None
+    found = sympy.Add(*_terms_against(parts, weight, m, closed)) / math.factorial(m)
+    return None if found.has(sympy.nan) else _tidied(found)
 
 
 def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.cache import cached
 from spectral.calculus.pieces import Piece
-from spectral.densities.orbit import Unable, Walk
+from spectral.densities.orbit import DISTANCE_DIGITS, Unable, Walk
 from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
@@ -29,7 +29,6 @@ from spectral.symbols import ZERO
 _MOST_BREAKS = 20_000
 _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
-_DISTANCE_DIGITS = 18
 _SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
 """Breaks that all reach the ends do so within a few steps, without ever being many."""
 
@@ -103,7 +102,7 @@ class Exact:
 
 class ExactOrbit(Walk[Exact]):
     @classmethod
-    def applies(cls, cut: Cut, root: Law, hide: bool) -> bool:
+    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
         if not cut.atomic or root.polynomial or root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS:
             return False
         numbers = [x for piece in cut.fixed_pieces for x in piece]
@@ -130,7 +129,7 @@ class ExactOrbit(Walk[Exact]):
 
     def distance(self, n: int) -> Estimate:
         state, without = self.state(n), self.root.parts.mass_without_density
-        bits = balls.bits_for(self.digits or _DISTANCE_DIGITS)
+        bits = balls.bits_for(self.digits or DISTANCE_DIGITS)
 
         def attempt() -> tuple[Estimate, float]:
             total = state.deviation(bits + 4) + balls.ball(without)

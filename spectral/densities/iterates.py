@@ -34,8 +34,9 @@ def _as_order(k: NumberLike) -> sympy.Expr:
 class Fitted(Derived):
     """An iterate that is a polynomial with rounded coefficients."""
 
-    def __init__(self, density: sympy.Poly, origin: Origin, remainder: Estimate) -> None:
-        """``remainder`` is a zero whose error bounds the distance from the true law, in L¹."""
+    def __init__(self, density: sympy.Poly, origin: Origin, digits: int, certified: bool) -> None:
+        """The values are right to ``digits`` digits of their maximum, which is at most (degree + 1)²."""
+        remainder = Estimate(0, sympy.Float(10) ** -digits * (density.degree() + 1) ** 2, certified)
         super().__init__(Parts(pieces=(Piece(ZERO, ONE, density.as_expr()),)), origin, approximate=True)
         self._store(_remainder=remainder)
 

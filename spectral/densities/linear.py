@@ -28,6 +28,13 @@ _NO_VARIANCE = -300
 """log2 of a variance that counts as zero."""
 
 
+def products(covariances: np.ndarray) -> Products:
+    """From a matrix of balls."""
+    radius = max(balls.log2(x.rad()) for x in covariances.flat)
+    values = np.array([0.0 if x.contains(0) else float(x.mid()) for x in covariances.flat])
+    return Products(values.reshape(covariances.shape), 2.0 ** min(radius, 0))
+
+
 class LinearOrbit(Orbit):
     """A subclass gives the first vector, the matrix of a step, and the functional that gives the mass."""
 
@@ -88,7 +95,7 @@ class LinearOrbit(Orbit):
             raise self._unable("a symbolic number of steps")
         return self.solver(rest).scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
 
-    def _covariances(self, field: Field, steps: int) -> np.ndarray:
+    def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""
         plain, once, twice = (self.operator(field, self.cut, ONE * s) for s in range(3))
         total, vector = self.functional(field), self.start(field)
@@ -109,13 +116,11 @@ class LinearOrbit(Orbit):
     def covariance(self, steps: int) -> Products:
         def attempt() -> tuple[Products, float]:
             field = Balls()
-            found = self._covariances(field, steps)
+            found = self.covariances(field, steps)
             radius = max(balls.log2(x.rad()) for x in found.flat)
-            values = np.array([0.0 if x.contains(0) else float(x.mid()) for x in found.flat])
             sizes = (
                 _NO_VARIANCE if x.contains(0) else max(balls.log2(x), _NO_VARIANCE) for x in found.diagonal()
             )
-            lacking = 0 if field.limited else radius - min(sizes) + _COVARIANCE_BITS
-            return Products(values.reshape(steps, steps), 2.0 ** min(radius, 0)), lacking
+            return products(found), 0 if field.limited else radius - min(sizes) + _COVARIANCE_BITS
 
         return balls.refine(attempt, 160 + 3 * self.size)

@@ -6,7 +6,7 @@ from operator import mul
 from typing import Any
 
 import sympy
-from flint import arb
+from flint import arb, arb_mat
 
 from spectral import limits
 from spectral.arithmetic import balls, polynomials
@@ -19,7 +19,7 @@ from spectral.cache import cached
 from spectral.calculus.pieces import Piece
 from spectral.densities.iterates import Fitted
 from spectral.densities.linear import LinearOrbit
-from spectral.densities.orbit import Unable
+from spectral.densities.orbit import DISTANCE_DIGITS, Unable
 from spectral.densities.runs import Run, after_plain, runs_of
 from spectral.eigen import basis, triangular
 from spectral.eigen.spectrum import Spectrum
@@ -32,9 +32,8 @@ from spectral.progress import track
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO
 
-_DISTANCE_DIGITS = 18
 _FEW_STEPS = 60
-"""Up to here, a curve by plain steps costs less than the proof that a mode is absent."""
+"""Up to here, more precision costs less than the proof that a mode is absent."""
 _LIMITED_DIGITS = 6
 """What ``Solver`` gives for a polynomial when the cut is known only in floats."""
 
@@ -54,7 +53,7 @@ def _fractional_table(cut: Cut, weight: sympy.Expr, degree: int) -> list[list[sy
 
 class PolynomialOrbit(LinearOrbit):
     @classmethod
-    def applies(cls, cut: Cut, root: Law, hide: bool) -> bool:
+    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
         return root.polynomial is not None and not hide
 
     @cached
@@ -65,7 +64,9 @@ class PolynomialOrbit(LinearOrbit):
     def size(self) -> int:
         return len(self.terms) - 1
 
-    degree = size  # type: ignore[assignment]
+    @property
+    def degree(self) -> int:  # type: ignore[override]
+        return self.size
 
     def constants(self, cut: Cut, weight: sympy.Expr) -> Constants:
         if weight.is_Integer:
@@ -89,7 +90,9 @@ class PolynomialOrbit(LinearOrbit):
     def shares(self, field: Field, indices: Sequence[int]) -> list[Any]:
         """a_m. On balls, only symmetry can show that one is exactly zero."""
         wanted = [m for m in indices if m and not (m % 2 and self.symmetric)]
-        found = basis.coefficients(self.cut, field, [field(c) for c in self.terms], wanted) if wanted else []
+        found = (
+            basis.coefficients(self.cut, field, field.elements(self.start(field)), wanted) if wanted else []
+        )
         known = {0: field(1), **dict(zip(wanted, found, strict=True))}
         return [known.get(m, field(0)) for m in indices]
 
@@ -115,6 +118,10 @@ class PolynomialOrbit(LinearOrbit):
         """g_n. A step costs degree² operations and the basis degree³, which sets the threshold."""
         if not (n and self.size) or self.cut.inert:
             return self.start(field)
+        if not field.exact:
+            return field.clear(
+                next(self._powers(self.operator(field, self.cut, ZERO), self.start(field), range(n, n + 1)))
+            )
         self._check_size(field, n)
         if n <= 2 * self.size:
             return self.advance(field, self.start(field), runs_of(self.cut, (0, n)))
@@ -158,12 +165,7 @@ class PolynomialOrbit(LinearOrbit):
         if found.domain.is_Exact:
             return Derived(Parts(pieces=(Piece(ZERO, ONE, polynomials.formula(found)),)), origin)
         digits = self.digits or (_LIMITED_DIGITS if fields[-1].limited else balls.DEFAULT_DIGITS)
-        # The values are right to that many digits of the maximum, which is at most (degree + 1)².
-        return Fitted(
-            found,
-            origin,
-            Estimate(0, sympy.Float(10) ** -digits * (self.size + 1) ** 2, fields[-1].certified),
-        )
+        return Fitted(found, origin, digits, fields[-1].certified)
 
     def formula(self, n: sympy.Expr) -> Law:
         found = self.law(n)
@@ -171,38 +173,54 @@ class PolynomialOrbit(LinearOrbit):
 
     # Distances.
 
-    def _norms(self, deviations: Callable[[Field], Iterator[list[arb]]], last: int) -> list[Estimate]:
-        bits = balls.bits_for(self.digits or _DISTANCE_DIGITS)
+    def _norms(self, steps: range) -> list[Estimate]:
+        first = self._first_mode if steps[-1] > _FEW_STEPS and self.size and not self.cut.inert else 1
+        bits = balls.bits_for(self.digits or DISTANCE_DIGITS)
 
         def attempt() -> tuple[list[Estimate], float]:
             field, found, lacking = Balls(), [], 0.0
-            for terms in deviations(field):
+            for terms in self.deviations(field, steps, first):
                 norm = l1_norm(terms, bits + 4)
                 if (lacking := 0 if field.limited else balls.lacking_bits(norm, bits)) > 0:
                     break
                 found.append(to_estimate(norm, bits, field.certified))
             return found, lacking
 
-        return balls.refine(attempt, bits + 64 + 3 * self.size + last.bit_length())
+        return balls.refine(attempt, bits + 64 + 3 * self.size + steps[-1].bit_length())
 
-    def _zero_mean(self, terms: Sequence[arb]) -> list[arb]:
-        """g - 1 from g. Its constant term follows from the others, without the cancellation in g[0] - 1."""
-        return [-sum((c / (k + 1) for k, c in enumerate(terms) if k), arb(0)), *terms[1:]]
+    def deviations(self, field: Field, steps: range, first: int) -> Iterator[list[arb]]:
+        """g_n - 1 on balls, for a root whose modes from 1 to below ``first`` are absent.
 
-    def _deviations(self, field: Field, steps: range) -> Iterator[list[arb]]:
+        The coefficients from u^first on move by themselves. The lower ones follow from a_m = 0, without
+        the cancellation that would leave their rounding errors to outlast the rest.
+        """
+        start = field.elements(self.start(field))
         if not self.size or self.cut.inert or not steps[-1]:
-            yield from (self._zero_mean(self.start(field)[0]) for _ in steps)
-        elif steps[-1] <= max(2 * self.size, _FEW_STEPS):
-            operator, vector = basis.matrix(self.cut, field, self.size), self.start(field)
-            for n in track(range(steps[-1] + 1), "d_n", steps[-1] + 1):
-                if n in steps:
-                    yield self._zero_mean(vector[0])
-                vector = triangular.apply(operator, vector)
-        else:
-            modes = list(self._modes(field))[1:]
-            # Drop the balls around leading coefficients that are truly zero: they would outlast the rest.
-            modes = [mode for mode in modes if len(mode[1]) > self._first_mode]
-            yield from (self._superpose(field, modes, n) for n in track(steps, "d_n", len(steps)))
+            yield from (
+                [-sum((c / (k + 1) for k, c in enumerate(start) if k), arb(0)), *start[1:]] for _ in steps
+            )
+            return
+        whole = self.operator(field, self.cut, ZERO)
+        lefts = [field.elements(triangular.left_eigenvector(field, whole, m)) for m in range(first)]
+        upper = triangular.Matrix(whole.rows[first:], whole.denominator)
+        for terms in track(self._powers(upper, field.clear(start[first:]), steps), "d_n", len(steps)):
+            for left in reversed(lefts):
+                terms.insert(0, -sum(map(mul, left[1:], terms)))
+            yield terms
+
+    @staticmethod
+    def _powers(operator: triangular.Matrix, vector: Vector, steps: range) -> Iterator[list[arb]]:
+        """operator^n · vector on balls. Far steps go by squaring, which costs as much as size steps."""
+        matrix = arb_mat([[0] * k + row for k, row in enumerate(operator.rows)]) / operator.denominator
+        column, square, left = arb_mat([[x] for x in vector[0]]) / vector[1], matrix, steps[0]
+        while left:
+            if left % 2 or left <= len(vector[0]):
+                column, left = square * column, left - 1
+            else:
+                square, left = square * square, left // 2
+        for n in steps:
+            yield column.entries()
+            column = matrix * column if n < steps[-1] else column
 
     @cached
     def _first_mode(self) -> int:
@@ -212,10 +230,10 @@ class PolynomialOrbit(LinearOrbit):
         return next(m for m, share in enumerate(shares, 1) if sign(share) != 0)
 
     def distance(self, n: int) -> Estimate:
-        return self._norms(lambda field: self._deviations(field, range(n, n + 1)), n)[0]
+        return self._norms(range(n, n + 1))[0]
 
     def distances(self, steps: int) -> list[Estimate]:
-        return self._norms(lambda field: self._deviations(field, range(steps + 1)), steps)
+        return self._norms(range(steps + 1))
 
     # Products of the factors ℓ_n.
 

@@ -25,6 +25,8 @@ _FIRST_KEPT, _LAST_KEPT = 64, 16
 """States that a walk keeps. Those between are computed anew when they are asked for again."""
 _WALKS_KEPT = 48
 _FLOAT_DIGITS = 17
+DISTANCE_DIGITS = 18
+"""Certified digits of a distance when none are asked for: a few more than a float holds."""
 
 
 class Unable(SpectralError):
@@ -50,6 +52,8 @@ class Orbit(Forgetful):
     """The last mode, if every g_n is a finite sum of modes."""
     jumps = False
     """Whether a far step costs no more than a near one."""
+    analytic = False
+    """Whether the root is proved analytic on [0, 1], so that nothing competes with its modes."""
 
     def __init__(self, cut: Cut, root: Law, digits: int | None = None, hide: bool = False) -> None:
         self.cut, self.root, self.digits, self.hide = cut, root, digits, hide
@@ -59,7 +63,7 @@ class Orbit(Forgetful):
         Orbit.__init__(self, state["cut"], state["root"], state["digits"], state.get("hide", False))
 
     @classmethod
-    def applies(cls, cut: Cut, root: Law, hide: bool) -> bool:
+    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
         return True
 
     @cached

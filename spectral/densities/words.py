@@ -24,7 +24,7 @@ _PROBES = np.linspace(0, 1, 17)
 
 class WordOrbit(Walk[Brackets]):
     @classmethod
-    def applies(cls, cut: Cut, root: Law, hide: bool) -> bool:
+    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
         return cut.atomic and bool(root.parts.singular) and not hide
 
     def start(self) -> Brackets:

@@ -154,6 +154,11 @@ class Cut:
                     row[i], term = row[i] + term, term * start
         return table_of(field, rows)
 
+    @property
+    def quick_table(self) -> bool:
+        """Whether the table of degree 100 takes a moment on balls, as it does without integrals."""
+        return True
+
     def centred_table(self, field: Field, degree: int) -> Table | None:
         """For a symmetric law, the table in x = 2u - 1, with even i only. None if it is not at hand."""
         return None

@@ -276,6 +276,10 @@ class Mixture(Law):
     def symmetric(self) -> bool:
         return all(law.symmetric for law in self.weights) or self._from_parts("symmetric")
 
+    @property
+    def quick_table(self) -> bool:
+        return all(law.quick_table for law in self.weights)
+
     def moment_constants(self, n: int) -> Constants:
         return join(list(self.weights.values()), *(law.moment_constants(n) for law in self.weights))
 

@@ -226,6 +226,11 @@ class Distribution(Cut):
             known.append(found)
         return None if None in known[: n + 1] else known[: n + 1]
 
+    @property
+    def quick_table(self) -> bool:
+        """Unless each moment is an integral of a formula."""
+        return type(self).moments is not Distribution.moments or all(x.is_rational for x in self.parts.pieces)
+
     def moment_constants(self, n: int) -> Constants:
         """Numbers that generate the moments up to order n."""
         closed = self._closed_moments(n)

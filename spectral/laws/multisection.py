@@ -101,6 +101,10 @@ class Multisection(Cut):
         parts = self.law.parts
         return parts.running() if all(piece.coefficients for piece in parts.pieces) else None
 
+    @property
+    def quick_table(self) -> bool:
+        return self._cdf is not None and len(self._cdf) * self.cut_count <= FEW_ATOMS
+
     def constants(self, degree: int) -> Constants:
         if self._cdf is None or self.law.constants(0) is None:
             return None

@@ -173,6 +173,8 @@ class SciPyDensity(Law):
 
         return Parts(pieces=pieces.add([_FloatPiece(self.low, self.high, sympy.Function("pdf")(u), pdf)]))
 
+    quick_table = False
+
     def moment_constants(self, n: int) -> Constants:
         return None
 

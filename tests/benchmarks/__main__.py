@@ -1,13 +1,16 @@
-"""Run with ``python tests/benchmarks [exact] [sampling] [growth] [files]``. It prints Markdown tables."""
+"""Run with ``python tests/benchmarks [suite ...]``. It prints Markdown tables."""
 
 import sys
 
 import exact
+import pairs
 import sampling
 from measure import machine
 
 SUITES = {"exact": exact.main, "sampling": sampling.main, "growth": exact.growth, "files": sampling.files}
+SUITES |= {"pairs": pairs.main, "corners": pairs.corners}
 
-print(machine())
-for name in sys.argv[1:] or SUITES:
-    SUITES[name]()
+if __name__ == "__main__":
+    print(machine())
+    for name in sys.argv[1:] or SUITES:
+        SUITES[name]()

@@ -23,9 +23,8 @@ from spectral.calculus.roughness import (
     measured_exponent,
     roughness,
 )
+from spectral.densities.chain import Chain
 from spectral.display import brief
-from spectral.laws.cut import Cut
-from spectral.laws.law import Law
 from spectral.laws.tables.layout import Layout
 from spectral.reading.arguments import as_number
 from spectral.solver.propagation import propagate
@@ -83,14 +82,15 @@ def _followed(layout: Layout, points: Roughness) -> Roughness:
 class Competitors:
     """Everything that can decay more slowly than λ_order."""
 
-    def __init__(self, cut: Cut, root: Law, order: int) -> None:
-        self.cut, self.parts, self.order = cut, root.parts, order
+    def __init__(self, orbit: Chain, order: int) -> None:
+        self.cut, self.parts, self.order = orbit.cut, orbit.root.parts, order
         self.terms: list[EndTerm] = []
         self.doubts: list[Doubt] = []
         self._later: list[tuple[int, sympy.Expr]] = []
-        for side in (1, -1):
-            self._read_end(side)
-        self._read_inside()
+        if not orbit.analytic:
+            self._read_end(1)
+            self._read_end(-1)
+            self._read_inside()
 
     def _rate(self, side: int, exponent: sympy.Expr) -> Scalar:
         return ONE if exponent <= -1 else self.cut.end_moment(side, exponent + 1)

@@ -101,6 +101,7 @@ class DistanceDecay(Forgetful):
     def result(
         self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
     ) -> Decay:
+        self.orbit.check_digits(constant)
         constant = None if constant is None else rounded(tidy(constant), self.digits)
         return Decay(cause, rounded(tidy(rate), self.digits), reason, self.curve, constant, **more)
 
@@ -179,7 +180,7 @@ class DistanceDecay(Forgetful):
         return None
 
     def _by_rule(self, order: int) -> Decay | None:
-        rivals, skipped = Competitors(self.cut, self.root, order), list[int]()
+        rivals, skipped = Competitors(self.orbit, order), list[int]()
         for m in range(1, order + 1):
             eigenvalue = self.spectrum.eigenvalue(m)
             if rivals.obstacle(eigenvalue):

@@ -1,0 +1,194 @@
+"""A root that is analytic on [0, 1]: a polynomial p through the exact engine, and a proved bound on g - p.
+
+With e = g - p, every 𝓛_s is positive and ν_m is a probability, so
+
+    |∫ 𝓛_(s_n) ⋯ 𝓛_(s_1) e| ≤ sup|e| · Λ(s_1) ⋯ Λ(s_n)        |a_m(e)| ≤ sup|e^(m)| / m!
+
+and what is left of e without its modes below m stays under λ_m^n · sup|e^(m)|.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import sympy
+from flint import arb
+
+from spectral.arithmetic import balls, polynomials
+from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
+from spectral.arithmetic.fields import Balls, Field, Vector
+from spectral.arithmetic.norms import l1_norm
+from spectral.arithmetic.signs import sign
+from spectral.cache import cached
+from spectral.calculus.analytic import Approximant, NotAnalytic, approximant
+from spectral.densities import duals
+from spectral.densities.iterates import Fitted
+from spectral.densities.linear import products
+from spectral.densities.modes import PolynomialOrbit
+from spectral.densities.orbit import DISTANCE_DIGITS, Orbit, Products, Unable
+from spectral.densities.runs import Run, after_plain, runs_of
+from spectral.errors import SpectralError
+from spectral.laws.cut import Cut
+from spectral.laws.distribution import Origin
+from spectral.laws.law import Law
+from spectral.solver.sequences import Rivals
+from spectral.symbols import ONE, ZERO
+
+T = TypeVar("T")
+
+_QUICK_DEGREE = 90
+"""Without ``digits``, the solver takes over above this degree, where it is several times quicker."""
+_MOST_DEGREE = 1500
+"""Here one distance takes minutes."""
+_CANCELLATION = 5
+"""Bits for each degree: 2.6 in the powers of u, and the rest in the cut's table."""
+_MARGINS = (16, 80, 240)
+"""Bits for a result that is much smaller than the density. After the last, it keeps its larger error."""
+_MOST_ABSENT = 12
+
+
+class Interpolant(PolynomialOrbit):
+    """The orbit of p, on balls."""
+
+    def __init__(self, whole: "AnalyticOrbit", degree: int) -> None:
+        super().__init__(whole.cut, whole.root, whole.digits)
+        self.formula_of_root, self._size = whole.approximant, degree
+
+    @property
+    def size(self) -> int:
+        return self._size
+
+    def remainder(self, order: int) -> arb:
+        return arb(0, self.formula_of_root.remainder(self.size, order))
+
+    def start(self, field: Field) -> Vector:
+        """A constant moves just as the bound on e does, so the constant term's radius carries that bound."""
+        first, *rest = self.formula_of_root.coefficients(self.size)
+        return [first + self.remainder(0), *rest], field.unit
+
+
+class AnalyticOrbit(Orbit):
+    analytic = jumps = True
+
+    @classmethod
+    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
+        parts = root.parts
+        if (
+            root.polynomial
+            or not parts.has_density
+            or len(parts.pieces) > 1
+            or not (digits or cut.quick_table)
+        ):
+            return False
+        try:
+            degree = approximant(parts.pieces[0].expr).degree_for(balls.bits_for(digits or DISTANCE_DIGITS))
+        except NotAnalytic:
+            return False
+        return degree <= (_MOST_DEGREE if digits else _QUICK_DEGREE)
+
+    @cached
+    def approximant(self) -> Approximant:
+        return approximant(self.root.parts.pieces[0].expr)
+
+    def _attempt(self, task: Callable[[Interpolant, Field], T], bits: int, order: int) -> tuple[T, bool]:
+        """Run a task with the derivative of this order right to ``bits``. Also: whether it is certified."""
+        degree, field = self.approximant.degree_for(bits, order), Balls()
+        try:
+            with balls.precision(bits + 128 + _CANCELLATION * degree):
+                found = task(Interpolant(self, degree), field)
+        except (SpectralError, NotAnalytic) as error:
+            raise Unable(str(error)) from None
+        if field.limited:
+            raise self._unable("a certified result under a cut that is known only in floats")
+        return found, field.certified
+
+    def _estimates(
+        self, task: Callable[[Interpolant, Field], list[arb]], digits: int, order: int
+    ) -> list[Estimate]:
+        bits = balls.bits_for(self.digits or digits)
+        for margin in _MARGINS:
+            found, certified = self._attempt(task, bits + margin, order)
+            if all(balls.lacking_bits(x, bits) <= 0 for x in found):
+                break
+        return [to_estimate(x, bits, certified) for x in found]
+
+    def _closed_share(self, m: int) -> sympy.Expr | None:
+        """a_m, where symmetry or a known ν_m gives it exactly."""
+        if m == 0 or (m % 2 and self.symmetric):
+            return ZERO if m else ONE
+        weight = self.cut.dual_density(m)
+        return None if weight is None else duals.closed_form(self.root.parts, weight, m)
+
+    def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
+        known: dict[int, Scalar] = {m: x for m in indices if (x := self._closed_share(m)) is not None}
+        wanted = [m for m in indices if m not in known]
+
+        def task(p: Interpolant, field: Field) -> list[arb]:
+            shares = zip(wanted, p.shares(field, wanted), strict=True)
+            return [a + p.remainder(m) / math.factorial(m) for m, a in shares]
+
+        if wanted:
+            known.update(zip(wanted, self._estimates(task, balls.DEFAULT_DIGITS, max(wanted)), strict=True))
+        return [known[m] for m in indices]
+
+    @cached
+    def _first_mode(self) -> int:
+        """The least m ≥ 1 whose a_m is not proved to be zero."""
+        shares = ((m, self._closed_share(m)) for m in range(1, _MOST_ABSENT))
+        return next((m for m, a in shares if a is None or sign(a) != 0), _MOST_ABSENT)
+
+    def _deviations(self, p: Interpolant, field: Field, steps: range) -> Iterator[tuple[list[arb], arb]]:
+        """The polynomial part of g_n - 1, and a ball that holds every value of the rest."""
+        m = self._first_mode
+        rest, rate = p.remainder(m), self.cut.eigenvalues(field, [m])[0]
+        return zip(p.deviations(field, steps, m), (rest * rate**n for n in steps), strict=True)
+
+    def _norms(self, steps: range) -> list[Estimate]:
+        bits = balls.bits_for(self.digits or DISTANCE_DIGITS) + 4
+
+        def task(p: Interpolant, field: Field) -> list[arb]:
+            return [l1_norm(terms, bits) + rest for terms, rest in self._deviations(p, field, steps)]
+
+        return self._estimates(task, DISTANCE_DIGITS, self._first_mode)
+
+    def distance(self, n: int) -> Estimate:
+        return self._norms(range(n, n + 1))[0]
+
+    def distances(self, steps: int) -> list[Estimate]:
+        return self._norms(range(steps + 1))
+
+    def mean_excess(self, n: int) -> Estimate:
+        def task(p: Interpolant, field: Field) -> list[arb]:
+            ((terms, rest),) = self._deviations(p, field, range(n - 1, n))
+            return [p.mass_after(field, field.clear(terms), runs_of(self.cut, (1, 1))) + rest]
+
+        return self._estimates(task, DISTANCE_DIGITS, self._first_mode)[0]
+
+    def moment(self, runs: Sequence[Run]) -> Scalar:
+        if any((run.weight + run.steps).free_symbols for run in runs):
+            raise self._unable("a symbolic step or power")
+        if not self.digits and not all(run.weight.is_Integer for run in runs):
+            raise self._unable("a quick fractional power")  # Its table is built from formulas.
+        skipped, rest = after_plain(runs)
+
+        def task(p: Interpolant, field: Field) -> list[arb]:
+            return [p.mass_after(field, p.state(field, int(skipped)), rest)]
+
+        return self._estimates(task, DISTANCE_DIGITS, 0)[0]
+
+    def covariance(self, steps: int) -> Products:
+        bits = balls.bits_for(balls.DEFAULT_DIGITS)
+        return products(self._attempt(lambda p, field: p.covariances(field, steps), bits, 0)[0])
+
+    def law(self, n: sympy.Expr) -> Law:
+        if n.free_symbols:
+            raise self._unable("a symbolic number of steps")
+        bits = balls.bits_for(self.digits or DISTANCE_DIGITS)
+
+        def task(p: Interpolant, field: Field) -> sympy.Poly | None:
+            return polynomials.rounded_poly(field.elements(p.state(field, int(n))), bits)[0]
+
+        density, certified = self._attempt(task, bits + _MARGINS[0], 0)
+        if density is None:
+            raise self._unable("this iterate")
+        return Fitted(density, Origin(self.cut, self.root, n), self.digits or DISTANCE_DIGITS, certified)
