@@ -23,7 +23,8 @@ _RADII = (1.0625, 1.125, 1.25, 1.5, 2, 2.75, 3.75, 5, 8, 16, 32, 64)
 """Each lowers the degree by about a third, if the function allows it."""
 _COLUMNS, _ROWS = 8, 2
 _MOST_BOXES = 600
-"""For one ellipse. A singular point inside it would be closed in on for ever."""
+_LEAST_BOX = 2.0**-20
+"""By area, for one ellipse. A singular point inside it would be closed in on until the boxes were points."""
 _SURVEY_BITS = 64
 _MOST_NODES = 20_000
 _BRANCH_MARGIN = 1.0001
@@ -98,6 +99,8 @@ def _largest(f: Callable[[acb], acb], radius: float) -> arb | None:
         value = f(acb(arb(x, dx) * wide + 0.5, arb(y, dy) * tall))
         if value.is_finite():
             most = most.max(value.abs_upper())
+        elif dx * dy < _LEAST_BOX:
+            break
         elif dx * wide > dy * tall:
             boxes += [(x - dx / 2, y, dx / 2, dy), (x + dx / 2, y, dx / 2, dy)]
         else:
