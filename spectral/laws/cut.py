@@ -12,13 +12,14 @@ from spectral import display
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Scalar, combine
 from spectral.arithmetic.fields import Field
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import Memory, cached
 from spectral.calculus import pieces
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
-from spectral.laws.parts import Parts, merged
+from spectral.laws.parts import FEW_ATOMS, Parts, merged
 from spectral.laws.tables.layout import FixedPiece, Layout
 from spectral.symbols import ONE, ZERO, Array, u
 
@@ -193,6 +194,22 @@ class Cut:
         """E[w^p] for the first (side = 1) or last (side = -1) piece that is not empty."""
         at_end = [x for x in self.fixed_pieces if (x.start if side > 0 else 1 - x.start - x.width) == 0]
         return sympy.Add(*(x.probability * power(x.width, p) for x in at_end))
+
+    def carried_moment(self, p: sympy.Expr) -> Scalar:
+        """The most that a step keeps of roughness of order p - 1, if the law has no singular part.
+
+        That is Σ probability · w^p over the fixed pieces that hold one point, since a density smooths it.
+        """
+        if len(self.cut_atoms) > FEW_ATOMS:
+            return self.widest_moment(p)
+        ends = [(fraction(x.start), fraction(x.start + x.width), x) for x in self.fixed_pieces]
+        stacks = [
+            [x for low, high, x in ends if low <= point < high] for point in {low for low, _, _ in ends}
+        ]
+        worst = max(
+            stacks, key=lambda stack: sum(real(q) * real(w) ** real(p) for _, w, q in stack), default=[]
+        )
+        return sympy.Add(*(q * power(w, p) for _, w, q in worst))
 
     def widest_moment(self, p: sympy.Expr) -> Scalar:
         """E[max w^p], or an upper bound for it that is below 1."""

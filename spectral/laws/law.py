@@ -142,6 +142,9 @@ class Law(Distribution):
         empty = self.parts.atoms.get(ZERO if side > 0 else ONE, ZERO)
         return total([self.power_moment(p, side), empty])
 
+    def carried_moment(self, p: sympy.Expr) -> Scalar:
+        return self.widest_moment(p) if self.parts.singular else super().carried_moment(p)
+
     def widest_moment(self, p: sympy.Expr) -> Scalar:
         """E[max(c, 1-c)^p]."""
         halves = (parts.power_moment(p, ONE / 2) for parts in (self.parts, self.parts.mirrored()))

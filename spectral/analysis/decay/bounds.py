@@ -9,13 +9,14 @@ import sympy
 from flint import fmpq, fmpz
 
 from spectral.arithmetic.estimate import Estimate, Scalar, total
-from spectral.arithmetic.numbers import fraction, rational
+from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
 from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.densities.duals import derivative
 from spectral.display import brief
+from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.parts import Parts
@@ -49,11 +50,34 @@ def _slope_and_climb(pieces: Sequence[Piece]) -> tuple[Scalar, Scalar]:
     return Estimate(steepest, steepest * _PEAK_MARGIN), Estimate(climb, 2 * climb * _NORM_MARGIN)
 
 
+def _periodic_bound(cut: Cut, parts: Parts) -> Bound | None:
+    """Under K equal pieces, for a piecewise polynomial that is smooth around the circle up to order α.
+
+    g - 1 is then an integral of shifted Bernoulli functions B_(α+1)/(α+1)! against d g^(α), and each of
+    them shrinks by exactly K^-(α+1).
+    """
+    if not (cut.equal_pieces and parts.has_density and all(piece.is_rational for piece in parts.pieces)):
+        return None
+    pieces, order = list(parts.pieces), 0
+    while True:
+        ends = [x.poly(fraction(x.end(side))) for x in pieces for side in (1, -1)]  # type: ignore[misc]
+        jumps = sum(abs(b - a) for a, b in zip(ends[1::2], [*ends[2::2], ends[0]], strict=True))
+        if jumps:
+            break
+        pieces, order = [derivative(piece, 1) for piece in pieces], order + 1
+    variation = rational(jumps) + _slope_and_climb(pieces)[1]
+    constant = variation * Spectrum(cut, None).norm(order + 1) / math.factorial(order + 1)
+    proof = f"around the circle the density first jumps in its derivative of order {order}"
+    return Bound(constant, cut.fixed_pieces[0].width ** (order + 1), proof)
+
+
 def proved_bound(cut: Cut, parts: Parts, eigenvalue: Scalar) -> Bound | None:
     """From the root's Lipschitz constant if it has one, and else from its variation.
 
     ``eigenvalue`` is λ_1.
     """
+    if periodic := _periodic_bound(cut, parts):
+        return periodic
     ends = [x for piece in parts.pieces for side in (1, -1) if (x := piece.series(side, 2))]
     if not parts.has_density or len(ends) < 2 * len(parts.pieces):
         return None
@@ -77,19 +101,30 @@ class Stuck(NamedTuple):
     reason: str
 
 
+def may_meet(cut: Cut, x: fmpq) -> bool:
+    """False if x can never fall on an atom of the cut.
+
+    Under rational cuts, a point that leads to one has only their primes in its denominator.
+    """
+    if not all(c.is_Rational for c in cut.cut_atoms) or x.q.bit_length() > POSITION_BITS - 100:
+        return True  # Such a fraction may stand for an irrational point.
+    primes = cut.remember("primes", lambda: fmpz(math.lcm(*(c.q for c in cut.cut_atoms))))
+    return bool(pow(primes, x.q.bit_length(), x.q) == 0)
+
+
 def _reaches_an_end(cut: Cut, parts: Parts) -> Stuck | None:
     """Follow the root's atoms through the cut's. One that meets a cut goes to 1, and stays."""
-    pieces = [piece.fractions() for piece in cut.fixed_pieces]
-    exact = all(x.is_Rational for x in [*parts.atoms, *cut.cut_atoms])
-    primes = fmpz(math.lcm(*(int(x.q) for piece in pieces for x in piece[:2])))
-
-    def may_meet(x: fmpq) -> bool:
-        """Every point that leads to a cut has only the cuts' primes in its denominator."""
-        return not exact or pow(primes, x.q.bit_length(), x.q) == 0
-
-    atoms, seen = {fraction(x): fraction(p) for x, p in parts.atoms.items()}, set[fmpq]()
+    pieces, rational_cuts = (
+        [x.fractions() for x in cut.fixed_pieces],
+        all(c.is_Rational for c in cut.cut_atoms),
+    )
+    # Rational cuts keep an irrational root irrational.
+    atoms = {
+        fraction(x): fraction(p) for x, p in parts.atoms.items() if not (rational_cuts and x.is_irrational)
+    }
+    seen = set[fmpq]()
     for _ in range(_MOST_STEPS):
-        atoms = {x: p for x, p in atoms.items() if x not in seen and may_meet(x)}
+        atoms = {x: p for x, p in atoms.items() if x not in seen and may_meet(cut, x)}
         if not atoms:
             return None
         if len(seen) > _MOST_VISITED:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sympy
 
+from spectral.analysis.decay.bounds import may_meet
 from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import fraction, real
@@ -140,13 +141,21 @@ class Competitors:
     def _read_inside(self) -> None:
         singular = [real(law.end_exponent(side)) for law in self.parts.singular for side in (1, -1)]
         orders = [rough.order for rough in self.points.values()] + singular
-        if orders and self.cut.smoothing:
+        if orders and not self.cut.smoothing:
+            self._read_carried(min(orders) if self.parts.has_density else -1, singular)
+        if orders and not self.cut.atomic and all(doubt.rate != 1 for doubt in self.doubts):
             self._read_meetings(singular)
-        elif orders:
-            settles = self.parts.has_density and min(orders) > -1
-            rate = self.cut.widest_moment(as_number(round(min(orders) + 1, 12))) if settles else ONE
-            what = "the root's roughness inside (0, 1), which this cut moves without smoothing"
-            self.doubts.append(Doubt(rate, what))
+
+    def _read_carried(self, order: float, singular: list[float]) -> None:
+        """Atoms of the cut move roughness without smoothing it, and may move a spike onto an end."""
+        rate = self.cut.carried_moment(as_number(round(order + 1, 12)))
+        self.doubts.append(
+            Doubt(rate, "the root's roughness inside (0, 1), which this cut moves without smoothing")
+        )
+        spikes = [rough.branch for (x, _), rough in self.points.items() if may_meet(self.cut, x)] + singular
+        if (exponent := min(spikes, default=math.inf)) < math.inf:
+            for side in (1, -1):
+                self._doubt(side, exponent, "an endpoint term that arises where a spike falls on a cut")
 
     def _read_meetings(self, singular: list[float]) -> None:
         """A rough point that meets a rough point of the cut lands on an end, and makes a term there."""

@@ -20,6 +20,14 @@ HALF = R(1, 2)
         ("midpoint", "beta(3,5)", "mode", R(1, 8), 0, 30),
         ("midpoint", "density(exp(u) u^2 (1-u)^3, normalize=true)", "mode", R(1, 8), 0, 30),
         ("midpoint", "piecewise((8u, u<1/2), (0, true))", "mode", HALF, 0, 5),
+        (
+            "empirical(1/5,3/10,1/3,99/100)",
+            "density(u*(-log(u))^3, normalize=true)",
+            "mode",
+            R(125809, 180000),
+            0,
+            90,
+        ),
         ("uniform", "beta(2,1/4)", "endpoint", R(4, 5), 0, 100),
         ("midpoint", "beta(3/2,3/2)", "endpoint", sympy.sqrt(2) / 4, 0, 32),
         ("discrete(0:1/2, 1/2:1/2)", "beta(1/2,1)", "endpoint", HALF + sympy.sqrt(2) / 4, 0, 130),
@@ -118,7 +126,9 @@ def test_no_convergence(cut, root, word):
     [
         ("0.3", "uniform(1/5,1/2)", R(7, 10)),
         ("midpoint", "uniform(0,1/3)", HALF),
-        ("midpoint", "bates(3)", HALF),
+        ("midpoint", "bates(3)", R(1, 8)),
+        ("midpoint", "triangular(1/3)", R(1, 4)),
+        ("partition(1/3,2/3)", "bates(4)", R(1, 81)),
     ],
 )
 def test_proved_bounds_hold(cut, root, rate):
@@ -133,7 +143,7 @@ def test_proved_bounds_hold(cut, root, rate):
     [
         ("uniform", Density(sympy.diff(sympy.sqrt(u) / (1 - sympy.log(u) / 2) ** R(3, 5), u))),
         ("midpoint", "density(abs(u-1/3)^(-1/2), normalize=true)"),
-        ("mixture(uniform:1/2, midpoint:1/2)", "1/3"),
+        ("mixture(uniform:1/10, midpoint:9/10)", "1/3"),
         # The two spikes meet, and make an endpoint term that is slower than λ_1.
         ("density(abs(2u-1)^(-0.9)/10)", "density(abs(2u-1)^(-0.9)/10)"),
     ],
