@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from typing import Any
 
 import sympy
 from flint import arb, fmpq, fmpq_poly
@@ -17,6 +18,7 @@ from spectral.arithmetic.numbers import fraction, rational
 from spectral.cache import cached
 from spectral.calculus.pieces import Piece
 from spectral.densities.orbit import DISTANCE_DIGITS, Unable, Walk
+from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
@@ -37,7 +39,8 @@ _SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
 class Exact:
     """Atoms, and a density written as Σ jumps[b](u) over the breaks b ≤ u."""
 
-    atoms: dict[sympy.Expr, sympy.Expr]
+    atoms: dict[Any, Any]
+    """FLINT's fractions while all of them are rational, and otherwise SymPy's numbers."""
     jumps: dict[fmpq, fmpq_poly]
 
     @classmethod
@@ -51,18 +54,31 @@ class Exact:
     def step(self, pieces: Sequence[FixedPiece], weight: sympy.Expr = ZERO) -> "Exact":
         """Σ p · w^(1+weight) · g(a + w·u) over the pieces, and the atoms likewise."""
         weighted = [FixedPiece(a, w, p * power(w, weight)) for a, w, p in pieces]
-        quick = all(x.is_Rational for x in chain(self.atoms, self.atoms.values(), *weighted))
-        most = 2 * limits.ATOMS // (1 if quick else _SLOWER)
-        if len(self.atoms) * len(pieces) > most or len(self.jumps) * len(pieces) > 2 * _MOST_BREAKS:
-            raise Unable("the exact iterate has too many atoms or pieces; ask for fewer steps")
+        quick = all(
+            isinstance(x, fmpq) or x.is_Rational for x in chain(self.atoms, self.atoms.values(), *weighted)
+        )
+        if len(self.jumps) * len(pieces) > 2 * _MOST_BREAKS:
+            raise Unable("the exact iterate has too many pieces; ask for fewer steps")
+        most = limits.ATOMS // (1 if quick else _SLOWER)
+        # An atom goes through about half of the pieces.
+        if len(self.atoms) * len(pieces) > 2 * most:
+            raise SpectralError(f"the root spreads over more than {most:,} atoms; ask for fewer steps")
         return Exact(self._moved_atoms(weighted, quick), self._moved_jumps(weighted))
 
-    def _moved_atoms(self, pieces: Sequence[FixedPiece], quick: bool) -> dict[sympy.Expr, sympy.Expr]:
+    @cached
+    def masses(self) -> dict[sympy.Expr, sympy.Expr]:
+        """The atoms in SymPy's numbers."""
+        return dict(self.atoms) if self._slow else {rational(x): rational(p) for x, p in self.atoms.items()}
+
+    @property
+    def _slow(self) -> bool:
+        return not isinstance(next(iter(self.atoms), None), fmpq)
+
+    def _moved_atoms(self, pieces: Sequence[FixedPiece], quick: bool) -> dict[Any, Any]:
         if not quick:
-            return merged((sympy.expand(x), p) for x, p in move_atoms(self.atoms, pieces, fraction).items())
-        atoms = {fraction(x): fraction(p) for x, p in self.atoms.items()}
-        moved = move_atoms(atoms, [piece.fractions() for piece in pieces])
-        return {rational(x): rational(p) for x, p in moved.items()}
+            return merged((sympy.expand(x), p) for x, p in move_atoms(self.masses, pieces, fraction).items())
+        atoms = {fraction(x): fraction(p) for x, p in self.atoms.items()} if self._slow else self.atoms
+        return move_atoms(atoms, [piece.fractions() for piece in pieces])
 
     def _moved_jumps(self, pieces: Sequence[FixedPiece]) -> dict[fmpq, fmpq_poly]:
         jumps: dict[fmpq, fmpq_poly] = defaultdict(fmpq_poly)
@@ -83,11 +99,11 @@ class Exact:
 
     def mass(self) -> sympy.Expr:
         primitives = ((position, jump.integral()) for position, jump in self.jumps.items())
-        return sympy.Add(rational(sum((p(1) - p(x) for x, p in primitives), fmpq(0))), *self.atoms.values())
+        return sympy.Add(rational(sum((p(1) - p(x) for x, p in primitives), fmpq(0))), *self.masses.values())
 
     def parts(self) -> Parts:
         cells = self.cells if self.jumps else []
-        return Parts(self.atoms, tuple(Piece(rational(a), rational(b), p) for a, b, p in cells))
+        return Parts(self.masses, tuple(Piece(rational(a), rational(b), p) for a, b, p in cells))
 
     def deviation(self, bits: int) -> arb:
         """∫ |density - 1|, at the working precision."""
