@@ -50,3 +50,10 @@ class Approximation:
 
     def ball(self) -> arb:
         return balls.ball(self.estimate())
+
+
+def better(first: Estimate, second: Estimate) -> Estimate:
+    """Of two methods for one number. If they contradict each other, the error grows to hold both."""
+    best, other = sorted((first, second), key=lambda x: x.error)
+    gap = abs(best.value - other.value)
+    return best if gap <= best.error + other.error else Estimate(best.value, gap + other.error)

@@ -1,21 +1,23 @@
 """Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
-from spectral.arithmetic.error import ROUNDING, Approximation, wide
+from spectral.arithmetic.error import ROUNDING, Approximation, better, wide
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import real
 from spectral.cache import Memory, cached
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import inside
-from spectral.densities import duals
+from spectral.densities import averaging, duals, legendre
 from spectral.densities.iterates import Tabulated
-from spectral.densities.orbit import Walk
+from spectral.densities.orbit import Unable, Walk
+from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
@@ -37,6 +39,15 @@ _MEAN_SHARE = 0.01
 _PROBES = (np.arange(2000) + 0.5**0.5) / 2000
 """Where two tables are compared. The irrational offset keeps them off every break."""
 
+_BOTH = 1.6
+"""The work at both resolutions, over that at the fine one."""
+_WORK, _MOST_WORK, _LEAST_WORK = 4.0, 1.6, 0.4
+"""For all coefficients of one call, and at most and at least for each. More would gain a digit or two."""
+_POOR, _LAST_RESORT = 1e-3, 6.0
+"""With a relative error above the first, the steps go on to the second amount of work."""
+_GOOD = 1e-10
+"""A relative error that the solver would not better by enough to be worth its time."""
+
 _steppers = Memory(most=8)
 
 
@@ -53,6 +64,8 @@ class Solution(NamedTuple):
     """The relative loss in the mass, from the tables."""
     stand_in: float
     """The same from a stand-in law."""
+    work: float = 0.0
+    """Of all steps so far, as ``Stepper.work`` counts it."""
 
 
 def _measured(pair: Pair, carried: Any) -> Solution:
@@ -90,7 +103,8 @@ class NumericOrbit(Walk[Solution]):
         fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
         if state.distance and not weight:
             fading = self._fading(steppers(cut)[0], state.distance.fine, fine)
-            return _measured((fine, coarse), state.distance.tables * fading)
+            work = state.work + _BOTH * steppers(cut)[0].work(state.pair[0].table, fine.table)
+            return _measured((fine, coarse), state.distance.tables * fading)._replace(work=work)
         noise = 3 * ROUNDING + fine.noise * float(fine.scale / fine.level)
         return Solution((fine, coarse), None, state.tables + noise, state.stand_in + BLUR * fine.loose)
 
@@ -143,14 +157,40 @@ class NumericOrbit(Walk[Solution]):
         return Approximation(fine, coarse, tables=wide(self.distance(n - 1).error)).estimate()
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        return [self._coefficient(m, rivals) for m in track(indices, "a_m", len(indices))]
+        work = min(max(_WORK / len(indices), _LEAST_WORK), _MOST_WORK)
+        return [self._coefficient(m, rivals, work) for m in track(indices, "a_m", len(indices))]
 
-    def _coefficient(self, m: int, rivals: Callable[[int], Rivals]) -> Scalar:
+    def _coefficient(self, m: int, rivals: Callable[[int], Rivals], work: float) -> Scalar:
+        """From ν_m's density if that is known, and otherwise the better of a series and the solver."""
         if m == 0 or (m % 2 and self.symmetric):
             return ZERO if m else ONE
         parts = self.root.parts
         if duals.has_expansions(parts, m) and (weight := self.cut.dual_density(m)) is not None:
             return duals.against_density(parts, weight, m, self.digits)
-        if duals.has_derivative(parts, m):
-            return duals.by_averaging(self.steppers, parts.pieces, m)
-        return duals.from_iterates(self.cut, self.states, m, rivals(m))
+        if not self.cut.quick_table:
+            return self._by_steps(m, rivals(m), work)
+        series = legendre.share(self.cut, self.root, m, rivals(m))
+        inner = self.cut.layout(COARSE).inner
+        # Steps under inner pieces with breaks are slow, and keep only four digits.
+        if series.error <= _GOOD * abs(series.value) or (inner and inner.breaks):
+            return series
+        try:
+            return better(series, self._by_steps(m, rivals(m), work))
+        except SpectralError:
+            return series
+
+    def _by_steps(self, m: int, rivals: Rivals, work: float) -> Estimate:
+        if duals.has_derivative(self.root.parts, m):
+            with suppress(Unable):
+                return averaging.by_averaging(
+                    self.cut, self.steppers, self.root.parts.pieces, m, rivals, work / _BOTH
+                )
+        for allowed in (_MOST_WORK, _LAST_RESORT):  # All m share these steps.
+            found = averaging.from_iterates(self.cut, self.states, m, rivals, self.affords(allowed))
+            if found.error < _POOR * abs(found.value):
+                break
+        return found
+
+    def affords(self, work: float) -> Callable[[int], bool]:
+        """Whether the first n steps stay within this much work."""
+        return lambda n: self.state(n).work <= work

@@ -54,6 +54,10 @@ class InnerWidth:
         ]
         return [Segment(fmpq(0), fmpq(1), (*(-z for z in reversed(edges)), 0.0, *edges), stretched=True)]
 
+    @property
+    def evaluations(self) -> int:
+        return len(self._rule(1)[0]) * (1 + len(self.inner.breaks))
+
     def _rule(self, power: float) -> tuple[Array, Array, Array]:
         """Nodes (log τ, log(1 - τ)) and log weights: Gauss for a polynomial, and otherwise tanh-sinh."""
         degree, spread = self.inner.degree, self.inner.spread

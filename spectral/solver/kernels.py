@@ -40,6 +40,10 @@ class Width(Protocol):
     @property
     def height(self) -> float: ...
 
+    @property
+    def evaluations(self) -> int:
+        """How many values of a density one value of ``factor`` takes."""
+
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
@@ -51,6 +55,8 @@ class TabulatedWidth:
     table: Panels
     log_span: float = 0.0
     """The piece's width is c times this span."""
+
+    evaluations = 1
 
     @property
     def segments(self) -> Sequence[Segment]:

@@ -65,7 +65,7 @@ def _extractor(power: int, rivals: Rivals) -> tuple[list[float], float]:
     return weights.tolist(), left
 
 
-def _tail(terms: Sequence[float], ratio: float) -> float:
+def tail(terms: Sequence[float], ratio: float) -> float:
     """How far the terms may still move, from their range in the last two quarters.
 
     The changes shrink from quarter to quarter as they are seen to, or as ``ratio`` says if that is slower.
@@ -77,23 +77,28 @@ def _tail(terms: Sequence[float], ratio: float) -> float:
     return max(late * seen, 2 * max(late, early * shrink) * shrink / (1 - shrink))
 
 
-def limit(term: Combination, rivals: Rivals, power: int = 0, start: int = 1) -> Estimate:
-    """The limit of term(n)/n^power. Rounding errors can grow with n, so the best checkpoint wins."""
+def limit(
+    term: Combination, rivals: Rivals, power: int = 0, affords: Callable[[int], bool] = lambda n: True
+) -> Estimate:
+    """The limit of term(n)/n^power. Rounding errors can grow with n, so the best checkpoint wins.
+
+    ``affords(n)`` says whether to go on past term n. The first checkpoint is always reached.
+    """
     weights, ratio = _extractor(power, rivals)
     terms: list[float] = []
     best, stalled = Approximation(0.0, 0.0, cut_off=math.inf), 0
     for n in track(range(_CHECKPOINTS[-1] + 1), "the limit", _CHECKPOINTS[-1] + 1):
-        fine, coarse = term(start + n, weights)
+        fine, coarse = term(1 + n, weights)
         terms.append(fine)
-        if n not in _CHECKPOINTS or not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):
+        last = n >= _CHECKPOINTS[0] and not affords(n + len(weights))
+        if not (last or n in _CHECKPOINTS) or not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):
             continue
-        now = Approximation(fine, coarse, rounding=_NOISE * abs(fine), cut_off=_tail(terms, ratio))
+        now = Approximation(fine, coarse, rounding=_NOISE * abs(fine), cut_off=tail(terms, ratio))
         stalled = stalled + 1 if best.error < min(2 * now.error, _NEARLY_DONE * abs(best.fine)) else 0
         best = min(best, now, key=lambda found: found.error)
         drowned = 2 * now.gap > best.error
-        if n >= _FEWEST_TERMS and (
-            best.error <= max(_GOOD * abs(best.fine), _ZERO) or drowned or stalled > 2
-        ):
+        done = best.error <= max(_GOOD * abs(best.fine), _ZERO) or drowned or stalled > 2
+        if last or (done and n >= _FEWEST_TERMS):
             break
     if math.isinf(best.error):
         raise SpectralError("the limit is beyond the numeric solver's reach")

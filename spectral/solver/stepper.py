@@ -36,6 +36,8 @@ _LOOSER_SINGULAR = 100
 """A further factor for inner pieces whose density is not a polynomial."""
 _LOOSER_BLURRED = 1e3
 """A smoothed cut is only a stand-in, so its steps do not merit full accuracy."""
+_STEP_WORK, _FIXED_WORK, _FIXED_NODE_WORK, _OVERLAP_WORK, _INTERVAL_WORK = 2e-3, 2e-4, 5e-6, 3e-3, 2.5e-6
+"""Rounded up from a least-squares fit to timed steps under fourteen pairs of laws."""
 _MASS_ERROR = 1e-9
 """A step must keep the constant 1. A cut whose tables miss by more is not resolved."""
 _MASS_TOLERANCES = 1e5
@@ -196,6 +198,19 @@ class Stepper:
         if len(mesh) > _CROWDED or mesh[0].log_height or mesh[-1].log_height:
             resolution = resolution._replace(tolerance=max(tolerance, self._crowded_tolerance))
         return tabulate(mesh, sample, resolution, floor)
+
+    def work(self, before: Panels, after: Panels) -> float:
+        """What a step between these tables costs, counted from their meshes alone.
+
+        The unit is about a second on the benchmark's machine. On a mesh that stays, rows are used again.
+        """
+        nodes, segments = after.coefficients.size, len(before.segments)
+        found = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * segments + _FIXED_NODE_WORK * nodes)
+        for width, _, _ in self._widths if before.segments != after.segments else ():
+            intervals = len(before.coefficients) + sum(s.panels for s in width.segments)
+            found += _OVERLAP_WORK * segments * len(width.segments)
+            found += _INTERVAL_WORK * nodes * intervals * width.evaluations
+        return found
 
     def eigenvalue(self, weight: float) -> float:
         """E Σ w^(1+weight), which is what the step multiplies a constant by."""

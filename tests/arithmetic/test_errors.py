@@ -90,11 +90,19 @@ CASES = {
         {"rounding", "tables"},
     ),
     "words": (lambda: B("0.3", "binary_digits(1/4)").factor_mean(2), digits_mean, 1e-9, {"rounding"}),
-    "duals": (
-        lambda: T("beta(2,2)").project("mixture(beta(9/2,9/2):1/2, 2u:1/2)", 1).coefficients[1],
+    "legendre": (
+        lambda: (
+            T("multisection(2,triangular(1/2))").project("mixture(bates(2):1/2, 2u:1/2)", 1).coefficients[1]
+        ),
         lambda: 1,
         1e-9,
-        {"tables"},
+        {"rounding", "cut_off"},
+    ),
+    "averaging": (
+        lambda: forced("beta(2,2)", "mixture(beta(9/2,9/2):1/2, 2u:1/2)")._by_steps(1, Rivals(), 9),
+        lambda: 1,
+        1e-9,
+        {"rounding", "tables"},
     ),
     "sequences": (
         lambda: T("uniform").decay("beta(1/2,2)").constant,

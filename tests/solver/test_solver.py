@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from support import R, covers, cuts, forced, polynomial_roots
 
 from spectral import Beta, Bisection, Empirical, SpectralError, TransferOperator, as_law, montecarlo, u
-from spectral.densities import duals
+from spectral.densities import averaging
 from spectral.solver.sequences import Rivals
 
 ONE = sympy.S.One
@@ -107,11 +107,13 @@ def test_a_spike_travels_exactly_under_a_fixed_cut():
 def test_three_ways_to_project_agree(root):
     orbit, exact = forced("uniform", root), TransferOperator("uniform").project(root, 1).coefficients[1]
     assert not exact.has(sympy.Float)
-    assert covers(duals.from_iterates(orbit.cut, orbit.states, 1, Rivals()), exact, 1e-7)
+    assert covers(
+        averaging.from_iterates(orbit.cut, orbit.states, 1, Rivals(), orbit.affords(9)), exact, 1e-7
+    )
     if orbit.root.parts.has_density:
-        assert float(duals.by_averaging(orbit.steppers, orbit.root.parts.pieces, 1)) == pytest.approx(
-            float(exact), rel=1e-10
-        )
+        assert float(
+            averaging.by_averaging(orbit.cut, orbit.steppers, orbit.root.parts.pieces, 1, Rivals(), 9)
+        ) == pytest.approx(float(exact), rel=1e-10)
 
 
 @pytest.mark.parametrize("cut", ["uniform", "midpoint", "beta(1/2,2)", "0.3", "dirichlet(1,2,3)"])

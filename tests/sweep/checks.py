@@ -420,3 +420,17 @@ def iteration_count(pair, rng):
         seen = montecarlo.iterations(cut.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, tol=x)
         truth = _simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
         yield same(f"iterations({tol}).mean()", law.mean(), truth)
+
+
+ANALYTIC = ("exp({k}u)", "exp(-{k}(u-1/3)^2)", "1/(1+{k}u)", "2+sin({k}u)")
+
+
+@check(lambda pair: not pair.cut.rough, weight=0.7)
+def solver_against_certified(pair, rng):
+    """An endpoint term of size 1e-40 sends an analytic root to the solver, and changes no digit that it gives."""
+    formula, n = rng.choice(ANALYTIC).format(k=rng.choice([1, 2, 3])), rng.choice([1, 2, 4])
+    smooth, rough = (f"density({formula}{term}, normalize=true)" for term in ("", " + u^(15/2)/10^40"))
+    op = TransferOperator(pair.cut.text)
+    yield same(f"distance({n}) of {smooth}", op.distance(rough, n), op.distance(smooth, n))
+    lengths = (Bisection(pair.cut.text, root).length_moment(n) for root in (rough, smooth))
+    yield same(f"length_moment({n}) of {smooth}", *lengths)

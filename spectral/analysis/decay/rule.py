@@ -30,6 +30,8 @@ from spectral.symbols import ONE, ZERO, u
 
 _ORDERS = (8, 40)
 """Modes are searched up to the first order, and only if all of those vanish up to the second."""
+_LIMIT_WORK = 3.0
+"""As ``Stepper.work`` counts it. Smooth cuts need a tenth of this."""
 _LATER_MODES = 3
 """Beyond λ_m, this many more are removed from a limit. The rest fade quickly."""
 _VANISHING_STEPS, _VANISHING_SIZE = 8, 400
@@ -247,7 +249,9 @@ class DistanceDecay(Forgetful):
         eigenvalues = [x for x in map(self.spectrum.eigenvalue, modes) if compare(x, rate) != 0]
         rivals = others._replace(known=[*others.known, *(real(x) / size for x in eigenvalues)])
         try:
-            return abs(limit(partial(self.scaled_term, orbit, size), rivals, power))
+            return abs(
+                limit(partial(self.scaled_term, orbit, size), rivals, power, orbit.affords(_LIMIT_WORK))
+            )
         except SpectralError:
             return None
 
@@ -273,13 +277,15 @@ class DistanceDecay(Forgetful):
         return sign(left + (-1) ** m * right) == 0
 
     def bound(self, rate: Scalar, why: str) -> Decay:
-        """``rate`` is the rule's upper bound. A bound that is a theorem is preferred to it."""
+        """``rate`` is the rule's upper bound. One that is a theorem is preferred, unless it is weaker."""
         reason = f"the true rate is undecided, because {why}"
-        if proved := bounds.proved_bound(self.cut, self.root.parts, self.spectrum.eigenvalue(1)):
-            sharper = compare(rate, proved.rate) == -1
+        proved = bounds.proved_bound(self.cut, self.root.parts, self.spectrum.eigenvalue(1))
+        if proved and compare(rate, proved.rate) != -1:
             reason += f"; the bound is proved, since {proved.proof}"
-            reason += f", and in the long run the rate should be at most {show(rate)}" * sharper
             return self.result("bound", proved.rate, reason, proved.constant)
         if rate == 1:
             return self.result("bound", ONE, f"convergence holds, but {reason}")
-        return self.result("bound", rate, f"{reason}; this bound is asymptotic, and holds up to a power of n")
+        reason += "; this bound is asymptotic, and holds up to a power of n"
+        if proved:
+            reason += f", while d_n ≤ {show(proved.constant)} · ({show(proved.rate)})^n is proved"
+        return self.result("bound", rate, reason)

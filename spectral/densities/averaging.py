@@ -1,0 +1,119 @@
+"""The coefficient a_m from steps of the numeric solver."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.legendre import legval
+
+from spectral.arithmetic.error import Approximation, wide
+from spectral.arithmetic.estimate import Estimate
+from spectral.arithmetic.numbers import real
+from spectral.calculus import tables
+from spectral.calculus.panels import Panels
+from spectral.calculus.pieces import Piece
+from spectral.calculus.roughness import inside, roughness
+from spectral.densities import legendre
+from spectral.densities.duals import derivative
+from spectral.densities.orbit import Unable
+from spectral.eigen.spectrum import Spectrum
+from spectral.laws.cut import Cut
+from spectral.solver.propagation import propagate, worst
+from spectral.solver.sequences import Rivals, limit
+from spectral.solver.state import State
+from spectral.solver.stepper import Stepper
+from spectral.symbols import Array
+
+_MOST_AVERAGED = 60
+
+
+_MOST_SOLVED = 80
+"""Panels. A dense solve on more would take seconds."""
+
+_SLOW_DEGREE = 32
+"""Of the series, for a cut whose every moment is an integral."""
+_SOLVE_NOISE = 1e-13
+"""Relative, of the terms of the left eigenvector."""
+_SHIFT = 1e-9
+"""Relative, for inverse iteration: three rounds then reach float accuracy, and the matrix stays regular."""
+
+_EXTRA_DEGREE = 10
+"""The modes above this fade so much faster than λ_m that the limit soon settles."""
+
+
+def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -> tuple[Panels, float, bool]:
+    """Steps with the weight w^m, divided by λ_m, keep ∫ f dν_m while they make f smoother.
+
+    The results are the last table, its noise, and whether its mesh has stopped changing.
+    """
+    rough, eigenvalue = roughness(pieces), stepper.eigenvalue(m)
+    table = tables.table(pieces, rough, stepper.resolution, None)
+    noise, steady = table.defect, 0
+    for _ in range(_MOST_AVERAGED):
+        rough = worst(propagate(stepper.layout, rough), 2 * stepper.resolution.segments)
+        floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
+        before, table = table, stepper.apply([table], {}, rough, m, floor).scaled(1 / eigenvalue)
+        noise, work = noise + table.defect, work - stepper.work(before, table)
+        steady = steady + 1 if before.segments == table.segments and not inside(rough) else 0
+        if steady == 2 or work < 0:
+            break
+    return table, noise, not inside(rough) and len(table.coefficients) <= _MOST_SOLVED
+
+
+def _left_eigenvector(stepper: Stepper, table: Panels, m: int) -> Array:
+    """On a mesh that has stopped changing, all remaining steps come to this one functional."""
+    one = Panels.constant(1, table.segments, table.order).coefficients.ravel()
+    shifted = stepper.matrix(table.segments, m) - stepper.eigenvalue(m) * (1 + _SHIFT) * np.eye(len(one))
+    left: Array = one
+    for _ in range(3):
+        left = np.linalg.solve(shifted.T, left)
+        left /= left @ one
+    return left
+
+
+def _mean(
+    cut: Cut, stepper: Stepper, pieces: Sequence[Piece], m: int, rivals: Rivals, work: float
+) -> Approximation:
+    """∫ f dν_m at one resolution."""
+    table, noise, smooth = _flattened(stepper, pieces, m, work)
+    if smooth:
+        terms = _left_eigenvector(stepper, table, m) * table.coefficients.ravel()
+        return Approximation(
+            terms.sum(), terms.sum(), rounding=_SOLVE_NOISE * np.abs(terms).sum(), tables=noise
+        )
+    if min(table.segments[0].powers[0], table.segments[-1].powers[1]) <= -1:
+        raise Unable("the derivative of the density is too singular for a series")
+    own = legendre.weights(cut, m, legendre.DEGREE if cut.quick_table else _SLOW_DEGREE, derived=True)
+    return replace(legendre.summed(own, legendre.table_sums(table), 0, rivals), tables=2 * noise)
+
+
+def by_averaging(
+    cut: Cut, steppers: Sequence[Stepper], pieces: Sequence[Piece], m: int, rivals: Rivals, work: float
+) -> Estimate:
+    """a_m, where g^(m) is a function."""
+    derived = [derivative(piece, m) for piece in pieces]
+    fine, coarse = (_mean(cut, stepper, derived, m, rivals, work) for stepper in steppers)
+    return replace(fine, coarse=coarse.fine).estimate() / math.factorial(m)
+
+
+def from_iterates(
+    cut: Cut, states: Callable[[int], Sequence[State]], m: int, rivals: Rivals, affords: Callable[[int], bool]
+) -> Estimate:
+    """a_m(g) = a_m(g_k) / λ_m^k, where g_k is smooth enough to be replaced by a polynomial."""
+    weights, eigenvalue = (
+        legendre.weights(cut, m, m + _EXTRA_DEGREE),
+        wide(real(Spectrum(cut, 17).eigenvalue(m))),
+    )
+
+    @cache
+    def term(k: int) -> list[float]:
+        shares = ((x.table.integral(lambda t: legval(2 * t - 1, weights)), x.scale) for x in states(k))
+        return [float(share * scale / eigenvalue**k) for share, scale in shares]
+
+    def combined(k: int, shares: list[float]) -> tuple[float, float]:
+        fine, coarse = np.dot(shares, [term(k + j) for j in range(len(shares))])
+        return fine, coarse
+
+    return limit(combined, rivals, affords=affords)

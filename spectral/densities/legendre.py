@@ -1,0 +1,93 @@
+"""The coefficient a_m of a rough root, as the limit of a_m of its smoothed Legendre series.
+
+The exact engine gives a_m of each Legendre polynomial, so this takes no step of the solver. It converges
+like a power of the degree, and faster wherever ν_m is smooth at the root's rough points.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from flint import arb_mat, fmpz_mat
+from numpy.polynomial import legendre
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.estimate import Estimate
+from spectral.arithmetic.fields import Balls
+from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import FINE, logit_offsets
+from spectral.calculus.panels import Panels
+from spectral.eigen import basis, triangular
+from spectral.laws.cut import Cut
+from spectral.laws.law import Law
+from spectral.solver.sequences import Rivals, tail
+from spectral.symbols import Array
+
+DEGREE = 160
+"""The cut's table takes a tenth of a second here, and grows like the cube."""
+_SIZES = 2.0 ** (np.arange(-16, 1) / 4)
+"""The series is cut off over four octaves of degrees, so that its error shows from one to the next."""
+_TERMS_TO_A_STEP = 8
+"""What a step shrinks by some factor, doubling the degree shrinks by at least its square root."""
+_SAFETY = 3
+"""The sums waver about their limit, so their range over an octave can understate the distance to it."""
+
+
+def weights(cut: Cut, m: int, degree: int, derived: bool = False) -> Array:
+    """a_m of (2j + 1)·P_j(2u - 1) for j ≤ degree; if ``derived``, their integrals against ν_m."""
+    top = degree + m * derived
+
+    def compute() -> tuple[Array, float]:
+        field = Balls()
+        left = field.elements(triangular.left_eigenvector(field, basis.matrix(cut, field, top), m))
+        powers = [x / math.comb(k + m, m) for k, x in enumerate(left)] if derived else [0] * m + left
+        found = (arb_mat(_shifted(degree)) * arb_mat([[x] for x in powers])).entries()
+        lacking = 0 if field.limited else max(balls.log2(x.rad()) for x in found) + 60
+        return np.array([float(x.mid()) for x in found]), lacking
+
+    return cut.remember(("legendre", m, degree, derived), lambda: balls.refine(compute, 128 + 5 * top))
+
+
+@lru_cache(maxsize=8)
+def _shifted(degree: int) -> fmpz_mat:
+    """Row j holds (2j + 1)·P_j(2u - 1) in powers of u."""
+    size = range(degree + 1)
+    return fmpz_mat(
+        [[(-1) ** (j + k) * (2 * j + 1) * math.comb(j, k) * math.comb(j + k, k) for k in size] for j in size]
+    )
+
+
+def _sums(positions: Array, masses: Array) -> Array:
+    """∫ P_j(2u - 1) against these atoms."""
+    blocks = np.array_split(np.arange(len(masses)), 1 + len(masses) // 4096)
+    return np.asarray(sum(masses[i] @ legendre.legvander(2 * positions[i] - 1, DEGREE) for i in blocks))
+
+
+def table_sums(table: Panels) -> Array:
+    return _sums(*table.rule(times=2 + DEGREE // table.order))
+
+
+def summed(own: Array, sums: Array, noise: float, rivals: Rivals) -> Approximation:
+    """The limit of Σ own[j]·sums[j], where each sum may be off by ``noise``."""
+    # Each filter falls smoothly to rounding at its size, which keeps a break from ringing far away.
+    filters = np.exp(-36 * (np.linspace(0, 1, len(own)) / _SIZES[:, None]) ** 8)
+    values = filters @ (own * sums[: len(own)])
+    ratio = max([*rivals.known, rivals.unknown]) ** (1 / _TERMS_TO_A_STEP)
+    rounding = (ROUNDING + noise) * float(filters[-1] @ np.abs(own))
+    return Approximation(
+        values[-1], values[-1], rounding=rounding, cut_off=_SAFETY * tail(values.tolist(), ratio)
+    )
+
+
+def share(cut: Cut, root: Law, m: int, rivals: Rivals) -> Estimate:
+    """a_m, which must exist."""
+    parts, noise = root.parts, 0.0
+    sums = _sums(*parts.float_atoms)
+    for law, weight in parts.singular.items():
+        logits, masses = law.cloud()
+        sums = sums + real(weight) * _sums(np.exp(logit_offsets(logits)[0]), np.exp(masses))
+    if parts.pieces:
+        table = root.profile(FINE).table
+        sums, noise = sums + table_sums(table), table.defect
+    return summed(weights(cut, m, DEGREE), sums, noise + abs(sums[0] - 1), rivals).estimate()
