@@ -16,6 +16,7 @@ from flint import arb, fmpq, fmpq_poly, fmpz, fmpz_mpoly_ctx, fmpz_poly
 
 from spectral import limits
 from spectral.arithmetic import balls
+from spectral.arithmetic.lowest import Nested
 from spectral.arithmetic.numbers import rational
 from spectral.arithmetic.polynomials import to_poly
 from spectral.arithmetic.ratio import Ratio
@@ -105,7 +106,9 @@ class Rationals(Field):
         return fmpq(top, bottom)
 
     def polynomial(self, vector: Vector) -> sympy.Poly:
-        return to_poly(fmpq_poly(fmpz_poly(vector[0]), vector[1]))
+        numerators, denominator = vector
+        factors = numerators.factors if isinstance(numerators, Nested) and denominator == numerators[-1] else ()
+        return to_poly(fmpq_poly(fmpz_poly(list(numerators)), denominator), factors)
 
     def height(self, x: fmpq) -> float:
         return float(x.height_bits())

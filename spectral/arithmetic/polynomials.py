@@ -10,6 +10,7 @@ from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from spectral import display, limits
 from spectral.arithmetic import balls
+from spectral.arithmetic.lowest import lowest_terms, rationals
 from spectral.arithmetic.numbers import rational
 from spectral.errors import SpectralError
 from spectral.symbols import u
@@ -18,17 +19,64 @@ _MOST_TERMS = 20_000
 
 
 class Poly(sympy.Poly):
-    """A ``sympy.Poly`` that prints even though its integers are over Python's limit on digits."""
+    """A ``sympy.Poly`` that hands out rational coefficients quickly, and prints them at any size.
+
+    SymPy builds the results of arithmetic in this class too, so nothing here assumes a domain or a variable.
+    """
+
+    factors: Sequence[fmpz] = ()
+    """Those of its ``Nested`` numerators, if it came from some."""
+
+    @property
+    def _flint(self) -> fmpq_poly | None:
+        p = getattr(self.rep, "_rep", None)
+        return p if isinstance(p, fmpq_poly) else None
+
+    @property
+    def _large(self) -> bool:
+        """Whether its integers are over Python's limit on digits."""
+        if (p := self._flint) is not None:
+            return bool(max(p.numer().height_bits(), p.denom().bit_length()) > display.PRINTABLE_BITS)
+        numbers = self.as_expr().atoms(sympy.Rational)
+        return any(max(abs(x.p), x.q).bit_length() > display.PRINTABLE_BITS for x in numbers)
+
+    def lowest_terms(self) -> list[tuple[fmpz, fmpz]] | None:
+        """Numerators and denominators, the constant first; None unless FLINT holds them."""
+        return None if (p := self._flint) is None else lowest_terms(p, self.factors)
+
+    def all_coeffs(self) -> list[sympy.Expr]:
+        terms = self.lowest_terms()
+        return rationals(reversed(terms)) if terms else super().all_coeffs()
+
+    def coeffs(self, order: Any = None) -> list[sympy.Expr]:
+        return [c for c in self.all_coeffs() if c] if self._flint and not order else super().coeffs(order)
+
+    def nth(self, *N: Any) -> sympy.Expr:
+        if (p := self._flint) and len(N) == 1 and isinstance(N[0], int) and 0 <= N[0] < len(p):
+            return rational(p[N[0]])
+        return super().nth(*N)
+
+    @property
+    def expr(self) -> sympy.Expr:
+        if not self._flint:
+            return super().expr
+        return sympy.Add(*(c * self.gen**k for k, c in enumerate(reversed(self.all_coeffs())) if c))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Where it can, it pickles as a plain ``sympy.Poly``, which opens without this package."""
+        return super().__reduce_ex__(protocol) if self._large else (sympy.Poly, self.args)
 
     def _sympystr(self, printer: Any) -> str:
-        return f"Poly({display.text(self)}, u, domain='{self.domain}')"
+        if not self._large:
+            return str(printer._print_Poly(self))
+        return f"Poly({display.text(self)}, {', '.join(map(str, self.gens))}, domain='{self.domain}')"
 
     def _latex(self, printer: Any) -> str:
-        return display.latex(self)
+        return display.latex(self) if self._large else str(printer._print_Poly(self))
 
 
 def _wrap(kind: type, p: fmpq_poly) -> sympy.Poly:
-    """Hand FLINT's polynomial to SymPy whole. This is the one use of SymPy's internals.
+    """Hand FLINT's polynomial to SymPy whole, through its internals.
 
     The public way reduces every coefficient, which at degree 100 costs twice as much as finding it.
     """
@@ -39,13 +87,14 @@ def _wrap(kind: type, p: fmpq_poly) -> sympy.Poly:
     return kind.new(DUP_Flint.from_rep(p, sympy.QQ), u)  # type: ignore[attr-defined]
 
 
-def to_poly(p: fmpq_poly) -> sympy.Poly:
-    large = max(p.numer().height_bits(), p.denom().bit_length()) > display.PRINTABLE_BITS
-    kind = Poly if large else sympy.Poly
+def to_poly(p: fmpq_poly, factors: Sequence[fmpz] = ()) -> sympy.Poly:
+    """``factors`` are those of the ``Nested`` numerators of p, where it has them."""
     try:
-        return _wrap(kind, p)
+        found = _wrap(Poly, p)
     except (ImportError, AttributeError, TypeError, RuntimeError):
-        return kind([rational(c) for c in reversed(p.coeffs())] or [0], u, domain=sympy.QQ)
+        found = Poly([rational(c) for c in reversed(p.coeffs())] or [0], u, domain=sympy.QQ)
+    found.factors = factors
+    return found
 
 
 def degree_bound(expr: sympy.Expr) -> int | None:

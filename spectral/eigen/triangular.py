@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from spectral.arithmetic.fields import Field, Vector
+from spectral.arithmetic.lowest import Nested
 from spectral.laws.cut import Table
 
 
@@ -55,7 +56,8 @@ def back_substitute(field: Field, rows: Iterable[Sequence[Any]]) -> list[Any]:
         top, bottom = field.cancel(total, eigenvalue - diagonal)
         tops.append(top)
         bottoms.append(bottom)
-    scale, result = field.unit, []
+    scale, result = field.unit, Nested()
+    result.factors = bottoms
     for top, bottom in zip(reversed(tops), reversed(bottoms), strict=True):
         result.append(top * scale)
         scale = scale * bottom

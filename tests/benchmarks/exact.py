@@ -29,6 +29,11 @@ def ours(cut, degree, repeats=3):
     return best(lambda: TransferOperator(as_law(cut)).eigenpolynomials(degree), repeats)
 
 
+def in_lowest_terms(cut, degree):
+    """Like for like with GP, which returns every coefficient reduced."""
+    return best(lambda: [p.all_coeffs() for p in TransferOperator(as_law(cut)).eigenpolynomials(degree)], 3)
+
+
 def gp(cut, degree):
     """Seconds for rational back-substitution, on a matrix that is handed over for free."""
     operator = TransferOperator(cut)
@@ -62,7 +67,7 @@ def bare_loop(degree=1000, bits=6000):
 
 def main():
     table("Job", "Ours (s)", "Peer", "Peer (s)", "Peer / ours", "Target")
-    jobs = [("beta(1/2,2)", 100, 15), ("point(3/10)", 100, 15), ("beta(2,2)", 200, 5), ("uniform", 200, 10)]
+    jobs = [("beta(1/2,2)", 100, 15), ("point(3/10)", 100, 15), ("beta(2,2)", 200, 10), ("uniform", 200, 10)]
     jobs += [
         ("beta(3,7/3)", 80, ""),
         ("triangular(1/3)", 80, ""),
@@ -70,7 +75,7 @@ def main():
         ("dirichlet(1,2,3)", 100, ""),
     ]
     for cut, degree, target in jobs if shutil.which("gp") else ():
-        mine, peer = ours(cut, degree), gp(cut, degree)
+        mine, peer = in_lowest_terms(cut, degree), gp(cut, degree)
         row(f"φ_0..φ_{degree}, `{cut}`", mine, "GP", peer, peer / mine, target and f"≥ {target}")
     matrix = TransferOperator("beta(a,b)").matrix(5)
     mine, peer = ours("beta(a,b)", 5), best(lambda: sympy.Matrix(matrix).eigenvects(), 2)
