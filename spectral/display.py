@@ -21,8 +21,22 @@ PRINTABLE_BITS = 14_000
 
 
 class _Text(StrPrinter):
-    def _integer(self, n: int) -> str:
+    def _integer(self, n: int | fmpz) -> str:
         return str(fmpz(n))
+
+    def polynomial(self, terms: Sequence[tuple[fmpz, fmpz]], variable: sympy.Symbol) -> str:
+        """What SymPy prints for the sum of these fractions times powers, without building that sum."""
+        name, out = self._print(variable), []
+        for k, (top, bottom) in reversed(list(enumerate(terms))):
+            if not top:
+                continue
+            term = self._integer(abs(top))
+            if k:
+                power = name if k == 1 else f"{name}**{k}"
+                term = power if term == "1" else f"{term}*{power}"
+            out += [" - " if top < 0 else " + ", term if bottom == 1 else f"{term}/{self._integer(bottom)}"]
+        out[0] = "-" if out[0] == " - " else ""
+        return "".join(out)
 
     def _print_Rational(self, x: sympy.Rational) -> str:
         return self._integer(x.p) + ("" if x.q == 1 else "/" + self._integer(x.q))
@@ -33,8 +47,8 @@ class _Text(StrPrinter):
 class _Source(_Text):
     """Text that ``sympify`` reads back as the same value, under Python's default limit."""
 
-    def _integer(self, n: int) -> str:
-        return hex(n) if n.bit_length() > PRINTABLE_BITS else str(n)
+    def _integer(self, n: int | fmpz) -> str:
+        return hex(int(n)) if n.bit_length() > PRINTABLE_BITS else str(fmpz(n))
 
     def _print_Symbol(self, x: sympy.Symbol) -> str:
         taken = hasattr(sympy, x.name) or keyword.iskeyword(x.name) or not x.name.isidentifier()
@@ -54,6 +68,11 @@ class _Latex(LatexPrinter):
 
 
 def _print(printer: Any, value: Any) -> str:
+    if isinstance(printer, _Text) and hasattr(value, "lowest_terms"):
+        terms = value.lowest_terms() or []
+        # SymPy has an order of its own for two terms, as in 1 - u.
+        if sum(1 for top, _ in terms if top) > 2 and value.gen.is_Symbol:
+            return printer.polynomial(terms, value.gen)
     return str(printer.doprint(value.as_expr() if isinstance(value, sympy.Poly) else value))
 
 
