@@ -12,7 +12,7 @@ from operator import add, mul
 from typing import Any
 
 import sympy
-from flint import arb, fmpq, fmpq_poly, fmpz, fmpz_mpoly_ctx, fmpz_poly
+from flint import arb, fmpq, fmpq_mpoly_ctx, fmpq_poly, fmpz, fmpz_mpoly_ctx, fmpz_poly
 
 from spectral import limits
 from spectral.arithmetic import balls
@@ -198,7 +198,8 @@ class Functions(_Generated):
     def _factored(self, p: Any) -> sympy.Expr:
         if len(p) > _MOST_FACTORED_TERMS or p.total_degree() > _MOST_FACTORED_DEGREE:
             return self._expression(p)
-        content, factors = p.factor()
+        # Over the integers, python-flint overflows when it sorts factors with large coefficients.
+        content, factors = fmpq_mpoly_ctx.get(self.context.names(), "lex").from_dict(p.to_dict()).factor()
         return sympy.Mul(int(content), *(self._expression(f) ** int(k) for f, k in factors))
 
     def export(self, x: Ratio) -> sympy.Expr:
