@@ -121,6 +121,17 @@ def _power(x: arb, p: arb) -> arb:
     return x**p
 
 
+def _beta(a: arb, b: arb) -> arb:
+    return (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp()
+
+
+def _beta_up_to(x: arb, a: arb, b: arb) -> arb:
+    """The incomplete Beta integral. FLINT is slow near 1, so past the bulk of the mass it is reflected."""
+    if a > 0 and b > 0 and x > (a + 1) / (a + b + 2):
+        return _beta(a, b) - (1 - x).beta_lower(b, a)
+    return x.beta_lower(a, b)
+
+
 _CONSTANTS = {
     sympy.pi: arb.pi,
     sympy.E: arb.const_e,
@@ -144,8 +155,8 @@ _FUNCTIONS: dict[Any, Callable[..., arb]] = {
     sympy.Ei: arb.ei,
     sympy.Si: arb.si,
     sympy.Ci: arb.ci,
-    sympy.beta: lambda a, b: (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp(),
-    sympy.betainc: lambda a, b, low, high: high.beta_lower(a, b) - low.beta_lower(a, b),
+    sympy.beta: _beta,
+    sympy.betainc: lambda a, b, low, high: _beta_up_to(high, a, b) - _beta_up_to(low, a, b),
     sympy.besseli: lambda order, x: x.bessel_i(order),
     sympy.besselj: lambda order, x: x.bessel_j(order),
 }
