@@ -290,7 +290,12 @@ class Distribution(Cut):
         for law, weight in self.parts.singular.items():
             result += real(weight) * law.cumulative(x)
         if self.parts.pieces and self._cdf_pieces:
-            result += tables.values(self._cdf_pieces, x)
+            # The formula's limit at the end of a piece is costly, and the mass up to there is known.
+            ends = {real(p.high): p.high for p in self._cdf_pieces[:-1] if p.poly is None}
+            for end in np.intersect1d(x, list(ends)).tolist():
+                result[x == end] += real(Parts(pieces=self.parts.pieces).mass(0 * ONE, ends[end]))
+            inside = ~np.isin(x, [0.0, *ends, 1.0])
+            result[inside] += tables.values(self._cdf_pieces, x[inside])
         elif self.parts.pieces:
             result += self.profile(FINE).table.primitive(x)
         return np.where(x == 1, 1.0, result.clip(0, 1))
