@@ -143,7 +143,23 @@ def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
         return None
     if _expanded_terms(expr) > _MOST_TERMS:
         raise SpectralError(f"{display.brief(expr)} is too large to expand; use rational coefficients")
+    below = (x.base for x in expr.atoms(sympy.Pow) if x.exp.is_negative and x.base.free_symbols)
+    if _expanded_terms(expr) * math.prod(map(_expanded_terms, below)) > _MOST_TERMS:
+        return _collected(expr)
     return sympy.Poly(expr, u).all_coeffs()[::-1]
+
+
+def _collected(expr: sympy.Expr) -> list[sympy.Expr]:
+    """The coefficients as sums of the given constants, whose denominators SymPy would multiply out."""
+    names: dict[sympy.Expr, sympy.Dummy] = {}
+
+    def named(x: sympy.Expr) -> sympy.Expr:
+        if x.is_Rational or x == u:
+            return x
+        return x.func(*map(named, x.args)) if x.has(u) else names.setdefault(x, sympy.Dummy())
+
+    terms = sympy.Poly(named(expr), u).all_coeffs()[::-1]
+    return [c.xreplace({name: x for x, name in names.items()}) for c in terms]
 
 
 def _expanded_terms(expr: sympy.Expr) -> float:
