@@ -19,7 +19,7 @@ from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.error import ROUNDING, Approximation
-from spectral.arithmetic.fields import Field
+from spectral.arithmetic.fields import RATIONALS, Field
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import pieces, quadrature
 from spectral.calculus.pieces import Piece
@@ -38,8 +38,40 @@ def _powers(x: Any, n: int, one: Any, times: Any = mul) -> list[Any]:
     return list(accumulate([x] * n, times, initial=one))
 
 
+def polynomial_type(field: Field) -> Any:
+    """FLINT's polynomials over this field, if it has them."""
+    return fmpq_poly if field is RATIONALS else None if field.exact else arb_poly
+
+
+def _flint_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> Triangle:
+    """The binomial sum goes by Horner's rule in 1 - F, so that each of its products has a short factor."""
+    poly, one = polynomial_type(field), field(1)
+    sums = [poly([]) for _ in range(n)]  # Row i, backwards from the power n - 1.
+    before = [[field(0)] * (cuts + 1) for _ in range(n)]
+    for piece in cdf:
+        below = poly([field(c) for c in piece.coefficients or ()])
+        low, high, above = field(piece.low), field(piece.high), 1 - below
+        top = n + 1 + max(below.degree(), 0) * cuts
+        lows, highs = _powers(low, top, one), _powers(high, top, one)
+        plain = poly([(highs[d] - lows[d]) / d for d in range(top, 0, -1)])
+        for i, reached in enumerate(before):
+            left, inner = poly([0] * i + [1]), poly([])
+            for r in range(cuts + 1):
+                primitive = left.integral()
+                primitive += reached[r] - (primitive(low) if piece.low else 0)
+                if piece is not cdf[-1]:
+                    reached[r] = primitive(high)
+                inner, left = inner * above + primitive * math.comb(cuts, r), left * below
+            sums[i] += (inner * plain).right_shift(top - n).truncate(n)
+    return [[row[n - 1 - j] for j in range(n - i)] for i, row in enumerate(sums)]
+
+
 def exact_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> Triangle:
     """For a CDF that is a polynomial on each piece."""
+    return (_flint_triangle if polynomial_type(field) else _generic_triangle)(field, cdf, cuts, n)
+
+
+def _generic_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> Triangle:
     one, zero = field(1), field(0)
     result = [[zero] * (n - i) for i in range(n)]
     before = [[zero] * n for _ in range(cuts + 1)]

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from spectral import limits
+from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.fields import Field
@@ -32,6 +33,15 @@ from spectral.reading.arguments import as_index
 from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
 
 _MOST_WORK = 10**9
+"""About ten minutes. A unit is one product of small numbers in Python."""
+_BITS_PER_UNIT = 2000
+"""FLINT passes over this many bits of a polynomial in that time."""
+_LONG_PRODUCT = 10
+"""A product of two long polynomials costs about this many steps of Horner's rule."""
+_HARMONIC_BITS = 3
+"""Two integrals each bring the denominator lcm(1..n), which has 1.44 bits for each degree."""
+_OVERHEAD_BITS = 1000
+"""Handling a coefficient at all costs as much as this many of its bits."""
 
 
 class Multisection(Cut):
@@ -110,16 +120,23 @@ class Multisection(Cut):
             return None
         return [x for piece in self._cdf for x in (piece.high, *(piece.coefficients or ()))]
 
-    def _rows(self, field: Field, degree: int) -> list[list[Any]]:
+    def _work(self, field: Field, degree: int) -> float:
+        """The cost of the table, in the units of ``_MOST_WORK``."""
         count = self.cut_count
         if self._cdf is None:
-            work = 3000 * count * degree**2
-        else:
-            work = (
-                sum(count * (degree + count * (len(p.coefficients or ()) - 1) + 1) ** 2 for p in self._cdf)
-                * 10
-            )
-        if work > _MOST_WORK:
+            return 3000 * count * degree**2
+        lengths = [degree + count * (len(p.coefficients or ()) - 1) + 1 for p in self._cdf]
+        if not gaps.polynomial_type(field):
+            return sum(10 * count * length**2 for length in lengths)
+        # Each row takes a short product for each cut and one long one. Exact numbers grow with the length.
+        height = max(field.height(field(p.high)) for p in self._cdf) + _HARMONIC_BITS
+        bits = (height * length if field.exact else balls.working_bits() for length in lengths)
+        size = sum(length * (b + _OVERHEAD_BITS) for length, b in zip(lengths, bits, strict=True))
+        return degree * (count + _LONG_PRODUCT) * size / _BITS_PER_UNIT
+
+    def _rows(self, field: Field, degree: int) -> list[list[Any]]:
+        count = self.cut_count
+        if self._work(field, degree) > _MOST_WORK:
             raise SpectralError(
                 f"degree {degree} is out of reach for {self}; lower the degree or the number of cuts"
             )
