@@ -39,6 +39,10 @@ _UNBOUNDED_BITS = 20
 """Stands for the spread of an infinite enclosure, so that such cells are still ranked by width."""
 _FEWEST_CELLS = 8
 """A peak draws the search to a whole run of narrow cells."""
+_NARROW_PEAK = 2**-9
+"""A peak that halves within this share of a piece needs more levels of the rule than are tried."""
+_MOST_PEAKS = 16
+"""More than this is an oscillation, and each break costs a whole rule."""
 
 
 class Node(NamedTuple):
@@ -52,6 +56,18 @@ class Survey(NamedTuple):
     """A point at which the function is certainly negative, or not real."""
     features: tuple[sympy.Expr, ...]
     """Points around peaks that are narrow enough to slip between the nodes of a rule."""
+
+
+def _narrow_peaks(f: Callable[[float], arb], points: Sequence[float]) -> list[float]:
+    """The local maxima among sorted points of (0, 1) around which f soon falls to half."""
+    points = [t for t in points if _NARROW_PEAK < t < 1 - _NARROW_PEAK]
+    values = [f(t) for t in points]
+    peaks = [
+        t
+        for t, before, top, after in zip(points[1:], values, values[1:], values[2:], strict=False)
+        if before < top > after and all(2 * abs(f(t + s * _NARROW_PEAK)) < top for s in (1, -1))
+    ]
+    return peaks if len(peaks) <= _MOST_PEAKS else []
 
 
 @lru_cache(maxsize=256)
@@ -91,6 +107,9 @@ def survey(piece: Piece) -> Survey:
         run = list(group)
         if narrow and len(run) > _FEWEST_CELLS and run[0] != cells[0] and run[-1] != cells[-1]:
             marks += [run[0][0], run[len(run) // 2][0], run[-1][0]]
+    if not marks:  # Broad features can use up the bisections before a peak beside them gets narrow cells.
+        with balls.precision(64):
+            marks = _narrow_peaks(lambda t: point(arb(low + length * t)), [a + w / 2 for a, w in cells])
     return Survey(negative, tuple(piece.low + (piece.high - piece.low) * sympy.Rational(m) for m in marks))
 
 
