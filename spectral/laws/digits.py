@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from spectral.symbols import ONE, ZERO, Array, NumberLike
 
 _LONGEST_EXACT = 64
 """Digits before they repeat. Each adds a degree in p to the exact CDF."""
+_MOST_EXACT_ORDER = 2000
+"""Moment n has n²/2 bits and takes time near n^5: minutes at this order. Higher ones come from balls."""
 _MOST_DIGITS = 50_000
 _LEAST_CHANCE = 1e-4
 """With a smaller p or 1 - p, the law is within 1e-4 of the exponent -1, which the solver's mesh refuses."""
@@ -89,13 +92,27 @@ class BinaryDigits(Law):
         return sympy.expand(sympy.expand_log(-sympy.log(chance), factor=True) / sympy.log(2)) - 1
 
     def moment_constants(self, n: int) -> Constants:
-        return [self.p]
+        return [self.p] if n <= _MOST_EXACT_ORDER or self.p.free_symbols or not self.parts.singular else None
 
     def moments(self, field: Field, n: int) -> list[Any]:
-        p, found = field(self.p), [field(1)]
-        for k in range(1, n + 1):  # X is (b + X')/2, where X' has the law of X.
-            found.append(p * sum(math.comb(k, j) * x for j, x in enumerate(found)) / field(2**k - 1))
-        return found
+        """X is (b + X')/2, where X' has the law of X.
+
+        Moment k is tops[k] over the product of bottoms[0..k], so that the sums need no gcd.
+        """
+        (chance,), scale = field.clear([field(self.p)])
+        tops, bottoms, binomials = [field.unit], [field.unit], [1]
+        for k in range(1, n + 1):
+            binomials = [*map(add, [0, *binomials], [*binomials, 0])]
+            if field.integral:
+                total = 0
+                for c, top, bottom in zip(binomials, tops, bottoms, strict=False):
+                    total = total * bottom + top * c
+            else:
+                total = sum(map(mul, binomials, tops))
+            top, bottom = field.cancel(chance * total, scale * field.clear([field(2**k - 1)])[0][0])
+            tops.append(top)
+            bottoms.append(bottom)
+        return list(map(field.quotient, tops, accumulate(bottoms, mul)))
 
     def cumulative(self, x: Array) -> Array:
         p, below, share = real(self.p), np.zeros_like(x), np.ones_like(x)
