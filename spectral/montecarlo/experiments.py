@@ -368,7 +368,12 @@ def roots(
         ``runs`` floats in [0, 1].
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers, least=1), as_steps(steps)
-    as_count(runs, "the number of runs", limits.ARRAY)
+    if simulation.runs > limits.ARRAY:
+        raise SpectralError(
+            f"{simulation.runs:,} roots would take {simulation.runs * 8 / 1e9:.3g} GB, and twice that while "
+            f"they are gathered, which may not fit in memory: the runs are above the limit of "
+            f"{limits.ARRAY:,}; ask in batches, or use distances, which holds only a histogram"
+        )
 
     def work(chunk: Runs) -> Array:
         for _ in range(steps):
