@@ -106,9 +106,8 @@ class Rationals(Field):
         return fmpq(top, bottom)
 
     def polynomial(self, vector: Vector) -> sympy.Poly:
-        numerators, denominator = vector
-        factors = numerators.factors if isinstance(numerators, Nested) and denominator == numerators[-1] else ()
-        return to_poly(fmpq_poly(fmpz_poly(list(numerators)), denominator), factors)
+        factors = vector.factors if isinstance(vector, Nested) else ()
+        return to_poly(fmpq_poly(fmpz_poly(vector[0]), vector[1]), factors)
 
     def height(self, x: fmpq) -> float:
         return float(x.height_bits())

@@ -1,6 +1,7 @@
 """The coefficients of a rational polynomial in lowest terms, without a full gcd for each."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
 from itertools import accumulate
 from operator import mul
 from typing import Any
@@ -10,12 +11,14 @@ from flint import fmpq_poly, fmpz
 
 _CHEAP_GCD_BITS = 2000
 """Below this size of denominator, FLINT's gcd costs less than the products that would replace it."""
+_WORD_BITS = 64
+"""Against a denominator of one word, Python's gcd costs less than making FLINT's fractions."""
 
 
-class Nested(list[Any]):
-    """Numerators, the constant first, whose own denominators grow by one factor from each to the one before.
+class Nested(tuple[list[Any], Any]):
+    """Numerators and their denominator, which is the product of ``factors``.
 
-    The j-th from the end is a whole number over ``factors[0] · … · factors[j]``.
+    The j-th entry from the end is also a whole number over ``factors[0] · … · factors[j]``.
     """
 
     factors: Sequence[Any] = ()
@@ -52,19 +55,25 @@ def lowest_terms(p: fmpq_poly, factors: Sequence[fmpz] = ()) -> list[tuple[fmpz,
     return [(c.p, c.q) for c in p.coeffs()]
 
 
-def rationals(terms: Iterable[tuple[fmpz, fmpz]]) -> list[sympy.Rational]:
-    """Fractions in lowest terms as SymPy numbers. It skips SymPy's gcd, and its cache of integers."""
+def _integer_terms(p: fmpq_poly, factors: Sequence[fmpz]) -> list[tuple[int, int]]:
+    if p.denom().bit_length() > _WORD_BITS:
+        return [(int(top), int(bottom)) for top, bottom in lowest_terms(p, factors)]
+    bottom = int(p.denom())
+    return [(top // (g := math.gcd(top, bottom)), bottom // g) for top in map(int, p.numer().coeffs())]
+
+
+def rationals(p: fmpq_poly, factors: Sequence[fmpz] = ()) -> list[sympy.Rational]:
+    """The same coefficients as SymPy numbers. It skips SymPy's gcd, and its cache of integers."""
     new, integer, fraction = sympy.Basic.__new__, sympy.Integer, sympy.Rational
     found = []
-    for top, bottom in terms:
-        p, q = int(top), int(bottom)
-        if q <= 2 and -1 <= p <= 1:  # 0, 1, -1 and 1/2 have classes of their own.
-            x = fraction(p, q)
-        elif q == 1:
+    for top, bottom in _integer_terms(p, factors):
+        if bottom <= 2 and -1 <= top <= 1:  # 0, 1, -1 and 1/2 have classes of their own.
+            x = fraction(top, bottom)
+        elif bottom == 1:
             x = new(integer)
-            x.p = p
+            x.p = top
         else:
             x = new(fraction)
-            x.p, x.q = p, q
+            x.p, x.q = top, bottom
         found.append(x)
     return found

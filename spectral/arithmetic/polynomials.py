@@ -45,8 +45,7 @@ class Poly(sympy.Poly):
         return None if (p := self._flint) is None else lowest_terms(p, self.factors)
 
     def all_coeffs(self) -> list[sympy.Expr]:
-        terms = self.lowest_terms()
-        return rationals(reversed(terms)) if terms else super().all_coeffs()
+        return rationals(p, self.factors)[::-1] if (p := self._flint) else super().all_coeffs()
 
     def coeffs(self, order: Any = None) -> list[sympy.Expr]:
         return [c for c in self.all_coeffs() if c] if self._flint and not order else super().coeffs(order)

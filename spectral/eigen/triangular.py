@@ -10,9 +10,14 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from spectral.arithmetic.fields import Field, Vector
+from spectral.arithmetic.fields import RATIONALS, Field, Vector
 from spectral.arithmetic.lowest import Nested
 from spectral.laws.cut import Table
+
+_BLOCK = 8
+"""Steps between two scalings. Near the square root of the length, scaling and Horner's rule cost alike."""
+_SMALL_BITS = 3000
+"""Below this size, the number of operations costs more than their size does."""
 
 
 class Matrix(NamedTuple):
@@ -37,31 +42,46 @@ def matrix(table: Table, degree: int, stride: int = 1) -> Matrix:
 
 
 def back_substitute(field: Field, rows: Iterable[Sequence[Any]]) -> list[Any]:
-    """Numerators of the eigenvector for the first row's diagonal entry. The last is their denominator.
+    """Numerators of the eigenvector for the first row's diagonal entry. The last is their denominator."""
+    return right_eigenvector(field, rows)[0]
+
+
+def right_eigenvector(field: Field, rows: Iterable[Sequence[Any]]) -> Nested:
+    """The eigenvector for the first row's diagonal entry. Its last entry is 1.
 
     Each row starts at its diagonal and lies one place above the row before. The entries share one
-    running denominator; each is scaled up to it only at the end, and sums go by Horner's rule.
+    running denominator; large ones are scaled up to it only at the end, and sums go by Horner's rule.
     """
     rows = iter(rows)
     eigenvalue = next(rows)[0]
     tops, bottoms = [field.unit], [field.unit]
-    for diagonal, *row in rows:
-        entries = row[len(tops) - 1 :: -1]
+    settled: list[Any] = []  # The first entries over one denominator, so that they need one product each.
+    for row in rows:
+        entries, known = row[len(tops) : 0 : -1], len(settled)
         if field.integral:
-            total = 0
-            for entry, top, bottom in zip(entries, tops, bottoms, strict=True):
+            total = sum(map(mul, entries, settled))
+            for entry, top, bottom in zip(entries[known:], tops[known:], bottoms[known:], strict=True):
                 total = total * bottom + entry * top
         else:
             total = sum(map(mul, entries, tops))
-        top, bottom = field.cancel(total, eigenvalue - diagonal)
+        top, bottom = field.cancel(total, eigenvalue - row[0])
         tops.append(top)
         bottoms.append(bottom)
-    scale, result = field.unit, Nested()
+        if field is RATIONALS and len(tops) % _BLOCK == 0 and top.bit_length() < _SMALL_BITS:
+            settled = _over_last(field, settled, tops, bottoms)
+    numerators = _over_last(field, settled, tops, bottoms)[::-1]
+    result = Nested((numerators, numerators[-1]))
     result.factors = bottoms
-    for top, bottom in zip(reversed(tops), reversed(bottoms), strict=True):
-        result.append(top * scale)
-        scale = scale * bottom
     return result
+
+
+def _over_last(field: Field, settled: list[Any], tops: list[Any], bottoms: list[Any]) -> list[Any]:
+    """All the entries over the last one's denominator. The first are ``settled`` over one already."""
+    scale, later = field.unit, []
+    for top, bottom in zip(tops[len(settled) :][::-1], bottoms[len(settled) :][::-1], strict=True):
+        later.append(top * scale)
+        scale = scale * bottom
+    return [x * scale for x in settled] + later[::-1]
 
 
 def left_eigenvector(field: Field, m: Matrix, index: int) -> Vector:
