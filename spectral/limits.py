@@ -20,18 +20,22 @@ NUMBER_BITS = 10_000
 EXPONENT = 10**6
 EXACT_BITS = 2**33
 """Expected size of an exact result: 1 GiB."""
+BASIS_BITS = 2**34
+"""The same for rational eigenpolynomials, whose size is known closely: 2 GiB, held twice at the peak."""
+EXACT_WORK = 4 * 10**14
+"""Bit operations of exact back-substitution: about ten minutes. φ_300 for Beta(1/2, 2) takes 10^12."""
 SYMBOLIC_TERMS = 3 * 10**6
-BALL_WORK = 10**12
-"""Products of balls, each counted as (bits / 64)^1.5. φ_1000 to 30 digits takes 10^9."""
+BALL_WORK = 10**11
+"""Products of balls, each counted as (bits / 64)^1.5: ten minutes. φ_2000 to 30 digits takes 10^9."""
 QUADRATURE_BITS = 4_000
 ATOMS = 200_000
 """Atoms or pieces of an iterate that is held exactly."""
 
 
-def check_exact_size(bits: float, what: str) -> None:
+def check_exact_size(bits: float, what: str, limit: int = EXACT_BITS) -> None:
     """Refuse an exact result whose expected size is out of reach."""
-    if bits > EXACT_BITS:
+    if bits > limit:
         raise SpectralError(
-            f"{what} would take about {bits / 2**33:.3g} GiB in exact form, and the limit is 1 GiB; "
-            "ask for decimals with digits=30 (--digits 30), or for less"
+            f"{what} would take about {bits / 2**33:.3g} GiB in exact form, and the limit is "
+            f"{limit >> 33} GiB; ask for decimals with digits=30 (--digits 30), or for less"
         )

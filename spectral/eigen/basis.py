@@ -1,5 +1,6 @@
 """The eigenpolynomials of a cut law, and the coefficients of a polynomial in them."""
 
+import math
 from collections.abc import Sequence
 from itertools import islice
 from operator import sub
@@ -18,6 +19,16 @@ from spectral.progress import track
 
 _SMALL = 4
 """Up to this degree, nothing is large enough for a check of its size to be worth the time."""
+_PROBE_SHARE = 8
+"""At this fraction of the degree, a probe costs a ten-thousandth of the request."""
+_MOST_PROBE = 96
+"""By this degree the growth has settled, and a probe still takes a fraction of a second."""
+_WORTH_PROBING = 2**27
+"""In bits. A request that is expected to be smaller takes seconds, even if the guess is ten times off."""
+_MOST_GROWTH = 3
+"""φ_m has m coefficients of at most about m² bits."""
+_PRODUCT_GROWTH = 0.6
+"""Karatsuba's exponent, less one: the cost for each bit of a long number, in the size of its factor."""
 
 
 def require_basis(cut: Cut) -> None:
@@ -37,7 +48,39 @@ def check_size(cut: Cut, field: Field, degree: int, factors: int, count: float, 
 
 def _check_work(field: Field, products: float, what: str) -> None:
     if not field.exact and products * (balls.working_bits() / 64) ** 1.5 > limits.BALL_WORK:
-        raise SpectralError(f"{what} would take hours at this precision; lower the degree or the digits")
+        raise SpectralError(
+            f"{what} would take from ten minutes to hours at this precision; lower the degree or the digits"
+        )
+
+
+def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
+    """Refuse exact eigenpolynomials that are out of reach.
+
+    The size of an eigenvalue predicts theirs only within a factor of ten, since much may cancel. So for a
+    large rational request, two of low degree are found, and their growth is carried on.
+    """
+    degree, count = max(indices), sum(indices) / 4
+    probe = (
+        min(degree // _PROBE_SHARE, _MOST_PROBE) // 4 * 4
+    )  # Its half is even too, as parity affects the size.
+    if field is not RATIONALS or probe < _SMALL:
+        return check_size(cut, field, degree, degree, count, f"φ_{degree}")
+    if field.height(cut.eigenvalues(field, [probe])[0]) * degree**2 / probe * count < _WORTH_PROBING:
+        return None
+    half, whole = (
+        sum(x.bit_length() for x in fmpq_poly(*v).numer().coeffs())
+        for v in eigenvectors(cut, field, [probe // 2, probe])
+    )
+    growth = min(math.log2(whole / half), _MOST_GROWTH)
+    sizes = [(m, whole * (m / probe) ** growth) for m in indices if m]
+    limits.check_exact_size(sum(size for _, size in sizes), f"φ_{degree}", limits.BASIS_BITS)
+    # A step multiplies all earlier entries by numbers of size / m² bits, and of m at least for the binomial.
+    if sum(m * size * max(size / m**2, m) ** _PRODUCT_GROWTH for m, size in sizes) > limits.EXACT_WORK:
+        raise SpectralError(
+            f"φ_{degree} would take over ten minutes in exact form; "
+            "ask for decimals with digits=30 (--digits 30), or for less"
+        )
+    return None
 
 
 def matrix(cut: Cut, field: Field, degree: int, weight: int = 0) -> triangular.Matrix:
@@ -72,9 +115,10 @@ def eigenvectors(cut: Cut, field: Field, indices: Sequence[int], *, plain: bool 
     if degree:
         require_basis(cut)
     if not plain and cut.known_eigenpolynomial(0) is not None:
-        field.check_size(field(2), 4 * degree, sum(indices) / 2, f"φ_{degree}")
+        # A coefficient has about a bit for each degree, and FLINT takes four times that to hold it.
+        field.check_size(field(2), 3 * degree // 2, sum(indices) / 2, f"φ_{degree}")
         return [_from_flint(field, cut.known_eigenpolynomial(m)) for m in track(indices, "φ_m", len(indices))]
-    check_size(cut, field, degree, degree, sum(indices) / 4, f"φ_{degree}")
+    _check_eigenvectors(cut, field, indices)
     _check_work(field, sum(m * m for m in indices) / 2, f"φ_{degree}")
     # The split into even and odd powers quarters the products and halves their size. On balls, going back
     # to powers of u would cost what it saves.
@@ -86,8 +130,8 @@ def eigenvectors(cut: Cut, field: Field, indices: Sequence[int], *, plain: bool 
     found = []
     for m in track(indices, "φ_m", len(indices)) if len(indices) > 1 else indices:
         own = islice(rows, degree - m, None, stride)
-        numerators = triangular.back_substitute(field, track(own, f"φ_{m}", m // stride + 1))
-        found.append(_from_centred(field, numerators, m) if centred else (numerators, numerators[-1]))
+        vector = triangular.right_eigenvector(field, track(own, f"φ_{m}", m // stride + 1))
+        found.append(_from_centred(field, vector[0], m) if centred else vector)
     return found
 
 
