@@ -166,6 +166,8 @@ def _facing(forms: dict[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
     (first, a), (second, b) = sorted(forms.items(), key=lambda item: -_linear(item[0])[1])
     if (length := sympy.expand(first + second)).has(u):
         raise _Unknown
+    if (a + 1).is_nonpositive or (b + 1).is_nonpositive:  # The integral from that zero diverges.
+        raise _Unknown
     return first, a, second, b, length
 
 

@@ -142,3 +142,10 @@ def test_numbers_and_expressions():
     assert as_law(1 / sympy.pi) == Point("1/π")
     assert as_law(a) == Point(a)
     assert as_law(6 * u * (1 - u)).polynomial == Beta(2, 2).polynomial
+
+
+def test_a_pole_outside_the_interval_is_no_beta_integral():
+    truth = mpmath.quad(lambda c: (1 - c) ** 0.3 / (1 + 5 * c), [0, 1]) * 5 / mpmath.log(6)
+    assert float(Density("1/(1+5u)", True).power_moment(R(3, 10), -1)) == pytest.approx(
+        float(truth), rel=1e-10
+    )
