@@ -43,7 +43,7 @@ _BOTH = 1.6
 """The work at both resolutions, over that at the fine one."""
 _WORK, _MOST_WORK, _LEAST_WORK = 4.0, 1.6, 0.4
 """For all coefficients of one call, and at most and at least for each. More would gain a digit or two."""
-_POOR, _LAST_RESORT = 1e-3, 6.0
+_POOR, _LAST_RESORT = 1e-3, 5.0
 """With a relative error above the first, the steps go on to the second amount of work."""
 _GOOD = 1e-10
 """A relative error that the solver would not better by enough to be worth its time."""

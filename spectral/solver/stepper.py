@@ -21,7 +21,8 @@ from spectral.solver.kernels import TabulatedWidth, Width
 from spectral.solver.targets import Targets
 from spectral.symbols import Array
 
-_CACHE_BYTES = 300 * 2**20
+_CACHE_BYTES = 120 * 2**20
+"""For the rows of all steppers together."""
 _CROWDED = 10
 """With more segments than this, full accuracy costs minutes, and the mesh aims at about ten digits."""
 _LOOSER_FIXED = 20
@@ -42,6 +43,15 @@ _MASS_ERROR = 1e-9
 """A step must keep the constant 1. A cut whose tables miss by more is not resolved."""
 _MASS_TOLERANCES = 1e5
 """The same bound in tolerances, for a mesh that was loosened."""
+
+
+_MOST_MESHES = 100
+_rows: dict[tuple["Stepper", float, tuple[Segment, ...]], dict[object, Array]] = {}
+"""By stepper, weight and source mesh, oldest first. The last two are a fine and a coarse one."""
+
+
+def _cached_bytes() -> int:
+    return sum(block.nbytes for blocks in _rows.values() for block in blocks.values())
 
 
 def _from(start: fmpq, segments: Sequence[Segment]) -> Sequence[Segment]:
@@ -70,7 +80,6 @@ class Stepper:
                 tolerance=resolution.tolerance * _LOOSER_BLURRED, panels=resolution.order * 2
             )
         self.resolution = resolution
-        self._rows: dict[tuple[float, tuple[Segment, ...]], dict[object, Array]] = {}
         if abs(self.eigenvalue(0) - 1) > max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance):
             raise SpectralError(f"the cut {cut} is too narrow or too singular for the numeric solver")
 
@@ -128,24 +137,21 @@ class Stepper:
 
         Fixed pieces are left out.
         """
-        known = self._rows[weight, sources] = self._rows.pop((weight, sources), {})
+        known = _rows[self, weight, sources] = _rows.pop((self, weight, sources), {})
         names = {
             key: (str(s.low), str(s.high), s.stretched, s.powers)
             for key, s in {id(s): s for s, _, _ in requests}.items()
         }
         keys = [(names[id(segment)], low, high) for segment, low, high in requests]
         if new := [i for i, key in enumerate(keys) if key not in known]:
-            while len(self._rows) > 1 and self._cached_bytes() > _CACHE_BYTES / 4:
-                del self._rows[next(iter(self._rows))]
-            if self._cached_bytes() > _CACHE_BYTES:
+            while len(_rows) > 2 and (_cached_bytes() > _CACHE_BYTES / 2 or len(_rows) > _MOST_MESHES):
+                del _rows[next(iter(_rows))]
+            if _cached_bytes() > _CACHE_BYTES:
                 known.clear()
                 new = list(range(len(keys)))
             built = self._build(sources, [requests[i] for i in new], weight, ())
             known.update(zip((keys[i] for i in new), built, strict=True))
         return [known[key] for key in keys]
-
-    def _cached_bytes(self) -> int:
-        return sum(block.nbytes for blocks in self._rows.values() for block in blocks.values())
 
     def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:
         """Σ mass · c^(1+weight) · f(c) / u at c = position / u, over atoms and widths' densities f."""

@@ -427,7 +427,7 @@ ANALYTIC = ("exp({k}u)", "exp(-{k}(u-1/3)^2)", "1/(1+{k}u)", "2+sin({k}u)")
 
 @check(lambda pair: not pair.cut.rough, weight=0.7)
 def solver_against_certified(pair, rng):
-    """An endpoint term of size 1e-40 sends an analytic root to the solver, and changes no digit that it gives."""
+    """An endpoint term of size 1e-40 sends an analytic root to the solver, and changes no digit."""
     formula, n = rng.choice(ANALYTIC).format(k=rng.choice([1, 2, 3])), rng.choice([1, 2, 4])
     smooth, rough = (f"density({formula}{term}, normalize=true)" for term in ("", " + u^(15/2)/10^40"))
     op = TransferOperator(pair.cut.text)
