@@ -13,7 +13,7 @@ from spectral.analysis.results import Decay
 from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate
-from spectral.arithmetic.signs import sign, tidy
+from spectral.arithmetic.signs import sign, variance
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import breaks, integrals, pieces
@@ -191,7 +191,7 @@ class Bisection(Forgetful):
             Var ℓ_n.
         """
         square = self._orbit.moment((0, _step(n) - 1), (2, 1))
-        return tidy(combine(lambda x2, x: x2 - x * x, square, self.factor_mean(n)))
+        return variance(self.factor_mean(n), square)
 
     def factor_cdf(self, t: NumberLike | ArrayLike, n: NumberLike = 1) -> Scalar | Array:
         """The distribution function of the factor of step n.
@@ -298,9 +298,9 @@ class Bisection(Forgetful):
             constant = self._constant_factor or sign(self.factor_variance()) == 0
             return np.full((count, count), np.nan) if constant else np.eye(count)
         covariance, error = self._orbit.covariance(count)
-        variance = np.diag(covariance)
-        spread = np.sqrt(np.where(variance > error, variance, np.nan))
-        if error > _TWO_DIGITS * np.min(variance, where=variance > _LEAST_VARIANCE, initial=1):
+        diagonal = np.diag(covariance)
+        spread = np.sqrt(np.where(diagonal > error, diagonal, np.nan))
+        if error > _TWO_DIGITS * np.min(diagonal, where=diagonal > _LEAST_VARIANCE, initial=1):
             raise SpectralError("the numeric solver cannot give these correlations to two digits")
         result = (covariance / np.outer(spread, spread)).clip(-1, 1)
         np.fill_diagonal(result, spread / spread)

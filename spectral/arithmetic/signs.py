@@ -85,3 +85,13 @@ def decide(x: Scalar, y: Scalar) -> int:
     if (found := compare(x, y)) is None:
         raise SpectralError(f"the order of {brief(x)} and {brief(y)} is unknown; use plain numbers for them")
     return found
+
+
+def variance(mean: Scalar, square: Scalar) -> Scalar:
+    """From the first two moments."""
+    return tidy(combine(lambda x, x2: x2 - x * x, mean, square))
+
+
+def square_root(x: Scalar) -> Scalar:
+    """Of a number that is not negative, though its error may reach below zero."""
+    return combine(lambda y: y.nonnegative_part().sqrt(), x) if isinstance(x, Estimate) else sympy.sqrt(x)

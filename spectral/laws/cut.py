@@ -24,7 +24,7 @@ from spectral.laws.tables.layout import FixedPiece, Layout
 from spectral.symbols import ONE, ZERO, Array, u
 
 _FOR_USERS = frozenset(
-    {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex"}
+    {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex", "mean", "var", "std", "ppf"}
     | {"symbolic", "size", "source", "error", "cdf_error"}
 )
 """What users call on any law, and on some. Every other public name on our laws' classes is a hook."""

@@ -9,9 +9,11 @@ from flint import fmpq
 from numpy.typing import ArrayLike
 
 from spectral import limits
+from spectral.arithmetic.error import ROUNDING
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, generators
 from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.signs import square_root, variance
 from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import cached, locked
 from spectral.calculus import integrals, pieces, quadrature, tables
@@ -21,7 +23,7 @@ from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut, Draws
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.laws.tables.layout import Profile
-from spectral.reading.arguments import as_count, as_degree, as_generator, as_number, require
+from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
 from spectral.symbols import ONE, Array, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3
@@ -45,16 +47,21 @@ class ExactDraws(NamedTuple):
     values: list[fmpq]
 
 
-def on_unit_interval(f: Callable[[Array], Array], x: Any, above: float) -> Any:
+def on_unit_interval(f: Callable[[Array], Array], x: NumberLike | ArrayLike, above: float) -> float | Array:
     """Apply f as SciPy applies a pdf or cdf: any shape, 0 below the support, ``above`` above it."""
-    try:
-        points = np.asarray(real(as_number(x)) if isinstance(x, str) else x, dtype=float)
-    except (TypeError, ValueError):
-        raise SpectralError(f"expected a number or an array of numbers, not {excerpt(x)}") from None
+    points = as_array(x)
     result = np.where(np.isnan(points), np.nan, np.where(points > 1, above, 0.0))
     inside = (points >= 0) & (points <= 1)
     result[inside] = f(points[inside]) if inside.any() else 0
     return result if result.ndim else float(result)
+
+
+def workable(*moments: sympy.Expr) -> bool:
+    """Whether exact moments are simple enough to compute with. With symbols there is no other way."""
+    if any(x.free_symbols for x in moments):
+        return True
+    few = len(set().union(*map(generators, moments))) <= _MOST_GENERATORS
+    return few and not any(x.has(sympy.Integral, sympy.betainc, sympy.hyper) for x in moments)
 
 
 class Distribution(Cut):
@@ -133,6 +140,66 @@ class Distribution(Cut):
             In the shape of ``x``.
         """
         return on_unit_interval(self.cumulative, x, 1.0)
+
+    def ppf(self, q: NumberLike | ArrayLike) -> float | Array:
+        """The quantile function.
+
+        Parameters
+        ----------
+        q : float or array, in [0, 1]
+
+        Returns
+        -------
+        float or array
+            The least x with P(X ≤ x) ≥ q. For q = 0 it is the low end of the support.
+        """
+        shares = as_array(q)
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise SpectralError(f"q must lie in [0, 1]; got {excerpt(q)}")
+        # Masses that add up to q exactly may fall short of it in floats.
+        wanted = shares.ravel() * (1 - ROUNDING * bool(self.cut_atoms))
+        # Floats are ordered as their bits are, so this halving ends on the very float.
+        low, high = np.full(wanted.shape, -1), np.ones_like(wanted).view(np.int64)
+        while (high - low > 1).any():
+            middle = (low + high + 1) // 2
+            reached = self.cumulative(middle.view(np.float64)) >= wanted
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        ends = (0.0, 1.0) if self.approximate else self.parts.support
+        found = np.select([shares == 0, shares == 1], ends, high.view(np.float64).reshape(shares.shape))
+        return found if found.ndim else float(found)
+
+    def mean(self) -> Scalar:
+        """The mean.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+        """
+        return self.moment(1)
+
+    def var(self) -> Scalar:
+        """The variance.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+
+        Examples
+        --------
+        >>> from spectral import Beta
+        >>> Beta(2, 3).var(), Beta(2, 3).std()
+        (1/25, 1/5)
+        """
+        return variance(self.moment(1), self.moment(2))
+
+    def std(self) -> Scalar:
+        """The standard deviation.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+        """
+        return square_root(self.var())
 
     def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
         """Independent samples.
@@ -214,16 +281,7 @@ class Distribution(Cut):
         known: list[sympy.Expr | None] = self.remember("moments", list)
         while len(known) <= n and None not in known[-1:]:
             found = integrals.integral([piece.times(u ** len(known)) for piece in self.parts.pieces])
-            if (
-                found is not None
-                and not found.free_symbols
-                and (
-                    len(generators(found)) > _MOST_GENERATORS
-                    or found.has(sympy.Integral, sympy.betainc, sympy.hyper)
-                )
-            ):
-                found = None
-            known.append(found)
+            known.append(found if found is not None and workable(found) else None)
         return None if None in known[: n + 1] else known[: n + 1]
 
     @property

@@ -134,6 +134,13 @@ class Parts:
         table = np.array(sorted((real(x), real(p)) for x, p in self.atoms.items())).reshape(-1, 2)
         return table[:, 0], table[:, 1]
 
+    @property
+    def support(self) -> tuple[float, float]:
+        """The ends of the least interval that holds all the mass."""
+        ends = [real(x) for piece in self.pieces if piece.formula != 0 for x in (piece.low, piece.high)]
+        ends += [*self.float_atoms[0], *[0.0, 1.0] * bool(self.singular)]
+        return min(ends), max(ends)
+
     def cloud(self) -> Cloud:
         """The singular components, and the atoms inside (0, 1) when they are not few."""
         found = [

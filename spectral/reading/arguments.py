@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.arithmetic.constants import check_constant, exact
 from spectral.arithmetic.estimate import Estimate
+from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import sign
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.reading.parser import parse_expression
-from spectral.symbols import Seed
+from spectral.symbols import Array, NumberLike, Seed
 
 
 def as_expression(x: Any, what: str) -> sympy.Expr:
@@ -121,3 +123,10 @@ def as_generator(rng: Seed) -> np.random.Generator:
         raise SpectralError(
             f"the seed must be a whole number ≥ 0 or a NumPy Generator, not {excerpt(rng)}"
         ) from None
+
+
+def as_array(x: NumberLike | ArrayLike) -> Array:
+    try:
+        return np.asarray(real(as_number(x)) if isinstance(x, str) else x, dtype=float)
+    except (TypeError, ValueError):
+        raise SpectralError(f"expected a number or an array of numbers, not {excerpt(x)}") from None
