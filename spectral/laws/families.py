@@ -10,6 +10,7 @@ from flint import fmpq, fmpq_poly
 
 from spectral import limits
 from spectral.arithmetic.constants import power
+from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
@@ -20,7 +21,7 @@ from spectral.calculus.pieces import Piece
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
-from spectral.laws.distribution import ExactDraws
+from spectral.laws.distribution import ExactDraws, workable
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_count, as_position, as_positive, require
@@ -219,6 +220,45 @@ def _gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
 def log_gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
     """Logarithms of Gamma samples. For a small shape the samples themselves underflow."""
     return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
+
+
+class Kumaraswamy(Family):
+    """The law with the CDF 1 - (1 - u^a)^b."""
+
+    a: sympy.Expr
+    b: sympy.Expr
+
+    def __init__(self, a: NumberLike, b: NumberLike) -> None:
+        super().__init__(a=as_positive(a, "Kumaraswamy's shape a"), b=as_positive(b, "Kumaraswamy's shape b"))
+
+    def take_apart(self) -> Parts:
+        a, b = self.a, self.b
+        return _tiled((ZERO, ONE, a * b * u ** (a - 1) * (1 - u**a) ** (b - 1)))
+
+    def _moments(self, n: int) -> list[sympy.Expr]:
+        return [ONE, *(self.power_moment(ONE * k) for k in range(1, n + 1))]
+
+    def moment_constants(self, n: int) -> Constants:
+        found = self._moments(n)
+        return found if workable(*found) else None
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        return [field(x) for x in self._moments(n)]
+
+    def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
+        return self.b * integrals.beta(1 + p / self.a, self.b) if side > 0 else super().power_moment(p, side)
+
+    def cdf_expr(self) -> sympy.Expr:
+        return 1 - (1 - u**self.a) ** self.b
+
+    def cumulative(self, x: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(-np.expm1(real(self.b) * np.log1p(-(x ** real(self.a))))) + 0.0
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        # X^a is a Beta(1, b) variable.
+        logs = logit_offsets(log_gammas(1, size, rng) - log_gammas(real(self.b), size, rng))[0] / real(self.a)
+        return np.exp(logs), -np.expm1(logs)
 
 
 class Bates(Family):

@@ -2,23 +2,25 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
+from spectral import limits
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.cut import Cut
 from spectral.laws.density import Density
 from spectral.laws.digits import BinaryDigits
 from spectral.laws.discrete import Discrete, Empirical, Mixture, Point
-from spectral.laws.families import Bates, Beta, Triangular, Uniform
+from spectral.laws.families import Bates, Beta, Kumaraswamy, Triangular, Uniform
 from spectral.laws.law import Law
 from spectral.laws.moments import Moments
 from spectral.laws.multisection import Multisection
 from spectral.laws.several import Dirichlet, Partition
-from spectral.reading.arguments import as_expression
+from spectral.reading.arguments import as_expression, as_index, as_number, as_positive
 from spectral.reading.parser import Pair, Parser
+from spectral.symbols import ONE, u
 
 
 def _listed(law: Callable[[Any], Cut]) -> Callable[..., Cut]:
@@ -37,35 +39,67 @@ def _density(expr: Any, normalize: Any = False) -> Density:
     return Density(expr, bool(normalize))
 
 
-_TEXT_FORMS: dict[str, tuple[Callable[..., Cut], str]] = {
-    "uniform": (Uniform, "uniform(1/4, 3/4)"),
-    "beta": (Beta, "beta(1/2, 2)"),
-    "bates": (Bates, "bates(20)"),
-    "triangular": (Triangular, "triangular(1/3)"),
-    "point": (Point, "point(0.3)"),
-    "midpoint": (lambda: Point("1/2"), "midpoint"),
-    "discrete": (_listed(Discrete), "discrete(1/3: 1/2, 2/3: 1/2)"),
-    "mixture": (
+def _truncnorm(mu: Any, sigma: Any) -> Density:
+    centre, width = as_number(mu, "the normal law's mean"), as_positive(sigma, "the normal law's sigma")
+    return Density(sympy.exp(-((u - centre) ** 2) / (2 * width**2)), normalize=True)
+
+
+def _median_of(k: Any) -> Beta:
+    count = as_index(k, "the size of the sample", limits.EXPONENT, least=1)
+    if count.is_even:
+        raise SpectralError(f"median_of needs an odd number, so that one of them is the median; got {count}")
+    return Beta((count + 1) / 2, (count + 1) / 2)
+
+
+class TextForm(NamedTuple):
+    build: Callable[..., Cut]
+    example: str
+    meaning: str
+
+
+TEXT_FORMS = {
+    "uniform": TextForm(Uniform, "uniform(1/4, 3/4)", "Uniform on an interval; alone, on [0, 1]"),
+    "beta": TextForm(Beta, "beta(1/2, 2)", "Density proportional to u^(a-1) (1-u)^(b-1)"),
+    "arcsine": TextForm(lambda: Beta(ONE / 2, ONE / 2), "arcsine", "The same as beta(1/2, 1/2)"),
+    "median_of": TextForm(_median_of, "median_of(3)", "The median of an odd number of uniform numbers"),
+    "kumaraswamy": TextForm(Kumaraswamy, "kumaraswamy(2, 5)", "The CDF 1 - (1 - u^a)^b"),
+    "truncnorm": TextForm(
+        _truncnorm, "truncnorm(0.5, 0.1)", "The normal law (mean, sigma), restricted to [0, 1]"
+    ),
+    "bates": TextForm(Bates, "bates(20)", "The mean of n uniform numbers"),
+    "triangular": TextForm(Triangular, "triangular(1/3)", "A triangle with its peak here"),
+    "point": TextForm(Point, "point(0.3)", "A fixed position; the number alone will do"),
+    "midpoint": TextForm(lambda: Point("1/2"), "midpoint", "Classical bisection"),
+    "discrete": TextForm(_listed(Discrete), "discrete(1/3: 1/2, 2/3: 1/2)", "Positions with probabilities"),
+    "mixture": TextForm(
         _listed(lambda pairs: Mixture([(_in_text(law), p) for law, p in pairs])),
         "mixture(uniform: 1/4, beta(2,2): 3/4)",
+        "Laws with probabilities",
     ),
-    "density": (_density, "density(u(1-u), normalize=true)"),
-    "empirical": (_listed(Empirical), "empirical(0.2, 0.5, 0.6)"),
-    "binary_digits": (BinaryDigits, "binary_digits(1/4)"),
-    "moments": (lambda *m: _listed(Moments)(*m) if m else Moments.symbolic(), "moments(1/2, 1/3)"),
-    "multisection": (
+    "density": TextForm(_density, "density(u(1-u), normalize=true)", "A formula in u or x"),
+    "empirical": TextForm(_listed(Empirical), "empirical(0.2, 0.5, 0.6)", "Observed values, equally likely"),
+    "binary_digits": TextForm(BinaryDigits, "binary_digits(1/4)", "Each binary digit is 1 with this chance"),
+    "moments": TextForm(
+        lambda *m: _listed(Moments)(*m) if m else Moments.symbolic(),
+        "moments(1/2, 1/3)",
+        "A cut known by E[c], E[c^2], ...; alone, by symbols",
+    ),
+    "multisection": TextForm(
         lambda cuts, law="uniform": Multisection(cuts, _in_text(law)),
         "multisection(2, beta(2,2))",
+        "Several independent cuts at each step",
     ),
-    "partition": (_listed(Partition), "partition(1/3, 2/3)"),
-    "dirichlet": (_listed(Dirichlet), "dirichlet(1, 2, 3)"),
+    "partition": TextForm(_listed(Partition), "partition(1/3, 2/3)", "The same cuts at each step"),
+    "dirichlet": TextForm(
+        _listed(Dirichlet), "dirichlet(1, 2, 3)", "Pieces whose widths have this Dirichlet law"
+    ),
 }
 _ALIASES = {"u": "uniform", "binarydigits": "binary_digits"}
-_BARE = frozenset({"uniform", "midpoint", "moments"})
+_BARE = frozenset({"uniform", "midpoint", "moments", "arcsine"})
 
 
 def _checked(name: str) -> Callable[..., Cut]:
-    build, example = _TEXT_FORMS[name]
+    build, example, _ = TEXT_FORMS[name]
 
     def call(*args: Any, **named: Any) -> Cut:
         try:
@@ -76,7 +110,7 @@ def _checked(name: str) -> Callable[..., Cut]:
     return call
 
 
-_CALLS = {name: _checked(_ALIASES.get(name, name)) for name in [*_TEXT_FORMS, *_ALIASES]}
+_CALLS = {name: _checked(_ALIASES.get(name, name)) for name in [*TEXT_FORMS, *_ALIASES]}
 
 
 def _could_be_a_density(expr: sympy.Expr) -> bool:
