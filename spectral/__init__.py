@@ -42,6 +42,7 @@ __all__ = [
     "Triangular",
     "Uniform",
     "as_law",
+    "evaluate",
     "u",
 ]
 

@@ -198,6 +198,9 @@ def test_released_pickles_load_and_work(recipe):
         assert old == new
         assert hash(old) == hash(new)
     found, expected = answers(old), answers(new)
+    if isinstance(old, Decay) and old.cause == "bound":  # Today's rule may decide more, but never less.
+        assert float(new.rate) <= float(old.rate)
+        found = {question: x for question, x in found.items() if "steps_to" in question}
     slack = float(getattr(old, "error", 0)) if isinstance(old, Cut) else 0  # An iterate's own error.
     assert any(answer is not SpectralError for answer in found.values())
     for question, answer in found.items():

@@ -10,7 +10,7 @@ import sympy
 from spectral import limits
 from spectral.analysis.decay.ends import Competitors
 from spectral.analysis.decay.rule import DistanceDecay
-from spectral.analysis.results import Decay, Expansion
+from spectral.analysis.results import Decay, Expansion, doubts
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import require_polynomial
@@ -198,15 +198,18 @@ class TransferOperator:
         Expansion
         """
         last, note = None if degree is None else as_degree(degree), ""
+        top: int | None
         if isinstance(root, sympy.Poly):
-            found = self._spectrum.coefficients(self._terms(root), last)
+            found, top = self._spectrum.coefficients(terms := self._terms(root), last), len(terms) - 1
         else:
             orbit, taken = self._start(root)
-            found, note = self._coefficients(orbit, last)
+            (found, note), top = self._coefficients(orbit, last), orbit.degree
             if taken:
                 rates = (estimate(x) ** taken for x in self.eigenvalues(len(found) - 1))
                 found = [rate * a for rate, a in zip(rates, found, strict=True)]
-        return Expansion(found, partial(self.eigenvalues, len(found) - 1), note)
+        values, modes = (partial(f, len(found) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
+        note = "; ".join(filter(None, [doubts(found), note]))
+        return Expansion(found, values, note, modes, exact=top is not None and top < len(found))
 
     def _coefficients(self, orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
         """The coefficients that exist, and why they stop if they do."""

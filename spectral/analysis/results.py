@@ -2,7 +2,7 @@
 
 import html
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -14,8 +14,8 @@ from spectral.arithmetic.signs import compare
 from spectral.densities.chain import Chain
 from spectral.errors import SpectralError
 from spectral.progress import track
-from spectral.reading.arguments import as_tolerance
-from spectral.symbols import NumberLike
+from spectral.reading.arguments import as_index, as_tolerance
+from spectral.symbols import ONE, NumberLike
 
 Cause = Literal["mode", "endpoint", "resonance", "uniform", "bound", "no_convergence"]
 
@@ -36,6 +36,24 @@ def first_true(holds: Callable[[int], bool], after: int, failure: str) -> int:
     return low + 1 + bisect_left(range(low + 1, high), True, key=holds)
 
 
+def _plain(x: Scalar) -> sympy.Expr:
+    if not isinstance(x, Estimate):
+        return x
+    return ONE if x.value == 1.0 and x.certified and not x.error else x.value
+
+
+def doubts(coefficients: Sequence[Scalar]) -> str:
+    """A note on the coefficients whose error is over half their size; empty if there are none."""
+    lost = [
+        f"a_{m}" for m, a in enumerate(coefficients) if isinstance(a, Estimate) and 2 * a.error > abs(a.value)
+    ]
+    return (
+        f"{', '.join(lost)} {'has' if len(lost) == 1 else 'have'} no correct digit, and may be 0"
+        if lost
+        else ""
+    )
+
+
 def show(x: Scalar) -> str:
     """A number inside a sentence."""
     if not isinstance(x, Estimate):
@@ -54,12 +72,55 @@ class Expansion:
     _eigenvalues : callable
         Gives the attribute ``eigenvalues``, on demand.
     note : str
-        Why the list stops short of the default degree, if it does.
+        Why the list stops short of the default degree, and which coefficients have no correct digit.
+    _eigenpolynomials : callable
+        Gives the attribute ``eigenpolynomials``, on demand.
+    exact : bool
+        Whether the sum is all of g_n.
+
+    Examples
+    --------
+    >>> from spectral import TransferOperator
+    >>> found = TransferOperator("uniform").project("2x")
+    >>> len(found), found[1], found.as_expr("n")
+    (2, 2, 2*(2/3)**n*(u - 1/2) + 1)
     """
 
     coefficients: list[Scalar]
     _eigenvalues: Callable[[], list[Scalar]] = field(compare=False)
     note: str = ""
+    _eigenpolynomials: Callable[[], list[sympy.Poly]] = field(default=list, compare=False)
+    exact: bool = field(default=False, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.coefficients)
+
+    def __iter__(self) -> Iterator[Scalar]:
+        return iter(self.coefficients)
+
+    def __getitem__(self, m: int | slice) -> Any:
+        return self.coefficients[m]
+
+    @property
+    def eigenpolynomials(self) -> list[sympy.Poly]:
+        """φ_m for the same m."""
+        return self._eigenpolynomials()
+
+    def as_expr(self, n: NumberLike = 0) -> sympy.Expr:
+        """The sum as a formula.
+
+        Parameters
+        ----------
+        n : int or symbol
+
+        Returns
+        -------
+        SymPy expression
+            Σ a_m·λ_m^n·φ_m in ``u``. An ``Estimate`` enters with its value, as a ``Float``.
+        """
+        steps = as_index(n, "the number of steps", limits.STEPS)
+        modes = zip(self.coefficients, self.eigenvalues, self.eigenpolynomials, strict=True)
+        return sympy.Add(*(_plain(a) * _plain(rate) ** steps * phi.as_expr() for a, rate, phi in modes))
 
     @property
     def eigenvalues(self) -> list[Scalar]:
