@@ -19,6 +19,8 @@ _MOST_EXPONENT = 200
 """SymPy expands powers, at a cost that grows with the exponent."""
 _MOST_OPERATIONS = 200
 """Bounds the size of what SymPy is asked to simplify."""
+_MOST_RADICALS = 10
+"""Each product of radicals is a variable to SymPy, which recurses once for each variable."""
 
 
 def _sign_of_estimate(x: Estimate) -> int | None:
@@ -49,7 +51,8 @@ def _is_tame(x: sympy.Expr) -> bool:
     """Whether SymPy can rewrite x quickly. It expands powers, and does integrals."""
     powers = (r for p in x.atoms(sympy.Pow, sympy.exp) for r in p.as_base_exp()[1].atoms(sympy.Rational))
     small = all(max(abs(r.p), r.q) <= _MOST_EXPONENT for r in powers)
-    return small and not x.has(sympy.Integral) and sympy.count_ops(x) <= _MOST_OPERATIONS
+    few = sum(not p.exp.is_Integer for p in x.atoms(sympy.Pow)) <= _MOST_RADICALS
+    return small and few and not x.has(sympy.Integral) and sympy.count_ops(x) <= _MOST_OPERATIONS
 
 
 def simplifies_to_zero(x: sympy.Expr) -> bool:

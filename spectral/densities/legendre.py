@@ -8,7 +8,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from flint import arb_mat, fmpz_mat
+from flint import arb_mat, fmpq_poly, fmpz_mat
 from numpy.polynomial import legendre
 
 from spectral.arithmetic import balls
@@ -26,6 +26,8 @@ from spectral.symbols import Array
 
 DEGREE = 160
 """The cut's table takes a tenth of a second here, and grows like the cube."""
+HIGH_DEGREE = 480
+"""For when the first is not enough. One cut's table takes two seconds here."""
 _SIZES = 2.0 ** (np.arange(-16, 1) / 4)
 """The series is cut off over four octaves of degrees, so that its error shows from one to the next."""
 _TERMS_TO_A_STEP = 8
@@ -52,20 +54,21 @@ def weights(cut: Cut, m: int, degree: int, derived: bool = False) -> Array:
 @lru_cache(maxsize=8)
 def _shifted(degree: int) -> fmpz_mat:
     """Row j holds (2j + 1)·P_j(2u - 1) in powers of u."""
-    size = range(degree + 1)
-    return fmpz_mat(
-        [[(-1) ** (j + k) * (2 * j + 1) * math.comb(j, k) * math.comb(j + k, k) for k in size] for j in size]
+    rows = (
+        (fmpq_poly.legendre_p(j)(fmpq_poly([-1, 2])) * (2 * j + 1)).numer().coeffs()
+        for j in range(degree + 1)
     )
+    return fmpz_mat([row + [0] * (degree + 1 - len(row)) for row in rows])
 
 
-def _sums(positions: Array, masses: Array) -> Array:
+def _sums(positions: Array, masses: Array, degree: int) -> Array:
     """∫ P_j(2u - 1) against these atoms."""
     blocks = np.array_split(np.arange(len(masses)), 1 + len(masses) // 4096)
-    return np.asarray(sum(masses[i] @ legendre.legvander(2 * positions[i] - 1, DEGREE) for i in blocks))
+    return np.asarray(sum(masses[i] @ legendre.legvander(2 * positions[i] - 1, degree) for i in blocks))
 
 
-def table_sums(table: Panels) -> Array:
-    return _sums(*table.rule(times=2 + DEGREE // table.order))
+def table_sums(table: Panels, degree: int) -> Array:
+    return _sums(*table.rule(times=2 + degree // table.order), degree)
 
 
 def summed(own: Array, sums: Array, noise: float, rivals: Rivals) -> Approximation:
@@ -80,14 +83,14 @@ def summed(own: Array, sums: Array, noise: float, rivals: Rivals) -> Approximati
     )
 
 
-def share(cut: Cut, root: Law, m: int, rivals: Rivals) -> Estimate:
+def share(cut: Cut, root: Law, m: int, rivals: Rivals, degree: int = DEGREE) -> Estimate:
     """a_m, which must exist."""
     parts, noise = root.parts, 0.0
-    sums = _sums(*parts.float_atoms)
+    sums = _sums(*parts.float_atoms, degree)
     for law, weight in parts.singular.items():
         logits, masses = law.cloud()
-        sums = sums + real(weight) * _sums(np.exp(logit_offsets(logits)[0]), np.exp(masses))
+        sums = sums + real(weight) * _sums(np.exp(logit_offsets(logits)[0]), np.exp(masses), degree)
     if parts.pieces:
         table = root.profile(FINE).table
-        sums, noise = sums + table_sums(table), table.defect
-    return summed(weights(cut, m, DEGREE), sums, noise + abs(sums[0] - 1), rivals).estimate()
+        sums, noise = sums + table_sums(table, degree), table.defect
+    return summed(weights(cut, m, degree), sums, noise + abs(sums[0] - 1), rivals).estimate()
