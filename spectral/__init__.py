@@ -38,6 +38,7 @@ __all__ = [
     "Point",
     "SpectralError",
     "SpectralWarning",
+    "TotalLength",
     "TransferOperator",
     "Triangular",
     "Uniform",

@@ -5,6 +5,7 @@ from spectral.analysis.iterations import Iterations as Iterations
 from spectral.analysis.operator import TransferOperator as TransferOperator
 from spectral.analysis.results import Decay as Decay
 from spectral.analysis.results import Expansion as Expansion
+from spectral.analysis.total import TotalLength as TotalLength
 from spectral.analysis.values import evaluate as evaluate
 from spectral.arithmetic.estimate import Estimate as Estimate
 from spectral.errors import SpectralError as SpectralError

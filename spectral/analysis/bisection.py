@@ -10,6 +10,7 @@ from spectral.analysis.decay.mean import MeanDecay
 from spectral.analysis.factors import FactorLaw
 from spectral.analysis.iterations import Iterations
 from spectral.analysis.results import Decay
+from spectral.analysis.total import TotalLength
 from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate
@@ -90,7 +91,7 @@ def _numeric_typical_rate(cut: Cut) -> Estimate:
 class Bisection(Forgetful):
     """Random bisection of one root law by one cut law.
 
-    Step n ≥ 1 shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. Results are
+    Kept n ≥ 1 shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. Results are
     exact for a polynomial root, and ``Estimate``s for most others.
 
     Parameters
@@ -324,23 +325,37 @@ class Bisection(Forgetful):
             return self._rounded(sympy.exp(slope, evaluate=small))
         return combine(lambda x: x.exp(), estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1))
 
+    def total_length(self) -> TotalLength:
+        """The sum of the lengths of all brackets: the cost per element of quickselect.
+
+        Returns
+        -------
+        TotalLength
+            The law of L_0 + L_1 + …, with L_0 = 1.
+
+        Examples
+        --------
+        >>> cost = Bisection("median_of(3)").total_length()
+        >>> cost.mean(), cost.var()
+        (5/2, 5/12)
+        """
+        return TotalLength(self._orbit)
+
     def iterations(self, tol: NumberLike) -> Iterations:
         """The number of steps that a search takes.
 
         Parameters
         ----------
         tol : number
-            The root must be uniform, unless all pieces have the same width.
 
         Returns
         -------
         Iterations
             The law of N, the first n with L_n < tol.
+
+        Examples
+        --------
+        >>> Bisection("1/3", "2x").iterations("1/4").mean()
+        2330/729
         """
-        tolerance = as_tolerance(tol)
-        if not (self._constant_factor or self.root.is_uniform):
-            raise SpectralError(
-                f"the law of the iteration count is known only for a uniform root, not for {self.root}; "
-                "simulate it with spectral.montecarlo.iterations"
-            )
-        return Iterations(self._model, tolerance)
+        return Iterations(self._model, as_tolerance(tol), self._orbit.root)

@@ -1,199 +1,221 @@
-"""The number of steps that shrink the bracket below a tolerance, for a uniform root.
+"""The number of steps that shrink the bracket below a tolerance.
 
-The factors are then independent, so S_n = log(1/L_n) is a random walk, and N > n just when
-S_n ≤ log(1/tol). Walks through fixed pieces alone are counted exactly. The rest are found by
-convolution on a lattice, at two spacings.
+N > n just when L_n ≥ tol, and that chance has three shares, each with its module in ``count/``: the runs
+through fixed pieces alone; the other runs as they are for a uniform root; and what this root changes.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import sympy
-from flint import fmpq
 from numpy.typing import ArrayLike
 
 from spectral import limits
-from spectral.analysis.results import first_true
-from spectral.arithmetic.error import Approximation
+from spectral.analysis.count.fixed import FixedRuns
+from spectral.analysis.count.inversion import ALIASING, LEVELS, Inversion
+from spectral.analysis.count.lattice import Kept, Lattice, end_step, uniform_step
+from spectral.analysis.results import first_true, summary
+from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
-from spectral.arithmetic.numbers import fraction, rational, real
-from spectral.arithmetic.signs import compare, decide, sign
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import compare, sign, square_root, variance
 from spectral.cache import Forgetful, cached
-from spectral.calculus.mesh import FINE, gauss, log
 from spectral.densities.numeric import steppers
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
-from spectral.laws.parts import FEW_ATOMS, merged
+from spectral.laws.families import Uniform
+from spectral.laws.law import Law
+from spectral.laws.parts import FEW_ATOMS
 from spectral.laws.tables.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
-from spectral.solver.widths import Widths, limit_widths
+from spectral.solver.stepper import Stepper
 from spectral.symbols import ONE, ZERO, Array, NumberLike
 
-_MOST_MOVES = 400_000
-_SLOWER = 15
-"""Irrational lengths move about this many times more slowly than fractions."""
-_SMALL_BITS = 3000
-"""Up to this size, a product of fractions costs no more than the call."""
-_LATTICES = (2**14, 2**16, 2**18, 2**20)
-_GOAL = 1e-7
+_CELLS = (2**11, 2**13, 2**15, 2**17, 2**18)
+"""The coarsest of three lattices, each twice as fine as the last."""
+_GOAL = 3e-8
+"""Two resolutions that agree to this are not refined. The inversion's rounding is a tenth of it."""
+_LATTICE_ROUNDING = 1e-10
+"""Of a chance on the lattice, where undoing the damping magnifies the transform's rounding."""
+_DONE = 1e-10
+"""The chance of a run that is still going, at which the steps are no longer followed."""
+_MOST_STEPS = 20_000
+_NEAR_STEPS = 3
+_QUICKLY = 5
+"""If a level shrinks the gap by this factor, the last gap alone bounds the error."""
+_MOST_WORK = 6e9
+"""Entries of matrices, times frequencies and steps, at one level: a few seconds."""
 
 
-def _survivors(
-    moves: list[tuple[Any, Any]], one: Any, alive: Callable[[Any], bool], effort: float
-) -> list[Any] | None:
-    """The mass of the lengths that are ``alive`` after each step; None if that takes too many moves."""
-    level, found, work = {one: one}, list[Any](), 0.0
-    height = max((w.q.bit_length() if isinstance(w, fmpq) else 8 for w, _ in moves), default=8)
-    while level := {x: p for x, p in level.items() if alive(x)}:
-        found.append(sum(level.values()))
-        work += len(level) * len(moves) * (1 + len(found) * height / _SMALL_BITS) ** 2 * effort
-        if work > _MOST_MOVES:
-            return None
-        after: dict[Any, Any] = defaultdict(int)
-        for length, p in level.items():
-            for width, q in moves:
-                after[length * width] += p * q
-        level = after
-    return found
+class _Discarded:
+    """Stands for what pickles from release 0.1.0 hold besides the cut and the tolerance."""
 
 
-class _FixedWalk:
-    """The walks that keep a fixed piece at every step."""
-
-    def __init__(self, chances: dict[sympy.Expr, sympy.Expr], tol: sympy.Expr) -> None:
-        self.idle = chances.pop(ONE, ZERO)
-        self.moves = list(chances.items())
-        self.alive = self._levels(tol)
-        """P(the bracket is at least tol long after j shrinking steps); None if out of reach."""
-
-    def _levels(self, tol: sympy.Expr) -> list[sympy.Expr] | None:
-        if tol.is_Rational and all(w.is_Rational and p.is_Rational for w, p in self.moves):
-            moves, least = [(fraction(w), fraction(p)) for w, p in self.moves], fraction(tol)
-            found = _survivors(moves, fmpq(1), lambda x: x >= least, 1)
-            return None if found is None else [*map(rational, found)]
-        return _survivors(self.moves, ONE, lambda x: decide(x, tol) != -1, _SLOWER)
-
-    def survival(self, n: int) -> sympy.Expr:
-        alive = self.alive or []
-        if self.idle == 0:
-            return alive[n] if n < len(alive) else ZERO
-        return sympy.Add(*(math.comb(n, j) * self.idle ** (n - j) * p for j, p in enumerate(alive[: n + 1])))
-
-    def mean(self) -> sympy.Expr:
-        return sympy.Add(*(p / (1 - self.idle) ** (j + 1) for j, p in enumerate(self.alive or ())))
+_FixedWalk = _Lattice = _Discarded
 
 
-class _Lattice:
-    """The walk with each step shared between its two nearest lattice points, which keeps its mean.
-
-    Walks through the ``counted`` widths alone are left out, since they are known exactly.
-    """
-
-    def __init__(
-        self, widths: Widths, barrier: float, cells: int, counted: Mapping[fmpq, float] | None
-    ) -> None:
-        h, mirrored = barrier / (cells - 0.5), widths.table.mirrored
-
-        def below(x: Array) -> Array:
-            return mirrored.primitive(-np.expm1(-x), (np.log(-np.expm1(-x)), -x))
-
-        # The lattice CDF at a point is the mean of the true one over the cell that follows it.
-        nodes, weights = gauss(2)
-        cdf = below(h * (np.arange(cells)[:, None] + (1 + nodes) / 2)) @ weights / 2
-        nodes, weights = gauss(24)
-        t = (1 + nodes) / 2  # The first cells are graded, since the CDF can start like a small power.
-        cdf[:32] = below(h * (np.arange(32)[:, None] + t**4)) @ (2 * t**3 * weights)
-
-        def masses(atoms: Mapping[fmpq, float]) -> Array:
-            found = np.zeros(cells + 1)
-            for width, mass in atoms.items():
-                cell, share = divmod(-log(width) / h, 1)
-                if cell < cells:
-                    found[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
-            return found[:-1]
-
-        # Damping makes the wrap-around of a cyclic convolution negligible.
-        damping = np.exp(-7.5 * np.arange(cells) / cells)
-        self.step = np.fft.rfft((np.diff(cdf, prepend=0) + masses(widths.atoms)) * damping, 4 * cells)
-        self.fixed: Array | None = None
-        if counted is not None:
-            self.fixed = np.fft.rfft(masses(counted) * damping, 4 * cells) if counted else np.zeros(1)
-        self.weights = np.conj(np.fft.rfft(1 / damping, 4 * cells)) / (2 * cells)
-        self.weights[[0, -1]] /= 2
-
-    def total(self, of: Callable[[Array], Array]) -> float:
-        return float((self.weights @ (of(self.step) - (0 if self.fixed is None else of(self.fixed)))).real)
-
-    def survival(self, n: int) -> float:
-        with np.errstate(under="ignore"):
-            return self.total(lambda z: z**n)
-
-    @cached
-    def mean(self) -> float:
-        return self.total(lambda z: 1 / (1 - z))
+def _extrapolated(lattices: Sequence[Lattice], of: Callable[[Lattice], float]) -> tuple[float, float]:
+    """From the finer two of three lattices, and from the coarser two, without the error in h²."""
+    values = [(of(lattice), lattice.spacing**2) for lattice in lattices]
+    coarse, fine = ((y * a - x * b) / (a - b) for (x, a), (y, b) in pairwise(values))
+    return fine, coarse
 
 
 class Iterations(Forgetful):
-    """The law of N, the first n with L_n < tol.
+    """The law of N, the first n with L_n < tol. ``Bisection.iterations`` makes it.
 
-    ``Bisection.iterations`` makes it. Results are exact for fixed cuts, and otherwise ``Estimate``s.
+    Results are exact for fixed cuts and a root with an exact CDF, and otherwise ``Estimate``s.
 
     Parameters
     ----------
     cut : law
     tol : SymPy expression
+    root : law
     """
 
-    def __init__(self, cut: Cut, tol: sympy.Expr) -> None:
-        if cut.inert and compare(tol, ONE) != 1:
+    _root: Law = Uniform()
+
+    def __init__(self, cut: Cut, tol: sympy.Expr, root: Law = _root) -> None:
+        if cut.cycled.inert and compare(tol, ONE) != 1:
             raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
-        self._cut, self.tol = cut, tol
-        if any(c.free_symbols for c in cut.constants(0) or ()):
-            raise SpectralError("the iteration count needs numbers in place of the cut's symbols")
-        many = len(cut.cut_atoms) > FEW_ATOMS and compare(tol, ONE) == -1
-        self._chances = {} if many else merged((w, w * p) for _, w, p in cut.fixed_pieces)
-        self._fixed = _FixedWalk(dict(self._chances), tol)
-        if many:
-            self._fixed.alive = None
-        self._exact = self._fixed.alive is not None and (cut.atomic or compare(tol, ONE) != -1)
+        self._cut, self.tol, self._root = cut, tol, root
+        if root.parts.symbolic or any(c.free_symbols for law in self._cuts for c in law.constants(0) or ()):
+            raise SpectralError("the iteration count needs numbers in place of the laws' symbols")
 
     def __repr__(self) -> str:
-        return f"Iterations({self._cut}, tol={brief(self.tol)})"
+        return (
+            f"Iterations({self._cut}, {f'{self._root}, ' * (not self._root.is_uniform)}tol={brief(self.tol)})"
+        )
+
+    def _repr_html_(self) -> str:
+        return summary(self).html()
+
+    @property
+    def _cuts(self) -> tuple[Cut, ...]:
+        return *self._cut.lead, *self._cut.cycle
+
+    @cached
+    def _fixed(self) -> FixedRuns | None:
+        """None if they are too many to count."""
+        if compare(self.tol, ONE) == -1 and any(len(cut.cut_atoms) > FEW_ATOMS for cut in self._cuts):
+            return None
+        found = FixedRuns(self._cut, self._root, self.tol)
+        return None if found.alive is None else found
+
+    @cached
+    def _exact(self) -> bool:
+        """Whether the fixed runs are all that can be going."""
+        if self._fixed is None:
+            return False
+        reached = self._cuts[: len(self._fixed.alive or ()) if len(self._cuts) > 1 else 1]
+        return compare(self.tol, ONE) != -1 or all(cut.atomic for cut in reached)
+
+    @cached
+    def _barrier(self) -> float:
+        return -real(sympy.log(self.tol, evaluate=False))
 
     @cached
     def _lump(self) -> float:
-        return BLUR * self._cut.layout(FINE).blurred
+        return BLUR * max(steppers(cut)[0].layout.blurred for cut in self._cuts)
+
+    def _lattice(
+        self, cells: int, step_of: Callable[[Stepper], Kept], resolution: int, counted: bool
+    ) -> Lattice:
+        return Lattice(
+            self._cut, lambda cut: step_of(steppers(cut)[resolution]), self._barrier, cells, cells, counted
+        )
 
     @cached
-    def _lattices(self) -> tuple[_Lattice, _Lattice]:
-        fine, coarse = map(limit_widths, steppers(self._cut))
-        barrier = -real(sympy.log(self.tol))
-        counted = (
-            None if self._fixed.alive is None else {fraction(w): real(p) for w, p in self._chances.items()}
-        )
-        for cells in _LATTICES:
-            pair = _Lattice(fine, barrier, 2 * cells, counted), _Lattice(coarse, barrier, cells, counted)
-            mean = pair[0].mean
+    def _lattices(self) -> list[Lattice]:
+        for cells in _CELLS:
+            found = [
+                self._lattice(cells << j, uniform_step, int(j == 0), self._fixed is not None)
+                for j in range(3)
+            ]
+            mean = found[0].moment(1)
             near = {
                 max(0, round(mean + 1 + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))
             }
-            gaps = [mean - pair[1].mean, *(pair[0].survival(n) - pair[1].survival(n) for n in near)]
-            if max(map(abs, gaps)) < _GOAL or self._lump or mean > 1e6:
+            pairs = [_extrapolated(found, partial(Lattice.survival, n=n)) for n in near]
+            pairs.append(_extrapolated(found, lambda x: x.moment(1) / (1 + abs(mean))))  # noqa: B023
+            if max(abs(fine - coarse) for fine, coarse in pairs) < _GOAL or self._lump:
                 break
-        return pair
+        return found
 
-    def _result(self, exact: sympy.Expr, of: Callable[[_Lattice], float]) -> Scalar:
+    def _last_step(self) -> int:
+        """By when a run is done, whether its root is uniform or at an end."""
+        steps = (uniform_step, partial(end_step, side=1), partial(end_step, side=-1))
+        walks = [self._lattice(_CELLS[0], own, 1, False) for own in steps]
+        return first_true(lambda n: all(x.survival(n) < _DONE for x in walks), 0, "the runs are not done")
+
+    @cached
+    def _changes(self) -> tuple[Array, Array]:
+        """What the root changes at each step, and how far the levels differ near that step."""
+        if self._root.is_uniform:
+            return np.zeros(0), np.zeros(0)
+        if (steps := self._last_step() + 2) > _MOST_STEPS:
+            raise SpectralError(
+                f"runs can take over {_MOST_STEPS:,} steps, too many for a root that is not uniform; "
+                "use a larger tolerance"
+            )
+        found: list[Array] = []
+        for level in range(len(LEVELS)):
+            inversion = Inversion(self._cut, self._root, self._barrier, level, self._fixed is not None)
+            if level > 1 and inversion.work(steps) > _MOST_WORK:
+                break
+            found.append(inversion.changes(steps))
+            if level and np.abs(found[-1] - found[-2]).max() < _GOAL:
+                break
+        moves = np.abs(np.diff(found, axis=0)).max(axis=1)
+        if moves[-1] < _GOAL or (len(moves) > 1 and moves[-1] < moves[-2] / _QUICKLY):
+            found = found[-2:]
+        # Where convergence is slow, two levels may agree by chance, and so may one step.
+        gaps = np.pad(np.abs(np.array(found[-3:]) - found[-1]).max(axis=0), _NEAR_STEPS)
+        return found[-1], np.lib.stride_tricks.sliding_window_view(gaps, 2 * _NEAR_STEPS + 1).max(axis=1)
+
+    def _sum(
+        self, exact: Callable[[FixedRuns], Scalar], of: Callable[[Lattice], float], weights: Array
+    ) -> Scalar:
+        """Σ weights[n]·P(N > n), from its three shares. The weights reach as far as the root's changes."""
+        counted = ZERO if self._fixed is None else exact(self._fixed)
         if self._exact:
-            return exact
-        fine, coarse = map(of, self._lattices)
-        # The stand-in for a singular law shows only in short walks.
-        lumps = self._lump ** max(1, self._lattices[0].mean / 3)
-        rounding = 1e-10 * (1 + abs(fine)) + 1e-14 * fine**2
-        return Approximation(fine, coarse, rounding=rounding, stand_in=lumps).estimate() + exact
+            return counted
+        (fine, coarse), (changes, gap) = _extrapolated(self._lattices, of), self._changes
+        size, shift = float(np.abs(weights).sum()), float(weights @ changes)
+        # The stand-in for a singular law shows only in short runs.
+        lumps = self._lump ** max(1, self._lattices[0].moment(1) / 3) if self._lump else 0
+        return (
+            counted
+            + Approximation(
+                fine + shift,
+                fine + shift + abs(fine - coarse) + weights @ gap,
+                rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
+                stand_in=lumps * max(1, abs(fine)),
+                cut_off=(ALIASING + _DONE) * size,
+            ).estimate()
+        )
+
+    @property
+    def _followed(self) -> Array:
+        return np.arange(0 if self._exact else len(self._changes[0]))
+
+    def _moment(self, order: int) -> Scalar:
+        weights = (2.0 * self._followed + 1) ** (order - 1)
+        return self._sum(lambda runs: runs.moment(order), lambda lattice: lattice.moment(order), weights)
+
+    def _survival(self, n: int) -> Scalar:
+        if n < 0:
+            return ONE
+        return self._sum(lambda runs: runs.survival(n), lambda x: x.survival(n), 1.0 * (self._followed == n))
+
+    @staticmethod
+    def _probability(x: Scalar) -> Scalar:
+        clipped = isinstance(x, Estimate) and not 0 <= x.value <= 1
+        return Estimate(min(1.0, max(0.0, float(x))), x.error) if clipped else x
 
     def mean(self) -> Scalar:
         """The mean count.
@@ -202,14 +224,25 @@ class Iterations(Forgetful):
         -------
         SymPy expression or Estimate
         """
-        return self._result(self._fixed.mean(), lambda lattice: lattice.mean)
+        return self._moment(1)
 
-    def _survival(self, n: int) -> Scalar:
-        return ONE if n < 0 else self._result(self._fixed.survival(n), lambda lattice: lattice.survival(n))
+    def var(self) -> Scalar:
+        """The variance of the count.
 
-    @staticmethod
-    def _probability(x: Scalar) -> Scalar:
-        return Estimate(min(1.0, max(0.0, float(x))), x.error) if isinstance(x, Estimate) else x
+        Returns
+        -------
+        SymPy expression or Estimate
+        """
+        return variance(self._moment(1), self._moment(2))
+
+    def std(self) -> Scalar:
+        """The standard deviation of the count.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+        """
+        return square_root(self.var())
 
     def cdf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
         """The chance of being done within n steps.
@@ -258,7 +291,7 @@ class Iterations(Forgetful):
             The least n with P(N ≤ n) ≥ q.
         """
         q = as_number(q, "q")
-        bounded = self._exact and self._fixed.idle == 0
+        bounded = self._exact and self._fixed is not None and self._fixed.idle == 0
         if sign(q) != 1 or compare(q, ONE) not in ((-1, 0) if bounded else (-1,)):
             raise SpectralError(f"q must lie strictly between 0 and 1; got {brief(q)}")
 

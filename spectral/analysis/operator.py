@@ -20,7 +20,15 @@ from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
-from spectral.reading.arguments import as_count, as_degree, as_digits, as_expression, as_index, as_steps
+from spectral.reading.arguments import (
+    as_count,
+    as_degree,
+    as_digits,
+    as_expression,
+    as_index,
+    as_number,
+    as_steps,
+)
 from spectral.sources.convert import as_cut, as_root, as_single_law
 from spectral.symbols import LawLike, NumberLike, u
 
@@ -181,6 +189,68 @@ class TransferOperator:
             𝓛p.
         """
         return self._spectrum.apply(self._terms(p))
+
+    def resolvent(self, z: NumberLike | complex, p: NumberLike | sympy.Poly) -> sympy.Poly:
+        """Solve (z - 𝓛)q = p.
+
+        Parameters
+        ----------
+        z : number or symbol
+            It must not be an eigenvalue.
+        p : str, SymPy expression or Poly
+
+        Returns
+        -------
+        sympy.Poly
+
+        Examples
+        --------
+        >>> TransferOperator("uniform").resolvent(2, "u - 1/2").as_expr()
+        3*u/4 - 3/8
+        """
+        parts = (z.real, z.imag) if isinstance(z, complex) else (z, 0)
+        point = as_expression(parts[0], "z") + sympy.I * as_number(parts[1], "z")
+        return self._spectrum.resolvent(
+            point if point.has(sympy.I) else as_number(point, "z"), self._terms(p)
+        )
+
+    def covariance(self, f: NumberLike | sympy.Poly, h: NumberLike | sympy.Poly, lag: NumberLike) -> Scalar:
+        """The covariance of two functions of the root's position, for a uniform root.
+
+        Parameters
+        ----------
+        f, h : str, SymPy expression or Poly
+            Polynomials.
+        lag : int or symbol
+
+        Returns
+        -------
+        SymPy expression or Estimate
+            Cov(f(r_0), h(r_lag)).
+
+        Examples
+        --------
+        >>> TransferOperator("uniform").covariance("u", "u", "n")
+        (2/3)**n/12
+        """
+        return self._spectrum.covariance(
+            self._terms(f), self._terms(h), as_index(lag, "the lag", limits.JUMP)
+        )
+
+    def asymptotic_variance(self, f: NumberLike | sympy.Poly) -> Scalar:
+        """The variance of a sum along a run, per step, for a uniform root.
+
+        Parameters
+        ----------
+        f : str, SymPy expression or Poly
+            A polynomial.
+
+        Returns
+        -------
+        SymPy expression or Estimate
+            The limit of Var(f(r_0) + … + f(r_(n-1)))/n.
+        """
+        return self._spectrum.asymptotic_variance(self._terms(f))
 
     def project(self, root: LawLike, degree: NumberLike | None = None) -> Expansion:
         """The coefficients a_0, a_1, … of a root in the eigenpolynomials.

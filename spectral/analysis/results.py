@@ -26,6 +26,11 @@ _CERTIFIED_TIE, _ESTIMATED_TIE = 1e-15, 1e-9
 _SHOWN = 8
 
 
+def summary(law: Any) -> display.Table:
+    """The mean and the spread of a law, for a notebook."""
+    return display.Table([repr(law), ""], [["mean", law.mean()], ["standard deviation", law.std()]])
+
+
 def first_true(holds: Callable[[int], bool], after: int, failure: str) -> int:
     """The least n > after for a condition that stays true once it holds, by doubling and then halving."""
     low, high = after, max(after + 1, 1)

@@ -176,6 +176,9 @@ class AnalyticOrbit(Orbit):
 
         return self._estimates(task, DISTANCE_DIGITS, 0)[0]
 
+    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
+        return self._estimates(lambda p, field: [p.total_in(field, order)], DISTANCE_DIGITS, 0)[0]
+
     def covariance(self, steps: int) -> Products:
         bits = balls.bits_for(balls.DEFAULT_DIGITS)
         return products(self._attempt(lambda p, field: p.covariances(field, steps), bits, 0)[0])

@@ -86,7 +86,9 @@ def _mean(
     if min(table.segments[0].powers[0], table.segments[-1].powers[1]) <= -1:
         raise Unable("the derivative of the density is too singular for a series")
     own = legendre.weights(cut, m, legendre.DEGREE if cut.quick_table else _SLOW_DEGREE, derived=True)
-    return replace(legendre.summed(own, legendre.table_sums(table), 0, rivals), tables=2 * noise)
+    return replace(
+        legendre.summed(own, legendre.table_sums(table, len(own) - 1), 0, rivals), tables=2 * noise
+    )
 
 
 def by_averaging(

@@ -19,6 +19,7 @@ from spectral.densities.runs import runs_of
 from spectral.densities.words import WordOrbit
 from spectral.errors import warn
 from spectral.laws.cut import Cut
+from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.solver.sequences import Rivals
@@ -133,6 +134,12 @@ class Chain(Forgetful):
         """For stretches (weight, count) that follow each other from the first step on."""
         runs = runs_of(self.cut, *stretches)
         return rounded(self._ask(lambda form: form.moment(runs)), self.digits)
+
+    def total_moment(self, order: int) -> Scalar:
+        def uniform(j: int) -> Scalar:
+            return Chain(self.cut.cycled, Uniform()).total_moment(j)
+
+        return rounded(self._ask(lambda form: form.total_moment(order, uniform)), self.digits)
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))

@@ -31,6 +31,9 @@ from spectral.symbols import ZERO
 _MOST_BREAKS = 20_000
 _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
+_JUMP_MOVES = 3
+_MOVE_EFFORT = 5e-5
+"""For all the steps that lead to one atom."""
 _SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
 """Breaks that all reach the ends do so within a few steps, without ever being many."""
 
@@ -64,6 +67,24 @@ class Exact:
         if len(self.atoms) * len(pieces) > 2 * most:
             raise SpectralError(f"the root spreads over more than {most:,} atoms; ask for fewer steps")
         return Exact(self._moved_atoms(weighted, quick), self._moved_jumps(weighted))
+
+    @classmethod
+    def mix(cls, terms: Sequence[tuple[int, "Exact"]]) -> "Exact":
+        if len(terms) == 1 and terms[0][0] == 1:
+            return terms[0][1]
+        slow = any(state.atoms and state._slow for _, state in terms)
+        atoms, jumps = defaultdict[Any, Any](int), defaultdict[fmpq, fmpq_poly](fmpq_poly)
+        for factor, state in terms:
+            for position, mass in (state.masses if slow else state.atoms).items():
+                atoms[position] += factor * mass
+            for position, jump in state.jumps.items():
+                jumps[position] += factor * jump
+        return cls(dict(atoms), {position: jump for position, jump in jumps.items() if jump})
+
+    @property
+    def size(self) -> int:
+        """In moves of a fraction."""
+        return len(self.atoms) * (_SLOWER if self._slow else 1) + _JUMP_MOVES * len(self.jumps)
 
     @cached
     def masses(self) -> dict[sympy.Expr, sympy.Expr]:
@@ -99,7 +120,10 @@ class Exact:
 
     def mass(self) -> sympy.Expr:
         primitives = ((position, jump.integral()) for position, jump in self.jumps.items())
-        return sympy.Add(rational(sum((p(1) - p(x) for x, p in primitives), fmpq(0))), *self.masses.values())
+        spread = sum((p(1) - p(x) for x, p in primitives), fmpq(0))
+        if self._slow:
+            return sympy.Add(rational(spread), *self.atoms.values())
+        return rational(sum(self.atoms.values(), spread))
 
     def parts(self) -> Parts:
         cells = self.cells if self.jumps else []
@@ -137,6 +161,12 @@ class ExactOrbit(Walk[Exact]):
 
     def mass(self, state: Exact) -> Scalar:
         return state.mass()
+
+    def mix(self, terms: Sequence[tuple[int, Exact]]) -> Exact:
+        return Exact.mix(terms)
+
+    def effort(self, state: Exact) -> float:
+        return state.size * _MOVE_EFFORT * len(self.cut.cycled.fixed_pieces)
 
     def formula(self, n: sympy.Expr) -> Law:
         return Derived(self.state(n).parts(), Origin(self.cut, self.root, n))

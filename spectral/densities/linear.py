@@ -1,6 +1,7 @@
 """Forms whose state is a short vector, so that a step is a triangular matrix on any coefficient type."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
 from spectral.arithmetic.solve import Constants, Solver, join
 from spectral.densities.orbit import Orbit, Products
 from spectral.densities.runs import Run, after_plain, runs_of
+from spectral.densities.totals import Sums
 from spectral.eigen import triangular
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
@@ -94,6 +96,27 @@ class LinearOrbit(Orbit):
         if skipped.free_symbols:
             raise self._unable("a symbolic number of steps")
         return self.solver(rest).scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
+
+    def total_in(self, field: Field, order: int) -> Any:
+        """E[T^order]. Over all cycles each Z_j sums to a resolvent (1 - 𝓛_j)⁻¹, the highest j first."""
+        operator, functional = cache(partial(self.operator, field)), self.functional(field)
+        sums = Sums[list[Any]](
+            order,
+            mix=lambda terms: [sum(c * z[i] for c, z in terms) for i in range(len(functional[0]))],
+            step=lambda z, cut, j: field.elements(triangular.apply(operator(cut, j), field.clear(z))),
+            mass=lambda z: triangular.dot(field, functional, field.clear(z)),
+        )
+        first, gain = sums.advance({order: field.elements(self.start(field))}, self.cut.lead)
+        summed = dict[int, list[Any]]()
+        for j in range(order, 0, -1):
+            fed = sums.advance(summed, self.cut.cycle)[0] if summed else {}
+            source = sums.mix([(1, states[j]) for states in (first, fed) if j in states])
+            summed[j] = triangular.resolvent(field, operator(self.cut.cycled, ONE * j), field(1), source)
+        return gain + sums.advance(summed, self.cut.cycle)[1]
+
+    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
+        runs = [Run(cut, ONE * order, ONE) for cut in (*self.cut.lead, *self.cut.cycle)]
+        return self.solver(runs).scalar(lambda field: self.total_in(field, order))
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""

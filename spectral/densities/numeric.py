@@ -1,5 +1,6 @@
 """Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -45,6 +46,10 @@ _WORK, _MOST_WORK, _LEAST_WORK = 4.0, 1.6, 0.4
 """For all coefficients of one call, and at most and at least for each. More would gain a digit or two."""
 _POOR, _LAST_RESORT = 1e-3, 5.0
 """With a relative error above the first, the steps go on to the second amount of work."""
+_FEW_ATOMS = 500
+"""One more step would take the atoms past what the solver follows."""
+_SLOW_MIXING = 0.97
+"""A λ_1 above this takes over 30 steps for one factor e."""
 _GOOD = 1e-10
 """A relative error that the solver would not better by enough to be worth its time."""
 
@@ -101,12 +106,21 @@ class NumericOrbit(Walk[Solution]):
     def step(self, state: Solution, cut: Cut, weight: sympy.Expr) -> Solution:
         power, cleaner = real(weight), None if weight else self._cleaner
         fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
+        work = state.work + _BOTH * steppers(cut)[0].work(state.pair[0].table, fine.table)
         if state.distance and not weight:
             fading = self._fading(steppers(cut)[0], state.distance.fine, fine)
-            work = state.work + _BOTH * steppers(cut)[0].work(state.pair[0].table, fine.table)
             return _measured((fine, coarse), state.distance.tables * fading)._replace(work=work)
         noise = 3 * ROUNDING + fine.noise * float(fine.scale / fine.level)
-        return Solution((fine, coarse), None, state.tables + noise, state.stand_in + BLUR * fine.loose)
+        return Solution((fine, coarse), None, state.tables + noise, state.stand_in + BLUR * fine.loose, work)
+
+    def mix(self, terms: Sequence[tuple[int, Solution]]) -> Solution:
+        fine, coarse = (State.mix([(factor, x.pair[i]) for factor, x in terms]) for i in (0, 1))
+        tables, stand_in, work = np.max([(x.tables, x.stand_in, x.work) for _, x in terms], axis=0).tolist()
+        return Solution((fine, coarse), None, tables, stand_in, work)
+
+    def effort(self, state: Solution) -> float:
+        crowded = len(state.pair[0].atoms) * len(self.cut.cycled.cut_atoms) > _FEW_ATOMS
+        return math.inf if crowded else state.work
 
     def _fading(self, stepper: Stepper, before: Any, state: State) -> Any:
         """An earlier error shrinks by no more than the slowest thing that it could excite."""
@@ -167,15 +181,21 @@ class NumericOrbit(Walk[Solution]):
         parts = self.root.parts
         if duals.has_expansions(parts, m) and (weight := self.cut.dual_density(m)) is not None:
             return duals.against_density(parts, weight, m, self.digits)
-        if not self.cut.quick_table:
-            return self._by_steps(m, rivals(m), work)
-        series = legendre.share(self.cut, self.root, m, rivals(m))
+        return (self._by_both if self.cut.quick_table else self._by_steps)(m, rivals(m), work)
+
+    def _by_both(self, m: int, rivals: Rivals, work: float) -> Estimate:
+        series = legendre.share(self.cut, self.root, m, rivals)
         inner = self.cut.layout(COARSE).inner
         # Steps under inner pieces with breaks are slow, and keep only four digits.
         if series.error <= _GOOD * abs(series.value) or (inner and inner.breaks):
             return series
+        # A cut that mixes slowly needs hundreds of steps, but only a longer series.
+        if work == _MOST_WORK and self.cut.cut_count == 1 and self.steppers[0].eigenvalue(1) > _SLOW_MIXING:
+            series = legendre.share(self.cut, self.root, m, rivals, legendre.HIGH_DEGREE)
+            if series.error <= _POOR * abs(series.value) or not duals.has_derivative(self.root.parts, m):
+                return series
         try:
-            return better(series, self._by_steps(m, rivals(m), work))
+            return better(series, self._by_steps(m, rivals, work))
         except SpectralError:
             return series
 

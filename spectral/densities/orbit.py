@@ -1,5 +1,6 @@
 """What a form of g_0, g_1, … may be asked. ``chain.py`` tries the forms in turn."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -8,16 +9,18 @@ import numpy as np
 import sympy
 
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.arithmetic.numbers import real
 from spectral.cache import Forgetful, Memory, cached, locked
 from spectral.densities.runs import Run, after_plain, runs_of, unrolled
+from spectral.densities.totals import Sums
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.reading.arguments import as_steps
-from spectral.solver.sequences import Rivals
-from spectral.symbols import ZERO, Array
+from spectral.solver.sequences import Rivals, limit
+from spectral.symbols import ONE, ZERO, Array
 
 S = TypeVar("S")
 
@@ -25,6 +28,8 @@ _FIRST_KEPT, _LAST_KEPT = 64, 16
 """States that a walk keeps. Those between are computed anew when they are asked for again."""
 _WALKS_KEPT = 48
 _FLOAT_DIGITS = 17
+_TOTAL_EFFORT = 4.0
+"""For one moment of the total length. Smooth cuts need a tenth of this."""
 DISTANCE_DIGITS = 18
 """Certified digits of a distance when none are asked for: a few more than a float holds."""
 
@@ -99,6 +104,10 @@ class Orbit(Forgetful):
         """E[ℓ_1^(s_1) ⋯ ℓ_n^(s_n)]."""
         raise self._unable("this moment")
 
+    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
+        """E[T^order] for T = L_0 + L_1 + …. ``uniform(j)`` is E[T^j] for a uniform root, without the lead."""
+        raise self._unable("the total length")
+
     def mean_excess(self, n: int) -> Estimate:
         """E[ℓ_n] - λ_1."""
         mean = self.moment(runs_of(self.cut, (0, n - 1), (1, 1)))
@@ -131,6 +140,14 @@ class Walk(Orbit, Generic[S]):
     def mass(self, state: S) -> Scalar:
         raise NotImplementedError
 
+    def mix(self, terms: Sequence[tuple[int, S]]) -> S:
+        """A sum of multiples of states that have taken the same cuts."""
+        raise NotImplementedError
+
+    def effort(self, state: S) -> float:
+        """About the seconds that it took to reach a state, counted from its size."""
+        raise NotImplementedError
+
     @cached
     def _plain(self) -> dict[int, S]:
         return {0: self.start()}
@@ -147,7 +164,7 @@ class Walk(Orbit, Generic[S]):
         n, known = as_steps(n, way_out="use decay for the behaviour at large n"), self._plain
         last = max(k for k in known if k <= n)
         for k in track(range(last + 1, n + 1), "steps", n - last):
-            known[k] = self.step(known[k - 1], self.cut, ZERO)
+            known[k] = self.step(known[k - 1], self.cut.of_step(k), ZERO)
             if k - _LAST_KEPT > _FIRST_KEPT:
                 known.pop(k - _LAST_KEPT, None)
         return known[n]
@@ -169,3 +186,20 @@ class Walk(Orbit, Generic[S]):
 
     def moment(self, runs: Sequence[Run]) -> Scalar:
         return self.mass(self.walk(runs))
+
+    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
+        """Whole cycles are summed, and the rest of the run is taken as for a uniform root."""
+        sums = Sums(order, self.mix, self.step, lambda z: estimate(self.mass(z), _FLOAT_DIGITS))
+        moments = [1, *map(uniform, range(1, order + 1))]
+        states, gain = sums.advance({order: self.state(0)}, self.cut.lead)
+
+        def term(n: int, weights: list[float]) -> tuple[float, float]:
+            nonlocal states, gain
+            states, more = sums.advance(states, self.cut.cycle)
+            gain = gain + more
+            found = gain + sums.closed(states, moments)
+            return float(found), float(found.value + found.error)
+
+        # No root keeps more than the widest piece.
+        slowest = Rivals(unknown=math.prod(real(cut.widest_moment(ONE)) for cut in self.cut.cycle))
+        return limit(term, slowest, affords=lambda n: order * self.effort(states[1]) < _TOTAL_EFFORT)

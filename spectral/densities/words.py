@@ -1,5 +1,7 @@
 """A singular root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import sympy
 
@@ -18,6 +20,7 @@ from spectral.symbols import Array
 Brackets = tuple[Array, Array, Array]
 """The start, the length and the weight of each."""
 
+_BRACKET_EFFORT = 1e-4
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""
 
@@ -40,6 +43,13 @@ class WordOrbit(Walk[Brackets]):
             )
         starts = start[:, None] + np.outer(length, a)
         return starts.ravel(), np.outer(length, w).ravel(), np.outer(share, p * w ** real(weight)).ravel()
+
+    def mix(self, terms: Sequence[tuple[int, Brackets]]) -> Brackets:
+        start, length, _ = terms[0][1]
+        return start, length, np.sum([c * state[2] for c, state in terms], axis=0)
+
+    def effort(self, state: Brackets) -> float:
+        return len(state[0]) * _BRACKET_EFFORT * len(self.cut.cycled.fixed_pieces)
 
     def _cdf(self, x: Array, nudge: float = 0) -> Array:
         """The root's CDF. ``nudge`` moves the points by their rounding error, to show its effect."""

@@ -1,7 +1,9 @@
 """The operator on polynomials, as numbers and polynomials that a user can hold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import mul
+from typing import Any
 
 import sympy
 from flint import fmpq
@@ -9,13 +11,18 @@ from flint import fmpq
 from spectral import limits
 from spectral.arithmetic import balls, norms
 from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.fields import Balls, Field
+from spectral.arithmetic.fields import Balls, Field, Vector
+from spectral.arithmetic.signs import compare, sign
 from spectral.arithmetic.solve import Solver, join
+from spectral.display import brief
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
-from spectral.symbols import u
+from spectral.laws.families import Uniform
+from spectral.symbols import ZERO, u
 
+_MOST_SEARCHED = 100
+"""Eigenvalues beyond a polynomial's degree do not stop its resolvent, and are looked for only this far."""
 _MOST_EXACT_NORM = 6
 """Above this degree the roots of φ_m are not given by square roots, even with symmetry."""
 
@@ -84,6 +91,89 @@ class Spectrum:
         return self._solver(len(terms) - 1, terms).scalars(
             lambda field: basis.coefficients(self.cut, field, [*map(field, terms)], indices)
         )
+
+    def _refuse_eigenvalue(self, z: sympy.Expr, degree: int) -> None:
+        """The eigenvalues fall, so the search ends at the first one below z."""
+        inside = not z.free_symbols and sign(z) == 1
+        for k in range(max(degree, _MOST_SEARCHED * inside) + 1):
+            try:
+                eigenvalue = Spectrum(self.cut, None).eigenvalue(k)
+            except SpectralError:  # A list of moments has run out.
+                return
+            order = compare(z, eigenvalue)
+            if order == 0 or (
+                order is None and not (z.free_symbols or getattr(eigenvalue, "free_symbols", None))
+            ):
+                raise SpectralError(
+                    f"z is the eigenvalue λ_{k} = {brief(eigenvalue)}, so z - 𝓛 has no inverse"
+                )
+            if k >= degree and (order != -1 or self.cut.inert):
+                return
+
+    def resolvent(self, z: sympy.Expr, terms: Sequence[sympy.Expr]) -> sympy.Poly:
+        degree = len(terms) - 1
+        if z.has(sympy.I):
+            found = Spectrum(self.cut, None).resolvent(unknown := sympy.Dummy(), terms)
+            return sympy.Poly([sympy.expand_complex(c.xreplace({unknown: z})) for c in found.all_coeffs()], u)
+        self._refuse_eigenvalue(z, degree)
+
+        def task(field: Field) -> Vector:
+            basis.check_size(self.cut, field, degree, degree, degree, "the resolvent")
+            operator = basis.matrix(self.cut, field, degree)
+            return field.clear(triangular.resolvent(field, operator, field(z), [*map(field, terms)]))
+
+        return self._solver(degree, [z, *terms]).polynomial(task)
+
+    def over_modes(
+        self,
+        f: Sequence[sympy.Expr],
+        h: Sequence[sympy.Expr],
+        task: Callable[[Field, list[tuple[Any, Any]]], list[Any]],
+    ) -> list[Scalar]:
+        """Run a task on the pairs (λ_m, a_m(f)·∫hφ_m) for m ≥ 1, of which covariances are made."""
+        indices = range(1, len(f))
+
+        def run(field: Field) -> list[Any]:
+            if not indices:
+                return task(field, [])
+            shares = basis.coefficients(self.cut, field, [*map(field, f)], indices)
+            against = field.clear(
+                [sum(field(c) / field(j + k + 1) for j, c in enumerate(h)) for k in range(len(f))]
+            )
+            overlaps = (
+                triangular.dot(field, against, phi) for phi in basis.eigenvectors(self.cut, field, indices)
+            )
+            return task(
+                field,
+                list(zip(self.cut.eigenvalues(field, indices), map(mul, shares, overlaps), strict=True)),
+            )
+
+        return self._solver(len(f) - 1, [*f, *h]).scalars(run)
+
+    def covariance(self, f: Sequence[sympy.Expr], h: Sequence[sympy.Expr], lag: sympy.Expr) -> Scalar:
+        if self.cut.inert:  # Nothing moves, so every lag is as the lag 0 under any cut.
+            return Spectrum(Uniform(), self.digits).covariance(f, h, ZERO)
+        if lag.free_symbols:
+            flat = self.over_modes(f, h, lambda field, pairs: [x for pair in pairs for x in pair])
+            values = [getattr(x, "value", x) for x in flat]
+            return sympy.Add(
+                *(share * rate**lag for rate, share in zip(values[::2], values[1::2], strict=True))
+            )
+
+        def task(field: Field, pairs: list[tuple[Any, Any]]) -> list[Any]:
+            for rate, _ in pairs[-1:]:
+                field.check_size(rate, int(lag), 64 * len(pairs), f"the lag {lag}")
+            return [sum((share * rate ** int(lag) for rate, share in pairs), field(0))]
+
+        return self.over_modes(f, h, task)[0]
+
+    def asymptotic_variance(self, f: Sequence[sympy.Expr]) -> Scalar:
+        """The covariance at lag 0 plus twice the rest, summed mode by mode."""
+        return self.over_modes(
+            f,
+            f,
+            lambda field, pairs: [sum((x * (field(1) + r) / (field(1) - r) for r, x in pairs), field(0))],
+        )[0]
 
     def norm(self, m: int) -> Scalar:
         """‖φ_m‖₁, in closed form where the roots of φ_m have one."""

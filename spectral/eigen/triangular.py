@@ -109,3 +109,12 @@ def integral(field: Field, degree: int) -> Vector:
 
 def dot(field: Field, a: Vector, b: Vector) -> Any:
     return field.quotient(sum(map(mul, a[0], b[0])), a[1] * b[1])
+
+
+def resolvent(field: Field, m: Matrix, z: Any, p: Sequence[Any]) -> list[Any]:
+    """(z - M)⁻¹p on field elements, by back-substitution."""
+    found: list[Any] = []
+    for numerators, target in zip(reversed(m.rows), reversed(p), strict=True):
+        diagonal, *row = field.elements((numerators, m.denominator))
+        found.insert(0, sum(map(mul, row, found), target) / (z - diagonal))
+    return found

@@ -138,6 +138,28 @@ class Cut:
         """The law that computes for this one: itself, or a simpler law that is equal to it."""
         return self
 
+    # Hooks: the cut of each step. Only a schedule overrides these.
+
+    @property
+    def lead(self) -> tuple["Cut", ...]:
+        """The cuts that are used once, before the cycle."""
+        return ()
+
+    @property
+    def cycle(self) -> tuple["Cut", ...]:
+        """The cuts that repeat for ever."""
+        return (self,)
+
+    @property
+    def cycled(self) -> "Cut":
+        """This law without its lead. On polynomials it acts as one whole cycle."""
+        return self
+
+    def of_step(self, n: int) -> "Cut":
+        """The cut of step n ≥ 1."""
+        lead, cycle = self.lead, self.cycle
+        return lead[n - 1] if n <= len(lead) else cycle[(n - 1 - len(lead)) % len(cycle)]
+
     # Hooks: the operator on polynomials.
 
     def constants(self, degree: int) -> Constants:

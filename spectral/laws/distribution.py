@@ -18,6 +18,7 @@ from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import cached, locked
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Resolution
+from spectral.calculus.panels import Logs
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut, Draws
@@ -397,3 +398,12 @@ class Distribution(Cut):
         """The samples of ``draw``, as one row."""
         x, rest = self.draw(size, rng)
         return x[None], rest[None]
+
+
+def quick_cdf(law: Distribution, x: Array, logs: Logs | None = None, *, atoms: bool = True) -> Array:
+    """The CDF to about 13 digits from the law's table, for when there are too many points for balls."""
+    parts = law.parts
+    found = mass_up_to(*parts.float_atoms, x) * atoms + 0.0 * x
+    for singular, weight in parts.singular.items():
+        found += real(weight) * singular.cumulative(x)
+    return found + law.profile(FINE).table.primitive(x, logs) if parts.pieces else found

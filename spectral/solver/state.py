@@ -3,6 +3,8 @@
 The deviation has zero mass and is rescaled at every step, so errors stay relative while it decays.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -58,6 +60,31 @@ class State:
     """How much errors in the tails have grown against the deviation. The mesh must not chase them."""
     loose: float = 0.0
     """Mass that the table holds although it may have no density. Unlike the rest, it is not scaled."""
+    others: tuple[Panels, ...] = ()
+    """Further tables on meshes of their own, in a sum of states. The next step merges them."""
+
+    @classmethod
+    def mix(cls, terms: Sequence[tuple[int, "State"]]) -> "State":
+        """Σ factor · state, ready for a step with a weight."""
+        scale = max(factor * state.scale for factor, state in terms)
+        shares = [(float(factor * state.scale / scale), state) for factor, state in terms]
+        atoms, roughness = defaultdict[fmpq, float](float), Roughness()
+        for share, state in shares:
+            for position, mass in state.atoms.items():
+                atoms[position] += share * mass
+            for key, rough in state.roughness.items():
+                mark(roughness, *key, rough)
+        first, *others = (state.table.scaled(share) for share, state in shares)
+        return replace(
+            terms[0][1],
+            table=first,
+            others=tuple(others),
+            roughness=roughness,
+            atoms=dict(atoms),
+            level=sum(factor * state.level for factor, state in terms),
+            scale=scale,
+            loose=sum(factor * state.loose for factor, state in terms),
+        )
 
     @classmethod
     def of(cls, parts: Parts, resolution: Resolution, *, hide: bool = False) -> "State":
@@ -79,11 +106,11 @@ class State:
     def size(self) -> float:
         """The total variation of the deviation, in units of ``scale``."""
         without = -self.table.mass if self.cloud else self.hidden + sum(map(abs, self.atoms.values()))
-        return self.table.l1_norm + without
+        return self.table.l1_norm + without + sum(table.l1_norm for table in self.others)
 
     @property
     def tables(self) -> list[Panels]:
-        return [self.table, self.cloud] if self.cloud else [self.table]
+        return [self.table, *self.others, *([self.cloud] if self.cloud else [])]
 
     @property
     def distance(self) -> Any:

@@ -1,8 +1,8 @@
 """One step of the operator on a tabulated function, on a mesh that adapts to the result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from flint import fmpq
@@ -20,6 +20,8 @@ from spectral.solver.inner import InnerWidth
 from spectral.solver.kernels import TabulatedWidth, Width
 from spectral.solver.targets import Targets
 from spectral.symbols import Array
+
+T = TypeVar("T")
 
 _CACHE_BYTES = 120 * 2**20
 """For the rows of all steppers together."""
@@ -217,6 +219,9 @@ class Stepper:
             found += _OVERLAP_WORK * segments * len(width.segments)
             found += _INTERVAL_WORK * nodes * intervals * width.evaluations
         return found
+
+    def remember(self, key: str, compute: Callable[[], T]) -> T:
+        return self._numbers.get(key, compute)
 
     def eigenvalue(self, weight: float) -> float:
         """E Σ w^(1+weight), which is what the step multiplies a constant by."""

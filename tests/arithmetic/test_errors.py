@@ -155,6 +155,25 @@ CASES = {
         0.3,
         {"stand_in"},
     ),
+    "iterations of a fixed root": (
+        lambda: B("uniform", "0.4").iterations("1/10000").mean(),
+        lambda: 3 + 2 * sympy.log(10000) + sympy.log(R(6, 25)),
+        1e-6,
+        {"gap", "cut_off"},
+    ),
+    # The root is uniform to 30 digits, but not known to be.
+    "fixed runs on a grid": (
+        lambda: B("0.3", "density(1+sqrt(u)/10^30, normalize=true)").iterations("1/10000").mean(),
+        lambda: B("0.3").iterations("1/10000").mean(),
+        1e-7,
+        {"rounding"},
+    ),
+    "sequences of the total length": (
+        lambda: B("uniform", 0).total_length().moment(3),
+        lambda: R(34, 3),
+        1e-9,
+        {"cut_off"},
+    ),
     "parts": (
         lambda: in_floats().moment("1/3"),
         lambda: as_law("beta(1/2,2)").moment("1/3"),

@@ -113,7 +113,7 @@ REFUSALS = {
     "Multisection(0)": "at least 1",
     "Dirichlet([1])": "at least two",
     "Bisection('uniform').iterations(0)": "positive",
-    "Bisection('uniform', 'beta(2,2)').iterations(0.1)": "only for a uniform root",
+    "Bisection('uniform', 'beta(a,2)').iterations(0.1)": "symbols",
     "Bisection('uniform').factor_mean(0)": "at least 1",
     "Point(0.3).pdf(0.3)": "atoms",
     # Limits.

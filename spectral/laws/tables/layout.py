@@ -21,6 +21,14 @@ class FixedPiece(NamedTuple):
     width: sympy.Expr
     probability: sympy.Expr
 
+    def inside(self, outer: "FixedPiece") -> "FixedPiece":
+        """This piece of the piece ``outer``."""
+        return FixedPiece(
+            sympy.expand_mul(outer.start + outer.width * self.start),
+            outer.width * self.width,
+            outer.probability * self.probability,
+        )
+
     def fractions(self) -> tuple[fmpq, fmpq, fmpq]:
         start = fraction(self.start)
         return start, fraction(self.start + self.width) - start, fraction(self.probability)

@@ -1,0 +1,132 @@
+"""Random walks of t = log(1/L) with independent steps, by convolution on a lattice.
+
+Each step is shared between its two nearest lattice points, which keeps its mean. The error is then of the
+order of the spacing squared.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, reduce
+from itertools import accumulate, chain, islice
+from operator import add, mul
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from spectral.arithmetic.numbers import real
+from spectral.cache import cached
+from spectral.calculus.mesh import gauss, log
+from spectral.calculus.panels import Panels
+from spectral.laws.cut import Cut
+from spectral.solver.backward import above
+from spectral.solver.stepper import Stepper
+from spectral.solver.widths import limit_widths
+from spectral.symbols import Array
+
+_PADDING, _DAMPING = 4, 7.5
+"""Damping by e^-7.5 along the lattice leaves e^-30 of what a cyclic convolution wraps around."""
+_GRADED_CELLS = 32
+"""The first cells get a graded rule, since the CDF can start like a small power."""
+
+
+class Kept(NamedTuple):
+    """The law of the kept piece's width."""
+
+    tables: Sequence[Panels]
+    atoms: Mapping[fmpq, float]
+
+
+def uniform_step(stepper: Stepper) -> Kept:
+    """For a uniform root."""
+    widths = stepper.remember("widths", lambda: limit_widths(stepper))
+    return Kept([widths.table], widths.atoms)
+
+
+def end_step(stepper: Stepper, side: int) -> Kept:
+    """For a root at 0 (side = 1) or at 1."""
+    atoms = defaultdict[fmpq, float](float)
+    for start, width, probability in stepper.layout.fixed:
+        atoms[width] += real(probability) * ((start if side > 0 else 1 - start - width) == 0)
+    return Kept([x.table for x in stepper.layout.open if (x.mirror, x.start) == (side < 0, 0)], atoms)
+
+
+class Lattice:
+    """A walk in Fourier space. ``barrier`` falls between two points, after ``cells`` of ``size`` in all.
+
+    With ``counted``, the runs through atoms alone are left out, since they are known exactly.
+    """
+
+    def __init__(
+        self, cut: Cut, step_of: Callable[[Cut], Kept], barrier: float, cells: int, size: int, counted: bool
+    ) -> None:
+        self.spacing, self.size = barrier / (cells - 0.5), size
+        self._damping = np.exp(-_DAMPING * np.arange(size) / size)
+        transforms = cache(lambda law: self._transforms(step_of(law), counted))
+        self.lead, self.cycle = ([transforms(law) for law in cuts] for cuts in (cut.lead, cut.cycle))
+        self.below = self.weights(1.0 * (np.arange(size) < cells))
+
+    def _transforms(self, step: Kept, counted: bool) -> Array:
+        """A row for the whole step, and one for its atoms if they are to be left out."""
+        h, spread, lumps = self.spacing, np.zeros(self.size), np.zeros(self.size + 1)
+        # The lattice CDF at a point is the mean of the true one over the cell that follows it.
+        (nodes, weights), (more, shares) = gauss(2), gauss(24)
+        for table in step.tables:
+            plain = above(table, h * (np.arange(self.size)[:, None] + (1 + nodes) / 2)) @ weights / 2
+            t = (1 + more) / 2
+            plain[:_GRADED_CELLS] = above(table, h * (np.arange(_GRADED_CELLS)[:, None] + t**4)) @ (
+                2 * t**3 * shares
+            )
+            spread += np.diff(plain, prepend=0)
+        for width, mass in step.atoms.items():
+            cell, share = divmod(-log(width) / h, 1)
+            if cell < self.size:
+                lumps[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
+        rows = [spread + lumps[:-1], *[lumps[:-1]] * counted]
+        return np.fft.rfft(np.array(rows) * self._damping, _PADDING * self.size)
+
+    def weights(self, values: Array) -> Array:
+        """What takes a transform to the mean of a function with these values at the lattice points."""
+        found = np.conj(np.fft.rfft(values / self._damping, _PADDING * self.size)) * (
+            2 / (_PADDING * self.size)
+        )
+        found[[0, -1]] /= 2
+        return found
+
+    def read(self, transforms: Array, weights: Array | None = None) -> float:
+        """By default, the mass below the barrier."""
+        whole, *counted = (transforms @ (self.below if weights is None else weights)).real
+        return float(whole - sum(counted))
+
+    def transforms(self) -> Iterator[Array]:
+        """After 0, 1, 2, … steps."""
+        return accumulate(
+            chain(self.lead, itertools.cycle(self.cycle)), mul, initial=np.ones_like(self.cycle[0])
+        )
+
+    @cached
+    def _parts(self) -> tuple[list[Array], Array]:
+        """The transforms before each step up to the end of the first cycle, and that of one whole cycle."""
+        return list(islice(self.transforms(), len(self.lead) + len(self.cycle))), reduce(mul, self.cycle)
+
+    def survival(self, n: int) -> float:
+        first, around = self._parts
+        turns = max(n - len(self.lead), 0) // len(self.cycle)
+        with np.errstate(under="ignore"):
+            return self.read(first[n - turns * len(self.cycle)] * around**turns)
+
+    def moment(self, order: int) -> float:
+        """Σ survival(n) for order 1, and Σ (2n + 1)·survival(n) for order 2. Cycles sum geometrically."""
+        first, around = self._parts
+        repeats, later = 1 / (1 - around), 2 * len(self.cycle) * around / (1 - around)
+        terms = (
+            z
+            * (
+                (2 * n + 1) ** (order - 1)
+                if n < len(self.lead)
+                else repeats * (2 * n + 1 + later) ** (order - 1)
+            )
+            for n, z in enumerate(first)
+        )
+        return self.read(reduce(add, terms))

@@ -1,0 +1,274 @@
+"""The backward step f ↦ E[ℓ^s · f(r′) | r] as a matrix, for complex weights s.
+
+f is held by its values at nodes in logit r. Each row is a quadrature over the pieces that can hold its
+node, so the rows are built once, and a weight only changes the factors w^s.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq
+from numpy.polynomial import chebyshev
+
+from spectral.arithmetic.numbers import real
+from spectral.cache import cached
+from spectral.calculus.mesh import chebyshev_rule, gauss, log, logit_offsets, spread
+from spectral.calculus.panels import Panels
+from spectral.laws.tables.layout import Inner, Layout, OpenPiece
+from spectral.solver.propagation import move_atoms
+from spectral.symbols import Array, Indices
+
+_NODES = 10
+"""Of the Gauss rule on each interval of a row."""
+_OWN_EDGES = np.array([-700, -160, -40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
+_NEGLIGIBLE = 1e-14
+"""The chance of an interval that is left out."""
+_LEAST_WEIGHT = -6
+_SHARE_EDGES = np.array([0, 0.03, 0.2, 0.5, 0.75, 0.93, 0.99, 0.999, 1 - 1e-5, 1])
+"""For an inner piece's width over its largest. Its density is singular at 1 if the cut's is at an end."""
+
+
+def _lagrange(order: int, x: Array) -> Array:
+    """The polynomials that are 1 at one Chebyshev node, at points of [-1, 1]; one point to a row."""
+    return np.asarray(chebyshev.chebvander(x, order - 1) @ chebyshev_rule(order)[1].T)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Panels in logit r. Beyond the last edges a function is held constant."""
+
+    edges: Array
+    order: int
+
+    @cached
+    def nodes(self) -> Array:
+        return spread(self.edges[:-1], self.edges[1:], chebyshev_rule(self.order)[0]).ravel()
+
+    def basis(self, places: Array) -> tuple[Indices, Array]:
+        """For each point, the nodes of its panel and their shares in its value. An edge goes left."""
+        panel = (np.searchsorted(self.edges, places) - 1).clip(0, len(self.edges) - 2)
+        low, high = self.edges[panel], self.edges[panel + 1]
+        local = ((2 * places - low - high) / (high - low)).clip(-1, 1)
+        return panel[:, None] * self.order + np.arange(self.order), _lagrange(self.order, local)
+
+    def against_atoms(self, places: Array, masses: Array) -> Array:
+        """The row that integrates a function against atoms."""
+        columns, shares = self.basis(places)
+        return np.bincount(columns.ravel(), (shares * masses[:, None]).ravel(), len(self.nodes))
+
+    def against_cdf(self, cdf: Callable[[Array], Array], whole: float) -> Array:
+        """The same for a measure without atoms, by parts. ``cdf`` takes logits."""
+        x, weights = gauss(6 * self.order)
+        slopes = chebyshev.chebvander(x, self.order - 2) @ chebyshev.chebder(chebyshev_rule(self.order)[1].T)
+        inner = (cdf(spread(self.edges[:-1], self.edges[1:], x)) * weights) @ slopes
+        ends, (first, last) = cdf(self.edges), _lagrange(self.order, np.array([-1.0, 1.0]))
+        ends[[0, -1]] = 0, whole
+        return np.asarray(np.outer(ends[1:], last) - np.outer(ends[:-1], first) - inner).ravel()
+
+
+class Moves(NamedTuple):
+    """Quadrature nodes: from a row to a new position, through a piece of some width, with some chance."""
+
+    row: Indices
+    logit: Array
+    log_width: Array
+    chance: Array
+    shape: Array | None = None
+    """For inner pieces: how the chance is spread over narrower widths, one node to a row."""
+    point: Indices | None = None
+    """For moves that land on a followed point: its column."""
+
+
+def _logit(log_x: Array) -> Array:
+    return np.asarray(log_x - np.log(-np.expm1(log_x)))
+
+
+def _intervals(depth: Array, edges: Array, widths: Array) -> tuple[Indices, Array, Array]:
+    """A first piece of width c holds r when y = log(1/c) is below depth = log(1/r).
+
+    The results are the row and the two ends of intervals of logit(y/depth). They are split where the new
+    position meets ``edges``, and where y meets ``widths``.
+    """
+    landing = -_logit(np.log(-logit_offsets(edges)[0]) - np.log(depth)[:, None])
+    cuts = _logit(np.log(widths) - np.log(depth)[:, None])
+    z = np.sort(np.concatenate([landing, cuts, 0 * depth[:, None] + _OWN_EDGES], axis=1), axis=1)
+    row, column = np.nonzero((z[:, :-1] < z[:, 1:]) & np.isfinite(z[:, :-1] + z[:, 1:]))
+    return row, z[row, column], z[row, column + 1]
+
+
+def _on_intervals(depth: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """At Gauss nodes: y, the logit of the new position, and the weight in c."""
+    x, weights = gauss(_NODES)
+    left, right = logit_offsets(spread(low, high, x))
+    y, rest = depth[:, None] * np.exp(left), depth[:, None] * np.exp(right)
+    return y, _logit(-rest), np.exp(right - y) * y * np.outer(high - low, weights / 2)
+
+
+def above(table: Panels, y: Array) -> Array:
+    """The mass of the widths above e^-y."""
+    rest = -np.expm1(-y)
+    return table.mirrored.primitive(rest, (np.log(rest), -y))
+
+
+def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array) -> Moves:
+    """In the piece's own direction. Each interval gets its exact chance, so a spike loses no mass."""
+    table, span = piece.table, log(1 - piece.start)
+    depth = -np.log1p(-np.exp(logit_offsets(places)[1] - span)) if piece.start else -logit_offsets(places)[0]
+    own = np.concatenate([-s.log_position(*s.offsets(np.array(s.edges)))[0] for s in table.segments])
+    row, low, high = _intervals(depth, edges, np.append(np.unique(own), waves))
+    ends = depth[row] * np.exp(logit_offsets(np.array([low, high]))[0])
+    chance = above(table, ends[1]) - above(table, ends[0])
+    row, low, high, chance = (x[np.abs(chance) > _NEGLIGIBLE] for x in (row, low, high, chance))
+    y, logit, sizes = _on_intervals(depth[row], low, high)
+    weight, factor = table.factored(np.exp(-y), (-y, np.log(-np.expm1(-y))))
+    shares = np.nan_to_num(np.exp(weight) * np.abs(factor) * sizes, posinf=0) + math.ulp(0)
+    shares *= (chance / shares.sum(axis=1))[:, None]
+    return Moves(row.repeat(_NODES), logit.ravel(), span - y.ravel(), shares.ravel())
+
+
+def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shares: Array) -> Moves:
+    """For r′ > r a piece has the width c·τ with c = r/r′, and the density r·τ·p(r·(1 - τ), c·τ) in (c, τ)."""
+    log_r = logit_offsets(places)[0]
+    row, low, high = _intervals(-log_r, edges, waves)
+    y, logit, sizes = _on_intervals(-log_r[row], low, high)
+    wanted = (sizes * np.exp(log_r[row])[:, None]).sum(axis=1) > _NEGLIGIBLE
+    row, y, logit, sizes = row[wanted].repeat(_NODES), *(x[wanted].ravel() for x in (y, logit, sizes))
+    shape, reach = np.empty((len(y), len(shares))), logit_offsets(logit)[1] - y
+    for j, share in enumerate(shares.tolist()):
+        beyond = np.logaddexp(np.log(-np.expm1(-y)), reach + math.log1p(-share))
+        shape[:, j] = np.exp(inner.log_density(log_r[row] + math.log1p(-share), math.log(share) - y, beyond))
+    return Moves(row, logit, -y, sizes * np.exp(log_r[row]), np.nan_to_num(shape, posinf=0))
+
+
+def _through_fixed(piece: tuple[fmpq, fmpq, fmpq], mesh: Mesh) -> Array:
+    """The matrix of one fixed piece, without w^s. Its image has jumps, so it is projected, not sampled."""
+    (start, width, chance), size = piece, len(mesh.nodes)
+    low, high = logit_offsets(mesh.edges)
+    sources = np.logaddexp(log(start), log(width) + low) - np.logaddexp(
+        log(1 - start - width), log(width) + high
+    )
+    edges = np.unique([*mesh.edges, *sources.clip(mesh.edges[0], mesh.edges[-1])])
+    x, weights = gauss(2 * mesh.order)
+    z = spread(edges[:-1], edges[1:], x).ravel()
+    log_r, log_rest = logit_offsets(z)
+    # The weight is dr, except far out, where it would hide one end of a wide panel.
+    sizes = np.outer(np.diff(edges), weights).ravel() * np.exp((log_r + log_rest).clip(min=_LEAST_WEIGHT))
+    left = np.log(np.exp(log_r) - real(start)) if start else log_r
+    right = np.log(np.exp(log_rest) - real(1 - start - width)) if start + width < 1 else log_rest
+    own, image = np.zeros((2, len(z), size))
+    np.put_along_axis(own, *mesh.basis(z), axis=1)
+    np.put_along_axis(image, *mesh.basis(np.nan_to_num(left - right)), axis=1)
+    tested = own.T * sizes
+    return np.linalg.solve(tested @ own, tested @ (image * np.isfinite(left + right)[:, None])) * real(chance)
+
+
+class Backward:
+    """The matrices of one cut on a mesh. ``waves`` are further edges in log(1/w), which resolve w^s.
+
+    Fixed pieces give f jumps that no mesh holds. So ``points`` get rows and columns after the mesh's, and
+    move among each other exactly.
+    """
+
+    def __init__(
+        self, layout: Layout, mesh: Mesh, points: Sequence[fmpq], waves: Array, fineness: int
+    ) -> None:
+        self._rows = np.append(mesh.nodes, logits(points))
+        self.mesh, self._waves, inner = mesh, waves, layout.inner
+        simple = inner is not None and inner.simple
+        self._shares = (
+            Mesh(np.array([0, 1.0]), (inner.degree or 0) + 1)
+            if inner and simple
+            else Mesh(_SHARE_EDGES, fineness)
+        )
+        with np.errstate(all="ignore"):
+            by_width = defaultdict[fmpq, Array](lambda: np.zeros((len(mesh.nodes),) * 2))
+            for piece in layout.fixed:
+                by_width[piece[1]] += _through_fixed(piece, mesh)
+            padded = [np.pad(matrix, (0, len(points))).ravel() for matrix in by_width.values()]
+            self._fixed: list[tuple[Any, Array, Array | None]] = (
+                [(np.array(padded).T, np.array([*map(log, by_width)]), None)] if padded else []
+            )
+            self._fixed += map(self._sparse, self._of_points(layout, points))
+            self._spread = [self._sparse(moves) for moves in self._moves(layout)]
+
+    def _of_points(self, layout: Layout, points: Sequence[fmpq]) -> Iterator[Moves]:
+        columns = {x: len(self.mesh.nodes) + i for i, x in enumerate(points)}
+        moved = [
+            (columns[x], image, log(piece[1]), real(chance))
+            for x in points
+            for piece in layout.fixed
+            for image, chance in move_atoms({x: 1}, [piece]).items()
+        ]
+        if moved:
+            rows, images, widths, chances = zip(*moved, strict=True)
+            landing = np.array([columns.get(x, -1) for x in images])
+            yield Moves(np.array(rows), logits(images), np.array(widths), np.array(chances), point=landing)
+
+    def _moves(self, layout: Layout) -> Iterator[Moves]:
+        def seen(mirror: bool, through: Callable[[Array, Array, Array], Moves]) -> Moves:
+            turn = -1 if mirror else 1
+            moves = through(turn * self._rows, turn * self.mesh.edges, self._waves)
+            return moves._replace(logit=turn * moves.logit)
+
+        yield from (seen(piece.mirror, partial(_through_open, piece)) for piece in layout.open)
+        for mirror, inner in enumerate((layout.inner, layout.inner.mirrored()) if layout.inner else ()):
+            yield seen(bool(mirror), partial(_through_inner, inner, shares=self._shares.nodes))
+
+    def _sparse(self, moves: Moves) -> tuple[Any, Array, Array | None]:
+        """What takes the factors w^s at the quadrature nodes to the flattened matrix."""
+        from scipy import sparse
+
+        columns, shares = self.mesh.basis(moves.logit)
+        if moves.point is not None:
+            landed = moves.point >= 0
+            columns[landed], shares[landed] = moves.point[landed, None], 1 / self.mesh.order
+        size, count = len(self._rows), len(moves.row)
+        entries = (shares * moves.chance[:, None]).ravel(), (moves.row[:, None] * size + columns).ravel()
+        starts = np.arange(count + 1) * self.mesh.order
+        return sparse.csc_array((*entries, starts), shape=(size * size, count)), moves.log_width, moves.shape
+
+    def _share_moments(self, weights: Array) -> Array:
+        """∫ τ^(1+s) times each node's polynomial."""
+        x, sizes = gauss(2 * _NODES)
+        edges = np.unique([*self._shares.edges, *np.exp(-self._waves), *0.5 ** np.arange(30)])
+        points, sizes = spread(edges[:-1], edges[1:], x).ravel(), np.outer(np.diff(edges) / 2, sizes).ravel()
+        columns, shares = self._shares.basis(points)
+        values = np.zeros((len(points), len(self._shares.nodes)))
+        np.put_along_axis(values, columns, shares * sizes[:, None], axis=1)
+        return np.asarray(values.T @ points[:, None] ** (1 + weights))
+
+    def matrices(self, weights: Array) -> tuple[Array, Array]:
+        """For weights in arithmetic progression: all of the step, and its share through fixed pieces."""
+        size = len(self._rows)
+
+        def summed(parts: Sequence[tuple[Any, Array, Array | None]]) -> Array:
+            total = np.zeros((size * size, len(weights)), dtype=complex)
+            for matrix, log_width, shape in parts:
+                factors = progression(log_width, weights)
+                if shape is not None:
+                    factors *= (shape @ self._share_moments(weights).view(float)).view(complex)
+                total += (matrix @ factors.view(float)).view(complex)
+            return np.ascontiguousarray(total.T).reshape(-1, size, size)
+
+        fixed = summed(self._fixed)
+        return fixed + summed(self._spread), fixed
+
+
+def progression(logs: Array, weights: Array) -> Array:
+    """exp(logs · s) for weights in arithmetic progression, by products, which cost far less."""
+    factors = np.empty((len(logs), len(weights)), dtype=complex)
+    factors[:, 0], factors[:, 1:] = (
+        np.exp(logs * weights[0]),
+        np.exp(logs * (weights[1] - weights[0]))[:, None],
+    )
+    return np.cumprod(factors, axis=1, out=factors)
+
+
+def logits(points: Iterable[fmpq]) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.array([log(x) - log(1 - x) for x in points])

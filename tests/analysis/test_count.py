@@ -1,0 +1,116 @@
+"""The iteration count for any root, against closed forms, enumeration and averages."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import REFERENCE, R, covers, positions
+
+from spectral import Bisection, Discrete, as_law, montecarlo
+from spectral.analysis.count import fixed
+from spectral.symbols import ONE
+
+B = Bisection
+
+
+@pytest.mark.parametrize(("root", "tol"), [("0.1", 1e-8), ("0.45", 1e-15), ("1/2", 0.3), ("0.3", 0.3)])
+def test_the_closed_form_for_uniform_cuts(root, tol):
+    r = as_law(root).c
+    found, truth = B("uniform", r).iterations(tol).mean(), 3 - 2 * math.log(tol) + sympy.log(r * (1 - r))
+    assert covers(found, truth, 1e-4)
+    assert abs(found - truth) < 1e-6 * truth
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "chance", "mean"),
+    [
+        ("uniform", 0.3, 0.0318473806, None),
+        ("beta(2,2)", 0.1, 0.1228717605, 32.07912),
+        ("beta(2,2)", 0.45, 0.0946605560, 32.69114),
+    ],
+)
+def test_independently_computed_values(cut, root, chance, mean):
+    count = B(cut, root).iterations(1e-8)
+    assert abs(count.cdf(27) - chance) <= count.cdf(27).error + 1e-10 < 1e-6
+    assert mean is None or abs(count.mean() - mean) < 6e-6
+
+
+@pytest.mark.parametrize("cut", ["beta(1/2,2)", "beta(2,1/2)"])
+def test_singular_cuts_against_the_simulated_table(cut):
+    count, case = B(cut, 0.1).iterations(1e-8), REFERENCE["fixed_roots_to_1e-8"]["0.1"][cut]
+    assert abs(count.mean() - case["mean"]) < 0.04
+    assert abs(count.cdf(27) - case["at_most_27"]) < 0.002
+
+
+def test_fixed_roots_average_to_the_uniform_root():
+    """The law of N is linear in the root, so the nodes of a Gauss rule make one root of many atoms."""
+    x, weights = np.polynomial.legendre.leggauss(40)
+    r, shares = np.sin(np.pi * (1 + x) / 4) ** 2, weights * np.sin(np.pi * (1 + x) / 2)
+    averaged = B("beta(2,3)", Discrete(zip(r, shares / shares.sum(), strict=True))).iterations(1e-6)
+    uniform = B("beta(2,3)").iterations(1e-6)
+    for ask in (lambda law: law.mean(), lambda law: law.var(), lambda law: law.cdf(24)):
+        assert float(ask(averaged)) == pytest.approx(float(ask(uniform)), rel=1e-5)
+
+
+@pytest.mark.parametrize("root", [0, 1])
+def test_a_root_at_an_end_makes_a_poisson_count(root):
+    count = B("uniform", root).iterations("1/1000")
+    assert covers(count.mean(), 1 + sympy.log(1000), 1e-6)
+    assert covers(count.var(), sympy.log(1000), 1e-4)
+
+
+def survival(cut, below, tol, n):
+    """By listing every bracket."""
+    brackets = [(Fraction(0), Fraction(1), Fraction(1))]
+    for _ in range(n):
+        brackets = [(a + w * s, w * t, p * q) for a, w, p in brackets for s, t, q in cut.fixed_pieces]
+    return sum(p * (below(a + w) - (below(a) if a else 0)) for a, w, p in brackets if w >= tol)
+
+
+@settings(max_examples=15)
+@given(
+    positions,
+    positions,
+    st.sampled_from(["beta(2,3)", "triangular(1/3)", "discrete(0:1/4,1/2:3/4)", "beta(1/2,1)"]),
+)
+def test_fixed_cuts_against_listing_the_brackets(x, y, root):
+    cut, law = Discrete([(min(x, y, 0.7), R(1, 3)), (max(x, y, 0.3), R(2, 3))]), as_law(root)
+    count = B(cut, law).iterations("1/2")
+    found, truth = count.cdf(2), 1 - survival(cut, lambda t: law.parts.mass(0 * ONE, t), R(1, 2), 2)
+    assert isinstance(found, sympy.Expr)
+    assert abs(sympy.N(found - truth, 30, chop=1e-25)) == 0
+
+
+@pytest.mark.parametrize("root", ["beta(2,3)", "mixture(triangular(1/3):1/2, 1:1/4, 1/7:1/4)", "beta(1/2,1)"])
+def test_the_grid_takes_over_from_exact_counting(root, monkeypatch):
+    exact = B("0.3", root).iterations("1/20")
+    truths = exact.mean(), exact.var()
+    monkeypatch.setattr(fixed, "_MOST_MOVES", 700 if "1/2,1" in root else 1000)
+    monkeypatch.setattr(fixed, "_SLOWER", 100)
+    rounded = B("0.3", root).iterations("1/20")
+    assert covers(rounded.mean(), truths[0], 1e-6)
+    assert covers(rounded.var(), truths[1], 1e-3)
+
+
+def test_idle_steps_and_the_variance():
+    count = B("discrete(0:1/2, 1/2:1/2)", "beta(2,3)").iterations(0.3)  # A negative binomial count.
+    assert (count.mean(), count.var(), count.std()) == (4, 4, 2)
+    assert covers(B("uniform").iterations("1/100").var(), 2 * sympy.log(100), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cut", "root"),
+    [
+        ("mixture(uniform:1/2,0.3:1/2)", "0.3"),
+        ("dirichlet(1,2,3)", "beta(1/4,2)"),
+        ("triangular(1/3)", "binary_digits(1/4)"),
+    ],
+)
+def test_other_kinds_against_simulation(cut, root, monkeypatch):
+    monkeypatch.setattr("spectral.analysis.iterations._MOST_WORK", 0)
+    seen = montecarlo.iterations(cut, root, runs=100_000, tol=0.02, rng=1)
+    assert abs(B(cut, root).iterations(0.02).mean() - seen.estimate) < seen.high - seen.low
