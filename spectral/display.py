@@ -7,7 +7,7 @@ FLINT has no such limit, so the printers here use it and leave the interpreter's
 import html
 import keyword
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,6 +108,21 @@ def latex(value: Any) -> str:
     return str(value.latex()) if hasattr(value, "latex") else rf"\text{{{escape_latex(str(value))}}}"
 
 
+def outline(terms: Sequence[Any], variable: sympy.Symbol, write: Callable[[Any], str], gap: str) -> str:
+    """A polynomial by its first and last terms, to six digits. The coefficients come highest first."""
+    powers = [(c, len(terms) - 1 - i) for i, c in enumerate(terms) if c]
+
+    def term(c: sympy.Expr, k: int) -> str:
+        rounded = c if c == 1 else c.evalf(6)
+        return write(
+            rounded * variable**k if len(text(rounded)) < 200 else sympy.Symbol(f"c_{k}") * variable**k
+        )
+
+    shown = [term(*x) for x in (powers if len(powers) <= 5 else [*powers[:3], *powers[-2:]])]
+    shown[3:3] = [gap] * (len(powers) > 5)
+    return " + ".join(shown).replace("+ -", "- ")
+
+
 _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\^{}",
@@ -125,8 +140,11 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
     "≈": r"$\approx$",
     "±": r"$\pm$",
     "…": r"\ldots{}",
+    "≥": r"$\ge$",
+    "−": "$-$",
+    '"': r"\texttt{\char34}",
 }
-_SUBSCRIPTED = re.compile(r"(?<![A-Za-z0-9])([λφθℓadgrL])_(\d+|[kmn]\b)")
+_SUBSCRIPTED = re.compile(r"(?<![A-Za-z0-9])([λφθℓadgGrL])_(\d+|[kmn]\b)")
 
 
 def escape_latex(words: str) -> str:

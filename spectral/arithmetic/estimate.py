@@ -216,7 +216,8 @@ class Estimate:
         return _decimal(sympy.Float((self.error + rounding) * _ROUND_UP, 15), 2, -3)
 
     def __repr__(self) -> str:
-        return f"{self.decimal()} ± {self.error_of(self.decimal())}"
+        error = self.error_of(value := self.decimal())
+        return value if error == "0.0" else f"{value} ± {error}"
 
     def latex(self) -> str:
         """The value and its error in LaTeX.
@@ -231,7 +232,7 @@ class Estimate:
             mantissa, _, exponent = number.partition("e")
             return mantissa + (rf" \cdot 10^{{{int(exponent)}}}" if exponent else "")
 
-        return rf"{scientific(self.decimal())} \pm {scientific(self.error_of(self.decimal()))}"
+        return r" \pm ".join(map(scientific, repr(self).split(" ± ")))
 
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"

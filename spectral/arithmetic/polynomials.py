@@ -16,6 +16,8 @@ from spectral.errors import SpectralError
 from spectral.symbols import u
 
 _MOST_TERMS = 20_000
+_MOST_SHOWN = 5_000
+"""Characters of a polynomial beyond which a notebook gets its outline."""
 
 
 class Poly(sympy.Poly):
@@ -72,6 +74,23 @@ class Poly(sympy.Poly):
 
     def _latex(self, printer: Any) -> str:
         return display.latex(self) if self._large else str(printer._print_Poly(self))
+
+    @property
+    def _too_long_to_show(self) -> bool:
+        return self.is_univariate and (self._large or len(display.text(self)) > _MOST_SHOWN)
+
+    def _repr_latex_(self) -> str:
+        if not self._too_long_to_show:
+            return rf"$\displaystyle {sympy.latex(self)}$"
+        short = display.outline(self.all_coeffs(), self.gen, display.latex, r"\cdots")
+        return rf"$\displaystyle {short} \quad \text{{(rounded; print() gives it in full)}}$"
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        """A notebook stores this text beside the LaTeX, and uses it for each item of a list."""
+        if self._too_long_to_show:
+            printer.text(f"Poly(≈ {display.outline(self.all_coeffs(), self.gen, display.text, '…')})")
+        else:
+            printer.text(repr(self))
 
 
 def _wrap(kind: type, p: fmpq_poly) -> sympy.Poly:
