@@ -4,6 +4,7 @@ Where a plot takes ``cut``, that is a law or a ``TransferOperator``.
 """
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic import polynomials
-from spectral.arithmetic.estimate import Scalar, estimate
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.calculus import tables
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
@@ -43,6 +44,8 @@ __all__ = [
 _GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
 _MOST_CURVES = 8
+_TITLE = 52
+"""Characters in one line of a title."""
 
 
 def _operator(cut: LawLike | TransferOperator) -> TransferOperator:
@@ -56,10 +59,12 @@ def _axes(ax: "Axes | None", title: str, x: str, y: str, *, whole: bool = False)
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    ax.set_title(title if len(title) < 70 else title[:69] + "…", parse_math=False, fontsize="medium")
+    lines = [title] if len(title) <= _TITLE else title.replace(", cut ", ",\ncut ", 1).splitlines()
+    wrapped = (textwrap.fill(line, _TITLE, max_lines=2, placeholder=" …") for line in lines)
+    ax.set_title("\n".join(wrapped), parse_math=False, fontsize="medium")
     ax.set(xlabel=x, ylabel=y)
     if whole:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return ax
 
 
@@ -145,7 +150,9 @@ def _iterates(
     from matplotlib import colormaps
 
     operator, law, curves = _operator(cut), as_single_law(root), {}
-    for n in list(steps) if np.ndim(steps) else _spread(as_steps(steps, 10**6)):  # type: ignore[arg-type]
+    ns = list(steps) if np.ndim(steps) else _spread(as_steps(steps, 10**6))  # type: ignore[arg-type]
+    shades = dict(zip(ns, np.linspace(0, 0.85, len(ns)), strict=True))  # Also for a step that has no curve.
+    for n in ns:
         if n or not density or law.parts.has_density:
             iterate = operator.iterate(law, n)
             curves[n] = iterate.pdf(_GRID) if density else iterate.cdf(_GRID)
@@ -153,8 +160,8 @@ def _iterates(
         raise SpectralError(f"{law} has no density at step 0; ask for more steps")
     ax = _axes(ax, f"Root {law}, cut {operator.cut}", "$u$", "$g_n(u)$" if density else "$G_n(u)$")
     ax.plot([0, 1], [1 if density else 0, 1], **_GUIDE)
-    for (n, values), shade in zip(curves.items(), np.linspace(0, 0.85, len(curves)), strict=True):
-        ax.plot(_GRID, values, color=colormaps["viridis"](shade), label=f"$n = {n}$")
+    for n, values in curves.items():
+        ax.plot(_GRID, values, color=colormaps["viridis"](shades[n]), label=f"$n = {n}$")
     if density:  # A spike is cut off, so that the rest stays visible.
         even = np.interp(np.linspace(0, 1, 400), _GRID, np.max(list(curves.values()), axis=0))
         ax.set_ylim(0, 1.08 * max(1, min(even.max(), 2.5 * np.quantile(even, 0.95))))
@@ -219,6 +226,20 @@ def cdfs(
     return _iterates(cut, root, steps, ax, density=False)
 
 
+def _mark_missing(ax: "Axes", distances: Sequence[Estimate]) -> None:
+    """Steps that a logarithmic scale has no place for go along its lower edge."""
+    zero = [n for n, d in enumerate(distances) if not (d.value or d.error)]
+    tiny = [n for n, d in enumerate(distances) if not float(d) and (d.value or d.error)]
+    for ns, marker, label in ((zero, "s", "$d_n = 0$"), (tiny, "v", "too small to show")):
+        if ns:
+            edge = ax.get_xaxis_transform()
+            ax.plot(
+                ns, [0] * len(ns), marker, color="C1", transform=edge, clip_on=False, zorder=3, label=label
+            )
+            ax.margins(y=0.2)
+            ax.set_xlim(-0.05 * len(distances), 1.05 * len(distances) - 1)
+
+
 def decay(
     cut: LawLike | TransferOperator,
     root: LawLike,
@@ -248,12 +269,14 @@ def decay(
         The axes drawn on.
     """
     operator, law = _operator(cut), as_single_law(root)
-    values, found = _floats(operator.distances(law, steps)), operator.decay(law)
+    distances, found = operator.distances(law, steps), operator.decay(law)
+    values = _floats(distances)
     ax = _axes(ax, f"Root {law}, cut {operator.cut}", "step $n$", r"$d_n = \|g_n - 1\|_1$", whole=True)
     if np.isnan(values).all():
         ax.plot(np.zeros(len(values)), "o-", markersize=4, label="computed")
     else:
         ax.semilogy(values, "o-", markersize=4, linewidth=1, label="computed")
+        _mark_missing(ax, distances)
     if found.constant is not None:
         n, (constant, rate) = np.arange(bool(found.power), len(values)), _floats([found.constant, found.rate])
         growth = {0: "", 1: r"\,n"}.get(found.power, rf"\,n^{found.power}")
@@ -324,7 +347,7 @@ def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "A
     ax = _axes(ax, "Correlation of the factors", "$j$", "$i$", whole=True)
     edge, colours = len(values) + 0.5, colormaps["RdBu_r"].with_extremes(bad="0.8")
     image = ax.imshow(values, cmap=colours, vmin=-1, vmax=1, extent=(0.5, edge, edge, 0.5))
-    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     ax.figure.colorbar(image, ax=ax, label=r"corr$(\ell_i, \ell_j)$")
     return ax
 
