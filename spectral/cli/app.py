@@ -1,28 +1,27 @@
-"""The commands and their options."""
+"""The commands: their own options, their help and their pictures.
 
-import os
-import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated, Any
+To add one, write a function like those below, and what it computes in ``commands.py``.
+"""
+
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
-from spectral.cli import commands
+from spectral.cli import commands, iterates
+from spectral.cli.options import CutOption, Digits, Kind, RootOption, Shared, Steps, option
 from spectral.cli.output import Format, Output
-from spectral.errors import SpectralError, SpectralWarning, excerpt
-from spectral.laws.cut import Cut
-from spectral.laws.law import Law
+from spectral.cli.running import refusals, with_shared_options, write
 from spectral.reading.arguments import as_count
-from spectral.sources.convert import as_law, as_single_law, names_a_file
 
 app = typer.Typer(
-    help="Exact spectral analysis of random bisection. A LAW is text such as uniform, 'beta(1/2,2)', 0.3 or "
-    "'6x(1-x)', or the path of a file of observed cuts.",
+    help="Exact spectral analysis of random bisection.\n\n"
+    "Each step cuts the bracket at a random relative position, and keeps the piece with the root. g_n is the "
+    "density of the root's relative position after n steps.\n\n"
+    "A LAW is text such as uniform, 'beta(1/2,2)', 0.3 or '6x(1-x)', or the path of a file of samples. "
+    "'spectral laws' lists every form, and 'spectral COMMAND --help' has an example.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -31,177 +30,178 @@ app = typer.Typer(
 )
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text)
+def _command(example: str) -> Callable[[Callable[..., Output]], object]:
+    """Register a command that takes laws. The example is its arguments."""
+
+    def register(job: Callable[..., Output]) -> object:
+        epilog = f"\b\nExample:\n  spectral {job.__name__} {example}"
+        return app.command(epilog=epilog)(with_shared_options(job))
+
+    return register
 
 
-CutOption = Annotated[str, _option("--cut", "LAW", "The law of the cut.")]
-RootOption = Annotated[str, _option("--root", "LAW", "The law of the root.")]
-Steps = Annotated[str, _option("--steps", "N", "The last step in the table.")]
-Digits = Annotated[
-    str | None, _option("--digits", "N", "Give this many certain digits, instead of exact values.")
-]
-Kind = Annotated[Format, typer.Option("--format", case_sensitive=False, help="LaTeX is a whole document.")]
-Plot = Annotated[Path | None, _option("--plot", "FILE", "Also save a picture (.png, .pdf or .svg).")]
-Column = Annotated[
-    str | None, _option("--column", "NAME", "The column of a file: its heading, or its number.")
-]
+def _operator(cut: object, digits: str | None) -> TransferOperator:
+    return TransferOperator(cut, digits=digits)  # type: ignore[arg-type]
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print("spectral: warning:", *str(message).splitlines(), file=sys.stderr)
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        try:
+            print("spectral", metadata.version("spectral-bisection"))
+        except metadata.PackageNotFoundError:
+            print("spectral, from a source tree that is not installed")
+        raise typer.Exit
 
 
-@contextmanager
-def _refusals() -> Iterator[None]:
-    """Print a refusal or a warning as one line, without the place in the code."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", SpectralWarning)
-            warnings.showwarning = _show_warning
-            yield
-    except SpectralError as error:
-        print(f"spectral: error: {error}", file=sys.stderr)
-        raise typer.Exit(2) from None
+@app.callback()
+def _top(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
-def _laws(cut: str, root: str, column: str | None, plot: Path | None) -> tuple[Cut, Law]:
-    """Read the laws, and check the other arguments that name files before any long work starts."""
-    if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg"):
-        raise SpectralError(f"--plot needs a file that ends in .png, .pdf or .svg, not {excerpt(str(plot))}")
-    laws = as_law(cut, column=column), as_single_law(as_law(root, column=column))
-    if column is not None and not any(map(names_a_file, (cut, root))):
-        raise SpectralError("--column needs a file of samples as --cut or --root")
-    return laws
-
-
-def _finish(out: Output, kind: Format, plot: Path | None, *panels: Callable[[Any, Any], object]) -> None:
-    """Print first, so that a picture that fails loses nothing."""
-    try:
-        print(out.render(kind), flush=True)
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would fail again at exit.
-        if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
-            raise SpectralError(f"cannot write the output: {error.strerror}") from None
-    if plot is None:
-        return
-    from matplotlib.figure import Figure
-
-    from spectral import plots
-
-    figure = Figure(figsize=(5.6 * len(panels), 4.2), layout="constrained")
-    try:
-        for i, draw in enumerate(panels, 1):
-            draw(plots, figure.add_subplot(1, len(panels), i))
-        figure.savefig(plot, dpi=130)
-    except SpectralError as error:
-        raise SpectralError(f"cannot draw the plot: {error}") from None
-    except OSError as error:
-        raise SpectralError(f"cannot write {excerpt(str(plot), 200)}: {error.strerror}") from None
-
-
-@app.command()
+@_command('--cut "beta(2,2)" --degree 4')
 def spectrum(
+    shared: Shared,
     cut: CutOption = "uniform",
-    degree: Annotated[str, _option("--degree", "D", "The highest degree.")] = "5",
+    degree: Annotated[str, option("--degree", "D", "The highest degree.")] = "5",
     digits: Digits = None,
     matrix: Annotated[bool, typer.Option("--matrix", help="Also print the triangular matrix.")] = False,
-    kind: Kind = Format.text,
-    plot: Plot = None,
-    column: Column = None,
-) -> None:
-    """The eigenvalues and eigenpolynomials of a cut law."""
-    with _refusals():
-        operator = TransferOperator(_laws(cut, "uniform", column, plot)[0], digits=digits)  # type: ignore[arg-type]
-        out = commands.spectrum(operator, degree, matrix)
-        last = len(out.data["eigenvalues"]) - 1
-        panels = [lambda p, ax: p.spectrum(operator, last, ax=ax)]
-        if out.data["eigenpolynomials"]:
-            panels.append(lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax))
-        _finish(out, kind, plot, *panels)
+) -> Output:
+    """The eigenvalues and eigenpolynomials of a cut law.
+
+    One step maps the density of the root's relative position u to a new density. It multiplies φ_k, a monic
+    polynomial of degree k, by the eigenvalue λ_k.
+    """
+    operator = _operator(shared.laws(cut)[0], digits)
+    out = commands.spectrum(operator, degree, matrix)
+    last = len(out.data["eigenvalues"]) - 1
+    out.panels.append(lambda p, ax: p.spectrum(operator, last, ax=ax))
+    if out.data["eigenpolynomials"]:
+        out.panels.append(lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax))
+    return out
 
 
-@app.command()
+@_command('--cut uniform --root "beta(2,3)"')
 def project(
+    shared: Shared,
     root: RootOption,
     cut: CutOption = "uniform",
-    degree: Annotated[str | None, _option("--degree", "D", "The last coefficient.")] = None,
+    degree: Annotated[str | None, option("--degree", "D", "The last coefficient.")] = None,
     digits: Digits = None,
-    kind: Kind = Format.text,
-    plot: Plot = None,
-    column: Column = None,
-) -> None:
-    """The coefficients of a root law in the eigenpolynomials."""
-    with _refusals():
-        law, start = _laws(cut, root, column, plot)
-        operator = TransferOperator(law, digits=digits)  # type: ignore[arg-type]
-        panels = [lambda p, ax: p.cdfs(operator, start, ax=ax)]
-        if plot and (start.parts.has_density or law.model.smoothing):
-            panels.insert(0, lambda p, ax: p.densities(operator, start, ax=ax))
-        _finish(commands.project(operator, start, degree), kind, plot, *panels)
+) -> Output:
+    """The coefficients of a root law in the eigenpolynomials.
+
+    a_m is the root's share of the eigenpolynomial φ_m, which each step multiplies by λ_m. The density of the
+    root's relative position u after n steps is g_n = Σ a_m λ_m^n φ_m: exactly for a polynomial root, and
+    otherwise for large n.
+    """
+    law, start = shared.laws(cut, root)
+    operator = _operator(law, digits)
+    out = commands.project(operator, start, degree)
+    if shared.plot and (start.parts.has_density or law.model.smoothing):
+        out.panels.append(lambda p, ax: p.densities(operator, start, ax=ax))
+    out.panels.append(lambda p, ax: p.cdfs(operator, start, ax=ax))
+    return out
 
 
-@app.command()
+@_command('--cut uniform --root "beta(2,3)" --steps 3')
+def iterate(
+    shared: Shared,
+    root: RootOption,
+    cut: CutOption = "uniform",
+    steps: Annotated[
+        str, option("--steps", "N", "The number of steps. For a polynomial root it may be a symbol, as n is.")
+    ] = "1",
+    digits: Digits = None,
+) -> Output:
+    """The law of the root's position after N steps.
+
+    g_N is the density of the root's relative position u in the bracket, and G_N is its CDF. Where one has no
+    formula, a table gives its values.
+    """
+    law, start = shared.laws(cut, root)
+    return iterates.iterate(_operator(law, digits), start, steps, tabulate=shared.kind is Format.csv)
+
+
+@_command('--cut uniform --root "beta(3,5)" --tol 1e-6')
 def decay(
+    shared: Shared,
     root: RootOption,
     cut: CutOption = "uniform",
     steps: Steps = "10",
-    tol: Annotated[str | None, _option("--tol", "T", "Also give the first n with d_n at most T.")] = None,
+    tol: Annotated[str | None, option("--tol", "T", "Also give the first n with d_n at most T.")] = None,
     digits: Digits = None,
-    kind: Kind = Format.text,
-    plot: Plot = None,
-    column: Column = None,
-) -> None:
-    """How fast the root's position becomes uniform, and why."""
-    with _refusals():
-        law, start = _laws(cut, root, column, plot)
-        operator = TransferOperator(law, digits=digits)  # type: ignore[arg-type]
-        out = commands.decay(operator, start, steps, tol)
-        _finish(out, kind, plot, lambda p, ax: p.decay(operator, start, steps, ax=ax))
+) -> Output:
+    """How fast the root's position becomes uniform, and why.
+
+    d_n is the integral of |g_n - 1|, where g_n is the density of the root's relative position after n steps.
+    Its asymptote is constant · n^power · rate^n, and is in force once their ratio is near 1. λ_m and φ_m are
+    the eigenvalues and eigenpolynomials of the cut.
+    """
+    law, start = shared.laws(cut, root)
+    operator = _operator(law, digits)
+    out = commands.decay(operator, start, steps, tol)
+    out.panels.append(lambda p, ax: p.decay(operator, start, steps, ax=ax))
+    return out
 
 
-@app.command()
+@_command('--cut "beta(2,2)" --tol 1e-6')
 def lengths(
+    shared: Shared,
     cut: CutOption = "uniform",
     root: RootOption = "uniform",
     steps: Steps = "5",
     tol: Annotated[
-        str | None, _option("--tol", "T", "Also give the steps until the bracket is below T.")
+        str | None, option("--tol", "T", "Also give the steps until the bracket is below T.")
     ] = None,
     digits: Digits = None,
-    kind: Kind = Format.text,
-    plot: Plot = None,
-    column: Column = None,
-) -> None:
-    """How the bracket shrinks: the factors, the lengths and the iteration count."""
-    with _refusals():
-        run = Bisection(*_laws(cut, root, column, plot), digits=digits)  # type: ignore[arg-type]
-        _finish(
-            commands.lengths(run, steps, tol),
-            kind,
-            plot,
-            lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax),
-            lambda p, ax: p.correlation(run.correlation(steps), ax=ax),  # type: ignore[arg-type]
-        )
+) -> Output:
+    """How the bracket shrinks, and how many steps it takes.
+
+    Step n shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. E is the mean and Var the
+    variance. λ_1 is the mean factor for a uniform root.
+    """
+    run = Bisection(*shared.laws(cut, root), digits=digits)  # type: ignore[arg-type]
+    out = commands.lengths(run, steps, tol)
+    out.panels += [
+        lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax),
+        lambda p, ax: p.correlation(run.correlation(steps), ax=ax),  # type: ignore[arg-type]
+    ]
+    return out
 
 
-@app.command()
+@_command('--root "beta(3,5)" --steps 3 --seed 1')
 def validate(
+    shared: Shared,
     cut: CutOption = "uniform",
     root: RootOption = "uniform",
     steps: Steps = "5",
-    runs: Annotated[str, _option("--runs", "M", "The number of simulated runs.")] = "200000",
-    seed: Annotated[str | None, _option("--seed", "S", "Makes the simulation repeatable.")] = None,
-    kind: Kind = Format.text,
-    plot: Plot = None,
-    column: Column = None,
-) -> None:
-    """Set the theory beside a simulation. The exit status is 1 if they disagree."""
+    runs: Annotated[str, option("--runs", "M", "The number of simulated runs.")] = "200000",
+    seed: Annotated[str | None, option("--seed", "S", "Makes the simulation repeatable.")] = None,
+) -> Output:
+    """Set the theory beside a simulation.
+
+    ℓ_n is the factor by which step n shrinks the bracket, L_n is the bracket's length, and r_n is the root's
+    relative position. A row passes when the theory lies between low and high. The exit status is 1 if one
+    fails.
+    """
     from spectral import montecarlo
 
-    with _refusals():
-        laws = _laws(cut, root, column, plot)
-        rng = None if seed is None else as_count(seed, "the seed", 2**128)
-        report = montecarlo.validate(*laws, runs=runs, steps=steps, rng=rng)  # type: ignore[arg-type]
-        _finish(commands.validate(*laws, report), kind, plot, lambda p, ax: p.validation(report, ax=ax))
-    raise typer.Exit(0 if report.passed else 1)
+    pair = shared.laws(cut, root)
+    rng = None if seed is None else as_count(seed, "the seed", 2**128)
+    report = montecarlo.validate(*pair, runs=runs, steps=steps, rng=rng)  # type: ignore[arg-type]
+    out = commands.validate(*pair, report)
+    out.panels.append(lambda p, ax: p.validation(report, ax=ax))
+    return out
+
+
+@app.command(epilog="\b\nExample:\n  spectral laws")
+def laws(kind: Kind = Format.text) -> None:
+    """Every way to write a LAW, with an example."""
+    with refusals():
+        write(commands.laws(), kind)

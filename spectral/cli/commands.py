@@ -1,21 +1,26 @@
 """What each command computes. Options arrive as text, and the library checks them."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import sympy
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
-from spectral.analysis.results import Decay, show
-from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.analysis.results import Decay, Expansion
+from spectral.arithmetic.estimate import Estimate, estimate
+from spectral.cli import phrases
+from spectral.cli.advice import for_shell
+from spectral.cli.blocks import Line, Lines
 from spectral.cli.output import Output
 from spectral.display import Table, brief
-from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.reading.arguments import as_steps, as_tolerance
+from spectral.sources.text import TEXT_FORMS
 from spectral.symbols import NumberLike
 
 if TYPE_CHECKING:
@@ -24,35 +29,8 @@ if TYPE_CHECKING:
 _MOST_ROWS = 1000
 
 
-def _decimal(x: Scalar) -> Any:
-    """A column of decimals beside exact values."""
-    if isinstance(x, sympy.Expr) and x.free_symbols:
-        return ""
-    return estimate(x, 12).rounded(10)
-
-
-def _both(x: Scalar) -> str:
-    exact = isinstance(x, sympy.Expr) and not x.free_symbols and not x.is_Integer and "≈" not in show(x)
-    return repr(x) if isinstance(x, Estimate) else show(x) + (f" ≈ {_decimal(x)}" if exact else "")
-
-
-def _start(cut: Cut, root: Law | None = None) -> Output:
-    laws = {"cut": cut} | ({} if root is None else {"root": root})
-    notes = {role: getattr(law, "source", "") for role, law in laws.items()}
-    lines = (
-        f"{role.title()}: {law}{f', read {notes[role]}' * bool(notes[role])}" for role, law in laws.items()
-    )
-    return Output({role: str(law) for role, law in laws.items()}, ["\n".join(lines)])
-
-
-def _optional(out: Output, what: str, compute: Callable[[], Any]) -> Any:
-    """A part of the output that some laws cannot give. Its absence is stated, and the rest is kept."""
-    try:
-        return compute()
-    except SpectralError as error:
-        out.blocks.append(note := f"No {what}: {error}.")
-        out.data.setdefault("notes", []).append(note)
-        return None
+def _for_shell(found: Decay) -> Decay:
+    return replace(found, reason=for_shell(found.reason))
 
 
 def _decay_data(found: Decay) -> dict[str, Any]:
@@ -60,48 +38,77 @@ def _decay_data(found: Decay) -> dict[str, Any]:
 
 
 def spectrum(operator: TransferOperator, degree: Any, with_matrix: bool) -> Output:
-    out, eigenvalues = _start(operator.cut), operator.eigenvalues(degree)
-    header, columns = ["k", "λ_k"], list[Any]([range(len(eigenvalues)), eigenvalues])
-    if all(isinstance(x, sympy.Expr) and not x.free_symbols for x in eigenvalues):
-        header, columns = [*header, "decimal"], [*columns, map(_decimal, eigenvalues)]
-    basis = _optional(out, "eigenpolynomials", lambda: operator.eigenpolynomials(degree))
-    if basis:
-        header, columns = [*header, "φ_k"], [*columns, basis]
-    out.blocks.insert(1, Table(header, list(zip(*columns, strict=True))))
+    out, eigenvalues = phrases.start(operator.cut), operator.eigenvalues(degree)
+    columns = {"k": range(len(eigenvalues))} | phrases.with_decimals("λ_k", eigenvalues)
+    columns = {name.removesuffix(" λ_k"): column for name, column in columns.items()}
+    basis = out.optional("eigenpolynomials", lambda: operator.eigenpolynomials(degree))
+    out.blocks.insert(1, phrases.table(columns | ({"φ_k": basis} if basis else {})))
     out.data |= {"eigenvalues": eigenvalues, "eigenpolynomials": basis}
     if with_matrix:
         out.data["matrix"] = matrix = operator.matrix(degree)
         out.blocks += [
             "Matrix (column m holds the image of u^m):",
-            Table([str(m) for m in range(matrix.cols)], matrix.tolist()),
+            Table(
+                ["row", *(f"m = {m}" for m in range(matrix.cols))],
+                [[i, *row] for i, row in enumerate(matrix.tolist())],
+            ),
         ]
     return out
 
 
+def _step_symbol(found: Expansion) -> sympy.Symbol:
+    """n, unless a law has taken that name."""
+    values = (*found.coefficients, *found.eigenvalues)
+    taken = {str(s) for x in values for s in getattr(x, "free_symbols", ())}
+    names = chain("nkj", (f"n{i}" for i in range(len(taken))))
+    return sympy.Symbol(next(name for name in names if name not in taken))
+
+
 def project(operator: TransferOperator, root: Law, degree: Any) -> Output:
-    out, found = _start(operator.cut, root), operator.project(root, degree)
+    out, found = phrases.start(operator.cut, root), operator.project(root, degree)
     out.data |= {"coefficients": found.coefficients, "eigenvalues": found.eigenvalues, "note": found.note}
-    out.blocks += [found.table(), *[f"{found.note}."] * bool(found.note)]
+    columns = {"m": range(len(found.coefficients))} | phrases.with_decimals("a_m", found.coefficients)
+    columns |= phrases.with_decimals("λ_m", found.eigenvalues)
+    out.data["eigenpolynomials"] = basis = out.optional("eigenpolynomials", lambda: found.eigenpolynomials)
+    out.blocks.insert(1, phrases.table(columns | ({"φ_m": basis} if basis else {})))
+    if found.note:
+        out.note(f"{for_shell(found.note)}.")
+    out.data["pdf_expr"] = None
+    if basis and found.exact:
+        out.data["pdf_expr"] = found.as_expr(n := _step_symbol(found))
+        out.blocks.append(phrases.sum_of_modes(found, n))
     return out
+
+
+def _ratios(found: Decay, distances: Sequence[Estimate]) -> dict[str, list[Any]]:
+    """d_n over its asymptote or bound, or over what is known of that. It is blank where that is 0."""
+    if found.cause in ("uniform", "no_convergence") or found.rate == 1:
+        return {}
+    constant, name = 1, f"(n^{found.power} rate^n)" if found.power else "rate^n"
+    if found.constant is not None:
+        constant, name = estimate(found.constant).value, "bound" if found.cause == "bound" else "asymptote"
+    rate = estimate(found.rate).value
+    pairs = ((d, constant * n**found.power * rate**n) for n, d in enumerate(distances))
+    return {f"d_n/{name}": [Estimate(d.value / x, d.error / x).rounded(5) if x else "" for d, x in pairs]}
 
 
 def decay(operator: TransferOperator, root: Law, steps: NumberLike, tol: NumberLike | None) -> Output:
     steps = as_steps(steps)
     tol = None if tol is None else as_tolerance(tol)
-    out, found = _start(operator.cut, root), operator.decay(root)
-    facts = {"Cause": found.cause, "Rate": _both(found.rate)}
-    facts |= {"Power of n": str(found.power)} if found.power else {}
-    facts |= {} if found.constant is None else {"Constant": _both(found.constant)}
+    out, found = phrases.start(operator.cut, root), _for_shell(operator.decay(root))
+    facts: list[Line] = [[f"Cause: {found.cause}"], ["Rate: ", *phrases.number(found.rate)]]
+    facts += [[f"Power of n: {found.power}"]] if found.power else []
+    facts += [] if found.constant is None else [["Constant: ", *phrases.number(found.constant)]]
     out.data |= _decay_data(found)
-    out.blocks += [found, "\n".join(f"{name}: {value}" for name, value in facts.items())]
-    out.data["distances"] = distances = _optional(
-        out, "table of d_n", lambda: operator.distances(root, steps)
-    )
+    out.blocks += [found, Lines(facts)]
+    out.data["distances"] = distances = out.optional("table of d_n", lambda: operator.distances(root, steps))
     if distances:
-        rows = [
-            [n, d.rounded(operator.digits or 10), sympy.Float(d.error, 2)] for n, d in enumerate(distances)
-        ]
-        out.blocks.append(Table(["n", "d_n", "error"], rows))
+        columns: dict[str, Sequence[Any]] = {
+            "n": range(len(distances)),
+            "d_n": [d.rounded(operator.digits or 10) for d in distances],
+            "error": [sympy.Float(d.error, 2) for d in distances],
+        }
+        out.blocks.append(phrases.table(columns | _ratios(found, distances)))
     if tol is not None:
         out.data["steps_to"] = first = found.steps_to(tol)
         out.blocks.append(f"The first step with d_n ≤ {brief(tol)} is n = {first}.")
@@ -109,7 +116,7 @@ def decay(operator: TransferOperator, root: Law, steps: NumberLike, tol: NumberL
 
 
 def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output:
-    out = _start(run.cut, run.root)
+    out = phrases.start(run.cut, run.root)
     ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
     count = None if tol is None else run.iterations(tol)
     columns = {
@@ -117,38 +124,45 @@ def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output
         for name in ("factor_mean", "factor_variance", "length_moment")
     }
     out.data |= columns
-
-    def short(x: Scalar) -> Any:
-        if isinstance(x, Estimate):
-            return x.rounded(run.digits or 10)
-        return x if x.free_symbols or (len(brief(x, 100)) < 24 and "≈" not in brief(x, 100)) else _decimal(x)
-
+    shown = (phrases.one_kind(column, run.digits or 10) for column in columns.values())
     out.blocks.append(
-        Table(
-            ["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"],
-            [[n, *map(short, row)] for n, *row in zip(ns, *columns.values(), strict=True)],
-        )
+        phrases.table(dict(zip(["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"], [ns, *shown], strict=True)))
     )
-    out.data["typical_rate"] = typical = _optional(out, "typical rate", run.typical_rate)
+    out.data["typical_rate"] = typical = out.optional("typical rate", run.typical_rate)
     if typical is not None:
-        out.blocks.append(f"A typical run shrinks by {_both(typical)} a step.")
-    if (found := _optional(out, "decay of the mean", run.factor_mean_decay)) is not None:
+        out.blocks.append(Lines([["A typical run shrinks by ", *phrases.number(typical), " a step."]]))
+    if (found := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
         out.data["factor_mean_decay"] = _decay_data(found)
-        out.blocks.append(found)
+        out.blocks.append(_for_shell(found))
     if count is not None:
         low, median, high = (count.ppf(q) for q in ("0.025", "0.5", "0.975"))
         mean = count.mean()
         out.data["iterations"] = {"mean": mean, "ppf": {"0.025": low, "0.5": median, "0.975": high}}
+        spread = f", median {median}, and from {low} to {high} in at least 95% of runs."
         out.blocks.append(
-            f"Steps until L_n < {brief(count.tol)}: mean {_both(mean)}, median {median}, "
-            f"and from {low} to {high} in at least 95% of runs."
+            Lines([[f"Steps until L_n < {brief(count.tol)}: mean ", *phrases.number(mean), spread]])
         )
     return out
 
 
 def validate(cut: Cut, root: Law, report: "Report") -> Output:
-    out = _start(cut, root)
+    out = phrases.start(cut, root)
     out.data |= {name: getattr(report, name) for name in ("passed", "runs", "false_alarm", "skipped")}
     out.data["rows"] = [row._asdict() for row in report.rows]
     out.blocks += [report.table(), report.verdict]
+    out.table = Table([name or "result" for name in report.table().header], report.table().rows)
+    out.notes, out.status = [report.verdict], 0 if report.passed else 1
     return out
+
+
+def laws() -> Output:
+    rows = [(name, form.example, form.meaning) for name, form in TEXT_FORMS.items()]
+    header = ["name", "example", "meaning"]
+    others = (
+        'A number, such as 0.3, is a fixed position. A formula in x or u, such as "6x(1-x)", is a density on '
+        "[0, 1]. A path is a file of samples, and - reads them from standard input; see --column, --weights, "
+        "--sheet and --skip-missing. In a shell, put quotes around a law with brackets or spaces."
+    )
+    return Output(
+        {"laws": [dict(zip(header, row, strict=True)) for row in rows]}, [Table(header, rows), others]
+    )

@@ -1,29 +1,34 @@
-"""One result in three formats."""
+"""One result in four formats."""
 
 import json
 import math
-import re
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 
 from spectral import display
-from spectral.analysis.results import Decay
 from spectral.arithmetic.estimate import Estimate
+from spectral.cli.advice import for_shell
+from spectral.cli.blocks import Block
+from spectral.cli.document import to_latex
+from spectral.cli.spreadsheet import to_csv
 from spectral.display import Table
+from spectral.errors import SpectralError
 
-_WIDE = 110
-"""Characters of LaTeX source beyond which a value is too wide for a table's cell."""
+Panel: TypeAlias = Callable[[Any, Any], object]
+"""Draws one panel, given the module ``plots`` and the axes."""
 
 
 class Format(StrEnum):
     text = "text"
     json = "json"
     latex = "latex"
+    csv = "csv"
 
 
 @dataclass
@@ -31,18 +36,38 @@ class Output:
     """``data`` is the JSON object. ``blocks`` are sentences, tables and decay laws, for a reader."""
 
     data: dict[str, Any] = field(default_factory=dict)
-    blocks: list[str | Table | Decay] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
+    table: Table | None = None
+    """The main table, where that is not the first among the blocks."""
+    notes: list[str] = field(default_factory=list)
+    """What a reader of the main table alone must also be told."""
+    panels: list[Panel] = field(default_factory=list)
+    status: int = 0
+
+    def note(self, sentence: str) -> None:
+        self.notes.append(sentence)
+        self.blocks.append(sentence)
+
+    def optional(self, what: str, compute: Callable[[], Any]) -> Any:
+        """A part of the output that some laws cannot give. Its absence is stated, and the rest is kept."""
+        try:
+            return compute()
+        except SpectralError as error:
+            self.note(note := f"No {what}: {for_shell(error)}.")
+            self.data.setdefault("notes", []).append(note)
+            return None
 
     def render(self, kind: Format) -> str:
         if kind is Format.json:
             return json.dumps(_plain(self.data), indent=2, allow_nan=False)
         if kind is Format.text:
             return "\n\n".join(map(_text, self.blocks))
-        body = "\n\n".join(map(_latex, self.blocks))
-        return (
-            "\\documentclass{article}\n\\usepackage{amsmath,longtable}\n\\usepackage[margin=2cm]{geometry}\n"
-            f"\\begin{{document}}\n\\raggedright\n\n{body}\n\n\\end{{document}}"
-        )
+        if kind is Format.latex:
+            return to_latex(self.blocks)
+        for table in (self.table, *self.blocks):
+            if isinstance(table, Table):
+                return to_csv(table)
+        raise SpectralError("there is no table to write as CSV; use --format text")
 
 
 def _plain(x: Any) -> Any:
@@ -59,49 +84,10 @@ def _plain(x: Any) -> Any:
     return None if isinstance(x, float) and not math.isfinite(x) else x
 
 
-def _text(block: str | Table | Decay) -> str:
+def _text(block: Block) -> str:
     if isinstance(block, Table):
         return str(block)
     return "\n".join(
         textwrap.fill(line, 100, break_long_words=False, break_on_hyphens=False)
         for line in str(block).splitlines()
-    )
-
-
-def _cell(x: Any) -> str:
-    return display.escape_latex(str(x)) if isinstance(x, str | int) else f"${display.latex(x)}$"
-
-
-def _long(x: Any) -> str:
-    """A value that needs several lines. TeX cannot break a fraction, so a huge one is set as plain text."""
-    cell = _cell(x)
-    if len(cell) < 1500 and not re.search(r"\d{70}", cell):
-        return cell
-    plain = display.text(x).replace("**", "^").replace(" ", "")
-    lines = (display.escape_latex(plain[i : i + 80]) for i in range(0, len(plain), 80))
-    return "\\par\n" + "\n".join(f"\\texttt{{{line}}}\\par" for line in lines)
-
-
-def _latex(block: str | Table | Decay) -> str:
-    if isinstance(block, Decay):
-        claim = block.latex()
-        return f"${claim}$: {display.escape_latex(block.reason)}." if claim else _latex(str(block))
-    if isinstance(block, str):
-        return "\\par\n".join(map(display.escape_latex, block.splitlines())) + "\\par\\medskip"
-    rows = [[_cell(x) for x in row] for row in (block.header, *block.rows)]
-    if len(block.header) > 12 or any(len(cell) > _WIDE for row in rows for cell in row):
-        named = (
-            (f"{_cell(name)} $=$ {_long(x)}" for name, x in zip(block.header, row, strict=True))
-            for row in block.rows
-        )
-        return "\n\n".join(";\n\\quad ".join(row) + "\\par\\medskip" for row in named)
-    header, *lines = (" & ".join(f"{{}}{cell}" for cell in row) + r" \\[3pt]" for row in rows)
-    return "\n".join(
-        [
-            rf"\begin{{longtable}}[l]{{{'l' * len(block.header)}}}",
-            header,
-            r"\hline",
-            *lines,
-            r"\end{longtable}",
-        ]
     )
