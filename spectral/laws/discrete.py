@@ -121,6 +121,8 @@ class Empirical(Law):
     """How often each fraction (p, q) occurs."""
     source = ""
     """Where in a file the samples were found."""
+    _weighted: int | None = None
+    """The number of samples, if they have real weights."""
     atomic = True
     _MOST_BITS = 4096
 
@@ -146,15 +148,20 @@ class Empirical(Law):
         self._set_counts(counts)
 
     @classmethod
-    def from_counts(cls, counts: Mapping[tuple[int, int], int], source: str) -> "Empirical":
-        """From fractions (p, q) in [0, 1] and in lowest terms."""
+    def from_counts(
+        cls, counts: Mapping[tuple[int, int], int], source: str, size: int | None = None
+    ) -> "Empirical":
+        """From fractions (p, q) in [0, 1] and in lowest terms.
+
+        With ``size``, the counts are only in proportion to the weights of that many samples.
+        """
         law = cls.__new__(cls)
         law._set_counts(counts)
-        law._store(source=source)
+        law._store(source=source, _weighted=size)
         return law
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"source": self.source}
+        return super().__getstate__() | {"source": self.source, "_weighted": self._weighted}
 
     def _set_counts(self, counts: Mapping[tuple[int, int], int]) -> None:
         if not counts:
@@ -164,16 +171,20 @@ class Empirical(Law):
     @cached
     def size(self) -> int:
         """The number of samples."""
+        return self._weighted or self._total
+
+    @cached
+    def _total(self) -> int:
         return sum(self.counts.values())
 
     def __repr__(self) -> str:
-        return f"Empirical({self.size:,} sample{'s' * (self.size > 1)})"
+        return f"Empirical({self.size:,} {'weighted ' * bool(self._weighted)}sample{'s' * (self.size > 1)})"
 
     def latex(self) -> str:
         return rf"\operatorname{{Empirical}}(n = {self.size})"
 
     def take_apart(self) -> Parts:
-        shares = {n: sympy.Rational(n, self.size) for n in set(self.counts.values())}
+        shares = {n: sympy.Rational(n, self._total) for n in set(self.counts.values())}
         return Parts({sympy.Rational.from_coprime_ints(p, q): shares[n] for (p, q), n in self.counts.items()})
 
     @cached
@@ -205,7 +216,7 @@ class Empirical(Law):
         return None if self._denominator is None else []
 
     def _power_sums(self, points: Sequence[Any], n: int) -> list[Any]:
-        terms, sums = list[Any](self.counts.values()), [self.size]
+        terms, sums = list[Any](self.counts.values()), [self._total]
         for _ in range(n):
             terms = list(map(mul, terms, points))
             sums.append(sum(terms))
@@ -213,11 +224,11 @@ class Empirical(Law):
 
     def moments(self, field: Field, n: int) -> list[Any]:
         if (common := self._denominator) is None:
-            return [field(x) / self.size for x in self._power_sums([arb(p) / q for p, q in self.counts], n)]
+            return [field(x) / self._total for x in self._power_sums([arb(p) / q for p, q in self.counts], n)]
         known = self.remember("sums", list[int])
         if len(sums := known[:]) <= n:  # Copies in and out, so that no thread sees a list half made.
             known[:] = sums = self._power_sums([p * (common // q) for p, q in self.counts], n)
-        return [field(fmpq(x, self.size * common**k)) for k, x in enumerate(sums[: n + 1])]
+        return [field(fmpq(x, self._total * common**k)) for k, x in enumerate(sums[: n + 1])]
 
 
 class Mixture(Law):

@@ -5,18 +5,49 @@ import math
 import re
 from collections.abc import Iterator
 
+from spectral.arithmetic.constants import float_ratio
 from spectral.errors import SpectralError
+from spectral.sources.decoding import plain
 
 _NUMBER = re.compile(
     r"([-+]?)(?=[.,]?[0-9])([0-9]{0,400})(?:[.,]([0-9]{0,400}))?(?:[eE]([-+]?[0-9]{1,3}))?"
     r"(?:\s*/\s*0*([1-9][0-9]{0,400}))?\s*(%?)"
 )
+_MISSING = re.compile(r"|[-–—.?]|--|#?n/?a|<na>|-?nan|null|none|missing", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""
 
 
+class Stored(str):
+    """A cell that was a float, and so is read as any float is: 0.3333333333333333 is 1/3."""
+
+
+class Percentage(Stored):
+    """A number that its sheet shows with a percent sign."""
+
+
+class Date(str):
+    """A cell that its sheet shows as a date or a time."""
+
+
+class Formula(str):
+    """A formula with no stored value."""
+
+
+def as_cell(value: object) -> str:
+    if isinstance(value, float) and math.isfinite(value):
+        return Stored(float(value))
+    return "" if value is None else plain(str(value)).strip().removeprefix("'")
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
 def ratio(cell: str) -> tuple[int, int] | None:
+    if isinstance(cell, Stored) and math.isfinite(value := float(cell)):
+        return float_ratio(value)
     if not (match := _NUMBER.fullmatch(cell)):
         return None
     sign, whole, decimals, exponent, below, percent = match.groups(default="")
@@ -27,6 +58,14 @@ def ratio(cell: str) -> tuple[int, int] | None:
     return p // common, q // common
 
 
+def _swallows(cells: list[str], later: list[str], delimiter: str | None) -> bool:
+    """Whether a quoted cell that runs on over the ``later`` lines holds values, and is no mere note."""
+    inside = [line for cell in cells if len(lines := re.split("[\r\n]", cell)) > 1 for line in lines]
+    return all(
+        any(ratio(x.strip()) for line in text for x in line.split(delimiter)) for text in (later, inside)
+    )
+
+
 def split_rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
     """Rows that are not empty, with their line numbers. With no delimiter a line is one cell."""
     if delimiter == " ":
@@ -35,12 +74,10 @@ def split_rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
     try:
         before = 0
         for cells in reader:
-            if reader.line_num > before + 1:  # A quoted cell runs over several lines.
-                inner = (x for line in lines[before + 1 : reader.line_num] for x in line.split(delimiter))
-                if any(ratio(cell.strip()) for cell in inner):
-                    raise SpectralError(
-                        f"line {before + 1} opens a quotation mark that takes in later values"
-                    )
+            if reader.line_num > before + 1 and _swallows(
+                cells, lines[before + 1 : reader.line_num], delimiter
+            ):
+                raise SpectralError(f"line {before + 1} opens a quotation mark that takes in later values")
             if any(cells := [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]):
                 yield before + 1, cells
             before = reader.line_num

@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Callable
+from typing import Any
 
 import sympy
 
@@ -11,31 +13,43 @@ from spectral.laws.density import Density
 from spectral.laws.discrete import Point
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_expression
-from spectral.sources.files import read_samples
+from spectral.sources.arrays import is_frame
+from spectral.sources.files import STANDARD_INPUT, read_frame, read_samples
 from spectral.sources.foreign import from_scipy, from_sympy
+from spectral.sources.tables import Options
 from spectral.sources.text import from_expression, parse_law
 from spectral.symbols import LawLike
 
+_FILE_NAME = re.compile(r".*\.[a-z]\w{0,7}|(\.{0,2}|~|[a-z]:)[/\\][^()]+", re.IGNORECASE)
+"""Text that is not a law was meant as a file if it ends in an extension, or starts as a path does."""
+
 
 def names_a_file(text: str) -> bool:
-    return os.path.exists(text) and not os.path.isdir(text)
+    return text == STANDARD_INPUT or (os.path.exists(text) and not os.path.isdir(text))
 
 
-def _from_text(text: str, column: str | int | None) -> Cut:
+def _from_text(text: str, options: Options) -> Cut:
     is_file = names_a_file(text)
-    if column is not None and is_file:
-        return read_samples(text, column)
+    if is_file and (options.column, options.weights, options.sheet) != (None, None, None):
+        return read_samples(text, options)
     try:
         law = parse_law(text, quiet=is_file)
     except SpectralError:
-        if is_file or re.fullmatch(r"[^()]*\.(csv|tsv|txt|dat|xlsx?)", text, re.IGNORECASE):
-            return read_samples(text, column)
+        if is_file or _FILE_NAME.fullmatch(text):
+            return read_samples(text, options)
         raise
     # A file named like a symbol, such as "a", is the file; one named like a law, such as "uniform", is not.
-    return read_samples(text) if is_file and isinstance(law, Point) and law.c.free_symbols else law
+    return read_samples(text, options) if is_file and isinstance(law, Point) and law.c.free_symbols else law
 
 
-def as_law(x: LawLike, *, column: str | int | None = None) -> Cut:
+def as_law(
+    x: LawLike | Callable[[float], float],
+    *,
+    column: str | int | None = None,
+    weights: str | int | None = None,
+    sheet: str | int | None = None,
+    skip_missing: bool = False,
+) -> Cut:
     """A law from its text form, a file of samples, a SciPy or SymPy distribution, a density or a number.
 
     Parameters
@@ -43,8 +57,16 @@ def as_law(x: LawLike, *, column: str | int | None = None) -> Cut:
     x : law-like
         An expression that holds ``u`` is a density, as is text that holds ``x``. Any other number or
         expression is a point, with a ``SpectralWarning`` if it is also a valid density in its one symbol.
+        A Python function is a density. A data frame or a series holds samples, as a file does, and the
+        text ``-`` reads them from standard input.
     column : str or int, optional
-        For a file with several columns: a heading, or a number from 1.
+        For samples in several columns: a heading, or a number from 1.
+    weights : str or int, optional
+        The column that holds each sample's count or weight.
+    sheet : str or int, optional
+        For a workbook with several sheets of numbers: a name, or a number from 1.
+    skip_missing : bool
+        Leave out the rows whose value or weight is missing, and count them in the law's ``source``.
 
     Returns
     -------
@@ -58,10 +80,15 @@ def as_law(x: LawLike, *, column: str | int | None = None) -> Cut:
     """
     if isinstance(x, Cut):
         return x
+    options = Options(column, weights, sheet, skip_missing)
     if isinstance(x, str):
-        return _from_text(x, column)
+        return _from_text(x, options)
     if isinstance(x, os.PathLike):
-        return read_samples(x, column)
+        return read_samples(x, options)
+    return read_frame(x, options) if is_frame(x) else _from_object(x)
+
+
+def _from_object(x: Any) -> Law:
     if isinstance(x, type) and issubclass(x, Cut):
         raise SpectralError(f"{x.__name__} is a class; call it, as in {x.__name__}(…)")
     if hasattr(x, "support") and hasattr(x, "cdf"):

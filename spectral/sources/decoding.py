@@ -10,8 +10,6 @@ _MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 
 
 def decode(data: bytes) -> str:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise SpectralError("this is a workbook or an archive; save the sheet as CSV")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) * 4 > len(data[:200]):
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
@@ -22,10 +20,9 @@ def decode(data: bytes) -> str:
             raise SpectralError("it is not a text file, or its UTF-16 is cut short") from None
         # Digits are the same in every legacy code page, so the choice can only affect a heading.
         text = data.decode("cp1252", errors="replace")
-    return (
-        text.replace("\ufeff", "")
-        .replace("\u200b", "")
-        .replace("−", "-")
-        .rstrip("\x1a")
-        .translate(_FULL_WIDTH)
-    )
+    return plain(text).rstrip("\x1a")
+
+
+def plain(text: str) -> str:
+    """Without invisible marks, and with ASCII for the Unicode minus and for full-width forms."""
+    return text.replace("\ufeff", "").replace("\u200b", "").replace("−", "-").translate(_FULL_WIDTH)

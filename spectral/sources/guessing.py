@@ -1,11 +1,13 @@
-"""Guessing how a file is laid out: its delimiter, the column to read, and where the values start."""
+"""Guessing how a file is laid out: its comments, its delimiter, the columns to read, and where the values start."""
 
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 from spectral.errors import SpectralError, excerpt, warn
-from spectral.sources.cells import Row, cell_at, ratio
+from spectral.sources.cells import Date, Formula, Row, cell_at, is_missing, ratio
 
 _LOOKS_LIKE_DATA = re.compile(
     r"""[^\w\s]{0,2}\s*[.,]?\d\S*(\s+\S+)?        # 0.2.5, ~0.3, 0.3 m
@@ -14,15 +16,38 @@ _LOOKS_LIKE_DATA = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _HOLDS_A_SHARE = re.compile(r"\D{0,8}(0[.,]\d+|\d+\s*%)\D{0,8}")
+_COMMENT = re.compile(r"\s*#(?![,;\t|]|\d+[,;\t| ]|n/a\b|[\w/]+[!?](\s*$|[,;\t|]))", re.IGNORECASE)
+"""Not the heading #, a label such as #12, or a spreadsheet's error such as #DIV/0!."""
+_QUOTED = "\ufffc"
+"""Stands for a quoted cell, whose marks separate nothing."""
 SAMPLE = 2000
 """The guesses look at this many rows, so that their cost does not grow with the file."""
+
+
+def without_comments(lines: list[str], headings: Sequence[str | int | None]) -> list[str]:
+    """The lines, with comments blank. One above the values that has a wanted heading only loses its #."""
+    wanted = {folded(x) for x in headings if isinstance(x, str) and not x.isdigit()}
+    found, quoted, header, above = [], False, None, True
+    for i, line in enumerate(lines):
+        if quoted or not _COMMENT.match(line):
+            quoted ^= line.count('"') % 2 == 1
+            above = above and not _holds_a_number(line)
+            header = None if above and line.strip() else header
+            found.append(line)
+            continue
+        if above and wanted & set(re.split(r"[#,;| ]", folded(line))):
+            header = i
+        found.append("\n")
+    if header is not None:
+        found[header] = lines[header].lstrip("# \t")
+    return found
 
 
 def guess_delimiter(lines: list[str], column: str | int | None) -> str | None:
     """The mark between cells, or None if each line is one cell."""
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return stated[1]
-    bare = [re.sub('"[^"]*"', "x", line).strip("\r\n ") for line in lines[:SAMPLE] if line.strip()]
+    bare = [re.sub('"[^"]*"', _QUOTED, line).strip("\r\n ") for line in lines[:SAMPLE] if line.strip()]
     body = list(filter(_holds_a_number, bare)) or bare
     header = bare[bare.index(body[0]) - 1] if body and body[0] != bare[0] else ""
     if mark := _unambiguous_mark(body, header):
@@ -41,7 +66,7 @@ def _holds_a_number(line: str) -> bool:
 
 def _is_spaced_numbers(line: str) -> bool:
     words = line.split()
-    return len(words) > 1 and all(map(ratio, words))
+    return len(words) > 1 and all(ratio(word) or word in (_QUOTED, "NA", "NaN", "nan") for word in words)
 
 
 def _unambiguous_mark(body: list[str], header: str) -> str | None:
@@ -64,12 +89,40 @@ def _comma_or_decimal(lines: list[str], column: str | int | None) -> str | None:
                 f"{excerpt(lines[first])} could be one number with a decimal comma, or two cells under "
                 f"{excerpt(lines[first - 1])}; name the column, or save the file with semicolons"
             )
-        return None if _folded(str(column)) == _folded(lines[first - 1]) else ","
+        return None if folded(str(column)) == folded(lines[first - 1]) else ","
     return None
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _are_row_names(rows: list[Row]) -> bool:
+    """Whether the first cells all differ, and are whole numbers or words."""
+    names = [cells[0] for _, cells in rows]
+    return len(set(names)) == len(names) and all(x.isdigit() or (x and not ratio(x)) for x in names)
+
+
+def with_row_names(rows: Iterator[Row], delimiter: str | None) -> Iterator[Row]:
+    """R's write.table puts no heading over the row names. Give them an empty one, as write.csv does."""
+    top = list(islice(rows, SAMPLE))
+    if delimiter in (" ", "\t") and len(top) > 2 and not any(map(ratio, top[0][1])):
+        longer = all(len(cells) == len(top[0][1]) + 1 and cells[-1] for _, cells in top[1:])
+        if longer and _are_row_names(top[1:]) and {cells[0] for _, cells in top[1:]} != {"0", "1"}:
+            top[0] = top[0][0], ["", *top[0][1]]
+    return chain(top, rows)
+
+
+def one_row(rows: list[Row]) -> list[Row]:
+    """The values as a column, if they all lie in the last row and at most a title is above it."""
+    if not rows or any(sum(map(bool, x)) > 1 or any(map(ratio, x)) for _, x in rows[:-1]):
+        return []
+    line, cells = rows[-1]
+    filled = [j for j, cell in enumerate(cells) if cell]
+    cells = cells[filled[0] : filled[-1] + 1]
+    if not ratio(cells[0]) and not _LOOKS_LIKE_DATA.fullmatch(cells[0]):
+        cells = cells[1:]  # The row's label.
+    return [(line, [cell]) for cell in cells] if sum(1 for x in cells if ratio(x)) > 1 else []
 
 
 def _may_be_numbered(rows: list[Row]) -> bool:
@@ -91,28 +144,77 @@ def _warn_if_numbered(rows: list[Row], column: str | int | None, chosen: int, st
     )
 
 
-def locate_values(rows: list[Row], column: str | int | None, name: str) -> tuple[int, int]:
-    """The column to read, and the index of the first row of values. ``name`` is the file's, for a warning."""
-    chosen, start = (0, 1) if column == "0" and _may_be_numbered(rows) else _choose(rows, column)
+def locate_values(
+    rows: list[Row], column: str | int | None, weights: str | int | None, gaps: bool, name: str
+) -> tuple[int, int | None, int]:
+    """The columns of values and of weights, and the index of the first row of values.
+
+    ``gaps`` says that values may be missing. ``name`` is the file's, for a warning.
+    """
+    weighing, below = (None, 0) if weights is None else _choose(rows, weights, "weights")
+    numbered = column == "0" and _may_be_numbered(rows)
+    chosen, start = (0, 1) if numbered else _choose(rows, column, "column", weighing)
+    _check_distinct(chosen, weighing)
+    start = min(start, below or start)
+    while (
+        gaps and start > 1 and len(rows[start - 1][1]) > 1 and is_missing(cell_at(rows[start - 1][1], chosen))
+    ):
+        start -= 1
     _warn_if_numbered(rows, column, chosen, start, name)
-    return chosen, start
+    return chosen, weighing, start
 
 
-def _choose(rows: list[Row], column: str | int | None) -> tuple[int, int]:
+def locate_headed(
+    header: list[str], rows: list[Row], column: str | int | None, weights: str | int | None
+) -> tuple[int, int | None]:
+    """The columns of values and of weights, where the headings are known."""
+
+    def find(wanted: str | int | None, option: str, taken: int | None) -> int:
+        if wanted is None:
+            if len(candidates := _numeric_columns(rows, {taken}) if len(header) > 1 else [0]) == 1:
+                return candidates[0]
+            raise _no_column(wanted, option, header, candidates)
+        text, numbers = str(wanted), [str(j + 1) for j in range(len(header))]
+        for key, keys in ((text, header), (folded(text), list(map(folded, header))), (text, numbers)):
+            if key in keys:
+                return keys.index(key)
+        raise _no_column(wanted, option, header, range(len(header)))
+
+    weighing = None if weights is None else find(weights, "weights", None)
+    _check_distinct(chosen := find(column, "column", weighing), weighing)
+    return chosen, weighing
+
+
+def _check_distinct(values: int, weights: int | None) -> None:
+    if values == weights:
+        raise SpectralError(f"column {values + 1} cannot hold both the values and their weights")
+
+
+def _no_column(
+    wanted: str | int | None, option: str, header: list[str], candidates: Sequence[int]
+) -> SpectralError:
+    names = ", ".join(excerpt(cell_at(header, j) or j + 1) for j in candidates[:12])
+    problem = "it has several columns of numbers" if wanted is None else f"it has no column {excerpt(wanted)}"
+    return SpectralError(f"{problem}; choose one of {names} with --{option} ({option}= in Python)")
+
+
+def _choose(
+    rows: list[Row], column: str | int | None, option: str, taken: int | None = None
+) -> tuple[int, int]:
     # pandas heads unnamed columns with numbers, and leaves the cell above its index empty.
     numbered_header = (
         len(rows) > 1 and bool(rows[1][1][0]) and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]
     )
     if column is not None and (found := _by_heading(rows, column, numbered_header)):
         return found
-    chosen, start = _by_numbers(rows, column, numbered_header)
+    chosen, start = _by_numbers(rows, column, numbered_header, option, taken)
     return chosen, 1 if numbered_header else _first_value_row(rows, chosen, start)
 
 
 def _by_heading(rows: list[Row], column: str | int, numbered_header: bool) -> tuple[int, int] | None:
     """The column with this heading, and the row below the heading."""
     for i, (_, cells) in enumerate(rows):
-        named = [j for j, cell in enumerate(cells) if _folded(cell) == _folded(str(column))]
+        named = [j for j, cell in enumerate(cells) if folded(cell) == folded(str(column))]
         if len(named) > 1:
             raise SpectralError(f"two columns are named {excerpt(column)}; give the number of one")
         if named and (not ratio(cells[named[0]]) or (numbered_header and i == 0 and column == "0")):
@@ -120,32 +222,39 @@ def _by_heading(rows: list[Row], column: str | int, numbered_header: bool) -> tu
     return None
 
 
-def _numeric_columns(rows: list[Row]) -> list[int]:
-    """The columns with over half as many numbers as the fullest one."""
+def _is_value(cell: str) -> bool:
+    return bool(ratio(cell)) or isinstance(cell, Formula)
+
+
+def _numeric_columns(rows: list[Row], aside: set[int | None]) -> list[int]:
+    """The columns with over half as many numbers as the fullest. Those set aside are a last resort."""
     numeric = Counter(
         j
         for _, cells in rows
         for j, cell in enumerate(cells)
-        if ratio(cell) or _HOLDS_A_SHARE.fullmatch(cell)
+        if _is_value(cell) or _HOLDS_A_SHARE.fullmatch(cell)
     )
     if not numeric:
-        raise SpectralError("it holds no numbers")
-    return sorted(j for j, count in numeric.items() if 2 * count > max(numeric.values()))
+        dates = (f"; row {i} has the date {x}" for i, cells in rows for x in cells if isinstance(x, Date))
+        raise SpectralError(f"it holds no numbers{next(dates, '')}")
+    kept = {j: count for j, count in numeric.items() if j not in aside} or numeric
+    return sorted(j for j, count in kept.items() if 2 * count > max(kept.values()))
 
 
-def _by_numbers(rows: list[Row], column: str | int | None, numbered_header: bool) -> tuple[int, int]:
+def _by_numbers(
+    rows: list[Row], column: str | int | None, numbered_header: bool, option: str, taken: int | None
+) -> tuple[int, int]:
     """The column at this position, or else the only one with numbers, and the row of its first number."""
-    candidates = _numeric_columns(rows)
+    # R and pandas number the rows under an empty heading.
+    indexed = len(rows) > 2 and not rows[0][1][0] and _are_row_names(rows[1:])
+    indexed = indexed and {cells[0] for _, cells in rows[1:]} != {"0", "1"}
+    candidates = _numeric_columns(rows, {taken, 0 if indexed else None})
     numbered = re.fullmatch("[1-9][0-9]{0,5}", str(column))
     chosen = int(str(column)) - 1 if numbered else candidates[0]
-    start = next((i for i in range(numbered_header, len(rows)) if ratio(cell_at(rows[i][1], chosen))), None)
+    filled = (i for i in range(numbered_header, len(rows)) if _is_value(cell_at(rows[i][1], chosen)))
+    start = next(filled, None)
     if start is None or (not numbered and (column is not None or len(candidates) > 1)):
-        header = rows[start - 1][1] if start else []
-        names = ", ".join(excerpt(cell_at(header, j) or j + 1) for j in candidates[:12])
-        problem = (
-            "it has several columns of numbers" if column is None else f"it has no column {excerpt(column)}"
-        )
-        raise SpectralError(f"{problem}; choose one of {names} with --column (column= in Python)")
+        raise _no_column(column, option, rows[start - 1][1] if start else [], candidates)
     return chosen, start
 
 

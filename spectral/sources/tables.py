@@ -1,0 +1,66 @@
+"""Observed cuts from rows of cells, wherever those came from.
+
+No row with content is passed over silently: rows above the first value are a title or a header,
+and every later row must hold a value, unless missing ones are to be skipped and counted.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from spectral.errors import excerpt
+from spectral.laws.discrete import Empirical
+from spectral.sources.cells import Row, cell_at
+from spectral.sources.guessing import SAMPLE, locate_headed, locate_values, one_row
+from spectral.sources.tally import Columns, is_summary, tally
+
+
+class Options(NamedTuple):
+    """As for ``as_law``."""
+
+    column: str | int | None = None
+    weights: str | int | None = None
+    sheet: str | int | None = None
+    skip_missing: bool = False
+
+
+def _weighting(header: list[str], weights: int | None) -> str:
+    if weights is None:
+        return ""
+    return f", weighted by column {excerpt(cell_at(header, weights) or weights + 1)}"
+
+
+def from_rows(rows: Iterator[Row], options: Options, name: str, sheet: str | None = None) -> Empirical:
+    """From text, or from the sheet with this title. ``name`` is the file's, for a warning."""
+    top = list(islice(rows, SAMPLE))
+    unit, origin = ("line", "") if sheet is None else ("row", f"sheet {excerpt(sheet)}, ")
+    if sheet is not None:  # A sheet does not store the blanks that end a row.
+        widest = max(len(cells) for _, cells in top)
+        top = [(line, cells + [""] * (widest - len(cells))) for line, cells in top]
+    if options.column is None and options.weights is None and (across := one_row(top)):
+        source = f"{origin}along {unit} {across[0][0]}"
+        return tally(chain(across, rows), Columns(0, unit=unit), source, options.skip_missing)
+    chosen, weights, start = locate_values(top, options.column, options.weights, options.skip_missing, name)
+    header, first = top[start - 1][1] if start else [], top[start][1] if start < len(top) else []
+    margin = 0 if sheet is None else next((j for j, cell in enumerate(first) if cell), 0)
+    label, heading = cell_at(first, margin), cell_at(header, chosen)
+    at = Columns(
+        chosen,
+        weights,
+        labels=margin if chosen > margin != weights and label and not is_summary(label) else None,
+        width=next((len(x) for x in (header, first) if len(x) > 1), 1) if sheet is None else None,
+        percent=bool(re.search("%|percent", heading, re.IGNORECASE)),
+        unit=unit,
+    )
+    source = f"{origin}from {unit} {top[min(start, len(top) - 1)][0]} on"
+    source += f", under the heading {excerpt(heading)}" * bool(start) + _weighting(header, weights)
+    return tally(chain(top[start:], rows), at, source, options.skip_missing)
+
+
+def from_headed(header: list[str], rows: Iterator[Row], options: Options) -> Empirical:
+    """From an array or a data frame, whose headings are known and whose every row is data."""
+    top = list(islice(rows, SAMPLE))
+    chosen, weights = locate_headed(header, top, options.column, options.weights)
+    source = f"from column {excerpt(header[chosen] or chosen + 1)}{_weighting(header, weights)}"
+    return tally(chain(top, rows), Columns(chosen, weights), source, options.skip_missing)

@@ -1,0 +1,130 @@
+"""Rows of cells as an empirical law: each value and weight is checked, and then counted."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from spectral.errors import SpectralError, excerpt
+from spectral.laws.discrete import Empirical
+from spectral.sources.cells import Date, Formula, Percentage, Row, cell_at, is_missing, ratio
+
+Ratio = tuple[int, int]
+
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance|min|max|summe|moyenne)\b",
+    re.IGNORECASE,
+)
+_MOST_WEIGHT_BITS = 4096
+"""Past this common denominator, exact weights would take memory quadratic in the rows."""
+_WEIGHT_DIGITS = 40
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Which cells of a row matter. Columns count from 0."""
+
+    values: int
+    weights: int | None = None
+    labels: int | None = None
+    """The column that names the rows, and would mark a summary."""
+    width: int | None = None
+    """The most cells that a row may have."""
+    percent: bool = False
+    """Whether the heading speaks of percent."""
+    unit: str = "row"
+
+
+def is_summary(label: str) -> bool:
+    return bool(_SUMMARY.match(label))
+
+
+def _is_total(cell: str, counts: Counter[Ratio]) -> bool:
+    value = ratio(cell)
+    if value is None or not 1 < len(counts) < 1000 or value[0] > value[1] << 64 or value[0] < 0:
+        return False
+    return math.isclose(value[0] / value[1], sum(n * p / q for (p, q), n in counts.items()))
+
+
+def _number(cell: str, what: str) -> Ratio:
+    if (value := ratio(cell)) is not None:
+        return value
+    if isinstance(cell, Formula):
+        raise SpectralError("a formula has no stored value; open the workbook in a spreadsheet and save it")
+    if isinstance(cell, Date):
+        raise SpectralError(f"{excerpt(cell)} is a date or a time; format the cell as a number and retype it")
+    if is_missing(cell):
+        raise SpectralError(
+            f"the {what} is missing{f' ({excerpt(cell)})' * bool(cell)}; "
+            "to leave such rows out, pass skip_missing=True (--skip-missing)"
+        )
+    raise SpectralError(f"{excerpt(cell)} is not a number")
+
+
+def _share(cell: str, percent: bool) -> Ratio:
+    """The fraction in [0, 1] that a cell must hold."""
+    value = _number(cell, "value")
+    if percent and "%" not in cell and not isinstance(cell, Percentage):
+        raise SpectralError(
+            f"the heading speaks of percent but {excerpt(cell)} has no % sign; "
+            "add the signs, or give fractions under a plain heading"
+        )
+    if not 0 <= value[0] <= value[1]:
+        raise SpectralError(f"{excerpt(cell)} is outside [0, 1]; a percentage needs its % sign")
+    return value
+
+
+def _weight(cell: str) -> Ratio:
+    if (value := _number(cell, "weight"))[0] < 0:
+        raise SpectralError(f"the weight {excerpt(cell)} is negative")
+    return value
+
+
+def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio]) -> None:
+    if at.width is not None and any(cells[at.width :]):
+        raise SpectralError(f"line {line} has more cells than the lines above; is a decimal comma unquoted?")
+    if at.labels is not None:
+        label = cell_at(cells, at.labels)
+        if is_summary(label) or (not label and _is_total(cell_at(cells, at.values), counts)):
+            raise SpectralError(
+                f"{at.unit} {line}, labelled {excerpt(label)}, looks like a summary; remove it"
+            )
+
+
+def _weighted(pairs: list[tuple[Ratio, Ratio]], source: str) -> Empirical:
+    """Counts as they are, and real weights as whole multiples of a common unit."""
+    if not (pairs := [pair for pair in pairs if pair[1][0]]):
+        raise SpectralError("the weights are all 0")
+    common = 1
+    for _, (_, q) in pairs:
+        if (common := math.lcm(common, q)).bit_length() > _MOST_WEIGHT_BITS:
+            common = 10**_WEIGHT_DIGITS * max(q // p + 1 for _, (p, q) in pairs)
+            source += f"; weights rounded to {_WEIGHT_DIGITS} digits"
+            break
+    counts: Counter[Ratio] = Counter()
+    for value, (p, q) in pairs:
+        counts[value] += p * common // q
+    return Empirical.from_counts(counts, source, None if common == 1 else len(pairs))
+
+
+def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> Empirical:
+    counts: Counter[Ratio] = Counter()
+    pairs, skipped = [], 0
+    for line, cells in rows:
+        _check_row(line, cells, at, counts)
+        cell, weight = cell_at(cells, at.values), "1" if at.weights is None else cell_at(cells, at.weights)
+        if skip_missing and (is_missing(cell) or is_missing(weight)):
+            skipped += 1
+            continue
+        try:
+            counts[value := _share(cell, at.percent)] += 1
+            if at.weights is not None:
+                pairs.append((value, _weight(weight)))
+        except SpectralError as error:
+            raise SpectralError(f"{at.unit} {line}: {error}") from None
+    if not counts:
+        raise SpectralError("it holds no numbers")
+    if skipped:
+        source += f"; {skipped:,} row{'s' * (skipped > 1)} with a missing value skipped"
+    return Empirical.from_counts(counts, source) if at.weights is None else _weighted(pairs, source)

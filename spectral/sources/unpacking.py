@@ -1,0 +1,74 @@
+"""The bytes inside a compressed file or an archive, up to a limit."""
+
+import io
+import re
+from importlib import import_module
+
+from spectral.errors import SpectralError
+
+MOST_BYTES = 2**29
+"""The unpacked size of a compressed file or a workbook. A million rows of a sheet take about 60 MB."""
+
+_ZIP = b"PK\x03\x04"
+_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "this is an old .xls workbook, or one with a password; save it as .xlsx or CSV",
+    b"\x28\xb5\x2f\xfd": "this is a Zstandard file; unpack it first",
+    b"7z\xbc\xaf": "this is a 7-Zip archive; unpack it first",
+    b"PAR1\x15": "this is a Parquet file; save it as CSV, or pass its data frame",
+}
+
+
+def _check_size(size: int) -> None:
+    if size > MOST_BYTES:
+        raise SpectralError(
+            f"it unpacks to more than {MOST_BYTES >> 20} MiB, which is the limit; give it as plain CSV"
+        )
+
+
+def _from_archive(data: bytes) -> bytes:
+    """The one file in a ZIP archive, or the archive itself if it is a workbook."""
+    import zipfile
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_size(sum(x.file_size for x in archive.infolist()))  # zipfile reads no more than is declared.
+        names = [x for x in archive.namelist() if not x.endswith("/") and not x.startswith("__MACOSX/")]
+        if "mimetype" in names or "xl/workbook.bin" in names:
+            raise SpectralError("OpenDocument (.ods) and .xlsb files are not read; save it as .xlsx or CSV")
+        if "[Content_Types].xml" in names:
+            return data
+        if len(names) != 1:
+            raise SpectralError(f"this archive holds {len(names)} files; unpack it and name one")
+        with archive.open(names[0]) as member:
+            return member.read(MOST_BYTES)
+
+
+def is_archive(data: bytes) -> bool:
+    return data.startswith(_ZIP)
+
+
+def _one_layer(data: bytes) -> bytes:
+    for mark, module in _PACKERS.items():
+        if re.match(mark, data):
+            with import_module(module).open(io.BytesIO(data)) as stream:
+                _check_size(len(data := stream.read(MOST_BYTES + 1)))
+            return data
+    return _from_archive(data) if is_archive(data) else data
+
+
+def unpack(data: bytes) -> bytes:
+    """Text, an array or a workbook. The content decides which, whatever the file is called."""
+    try:
+        data = _one_layer(_one_layer(data))  # A workbook may itself be compressed.
+        if is_archive(data) and _from_archive(data) is not data:
+            raise SpectralError("it holds archives within archives; unpack it first")
+    except SpectralError:
+        raise
+    except Exception as error:  # Each decompressor has errors of its own.
+        raise SpectralError(f"it is damaged or encrypted, and cannot be unpacked: {error}") from None
+    if data[257:263] in (b"ustar\x00", b"ustar "):
+        raise SpectralError("this is a tar archive; unpack it first")
+    for mark, reason in _UNREAD.items():
+        if data.startswith(mark):
+            raise SpectralError(reason)
+    return data
