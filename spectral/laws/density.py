@@ -1,6 +1,6 @@
 """A law given by a formula for its density."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
@@ -16,6 +16,7 @@ from spectral.calculus.roughness import measured_exponent
 from spectral.display import brief, latex
 from spectral.errors import SpectralError
 from spectral.laws.cut import shown
+from spectral.laws.functions import FunctionDensity, is_function
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression
@@ -91,13 +92,18 @@ def _is_one(mass: Scalar) -> bool:
     return compare(mass, ONE) == 0
 
 
+def _as_typed(expr: sympy.Expr) -> str:
+    return text if len(text := brief(expr, 80)) <= 60 else "…"
+
+
 class Density(Law):
     """The law with this density on [0, 1].
 
     Parameters
     ----------
-    expr : str or SymPy expression
+    expr : str, SymPy expression or function
         In ``u``, or in its only symbol. It may be piecewise, and infinite at some points.
+        A Python function of one float is tabulated, and gives a law whose results are ``Estimate``s.
     normalize : bool
         Divide by the integral. Without it, the integral must be 1.
 
@@ -109,7 +115,15 @@ class Density(Law):
 
     expr: sympy.Expr
 
-    def __init__(self, expr: NumberLike | sympy.Poly, normalize: bool = False) -> None:
+    def __new__(cls, expr: object = None, normalize: bool = False, *_: object, **__: object) -> Any:
+        """A function has no formula, so its law is of another class."""
+        if cls is Density and callable(expr) and is_function(expr):
+            return FunctionDensity(expr, normalize)
+        return super().__new__(cls)
+
+    def __init__(
+        self, expr: NumberLike | sympy.Poly | Callable[[float], float], normalize: bool = False
+    ) -> None:
         expr = in_u(as_expression(expr, "a density"))
         if expr.has(sympy.I, sympy.DiracDelta, sympy.core.function.AppliedUndef):
             raise SpectralError(f"a density must be a real function with a formula, not {brief(expr)}")
@@ -124,7 +138,8 @@ class Density(Law):
                 shown = mass.decimal(20) if isinstance(mass, Estimate) else brief(mass)
                 raise SpectralError(
                     f"the density must integrate to 1 over [0, 1], but its integral is {shown}; "
-                    "pass normalize=True to rescale it"
+                    f"to rescale it write density({_as_typed(expr)}, normalize=true), "
+                    "or pass normalize=True to Density in Python"
                 )
             scale = 1 / (quadrature.Mass.of(expr) if isinstance(mass, Estimate) else mass)
             expr, found = expr * scale, tuple(piece.times(scale) for piece in found)

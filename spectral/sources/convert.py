@@ -11,11 +11,12 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.density import Density
 from spectral.laws.discrete import Point
+from spectral.laws.functions import is_function
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_expression
 from spectral.sources.arrays import is_frame
 from spectral.sources.files import STANDARD_INPUT, read_frame, read_samples
-from spectral.sources.foreign import from_scipy, from_sympy
+from spectral.sources.foreign import from_kernel_estimate, from_scipy, from_sympy
 from spectral.sources.tables import Options
 from spectral.sources.text import from_expression, parse_law
 from spectral.symbols import LawLike
@@ -95,6 +96,10 @@ def _from_object(x: Any) -> Law:
         return from_scipy(x)
     if isinstance(x, sympy.Basic) and any(hasattr(symbol, "pspace") for symbol in x.free_symbols):
         return from_sympy(x)
+    if hasattr(x, "integrate_box_1d"):
+        return from_kernel_estimate(x)
+    if is_function(x):
+        return Density(x)
     if isinstance(x, list | tuple | dict) or getattr(x, "ndim", 0) > 0:
         raise SpectralError(
             "a collection is not a law by itself; use Empirical, Discrete, Partition or Moments"

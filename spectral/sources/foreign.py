@@ -3,40 +3,30 @@
 Neither package is asked for a moment or an integral, since both can return wrong ones silently.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import sympy
-from flint import arb
 
-from spectral.arithmetic import balls
-from spectral.arithmetic.error import ROUNDING, Approximation
-from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
-from spectral.arithmetic.solve import Constants
-from spectral.cache import cached
 from spectral.calculus import pieces
-from spectral.calculus.mesh import COARSE, FINE
-from spectral.calculus.pieces import Piece
+from spectral.calculus.mesh import FINE
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.density import Density
 from spectral.laws.discrete import Discrete
 from spectral.laws.families import Bates, Beta, Triangular, Uniform
+from spectral.laws.floats import FloatDensity, FloatPiece
+from spectral.laws.functions import FunctionDensity
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
-from spectral.symbols import ONE, ZERO, u
-
-_SHARE_OF_GAP = 1e-6
-"""Snapping moves a point by at most this share of the least gap between points, so none merge."""
-
-_EXPONENT_SNAP = 1e-6
-"""A measured exponent this near to a decimal of three places is taken to be that decimal."""
+from spectral.sources.histograms import from_histogram, is_histogram
+from spectral.sources.snapping import ROUNDING, checked_support, placed, snapped
+from spectral.symbols import ONE, u
 
 _NORM_SLACK = 1e-8
 """How far the L¹ norm of a density's table may exceed 1."""
@@ -49,39 +39,6 @@ _MOST_MISSING_MASS = 2e-5
 
 _PMF_ROUNDING = 1e-14
 """The relative error of one mass: a pmf loses a digit or two through exp."""
-
-_ROUNDING = 2.0**-51
-"""The relative error of four roundings: enough for a user's (end - loc) / scale, and the way back."""
-
-
-def _snapped(x: sympy.Expr, slack: float) -> sympy.Expr:
-    """A simple fraction or a short decimal within ``slack`` of the rational x; failing that, x."""
-    # Longer ones lie so densely that one would often be that close by chance.
-    simple = x.limit_denominator(10**6), as_number(f"{real(x):.13g}")
-    return next((near for near in simple if abs(near - x) <= slack), x)
-
-
-def _placed(points: Sequence[Any], loc: Any = 0, scale: Any = 1) -> list[sympy.Expr]:
-    """loc + scale · x for increasing points x, without the rounding error of that sum."""
-    start, factor = as_number(loc), as_number(scale)
-    terms = [factor * as_number(x) for x in points]
-    # A snap must stay far below the gaps between the points, or it would reshape a narrow law.
-    most = _SHARE_OF_GAP * min((real(b - a) for a, b in pairwise(terms)), default=1)
-    found = []
-    for term in terms:
-        as_given = term == 0 or (start == 0 and factor in (1, term) and term <= 1)
-        slack = min(most, _ROUNDING * real(abs(start) + abs(term)))
-        found.append(start + term if as_given else _snapped(start + term, slack))
-    return found
-
-
-def _support(low: Any, high: Any, name: str) -> tuple[sympy.Expr, sympy.Expr]:
-    symbolic = any(getattr(x, "free_symbols", None) for x in (low, high))
-    if not symbolic and not 0 <= low <= high <= 1:
-        ends = f"[{float(low)}, {float(high)}]"
-        cause = "has invalid parameters" if math.isnan(low) else f"has support {ends}, outside [0, 1]"
-        raise SpectralError(f"the law {name} {cause}")
-    return as_number(low), as_number(high)
 
 
 def _on(low: sympy.Expr, high: sympy.Expr, expr: sympy.Expr) -> Law:
@@ -98,49 +55,7 @@ def _moved(law: Law, low: sympy.Expr, high: sympy.Expr) -> Law:
     return _on(low, high, law.pdf_expr().xreplace({u: (u - low) / (high - low)}) / (high - low))
 
 
-@dataclass(frozen=True, eq=False)
-class _FloatPiece(Piece):
-    """A density that can only be called on floats.
-
-    Near an end, where they run out, it follows a power law.
-    """
-
-    pdf: Callable[[float], float] = float
-    opaque = True
-    poly = coefficients = None
-
-    def series(self, side: int, order: int) -> None:
-        return None
-
-    def times(self, factor: sympy.Expr) -> Piece:
-        weight = balls.ball_function(factor)
-        return replace(self, pdf=lambda x: self.pdf(x) * float(weight(arb(x)).mid()))
-
-    def mirrored(self) -> Piece:
-        return replace(self, low=1 - self.high, high=1 - self.low, pdf=lambda x: self.pdf(1 - x))
-
-    @cached
-    def _exponents(self) -> dict[int, float]:
-        found = {}
-        for side in (1, -1):
-            near, far = (self.pdf(real(self.end(side)) + side * 2.0**-depth) for depth in (44, 36))
-            slope = math.log2(far / near) / 8 if near > 0 and far > 0 else 0.0
-            found[side] = round(slope, 3) if abs(slope - round(slope, 3)) < _EXPONENT_SNAP else slope
-        return found
-
-    def function(self, origin: sympy.Expr = ZERO) -> Callable[[arb], arb]:
-        ends = {side: real(self.end(side)) for side in (1, -1)}
-
-        def value(v: arb) -> arb:
-            gaps = {side: abs(balls.ball(origin - self.end(side)) + v) for side in ends}
-            side = min(gaps, key=lambda s: gaps[s].mid())
-            x = ends[side] + side * max(float(gaps[side].mid()), 2.0**-50)
-            return self.pdf(x) * (gaps[side] / abs(x - ends[side])) ** self._exponents[side]
-
-        return value
-
-
-class SciPyDensity(Law):
+class SciPyDensity(FloatDensity):
     """A continuous SciPy law outside our families. Results are ``Estimate``s of about 12 digits."""
 
     wrapped: Any
@@ -171,22 +86,7 @@ class SciPyDensity(Law):
             with np.errstate(all="ignore"):
                 return float(self.wrapped.pdf(x))
 
-        return Parts(pieces=pieces.add([_FloatPiece(self.low, self.high, sympy.Function("pdf")(u), pdf)]))
-
-    quick_table = False
-
-    def moment_constants(self, n: int) -> Constants:
-        return None
-
-    def moments(self, field: Field, n: int) -> list[Any]:
-        field.certified, field.limited = False, True
-        tables = [self.profile(resolution).table for resolution in (FINE, COARSE)]
-        lost = tables[0].defect + abs(tables[0].mass - 1)
-        found = [arb(1)]
-        for k in range(1, n + 1):
-            fine, coarse = (table.integral(np.polynomial.Polynomial.basis(k)) for table in tables)
-            found.append(Approximation(fine, coarse, rounding=ROUNDING, tables=lost).ball())
-        return found
+        return Parts(pieces=pieces.add([FloatPiece(self.low, self.high, sympy.Function("pdf")(u), pdf)]))
 
 
 def _line(a: float, b: float) -> sympy.Expr:
@@ -244,18 +144,18 @@ def _scipy_support(x: Any, parameters: dict[str, Any], label: str) -> tuple[symp
         low, high = ends
     elif hasattr(family, "shapes"):
         standard = family.support(**_shapes(parameters))
-        low, high = _placed(standard, parameters.get("loc", 0), parameters.get("scale", 1))
+        low, high = placed(standard, parameters.get("loc", 0), parameters.get("scale", 1))
     else:  # A new-style law gives its ends only after the shift.
         loc = float(getattr(x, "loc", 0))
-        low, high = (_snapped(as_number(end), _ROUNDING * (abs(loc) + abs(end - loc))) for end in ends)
-    return _support(low, high, label)
+        low, high = (snapped(as_number(end), ROUNDING * (abs(loc) + abs(end - loc))) for end in ends)
+    return checked_support(low, high, label)
 
 
 def _probabilities(masses: Sequence[Any], label: str) -> list[sympy.Expr]:
     """Masses as given if they sum to 1, and otherwise without their rounding errors."""
     found = [as_number(p, "a weight") for p in masses]
     if sum(found) != 1:
-        found = [_snapped(p, _PMF_ROUNDING * real(p)) for p in found]
+        found = [snapped(p, _PMF_ROUNDING * real(p)) for p in found]
     total = sympy.Add(*found)
     if abs(total - 1) > _MOST_MISSING_MASS:
         raise SpectralError(f"the masses of {label} sum to {real(total):.6g}, not 1; use Discrete")
@@ -274,16 +174,41 @@ def _scipy_discrete(x: Any, parameters: dict[str, Any], label: str) -> Law:
         shapes = shapes if hasattr(family, "shapes") else {}
         points = np.unique(family.support(**shapes))
         masses = family.pmf(points, **shapes)
-    placed = _placed(points, parameters.get("loc", 0))
-    return Discrete(zip(placed, _probabilities(masses, label), strict=True))
+    positions = placed(points, parameters.get("loc", 0))
+    return Discrete(zip(positions, _probabilities(masses, label), strict=True))
+
+
+def _is_uniform_order(x: Any) -> bool:
+    """Whether x is an order statistic of a uniform law, which may be shifted and scaled."""
+    if type(x).__name__ != "OrderStatisticDistribution":
+        return False
+    inner = x._dist
+    while type(inner).__name__ == "ShiftedScaledDistribution":
+        inner = inner._dist
+    return _scipy_family(inner)[0] == "uniform"
+
+
+def from_kernel_estimate(kde: Any) -> Law:
+    if kde.d != 1:
+        raise SpectralError(f"the kernel estimate has {kde.d} dimensions; a law on [0, 1] has one")
+    mass = float(kde.integrate_box_1d(0, 1))
+    source = f"restricted to [0, 1], which holds {100 * mass:.4g}% of its mass, and renormalised"
+    law = FunctionDensity(copy.deepcopy(kde), True, source)  # set_bandwidth would change the original.
+    if not math.isclose(law.mass, mass, rel_tol=1e-7):
+        raise SpectralError("the kernels are too narrow to tabulate; widen them, or use Empirical")
+    return law
 
 
 def from_scipy(x: Any) -> Law:
     name, parameters = _scipy_family(x)
+    if is_histogram(family := getattr(x, "dist", x)):
+        return from_histogram(family, parameters.get("loc", 0), parameters.get("scale", 1))
     label = name or getattr(getattr(x, "dist", x), "name", None) or brief(x, 40)
     low, high = _scipy_support(x, parameters, label)
     if any("discrete" in kind.__name__.lower() for kind in type(getattr(x, "dist", x)).__mro__):
         return _scipy_discrete(x, parameters, label)
+    if _is_uniform_order(x):
+        return _moved(Beta(int(x.r), int(x.n) - int(x.r) + 1), *_scipy_support(x._dist, {}, label))
     if name in _SCIPY_FAMILIES:
         return _moved(
             _SCIPY_FAMILIES[name](**{k: np.asarray(v).item() for k, v in parameters.items()}), low, high
@@ -298,12 +223,16 @@ def from_sympy(x: Any) -> Law:
     name = type(law).__name__.removesuffix("Distribution")
     if x.pspace.is_Finite:
         return Discrete(dict(law.dict))
-    if not x.pspace.is_Continuous or not isinstance(law.set, sympy.Interval):
+    spans = law.set.args if isinstance(law.set, sympy.Union) else [law.set]
+    if not x.pspace.is_Continuous or not all(isinstance(span, sympy.Interval) for span in spans):
         raise SpectralError(
-            f"the law {name} has support {brief(law.set)}, which is not an interval in [0, 1]"
+            f"the law {name} has support {brief(law.set)}, which is not made of intervals in [0, 1]"
         )
+    if len(spans) > 1:
+        ends, pdf = [checked_support(span.start, span.end, name) for span in spans], law.pdf(u)
+        return Density(sympy.Piecewise(*((pdf, (u > a) & (u < b)) for a, b in ends), (0, True)))
     # SymPy gives Kumaraswamy's law the support [0, ∞) by mistake.
-    low, high = _support(law.set.start, ONE if name == "Kumaraswamy" else law.set.end, name)
+    low, high = checked_support(law.set.start, ONE if name == "Kumaraswamy" else law.set.end, name)
     if name == "Triangular":
         return _moved(Triangular((as_number(law.c) - low) / (high - low)), low, high)
     if name in ("Beta", "Uniform"):

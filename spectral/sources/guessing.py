@@ -1,4 +1,4 @@
-"""Guessing how a file is laid out: its comments, its delimiter, the columns to read, and where the values start."""
+"""Guessing a file's layout: its comments, its delimiter, the columns to read, and where the values start."""
 
 import re
 import unicodedata

@@ -167,7 +167,7 @@ def test_the_unpacked_size_is_limited(read, monkeypatch, pack):
 def test_standard_input(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(TEXT))))
     assert names_a_file("-") and as_law("-") == CLEAN
-    with pytest.raises(SpectralError, match="standard input.*only once"):
+    with pytest.raises(SpectralError, match=r"standard input.*only once"):
         as_law("-")
 
 

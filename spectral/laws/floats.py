@@ -1,0 +1,85 @@
+"""Densities that can only be called on floats."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.fields import Field
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.solve import Constants
+from spectral.cache import cached
+from spectral.calculus.mesh import COARSE, FINE
+from spectral.calculus.pieces import Piece
+from spectral.laws.law import Law
+from spectral.symbols import ZERO
+
+_EXPONENT_SNAP = 1e-6
+"""A measured exponent this near to a decimal of three places is taken to be that decimal."""
+
+
+@dataclass(frozen=True, eq=False)
+class FloatPiece(Piece):
+    """A density that can only be called on floats.
+
+    Near an end, where they run out, it follows a power law.
+    """
+
+    pdf: Callable[[float], float] = float
+    opaque = True
+    poly = coefficients = None
+
+    def series(self, side: int, order: int) -> None:
+        return None
+
+    def times(self, factor: sympy.Expr) -> Piece:
+        weight = balls.ball_function(factor)
+        return replace(self, pdf=lambda x: self.pdf(x) * float(weight(arb(x)).mid()))
+
+    def mirrored(self) -> Piece:
+        return replace(self, low=1 - self.high, high=1 - self.low, pdf=lambda x: self.pdf(1 - x))
+
+    @cached
+    def exponents(self) -> dict[int, float]:
+        found = {}
+        for side in (1, -1):
+            near, far = (self.pdf(real(self.end(side)) + side * 2.0**-depth) for depth in (44, 36))
+            slope = math.log2(far / near) / 8 if near > 0 and far > 0 else 0.0
+            found[side] = round(slope, 3) if abs(slope - round(slope, 3)) < _EXPONENT_SNAP else slope
+        return found
+
+    def function(self, origin: sympy.Expr = ZERO) -> Callable[[arb], arb]:
+        ends = {side: real(self.end(side)) for side in (1, -1)}
+
+        def value(v: arb) -> arb:
+            gaps = {side: abs(balls.ball(origin - self.end(side)) + v) for side in ends}
+            side = min(gaps, key=lambda s: gaps[s].mid())
+            x = ends[side] + side * max(float(gaps[side].mid()), 2.0**-50)
+            return self.pdf(x) * (gaps[side] / abs(x - ends[side])) ** self.exponents[side]
+
+        return value
+
+
+class FloatDensity(Law):
+    """A law made of ``FloatPiece``s. Results are ``Estimate``s of about 12 digits."""
+
+    quick_table = False
+
+    def moment_constants(self, n: int) -> Constants:
+        return None
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        field.certified, field.limited = False, True
+        tables = [self.profile(resolution).table for resolution in (FINE, COARSE)]
+        lost = tables[0].defect + abs(tables[0].mass - 1)
+        found = [arb(1)]
+        for k in range(1, n + 1):
+            fine, coarse = (table.integral(np.polynomial.Polynomial.basis(k)) for table in tables)
+            found.append(Approximation(fine, coarse, rounding=ROUNDING, tables=lost).ball())
+        return found
