@@ -67,3 +67,23 @@ def files():
     for size in (10**4, 10**5, 10**6):
         seconds, megabytes, _ = isolated(setup.format(size), "TransferOperator(file.name).eigenvalues(5)")
         row(f"{size:,}", seconds, round(megabytes))
+    table("Samples in a workbook", "Reading and λ_0..λ_5 (s)", "Peak memory (MB)")
+    # The rows go straight into an empty workbook's XML, which is much quicker than openpyxl's writer.
+    setup = """
+import io, openpyxl, random, tempfile, zipfile
+file = tempfile.NamedTemporaryFile(suffix='.xlsx')
+(book := openpyxl.Workbook()).active['A1'] = 'cut'
+book.save(empty := io.BytesIO())
+random.seed(1)
+with zipfile.ZipFile(empty) as old, zipfile.ZipFile(file.name, 'w', zipfile.ZIP_DEFLATED, True, 1) as new:
+    for name in old.namelist():
+        head, mark, tail = old.read(name).partition(b'</sheetData>')
+        with new.open(name, 'w') as part:
+            part.write(head)
+            for i in range(2, {} + 2) if mark else ():
+                part.write(b'<row r="%d"><c r="A%d"><v>%.12f</v></c></row>' % (i, i, random.random()))
+            part.write(mark + tail)
+"""
+    for size in (10**4, 10**5, 10**6):
+        seconds, megabytes, _ = isolated(setup.format(size), "TransferOperator(file.name).eigenvalues(5)")
+        row(f"{size:,}", seconds, round(megabytes))
