@@ -41,7 +41,7 @@ def _too_rough() -> SpectralError:
 
 def _narrow_panels(f: Function, edges: list[float], scale: float) -> list[tuple[float, float]]:
     """Split until polynomials fit. These are the panels that became narrow, from left to right."""
-    waiting, found = list(pairwise(edges))[::-1], []
+    waiting, found = list(pairwise(edges))[::-1], list[tuple[float, float]]()
     for _ in range(_MOST_PANELS):
         if not waiting:
             return found

@@ -216,6 +216,11 @@ def from_scipy(x: Any) -> Law:
     return SciPyDensity(x, label, low, high)
 
 
+def _on_several(spans: Sequence[sympy.Interval], pdf: sympy.Expr, name: str) -> Law:
+    ends = [checked_support(span.start, span.end, name) for span in spans]
+    return Density(sympy.Piecewise(*((pdf, (u > a) & (u < b)) for a, b in ends), (0, True)))
+
+
 def from_sympy(x: Any) -> Law:
     if not hasattr(x, "pspace") or not hasattr(x.pspace, "distribution"):
         raise SpectralError(f"{brief(x)} is not a single random variable; give its density with Density")
@@ -229,8 +234,7 @@ def from_sympy(x: Any) -> Law:
             f"the law {name} has support {brief(law.set)}, which is not made of intervals in [0, 1]"
         )
     if len(spans) > 1:
-        ends, pdf = [checked_support(span.start, span.end, name) for span in spans], law.pdf(u)
-        return Density(sympy.Piecewise(*((pdf, (u > a) & (u < b)) for a, b in ends), (0, True)))
+        return _on_several(spans, law.pdf(u), name)
     # SymPy gives Kumaraswamy's law the support [0, ∞) by mistake.
     low, high = checked_support(law.set.start, ONE if name == "Kumaraswamy" else law.set.end, name)
     if name == "Triangular":

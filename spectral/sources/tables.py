@@ -31,6 +31,20 @@ def _weighting(header: list[str], weights: int | None) -> str:
     return f", weighted by column {excerpt(cell_at(header, weights) or weights + 1)}"
 
 
+def _columns(header: list[str], first: list[str], chosen: int, weights: int | None, text: bool) -> Columns:
+    """What the header and the first row of values imply. A sheet's table may have a margin on its left."""
+    margin = 0 if text else next((j for j, cell in enumerate(first) if cell), 0)
+    label, heading = cell_at(first, margin), cell_at(header, chosen)
+    return Columns(
+        chosen,
+        weights,
+        labels=margin if chosen > margin != weights and label and not is_summary(label) else None,
+        width=next((len(x) for x in (header, first) if len(x) > 1), 1) if text else None,
+        percent=bool(re.search("%|percent", heading, re.IGNORECASE)),
+        unit="line" if text else "row",
+    )
+
+
 def from_rows(rows: Iterator[Row], options: Options, name: str, sheet: str | None = None) -> Empirical:
     """From text, or from the sheet with this title. ``name`` is the file's, for a warning."""
     top = list(islice(rows, SAMPLE))
@@ -43,16 +57,7 @@ def from_rows(rows: Iterator[Row], options: Options, name: str, sheet: str | Non
         return tally(chain(across, rows), Columns(0, unit=unit), source, options.skip_missing)
     chosen, weights, start = locate_values(top, options.column, options.weights, options.skip_missing, name)
     header, first = top[start - 1][1] if start else [], top[start][1] if start < len(top) else []
-    margin = 0 if sheet is None else next((j for j, cell in enumerate(first) if cell), 0)
-    label, heading = cell_at(first, margin), cell_at(header, chosen)
-    at = Columns(
-        chosen,
-        weights,
-        labels=margin if chosen > margin != weights and label and not is_summary(label) else None,
-        width=next((len(x) for x in (header, first) if len(x) > 1), 1) if sheet is None else None,
-        percent=bool(re.search("%|percent", heading, re.IGNORECASE)),
-        unit=unit,
-    )
+    at, heading = _columns(header, first, chosen, weights, sheet is None), cell_at(header, chosen)
     source = f"{origin}from {unit} {top[min(start, len(top) - 1)][0]} on"
     source += f", under the heading {excerpt(heading)}" * bool(start) + _weighting(header, weights)
     return tally(chain(top[start:], rows), at, source, options.skip_missing)
