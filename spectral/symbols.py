@@ -1,6 +1,6 @@
 """The variable of densities, two constants, and the names of the types that users may pass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from os import PathLike
@@ -32,5 +32,9 @@ class _SciPyLaw(Protocol):
     def support(self) -> Any: ...
 
 
-LawLike: TypeAlias = _OurLaw | _SciPyLaw | NumberLike | PathLike[str]
+class _Frame(Protocol):
+    def to_numpy(self) -> Any: ...
+
+
+LawLike: TypeAlias = _OurLaw | _SciPyLaw | _Frame | NumberLike | PathLike[str] | Callable[[float], float]
 """Anything that ``as_law`` takes."""

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Callable
 from typing import Any
 
 import sympy
@@ -44,7 +43,7 @@ def _from_text(text: str, options: Options) -> Cut:
 
 
 def as_law(
-    x: LawLike | Callable[[float], float],
+    x: LawLike,
     *,
     column: str | int | None = None,
     weights: str | int | None = None,
