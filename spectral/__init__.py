@@ -36,6 +36,7 @@ __all__ = [
     "Multisection",
     "Partition",
     "Point",
+    "Schedule",
     "SpectralError",
     "SpectralWarning",
     "TotalLength",

@@ -13,13 +13,14 @@ from spectral.analysis.results import Decay
 from spectral.analysis.total import TotalLength
 from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, product
 from spectral.arithmetic.signs import sign, variance
 from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import breaks, integrals, pieces
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import steppers
+from spectral.densities.runs import per_step
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
@@ -88,10 +89,20 @@ def _numeric_typical_rate(cut: Cut) -> Estimate:
     return Approximation(rates[0], rates[1], rounding=_LOG_NOISE).estimate()
 
 
+def _typical_rate(cut: Cut, digits: int | None) -> Scalar:
+    if (slope := _mean_log(cut)) is None:
+        return _numeric_typical_rate(cut)
+    heights = (max(abs(x.p), x.q) for x in slope.atoms(sympy.Rational))
+    small = not slope.has(sympy.log) or max(heights, default=0) <= _MOST_EXPONENT
+    if small or slope.free_symbols:
+        return sympy.exp(slope, evaluate=small)
+    return combine(lambda x: x.exp(), estimate(slope, (digits or balls.DEFAULT_DIGITS) + 1))
+
+
 class Bisection(Forgetful):
     """Random bisection of one root law by one cut law.
 
-    Kept n ≥ 1 shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. Results are
+    Step n ≥ 1 shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. Results are
     exact for a polynomial root, and ``Estimate``s for most others.
 
     Parameters
@@ -134,7 +145,7 @@ class Bisection(Forgetful):
 
     @cached
     def _constant_factor(self) -> bool:
-        return self._model.equal_pieces or self._model.inert
+        return all(cut.equal_pieces or cut.inert for cut in self._model.listed)
 
     @cached
     def _orbit(self) -> Chain:
@@ -174,8 +185,9 @@ class Bisection(Forgetful):
             E[ℓ_n].
         """
         step = _step(n)
-        direct = step == 1 and self._orbit.degree is None and self._model.smoothing
-        if direct and (exact := _first_mean(self._model, self.root.parts)) is not None:
+        first = self._model.of_step(1)
+        direct = step == 1 and self._orbit.degree is None and first.smoothing
+        if direct and (exact := _first_mean(first, self.root.parts)) is not None:
             return rounded(exact, self._digits)
         return self._orbit.moment((0, step - 1), (1, 1))
 
@@ -256,7 +268,7 @@ class Bisection(Forgetful):
         SymPy expression
             E[ℓ_1 | r = u], in ``u``.
         """
-        return self._model.mean_given_root()
+        return self._model.of_step(1).mean_given_root()
 
     def length_moment(self, n: NumberLike, power: NumberLike = 1) -> Scalar:
         """A moment of the bracket's length after n steps.
@@ -296,8 +308,12 @@ class Bisection(Forgetful):
         """
         count = as_steps(steps, limits.CORRELATION_STEPS, least=1)
         if self._orbit.root.is_uniform:  # The factors are independent.
-            constant = self._constant_factor or sign(self.factor_variance()) == 0
-            return np.full((count, count), np.nan) if constant else np.eye(count)
+            places = [self._model.place(n + 1) for n in range(count)]
+            constant = {
+                k: self._constant_factor or sign(self.factor_variance(k + 1)) == 0 for k in set(places)
+            }
+            varies = np.array([np.nan if constant[k] else 1 for k in places])
+            return np.eye(count) * np.outer(varies, varies)
         covariance, error = self._orbit.covariance(count)
         diagonal = np.diag(covariance)
         spread = np.sqrt(np.where(diagonal > error, diagonal, np.nan))
@@ -317,13 +333,8 @@ class Bisection(Forgetful):
         """
         if not self._constant_factor and (found := bounds.stuck(self._model, self.root.parts)):
             raise SpectralError(f"this root has no typical rate, because {found.reason}")
-        if (slope := _mean_log(self._model)) is None:
-            return _numeric_typical_rate(self._model)
-        heights = (max(abs(x.p), x.q) for x in slope.atoms(sympy.Rational))
-        small = not slope.has(sympy.log) or max(heights, default=0) <= _MOST_EXPONENT
-        if small or slope.free_symbols:
-            return self._rounded(sympy.exp(slope, evaluate=small))
-        return combine(lambda x: x.exp(), estimate(slope, (self.digits or balls.DEFAULT_DIGITS) + 1))
+        rates = [_typical_rate(cut, self.digits) for cut in self._model.cycle]
+        return self._rounded(per_step(product(rates), self._model))
 
     def total_length(self) -> TotalLength:
         """The sum of the lengths of all brackets: the cost per element of quickselect.

@@ -23,6 +23,7 @@ from spectral.calculus.pieces import Piece
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit, steppers
 from spectral.errors import SpectralError
+from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.distribution import on_unit_interval
 from spectral.laws.parts import Parts, merged
@@ -52,8 +53,8 @@ def _density(limit: Panels, gap: Panels, t: Array) -> Array:
 class NumericFactor:
     """From the solver's state before the step: the limit law, plus what the deviation adds to it."""
 
-    def __init__(self, orbit: NumericOrbit, n: sympy.Expr) -> None:
-        self.orbit, self.cut, self.before = orbit, orbit.cut, n - 1
+    def __init__(self, orbit: NumericOrbit, cut: Cut, n: sympy.Expr) -> None:
+        self.orbit, self.cut, self.before = orbit, cut, n - 1
 
     @cached
     def _tables(self) -> list[tuple[Widths, Widths, Any]]:
@@ -124,8 +125,11 @@ def _largest_cdf(gap: Parts, digits: int | None) -> Scalar | None:
 class FactorLaw:
     def __init__(self, orbit: Chain, n: sympy.Expr, digits: int | None) -> None:
         """``orbit`` is without ``digits``, so that its iterates are formulas where they can be."""
-        self.orbit, self.cut, self.before, self.digits = orbit, orbit.cut, n - 1, digits
-        self.numeric = NumericFactor(orbit.solver, n)
+        if n.free_symbols and orbit.cut.scheduled:
+            raise SpectralError("under a schedule the law of ℓ_n needs a whole number for n")
+        self.orbit, self.before, self.digits = orbit, n - 1, digits
+        self.cut = orbit.cut.of_step(1 if n.free_symbols else int(n))
+        self.numeric = NumericFactor(orbit.solver, self.cut, n)
 
     @cached
     def parts(self) -> Parts | None:

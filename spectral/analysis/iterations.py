@@ -80,10 +80,12 @@ class Iterations(Forgetful):
     _root: Law = Uniform()
 
     def __init__(self, cut: Cut, tol: sympy.Expr, root: Law = _root) -> None:
-        if cut.cycled.inert and compare(tol, ONE) != 1:
+        if cut.inert and compare(tol, ONE) != 1:
             raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
         self._cut, self.tol, self._root = cut, tol, root
-        if root.parts.symbolic or any(c.free_symbols for law in self._cuts for c in law.constants(0) or ()):
+        if root.parts.symbolic or any(
+            c.free_symbols for law in self._cut.listed for c in law.constants(0) or ()
+        ):
             raise SpectralError("the iteration count needs numbers in place of the laws' symbols")
 
     def __repr__(self) -> str:
@@ -94,14 +96,10 @@ class Iterations(Forgetful):
     def _repr_html_(self) -> str:
         return summary(self).html()
 
-    @property
-    def _cuts(self) -> tuple[Cut, ...]:
-        return *self._cut.lead, *self._cut.cycle
-
     @cached
     def _fixed(self) -> FixedRuns | None:
         """None if they are too many to count."""
-        if compare(self.tol, ONE) == -1 and any(len(cut.cut_atoms) > FEW_ATOMS for cut in self._cuts):
+        if compare(self.tol, ONE) == -1 and any(len(cut.cut_atoms) > FEW_ATOMS for cut in self._cut.listed):
             return None
         found = FixedRuns(self._cut, self._root, self.tol)
         return None if found.alive is None else found
@@ -111,7 +109,7 @@ class Iterations(Forgetful):
         """Whether the fixed runs are all that can be going."""
         if self._fixed is None:
             return False
-        reached = self._cuts[: len(self._fixed.alive or ()) if len(self._cuts) > 1 else 1]
+        reached = self._cut.listed[: len(self._fixed.alive or ()) if len(self._cut.listed) > 1 else 1]
         return compare(self.tol, ONE) != -1 or all(cut.atomic for cut in reached)
 
     @cached
@@ -120,7 +118,7 @@ class Iterations(Forgetful):
 
     @cached
     def _lump(self) -> float:
-        return BLUR * max(steppers(cut)[0].layout.blurred for cut in self._cuts)
+        return BLUR * max(steppers(cut)[0].layout.blurred for cut in self._cut.listed)
 
     def _lattice(
         self, cells: int, step_of: Callable[[Stepper], Kept], resolution: int, counted: bool

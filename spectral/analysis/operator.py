@@ -62,7 +62,15 @@ class TransferOperator:
     def __init__(self, cut: LawLike, *, digits: NumberLike | None = None) -> None:
         self._cut, self._digits = as_cut(cut), as_digits(digits)
         self._model = self._cut.model
-        self._spectrum = Spectrum(self._model, self._digits)
+
+    @property
+    def _spectrum(self) -> Spectrum:
+        if self._model.lead:
+            raise SpectralError(
+                "this needs a schedule that is nothing but its cycle, but this one starts with cuts that do "
+                f"not repeat; ask it of {self._model.cycled}, or give repeat={len(self._model.listed)}"
+            )
+        return Spectrum(self._model, self._digits)
 
     @property
     def cut(self) -> Cut:
@@ -83,8 +91,10 @@ class TransferOperator:
     def _start(self, root: LawLike) -> tuple[Chain, int]:
         """An orbit, and the steps taken. A rounded iterate of this operator resumes from its origin."""
         law = as_single_law(root)
-        if law.approximate and law.origin and law.origin.cut == self._model and law.origin.steps.is_Integer:
-            return Chain(self._model, law.origin.root, self.digits), int(law.origin.steps)
+        origin = law.origin if law.approximate else None
+        resumes = origin and origin.cut == self._model and origin.steps.is_Integer
+        if origin and resumes and not self._model.place(origin.steps + 1):
+            return Chain(self._model, origin.root, self.digits), int(origin.steps)
         return Chain(self._model, as_root(law), self.digits), 0
 
     def matrix(self, degree: NumberLike) -> sympy.Matrix:
@@ -115,7 +125,7 @@ class TransferOperator:
         """
         index = as_index(k, "k", limits.JUMP)
         if index.free_symbols:
-            return self._model.symbolic_eigenvalue(index)
+            return self._spectrum.cut.symbolic_eigenvalue(index)
         return self._spectrum.eigenvalue(int(index))
 
     def eigenvalues(self, degree: NumberLike) -> list[Scalar]:
@@ -233,7 +243,7 @@ class TransferOperator:
         >>> TransferOperator("uniform").covariance("u", "u", "n")
         (2/3)**n/12
         """
-        return self._spectrum.covariance(
+        return Spectrum(self._model, self._digits).covariance(
             self._terms(f), self._terms(h), as_index(lag, "the lag", limits.JUMP)
         )
 
@@ -250,7 +260,7 @@ class TransferOperator:
         SymPy expression or Estimate
             The limit of Var(f(r_0) + … + f(r_(n-1)))/n.
         """
-        return self._spectrum.asymptotic_variance(self._terms(f))
+        return Spectrum(self._model.cycled, self._digits).asymptotic_variance(self._terms(f))
 
     def project(self, root: LawLike, degree: NumberLike | None = None) -> Expansion:
         """The coefficients a_0, a_1, … of a root in the eigenpolynomials.
@@ -267,15 +277,17 @@ class TransferOperator:
         -------
         Expansion
         """
-        last, note = None if degree is None else as_degree(degree), ""
+        last, note, spectrum = None if degree is None else as_degree(degree), "", self._spectrum
         top: int | None
         if isinstance(root, sympy.Poly):
-            found, top = self._spectrum.coefficients(terms := self._terms(root), last), len(terms) - 1
+            found, top = spectrum.coefficients(terms := self._terms(root), last), len(terms) - 1
         else:
             orbit, taken = self._start(root)
             (found, note), top = self._coefficients(orbit, last), orbit.degree
             if taken:
-                rates = (estimate(x) ** taken for x in self.eigenvalues(len(found) - 1))
+                rates = (
+                    estimate(x) ** (taken // len(self._model.cycle)) for x in self.eigenvalues(len(found) - 1)
+                )
                 found = [rate * a for rate, a in zip(rates, found, strict=True)]
         values, modes = (partial(f, len(found) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
         note = "; ".join(filter(None, [doubts(found), note]))

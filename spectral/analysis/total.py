@@ -24,7 +24,7 @@ class TotalLength(Forgetful):
     """
 
     def __init__(self, orbit: Chain) -> None:
-        if orbit.cut.cycled.inert:
+        if orbit.cut.inert:
             raise SpectralError(
                 f"the cuts of {orbit.cut} fall only on 0 and 1, so the total length is infinite"
             )

@@ -1,5 +1,6 @@
 """The type of every inexact scalar, and arithmetic on scalars that may be exact or not."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -302,3 +303,8 @@ def total(scalars: Iterable[Scalar]) -> Scalar:
     terms = list(scalars)
     known = sympy.Add(*(x for x in terms if not isinstance(x, Estimate)))
     return combine(lambda *xs: sum(xs[1:], xs[0]), known, *(x for x in terms if isinstance(x, Estimate)))
+
+
+def product(scalars: Iterable[Scalar]) -> Scalar:
+    first, *rest = scalars
+    return combine(lambda *xs: math.prod(xs[1:], start=xs[0]), first, *rest) if rest else first

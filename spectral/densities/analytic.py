@@ -9,6 +9,7 @@ and what is left of e without its modes below m stays under λ_m^n · sup|e^(m)|
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import TypeVar
 
 import sympy
@@ -140,8 +141,11 @@ class AnalyticOrbit(Orbit):
     def _deviations(self, p: Interpolant, field: Field, steps: range) -> Iterator[tuple[list[arb], arb]]:
         """The polynomial part of g_n - 1, and a ball that holds every value of the rest."""
         m = self._first_mode
-        rest, rate = p.remainder(m), self.cut.eigenvalues(field, [m])[0]
-        return zip(p.deviations(field, steps, m), (rest * rate**n for n in steps), strict=True)
+        rest, rate = p.remainder(m), cache(lambda cut: cut.eigenvalues(field, [m])[0])
+        shrunk = (
+            math.prod(rate(run.cut) ** int(run.steps) for run in runs_of(self.cut, (0, n))) for n in steps
+        )
+        return zip(p.deviations(field, steps, m), (rest * x for x in shrunk), strict=True)
 
     def _norms(self, steps: range) -> list[Estimate]:
         bits = balls.bits_for(self.digits or DISTANCE_DIGITS) + 4
@@ -160,7 +164,7 @@ class AnalyticOrbit(Orbit):
     def mean_excess(self, n: int) -> Estimate:
         def task(p: Interpolant, field: Field) -> list[arb]:
             ((terms, rest),) = self._deviations(p, field, range(n - 1, n))
-            return [p.mass_after(field, field.clear(terms), runs_of(self.cut, (1, 1))) + rest]
+            return [p.mass_after(field, field.clear(terms), runs_of(self.cut.of_step(n), (1, 1))) + rest]
 
         return self._estimates(task, DISTANCE_DIGITS, self._first_mode)[0]
 

@@ -15,7 +15,7 @@ from spectral.densities.iterates import Tabulated
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Products, Unable
-from spectral.densities.runs import runs_of
+from spectral.densities.runs import Stretch, over_phases, runs_of
 from spectral.densities.words import WordOrbit
 from spectral.errors import warn
 from spectral.laws.cut import Cut
@@ -23,6 +23,7 @@ from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.solver.sequences import Rivals
+from spectral.symbols import ONE
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Orbit)
@@ -130,10 +131,14 @@ class Chain(Forgetful):
     def polynomial_from(self) -> int | None:
         return self._try(lambda form: form.polynomial_from())
 
-    def moment(self, *stretches: tuple[sympy.Expr | int, sympy.Expr | int]) -> Scalar:
-        """For stretches (weight, count) that follow each other from the first step on."""
-        runs = runs_of(self.cut, *stretches)
-        return rounded(self._ask(lambda form: form.moment(runs)), self.digits)
+    def moment(self, first: Stretch, *later: Stretch) -> Scalar:
+        """For stretches that follow each other from the first step on."""
+
+        def compute(count: sympy.Expr) -> list[Scalar]:
+            runs = runs_of(self.cut, (first[0], count), *later)
+            return [rounded(self._ask(lambda form: form.moment(runs)), self.digits)]
+
+        return over_phases(self.cut, ONE * first[1], compute)[0]
 
     def total_moment(self, order: int) -> Scalar:
         def uniform(j: int) -> Scalar:

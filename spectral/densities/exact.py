@@ -143,6 +143,10 @@ class Exact:
 class ExactOrbit(Walk[Exact]):
     @classmethod
     def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
+        return cls._takes(cut.of_step(1), root)
+
+    @staticmethod
+    def _takes(cut: Cut, root: Law) -> bool:
         if not cut.atomic or root.polynomial or root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS:
             return False
         numbers = [x for piece in cut.fixed_pieces for x in piece]
@@ -155,6 +159,8 @@ class ExactOrbit(Walk[Exact]):
         return Exact({}, start.jumps) if self.hide else start
 
     def step(self, state: Exact, cut: Cut, weight: sympy.Expr) -> Exact:
+        if self.cut.scheduled and not self._takes(cut, self.root):
+            raise self._unable("an exact step")
         if self.root.parts.pieces and not weight.is_Integer:
             raise self._unable("an exact fractional power")
         return state.step(cut.fixed_pieces, weight)
@@ -166,7 +172,7 @@ class ExactOrbit(Walk[Exact]):
         return Exact.mix(terms)
 
     def effort(self, state: Exact) -> float:
-        return state.size * _MOVE_EFFORT * len(self.cut.cycled.fixed_pieces)
+        return state.size * _MOVE_EFFORT * self.branching
 
     def formula(self, n: sympy.Expr) -> Law:
         return Derived(self.state(n).parts(), Origin(self.cut, self.root, n))

@@ -70,7 +70,9 @@ class LinearOrbit(Orbit):
             # Fractions take more than linear time to reduce, and are all computed when steps go one by one.
             effort = max(64, n // 10 * stepwise) if field is RATIONALS else 1
             sample, growth = self.cut.eigenvalues(field, [probe])[0], (self.size + extra) / probe
-            field.check_size(sample, n, (self.size + 1) * effort, f"step {n}", growth)
+            field.check_size(
+                sample, -(-n // len(self.cut.cycle)), (self.size + 1) * effort, f"step {n}", growth
+            )
 
     def advance(self, field: Field, vector: Vector, runs: Sequence[Run]) -> Vector:
         for cut, weight, count in runs:
@@ -115,25 +117,34 @@ class LinearOrbit(Orbit):
         return gain + sums.advance(summed, self.cut.cycle)[1]
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        runs = [Run(cut, ONE * order, ONE) for cut in (*self.cut.lead, *self.cut.cycle)]
+        runs = [Run(cut, ONE * order, ONE) for cut in self.cut.listed]
         return self.solver(runs).scalar(lambda field: self.total_in(field, order))
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""
-        plain, once, twice = (self.operator(field, self.cut, ONE * s) for s in range(3))
+        cuts, place = self.cut.listed[: steps + 1], self.cut.place
+        plain, once, twice = ([self.operator(field, cut, ONE * s) for cut in cuts] for s in range(3))
         total, vector = self.functional(field), self.start(field)
-        ahead = [triangular.apply_left(total, once)]  # ahead[d] gives the mean of the factor d steps later.
-        for _ in range(steps - 1):
-            ahead.append(triangular.apply_left(ahead[-1], plain))
-        square, means = triangular.apply_left(total, twice), [triangular.dot(field, y, vector) for y in ahead]
+
+        @cache
+        def ahead(at: int, d: int) -> Vector:
+            """Before a step at this place in the schedule: the row for the factor d steps later."""
+            row, operator = (ahead(place(at + 2), d - 1), plain) if d else (total, once)
+            return triangular.apply_left(row, operator[at])
+
+        for d in range(steps):  # In this order, the recursion stays shallow.
+            for at in {place(i + 1) for i in range(steps - d)}:
+                ahead(at, d)
+        means = [triangular.dot(field, ahead(0, d), vector) for d in range(steps)]
         found = np.full((steps, steps), arb(0), dtype=object)
         for i in range(steps):
-            weighted = triangular.apply(once, vector)
+            at = place(i + 1)
+            weighted, square = triangular.apply(once[at], vector), triangular.apply_left(total, twice[at])
             found[i, i] = triangular.dot(field, square, vector) - means[i] ** 2
             for j in range(i + 1, steps):
-                product = triangular.dot(field, ahead[j - i - 1], weighted)
+                product = triangular.dot(field, ahead(place(i + 2), j - i - 1), weighted)
                 found[i, j] = found[j, i] = product - means[i] * means[j]
-            vector = triangular.apply(plain, vector)
+            vector = triangular.apply(plain[at], vector)
         return found
 
     def covariance(self, steps: int) -> Products:

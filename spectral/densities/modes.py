@@ -1,7 +1,7 @@
 """A polynomial root: g_n = Σ a_m λ_m^n φ_m, or a few products with the matrix where that is cheaper."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial, reduce
+from functools import cache, partial
 from operator import mul
 from typing import Any
 
@@ -10,7 +10,7 @@ from flint import arb, arb_mat
 
 from spectral import limits
 from spectral.arithmetic import balls, polynomials
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, to_estimate
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, to_estimate
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
@@ -20,7 +20,7 @@ from spectral.calculus.pieces import Piece
 from spectral.densities.iterates import Fitted
 from spectral.densities.linear import LinearOrbit
 from spectral.densities.orbit import DISTANCE_DIGITS, Unable
-from spectral.densities.runs import Run, after_plain, runs_of
+from spectral.densities.runs import Run, after_plain, over_phases, runs_of
 from spectral.eigen import basis, triangular
 from spectral.eigen.spectrum import Spectrum
 from spectral.laws.cut import Cut, table_of
@@ -88,11 +88,12 @@ class PolynomialOrbit(LinearOrbit):
     # Modes.
 
     def shares(self, field: Field, indices: Sequence[int]) -> list[Any]:
-        """a_m. On balls, only symmetry can show that one is exactly zero."""
+        """a_m after the lead. On balls, only symmetry can show that one is exactly zero."""
         wanted = [m for m in indices if m and not (m % 2 and self.symmetric)]
-        found = (
-            basis.coefficients(self.cut, field, field.elements(self.start(field)), wanted) if wanted else []
+        terms = field.elements(
+            super().state(field, len(self.cut.lead)) if self.cut.lead else self.start(field)
         )
+        found = basis.coefficients(self.cut, field, terms, wanted) if wanted else []
         known = {0: field(1), **dict(zip(wanted, found, strict=True))}
         return [known.get(m, field(0)) for m in indices]
 
@@ -114,27 +115,36 @@ class PolynomialOrbit(LinearOrbit):
             total[: len(terms)] = [x + factor * c for x, c in zip(total, terms, strict=False)]
         return total
 
+    def _past_cycles(self, n: sympy.Expr) -> tuple[sympy.Expr, list[Run]]:
+        """The number of whole cycles in the first n steps, and the runs that follow them."""
+        runs = runs_of(self.cut, (0, n))[len(self.cut.lead) :]
+        return (runs[0].steps, runs[1:]) if runs and runs[0].cut == self.cut.cycled else (ZERO, runs)
+
     def state(self, field: Field, n: int) -> Vector:
         """g_n. A step costs degree² operations and the basis degree³, which sets the threshold."""
         if not (n and self.size) or self.cut.inert:
             return self.start(field)
         if not field.exact:
-            return field.clear(
-                next(self._powers(self.operator(field, self.cut, ZERO), self.start(field), range(n, n + 1)))
-            )
+            return field.clear(next(self._powers(field, self.start(field), range(n, n + 1))))
         self._check_size(field, n)
-        if n <= 2 * self.size:
+        cycles, rest = self._past_cycles(ONE * n)
+        if cycles <= 2 * self.size:
             return self.advance(field, self.start(field), runs_of(self.cut, (0, n)))
-        return field.clear(self._superpose(field, list(self._modes(field)), n))
+        summed = self._superpose(field, list(self._modes(field)), int(cycles))
+        return self.advance(field, field.clear(summed), rest)
 
     def _symbolic(
         self, n: sympy.Expr, of: Callable[[Field, list[Any]], list[Any]], runs: Sequence[Run] = ()
     ) -> list[sympy.Expr]:
         """Σ λ_m^n · of(a_m φ_m) for a symbol n, where ``of`` is linear and gives a list."""
-        widths: list[int] = []
+        widths, (cycles, rest) = list[int](), self._past_cycles(n)
+
+        def moved(field: Field, terms: list[Any]) -> list[Any]:
+            padded = field.clear(terms + [field(0)] * (self.size + 1 - len(terms))) if rest else None
+            return field.elements(self.advance(field, padded, rest)) if padded else terms
 
         def task(field: Field) -> list[Any]:
-            rows = [[eigenvalue, *of(field, terms)] for eigenvalue, terms in self._modes(field)]
+            rows = [[eigenvalue, *of(field, moved(field, terms))] for eigenvalue, terms in self._modes(field)]
             widths[:] = map(len, rows)
             return [x for row in rows for x in row]
 
@@ -146,15 +156,21 @@ class PolynomialOrbit(LinearOrbit):
         flat = iter(getattr(x, "value", x) for x in solver.scalars(task))
         rows = [[next(flat) for _ in range(width)] for width in widths]
         return [
-            sympy.Add(*(row[0] ** n * row[k] for row in rows if k < len(row))) for k in range(1, max(widths))
+            sympy.Add(*(row[0] ** cycles * row[k] for row in rows if k < len(row)))
+            for k in range(1, max(widths))
         ]
+
+    def _terms_at(self, n: sympy.Expr) -> list[Scalar]:
+        if n.free_symbols:
+            return self._symbolic(n, lambda _, terms: terms)
+        return self.solver().scalars(lambda field: field.elements(self.state(field, int(n))))
 
     def law(self, n: sympy.Expr) -> Law:
         if self.cut.inert or not self.size:
             return self.root
         origin, fields = Origin(self.cut, self.root, n), list[Field]()
         if n.free_symbols:
-            formula = polynomials.expression(self._symbolic(n, lambda _, terms: terms))
+            formula = polynomials.expression(over_phases(self.cut, n, self._terms_at))
             return Derived(Parts(pieces=(Piece(ZERO, ONE, formula),)), origin, formula.has(sympy.Float))
 
         def task(field: Field) -> Vector:
@@ -202,29 +218,40 @@ class PolynomialOrbit(LinearOrbit):
             return
         whole = self.operator(field, self.cut, ZERO)
         lefts = [field.elements(triangular.left_eigenvector(field, whole, m)) for m in range(first)]
-        upper = triangular.Matrix(whole.rows[first:], whole.denominator)
-        for terms in track(self._powers(upper, field.clear(start[first:]), steps), "d_n", len(steps)):
+        for terms in track(self._powers(field, field.clear(start[first:]), steps), "d_n", len(steps)):
             for left in reversed(lefts):
                 terms.insert(0, -sum(map(mul, left[1:], terms)))
             yield terms
 
-    @staticmethod
-    def _powers(operator: triangular.Matrix, vector: Vector, steps: range) -> Iterator[list[arb]]:
-        """operator^n · vector on balls. Far steps go by squaring, which costs as much as size steps."""
-        matrix = arb_mat([[0] * k + row for k, row in enumerate(operator.rows)]) / operator.denominator
-        column, square, left = arb_mat([[x] for x in vector[0]]) / vector[1], matrix, steps[0]
-        while left:
-            if left % 2 or left <= len(vector[0]):
-                column, left = square * column, left - 1
-            else:
-                square, left = square * square, left // 2
+    def _powers(self, field: Field, vector: Vector, steps: range) -> Iterator[list[arb]]:
+        """The highest coefficients after each number of steps, on balls.
+
+        Far steps go by squaring, which costs as much as size steps.
+        """
+        size = len(vector[0])
+
+        @cache
+        def matrix(cut: Cut) -> arb_mat:
+            rows, denominator = self.operator(field, cut, ZERO)
+            return arb_mat([[0] * k + row for k, row in enumerate(rows[-size:])]) / denominator
+
+        column = arb_mat([[x] for x in vector[0]]) / vector[1]
+        for run in runs_of(self.cut, (0, steps[0])):
+            square, left = matrix(run.cut), int(run.steps)
+            while left:
+                if left % 2 or left <= size:
+                    column, left = square * column, left - 1
+                else:
+                    square, left = square * square, left // 2
         for n in steps:
             yield column.entries()
-            column = matrix * column if n < steps[-1] else column
+            column = matrix(self.cut.of_step(n + 1)) * column if n < steps[-1] else column
 
     @cached
     def _first_mode(self) -> int:
         """The least m ≥ 1 whose a_m is not proved to be zero."""
+        if self.cut.scheduled and not self.cut.equal_pieces:  # The steps share no other modes.
+            return 1 + self.symmetric
         exact = Solver(self.solver().constants, None, self.size)
         shares = (exact.scalars(partial(self.shares, indices=[m]))[0] for m in range(1, self.size + 1))
         return next(m for m, share in enumerate(shares, 1) if sign(share) != 0)
@@ -239,7 +266,7 @@ class PolynomialOrbit(LinearOrbit):
 
     def moment(self, runs: Sequence[Run]) -> Scalar:
         if not self.size or self.cut.inert:  # The factors are independent.
-            return combine(lambda *xs: reduce(mul, xs), ONE, *(self._run_moment(*run) for run in runs))
+            return product([ONE, *(self._run_moment(*run) for run in runs)])
         skipped, rest = after_plain(runs)
         if not skipped.free_symbols:
             return super().moment(runs)

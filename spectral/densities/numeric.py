@@ -89,7 +89,8 @@ def _measured(pair: Pair, carried: Any) -> Solution:
 class NumericOrbit(Walk[Solution]):
     @property
     def steppers(self) -> tuple[Stepper, Stepper]:
-        return steppers(self.cut)
+        """Of the first step."""
+        return steppers(self.cut.of_step(1))
 
     @cached
     def _cleaner(self) -> Cleaner:
@@ -144,6 +145,9 @@ class NumericOrbit(Walk[Solution]):
     def states(self, n: int) -> Pair:
         return self.state(n).pair
 
+    def after_cycles(self, count: int) -> Pair:
+        return self.states(self.cut.after_cycles(count))
+
     def _at(self, n: int) -> Approximation:
         found = self._distances.get(n, lambda: self.state(n).distance)
         assert found is not None
@@ -164,7 +168,10 @@ class NumericOrbit(Walk[Solution]):
     def excesses(self, n: int) -> list[Any]:
         """E[ℓ_n] - λ_1 at both resolutions. It comes from the deviation alone, so nothing cancels."""
         deviations = (replace(state, level=0) for state in self.states(n - 1))
-        return [x.step(stepper, 1).level for x, stepper in zip(deviations, self.steppers, strict=True)]
+        return [
+            x.step(stepper, 1).level
+            for x, stepper in zip(deviations, steppers(self.cut.of_step(n)), strict=True)
+        ]
 
     def mean_excess(self, n: int) -> Estimate:
         fine, coarse = self.excesses(n)
@@ -181,7 +188,8 @@ class NumericOrbit(Walk[Solution]):
         parts = self.root.parts
         if duals.has_expansions(parts, m) and (weight := self.cut.dual_density(m)) is not None:
             return duals.against_density(parts, weight, m, self.digits)
-        return (self._by_both if self.cut.quick_table else self._by_steps)(m, rivals(m), work)
+        series = self.cut.quick_table and not self.cut.scheduled
+        return (self._by_both if series else self._by_steps)(m, rivals(m), work)
 
     def _by_both(self, m: int, rivals: Rivals, work: float) -> Estimate:
         series = legendre.share(self.cut, self.root, m, rivals)
@@ -200,17 +208,17 @@ class NumericOrbit(Walk[Solution]):
             return series
 
     def _by_steps(self, m: int, rivals: Rivals, work: float) -> Estimate:
-        if duals.has_derivative(self.root.parts, m):
+        if not self.cut.scheduled and duals.has_derivative(self.root.parts, m):
             with suppress(Unable):
                 return averaging.by_averaging(
                     self.cut, self.steppers, self.root.parts.pieces, m, rivals, work / _BOTH
                 )
         for allowed in (_MOST_WORK, _LAST_RESORT):  # All m share these steps.
-            found = averaging.from_iterates(self.cut, self.states, m, rivals, self.affords(allowed))
+            found = averaging.from_iterates(self.cut, self.after_cycles, m, rivals, self.affords(allowed))
             if found.error < _POOR * abs(found.value):
                 break
         return found
 
     def affords(self, work: float) -> Callable[[int], bool]:
-        """Whether the first n steps stay within this much work."""
-        return lambda n: self.state(n).work <= work
+        """Whether the first n cycles stay within this much work."""
+        return lambda n: self.state(self.cut.after_cycles(n)).work <= work

@@ -93,7 +93,7 @@ class Orbit(Forgetful):
         return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        """a_m for each m. They must exist, and ``rivals(m)`` says what else shows in g_n/λ_m^n."""
+        """a_m of the law after the lead. They must exist. ``rivals(m)`` says what else is in g_n/λ_m^n."""
         raise self._unable("a_m")
 
     def polynomial_from(self) -> int:
@@ -109,9 +109,9 @@ class Orbit(Forgetful):
         raise self._unable("the total length")
 
     def mean_excess(self, n: int) -> Estimate:
-        """E[ℓ_n] - λ_1."""
+        """E[ℓ_n] - λ_1, with the λ_1 of step n."""
         mean = self.moment(runs_of(self.cut, (0, n - 1), (1, 1)))
-        return estimate(mean - Spectrum(self.cut, None).eigenvalue(1))
+        return estimate(mean - Spectrum(self.cut.of_step(n), None).eigenvalue(1))
 
     def covariance(self, steps: int) -> Products:
         def product(i: int, j: int) -> Scalar:
@@ -201,5 +201,10 @@ class Walk(Orbit, Generic[S]):
             return float(found), float(found.value + found.error)
 
         # No root keeps more than the widest piece.
-        slowest = Rivals(unknown=math.prod(real(cut.widest_moment(ONE)) for cut in self.cut.cycle))
+        slowest = Rivals(unknown=real(self.cut.widest_moment(ONE)))
         return limit(term, slowest, affords=lambda n: order * self.effort(states[1]) < _TOTAL_EFFORT)
+
+    @property
+    def branching(self) -> int:
+        """How many fixed pieces one cycle makes."""
+        return math.prod(len(cut.fixed_pieces) for cut in self.cut.cycle)

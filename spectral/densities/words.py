@@ -49,7 +49,7 @@ class WordOrbit(Walk[Brackets]):
         return start, length, np.sum([c * state[2] for c, state in terms], axis=0)
 
     def effort(self, state: Brackets) -> float:
-        return len(state[0]) * _BRACKET_EFFORT * len(self.cut.cycled.fixed_pieces)
+        return len(state[0]) * _BRACKET_EFFORT * self.branching
 
     def _cdf(self, x: Array, nudge: float = 0) -> Array:
         """The root's CDF. ``nudge`` moves the points by their rounding error, to show its effect."""
@@ -67,7 +67,7 @@ class WordOrbit(Walk[Brackets]):
         return Approximation(value, value, rounding=doubt).estimate()
 
     def law(self, n: sympy.Expr) -> Law:
-        halves = self.cut.equal_pieces and len(self.cut.fixed_pieces) == 2
+        halves = all(cut.equal_pieces and len(cut.fixed_pieces) == 2 for cut in self.cut.listed)
         if halves and list(self.root.parts.singular.values()) == [1]:
             return self.root  # The midpoint shifts the digits, which leaves their law as it is.
         start, length, weight = brackets = self.state(n)

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from operator import mul
+from functools import cache, reduce
+from itertools import accumulate
+from operator import add, mul
 from typing import Any
 
 import sympy
@@ -19,12 +21,19 @@ from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
+from spectral.reading.arguments import as_steps
 from spectral.symbols import ZERO, u
 
 _MOST_SEARCHED = 100
 """Eigenvalues beyond a polynomial's degree do not stop its resolvent, and are looked for only this far."""
 _MOST_EXACT_NORM = 6
 """Above this degree the roots of φ_m are not given by square roots, even with symmetry."""
+
+
+def _against_centred(field: Field, h: Sequence[sympy.Expr], size: int) -> list[Any]:
+    """∫ (h - ∫h)·u^k for k below ``size``."""
+    plain = [sum(field(c) / field(j + k + 1) for j, c in enumerate(h)) for k in range(size)]
+    return [x - plain[0] / field(k + 1) for k, x in enumerate(plain)]
 
 
 class Spectrum:
@@ -137,9 +146,7 @@ class Spectrum:
             if not indices:
                 return task(field, [])
             shares = basis.coefficients(self.cut, field, [*map(field, f)], indices)
-            against = field.clear(
-                [sum(field(c) / field(j + k + 1) for j, c in enumerate(h)) for k in range(len(f))]
-            )
+            against = field.clear(_against_centred(field, h, len(f)))
             overlaps = (
                 triangular.dot(field, against, phi) for phi in basis.eigenvectors(self.cut, field, indices)
             )
@@ -153,6 +160,8 @@ class Spectrum:
     def covariance(self, f: Sequence[sympy.Expr], h: Sequence[sympy.Expr], lag: sympy.Expr) -> Scalar:
         if self.cut.inert:  # Nothing moves, so every lag is as the lag 0 under any cut.
             return Spectrum(Uniform(), self.digits).covariance(f, h, ZERO)
+        if self.cut.scheduled:
+            return self._covariance_by_steps(f, h, lag)
         if lag.free_symbols:
             flat = self.over_modes(f, h, lambda field, pairs: [x for pair in pairs for x in pair])
             values = [getattr(x, "value", x) for x in flat]
@@ -167,13 +176,49 @@ class Spectrum:
 
         return self.over_modes(f, h, task)[0]
 
+    def _covariance_by_steps(
+        self, f: Sequence[sympy.Expr], h: Sequence[sympy.Expr], lag: sympy.Expr
+    ) -> Scalar:
+        steps, degree = as_steps(lag, way_out="a schedule is followed step by step"), len(f) - 1
+
+        def task(field: Field) -> Any:
+            field.check_size(self.cut.eigenvalues(field, [degree])[0], steps, 64 * len(f), f"the lag {lag}")
+            matrix, vector = (
+                cache(lambda cut: basis.matrix(cut, field, degree)),
+                field.clear([*map(field, f)]),
+            )
+            for n in range(1, steps + 1):
+                vector = triangular.apply(matrix(self.cut.of_step(n)), vector)
+            return triangular.dot(field, field.clear(_against_centred(field, h, len(f))), vector)
+
+        return self._solver(degree, [*f, *h]).scalar(task)
+
     def asymptotic_variance(self, f: Sequence[sympy.Expr]) -> Scalar:
-        """The covariance at lag 0 plus twice the rest, summed mode by mode."""
-        return self.over_modes(
-            f,
-            f,
-            lambda field, pairs: [sum((x * (field(1) + r) / (field(1) - r) for r, x in pairs), field(0))],
-        )[0]
+        """Var f, plus twice the covariance of f with the sum z of all earlier terms, averaged over a cycle.
+
+        A step takes z to 𝓛(z + f), so z comes from the cycle's resolvent. Constant terms play no part.
+        """
+        degree = len(f) - 1
+        if not degree:
+            return ZERO
+        basis.require_basis(self.cut)
+
+        def task(field: Field) -> Any:
+            def upper(cut: Cut) -> triangular.Matrix:
+                rows, denominator = basis.matrix(cut, field, degree)
+                return triangular.Matrix(rows[1:], denominator)
+
+            def step(z: list[Any], cut: Cut) -> list[Any]:
+                return field.elements(triangular.apply(upper(cut), field.clear([*map(add, z, terms)])))
+
+            terms, against = [*map(field, f[1:])], _against_centred(field, f, len(f))[1:]
+            fed = reduce(step, self.cut.cycle, [field(0)] * degree)
+            steady = triangular.resolvent(field, upper(self.cut), field(1), fed)
+            sums = accumulate(self.cut.cycle[:-1], step, initial=steady)
+            lagged = sum(sum(map(mul, against, z)) for z in sums)
+            return sum(map(mul, against, terms)) + 2 * lagged / field(len(self.cut.cycle))
+
+        return self._solver(degree, f).scalar(task)
 
     def norm(self, m: int) -> Scalar:
         """‖φ_m‖₁, in closed form where the roots of φ_m have one."""
@@ -192,14 +237,15 @@ class Spectrum:
 
         return Solver(None, self.digits, m).scalar(task)  # type: ignore[arg-type]
 
-    def effect_on_mean(self, m: int) -> Scalar:
-        """∫ E[ℓ | r = u] · φ_m(u) du: what one unit of φ_m in the root adds to the mean factor."""
+    def effect_on_mean(self, m: int, step: int) -> Scalar:
+        """What one unit of φ_m in the root adds to the mean factor of this step of the first cycle."""
         if m % 2 and self.cut.symmetric:
             return sympy.S.Zero
 
         def task(field: Field) -> object:
-            phi = basis.eigenvectors(self.cut, field, [m])[0]
-            weighted = triangular.apply(basis.matrix(self.cut, field, m, weight=1), phi)
-            return triangular.dot(field, triangular.integral(field, m), weighted)
+            vector = basis.eigenvectors(self.cut, field, [m])[0]
+            for n, cut in enumerate(self.cut.cycle[:step], 1):
+                vector = triangular.apply(basis.matrix(cut, field, m, weight=int(n == step)), vector)
+            return triangular.dot(field, triangular.integral(field, m), vector)
 
         return Solver(self.cut.constants(m + 1), None, m).scalar(task)

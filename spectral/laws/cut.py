@@ -25,7 +25,7 @@ from spectral.symbols import ONE, ZERO, Array, u
 
 _FOR_USERS = frozenset(
     {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex", "mean", "var", "std", "ppf"}
-    | {"symbolic", "size", "source", "error", "cdf_error"}
+    | {"symbolic", "size", "source", "error", "cdf_error", "at"}
 )
 """What users call on any law, and on some. Every other public name on our laws' classes is a hook."""
 
@@ -138,7 +138,7 @@ class Cut:
         """The law that computes for this one: itself, or a simpler law that is equal to it."""
         return self
 
-    # Hooks: the cut of each step. Only a schedule overrides these.
+    # Hooks: the cut of each step. Only a schedule overrides the first three.
 
     @property
     def lead(self) -> tuple["Cut", ...]:
@@ -155,10 +155,27 @@ class Cut:
         """This law without its lead. On polynomials it acts as one whole cycle."""
         return self
 
+    @property
+    def listed(self) -> tuple["Cut", ...]:
+        """The lead and one cycle."""
+        return *self.lead, *self.cycle
+
+    def place(self, n: int) -> int:
+        """Where in ``listed`` the cut of step n ≥ 1 is."""
+        lead = len(self.lead)
+        return n - 1 if n <= lead else lead + (n - 1 - lead) % len(self.cycle)
+
     def of_step(self, n: int) -> "Cut":
-        """The cut of step n ≥ 1."""
-        lead, cycle = self.lead, self.cycle
-        return lead[n - 1] if n <= len(lead) else cycle[(n - 1 - len(lead)) % len(cycle)]
+        return self.listed[self.place(n)]
+
+    def after_cycles(self, count: int) -> int:
+        """The number of steps in the lead and this many cycles."""
+        return len(self.lead) + count * len(self.cycle)
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether the steps differ."""
+        return len(self.listed) > 1
 
     # Hooks: the operator on polynomials.
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from operator import mul, sub
+from types import ModuleType
 from typing import Any
 
 import sympy
@@ -215,11 +216,15 @@ class Law(Distribution):
         return sympy.Integral((1 - c) * f, (c, 0, u)) + sympy.Integral(c * f, (c, u, 1))
 
 
-def as_component(x: LawLike, role: str) -> Law:
-    """A law inside another law. Text may stand for it, which takes the package's one late import."""
-    from spectral.sources.convert import as_single_law
+def converters() -> ModuleType:
+    """Text may stand for a law inside another law, which takes the package's one late import."""
+    from spectral.sources import convert
 
-    return as_single_law(x, role)
+    return convert
+
+
+def as_component(x: LawLike, role: str) -> Law:
+    return converters().as_single_law(x, role)
 
 
 _moment_functions = Memory()

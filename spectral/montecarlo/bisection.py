@@ -119,7 +119,8 @@ def bisect(
         raise SpectralError(f"the bracket needs a < b; got [{a}, {b}]")
     if tol < 0:
         raise SpectralError(f"the tolerance must be positive, or 0 to go on until floats run out; got {tol}")
-    draws, left, right = _cuts(as_law(cut).model, as_generator(rng)), _sign(f, a), _sign(f, b)
+    model, generator = as_law(cut).model, as_generator(rng)
+    draws, left, right = [_cuts(law, generator) for law in model.listed], _sign(f, a), _sign(f, b)
     if left * right > 0:
         raise SpectralError(f"f has no sign change on the bracket: f({a}) and f({b}) have the same sign")
     if not left * right:
@@ -130,6 +131,6 @@ def bisect(
 
     history = [(a, b)]
     while not converged() and len(history) <= most:
-        a, b = _narrowed(f, a, b, left, next(draws))
+        a, b = _narrowed(f, a, b, left, next(draws[model.place(len(history))]))
         history.append((a, b))
     return Bracketing(a if a == b else a / 2 + b / 2, (a, b), len(history) - 1, converged(), history)

@@ -43,7 +43,8 @@ class Simulation:
         self._entropy = as_generator(rng).integers(2**63, size=4).tolist()
         self.stopped = threading.Event()
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
-        self.cut.draw_cuts(1, self.stream(0))
+        for law in self.cut.listed:
+            law.draw_cuts(1, self.stream(0))
         self.root.draw(1, self.stream(0))
         self.atoms = sorted(map(fraction, self.cut.cut_atoms))
         self.float_atoms = np.array([real(x) for x in self.atoms])
@@ -86,7 +87,7 @@ class Runs:
     """One chunk. Under a cut with atoms, a root that is no sample of a density is also followed exactly."""
 
     def __init__(self, simulation: Simulation, size: int, rng: np.random.Generator, bits: int) -> None:
-        self.simulation, self.rng = simulation, rng
+        self.simulation, self.rng, self.steps = simulation, rng, 0
         self.values: list[fmpq] = []
         if simulation.atoms:
             (self.r, self.rest), self.index, self.values = simulation.root.draw_exact(size, rng, bits)
@@ -103,7 +104,8 @@ class Runs:
         if self.simulation.stopped.is_set():
             raise _Stopped
         r, rest = self.r, self.rest
-        cuts, rests = self.simulation.cut.draw_cuts(len(r), self.rng)
+        self.steps += 1
+        cuts, rests = self.simulation.cut.of_step(self.steps).draw_cuts(len(r), self.rng)
         below, above, sides = r, rest, []  # The distances from the root to the two ends of its piece.
         for c, other in zip(cuts, rests, strict=True):
             ahead, behind = c * rest, r * other

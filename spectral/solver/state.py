@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.error import ROUNDING, wide
@@ -122,6 +123,8 @@ class State:
         The parts: move the atoms, follow the rough points, tabulate the density, take the excess mass out
         of the deviation, remove the modes that are proved absent, and rescale to unit size.
         """
+        if self.table.order != stepper.resolution.order:
+            return self._with_order(stepper.resolution.order).step(stepper, weight, clean)
         layout = stepper.layout
         inner = {x: mass for x, mass in self.atoms.items() if 0 < x < 1}
         atoms = self._moved_atoms(inner, stepper, weight)
@@ -149,6 +152,15 @@ class State:
             return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
         growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size
         return replace(raw, slack=min(max(1, self.slack * growth), _MOST_SLACK))._rescaled(raw.size)
+
+    def _with_order(self, order: int) -> "State":
+        """A schedule's cuts may differ in it. A lower one comes with a tolerance that is far looser."""
+
+        def changed(table: Panels) -> Panels:
+            return replace(table, coefficients=np.pad(table.coefficients, ((0, 0), (0, order)))[:, :order])
+
+        others, cloud = tuple(map(changed, self.others)), self.cloud and changed(self.cloud)
+        return replace(self, table=changed(self.table), others=others, cloud=cloud)
 
     def _moved_atoms(self, inner: dict[fmpq, float], stepper: Stepper, weight: float) -> dict[fmpq, float]:
         """An atom at x in a fixed piece goes to (x - a)/w. ``inner`` holds those inside (0, 1)."""

@@ -12,6 +12,7 @@ from spectral.laws.density import Density
 from spectral.laws.discrete import Point
 from spectral.laws.functions import is_function
 from spectral.laws.law import Law
+from spectral.laws.schedule import Schedule
 from spectral.reading.arguments import as_expression
 from spectral.sources.arrays import is_frame
 from spectral.sources.files import STANDARD_INPUT, read_frame, read_samples
@@ -110,6 +111,8 @@ def _from_object(x: Any) -> Law:
 def as_single_law(x: LawLike, role: str = "a root") -> Law:
     """As ``as_law``, for a place where several cuts make no sense."""
     law = as_law(x)
+    if isinstance(law, Schedule):
+        raise SpectralError(f"a schedule lists the cut of each step, so it can only be the cut, not {role}")
     if not isinstance(law, Law):
         raise SpectralError(f"{law} makes several cuts, so it can only be the cut, not {role}")
     return law

@@ -202,7 +202,7 @@ class FixedRuns:
     """
 
     def __init__(self, cut: Cut, root: Law, tol: sympy.Expr) -> None:
-        self.cut, self.tol, cuts = cut, tol, [*cut.lead, *cut.cycle]
+        self.cut, self.tol, cuts = cut, tol, cut.listed
         self._single = len(cuts) == 1
         self._quick = tol.is_Rational and all(x.width.is_Rational for c in cuts for x in c.fixed_pieces)
         self.idle = sum(p for _, w, p in cut.fixed_pieces if w == 1) if self._single else 0

@@ -111,7 +111,7 @@ class Inversion:
 
     @cached
     def mesh(self) -> Mesh:
-        marks = logits(_marks([self._layout(cut) for cut in {*self.cut.lead, *self.cut.cycle}], self.root))
+        marks = logits(_marks([self._layout(cut) for cut in dict.fromkeys(self.cut.listed)], self.root))
         plain = np.array([*self._half_mesh(1), 0.0, *self._half_mesh(-1)])
         apart = np.abs(plain[:, None] - marks).min(axis=1, initial=np.inf) > THINNEST
         return Mesh(np.unique([*plain[apart], *marks]), _ORDER)
@@ -119,7 +119,7 @@ class Inversion:
     @cached
     def points(self) -> list[fmpq]:
         """The likeliest places to which fixed pieces take the root's atoms."""
-        fixed = [piece for cut in {*self.cut.lead, *self.cut.cycle} for piece in self._layout(cut).fixed]
+        fixed = [piece for cut in dict.fromkeys(self.cut.listed) for piece in self._layout(cut).fixed]
         atoms = self.root.parts.few_atoms() if fixed else {}
         waiting, found = [(-fraction(p), fraction(x)) for x, p in atoms.items()], dict[fmpq, None]()
         heapq.heapify(waiting)
@@ -200,7 +200,7 @@ class Inversion:
 
     def work(self, steps: int) -> float:
         """Entries of matrices, times frequencies and steps. Building one counts as some hundred steps."""
-        layouts = [self._layout(cut) for cut in {*self.cut.lead, *self.cut.cycle}]
+        layouts = [self._layout(cut) for cut in dict.fromkeys(self.cut.listed)]
         building = sum(50 + 100 * len(x.open) + 400 * bool(x.inner) for x in layouts)
         return len(self.mesh.nodes) ** 2 * len(self.weights) * (steps + building)
 

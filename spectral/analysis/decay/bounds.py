@@ -114,29 +114,30 @@ def may_meet(cut: Cut, x: fmpq) -> bool:
 
 def _reaches_an_end(cut: Cut, parts: Parts) -> Stuck | None:
     """Follow the root's atoms through the cut's. One that meets a cut goes to 1, and stays."""
-    pieces, rational_cuts = (
-        [x.fractions() for x in cut.fixed_pieces],
-        all(c.is_Rational for c in cut.cut_atoms),
-    )
+    pieces = [[x.fractions() for x in law.fixed_pieces] for law in cut.listed]
     # Rational cuts keep an irrational root irrational.
-    atoms = {
-        fraction(x): fraction(p) for x, p in parts.atoms.items() if not (rational_cuts and x.is_irrational)
-    }
-    seen = set[fmpq]()
-    for _ in range(_MOST_STEPS):
-        atoms = {x: p for x, p in atoms.items() if x not in seen and may_meet(cut, x)}
+    apart = all(c.is_Rational for c in cut.cut_atoms)
+    atoms = {fraction(x): fraction(p) for x, p in parts.atoms.items() if not (apart and x.is_irrational)}
+    seen = set[tuple[int, fmpq]]()
+    for at in map(cut.place, range(1, len(cut.listed) + _MOST_STEPS)):
+        atoms = {x: p for x, p in atoms.items() if (at, x) not in seen and may_meet(cut, x)}
         if not atoms:
             return None
         if len(seen) > _MOST_VISITED:
             break
-        seen |= set(atoms)
-        atoms = move_atoms(atoms, pieces)
+        seen |= {(at, x) for x in atoms}
+        atoms = move_atoms(atoms, pieces[at])
         if met := atoms.get(fmpq(1)):
             return Stuck(rational(met), "the root can fall exactly on a cut, which moves it to 1 for ever")
     raise SpectralError(
         "convergence is undecided: it fails if the root ever falls exactly on an atom of the cut, and that "
         "could be neither found nor ruled out; use distances for the first steps"
     )
+
+
+def _unsmoothing(cuts: Sequence[Cut]) -> float:
+    """The chance that these steps leave a root without a density."""
+    return math.prod(0 if cut.smoothing else cut.layout(FINE).unsmoothing for cut in cuts)
 
 
 def stuck(cut: Cut, parts: Parts) -> Stuck | None:
@@ -152,6 +153,6 @@ def stuck(cut: Cut, parts: Parts) -> Stuck | None:
         return Stuck(parts.mass_without_density, f"the cut has only fixed positions, so {what}")
     if mass := parts.atoms.get(ZERO, ZERO) + parts.atoms.get(ONE, ZERO):
         return Stuck(mass, f"a root at 0 or 1 stays there for ever, and that has probability {brief(mass)}")
-    if not cut.smoothing and cut.layout(FINE).unsmoothing > 1 - _NORM_MARGIN:
+    if _unsmoothing(cut.cycle) > 1 - _NORM_MARGIN and _unsmoothing(cut.lead):
         raise SpectralError("convergence is undecided when neither the cut nor the root has a density")
-    return _reaches_an_end(cut, parts) if parts.atoms and cut.fixed_pieces else None
+    return _reaches_an_end(cut, parts) if parts.atoms and cut.cut_atoms else None

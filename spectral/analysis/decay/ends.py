@@ -1,6 +1,7 @@
 """What competes with the modes: terms at the two ends of the root, and roughness that may outlast them."""
 
 import math
+from functools import cache
 from itertools import starmap
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ from spectral.calculus.roughness import (
 )
 from spectral.densities.chain import Chain
 from spectral.display import brief
-from spectral.laws.tables.layout import Layout
+from spectral.laws.cut import Cut
 from spectral.reading.arguments import as_number
 from spectral.solver.propagation import propagate
 from spectral.solver.sequences import Rivals
@@ -73,10 +74,11 @@ def slowest(candidates: list) -> list:
     return [x for x in candidates if compare(x.rate, best.rate) != -1]  # type: ignore[union-attr]
 
 
-def _followed(layout: Layout, points: Roughness) -> Roughness:
-    for _ in range(_FOLLOWED_STEPS):
+def _followed(cut: Cut, points: Roughness) -> Roughness:
+    layout = cache(lambda law: law.layout(COARSE))
+    for n in range(1, len(cut.listed) + _FOLLOWED_STEPS):
         if 0 < len(inside(points)) <= _MOST_POINTS:
-            points = propagate(layout, points)
+            points = propagate(layout(cut.of_step(n)), points)
     return points
 
 
@@ -152,19 +154,21 @@ class Competitors:
         self.doubts.append(
             Doubt(rate, "the root's roughness inside (0, 1), which this cut moves without smoothing")
         )
-        spikes = [rough.branch for (x, _), rough in self.points.items() if may_meet(self.cut, x)] + singular
+        anywhere = self.cut.scheduled and not self.cut.atomic  # Other steps may move a spike first.
+        met = (rough for (x, _), rough in self.points.items() if anywhere or may_meet(self.cut, x))
+        spikes = [rough.branch for rough in met] + singular
         if (exponent := min(spikes, default=math.inf)) < math.inf:
             for side in (1, -1):
                 self._doubt(side, exponent, "an endpoint term that arises where a spike falls on a cut")
 
     def _read_meetings(self, singular: list[float]) -> None:
         """A rough point that meets a rough point of the cut lands on an end, and makes a term there."""
-        layout, points = self.cut.layout(COARSE), self.points
-        edges = [rough for piece in layout.open for rough in inside(piece.roughness).values()]
+        layouts, points = [law.layout(COARSE) for law in dict.fromkeys(self.cut.listed)], self.points
+        edges = [rough for x in layouts for piece in x.open for rough in inside(piece.roughness).values()]
         whole = not singular and all(r.branch == math.inf for r in [*edges, *points.values()])
         if not edges or whole:  # Whole orders give whole powers at the ends, and those are no terms.
             return
-        points = points if singular else _followed(layout, points)
+        points = points if singular else _followed(self.cut, points)
         unfollowed = min([rough.order for rough in inside(points).values()] + singular, default=SMOOTH)
         later = min(SMOOTH, unfollowed + min(rough.order for rough in edges) + 1)
         for side, end in ((1, LEFT_END), (-1, RIGHT_END)):

@@ -13,6 +13,7 @@ from spectral.arithmetic.signs import sign
 from spectral.cache import cached
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
+from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
@@ -52,18 +53,26 @@ class MeanDecay(DistanceDecay):
     def curve(self) -> Curve:
         return Curve("|E[ℓ_n] - λ_1|", self._gap, first=1)
 
+    def _effect(self, m: int, step: int) -> Scalar:
+        return self.cut.remember(
+            ("effect on the mean", m, step), lambda: self.spectrum.effect_on_mean(m, step)
+        )
+
     def seen(self, m: int) -> Scalar:
-        return self.cut.remember(("effect on the mean", m), lambda: self.spectrum.effect_on_mean(m))
+        effects = [self._effect(m, step + 1) for step in range(len(self.cut.cycle))]
+        return next((x for x in reversed(effects) if sign(x) != 0), ZERO)
 
     def size(self, m: int) -> Scalar:
-        return combine(lambda effect, rate: abs(effect) / rate, self.seen(m), self.spectrum.eigenvalue(m))
+        last = self._effect(m, len(self.cut.cycle))
+        return combine(lambda effect, rate: abs(effect) / rate, last, self.spectrum.eigenvalue(m))
 
     def scaled_term(
         self, orbit: NumericOrbit, rate: float, n: int, weights: list[float]
     ) -> tuple[float, float]:
         steps = range(n + 1, n + 1 + len(weights))
         fine, coarse = np.dot(
-            weights, [[float(x / wide(rate) ** k) for x in orbit.excesses(k)] for k in steps]
+            weights,
+            [[float(x / wide(rate) ** k) for x in orbit.excesses(self.cut.after_cycles(k))] for k in steps],
         )
         return fine, coarse
 
@@ -85,15 +94,19 @@ class MeanDecay(DistanceDecay):
         )
 
     def not_converging(self) -> Decay | None:
-        if self.cut.inert or self.cut.equal_pieces:
-            return self.result("uniform", ZERO, "all pieces have the same width, so ℓ_n is λ_1 for any root")
+        if all(cut.inert or cut.equal_pieces for cut in self.cut.cycle):
+            since = f"from step {len(self.cut.lead) + 1} on " * bool(self.cut.lead)
+            return self.result(
+                "uniform", ZERO, f"{since}all pieces have the same width, so ℓ_n is λ_1 for any root"
+            )
         if not (found := bounds.stuck(self.cut, self.root.parts)):
             return None
         ends = {side: self.root.parts.atoms.get(end, ZERO) for side, end in ((1, ZERO), (-1, ONE))}
         if self.cut.smoothing or sum(ends.values()) == self.root.parts.mass_without_density:
-            limit = self.spectrum.eigenvalue(1)
+            last = self.cut.cycle[-1]
+            limit = Spectrum(last, self.spectrum.digits).eigenvalue(1)
             gap = total(
-                combine(lambda w, mean, p: p * (w - mean), self.cut.end_moment(s, ONE), limit, p)
+                combine(lambda w, mean, p: p * (w - mean), last.end_moment(s, ONE), limit, p)
                 for s, p in ends.items()
             )
             if sign(gap):

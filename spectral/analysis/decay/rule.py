@@ -1,5 +1,6 @@
 """The decay law: modes and endpoint terms compete, and the slowest wins."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +14,7 @@ from spectral.analysis.decay import bounds, shapes
 from spectral.analysis.decay.ends import Competitors, Doubt, EndTerm, slowest
 from spectral.analysis.results import Cause, Curve, Decay, show
 from spectral.arithmetic.error import wide
-from spectral.arithmetic.estimate import Estimate, Scalar, combine
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, product
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import absolute, compare, sign, tidy
 from spectral.arithmetic.solve import rounded
@@ -21,6 +22,7 @@ from spectral.cache import Forgetful, cached
 from spectral.calculus.panels import Panels
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
+from spectral.densities.runs import per_step
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
@@ -36,6 +38,11 @@ _LATER_MODES = 3
 """Beyond λ_m, this many more are removed from a limit. The rest fade quickly."""
 _VANISHING_STEPS, _VANISHING_SIZE = 8, 400
 """Each step doubles a formula that does not collapse, so it is given up soon."""
+
+
+_ON_CYCLES = (
+    "; here λ_m and factors are those of a whole cycle of {0} steps, and a constant holds for n = {1} + {0}k"
+)
 
 
 def _zero_from(step: int, at: Callable[[int], Estimate], n: int) -> Estimate:
@@ -78,9 +85,9 @@ class DistanceDecay(Forgetful):
     def scaled_term(
         self, orbit: NumericOrbit, rate: float, n: int, weights: list[float]
     ) -> tuple[float, float]:
-        """The quantity for Σ weights[j] · (g_(n+j) - 1) / rate^(n+j), at both resolutions."""
+        """The quantity for Σ weights[j] · (g - 1 after n + j cycles) / rate^(n+j), at both resolutions."""
         found = []
-        for states in zip(*(orbit.states(n + j) for j in range(len(weights))), strict=True):
+        for states in zip(*(orbit.after_cycles(n + j) for j in range(len(weights))), strict=True):
             factors = [
                 w * float(x.scale / wide(rate) ** (n + j))
                 for j, (x, w) in enumerate(zip(states, weights, strict=True))
@@ -103,7 +110,14 @@ class DistanceDecay(Forgetful):
     def result(
         self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
     ) -> Decay:
+        """``rate`` and ``constant`` count cycles, and the result counts steps."""
         self.orbit.check_digits(constant)
+        lead, period = len(self.cut.lead), len(self.cut.cycle)
+        if self.cut.scheduled and cause not in ("uniform", "no_convergence"):
+            # A bound must also hold in the middle of a cycle.
+            late = per_step(rate, self.cut, -lead - (period - 1) * (cause == "bound"))
+            constant = constant and product([constant, late, ONE / period ** more.get("power", 0)])
+            rate, reason = per_step(rate, self.cut), reason + _ON_CYCLES.format(period, lead) * (period > 1)
         constant = None if constant is None else rounded(tidy(constant), self.digits)
         return Decay(cause, rounded(tidy(rate), self.digits), reason, self.curve, constant, **more)
 
@@ -150,7 +164,8 @@ class DistanceDecay(Forgetful):
             return self.bound(
                 rate, f"the share of φ_{m} is too small to tell from zero, and no proof says that it is zero"
             )
-        constant = combine(mul, absolute(a), self.size(m))
+        size = self.size(m)  # In a cycle, the last step alone may be blind to φ_m.
+        constant = None if self.cut.scheduled and sign(size) == 0 else combine(mul, absolute(a), size)
         reason = (
             self.mode_reason(m, skipped) + ", except for parameters that make the constant zero" * symbolic
         )
@@ -162,11 +177,12 @@ class DistanceDecay(Forgetful):
         return next(filter(None, results), None) or self.uniform(0)
 
     def _of_later_polynomial(self, step: int) -> Decay:
-        later = type(self)(self.cut, self.orbit.law(ONE * step), self.digits).decay()
+        whole = next(n for n in map(self.cut.after_cycles, itertools.count()) if n >= step)
+        later = type(self)(self.cut.cycled, self.orbit.law(ONE * whole), self.digits).decay()
         if later.constant is None:
-            return self.uniform(step)
+            return self.uniform(step) if later.cause == "uniform" else replace(later, curve=self.curve)
         reason = f"the density is one polynomial from step {step} on, and then {later.reason}"
-        return replace(later, constant=later.constant / later.rate**step, reason=reason, curve=self.curve)
+        return replace(later, constant=later.constant / later.rate**whole, reason=reason, curve=self.curve)
 
     def _vanishes(self) -> Decay | None:
         """Whether a few steps of fixed cuts turn one smooth formula into 1, as they do a sum of waves."""
@@ -176,7 +192,7 @@ class DistanceDecay(Forgetful):
         for step in range(1, _VANISHING_STEPS + 1):
             if sympy.count_ops(expr) > _VANISHING_SIZE:
                 break
-            terms = (p * w * expr.xreplace({u: a + w * u}) for a, w, p in self.cut.fixed_pieces)
+            terms = (p * w * expr.xreplace({u: a + w * u}) for a, w, p in self.cut.of_step(step).fixed_pieces)
             if (expr := sympy.expand(sympy.Add(*terms))) == 1:
                 return self.uniform(step)
         return None
@@ -260,7 +276,8 @@ class DistanceDecay(Forgetful):
     ) -> Decay:
         rate, named = terms[0].rate, " and ".join(map(str, terms))
         verb = "shrinks" if len(terms) == 1 else "shrink"
-        reason = f"{named} {verb} by the factor {show(rate)} at each step{why}"
+        each = "cycle" if len(self.cut.cycle) > 1 else "step"
+        reason = f"{named} {verb} by the factor {show(rate)} at each {each}{why}"
         if constant is None or sign(constant) is None:
             # Two ends can cancel in a resonance without symmetry, and then only the numbers could tell.
             if not self.sees_everything or (mode and len(terms) == 2):
@@ -286,6 +303,6 @@ class DistanceDecay(Forgetful):
         if rate == 1:
             return self.result("bound", ONE, f"convergence holds, but {reason}")
         reason += "; this bound is asymptotic, and holds up to a power of n"
-        if proved:
+        if proved and not self.cut.scheduled:
             reason += f", while d_n ≤ {show(proved.constant)} · ({show(proved.rate)})^n is proved"
         return self.result("bound", rate, reason)
