@@ -97,12 +97,16 @@ class Iterations(Forgetful):
         return summary(self).html()
 
     @cached
+    def _runs(self) -> FixedRuns | None:
+        many = compare(self.tol, ONE) == -1 and any(
+            len(cut.cut_atoms) > FEW_ATOMS for cut in self._cut.listed
+        )
+        return None if many else FixedRuns(self._cut, self._root, self.tol)
+
+    @cached
     def _fixed(self) -> FixedRuns | None:
-        """None if they are too many to count."""
-        if compare(self.tol, ONE) == -1 and any(len(cut.cut_atoms) > FEW_ATOMS for cut in self._cut.listed):
-            return None
-        found = FixedRuns(self._cut, self._root, self.tol)
-        return None if found.alive is None else found
+        """None if they are too many to count to the end."""
+        return self._runs if self._runs and self._runs.alive is not None else None
 
     @cached
     def _exact(self) -> bool:
@@ -208,6 +212,9 @@ class Iterations(Forgetful):
     def _survival(self, n: int) -> Scalar:
         if n < 0:
             return ONE
+        early = self._cut.listed[: max(n, 1)]
+        if all(cut.atomic for cut in early) and self._runs and self._runs.reaches(n):
+            return self._runs.survival(n)
         return self._sum(lambda runs: runs.survival(n), lambda x: x.survival(n), 1.0 * (self._followed == n))
 
     @staticmethod

@@ -15,7 +15,7 @@ from spectral.densities.iterates import Tabulated
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Products, Unable
-from spectral.densities.runs import Stretch, over_phases, runs_of
+from spectral.densities.runs import Run, Stretch, over_phases, runs_of
 from spectral.densities.words import WordOrbit
 from spectral.errors import warn
 from spectral.laws.cut import Cut
@@ -136,9 +136,18 @@ class Chain(Forgetful):
 
         def compute(count: sympy.Expr) -> list[Scalar]:
             runs = runs_of(self.cut, (first[0], count), *later)
-            return [rounded(self._ask(lambda form: form.moment(runs)), self.digits)]
+            return [rounded(self._moment(runs), self.digits)]
 
         return over_phases(self.cut, ONE * first[1], compute)[0]
+
+    def _moment(self, runs: list[Run]) -> Scalar:
+        """Equal pieces at the end shrink every bracket alike, so a walk need not take them."""
+        constant = ONE
+        while self.cut.scheduled and not self.jumps and runs and runs[-1].cut.equal_pieces:
+            cut, weight, count = runs.pop()
+            constant *= sympy.Mul(*(x.fixed_pieces[0].width for x in cut.cycle)) ** (weight * count)
+        found = self._ask(lambda form: form.moment(runs))
+        return found if constant == 1 else found * constant
 
     def total_moment(self, order: int) -> Scalar:
         def uniform(j: int) -> Scalar:

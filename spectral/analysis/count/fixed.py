@@ -8,6 +8,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cache, partial
 from operator import mul
 from typing import Any
@@ -20,7 +21,7 @@ from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Scalar, total
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import decide
-from spectral.cache import cached
+from spectral.cache import cached, locked
 from spectral.calculus.mesh import logit_offsets
 from spectral.densities.exact import Exact
 from spectral.laws.cut import Cut
@@ -195,6 +196,16 @@ def holder_for(cuts: Sequence[Cut], root: Law) -> Holder:
     return (Pieces if not parts.singular and (plain or not parts.pieces) else Brackets)(root)
 
 
+@dataclass
+class _Front:
+    """How far a count has come."""
+
+    level: dict[Any, Any]
+    """The states by length, after the steps whose masses are in ``found``."""
+    found: list[Any] = field(default_factory=list)
+    work: float = 0.0
+
+
 class FixedRuns:
     """``alive[j]`` is the chance of j steps through fixed pieces that leave at least ``tol``.
 
@@ -206,53 +217,81 @@ class FixedRuns:
         self._single = len(cuts) == 1
         self._quick = tol.is_Rational and all(x.width.is_Rational for c in cuts for x in c.fixed_pieces)
         self.idle = sum(p for _, w, p in cut.fixed_pieces if w == 1) if self._single else 0
-        self.alive = self._count(holder_for(cuts, root))
+        self._holder = holder_for(cuts, root)
+        first = {fmpq(1) if self._quick else ONE: self._holder.start()}
+        self._exact = _Front(first if decide(tol, ONE) != 1 else {})
 
     def _moves(self, holder: Holder, cut: Cut) -> list[tuple[Any, Callable[[Any], Any]]]:
         pieces = (x for x in cut.fixed_pieces if x.width != 1 or not self._single)
         return [(fraction(x.width) if self._quick else x.width, holder.mover(x)) for x in pieces]
 
-    def _walk(self, holder: Holder, level: dict[Any, Any], done: int) -> tuple[list[Any], dict[Any, Any]]:
-        """The masses from step ``done`` on, and the first level that was too much work, if any."""
+    def _walk(self, holder: Holder, front: _Front, last: float = math.inf) -> bool:
+        """Go on through step ``last``. False if that is too much work."""
         moves, least = cache(partial(self._moves, holder)), fraction(self.tol)
-        found, work = list[Any](), 0.0
-        while level:
-            own, after = moves(self.cut.of_step(done + len(found) + 1)), defaultdict(list)
-            height = next(iter(level)).height_bits() if self._quick else 8 * len(found)
-            work += sum(map(holder.size, level.values())) * max(len(own), 1) * (1 + height / _SMALL_BITS) ** 2
-            if work > _MOST_MOVES:
+        while front.level and (n := len(front.found)) <= last:
+            if n == len(self.cut.lead) and self.cut.cycled.equal_pieces:
+                self._finish(holder, front)
                 break
-            found.append(holder.mass(list(level.values())))
-            for (length, state), (width, move) in itertools.product(level.items(), own):
+            own, after = moves(self.cut.of_step(n + 1)), defaultdict(list)
+            height = next(iter(front.level)).height_bits() if self._quick else 8 * n
+            work = (
+                sum(map(holder.size, front.level.values()))
+                * max(len(own), 1)
+                * (1 + height / _SMALL_BITS) ** 2
+            )
+            if front.work + work > _MOST_MOVES:
+                return False
+            for (length, state), (width, move) in itertools.product(front.level.items(), own):
                 shorter = length * width
-                if shorter >= least if self._quick else decide(shorter, self.tol) != -1:
+                if self._alive(shorter, least):
                     after[shorter].append(move(state))
             states = ((length, holder.merged(x)) for length, x in after.items())
-            level = {length: state for length, state in states if holder.size(state)}
-        return found, level
+            mass, level = holder.mass([*front.level.values()]), {w: x for w, x in states if holder.size(x)}
+            front.found, front.level, front.work = [*front.found, mass], level, front.work + work
+        return True
 
-    def _count(self, holder: Holder) -> list[Scalar] | None:
+    def _finish(self, holder: Holder, front: _Front) -> None:
+        """Equal pieces shrink every bracket alike, so only the mass of each length matters from here on."""
+        found, masses = [*front.found], {w: holder.mass([state]) for w, state in front.level.items()}
+        least, mass = (
+            fraction(self.tol),
+            cache(lambda *xs: sum(xs) if isinstance(xs[0], float) else total(xs)),
+        )
+        while masses:
+            found.append(mass(*masses.values()))
+            width = self.cut.of_step(len(found)).fixed_pieces[0].width
+            moved = ((w * (fraction(width) if self._quick else width), x) for w, x in masses.items())
+            masses = {w: x for w, x in moved if self._alive(w, least)}
+        front.found, front.level = found, {}
+
+    def _alive(self, length: Any, least: fmpq) -> bool:
+        return bool(length >= least) if self._quick else decide(length, self.tol) != -1
+
+    @locked
+    def reaches(self, n: float) -> bool:
+        """Whether the runs can be counted up to step n without rounding."""
+        return self._walk(self._holder, self._exact, n)
+
+    @cached
+    def alive(self) -> list[Scalar] | None:
         """None if it is out of reach."""
-        start = {fmpq(1) if self._quick else ONE: holder.start()}
-        exact, rest = self._walk(holder, start if decide(self.tol, ONE) != 1 else {}, 0)
-        if not rest:
-            return exact
-        rounded = []
+        if self.reaches(math.inf):
+            return self._exact.found
+        exact, rounded = self._exact.found, []
         for cells in _GRIDS:
-            grid = Grid(holder.root, cells)
-            level = {length: holder.tabulated(state, grid.grid) for length, state in rest.items()}
-            if any(state is None for state in level.values()):
+            grid = Grid(self._holder.root, cells)
+            level = {w: self._holder.tabulated(state, grid.grid) for w, state in self._exact.level.items()}
+            if any(state is None for state in level.values()) or not self._walk(
+                grid, front := _Front(level, exact)
+            ):
                 return None
-            found, left = self._walk(grid, level, len(exact))
-            if left:
-                return None
-            rounded.append(found)
+            rounded.append(front.found[len(exact) :])
         pairs = list(itertools.zip_longest(*rounded, fillvalue=0.0))
         gap = max((abs(fine - coarse) for fine, coarse in pairs), default=0)  # One step may agree by chance.
         return exact + [Approximation(x, x + gap, rounding=_GRID_ROUNDING).estimate() for x, _ in pairs]
 
     def survival(self, n: int) -> Scalar:
-        alive = self.alive or []
+        alive = self._exact.found if self.reaches(n) else self.alive or []
         if self.idle == 0:
             return alive[n] if n < len(alive) else ZERO
         return total(math.comb(n, j) * self.idle ** (n - j) * p for j, p in enumerate(alive[: n + 1]))
