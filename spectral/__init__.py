@@ -35,6 +35,7 @@ __all__ = [
     "Moments",
     "Multisection",
     "Partition",
+    "Plan",
     "Point",
     "Schedule",
     "SpectralError",
@@ -44,6 +45,8 @@ __all__ = [
     "Triangular",
     "Uniform",
     "as_law",
+    "best_cut",
+    "best_schedule",
     "evaluate",
     "u",
 ]

@@ -3,6 +3,9 @@
 from spectral.analysis.bisection import Bisection as Bisection
 from spectral.analysis.iterations import Iterations as Iterations
 from spectral.analysis.operator import TransferOperator as TransferOperator
+from spectral.analysis.plans.plan import Plan as Plan
+from spectral.analysis.plans.plan import best_cut as best_cut
+from spectral.analysis.plans.plan import best_schedule as best_schedule
 from spectral.analysis.results import Decay as Decay
 from spectral.analysis.results import Expansion as Expansion
 from spectral.analysis.total import TotalLength as TotalLength

@@ -1,0 +1,91 @@
+"""The best single law for a deadline and a uniform root, among laws with a few atoms.
+
+The factors are then independent, so an outcome is only how often each width was kept.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import sympy
+
+from spectral.analysis.plans import search
+from spectral.analysis.plans.search import Aim
+from spectral.cache import cached
+from spectral.calculus.mesh import logit_offsets
+from spectral.laws.discrete import Discrete, Point
+from spectral.laws.law import Law
+from spectral.symbols import ONE, Array
+
+_SHAPES = ((1, False), (1, True), (2, False), (2, True), (3, False))
+"""The number of free atoms, and whether the midpoint is one more."""
+_MOST_OUTCOMES = 5000
+"""A shape with more is not tried, since its value could not be confirmed exactly."""
+_LOSS = 1e-6
+"""Relative: what is given up for fewer atoms, and again for shorter decimals."""
+_SCANNED = 2000
+"""Positions of a single atom. Its chance has a peak for every number of short pieces."""
+_REACH = 8.0
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The numbers are the free positions, and then each atom's share of the probability that is left."""
+
+    steps: int
+    free: int
+    midpoint: bool
+
+    @property
+    def widths(self) -> int:
+        return 2 * self.free + self.midpoint
+
+    @cached
+    def counts(self) -> Array:
+        """Every way to share the steps among the widths."""
+        slots = self.steps + self.widths - 1
+        bars = np.array([*combinations(range(slots), self.widths - 1)])
+        return np.diff(bars, prepend=-1, append=slots) - 1.0
+
+    @cached
+    def log_ways(self) -> Array:
+        return math.lgamma(self.steps + 1) - np.vectorize(math.lgamma)(self.counts + 1).sum(axis=1)
+
+    def outcomes(self, z: Array) -> tuple[Array, Array]:
+        widths, (taken, left) = np.vstack(logit_offsets(z[: self.free])), logit_offsets(z[self.free :])
+        none = np.zeros((1, z.shape[1]))
+        shares = np.vstack([taken, none]) + np.vstack([none, left.cumsum(axis=0)])
+        chances = np.vstack([widths + np.tile(shares[: self.free], (2, 1)), shares[self.free :]])
+        widths = np.vstack([widths, *[none - math.log(2)] * self.midpoint])
+        return self.counts @ widths, np.exp(self.log_ways[:, None] + self.counts @ chances)
+
+    def law(self, numbers: list[sympy.Rational]) -> Law:
+        atoms, left = [], ONE
+        positions = numbers[: self.free] + [ONE / 2] * self.midpoint
+        for position, share in zip(positions, [*numbers[self.free :], ONE], strict=True):
+            atoms.append((min(position, 1 - position), left * share))
+            left *= 1 - share
+        return Discrete(atoms) if len(atoms) > 1 else Point(atoms[0][0])
+
+
+def _scanned(aim: Aim) -> list[Array]:
+    z = -np.sinh(np.linspace(0, np.arcsinh(aim.reach), _SCANNED))[None]
+    costs = aim.costs(z)
+    return [z[:, j] for j in range(1, _SCANNED - 1) if costs[j - 1] > costs[j] <= costs[j + 1]]
+
+
+def candidates(steps: int, log_tol: float) -> Iterator[Law]:
+    """Laws of ever more atoms, each better than those before."""
+    least, point = math.inf, 0.0
+    for shape in (Shape(steps, *pair) for pair in _SHAPES):
+        if math.comb(steps + shape.widths - 1, steps) > _MOST_OUTCOMES:
+            return
+        aim, shares = Aim(shape.outcomes, log_tol, _REACH - log_tol), shape.free + shape.midpoint - 1
+        near_the_point = np.array([point] * shape.free + [_REACH / 2] * shares)
+        z = search.best(aim, len(near_the_point), [near_the_point] if shares else _scanned(aim))
+        if aim.cost(z) < least - 2 * _LOSS:
+            numbers, least = search.decimals(aim, z, _LOSS), aim.cost(z)
+            point = point if shares else search.logit(numbers[0])
+            yield shape.law(numbers)

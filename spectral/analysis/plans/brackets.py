@@ -1,0 +1,117 @@
+"""The best fixed cuts for a root. A few are free, and midpoints follow, which halve every bracket."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from spectral.analysis.plans import search
+from spectral.analysis.plans.search import Aim
+from spectral.arithmetic.numbers import real
+from spectral.cache import cached
+from spectral.calculus.mesh import logit_offsets
+from spectral.laws.distribution import quick_cdf
+from spectral.laws.law import Law
+from spectral.laws.parts import mass_up_to
+from spectral.symbols import Array
+
+_KNOTS = 2**14
+"""Of each of three grids: even, crowded at the ends, and even in mass."""
+_DEEPEST = 30
+_SPREAD = 1e-9
+"""An atom is spread this far to either side, so that no plan depends on the side that rounding gives it."""
+_THIN = 1e-13
+"""The mass of a thinner bracket comes from the density, since a difference would cancel."""
+_GLOBAL, _LOCAL = 7, 12
+"""The most cuts that are sought together: everywhere, and near a good start."""
+_REACH = 16.0
+"""As a logit. A cut nearer to an end than 1e-7 gains nothing that the root's table could show."""
+_MEAN_LOSS, _CHANCE_LOSS = 1e-8, 1e-6
+"""Relative: what is given up for fewer free cuts, and again for shorter decimals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cumulative:
+    """A CDF that is linear between its knots."""
+
+    knots: Array
+    values: Array
+
+    @classmethod
+    def of(cls, root: Law) -> "Cumulative":
+        (atoms, masses), even = root.parts.float_atoms, np.linspace(0, 1, _KNOTS + 1)
+        x = np.union1d(even, np.exp(logit_offsets(_DEEPEST * (2 * even - 1))[0]))
+        x = np.union1d(x, [real(piece.low) for piece in root.parts.pieces])
+        spread = quick_cdf(root, x, atoms=False)
+        x = np.union1d(x, np.interp(even * spread[-1], spread, x))
+        x = np.union1d(x, np.clip([atoms - _SPREAD, atoms + _SPREAD], 0, 1))
+        lumps = mass_up_to(atoms, masses, np.where(x < 1, x - _SPREAD / 2, 1))
+        return cls(x, np.maximum.accumulate((quick_cdf(root, x, atoms=False) + lumps) * (x > 0)))
+
+    def __call__(self, x: Array) -> Array:
+        return np.interp(x, self.knots, self.values)
+
+    @cached
+    def slopes(self) -> Array:
+        return np.diff(self.values) / np.diff(self.knots)
+
+    def after(self, cut: float) -> "Cumulative":
+        """After a step that weights each piece by its width, scaled to mass 1. Each knot gives one knot."""
+        left = self.knots < cut
+        x = np.union1d(self.knots[left] / cut, (self.knots[~left] - cut) / (1 - cut))
+        values = cut * self(cut * x) + (1 - cut) * (self(cut + (1 - cut) * x) - self(np.array(cut)))
+        return Cumulative(x, values / values[-1])
+
+    def brackets(self, z: Array) -> tuple[Array, Array]:
+        """The outcomes of fixed cuts."""
+        starts, logs = np.zeros((2, 1, z.shape[1]))
+        for left, right in zip(*logit_offsets(z), strict=True):
+            starts = np.stack([starts, starts + np.exp(logs + left)], axis=1).reshape(-1, z.shape[1])
+            logs = np.stack([logs + left, logs + right], axis=1).reshape(-1, z.shape[1])
+        masses, thin = np.diff(self(starts.T).T, axis=0, append=self.values[-1]), logs < math.log(_THIN)
+        cells = np.searchsorted(self.knots, starts[thin], "right").clip(1, len(self.slopes)) - 1
+        masses[thin] = self.slopes[cells] * np.exp(logs[thin])
+        return logs, masses
+
+
+def _grown(z: Array) -> list[Array]:
+    """Starts for a search with one more cut: a midpoint at each place."""
+    return [np.insert(z, i, 0) for i in range(len(z) + 1)]
+
+
+def _block(cdf: Cumulative, size: int) -> list[sympy.Rational]:
+    """Cuts for the least mean length after ``size`` steps. Midpoints at their end are left off."""
+    aim, z = Aim(cdf.brackets, None, _REACH), np.zeros(0)
+    for count in range(1, min(size, _GLOBAL) + 1):
+        z = search.best(aim, count, _grown(z))
+    z = search.polished(aim, np.pad(z, (0, size - len(z))))
+    found = search.decimals(aim, z, _MEAN_LOSS)
+    while found and 2 * found[-1] == 1:
+        found.pop()
+    return found
+
+
+def for_the_mean(root: Law, steps: int) -> list[sympy.Rational]:
+    """Block by block, until the root is so even that midpoints do as well."""
+    cdf, found = Cumulative.of(root), list[sympy.Rational]()
+    # A singular root is followed through every bracket, so only one block could be confirmed.
+    for done in range(0, 1 if root.parts.singular else steps, _LOCAL):
+        block = _block(cdf, min(steps - done, _LOCAL))
+        found += block
+        if len(block) < _LOCAL:
+            break
+        for cut in block:
+            cdf = cdf.after(real(cut))
+    return found
+
+
+def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float) -> list[sympy.Rational]:
+    """The best of the searches with one free cut, with two, and so on."""
+    found, z = [], np.zeros(0)
+    for count in range(1, min(steps, _GLOBAL) + 1):
+        barrier = log_tol + (steps - count) * math.log(2)
+        aim = Aim(cdf.brackets, barrier, _REACH / 2 - barrier)
+        z = search.best(aim, count, _grown(z))
+        found.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))
+    return search.decimals(*min(found, key=lambda x: x[0])[1:], _CHANCE_LOSS)

@@ -1,0 +1,202 @@
+"""The best cuts that can be found, with their true value and a bound on all others."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from spectral.analysis.bisection import Bisection
+from spectral.analysis.plans import atoms, bounds, brackets
+from spectral.analysis.plans.brackets import Cumulative
+from spectral.analysis.results import show
+from spectral.arithmetic.estimate import Scalar, estimate
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import compare, decide
+from spectral.errors import SpectralError
+from spectral.laws.cut import Cut
+from spectral.laws.discrete import Point
+from spectral.laws.families import Uniform
+from spectral.laws.law import Law
+from spectral.laws.schedule import Schedule
+from spectral.reading.arguments import as_count, as_tolerance
+from spectral.sources.convert import as_root
+from spectral.symbols import ONE, LawLike, NumberLike
+
+MOST_STEPS = 60
+_LEAST_TOLERANCE = sympy.Rational(1, 10**250)
+"""The search holds cuts as floats, and some of them are smaller than the tolerance."""
+_MIDPOINT = Point("1/2")
+
+
+def _short(x: Scalar) -> str:
+    return str(x) if x in (0, 1) else show(estimate(x))
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """The cuts that ``best_schedule`` or ``best_cut`` found. It prints as a sentence.
+
+    Parameters
+    ----------
+    cut : Schedule or Law
+        Its positions are rational.
+    value : SymPy expression or Estimate
+        E[L_steps], or with a tolerance P(N ≤ steps), as ``Bisection(cut, root)`` gives it.
+    midpoint : SymPy expression
+        The same for plain bisection.
+    bound : SymPy expression or Estimate
+        No strategy does better, even one that sees every answer.
+    proved : bool
+        Whether this cut is known to be the best. Otherwise it is only the best found.
+    reason : str
+        The proof, or the lack of one, in words.
+    root : Law
+    steps : int
+    tol : SymPy expression or None
+    """
+
+    cut: Cut
+    value: Scalar
+    midpoint: Scalar
+    bound: Scalar
+    proved: bool
+    reason: str
+    root: Law
+    steps: int
+    tol: sympy.Expr | None
+
+    @property
+    def aim(self) -> str:
+        """The quantity whose value is given."""
+        return f"E[L_{self.steps}]" if self.tol is None else f"P(N ≤ {self.steps})"
+
+    def __str__(self) -> str:
+        value, midpoint, bound = (_short(x) for x in (self.value, self.midpoint, self.bound))
+        return (
+            f"{self.cut} gives {self.aim} = {value}, against {midpoint} for the midpoint and a bound of "
+            f"{bound}. It is {'the best' if self.proved else 'the best found'}: {self.reason}."
+        )
+
+    def __repr__(self) -> str:
+        return f"Plan({self.cut}, value={_short(self.value)}, proved={self.proved})"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(str(self))}</p>"
+
+
+@dataclass(frozen=True)
+class _Question:
+    root: Law
+    steps: int
+    tol: sympy.Expr | None
+
+    @classmethod
+    def read(cls, root: LawLike, steps: NumberLike, tol: NumberLike | None) -> "_Question":
+        law, tolerance = as_root(root), None if tol is None else as_tolerance(tol)
+        law.parts.require_numbers()
+        if tolerance is not None and decide(tolerance, _LEAST_TOLERANCE) == -1:
+            raise SpectralError("a plan needs a tolerance of 1e-250 or more")
+        return cls(law, as_count(steps, "the number of steps in a plan", MOST_STEPS), tolerance)
+
+    @property
+    def sure(self) -> bool:
+        return self.tol is not None and decide(ONE / 2**self.steps, self.tol) == -1
+
+    def value(self, cut: Cut) -> Scalar:
+        run = Bisection(cut, self.root)
+        return run.length_moment(self.steps) if self.tol is None else run.iterations(self.tol).cdf(self.steps)
+
+    def plan(self, cuts: Sequence[Cut], bound: Scalar) -> Plan:
+        """From the midpoint and then other candidates. A later one must be certainly better."""
+        (cut, *others), better = cuts, -1 if self.tol is None else 1
+        value = midpoint = self.value(cut)
+        for other in others:
+            if compare(found := self.value(other), value) == better:
+                cut, value = other, found
+        proved = compare(value, bound) == 0
+        return Plan(cut, value, midpoint, bound, proved, self._reason(value, proved), *vars(self).values())
+
+    def _reason(self, value: Scalar, proved: bool) -> str:
+        if self.sure:
+            return "the midpoint meets the deadline for sure"
+        if not proved:
+            return "the search proves nothing, but no strategy beats the bound"
+        if value != 0:
+            return "it reaches the bound"
+        few = "one step is" if self.steps else "0 steps are"
+        return f"{few} too few for any chance, since this root's bracket cannot fall below the tolerance"
+
+
+def _schedule(cuts: Sequence[sympy.Expr]) -> Schedule:
+    return Schedule([*cuts, _MIDPOINT])
+
+
+def _onto_an_atom(root: Law, steps: int, tol: sympy.Expr) -> list[Schedule]:
+    """A cut on the heaviest atom moves it to 1, and the next can come as close as it likes.
+
+    The search cannot see this, since it spreads atoms.
+    """
+    x = max(
+        (x for x in root.parts.atoms if x.is_Rational), key=lambda x: real(root.parts.atoms[x]), default=None
+    )
+    near = sympy.Integer(10) ** (sympy.floor(sympy.log(tol, 10).evalf()) - 1)
+    cuts = [near] if x == 0 else [1 - near] if x == 1 else [x, 1 - near] if x else None
+    return [_schedule(cuts)] if cuts and len(cuts) <= steps else []
+
+
+def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = None) -> Plan:
+    """The cuts that shorten the bracket most, or best meet a deadline, for a root of known law.
+
+    Parameters
+    ----------
+    root : law
+    steps : int
+        At most 60.
+    tol : number, optional
+        Seek the greatest P(N ≤ steps) for this tolerance, instead of the least E[L_steps].
+
+    Returns
+    -------
+    Plan
+        Its cut is a ``Schedule`` of fixed cuts, since chance never helps.
+
+    Examples
+    --------
+    >>> plan = best_schedule("beta(2,5)", 2)
+    >>> round(float(plan.value), 5), plan.midpoint, plan.proved
+    (0.21707, 1/4, False)
+    """
+    asked, plain = _Question.read(root, steps, tol), [_schedule([])]
+    if asked.tol is None:
+        cuts = [] if asked.root.is_uniform else brackets.for_the_mean(asked.root, asked.steps)
+        return asked.plan([*plain, _schedule(cuts)], bounds.least_mean(asked.root, asked.steps))
+    if asked.sure:
+        return asked.plan(plain, ONE)
+    cdf = Cumulative.of(asked.root)
+    if (bound := bounds.best_chance(asked.root, cdf, asked.steps, asked.tol)) == 0:
+        return asked.plan(plain, bound)
+    cuts = brackets.for_a_deadline(cdf, asked.steps, real(sympy.log(asked.tol)))
+    return asked.plan([*plain, *_onto_an_atom(asked.root, asked.steps, asked.tol), _schedule(cuts)], bound)
+
+
+def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
+    """The one cut law, used at every step, that best meets a deadline for a uniform root.
+
+    Parameters
+    ----------
+    steps : int
+        At most 60.
+    tol : number
+
+    Returns
+    -------
+    Plan
+        For the greatest P(N ≤ steps). Its cut has up to three atoms.
+    """
+    asked = _Question.read(Uniform(), steps, as_tolerance(tol))
+    assert asked.tol is not None
+    if asked.sure or not asked.steps:
+        return asked.plan([_MIDPOINT], ONE * int(asked.sure))
+    found = atoms.candidates(asked.steps, real(sympy.log(asked.tol)))
+    return asked.plan([_MIDPOINT, *found], (2**asked.steps - 1) * asked.tol)

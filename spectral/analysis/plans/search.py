@@ -1,0 +1,136 @@
+"""A deterministic global search over a few numbers in (0, 1), each held as its logit."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from spectral.symbols import Array
+
+Outcomes = Callable[[Array], tuple[Array, Array]]
+"""From logits, with a column for each candidate: log L and the probability, with a row for each outcome."""
+
+_MEMBERS, _GENERATIONS = 24, 60
+"""Members for each number that is sought. On 40 roots, five times the work found nothing better."""
+_POLISHED = 4
+_WIDTH = 2.5
+"""Of the first population, in logits. The rest of the range is reached by stretching."""
+_NUDGE = 1e-6
+"""The step of a central difference: its square is below the noise of the root's table."""
+_MOST_CONSTRAINTS = 64
+_CLEARANCE = 1e-9
+"""In log L. A success must clear the tolerance by more than rounding could take back."""
+_FEWEST_DIGITS, _MOST_DIGITS = 1, 14
+
+
+class Aim(NamedTuple):
+    """The least mean length if there is no ``barrier``, and otherwise the best chance of log L below it."""
+
+    outcomes: Outcomes
+    barrier: float | None
+    reach: float
+    """The largest logit that is tried."""
+
+    def costs(self, z: Array) -> Array:
+        """The logarithm of the mean length, or minus that of the chance."""
+        logs, masses = self.outcomes(z)
+        if self.barrier is None:
+            return np.log((np.exp(logs) * masses).sum(axis=0))
+        chances = np.where(logs < self.barrier - _CLEARANCE, masses, 0).sum(axis=0)
+        return -np.log(chances.clip(min=np.finfo(float).tiny))
+
+    def cost(self, z: Array) -> float:
+        return float(self.costs(z[:, None])[0])
+
+
+def _with_slope(f: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
+    """f at z and its derivatives, from one call. The last axis of f runs over candidates."""
+    moves = _NUDGE * np.eye(len(z))
+    found = f(z[:, None] + np.column_stack([0 * z, moves, -moves]))
+    return found[..., 0], (found[..., 1 : len(z) + 1] - found[..., len(z) + 1 :]) / (2 * _NUDGE)
+
+
+def _to_the_barrier(aim: Aim, z: Array, barrier: float) -> Array:
+    """While the same outcomes succeed, the chance is smooth, and the barrier is a set of constraints."""
+    from scipy.optimize import minimize
+
+    logs, masses = (x[:, 0] for x in aim.outcomes(z[:, None]))
+    won = np.flatnonzero((logs < barrier - _CLEARANCE) & (masses > 0))
+    if not len(won):
+        return z
+    nearest = won[np.argsort(-logs[won], kind="stable")[:_MOST_CONSTRAINTS]]
+
+    def room(x: Array) -> tuple[Array, Array]:
+        return _with_slope(lambda y: barrier - 2 * _CLEARANCE - aim.outcomes(y)[0][nearest], x)
+
+    def cost(x: Array) -> tuple[Array, Array]:
+        return _with_slope(lambda y: -aim.outcomes(y)[1][won].sum(axis=0) / masses[won].sum(), x)
+
+    limit = {"type": "ineq", "fun": lambda x: room(x)[0], "jac": lambda x: room(x)[1]}
+    box, options = [(-aim.reach, aim.reach)] * len(z), {"ftol": 1e-12, "maxiter": 40}
+    return minimize(cost, z, jac=True, method="SLSQP", bounds=box, constraints=limit, options=options).x
+
+
+def polished(aim: Aim, z: Array) -> Array:
+    """The best point near z."""
+    from scipy.optimize import minimize
+
+    if aim.barrier is not None:
+        return min(_to_the_barrier(aim, z, aim.barrier), z, key=aim.cost)
+    box, options = [(-aim.reach, aim.reach)] * len(z), {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 60}
+    found = minimize(lambda x: _with_slope(aim.costs, x), z, jac=True, bounds=box, options=options)
+    return min(found.x, z, key=aim.cost)
+
+
+def best(aim: Aim, size: int, starts: Sequence[Array] = ()) -> Array:
+    """Differential evolution with a fixed seed, and then a local search from several of its members."""
+    from scipy.optimize import differential_evolution
+
+    edge, rng = np.arcsinh(aim.reach), np.random.default_rng(size)
+    spreads = np.geomspace(np.arcsinh(_WIDTH) / 4, edge, _MEMBERS * max(size, 3))[:, None]
+    first = spreads * rng.uniform(-1, 1, (len(spreads), size))
+    found = differential_evolution(
+        lambda y: aim.costs(np.sinh(y)),
+        [(-edge, edge)] * size,
+        strategy="rand1bin",
+        maxiter=_GENERATIONS,
+        tol=0,
+        seed=size,
+        polish=False,
+        init=np.vstack([first, *map(np.arcsinh, starts)]),
+        updating="deferred",
+        vectorized=True,
+    )
+    members = np.sinh(found.population[np.argsort(found.population_energies, kind="stable")])
+    chosen = members[np.geomspace(1, len(members) / 2, _POLISHED).astype(int) - 1]
+    near = sorted(starts, key=aim.cost)[:_POLISHED]
+    return min((polished(aim, z) for z in [*chosen, *near]), key=aim.cost)
+
+
+def _neighbours(z: float, digits: int) -> list[sympy.Rational]:
+    """The two decimals around a number, with this many digits in its distance from the nearer end."""
+    near = 1 / (1 + sympy.exp(sympy.Float(abs(z), 20)))
+    unit = sympy.Integer(10) ** (int(np.floor(float(sympy.log(near)) / np.log(10))) + 1 - digits)
+    pair = [max(sympy.floor(near / unit), 1) * unit, sympy.ceiling(near / unit) * unit]
+    return [1 - x if z > 0 else x for x in pair]
+
+
+def logit(x: sympy.Rational) -> float:
+    return float(sympy.log((x / (1 - x)).evalf(20)))
+
+
+def decimals(aim: Aim, z: Array, loss: float) -> list[sympy.Rational]:
+    """Short decimals for the numbers, which together add at most about ``loss`` to the cost."""
+    z, found = z.copy(), []
+    for i in range(len(z)):
+        allowed, own = aim.cost(z) + loss / len(z), z[i]
+        tried = []
+        for x in (x for digits in range(_FEWEST_DIGITS, _MOST_DIGITS) for x in _neighbours(own, digits)):
+            z[i] = logit(x)
+            tried.append((aim.cost(z), x))
+            if tried[-1][0] <= allowed:
+                break
+        found.append(min(tried)[1])
+        z[i] = logit(found[-1])
+    return found

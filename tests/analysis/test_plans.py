@@ -1,0 +1,138 @@
+"""Plans, against published values, brute force and their own bounds."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sympy
+from scipy import integrate, stats
+from support import R, covers
+
+from spectral import Bisection, Point, Schedule, SpectralError, as_law, best_cut, best_schedule
+from spectral.analysis.plans import bounds, brackets
+
+HUMPS = "mixture(beta(4,30): 0.6, beta(40,12): 0.4)"
+
+
+def confirmed(plan):
+    run = Bisection(plan.cut, plan.root)
+    again = run.length_moment(plan.steps) if plan.tol is None else run.iterations(plan.tol).cdf(plan.steps)
+    return again == plan.value and all(x.is_Rational for x in plan.cut.cut_atoms)
+
+
+@pytest.fixture
+def few_free_cuts(monkeypatch):
+    monkeypatch.setattr(brackets, "_GLOBAL", 3)
+
+
+@pytest.mark.parametrize(
+    ("root", "steps", "value", "bound"),
+    [("beta(2,5)", 4, 0.05363539, 0.043537), ("beta(1,20)", 6, 0.004122595, 0.0028345)],
+)
+def test_the_least_mean_length(root, steps, value, bound, few_free_cuts):
+    plan = best_schedule(root, steps)
+    assert confirmed(plan) and not plan.proved and "best found" in str(plan)
+    assert plan.value < value * (1 + 1e-6) < plan.midpoint == R(1, 2**steps)
+    assert float(plan.bound) == pytest.approx(bound, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("root", "steps", "value", "bound"),
+    [("uniform", 26, 0.38101, 0.67109), ("beta(1,20)", 24, 0.82662, 0.9746)],
+)
+def test_the_best_chance(root, steps, value, bound, few_free_cuts):
+    plan = best_schedule(root, steps, 1e-8)
+    assert confirmed(plan) and not plan.proved
+    assert plan.midpoint == 0 < value <= plan.value < plan.bound
+    assert float(plan.bound) == pytest.approx(bound, abs=1e-5)
+
+
+def test_one_law():
+    plan = best_cut(26, 1e-8)
+    assert confirmed(plan) and 0.24013 <= plan.value < plan.bound == (2**26 - 1) * R(1, 10**8)
+
+
+def test_several_atoms_can_beat_every_point():
+    steps, tol = 6, 0.004
+    c, j = np.linspace(1e-4, 0.5, 20_000)[:, None], np.arange(steps + 1)
+    points = (stats.binom.pmf(j, steps, c) * (c**j * (1 - c) ** (steps - j) < tol)).sum(axis=1)
+    plan = best_cut(steps, tol)
+    assert confirmed(plan) and len(plan.cut.cut_atoms) > 1 and plan.value > points.max()
+
+
+@pytest.mark.parametrize("tol", [None, 0.05])
+@pytest.mark.parametrize("root", [HUMPS, "triangular(1/5)"])
+def test_brute_force_finds_nothing_better(root, tol):
+    grid = np.linspace(0, 1, 4001)
+    cdf, axis = as_law(root).cdf(grid), np.linspace(0.01, 0.99, 50)
+    parts = [(0, 1)]
+    for c in np.meshgrid(axis, axis, axis):
+        parts = [x for a, w in parts for x in ((a, w * c), (a + w * c, w * (1 - c)))]
+    masses = [
+        (w, np.interp(a + w, grid, cdf) - np.interp(a + 0 * w, grid, cdf))
+        for w, a in ((w, a) for a, w in parts)
+    ]
+    plan = best_schedule(root, 3, tol)
+    if tol:
+        assert sum(p * (w < tol) for w, p in masses).max() <= plan.value <= plan.bound
+    else:
+        assert sum(p * w for w, p in masses).min() >= plan.value >= plan.bound
+
+
+def test_many_steps_go_block_by_block(monkeypatch, few_free_cuts):
+    monkeypatch.setattr(brackets, "_LOCAL", 4)
+    plan, short = best_schedule("beta(1,20)", 40), best_schedule("beta(1,20)", 4)
+    assert len(plan.cut.cuts) > 8 and plan.bound < plan.value < short.value / 2**36
+    assert plan == best_schedule("beta(1,20)", 40) == pickle.loads(pickle.dumps(plan))
+
+
+@pytest.mark.parametrize(
+    ("ask", "value", "why"),
+    [
+        (lambda: best_schedule("uniform", 60), R(1, 2**60), "reaches the bound"),
+        (lambda: best_schedule("beta(1,20)", 27, 1e-8), 1, "for sure"),
+        (lambda: best_cut(27, 1e-8), 1, "for sure"),
+        (lambda: best_schedule("uniform(0.4,0.6)", 1, 0.1), 0, "too few"),
+        (lambda: best_schedule("uniform", 0, 0.1), 0, "too few"),
+        (lambda: best_cut(0, 0.1), 0, "too few"),
+    ],
+)
+def test_where_the_midpoint_is_proved_best(ask, value, why):
+    plan = ask()
+    assert plan.proved and plan.value == plan.midpoint == value and why in plan.reason
+    assert plan.cut in (Point("1/2"), Schedule(["1/2"]))
+
+
+def test_a_known_root_is_caught_in_two_steps():
+    plan = best_schedule("1/3", 2, 1e-12)
+    assert plan.value == 1 and plan.proved
+
+
+def test_the_bounds_of_a_singular_density():
+    root, tol = as_law("beta(1/2,1)"), R(1, 100)
+    # The density falls, so the likeliest set starts at 0.
+    assert covers(
+        bounds.best_chance(root, brackets.Cumulative.of(root), 3, tol) + 0, sympy.sqrt(7 * tol), 1e-6
+    )
+
+
+def test_the_bound_for_a_law_in_floats():
+    law = stats.truncweibull_min(2, 0, 1)
+    truth = integrate.quad(lambda x: law.pdf(x) ** 0.5, 0, 1, epsabs=1e-13)[0] ** 2 / 4
+    assert covers(bounds.least_mean(as_law(law), 2), truth, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: best_schedule("uniform", 61), "limit of 60"),
+        (lambda: best_schedule("beta(a,2)", 3), "number"),
+        (lambda: best_schedule("moments(1/2,1/3)", 3), "moments"),
+        (lambda: best_schedule("roots(3)", 3), "no meaning"),
+        (lambda: best_cut(3, 0), "positive"),
+        (lambda: best_cut(3, 1e-300), "1e-250"),
+    ],
+)
+def test_refusals(call, cause):
+    with pytest.raises(SpectralError, match=cause):
+        call()
