@@ -37,6 +37,7 @@ __all__ = [
     "Partition",
     "Plan",
     "Point",
+    "Roots",
     "Schedule",
     "SpectralError",
     "SpectralWarning",

@@ -26,6 +26,7 @@ from spectral.laws.families import Uniform as Uniform
 from spectral.laws.law import Law as Law
 from spectral.laws.moments import Moments as Moments
 from spectral.laws.multisection import Multisection as Multisection
+from spectral.laws.roots import Roots as Roots
 from spectral.laws.schedule import Schedule as Schedule
 from spectral.laws.several import Dirichlet as Dirichlet
 from spectral.laws.several import Partition as Partition

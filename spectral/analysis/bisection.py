@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.analysis.decay import bounds
-from spectral.analysis.decay.mean import MeanDecay
+from spectral.analysis.decay.mean import MeanDecay, SeveralDecay
 from spectral.analysis.factors import FactorLaw
 from spectral.analysis.iterations import Iterations
 from spectral.analysis.results import Decay
@@ -21,11 +21,13 @@ from spectral.calculus import breaks, integrals, pieces
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import steppers
 from spectral.densities.runs import per_step
+from spectral.densities.several import SeveralRoots, require_one_cut
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import FEW_ATOMS, Parts
+from spectral.laws.roots import Roots
 from spectral.reading.arguments import (
     as_count,
     as_digits,
@@ -108,7 +110,7 @@ class Bisection(Forgetful):
     Parameters
     ----------
     cut, root : law
-        Anything that ``as_law`` takes.
+        Anything that ``as_law`` takes. The cut may be a ``Schedule``, and the root ``Roots``.
     digits : int, optional
         Give this many certain digits, instead of exact values.
 
@@ -122,8 +124,13 @@ class Bisection(Forgetful):
     """
 
     def __init__(self, cut: LawLike, root: LawLike = Uniform(), *, digits: NumberLike | None = None) -> None:  # noqa: B008
-        self._cut, self._root, self._digits = as_cut(cut), as_root(root), as_digits(digits)
+        self._cut, self._root, self._digits = (
+            as_cut(cut),
+            as_root(root, several_roots=True),
+            as_digits(digits),
+        )
         self._model = self._cut.model
+        require_one_cut(self._model, self._root)
 
     @property
     def cut(self) -> Cut:
@@ -152,18 +159,27 @@ class Bisection(Forgetful):
         return Chain(self._model, Uniform() if self._constant_factor else self.root, self._digits)
 
     @cached
+    def _several(self) -> SeveralRoots | None:
+        return SeveralRoots(self._model, self.root, self._digits) if isinstance(self.root, Roots) else None
+
+    @cached
     def _factors(self) -> Memory:
         return Memory(most=1)
 
     def _factor(self, n: NumberLike) -> FactorLaw:
         step = _step(n)
-        return self._factors.get(
-            step, lambda: FactorLaw(Chain(self._model, self._orbit.root), step, self.digits)
-        )
+
+        def build() -> FactorLaw:
+            if not self._several or self._constant_factor:
+                return FactorLaw(Chain(self._model, self._orbit.root), step, self.digits)
+            root = self._several.as_one_root(as_steps(step) - 1)
+            return FactorLaw(Chain(self._model.of_step(int(step)), root), ONE, self.digits)
+
+        return self._factors.get(step, build)
 
     @property
     def _bounded_root(self) -> bool:
-        if self._orbit.degree is not None or self._model.atomic:
+        if self._orbit.degree is not None or self._model.atomic or self._several:
             return True
         parts = self.root.parts
         return parts.has_density and all(x.branch > 0 for x in parts.roughness.values())
@@ -186,7 +202,7 @@ class Bisection(Forgetful):
         """
         step = _step(n)
         first = self._model.of_step(1)
-        direct = step == 1 and self._orbit.degree is None and first.smoothing
+        direct = step == 1 and self._orbit.degree is None and not self._several and first.smoothing
         if direct and (exact := _first_mean(first, self.root.parts)) is not None:
             return rounded(exact, self._digits)
         return self._orbit.moment((0, step - 1), (1, 1))
@@ -258,7 +274,8 @@ class Bisection(Forgetful):
         -------
         Decay
         """
-        return MeanDecay(self._model, self.root, self._digits).decay()
+        kind = SeveralDecay if self._several else MeanDecay
+        return kind(self._model, self.root, self._digits).decay()
 
     def factor_mean_given_root(self) -> sympy.Expr:
         """The mean of the first factor, for a fixed root.
@@ -331,10 +348,22 @@ class Bisection(Forgetful):
         SymPy expression or Estimate
             exp E[log ℓ] in the long run.
         """
-        if not self._constant_factor and (found := bounds.stuck(self._model, self.root.parts)):
+        free = self._constant_factor or self._several
+        if not free and (found := bounds.stuck(self._model, self.root.parts)):
             raise SpectralError(f"this root has no typical rate, because {found.reason}")
         rates = [_typical_rate(cut, self.digits) for cut in self._model.cycle]
         return self._rounded(per_step(product(rates), self._model))
+
+    def root_found(self) -> list[Scalar]:
+        """Which of several roots the search ends at.
+
+        Returns
+        -------
+        list of SymPy expression or Estimate
+            The chance of each root, from left to right. It is 0 for every second one, where the sign
+            changes the other way, and the list is [1] for a single root.
+        """
+        return self._several.root_found() if self._several else [self._rounded(ONE)]
 
     def total_length(self) -> TotalLength:
         """The sum of the lengths of all brackets: the cost per element of quickselect.

@@ -136,7 +136,7 @@ class FactorLaw:
         """The exact law."""
         if self.cut.equal_pieces or self.cut.inert:
             return self.cut.factor_parts(u)
-        if (root := self.orbit.formula(self.before)) is None:
+        if (root := self.orbit.formula(self.before)) is None or root.approximate:
             return None
         if self.orbit.degree is not None:
             return self.cut.factor_parts(root.cdf_expr())

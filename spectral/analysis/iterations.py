@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.analysis.count.fixed import FixedRuns
+from spectral.analysis.count.holders import holder_for
 from spectral.analysis.count.inversion import ALIASING, LEVELS, Inversion
 from spectral.analysis.count.lattice import Kept, Lattice, end_step, uniform_step
+from spectral.analysis.count.several import Chances, SeveralInversion
 from spectral.analysis.results import first_true, summary
 from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
@@ -30,6 +32,7 @@ from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import FEW_ATOMS
+from spectral.laws.roots import Roots
 from spectral.laws.tables.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
 from spectral.solver.stepper import Stepper
@@ -83,9 +86,8 @@ class Iterations(Forgetful):
         if cut.inert and compare(tol, ONE) != 1:
             raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
         self._cut, self.tol, self._root = cut, tol, root
-        if root.parts.symbolic or any(
-            c.free_symbols for law in self._cut.listed for c in law.constants(0) or ()
-        ):
+        symbolic = not isinstance(root, Roots) and root.parts.symbolic
+        if symbolic or any(c.free_symbols for law in cut.listed for c in law.constants(0) or ()):
             raise SpectralError("the iteration count needs numbers in place of the laws' symbols")
 
     def __repr__(self) -> str:
@@ -101,7 +103,9 @@ class Iterations(Forgetful):
         many = compare(self.tol, ONE) == -1 and any(
             len(cut.cut_atoms) > FEW_ATOMS for cut in self._cut.listed
         )
-        return None if many else FixedRuns(self._cut, self._root, self.tol)
+        cuts, root = self._cut.listed, self._root
+        holder = Chances(root, cuts) if isinstance(root, Roots) else holder_for(cuts, root)
+        return None if many else FixedRuns(self._cut, holder, self.tol)
 
     @cached
     def _fixed(self) -> FixedRuns | None:
@@ -164,9 +168,9 @@ class Iterations(Forgetful):
                 f"runs can take over {_MOST_STEPS:,} steps, too many for a root that is not uniform; "
                 "use a larger tolerance"
             )
-        found: list[Array] = []
+        found, kind = list[Array](), SeveralInversion if isinstance(self._root, Roots) else Inversion
         for level in range(len(LEVELS)):
-            inversion = Inversion(self._cut, self._root, self._barrier, level, self._fixed is not None)
+            inversion = kind(self._cut, self._root, self._barrier, level, self._fixed is not None)
             if level > 1 and inversion.work(steps) > _MOST_WORK:
                 break
             found.append(inversion.changes(steps))

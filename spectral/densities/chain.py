@@ -16,6 +16,7 @@ from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Products, Unable
 from spectral.densities.runs import Run, Stretch, over_phases, runs_of
+from spectral.densities.several import SeveralRoots
 from spectral.densities.words import WordOrbit
 from spectral.errors import warn
 from spectral.laws.cut import Cut
@@ -28,7 +29,7 @@ from spectral.symbols import ONE
 T = TypeVar("T")
 F = TypeVar("F", bound=Orbit)
 
-FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, ExactOrbit, WordOrbit)
+FORMS: tuple[type[Orbit], ...] = (SeveralRoots, PolynomialOrbit, AnalyticOrbit, ExactOrbit, WordOrbit)
 """The numeric solver comes after these, and takes any root."""
 
 _MOST_DEGREE = 1000
@@ -55,10 +56,15 @@ class Chain(Forgetful):
 
     @cached
     def forms(self) -> list[Orbit]:
-        if self.root.polynomial is None:
-            self.root.parts.require_numbers()
-        fitting = (kind for kind in FORMS if kind.applies(self.cut, self.root, self.digits, self.hide))
-        return [*(self._form(kind, self.digits) for kind in fitting), self.solver]
+        found = []
+        for kind in FORMS:
+            if kind.applies(self.cut, self.root, self.digits, self.hide):
+                found.append(self._form(kind, self.digits))
+                if kind.last:
+                    return found
+            elif kind is PolynomialOrbit and self.root.polynomial is None:  # The rest take no symbols.
+                self.root.parts.require_numbers()
+        return [*found, self.solver]
 
     @cached
     def for_distances(self) -> "Chain":

@@ -57,6 +57,8 @@ class Orbit(Forgetful):
     """The last mode, if every g_n is a finite sum of modes."""
     jumps = False
     """Whether a far step costs no more than a near one."""
+    last = False
+    """Whether no later form could make sense of this root."""
     analytic = False
     """Whether the root is proved analytic on [0, 1], so that nothing competes with its modes."""
 

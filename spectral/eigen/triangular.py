@@ -118,3 +118,8 @@ def resolvent(field: Field, m: Matrix, z: Any, p: Sequence[Any]) -> list[Any]:
         diagonal, *row = field.elements((numerators, m.denominator))
         found.insert(0, sum(map(mul, row, found), target) / (z - diagonal))
     return found
+
+
+def product(left: Matrix, right: Matrix) -> Matrix:
+    rows = [apply_left((row, 1), Matrix(right.rows[k:], 1))[0] for k, row in enumerate(left.rows)]
+    return Matrix(rows, left.denominator * right.denominator)

@@ -16,6 +16,7 @@ from spectral.cache import cached
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut, Table
 from spectral.laws.law import converters
+from spectral.laws.roots import Roots
 from spectral.laws.tables.layout import FixedPiece
 from spectral.reading.arguments import as_count
 from spectral.symbols import LawLike, NumberLike
@@ -66,6 +67,8 @@ class Schedule(Cut):
             raise SpectralError("the schedule is empty; it needs at least one cut law")
         if any(isinstance(law, Schedule) for law in laws):
             raise SpectralError("a schedule cannot hold another schedule; list the cuts of both in one")
+        for roots in (law for law in laws if isinstance(law, Roots)):
+            roots.refuse()
         if (count := as_count(repeat, "repeat", limits.JUMP, least=1)) > len(laws):
             raise SpectralError(f"repeat is {count}, but the schedule has only {len(laws)} to repeat")
         super().__init__(cuts=laws, repeat=count)

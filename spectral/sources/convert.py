@@ -10,8 +10,10 @@ from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.density import Density
 from spectral.laws.discrete import Point
+from spectral.laws.families import Uniform
 from spectral.laws.functions import is_function
 from spectral.laws.law import Law
+from spectral.laws.roots import Roots
 from spectral.laws.schedule import Schedule
 from spectral.reading.arguments import as_expression
 from spectral.sources.arrays import is_frame
@@ -108,9 +110,11 @@ def _from_object(x: Any) -> Law:
     return Density(expr) if isinstance(x, sympy.Poly) else from_expression(expr)
 
 
-def as_single_law(x: LawLike, role: str = "a root") -> Law:
+def as_single_law(x: LawLike, role: str = "a root", *, several_roots: bool = False) -> Law:
     """As ``as_law``, for a place where several cuts make no sense."""
     law = as_law(x)
+    if isinstance(law, Roots):
+        return Uniform() if law.m == 1 else law if several_roots else law.refuse()
     if isinstance(law, Schedule):
         raise SpectralError(f"a schedule lists the cut of each step, so it can only be the cut, not {role}")
     if not isinstance(law, Law):
@@ -118,8 +122,7 @@ def as_single_law(x: LawLike, role: str = "a root") -> Law:
     return law
 
 
-def as_cut(cut: LawLike) -> Cut:
-    law = as_law(cut)
+def _unrounded(law: Cut) -> Cut:
     if law.approximate:
         raise SpectralError(
             f"{law} is a rounded iterate, so it cannot start this computation; start from the original root"
@@ -127,5 +130,10 @@ def as_cut(cut: LawLike) -> Cut:
     return law
 
 
-def as_root(root: LawLike) -> Law:
-    return as_single_law(as_cut(root))
+def as_cut(cut: LawLike) -> Cut:
+    law = _unrounded(as_law(cut))
+    return law.refuse() if isinstance(law, Roots) else law
+
+
+def as_root(root: LawLike, *, several_roots: bool = False) -> Law:
+    return as_single_law(_unrounded(as_law(root)), several_roots=several_roots)

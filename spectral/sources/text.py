@@ -17,6 +17,7 @@ from spectral.laws.families import Bates, Beta, Kumaraswamy, Triangular, Uniform
 from spectral.laws.law import Law
 from spectral.laws.moments import Moments
 from spectral.laws.multisection import Multisection
+from spectral.laws.roots import Roots
 from spectral.laws.schedule import Schedule
 from spectral.laws.several import Dirichlet, Partition
 from spectral.reading.arguments import as_expression, as_index, as_number, as_positive
@@ -94,6 +95,7 @@ TEXT_FORMS = {
     "dirichlet": TextForm(
         _listed(Dirichlet), "dirichlet(1, 2, 3)", "Pieces whose widths have this Dirichlet law"
     ),
+    "roots": TextForm(Roots, "roots(5)", "An odd number of independent uniform roots"),
     "schedule": TextForm(
         lambda *cuts, repeat=1: _listed(lambda laws: Schedule(map(_in_text, laws), repeat))(*cuts),
         "schedule(0.3, beta(2,2), midpoint, repeat=2)",

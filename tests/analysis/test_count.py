@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import REFERENCE, R, covers, positions
 
 from spectral import Bisection, Discrete, as_law, montecarlo
-from spectral.analysis.count import fixed
+from spectral.analysis.count import fixed, holders
 from spectral.symbols import ONE
 
 B = Bisection
@@ -90,7 +90,7 @@ def test_the_grid_takes_over_from_exact_counting(root, monkeypatch):
     exact = B("0.3", root).iterations("1/20")
     truths = exact.mean(), exact.var()
     monkeypatch.setattr(fixed, "_MOST_MOVES", 700 if "1/2,1" in root else 1000)
-    monkeypatch.setattr(fixed, "_SLOWER", 100)
+    monkeypatch.setattr(holders, "_SLOWER", 100)
     rounded = B("0.3", root).iterations("1/20")
     assert covers(rounded.mean(), truths[0], 1e-6)
     assert covers(rounded.var(), truths[1], 1e-3)

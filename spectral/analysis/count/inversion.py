@@ -204,7 +204,9 @@ class Inversion:
         building = sum(50 + 100 * len(x.open) + 400 * bool(x.inner) for x in layouts)
         return len(self.mesh.nodes) ** 2 * len(self.weights) * (steps + building)
 
+    def blurred(self, steps: int) -> Array:
+        return np.asarray((self.rule @ self._transforms(steps)).real)
+
     def changes(self, steps: int) -> Array:
         """For n from 0 to below ``steps``."""
-        blurred = (self.rule @ self._transforms(steps)).real
-        return np.asarray(blurred + self._unblurring(1, steps) + self._unblurring(-1, steps))
+        return np.asarray(self.blurred(steps) + self._unblurring(1, steps) + self._unblurring(-1, steps))

@@ -8,7 +8,7 @@ from spectral.analysis.decay import bounds
 from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Curve, Decay
 from spectral.arithmetic.error import wide
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
+from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, total
 from spectral.arithmetic.signs import sign
 from spectral.cache import cached
 from spectral.densities.chain import Chain
@@ -119,3 +119,27 @@ class MeanDecay(DistanceDecay):
             return found
         # E[ℓ | r] lies in [0, 1], so the gap at step n is at most half of d_(n-1).
         return replace(found, constant=combine(lambda c, r: c / (2 * r), found.constant, found.rate))
+
+
+class SeveralDecay(MeanDecay):
+    """For several roots. The last two extra ones outlast the rest, and vanish at the rate λ_2."""
+
+    def __init__(self, cut: Cut, root: Law, digits: int | None) -> None:
+        DistanceDecay.__init__(self, cut, root, digits)
+
+    def _effect(self, m: int, step: int) -> Scalar:
+        """Three roots keep a piece of width w less often than one does, by 2w·(1 - w)·(2w - 1)."""
+        cut = self.cut.cycle[step - 1]
+        first, second, third = Spectrum(cut, self.spectrum.digits).eigenvalues([1, 2, 3])
+        before = (Spectrum(law, self.spectrum.digits).eigenvalue(2) for law in self.cut.cycle[: step - 1])
+        return product([combine(lambda a, b, c: 2 * a - 6 * b + 4 * c, first, second, third), *before])
+
+    def mode_reason(self, m: int, skipped: list[int]) -> str:
+        return "extra roots leave the bracket at the rate λ_2"
+
+    def decay(self) -> Decay:
+        if sign(self.seen(2)) != 0 and (found := self._mode(2, self.orbit.coefficients([2])[0], [])):
+            return found
+        return self.result(
+            "uniform", ZERO, "the cuts that repeat halve the bracket or leave it, so E[ℓ_n] is λ_1"
+        )
