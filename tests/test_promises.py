@@ -91,6 +91,8 @@ def check_json(old, new, key=""):
                 check_json(old[name], new[name], name)
         return
     assert type(new) is type(old), key
+    if key == "rows":  # Later checks are appended. They share the false-alarm rate, which widens intervals.
+        old, new = ([row | {"low": 0, "high": 0} for row in rows[: len(old)]] for rows in (old, new))
     if isinstance(old, list):
         for pair in zip(old, new, strict=True):
             check_json(*pair, key)
@@ -201,6 +203,9 @@ def test_released_pickles_load_and_work(recipe):
     if isinstance(old, Decay) and old.cause == "bound":  # Today's rule may decide more, but never less.
         assert float(new.rate) <= float(old.rate)
         found = {question: x for question, x in found.items() if "steps_to" in question}
+    if "x.rows" in found:  # As in JSON: the released rows come first, and their intervals may widen.
+        for x in (found, expected):
+            x["x.rows"] = [row._replace(low=0, high=0) for row in x["x.rows"][: len(old.rows)]]
     slack = float(getattr(old, "error", 0)) if isinstance(old, Cut) else 0  # An iterate's own error.
     assert any(answer is not SpectralError for answer in found.values())
     for question, answer in found.items():

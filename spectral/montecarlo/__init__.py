@@ -5,7 +5,25 @@ same result for any number of workers.
 """
 
 from spectral.montecarlo.bisection import bisect
-from spectral.montecarlo.experiments import correlation, distances, factors, iterations, lengths, roots
+from spectral.montecarlo.experiments import (
+    correlation,
+    distances,
+    factors,
+    iterations,
+    lengths,
+    roots,
+    total_length,
+)
 from spectral.montecarlo.validation import validate
 
-__all__ = ["bisect", "correlation", "distances", "factors", "iterations", "lengths", "roots", "validate"]
+__all__ = [
+    "bisect",
+    "correlation",
+    "distances",
+    "factors",
+    "iterations",
+    "lengths",
+    "roots",
+    "total_length",
+    "validate",
+]

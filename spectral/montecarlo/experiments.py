@@ -30,6 +30,9 @@ _INSIDE_ONE = 1e-15
 _LEAST_VARIANCE = 1e-13
 """A smaller variance is taken for the rounding of a constant factor."""
 
+_NEGLIGIBLE = 1e-15
+"""The rest of a run is its length times a new total, so from here on it is lost in rounding."""
+
 UNIFORM = Uniform()
 _MOST_ITERATIONS = 10 * limits.STEPS
 
@@ -274,6 +277,11 @@ class IterationCounts(Result):
     """The share of runs that were no slower than the midpoint."""
 
 
+def log_barrier(tol: sympy.Expr) -> float:
+    """log tol. A length equal to the tolerance is not below it, and rounding must not make it so."""
+    return real(sympy.log(tol, evaluate=False)) * (1 + _TIE_MARGIN) if tol != 1 else 0.0
+
+
 def iterations(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -308,8 +316,7 @@ def iterations(
     simulation, tol = Simulation(cut, root, runs, rng, workers), as_tolerance(tol)
     if simulation.cut.inert and compare(tol, sympy.S.One) != 1:
         raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
-    # A length equal to the tolerance is not below it, and rounding must not make it so.
-    barrier = real(sympy.log(tol, evaluate=False)) * (1 + _TIE_MARGIN) if tol != 1 else 0.0
+    barrier = log_barrier(tol)
     midpoint, tallies = max(0, math.floor(-barrier / math.log(2)) + 1), list[tuple[Any, ...]]()
 
     def columns(chunk: Runs) -> Iterator[Array]:
@@ -334,6 +341,67 @@ def iterations(
     return IterationCounts(
         mean, low, high, (int(fewest.min()), int(most.max())), share(int(lucky.sum()), simulation.runs)
     )
+
+
+def totals(chunk: Runs, floor: float, cap: float = math.inf) -> Array:
+    """Each run's sum of lengths, up to the first length below ``floor``, and at most ``cap``."""
+    found, active = np.empty_like(chunk.r), np.arange(len(chunk.r))
+    length, total = np.ones_like(found), np.ones_like(found)
+    for _ in range(_MOST_ITERATIONS):
+        length *= chunk.step()
+        total += length
+        if not (going := (length >= floor) & (total < cap)).all():
+            found[active[~going]] = total[~going]
+            active, length, total = active[going], length[going], total[going]
+            if not len(active):
+                return found.clip(max=cap)
+            chunk.keep(going)
+    raise SpectralError(f"a run's length is not yet negligible after {_MOST_ITERATIONS:,} steps")
+
+
+def bits_until(floor: float) -> int:
+    """Binary digits of the root that a run can use up before its length is below ``floor``."""
+    return 128 + 2 * math.ceil(-math.log2(floor))
+
+
+def total_length(
+    cut: LawLike,
+    root: LawLike = UNIFORM,
+    *,
+    runs: int,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> Result:
+    """Estimate E[T], where T = L_0 + L_1 + … and L_0 = 1. A run stops when its length is below 1e-15.
+
+    Parameters
+    ----------
+    cut : law-like
+        The law of the cuts.
+    root : law-like
+        The law of the root.
+    runs : int
+        The number of independent runs.
+    rng : int or numpy.random.Generator, optional
+        A seed, or the generator to draw from.
+    workers : int, optional
+        The number of threads. The result does not depend on it.
+
+    Returns
+    -------
+    Result
+        ``estimate``, with a 95% interval from ``low`` to ``high``.
+
+    Examples
+    --------
+    >>> round(total_length("beta(2,2)", runs=10_000, rng=1).estimate, 1)
+    2.5
+    """
+    simulation = Simulation(cut, root, runs, rng, workers)
+    if simulation.cut.cycled.inert:
+        raise SpectralError("the cuts fall only on 0 and 1, so the total length is infinite")
+    found = means(simulation, lambda chunk: [totals(chunk, _NEGLIGIBLE)], 1, bits_until(_NEGLIGIBLE))
+    return Result(*(float(x[0]) for x in found))
 
 
 def roots(

@@ -1,29 +1,30 @@
 """Theory beside simulation.
 
 Every interval here holds at any number of runs: means of bounded quantities get the empirical Bernstein
-bound (Maurer and Pontil, 2009), and bin masses get Clopper–Pearson intervals. The false-alarm rate is
-shared equally among them, so a right theory fails at most one report in a thousand.
+bound, and chances get Clopper–Pearson intervals. The false-alarm rate is shared equally among them, so a
+right theory fails at most one report in a thousand.
 """
 
-import html
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import sympy
 
-from spectral import display
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.estimate import estimate
 from spectral.errors import SpectralError
+from spectral.montecarlo.costs import CountCheck, TotalCheck
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
-from spectral.reading.arguments import as_steps
-from spectral.symbols import Array, LawLike, Seed
+from spectral.montecarlo.report import FALSE_ALARM, Report, Row, bernstein, clopper_pearson, judged
+from spectral.reading.arguments import as_steps, as_tolerance
+from spectral.sources.convert import as_law
+from spectral.symbols import Array, LawLike, NumberLike, Seed
 
 _VALUE_ROUNDING = 1e-13
 """Relative, and allowed for rounding when a prediction is compared in floats."""
@@ -31,7 +32,12 @@ _VALUE_ROUNDING = 1e-13
 _MASS_ROUNDING = 1e-12
 """Allowed for rounding in a bin's mass, which is a difference of two floats."""
 
-FALSE_ALARM = 1e-3
+_QUANTILES = ("0.0517", "0.5173", "0.9517")
+"""Of the count. They avoid round numbers, which an exact chance could equal."""
+
+_MOST_STEPS = 5_000
+"""In a run to the end. The total length of a slower cut is left out, so that the other checks stay quick."""
+
 _LAGS = 3
 _EDGES = np.array([1.37e-6, 1.37e-3, *np.arange(1, 20) / 20 + 0.00137, 0.99863, 0.99999863])
 """They avoid round numbers, around which a law can pile up mass closer than floats can tell."""
@@ -39,52 +45,29 @@ _BINS = [f"{a:.8g} < r ≤ {b:.8g}" for a, b in itertools.pairwise(_EDGES)]
 _BINS = [f"r ≤ {_EDGES[0]:g}", *_BINS, f"r > {_EDGES[-1]:.8g}"]
 
 
-class Row(NamedTuple):
-    """It passes when ``theory`` lies from ``low`` to ``high``. For the law of r_n it is the worst bin."""
-
-    quantity: str
-    step: int
-    theory: float
-    estimate: float
-    low: float
-    high: float
-    passed: bool
+def _number(x: Any) -> tuple[float, float]:
+    found = estimate(x, 17)
+    return float(found), float(found.error) + _VALUE_ROUNDING * abs(float(found))
 
 
-@dataclass(frozen=True, repr=False)
-class Report:
-    """``skipped`` names what the theory could not give, and why."""
+def _total_check(run: Bisection, runs: int) -> TotalCheck:
+    """Wherever the root is, E[ℓ] is at most the mean of the widest piece, and so at most √λ_1."""
+    cut = as_law(run.cut).model
+    law = run.total_length()
+    rate = min(sum(_number(TransferOperator(x).eigenvalue(1))) for x in cut.cycle)
+    reach = (len(cut.lead) + len(cut.cycle)) / (1 - math.sqrt(rate)) if rate < 1 else math.inf
+    if reach * math.log(reach * runs) > _MOST_STEPS:
+        raise SpectralError(f"its runs could take over {_MOST_STEPS:,} steps")
+    deviation = math.sqrt(max(0, sum(_number(law.var()))))
+    # Stopping at this floor costs the mean 1/runs at most, which is far inside its interval.
+    return TotalCheck(*_number(law.mean()), deviation, reach, floor=1 / (reach * runs))
 
-    rows: list[Row]
-    runs: int
-    skipped: list[str]
-    false_alarm: float = FALSE_ALARM
 
-    @property
-    def passed(self) -> bool:
-        return all(row.passed for row in self.rows)
-
-    @property
-    def verdict(self) -> str:
-        failed = sum(not row.passed for row in self.rows)
-        outcome = (
-            f"FAILED {failed} of {len(self.rows)} checks" if failed else f"Passed all {len(self.rows)} checks"
-        )
-        notes = "".join(f" Not checked: {note}." for note in self.skipped)
-        return f"{outcome} with {self.runs:,} runs. A right theory fails at most 1 report in 1,000.{notes}"
-
-    def table(self) -> display.Table:
-        rows = [[*row[:-1], "ok" if row.passed else "FAIL"] for row in self.rows]
-        return display.Table(["quantity", "n", "theory", "simulated", "low", "high", ""], rows)
-
-    def __repr__(self) -> str:
-        return f"Report(passed={self.passed}, rows={len(self.rows)}, runs={self.runs})"
-
-    def __str__(self) -> str:
-        return f"{self.table()}\n\n{self.verdict}"
-
-    def _repr_html_(self) -> str:
-        return f"{self.table().html()}<p>{html.escape(self.verdict)}</p>"
+def _count_check(run: Bisection, tol: sympy.Expr) -> CountCheck:
+    law = run.iterations(tol)
+    steps = {law.ppf(q) for q in _QUANTILES}
+    steps.add(max(0, min(steps) - 1))  # Or a constant count could be predicted too high, and pass.
+    return CountCheck(tol, {n: _number(law.cdf(n)) for n in sorted(steps)})
 
 
 class _Theory:
@@ -92,21 +75,18 @@ class _Theory:
 
     def __init__(self, cut: LawLike, root: LawLike, steps: int) -> None:
         run, operator, self.skipped = Bisection(cut, root), TransferOperator(cut), list[str]()
+        self._run = run
 
         def masses(n: int) -> tuple[Array, float]:
             law = operator.iterate(run.root, n)
             return np.diff([0, *law.cdf(_EDGES), 1]), float(getattr(law, "cdf_error", 0)) + _MASS_ROUNDING
 
-        def number(x: Any) -> tuple[float, float]:
-            found = estimate(x, 17)
-            return float(found), float(found.error) + _VALUE_ROUNDING * abs(float(found))
-
-        self.factors = self._upto("E[ℓ_n]", lambda n: number(run.factor_mean(n)), range(1, steps + 1))
-        self.lengths = self._upto("E[L_n]", lambda n: number(run.length_moment(n)), range(1, steps + 1))
+        self.factors = self._upto("E[ℓ_n]", lambda n: _number(run.factor_mean(n)), range(1, steps + 1))
+        self.lengths = self._upto("E[L_n]", lambda n: _number(run.length_moment(n)), range(1, steps + 1))
         self.bins = self._upto("the law of r_n", masses, range(steps + 1))
         count = len(self.factors)
         self.spreads = self._upto(
-            "Var ℓ_n", lambda n: math.sqrt(abs(number(run.factor_variance(n))[0])), range(1, count + 1)
+            "Var ℓ_n", lambda n: math.sqrt(abs(_number(run.factor_variance(n))[0])), range(1, count + 1)
         )
         matrix = self._upto("the correlations", run.correlation, range(count, count + 1)) if count > 1 else []
         lagged = ((i, j) for j in range(len(self.spreads) * len(matrix)) for i in range(max(0, j - _LAGS), j))
@@ -117,6 +97,20 @@ class _Theory:
         }
         if not self.factors:
             raise SpectralError(f"there is no theory to compare with: {self.skipped[0]}")
+
+    def costs(self, runs: int, tol: sympy.Expr | None) -> list[TotalCheck | CountCheck]:
+        wanted: dict[str, Callable[[], TotalCheck | CountCheck]] = {
+            "the total length": lambda: _total_check(self._run, runs)
+        }
+        if tol is not None:
+            wanted["the iteration count"] = lambda: _count_check(self._run, tol)
+        found = []
+        for what, compute in wanted.items():
+            try:
+                found.append(compute())
+            except SpectralError as error:
+                self.skipped.append(f"{what}, because {error}")
+        return found
 
     def _upto(self, what: str, compute: Callable[[int], Any], steps: range) -> list[Any]:
         found = []
@@ -129,25 +123,12 @@ class _Theory:
         return found
 
 
-def _row(
-    quantity: str, step: int, theory: float, error: float, estimate: float, low: float, high: float
-) -> Row:
-    low, high = float(low - error), float(high + error)
-    return Row(quantity, step, float(theory), float(estimate), low, high, bool(low <= theory <= high))
-
-
 def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs: int, level: float) -> Row:
-    from scipy import special
-
-    low = np.where(counts > 0, special.betaincinv(counts.clip(min=1), runs - counts + 1, level / 2), 0)
-    high = np.where(
-        counts < runs, 1 - special.betaincinv((runs - counts).clip(min=1), counts + 1, level / 2), 1
-    )
-    shares = counts / runs
+    shares, (low, high) = counts / runs, clopper_pearson(counts, runs, level)
     j = int(
         np.argmax(np.abs(masses - shares) / (np.where(masses > shares, high - shares, shares - low) + error))
     )
-    return _row(f"P({_BINS[j]})", step, masses[j], error, shares[j], low[j], high[j])
+    return judged(f"P({_BINS[j]})", step, masses[j], error, shares[j], low[j], high[j])
 
 
 def validate(
@@ -159,11 +140,16 @@ def validate(
     rng: Seed = None,
     workers: int | None = None,
     theory: tuple[LawLike, LawLike] | None = None,
+    tol: NumberLike | None = None,
 ) -> Report:
-    """Check the factors, lengths, correlations and the law of r_n against a simulation.
+    """Check the factors, lengths, correlations, the law of r_n and the total length against a simulation.
 
     ``theory`` is a (cut, root) pair to predict from, when it should differ from what is simulated:
     a fitted law against observed cuts, say.
+
+    The total length T and the count N have no bound, and the false-alarm rate holds for them too. N is
+    checked by P(N ≤ n) near its 5%, 50% and 95% points. T is capped far above its mean, and the interval is
+    raised by the most that the cap can take from a law with the predicted mean and variance.
 
     Parameters
     ----------
@@ -181,6 +167,8 @@ def validate(
         The number of threads. The result does not depend on it.
     theory : pair of law-like, optional
         The cut and root to predict from.
+    tol : number, optional
+        Also check the law of N, the first n with L_n < tol.
 
     Returns
     -------
@@ -193,9 +181,11 @@ def validate(
     True
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, 200, least=1)
+    tolerance = None if tol is None else as_tolerance(tol)
     predicted_cut, predicted_root = theory or (simulation.cut, simulation.root)
     known = _Theory(predicted_cut, predicted_root, steps)
     centres, runs = [mean for mean, _ in known.factors], simulation.runs
+    costs = known.costs(runs, tolerance)
 
     def work(chunk: Runs) -> tuple[Summary, np.ndarray]:
         counts, factors = [], []
@@ -215,17 +205,17 @@ def validate(
     for more, more_counts in chunks:
         summary, counts = summary.merged(more), counts + more_counts
 
-    level = FALSE_ALARM / (len(summary.mean) + len(known.bins) * len(_BINS))
-    log = math.log(4 / level)  # Each column lies in an interval of length at most 1.
-    radii = summary.standard_error * math.sqrt(2 * log) + 7 * log / (3 * (runs - 1))
+    level = FALSE_ALARM / (len(summary.mean) + len(known.bins) * len(_BINS) + sum(map(len, costs)))
+    radii = bernstein(summary, level)  # Each column lies in an interval of length at most 1.
     found = iter(zip(summary.mean, summary.mean - radii, summary.mean + radii, strict=True))
-    rows = [_row("E[ℓ_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.factors, 1)]
-    rows += [_row("E[L_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.lengths, 1)]
+    rows = [judged("E[ℓ_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.factors, 1)]
+    rows += [judged("E[L_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.lengths, 1)]
     error = 8 * max(error for _, error in known.factors)
     for (i, j), value in known.pairs.items():
         scale = known.spreads[i] * known.spreads[j]
         rows.append(
-            _row(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(x / scale for x in next(found)))
+            judged(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(x / scale for x in next(found)))
         )
     rows += [_worst_bin(n, p, error, counts[n], runs, level) for n, (p, error) in enumerate(known.bins)]
+    rows += [row for check in costs for row in check.rows(simulation, level)]
     return Report(rows, runs, known.skipped)

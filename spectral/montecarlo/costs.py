@@ -1,0 +1,72 @@
+"""Checks of the total length T and the count N. Neither is bounded, so each is seen through what is."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import sympy
+
+from spectral.montecarlo.experiments import bits_until, log_barrier, totals
+from spectral.montecarlo.intervals import Summary
+from spectral.montecarlo.process import Runs, Simulation
+from spectral.montecarlo.report import COUNT, TOTAL, Row, bernstein, clopper_pearson, judged
+
+
+@dataclass(frozen=True)
+class TotalCheck:
+    """A prediction of E[T], held against the mean of min(T, cap) over runs that stop at a short length.
+
+    If the theory is right, the cap lowers the mean by E(T − cap)⁺ ≤ (√(σ² + d²) − d)/2, with d = cap − E[T]
+    (Scarf's bound). Stopping below the length ``floor`` lowers it by at most ``floor``·``reach``.
+    """
+
+    mean: float
+    error: float
+    deviation: float
+    """At least σ, the standard deviation of T."""
+    reach: float
+    """At least the mean total length from any root and any step on."""
+    floor: float
+
+    def __len__(self) -> int:
+        return 1
+
+    def rows(self, simulation: Simulation, level: float) -> list[Row]:
+        # This margin balances the cap's loss, σ²/4d, against the range's term in Bernstein's bound.
+        margin = self.deviation * math.sqrt(3 * simulation.runs / (28 * math.log(4 / level)))
+        cap = self.mean + self.error + margin
+        chunks = simulation.map(lambda x: Summary.of([totals(x, self.floor, cap)]), bits_until(self.floor))
+        summary = reduce(Summary.merged, chunks)
+        seen, radius = summary.mean[0], bernstein(summary, level, width=cap - 1)[0]
+        lost = (math.hypot(self.deviation, margin) - margin) / 2 + self.floor * self.reach
+        return [judged(TOTAL, 0, self.mean, self.error, seen, seen - radius, seen + radius + lost)]
+
+
+@dataclass(frozen=True)
+class CountCheck:
+    """Predictions of P(N ≤ n), which is the chance that L_n < tol."""
+
+    tol: sympy.Expr
+    chances: dict[int, tuple[float, float]]
+    """A value and its error, for each n in rising order."""
+
+    def __len__(self) -> int:
+        return len(self.chances)
+
+    def rows(self, simulation: Simulation, level: float) -> list[Row]:
+        barrier, last, runs = log_barrier(self.tol), max(self.chances), simulation.runs
+
+        def work(chunk: Runs) -> np.ndarray:
+            log_length, done = np.zeros_like(chunk.r), []
+            for n in range(last + 1):
+                if n:
+                    with np.errstate(divide="ignore"):
+                        log_length += np.log(chunk.step())
+                if n in self.chances:
+                    done.append((log_length < barrier).sum())
+            return np.array(done)
+
+        counts = np.asarray(sum(simulation.map(work, simulation.bits_for(last))))
+        seen = zip(counts / runs, *clopper_pearson(counts, runs, level), strict=True)
+        return [judged(COUNT, n, *chance, *next(seen)) for n, chance in self.chances.items()]

@@ -1,0 +1,99 @@
+"""A validation's report, and the intervals of its rows. They hold at any number of runs."""
+
+import html
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral import display
+from spectral.montecarlo.intervals import Summary
+from spectral.symbols import Array
+
+FALSE_ALARM = 1e-3
+TOTAL, COUNT = "E[T]", "P(N ≤ n)"
+
+
+class Row(NamedTuple):
+    """It passes when ``theory`` lies from ``low`` to ``high``. For the law of r_n it is the worst bin.
+
+    The total length belongs to no step, and has ``step`` 0.
+    """
+
+    quantity: str
+    step: int
+    theory: float
+    estimate: float
+    low: float
+    high: float
+    passed: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """``skipped`` names what the theory could not give, and why."""
+
+    rows: list[Row]
+    runs: int
+    skipped: list[str]
+    false_alarm: float = FALSE_ALARM
+
+    @property
+    def passed(self) -> bool:
+        return all(row.passed for row in self.rows)
+
+    @property
+    def verdict(self) -> str:
+        failed = sum(not row.passed for row in self.rows)
+        outcome = (
+            f"FAILED {failed} of {len(self.rows)} checks" if failed else f"Passed all {len(self.rows)} checks"
+        )
+        notes = "".join(f" Not checked: {note}." for note in self.skipped)
+        return f"{outcome} with {self.runs:,} runs. A right theory fails at most 1 report in 1,000.{notes}"
+
+    def table(self) -> display.Table:
+        rows = [
+            [
+                row.quantity,
+                "" if row.quantity == TOTAL else row.step,
+                *row[2:-1],
+                "ok" if row.passed else "FAIL",
+            ]
+            for row in self.rows
+        ]
+        return display.Table(["quantity", "n", "theory", "simulated", "low", "high", ""], rows)
+
+    def __repr__(self) -> str:
+        return f"Report(passed={self.passed}, rows={len(self.rows)}, runs={self.runs})"
+
+    def __str__(self) -> str:
+        return f"{self.table()}\n\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        return f"{self.table().html()}<p>{html.escape(self.verdict)}</p>"
+
+
+def judged(
+    quantity: str, step: int, theory: float, error: float, estimate: float, low: float, high: float
+) -> Row:
+    """A row whose interval is widened by the theory's own error."""
+    low, high = float(low - error), float(high + error)
+    return Row(quantity, step, float(theory), float(estimate), low, high, bool(low <= theory <= high))
+
+
+def bernstein(summary: Summary, level: float, width: float = 1) -> Array:
+    """The empirical Bernstein radius (Maurer and Pontil, 2009), for values in an interval of this width."""
+    log = math.log(4 / level)
+    return summary.standard_error * math.sqrt(2 * log) + 7 * width * log / (3 * (summary.runs - 1))
+
+
+def clopper_pearson(counts: np.ndarray, runs: int, level: float) -> tuple[Array, Array]:
+    """The two ends of each share's interval."""
+    from scipy import special
+
+    low = np.where(counts > 0, special.betaincinv(counts.clip(min=1), runs - counts + 1, level / 2), 0)
+    high = np.where(
+        counts < runs, 1 - special.betaincinv((runs - counts).clip(min=1), counts + 1, level / 2), 1
+    )
+    return low, high
