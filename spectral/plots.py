@@ -17,17 +17,18 @@ from spectral.arithmetic import polynomials
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.calculus import tables
 from spectral.calculus.pieces import Piece
+from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.montecarlo.report import COUNT, TOTAL, Report, Row
 from spectral.reading.arguments import as_count, as_steps
 from spectral.sources.convert import as_single_law
-from spectral.symbols import ONE, ZERO, LawLike
+from spectral.symbols import ONE, ZERO, LawLike, NumberLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from spectral.montecarlo.experiments import Distances
     from spectral.montecarlo.intervals import Result
-    from spectral.montecarlo.validation import Report
 
 __all__ = [
     "cdfs",
@@ -35,6 +36,7 @@ __all__ = [
     "decay",
     "densities",
     "eigenpolynomials",
+    "iterations",
     "lengths",
     "qq",
     "spectrum",
@@ -44,6 +46,7 @@ __all__ = [
 _GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
 _MOST_CURVES = 8
+_MOST_BARS = 150
 _TITLE = 52
 """Characters in one line of a title."""
 
@@ -322,6 +325,49 @@ def lengths(
     return ax
 
 
+def iterations(
+    cut: LawLike | TransferOperator,
+    root: LawLike = "uniform",
+    tol: NumberLike = 1e-8,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The law of N, the first n with L_n < tol, with its mean and the midpoint's count.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    root : law-like
+        The law of the root.
+    tol : number
+        The length to fall below.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    run = Bisection(_operator(cut).cut, root)
+    law = run.iterations(tol)
+    first, last, mean = law.ppf("0.001"), law.ppf("0.999"), float(law.mean())
+    width = math.ceil((last - first + 1) / _MOST_BARS)  # A wide bar shows the mean chance of its steps.
+    edges = np.arange(first - 1, last + width, width)
+    chances = np.diff(np.asarray(law.cdf(edges))) / width
+    midpoint = int(Bisection("midpoint").iterations(tol).ppf("1/2"))
+    x = f"steps $n$ until $L_n$ < {brief(law.tol)}"
+    ax = _axes(ax, f"Root {run.root}, cut {run.cut}", x, "$P(N = n)$", whole=True)
+    ax.bar(edges[1:] - (width - 1) / 2, chances, 0.8 if width == 1 else width, label="computed")
+    ax.axvline(mean, **_GUIDE, label=f"mean, {mean:.5g}")
+    ax.axvline(midpoint, color="C2", linewidth=1, linestyle=":", label=f"midpoint, {midpoint}")
+    ax.set_xlim(min(ax.get_xlim()[0], first - 2), max(ax.get_xlim()[1], last + 2))
+    ax.margins(y=0.25)
+    ax.legend(fontsize="small", loc="upper right")
+    return ax
+
+
 def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "Axes":
     """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``.
 
@@ -387,7 +433,26 @@ def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None
     return ax
 
 
-def validation(report: "Report", *, ax: "Axes | None" = None) -> "Axes":
+def _gaps(rows: Sequence[Row]) -> list[float]:
+    allowed = [r.high - r.estimate if r.theory > r.estimate else r.estimate - r.low for r in rows]
+    return [(r.estimate - r.theory) / (room or 1) for r, room in zip(rows, allowed, strict=True)]
+
+
+def _mark_costs(ax: "Axes", report: Report, last: int) -> None:
+    """The total length and the count each get a column after the last step."""
+    ticks = {float(x): f"{x:g}" for x in ax.get_xticks() if 0 <= x <= last}
+    place, spacing = float(last), max(1, last / 8)
+    for quantity, tick, marker, label in (
+        (TOTAL, "$T$", "*", "$E[T]$"),
+        (COUNT, "$N$", "x", r"$P(N \leq n)$"),
+    ):
+        if rows := [row for row in report.rows if row.quantity == quantity]:
+            ticks[place := place + spacing] = tick
+            ax.plot([place] * len(rows), _gaps(rows), marker, markersize=6, label=label)
+    ax.set_xticks(list(ticks), list(ticks.values()))
+
+
+def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1.
 
     Parameters
@@ -406,12 +471,14 @@ def validation(report: "Report", *, ax: "Axes | None" = None) -> "Axes":
         ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True
     )
     ax.axhspan(-1, 1, color="0.93")
+    stepwise = [row for row in report.rows if row.quantity not in (TOTAL, COUNT)]
     kinds = {"E[ℓ": r"$E[\ell_n]$", "E[L": "$E[L_n]$", "corr": "correlations", "P(": "worst bin of $r_n$"}
     for i, (start, label) in enumerate(kinds.items()):
-        rows = [row for row in report.rows if row.quantity.startswith(start)]
-        allowed = [r.high - r.estimate if r.theory > r.estimate else r.estimate - r.low for r in rows]
-        gaps = [(r.estimate - r.theory) / (room or 1) for r, room in zip(rows, allowed, strict=True)]
-        ax.plot([row.step + 0.1 * (i - 1.5) for row in rows], gaps, "osd^"[i], markersize=5, label=label)
+        rows = [row for row in stepwise if row.quantity.startswith(start)]
+        ax.plot(
+            [row.step + 0.1 * (i - 1.5) for row in rows], _gaps(rows), "osd^"[i], markersize=5, label=label
+        )
+    _mark_costs(ax, report, max(row.step for row in stepwise))
     ax.set_ylim(min(-1.2, ax.get_ylim()[0]), max(1.9, 1.4 * ax.get_ylim()[1]))
-    ax.legend(ncols=2, fontsize="small", loc="upper center")
+    ax.legend(ncols=3, fontsize="small", loc="upper center")
     return ax

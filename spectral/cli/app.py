@@ -157,14 +157,15 @@ def lengths(
     root: RootOption = "uniform",
     steps: Steps = "5",
     tol: Annotated[
-        str | None, option("--tol", "T", "Also give the steps until the bracket is below T.")
+        str | None, option("--tol", "TOL", "Also give the steps until the bracket is below TOL.")
     ] = None,
     digits: Digits = None,
 ) -> Output:
     """How the bracket shrinks, and how many steps it takes.
 
     Step n shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. E is the mean and Var the
-    variance. λ_1 is the mean factor for a uniform root.
+    variance. λ_1 is the mean factor for a uniform root. The total length is T = 1 + L_1 + L_2 + …, and N
+    is the number of steps until L_n is below the tolerance.
     """
     run = Bisection(*shared.laws(cut, root), digits=digits)  # type: ignore[arg-type]
     out = commands.lengths(run, steps, tol)
@@ -172,6 +173,8 @@ def lengths(
         lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax),
         lambda p, ax: p.correlation(run.correlation(steps), ax=ax),  # type: ignore[arg-type]
     ]
+    if out.data.get("iterations"):
+        out.panels.append(lambda p, ax: p.iterations(run.cut, run.root, tol, ax=ax))
     return out
 
 
@@ -183,18 +186,21 @@ def validate(
     steps: Steps = "5",
     runs: Annotated[str, option("--runs", "M", "The number of simulated runs.")] = "200000",
     seed: Annotated[str | None, option("--seed", "S", "Makes the simulation repeatable.")] = None,
+    tol: Annotated[
+        str | None, option("--tol", "TOL", "Also check the steps until the bracket is below TOL.")
+    ] = None,
 ) -> Output:
     """Set the theory beside a simulation.
 
     ℓ_n is the factor by which step n shrinks the bracket, L_n is the bracket's length, and r_n is the root's
-    relative position. A row passes when the theory lies between low and high. The exit status is 1 if one
-    fails.
+    relative position. T is the sum of all lengths, and N the number of steps to reach the tolerance. A row
+    passes when the theory lies between low and high. The exit status is 1 if one fails.
     """
     from spectral import montecarlo
 
     pair = shared.laws(cut, root)
     rng = None if seed is None else as_count(seed, "the seed", 2**128)
-    report = montecarlo.validate(*pair, runs=runs, steps=steps, rng=rng)  # type: ignore[arg-type]
+    report = montecarlo.validate(*pair, runs=runs, steps=steps, rng=rng, tol=tol)  # type: ignore[arg-type]
     out = commands.validate(*pair, report)
     out.panels.append(lambda p, ax: p.validation(report, ax=ax))
     return out

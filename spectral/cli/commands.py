@@ -11,7 +11,7 @@ from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.analysis.results import Decay, Expansion
 from spectral.arithmetic.estimate import Estimate, estimate
-from spectral.cli import phrases
+from spectral.cli import costs, phrases
 from spectral.cli.advice import for_shell
 from spectral.cli.blocks import Line, Lines
 from spectral.cli.output import Output
@@ -24,7 +24,7 @@ from spectral.sources.text import TEXT_FORMS
 from spectral.symbols import NumberLike
 
 if TYPE_CHECKING:
-    from spectral.montecarlo.validation import Report
+    from spectral.montecarlo.report import Report
 
 _MOST_ROWS = 1000
 
@@ -118,30 +118,25 @@ def decay(operator: TransferOperator, root: Law, steps: NumberLike, tol: NumberL
 def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output:
     out = phrases.start(run.cut, run.root)
     ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
-    count = None if tol is None else run.iterations(tol)
+    tol = None if tol is None else as_tolerance(tol)
     columns = {
         name: [getattr(run, name)(n) for n in track(ns, name, len(ns))]
         for name in ("factor_mean", "factor_variance", "length_moment")
     }
     out.data |= columns
     shown = (phrases.one_kind(column, run.digits or 10) for column in columns.values())
-    out.blocks.append(
-        phrases.table(dict(zip(["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"], [ns, *shown], strict=True)))
-    )
+    table = dict(zip(["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"], [ns, *shown], strict=True))
+    out.blocks.append(phrases.table(table))
     out.data["typical_rate"] = typical = out.optional("typical rate", run.typical_rate)
     if typical is not None:
         out.blocks.append(Lines([["A typical run shrinks by ", *phrases.number(typical), " a step."]]))
     if (found := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
         out.data["factor_mean_decay"] = _decay_data(found)
         out.blocks.append(_for_shell(found))
-    if count is not None:
-        low, median, high = (count.ppf(q) for q in ("0.025", "0.5", "0.975"))
-        mean = count.mean()
-        out.data["iterations"] = {"mean": mean, "ppf": {"0.025": low, "0.5": median, "0.975": high}}
-        spread = f", median {median}, and from {low} to {high} in at least 95% of runs."
-        out.blocks.append(
-            Lines([[f"Steps until L_n < {brief(count.tol)}: mean ", *phrases.number(mean), spread]])
-        )
+    whole = costs.total_length(out, run) | ({} if tol is None else costs.iterations(out, run, tol))
+    # A CSV file is one table, so what belongs to the whole search is repeated in each row.
+    repeated = {name: [*phrases.one_kind([x], run.digits or 10)] * len(ns) for name, x in whole.items()}
+    out.table = phrases.table(table | repeated)
     return out
 
 
