@@ -9,7 +9,7 @@ import sympy
 from scipy import stats
 from support import k
 
-from spectral import Bisection, Decay, Expansion, Iterations, Law, TransferOperator, montecarlo
+from spectral import Bisection, Decay, Expansion, Iterations, Law, TotalLength, TransferOperator, montecarlo
 
 NAMES = {"T": TransferOperator, "B": Bisection, "mc": montecarlo, "stats": stats}
 RESULTS = [
@@ -38,6 +38,10 @@ RESULTS = [
     "B('uniform', 'beta(0.3,2)').factor_mean_decay()",
     "B('beta(2,2)').iterations(0.01)",
     "B('0.3').iterations(0.01)",
+    "B('uniform', '0.3').iterations(1)",
+    "B('0.3', '1/7').iterations(0.01)",
+    "B('1/3', '1/4').total_length()",
+    "B('beta(2,2)', '2x').total_length()",
     "mc.validate('uniform', runs=100, steps=1, rng=1)",
 ]
 
@@ -52,6 +56,8 @@ def facts(x):
         return x, x.eigenvalues
     if isinstance(x, Iterations):
         return x.mean(), x.cdf(8)
+    if isinstance(x, TotalLength):
+        return x.mean()
     return (x, x.cdf(np.array([0.2, 0.7])).tolist()) if isinstance(x, Law) else x
 
 
