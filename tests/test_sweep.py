@@ -12,6 +12,10 @@ from spectral import Bisection, Estimate, SpectralError
 SOLVED = pairs.Pair(pairs.beta("2", "3"), pairs.beta("3/2", "2"))
 EXACT = pairs.Pair(pairs.beta("2", "3"), pairs.beta("2", "1"))
 SPECIAL = {"decay_by_hurwitz": pairs.Pair(pairs.point("1/2"), pairs.beta("1/2", "2"))}
+SPECIAL |= dict.fromkeys(  # Under a fixed cut the count is exact, and takes no time.
+    ["cost_of_the_mirror", "cost_is_linear_in_the_root", "count_for_any_root"],
+    pairs.Pair(pairs.point("1/3"), pairs.beta("2", "1")),
+)
 
 
 def texts(kind, name, pair, seed=0):

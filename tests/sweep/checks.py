@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from scipy import optimize, special
 
-from spectral import Bisection, TransferOperator, as_law, montecarlo
+from spectral import Bisection, TransferOperator, as_law, montecarlo, u
 from sweep.claims import FLOAT, Ball, Claim, at_most, ball, mp, same
 from sweep.models import ROUNDING, Several, bernstein, exact, real
 from sweep.pairs import UNIFORM, beta, mixture, nearby
@@ -420,6 +420,104 @@ def iteration_count(pair, rng):
         seen = montecarlo.iterations(cut.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, tol=x)
         truth = _simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
         yield same(f"iterations({tol}).mean()", law.mean(), truth)
+
+
+# The cost of a search, for any root.
+
+
+def _cost_calls(rng):
+    """Results that are linear in the root."""
+    tol, n = rng.choice(SPOTS[:2]), rng.choice([2, 3, 5])
+    return {
+        f"iterations({tol}).mean()": lambda c, r: Bisection(c, r).iterations(tol).mean(),
+        f"iterations({tol}).cdf({n})": lambda c, r: Bisection(c, r).iterations(tol).cdf(n),
+        "total_length().mean()": lambda c, r: Bisection(c, r).total_length().mean(),
+        "total_length().moment(2)": lambda c, r: Bisection(c, r).total_length().moment(2),
+    }
+
+
+@check(lambda pair: not pair.may_tie, weight=0.5, cost=4)
+def cost_of_the_mirror(pair, rng):
+    name, call = rng.choice(list(_cost_calls(rng).items()))
+    yield same(name, call(pair.cut.text, pair.root.text), call(pair.cut.mirror, pair.root.mirror))
+
+
+@check(weight=0.5, cost=4)
+def cost_is_linear_in_the_root(pair, rng):
+    name, call = rng.choice(list(_cost_calls(rng).items()))
+    roots = pair.root, UNIFORM, mixture(pair.root, UNIFORM, "1/4")
+    first, second, both = (ball(call(pair.cut.text, root.text)) for root in roots)
+    yield same(f"4 · {name} of {roots[2].text}", both * 4, first + second * 3)
+
+
+@check(_can_simulate, weight=0.6, cost=3)
+def count_for_any_root(pair, rng):
+    tol = rng.choice(SPOTS[:2])
+    law, x = Bisection(pair.cut.text, pair.root.text).iterations(tol), real(tol)
+    yield same(f"iterations({tol}).pmf(1)", law.pmf(1), _first_factor(pair, lambda w: w < x, [x, 1 - x]))
+    if float(law.mean()) < 20:  # As in `iteration_count`.
+        seen = _simulate(montecarlo.iterations, pair, rng, tol=tol)
+        truth = _simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
+        yield same(f"iterations({tol}).mean()", law.mean(), truth)
+        n = math.floor(-math.log2(x)) + 1  # The midpoint's count.
+        lucky = bernstein(float(seen.lucky), math.sqrt(seen.lucky * (1 - seen.lucky)), RUNS)
+        yield same(f"iterations({tol}).cdf({n})", law.cdf(n), lucky)
+
+
+@check(weight=0.6, cost=3)
+def total_from_the_lengths(pair, rng):
+    """Wherever the root is, E[ℓ] ≤ √λ_1, which bounds the terms that are left out."""
+    run, rate = Bisection(pair.cut.text, pair.root.text), TransferOperator(pair.cut.text).eigenvalue(1)
+    mean, rate = run.total_length().mean(), mp.sqrt(ball(rate).high)
+    terms = [ball(run.length_moment(n)) for n in range(40 if pair.polynomial else 12)]
+    rest = terms[-1].high * rate / (1 - rate)
+    yield same("total_length().mean()", mean, sum(terms, Ball(rest / 2, rest / 2)))
+
+
+@check(_can_simulate, weight=0.4, cost=3)
+def total_by_simulation(pair, rng):
+    law = Bisection(pair.cut.text, pair.root.text).total_length()
+    if (mean := float(law.mean())) < 10:  # Longer runs are slow.
+        seen = _simulate(montecarlo.total_length, pair, rng)
+        # T has no bound, but its tail falls at least exponentially, on the scale of its mean.
+        truth = _simulated(seen.estimate, seen.low, seen.high, spread=10 * mean)
+        yield same("total_length().mean()", law.mean(), truth)
+
+
+# Sums along a run, for a uniform root.
+
+
+@check(weight=0.3, cost=0.2)
+def resolvent_by_quadrature(pair, rng):
+    """q = (z - 𝓛)⁻¹p has z·q(x) - p(x) = E Σ w·q(a + w·x), over the pieces [a, a + w]."""
+    z, k, spot = rng.choice([2, -1, 3]), rng.choice([1, 2, 3]), rng.choice(SPOTS)
+    q, x = TransferOperator(pair.cut.text).resolvent(z, u**k), real(spot)
+    floats = [float(c) for c in q.all_coeffs()]
+    image = pair.cut.over_pieces(lambda a, b: (b - a) * np.polyval(floats, a + (b - a) * x))
+    yield same(f"resolvent({z}, u^{k}) at {spot}", float(z * np.polyval(floats, x) - x**k), image)
+
+
+@check(weight=0.3, cost=0.3)
+def covariance_by_quadrature(pair, rng):
+    """On the piece [a, a + w], r_1 is uniform and r_0 = a + w·r_1."""
+    j, k, operator = rng.choice([1, 2, 3]), rng.choice([1, 2]), TransferOperator(pair.cut.text)
+    means = exact(f"1/{(j + 1) * (k + 1)}")
+
+    def product(a, b):
+        return sum(math.comb(j, i) * a ** (j - i) * (b - a) ** (i + 1) / (i + k + 1) for i in range(j + 1))
+
+    for lag, truth in enumerate([ball(exact(f"1/{j + k + 1}")), pair.cut.over_pieces(product)]):
+        yield same(f"covariance(u^{j}, u^{k}, {lag})", operator.covariance(u**j, u**k, lag), truth - means)
+
+
+@check(weight=0.3, cost=0.5)
+def variance_from_the_covariances(pair, rng):
+    """A step shrinks the largest slope by λ_1 or more, so |Cov| ≤ k²·λ_1^lag/12 for u^k."""
+    k, operator, lags = rng.choice([1, 2]), TransferOperator(pair.cut.text), 20
+    found, rate = operator.asymptotic_variance(u**k), ball(operator.eigenvalue(1)).high
+    terms = [ball(operator.covariance(u**k, u**k, lag)) for lag in range(lags)]
+    rest = Ball(0, k**2 * rate**lags / (12 * (1 - rate)))
+    yield same(f"asymptotic_variance(u^{k})", found, sum(terms[1:], rest) * 2 + terms[0])
 
 
 ANALYTIC = ("exp({k}u)", "exp(-{k}(u-1/3)^2)", "1/(1+{k}u)", "2+sin({k}u)")
