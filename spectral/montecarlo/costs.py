@@ -1,5 +1,6 @@
 """Checks of the total length T and the count N. Neither is bounded, so each is seen through what is."""
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import reduce
@@ -11,6 +12,20 @@ from spectral.montecarlo.experiments import bits_until, log_barrier, totals
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.montecarlo.report import COUNT, TOTAL, Row, bernstein, clopper_pearson, judged
+
+_EXACT_RUNS = 1000
+"""The most runs to the end that are followed one by one in fractions. Each takes about a millisecond."""
+
+
+def _affordable(simulation: Simulation, bits: int) -> Simulation:
+    """The same with fewer runs, if a trial shows that they spread over many exact positions."""
+    trial = Runs(simulation, 64, simulation.stream(0), bits)
+    for _ in range(12):
+        trial.step()
+    fewer = copy.copy(simulation)
+    if len(trial.values) > 16:
+        fewer.runs = min(simulation.runs, _EXACT_RUNS)
+    return fewer
 
 
 @dataclass(frozen=True)
@@ -33,10 +48,11 @@ class TotalCheck:
         return 1
 
     def rows(self, simulation: Simulation, level: float) -> list[Row]:
+        simulation = _affordable(simulation, bits := bits_until(self.floor))
         # This margin balances the cap's loss, σ²/4d, against the range's term in Bernstein's bound.
         margin = self.deviation * math.sqrt(3 * simulation.runs / (28 * math.log(4 / level)))
         cap = self.mean + self.error + margin
-        chunks = simulation.map(lambda x: Summary.of([totals(x, self.floor, cap)]), bits_until(self.floor))
+        chunks = simulation.map(lambda x: Summary.of([totals(x, self.floor, cap)]), bits)
         summary = reduce(Summary.merged, chunks)
         seen, radius = summary.mean[0], bernstein(summary, level, width=cap - 1)[0]
         lost = (math.hypot(self.deviation, margin) - margin) / 2 + self.floor * self.reach

@@ -61,6 +61,13 @@ def test_the_interval_allows_for_runs_that_stop_early():
     assert (row.estimate, row.passed) == (2 - 1 / 16, True)
 
 
+def test_runs_in_fractions_are_few():
+    simulation = Simulation("discrete(1/3:1/2, 3/5:1/2)", "1/7", 10**9, 1, 1)
+    (row,) = TotalCheck(mean=2, error=0, deviation=1, reach=4, floor=0.1).rows(simulation, 1e-3)
+    assert row.low < row.estimate < row.high
+    assert simulation.runs == 10**9
+
+
 def test_validate_skips_what_is_refused_or_slow(monkeypatch):
     monkeypatch.setattr(Iterations, "ppf", refuse)
     report = mc.validate("1/10000", runs=100, steps=1, rng=1, tol=2)

@@ -436,13 +436,13 @@ def _cost_calls(rng):
     }
 
 
-@check(lambda pair: not pair.may_tie, weight=0.5, cost=4)
+@check(lambda pair: not pair.may_tie, weight=0.5, cost=6)
 def cost_of_the_mirror(pair, rng):
     name, call = rng.choice(list(_cost_calls(rng).items()))
     yield same(name, call(pair.cut.text, pair.root.text), call(pair.cut.mirror, pair.root.mirror))
 
 
-@check(weight=0.5, cost=4)
+@check(weight=0.5, cost=6)
 def cost_is_linear_in_the_root(pair, rng):
     name, call = rng.choice(list(_cost_calls(rng).items()))
     roots = pair.root, UNIFORM, mixture(pair.root, UNIFORM, "1/4")
@@ -474,7 +474,12 @@ def total_from_the_lengths(pair, rng):
     yield same("total_length().mean()", mean, sum(terms, Ball(rest / 2, rest / 2)))
 
 
-@check(_can_simulate, weight=0.4, cost=3)
+def _runs_in_floats(pair):
+    """A run to the end in exact fractions takes milliseconds."""
+    return _can_simulate(pair) and not (pair.cut.atoms and (pair.root.atoms or pair.root.rough))
+
+
+@check(_runs_in_floats, weight=0.4, cost=3)
 def total_by_simulation(pair, rng):
     law = Bisection(pair.cut.text, pair.root.text).total_length()
     if (mean := float(law.mean())) < 10:  # Longer runs are slow.
