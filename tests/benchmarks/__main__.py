@@ -5,10 +5,11 @@ import sys
 import exact
 import pairs
 import sampling
+import search
 from measure import machine
 
 SUITES = {"exact": exact.main, "sampling": sampling.main, "growth": exact.growth, "files": sampling.files}
-SUITES |= {"pairs": pairs.main, "corners": pairs.corners}
+SUITES |= {"pairs": pairs.main, "corners": pairs.corners, "search": search.main}
 
 if __name__ == "__main__":
     print(machine())
