@@ -31,9 +31,9 @@ def test_reference_values(cut, m, lengths, found):
     assert run.root_found() == [*map(R, found.split())]
 
 
-def outcomes(cuts, m, low=R(0), high=R(1)):
+def outcomes(cuts, m):
     """Every last bracket with the roots' counts left of it and in it, by their multinomial law."""
-    states = {(low, high, 0, m): R(1)}
+    states = {(R(0), R(1), 0, m): R(1)}
     for c in cuts:
         after = {}
         for (a, b, left, k), p in states.items():

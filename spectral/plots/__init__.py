@@ -1,0 +1,21 @@
+"""Matplotlib plots. Each takes ``ax=`` and returns the axes that it drew on.
+
+Where a plot takes ``cut``, that is a law or a ``TransferOperator``.
+"""
+
+from spectral.plots.checks import qq, validation
+from spectral.plots.operator import cdfs, decay, densities, eigenpolynomials, spectrum
+from spectral.plots.search import correlation, iterations, lengths
+
+__all__ = [
+    "cdfs",
+    "correlation",
+    "decay",
+    "densities",
+    "eigenpolynomials",
+    "iterations",
+    "lengths",
+    "qq",
+    "spectrum",
+    "validation",
+]

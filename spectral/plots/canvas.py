@@ -1,0 +1,46 @@
+"""What all plots share."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spectral.analysis.operator import TransferOperator
+from spectral.arithmetic.estimate import Scalar, estimate
+from spectral.symbols import LawLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
+_TITLE = 52
+"""Characters in one line of a title."""
+
+
+def operator_of(cut: LawLike | TransferOperator) -> TransferOperator:
+    return cut if isinstance(cut, TransferOperator) else TransferOperator(cut)
+
+
+def titled(ax: "Axes | None", title: str, x: str, y: str, *, whole: bool = False) -> "Axes":
+    from matplotlib.ticker import MaxNLocator
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    lines = [title] if len(title) <= _TITLE else title.replace(", cut ", ",\ncut ", 1).splitlines()
+    wrapped = (textwrap.fill(line, _TITLE, max_lines=2, placeholder=" …") for line in lines)
+    ax.set_title("\n".join(wrapped), parse_math=False, fontsize="medium")
+    ax.set(xlabel=x, ylabel=y)
+    if whole:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return ax
+
+
+def floats(values: Sequence[Scalar]) -> list[float]:
+    """Zeros, and values too small for a float, are left out of a logarithmic plot."""
+    return [float(estimate(x, 15)) or math.nan for x in values]

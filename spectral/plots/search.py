@@ -1,0 +1,127 @@
+"""Plots of the bracket's length, and of the cost of a search."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spectral.analysis.bisection import Bisection
+from spectral.analysis.operator import TransferOperator
+from spectral.display import brief
+from spectral.errors import SpectralError
+from spectral.plots.canvas import GUIDE, floats, operator_of, titled
+from spectral.reading.arguments import as_steps
+from spectral.symbols import LawLike, NumberLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from spectral.montecarlo.intervals import Result
+
+_MOST_BARS = 150
+
+
+def lengths(
+    cut: LawLike | TransferOperator, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
+) -> "Axes":
+    """E[L_n], beside λ_1^n and the midpoint's 2^-n.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    root : law-like
+        The law of the root.
+    steps : int
+        The number of steps.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    operator = operator_of(cut)
+    run, n = Bisection(operator.cut, root), np.arange(as_steps(steps, 1000) + 1)
+    values, (rate,) = floats([run.length_moment(int(k)) for k in n]), floats([operator.eigenvalue(1)])
+    ax = titled(ax, f"Root {run.root}, cut {run.cut}", "step $n$", "mean length $E[L_n]$", whole=True)
+    ax.semilogy(n, values, "o-", markersize=4, linewidth=1, label="computed")
+    ax.plot(n, rate**n, **GUIDE, label=r"uniform root, $\lambda_1^n$")
+    ax.plot(n, 0.5**n, color="C2", linewidth=1, linestyle=":", label="midpoint, $2^{-n}$")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def iterations(
+    cut: LawLike | TransferOperator,
+    root: LawLike = "uniform",
+    tol: NumberLike = 1e-8,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The law of N, the first n with L_n < tol, with its mean and the midpoint's count.
+
+    Parameters
+    ----------
+    cut : law-like or TransferOperator
+        The law of the cuts, or its operator.
+    root : law-like
+        The law of the root.
+    tol : number
+        The length to fall below.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    run = Bisection(operator_of(cut).cut, root)
+    law = run.iterations(tol)
+    first, last, mean = law.ppf("0.001"), law.ppf("0.999"), float(law.mean())
+    width = math.ceil((last - first + 1) / _MOST_BARS)  # A wide bar shows the mean chance of its steps.
+    edges = np.arange(first - 1, last + width, width)
+    chances = np.diff(np.asarray(law.cdf(edges))) / width
+    midpoint = int(Bisection("midpoint").iterations(tol).ppf("1/2"))
+    x = f"steps $n$ until $L_n$ < {brief(law.tol)}"
+    ax = titled(ax, f"Root {run.root}, cut {run.cut}", x, "$P(N = n)$", whole=True)
+    ax.bar(edges[1:] - (width - 1) / 2, chances, 0.8 if width == 1 else width, label="computed")
+    ax.axvline(mean, **GUIDE, label=f"mean, {mean:.5g}")
+    ax.axvline(midpoint, color="C2", linewidth=1, linestyle=":", label=f"midpoint, {midpoint}")
+    ax.set_xlim(min(ax.get_xlim()[0], first - 2), max(ax.get_xlim()[1], last + 2))
+    ax.margins(y=0.25)
+    ax.legend(fontsize="small", loc="upper right")
+    return ax
+
+
+def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "Axes":
+    """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``.
+
+    Parameters
+    ----------
+    matrix : array_like or Result
+        The correlations.
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    from matplotlib import colormaps
+
+    values: np.ma.MaskedArray = np.ma.asarray(getattr(matrix, "estimate", matrix))
+    if values.ndim != 2 or values.dtype.kind not in "fi":
+        raise SpectralError(
+            "the correlation map needs a matrix, such as Bisection(cut, root).correlation(14)"
+        )
+    ax = titled(ax, "Correlation of the factors", "$j$", "$i$", whole=True)
+    edge, colours = len(values) + 0.5, colormaps["RdBu_r"].with_extremes(bad="0.8")
+    image = ax.imshow(values, cmap=colours, vmin=-1, vmax=1, extent=(0.5, edge, edge, 0.5))
+    ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+    ax.figure.colorbar(image, ax=ax, label=r"corr$(\ell_i, \ell_j)$")
+    return ax
