@@ -21,7 +21,7 @@ from spectral.calculus import breaks, integrals, pieces
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import steppers
 from spectral.densities.runs import per_step
-from spectral.densities.several import SeveralRoots, require_one_cut
+from spectral.densities.several import SeveralRoots
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
@@ -130,7 +130,8 @@ class Bisection(Forgetful):
             as_digits(digits),
         )
         self._model = self._cut.model
-        require_one_cut(self._model, self._root)
+        if isinstance(self._root, Roots):
+            self._root.require_one_cut(self._model)
 
     @property
     def cut(self) -> Cut:

@@ -23,7 +23,6 @@ from spectral.calculus.pieces import Piece
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit, steppers
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.distribution import on_unit_interval
 from spectral.laws.parts import Parts, merged
@@ -53,8 +52,9 @@ def _density(limit: Panels, gap: Panels, t: Array) -> Array:
 class NumericFactor:
     """From the solver's state before the step: the limit law, plus what the deviation adds to it."""
 
-    def __init__(self, orbit: NumericOrbit, cut: Cut, n: sympy.Expr) -> None:
-        self.orbit, self.cut, self.before = orbit, cut, n - 1
+    def __init__(self, orbit: NumericOrbit, n: sympy.Expr) -> None:
+        self.orbit, self.before = orbit, n - 1
+        self.cut = orbit.cut.of_step(1 if n.free_symbols else int(n))
 
     @cached
     def _tables(self) -> list[tuple[Widths, Widths, Any]]:
@@ -128,8 +128,8 @@ class FactorLaw:
         if n.free_symbols and orbit.cut.scheduled:
             raise SpectralError("under a schedule the law of ℓ_n needs a whole number for n")
         self.orbit, self.before, self.digits = orbit, n - 1, digits
-        self.cut = orbit.cut.of_step(1 if n.free_symbols else int(n))
-        self.numeric = NumericFactor(orbit.solver, self.cut, n)
+        self.numeric = NumericFactor(orbit.solver, n)
+        self.cut = self.numeric.cut
 
     @cached
     def parts(self) -> Parts | None:

@@ -33,14 +33,6 @@ _NEGLIGIBLE = 1e-14
 """A chance with a smaller error is as good as exact for the numeric solver."""
 
 
-def require_one_cut(cut: Cut, root: Law) -> None:
-    if isinstance(root, Roots) and cut.cut_count > 1:
-        raise SpectralError(
-            f"{cut} makes several cuts a step, and with several roots more than one piece may then have a "
-            "change of sign; use a single cut"
-        )
-
-
 def thinning(sums: Sequence[Any]) -> list[list[Any]]:
     """The rows of a step, from sums[j - 1] = E Σ w^(j+s) over the two pieces, for j = 1..m.
 

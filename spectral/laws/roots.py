@@ -3,6 +3,7 @@
 from typing import NoReturn
 
 from spectral.errors import SpectralError
+from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_count
 from spectral.symbols import NumberLike
@@ -47,6 +48,13 @@ class Roots(Law):
         )
 
     take_apart = refuse
+
+    def require_one_cut(self, cut: Cut) -> None:
+        if cut.cut_count > 1:
+            raise SpectralError(
+                f"{cut} makes several cuts a step, and with several roots more than one piece may then have "
+                "a change of sign; use a single cut"
+            )
 
     @property
     def is_uniform(self) -> bool:

@@ -1,4 +1,6 @@
-"""Checks of the total length T and the count N. Neither is bounded, so each is seen through what is."""
+"""Checks of whole searches. The total length T and the count N are not bounded, so each is seen through
+what is.
+"""
 
 import copy
 import math
@@ -10,8 +12,8 @@ import sympy
 
 from spectral.montecarlo.experiments import bits_until, log_barrier, totals
 from spectral.montecarlo.intervals import Summary
-from spectral.montecarlo.process import Runs, Simulation
-from spectral.montecarlo.report import COUNT, TOTAL, Row, bernstein, clopper_pearson, judged
+from spectral.montecarlo.process import Runs, SignedRuns, Simulation
+from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Row, bernstein, clopper_pearson, judged
 
 _EXACT_RUNS = 1000
 """The most runs to the end that are followed one by one in fractions. Each takes about a millisecond."""
@@ -19,7 +21,7 @@ _EXACT_RUNS = 1000
 
 def _affordable(simulation: Simulation, bits: int) -> Simulation:
     """The same with fewer runs, if a trial shows that they spread over many exact positions."""
-    trial = Runs(simulation, 64, simulation.stream(0), bits)
+    trial = simulation.start(64, simulation.stream(0), bits)
     for _ in range(12):
         trial.step()
     fewer = copy.copy(simulation)
@@ -86,3 +88,23 @@ class CountCheck:
         counts = np.asarray(sum(simulation.map(work, simulation.bits_for(last))))
         seen = zip(counts / runs, *clopper_pearson(counts, runs, level), strict=True)
         return [judged(COUNT, n, *chance, *next(seen)) for n, chance in self.chances.items()]
+
+
+@dataclass(frozen=True)
+class FoundCheck:
+    """Predictions of the chance of ending at each root."""
+
+    chances: list[tuple[float, float]]
+
+    def __len__(self) -> int:
+        return len(self.chances)
+
+    def rows(self, simulation: Simulation, level: float) -> list[Row]:
+        counts, runs = np.zeros(max(len(self), simulation.root_count), dtype=int), simulation.runs
+        for more in simulation.map(lambda x: x.found() if isinstance(x, SignedRuns) else [len(x.r)], 0):
+            counts[: len(more)] += more
+        seen = zip(counts / runs, *clopper_pearson(counts, runs, level), strict=True)
+        return [judged(FOUND, rank, *chance, *next(seen)) for rank, chance in enumerate(self.chances, 1)]
+
+
+Check = TotalCheck | CountCheck | FoundCheck

@@ -16,6 +16,7 @@ from spectral.laws.families import Uniform
 from spectral.montecarlo.intervals import Interval, Result, Z, means, share
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
+from spectral.sources.convert import as_single_law
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
 _BELOW_ONE = 1 - 2.0**-52
@@ -244,7 +245,7 @@ def distances(
     Distances
         ``estimate``, with a 95% interval from ``low`` to ``high``; ``noise_floor`` and ``fitted_rate``.
     """
-    simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps)
+    simulation, steps = Simulation(cut, as_single_law(root), runs, rng, workers), as_steps(steps)
     bins = as_count(bins, "the number of bins", min(limits.BINS, limits.ARRAY // (20 * steps + 20)), least=2)
 
     def work(chunk: Runs) -> np.ndarray:
@@ -435,7 +436,7 @@ def roots(
     ndarray
         ``runs`` floats in [0, 1].
     """
-    simulation, steps = Simulation(cut, root, runs, rng, workers, least=1), as_steps(steps)
+    simulation, steps = Simulation(cut, as_single_law(root), runs, rng, workers, least=1), as_steps(steps)
     if simulation.runs > limits.ARRAY:
         raise SpectralError(
             f"{simulation.runs:,} roots would take {simulation.runs * 8 / 1e9:.3g} GB, and twice that while "

@@ -16,6 +16,8 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic.numbers import fraction, real
+from spectral.laws.cut import Draws
+from spectral.laws.roots import Roots
 from spectral.progress import track
 from spectral.reading.arguments import as_count, as_generator
 from spectral.sources.convert import as_law, as_single_law
@@ -35,7 +37,8 @@ class Simulation:
     """A cut, a root, and how the runs are shared out. Each chunk has its own seed, whatever the thread."""
 
     def __init__(self, cut: Any, root: Any, runs: Any, rng: Seed, workers: Any, least: int = 2) -> None:
-        self.cut, self.root = as_law(cut).model, as_single_law(root)
+        self.cut, self.root = as_law(cut).model, as_single_law(root, several_roots=True)
+        self.root_count = self.root.m if isinstance(self.root, Roots) else 1
         self.runs = as_count(runs, "the number of runs", limits.RUNS, least)
         self.workers = (
             (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
@@ -45,12 +48,18 @@ class Simulation:
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
         for law in self.cut.listed:
             law.draw_cuts(1, self.stream(0))
-        self.root.draw(1, self.stream(0))
+        if isinstance(self.root, Roots):
+            self.root.require_one_cut(self.cut)
+        else:
+            self.root.draw(1, self.stream(0))
         self.atoms = sorted(map(fraction, self.cut.cut_atoms))
         self.float_atoms = np.array([real(x) for x in self.atoms])
 
     def stream(self, key: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self._entropy, spawn_key=(key,))))
+
+    def start(self, size: int, rng: np.random.Generator, bits: int) -> "Runs":
+        return (SignedRuns if self.root_count > 1 else Runs)(self, size, rng, bits)
 
     def bits_for(self, steps: int) -> int:
         """Binary digits of the root that this many steps can use up."""
@@ -59,11 +68,11 @@ class Simulation:
 
     def map(self, work: Callable[["Runs"], T], bits: int, largest: int = CHUNK) -> Iterator[T]:
         """The results of the chunks, in order. Only a few are held at a time."""
-        size = max(64, min(largest, 4 * CHUNK // (3 + self.cut.cut_count)))
+        size = max(64, min(largest, 4 * CHUNK // (2 + self.root_count + self.cut.cut_count)))
         starts = range(0, self.runs, size)
 
         def chunk(start: int) -> T:
-            return work(Runs(self, min(size, self.runs - start), self.stream(1 + start // size), bits))
+            return work(self.start(min(size, self.runs - start), self.stream(1 + start // size), bits))
 
         # Freeing one large block makes glibc keep memory instead of returning it after every array.
         # Without this, page faults take a third of the time.
@@ -99,13 +108,15 @@ class Runs:
         if self.simulation.atoms:
             self.index = self.index[which]
 
-    def step(self) -> Array:
-        """Cut once, keep the piece with the root and rescale it. Returns the factors ℓ."""
+    def _next_cuts(self) -> Draws:
         if self.simulation.stopped.is_set():
             raise _Stopped
-        r, rest = self.r, self.rest
         self.steps += 1
-        cuts, rests = self.simulation.cut.of_step(self.steps).draw_cuts(len(r), self.rng)
+        return self.simulation.cut.of_step(self.steps).draw_cuts(len(self.r), self.rng)
+
+    def step(self) -> Array:
+        """Cut once, keep the piece with the root and rescale it. Returns the factors ℓ."""
+        (cuts, rests), r, rest = self._next_cuts(), self.r, self.rest
         below, above, sides = r, rest, []  # The distances from the root to the two ends of its piece.
         for c, other in zip(cuts, rests, strict=True):
             ahead, behind = c * rest, r * other
@@ -160,6 +171,48 @@ class Runs:
         self.index[followed] = now = np.array(moved, dtype=int)[case]
         self.r[followed] = np.array([real(x) for x in self.values])[now]
         self.rest[followed] = np.array([real(1 - x) for x in self.values])[now]
+
+
+class SignedRuns(Runs):
+    """Bisection of f(x) = Π (x - root), which sees only signs. ``roots`` has a row for each run.
+
+    The bracket is rescaled to [0, 1], so a root that it has lost lies outside. ``r`` only counts the runs.
+    """
+
+    def __init__(self, simulation: Simulation, size: int, rng: np.random.Generator, bits: int) -> None:
+        self.simulation, self.rng, self.steps, self.values = simulation, rng, 0, []
+        self.roots = rng.random((size, simulation.root_count))
+        self.r = self.roots[:, 0]
+
+    def keep(self, which: np.ndarray) -> None:
+        self.roots, self.r = self.roots[which], self.r[which]
+
+    def _sign(self, x: Array | float) -> Array:
+        return np.where(self.roots > x, -1, 1).prod(axis=1, keepdims=True)
+
+    def step(self) -> Array:
+        c, rest = (x.T for x in self._next_cuts())
+        left = self._sign(0.0) != self._sign(c)
+        width = np.where(left, c, rest)
+        moved = (self.roots - np.where(left, 0, c)) / width
+        inside = (self.roots > np.where(left, 0, c)) & (self.roots <= np.where(left, c, 1))
+        # Rescaling uses up a root's bits, so the low ones are refilled, and rounding must not lose a root.
+        moved += (self.rng.random(moved.shape) - 0.5) * np.minimum(2.0**-51 / width, 1) * self.roots
+        outside = np.where(self.roots > np.where(left, c, 1), 2.0, -1.0)
+        self.roots = np.where(inside, moved.clip(np.finfo(float).tiny, 1), outside)
+        return width[:, 0]
+
+    def found(self) -> Array:
+        """How many runs end at each root, from left to right."""
+        counts = np.zeros(self.simulation.root_count, dtype=int)
+        while len(self.r):
+            lost = (self.roots < 0).sum(axis=1)
+            alone = lost + (self.roots > 1).sum(axis=1) == len(counts) - 1
+            counts += np.bincount(lost[alone], minlength=len(counts))
+            self.keep(~alone)
+            if len(self.r):
+                self.step()
+        return counts
 
 
 def _least_not_negative(known: Array, new: Array) -> Array:

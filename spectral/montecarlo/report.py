@@ -12,7 +12,7 @@ from spectral.montecarlo.intervals import Summary
 from spectral.symbols import Array
 
 FALSE_ALARM = 1e-3
-TOTAL, COUNT = "E[T]", "P(N ≤ n)"
+TOTAL, COUNT, FOUND = "E[T]", "P(N ≤ n)", "P(root n is found)"
 
 
 class Row(NamedTuple):

@@ -17,13 +17,13 @@ from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.estimate import estimate
 from spectral.errors import SpectralError
-from spectral.montecarlo.costs import CountCheck, TotalCheck
+from spectral.laws.roots import Roots
+from spectral.montecarlo.costs import Check, CountCheck, FoundCheck, TotalCheck
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.montecarlo.report import FALSE_ALARM, Report, Row, bernstein, clopper_pearson, judged
 from spectral.reading.arguments import as_steps, as_tolerance
-from spectral.sources.convert import as_law
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
 _VALUE_ROUNDING = 1e-13
@@ -50,14 +50,23 @@ def _number(x: Any) -> tuple[float, float]:
     return float(found), float(found.error) + _VALUE_ROUNDING * abs(float(found))
 
 
-def _total_check(run: Bisection, runs: int) -> TotalCheck:
+def _reach(run: Bisection, runs: int) -> float:
     """Wherever the root is, E[ℓ] is at most the mean of the widest piece, and so at most √λ_1."""
-    cut = as_law(run.cut).model
-    law = run.total_length()
+    cut = run.cut.model
     rate = min(sum(_number(TransferOperator(x).eigenvalue(1))) for x in cut.cycle)
-    reach = (len(cut.lead) + len(cut.cycle)) / (1 - math.sqrt(rate)) if rate < 1 else math.inf
+    reach = len(cut.listed) / (1 - math.sqrt(rate)) if rate < 1 else math.inf
     if reach * math.log(reach * runs) > _MOST_STEPS:
         raise SpectralError(f"its runs could take over {_MOST_STEPS:,} steps")
+    return reach
+
+
+def _root_found(run: Bisection, runs: int) -> list[Any]:
+    _reach(run, runs)
+    return run.root_found()
+
+
+def _total_check(run: Bisection, runs: int) -> TotalCheck:
+    law, reach = run.total_length(), _reach(run, runs)
     deviation = math.sqrt(max(0, sum(_number(law.var()))))
     # Stopping at this floor costs the mean 1/runs at most, which is far inside its interval.
     return TotalCheck(*_number(law.mean()), deviation, reach, floor=1 / (reach * runs))
@@ -83,7 +92,9 @@ class _Theory:
 
         self.factors = self._upto("E[ℓ_n]", lambda n: _number(run.factor_mean(n)), range(1, steps + 1))
         self.lengths = self._upto("E[L_n]", lambda n: _number(run.length_moment(n)), range(1, steps + 1))
-        self.bins = self._upto("the law of r_n", masses, range(steps + 1))
+        self.bins = self._upto(
+            "the law of r_n", masses, range((steps + 1) * (not isinstance(run.root, Roots)))
+        )
         count = len(self.factors)
         self.spreads = self._upto(
             "Var ℓ_n", lambda n: math.sqrt(abs(_number(run.factor_variance(n))[0])), range(1, count + 1)
@@ -98,12 +109,12 @@ class _Theory:
         if not self.factors:
             raise SpectralError(f"there is no theory to compare with: {self.skipped[0]}")
 
-    def costs(self, runs: int, tol: sympy.Expr | None) -> list[TotalCheck | CountCheck]:
-        wanted: dict[str, Callable[[], TotalCheck | CountCheck]] = {
-            "the total length": lambda: _total_check(self._run, runs)
-        }
+    def costs(self, runs: int, tol: sympy.Expr | None) -> list[Check]:
+        wanted: dict[str, Callable[[], Check]] = {"the total length": lambda: _total_check(self._run, runs)}
         if tol is not None:
             wanted["the iteration count"] = lambda: _count_check(self._run, tol)
+        if isinstance(self._run.root, Roots):
+            wanted["the root found"] = lambda: FoundCheck([*map(_number, _root_found(self._run, runs))])
         found = []
         for what, compute in wanted.items():
             try:
@@ -143,6 +154,8 @@ def validate(
     tol: NumberLike | None = None,
 ) -> Report:
     """Check the factors, lengths, correlations, the law of r_n and the total length against a simulation.
+
+    For ``Roots`` it checks which root is found, in place of the law of r_n.
 
     ``theory`` is a (cut, root) pair to predict from, when it should differ from what is simulated:
     a fitted law against observed cuts, say.
@@ -184,6 +197,8 @@ def validate(
     tolerance = None if tol is None else as_tolerance(tol)
     predicted_cut, predicted_root = theory or (simulation.cut, simulation.root)
     known = _Theory(predicted_cut, predicted_root, steps)
+    if known.bins and simulation.root_count > 1:  # No single position is simulated.
+        known.bins = []
     centres, runs = [mean for mean, _ in known.factors], simulation.runs
     costs = known.costs(runs, tolerance)
 
