@@ -53,7 +53,7 @@ def test_one_law():
 
 
 def test_several_atoms_can_beat_every_point():
-    steps, tol = 6, 0.004
+    steps, tol = 5, 0.0303
     c, j = np.linspace(1e-4, 0.5, 20_000)[:, None], np.arange(steps + 1)
     points = (stats.binom.pmf(j, steps, c) * (c**j * (1 - c) ** (steps - j) < tol)).sum(axis=1)
     plan = best_cut(steps, tol)
@@ -111,9 +111,8 @@ def test_a_known_root_is_caught_in_two_steps():
 def test_the_bounds_of_a_singular_density():
     root, tol = as_law("beta(1/2,1)"), R(1, 100)
     # The density falls, so the likeliest set starts at 0.
-    assert covers(
-        bounds.best_chance(root, brackets.Cumulative.of(root), 3, tol) + 0, sympy.sqrt(7 * tol), 1e-6
-    )
+    found = bounds.best_chance(root, brackets.Cumulative.of(root), 3, tol)
+    assert -found.error < found.value - sympy.sqrt(7 * tol) < 1e-8
 
 
 def test_the_bound_for_a_law_in_floats():

@@ -80,16 +80,18 @@ def _grown(z: Array) -> list[Array]:
     return [np.insert(z, i, 0) for i in range(len(z) + 1)]
 
 
+def _trimmed(cuts: list[sympy.Rational]) -> list[sympy.Rational]:
+    """Without the midpoints at the end."""
+    return _trimmed(cuts[:-1]) if cuts and 2 * cuts[-1] == 1 else cuts
+
+
 def _block(cdf: Cumulative, size: int) -> list[sympy.Rational]:
-    """Cuts for the least mean length after ``size`` steps. Midpoints at their end are left off."""
+    """Cuts for the least mean length after ``size`` steps."""
     aim, z = Aim(cdf.brackets, None, _REACH), np.zeros(0)
     for count in range(1, min(size, _GLOBAL) + 1):
         z = search.best(aim, count, _grown(z))
     z = search.polished(aim, np.pad(z, (0, size - len(z))))
-    found = search.decimals(aim, z, _MEAN_LOSS)
-    while found and 2 * found[-1] == 1:
-        found.pop()
-    return found
+    return _trimmed(search.decimals(aim, z, _MEAN_LOSS))
 
 
 def for_the_mean(root: Law, steps: int) -> list[sympy.Rational]:
@@ -114,4 +116,4 @@ def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float) -> list[sympy.Ra
         aim = Aim(cdf.brackets, barrier, _REACH / 2 - barrier)
         z = search.best(aim, count, _grown(z))
         found.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))
-    return search.decimals(*min(found, key=lambda x: x[0])[1:], _CHANCE_LOSS)
+    return _trimmed(search.decimals(*min(found, key=lambda x: x[0])[1:], _CHANCE_LOSS))

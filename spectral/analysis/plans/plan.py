@@ -13,6 +13,7 @@ from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, decide
+from spectral.densities.chain import Chain
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.discrete import Point
@@ -23,9 +24,11 @@ from spectral.reading.arguments import as_count, as_tolerance
 from spectral.sources.convert import as_root
 from spectral.symbols import ONE, LawLike, NumberLike
 
-MOST_STEPS = 60
+_MOST_STEPS = 60
 _LEAST_TOLERANCE = sympy.Rational(1, 10**250)
 """The search holds cuts as floats, and some of them are smaller than the tolerance."""
+_MOST_DEGREE = 150
+"""Above it, an exact mean length takes minutes, so the value comes from the numeric solver."""
 _MIDPOINT = Point("1/2")
 
 
@@ -97,13 +100,15 @@ class _Question:
         law.parts.require_numbers()
         if tolerance is not None and decide(tolerance, _LEAST_TOLERANCE) == -1:
             raise SpectralError("a plan needs a tolerance of 1e-250 or more")
-        return cls(law, as_count(steps, "the number of steps in a plan", MOST_STEPS), tolerance)
+        return cls(law, as_count(steps, "the number of steps in a plan", _MOST_STEPS), tolerance)
 
     @property
     def sure(self) -> bool:
         return self.tol is not None and decide(ONE / 2**self.steps, self.tol) == -1
 
     def value(self, cut: Cut) -> Scalar:
+        if self.tol is None and len(self.root.polynomial or ()) > _MOST_DEGREE and cut.model.scheduled:
+            return Chain(cut.model, self.root, hide=True).moment((1, self.steps))
         run = Bisection(cut, self.root)
         return run.length_moment(self.steps) if self.tol is None else run.iterations(self.tol).cdf(self.steps)
 

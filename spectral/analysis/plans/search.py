@@ -12,8 +12,12 @@ Outcomes = Callable[[Array], tuple[Array, Array]]
 """From logits, with a column for each candidate: log L and the probability, with a row for each outcome."""
 
 _MEMBERS, _GENERATIONS = 24, 60
-"""Members for each number that is sought. On 40 roots, five times the work found nothing better."""
-_POLISHED = 4
+"""Members for each number that is sought. Six times the work found nothing better for 24 random roots."""
+_SCAN_WORK, _MOST_SCANNED, _LEADERS = 2**20, 2**16, 12
+"""Outcomes and candidates in a scan, whose best few are polished: a narrow peak can escape a population."""
+_APART = 0.15
+"""In logits: nearer candidates would climb the same peak."""
+_POLISHED = 3
 _WIDTH = 2.5
 """Of the first population, in logits. The rest of the range is reached by stretching."""
 _NUDGE = 1e-6
@@ -83,13 +87,28 @@ def polished(aim: Aim, z: Array) -> Array:
     return min(found.x, z, key=aim.cost)
 
 
+def _scattered(aim: Aim, size: int, count: int) -> Array:
+    """Candidates on every scale, as rows of arsinh z."""
+    spreads = np.geomspace(np.arcsinh(_WIDTH) / 8, np.arcsinh(aim.reach), count)[:, None]
+    return spreads * np.random.default_rng(size).uniform(-1, 1, (count, size))
+
+
+def _leaders(aim: Aim, size: int) -> list[Array]:
+    """The best of a scan that lie apart from each other."""
+    count = min(_SCAN_WORK // len(aim.outcomes(np.zeros((size, 1)))[0]), _MOST_SCANNED)
+    rows = np.sinh(_scattered(aim, size, count))
+    rows, found = rows[np.argsort(aim.costs(rows.T), kind="stable")], list[Array]()
+    while len(rows) and len(found) < _LEADERS:
+        found.append(rows[0])
+        rows = rows[np.abs(rows - rows[0]).max(axis=1) > _APART]
+    return found
+
+
 def best(aim: Aim, size: int, starts: Sequence[Array] = ()) -> Array:
     """Differential evolution with a fixed seed, and then a local search from several of its members."""
     from scipy.optimize import differential_evolution
 
-    edge, rng = np.arcsinh(aim.reach), np.random.default_rng(size)
-    spreads = np.geomspace(np.arcsinh(_WIDTH) / 4, edge, _MEMBERS * max(size, 3))[:, None]
-    first = spreads * rng.uniform(-1, 1, (len(spreads), size))
+    edge, first = np.arcsinh(aim.reach), _scattered(aim, size, _MEMBERS * max(size, 3))
     found = differential_evolution(
         lambda y: aim.costs(np.sinh(y)),
         [(-edge, edge)] * size,
@@ -105,7 +124,7 @@ def best(aim: Aim, size: int, starts: Sequence[Array] = ()) -> Array:
     members = np.sinh(found.population[np.argsort(found.population_energies, kind="stable")])
     chosen = members[np.geomspace(1, len(members) / 2, _POLISHED).astype(int) - 1]
     near = sorted(starts, key=aim.cost)[:_POLISHED]
-    return min((polished(aim, z) for z in [*chosen, *near]), key=aim.cost)
+    return min((polished(aim, z) for z in [*chosen, *near, *_leaders(aim, size)]), key=aim.cost)
 
 
 def _neighbours(z: float, digits: int) -> list[sympy.Rational]:
