@@ -180,7 +180,7 @@ CASES = {
         1e-10,
         {"rounding", "tables"},
     ),
-    "foreign": (lambda: in_floats().moment(2), lambda: R(3, 35), 1e-10, {"rounding", "tables"}),
+    "floats": (lambda: in_floats().moment(2), lambda: R(3, 35), 1e-10, {"rounding", "tables"}),
     # The least of two cuts from the CDF √u exceeds t with the chance (1 - √t)².
     "multisection": (
         lambda: Multisection(2, "beta(1/2,1)").end_moment(1, R(1, 3)),
