@@ -10,7 +10,7 @@ import typer
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
-from spectral.cli import commands, iterates
+from spectral.cli import commands, iterates, plans
 from spectral.cli.options import CutOption, Digits, Kind, RootOption, Shared, Steps, option
 from spectral.cli.output import Format, Output
 from spectral.cli.running import refusals, with_shared_options, write
@@ -165,9 +165,10 @@ def lengths(
 
     Step n shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. E is the mean and Var the
     variance. λ_1 is the mean factor for a uniform root. The total length is T = 1 + L_1 + L_2 + …, and N
-    is the number of steps until L_n is below the tolerance.
+    is the number of steps until L_n is below the tolerance. With --root 'roots(5)' it also gives the chance
+    of ending at each of five uniform roots.
     """
-    run = Bisection(*shared.laws(cut, root), digits=digits)  # type: ignore[arg-type]
+    run = Bisection(*shared.laws(cut, root, several_roots=True), digits=digits)  # type: ignore[arg-type]
     out = commands.lengths(run, steps, tol)
     out.panels += [
         lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax),
@@ -198,11 +199,35 @@ def validate(
     """
     from spectral import montecarlo
 
-    pair = shared.laws(cut, root)
+    pair = shared.laws(cut, root, several_roots=True)
     rng = None if seed is None else as_count(seed, "the seed", 2**128)
     report = montecarlo.validate(*pair, runs=runs, steps=steps, rng=rng, tol=tol)  # type: ignore[arg-type]
     out = commands.validate(*pair, report)
     out.panels.append(lambda p, ax: p.validation(report, ax=ax))
+    return out
+
+
+@_command('--root "beta(2,5)" --steps 3')
+def plan(
+    shared: Shared,
+    steps: Annotated[str, option("--steps", "N", "The number of steps that the search may take, up to 60.")],
+    root: RootOption = "uniform",
+    tol: Annotated[
+        str | None, option("--tol", "T", "Seek the best chance of a bracket below T, not the least mean.")
+    ] = None,
+    one_law: Annotated[
+        bool,
+        typer.Option("--one-law", help="Use one cut law at every step. It needs --tol and a uniform root."),
+    ] = False,
+) -> Output:
+    """The best cuts that can be found for a root and a number of steps.
+
+    The aim is the least mean length E[L_N] of the bracket, or with --tol the greatest chance of being done.
+    Each cut is a relative position in the bracket. No strategy can beat the bound.
+    """
+    found = plans.search(shared.laws("uniform", root)[1], steps, tol, one_law=one_law)
+    out = plans.describe(found)
+    out.panels += [lambda p, ax: p.plan(found, ax=ax), lambda p, ax: p.plan_value(found, ax=ax)]
     return out
 
 

@@ -18,6 +18,7 @@ from spectral.cli.output import Output
 from spectral.display import Table, brief
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
+from spectral.laws.roots import Roots
 from spectral.progress import track
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.sources.text import TEXT_FORMS
@@ -133,6 +134,13 @@ def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output
     if (found := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
         out.data["factor_mean_decay"] = _decay_data(found)
         out.blocks.append(_for_shell(found))
+    if isinstance(run.root, Roots) and (chances := out.optional("root found", run.root_found)):
+        out.data["root_found"] = chances
+        found_columns = {
+            "root": range(1, len(chances) + 1),
+            "P(found)": phrases.one_kind(chances, run.digits or 10),
+        }
+        out.blocks.append(phrases.table(found_columns))
     whole = costs.total_length(out, run) | ({} if tol is None else costs.iterations(out, run, tol))
     # A CSV file is one table, so what belongs to the whole search is repeated in each row.
     repeated = {name: [*phrases.one_kind([x], run.digits or 10)] * len(ns) for name, x in whole.items()}

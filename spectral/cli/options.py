@@ -52,7 +52,7 @@ class Shared:
                 f"--plot needs a file that ends in .png, .pdf or .svg, not {excerpt(str(self.plot))}"
             )
 
-    def laws(self, cut: str, root: str = "uniform") -> tuple[Cut, Law]:
+    def laws(self, cut: str, root: str = "uniform", *, several_roots: bool = False) -> tuple[Cut, Law]:
         """The options for files apply to whichever of the two is a file."""
         if cut == root == "-":
             raise SpectralError("only one of --cut and --root can be read from standard input")
@@ -63,4 +63,4 @@ class Shared:
         if given and not files:
             name = next(iter(given)).replace("_", "-")
             raise SpectralError(f"--{name} needs a file of samples as --cut or --root")
-        return first, as_single_law(second)
+        return first, as_single_law(second, several_roots=several_roots)

@@ -5,6 +5,7 @@ Where a plot takes ``cut``, that is a law or a ``TransferOperator``.
 
 from spectral.plots.checks import qq, validation
 from spectral.plots.operator import cdfs, decay, densities, eigenpolynomials, spectrum
+from spectral.plots.plans import plan, plan_value
 from spectral.plots.search import correlation, iterations, lengths
 
 __all__ = [
@@ -15,6 +16,8 @@ __all__ = [
     "eigenpolynomials",
     "iterations",
     "lengths",
+    "plan",
+    "plan_value",
     "qq",
     "spectrum",
     "validation",

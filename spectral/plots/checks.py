@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectral.errors import SpectralError
-from spectral.montecarlo.report import COUNT, TOTAL, Report, Row
+from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Report, Row
 from spectral.plots.canvas import GUIDE, titled
 from spectral.sources.convert import as_single_law
 from spectral.symbols import LawLike
@@ -57,12 +57,13 @@ def _gaps(rows: Sequence[Row]) -> list[float]:
 
 
 def _mark_costs(ax: "Axes", report: Report, last: int) -> None:
-    """The total length and the count each get a column after the last step."""
+    """What belongs to a whole search gets a column after the last step."""
     ticks = {float(x): f"{x:g}" for x in ax.get_xticks() if 0 <= x <= last}
     place, spacing = float(last), max(1, last / 8)
     for quantity, tick, marker, label in (
         (TOTAL, "$T$", "*", "$E[T]$"),
         (COUNT, "$N$", "x", r"$P(N \leq n)$"),
+        (FOUND, "root", "+", "root found"),
     ):
         if rows := [row for row in report.rows if row.quantity == quantity]:
             ticks[place := place + spacing] = tick
@@ -89,7 +90,7 @@ def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
         ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True
     )
     ax.axhspan(-1, 1, color="0.93")
-    stepwise = [row for row in report.rows if row.quantity not in (TOTAL, COUNT)]
+    stepwise = [row for row in report.rows if row.quantity not in (TOTAL, COUNT, FOUND)]
     kinds = {"E[ℓ": r"$E[\ell_n]$", "E[L": "$E[L_n]$", "corr": "correlations", "P(": "worst bin of $r_n$"}
     for i, (start, label) in enumerate(kinds.items()):
         rows = [row for row in stepwise if row.quantity.startswith(start)]

@@ -45,10 +45,10 @@ def lengths(
     """
     operator = operator_of(cut)
     run, n = Bisection(operator.cut, root), np.arange(as_steps(steps, 1000) + 1)
-    values, (rate,) = floats([run.length_moment(int(k)) for k in n]), floats([operator.eigenvalue(1)])
+    values, plain = (floats([x.length_moment(int(k)) for k in n]) for x in (run, Bisection(run.cut)))
     ax = titled(ax, f"Root {run.root}, cut {run.cut}", "step $n$", "mean length $E[L_n]$", whole=True)
     ax.semilogy(n, values, "o-", markersize=4, linewidth=1, label="computed")
-    ax.plot(n, rate**n, **GUIDE, label=r"uniform root, $\lambda_1^n$")
+    ax.plot(n, plain, **GUIDE, label="uniform root" + r", $\lambda_1^n$" * (not run.cut.model.scheduled))
     ax.plot(n, 0.5**n, color="C2", linewidth=1, linestyle=":", label="midpoint, $2^{-n}$")
     ax.legend(fontsize="small")
     return ax

@@ -1,0 +1,83 @@
+"""Plots of a plan: where it cuts, and what it gains."""
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spectral.analysis.plans.plan import Plan
+from spectral.arithmetic.numbers import real
+from spectral.errors import SpectralError
+from spectral.plots.canvas import GRID, floats, titled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN_STEPS = 5
+"""Step 5 has 16 cuts for each atom, which still stand apart."""
+
+
+def _require(plan: Plan) -> None:
+    if not isinstance(plan, Plan):
+        raise SpectralError("this plot needs a plan, such as best_schedule('beta(2,5)', 4)")
+
+
+def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
+    """Where the first steps may cut, over the root's density. Each later step is drawn lower.
+
+    Parameters
+    ----------
+    plan : Plan
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    _require(plan)
+    dense = plan.root.parts.has_density
+    curve = plan.root.pdf(GRID) if dense else plan.root.cdf(GRID)
+    top = 1.05 * min(curve.max(), 8 * max(1, np.quantile(curve, 0.75)))  # A spike is cut off.
+    ax = titled(ax, f"Cuts for the root {plan.root}", "$u$", "$g(u)$" if dense else "$G(u)$")
+    ax.fill_between(GRID, curve, color="0.87", label="root")
+    brackets = [(0.0, 1.0)]
+    for n in range(1, min(plan.steps, _SHOWN_STEPS) + 1):
+        atoms = [real(c) for c in plan.cut.of_step(n).cut_atoms]
+        cuts = [(a, a + c * (b - a), b) for (a, b), c in itertools.product(brackets, atoms)]
+        ax.vlines(
+            [c for _, c, _ in cuts], 0, top * 0.7 ** (n - 1), f"C{n - 1}", linewidth=1, label=f"step {n}"
+        )
+        brackets = [pair for points in cuts for pair in itertools.pairwise(points)]
+        if len(cuts) > 2 ** (_SHOWN_STEPS - 2):
+            break
+    ax.set(xlim=(0, 1), ylim=(0, 1.25 * top))
+    ax.legend(fontsize="small", ncols=3, loc="upper right")
+    return ax
+
+
+def plan_value(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
+    """A plan's value, between the midpoint's and the bound.
+
+    Parameters
+    ----------
+    plan : Plan
+    ax : Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    _require(plan)
+    values = np.nan_to_num(floats([plan.midpoint, plan.value, plan.bound]))
+    title = f"{'Less' if plan.tol is None else 'More'} is better"
+    ax = titled(
+        ax, title, "", rf"$E[L_{{{plan.steps}}}]$" if plan.tol is None else rf"$P(N \leq {plan.steps})$"
+    )
+    names = ["midpoint", "the best" if plan.proved else "best found", "bound"]
+    ax.bar_label(ax.bar(names, values, color=["C2", "C0", "0.6"]), fmt="%.5g", padding=2)
+    ax.margins(y=0.1)
+    return ax
