@@ -27,7 +27,7 @@ from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import FEW_ATOMS, Parts
-from spectral.laws.roots import Roots
+from spectral.laws.roots import require_one_cut
 from spectral.reading.arguments import (
     as_count,
     as_digits,
@@ -130,8 +130,7 @@ class Bisection(Forgetful):
             as_digits(digits),
         )
         self._model = self._cut.model
-        if isinstance(self._root, Roots):
-            self._root.require_one_cut(self._model)
+        require_one_cut(self._model, self._root)
 
     @property
     def cut(self) -> Cut:
@@ -161,7 +160,7 @@ class Bisection(Forgetful):
 
     @cached
     def _several(self) -> SeveralRoots | None:
-        return SeveralRoots(self._model, self.root, self._digits) if isinstance(self.root, Roots) else None
+        return SeveralRoots(self._model, self.root, self._digits) if self.root.root_count > 1 else None
 
     @cached
     def _factors(self) -> Memory:

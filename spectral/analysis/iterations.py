@@ -32,7 +32,6 @@ from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import FEW_ATOMS
-from spectral.laws.roots import Roots
 from spectral.laws.tables.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
 from spectral.solver.stepper import Stepper
@@ -86,7 +85,7 @@ class Iterations(Forgetful):
         if cut.inert and compare(tol, ONE) != 1:
             raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
         self._cut, self.tol, self._root = cut, tol, root
-        symbolic = not isinstance(root, Roots) and root.parts.symbolic
+        symbolic = root.root_count == 1 and root.parts.symbolic
         if symbolic or any(c.free_symbols for law in cut.listed for c in law.constants(0) or ()):
             raise SpectralError("the iteration count needs numbers in place of the laws' symbols")
 
@@ -104,7 +103,7 @@ class Iterations(Forgetful):
             len(cut.cut_atoms) > FEW_ATOMS for cut in self._cut.listed
         )
         cuts, root = self._cut.listed, self._root
-        holder = Chances(root, cuts) if isinstance(root, Roots) else holder_for(cuts, root)
+        holder = Chances(root, cuts) if root.root_count > 1 else holder_for(cuts, root)
         return None if many else FixedRuns(self._cut, holder, self.tol)
 
     @cached
@@ -168,7 +167,7 @@ class Iterations(Forgetful):
                 f"runs can take over {_MOST_STEPS:,} steps, too many for a root that is not uniform; "
                 "use a larger tolerance"
             )
-        found, kind = list[Array](), SeveralInversion if isinstance(self._root, Roots) else Inversion
+        found, kind = list[Array](), SeveralInversion if self._root.root_count > 1 else Inversion
         for level in range(len(LEVELS)):
             inversion = kind(self._cut, self._root, self._barrier, level, self._fixed is not None)
             if level > 1 and inversion.work(steps) > _MOST_WORK:

@@ -18,7 +18,6 @@ from spectral.cli.output import Output
 from spectral.display import Table, brief
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
-from spectral.laws.roots import Roots
 from spectral.progress import track
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.sources.text import TEXT_FORMS
@@ -134,7 +133,7 @@ def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output
     if (found := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
         out.data["factor_mean_decay"] = _decay_data(found)
         out.blocks.append(_for_shell(found))
-    if isinstance(run.root, Roots) and (chances := out.optional("root found", run.root_found)):
+    if run.root.root_count > 1 and (chances := out.optional("root found", run.root_found)):
         out.data["root_found"] = chances
         found_columns = {
             "root": range(1, len(chances) + 1),

@@ -24,7 +24,6 @@ from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
-from spectral.laws.roots import Roots
 from spectral.progress import track
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO, u
@@ -48,19 +47,18 @@ def thinning(sums: Sequence[Any]) -> list[list[Any]]:
 
 
 class SeveralRoots(LinearOrbit):
-    root: Roots
     last = True
 
     @classmethod
     def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
-        return isinstance(root, Roots)
+        return root.root_count > 1
 
     @property
     def size(self) -> int:
-        return self.root.m - 1
+        return self.root.root_count - 1
 
     def _fractional(self, cut: Cut, weight: sympy.Expr) -> list[sympy.Expr]:
-        found = [cut.piece_moment(0, weight + j + 1) for j in range(self.root.m)]
+        found = [cut.piece_moment(0, weight + j + 1) for j in range(self.root.root_count)]
         if not all(isinstance(x, sympy.Expr) for x in found):
             raise Unable(f"under {cut}, several roots need a whole power, since no other has a closed form")
         return [sympy.expand_func(x) for x in found]
@@ -80,8 +78,8 @@ class SeveralRoots(LinearOrbit):
         if cut.scheduled:
             return reduce(triangular.product, (self.operator(field, x, weight) for x in reversed(cut.cycle)))
         if weight.is_Integer:
-            basis.check_size(cut, field, self.size + int(weight), 1, self.root.m**2 / 8, "a step")
-            sums = cut.eigenvalues(field, range(int(weight), int(weight) + self.root.m))
+            basis.check_size(cut, field, self.size + int(weight), 1, self.root.root_count**2 / 8, "a step")
+            sums = cut.eigenvalues(field, range(int(weight), int(weight) + self.root.root_count))
         else:
             sums = [*map(field, self._fractional(cut, weight))]
         numerators, denominator = field.clear(sums)
@@ -146,8 +144,8 @@ class SeveralRoots(LinearOrbit):
 
     def _ranks(self, field: Field) -> Iterator[list[Any]]:
         """For 1, 3, …, m roots. Each place in a schedule has its own answer, and the cycle closes."""
-        cuts, lead, orders = self.cut.listed, len(self.cut.lead), range(0, self.root.m, 2)
-        basis.check_size(self.cut, field, self.size, self.size, self.root.m**2 / 8, "the root found")
+        cuts, lead, orders = self.cut.listed, len(self.cut.lead), range(0, self.root.root_count, 2)
+        basis.check_size(self.cut, field, self.size, self.size, self.root.root_count**2 / 8, "the root found")
         splits, stays = [self._splits(field, x) for x in cuts], [x.eigenvalues(field, orders) for x in cuts]
         known = [[field.clear([field(1)])] for _ in cuts]
         yield [field(1)]
@@ -170,4 +168,4 @@ class SeveralRoots(LinearOrbit):
         if self.cut.inert:
             raise SpectralError(f"the cuts of {self.cut} fall only on 0 and 1, so no root is ever found")
         odd = self.solver().scalars(lambda field: [*self._ranks(field)][-1])
-        return [ZERO if rank % 2 else odd[rank // 2] for rank in range(self.root.m)]
+        return [ZERO if rank % 2 else odd[rank // 2] for rank in range(self.root.root_count)]

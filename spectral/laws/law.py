@@ -41,7 +41,14 @@ class Law(Distribution):
         A subclass's parameters. They become attributes, and decide equality.
     """
 
-    # Hooks: the operator on polynomials. See docs/extending.md for these and all that follow.
+    # Hooks. See docs/extending.md for all that follow.
+
+    @property
+    def root_count(self) -> int:
+        """How many roots the bracket holds, if this is the root."""
+        return 1
+
+    # Hooks: the operator on polynomials.
 
     def constants(self, degree: int) -> Constants:
         """The table up to ``degree`` needs the moments up to one order more."""

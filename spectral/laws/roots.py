@@ -8,7 +8,7 @@ from spectral.laws.law import Law
 from spectral.reading.arguments import as_count
 from spectral.symbols import NumberLike
 
-MOST_ROOTS = 301
+_MOST_ROOTS = 301
 """``root_found`` then takes about a minute under a Beta cut, and its time grows like m⁴."""
 
 
@@ -33,7 +33,7 @@ class Roots(Law):
     m: int
 
     def __init__(self, m: NumberLike) -> None:
-        count = as_count(m, "the number of roots", MOST_ROOTS, least=1)
+        count = as_count(m, "the number of roots", _MOST_ROOTS, least=1)
         if count % 2 == 0:
             raise SpectralError(
                 f"with {count} roots, an even number, the function has no change of sign between the ends "
@@ -57,5 +57,17 @@ class Roots(Law):
             )
 
     @property
+    def root_count(self) -> int:
+        return self.m
+
+    @property
     def is_uniform(self) -> bool:
         return self.m == 1
+
+
+def require_one_cut(cut: Cut, root: Law) -> None:
+    if root.root_count > 1 and cut.cut_count > 1:
+        raise SpectralError(
+            f"{cut} makes several cuts a step, and with several roots more than one piece may then have "
+            "a change of sign; use a single cut"
+        )

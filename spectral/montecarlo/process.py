@@ -17,7 +17,7 @@ from flint import fmpq
 from spectral import limits
 from spectral.arithmetic.numbers import fraction, real
 from spectral.laws.cut import Draws
-from spectral.laws.roots import Roots
+from spectral.laws.roots import require_one_cut
 from spectral.progress import track
 from spectral.reading.arguments import as_count, as_generator
 from spectral.sources.convert import as_law, as_single_law
@@ -38,7 +38,7 @@ class Simulation:
 
     def __init__(self, cut: Any, root: Any, runs: Any, rng: Seed, workers: Any, least: int = 2) -> None:
         self.cut, self.root = as_law(cut).model, as_single_law(root, several_roots=True)
-        self.root_count = self.root.m if isinstance(self.root, Roots) else 1
+        self.root_count = self.root.root_count
         self.runs = as_count(runs, "the number of runs", limits.RUNS, least)
         self.workers = (
             (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
@@ -48,9 +48,8 @@ class Simulation:
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
         for law in self.cut.listed:
             law.draw_cuts(1, self.stream(0))
-        if isinstance(self.root, Roots):
-            self.root.require_one_cut(self.cut)
-        else:
+        require_one_cut(self.cut, self.root)
+        if self.root_count == 1:
             self.root.draw(1, self.stream(0))
         self.atoms = sorted(map(fraction, self.cut.cut_atoms))
         self.float_atoms = np.array([real(x) for x in self.atoms])

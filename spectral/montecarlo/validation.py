@@ -17,7 +17,6 @@ from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.estimate import estimate
 from spectral.errors import SpectralError
-from spectral.laws.roots import Roots
 from spectral.montecarlo.costs import Check, CountCheck, FoundCheck, TotalCheck
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
@@ -92,9 +91,7 @@ class _Theory:
 
         self.factors = self._upto("E[ℓ_n]", lambda n: _number(run.factor_mean(n)), range(1, steps + 1))
         self.lengths = self._upto("E[L_n]", lambda n: _number(run.length_moment(n)), range(1, steps + 1))
-        self.bins = self._upto(
-            "the law of r_n", masses, range((steps + 1) * (not isinstance(run.root, Roots)))
-        )
+        self.bins = self._upto("the law of r_n", masses, range((steps + 1) * (run.root.root_count == 1)))
         count = len(self.factors)
         self.spreads = self._upto(
             "Var ℓ_n", lambda n: math.sqrt(abs(_number(run.factor_variance(n))[0])), range(1, count + 1)
@@ -113,7 +110,7 @@ class _Theory:
         wanted: dict[str, Callable[[], Check]] = {"the total length": lambda: _total_check(self._run, runs)}
         if tol is not None:
             wanted["the iteration count"] = lambda: _count_check(self._run, tol)
-        if isinstance(self._run.root, Roots):
+        if self._run.root.root_count > 1:
             wanted["the root found"] = lambda: FoundCheck([*map(_number, _root_found(self._run, runs))])
         found = []
         for what, compute in wanted.items():
