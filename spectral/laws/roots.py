@@ -49,13 +49,6 @@ class Roots(Law):
 
     take_apart = refuse
 
-    def require_one_cut(self, cut: Cut) -> None:
-        if cut.cut_count > 1:
-            raise SpectralError(
-                f"{cut} makes several cuts a step, and with several roots more than one piece may then have "
-                "a change of sign; use a single cut"
-            )
-
     @property
     def root_count(self) -> int:
         return self.m

@@ -4,12 +4,13 @@ import sys
 
 import exact
 import pairs
+import questions
 import sampling
 import search
 from measure import machine
 
 SUITES = {"exact": exact.main, "sampling": sampling.main, "growth": exact.growth, "files": sampling.files}
-SUITES |= {"pairs": pairs.main, "corners": pairs.corners, "search": search.main}
+SUITES |= {"pairs": pairs.main, "corners": pairs.corners, "search": search.main, "questions": questions.main}
 
 if __name__ == "__main__":
     print(machine())

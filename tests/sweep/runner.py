@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import wait
 
 from spectral import Bisection, SpectralError, TransferOperator, montecarlo
+from sweep import extensions  # noqa: F401 (it registers its checks)
 from sweep.checks import CHECKS
 from sweep.pairs import draw, pair
 

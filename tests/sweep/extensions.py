@@ -1,0 +1,80 @@
+"""Checks of schedules, plans and several roots, built from a pair's laws."""
+
+import numpy as np
+import sympy
+
+from spectral import Bisection, Roots, Schedule, TransferOperator, best_schedule, montecarlo
+from sweep.checks import RUNS, SPOTS, _decays, _same_decay, check
+from sweep.claims import FLOAT, Ball, Claim, at_most, ball, same
+from sweep.models import Several
+
+OTHERS = ("1/3", "midpoint", "uniform", "beta(2,5)")
+STRICT = 3  # A row is a fault only at this many times its allowed gap, since the sweep has thousands.
+
+
+def _single(pair):
+    return not isinstance(pair.cut, Several)
+
+
+def _mixed(pair, rng):
+    cuts = [pair.cut.text, *rng.sample(OTHERS, 2)]
+    rng.shuffle(cuts)
+    return Schedule(cuts, rng.randint(1, 3))
+
+
+def _validated(cut, root, rng):
+    for row in montecarlo.validate(cut, root, runs=RUNS, steps=4, rng=rng.randrange(2**32), workers=1).rows:
+        room = row.high - row.estimate if row.theory > row.estimate else row.estimate - row.low
+        yield Claim(abs(row.theory - row.estimate) <= STRICT * room, f"under {cut} with {root}: {row}")
+
+
+@check(weight=0.8, cost=2)
+def a_cycle_of_one_law(pair, rng):
+    """Written twice, a law goes through all that is done for cycles."""
+    cuts = Schedule([pair.cut.text] * 2, 2), pair.cut.text
+    calls = {
+        "distance(3)": lambda cut: TransferOperator(cut).distance(pair.root.text, 3),
+        "length_moment(3)": lambda cut: Bisection(cut, pair.root.text).length_moment(3),
+        "total_length().mean()": lambda cut: Bisection(cut, pair.root.text).total_length().mean(),
+    }
+    name = rng.choice([*calls])
+    yield same(name, *map(calls[name], cuts))
+
+
+@check(weight=0.6, cost=3)
+def decay_under_a_cycle(pair, rng):
+    """A lead that is the cycle's own law only shifts the ends of the cycles."""
+    name, decay = _decays(rng)
+    cuts = Schedule([pair.cut.text] * rng.choice([2, 3]), 2), pair.cut.text
+    yield from _same_decay(f"{name} under {cuts[0]}", *(decay(cut, pair.root.text) for cut in cuts))
+
+
+@check(weight=0.6, cost=3)
+def schedule_by_simulation(pair, rng):
+    yield from _validated(_mixed(pair, rng), pair.root.text, rng)
+
+
+@check(_single, weight=0.6, cost=0.5)
+def several_roots(pair, rng):
+    m = rng.choice([3, 5, 9])
+    run, truth = Bisection(pair.cut.text, Roots(m)), pair.cut.mean(lambda c: (1 + (1 - 2 * c) ** (m + 1)) / 2)
+    yield same(f"factor_mean() of {m} roots", run.factor_mean(), truth)
+    yield same(f"iterations({SPOTS[1]}).cdf(1)", run.iterations(SPOTS[1]).cdf(1), run.factor_cdf(SPOTS[1]))
+    yield from _validated(rng.choice([pair.cut.text, _mixed(pair, rng)]), Roots(m), rng)
+
+
+@check(weight=0.4, cost=2)
+def plan_by_listing(pair, rng):
+    tol = rng.choice([None, sympy.Rational(SPOTS[0])])
+    plan, brackets = best_schedule(pair.root.text, 2, tol), [(sympy.S.Zero, sympy.S.One)]
+    for c in (plan.cut.at(n).c for n in (1, 2)):
+        brackets = [x for a, w in brackets for x in ((a, w * c), (a + w * c, w * (1 - c)))]
+    masses = np.diff(pair.root.left_of(np.array([0.0] + [float(a + w) for a, w in brackets])))
+    listed = sum(
+        p * float(w if tol is None else bool(w < tol)) for p, (_, w) in zip(masses, brackets, strict=True)
+    )
+    if not pair.root.rough:  # Near a rough point, rounding an edge to a float moves too much mass.
+        yield same(f"the value of {plan.cut}", plan.value, ball(listed) + Ball(0, 100 * FLOAT))
+    order = (plan.bound, plan.value, plan.midpoint)[:: 1 if tol is None else -1]
+    yield at_most("the plan and its bound", *order[:2])
+    yield at_most("the plan and its bound", *order[1:])
