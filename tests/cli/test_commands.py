@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import spectral
-from spectral import Estimate, TransferOperator, as_law, plots
+from spectral import Bisection, Estimate, TransferOperator, as_law, plots
 from spectral.cli.advice import for_shell
 from spectral.cli.app import app
 from spectral.cli.spreadsheet import to_csv
 from spectral.display import Table
 
-NAMES = ["spectrum", "project", "iterate", "decay", "lengths", "validate"]
+NAMES = ["spectrum", "project", "iterate", "decay", "lengths", "validate", "plan"]
 
 
 def run(command):
@@ -172,3 +172,29 @@ def test_wide_results_fit_the_page(command, tmp_path):
     )
     assert done.returncode == 0, done.stdout[-800:]
     assert b"Overfull" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("options", "confirm"),
+    [
+        ("--root beta(2,5) --steps 2", lambda cut: Bisection(cut, "beta(2,5)").length_moment(2)),
+        ("--steps 2 --tol 0.2 --one-law", lambda cut: Bisection(cut).iterations(0.2).cdf(2)),
+    ],
+)
+def test_a_plan_gives_a_cut_that_reads_back(options, confirm, tmp_path):
+    data = as_json(f"plan {options} --plot {tmp_path / 'plan.png'}")
+    assert sympy.sympify(data["value"]) == confirm(data["cut"]) and data["proved"] is False
+    assert (tmp_path / "plan.png").stat().st_size
+
+
+@pytest.mark.parametrize(("options", "cause"), [("", "needs --tol"), ("--tol 0.1 --root 2x", "uniform root")])
+def test_one_law_says_what_it_needs(options, cause):
+    result = run(f"plan --steps 2 --one-law {options}")
+    assert result.exit_code == 2 and cause in result.output
+
+
+def test_schedules_and_several_roots_in_commands(tmp_path):
+    data = as_json(f"lengths --cut schedule(1/2,uniform) --root roots(3) --plot {tmp_path / 'lengths.png'}")
+    assert (data["root_found"], data["length_moment"][0]) == (["1/2", "0", "1/2"], "1/2")
+    assert as_json("spectrum --cut schedule(1/2,uniform,repeat=2) --degree 1")["eigenvalues"] == ["1", "1/3"]
+    assert "no meaning" in run("decay --root roots(3)").output

@@ -73,6 +73,7 @@ LATEX = [
     "decay --root 0",
 ]
 LATEX += ["lengths --root beta(1/2,2) --steps 2", "spectrum --digits 40 --matrix"]
+LATEX += ["plan --root beta(2,5) --steps 2", "lengths --cut schedule(0.3,uniform) --root roots(3)"]
 
 
 @pytest.mark.parametrize("command", LATEX)
