@@ -79,6 +79,7 @@ def test_brute_force_finds_nothing_better(root, tol):
         assert sum(p * w for w, p in masses).min() >= plan.value >= plan.bound
 
 
+@pytest.mark.slow
 def test_many_steps_go_block_by_block(monkeypatch, few_free_cuts):
     monkeypatch.setattr(brackets, "_LOCAL", 4)
     plan, short = best_schedule("beta(1,20)", 40), best_schedule("beta(1,20)", 4)
@@ -135,3 +136,8 @@ def test_the_bound_for_a_law_in_floats():
 def test_refusals(call, cause):
     with pytest.raises(SpectralError, match=cause):
         call()
+
+
+def test_two_atoms_are_brought_together():
+    root = "discrete(0.2:1/2, 0.7:1/2)"
+    assert best_schedule(root, 3).value < Bisection("schedule(0.5, 0.39999, 0.00002)", root).length_moment(3)

@@ -31,12 +31,22 @@ _MEAN_LOSS, _CHANCE_LOSS = 1e-8, 1e-6
 """Relative: what is given up for fewer free cuts, and again for shorter decimals."""
 
 
+_FOLLOWED, _WORDS, _BESIDE = 8, 2000, 1e-5
+"""Atoms that cuts are tried beside, how many such tries are made, and how near they come."""
+
+
+def _moved(x: Array, cut: Array) -> Array:
+    return np.where(x <= cut, x / cut, (x - cut) / (1 - cut))
+
+
 @dataclass(frozen=True, eq=False)
 class Cumulative:
     """A CDF that is linear between its knots."""
 
     knots: Array
     values: Array
+    atoms: Array
+    """The heaviest few."""
 
     @classmethod
     def of(cls, root: Law) -> "Cumulative":
@@ -46,8 +56,9 @@ class Cumulative:
         spread = quick_cdf(root, x, atoms=False)
         x = np.union1d(x, np.interp(even * spread[-1], spread, x))
         x = np.union1d(x, np.clip([atoms - _SPREAD, atoms + _SPREAD], 0, 1))
+        heaviest = atoms[np.argsort(-masses, kind="stable")[:_FOLLOWED]]
         lumps = mass_up_to(atoms, masses, np.where(x < 1, x - _SPREAD / 2, 1))
-        return cls(x, np.maximum.accumulate((quick_cdf(root, x, atoms=False) + lumps) * (x > 0)))
+        return cls(x, np.maximum.accumulate((quick_cdf(root, x, atoms=False) + lumps) * (x > 0)), heaviest)
 
     def __call__(self, x: Array) -> Array:
         return np.interp(x, self.knots, self.values)
@@ -61,7 +72,24 @@ class Cumulative:
         left = self.knots < cut
         x = np.union1d(self.knots[left] / cut, (self.knots[~left] - cut) / (1 - cut))
         values = cut * self(cut * x) + (1 - cut) * (self(cut + (1 - cut) * x) - self(np.array(cut)))
-        return Cumulative(x, values / values[-1])
+        return Cumulative(x, values / values[-1], _moved(self.atoms, np.array(cut)))
+
+    def beside_atoms(self, size: int) -> Array:
+        """Logits of cuts that fall just beside an atom, or that bring two atoms to one place.
+
+        The best plans for atoms are of this kind, and lie in valleys too narrow for a search to find.
+        """
+        rng, found = np.random.default_rng(size), []
+        x = np.tile(self.atoms, (_WORDS, 1))
+        for _ in range(size):
+            low, high = np.sort(np.take_along_axis(x, rng.integers(len(self.atoms), size=(_WORDS, 2)), 1)).T
+            choices = [low - _BESIDE, low + _BESIDE, low / (1 + low - high + _BESIDE), 0.5 + 0 * low]
+            cut = np.choose(rng.integers(len(choices), size=_WORDS), choices).clip(
+                _BESIDE / 10, 1 - _BESIDE / 10
+            )
+            x = _moved(x, cut[:, None])
+            found.append(np.log(cut / (1 - cut)))
+        return np.array(found)
 
     def brackets(self, z: Array) -> tuple[Array, Array]:
         """The outcomes of fixed cuts."""
@@ -75,9 +103,13 @@ class Cumulative:
         return logs, masses
 
 
-def _grown(z: Array) -> list[Array]:
-    """Starts for a search with one more cut: a midpoint at each place."""
-    return [np.insert(z, i, 0) for i in range(len(z) + 1)]
+def _grown(aim: Aim, cdf: Cumulative, z: Array) -> list[Array]:
+    """Starts for a search with one more cut: a midpoint at each place, and the best cuts beside atoms."""
+    found = [np.insert(z, i, 0) for i in range(len(z) + 1)]
+    if len(cdf.atoms):
+        words = cdf.beside_atoms(len(z) + 1).clip(-aim.reach, aim.reach)
+        found.append(words[:, np.argmin(aim.costs(words))])
+    return found
 
 
 def _trimmed(cuts: list[sympy.Rational]) -> list[sympy.Rational]:
@@ -89,7 +121,7 @@ def _block(cdf: Cumulative, size: int) -> list[sympy.Rational]:
     """Cuts for the least mean length after ``size`` steps."""
     aim, z = Aim(cdf.brackets, None, _REACH), np.zeros(0)
     for count in range(1, min(size, _GLOBAL) + 1):
-        z = search.best(aim, count, _grown(z))
+        z = search.best(aim, count, _grown(aim, cdf, z))
     z = search.polished(aim, np.pad(z, (0, size - len(z))))
     return _trimmed(search.decimals(aim, z, _MEAN_LOSS))
 
@@ -114,6 +146,6 @@ def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float) -> list[sympy.Ra
     for count in range(1, min(steps, _GLOBAL) + 1):
         barrier = log_tol + (steps - count) * math.log(2)
         aim = Aim(cdf.brackets, barrier, _REACH / 2 - barrier)
-        z = search.best(aim, count, _grown(z))
+        z = search.best(aim, count, _grown(aim, cdf, z))
         found.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))
     return _trimmed(search.decimals(*min(found, key=lambda x: x[0])[1:], _CHANCE_LOSS))

@@ -170,7 +170,7 @@ def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = Non
     --------
     >>> plan = best_schedule("beta(2,5)", 2)
     >>> round(float(plan.value), 5), plan.midpoint, plan.proved
-    (0.21707, 1/4, False)
+    (0.21639, 1/4, False)
     """
     asked, plain = _Question.read(root, steps, tol), [_schedule([])]
     if asked.tol is None:
