@@ -57,6 +57,7 @@ def test_fixed_roots_average_to_the_uniform_root():
 
 
 @pytest.mark.parametrize("root", [0, 1])
+@pytest.mark.slow
 def test_a_root_at_an_end_makes_a_poisson_count(root):
     count = B("uniform", root).iterations("1/1000")
     assert covers(count.mean(), 1 + sympy.log(1000), 1e-6)

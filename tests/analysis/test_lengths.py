@@ -163,6 +163,7 @@ def test_fixed_cuts_give_exact_counts():
 @pytest.mark.parametrize(
     "cut", ["mixture(uniform:1/4,midpoint:3/4)", "binary_digits(1/4)", "beta(1/10,2)", "1/pi"]
 )
+@pytest.mark.slow
 def test_counts_against_simulation(cut):
     simulated = montecarlo.iterations(cut, runs=40_000, tol=2**-8, rng=5)
     assert (

@@ -74,6 +74,7 @@ def test_the_closed_form_for_equal_pieces_against_the_distances(cut, root):
     assert float(ratio) == pytest.approx(float(found.constant), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_mode_with_a_close_rival():
     op, root = T("beta(3/2,5)"), "binary_digits(1/3)"
     share = op.project(root, 1).coefficients[1]
@@ -152,6 +153,7 @@ def test_breaks_that_floats_cannot_hold(cut, root, t):
     assert float(B(cut, root).factor_distance(1)) == pytest.approx(largest, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_root_on_a_spike_of_several_cuts():
     found = T("multisection(2, density(abs(u-1/2)^(-1/2), normalize=true))").distance("1/2", 1)
     assert abs(found - 0.49) < 0.005

@@ -213,6 +213,7 @@ def under_a_legacy_code_page(*arguments):
 PRINT_DECAY = "import spectral; print(spectral.TransferOperator('uniform').decay('beta(3,5)'))"
 
 
+@pytest.mark.slow
 def test_the_ways_to_print_under_a_legacy_code_page():
     assert b"UnicodeEncodeError" in under_a_legacy_code_page("-c", PRINT_DECAY).stderr
     way_out = 'import sys; sys.stdout.reconfigure(encoding="utf-8"); '

@@ -19,6 +19,7 @@ CUTS = ["beta(1/2,2)", "discrete(1/3:1/2, 3/4:1/2)", "dirichlet(1,2,3)"]
 
 @pytest.mark.parametrize("root", ROOTS)
 @pytest.mark.parametrize("cut", CUTS)
+@pytest.mark.slow
 def test_a_hundred_digits_agree_with_the_solver_and_with_each_other(cut, root):
     op, solver = T(cut, digits=100), forced(cut, root)
     share, near, far, law = (

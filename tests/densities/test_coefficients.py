@@ -35,6 +35,7 @@ def dual_cdf(cut, x):
 @pytest.mark.parametrize(
     "cut", ["0.3", "discrete(1/3:1/2,3/4:1/2)", "empirical(0.1,0.15,0.75,0.9)", "partition(1/5,1/2)"]
 )
+@pytest.mark.slow
 def test_a_kink_under_fixed_cuts(cut):
     left = dual_cdf(cut, 0.35)
     truth = Estimate(left * 2 / 0.35 - (1 - left) * 2 / 0.65, 2e-6)
@@ -47,6 +48,7 @@ def test_methods_that_contradict_each_other_widen_the_error():
     assert better(Estimate(1, 1e-3), Estimate(1.1, 1e-9)).error > 0.1
 
 
+@pytest.mark.slow
 def test_an_irrational_root_never_meets_a_rational_cut():
     found = T("mixture(midpoint:1/2, uniform:1/2)").decay("1/pi")
     assert (found.cause, found.rate) == ("mode", R(7, 12))

@@ -34,12 +34,14 @@ def test_flint_and_plain_triangles_agree(law, n):
             assert all(x.overlaps(balls.ball(y)) and x.rad() < 1e-20 for x, y in zip(row, exact, strict=True))
 
 
+@pytest.mark.slow
 def test_a_thousand_cuts():
     found = TransferOperator("multisection(1000,beta(2,2))").eigenvalues(1)
     assert found[0] == 1
     assert float(found[1]) == pytest.approx(0.00331327314762818)
 
 
+@pytest.mark.slow
 def test_narrow_peaks_beside_a_broad_one():
     law = Density("1/cosh(10(x-0.2))^2 + 1/cosh(100(x-0.4))^4 + 1/cosh(1000(x-0.6))^6", normalize=True)
     assert float(TransferOperator(law).eigenvalue(1)) == pytest.approx(0.67732516704, abs=1e-11)

@@ -139,6 +139,7 @@ def test_coefficients_that_do_not_exist():
         op.project("beta(0.1,2)", 1)
 
 
+@pytest.mark.slow
 def test_far_steps_neither_underflow_nor_drift():
     op = TransferOperator("uniform")
     far, law = op.distance("beta(5,50)", 5000), op.decay("beta(5,50)")
@@ -184,6 +185,7 @@ def test_ties_go_left_unless_that_piece_is_empty():
 
 
 @pytest.mark.parametrize("root", ["1e-8", "1e-20", "1 - 1e-20"])
+@pytest.mark.slow
 def test_a_root_next_to_an_end_leaves_it_step_by_step(root):
     op, position = TransferOperator("uniform"), as_law(root).c
     near = float(min(position, 1 - position))

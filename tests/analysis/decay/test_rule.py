@@ -156,6 +156,7 @@ def test_what_the_rule_does_not_cover_gets_a_bound(cut, root):
     assert found.rate > op.eigenvalue(1)
 
 
+@pytest.mark.slow
 def test_a_coefficient_is_zero_only_by_proof():
     # This root is symmetric, but as a table of floats nothing proves it.
     from scipy import stats
