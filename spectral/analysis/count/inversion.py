@@ -78,15 +78,13 @@ class Inversion:
     """At one level of resolution. With ``counted``, runs through fixed pieces alone are left out."""
 
     def __init__(self, cut: Cut, root: Law, barrier: float, level: int, counted: bool) -> None:
-        from scipy.special import erfc
-
         self.cut, self.root, self.barrier, self.level, self.counted = cut, root, barrier, level, counted
         # The steps that matter spread over a range of t that grows only like its square root.
         count = _BATCH * round(LEVELS[level] / _BATCH * max(1, barrier / _USUAL_BARRIER) ** 0.5)
         period = _PERIOD * barrier
         k = np.arange(count)
         self.weights = (_DAMPING + 2j * np.pi * k) / period
-        passed = erfc(_FILTER_SLOPE * (k / count - _FILTER_MIDDLE)) / 2 * np.where(k, 2, 1)
+        passed = np.vectorize(math.erfc)(_FILTER_SLOPE * (k / count - _FILTER_MIDDLE)) / 2 * np.where(k, 2, 1)
         self.rule = passed * np.exp(self.weights * barrier) / (self.weights * period)
         self.wavelength = period / (count * _FILTER_MIDDLE)
 
