@@ -10,7 +10,7 @@ import sympy
 from spectral import limits
 from spectral.analysis.decay.ends import Competitors
 from spectral.analysis.decay.rule import DistanceDecay
-from spectral.analysis.results import Decay, Expansion, doubts
+from spectral.analysis.results import Decay, Expansion, doubts, on_cycles
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import require_polynomial
@@ -290,7 +290,7 @@ class TransferOperator:
                 )
                 found = [rate * a for rate, a in zip(rates, found, strict=True)]
         values, modes = (partial(f, len(found) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
-        note = "; ".join(filter(None, [doubts(found), note]))
+        note = "; ".join(filter(None, [on_cycles(self._model), doubts(found), note]))
         return Expansion(found, values, note, modes, exact=top is not None and top < len(found))
 
     def _coefficients(self, orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:

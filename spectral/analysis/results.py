@@ -13,6 +13,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
 from spectral.densities.chain import Chain
 from spectral.errors import SpectralError
+from spectral.laws.cut import Cut
 from spectral.progress import track
 from spectral.reading.arguments import as_index, as_tolerance
 from spectral.symbols import ONE, NumberLike
@@ -57,6 +58,11 @@ def doubts(coefficients: Sequence[Scalar]) -> str:
         if lost
         else ""
     )
+
+
+def on_cycles(cut: Cut) -> str:
+    """A note on what the modes of a schedule belong to; empty for a single law."""
+    return f"λ_m and φ_m are those of a whole cycle of {len(cut.cycle)} steps" * cut.scheduled
 
 
 def show(x: Scalar) -> str:
@@ -117,6 +123,7 @@ class Expansion:
         Parameters
         ----------
         n : int or symbol
+            Under a schedule it counts whole cycles.
 
         Returns
         -------

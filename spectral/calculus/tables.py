@@ -20,7 +20,7 @@ from spectral.calculus.pieces import Piece
 from spectral.calculus.quadrature import survey
 from spectral.calculus.roughness import Roughness
 from spectral.errors import SpectralError
-from spectral.symbols import Array
+from spectral.symbols import Array, u
 
 _CANCELLATION = 1e-6
 """A value this near to the shift keeps only absolute accuracy."""
@@ -43,6 +43,8 @@ def _value_at_end(piece: Piece, side: int) -> arb:
 
 def values(pieces: Sequence[Piece], x: Array, *, scaled: bool = False) -> Array:
     """A function at points of [0, 1]; with ``scaled``, divided by its largest value there."""
+    for symbol in (s for piece in pieces if piece.symbolic for s in piece.expr.free_symbols - {u}):
+        balls.ball(symbol)  # It refuses, and names the symbol.
     ends = [real(piece.low) for piece in pieces] + [1.0]
     which = np.searchsorted(ends[1:-1], x)
 

@@ -9,7 +9,7 @@ import sympy
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
-from spectral.analysis.results import Decay, Expansion
+from spectral.analysis.results import Decay, Expansion, on_cycles
 from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.cli import costs, phrases
 from spectral.cli.advice import for_shell
@@ -44,6 +44,8 @@ def spectrum(operator: TransferOperator, degree: Any, with_matrix: bool) -> Outp
     basis = out.optional("eigenpolynomials", lambda: operator.eigenpolynomials(degree))
     out.blocks.insert(1, phrases.table(columns | ({"φ_k": basis} if basis else {})))
     out.data |= {"eigenvalues": eigenvalues, "eigenpolynomials": basis}
+    if note := on_cycles(operator.cut.model):
+        out.note(f"{note}.")
     if with_matrix:
         out.data["matrix"] = matrix = operator.matrix(degree)
         out.blocks += [
@@ -75,8 +77,10 @@ def project(operator: TransferOperator, root: Law, degree: Any) -> Output:
         out.note(f"{for_shell(found.note)}.")
     out.data["pdf_expr"] = None
     if basis and found.exact:
-        out.data["pdf_expr"] = found.as_expr(n := _step_symbol(found))
-        out.blocks.append(phrases.sum_of_modes(found, n))
+        n, period = _step_symbol(found), len(operator.cut.model.cycle)
+        out.data["pdf_expr"] = found.as_expr(n)
+        out.data |= {"steps_in_a_cycle": period} if period > 1 else {}
+        out.blocks.append(phrases.sum_of_modes(found, n, period))
     return out
 
 
@@ -163,7 +167,8 @@ def laws() -> Output:
     others = (
         'A number, such as 0.3, is a fixed position. A formula in x or u, such as "6x(1-x)", is a density on '
         "[0, 1]. A path is a file of samples, and - reads them from standard input; see --column, --weights, "
-        "--sheet and --skip-missing. In a shell, put quotes around a law with brackets or spaces."
+        "--sheet and --skip-missing, which apply to every file given. "
+        "In a shell, put quotes around a law with brackets or spaces."
     )
     return Output(
         {"laws": [dict(zip(header, row, strict=True)) for row in rows]}, [Table(header, rows), others]

@@ -22,7 +22,7 @@ CutOption = Annotated[str, option("--cut", "LAW", f"The law of the cut: {_LAW}")
 RootOption = Annotated[str, option("--root", "LAW", "The law of the root, given as for --cut.")]
 Steps = Annotated[str, option("--steps", "N", "The last step in the table.")]
 Digits = Annotated[
-    str | None, option("--digits", "N", "Give this many certain digits, instead of exact values.")
+    str | None, option("--digits", "N", "Give this many certain digits. Exact values can be long.")
 ]
 Kind = Annotated[
     Format,

@@ -72,7 +72,7 @@ def _factor(x: sympy.Expr) -> Line:
     return ["(", Math(x, display.text(x)), ")"] if x.is_Add else [Math(x, display.text(x))]
 
 
-def sum_of_modes(found: Expansion, n: sympy.Symbol) -> Lines:
+def sum_of_modes(found: Expansion, n: sympy.Symbol, period: int) -> Lines:
     """g_n in the order of m, with each term's three factors kept apart, as SymPy would not keep them."""
     line: list[str | Math] = []
     for *scalars, p in zip(found.coefficients, found.eigenvalues, found.eigenpolynomials, strict=True):
@@ -86,7 +86,8 @@ def sum_of_modes(found: Expansion, n: sympy.Symbol) -> Lines:
         if p.degree() > 0:
             line += [" · ", *_factor(sympy.Pow(rate, n, evaluate=False)), " · ", *_factor(p.as_expr())]
     rounded = any(isinstance(x, Estimate) for x in (*found.coefficients, *found.eigenvalues))
-    return Lines([[f"g_{n}(u) {'≈' if rounded else '='} ", *line]])
+    name = f"g_{n}" if period == 1 else f"After {n} cycles, g"
+    return Lines([[f"{name}(u) {'≈' if rounded else '='} ", *line]])
 
 
 def start(cut: Cut, root: Law | None = None) -> Output:

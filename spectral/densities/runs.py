@@ -55,7 +55,7 @@ def over_phases(cut: Cut, n: sympy.Expr, compute: Callable[[sympy.Expr], list[An
     """``compute(n)``. Under a schedule a symbol n gives a case for each place in the lead and the cycle."""
     if not (cut.scheduled and n.free_symbols):
         return compute(n)
-    lead, period, k = len(cut.lead), len(cut.cycle), sympy.Dummy(integer=True, nonnegative=True)
+    lead, period, k = len(cut.lead), len(cut.cycle), sympy.Dummy(str(n), integer=True, nonnegative=True)
     cases = [(compute(ONE * j), sympy.Eq(n, j), ZERO) for j in range(lead)]
     for r in range(period):
         when = sympy.Eq(sympy.Mod(n - lead, period), r) if r < period - 1 else sympy.true

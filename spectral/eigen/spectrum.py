@@ -21,7 +21,7 @@ from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
-from spectral.reading.arguments import as_steps
+from spectral.reading.arguments import as_count
 from spectral.symbols import ZERO, u
 
 _MOST_SEARCHED = 100
@@ -179,7 +179,7 @@ class Spectrum:
     def _covariance_by_steps(
         self, f: Sequence[sympy.Expr], h: Sequence[sympy.Expr], lag: sympy.Expr
     ) -> Scalar:
-        steps, degree = as_steps(lag, way_out="a schedule is followed step by step"), len(f) - 1
+        steps, degree = as_count(lag, "under a schedule the lag", limits.STEPS), len(f) - 1
 
         def task(field: Field) -> Any:
             field.check_size(self.cut.eigenvalues(field, [degree])[0], steps, 64 * len(f), f"the lag {lag}")

@@ -110,7 +110,8 @@ class Parts:
             )
         if self.symbolic:
             raise SpectralError(
-                "with a root that is not a polynomial, the laws need numbers in place of symbols"
+                "this has no closed form, as is usual for a root that is not a polynomial, so the laws need "
+                "numbers in place of symbols"
             )
 
     @property

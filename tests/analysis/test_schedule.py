@@ -165,6 +165,8 @@ def test_a_schedule_is_a_value():
     ("call", "cause"),
     [
         (lambda: Schedule([]), "empty"),
+        (lambda: T(MIXED).iterate("2x", "n").pdf(0.2), "symbol n"),
+        (lambda: T(MIXED).covariance(u, u, "n"), "the lag"),
         (lambda: as_law("schedule()"), "empty"),
         (lambda: Schedule("uniform"), "list"),
         (lambda: Schedule([0.3], 2), "repeat is 2"),
@@ -182,3 +184,10 @@ def test_a_schedule_is_a_value():
 def test_refusals(call, cause):
     with pytest.raises(SpectralError, match=cause):
         call()
+
+
+def test_results_say_what_belongs_to_a_cycle():
+    cut = "schedule(0.3, midpoint, repeat=2)"
+    assert "whole cycle of 2 steps" in T(cut).project("2x").note
+    assert "own cut" in B(cut).factor_mean_decay().reason
+    assert "another place" in B("schedule(0.3, uniform, repeat=2)", "2x").factor_mean_decay().reason

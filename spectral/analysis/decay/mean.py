@@ -1,12 +1,13 @@
 """How fast E[ℓ_n] approaches λ_1. It is a linear function of g_(n-1) - 1, and so can be blind to a mode."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from spectral.analysis.decay import bounds
 from spectral.analysis.decay.rule import DistanceDecay
-from spectral.analysis.results import Curve, Decay
+from spectral.analysis.results import Cause, Curve, Decay
 from spectral.arithmetic.error import wide
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, total
 from spectral.arithmetic.signs import sign
@@ -85,6 +86,18 @@ class MeanDecay(DistanceDecay):
             else f"φ_{skipped[0]} is in the root but leaves the mean as it is"
         )
         return f"the slowest mode that changes the mean is φ_{m}, so the rate is λ_{m}; {why}"
+
+    def result(
+        self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
+    ) -> Decay:
+        found = super().result(cause, rate, reason, constant, **more)
+        if not self.cut.scheduled:
+            return found
+        blind = cause == "mode" and constant is None
+        aside = "; the last step of a cycle misses this mode, so C holds at another place in it" * blind
+        return replace(
+            found, reason=f"{found.reason}{aside}; E[ℓ_n] is set against the λ_1 of step n's own cut"
+        )
 
     def uniform(self, step: int) -> Decay:
         return self.result(

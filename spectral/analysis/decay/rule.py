@@ -40,9 +40,7 @@ _VANISHING_STEPS, _VANISHING_SIZE = 8, 400
 """Each step doubles a formula that does not collapse, so it is given up soon."""
 
 
-_ON_CYCLES = (
-    "; here λ_m and factors are those of a whole cycle of {0} steps, and a constant holds for n = {1} + {0}k"
-)
+_ON_CYCLES = "; that is for a whole cycle of {0} steps, and a constant holds for n = {1} + {0}k"
 
 
 def _zero_from(step: int, at: Callable[[int], Estimate], n: int) -> Estimate:
