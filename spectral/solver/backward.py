@@ -8,7 +8,9 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from itertools import starmap
+from operator import iadd
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,6 +169,25 @@ def _through_fixed(piece: tuple[fmpq, fmpq, fmpq], mesh: Mesh) -> Array:
     return np.linalg.solve(tested @ own, tested @ (image * np.isfinite(left + right)[:, None])) * real(chance)
 
 
+class _Powers:
+    """w^s for weights in arithmetic progression. A batch that follows the last takes only one product."""
+
+    def __init__(self, logs: Array) -> None:
+        self._logs, self._next = logs, complex("nan")
+
+    def at(self, weights: Array) -> Array:
+        gap = weights[1] - weights[0]
+        if abs(weights[0] - self._next) < abs(gap) / 2:
+            self._factors *= self._leap
+        else:
+            ratio = np.exp(self._logs * gap)
+            self._factors: Array = np.vander(ratio, len(weights), increasing=True)
+            self._leap: Array = self._factors[:, -1:] * ratio[:, None]
+            self._factors *= np.exp(self._logs * weights[0])[:, None]
+        self._next = weights[-1] + gap
+        return self._factors
+
+
 class Backward:
     """The matrices of one cut on a mesh. ``waves`` are further edges in log(1/w), which resolve w^s.
 
@@ -190,8 +211,8 @@ class Backward:
             for piece in layout.fixed:
                 by_width[piece[1]] += _through_fixed(piece, mesh)
             padded = [np.pad(matrix, (0, len(points))).ravel() for matrix in by_width.values()]
-            self._fixed: list[tuple[Any, Array, Array | None]] = (
-                [(np.array(padded).T, np.array([*map(log, by_width)]), None)] if padded else []
+            self._fixed: list[tuple[Any, _Powers, Array | None]] = (
+                [(np.array(padded).T, _Powers(np.array([*map(log, by_width)])), None)] if padded else []
             )
             self._fixed += map(self._sparse, self._of_points(layout, points))
             self._spread = [self._sparse(moves) for moves in self._moves(layout)]
@@ -219,7 +240,7 @@ class Backward:
         for mirror, inner in enumerate((layout.inner, layout.inner.mirrored()) if layout.inner else ()):
             yield seen(bool(mirror), partial(_through_inner, inner, shares=self._shares.nodes))
 
-    def _sparse(self, moves: Moves) -> tuple[Any, Array, Array | None]:
+    def _sparse(self, moves: Moves) -> tuple[Any, _Powers, Array | None]:
         """What takes the factors w^s at the quadrature nodes to the flattened matrix."""
         from scipy import sparse
 
@@ -230,7 +251,8 @@ class Backward:
         size, count = len(self._rows), len(moves.row)
         entries = (shares * moves.chance[:, None]).ravel(), (moves.row[:, None] * size + columns).ravel()
         starts = np.arange(count + 1) * self.mesh.order
-        return sparse.csc_array((*entries, starts), shape=(size * size, count)), moves.log_width, moves.shape
+        matrix = sparse.csc_array((*entries, starts), shape=(size * size, count))
+        return matrix, _Powers(moves.log_width), moves.shape
 
     def _share_moments(self, weights: Array) -> Array:
         """∫ τ^(1+s) times each node's polynomial."""
@@ -242,31 +264,23 @@ class Backward:
         np.put_along_axis(values, columns, shares * sizes[:, None], axis=1)
         return np.asarray(values.T @ points[:, None] ** (1 + weights))
 
-    def matrices(self, weights: Array) -> tuple[Array, Array]:
-        """For weights in arithmetic progression: all of the step, and its share through fixed pieces."""
+    def matrices(self, weights: Array) -> tuple[Array, ...]:
+        """For weights in arithmetic progression: all of the step, and its share through any fixed pieces."""
         size = len(self._rows)
 
-        def summed(parts: Sequence[tuple[Any, Array, Array | None]]) -> Array:
-            total = np.zeros((size * size, len(weights)), dtype=complex)
-            for matrix, log_width, shape in parts:
-                factors = progression(log_width, weights)
-                if shape is not None:
-                    factors *= (shape @ self._share_moments(weights).view(float)).view(complex)
-                total += (matrix @ factors.view(float)).view(complex)
-            return np.ascontiguousarray(total.T).reshape(-1, size, size)
+        def term(matrix: Any, powers: _Powers, shape: Array | None) -> Array:
+            factors = powers.at(weights)
+            if shape is not None:
+                factors = factors * (shape @ self._share_moments(weights).view(float)).view(complex)
+            return np.asarray(matrix @ factors.view(float)).view(complex)
 
+        def summed(parts: Sequence[tuple[Any, _Powers, Array | None]]) -> Array:
+            return np.ascontiguousarray(reduce(iadd, starmap(term, parts)).T).reshape(-1, size, size)
+
+        if not self._fixed:
+            return (summed(self._spread),)
         fixed = summed(self._fixed)
-        return fixed + summed(self._spread), fixed
-
-
-def progression(logs: Array, weights: Array) -> Array:
-    """exp(logs · s) for weights in arithmetic progression, by products, which cost far less."""
-    factors = np.empty((len(logs), len(weights)), dtype=complex)
-    factors[:, 0], factors[:, 1:] = (
-        np.exp(logs * weights[0]),
-        np.exp(logs * (weights[1] - weights[0]))[:, None],
-    )
-    return np.cumprod(factors, axis=1, out=factors)
+        return fixed + summed(self._spread) if self._spread else fixed, fixed
 
 
 def logits(points: Iterable[fmpq]) -> Array:

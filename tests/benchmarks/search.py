@@ -31,9 +31,9 @@ def plain_counts(cut, root):
 
 
 def computed(cut, root, tol):
-    """Seconds, peak megabytes, E[N] and P(N ≤ 27), in a fresh process."""
+    """Seconds, peak megabytes, E[N] and P(N ≤ 27), in a fresh process. Neither side counts its imports."""
     job = f"(law := Bisection('{cut}', '{root}').iterations('{tol}')).mean(), law.cdf({MIDPOINT})"
-    seconds, megabytes, values = isolated("", job, "*map(float, result)")
+    seconds, megabytes, values = isolated("import scipy.sparse", job, "*map(float, result)")
     return seconds, round(megabytes), *map(float, values.split())
 
 

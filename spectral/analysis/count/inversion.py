@@ -140,7 +140,7 @@ class Inversion:
             spread + self.mesh.against_atoms(logits(atoms), np.array([*atoms.values()])), followed
         )
 
-    def matrices(self, cut: Cut) -> Callable[[Array], tuple[Array, Array]]:
+    def matrices(self, cut: Cut) -> Callable[[Array], tuple[Array, ...]]:
         waves = np.arange(1, 1.3 * self.barrier / self.wavelength) * self.wavelength
         return Backward(self._layout(cut), self.mesh, self.points, waves, 3 + self.level).matrices
 
