@@ -12,6 +12,7 @@ from scipy import stats
 from support import R, covers, forced
 
 from spectral import BinaryDigits, Bisection, Estimate, Multisection, SpectralError, TransferOperator, as_law
+from spectral.analysis.plans import bounds as plan_bounds
 from spectral.arithmetic.error import Approximation
 from spectral.solver.sequences import Rivals, limit
 
@@ -177,6 +178,12 @@ CASES = {
     "parts": (
         lambda: in_floats().moment("1/3"),
         lambda: as_law("beta(1/2,2)").moment("1/3"),
+        1e-10,
+        {"rounding", "tables"},
+    ),
+    "bounds of a plan": (
+        lambda: plan_bounds._gap(as_law("beta(1/2,1)").parts, ONE),
+        lambda: R(1, 2),
         1e-10,
         {"rounding", "tables"},
     ),
