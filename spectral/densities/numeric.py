@@ -48,6 +48,8 @@ _POOR, _LAST_RESORT = 1e-3, 5.0
 """With a relative error above the first, the steps go on to the second amount of work."""
 _FEW_ATOMS = 500
 """One more step would take the atoms past what the solver follows."""
+_MOST_OVERLAPS = 1000
+"""Pieces of the root times those of the cut. With more, each step takes over three seconds."""
 _SLOW_MIXING = 0.97
 """A λ_1 above this takes over 30 steps for one factor e."""
 _GOOD = 1e-10
@@ -193,9 +195,11 @@ class NumericOrbit(Walk[Solution]):
 
     def _by_both(self, m: int, rivals: Rivals, work: float) -> Estimate:
         series = legendre.share(self.cut, self.root, m, rivals)
-        inner = self.cut.layout(COARSE).inner
+        layout = self.cut.layout(COARSE)
+        overlaps = len(self.root.parts.pieces) * sum(len(x.table.segments) for x in layout.open)
         # Steps under inner pieces with breaks are slow, and keep only four digits.
-        if series.error <= _GOOD * abs(series.value) or (inner and inner.breaks):
+        slow = overlaps > _MOST_OVERLAPS or (layout.inner and layout.inner.breaks)
+        if series.error <= _GOOD * abs(series.value) or slow:
             return series
         # A cut that mixes slowly needs hundreds of steps, but only a longer series.
         if work == _MOST_WORK and self.cut.cut_count == 1 and self.steppers[0].eigenvalue(1) > _SLOW_MIXING:

@@ -9,7 +9,7 @@ from spectral.reading.arguments import as_count
 from spectral.symbols import NumberLike
 
 _MOST_ROOTS = 301
-"""``root_found`` then takes about a minute under a Beta cut, and its time grows like m⁴."""
+"""``root_found`` then takes from seconds to a minute, by the size of the cut's fractions."""
 
 
 class Roots(Law):

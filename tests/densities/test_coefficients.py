@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import R, covers
 
 from spectral import Estimate, SpectralError, TransferOperator, as_law
 from spectral.arithmetic.error import better
 from spectral.densities import legendre
+from spectral.densities.numeric import NumericOrbit
 from spectral.solver.sequences import Rivals
 
 T = TransferOperator
@@ -67,3 +69,11 @@ def test_too_many_atoms_are_refused_with_the_stated_limit(monkeypatch):
     monkeypatch.setattr("spectral.limits.ATOMS", 2000)
     with pytest.raises(SpectralError, match="2,000 atoms"):
         T("discrete(1/3:1/2,3/5:1/2)").iterate("1/7", 30)
+
+
+def test_a_histogram_under_a_histogram_takes_no_step(monkeypatch):
+    """Steps would take minutes."""
+    law = stats.rv_histogram((np.arange(1, 41), np.linspace(0, 1, 41)))
+    monkeypatch.setattr(NumericOrbit, "step", None)
+    found = TransferOperator(law).project(law, 1)[1]
+    assert found.error < 0.02 and abs(found.value - 2) < 0.1  # The root is within 1/40 of 2u.
