@@ -10,10 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import flint
 import pytest
+from support import R, forced
 
-from spectral import Bisection, Density, Empirical, TransferOperator, cache
+from spectral import Bisection, Density, Empirical, TransferOperator, as_law, cache
+from spectral.analysis.count.fixed import FixedRuns
+from spectral.analysis.count.holders import Holder
 from spectral.arithmetic import balls
+from spectral.calculus.mesh import COARSE
 from spectral.densities import chain
+from spectral.solver.stepper import Stepper
 
 PATIENCE = 60
 """Seconds after which a thread counts as stuck."""
@@ -124,3 +129,34 @@ def test_threads_do_not_disturb_each_others_precision(eager_switching):
     asked, before = [10, 300, 25, 150], flint.ctx.prec
     assert together(job, asked) == list(map(job, asked))
     assert flint.ctx.prec == before
+
+
+def _walk():
+    return forced("uniform", "beta(3/2,2)")
+
+
+GUARDED = {
+    "Distribution._closed_moments": lambda: as_law("triangular(1/7)")._closed_moments(2),
+    "Walk.state": lambda: _walk().state(0),
+    "Walk.walk": lambda: _walk().walk([]),
+    "Stepper._cached_rows": lambda: Stepper(as_law("uniform"), COARSE)._cached_rows((), [], 0),
+    "Memory.get": lambda: cache.Memory().get(0, int),
+    "FixedRuns.reaches": lambda: FixedRuns(as_law("1/3"), Holder(as_law("uniform")), R(1, 2)).reaches(1),
+}
+
+
+@pytest.mark.parametrize("name", GUARDED)
+def test_what_grows_in_place_starts_with_the_lock_held(name):
+    """A race shows only now and then, so this fails at once if one of the locks is removed."""
+    held, before = [], sys.getprofile()
+
+    def watch(frame, event, _):
+        if event == "call" and frame.f_code.co_qualname == name:
+            held.append(cache.LOCK._is_owned())
+
+    sys.setprofile(watch)
+    try:
+        GUARDED[name]()
+    finally:
+        sys.setprofile(before)
+    assert held and all(held)
