@@ -1,6 +1,6 @@
 """One step of the operator on a tabulated function, on a mesh that adapts to the result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -155,6 +155,13 @@ class Stepper:
             known.update(zip((keys[i] for i in new), built, strict=True))
         return [known[key] for key in keys]
 
+    def _through_widths(self, source: Panels, requests: Sequence[Request], weight: float) -> Iterator[Array]:
+        """The values on each panel. A large mesh goes in parts, so that its rows are never all held."""
+        count = max(1, _CACHE_BYTES // 2 // (source.coefficients.nbytes * source.order))
+        for first in range(0, len(requests), count):
+            blocks = self._cached_rows(source.segments, requests[first : first + count], weight)
+            yield from [block @ source.coefficients.ravel() for block in blocks]
+
     def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:
         """Σ mass · c^(1+weight) · f(c) / u at c = position / u, over atoms and widths' densities f."""
         total = np.zeros_like(targets.left)
@@ -194,8 +201,7 @@ class Stepper:
                     for source in sources if layout.fixed else ():
                         total += kernels.through_fixed_pieces(targets, source, layout.fixed, 1 + weight)
             for source in sources if self._widths else ():
-                blocks = self._cached_rows(source.segments, requests, weight)
-                total += np.concatenate([block @ source.coefficients.ravel() for block in blocks])
+                total += np.concatenate([*self._through_widths(source, requests, weight)])
             return total.reshape(len(requests), -1)
 
         # A stretched segment keeps its edges, so that its rows can be used again. Any other starts afresh:
