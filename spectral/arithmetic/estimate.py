@@ -74,6 +74,8 @@ class Estimate:
             if not number.is_Float:
                 raise SpectralError("the result or its error is not a finite number, so it is out of reach")
             object.__setattr__(self, name, number)
+        if self.error.is_negative:
+            raise SpectralError(f"the error of an estimate cannot be negative; got {self.error}")
 
     def _sympy_(self) -> sympy.Float:
         """Inside a SymPy expression the value stands alone, with all its digits."""

@@ -264,3 +264,8 @@ def test_a_singular_iterate_owns_up_to_rounding():
     truth = root.mass_up_to(R(1, 12)) + root.mass_up_to(R(1, 2)) - root.mass_up_to(R(1, 3))
     assert abs(law.cdf(0.25) - truth) <= law.cdf_error
     assert law.cdf_error > 1e-3
+
+
+def test_an_error_cannot_be_negative():
+    with pytest.raises(SpectralError, match="negative"):
+        Estimate(1, -1e-20)
