@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, SupportsFloat
 
 import numpy as np
+from sympy.logic.boolalg import BooleanAtom
 
 from spectral.arithmetic.numbers import real
 from spectral.errors import SpectralError, excerpt
@@ -28,7 +29,10 @@ class Bracketing:
 
 
 def _sign(f: Callable[[float], SupportsFloat], x: float) -> int:
+    """-1, 0 or 1. A yes counts as positive and a no as negative, so neither is a zero."""
     value: Any = f(x)
+    if isinstance(value, bool | BooleanAtom) or getattr(value, "dtype", None) == np.bool_:
+        return 1 if value else -1
     try:
         if value != value:
             raise SpectralError(f"f({x!r}) is NaN")
@@ -87,7 +91,7 @@ def bisect(
     Parameters
     ----------
     f : callable
-        A real function of one float.
+        A real function of one float, or a question about it whose answer is True or False.
     a : float
         The low end of the bracket.
     b : float

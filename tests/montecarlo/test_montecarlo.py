@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from support import REFERENCE
+from support import REFERENCE, R
 
 from spectral import Bisection, SpectralError, TransferOperator
 from spectral import montecarlo as mc
@@ -209,3 +209,18 @@ def test_bisect_at_the_edges():
 def test_refusals(call, cause):
     with pytest.raises(SpectralError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    "question", [lambda x: x > 0.3, lambda x: x < 0.3, lambda x: np.float64(x) > 0.3, lambda x: R(3, 10) < x]
+)
+def test_bisecting_on_yes_or_no(question):
+    found = mc.bisect(question, 0, 1, rng=1)
+    assert found.converged
+    assert found.root == pytest.approx(0.3, abs=1e-12)
+
+
+@pytest.mark.parametrize("answer", [True, False])
+def test_one_answer_at_both_ends_is_no_bracket(answer):
+    with pytest.raises(SpectralError, match="no sign change"):
+        mc.bisect(lambda x: answer, 0, 1)
