@@ -1,5 +1,6 @@
 """Densities that can only be called on floats."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,6 +23,14 @@ from spectral.symbols import ZERO
 
 _EXPONENT_SNAP = 1e-6
 """A measured exponent this near to a decimal of three places is taken to be that decimal."""
+
+
+def snapshot(source: Any) -> Any:
+    """A copy of a user's object, so that later changes to it leave the law alone. Not all can be copied."""
+    try:
+        return copy.deepcopy(source)
+    except (TypeError, copy.Error):
+        return source
 
 
 @dataclass(frozen=True, eq=False)

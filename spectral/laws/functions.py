@@ -12,7 +12,7 @@ from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
 from spectral.calculus.roughness import roughness
 from spectral.errors import SpectralError, excerpt
-from spectral.laws.floats import FloatDensity, FloatPiece
+from spectral.laws.floats import FloatDensity, FloatPiece, snapshot
 from spectral.laws.parts import Parts
 from spectral.laws.scanning import scan
 from spectral.symbols import ONE, ZERO, u
@@ -99,6 +99,7 @@ class FunctionDensity(FloatDensity):
     source: str
 
     def __init__(self, function: Callable[..., Any], normalize: bool, source: str = "") -> None:
+        function = snapshot(function)
         points, values = scan(lambda x: _value(function, x))
         breaks = tuple(map(sympy.Rational, points))
         rough = float(np.mean(values)) or 1.0

@@ -1,5 +1,6 @@
 """Anything that a user may pass as a cut or a root, as a law."""
 
+import inspect
 import os
 import re
 from typing import Any
@@ -92,8 +93,10 @@ def as_law(
 
 
 def _from_object(x: Any) -> Law:
-    if isinstance(x, type) and issubclass(x, Cut):
-        raise SpectralError(f"{x.__name__} is a class; call it, as in {x.__name__}(…)")
+    if isinstance(x, type) and (issubclass(x, Cut) or hasattr(x, "cdf")):
+        parameters = inspect.signature(x).parameters.values()
+        example = ", ".join(f"{p.name}=…" for p in parameters if p.kind is not p.VAR_KEYWORD) or "…"
+        raise SpectralError(f"{x.__name__} is a class; call it, as in {x.__name__}({example})")
     if hasattr(x, "support") and hasattr(x, "cdf"):
         return from_scipy(x)
     if isinstance(x, sympy.Basic) and any(hasattr(symbol, "pspace") for symbol in x.free_symbols):

@@ -3,7 +3,6 @@
 Neither package is asked for a moment or an integral, since both can return wrong ones silently.
 """
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,7 +18,7 @@ from spectral.errors import SpectralError
 from spectral.laws.density import Density
 from spectral.laws.discrete import Discrete
 from spectral.laws.families import Bates, Beta, Triangular, Uniform
-from spectral.laws.floats import FloatDensity, FloatPiece
+from spectral.laws.floats import FloatDensity, FloatPiece, snapshot
 from spectral.laws.functions import FunctionDensity
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
@@ -64,7 +63,7 @@ class SciPyDensity(FloatDensity):
     high: sympy.Expr
 
     def __init__(self, wrapped: Any, name: str, low: sympy.Expr, high: sympy.Expr) -> None:
-        super().__init__(wrapped=wrapped, name=name, low=low, high=high)
+        super().__init__(wrapped=snapshot(wrapped), name=name, low=low, high=high)
         try:
             self.profile(FINE)
         except SpectralError:
@@ -74,6 +73,11 @@ class SciPyDensity(FloatDensity):
             ) from None
         if self.profile(FINE).table.l1_norm > 1 + _NORM_SLACK:
             raise SpectralError(f"the density of {name} is negative somewhere")
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """Its table stands for the SciPy object, which equals itself even after it has changed."""
+        return self.name, self.low, self.high, self.profile(FINE).table.coefficients.tobytes()
 
     def __repr__(self) -> str:
         return f"SciPyDensity({self.name})"
@@ -100,7 +104,6 @@ _SCIPY_FAMILIES: dict[str, Callable[..., Law]] = {
     "powerlaw": lambda a, **_: Beta(a, 1),
     "semicircular": lambda **_: Beta(3 * ONE / 2, 3 * ONE / 2),
     "triang": lambda c, **_: Triangular(c),
-    "triangular": lambda c, **_: Triangular(c),
     "rdist": lambda c, **_: Beta(as_number(c) / 2, as_number(c) / 2),
     "bradford": lambda c, **_: Density(1 / (1 + as_number(c) * u), True),
     "truncexpon": lambda b, **_: Density(sympy.exp(-as_number(b) * u), True),
@@ -113,11 +116,26 @@ _SCIPY_FAMILIES: dict[str, Callable[..., Law]] = {
 }
 
 
-def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
-    """The family's name, and its parameters.
+def _is_scipy(x: Any, *names: str) -> bool:
+    """Whether x is of one of SciPy's own classes with these names, whatever a user's classes are called."""
+    return any(kind.__name__ in names and kind.__module__.startswith("scipy.") for kind in type(x).__mro__)
 
-    A user's own class has no name here, whatever it is called.
-    """
+
+def _family_name(family: Any) -> str:
+    """The key in ``_SCIPY_FAMILIES`` of SciPy's own family that this one is; empty if there is none."""
+    from scipy import stats
+
+    for name in _SCIPY_FAMILIES:
+        stock = getattr(stats, name)
+        if type(family) is type(stock) and (family.a, family.b) == (stock.a, stock.b):
+            return name
+    return ""
+
+
+def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
+    """The family's name, and its parameters. The name comes from the class that computes the density."""
+    from scipy import stats
+
     family = getattr(x, "dist", x)
     if hasattr(family, "shapes"):
         names = (family.shapes or "").replace(",", " ").split()
@@ -125,11 +143,13 @@ def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
         given |= getattr(x, "kwds", {})
         if set(names) - set(given):
             raise SpectralError(f"scipy.stats.{family.name} needs its parameters: {family.shapes}")
-        ours = type(family).__module__.startswith("scipy.stats._continuous_distns")
-        return family.name if ours else "", given
-    name = str(x).partition("(")[0].lower()
-    plain = str(x).count("(") == 1 and str(x).endswith(")")
-    return name if plain else "", {key: getattr(x, key) for key in "abcn" if plain and hasattr(x, key)}
+        return _family_name(family), given
+    if type(x) is stats.Uniform:
+        return "uniform", {}
+    # ``make_distribution`` gives its class the bound methods of the family that it wraps.
+    wrapped = getattr(vars(type(x)).get("_pdf_formula"), "__self__", None)
+    name = _family_name(wrapped)
+    return name, {key: getattr(x, key) for key in "abcn" if name and hasattr(x, key)}
 
 
 def _shapes(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -180,10 +200,10 @@ def _scipy_discrete(x: Any, parameters: dict[str, Any], label: str) -> Law:
 
 def _is_uniform_order(x: Any) -> bool:
     """Whether x is an order statistic of a uniform law, which may be shifted and scaled."""
-    if type(x).__name__ != "OrderStatisticDistribution":
+    if not _is_scipy(x, "OrderStatisticDistribution"):
         return False
     inner = x._dist
-    while type(inner).__name__ == "ShiftedScaledDistribution":
+    while _is_scipy(inner, "ShiftedScaledDistribution"):
         inner = inner._dist
     return _scipy_family(inner)[0] == "uniform"
 
@@ -193,7 +213,7 @@ def from_kernel_estimate(kde: Any) -> Law:
         raise SpectralError(f"the kernel estimate has {kde.d} dimensions; a law on [0, 1] has one")
     mass = float(kde.integrate_box_1d(0, 1))
     source = f"restricted to [0, 1], which holds {100 * mass:.4g}% of its mass, and renormalised"
-    law = FunctionDensity(copy.deepcopy(kde), True, source)  # set_bandwidth would change the original.
+    law = FunctionDensity(kde, True, source)
     if not math.isclose(law.mass, mass, rel_tol=1e-7):
         raise SpectralError("the kernels are too narrow to tabulate; widen them, or use Empirical")
     return law
@@ -203,9 +223,9 @@ def from_scipy(x: Any) -> Law:
     name, parameters = _scipy_family(x)
     if is_histogram(family := getattr(x, "dist", x)):
         return from_histogram(family, parameters.get("loc", 0), parameters.get("scale", 1))
-    label = name or getattr(getattr(x, "dist", x), "name", None) or brief(x, 40)
+    label = name or getattr(family, "name", None) or brief(x, 40)
     low, high = _scipy_support(x, parameters, label)
-    if any("discrete" in kind.__name__.lower() for kind in type(getattr(x, "dist", x)).__mro__):
+    if _is_scipy(family, "rv_discrete", "DiscreteDistribution"):
         return _scipy_discrete(x, parameters, label)
     if _is_uniform_order(x):
         return _moved(Beta(int(x.r), int(x.n) - int(x.r) + 1), *_scipy_support(x._dist, {}, label))
@@ -226,6 +246,7 @@ def from_sympy(x: Any) -> Law:
         raise SpectralError(f"{brief(x)} is not a single random variable; give its density with Density")
     law = x.pspace.distribution
     name = type(law).__name__.removesuffix("Distribution")
+    family = name if type(law).__module__.startswith("sympy.") else None
     if x.pspace.is_Finite:
         return Discrete(dict(law.dict))
     spans = law.set.args if isinstance(law.set, sympy.Union) else [law.set]
@@ -236,11 +257,11 @@ def from_sympy(x: Any) -> Law:
     if len(spans) > 1:
         return _on_several(spans, law.pdf(u), name)
     # SymPy gives Kumaraswamy's law the support [0, ∞) by mistake.
-    low, high = checked_support(law.set.start, ONE if name == "Kumaraswamy" else law.set.end, name)
-    if name == "Triangular":
+    low, high = checked_support(law.set.start, ONE if family == "Kumaraswamy" else law.set.end, name)
+    if family == "Triangular":
         return _moved(Triangular((as_number(law.c) - low) / (high - low)), low, high)
-    if name in ("Beta", "Uniform"):
-        return (Beta if name == "Beta" else Uniform)(*law.args)
+    if family in ("Beta", "Uniform"):
+        return (Beta if family == "Beta" else Uniform)(*law.args)
     exact = law.func(
         *(as_expression(a, "a parameter") if isinstance(a, sympy.Float) else a for a in law.args)
     )

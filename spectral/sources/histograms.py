@@ -17,7 +17,9 @@ from spectral.sources.snapping import ROUNDING, checked_support, placed, snapped
 
 def is_histogram(family: Any) -> bool:
     """A subclass with a density of its own is not one."""
-    return getattr(getattr(type(family), "_pdf", None), "__qualname__", "") == "rv_histogram._pdf"
+    from scipy import stats
+
+    return getattr(type(family), "_pdf", None) is stats.rv_histogram._pdf
 
 
 def _edges(bins: np.ndarray, loc: Any, scale: Any) -> list[sympy.Expr]:

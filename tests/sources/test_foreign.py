@@ -5,7 +5,7 @@ import pytest
 import sympy
 import sympy.stats
 from scipy import stats
-from support import R, a
+from support import R, a, covers
 
 from spectral import (
     Density,
@@ -134,3 +134,71 @@ def test_a_support_just_outside_is_not_rounded_inside():
     for law in (stats.uniform(-1e-20, 2e-20), _own([-1e-20, 0.5], [0.5, 0.5]), stats.poisson(1)):
         with pytest.raises(SpectralError, match="outside"):
             as_law(law)
+
+
+class Power(stats.rv_continuous):
+    k = 1
+
+    def _pdf(self, x):
+        return (self.k + 1) * x**self.k
+
+
+def test_a_foreign_law_that_changes_is_another_law():
+    operator, foreign = TransferOperator("uniform"), Power(a=0, b=1)
+    first = as_law(foreign)
+    assert covers(operator.distance(foreign, 1), R(1, 3), 1e-9)
+    foreign.k = 3
+    assert covers(operator.distance(foreign, 1), operator.distance("beta(4,1)", 1), 1e-9)
+    assert covers(TransferOperator("1/3").distance(first, 1), R(5, 18), 1e-9)
+
+
+def test_a_callable_that_changes_leaves_its_law_alone():
+    class Slope:
+        k = 1
+
+        def __call__(self, x):
+            return (self.k + 1) * x**self.k
+
+    law = Density(function := Slope())
+    function.k = 3
+    assert law.pdf(0.5) == pytest.approx(1)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy 1.16 brought laws from a user's class")
+def test_a_users_class_is_not_known_by_its_name():
+    class Beta:
+        __make_distribution_version__ = "1.16.0"
+        parameters = property(lambda self: {"a": (0, 1), "b": (0, np.inf)})
+        support = (0, 1)
+
+        def pdf(self, x, a, b):
+            return stats.beta.pdf(x, a * b, (1 - a) * b)
+
+    assert covers(as_law(stats.make_distribution(Beta())(a=0.3, b=10)).mean(), R(3, 10), 1e-9)
+
+
+def test_other_names_prove_nothing_either():
+    class DiscreteLooking(Power):
+        pass
+
+    class rv_histogram(stats.rv_continuous):
+        def _pdf(self, x):
+            return 2 * x
+
+    class BetaDistribution(sympy.stats.crv.SingleContinuousDistribution):
+        set = sympy.Interval(0, 1)
+
+        def pdf(self, x):
+            return 2 * x
+
+    rv_histogram._pdf.__qualname__ = "rv_histogram._pdf"
+    space = sympy.stats.crv.SingleContinuousPSpace(sympy.Symbol("X"), BetaDistribution(R(5), R(5)))
+    renamed = type(stats.powerlaw)(a=0, b=1, name="uniform")(2)
+    for foreign in (DiscreteLooking(a=0, b=1), rv_histogram(a=0, b=1), space.value, renamed):
+        assert float(as_law(foreign).mean()) == pytest.approx(2 / 3, abs=1e-11)
+
+
+def test_a_new_style_law_without_its_parameters():
+    """``stats.Uniform()`` fails inside SciPy, so only the class itself can get this far."""
+    with pytest.raises(SpectralError, match=r"is a class.*Uniform\(a=…, b=…\)"):
+        as_law(stats.Uniform)
