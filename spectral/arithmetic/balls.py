@@ -263,6 +263,27 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
     return lambda v: outer(*[f(v) for f in inner])
 
 
+def enclosure(expr: sympy.Expr, origin: sympy.Expr) -> Callable[[arb], arb]:
+    """As ``ball_function``, for wide balls. Where terms cancel, the mean value theorem narrows their sum."""
+    outer = _operation(expr)
+    if not expr.has(u) or outer is None or (expr.is_Add and not _slope(expr).has(u)):
+        return ball_function(expr, origin)
+    inner = [enclosure(arg, origin) for arg in expr.args]
+
+    def plain(v: arb) -> arb:
+        return outer(*[f(v) for f in inner])
+
+    if not expr.is_Add:
+        return plain
+    value, slope = ball_function(expr, origin), ball_function(expr.diff(u), origin)
+
+    def narrowed(v: arb) -> arb:
+        first, second = plain(v), value(v.mid()) + slope(v) * arb(0, v.rad())
+        return first.intersection(second) if first.is_finite() and second.is_finite() else first
+
+    return narrowed
+
+
 def _slope(expr: sympy.Expr) -> sympy.Expr:
     """The slope of a sum that is linear in u; for any other sum, something that holds u."""
     terms = [term.as_independent(u, as_Add=False) for term in sympy.Add.make_args(expr) if term.has(u)]

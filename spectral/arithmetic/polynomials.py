@@ -162,13 +162,16 @@ def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
     if _expanded_terms(expr) > _MOST_TERMS:
         raise SpectralError(f"{display.brief(expr)} is too large to expand; use rational coefficients")
     below = (x.base for x in expr.atoms(sympy.Pow) if x.exp.is_negative and x.base.free_symbols)
-    if _expanded_terms(expr) * math.prod(map(_expanded_terms, below)) > _MOST_TERMS:
+    if (
+        expr.has(sympy.Integral)
+        or _expanded_terms(expr) * math.prod(map(_expanded_terms, below)) > _MOST_TERMS
+    ):
         return _collected(expr)
     return sympy.Poly(expr, u).all_coeffs()[::-1]
 
 
 def _collected(expr: sympy.Expr) -> list[sympy.Expr]:
-    """The coefficients as sums of the given constants, whose denominators SymPy would multiply out."""
+    """The coefficients as sums of the given constants. SymPy would expand denominators and integrands."""
     names: dict[sympy.Expr, sympy.Dummy] = {}
 
     def named(x: sympy.Expr) -> sympy.Expr:

@@ -1,5 +1,7 @@
 """Proving the sign of a number, and tidying an expression. What cannot be proved is left open."""
 
+from functools import cmp_to_key
+
 import sympy
 
 from spectral.arithmetic.balls import ball, precision
@@ -88,6 +90,10 @@ def decide(x: Scalar, y: Scalar) -> int:
     if (found := compare(x, y)) is None:
         raise SpectralError(f"the order of {brief(x)} and {brief(y)} is unknown; use plain numbers for them")
     return found
+
+
+exact_order = cmp_to_key(decide)
+"""A key for ``min``, ``max`` and ``sorted`` that does not confuse numbers which round to one float."""
 
 
 def variance(mean: Scalar, square: Scalar) -> Scalar:
