@@ -139,7 +139,7 @@ GUARDED = {
     "Distribution._closed_moments": lambda: as_law("triangular(1/7)")._closed_moments(2),
     "Walk.state": lambda: _walk().state(0),
     "Walk.walk": lambda: _walk().walk([]),
-    "Stepper._cached_rows": lambda: Stepper(as_law("uniform"), COARSE)._cached_rows((), [], 0),
+    "Stepper._cached_rows": lambda: Stepper(as_law("uniform"), COARSE)._cached_rows((), [], 1, 0),
     "Memory.get": lambda: cache.Memory().get(0, int),
     "FixedRuns.reaches": lambda: FixedRuns(as_law("1/3"), Holder(as_law("uniform")), R(1, 2)).reaches(1),
 }

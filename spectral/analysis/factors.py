@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from spectral.arithmetic import balls, norms
 from spectral.arithmetic.error import Approximation, wide
-from spectral.arithmetic.estimate import Estimate, Scalar, estimate, to_estimate
+from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.numbers import fraction, rational, real
-from spectral.arithmetic.signs import compare, sign
+from spectral.arithmetic.signs import absolute, compare, exact_order, sign
+from spectral.arithmetic.witness import CHANCE_RANGE
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.panels import Panels
@@ -62,14 +63,14 @@ class NumericFactor:
         if self.before.free_symbols:
             raise SpectralError("the law of ℓ_n has no closed form here; give a whole number for n")
         both = zip(steppers(self.cut), self.orbit.states(int(self.before)), strict=True)
-        return [(limit_widths(stepper), deviation_widths(stepper, x), x.scale) for stepper, x in both]
+        return [
+            (limit_widths(stepper), deviation_widths(stepper, x.deviation), x.scale) for stepper, x in both
+        ]
 
     def values(self, t: Array, density: bool) -> list[Array]:
         """The fine and the coarse ones."""
         if not density:
-            return [
-                (limit.cdf(t) + float(scale) * gap.cdf(t)).clip(0, 1) for limit, gap, scale in self._tables
-            ]
+            return [limit.cdf(t) + float(scale) * gap.cdf(t) for limit, gap, scale in self._tables]
         if not self.cut.smoothing:
             raise SpectralError("the cut has atoms or is singular, so ℓ_n has no density; use factor_cdf")
         return [
@@ -80,7 +81,9 @@ class NumericFactor:
         fine, coarse = (float(x[0]) for x in self.values(np.array([real(t)]), density))
         if fine == coarse == math.inf:
             return sympy.oo
-        return self._with_losses(fine, coarse, 1, gain=1 + fine * density)
+        if density:
+            return self._with_losses(fine, coarse, 1, gain=1 + fine)
+        return CHANCE_RANGE.within(self._with_losses(fine, coarse, 1), 0, 1)
 
     def distance(self) -> Estimate:
         fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)
@@ -88,11 +91,13 @@ class NumericFactor:
 
     def _with_losses(self, fine: Any, coarse: Any, size: Any, gain: float = 1) -> Estimate:
         """``size`` is that of the measure behind the value, and ``gain`` what the value magnifies it by."""
+        limit, gap, scale = self._tables[0]
+        own = size * limit.table.defect + scale * gap.table.defect
         return Approximation(
             fine,
             coarse,
             rounding=gain * size * _WIDTH_NOISE,
-            tables=gain * self.orbit.cdf_error(int(self.before)),
+            tables=gain * (self.orbit.cdf_error(int(self.before)) + own),
             stand_in=size * BLUR * steppers(self.cut)[0].layout.blurred,
         ).estimate()
 
@@ -117,7 +122,7 @@ def _largest_cdf(gap: Parts, digits: int | None) -> Scalar | None:
     """Of a signed measure, in absolute value. None if it has no closed form."""
     if all(piece.formula == 0 for piece in gap.pieces) and not (gap.atoms and gap.symbolic):
         levels = accumulate((gap.atoms[w] for w in pieces.ordered(gap.atoms)), initial=ZERO)
-        return max(map(abs, levels), key=lambda x: estimate(x).value)
+        return max(map(absolute, levels), key=exact_order)
     cdf = gap.running()
     return _largest_of_pieces(cdf, digits) if cdf and all(piece.is_rational for piece in cdf) else None
 
@@ -161,7 +166,8 @@ class FactorLaw:
 
     def _at_array(self, t: ArrayLike, density: bool) -> float | Array:
         if self.parts is None:
-            return on_unit_interval(lambda x: self.numeric.values(x, density)[0], t, float(not density))
+            most, above = (np.inf, 0.0) if density else (1, 1.0)
+            return on_unit_interval(lambda x: self.numeric.values(x, density)[0].clip(0, most), t, above)
         return Derived(self.parts).pdf(t) if density else Derived(self.parts).cdf(t)
 
     def _at_number(self, t: sympy.Expr, density: bool) -> Scalar:

@@ -14,8 +14,14 @@ from spectral.symbols import Array
 Request = tuple[Segment, float, float]
 """One panel: its segment, and its two edges."""
 
-Sampler = Callable[[Sequence[Request]], Array]
-"""Gives the smooth factor at the nodes of some panels, one panel to a row."""
+Sampler = Callable[[Sequence[Request], int], Array]
+"""Gives the smooth factor at this many nodes of some panels, one panel to a row."""
+
+Suspects = Callable[[Panels], Array]
+"""Says which panels must be split although their series seem to have converged."""
+
+_NODE_ROUNDING = 4e-16
+"""Relative, of a node's coordinate. On a steep and thin panel it shows as noise, which no split removes."""
 _WIDE = 50
 """In logit t. A step shifts a wider panel by less than the gap between its nodes."""
 _LEAST_NORM = 1e-300
@@ -28,6 +34,8 @@ _DEEP = 300
 """In logit t. A tail that ends sooner was not cut short by the limit on depth."""
 _LEAST_SPLIT = 1e-11
 """The halves of a relatively thinner panel would come near ``THINNEST``."""
+_FEWEST_SPLITS = 6
+"""In a round, so that the rounds stay few when little room is left."""
 _DRIFT = 100
 """In tolerances. A tail that moves by less is taken as settled, so noise does not lengthen it."""
 
@@ -39,25 +47,33 @@ def nodes_of(requests: Sequence[Request], order: int) -> Iterator[tuple[Segment,
         yield segment, *segment.offsets(spread(lows, highs, chebyshev_rule(order)[0]).ravel())
 
 
-def pointwise(f: Callable[[Segment, Array, Array], Array], order: int) -> Sampler:
+def pointwise(f: Callable[[Segment, Array, Array], Array]) -> Sampler:
     """A sampler from a function of a segment and offsets in it."""
-    return lambda requests: np.concatenate([f(*nodes) for nodes in nodes_of(requests, order)]).reshape(
-        -1, order
-    )
+
+    def sample(requests: Sequence[Request], order: int) -> Array:
+        return np.concatenate([f(*nodes) for nodes in nodes_of(requests, order)]).reshape(-1, order)
+
+    return sample
 
 
 def tabulate(
-    segments: Sequence[Segment], sample: Sampler, resolution: Resolution, floor: float = 0
+    segments: Sequence[Segment],
+    sample: Sampler,
+    resolution: Resolution,
+    floor: float = 0,
+    suspects: Suspects | None = None,
 ) -> Panels:
     """Split panels and lengthen tails until the error is small beside the L¹ norm or ``floor``."""
+    resolution = resolution.on(segments)
     _, transform = chebyshev_rule(resolution.order)
     known: dict[tuple[int, float, float], Array] = {}
     while True:
         keys = [[(i, *pair) for pair in pairwise(s.edges)] for i, s in enumerate(segments)]
         new = [key for own in keys for key in own if key not in known]
-        known.update(zip(new, sample([(segments[i], a, b) for i, a, b in new]) @ transform, strict=True))
+        values = sample([(segments[i], a, b) for i, a, b in new], resolution.order)
+        known.update(zip(new, values @ transform, strict=True))
         table = Panels(tuple(segments), np.array([known[key] for own in keys for key in own]))
-        segments, defect = _refined(table, resolution, floor)
+        segments, defect = _refined(table, resolution, floor, suspects)
         if tuple(segments) == table.segments:
             return Panels(table.segments, _denoised(table, resolution.tolerance), defect)
 
@@ -76,17 +92,25 @@ def _denoised(table: Panels, tolerance: float) -> Array:
     return np.where(noise & wide[:, None], 0, table.coefficients)
 
 
-def _refined(table: Panels, resolution: Resolution, floor: float) -> tuple[list[Segment], float]:
+def _refined(
+    table: Panels, resolution: Resolution, floor: float, suspects: Suspects | None
+) -> tuple[list[Segment], float]:
+    """The next mesh, and the error of this one in L¹: each panel's last coefficients times its mass."""
     size = np.abs(table.coefficients)
-    tail, height = size[:, -3:].max(axis=1), size.sum(axis=1)
+    tail, height = size[:, -2 if table.crowded else -3 :].max(axis=1), size.sum(axis=1)
     norm = max(floor, table.rough_norm, _LEAST_NORM)
     share = np.concatenate([geometry(s, table.order)[1].mean(axis=1) * 2 for s in table.segments])
     # A tail is held to relative accuracy however little mass it has, since the iteration brings it inwards.
-    reach = np.concatenate(
-        [np.minimum(np.diff(s.edges), 1) * np.exp(s.log_length) * 4 for s in table.segments]
-    ).clip(max=1)
-    excess = tail * reach / (resolution.tolerance * np.maximum(norm, height * reach))
+    lows, highs, lengths = np.array(
+        [(a, b, s.log_length) for s in table.segments for a, b in pairwise(s.edges)]
+    ).T
+    reach = (np.minimum(highs - lows, 1) * np.exp(lengths) * 4).clip(max=1)
+    noise = _NODE_ROUNDING * (height - size[:, 0]) * np.abs(lows + highs) / (highs - lows)
+    excess = (tail - noise) * reach / (resolution.tolerance * np.maximum(norm, height * reach))
+    if suspects and not (excess > 1).any():
+        excess[suspects(table)] = np.inf
     room = max(0, resolution.panels - len(tail))
+    room = min(room, max(room // 2, _FEWEST_SPLITS))  # Some is kept for the places that turn out worst.
     split = np.zeros(len(tail), dtype=bool)
     split[np.argsort(-excess * (share + _LEAST_SHARE))[:room]] = True
     split &= excess > 1

@@ -3,11 +3,14 @@
 Rough points cut [0, 1] into segments, and each segment into panels. A point of a segment is held as
 the pair (log t, log(1 - t)) of its relative distances to the two ends, so it can lie e^-4000 from
 either. A segment with a singular end is *stretched*: its panels are intervals of logit t.
+
+A narrow spot gets a segment of its own, so that its points keep their digits however narrow it is. Very
+many rough points, as of a histogram, become edges of panels instead, and the mesh is then *crowded*.
 """
 
 import math
 from bisect import bisect
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -20,7 +23,18 @@ from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
-from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark
+from spectral.calculus.roughness import (
+    LEFT_END,
+    NARROW,
+    REACH,
+    RIGHT_END,
+    SMOOTH,
+    Rough,
+    Roughness,
+    Spot,
+    inside,
+    mark,
+)
 from spectral.errors import SpectralError
 from spectral.symbols import Array
 
@@ -47,14 +61,33 @@ class Resolution(NamedTuple):
     """Nodes on each panel."""
     tolerance: float
     panels: int
-    segments: int
+    points: int
+    """Rough points that are followed from step to step, unless the laws themselves have more."""
     depth: float
     """The largest |logit t| that is tabulated merely to follow a slowly settling tail."""
+    crowded_order: int = 7
+
+    def on(self, mesh: Sequence["Segment"]) -> "Resolution":
+        """A crowded mesh has thin panels, on which a few nodes give about ten digits."""
+        if not mesh[0].crowded:
+            return self
+        return self._replace(
+            order=self.crowded_order,
+            tolerance=max(self.tolerance, _CROWDED_TOLERANCE),
+            panels=sum(s.panels for s in mesh) + self.panels,
+        )
 
 
-FINE = Resolution(order=24, tolerance=2e-14, panels=240, segments=100, depth=5000)
-COARSE = Resolution(order=18, tolerance=2e-12, panels=200, segments=90, depth=1200)
+FINE = Resolution(order=24, tolerance=2e-14, panels=240, points=200, depth=5000)
+COARSE = Resolution(order=18, tolerance=2e-12, panels=200, points=180, depth=1200, crowded_order=5)
 
+_CROWDED_TOLERANCE = 2e-10
+_MOST_SEGMENTS = 48
+"""A step's cost grows with the square of their number, and beyond this a crowded mesh is quicker."""
+_CROWDED_PARTS = 8
+"""Each first panel of a crowded mesh is cut into this many, so that its few nodes can integrate it."""
+_GRADING = 8
+"""Panels grow by this factor away from a spot. A heavy tail then shows at the first node of each."""
 _MOST_STRETCHED = 16
 NEAR = fmpq(1, 10**6)
 THINNEST = 1e-12
@@ -100,10 +133,15 @@ class Segment:
     powers: tuple[float, float] = (0.0, 0.0)
     log_height: float = 0.0
     """The logarithm of about the largest value that the smooth factor takes."""
+    crowded: bool = False
 
     @cached
     def log_length(self) -> float:
         return log(self.high - self.low)
+
+    @cached
+    def _edges(self) -> Array:
+        return np.array(self.edges)
 
     @property
     def panels(self) -> int:
@@ -112,7 +150,7 @@ class Segment:
     @cached
     def mirrored(self) -> "Segment":
         edges = tuple((0 if self.stretched else 1) - z for z in reversed(self.edges))
-        return Segment(1 - self.high, 1 - self.low, edges, self.stretched, self.powers[::-1], self.log_height)
+        return replace(self, low=1 - self.high, high=1 - self.low, edges=edges, powers=self.powers[::-1])
 
     def seen_from(self, start: fmpq) -> "Segment":
         """The same segment, on the scale on which ``start`` is 0."""
@@ -146,15 +184,19 @@ class Segment:
         )
 
     def panel_of(self, z: Array) -> NDArray[np.intp]:
-        return np.clip(np.searchsorted(self.edges, z) - 1, 0, self.panels - 1)
+        return np.searchsorted(self._edges[1:-1], z)
 
     def local(self, z: Array, panel: NDArray[np.intp]) -> Array:
         """A coordinate as a point of [-1, 1]. Beyond the last edge the smooth factor is held constant."""
-        edges = np.array(self.edges)
-        low, high = edges[panel], edges[panel + 1]
+        low, high = self._edges[panel], self._edges[panel + 1]
         return np.clip((2 * z - (low + high)) / (high - low), -1, 1)
 
-    def with_edges_at(self, positions: list[fmpq]) -> "Segment":
+    def divided(self, parts: int) -> "Segment":
+        """With each panel cut into equal parts."""
+        inner = (a + (b - a) * j / parts for a, b in pairwise(self.edges) for j in range(parts))
+        return replace(self, edges=(*inner, self.edges[-1]))
+
+    def with_edges_at(self, positions: Iterable[fmpq]) -> "Segment":
         """With further edges, except where they would leave a panel too thin for floats."""
         edges, length = list(self.edges), self.high - self.low
         for x in positions:
@@ -212,13 +254,49 @@ def _stretched_edges(powers: tuple[float, float], depths: tuple[float, float]) -
     return (*(-z for z in reversed(below)), 0.0, *above)
 
 
-def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment, ...]:
-    """A first mesh. With too many rough points, the mildest are left to adaptive refinement."""
-    worst = sorted(roughness, key=lambda key: roughness[key].order)
-    marks = list(
-        dict.fromkeys(position for position, side in worst if roughness[position, side].order < SMOOTH)
+def deeply_stretched(segment: Segment) -> Segment:
+    """The same interval, with panels that reach as near to its low end as floats do."""
+    return replace(
+        segment, stretched=True, edges=_stretched_edges(segment.powers, (-math.log(math.ulp(0)), 0))
     )
-    ends = sorted({fmpq(0), fmpq(1), *marks[: resolution.segments]})
+
+
+def _with_spots(ends: Iterable[fmpq], spots: Sequence[Spot]) -> list[fmpq]:
+    """With a further end on each side of each spot, unless one is already near."""
+    ends = sorted(ends)
+    for spot in spots:
+        for x in spot.around(REACH):
+            at = bisect(ends, x)
+            if 0 < x < 1 and real(min(x - ends[at - 1], ends[at] - x)) > 2 * spot.width:
+                ends.insert(at, x)
+    return ends
+
+
+def _graded(spot: Spot) -> list[fmpq]:
+    """Edges ever further from a spot, until the plain mesh would see what is left of it."""
+    edges, widths = [], _GRADING * REACH
+    while widths * spot.width < REACH * NARROW:
+        edges += spot.around(widths)
+        widths *= _GRADING
+    return edges
+
+
+def segments_for(roughness: Roughness, spots: Sequence[Spot] = ()) -> tuple[Segment, ...]:
+    """A first mesh, which adaptive refinement can start from without missing anything."""
+    marks = {position for (position, _), rough in inside(roughness).items() if rough.order < SMOOTH}
+    crowded = len(marks) > _MOST_SEGMENTS
+    spikes = {x for (x, _), rough in roughness.items() if rough.branch < _VERY_SINGULAR or rough.order < 0}
+    narrow = [spot for spot in spots if spot.width < NARROW]
+    segments = _between(_with_spots({fmpq(0), fmpq(1), *(spikes if crowded else marks)}, narrow), roughness)
+    edges = [x for spot in narrow for x in _graded(spot)]
+    if crowded:
+        segments = [replace(s.divided(_CROWDED_PARTS), crowded=True) for s in segments]
+        edges = sorted(marks) + edges
+    return tuple(s.with_edges_at(edges) for s in segments) if edges else tuple(segments)
+
+
+def _between(ends: Sequence[fmpq], roughness: Roughness) -> list[Segment]:
+    """The segments between these ends, stretched where the roughness calls for it."""
     branches = [
         (roughness.get((low, 1), Rough(0)).branch, roughness.get((high, -1), Rough(0)).branch)
         for low, high in pairwise(ends)
@@ -243,4 +321,4 @@ def segments_for(roughness: Roughness, resolution: Resolution) -> tuple[Segment,
             segments.append(Segment(low, high, edges, True, powers, max(left, right)))
         else:
             segments.append(Segment(low, high))
-    return tuple(segments)
+    return segments

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.mesh import Segment, chebyshev_rule, gauss, spread
+from spectral.calculus.roughness import Spot
 from spectral.symbols import Array, Indices
 
 Logs = tuple[Array, Array]
@@ -40,6 +41,8 @@ class Panels:
     coefficients: Array
     defect: float = 0.0
     """An estimate, in L¹, of what the mesh fails to resolve."""
+    spots: tuple[Spot, ...] = ()
+    """Where the function is sharp."""
 
     @classmethod
     def constant(cls, value: float, segments: tuple[Segment, ...], order: int) -> "Panels":
@@ -60,6 +63,10 @@ class Panels:
     def order(self) -> int:
         return int(self.coefficients.shape[1])
 
+    @property
+    def crowded(self) -> bool:
+        return self.segments[0].crowded
+
     def __iter__(self) -> Iterator[tuple[Segment, slice]]:
         start = 0
         for segment in self.segments:
@@ -67,7 +74,7 @@ class Panels:
             start += segment.panels
 
     def scaled(self, factor: float) -> "Panels":
-        return Panels(self.segments, self.coefficients * factor, self.defect * abs(factor))
+        return Panels(self.segments, self.coefficients * factor, self.defect * abs(factor), self.spots)
 
     def plus(self, other: "Panels", factor: float = 1.0) -> "Panels":
         """Add a multiple of a function on the same mesh."""
@@ -75,10 +82,10 @@ class Panels:
 
     def refined_like(self, other: "Panels") -> "Panels | None":
         """This function on the other's mesh. None unless the two differ in their edges alone."""
-        if self.segments == other.segments:
+        if self.segments == other.segments and self.order == other.order:
             return self
         mine, theirs = ([replace(s, edges=()) for s in table.segments] for table in (self, other))
-        if mine != theirs:
+        if mine != theirs or self.order != other.order:
             return None
         nodes = chebyshev_rule(self.order)[0]
         values = [
@@ -92,7 +99,8 @@ class Panels:
     @cached
     def mirrored(self) -> "Panels":
         segments = tuple(segment.mirrored for segment in reversed(self.segments))
-        return Panels(segments, self.coefficients[::-1] * (-1.0) ** np.arange(self.order), self.defect)
+        coefficients = self.coefficients[::-1] * (-1.0) ** np.arange(self.order)
+        return Panels(segments, coefficients, self.defect, tuple(spot.mirrored() for spot in self.spots))
 
     @cached
     def trimmed(self) -> Array:
@@ -100,6 +108,10 @@ class Panels:
         size = np.abs(self.coefficients)
         matters = (size > _NOISE * size.max(axis=1, keepdims=True)).any(axis=0)
         return self.coefficients[:, : max(np.flatnonzero(matters), default=0) + 1]
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.coefficients) == 1 and self.trimmed.size == 1
 
     def _at_nodes(self, count: int) -> tuple[Array, Array]:
         """At ``count`` nodes of each panel: the position u, and the mass per unit local coordinate."""
@@ -117,12 +129,13 @@ class Panels:
         return self.quadrature[1] @ _integration(self.order)
 
     @cached
-    def _masses_before(self) -> Array:
+    def masses_before(self) -> Array:
+        """The primitive at ``edge_positions``."""
         return np.concatenate([[0], np.cumsum(self._primitives.sum(axis=1))])
 
     @property
     def mass(self) -> float:
-        return float(self._masses_before[-1])
+        return float(self.masses_before[-1])
 
     @property
     def rough_norm(self) -> float:
@@ -134,9 +147,12 @@ class Panels:
         positions, masses = self.rule()
         return float(masses @ weight(positions))
 
-    def log_integral(self, weight: Callable[[Array], Array]) -> float:
-        """∫ weight(log u) · f(u) du, for a weight such as a fractional power that is singular at 0."""
-        x, shares = gauss(3 * self.order)
+    def log_integral(self, weight: Callable[[Array], Array], times: int = 3) -> float:
+        """∫ weight(log u) · f(u) du, for a weight such as a fractional power that is singular at 0.
+
+        The rule has ``times`` as many nodes as the table.
+        """
+        x, shares = gauss(times * self.order)
         total = 0.0
         for i, segment in enumerate(self.segments):
             edges = np.array(segment.edges)
@@ -149,15 +165,19 @@ class Panels:
             total += float((masses * weight(segment.log_position(*offsets)[0])).sum())
         return total
 
-    def power_moment(self, p: float) -> float:
-        return self.log_integral(lambda log_u: np.exp(p * log_u))
+    def power_moment(self, p: float, times: int = 3) -> float:
+        return self.log_integral(lambda log_u: np.exp(p * log_u), times)
+
+    @cached
+    def edge_positions(self) -> Array:
+        """The low end of each panel, and 1."""
+        lows = (s.log_position(*s.offsets(np.array(s.edges[:-1])))[0] for s in self.segments)
+        return np.append(np.exp(np.concatenate(list(lows))), 1.0)
 
     def edges(self) -> list[fmpq]:
         """The panel edges that floats can tell from the ends of [0, 1]."""
-        found = np.concatenate(
-            [np.exp(s.log_position(*s.offsets(np.array(s.edges)))[0]) for s in self.segments]
-        )
-        return [fmpq(*x.as_integer_ratio()) for x in found.tolist() if _END_GAP < x < 1 - _END_GAP]
+        inner = (x for x in self.edge_positions.tolist() if _END_GAP < x < 1 - _END_GAP)
+        return [fmpq(*x.as_integer_ratio()) for x in inner]
 
     def rule(self, times: int = 2) -> tuple[Array, Array]:
         """Positions and masses of a quadrature rule, with ``times`` as many nodes as the table."""
@@ -178,8 +198,8 @@ class Panels:
             left = at_x * at_a > 0
             a, at_a = np.where(left, x, a), np.where(left, at_x, at_a)
             b, at_b = np.where(left, b, x), np.where(left, at_b, at_x)
-        inner = self._masses_before[panel] + _rows_at(self._primitives[panel], x)
-        return np.insert(self._masses_before, panel + 1, inner)
+        inner = self.masses_before[panel] + _rows_at(self._primitives[panel], x)
+        return np.insert(self.masses_before, panel + 1, inner)
 
     @property
     def l1_norm(self) -> float:
@@ -235,7 +255,7 @@ class Panels:
         segment, rows = list(self)[index]
         z = segment.coordinate(left, right)
         panel = segment.panel_of(z)
-        return self._masses_before[rows][panel] + clenshaw(
+        return self.masses_before[rows][panel] + clenshaw(
             self._primitives[rows], panel, segment.local(z, panel)
         )
 
@@ -249,14 +269,14 @@ class Panels:
     def quantiles(self, shares: Array) -> tuple[Array, Array]:
         """The points (u, 1 - u) below which these shares of the mass of a non-negative function lie."""
         grid, count = np.linspace(-1, 1, 129), len(self.coefficients)
-        table = self._masses_before[:-1, None] + self._primitives @ chebyshev.chebvander(grid, self.order).T
+        table = self.masses_before[:-1, None] + self._primitives @ chebyshev.chebvander(grid, self.order).T
         table, target = np.maximum.accumulate(np.append(table[:, :-1], self.mass)), shares * self.mass
         found = np.clip(np.searchsorted(table, target, side="right") - 1, 0, 128 * count - 1)
         panel, cell = np.divmod(found, 128)
         rise = np.maximum(table[found + 1] - table[found], _LEAST_RISE)
         x = grid[cell] + np.clip((target - table[found]) / rise, 0, 1) / 64
         for _ in range(3):
-            miss = target - self._masses_before[panel] - clenshaw(self._primitives, panel, x)
+            miss = target - self.masses_before[panel] - clenshaw(self._primitives, panel, x)
             x = np.clip(x + np.clip(miss, -rise, rise) / rise / 64, grid[cell], grid[cell + 1])
         low, high = np.empty_like(x), np.empty_like(x)
         for segment, rows in self:

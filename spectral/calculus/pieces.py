@@ -36,6 +36,8 @@ class Piece(Forgetful):
 
     opaque = False
     """Whether the formula is only a name for a function that is evaluated in floats."""
+    hints = tuple[tuple[float, float], ...]()
+    """For such a function: the position and the width of each peak that its source knows of."""
 
     def __getstate__(self) -> dict[str, Any]:
         """FLINT's polynomials do not pickle, so they travel as lists."""

@@ -4,7 +4,6 @@ Nodes are held as offsets from the nearer end, so u^(-0.99) or (1-u)^(-0.99) los
 of a result is the change from the last halving of the step: an estimate, not a proof.
 """
 
-import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -18,31 +17,19 @@ from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.solve import Solver
 from spectral.calculus import integrals
 from spectral.calculus.breaks import split
+from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
+from spectral.calculus.roughness import REACH, distinct
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
-_THINNEST_CELL = 2**-40
-"""The middles of much thinner cells would round onto each other."""
-_BISECTIONS = 400
-"""Bounds the cost of a survey."""
-_NARROW_CELL = 2**-13
-"""A cell this thin was halved seven times, so the search was drawn to it."""
 _LAST_NODE = 20
 """Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
-_UNBOUNDED_BITS = 20
-"""Stands for the spread of an infinite enclosure, so that such cells are still ranked by width."""
-_FEWEST_CELLS = 8
-"""A peak draws the search to a whole run of narrow cells."""
-_NARROW_PEAK = 2**-9
-"""A peak that halves within this share of a piece needs more levels of the rule than are tried."""
-_MOST_PEAKS = 16
-"""More than this is an oscillation, and each break costs a whole rule."""
 
 
 class Node(NamedTuple):
@@ -51,75 +38,15 @@ class Node(NamedTuple):
     value: arb
 
 
-class Survey(NamedTuple):
-    negative: float | None
-    """A point at which the function is certainly negative, or not real."""
-    features: tuple[sympy.Expr, ...]
-    """Points around peaks that are narrow enough to slip between the nodes of a rule."""
-
-
-def _narrow_peaks(f: Callable[[float], arb], points: Sequence[float]) -> list[float]:
-    """The local maxima among sorted points of (0, 1) around which f soon falls to half."""
-    points = [t for t in points if _NARROW_PEAK < t < 1 - _NARROW_PEAK]
-    values = [f(t) for t in points]
-    peaks = [
-        t
-        for t, before, top, after in zip(points[1:], values, values[1:], values[2:], strict=False)
-        if before < top > after and all(2 * abs(f(t + s * _NARROW_PEAK)) < top for s in (1, -1))
-    ]
-    return peaks if len(peaks) <= _MOST_PEAKS else []
-
-
-@lru_cache(maxsize=256)
-def survey(piece: Piece) -> Survey:
-    """Search the inside of a piece by bisecting wherever its enclosure in balls is widest."""
-    if piece.symbolic or piece.opaque:
-        return Survey(None, ())
-    low, length = real(piece.low), real(piece.high - piece.low)
-    point, enclose = piece.function(), balls.ball_function(piece.expr)
-    negative, heap = None, list[tuple[float, float, float]]()
-
-    def visit(start: float, width: float) -> None:
-        nonlocal negative
-        middle = low + length * (start + width / 2)
-        value = point(arb(middle))
-        if negative is None and (value < 0 or not value.is_finite()):
-            negative = middle
-        spread = balls.log2(enclose(arb(middle, length * width / 2)).rad())
-        if width > _THINNEST_CELL:
-            heapq.heappush(
-                heap, (-(spread if spread < math.inf else _UNBOUNDED_BITS) - math.log2(width), start, width)
-            )
-
-    with balls.precision(64):
-        for j in range(1, 40):  # Single points towards both ends, which the cells leave out.
-            visit(2.0**-j, 0)
-            visit(1 - 2.0**-j, 0)
-        for j in range(64):
-            visit(1 / 1024 + j * 511 / 2**15, 511 / 2**15)
-        for _ in range(_BISECTIONS):
-            _, start, width = heapq.heappop(heap)
-            visit(start, width / 2)
-            visit(start + width / 2, width / 2)
-    cells = sorted((start, width) for _, start, width in heap)
-    marks = []
-    for narrow, group in itertools.groupby(cells, key=lambda cell: cell[1] < _NARROW_CELL):
-        run = list(group)
-        if narrow and len(run) > _FEWEST_CELLS and run[0] != cells[0] and run[-1] != cells[-1]:
-            marks += [run[0][0], run[len(run) // 2][0], run[-1][0]]
-    if not marks:  # Broad features can use up the bisections before a peak beside them gets narrow cells.
-        with balls.precision(64):
-            marks = _narrow_peaks(lambda t: point(arb(low + length * t)), [a + w / 2 for a, w in cells])
-    return Survey(negative, tuple(piece.low + (piece.high - piece.low) * sympy.Rational(m) for m in marks))
-
-
-def around_features(pieces: Sequence[Piece]) -> list[Piece]:
-    """The same function, with extra breaks around its narrow peaks."""
-    return [
-        Piece(low, high, piece.formula)
-        for piece in pieces
-        for low, high in itertools.pairwise([piece.low, *survey(piece).features, piece.high])
-    ]
+def around_peaks(pieces: Sequence[Piece]) -> list[Piece]:
+    """The same function, with breaks at and around its narrow peaks, where the rule crowds its nodes."""
+    parts = []
+    for piece in pieces:
+        low, high = fraction(piece.low), fraction(piece.high)
+        marks = {x for spot in distinct(peaks(piece)) for x in (spot.position, *spot.around(REACH))}
+        ends = [piece.low, *(rational(x) for x in sorted(marks) if low < x < high), piece.high]
+        parts += [Piece(a, b, piece.formula) for a, b in itertools.pairwise(ends)]
+    return parts
 
 
 def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
@@ -135,9 +62,7 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
             found.append(Node(end + offset, step * arb.pi() * cosh * share * (1 - share) * length, f(offset)))
             size = balls.log2(found[-1].weight * found[-1].value)
             largest = max(largest, size)
-            if balls.log2(share) < -balls.working_bits() and (
-                size < largest - balls.working_bits() or size == -math.inf
-            ):
+            if balls.log2(share) < -balls.working_bits() and (size <= largest - balls.working_bits()):
                 break
             if size == math.inf or k * step > _LAST_NODE:
                 raise SpectralError(
@@ -169,7 +94,7 @@ def until_settled(rule: Callable[[int], list[arb]], what: str, share: float = 0.
 
 def moments(pieces: Sequence[Piece], n: int) -> list[arb]:
     """∫ u^k · f for k = 0..n, at the working precision."""
-    parts, sums = around_features(pieces), [arb(0)] * (n + 1)
+    parts, sums = around_peaks(pieces), [arb(0)] * (n + 1)
 
     def rule(level: int) -> list[arb]:
         sums[:] = [total / 2 for total in sums]

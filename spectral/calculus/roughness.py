@@ -1,13 +1,13 @@
 """Where a function fails to be smooth, and how badly."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from flint import arb, fmpq
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import sign
 from spectral.calculus import series
 from spectral.calculus.pieces import Piece
@@ -27,6 +27,33 @@ class Rough(NamedTuple):
     depth: float = 0
     """There may be structure down to v = e^-depth."""
 
+
+class Spot(NamedTuple):
+    """A rough point that is blurred over a short distance. The function is smooth there, but sharp."""
+
+    position: fmpq
+    width: float
+    """About the standard deviation of the blur."""
+    order: float = -1
+    """Of the rough point: -1 for a peak, 0 for a front, 1 for a rounded kink."""
+
+    def around(self, widths: float) -> tuple[fmpq, fmpq]:
+        """The points this many widths to either side."""
+        distance = fmpq(*(widths * self.width).as_integer_ratio())
+        return self.position - distance, self.position + distance
+
+    def rescaled(self, start: fmpq, length: fmpq) -> "Spot":
+        """On the scale on which [start, start + length] is [0, 1]."""
+        return Spot((self.position - start) / length, self.width / real(length), self.order)
+
+    def mirrored(self) -> "Spot":
+        return self._replace(position=1 - self.position)
+
+
+NARROW = 0.01
+"""The nodes of one panel on [0, 1] come within five widths of a wider spot, where it still shows clearly."""
+REACH = 9
+"""In widths. Here a Gaussian peak has fallen below rounding."""
 
 Roughness = dict[tuple[fmpq, int], Rough]
 """By position and side: +1 is to the right of the position."""
@@ -83,3 +110,13 @@ def inside(found: Roughness) -> Roughness:
 
 def mirrored(found: Roughness) -> Roughness:
     return {(1 - position, -side): rough for (position, side), rough in found.items()}
+
+
+def distinct(spots: Iterable[Spot]) -> tuple[Spot, ...]:
+    """The roughest and narrowest first, without those that an earlier one of a like width stands for."""
+    kept: list[Spot] = []
+    for spot in sorted(spots, key=lambda x: (x.order, x.width)):
+        alike = (x for x in kept if x.width / 3 < spot.width < 3 * x.width)
+        if not any(abs(real(x.position - spot.position)) < 2 * x.width for x in alike):
+            kept.append(spot)
+    return tuple(kept)

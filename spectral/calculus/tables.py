@@ -3,22 +3,25 @@
 They are evaluated on balls first, so no cancellation or overflow reaches the result.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import pairwise
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
 
 from spectral.arithmetic import balls
+from spectral.arithmetic.error import ROUNDING
 from spectral.arithmetic.numbers import fraction, rational, real
-from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Resolution, Segment, segments_for
+from spectral.arithmetic.witness import TABLE_CDF, TABLE_MASS, TABLE_MEAN
+from spectral.calculus import peaks
+from spectral.calculus.adaptive import Sampler, pointwise, tabulate
+from spectral.calculus.mesh import FINE, Resolution, Segment, deeply_stretched, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
-from spectral.calculus.quadrature import survey
-from spectral.calculus.roughness import Roughness
+from spectral.calculus.roughness import Roughness, distinct
 from spectral.errors import SpectralError
 from spectral.symbols import Array, u
 
@@ -26,10 +29,16 @@ _CANCELLATION = 1e-6
 """A value this near to the shift keeps only absolute accuracy."""
 _STILL_GROWING = 1.01
 """Between the two depths a logarithm doubles, and log log grows by 7%."""
-_ATTEMPTS = 9
-"""Each halves every panel, so the last has 256 times the nodes of the first."""
 _MASS_ERROR = 1e-9
 """Well above the tolerances, so a larger error in the mass means a missed peak."""
+_EDGE_ROUNDING = 1e-14
+"""Relative. An edge's position is the exponential of a rounded logarithm."""
+_TAIL_GROWTH, _TAIL_TOLERANCE = 1e3, 1e-12
+"""A panel rounds relative to its own mass, so it may hold only this many times the mass before it."""
+_LEAST_MASS = 1e-305
+"""Floats lose their digits below this."""
+_TAIL_PANELS = 600
+"""A rise from ``_LEAST_MASS`` needs a hundred, and splitting in halves may make several times as many."""
 _END_DEPTHS = (20_000, 40_000)
 """In bits. The formula is read this near to an end, far beyond any float."""
 
@@ -62,26 +71,28 @@ def values(pieces: Sequence[Piece], x: Array, *, scaled: bool = False) -> Array:
     return np.array(balls.as_floats(enclosures, floor=float(scaled)))
 
 
-def table(
-    pieces: Sequence[Piece],
-    roughness: Roughness,
-    resolution: Resolution,
-    mass: float | None,
-    shift: float = 0,
-) -> Panels:
-    """Tabulate a function minus ``shift``. Its known ``mass`` guards against a peak that the nodes miss."""
+class Facts(NamedTuple):
+    """What is known of a function without its table."""
+
+    mass: float | None = None
+    mean: float | None = None
+    """The integral of u times the function."""
+    cdf: Callable[[Array], Array] | None = None
+
+
+def _sampler(pieces: Sequence[Piece], shift: float) -> Sampler:
+    """The smooth factor of the function minus ``shift``."""
     breaks = [fraction(piece.low) for piece in pieces[1:]]
-    features = [fraction(x) for piece in pieces if piece.poly is None for x in survey(piece).features]
+    places = np.array([real(x) for x in breaks])
     exact = {fraction(end): end for piece in pieces for end in (piece.low, piece.high)}
 
     @cache
     def function(i: int, origin: fmpq) -> Callable[[arb], arb]:
-        return pieces[i].function(exact.get(origin, rational(origin)))
+        return pieces[i].function(exact[origin] if origin in exact else rational(origin))
 
     def sample(segment: Segment, left: Array, right: Array) -> Array:
-        first = sum(b <= segment.low for b in breaks)
-        own = [real(b) for b in breaks if segment.low < b < segment.high]
-        which = first + np.searchsorted(own, np.exp(segment.log_position(left, right)[0]))
+        first, last = bisect_right(breaks, segment.low), bisect_left(breaks, segment.high)
+        which = first + np.searchsorted(places[first:last], np.exp(segment.log_position(left, right)[0]))
 
         def enclosures() -> list[arb]:
             length, powers = arb(segment.high - segment.low), [arb(p) for p in segment.powers]
@@ -97,17 +108,70 @@ def table(
             raise SpectralError("the density is too large for floats somewhere inside (0, 1)")
         return found
 
-    segments = [
-        s.with_edges_at(breaks[: resolution.segments] + features) for s in segments_for(roughness, resolution)
+    return pointwise(sample)
+
+
+def _off_the_cdf(table: Panels, cdf: Callable[[Array], Array], shift: float) -> Array:
+    """For each panel, whether its mass is not what the CDF gives it."""
+    x = table.edge_positions
+    # An edge is rounded to a float, and where the CDF is steep that moves it visibly.
+    below, above = cdf(np.outer([1 - _EDGE_ROUNDING, 1 + _EDGE_ROUNDING], x).clip(max=1).ravel()).reshape(
+        2, -1
+    )
+    doubt = np.abs(above - below) + _MASS_ERROR
+    masses = np.diff(table.masses_before + shift * x)
+    return np.asarray(TABLE_CDF.miss(masses, np.diff(below), doubt[:-1] + doubt[1:]) > 0)
+
+
+def table(
+    pieces: Sequence[Piece],
+    roughness: Roughness,
+    resolution: Resolution,
+    known: Facts = Facts(),  # noqa: B008
+    shift: float = 0,
+) -> Panels:
+    """Tabulate a function minus ``shift``, on a mesh that follows its peaks and agrees with what is known."""
+    spots, breaks = distinct(peaks.spots(pieces)), [fraction(piece.low) for piece in pieces[1:]]
+    mesh = [s.with_edges_at(breaks) for s in segments_for(roughness, spots)]
+    suspects = partial(_off_the_cdf, cdf=known.cdf, shift=shift) if known.cdf else None
+    sample, room = _sampler(pieces, shift), resolution._replace(panels=resolution.panels + len(breaks))
+    while True:
+        result = tabulate(mesh, sample, room, suspects=suspects)
+        misses = {}
+        if known.mass is not None:
+            misses[TABLE_MASS] = TABLE_MASS.miss(result.mass + shift, known.mass, ROUNDING)
+        if known.mean is not None:
+            misses[TABLE_MEAN] = TABLE_MEAN.miss(
+                result.integral(lambda x: x) + shift / 2, known.mean, ROUNDING
+            )
+        failed = [witness for witness, miss in misses.items() if not miss < _MASS_ERROR]
+        if not failed:
+            return replace(result, defect=max([result.defect, *map(float, misses.values())]), spots=spots)
+        mesh = [s.divided(2) for s in mesh]
+        if sum(s.panels for s in mesh) > room.panels:
+            raise failed[0].refusal()
+
+
+def _steep(table: Panels) -> Array:
+    """The panels on which the primitive is not yet right relative to its own size."""
+    before, after = table.masses_before[:-1], table.masses_before[1:]
+    size = np.abs(table.coefficients)
+    unresolved = size[:, -3:].max(axis=1) * (after - before) > _TAIL_TOLERANCE * size.sum(axis=1) * before
+    visible = (after > _LEAST_MASS) & (np.diff(table.edge_positions) > 0)
+    return np.asarray(visible & ((after > _TAIL_GROWTH * before) | unresolved))
+
+
+def lower_tail(pieces: Sequence[Piece], plain: Panels) -> Panels:
+    """A density's table whose primitive keeps its digits down to the smallest floats.
+
+    ``plain`` is its usual table, where the primitive has only an absolute accuracy.
+    """
+    start = fraction(next(piece.low for piece in pieces if piece.formula != 0))
+    first = next(s for s in plain.segments if s.high > start)
+    marks = [*plain.edges(), *(fraction(piece.low) for piece in pieces)]
+    mesh = [
+        replace(deeply_stretched(s).with_edges_at(marks) if s is first else s, crowded=False)
+        for s in plain.segments
     ]
-    for _ in range(_ATTEMPTS):
-        result = tabulate(segments, pointwise(sample, resolution.order), resolution)
-        if mass is None or abs(result.mass + shift - mass) < _MASS_ERROR:
-            return result
-        segments = [
-            replace(s, edges=tuple(sorted([*s.edges, *((a + b) / 2 for a, b in pairwise(s.edges))])))
-            for s in segments
-        ]
-        if sum(s.panels for s in segments) > resolution.panels:
-            break
-    raise SpectralError("the density is too narrow, too singular or too oscillatory for the numeric solver")
+    room = FINE._replace(panels=len(plain.coefficients) + _TAIL_PANELS, depth=0)
+    return tabulate(mesh, _sampler(pieces, 0), room, suspects=_steep)

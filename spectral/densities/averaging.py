@@ -14,13 +14,13 @@ from spectral.arithmetic.numbers import real
 from spectral.calculus import tables
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
-from spectral.calculus.roughness import inside, roughness
+from spectral.calculus.roughness import NARROW, inside, roughness
 from spectral.densities import legendre
 from spectral.densities.duals import derivative
 from spectral.densities.orbit import Unable
 from spectral.eigen.spectrum import Spectrum
 from spectral.laws.cut import Cut
-from spectral.solver.propagation import propagate, worst
+from spectral.solver.propagation import followed, moved_spots
 from spectral.solver.sequences import Rivals, limit
 from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
@@ -49,16 +49,19 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
     The results are the last table, its noise, and whether its mesh has stopped changing.
     """
     rough, eigenvalue = roughness(pieces), stepper.eigenvalue(m)
-    table = tables.table(pieces, rough, stepper.resolution, None)
+    table = tables.table(pieces, rough, stepper.resolution)
     noise, steady = table.defect, 0
     for _ in range(_MOST_AVERAGED):
-        rough = worst(propagate(stepper.layout, rough), 2 * stepper.resolution.segments)
+        spots = moved_spots(stepper.layout, table.spots, rough, ())
+        rough = followed(stepper.layout, rough, (), stepper.resolution.points // 2)
         floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
-        before, table = table, stepper.apply([table], {}, rough, m, floor).scaled(1 / eigenvalue)
+        before, table = table, stepper.apply([table], {}, rough, spots, m, floor).scaled(1 / eigenvalue)
         noise, work = noise + table.defect, work - stepper.work(before, table)
         steady = steady + 1 if before.segments == table.segments and not inside(rough) else 0
         if steady == 2 or work < 0:
             break
+    if any(spot.width < NARROW for spot in table.spots):
+        raise Unable("the derivative of the density stays too sharp for a series")
     return table, noise, not inside(rough) and len(table.coefficients) <= _MOST_SOLVED
 
 
@@ -116,6 +119,7 @@ def from_iterates(
 
     def combined(k: int, shares: list[float]) -> tuple[float, float]:
         fine, coarse = np.dot(shares, [term(k + j) for j in range(len(shares))])
-        return fine, coarse
+        # A polynomial cannot stand for a narrow peak, and ``limit`` judges by the later half of the terms.
+        return fine, math.nan if states(k // 2)[0].spots else coarse
 
     return limit(combined, rivals, affords=affords)

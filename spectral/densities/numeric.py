@@ -10,14 +10,17 @@ import numpy as np
 import sympy
 
 from spectral.arithmetic.error import ROUNDING, Approximation, better, wide
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate, product, total
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.witness import DISTANCE_RANGE, LENGTH_RANGE
 from spectral.cache import Memory, cached
+from spectral.calculus import peaks
 from spectral.calculus.mesh import COARSE, FINE
-from spectral.calculus.roughness import inside
+from spectral.calculus.roughness import NARROW, inside
 from spectral.densities import averaging, duals, legendre
 from spectral.densities.iterates import Tabulated
 from spectral.densities.orbit import Unable, Walk
+from spectral.densities.runs import Run
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.distribution import Origin
@@ -67,10 +70,10 @@ class Solution(NamedTuple):
     pair: Pair
     distance: Approximation | None
     """d_n, as long as no step has had a weight."""
-    tables: float
-    """The relative loss in the mass, from the tables."""
+    tables: Any
+    """The loss in the mass, from the tables."""
     stand_in: float
-    """The same from a stand-in law."""
+    """The same from a stand-in law, relative to the mass."""
     work: float = 0.0
     """Of all steps so far, as ``Stepper.work`` counts it."""
 
@@ -85,7 +88,25 @@ def _measured(pair: Pair, carried: Any) -> Solution:
     # Mass that the table holds wrongly is missing elsewhere, so it counts twice in L¹.
     tables, stand_in = carried + 2 * fine.scale * fine.noise, 2 * fine.loose
     distance = Approximation(fine.distance, fine.distance + gap, tables=tables, stand_in=stand_in)
-    return Solution(pair, distance, float(2 * tables + _MEAN_SHARE * gap), BLUR * stand_in)
+    return Solution(pair, distance, 2 * tables + _MEAN_SHARE * gap, BLUR * stand_in)
+
+
+def _mass(state: Solution) -> Approximation:
+    fine, coarse = (x.level for x in state.pair)
+    return Approximation(fine, coarse, tables=state.tables, stand_in=state.stand_in * abs(fine))
+
+
+def _require_no_growth(before: Approximation, after: Approximation | None) -> None:
+    assert after is not None
+    if DISTANCE_RANGE.miss(after.fine, 0, before.fine + before.error + after.error) > 0:
+        raise DISTANCE_RANGE.refusal()
+
+
+def _require_shrinking(before: Approximation, after: Approximation, narrowest: float) -> None:
+    """A step multiplies the mass by at most 1, and by at least ``narrowest``."""
+    nearest = min(max(after.fine, narrowest * before.fine), before.fine)
+    if LENGTH_RANGE.miss(after.fine, nearest, before.error + after.error) > 0:
+        raise LENGTH_RANGE.refusal()
 
 
 class NumericOrbit(Walk[Solution]):
@@ -103,23 +124,35 @@ class NumericOrbit(Walk[Solution]):
         return Memory()
 
     def start(self) -> Solution:
-        fine, coarse = (State.of(self.root.parts, s.resolution, hide=self.hide) for s in self.steppers)
+        fine, coarse = (State.of(self.root, s.resolution, hide=self.hide) for s in self.steppers)
         return _measured((fine, coarse), 0)
 
     def step(self, state: Solution, cut: Cut, weight: sympy.Expr) -> Solution:
         power, cleaner = real(weight), None if weight else self._cleaner
         fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
-        work = state.work + _BOTH * steppers(cut)[0].work(state.pair[0].table, fine.table)
+        stepper, before = steppers(cut)[0], state.pair[0]
+        work = state.work + _BOTH * stepper.work(before.table, fine.table)
         if state.distance and not weight:
-            fading = self._fading(steppers(cut)[0], state.distance.fine, fine)
-            return _measured((fine, coarse), state.distance.tables * fading)._replace(work=work)
-        noise = 3 * ROUNDING + fine.noise * float(fine.scale / fine.level)
-        return Solution((fine, coarse), None, state.tables + noise, state.stand_in + BLUR * fine.loose, work)
+            fading = self._fading(stepper, state.distance.fine, fine)
+            after = _measured((fine, coarse), state.distance.tables * fading)._replace(work=work)
+            _require_no_growth(state.distance, after.distance)
+            return after
+        # An earlier error shrinks as the mass does if it lies with the mass, and else as a constant does.
+        kept = fine.level / before.level if before.level > state.tables else 1
+        fading, rounding = max(stepper.eigenvalue(power), kept), 3 * ROUNDING + stepper.layout.defect
+        tables = (state.tables + rounding * abs(before.level)) * fading + fine.noise * fine.scale
+        after = Solution((fine, coarse), None, tables, state.stand_in + BLUR * fine.loose, work)
+        if power > 0:
+            _require_shrinking(_mass(state), _mass(after), stepper.narrowest(power))
+        return after
 
     def mix(self, terms: Sequence[tuple[int, Solution]]) -> Solution:
         fine, coarse = (State.mix([(factor, x.pair[i]) for factor, x in terms]) for i in (0, 1))
-        tables, stand_in, work = np.max([(x.tables, x.stand_in, x.work) for _, x in terms], axis=0).tolist()
-        return Solution((fine, coarse), None, tables, stand_in, work)
+        stand_in, work = np.max([(x.stand_in, x.work) for _, x in terms], axis=0).tolist()
+        return Solution((fine, coarse), None, sum(factor * x.tables for factor, x in terms), stand_in, work)
+
+    def is_sharp(self, state: Solution) -> bool:
+        return bool(state.pair[0].spots)
 
     def effort(self, state: Solution) -> float:
         crowded = len(state.pair[0].atoms) * len(self.cut.cycled.cut_atoms) > _FEW_ATOMS
@@ -138,11 +171,21 @@ class NumericOrbit(Walk[Solution]):
         return min(1, max(rates))
 
     def mass(self, state: Solution) -> Scalar:
-        fine, coarse = (x.level for x in state.pair)
-        size = abs(fine)
-        return Approximation(
-            fine, coarse, tables=state.tables * size, stand_in=state.stand_in * size
-        ).estimate()
+        return LENGTH_RANGE.within(_mass(state).estimate(), 0, math.inf)
+
+    def moment(self, runs: Sequence[Run]) -> Scalar:
+        """A root at an end keeps the piece there. Its share can be far too small for a table to show."""
+        atoms = self.root.parts.atoms
+        if atoms.get(ZERO, 0) + atoms.get(ONE, 0) != 1 or any(
+            (x.weight + x.steps).free_symbols for x in runs
+        ):
+            return super().moment(runs)
+        weighted = [run for run in runs if run.weight != 0]
+        shares = (
+            product([mass, *(estimate(cut.end_moment(1 - 2 * int(end), s)) ** n for cut, s, n in weighted)])
+            for end, mass in atoms.items()
+        )
+        return estimate(total(shares))
 
     def states(self, n: int) -> Pair:
         return self.state(n).pair
@@ -190,8 +233,22 @@ class NumericOrbit(Walk[Solution]):
         parts = self.root.parts
         if duals.has_expansions(parts, m) and (weight := self.cut.dual_density(m)) is not None:
             return duals.against_density(parts, weight, m, self.digits)
-        series = self.cut.quick_table and not self.cut.scheduled
+        series = self.cut.quick_table and not (self.cut.scheduled or self._too_fine_for_a_series)
         return (self._by_both if series else self._by_steps)(m, rivals(m), work)
+
+    @cached
+    def _too_fine_for_a_series(self) -> bool:
+        """Whether both the root and ν_m have detail that no affordable degree would show.
+
+        ν_m has it at every scale under atoms, and down to the width of a narrow cut.
+        """
+        parts = self.root.parts
+        narrow_root = any(spot.width < NARROW for spot in peaks.spots(parts.pieces))
+        rough_root = not parts.has_density or bool(inside(parts.roughness))
+        if not (narrow_root or rough_root):
+            return False
+        narrow_cut = any(spot.width < NARROW for spots in self.cut.layout(COARSE).spots for spot in spots)
+        return narrow_cut or (narrow_root and not self.cut.smoothing)
 
     def _by_both(self, m: int, rivals: Rivals, work: float) -> Estimate:
         series = legendre.share(self.cut, self.root, m, rivals)

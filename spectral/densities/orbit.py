@@ -8,8 +8,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import sympy
 
+from spectral.arithmetic.error import ROUNDING
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.witness import TOTAL_RANGE
 from spectral.cache import Forgetful, Memory, cached, locked
 from spectral.densities.runs import Run, after_plain, runs_of, unrolled
 from spectral.densities.totals import Sums
@@ -30,6 +32,8 @@ _WALKS_KEPT = 48
 _FLOAT_DIGITS = 17
 _TOTAL_EFFORT = 4.0
 """For one moment of the total length. Smooth cuts need a tenth of this."""
+_SHARP_EFFORT = 16.0
+"""The same while the root is sharp, since the rest of the run then has only a crude bound."""
 DISTANCE_DIGITS = 18
 """Certified digits of a distance when none are asked for: a few more than a float holds."""
 
@@ -150,6 +154,10 @@ class Walk(Orbit, Generic[S]):
         """About the seconds that it took to reach a state, counted from its size."""
         raise NotImplementedError
 
+    def is_sharp(self, state: S) -> bool:
+        """Whether the root is nearly fixed, so that the next steps say little about the later ones."""
+        return False
+
     @cached
     def _plain(self) -> dict[int, S]:
         return {0: self.start()}
@@ -195,16 +203,25 @@ class Walk(Orbit, Generic[S]):
         moments = [1, *map(uniform, range(1, order + 1))]
         states, gain = sums.advance({order: self.state(0)}, self.cut.lead)
 
+        # No root keeps more than the widest piece, so E[T^j] ≤ j! · longest^j (Khas'minskii's lemma).
+        widest, sharp_until = real(self.cut.widest_moment(ONE)), 0
+        longest = len(self.cut.cycle) / max(1 - widest, ROUNDING)
+        largest = [math.factorial(j) * sympy.Float(longest) ** j for j in range(order + 1)]
+
         def term(n: int, weights: list[float]) -> tuple[float, float]:
-            nonlocal states, gain
+            nonlocal states, gain, sharp_until
             states, more = sums.advance(states, self.cut.cycle)
             gain = gain + more
-            found = gain + sums.closed(states, moments)
-            return float(found), float(found.value + found.error)
+            value = gain + sums.closed(states, moments)
+            if self.is_sharp(states[1]):
+                sharp_until = 2 * n  # ``limit`` judges by the later half of the terms.
+            doubt = abs(float(sums.closed(states, largest))) if n <= sharp_until else 0
+            return float(value), float(value.value + value.error) + doubt
 
-        # No root keeps more than the widest piece.
-        slowest = Rivals(unknown=real(self.cut.widest_moment(ONE)))
-        return limit(term, slowest, affords=lambda n: order * self.effort(states[1]) < _TOTAL_EFFORT)
+        def affords(n: int) -> bool:
+            return order * self.effort(states[1]) < (_SHARP_EFFORT if n <= sharp_until else _TOTAL_EFFORT)
+
+        return TOTAL_RANGE.within(limit(term, Rivals(unknown=widest), affords=affords), 1, math.inf)
 
     @property
     def branching(self) -> int:

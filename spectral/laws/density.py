@@ -9,7 +9,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.norms import is_nonnegative
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import compare, sign
-from spectral.calculus import integrals, quadrature
+from spectral.calculus import integrals, quadrature, zeros
 from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import measured_exponent
@@ -23,7 +23,7 @@ from spectral.reading.arguments import as_expression
 from spectral.symbols import ONE, NumberLike, u
 
 _MOST_PROVED_DEGREE = 200
-"""Up to this degree the sign of a polynomial is proved. Above it, values are surveyed."""
+"""Up to this degree the sign of a polynomial is proved. Above it, negative values are searched for."""
 
 _NEAR_POLE = (-1.005, -0.995)
 """A measured exponent in this range is too near -1 to say whether the density is integrable."""
@@ -51,7 +51,7 @@ def _check(piece: Piece) -> None:
         if not is_nonnegative(piece.poly, fraction(piece.low), fraction(piece.high)):
             raise SpectralError(f"the density is negative somewhere {where}")
         return
-    if (point := quadrature.survey(piece).negative) is not None:
+    if (point := zeros.negative_point(piece)) is not None:
         raise SpectralError(f"the density is negative or not real at u = {point:.6g}")
     for side in (1, -1):
         _check_end(piece, side)

@@ -20,15 +20,18 @@ from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Resolution
 from spectral.calculus.panels import Logs
 from spectral.calculus.pieces import Piece
-from spectral.errors import SpectralError, excerpt
+from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.cut import Cut, Draws
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.laws.tables.layout import Profile
 from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
-from spectral.symbols import ONE, Array, NumberLike, Seed, u
+from spectral.symbols import ONE, ZERO, Array, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3
 """With more independent constants than this, exact moments give eigenpolynomials too large to use."""
+_FLOAT_DIGITS = 16
+_SMALL_CHANCE = 1e-3
+"""A table's CDF is good to about 1e-15 absolutely, so below this it would keep under 12 digits."""
 
 
 class Origin(NamedTuple):
@@ -157,6 +160,8 @@ class Distribution(Cut):
         shares = as_array(q)
         if not ((shares >= 0) & (shares <= 1)).all():
             raise SpectralError(f"q must lie in [0, 1]; got {excerpt(q)}")
+        if ((shares > 0) & (shares < getattr(self, "cdf_error", 0))).any():
+            warn(f"q is below the cdf_error of {self}, so its quantile may be far off")
         # Masses that add up to q exactly may fall short of it in floats.
         wanted = shares.ravel() * (1 - ROUNDING * bool(self.cut_atoms))
         # Floats are ordered as their bits are, so this halving ends on the very float.
@@ -324,10 +329,31 @@ class Distribution(Cut):
 
         def tabulated() -> Profile:
             parts = self.parts
-            mass = real(1 - parts.mass_without_density)
-            return Profile(tables.table(parts.pieces, parts.roughness, resolution, mass), parts.roughness)
+            return Profile(
+                tables.table(parts.pieces, parts.roughness, resolution, self.facts), parts.roughness
+            )
 
         return self.remember(("profile", resolution), tabulated)
+
+    @cached
+    def facts(self) -> tables.Facts:
+        """What a table of the density is held against: its mass, and its CDF or else its mean."""
+        own, mass = self.parts.pieces, real(1 - self.parts.mass_without_density)
+        if not own or any(piece.opaque for piece in own):
+            return tables.Facts(mass)
+        if cdf := self.known_cdf():
+            return tables.Facts(mass, cdf=cdf)
+        try:
+            mean = quadrature.integrate([piece.times(u) for piece in own], _FLOAT_DIGITS)
+        except (
+            SpectralError
+        ):  # A table can follow a break or an oscillation on which the rule does not settle.
+            return tables.Facts(mass)
+        return tables.Facts(mass, mean=real(mean))
+
+    def known_cdf(self) -> Callable[[Array], Array] | None:
+        """The density's integral from 0, if it can be had without a table."""
+        return self._closed_cdf if self._cdf_pieces else None
 
     def _density_pieces(self) -> Sequence[Piece]:
         if not self.parts.has_density:
@@ -343,20 +369,34 @@ class Distribution(Cut):
         """The density at points of [0, 1]."""
         return tables.values(self._density_pieces(), x)
 
+    def _closed_cdf(self, x: Array) -> Array:
+        cells, result = self._cdf_pieces or (), np.zeros_like(x)
+        # The formula's limit at the end of a piece is costly, and the mass up to there is known.
+        ends = {real(p.high): p.high for p in cells[:-1] if p.poly is None}
+        for end in np.intersect1d(x, list(ends)).tolist():
+            result[x == end] = self.remember(
+                ("mass up to", end), lambda at=ends[end]: real(Parts(pieces=self.parts.pieces).mass(ZERO, at))
+            )
+        result[x == 1] = real(1 - self.parts.mass_without_density)
+        inside = ~np.isin(x, [0.0, *ends, 1.0])
+        result[inside] = tables.values(cells, x[inside])
+        return result
+
+    def _tabulated_cdf(self, x: Array) -> Array:
+        table = self.profile(FINE).table
+        result = table.primitive(x)
+        if (small := (result < _SMALL_CHANCE) & (x > 0)).any():
+            tail = self.remember("tail", lambda: tables.lower_tail(self.parts.pieces, table))
+            result[small] = tail.primitive(x[small])
+        return np.where(x > 0, result, 0)
+
     def cumulative(self, x: Array) -> Array:
         """The CDF at points of [0, 1]."""
         result = mass_up_to(*self.parts.float_atoms, x)
         for law, weight in self.parts.singular.items():
             result += real(weight) * law.cumulative(x)
-        if self.parts.pieces and self._cdf_pieces:
-            # The formula's limit at the end of a piece is costly, and the mass up to there is known.
-            ends = {real(p.high): p.high for p in self._cdf_pieces[:-1] if p.poly is None}
-            for end in np.intersect1d(x, list(ends)).tolist():
-                result[x == end] += real(Parts(pieces=self.parts.pieces).mass(0 * ONE, ends[end]))
-            inside = ~np.isin(x, [0.0, *ends, 1.0])
-            result[inside] += tables.values(self._cdf_pieces, x[inside])
-        elif self.parts.pieces:
-            result += self.profile(FINE).table.primitive(x)
+        if self.parts.pieces:
+            result += self._closed_cdf(x) if self._cdf_pieces else self._tabulated_cdf(x)
         return np.where(x == 1, 1.0, result.clip(0, 1))
 
     # Hooks: sampling.

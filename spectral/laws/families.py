@@ -1,7 +1,7 @@
 """The named families with a density."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ from spectral.symbols import ONE, ZERO, Array, NumberLike, u
 
 _ABOVE_ZERO = 1e-300
 """Added to a product of uniform samples, which can be 0, so that its logarithm is finite."""
+_LARGE_SHAPES = 20
+"""Above this sum of Beta shapes, logarithms of the density cost digits, and its closed CDF is long."""
 
 
 class Family(Law):
@@ -187,7 +189,7 @@ class Beta(Family):
         from scipy import special
 
         a, b = real(self.a), real(self.b)
-        if a + b > 20:  # Logarithms of this size would cost digits.
+        if a + b > _LARGE_SHAPES:
             return super().density(x)
         return np.asarray(np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)))
 
@@ -195,6 +197,9 @@ class Beta(Family):
         from scipy import special
 
         return np.asarray(special.betainc(real(self.a), real(self.b), x))
+
+    def known_cdf(self) -> Callable[[Array], Array] | None:
+        return self.cumulative if real(self.a + self.b) > _LARGE_SHAPES else super().known_cdf()
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         shapes = real(self.a), real(self.b)
@@ -254,6 +259,9 @@ class Kumaraswamy(Family):
     def cumulative(self, x: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.asarray(-np.expm1(real(self.b) * np.log1p(-(x ** real(self.a))))) + 0.0
+
+    def known_cdf(self) -> Callable[[Array], Array]:
+        return self.cumulative
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         # X^a is a Beta(1, b) variable.

@@ -79,7 +79,7 @@ def _mass(found: tuple[FloatPiece, ...]) -> float:
                     f"the density is barely integrable at u = {piece.end(side)}, or not at all: "
                     f"it grows like a power {exponent:.3g}"
                 )
-    table = tables.table(found, roughness(found), FINE, None)
+    table = tables.table(found, roughness(found), FINE)
     if not table.mass > 0:
         raise SpectralError("the density is zero on [0, 1], or its peak is too narrow to find")
     if table.defect > _MOST_DEFECT * table.mass:

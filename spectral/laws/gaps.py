@@ -99,7 +99,7 @@ class Samples:
     def __init__(self, parts: Parts, level: int) -> None:
         marks = [Piece(a, b, fmpq_poly()) for a, b in pairwise(pieces.ordered([0 * ONE, *parts.atoms, ONE]))]
         cells = [x for cell in marks for x in pieces.between(parts.pieces, cell.low, cell.high)]
-        cells = quadrature.around_features(cells)
+        cells = quadrature.around_peaks(cells)
         groups = [list(quadrature.nodes(cell, level)) for cell in cells]
         self.sizes = [len(group) for group in groups]
         self.x, self.weights, density = np.array([node for group in groups for node in group], dtype=object).T

@@ -222,7 +222,7 @@ class Multisection(Cut):
         fixed = super().layout(resolution)
         if self.atomic:
             return fixed
-        tables = GapTables(parts, self.cut_count, resolution)
+        tables = GapTables(self.law, self.cut_count, resolution)
         lengths = [len(piece.coefficients or ()) for piece in self._cdf or ()]
         degree = self.cut_count * (max(lengths) - 1) - 2 if lengths else None
         return Layout(fixed.fixed, tables.open_pieces(), tables.inner(degree))

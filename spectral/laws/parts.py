@@ -20,6 +20,7 @@ from spectral.arithmetic.solve import Solver
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import COARSE, FINE
+from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import Roughness, roughness
 from spectral.errors import SpectralError
@@ -229,7 +230,7 @@ def _over_atoms(weight: sympy.Expr, atoms: Mapping[sympy.Expr, sympy.Expr]) -> S
 
 def _in_floats(own: Sequence[Piece]) -> Estimate:
     tiled = pieces.add(own)
-    fine, coarse = (tables.table(tiled, roughness(tiled), resolution, None) for resolution in (FINE, COARSE))
+    fine, coarse = (tables.table(tiled, roughness(tiled), resolution) for resolution in (FINE, COARSE))
     return Approximation(fine.mass, coarse.mass, rounding=FLOAT_DENSITY, tables=fine.defect).estimate()
 
 
@@ -248,7 +249,9 @@ def _same(a: Piece, b: Piece) -> bool:
     if not a.symbolic:
         with balls.precision(128):
             f, g = a.function(), b.function()
-            for x in map(balls.ball, [a.low + (a.high - a.low) * 37 / 101, *quadrature.survey(a).features]):
+            for x in map(
+                balls.ball, [a.low + (a.high - a.low) * 37 / 101, *(spot.position for spot in peaks(a))]
+            ):
                 if not (f(x) - g(x)).contains(0):
                     return False
     # Map the piece onto t > 0, where SymPy may split powers of products.

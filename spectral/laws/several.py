@@ -13,20 +13,25 @@ from spectral import limits
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import require_polynomial
+from spectral.arithmetic.signs import exact_order
 from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Resolution
+from spectral.calculus.roughness import Spot, distinct
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut, Draws, Table, fixed_between, table_of
 from spectral.laws.families import Beta, log_gammas
 from spectral.laws.parts import Parts
-from spectral.laws.tables.layout import FixedPiece, Inner, Layout, both_ends
+from spectral.laws.tables.layout import INNER_PEAK, FixedPiece, Inner, Layout, both_ends
 from spectral.reading.arguments import as_list, as_position, as_positive, require
 from spectral.symbols import ZERO, Array, NumberLike, u
+
+_MOST_PEAKS = 4
+"""Sharp cuts that the solver follows. The cost of a step grows with the cube of their number."""
 
 
 class Partition(Cut):
@@ -61,7 +66,7 @@ class Partition(Cut):
         return fixed_between(self.cuts)
 
     def widest_moment(self, p: sympy.Expr) -> Scalar:
-        return power(max((piece.width for piece in self.fixed_pieces), key=real), p)
+        return power(max((piece.width for piece in self.fixed_pieces), key=exact_order), p)
 
     @property
     def cut_count(self) -> int:
@@ -183,6 +188,10 @@ class Dirichlet(Cut):
             )
             return reduce(np.logaddexp, terms)
 
+        means = [fraction(start / self.total) for start in self._starts[1:]]
+        cuts = [Spot(x, math.sqrt(real(x * (1 - x)) / (whole + 1))) for x in means]
+        if len(cuts) <= _MOST_PEAKS and max(spot.width for spot in cuts) < INNER_PEAK:
+            return Inner(log_density, None, peaks=distinct(cuts))
         degree = round(whole) - 3 if all(x.is_Integer for x in self.shapes) else None
         return Inner(log_density, degree, spread=1 / math.sqrt(whole))
 

@@ -6,7 +6,7 @@ A piece [a, a + w] takes r to u when a = r - w·u. For r = c·u < u, the width c
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,9 @@ from spectral.symbols import Array, Indices
 _MOST_DEGREE = 200
 _LOG_ZERO = -1e300
 """Stands for log 0, and is finite so that subtracting the largest term gives no NaN."""
+_PROBES = (np.log([0.01, 0.5, 0.99]), np.log([0.99, 0.5, 0.01]), np.zeros(3))
+_NEGLIGIBLE = -32.0
+"""The logarithm of a share that is far below this rule's accuracy."""
 
 
 def tanh_sinh(order: int, spread: float) -> tuple[Array, Array, Array]:
@@ -40,10 +43,10 @@ class InnerWidth:
     height = 1e6
 
     @cached
-    def segments(self) -> Sequence[Segment]:
+    def segments(self) -> Mapping[int, Segment]:
         degree, spread = self.inner.degree, self.inner.spread
         if self.inner.simple:
-            return [Segment(fmpq(0), fmpq(1))]
+            return {0: Segment(fmpq(0), fmpq(1))}
         steps = math.ceil(self.order / (6 if self.inner.breaks else 100 * spread))
         edges = [
             *np.linspace(0, 4, 2 * steps + 1)[1:].tolist(),
@@ -52,11 +55,11 @@ class InnerWidth:
             40.0,
             *[80.0, 160.0] * (degree is None),
         ]
-        return [Segment(fmpq(0), fmpq(1), (*(-z for z in reversed(edges)), 0.0, *edges), stretched=True)]
+        return {0: Segment(fmpq(0), fmpq(1), (*(-z for z in reversed(edges)), 0.0, *edges), stretched=True)}
 
     @property
     def evaluations(self) -> int:
-        return len(self._rule(1)[0]) * (1 + len(self.inner.breaks))
+        return len(self._rule(1)[0]) * (1 + len(self.inner.breaks) + len(self.inner.peaks))
 
     def _rule(self, power: float) -> tuple[Array, Array, Array]:
         """Nodes (log τ, log(1 - τ)) and log weights: Gauss for a polynomial, and otherwise tanh-sinh."""
@@ -69,11 +72,11 @@ class InnerWidth:
         return tanh_sinh(self.order, spread)
 
     def _cells(self, c: Array, u: Array, rest: Array) -> list[tuple[Array, Array, Array]]:
-        """Intervals of τ between the breaks, as logarithms of their low end, length, and distance from 1."""
-        if not self.inner.breaks:
+        """Intervals of τ between the marks, as logarithms of their low end, length, and distance from 1."""
+        if not self.inner.marks:
             return [(np.array(-np.inf), np.array(0.0), np.array(-np.inf))]
         r, reach = np.exp(c + u), np.exp(c + rest)
-        marks = [np.where(x < r, 1 - x / r, (x - r) / reach).clip(0, 1) for x in self.inner.breaks]
+        marks = [np.where(x < r, 1 - x / r, (x - r) / reach).clip(0, 1) for x in self.inner.marks]
         ends = np.sort(np.nan_to_num([0 * r, *marks, 0 * r + 1]), axis=0)
         return [(np.log(a), np.log(b - a), np.log1p(-b)) for a, b in itertools.pairwise(ends)]
 
@@ -82,12 +85,34 @@ class InnerWidth:
     ) -> tuple[Array, Array]:
         """u · c · ∫ τ^power · p(a, c·τ) dτ with a = c·u·(1 - τ), as a logarithm and a multiplier."""
         u, rest = targets.log_u[which], targets.mirrored.log_u[which]
+        cells = self._cells(left, u, rest)
+        if not self.inner.peaks:
+            return self._summed([(left, right, u, rest, *cell) for cell in cells], self._rule(power), power)
+        # Between peaks most cells hold nothing, which three nodes can tell.
+        total = np.zeros_like(left)
+        for cell in cells:
+            place = np.broadcast_arrays(left, right, u, rest, *cell)
+            held = self._summed([place], _PROBES, power)[0] > _NEGLIGIBLE
+            top, factor = self._summed([[x[held] for x in place]], self._rule(power), power)
+            total[held] += np.exp(top) * factor
+        return np.array(0.0), total
+
+    def _summed(
+        self, places: Sequence[Sequence[Array]], rule: tuple[Array, Array, Array], power: float
+    ) -> tuple[Array, Array]:
+        """A rule on some cells. A place is the logarithms of c, 1 - c, u and 1 - u, and then its cell."""
         terms = []
-        for low, length, beyond in self._cells(left, u, rest):
-            for up, down, weight in zip(*self._rule(power), strict=True):
+        for left, right, u, rest, low, length, beyond in places:
+            for up, down, weight in zip(*rule, strict=True):
                 share, other = np.logaddexp(low, length + up), np.logaddexp(beyond, length + down)
                 beyond_piece = log_plus(right, left + rest + other)
                 density = self.inner.log_density(left + u + other, left + share, beyond_piece)
                 terms.append(np.fmax(density + (power * share + length + weight), _LOG_ZERO))
         top = np.max(terms, axis=0)
         return top + u + left, np.exp(terms - top).sum(axis=0)
+
+    def turns(self, u: Array) -> Array:
+        """The roots r = a + (b - a)·u of the pieces whose two ends are on marks, with a row for each u."""
+        marks = [0.0, *self.inner.marks, 1.0] if self.inner.peaks else []
+        a, b = np.reshape(list(itertools.combinations_with_replacement(marks, 2)), (-1, 2)).T
+        return np.asarray(a + np.outer(u, b - a))

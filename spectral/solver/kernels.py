@@ -10,9 +10,10 @@ Pieces that touch neither end fold into the last two, with an f that depends on 
 Distances are logarithms throughout, and differences of nearby points come from exact fractions.
 """
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import fmpq
@@ -27,22 +28,39 @@ from spectral.symbols import Array, Indices
 _OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 _CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])
 _NEGLIGIBLE = -44.0
-_BLOCK = 1500
-"""Intervals that are integrated at a time, so that the arrays stay in cache."""
+_BLOCK = 24_000
+"""Nodes that are integrated at a time, so that the arrays stay in cache."""
+_THIN = 0.1
+"""In logit t. Such an interval is ten lengths away from any singular point, so few nodes integrate it."""
+_NO_MASS = 1e-17
+"""A share of a table that is below its rounding."""
+
+
+class Nodes(NamedTuple):
+    """The sizes of the Gauss rules."""
+
+    usual: int
+    thin: int | None = None
+    """For the thin intervals of a crowded mesh."""
 
 
 class Width(Protocol):
     """The density f of a first piece's width, as the operator's integral needs it."""
 
     @property
-    def segments(self) -> Sequence[Segment]: ...
+    def segments(self) -> Mapping[int, Segment]:
+        """Those that hold mass, by their index."""
 
     @property
-    def height(self) -> float: ...
+    def height(self) -> float:
+        """About the largest value of the smooth factor."""
 
     @property
     def evaluations(self) -> int:
         """How many values of a density one value of ``factor`` takes."""
+
+    def turns(self, u: Array) -> Array:
+        """For each u, a row of the r = c·u at which f turns sharply although its mesh does not show it."""
 
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
@@ -58,13 +76,18 @@ class TabulatedWidth:
 
     evaluations = 1
 
-    @property
-    def segments(self) -> Sequence[Segment]:
-        return self.table.segments
+    @cached
+    def segments(self) -> Mapping[int, Segment]:
+        masses = np.abs(self.table.quadrature[1]).sum(axis=1)
+        least = _NO_MASS * masses.sum()
+        return {i: segment for i, (segment, rows) in enumerate(self.table) if masses[rows].sum() > least}
 
     @cached
     def height(self) -> float:
         return float(np.abs(self.table.coefficients).max())
+
+    def turns(self, u: Array) -> Array:
+        return np.empty((len(u), 0))
 
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
@@ -79,7 +102,7 @@ def _log_minus(a: Array, b: Array) -> Array:
 
 def log_plus(gap: Array, x: Array) -> Array:
     """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
-    if gap.max() == -np.inf:
+    if gap.max(initial=-np.inf) == -np.inf:
         return x
     return np.asarray(np.maximum(gap, x) + np.log1p(np.exp(-np.abs(gap - x))))
 
@@ -137,17 +160,17 @@ class _Overlap:
         near -= self.length[:, None]
         return np.asarray(np.where(from_left, 1, -1) * (near - np.log(-np.expm1(near))))
 
-    def intervals(self, height: float) -> tuple[Indices, Array, Array]:
-        """Intervals of logit t on which the integrand is smooth: the target of each, and its ends.
-
-        ``height`` is about the largest value of the width's smooth factor.
-        """
+    def intervals(self, f: Width) -> tuple[Indices, Array, Array]:
+        """Intervals of logit t on which the integrand is smooth: the target of each, and its ends."""
         zero = np.zeros_like(self.length)
         edges = [
             self._images(self.source, zero, self.source_gaps),
             self._images(self.width, self.log_u, self.width_gaps),
         ]
         edges.append(zero[:, None] + [-np.inf, np.inf])
+        if (turns := f.turns(np.exp(self.log_u))).size:
+            t = (turns - np.exp(self.width_gaps[0])[:, None]) * np.exp(-self.length)[:, None]
+            edges.append(np.log(t) - np.log1p(-t))
         if self.stretched:
             edges.append(zero[:, None] + _OWN_EDGES)
             # A singular point just outside an end puts a corner in the integrand, at the scale of its gap.
@@ -162,7 +185,7 @@ class _Overlap:
             size = np.nan_to_num(self.locate(rows, left, right)[0] + left + right, nan=-np.inf)
             wanted &= (
                 np.maximum(size[:, :-1], size[:, 1:])
-                > _NEGLIGIBLE - np.log(max(height, 1)) - self.source.log_height
+                > _NEGLIGIBLE - np.log(max(f.height, 1)) - self.source.log_height
             )
         row, column = np.nonzero(wanted)
         return row, y[row, column], y[row, column + 1]
@@ -202,32 +225,40 @@ def _by_segment(segments: Sequence[Segment]) -> Iterator[tuple[Segment, int]]:
     return zip(segments, np.cumsum([0, *(s.panels for s in segments)]).tolist(), strict=False)
 
 
-def add_first_piece(out: Array, targets: Targets, sources: Sequence[Segment], f: Width, power: float) -> None:
+def _blocks(lows: Array, highs: Array, stretched: bool, nodes: Nodes) -> Iterator[tuple[Indices, bool, int]]:
+    """Intervals that share a rule: their indices, whether the rule is in t itself, and its size."""
+    lengths = highs - lows
+    linear = np.isinf(lengths) | (not stretched)
+    counts = np.full(len(lows), nodes.usual * 2 // 3 if stretched else nodes.usual)
+    if nodes.thin:
+        counts[lengths < _THIN] = nodes.thin
+    for in_t, count in itertools.product((False, True), np.flatnonzero(np.bincount(counts)).tolist()):
+        chosen, size = np.flatnonzero((linear == in_t) & (counts == count)), _BLOCK // count
+        for start in range(0, len(chosen), size):
+            yield chosen[start : start + size], in_t, count
+
+
+def add_first_piece(
+    out: Array, targets: Targets, sources: Sequence[Segment], f: Width, power: float, nodes: Nodes
+) -> None:
     """Add ∫ c^power · f(c) · g(c·u) dc to ``out[target, source panel, coefficient]``."""
-    order = out.shape[2]
-    for j, width in enumerate(f.segments):
-        for source, first in _by_segment(sources):
-            overlap = _Overlap(targets, width, source, power)
-            if not len(overlap.which):
-                continue
-            rows, lows, highs = overlap.intervals(f.height)
-            is_linear = np.isinf(highs - lows) | (not overlap.stretched)
-            for linear in (False, True):
-                chosen = np.flatnonzero(is_linear == linear)
-                for start in range(0, len(chosen), _BLOCK):
-                    block = chosen[start : start + _BLOCK]
-                    row, which = rows[block], overlap.which[rows[block]]
-                    count = order * 2 // 3 if overlap.stretched else order
-                    left, right, step = _rule(lows[block], highs[block], linear, count)
-                    known, in_source, in_width = overlap.locate(row, left, right)
-                    extra, factor = f.factor(j, in_width[0], in_width[1], targets, which, power)
-                    z = source.coordinate(*in_source)
-                    panel = source.panel_of(z[count // 2])
-                    weights = np.nan_to_num(np.exp(known + step + extra) * factor, copy=False)
-                    sums = _chebyshev_sums(weights, source.local(z, panel), order)
-                    # Intervals come in order, so those of one target and one panel are neighbours.
-                    starts = np.flatnonzero(np.diff(which * source.panels + panel, prepend=-1))
-                    out[which[starts], first + panel[starts]] += np.add.reduceat(sums, starts)
+    for (j, width), (source, first) in itertools.product(f.segments.items(), _by_segment(sources)):
+        overlap = _Overlap(targets, width, source, power)
+        if not len(overlap.which):
+            continue
+        rows, lows, highs = overlap.intervals(f)
+        for block, linear, count in _blocks(lows, highs, overlap.stretched, nodes):
+            row, which = rows[block], overlap.which[rows[block]]
+            left, right, step = _rule(lows[block], highs[block], linear, count)
+            known, in_source, in_width = overlap.locate(row, left, right)
+            extra, factor = f.factor(j, in_width[0], in_width[1], targets, which, power)
+            z = source.coordinate(*in_source)
+            panel = source.panel_of(z[count // 2])
+            weights = np.nan_to_num(np.exp(known + step + extra) * factor, copy=False)
+            sums = _chebyshev_sums(weights, source.local(z, panel), out.shape[2])
+            # Intervals come in order, so those of one target and one panel are neighbours.
+            starts = np.flatnonzero(np.diff(which * source.panels + panel, prepend=-1))
+            out[which[starts], first + panel[starts]] += np.add.reduceat(sums, starts)
 
 
 def _fixed_images(
@@ -271,7 +302,7 @@ def through_fixed_pieces(
 def from_atom(targets: Targets, position: fmpq, f: Width, power: float) -> Array:
     """The density that a unit atom leaves through the first piece: c^power · f(c) / u at c = position / u."""
     result = np.zeros_like(targets.left)
-    for j, width in enumerate(f.segments):
+    for j, width in f.segments.items():
         (below, left), (above, right) = (targets.signed_log(end, position) for end in (width.low, width.high))
         which = np.flatnonzero((below < 0) & (above > 0))
         if len(which):

@@ -1,13 +1,29 @@
-"""Where one step takes atoms and rough points, and how much smoother it makes them."""
+"""Where one step takes atoms, rough points and spots, and how much smoother it makes them."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 from flint import fmpq
 
-from spectral.calculus.roughness import LEFT_END, RIGHT_END, SMOOTH, Rough, Roughness, inside, mark, mirrored
+from spectral.arithmetic.numbers import real
+from spectral.calculus.roughness import (
+    LEFT_END,
+    NARROW,
+    REACH,
+    RIGHT_END,
+    SMOOTH,
+    Rough,
+    Roughness,
+    Spot,
+    distinct,
+    inside,
+    mark,
+    mirrored,
+)
 from spectral.laws.tables.layout import Layout, OpenPiece
 
 _DECIMALS = 14
@@ -16,6 +32,14 @@ _MANY = 24
 """Each rough point costs a segment, so beyond this many sides the mild ones are let go."""
 _MILD = 3.5
 """Roughness of a higher order leaves three continuous derivatives, which refinement can handle."""
+_MILD_IN_A_CROWD = 2.5
+"""A step on a crowded mesh takes seconds, and above this order refinement still gives about ten digits."""
+_MOST_SIDES = 5000
+"""Of a law's own breaks that are followed. A step's cost grows with their square."""
+_MOST_PAIRS = 50_000
+"""Rough sides of the root times those of the cut. Their images would be far too many to follow."""
+_MOST_SPOTS = 24
+"""Each costs two segments. The mass of any others is lost, and the step's witness reports that."""
 
 
 def move_atoms(
@@ -77,13 +101,72 @@ def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) 
     return found
 
 
-def worst(roughness: Roughness, count: int) -> Roughness:
-    """The ends, and the ``count`` roughest of the other points. Among many points, mild ones are let go."""
+def _worst(roughness: Roughness, count: int, mildest: float = math.inf) -> Roughness:
+    """The ends, and the ``count`` roughest of the other points, down to some order."""
     points = inside(roughness)
     ranked = sorted(points, key=points.__getitem__)
-    dropped = {
-        key
-        for i, key in enumerate(ranked)
-        if i >= count or (len(ranked) > _MANY and points[key].order > _MILD)
-    }
+    dropped = {key for i, key in enumerate(ranked) if i >= count or points[key].order > mildest}
     return {key: rough for key, rough in roughness.items() if key not in dropped}
+
+
+def followed(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq], points: int) -> Roughness:
+    """As ``propagate``, for the rough points that are worth a place in the mesh.
+
+    Those are the worst ``points`` of them, or as many as the root or the cut has, as a histogram may.
+    """
+    of_root, of_cut = len(inside(roughness)), sum(len(inside(piece.roughness)) for piece in layout.open)
+    if of_root * of_cut > _MOST_PAIRS:
+        roughness = _worst(roughness, _MANY, mildest=-math.ulp(0))  # Only spikes.
+    images = propagate(layout, roughness, atoms)
+    count = len(inside(images))
+    mildest = math.inf if count <= _MANY else _MILD if count <= 2 * points else _MILD_IN_A_CROWD
+    return _worst(images, max(2 * points, min(max(of_root, of_cut), _MOST_SIDES)), mildest)
+
+
+def _inside(spot: Spot) -> Iterator[Spot]:
+    """The spot, if it is narrow and rough enough to matter and reaches into [0, 1]. It is moved inside."""
+    if not (0 < spot.width < NARROW and spot.order <= _MILD):
+        return
+    below, above = spot.around(REACH)
+    if above > 0 and below < 1:
+        margin = fmpq(*(spot.width / 2).as_integer_ratio())
+        yield spot._replace(position=min(max(spot.position, margin), 1 - margin))
+
+
+def _quotient(root: Spot, cut: Spot) -> Spot:
+    """The image p/b of a root at p under a first piece of width b. The two blurs are independent."""
+    b = real(cut.position)
+    width = math.hypot(root.width, cut.width * real(root.position) / b) / b
+    return Spot(root.position / cut.position, width, root.order + cut.order + 1)
+
+
+def _between(root: Spot, low: Spot, high: Spot) -> Spot:
+    """The image of a root under a piece whose two ends are peaks of the cuts."""
+    image = root.rescaled(low.position, high.position - low.position)
+    u, length = real(image.position), real(high.position - low.position)
+    return image._replace(width=math.hypot(root.width, (1 - u) * low.width, u * high.width) / length)
+
+
+def _as_spots(roughness: Roughness) -> set[Spot]:
+    """The worst rough points, as spots without a width."""
+    return {Spot(x, 0, rough.order) for (x, _), rough in _worst(roughness, 2 * _MOST_SPOTS).items() if x > 0}
+
+
+def moved_spots(
+    layout: Layout, spots: Sequence[Spot], roughness: Roughness, atoms: Iterable[fmpq]
+) -> tuple[Spot, ...]:
+    """The spots after one step: where a spot of the root or the cut meets a rough point or another spot."""
+    if not (spots or any(layout.spots)):
+        return ()
+    images = [spot.rescaled(start, width) for spot in spots for start, width, _ in layout.fixed]
+    points = [*spots, *sorted(_as_spots(inside(roughness))), *(Spot(x, 0) for x in atoms)]
+    for piece, own in zip(layout.open, layout.spots, strict=True):
+        seen = ((x.mirrored() if piece.mirror else x).rescaled(piece.start, 1 - piece.start) for x in points)
+        cuts = [*own, *sorted(_as_spots(piece.roughness))]
+        quotients = (_quotient(root, cut) for root in seen for cut in cuts if cut.position > 0)
+        images += [spot.mirrored() if piece.mirror else spot for spot in quotients]
+    if layout.inner:  # An inner piece leaves a kink where the root was.
+        images += [spot._replace(order=spot.order + 2) for spot in spots]
+        for low, high in combinations(sorted(layout.inner.peaks), 2):
+            images += [_between(root, low, high) for root in points if low.position < high.position]
+    return distinct(spot for image in images for spot in _inside(image))[:_MOST_SPOTS]

@@ -8,30 +8,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.error import ROUNDING, wide
 from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.witness import STEP_MASS, STEP_MEAN
 from spectral.cache import cached
 from spectral.calculus import pieces, tables
 from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
-from spectral.calculus.roughness import Roughness, mark
+from spectral.calculus.roughness import NARROW, Roughness, Spot, distinct, mark
 from spectral.errors import SpectralError
-from spectral.laws.parts import Parts
+from spectral.laws.distribution import Distribution
 from spectral.laws.tables.smoothing import smoothed
 from spectral.solver.cleaning import Cleaner
-from spectral.solver.propagation import move_atoms, propagate, worst
+from spectral.solver.propagation import followed, move_atoms, moved_spots
 from spectral.solver.stepper import Stepper
+from spectral.solver.widths import Measure, mean_power
 from spectral.symbols import ONE, ZERO
 
 _MOST_ATOMS = 1000
 _LEAST_MASS = 1e-17
 """A lighter atom is below the rounding of a deviation of unit size."""
-_SIDES_PER_SEGMENT = 4
-"""A rough point has two sides, so this follows twice as many points as the mesh has segments."""
 _FLOOR = 0.25
 """A step's error is judged against at least this share of the old size, since its result may cancel."""
 _MOST_EXCESS = 0.02
@@ -88,11 +87,12 @@ class State:
         )
 
     @classmethod
-    def of(cls, parts: Parts, resolution: Resolution, *, hide: bool = False) -> "State":
+    def of(cls, root: Distribution, resolution: Resolution, *, hide: bool = False) -> "State":
         """With ``hide``, only the density is followed. That is enough for distances under fixed cuts."""
+        parts = root.parts
         density, without = parts.pieces or (Piece(ZERO, ONE, ZERO),), real(parts.mass_without_density)
         roughness = dict(parts.roughness) if parts.pieces else {}
-        table = tables.table(pieces.add(density), roughness, resolution, 1 - without, shift=1)
+        table = tables.table(pieces.add(density), roughness, resolution, root.facts, shift=1)
         if hide:
             return cls(table, roughness, hidden=without, noise=table.defect + ROUNDING)
         cloud, ends = smoothed(parts, resolution) or (None, {})
@@ -114,6 +114,15 @@ class State:
         return [self.table, *self.others, *([self.cloud] if self.cloud else [])]
 
     @property
+    def spots(self) -> tuple[Spot, ...]:
+        """The narrow ones."""
+        return distinct(spot for table in self.tables for spot in table.spots if spot.width < NARROW)
+
+    @property
+    def deviation(self) -> Measure:
+        return Measure(self.tables, self.atoms, self.roughness)
+
+    @property
     def distance(self) -> Any:
         return self.scale * self.size
 
@@ -123,24 +132,19 @@ class State:
         The parts: move the atoms, follow the rough points, tabulate the density, take the excess mass out
         of the deviation, remove the modes that are proved absent, and rescale to unit size.
         """
-        if self.table.order != stepper.resolution.order:
-            return self._with_order(stepper.resolution.order).step(stepper, weight, clean)
         layout = stepper.layout
         inner = {x: mass for x, mass in self.atoms.items() if 0 < x < 1}
         atoms = self._moved_atoms(inner, stepper, weight)
-        rough_points = propagate(layout, with_depths(self.roughness, inner), inner)
-        roughness = worst(rough_points, _SIDES_PER_SEGMENT * stepper.resolution.segments)
-        table = stepper.apply(self.tables, self.atoms, roughness, weight, _FLOOR * self.size, self.slack)
+        roughness = with_depths(self.roughness, [*inner, *(spot.position for spot in self.spots)])
+        roughness = followed(layout, roughness, inner, stepper.resolution.points)
+        spots = moved_spots(layout, self.spots, self.roughness, inner)
+        floor = _FLOOR * self.size
+        table = stepper.apply(self.tables, self.atoms, roughness, spots, weight, floor, self.slack)
 
         excess = table.mass + sum(atoms.values()) + self.hidden
         table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
-        level, noise = self.level, table.defect + (ROUNDING + layout.defect) * self.size
-        if weight:
-            level = level * stepper.eigenvalue(weight) + self.scale * excess
-        elif abs(excess) > _MOST_EXCESS * self.size:
-            raise SpectralError("the density is concentrated on scales too fine for the numeric solver")
-        else:  # An unweighted step conserves mass, so any excess is error.
-            noise += 2 * abs(excess)
+        noise = table.defect + (ROUNDING + layout.defect) * self.size + self._lost(stepper, weight, excess)
+        level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
 
         if clean and not (atoms or self.hidden):
             before, table = table, clean(table)
@@ -153,14 +157,20 @@ class State:
         growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size
         return replace(raw, slack=min(max(1, self.slack * growth), _MOST_SLACK))._rescaled(raw.size)
 
-    def _with_order(self, order: int) -> "State":
-        """A schedule's cuts may differ in it. A lower one comes with a tolerance that is far looser."""
+    def _lost(self, stepper: Stepper, weight: float, mass: float) -> float:
+        """The error in L¹ that shows in the deviation's mass after a step, which is known without its table.
 
-        def changed(table: Panels) -> Panels:
-            return replace(table, coefficients=np.pad(table.coefficients, ((0, 0), (0, order)))[:, :order])
-
-        others, cloud = tuple(map(changed, self.others)), self.cloud and changed(self.cloud)
-        return replace(self, table=changed(self.table), others=others, cloud=cloud)
+        What is missing in one place is spread over the rest, so it counts twice.
+        """
+        if weight:
+            witness = STEP_MEAN
+            known, doubt = mean_power(stepper, self.deviation, weight)
+        else:
+            witness, known, doubt = STEP_MASS, 0.0, 0.0
+        miss = float(witness.miss(mass, known, doubt))
+        if not miss <= _MOST_EXCESS * self.size * max(1, stepper.eigenvalue(weight)):
+            raise witness.refusal()
+        return 2 * miss
 
     def _moved_atoms(self, inner: dict[fmpq, float], stepper: Stepper, weight: float) -> dict[fmpq, float]:
         """An atom at x in a fixed piece goes to (x - a)/w. ``inner`` holds those inside (0, 1)."""

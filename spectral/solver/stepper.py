@@ -1,23 +1,25 @@
 """One step of the operator on a tabulated function, on a mesh that adapts to the result."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.witness import CUT_MASS
 from spectral.cache import Memory, cached, locked
 from spectral.calculus.adaptive import Request, tabulate
 from spectral.calculus.mesh import Resolution, Segment, chebyshev_rule, log, segments_for
 from spectral.calculus.panels import Panels
-from spectral.calculus.roughness import Roughness
-from spectral.errors import SpectralError
+from spectral.calculus.roughness import Roughness, Spot
 from spectral.laws.cut import Cut
+from spectral.laws.tables.layout import Inner
 from spectral.solver import kernels
 from spectral.solver.inner import InnerWidth
-from spectral.solver.kernels import TabulatedWidth, Width
+from spectral.solver.kernels import Nodes, TabulatedWidth, Width
 from spectral.solver.targets import Targets
 from spectral.symbols import Array
 
@@ -25,11 +27,15 @@ T = TypeVar("T")
 
 _CACHE_BYTES = 120 * 2**20
 """For the rows of all steppers together."""
-_CROWDED = 10
+_INTERVAL_BYTES = 32
+"""What a row needs for each of the cut's panels while it is built."""
+_MANY_SEGMENTS = 10
 """With more segments than this, full accuracy costs minutes, and the mesh aims at about ten digits."""
+_PANELS_AFTER_A_CROWD = 64
+"""What a crowded table leaves behind is slightly rough everywhere. More panels would gain little."""
 _LOOSER_FIXED = 20
 """A fixed piece hands on the small jumps between the source's panels, which no splitting removes."""
-_LOOSER_CROWDED = 1e4
+_LOOSER_MANY = 1e4
 """Takes the fine tolerance to about ten digits."""
 _LOOSER_BREAKS = 1e7
 """The rule for inner pieces is least accurate when their density has breaks."""
@@ -41,6 +47,8 @@ _LOOSER_BLURRED = 1e3
 """A smoothed cut is only a stand-in, so its steps do not merit full accuracy."""
 _STEP_WORK, _FIXED_WORK, _FIXED_NODE_WORK, _OVERLAP_WORK, _INTERVAL_WORK = 2e-3, 2e-4, 5e-6, 3e-3, 2.5e-6
 """Rounded up from a least-squares fit to timed steps under fourteen pairs of laws."""
+_KINK_MARGIN = 0.5
+"""The Gauss rule ignores the kink of min(c, 1 - c), but has too many nodes to be off by half."""
 _MASS_ERROR = 1e-9
 """A step must keep the constant 1. A cut whose tables miss by more is not resolved."""
 _MASS_TOLERANCES = 1e5
@@ -48,7 +56,16 @@ _MASS_TOLERANCES = 1e5
 
 
 _MOST_MESHES = 100
-_rows: dict[tuple["Stepper", float, tuple[Segment, ...]], dict[object, Array]] = {}
+
+
+class _Basis(NamedTuple):
+    """What the coefficients of a source table multiply."""
+
+    segments: tuple[Segment, ...]
+    order: int
+
+
+_rows: dict[tuple["Stepper", float, _Basis], dict[object, Array]] = {}
 """By stepper, weight and source mesh, oldest first. The last two are a fine and a coarse one."""
 
 
@@ -60,30 +77,43 @@ def _from(start: fmpq, segments: Sequence[Segment]) -> Sequence[Segment]:
     return [s.seen_from(start) for s in segments] if start else segments
 
 
+def _for_inner_pieces(resolution: Resolution, inner: Inner) -> Resolution:
+    """Their rule is costly and not exact, and the mesh must not chase its error."""
+    order, looser = resolution.order, _LOOSER_BREAKS if inner.breaks and not inner.peaks else _LOOSER_INNER
+    if inner.degree is None:
+        looser *= _LOOSER_SINGULAR
+        order = order if inner.peaks else order * 2 // 3
+    return resolution._replace(order=order, tolerance=resolution.tolerance * looser, panels=2 * order)
+
+
+def _with_edges_of(before: Panels, mesh: Sequence[Segment]) -> tuple[Segment, ...]:
+    """A stretched segment keeps its edges, so that its rows can be used again.
+
+    Any other starts afresh: coarsening as the function gets smoother removes rounding errors that would
+    outlive it.
+    """
+    known = {(s.low, s.high, s.powers): s for s in before.segments if s.stretched}
+    return tuple(known.get((s.low, s.high, s.powers), s) if s.stretched else s for s in mesh)
+
+
 class Stepper:
     """Applies g ↦ E Σ w^(1+weight) · g(a + w·u), and keeps the matrix rows that it builds."""
 
     def __init__(self, cut: Cut, resolution: Resolution) -> None:
         self.layout = layout = cut.layout(resolution)
-        self._crowded_tolerance, self._symmetric = _LOOSER_CROWDED * resolution.tolerance, cut.symmetric
+        self._single = cut.cut_count == 1
+        self._many_tolerance, self._symmetric = _LOOSER_MANY * resolution.tolerance, cut.symmetric
         if layout.inner and not layout.inner.simple:
-            # The rule for inner pieces is then costly and not exact, and the mesh must not chase its error.
-            looser = _LOOSER_BREAKS if layout.inner.breaks else _LOOSER_INNER
-            if layout.inner.degree is None:
-                looser, resolution = (
-                    _LOOSER_SINGULAR * looser,
-                    resolution._replace(order=resolution.order * 2 // 3),
-                )
-            resolution = resolution._replace(
-                tolerance=resolution.tolerance * looser, panels=resolution.order * 2
-            )
+            resolution = _for_inner_pieces(resolution, layout.inner)
         if layout.blurred:
             resolution = resolution._replace(
                 tolerance=resolution.tolerance * _LOOSER_BLURRED, panels=resolution.order * 2
             )
-        self.resolution = resolution
-        if abs(self.eigenvalue(0) - 1) > max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance):
-            raise SpectralError(f"the cut {cut} is too narrow or too singular for the numeric solver")
+        self.resolution, self._crowded = resolution, any(piece.table.crowded for piece in layout.open)
+        if not CUT_MASS.miss(self.eigenvalue(0), 1) <= max(
+            _MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance
+        ):
+            raise CUT_MASS.refusal()
 
     @cached
     def _numbers(self) -> Memory:
@@ -102,46 +132,49 @@ class Stepper:
     def matrix(self, sources: tuple[Segment, ...], weight: float) -> Array:
         """g ↦ E Σ w^(1+weight) · g(a + w·u), from coefficients on a mesh to those on the same mesh."""
         requests = [(s, *pair) for s in sources for pair in pairwise(s.edges)]
-        rows = self._build(sources, requests, weight, self.layout.fixed)
-        return np.concatenate(chebyshev_rule(self.resolution.order)[1].T @ rows)
+        order = self.resolution.order
+        rows = self._build(_Basis(sources, order), requests, order, weight, self.layout.fixed)
+        return np.concatenate(chebyshev_rule(order)[1].T @ rows)
 
     def _build(
-        self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float, fixed: Sequence[Any]
+        self, basis: _Basis, requests: Sequence[Request], order: int, weight: float, fixed: Sequence[Any]
     ) -> Array:
         """Rows of g ↦ E Σ w^(1+weight) · g(a + w·u), indexed by request, node and source coefficient.
 
         The sum has three parts: last pieces (first pieces in the mirror), first pieces, and ``fixed``.
         """
-        order = self.resolution.order
+        sources = basis.segments
         targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
-        out = np.zeros((len(targets.left), sum(s.panels for s in sources), order))
+        crowded = sources[0].crowded or self._crowded
+        nodes = Nodes(self.resolution.order, (self.resolution.crowded_order + 3) // 2 if crowded else None)
+        out = np.zeros((len(targets.left), sum(s.panels for s in sources), basis.order))
         # When cut, source and targets are all symmetric, the last piece is the first one's mirror image.
         twins = self._symmetric and tuple(flipped) == sources and targets.symmetric
         with np.errstate(all="ignore"):
             for width, _, start in [x for x in self._widths if x[1]]:
                 kernels.add_first_piece(
-                    out[:, ::-1], targets.mirrored, _from(start, flipped), width, 1 + weight
+                    out[:, ::-1], targets.mirrored, _from(start, flipped), width, 1 + weight, nodes
                 )
             unsigned = out[::-1, ::-1].copy() if twins else 0
             out[:, :, 1::2] *= -1  # Back from the mirror: T_k(-x) = (-1)^k · T_k(x).
             out += unsigned
             for width, _, start in [x for x in self._widths if not (x[1] or twins)]:
-                kernels.add_first_piece(out, targets, _from(start, sources), width, 1 + weight)
+                kernels.add_first_piece(out, targets, _from(start, sources), width, 1 + weight, nodes)
             for piece in fixed:
                 kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
         return out.reshape(len(requests), order, -1)
 
     @locked
     def _cached_rows(
-        self, sources: tuple[Segment, ...], requests: Sequence[Request], weight: float
+        self, basis: _Basis, requests: Sequence[Request], order: int, weight: float
     ) -> list[Array]:
         """For each panel, the matrix from the source's coefficients to the values at its nodes.
 
         Fixed pieces are left out.
         """
-        known = _rows[self, weight, sources] = _rows.pop((self, weight, sources), {})
+        known = _rows[self, weight, basis] = _rows.pop((self, weight, basis), {})
         names = {
-            key: (str(s.low), str(s.high), s.stretched, s.powers)
+            key: (str(s.low), str(s.high), s.stretched, s.powers, order)
             for key, s in {id(s): s for s, _, _ in requests}.items()
         }
         keys = [(names[id(segment)], low, high) for segment, low, high in requests]
@@ -151,15 +184,20 @@ class Stepper:
             if _cached_bytes() > _CACHE_BYTES:
                 known.clear()
                 new = list(range(len(keys)))
-            built = self._build(sources, [requests[i] for i in new], weight, ())
+            built = self._build(basis, [requests[i] for i in new], order, weight, ())
             known.update(zip((keys[i] for i in new), built, strict=True))
         return [known[key] for key in keys]
 
-    def _through_widths(self, source: Panels, requests: Sequence[Request], weight: float) -> Iterator[Array]:
+    def _through_widths(
+        self, source: Panels, requests: Sequence[Request], order: int, weight: float
+    ) -> Iterator[Array]:
         """The values on each panel. A large mesh goes in parts, so that its rows are never all held."""
-        count = max(1, _CACHE_BYTES // 2 // (source.coefficients.nbytes * source.order))
+        intervals = sum(len(piece.table.coefficients) for piece in self.layout.open)
+        row_bytes = source.coefficients.nbytes + _INTERVAL_BYTES * intervals
+        count = max(1, _CACHE_BYTES // 2 // (row_bytes * order))
         for first in range(0, len(requests), count):
-            blocks = self._cached_rows(source.segments, requests[first : first + count], weight)
+            basis = _Basis(source.segments, source.order)
+            blocks = self._cached_rows(basis, requests[first : first + count], order, weight)
             yield from [block @ source.coefficients.ravel() for block in blocks]
 
     def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:
@@ -178,6 +216,7 @@ class Stepper:
         sources: Sequence[Panels],
         atoms: Mapping[fmpq, float],
         roughness: Roughness,
+        spots: tuple[Spot, ...],
         weight: float,
         floor: float,
         slack: float = 1.0,
@@ -185,33 +224,37 @@ class Stepper:
         """Tabulate E Σ w^(1+weight) · g(a + w·u), where g is the sum of ``sources`` and ``atoms``.
 
         The parts are atoms through pieces with a density, tables through fixed pieces, and tables through
-        pieces with a density. ``roughness`` is that of the result, and ``slack`` multiplies the tolerance.
-        The error is judged against the result's norm, or ``floor`` if that is larger.
+        pieces with a density. ``roughness`` and ``spots`` are the result's, and ``slack`` multiplies the
+        tolerance. The error is judged against the result's norm, or ``floor`` if that is larger.
         """
         layout = self.layout
         tolerance = self.resolution.tolerance * slack * (_LOOSER_FIXED if layout.fixed else 1)
         resolution = self.resolution._replace(tolerance=tolerance)
 
-        def sample(requests: Sequence[Request]) -> Array:
-            total = np.zeros(len(requests) * resolution.order)
-            if atoms or layout.fixed:
-                targets = Targets.at(requests, resolution.order)
+        # A constant, which is all the density of a fixed root's deviation, needs no rows.
+        varying = [source for source in sources if not source.is_constant]
+        level = sum(source.mass * self.eigenvalue(weight) for source in sources if source.is_constant)
+
+        def sample(requests: Sequence[Request], order: int) -> Array:
+            total = np.zeros(len(requests) * order)
+            if atoms or layout.fixed or level:
+                targets = Targets.at(requests, order)
                 with np.errstate(all="ignore"):
-                    total += self._from_atoms(atoms, targets, weight)
-                    for source in sources if layout.fixed else ():
+                    total += self._from_atoms(atoms, targets, weight) + level * np.exp(-targets.log_weight)
+                    for source in varying if layout.fixed else ():
                         total += kernels.through_fixed_pieces(targets, source, layout.fixed, 1 + weight)
-            for source in sources if self._widths else ():
-                total += np.concatenate([*self._through_widths(source, requests, weight)])
+            for source in varying if self._widths else ():
+                total += np.concatenate([*self._through_widths(source, requests, order, weight)])
             return total.reshape(len(requests), -1)
 
-        # A stretched segment keeps its edges, so that its rows can be used again. Any other starts afresh:
-        # coarsening as the function gets smoother removes rounding errors that would outlive it.
-        before = {(s.low, s.high, s.powers): s for s in sources[0].segments if s.stretched}
-        fresh = segments_for(roughness, resolution)
-        mesh = [before.get((s.low, s.high, s.powers), s) if s.stretched else s for s in fresh]
-        if len(mesh) > _CROWDED or mesh[0].log_height or mesh[-1].log_height:
-            resolution = resolution._replace(tolerance=max(tolerance, self._crowded_tolerance))
-        return tabulate(mesh, sample, resolution, floor)
+        mesh = segments_for(roughness, spots)
+        if not (spots or sources[0].spots or mesh[0].crowded or sources[0].crowded):
+            mesh = _with_edges_of(sources[0], mesh)
+        if len(mesh) > _MANY_SEGMENTS or mesh[0].log_height or mesh[-1].log_height or sources[0].crowded:
+            resolution = resolution._replace(tolerance=max(tolerance, self._many_tolerance))
+        if self._widths and (self._crowded or sources[0].crowded) and not mesh[0].crowded:
+            resolution = resolution._replace(panels=sum(s.panels for s in mesh) + _PANELS_AFTER_A_CROWD)
+        return replace(tabulate(mesh, sample, resolution, floor), spots=spots)
 
     def work(self, before: Panels, after: Panels) -> float:
         """What a step between these tables costs, counted from their meshes alone.
@@ -221,7 +264,8 @@ class Stepper:
         nodes, segments = after.coefficients.size, len(before.segments)
         found = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * segments + _FIXED_NODE_WORK * nodes)
         for width, _, _ in self._widths if before.segments != after.segments else ():
-            intervals = len(before.coefficients) + sum(s.panels for s in width.segments)
+            covered = sum(real(s.high - s.low) for s in width.segments.values())
+            intervals = covered * len(before.coefficients) + sum(s.panels for s in width.segments.values())
             found += _OVERLAP_WORK * segments * len(width.segments)
             found += _INTERVAL_WORK * nodes * intervals * width.evaluations
         return found
@@ -233,6 +277,19 @@ class Stepper:
         """E Σ w^(1+weight), which is what the step multiplies a constant by."""
         whole = (Segment(fmpq(0), fmpq(1)),)
         return self._numbers.get(weight, lambda: float(self.matrix(whole, weight)[0, 0]))
+
+    def narrowest(self, weight: float) -> float:
+        """A lower bound for E[ℓ^weight] wherever the root is: for one cut c, E[min(c, 1 - c)^weight]."""
+        return self._numbers.get(("narrowest", weight), lambda: self._narrowest(weight))
+
+    def _narrowest(self, weight: float) -> float:
+        if not self._single or self.layout.blurred:
+            return 0.0
+        # Each atom and each table of a cut's density appears once as a first piece.
+        atoms = [(real(min(w, 1 - w)), real(p)) for start, w, p in self.layout.fixed if not start]
+        rules = (piece.table.rule() for piece in self.layout.open if not piece.mirror)
+        spread = sum(masses @ np.minimum(c, 1 - c).clip(min=0) ** weight for c, masses in rules)
+        return _KINK_MARGIN * spread + sum(p * w**weight for w, p in atoms)
 
     def tail_factor(self, segments: Sequence[Segment]) -> float:
         """What a step can multiply an error far out in a stretched end of [0, 1] by; 0 if there is none."""

@@ -1,21 +1,24 @@
 """The law of the kept piece's width, in floats, for a root that is given by its CDF."""
 
-from collections.abc import Callable
-from itertools import pairwise
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
+from spectral.arithmetic.witness import FACTOR_MASS
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Segment, log, segments_for
+from spectral.calculus.mesh import Resolution, Segment, log, segments_for
 from spectral.calculus.panels import Logs, Panels
-from spectral.calculus.roughness import Rough, Roughness, inside, mark
-from spectral.errors import SpectralError
-from spectral.laws.tables.layout import Inner, OpenPiece
+from spectral.calculus.roughness import Rough, Roughness, Spot, distinct, inside, mark
+from spectral.laws.parts import mass_up_to
+from spectral.laws.tables.layout import Inner, Layout, OpenPiece
 from spectral.solver.inner import tanh_sinh
-from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
 from spectral.symbols import Array
 
@@ -26,13 +29,38 @@ _SEARCH_POINTS = 9999
 _LOOSER = 10
 """The table is only integrated, and is not stepped again."""
 _MOST_EDGES = 100
-"""Bounds the panels that are taken over from the cut's tables."""
+"""Bounds the panels that are taken over from each table of the cut or the root."""
+_DOUBT = 4
+"""A witness's table is not refined, so the estimate of its error is taken this many times."""
 _FLOOR = 1e-3
 """The density may cancel to nothing, so its error is judged against at least this norm."""
 _MASS_ERROR = 1e-8
 """The total mass is known. A table that misses it by more has missed a feature."""
 _MASS_TOLERANCES = 1e5
 """The same bound in tolerances, for a mesh that was loosened."""
+
+
+class Measure(NamedTuple):
+    """A signed measure for the root: the sum of some tables and atoms."""
+
+    tables: Sequence[Panels]
+    atoms: Mapping[fmpq, float]
+    roughness: Roughness
+
+    def cdf(self, x: Array, logs: Logs) -> Array:
+        total = sum(table.primitive(x, logs) for table in self.tables) + 0 * x
+        inner = sorted((real(position), mass) for position, mass in self.atoms.items() if position < 1)
+        total += mass_up_to(*np.reshape(inner, (-1, 2)).T, x)
+        # Only the logarithm tells a point next to 1 from 1.
+        return np.asarray(total + self.atoms.get(fmpq(1), 0) * (logs[1] == -np.inf))
+
+    @property
+    def rough_points(self) -> Roughness:
+        """With the atoms."""
+        return self.roughness | {(x, side): Rough(-1) for x in self.atoms for side in (-1, 1) if 0 < x < 1}
+
+
+_UNIFORM = Measure([Panels.constant(1, (Segment(fmpq(0), fmpq(1)),), 2)], {}, {})
 
 
 class Widths(NamedTuple):
@@ -91,68 +119,88 @@ def _open_density(piece: OpenPiece, cdf: Cumulative, total: float, logs: Logs) -
     return np.where(beyond > -np.inf, own - span, -np.inf), factor * mass
 
 
-def _widths(stepper: Stepper, cdf: Cumulative, total: float, root: Roughness) -> Widths:
-    """E Σ (G(a + w) - G(a)) · δ_w over the pieces [a, a + w], where G is ``cdf`` and G(1) is ``total``."""
-    layout, resolution = stepper.layout, stepper.resolution
-    roughness: Roughness = {}
+def _some_edges(table: Panels) -> list[fmpq]:
+    edges = table.edges()
+    return edges[:: 1 + len(edges) // _MOST_EDGES]
+
+
+def _mesh(layout: Layout, root: Measure) -> list[Segment]:
+    """The law of ℓ is rough where the cut's is, and where the free end of a piece meets a rough root."""
+    roughness, spots, edges = Roughness(), list[Spot](), list[fmpq]()
     for piece in layout.open:
         span, turn = 1 - piece.start, -1 if piece.mirror else 1
         for (t, side), rough in piece.roughness.items():
             mark(roughness, t * span, side, rough)
-        for (position, side), rough in root.items():
-            if piece.seen(position) >= 0:
-                mark(
-                    roughness,
-                    piece.seen(position) * span,
-                    turn * side,
-                    Rough(rough.order + 1, rough.branch + 1),
-                )
-    marks = sorted({real(position) for position, _ in inside(root)})[:_MOST_MARKS]
+        for (position, side), rough in root.rough_points.items():
+            if (t := piece.seen(position)) >= 0:
+                mark(roughness, t * span, turn * side, Rough(rough.order + 1, rough.branch + 1))
+        spots += [Spot(x.position * span, x.width * real(span)) for x in piece.table.spots]
+        edges += [t * span for t in _some_edges(piece.table)]
+        for table in root.tables:
+            spots += [x._replace(position=piece.seen(x.position) * span) for x in table.spots]
+            edges += [piece.seen(x) * span for x in _some_edges(table)]
+    if layout.inner:  # An inner piece lies between two peaks of the cuts, or within one.
+        pairs = combinations_with_replacement(layout.inner.peaks, 2)
+        spots += [Spot(abs(b.position - a.position), math.hypot(a.width, b.width)) for a, b in pairs]
+    return [s.with_edges_at(edges) for s in segments_for(roughness, distinct(spots))]
+
+
+def _widths(stepper: Stepper, root: Measure, total: float, resolution: Resolution) -> Widths:
+    """E Σ (G(a + w) - G(a)) · δ_w over the pieces [a, a + w], for the root's CDF G with G(1) = ``total``."""
+    layout = stepper.layout
+    marks = sorted({real(position) for position, _ in inside(root.rough_points)})[:_MOST_MARKS]
+    marks += [real(spot.position) for table in root.tables for spot in table.spots][:_MOST_MARKS]
 
     def sample(segment: Segment, left: Array, right: Array) -> Array:
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
-        found = np.zeros_like(weight)
+        density = np.zeros_like(weight)
         for piece in layout.open:
-            own, factor = _open_density(piece, cdf, total, logs)
-            found += np.nan_to_num(np.exp(own - weight), posinf=0) * factor
+            own, factor = _open_density(piece, root.cdf, total, logs)
+            density += np.nan_to_num(np.exp(own - weight), posinf=0) * factor
         if layout.inner:
-            inner = _inner_density(layout.inner, cdf, [*marks, *layout.inner.breaks], logs, resolution.order)
-            found += inner * np.exp(-weight)
-        return found
+            inner = _inner_density(
+                layout.inner, root.cdf, [*marks, *layout.inner.marks], logs, resolution.order
+            )
+            density += inner * np.exp(-weight)
+        return density
 
     with np.errstate(all="ignore"):
-        loose = resolution._replace(depth=0, tolerance=_LOOSER * resolution.tolerance)
-        edges = [x * (1 - piece.start) for piece in layout.open for x in piece.table.edges()]
-        mesh = [
-            s.with_edges_at(edges[:: 1 + len(edges) // _MOST_EDGES])
-            for s in segments_for(roughness, resolution)
-        ]
-        table = tabulate(mesh, pointwise(sample, resolution.order), loose, _FLOOR)
-        atoms: dict[fmpq, float] = {}
-        for start, width, probability in layout.fixed:
-            x = np.array([real(start), real(start + width)])
-            below, upto = cdf(x, (np.log(x), np.log1p(-x)))
-            atoms[width] = atoms.get(width, 0) + real(probability) * (upto - (below if start else 0))
-    if abs(table.mass + sum(atoms.values()) - total) > max(
-        _MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance
-    ):
-        raise SpectralError("the law of ℓ is too narrow or too singular for the numeric solver")
-    return Widths(table, atoms)
+        table = tabulate(_mesh(layout, root), pointwise(sample), resolution._replace(depth=0), _FLOOR)
+        ends = np.array([[real(a), real(a + w)] for a, w, _ in layout.fixed]).reshape(-1, 2)
+        below, upto = root.cdf(ends, (np.log(ends), np.log1p(-ends))).T
+    atoms = defaultdict[fmpq, float](float)
+    for (start, width, probability), low, high in zip(layout.fixed, below, upto, strict=True):
+        atoms[width] += real(probability) * (high - (low if start else 0))
+    return Widths(table, dict(atoms))
+
+
+def _checked(stepper: Stepper, root: Measure, total: float) -> Widths:
+    resolution = stepper.resolution
+    table, atoms = _widths(
+        stepper, root, total, resolution._replace(tolerance=_LOOSER * resolution.tolerance)
+    )
+    miss = float(FACTOR_MASS.miss(table.mass + sum(atoms.values()), total))
+    if not miss <= max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance, _DOUBT * table.defect):
+        raise FACTOR_MASS.refusal()
+    return Widths(replace(table, defect=max(table.defect, miss)), atoms)
 
 
 def limit_widths(stepper: Stepper) -> Widths:
     """For a uniform root."""
-    return _widths(stepper, lambda x, _: x, 1, {})
+    return _checked(stepper, _UNIFORM, 1)
 
 
-def deviation_widths(stepper: Stepper, state: State) -> Widths:
-    """What a state adds to the limit law, in units of its scale."""
+def deviation_widths(stepper: Stepper, deviation: Measure) -> Widths:
+    """What a measure without mass adds to the limit law."""
+    return _checked(stepper, deviation, 0)
 
-    def cdf(x: Array, logs: Logs) -> Array:
-        total = sum(table.primitive(x, logs) for table in state.tables) + 0 * x
-        for position, mass in state.atoms.items():  # Only the logarithm tells a point next to 1 from 1.
-            total += mass * (real(position) <= x if position < 1 else logs[1] == -np.inf)
-        return np.asarray(total)
 
-    jumps = {(position, side): Rough(-1) for position in state.atoms for side in (-1, 1) if 0 < position < 1}
-    return _widths(stepper, cdf, 0, state.roughness | jumps)
+def mean_power(stepper: Stepper, deviation: Measure, power: float) -> tuple[float, float]:
+    """What a measure without mass adds to E[ℓ^power], and the doubt in that.
+
+    It integrates over the cut last, where a step does so first, and so it can be a step's witness.
+    """
+    table, atoms = _widths(stepper, deviation, 0, stepper.resolution._replace(panels=0))
+    mean, rougher = (table.power_moment(power, times) for times in (3, 1))
+    doubt = _DOUBT * (table.defect + abs(mean - rougher) + abs(table.mass + sum(atoms.values())))
+    return mean + sum(mass * real(w) ** power for w, mass in atoms.items()), doubt

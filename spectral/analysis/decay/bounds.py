@@ -44,7 +44,7 @@ def _slope_and_climb(pieces: Sequence[Piece]) -> tuple[Scalar, Scalar]:
     if all(piece.is_rational and not piece.expr.has(u) for piece in slopes):
         climb = sympy.Add(*(abs(piece.expr) * (piece.high - piece.low) for piece in slopes))
         return max(abs(piece.expr) for piece in slopes), climb
-    table = tables.table(slopes, roughness(slopes), FINE, None)
+    table = tables.table(slopes, roughness(slopes), FINE)
     nodes = table.rule(16)[0].clip(math.ulp(0), math.nextafter(1, 0))
     steepest, climb = np.abs(table(nodes)).max() * (1 + _PEAK_MARGIN), table.l1_norm * (1 + _NORM_MARGIN)
     return Estimate(steepest, steepest * _PEAK_MARGIN), Estimate(climb, 2 * climb * _NORM_MARGIN)

@@ -48,7 +48,10 @@ def _gap(parts: Parts, level: sympy.Rational) -> Scalar:
         with balls.precision((bits := balls.bits_for(_DIGITS)) + 128):
             return to_estimate(Exact({}, scaled).deviation(bits) * balls.ball(level), bits)
     mass = 1 - real(parts.mass_without_density)
-    fine, coarse = (tables.table(parts.pieces, parts.roughness, r, mass, real(level)) for r in (FINE, COARSE))
+    fine, coarse = (
+        tables.table(parts.pieces, parts.roughness, r, tables.Facts(mass), real(level))
+        for r in (FINE, COARSE)
+    )
     lost = ROUNDING * (1 + real(level))
     return Approximation(fine.l1_norm, coarse.l1_norm, rounding=lost, tables=fine.defect).estimate()
 

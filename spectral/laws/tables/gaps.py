@@ -1,6 +1,8 @@
 """The pieces between K independent cuts as densities in floats, for the numeric solver."""
 
 import math
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from flint import fmpq
@@ -10,10 +12,13 @@ from spectral.calculus import tables
 from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Resolution, Segment
 from spectral.calculus.roughness import Rough, inside, mark
-from spectral.laws.parts import Parts
-from spectral.laws.tables.layout import Inner, OpenPiece, Profile
+from spectral.errors import SpectralError
+from spectral.laws.distribution import Distribution
+from spectral.laws.tables.layout import INNER_PEAK, Inner, OpenPiece, Profile
 from spectral.symbols import Array
 
+_MOST_BREAKS = 200
+"""The rule for inner pieces has a cell for each, and a step then takes many minutes."""
 _ABOVE_ZERO = 1e-300
 """The least factor whose logarithm is taken, since rounding can leave one at or below 0."""
 
@@ -21,16 +26,17 @@ _ABOVE_ZERO = 1e-300
 class GapTables:
     """For a law with a density f, and perhaps a few atoms."""
 
-    def __init__(self, parts: Parts, count: int, resolution: Resolution) -> None:
+    def __init__(self, law: Distribution, count: int, resolution: Resolution) -> None:
+        parts = law.parts
         self.parts, self.count, self.resolution = parts, count, resolution
         self.atoms = {fraction(x): real(p) for x, p in parts.atoms.items()}
-        roughness = dict(parts.roughness)
-        for position in self.atoms:  # The CDF jumps there, so segments must end there.
-            for side in (-1, 1):
-                mark(roughness, position, side, Rough(0))
-        self.f = Profile(
-            tables.table(parts.pieces, roughness, resolution, 1 - sum(self.atoms.values())), roughness
-        )
+        roughness, ends = dict(parts.roughness), dict(parts.roughness)
+        for position, side in product(
+            self.atoms, (-1, 1)
+        ):  # The CDF jumps there, so segments must end there.
+            mark(roughness, position, side, Rough(0))
+            mark(ends, position, side, Rough(-1))
+        self.f = Profile(tables.table(parts.pieces, ends, resolution, law.facts), roughness)
 
     def _from(self, start: fmpq, mirror: bool) -> OpenPiece:
         """The pieces from 0 or an atom to the next cut, when that cut comes from the density.
@@ -53,11 +59,12 @@ class GapTables:
             chance = free**others - ((free - atoms[start]).clip(min=0) ** others if start else 0)
             return np.asarray(self.count * real(span) * f.smooth_factor(i, *offsets) * chance)
 
-        table = tabulate(mesh, pointwise(sample, self.resolution.order), self.resolution)
+        table = tabulate(mesh, pointwise(sample), self.resolution)
         shifted = {
             ((x - start) / span, side): r for (x, side), r in roughness.items() if (x, side) > (start, 0)
         }
-        return OpenPiece(table, shifted, mirror, start)
+        spots = tuple(spot.rescaled(start, span) for spot in f.spots)
+        return OpenPiece(replace(table, spots=spots), shifted, mirror, start)
 
     def open_pieces(self) -> tuple[OpenPiece, ...]:
         starts = [x for x in self.atoms if 0 < x < 1]
@@ -89,4 +96,11 @@ class GapTables:
         rough = inside(self.f.roughness if count > 2 else self.parts.roughness)
         mean = f.integral(lambda x: x) / f.mass
         spread = math.sqrt(f.integral(lambda x: (x - mean) ** 2) / f.mass * 4 / count)
-        return Inner(log_density, degree, tuple(sorted({real(x) for x, _ in rough})), spread)
+        breaks = tuple(sorted({real(x) for x, _ in rough}))
+        if len(breaks) > _MOST_BREAKS:
+            raise SpectralError(
+                f"several cuts from a law with over {_MOST_BREAKS} breaks need a polynomial root"
+            )
+        if peaks := tuple(spot for spot in f.spots if spot.width < INNER_PEAK):
+            return Inner(log_density, None, breaks, peaks=peaks)
+        return Inner(log_density, degree, breaks, spread)

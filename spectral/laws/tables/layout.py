@@ -1,5 +1,6 @@
 """Where a cut law's pieces lie, in the form that the numeric solver reads."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,8 +11,14 @@ from flint import fmpq
 from spectral.arithmetic.numbers import fraction, real
 from spectral.cache import cached
 from spectral.calculus.panels import Panels
-from spectral.calculus.roughness import Roughness, mirrored
+from spectral.calculus.roughness import REACH, Roughness, Spot, distinct, mirrored
 from spectral.symbols import Array
+
+INNER_PEAK = 0.02
+"""The widest peak of the cuts that the rule for inner pieces needs to be told of."""
+_PEAK_MARKS = (-REACH, -3, 0, 3, REACH)
+_CONCENTRATED = 0.3
+"""A spread over the mean. Beta(5, 5) is just above it, and its peak has a tail that any mesh sees."""
 
 
 class FixedPiece(NamedTuple):
@@ -72,16 +79,37 @@ class Inner(NamedTuple):
     breaks: tuple[float, ...] = ()
     """Values of a or b at which it is rough."""
     spread: float = 1.0
-    """About the scale on which it varies."""
+    """About the scale on which it varies, away from its peaks."""
+    peaks: tuple[Spot, ...] = ()
+    """Values of a or b around which it is sharp."""
+
+    @property
+    def marks(self) -> list[float]:
+        """Values of a or b between which it is smooth, and falls by no more than a rule can follow."""
+        around = (real(spot.position) + k * spot.width for spot in self.peaks for k in _PEAK_MARKS)
+        return sorted({*self.breaks, *(x for x in around if 0 < x < 1)})
 
     @property
     def simple(self) -> bool:
         """Whether it is one polynomial of low degree, which small Gauss rules integrate exactly."""
-        return self.degree is not None and self.degree <= 8 and not self.breaks
+        return self.degree is not None and self.degree <= 8 and not self.marks
 
     def mirrored(self) -> "Inner":
-        flipped = tuple(1 - x for x in self.breaks)
-        return Inner(lambda a, w, rest: self.log_density(rest, w, a), self.degree, flipped, self.spread)
+        return self._replace(
+            log_density=lambda a, w, rest: self.log_density(rest, w, a),
+            breaks=tuple(1 - x for x in self.breaks),
+            peaks=tuple(spot.mirrored() for spot in self.peaks),
+        )
+
+
+def _bulk(table: Panels) -> list[Spot]:
+    """A whole law as one spot, if it is concentrated enough to make a peak of a root that is near an end."""
+    positions, masses = table.rule()
+    if not masses.sum() > 0:
+        return []
+    mean = float(masses @ positions / masses.sum())
+    spread = math.sqrt(abs(masses @ (positions - mean) ** 2 / masses.sum()))
+    return [Spot(fmpq(*mean.as_integer_ratio()), spread)] if 0 < spread < _CONCENTRATED * mean else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +126,11 @@ class Layout:
     def defect(self) -> float:
         """What the tables of the pieces miss, in L¹."""
         return sum(piece.table.defect for piece in self.open)
+
+    @cached
+    def spots(self) -> list[tuple[Spot, ...]]:
+        """For each open piece, where the law of its width is sharp beside that width itself."""
+        return [distinct([*piece.table.spots, *_bulk(piece.table)]) for piece in self.open]
 
     @cached
     def unsmoothing(self) -> float:

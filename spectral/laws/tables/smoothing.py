@@ -63,7 +63,7 @@ def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
         return np.asarray((np.exp(1j * z[:, None] * frequencies) @ filtered).real / np.cosh(z) * vanishing)
 
     loose = resolution._replace(tolerance=1e-9, depth=0)
-    table = tabulate(segments_for(roughness, loose), pointwise(sample, loose.order), loose)
+    table = tabulate(segments_for(roughness), pointwise(sample), loose)
     mass = real(parts.mass_without_density - sum(parts.few_atoms().values()))
     lost = abs(table.mass - mass) + abs(np.exp(masses).sum() - mass)
     return Profile(replace(table.scaled(mass / table.mass), defect=lost), roughness)

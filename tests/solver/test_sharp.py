@@ -1,0 +1,125 @@
+"""Narrow cuts and roots, and histograms, against values that need no solver."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+from support import R, covers
+
+from spectral import Bisection, Estimate, SpectralError, TransferOperator, as_law, u
+
+T, B = TransferOperator, Bisection
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "n", "truth"),
+    [
+        ("beta(5000,5000)", "1/10", 2, R(1, 4)),
+        ("truncnorm(0.5,0.001)", "1/10", 1, R(1, 2)),
+        ("1/3", "truncnorm(0.2,1e-4)", 1, R(1, 3)),
+        ("1/4", "mixture(uniform:1/2, truncnorm(0.2,1e-4):1/2)", 1, R(7, 16)),
+        ("truncnorm(0.3,1e-6)", "truncnorm(0.2,1e-6)", 3, R(3, 10) * R(7, 10) ** 2),
+        ("uniform(0.2999999,0.3000001)", "0.2", 3, R(3, 10) * R(7, 10) ** 2),
+        ("beta(200,200)", "1e-5", 3, R(1, 8)),  # Only the root's nearness to 0 makes its image narrow.
+        ("beta(1,100)", 0, 10, R(1, 101) ** 10),
+        pytest.param("dirichlet(5000,5000,5000)", "1/10", 1, R(1, 3), marks=pytest.mark.slow),
+    ],
+)
+def test_a_root_that_stays_on_one_side_of_every_cut(cut, root, n, truth):
+    """Then the factors are independent, and each has the mean width of its piece."""
+    assert covers(B(cut, root).length_moment(n), truth, 1e-7 if "dirichlet" in cut else 1e-11)
+
+
+@pytest.mark.parametrize("sigma", ["1e-3", "1e-6"])
+def test_a_narrow_root_under_a_uniform_cut(sigma):
+    """E[ℓ | r] = 1/2 + r(1 - r)."""
+    truth = R(1, 2) + R(4, 25) - R(sigma) ** 2
+    assert covers(B("uniform", f"truncnorm(0.2,{sigma})").length_moment(1), truth, 1e-11)
+
+
+def test_the_total_length_under_a_narrow_cut():
+    run = B("truncnorm(0.5,0.001)", "1/10")
+    terms = [run.length_moment(n) for n in range(45)]
+    assert covers(run.total_length().mean(), sum(terms[1:], terms[0]) + Estimate(0, 1e-12), 1e-9)
+    assert float(run.total_length().mean()) == pytest.approx(2, abs=1e-6)
+
+
+def test_an_iterate_that_is_a_narrow_peak():
+    """r_2 = r/(c_1·c_2), and E[1/c] = (2k - 1)/(k - 1)."""
+    law = T("beta(4000,4000)").iterate("1/10", 2)
+    assert covers(law.moment(1), R(7999, 3999) ** 2 / 10, 1e-10)
+
+
+def test_a_peak_that_straddles_the_cut():
+    """From the root 1/2, r_1 ≤ x just when c < 1/2 and (1/2 - c)/(1 - c) ≤ x."""
+    k, x = 10**6, 5e-4
+    law = T(f"beta({k},{k})").iterate("1/2", 1)
+    truth = 0.5 - special.betainc(k, k, (0.5 - x) / (1 - x))
+    assert law.cdf(x) == pytest.approx(truth, abs=law.cdf_error + 1e-12)
+
+
+@pytest.mark.parametrize("root", ["1/10", "1/2", "beta(1/2,2)"])
+@pytest.mark.parametrize(
+    "k", [10**4, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 3, 10, 100, 1000, 10**5, 10**6))]
+)
+def test_cuts_near_the_midpoint_keep_six_digits(k, root):
+    cut = f"beta({k},{k})"
+    results = [B(cut, root).length_moment(n) for n in range(1, 41)]
+    if k <= 10**4 or "beta" in root:
+        results += T(cut).distances(root, 40)
+    assert max(x.error / x.value for x in results) < 1e-6
+
+
+def test_the_decay_of_a_fixed_root_under_a_narrow_cut():
+    operator = T("beta(10000,10000)")
+    decay = operator.decay("1/10")
+    assert covers(decay.constant * decay.rate**70, operator.distance("1/10", 70), 1e-5)
+
+
+def test_too_many_peaks_are_refused_and_not_lost():
+    with pytest.raises(SpectralError, match="too narrow"):
+        T("discrete(0.3:1/4, 0.4:1/4, 0.55:1/4, 0.7:1/4)").distance("truncnorm(0.21,1e-8)", 4)
+
+
+def histogram(heights):
+    return stats.rv_histogram((heights, np.linspace(0, 1, len(heights) + 1)))
+
+
+def exact_first_distance(heights):
+    """Under a uniform cut g_1(u) = u^-2 ∫_0^u x·g + (1-u)^-2 ∫_u^1 (1-x)·g, by a fine midpoint rule."""
+    cells = 4000 * len(heights)
+    x = (np.arange(cells) + 0.5) / cells
+    edges, g = np.arange(cells) / cells, np.repeat(heights / heights.mean(), 4000)
+
+    def left(g):
+        return (np.cumsum(g * x / cells) - g * ((edges + 1 / cells) ** 2 - x**2) / 2) / x**2
+
+    return Estimate(np.abs(left(g) + left(g[::-1])[::-1] - 1).mean(), 1e-10)
+
+
+@pytest.mark.parametrize(
+    "heights",
+    [
+        np.arange(1, 151),
+        np.arange(300) % 2,  # Its whole deviation is at the scale of one bin.
+        pytest.param(np.random.default_rng(1).integers(50, 150, 1000), marks=pytest.mark.slow),
+    ],
+    ids=["ramp", "comb", "noise"],
+)
+def test_a_histogram_as_the_root(heights):
+    assert covers(T("uniform").distance(histogram(heights), 1), exact_first_distance(heights), 1e-6)
+
+
+def test_later_steps_of_a_histogram():
+    """This ramp is within 1/200 of the density 2u in L¹, and three steps shrink that by about λ_1³."""
+    distance = T("uniform").distance(histogram(np.arange(1, 151)), 3)
+    assert distance.error < 1e-8
+    assert float(distance) == pytest.approx(float(T("uniform").distance("2u", 3)), abs=2e-3)
+
+
+@pytest.mark.parametrize("bins", [150, pytest.param(1000, marks=pytest.mark.slow)])
+def test_a_histogram_as_the_cut(bins):
+    cut = as_law(histogram(np.random.default_rng(2).integers(50, 150, bins)))
+    almost = "density(2u + u^(15/2)/10^40, normalize=true)"
+    assert covers(T(cut).distance(almost, 2), T(cut).distance("2u", 2), 1e-9)
+    truth = B(cut).factor_mean_given_root().subs(u, R(301, 1000))
+    assert covers(B(cut, "0.301").length_moment(1), truth, 1e-9)
