@@ -2,15 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import sympy
+from sympy.core.relational import Relational
 from sympy.solvers.solveset import invert_real
 
-from spectral.arithmetic import balls, polynomials
+from spectral.arithmetic import polynomials
 from spectral.arithmetic.numbers import real
-from spectral.arithmetic.signs import compare, sign
+from spectral.arithmetic.signs import compare, decide, exact_order
 from spectral.calculus.pieces import Piece, add, ordered
+from spectral.calculus.zeros import all_zeros
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.symbols import ONE, ZERO, u
@@ -18,12 +21,8 @@ from spectral.symbols import ONE, ZERO, u
 _MOST_PIECES = 2_000
 _CHOICES = (sympy.Abs, sympy.sign, sympy.Heaviside, sympy.Min, sympy.Max, sympy.Piecewise)
 _ROUNDINGS = (sympy.floor, sympy.ceiling, sympy.frac)
-_SAMPLES = 512
-"""Changes of sign among this many points expose zeros that inversion missed."""
 _MOST_DEGREE = 60
 """Bounds the cost of isolating roots exactly."""
-_SAMPLE_BITS = 80
-"""Only the signs of the samples are needed."""
 
 
 def _nodes(expr: sympy.Basic) -> Iterator[sympy.Basic]:
@@ -52,19 +51,19 @@ def _critical(node: sympy.Basic) -> list[sympy.Expr]:
     return []
 
 
-def _candidates(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
-    """Points that include every zero of ``expr`` between low and high."""
+def _candidates(piece: Piece, of_a_choice: bool) -> list[sympy.Expr]:
+    """Points that include every zero inside a piece."""
+    expr = piece.expr
     if not expr.has(u) or isinstance(expr, sympy.exp):
         return []
     if expr.is_Mul or expr.is_Pow:
-        return [
-            x for part in ([expr.base] if expr.is_Pow else expr.args) for x in _candidates(part, low, high)
-        ]
+        factors = [expr.base] if expr.is_Pow else expr.args
+        return [x for part in factors for x in _candidates(replace(piece, formula=part), of_a_choice)]
     if (roots := _polynomial_zeros(expr)) is not None:
         return roots
     if isinstance(expr, sympy.sin | sympy.cos) and polynomials.degree_bound(expr.args[0]) == 1:
-        return _wave_zeros(expr, low, high)
-    return _inverted_zeros(expr, low, high)
+        return _wave_zeros(expr, piece.low, piece.high)
+    return all_zeros(piece, _inverted_zeros(piece), of_a_choice=of_a_choice)
 
 
 def _polynomial_zeros(expr: sympy.Expr) -> list[sympy.Expr] | None:
@@ -88,67 +87,77 @@ def _wave_zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sym
     return [(math.floor(first) + j - start) / slope for j in range(count)]
 
 
-def _inverted_zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
-    """The zeros that SymPy finds by inversion, refused if samples show more changes of sign."""
-    f = Piece(low, high, expr).function()
-    with balls.precision(_SAMPLE_BITS):
-        values = [
-            f(balls.ball(low + (high - low) * sympy.Rational(2 * j + 1, 2 * _SAMPLES)))
-            for j in range(_SAMPLES)
-        ]
-    changes = sum(a * b < 0 for a, b in itertools.pairwise(values))
-    variable, found = invert_real(expr, 0, u)
-    found = found & sympy.Interval.open(low, high) if variable == u else sympy.EmptySet
-    points = list(found) if isinstance(found, sympy.FiniteSet) else []
-    if len(points) < changes:
-        raise SpectralError(
-            f"cannot find exactly where {brief(expr)} is zero; write the density as a Piecewise with its "
-            "breaks"
-        )
-    return points
+def _inverted_zeros(piece: Piece) -> list[sympy.Expr]:
+    """The zeros that SymPy finds by inversion. There may be more."""
+    variable, points = invert_real(piece.expr, 0, u)
+    if variable != u:
+        return []
+    inside = points & sympy.Interval(0, 1)
+    return _inside(inside, piece) if isinstance(inside, sympy.FiniteSet) else []
 
 
-def _zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
-    if expr.has(u) and expr.free_symbols != {u}:
-        raise SpectralError(f"where {brief(expr)} is zero depends on a symbol; use a number for it")
-    inside = [x for x in _candidates(expr, low, high) if compare(low, x) == compare(x, high) == -1]
-    return ordered(inside)
+def _inside(points: Iterable[sympy.Expr], piece: Piece) -> list[sympy.Expr]:
+    return [x for x in points if compare(piece.low, x) == compare(x, piece.high) == -1]
+
+
+def _zeros(piece: Piece, of_a_choice: bool) -> list[sympy.Expr]:
+    if piece.expr.has(u) and piece.expr.free_symbols != {u}:
+        raise SpectralError(f"where {brief(piece.expr)} is zero depends on a symbol; use a number for it")
+    return _inside(_candidates(piece, of_a_choice), piece)
 
 
 def _branch(node: sympy.Basic, at: sympy.Expr) -> sympy.Expr:
-    """The smooth formula that a choice or a rounding amounts to near u = at."""
+    """The smooth formula that a choice or a rounding amounts to near u = at, by signs that are proved."""
 
     def value(x: sympy.Basic) -> sympy.Basic:
         return x.xreplace({u: at})
 
+    def holds(condition: sympy.Basic) -> bool:
+        relations = (x for x in condition.atoms(Relational) if x.has(u))
+        truths = {x: x.func(decide(value(x.lhs), value(x.rhs)), 0) for x in relations}
+        if (verdict := condition.xreplace(truths)) not in (sympy.true, sympy.false):
+            raise SpectralError(f"whether {brief(condition)} holds depends on a symbol; use a number for it")
+        return bool(verdict)
+
     if isinstance(node, sympy.Piecewise):
-        return next((expr for expr, condition in node.args if value(condition) == sympy.true), ZERO)
+        return next((expr for expr, condition in node.args if holds(condition)), ZERO)
     if isinstance(node, sympy.Min | sympy.Max):
-        return (min if isinstance(node, sympy.Min) else max)(node.args, key=lambda arg: real(value(arg)))
-    if isinstance(node, sympy.Abs):
-        return node.args[0] * (sign(value(node.args[0])) or 1)
-    if isinstance(node, sympy.frac):
-        return node.args[0] - sympy.floor(value(node.args[0]))
-    return value(node)
+        return (min if isinstance(node, sympy.Min) else max)(node.args, key=lambda x: exact_order(value(x)))
+    if isinstance(node, _ROUNDINGS):
+        whole = sympy.floor(value(node.args[0]))
+        return node.args[0] - whole if isinstance(node, sympy.frac) else value(node)
+    direction = sympy.Integer(decide(value(node.args[0]), ZERO))
+    return node.args[0] * direction if isinstance(node, sympy.Abs) else node.func(direction, *node.args[1:])
+
+
+def _parted(piece: Piece, chosen: frozenset[sympy.Expr]) -> list[tuple[Piece, frozenset[sympy.Expr]]]:
+    """Cut a piece at its first break, or make its first choice. Empty if it is one smooth formula.
+
+    ``chosen`` holds the formulas of choices that are already known to have no zero inside it.
+    """
+    for node in _nodes(piece.expr):
+        is_choice, critical = isinstance(node, (Relational, *_CHOICES)), _critical(node)
+        searched = [x for x in critical if not (is_choice and {x, -x} & chosen)]
+        zeros = [zero for x in searched for zero in _zeros(replace(piece, formula=x), is_choice)]
+        chosen = chosen.union(critical) if is_choice else chosen
+        if zeros:
+            ends = [piece.low, *ordered(zeros), piece.high]
+            return [(replace(piece, low=a, high=b), chosen) for a, b in itertools.pairwise(ends)]
+        if isinstance(node, _CHOICES + _ROUNDINGS):
+            formula = piece.expr.xreplace({node: _branch(node, (piece.low + piece.high) / 2)})
+            return [(replace(piece, formula=formula), chosen)]
+    return []
 
 
 def split(expr: sympy.Expr) -> tuple[Piece, ...]:
     """Pieces that tile [0, 1]. A Piecewise counts as zero where none of its conditions holds."""
     expr = expr.replace(sympy.re, lambda x: x).replace(sympy.im, lambda x: ZERO)
     expr = expr.replace(sympy.Mod, lambda x, period: x - period * sympy.floor(x / period))
-    done, pending = list[Piece](), [Piece(ZERO, ONE, expr)]
+    done, pending = list[Piece](), [(Piece(ZERO, ONE, expr), frozenset[sympy.Expr]())]
     while pending:
-        piece = pending.pop()
-        low, high = piece.low, piece.high
-        for node in _nodes(piece.expr):
-            if zeros := [x for critical in _critical(node) for x in _zeros(critical, low, high)]:
-                marks = [low, *ordered(zeros), high]
-                pending += [Piece(a, b, piece.expr) for a, b in itertools.pairwise(marks)][::-1]
-                break
-            if isinstance(node, _CHOICES + _ROUNDINGS):
-                chosen = _branch(node, (low + high) / 2)
-                pending.append(Piece(low, high, piece.expr.xreplace({node: chosen})))
-                break
+        piece, chosen = pending.pop()
+        if parts := _parted(piece, chosen):
+            pending += reversed(parts)
         else:
             done.append(piece)
         if len(done) + len(pending) > _MOST_PIECES:

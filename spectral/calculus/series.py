@@ -111,6 +111,8 @@ class _Expander:
         if not x.terms:
             raise _NoExpansion
         head = x.terms[0]
+        if head.coefficient.is_number and sign(head.coefficient) is None:  # It may be a hidden zero.
+            raise _NoExpansion
         return head, scale(
             Series(x.terms[1:], x.order), Term(-head.exponent, -head.logs, 1 / head.coefficient)
         )
