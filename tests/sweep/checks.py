@@ -48,16 +48,16 @@ def check(applies=lambda pair: True, weight=1, cost=1):
     return register
 
 
-def _cdf(law, x):
+def cdf_of(law, x):
     repr(law)
     return ball(float(law.cdf(x))).widened(float(getattr(law, "cdf_error", 0)))
 
 
-def _iterate_cdf(cut, root, n, x):
-    return _cdf(TransferOperator(cut).iterate(root, n), x)
+def iterate_cdf(cut, root, n, x):
+    return cdf_of(TransferOperator(cut).iterate(root, n), x)
 
 
-def _linear_calls(pair, rng, steps=(1, 2, 3)):
+def linear_calls(pair, rng, steps=(1, 2, 3)):
     """Results that are linear in the root, as functions of the cut and the root."""
     n, t, power = rng.choice(steps), rng.choice([*SPOTS, "1/2"]), rng.choice(["1", "2", "1/2"])
     calls = {
@@ -77,7 +77,7 @@ def _some(pair, rng, calls):
 # The definitions, by quadrature.
 
 
-def _first_factor(pair, f, kinks=()):
+def first_factor(pair, f, kinks=()):
     """E f(ℓ_1)."""
     left, root = pair.root.left_of, pair.root
     return pair.cut.over_pieces(
@@ -106,14 +106,14 @@ def eigenvalues_by_quadrature(pair, rng):
 @check(weight=2, cost=0.5)
 def factor_by_quadrature(pair, rng):
     run, t = Bisection(pair.cut.text, pair.root.text), rng.choice([*SPOTS, "1/2", "1/2"])
-    mean, square, x = _first_factor(pair, lambda w: w), _first_factor(pair, np.square), real(t)
+    mean, square, x = first_factor(pair, lambda w: w), first_factor(pair, np.square), real(t)
     yield same("factor_mean(1)", run.factor_mean(1), mean)
     yield same("factor_variance(1)", run.factor_variance(1), square - mean * mean)
     # The margin settles a width such as 3/4 - 1/4 that rounds to either side of t.
     margin = FLOAT * (isinstance(pair.cut, Several) and bool(pair.cut.atoms))
-    below = _first_factor(pair, lambda w: w <= x + margin, [x, 1 - x])
+    below = first_factor(pair, lambda w: w <= x + margin, [x, 1 - x])
     yield same(f"factor_cdf({t})", run.factor_cdf(t), below)
-    yield same("length_moment(1, 1/2)", run.length_moment(1, "1/2"), _first_factor(pair, np.sqrt))
+    yield same("length_moment(1, 1/2)", run.length_moment(1, "1/2"), first_factor(pair, np.sqrt))
 
 
 @check(weight=2, cost=0.3)
@@ -121,7 +121,7 @@ def step_by_quadrature(pair, rng):
     x, left, root = real(rng.choice(SPOTS)), pair.root.left_of, pair.root
     kinks = [c for b in root.breaks for c in (b, b / x, (b - x) / (1 - x))]
     truth = pair.cut.over_pieces(lambda a, b: left(a + (b - a) * x) - left(a), kinks, root.rough)
-    yield same(f"iterate(1).cdf({x})", _iterate_cdf(pair.cut.text, root.text, 1, x), truth)
+    yield same(f"iterate(1).cdf({x})", iterate_cdf(pair.cut.text, root.text, 1, x), truth)
 
 
 @check(weight=0.4, cost=0.1)
@@ -142,7 +142,7 @@ def _slope(cdf, x):
 def densities_as_slopes(pair, rng):
     x, n = real(rng.choice(SPOTS)), rng.choice([1, 2])
     law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
-    slope = _slope(lambda y: _cdf(law, y), x)
+    slope = _slope(lambda y: cdf_of(law, y), x)
     yield same(f"iterate({n}).pdf({x})", float(law.pdf(x)), slope)
     if not pair.cut.has_density:
         return
@@ -186,8 +186,8 @@ def factor_distance_from_the_cdfs(pair, rng):
 @check(weight=2)
 def linear_in_the_root(pair, rng):
     other, n, x = beta(*rng.choice(["11", "21", "23"])), rng.choice([1, 2, 4]), real(rng.choice(SPOTS))
-    calls = _linear_calls(pair, rng) | {
-        f"iterate({n}).cdf({x})": lambda c, r: _iterate_cdf(c, r, n, x),
+    calls = linear_calls(pair, rng) | {
+        f"iterate({n}).cdf({x})": lambda c, r: iterate_cdf(c, r, n, x),
         f"iterate({n}).moment(2)": lambda c, r: TransferOperator(c).iterate(r, n).moment(2),
     }
     roots = pair.root, other, mixture(pair.root, other, "1/4")
@@ -199,7 +199,7 @@ def linear_in_the_root(pair, rng):
 @check(lambda pair: not pair.may_tie, weight=2)
 def mirror(pair, rng):
     n = rng.choice([1, 2, 3])
-    calls = _linear_calls(pair, rng) | {
+    calls = linear_calls(pair, rng) | {
         f"distance({2 * n})": lambda c, r: TransferOperator(c).distance(r, 2 * n),
         f"factor_variance({n})": lambda c, r: Bisection(c, r).factor_variance(n),
         f"factor_distance({n})": lambda c, r: Bisection(c, r).factor_distance(n),
@@ -221,7 +221,7 @@ def distances_and_steps(pair, rng):
     yield same(f"4 · distance({diluted}, 3)", ball(operator.distance(diluted, 3)) * 4, found[3])
     decay = operator.decay(pair.root.text)
     if decay.cause == "bound" and decay.constant is not None:
-        yield at_most("d_3 and its bound", found[3], _asymptote(decay, 3))
+        yield at_most("d_3 and its bound", found[3], asymptote(decay, 3))
     if found[3].high * 1.01 < found[2].low:
         tol = f"{float(found[3].high + found[2].low) / 2:.6e}"
         yield same(f"steps_to({tol})", decay.steps_to(tol), 3)
@@ -260,7 +260,7 @@ def _substituted(result, values):
 @check(lambda pair: pair.cut.symbolic, weight=0.7, cost=0.5)
 def symbols(pair, rng):
     root = pair.root.text if pair.polynomial else beta(*rng.choice(["11", "21", "22"])).text
-    calls = _linear_calls(pair, rng, steps=[1]) | {  # The law of a later factor can take minutes.
+    calls = linear_calls(pair, rng, steps=[1]) | {  # The law of a later factor can take minutes.
         "factor_mean(2)": lambda c, r: Bisection(c, r).factor_mean(2),
         "eigenvalue(3)": lambda c, r: TransferOperator(c).eigenvalue(3),
         "a_1": lambda c, r: TransferOperator(c).project(r, 1).coefficients[1],
@@ -274,7 +274,7 @@ def symbols(pair, rng):
 # Decay laws.
 
 
-def _asymptote(decay, n):
+def asymptote(decay, n):
     return ball(decay.constant) * ball(decay.rate).through(lambda x: x**n) * n**decay.power
 
 
@@ -336,7 +336,7 @@ def decay_of_a_polynomial(pair, rng):
     for decay, value in curves:
         if decay.cause == "mode":
             rest = sum(map(size, range(decay.mode + 1, len(expansion.coefficients))))
-            yield same(f"{decay!r} at step {n}", _asymptote(decay, n).widened(rest), value)
+            yield same(f"{decay!r} at step {n}", asymptote(decay, n).widened(rest), value)
 
 
 def _hurwitz_norm(s):
@@ -371,42 +371,42 @@ def decay_by_hurwitz(pair, rng):
 # Simulation.
 
 
-def _simulated(estimate, low, high, spread=1):
+def simulated(estimate, low, high, spread=1):
     deviation = (high - low) / (2 * 1.96) * math.sqrt(RUNS)
     return bernstein(float(estimate), float(deviation), RUNS, spread)
 
 
-def _simulate(experiment, pair, rng, **options):
+def simulate(experiment, pair, rng, **options):
     return experiment(
         pair.cut.text, pair.root.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, **options
     )
 
 
-def _can_simulate(pair):
+def can_simulate(pair):
     return "moments" not in pair.cut.tags
 
 
-@check(_can_simulate)
+@check(can_simulate)
 def lengths_by_simulation(pair, rng):
     run, n = Bisection(pair.cut.text, pair.root.text), rng.choice([2, 3])
     for experiment, call in ((montecarlo.factors, run.factor_mean), (montecarlo.lengths, run.length_moment)):
-        seen = _simulate(experiment, pair, rng, steps=n)
+        seen = simulate(experiment, pair, rng, steps=n)
         yield same(
-            f"{call.__name__}({n})", call(n), _simulated(seen.estimate[-1], seen.low[-1], seen.high[-1])
+            f"{call.__name__}({n})", call(n), simulated(seen.estimate[-1], seen.low[-1], seen.high[-1])
         )
 
 
-@check(_can_simulate)
+@check(can_simulate)
 def iterate_by_simulation(pair, rng):
     n, x = rng.choice([2, 3]), real(rng.choice(SPOTS))
-    roots = _simulate(montecarlo.roots, pair, rng, steps=n)
+    roots = simulate(montecarlo.roots, pair, rng, steps=n)
     below, square = (bernstein(y.mean(), y.std(), RUNS) for y in (roots <= x, roots**2))
     law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
-    yield same(f"iterate({n}).cdf({x})", _cdf(law, x), below)
+    yield same(f"iterate({n}).cdf({x})", cdf_of(law, x), below)
     yield same(f"iterate({n}).moment(2)", law.moment(2), square)
 
 
-@check(_can_simulate, weight=0.6)
+@check(can_simulate, weight=0.6)
 def iteration_count(pair, rng):
     cut, tol = pair.cut, rng.choice(SPOTS[:2])
     law, x = Bisection(cut.text).iterations(tol), real(tol)
@@ -418,7 +418,7 @@ def iteration_count(pair, rng):
     yield same(f"iterations({tol}).mean()", law.mean(), Bisection(cut.mirror).iterations(tol).mean())
     if median < 20:  # Longer runs are slow. N has no bound, so its range is taken as twice that seen.
         seen = montecarlo.iterations(cut.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, tol=x)
-        truth = _simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
+        truth = simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
         yield same(f"iterations({tol}).mean()", law.mean(), truth)
 
 
@@ -450,14 +450,14 @@ def cost_is_linear_in_the_root(pair, rng):
     yield same(f"4 · {name} of {roots[2].text}", both * 4, first + second * 3)
 
 
-@check(_can_simulate, weight=0.6, cost=3)
+@check(can_simulate, weight=0.6, cost=3)
 def count_for_any_root(pair, rng):
     tol = rng.choice(SPOTS[:2])
     law, x = Bisection(pair.cut.text, pair.root.text).iterations(tol), real(tol)
-    yield same(f"iterations({tol}).pmf(1)", law.pmf(1), _first_factor(pair, lambda w: w < x, [x, 1 - x]))
+    yield same(f"iterations({tol}).pmf(1)", law.pmf(1), first_factor(pair, lambda w: w < x, [x, 1 - x]))
     if float(law.mean()) < 20:  # As in `iteration_count`.
-        seen = _simulate(montecarlo.iterations, pair, rng, tol=tol)
-        truth = _simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
+        seen = simulate(montecarlo.iterations, pair, rng, tol=tol)
+        truth = simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
         yield same(f"iterations({tol}).mean()", law.mean(), truth)
         n = math.floor(-math.log2(x)) + 1  # The midpoint's count.
         lucky = bernstein(float(seen.lucky), math.sqrt(seen.lucky * (1 - seen.lucky)), RUNS)
@@ -476,16 +476,16 @@ def total_from_the_lengths(pair, rng):
 
 def _runs_in_floats(pair):
     """A run to the end in exact fractions takes milliseconds."""
-    return _can_simulate(pair) and not (pair.cut.atoms and (pair.root.atoms or pair.root.rough))
+    return can_simulate(pair) and not (pair.cut.atoms and (pair.root.atoms or pair.root.rough))
 
 
 @check(_runs_in_floats, weight=0.4, cost=3)
 def total_by_simulation(pair, rng):
     law = Bisection(pair.cut.text, pair.root.text).total_length()
     if (mean := float(law.mean())) < 10:  # Longer runs are slow.
-        seen = _simulate(montecarlo.total_length, pair, rng)
+        seen = simulate(montecarlo.total_length, pair, rng)
         # T has no bound, but its tail falls at least exponentially, on the scale of its mean.
-        truth = _simulated(seen.estimate, seen.low, seen.high, spread=10 * mean)
+        truth = simulated(seen.estimate, seen.low, seen.high, spread=10 * mean)
         yield same("total_length().mean()", law.mean(), truth)
 
 

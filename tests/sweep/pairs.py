@@ -33,11 +33,11 @@ def _places(rng, count, ends=False):
     return sorted(found, key=real)
 
 
-def _flip(x):
+def flip(x):
     return str(1 - exact(x))
 
 
-def _call(name, arguments):
+def call_text(name, arguments):
     return f"{name}({', '.join(map(str, arguments))})"
 
 
@@ -52,21 +52,21 @@ UNIFORM = replace(beta("1", "1"), text="uniform", mirror="uniform")
 
 
 def point(c):
-    law = Model(f"point({c})", f"point({_flip(c)})", ((c, 1),), symbolic="point(c)", values={"c": c})
+    law = Model(f"point({c})", f"point({flip(c)})", ((c, 1),), symbolic="point(c)", values={"c": c})
     return law.tagged("equal") if c == "1/2" else law
 
 
 def binary_digits(p):
-    law = Model(f"binary_digits({p})", f"binary_digits({_flip(p)})", parts=((digits_part(real(p)), 1),))
+    law = Model(f"binary_digits({p})", f"binary_digits({flip(p)})", parts=((digits_part(real(p)), 1),))
     return replace(law, symbolic="binary_digits(p)", values={"p": p})
 
 
 def mixture(first, second, weight):
     def text(a, b):
-        return f"mixture({a}:{weight}, {b}:{_flip(weight)})"
+        return f"mixture({a}:{weight}, {b}:{flip(weight)})"
 
     def merged(a, b):
-        return (*((x, p * real(weight)) for x, p in a), *((x, p * real(_flip(weight))) for x, p in b))
+        return (*((x, p * real(weight)) for x, p in a), *((x, p * real(flip(weight))) for x, p in b))
 
     if first.text == second.text:
         return first
@@ -80,7 +80,7 @@ def nearby(law):
     return beta(*(x if exact(x).is_integer else str(exact(f"{x} + 1/1000")) for x in law.shapes))
 
 
-def _density(formula, *parts):
+def density(formula, *parts):
     total = sum(p for _, p in parts)
     texts = (f"density({formula.format(u=u)}, normalize=true)" for u in ("u", "(1-u)"))
     return Model(*texts, parts=tuple((part, p / total) for part, p in parts))
@@ -97,7 +97,7 @@ def _polynomial(rng):
 def _interval(rng):
     a, b = _places(rng, 2, ends=True)
     part = beta_part(1, 1, real(a), real(b))
-    law = Model(f"uniform({a},{b})", f"uniform({_flip(b)},{_flip(a)})", parts=((part, 1),))
+    law = Model(f"uniform({a},{b})", f"uniform({flip(b)},{flip(a)})", parts=((part, 1),))
     return replace(law, symbolic="uniform(a,b)", values={"a": a, "b": b})
 
 
@@ -114,27 +114,27 @@ def _bates(rng):
 def _triangular(rng):
     m = real(c := _place(rng))
     parts = ((beta_part(2, 1, 0, m), m), (beta_part(1, 2, m, 1), 1 - m))
-    return Model(f"triangular({c})", f"triangular({_flip(c)})", parts=parts)
+    return Model(f"triangular({c})", f"triangular({flip(c)})", parts=parts)
 
 
 def _discrete(rng):
     (a, b), p = _places(rng, 2, ends=True), rng.choice(WEIGHTS)
-    texts = (f"discrete({x}:{p}, {y}:{_flip(p)})" for x, y in ((a, b), (_flip(a), _flip(b))))
-    law = Model(*texts, ((a, real(p)), (b, real(_flip(p)))))
+    texts = (f"discrete({x}:{p}, {y}:{flip(p)})" for x, y in ((a, b), (flip(a), flip(b))))
+    law = Model(*texts, ((a, real(p)), (b, real(flip(p)))))
     return replace(law, symbolic=f"discrete({a}:p, {b}:1-p)", values={"p": p})
 
 
 def _empirical(rng):
     xs = [f"{rng.randrange(1, 20)}/20" for _ in range(rng.choice([2, 3, 4]))]
     return Model(
-        _call("empirical", xs), _call("empirical", map(_flip, xs)), tuple((x, 1 / len(xs)) for x in xs)
+        call_text("empirical", xs), call_text("empirical", map(flip, xs)), tuple((x, 1 / len(xs)) for x in xs)
     )
 
 
 def spike(c, power):
     m, s = real(c), real(power) + 1
     sides = (beta_part(1, s, 0, m), m**s), (beta_part(s, 1, m, 1), (1 - m) ** s)
-    return _density(f"abs({{u}}-({c}))^({power})", *sides)
+    return density(f"abs({{u}}-({c}))^({power})", *sides)
 
 
 def _spike(rng):
@@ -143,13 +143,13 @@ def _spike(rng):
 
 def _logarithm(rng):
     s, k = rng.choice(["1", "2", "1/2", "3/2"]), rng.choice([1, 1, 2])
-    return _density(f"{{u}}^({s}-1)*(-log({{u}}))^{k}", (log_part(real(s), k), 1))
+    return density(f"{{u}}^({s}-1)*(-log({{u}}))^{k}", (log_part(real(s), k), 1))
 
 
 def _piecewise(rng):
     m, height = real(c := _place(rng)), rng.choice([2, 5])
     sides = (beta_part(2, 1, 0, m), height * m * m / 2), (beta_part(1, 1, m, 1), 1 - m)
-    return _density(f"piecewise(({height}*{{u}}, {{u}} < {c}), (1, true))", *sides)
+    return density(f"piecewise(({height}*{{u}}, {{u}} < {c}), (1, true))", *sides)
 
 
 def _analytic(rng):
@@ -162,7 +162,7 @@ def _analytic(rng):
             (f"exp(-{k}*({{u}}-1/3)^2)", lambda x: special.erf(k**0.5 * (x - 1 / 3))),
         ]
     )
-    return _density(formula, (part_from(primitive, (0, 1) if k < 30 else tuple(np.linspace(0, 1, 9))), 1))
+    return density(formula, (part_from(primitive, (0, 1) if k < 30 else tuple(np.linspace(0, 1, 9))), 1))
 
 
 def _digits(rng):
@@ -187,7 +187,7 @@ def _moments(rng):
     a, b = rng.choice(SHAPES), rng.choice(SHAPES)
 
     def text(x, y):
-        return _call("moments", (sympy.rf(x, k) / sympy.rf(x + y, k) for k in range(1, 13)))
+        return call_text("moments", (sympy.rf(x, k) / sympy.rf(x + y, k) for k in range(1, 13)))
 
     return Model(text(exact(a), exact(b)), text(exact(b), exact(a)), parts=beta(a, b).parts).tagged("moments")
 
@@ -195,7 +195,7 @@ def _moments(rng):
 def _partition(rng):
     equal = rng.random() < 0.3
     xs = ["1/3", "2/3"] if equal else _places(rng, 2)
-    texts = _call("partition", xs), _call("partition", map(_flip, xs[::-1]))
+    texts = call_text("partition", xs), call_text("partition", map(flip, xs[::-1]))
     law = Several(
         *texts, tuple((x, 1) for x in xs), symbolic="partition(a,b)", values={"a": xs[0], "b": xs[1]}
     )
@@ -208,7 +208,9 @@ def _dirichlet(rng):
     def draw(generator, size):
         return generator.dirichlet([real(x) for x in shapes], size).cumsum(1).T[:-1]
 
-    law = Several(_call("dirichlet", shapes), _call("dirichlet", shapes[::-1]), shapes=shapes, draw=draw)
+    law = Several(
+        call_text("dirichlet", shapes), call_text("dirichlet", shapes[::-1]), shapes=shapes, draw=draw
+    )
     law = replace(law, symbolic="dirichlet(a,b,c)", values=dict(zip("abc", shapes, strict=True)))
     return law if all(exact(x).is_integer for x in shapes) else law.tagged("costly")
 
@@ -246,18 +248,18 @@ CUTS = LAWS | {_moments: 1, _partition: 3, _dirichlet: 2, _multisection: 3}
 CUTS |= {lambda _: UNIFORM: 5, lambda _: point("1/2"): 3}
 
 
-def _draw(rng, families):
+def one_of(rng, families):
     return rng.choices(list(families), list(families.values()))[0](rng)
 
 
-def _root(rng, cut):
+def root_for(rng, cut):
     if "moments" in cut.tags:
         return _polynomial(rng)
     inside = [x for x in (*PLACES, *ODD_PLACES) if real(x) in cut.breaks]
     if inside and rng.random() < EDGE:  # A root on an atom, break or spike of the cut.
         c = rng.choice(inside)
         return rng.choice([point(c), spike(c, "-1/2"), mixture(point(c), UNIFORM, "1/2")])
-    return _draw(rng, ROOTS)
+    return one_of(rng, ROOTS)
 
 
 @dataclass(frozen=True)
@@ -286,8 +288,8 @@ class Pair:
 def draw(seed):
     rng = random.Random(seed)
     while True:
-        cut = _draw(rng, CUTS)
-        found = Pair(cut, _root(rng, cut))
+        cut = one_of(rng, CUTS)
+        found = Pair(cut, root_for(rng, cut))
         if rng.random() < 1 / found.cost:  # Slow pairs are drawn rarely.
             return found
 
