@@ -13,7 +13,7 @@ SOLVED = pairs.Pair(pairs.beta("2", "3"), pairs.beta("3/2", "2"))
 EXACT = pairs.Pair(pairs.beta("2", "3"), pairs.beta("2", "1"))
 SPECIAL = {"decay_by_hurwitz": pairs.Pair(pairs.point("1/2"), pairs.beta("1/2", "2"))}
 SPECIAL |= dict.fromkeys(  # Under a fixed cut the count is exact, and takes no time.
-    ["cost_of_the_mirror", "cost_is_linear_in_the_root", "count_for_any_root"],
+    ["count_of_the_mirror", "count_is_linear_in_the_root", "count_for_any_root"],
     pairs.Pair(pairs.point("1/3"), pairs.beta("2", "1")),
 )
 
@@ -94,3 +94,20 @@ def test_a_slow_pair_names_its_slowest_check(capsys):
         job.started -= seconds
     sweep.finish(pipe)
     assert ", symbols (" in capsys.readouterr().out
+
+
+def test_faults_are_tallied_by_check_and_those_of_the_count_apart(capsys):
+    sweep, job = runner.Sweep(SimpleNamespace(verbose=False)), runner.Job(0, Mock(), runner.time.monotonic())
+    for name, kinds in (("mirror", ["fault", "refused"]), ("iteration_count", ["fault", "fault"])):
+        sweep.record(job, "started", name)
+        for kind in kinds:
+            sweep.record(job, kind, "text")
+    sweep.report()
+    lines = capsys.readouterr().out.splitlines()
+    assert ["mirror", "1", "0", "1", "1", "0", "0"] in [line.split() for line in lines]
+    assert lines[-1].endswith("1 faults, and 2 faults of the count")
+
+
+def test_the_count_can_be_left_out():
+    assert any(CHECKS[name].count for name in runner.applicable(0))
+    assert not any(CHECKS[name].count for name in runner.applicable(0, count=False))

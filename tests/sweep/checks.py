@@ -29,20 +29,22 @@ class Check:
     applies: object
     weight: float
     cost: float
+    count: bool
 
 
 CHECKS = {}
 
 
-def check(applies=lambda pair: True, weight=1, cost=1):
+def check(applies=lambda pair: True, weight=1, cost=1, count=False):
     """Register a check.
 
     Among those that apply to a pair, ``weight`` sets how often it is chosen. ``cost`` is roughly its
-    seconds on a pair that takes the numeric solver and is smooth inside.
+    seconds on a pair that takes the numeric solver and is smooth inside. ``count`` marks a check of
+    ``Bisection.iterations``, which is tallied apart and must claim nothing else.
     """
 
     def register(claims):
-        CHECKS[claims.__name__] = Check(claims, applies, weight, cost)
+        CHECKS[claims.__name__] = Check(claims, applies, weight, cost, count)
         return claims
 
     return register
@@ -208,7 +210,7 @@ def mirror(pair, rng):
         ),
     }
     for name, call in _some(pair, rng, calls):
-        yield same(name, call(pair.cut.text, pair.root.text), call(pair.cut.mirror, pair.root.mirror))
+        yield mirrored(name, call, pair)
 
 
 @check(cost=1.2)
@@ -406,62 +408,34 @@ def iterate_by_simulation(pair, rng):
     yield same(f"iterate({n}).moment(2)", law.moment(2), square)
 
 
-@check(can_simulate, weight=0.6)
-def iteration_count(pair, rng):
-    cut, tol = pair.cut, rng.choice(SPOTS[:2])
-    law, x = Bisection(cut.text).iterations(tol), real(tol)
-    at_once = cut.over_pieces(lambda a, b: (b - a) * (b - a < x), [x, 1 - x])
-    yield same(f"iterations({tol}).pmf(1)", law.pmf(1), at_once)
-    median = law.ppf("0.5173")
-    yield at_most(f"iterations({tol}).cdf({median - 1})", law.cdf(median - 1), exact("0.5173"))
-    yield at_most(f"iterations({tol}).cdf({median})", exact("0.5173"), law.cdf(median))
-    yield same(f"iterations({tol}).mean()", law.mean(), Bisection(cut.mirror).iterations(tol).mean())
-    if median < 20:  # Longer runs are slow. N has no bound, so its range is taken as twice that seen.
-        seen = montecarlo.iterations(cut.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, tol=x)
-        truth = simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
-        yield same(f"iterations({tol}).mean()", law.mean(), truth)
+# The total length, for any root.
 
 
-# The cost of a search, for any root.
+def mirrored(name, call, pair):
+    """The claim that ``call(cut, root)`` is the same for the mirror image."""
+    return same(name, call(pair.cut.text, pair.root.text), call(pair.cut.mirror, pair.root.mirror))
 
 
-def _cost_calls(rng):
-    """Results that are linear in the root."""
-    tol, n = rng.choice(SPOTS[:2]), rng.choice([2, 3, 5])
-    return {
-        f"iterations({tol}).mean()": lambda c, r: Bisection(c, r).iterations(tol).mean(),
-        f"iterations({tol}).cdf({n})": lambda c, r: Bisection(c, r).iterations(tol).cdf(n),
-        "total_length().mean()": lambda c, r: Bisection(c, r).total_length().mean(),
-        "total_length().moment(2)": lambda c, r: Bisection(c, r).total_length().moment(2),
-    }
-
-
-@check(lambda pair: not pair.may_tie, weight=0.5, cost=6)
-def cost_of_the_mirror(pair, rng):
-    name, call = rng.choice(list(_cost_calls(rng).items()))
-    yield same(name, call(pair.cut.text, pair.root.text), call(pair.cut.mirror, pair.root.mirror))
-
-
-@check(weight=0.5, cost=6)
-def cost_is_linear_in_the_root(pair, rng):
-    name, call = rng.choice(list(_cost_calls(rng).items()))
+def linear(name, call, pair):
+    """The claim that ``call(cut, root)`` is linear in the root."""
     roots = pair.root, UNIFORM, mixture(pair.root, UNIFORM, "1/4")
     first, second, both = (ball(call(pair.cut.text, root.text)) for root in roots)
-    yield same(f"4 · {name} of {roots[2].text}", both * 4, first + second * 3)
+    return same(f"4 · {name} of {roots[2].text}", both * 4, first + second * 3)
 
 
-@check(can_simulate, weight=0.6, cost=3)
-def count_for_any_root(pair, rng):
-    tol = rng.choice(SPOTS[:2])
-    law, x = Bisection(pair.cut.text, pair.root.text).iterations(tol), real(tol)
-    yield same(f"iterations({tol}).pmf(1)", law.pmf(1), first_factor(pair, lambda w: w < x, [x, 1 - x]))
-    if float(law.mean()) < 20:  # As in `iteration_count`.
-        seen = simulate(montecarlo.iterations, pair, rng, tol=tol)
-        truth = simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
-        yield same(f"iterations({tol}).mean()", law.mean(), truth)
-        n = math.floor(-math.log2(x)) + 1  # The midpoint's count.
-        lucky = bernstein(float(seen.lucky), math.sqrt(seen.lucky * (1 - seen.lucky)), RUNS)
-        yield same(f"iterations({tol}).cdf({n})", law.cdf(n), lucky)
+def _total_call(rng):
+    k = rng.choice([1, 2])
+    return f"total_length().moment({k})", lambda c, r: Bisection(c, r).total_length().moment(k)
+
+
+@check(lambda pair: not pair.may_tie, weight=0.25, cost=6)
+def total_of_the_mirror(pair, rng):
+    yield mirrored(*_total_call(rng), pair)
+
+
+@check(weight=0.25, cost=6)
+def total_is_linear_in_the_root(pair, rng):
+    yield linear(*_total_call(rng), pair)
 
 
 @check(weight=0.6, cost=3)

@@ -59,7 +59,6 @@ def several_roots(pair, rng):
     m = rng.choice([3, 5, 9])
     run, truth = Bisection(pair.cut.text, Roots(m)), pair.cut.mean(lambda c: (1 + (1 - 2 * c) ** (m + 1)) / 2)
     yield same(f"factor_mean() of {m} roots", run.factor_mean(), truth)
-    yield same(f"iterations({SPOTS[1]}).cdf(1)", run.iterations(SPOTS[1]).cdf(1), run.factor_cdf(SPOTS[1]))
     yield from _validated(rng.choice([pair.cut.text, _mixed(pair, rng)]), Roots(m), rng)
 
 

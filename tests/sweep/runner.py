@@ -7,31 +7,32 @@ import random
 import re
 import time
 import traceback
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from multiprocessing.connection import wait
 
 from spectral import Bisection, SpectralError, TransferOperator, montecarlo
-from sweep import extensions  # noqa: F401 (it registers its checks)
+from sweep import counts, extensions  # noqa: F401 (they register their checks)
 from sweep.checks import CHECKS
 from sweep.pairs import draw, pair
 
 BUDGET = 2  # Seconds of expected work on one pair.
 CHECKS_A_SECOND = 2  # At most, so that cheap pairs pay for those that run over.
 SLOW = 20  # Seconds.
+COLUMNS = ("started", "passed", "refused", "fault", "timed out", "seconds")
 
 
-def applicable(seed):
+def applicable(seed, count=True):
     """The checks that apply to a seed's pair, in a seeded order that favours the weighty."""
     found = draw(seed)
-    names = [name for name, check in CHECKS.items() if check.applies(found)]
+    names = [name for name, check in CHECKS.items() if check.applies(found) and (count or not check.count)]
     return sorted(names, key=lambda x: random.Random(f"{seed} {x}?").expovariate(CHECKS[x].weight))
 
 
-def chosen(seed, budget=BUDGET):
+def chosen(seed, budget=BUDGET, count=True):
     """The first check whatever it costs, and the next ones that fit. No clock is read, so runs repeat."""
     names, scale = [], draw(seed).cost
-    for name in applicable(seed)[: math.ceil(CHECKS_A_SECOND * budget)]:
+    for name in applicable(seed, count)[: math.ceil(CHECKS_A_SECOND * budget)]:
         if not names or scale * sum(CHECKS[x].cost for x in (*names, name)) <= budget:
             names.append(name)
     return names
@@ -85,16 +86,24 @@ class Job:
         print(f"{word} {where} ({self.seconds:.1f} s): {text}", flush=True)
 
 
+def _of_the_count(name):
+    return name in CHECKS and CHECKS[name].count
+
+
 class Sweep:
     def __init__(self, options):
         self.options, self.jobs = options, {}
-        self.counts, self.refusals, self.seconds = Counter(), Counter(), Counter()
+        self.refusals, self.seconds = Counter(), Counter()
+        self.tallies = defaultdict(Counter)  # For each check, its outcomes by kind, and its seconds.
         forks = "fork" in multiprocessing.get_all_start_methods()  # A fork need not import anything again.
         self.context = multiprocessing.get_context("fork" if forks else None)
 
     def start(self, seed):
-        asked = self.options.check
-        names = [x for x in applicable(seed) if x in asked] if asked else chosen(seed, self.options.budget)
+        count = not self.options.without_count
+        if self.options.check:
+            names = [x for x in applicable(seed, count) if x in self.options.check]
+        else:
+            names = chosen(seed, self.options.budget, count)
         ours, theirs = self.context.Pipe(duplex=False)
         process = self.context.Process(target=_work, args=(seed, names, theirs), daemon=True)
         process.start()
@@ -102,13 +111,15 @@ class Sweep:
         self.jobs[ours] = Job(seed, process, time.monotonic())
 
     def record(self, job, kind, text):
-        self.counts[kind] += 1
         if kind == "started":
             job.close_check()
             job.check = text
         elif kind == "refused":
             self.refusals[re.sub(r"[A-Z]\w+\(.*\)|-?\d[\d.,/]*(e-?\d+)?", "#", text)[:100]] += 1
-        if kind == "fault" or (self.options.verbose and kind != "started"):
+        self.tallies[job.check][kind] += 1
+        if kind == "fault" and _of_the_count(job.check):
+            job.say("COUNT FAULT", text)
+        elif kind == "fault" or (self.options.verbose and kind != "started"):
             job.say(kind.upper(), text)
 
     def finish(self, pipe, timed_out=False):
@@ -120,11 +131,13 @@ class Sweep:
         pipe.close()
         if job.process.exitcode and not timed_out:
             self.record(job, "fault", f"the process died with status {job.process.exitcode}")
+        self.tallies[job.check]["timed out"] += timed_out
+        job.close_check()
+        for name, seconds in job.spent.items():
+            self.tallies[name]["seconds"] += seconds
         if job.seconds > SLOW and not timed_out:
-            job.close_check()
             job.check, seconds = job.spent.most_common(1)[0]
             job.say("SLOW", f"the pair took over {SLOW} s, and this check {seconds:.1f} s")
-        self.counts["timed out"] += timed_out
         self.seconds[job.seed] = job.seconds
 
     def listen(self):
@@ -144,14 +157,22 @@ class Sweep:
         while self.jobs:
             self.listen()
 
+    def faults(self, count):
+        """How many faults the checks of the count found, or how many the others did."""
+        return sum(tally["fault"] for name, tally in self.tallies.items() if _of_the_count(name) == count)
+
     def report(self):
         for text, count in self.refusals.most_common():
             print(f"{count:6} refused: {text}")
-        counts, pairs = self.counts, len(self.seconds)
+        print(f"{'check':32}" + "".join(f"{kind:>10}" for kind in COLUMNS))
+        for name in sorted(self.tallies.keys() & CHECKS.keys()):
+            print(f"{name:32}" + "".join(f"{self.tallies[name][kind]:10.0f}" for kind in COLUMNS))
+        total, pairs = sum(self.tallies.values(), Counter()), len(self.seconds)
         print(
             f"{pairs} pairs at {self.seconds.total() / max(pairs, 1):.2f} s each: "
-            f"{counts['passed'] + counts['fault']} comparisons, {counts['refused']} refusals, "
-            f"{counts['timed out']} timed out, {counts['fault']} faults"
+            f"{total['passed'] + total['fault']} comparisons, {total['refused']} refusals, "
+            f"{total['timed out']} timed out, {self.faults(count=False)} faults, "
+            f"and {self.faults(count=True)} faults of the count"
         )
 
 
@@ -165,6 +186,7 @@ def main(arguments=None):
         "--budget", type=float, default=BUDGET, help="expected seconds of checks for one pair"
     )
     parser.add_argument("--check", action="append", choices=CHECKS, help="run this one, wherever it applies")
+    parser.add_argument("--without-count", action="store_true", help="leave out the iteration count")
     parser.add_argument("--verbose", action="store_true", help="print passes and refusals too")
     options = parser.parse_args(arguments)
     if options.workers < 1:
@@ -173,4 +195,4 @@ def main(arguments=None):
     sweep = Sweep(options)
     sweep.run()
     sweep.report()
-    return 1 if sweep.counts["fault"] else 0
+    return 1 if sweep.faults(count=False) or sweep.faults(count=True) else 0
