@@ -70,11 +70,13 @@ def _real(x):
 
 
 def ball(x):
-    """Any result as a ``Ball``. It must print, and be a finite number."""
+    """Any result as a ``Ball``. It must print, and be a finite number whose error is not negative."""
     if isinstance(x, Ball):
         return x
     value = _real(x.value if isinstance(x, Estimate) else x)
-    repr(x)
+    if isinstance(x, Estimate) and x.error < 0:
+        raise NotANumber(f"{x.value} has the negative error {x.error}")
+    repr(x), str(x)
     if isinstance(x, Estimate):
         return Ball(value, _real(x.error) + EXACT * abs(value))
     if isinstance(x, float):
