@@ -20,6 +20,8 @@ TWO_DIGITS = 2e-2  # All that `correlation` promises for a root that is not a po
 TEN_DIGITS = 1e-9  # What it promises otherwise.
 VISIBLE = 1e-3  # Below this variance, a correlation rests on runs too rare to simulate.
 GRID_LOSS = 2e-2  # The share of a distance that may hide between the points of a grid.
+EDGES = 4  # How many values of the root's CDF, each with its rounding, enter one step.
+NARROW = 1e-3  # A feature below this width can hide within a difference quotient or a cell of a grid.
 KNOWN = ("mode", "endpoint", "resonance")
 
 
@@ -82,9 +84,10 @@ def _some(pair, rng, calls):
 def first_factor(pair, f, kinks=()):
     """E f(ℓ_1)."""
     left, root = pair.root.left_of, pair.root
-    return pair.cut.over_pieces(
+    found = pair.cut.over_pieces(
         lambda a, b: f(b - a) * (left(b) - left(a)), [*root.breaks, *kinks], root.rough
     )
+    return found.widened(EDGES * root.rounding)
 
 
 @check(weight=0.4, cost=0.2)
@@ -92,7 +95,7 @@ def law_by_quadrature(pair, rng):
     for model in (x for x in (pair.root, pair.cut) if not isinstance(x, Several)):
         law, k, x = as_law(model.text), rng.choice(["1", "2", "5", "1/2"]), real(rng.choice(SPOTS))
         yield same(f"{model.text}.moment({k})", law.moment(exact(k)), model.mean(lambda c, k=k: c ** real(k)))
-        yield same(f"{model.text}.cdf({x})", float(law.cdf(x)), Ball(float(model.cdf(x)), ROUNDING))
+        yield same(f"{model.text}.cdf({x})", float(law.cdf(x)), Ball(float(model.cdf(x)), model.rounding))
 
 
 @check(weight=0.5, cost=0.1)
@@ -123,7 +126,11 @@ def step_by_quadrature(pair, rng):
     x, left, root = real(rng.choice(SPOTS)), pair.root.left_of, pair.root
     kinks = [c for b in root.breaks for c in (b, b / x, (b - x) / (1 - x))]
     truth = pair.cut.over_pieces(lambda a, b: left(a + (b - a) * x) - left(a), kinks, root.rough)
-    yield same(f"iterate(1).cdf({x})", iterate_cdf(pair.cut.text, root.text, 1, x), truth)
+    yield same(
+        f"iterate(1).cdf({x})",
+        iterate_cdf(pair.cut.text, root.text, 1, x),
+        truth.widened(EDGES * root.rounding),
+    )
 
 
 @check(weight=0.4, cost=0.1)
@@ -140,7 +147,11 @@ def _slope(cdf, x):
     return ((after - before).widened(2 * bend)) * Ball(1 / (2 * STEP))
 
 
-@check(lambda pair: not (pair.root.rough or pair.cut.rough or pair.may_tie))
+def _narrow(pair):
+    return min(pair.cut.width, pair.root.width) < NARROW
+
+
+@check(lambda pair: not (pair.root.rough or pair.cut.rough or pair.may_tie or _narrow(pair)))
 def densities_as_slopes(pair, rng):
     x, n = real(rng.choice(SPOTS)), rng.choice([1, 2])
     law = TransferOperator(pair.cut.text).iterate(pair.root.text, n)
@@ -164,7 +175,7 @@ def distance_from_the_cdf(pair, rng):
     rises = np.diff(np.r_[0, law.cdf(grid[1:-1]), 1] - grid)
     variation = Ball(abs(rises).sum(), 2 * len(grid) * (FLOAT + float(getattr(law, "cdf_error", 0))))
     yield at_most(f"the variation on a grid, and distance({n})", variation, found)
-    if pair.polynomial or (pair.cut.shapes and pair.root.shapes):
+    if pair.polynomial or (pair.cut.shapes and pair.root.shapes and not _narrow(pair)):
         turns = np.flatnonzero(rises[1:] * rises[:-1] <= 0)
         lost = 2 * abs(rises[np.r_[0, -1, turns, turns + 1]]).sum() + GRID_LOSS * found.value
         yield same(f"distance({n})", found, variation.widened(lost))
@@ -366,7 +377,7 @@ def decay_by_hurwitz(pair, rng):
     decay, shape = TransferOperator(pair.cut.text).decay(pair.root.text), _leading_end(pair)
     yield same("decay.rate", decay.rate, (len(pair.cut.atoms) + 1) ** -shape)
     if decay.constant is not None:
-        truth = _hurwitz_norm(float(shape) - 1) / special.beta(*map(real, pair.root.shapes))
+        truth = _hurwitz_norm(float(shape) - 1) / float(mp.beta(*map(real, pair.root.shapes)))
         yield same("decay.constant", decay.constant, Ball(truth, truth * ROUNDING))
 
 
@@ -386,6 +397,11 @@ def simulate(experiment, pair, rng, **options):
 
 def can_simulate(pair):
     return "moments" not in pair.cut.tags
+
+
+def can_finish(pair):
+    """Under a cut that hardly shrinks the bracket, a mean can rest on runs too rare and long to simulate."""
+    return can_simulate(pair) and not pair.crawls
 
 
 @check(can_simulate)
@@ -450,7 +466,7 @@ def total_from_the_lengths(pair, rng):
 
 def _runs_in_floats(pair):
     """A run to the end in exact fractions takes milliseconds."""
-    return can_simulate(pair) and not (pair.cut.atoms and (pair.root.atoms or pair.root.rough))
+    return can_finish(pair) and not (pair.cut.atoms and (pair.root.atoms or pair.root.rough))
 
 
 @check(_runs_in_floats, weight=0.4, cost=3)

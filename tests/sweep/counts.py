@@ -3,7 +3,18 @@
 import math
 
 from spectral import Bisection, Roots, montecarlo
-from sweep.checks import RUNS, SPOTS, can_simulate, check, first_factor, linear, mirrored, simulate, simulated
+from sweep.checks import (
+    RUNS,
+    SPOTS,
+    can_finish,
+    can_simulate,
+    check,
+    first_factor,
+    linear,
+    mirrored,
+    simulate,
+    simulated,
+)
 from sweep.claims import at_most, same
 from sweep.models import Several, bernstein, exact, real
 
@@ -18,7 +29,8 @@ def iteration_count(pair, rng):
     yield at_most(f"iterations({tol}).cdf({median - 1})", law.cdf(median - 1), exact("0.5173"))
     yield at_most(f"iterations({tol}).cdf({median})", exact("0.5173"), law.cdf(median))
     yield same(f"iterations({tol}).mean()", law.mean(), Bisection(cut.mirror).iterations(tol).mean())
-    if median < 20:  # Longer runs are slow. N has no bound, so its range is taken as twice that seen.
+    # Longer runs are slow. N has no bound, so its range is taken as twice that seen.
+    if median < 20 and can_finish(pair):
         seen = montecarlo.iterations(cut.text, runs=RUNS, rng=rng.randrange(2**32), workers=1, tol=x)
         truth = simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
         yield same(f"iterations({tol}).mean()", law.mean(), truth)
@@ -29,7 +41,7 @@ def count_for_any_root(pair, rng):
     tol = rng.choice(SPOTS[:2])
     law, x = Bisection(pair.cut.text, pair.root.text).iterations(tol), real(tol)
     yield same(f"iterations({tol}).pmf(1)", law.pmf(1), first_factor(pair, lambda w: w < x, [x, 1 - x]))
-    if float(law.mean()) < 20:  # As in `iteration_count`.
+    if float(law.mean()) < 20 and can_finish(pair):  # As in `iteration_count`.
         seen = simulate(montecarlo.iterations, pair, rng, tol=tol)
         truth = simulated(seen.estimate, seen.low, seen.high, spread=2 * seen.range[1])
         yield same(f"iterations({tol}).mean()", law.mean(), truth)

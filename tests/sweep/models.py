@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import sympy
@@ -24,18 +24,24 @@ def exact(text):
     return sympy.sympify(text, rational=True)
 
 
+@cache
 def real(text):
     return float(exact(text))
 
 
 @dataclass(frozen=True)
 class Part:
-    """A law without atoms. Its CDF is smooth between ``breaks``, unless it is ``rough``."""
+    """A law without atoms. Its CDF is smooth between ``breaks``, unless it is ``rough``.
+
+    ``width`` is that of its finest feature. ``sample(rng, size)`` is given where ``ppf`` is too slow.
+    """
 
     cdf: object
     ppf: object
     breaks: tuple = (0, 1)
     rough: bool = False
+    width: float = 1
+    sample: object = None
 
 
 def beta_part(a, b, low=0, high=1):
@@ -48,8 +54,12 @@ def beta_part(a, b, low=0, high=1):
     def cdf(x):
         return special.betainc(a, b, np.clip((x - low) / (high - low), 0, 1))
 
+    def sample(rng, size):
+        return low + (high - low) * rng.beta(a, b, size)
+
     bulk = ppf(np.array([1e-9, 0.02, 0.5, 0.98, 1 - 1e-9])) if a + b > 12 else ()
-    return Part(cdf, ppf, (low, high, *bulk))
+    deviation = math.sqrt(a * b / (a + b + 1)) / (a + b)
+    return Part(cdf, ppf, (low, high, *bulk), width=(high - low) * deviation, sample=sample)
 
 
 def part_from(primitive, breaks=(0, 1)):
@@ -144,6 +154,7 @@ class Model:
     shapes: tuple = ()  # Of a beta or Dirichlet law, as text.
     symbolic: str = ""
     values: dict = field(default_factory=dict)
+    peaks: tuple = ()  # The centres of its narrow parts, as text.
 
     def tagged(self, *tags):
         return replace(self, tags=self.tags | set(tags))
@@ -165,23 +176,54 @@ class Model:
     def breaks(self):
         return [real(x) for x, _ in self.atoms] + [x for part, _ in self.parts for x in part.breaks]
 
+    @property
+    def centres(self):
+        """Where its mass gathers, as text."""
+        return [*self.peaks, *(c for c, _ in self.atoms)]
+
+    @property
+    def width(self):
+        return min((part.width for part, _ in self.parts), default=1)
+
+    @property
+    def rounding(self):
+        """The error of ``cdf``. A narrow part magnifies the rounding of its centre and of the argument."""
+        return ROUNDING + sum(p * NUDGE / part.width for part, p in self.parts)
+
+    @cached_property
+    def _staircase(self):
+        atoms = sorted((real(c), p) for c, p in self.atoms)
+        return np.array([c for c, _ in atoms]), np.cumsum([0, *(p for _, p in atoms)])
+
+    def cdf_without_atoms(self, x):
+        return sum(p * part.cdf(np.clip(x, 0.0, 1.0)) for part, p in self.parts)
+
     def cdf(self, x):
-        x = np.clip(x, 0.0, 1.0)
-        return sum(p * (x >= real(c)) for c, p in self.atoms) + sum(p * q.cdf(x) for q, p in self.parts)
+        places, heights = self._staircase
+        return heights[np.searchsorted(places, np.clip(x, 0.0, 1.0), "right")] + self.cdf_without_atoms(x)
 
     def left_of(self, cut):
         """The chance that this root goes left: ties do, unless that piece is empty."""
         return np.where(cut > 0, self.cdf(cut), 0)
 
     def sample(self, rng, size):
-        q = rng.uniform(1e-16, 1, size)
-        options = [np.full(size, real(c)) for c, _ in self.atoms] + [part.ppf(q) for part, _ in self.parts]
-        chosen = rng.choice(len(options), size, p=[p for _, p in self.atoms + self.parts])
-        return np.array(options)[chosen, np.arange(size)]
+        masses = [p for _, p in self.atoms + self.parts]
+        chosen = rng.choice(len(masses), size, p=masses)
+        found = np.array([real(c) for c, _ in self.atoms] + [np.nan] * len(self.parts))[chosen]
+        for k, (part, _) in enumerate(self.parts, len(self.atoms)):
+            count = np.count_nonzero(chosen == k)
+            found[chosen == k] = (
+                part.sample(rng, count) if part.sample else part.ppf(rng.uniform(1e-16, 1, count))
+            )
+        return found
+
+    def cuts(self, rng, size):
+        """A row for each cut of one step, and a column for each of ``size`` runs."""
+        return self.sample(rng, size)[None]
 
     def mean(self, f, kinks=(), rough=False):
         """E f(c), for a bounded f. Integrating over quantiles takes care of spikes."""
-        total = Ball(math.fsum(p * f(np.array([real(c)]))[0] for c, p in self.atoms), ROUNDING)
+        total = Ball(math.fsum(p * f(np.array([real(c)]))[0] for c, p in self.atoms), self.rounding)
         for part, p in self.parts:
             total += (_midpoints(f, part) if rough or part.rough else _tanh_sinh(f, part, kinks)) * Ball(p)
         return total
@@ -197,9 +239,14 @@ class Several(Model):
 
     draw: object = None
 
+    def cuts(self, rng, size):
+        if self.draw is None:
+            return np.array([np.full(size, real(c)) for c, _ in self.atoms])
+        return np.clip(self.draw(rng, size), 0, 1)
+
     def over_pieces(self, f, kinks=(), rough=False):
         if self.draw is None:
             return Ball(float(_over(f, np.array([[real(c)] for c, _ in self.atoms]))[0]), ROUNDING)
-        cuts = np.clip(self.draw(np.random.default_rng(0), DRAWS), 0, 1)
+        cuts = self.cuts(np.random.default_rng(0), DRAWS)
         values, slack = _nudged(lambda x: _over(f, x), cuts)
         return bernstein(values.mean(), values.std(), DRAWS, spread=2).widened(slack.mean())

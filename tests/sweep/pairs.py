@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import sympy
@@ -11,6 +12,7 @@ from scipy import special
 from sweep.models import Model, Several, beta_part, digits_part, exact, log_part, part_from, real
 
 EDGE = 0.12  # How often a parameter is an awkward one.
+CRAWL = 0.99  # Above this λ_1, a search takes hundreds of steps.
 PLACES = ("1/2", "1/2", "1/4", "3/4", "1/3", "2/3", "1/5", "3/10", "3/5", "7/8")
 ODD_PLACES = ("1/pi", "sqrt(2)/2", "1/1000", "999/1000", "1/7", "1/1000000000")
 SHAPES = ("1", "2", "2", "3", "5", "1/2", "3/2", "5/2", "7/2", "1/4", "3/10", "4/3", "9/2")
@@ -274,6 +276,11 @@ class Pair:
     @property
     def may_tie(self):
         return bool(self.cut.atoms and self.root.atoms)
+
+    @cached_property
+    def crawls(self):
+        """Whether a step hardly shrinks the bracket."""
+        return self.cut.over_pieces(lambda a, b: (b - a) ** 2).value > CRAWL
 
     @property
     def cost(self):
