@@ -1,10 +1,11 @@
 """A slice of the truth sweep, and proof that its checks can fail."""
 
+import hashlib
 from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
-from sweep import pairs, runner
+from sweep import pairs, runner, wide
 from sweep.checks import CHECKS
 
 from spectral import Bisection, Estimate, SpectralError
@@ -29,7 +30,11 @@ def plant(monkeypatch, change, name="length_moment"):
 
 @pytest.mark.parametrize("seed", range(50, 54))
 def test_a_slice_has_no_fault(seed):
-    assert not [text for name in runner.chosen(seed) for text in texts("fault", name, pairs.draw(seed), seed)]
+    assert not [
+        text
+        for name in runner.chosen(pairs.mild(seed), seed)
+        for text in texts("fault", name, pairs.mild(seed), seed)
+    ]
 
 
 @pytest.mark.parametrize("name", CHECKS)
@@ -38,9 +43,18 @@ def test_each_check_compares_something(name):
     assert {kind for kind, _ in found} == {"passed"}, found
 
 
+def test_the_benchmarks_keep_their_pairs():
+    text = repr([pairs.pair(seed) for seed in range(9000, 9300)])
+    assert hashlib.sha256(text.encode()).hexdigest().startswith("c87330b382060faf")
+
+
 def test_a_seed_fixes_its_pair():
-    drawn = [pairs.pair(seed) for seed in range(20)]
-    assert drawn == [pairs.pair(seed) for seed in range(20)]
+    def drawing():
+        return [(found.cut.text, found.root.text) for found in map(wide.draw, range(20))]
+
+    drawn = drawing()
+    assert drawn == drawing()
+    assert 5 <= sum(found != pairs.pair(seed) for seed, found in enumerate(drawn)) <= 15
     assert len(set(drawn)) > 15
 
 
@@ -78,7 +92,7 @@ def test_a_refusal_is_no_fault(monkeypatch):
 @pytest.mark.parametrize("seed", [2002, 2041])
 def test_a_reference_may_be_a_whole_number(name, seed):
     """Fixed cuts and a fixed root make every term of the reference an integer."""
-    assert {kind for kind, _ in runner.outcomes(name, pairs.draw(seed), seed)} == {"passed"}
+    assert {kind for kind, _ in runner.outcomes(name, pairs.mild(seed), seed)} == {"passed"}
 
 
 def test_a_reference_survives_the_far_tail():
@@ -88,7 +102,7 @@ def test_a_reference_survives_the_far_tail():
 
 def test_a_slow_pair_names_its_slowest_check(capsys):
     sweep, pipe = runner.Sweep(SimpleNamespace(verbose=False)), Mock()
-    job = sweep.jobs[pipe] = runner.Job(0, Mock(exitcode=0), runner.time.monotonic())
+    job = sweep.jobs[pipe] = runner.Job(0, EXACT, Mock(exitcode=0), runner.time.monotonic())
     for name, seconds in (("mirror", 1), ("symbols", runner.SLOW), ("coefficients", 1)):
         sweep.record(job, "started", name)
         job.started -= seconds
@@ -97,7 +111,10 @@ def test_a_slow_pair_names_its_slowest_check(capsys):
 
 
 def test_faults_are_tallied_by_check_and_those_of_the_count_apart(capsys):
-    sweep, job = runner.Sweep(SimpleNamespace(verbose=False)), runner.Job(0, Mock(), runner.time.monotonic())
+    sweep, job = (
+        runner.Sweep(SimpleNamespace(verbose=False)),
+        runner.Job(0, EXACT, Mock(), runner.time.monotonic()),
+    )
     for name, kinds in (("mirror", ["fault", "refused"]), ("iteration_count", ["fault", "fault"])):
         sweep.record(job, "started", name)
         for kind in kinds:
@@ -109,5 +126,21 @@ def test_faults_are_tallied_by_check_and_those_of_the_count_apart(capsys):
 
 
 def test_the_count_can_be_left_out():
-    assert any(CHECKS[name].count for name in runner.applicable(0))
-    assert not any(CHECKS[name].count for name in runner.applicable(0, count=False))
+    assert any(CHECKS[name].count for name in runner.applicable(EXACT, 0))
+    assert not any(CHECKS[name].count for name in runner.applicable(EXACT, 0, count=False))
+
+
+@pytest.mark.parametrize(
+    ("law", "truth"),
+    [
+        (wide.beta("1000", "1000000"), 1 / 1001),
+        (wide.truncnorm("1/3", "1/1000000"), 1 / 3),
+        (wide.lorentzian("1/2", "1/1000000"), 1 / 2),
+        (wide.sliver("7/8", "1/1000000"), 7 / 8),
+        (wide.histogram([1, 3]), 5 / 8),
+    ],
+)
+def test_a_reference_resolves_a_narrow_law(law, truth):
+    """For two independent draws, P(first ≤ second) is 1/2."""
+    for found, value in ((law.mean(lambda c: c), truth), (law.mean(law.cdf), 1 / 2)):
+        assert abs(found.value - value) <= found.error < 1e-7

@@ -1,4 +1,7 @@
-"""Seeded pairs of a cut law and a root law, from every family and from their edges."""
+"""Seeded pairs of a mild cut law and a mild root law, from every family and from their edges.
+
+The benchmarks time these pairs, so a seed must keep its pair. New families belong in ``wide.py``.
+"""
 
 import math
 import random
@@ -72,9 +75,10 @@ def mixture(first, second, weight):
 
     if first.text == second.text:
         return first
-    tags = first.tags & second.tags & {"polynomial"}
+    tags = first.tags & second.tags & {"polynomial"} | (first.tags | second.tags) & {"many"}
     atoms, parts = merged(first.atoms, second.atoms), merged(first.parts, second.parts)
-    return Model(text(first.text, second.text), text(first.mirror, second.mirror), atoms, parts, tags)
+    texts = text(first.text, second.text), text(first.mirror, second.mirror)
+    return Model(*texts, atoms, parts, tags, peaks=first.peaks + second.peaks)
 
 
 def nearby(law):
@@ -97,7 +101,10 @@ def _polynomial(rng):
 
 
 def _interval(rng):
-    a, b = _places(rng, 2, ends=True)
+    return interval(*_places(rng, 2, ends=True))
+
+
+def interval(a, b):
     part = beta_part(1, 1, real(a), real(b))
     law = Model(f"uniform({a},{b})", f"uniform({flip(b)},{flip(a)})", parts=((part, 1),))
     return replace(law, symbolic="uniform(a,b)", values={"a": a, "b": b})
@@ -127,7 +134,10 @@ def _discrete(rng):
 
 
 def _empirical(rng):
-    xs = [f"{rng.randrange(1, 20)}/20" for _ in range(rng.choice([2, 3, 4]))]
+    return empirical([f"{rng.randrange(1, 20)}/20" for _ in range(rng.choice([2, 3, 4]))])
+
+
+def empirical(xs):
     return Model(
         call_text("empirical", xs), call_text("empirical", map(flip, xs)), tuple((x, 1 / len(xs)) for x in xs)
     )
@@ -205,8 +215,10 @@ def _partition(rng):
 
 
 def _dirichlet(rng):
-    shapes = tuple(_pick(rng, ("1", "2", "3"), ("1/2", "3/2", "1/10")) for _ in range(3))
+    return dirichlet(tuple(_pick(rng, ("1", "2", "3"), ("1/2", "3/2", "1/10")) for _ in range(3)))
 
+
+def dirichlet(shapes):
     def draw(generator, size):
         return generator.dirichlet([real(x) for x in shapes], size).cumsum(1).T[:-1]
 
@@ -220,7 +232,10 @@ def _dirichlet(rng):
 def _multisection(rng):
     count = rng.choice([2, 2, 3])
     law = rng.choice([UNIFORM, _polynomial(rng), rng.choice([_beta, _interval, _discrete, _triangular])(rng)])
+    return multisection(count, law)
 
+
+def multisection(count, law):
     def draw(generator, size):
         return np.sort([law.sample(generator, size) for _ in range(count)], axis=0)
 
@@ -289,10 +304,12 @@ class Pair:
             return 0.2
         if "costly" in self.cut.tags:
             return 20
+        if "many" in self.cut.tags | self.root.tags:
+            return 6
         return 1 if self.cut.atoms and not self.cut.parts else (1 + self.cut.broken) * (1 + self.root.broken)
 
 
-def draw(seed):
+def mild(seed):
     rng = random.Random(seed)
     while True:
         cut = one_of(rng, CUTS)
@@ -302,6 +319,6 @@ def draw(seed):
 
 
 def pair(seed):
-    """The cut and the root of a seed, as text."""
-    found = draw(seed)
+    """The cut and the root of a seed's mild pair, as text."""
+    found = mild(seed)
     return found.cut.text, found.root.text

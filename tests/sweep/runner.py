@@ -14,25 +14,26 @@ from multiprocessing.connection import wait
 from spectral import Bisection, SpectralError, TransferOperator, montecarlo
 from sweep import counts, extensions  # noqa: F401 (they register their checks)
 from sweep.checks import CHECKS
-from sweep.pairs import draw, pair
+from sweep.pairs import mild
+from sweep.wide import draw
 
 BUDGET = 2  # Seconds of expected work on one pair.
 CHECKS_A_SECOND = 2  # At most, so that cheap pairs pay for those that run over.
 SLOW = 20  # Seconds.
+LONGEST = 160  # Characters of a law that are printed. The seed gives the rest.
 COLUMNS = ("started", "passed", "refused", "fault", "timed out", "seconds")
 
 
-def applicable(seed, count=True):
+def applicable(found, seed, count=True):
     """The checks that apply to a seed's pair, in a seeded order that favours the weighty."""
-    found = draw(seed)
     names = [name for name, check in CHECKS.items() if check.applies(found) and (count or not check.count)]
     return sorted(names, key=lambda x: random.Random(f"{seed} {x}?").expovariate(CHECKS[x].weight))
 
 
-def chosen(seed, budget=BUDGET, count=True):
+def chosen(found, seed, budget=BUDGET, count=True):
     """The first check whatever it costs, and the next ones that fit. No clock is read, so runs repeat."""
-    names, scale = [], draw(seed).cost
-    for name in applicable(seed, count)[: math.ceil(CHECKS_A_SECOND * budget)]:
+    names, scale = [], found.cost
+    for name in applicable(found, seed, count)[: math.ceil(CHECKS_A_SECOND * budget)]:
         if not names or scale * sum(CHECKS[x].cost for x in (*names, name)) <= budget:
             names.append(name)
     return names
@@ -58,16 +59,26 @@ def _warm_up():
     montecarlo.factors("uniform", runs=10, steps=1, rng=0, workers=1)
 
 
-def _work(seed, names, pipe):
+def _pair(seed, only_mild):
+    return mild(seed) if only_mild else draw(seed)
+
+
+def _work(seed, only_mild, names, pipe):
+    found = _pair(seed, only_mild)  # Models hold closures, which cannot be sent to a process.
     for name in names:
         pipe.send(("started", name))
-        for outcome in outcomes(name, draw(seed), seed):
+        for outcome in outcomes(name, found, seed):
             pipe.send(outcome)
+
+
+def _short(text, most=LONGEST):
+    return text if len(text) <= most else f"{text[: most // 2]} … {text[-most // 2 :]}"
 
 
 @dataclass
 class Job:
     seed: int
+    pair: object
     process: object
     started: float
     check: str = ""
@@ -81,9 +92,9 @@ class Job:
         self.spent[self.check] += self.seconds - self.spent.total()
 
     def say(self, word, text):
-        cut, root = pair(self.seed)
+        cut, root = _short(self.pair.cut.text), _short(self.pair.root.text)
         where = f"seed {self.seed}, cut {cut!r}, root {root!r}, {self.check}"
-        print(f"{word} {where} ({self.seconds:.1f} s): {text}", flush=True)
+        print(f"{word} {where} ({self.seconds:.1f} s): {_short(text, 4 * LONGEST)}", flush=True)
 
 
 def _of_the_count(name):
@@ -99,16 +110,19 @@ class Sweep:
         self.context = multiprocessing.get_context("fork" if forks else None)
 
     def start(self, seed):
+        found = _pair(seed, self.options.mild)
         count = not self.options.without_count
         if self.options.check:
-            names = [x for x in applicable(seed, count) if x in self.options.check]
+            names = [x for x in applicable(found, seed, count) if x in self.options.check]
         else:
-            names = chosen(seed, self.options.budget, count)
+            names = chosen(found, seed, self.options.budget, count)
         ours, theirs = self.context.Pipe(duplex=False)
-        process = self.context.Process(target=_work, args=(seed, names, theirs), daemon=True)
+        process = self.context.Process(
+            target=_work, args=(seed, self.options.mild, names, theirs), daemon=True
+        )
         process.start()
         theirs.close()
-        self.jobs[ours] = Job(seed, process, time.monotonic())
+        self.jobs[ours] = Job(seed, found, process, time.monotonic())
 
     def record(self, job, kind, text):
         if kind == "started":
@@ -186,6 +200,7 @@ def main(arguments=None):
         "--budget", type=float, default=BUDGET, help="expected seconds of checks for one pair"
     )
     parser.add_argument("--check", action="append", choices=CHECKS, help="run this one, wherever it applies")
+    parser.add_argument("--mild", action="store_true", help="draw no wide-range law")
     parser.add_argument("--without-count", action="store_true", help="leave out the iteration count")
     parser.add_argument("--verbose", action="store_true", help="print passes and refusals too")
     options = parser.parse_args(arguments)
