@@ -6,7 +6,7 @@ from unittest.mock import Mock
 
 import pytest
 from sweep import pairs, runner, wide
-from sweep.checks import CHECKS
+from sweep.catalogue import CHECKS
 
 from spectral import Bisection, Estimate, SpectralError
 

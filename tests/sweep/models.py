@@ -154,7 +154,11 @@ class Model:
     shapes: tuple = ()  # Of a beta or Dirichlet law, as text.
     symbolic: str = ""
     values: dict = field(default_factory=dict)
+    spellings: tuple = ()  # Other texts of the same law.
     peaks: tuple = ()  # The centres of its narrow parts, as text.
+
+    def spelled(self, *texts):
+        return replace(self, spellings=self.spellings + texts)
 
     def tagged(self, *tags):
         return replace(self, tags=self.tags | set(tags))

@@ -5,6 +5,7 @@ The benchmarks time these pairs, so a seed must keep its pair. New families belo
 
 import math
 import random
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from scipy import special
 from sweep.models import Model, Several, beta_part, digits_part, exact, log_part, part_from, real
 
 EDGE = 0.12  # How often a parameter is an awkward one.
+LONGEST_FORMULA = 2 * 10**4  # A beta law with larger shapes is not written out, which could take minutes.
 CRAWL = 0.99  # Above this λ_1, a search takes hundreds of steps.
 PLACES = ("1/2", "1/2", "1/4", "3/4", "1/3", "2/3", "1/5", "3/10", "3/5", "7/8")
 ODD_PLACES = ("1/pi", "sqrt(2)/2", "1/1000", "999/1000", "1/7", "1/1000000000")
@@ -49,6 +51,8 @@ def call_text(name, arguments):
 def beta(a, b):
     law = Model(f"beta({a},{b})", f"beta({b},{a})", parts=((beta_part(real(a), real(b)), 1),), shapes=(a, b))
     law = replace(law, symbolic="beta(a,b)", values={"a": a, "b": b})
+    if real(a) + real(b) <= LONGEST_FORMULA:
+        law = law.spelled(f"density(u^({a}-1)*(1-u)^({b}-1), normalize=true)")
     whole = exact(a).is_integer and exact(b).is_integer and real(a) + real(b) <= 12
     return law.tagged("beta", "polynomial") if whole else law.tagged("beta")
 
@@ -78,7 +82,8 @@ def mixture(first, second, weight):
     tags = first.tags & second.tags & {"polynomial"} | (first.tags | second.tags) & {"many"}
     atoms, parts = merged(first.atoms, second.atoms), merged(first.parts, second.parts)
     texts = text(first.text, second.text), text(first.mirror, second.mirror)
-    return Model(*texts, atoms, parts, tags, peaks=first.peaks + second.peaks)
+    law = Model(*texts, atoms, parts, tags, peaks=first.peaks + second.peaks)
+    return law.spelled(*(text(x, second.text) for x in first.spellings))
 
 
 def nearby(law):
@@ -107,6 +112,11 @@ def _interval(rng):
 def interval(a, b):
     part = beta_part(1, 1, real(a), real(b))
     law = Model(f"uniform({a},{b})", f"uniform({flip(b)},{flip(a)})", parts=((part, 1),))
+    middle = exact(f"({a} + {b})/2")
+    law = law.spelled(
+        f"mixture(uniform({a},{middle}):1/2, uniform({middle},{b}):1/2)",
+        f"density(piecewise((0, u < {a}), (1, u < {b}), (0, true)), normalize=true)",
+    )
     return replace(law, symbolic="uniform(a,b)", values={"a": a, "b": b})
 
 
@@ -123,7 +133,8 @@ def _bates(rng):
 def _triangular(rng):
     m = real(c := _place(rng))
     parts = ((beta_part(2, 1, 0, m), m), (beta_part(1, 2, m, 1), 1 - m))
-    return Model(f"triangular({c})", f"triangular({flip(c)})", parts=parts)
+    law = Model(f"triangular({c})", f"triangular({flip(c)})", parts=parts)
+    return law.spelled(f"density(2*min(u/({c}), (1-u)/({flip(c)})))")
 
 
 def _discrete(rng):
@@ -138,9 +149,9 @@ def _empirical(rng):
 
 
 def empirical(xs):
-    return Model(
-        call_text("empirical", xs), call_text("empirical", map(flip, xs)), tuple((x, 1 / len(xs)) for x in xs)
-    )
+    texts = call_text("empirical", xs), call_text("empirical", map(flip, xs))
+    weighted = (f"{x}:{count}/{len(xs)}" for x, count in Counter(map(exact, xs)).items())
+    return Model(*texts, tuple((x, 1 / len(xs)) for x in xs)).spelled(call_text("discrete", weighted))
 
 
 def spike(c, power):

@@ -12,8 +12,7 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import wait
 
 from spectral import Bisection, SpectralError, TransferOperator, montecarlo
-from sweep import counts, extensions  # noqa: F401 (they register their checks)
-from sweep.checks import CHECKS
+from sweep.catalogue import CHECKS
 from sweep.pairs import mild
 from sweep.wide import draw
 

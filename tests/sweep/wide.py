@@ -28,7 +28,8 @@ def beta(a, b):
 
 def truncnorm(c, sigma):
     part, _ = peaks.normal(real(c), real(sigma))
-    return Model(f"truncnorm({c},{sigma})", f"truncnorm({flip(c)},{sigma})", parts=((part, 1),), peaks=(c,))
+    law = Model(f"truncnorm({c},{sigma})", f"truncnorm({flip(c)},{sigma})", parts=((part, 1),), peaks=(c,))
+    return law.spelled(f"density(exp(-((u-{c})/({sigma}))^2/2), normalize=true)")
 
 
 def lorentzian(c, width):
