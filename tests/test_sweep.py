@@ -18,7 +18,7 @@ SPECIAL |= dict.fromkeys(  # A polynomial root needs no solver, however narrow t
     pairs.Pair(wide.sliver("1/3", "1/1000"), pairs.beta("2", "1")),
 )
 SPECIAL |= dict.fromkeys(  # Under a fixed cut the count is exact, and takes no time.
-    ["count_of_the_mirror", "count_is_linear_in_the_root", "count_for_any_root"],
+    ["count_of_the_mirror", "count_is_linear_in_the_root", "count_for_any_root", "count_at_a_tie"],
     pairs.Pair(pairs.point("1/3"), pairs.beta("2", "1")),
 )
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from spectral import Bisection, Roots, montecarlo
 from sweep.checks import (
     RUNS,
@@ -17,6 +19,10 @@ from sweep.checks import (
 )
 from sweep.claims import at_most, same
 from sweep.models import Several, bernstein, exact, real
+from sweep.runs import follow
+
+TIE = 1e-11  # A length in floats that is this close to the tolerance, relatively, is equal to it.
+INSIDE = 0.01  # Closer to an end, 1 - c loses too many digits for `TIE`.
 
 
 @check(can_simulate, weight=0.6, count=True)
@@ -72,3 +78,20 @@ def count_for_several_roots(pair, rng):
     m, tol = rng.choice([3, 5, 9]), SPOTS[1]
     run = Bisection(pair.cut.text, Roots(m))
     yield same(f"iterations({tol}).cdf(1) of {m} roots", run.iterations(tol).cdf(1), run.factor_cdf(tol))
+
+
+def _usual_cuts(pair):
+    return [c for c in map(exact, pair.cut.centres) if c.is_rational and INSIDE <= c <= 1 - INSIDE]
+
+
+@check(lambda pair: _usual_cuts(pair) and not pair.may_tie, weight=1, cost=3, count=True)
+def count_at_a_tie(pair, rng):
+    """The tolerance is the length that a likely run has after n steps, so P(N ≤ n) hangs on the tie."""
+    c, n, tol = rng.choice(_usual_cuts(pair)), rng.choice([1, 3, 6, 10]), 1
+    root = pair.root.sample(np.random.default_rng(rng.randrange(2**32)), 1)[0]
+    for _ in range(n):
+        low, factor = (0, c) if root <= c else (c, 1 - c)
+        root, tol = (root - float(low)) / float(factor), tol * factor
+    runs = follow(pair, n, rng)
+    found = Bisection(pair.cut.text, pair.root.text).iterations(tol).cdf(n)
+    yield same(f"iterations({tol}).cdf({n})", found, runs.mean(runs.length < float(tol) * (1 - TIE)))
