@@ -29,7 +29,7 @@ def beta(a, b):
 def truncnorm(c, sigma):
     part, _ = peaks.normal(real(c), real(sigma))
     law = Model(f"truncnorm({c},{sigma})", f"truncnorm({flip(c)},{sigma})", parts=((part, 1),), peaks=(c,))
-    return law.spelled(f"density(exp(-((u-{c})/({sigma}))^2/2), normalize=true)")
+    return law.spelled(f"density(exp(-((u-{c})/({sigma}))^2/2), normalize=true)").tagged("truncnorm")
 
 
 def lorentzian(c, width):
