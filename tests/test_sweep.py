@@ -13,6 +13,7 @@ from spectral import Bisection, Estimate, SpectralError
 SOLVED = pairs.Pair(pairs.beta("2", "3"), pairs.beta("3/2", "2"))
 EXACT = pairs.Pair(pairs.beta("2", "3"), pairs.beta("2", "1"))
 SPECIAL = {"decay_by_hurwitz": pairs.Pair(pairs.point("1/2"), pairs.beta("1/2", "2"))}
+SPECIAL |= {"plan_against_simple_cuts": SOLVED}
 SPECIAL |= dict.fromkeys(  # A polynomial root needs no solver, however narrow the cut.
     ["late_factor_by_runs", "late_iterate_by_runs", "lengths_under_a_nearly_fixed_cut", "law_in_its_peak"],
     pairs.Pair(wide.sliver("1/3", "1/1000"), pairs.beta("2", "1")),

@@ -1,11 +1,8 @@
-"""Checks of schedules, plans and several roots, built from a pair's laws."""
+"""Checks of schedules and several roots, built from a pair's laws."""
 
-import numpy as np
-import sympy
-
-from spectral import Bisection, Roots, Schedule, TransferOperator, best_schedule, montecarlo
-from sweep.checks import RUNS, SPOTS, _decays, _same_decay, check
-from sweep.claims import FLOAT, Ball, Claim, at_most, ball, same
+from spectral import Bisection, Roots, Schedule, TransferOperator, montecarlo
+from sweep.checks import RUNS, _decays, _same_decay, check
+from sweep.claims import Claim, same
 from sweep.models import Several
 
 OTHERS = ("1/3", "midpoint", "uniform", "beta(2,5)")
@@ -60,20 +57,3 @@ def several_roots(pair, rng):
     run, truth = Bisection(pair.cut.text, Roots(m)), pair.cut.mean(lambda c: (1 + (1 - 2 * c) ** (m + 1)) / 2)
     yield same(f"factor_mean() of {m} roots", run.factor_mean(), truth)
     yield from _validated(rng.choice([pair.cut.text, _mixed(pair, rng)]), Roots(m), rng)
-
-
-@check(weight=0.4, cost=2)
-def plan_by_listing(pair, rng):
-    tol = rng.choice([None, sympy.Rational(SPOTS[0])])
-    plan, brackets = best_schedule(pair.root.text, 2, tol), [(sympy.S.Zero, sympy.S.One)]
-    for c in (plan.cut.at(n).c for n in (1, 2)):
-        brackets = [x for a, w in brackets for x in ((a, w * c), (a + w * c, w * (1 - c)))]
-    masses = np.diff(pair.root.left_of(np.array([0.0] + [float(a + w) for a, w in brackets])))
-    listed = sum(
-        p * float(w if tol is None else bool(w < tol)) for p, (_, w) in zip(masses, brackets, strict=True)
-    )
-    if not pair.root.rough:  # Near a rough point, rounding an edge to a float moves too much mass.
-        yield same(f"the value of {plan.cut}", plan.value, ball(listed) + Ball(0, 100 * FLOAT))
-    order = (plan.bound, plan.value, plan.midpoint)[:: 1 if tol is None else -1]
-    yield at_most("the plan and its bound", *order[:2])
-    yield at_most("the plan and its bound", *order[1:])
