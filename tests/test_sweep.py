@@ -15,8 +15,14 @@ EXACT = pairs.Pair(pairs.beta("2", "3"), pairs.beta("2", "1"))
 SPECIAL = {"decay_by_hurwitz": pairs.Pair(pairs.point("1/2"), pairs.beta("1/2", "2"))}
 SPECIAL |= {"plan_against_simple_cuts": SOLVED}
 SPECIAL |= dict.fromkeys(  # A polynomial root needs no solver, however narrow the cut.
-    ["late_factor_by_runs", "late_iterate_by_runs", "lengths_under_a_nearly_fixed_cut", "law_in_its_peak"],
-    pairs.Pair(wide.sliver("1/3", "1/1000"), pairs.beta("2", "1")),
+    [
+        "late_factor_by_runs",
+        "late_iterate_by_runs",
+        "lengths_under_a_nearly_fixed_cut",
+        "law_in_its_peak",
+        "first_lengths",
+    ],
+    pairs.Pair(wide.sliver("1/3", "1/1000"), pairs.beta("2", "1"), wide=True),
 )
 SPECIAL |= dict.fromkeys(  # Under a fixed cut the count is exact, and takes no time.
     ["count_of_the_mirror", "count_is_linear_in_the_root", "count_for_any_root", "count_at_a_tie"],

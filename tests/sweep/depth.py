@@ -1,9 +1,9 @@
-"""Later steps. A narrow peak doubles at each, so what was missed at first shows only once it is wide."""
+"""Sharp laws, from the first step to late ones. A narrow peak doubles at each until it is wide."""
 
 import numpy as np
 
 from spectral import Bisection, TransferOperator
-from sweep.checks import KNOWN, NARROW, SPOTS, asymptote, can_simulate, cdf_of, check
+from sweep.checks import KNOWN, NARROW, SPOTS, asymptote, can_simulate, cdf_of, check, first_factor
 from sweep.claims import Ball, at_most, ball, mp, same
 from sweep.models import NUDGE, Several, real
 from sweep.runs import follow
@@ -24,6 +24,13 @@ def _sharp(pair):
 def _depth(pair, rng):
     """Under several atoms the breaks multiply at each step, so those pairs stop early."""
     return rng.choice(DEPTHS[:2] if len(pair.cut.atoms) > 1 or "costly" in pair.cut.tags else DEPTHS)
+
+
+@check(lambda pair: pair.wide, cost=0.5)
+def first_lengths(pair, rng):
+    run, runs = Bisection(pair.cut.text, pair.root.text), follow(pair, 2, rng)
+    yield same("length_moment(1)", run.length_moment(1), first_factor(pair, lambda w: w))
+    yield same("length_moment(2)", run.length_moment(2), runs.mean(runs.length))
 
 
 @check(lambda pair: can_simulate(pair) and _sharp(pair), weight=3)

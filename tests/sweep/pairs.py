@@ -294,6 +294,7 @@ def root_for(rng, cut):
 class Pair:
     cut: Model
     root: Model
+    wide: bool = False
 
     @property
     def polynomial(self):

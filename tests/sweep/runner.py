@@ -18,6 +18,8 @@ from sweep.wide import draw
 
 BUDGET = 2  # Seconds of expected work on one pair.
 CHECKS_A_SECOND = 2  # At most, so that cheap pairs pay for those that run over.
+# These are quick, and show at once whether a wide-range law was seen at all. They are outside the budget.
+ON_EVERY_WIDE_PAIR = ("law_in_its_peak", "far_tails", "first_lengths")
 SLOW = 20  # Seconds.
 LONGEST = 160  # Characters of a law that are printed. The seed gives the rest.
 COLUMNS = ("started", "passed", "refused", "fault", "timed out", "seconds")
@@ -31,11 +33,12 @@ def applicable(found, seed, count=True):
 
 def chosen(found, seed, budget=BUDGET, count=True):
     """The first check whatever it costs, and the next ones that fit. No clock is read, so runs repeat."""
-    names, scale = [], found.cost
-    for name in applicable(found, seed, count)[: math.ceil(CHECKS_A_SECOND * budget)]:
-        if not names or scale * sum(CHECKS[x].cost for x in (*names, name)) <= budget:
+    order, names = applicable(found, seed, count), []
+    always = [name for name in ON_EVERY_WIDE_PAIR if found.wide and name in order]
+    for name in [name for name in order if name not in always][: math.ceil(CHECKS_A_SECOND * budget)]:
+        if not names or found.cost * sum(CHECKS[x].cost for x in (*names, name)) <= budget:
             names.append(name)
-    return names
+    return always + names
 
 
 def outcomes(name, found, seed=0):

@@ -159,7 +159,7 @@ def _candidate(rng):
         roots[lambda rng: point(rng.choice(["1/10", *CENTRES]))] = 2
     if cut.centres:
         roots[lambda rng: _on_the_cut(rng, cut)] = 2
-    return Pair(cut, one_of(rng, roots))
+    return Pair(cut, one_of(rng, roots), wide=True)
 
 
 def draw(seed):
