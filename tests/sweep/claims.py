@@ -70,14 +70,14 @@ def _real(x):
 
 
 def ball(x):
-    """Any result as a ``Ball``. It must print, and be a finite number whose error is not negative."""
+    """Any result as a ``Ball``. It must be finite, and an estimate must print and have no negative error."""
     if isinstance(x, Ball):
         return x
     value = _real(x.value if isinstance(x, Estimate) else x)
     if isinstance(x, Estimate) and x.error < 0:
         raise NotANumber(f"{x.value} has the negative error {x.error}")
-    repr(x), str(x)
     if isinstance(x, Estimate):
+        repr(x), str(x)  # SymPy prints the exact results, up to Python's own limit of 4,300 digits.
         return Ball(value, _real(x.error) + EXACT * abs(value))
     if isinstance(x, float):
         return Ball(value, FLOAT * max(1, abs(value)))
