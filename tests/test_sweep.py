@@ -13,7 +13,10 @@ from spectral import Bisection, Estimate, SpectralError
 SOLVED = pairs.Pair(pairs.beta("2", "3"), pairs.beta("3/2", "2"))
 EXACT = pairs.Pair(pairs.beta("2", "3"), pairs.beta("2", "1"))
 SPECIAL = {"decay_by_hurwitz": pairs.Pair(pairs.point("1/2"), pairs.beta("1/2", "2"))}
-SPECIAL |= {"plan_against_simple_cuts": SOLVED}
+SPECIAL |= {
+    "plan_against_simple_cuts": SOLVED,
+    "digits_of_a_tiny_distance": pairs.Pair(pairs.point("1/2"), pairs.UNIFORM),
+}
 SPECIAL |= dict.fromkeys(  # A polynomial root needs no solver, however narrow the cut.
     [
         "late_factor_by_runs",

@@ -54,18 +54,8 @@ def far_tails(pair, rng):
             yield same(f"the true CDF at {model.text}.ppf({q}) = {found}", _tail(model, found), Ball(q))
 
 
-@check(weight=0.8, cost=2)
-def digits_or_a_warning(pair, rng):
-    cut, digits, n = pair.cut.text, rng.choice([15, 30]), rng.choice([1, 2, 3])
-    root = pair.root.text
-    if "equal" in pair.cut.tags and rng.random() < 0.5:
-        root, n = PERIODIC, rng.choice([4, 6])
-    calls = {
-        f"distance({n})": lambda digits: TransferOperator(cut, digits=digits).distance(root, n),
-        f"length_moment({n})": lambda digits: Bisection(cut, root, digits=digits).length_moment(n),
-    }
-    name, call = rng.choice(list(calls.items()))
-    name = f"{name} of {root} to {digits} digits"
+def _has_digits(name, call, digits):
+    name = f"{name} to {digits} digits"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpectralWarning)
         found = call(digits)
@@ -74,3 +64,25 @@ def digits_or_a_warning(pair, rng):
     if isinstance(found, Estimate) and not warned and ball(found).value:  # A true zero has only a radius.
         last_digit = abs(ball(found).value) * mp.mpf(10) ** (1 - digits)
         yield at_most(f"with no warning, the error of {name}", Ball(ball(found).error), Ball(last_digit))
+
+
+@check(weight=0.8, cost=2)
+def digits_or_a_warning(pair, rng):
+    cut, digits, n = pair.cut.text, rng.choice([15, 30]), rng.choice([1, 2, 3])
+    root = pair.root.text
+    calls = {
+        f"distance({n})": lambda digits: TransferOperator(cut, digits=digits).distance(root, n),
+        f"length_moment({n})": lambda digits: Bisection(cut, root, digits=digits).length_moment(n),
+    }
+    name, call = rng.choice(list(calls.items()))
+    yield from _has_digits(name, call, digits)
+
+
+@check(lambda pair: "equal" in pair.cut.tags, weight=1.5, cost=0.5)
+def digits_of_a_tiny_distance(pair, rng):
+    n, digits = rng.choice([4, 5, 6]), rng.choice([15, 30])
+
+    def call(digits):
+        return TransferOperator(pair.cut.text, digits=digits).distance(PERIODIC, n)
+
+    yield from _has_digits(f"distance({n}) of {PERIODIC}", call, digits)
