@@ -141,3 +141,10 @@ def test_refusals(call, cause):
 def test_two_atoms_are_brought_together():
     root = "discrete(0.2:1/2, 0.7:1/2)"
     assert best_schedule(root, 3).value < Bisection("schedule(0.5, 0.39999, 0.00002)", root).length_moment(3)
+
+
+@pytest.mark.parametrize("root", ["beta(1/2,1)", "beta(1/4,1)", "discrete(0:1/2, 0.3:1/2)"])
+def test_the_masses_of_the_brackets_sum_to_one(root):
+    logits = np.random.default_rng(0).uniform(-20, 20, (4, 500))
+    _, masses = brackets.Cumulative.of(as_law(root)).brackets(logits)
+    assert masses.min() >= 0 and masses.sum(axis=0) == pytest.approx(1, abs=1e-9)

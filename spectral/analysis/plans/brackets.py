@@ -22,7 +22,7 @@ _DEEPEST = 30
 _SPREAD = 1e-9
 """An atom is spread this far to either side, so that no plan depends on the side that rounding gives it."""
 _THIN = 1e-13
-"""The mass of a thinner bracket comes from the density, since a difference would cancel."""
+"""The mass of a thinner bracket within one cell comes from the density, since a difference would cancel."""
 _GLOBAL, _LOCAL = 7, 12
 """The most cuts that are sought together: everywhere, and near a good start."""
 _REACH = 16.0
@@ -99,7 +99,9 @@ class Cumulative:
             logs = np.stack([logs + left, logs + right], axis=1).reshape(-1, z.shape[1])
         masses, thin = np.diff(self(starts.T).T, axis=0, append=self.values[-1]), logs < math.log(_THIN)
         cells = np.searchsorted(self.knots, starts[thin], "right").clip(1, len(self.slopes)) - 1
-        masses[thin] = self.slopes[cells] * np.exp(logs[thin])
+        widths = np.exp(logs[thin])
+        within = starts[thin] + widths < self.knots[cells + 1]
+        masses[thin] = np.where(within, self.slopes[cells] * widths, masses[thin])
         return logs, masses
 
 
