@@ -148,3 +148,8 @@ def test_the_masses_of_the_brackets_sum_to_one(root):
     logits = np.random.default_rng(0).uniform(-20, 20, (4, 500))
     _, masses = brackets.Cumulative.of(as_law(root)).brackets(logits)
     assert masses.min() >= 0 and masses.sum(axis=0) == pytest.approx(1, abs=1e-9)
+
+
+def test_a_singular_density_has_a_bound_at_a_tiny_tolerance():
+    root = as_law("beta(1/4,1)")
+    assert 1e-10 < float(bounds.best_chance(root, brackets.Cumulative.of(root), 2, R(1, 10**40))) <= 1

@@ -66,7 +66,10 @@ def _likeliest(root: Law, cdf: Cumulative, measure: sympy.Expr) -> Scalar:
     )
     if level <= 0 or not root.parts.pieces:
         return ONE
-    return (_gap(root.parts, level) + 1 + without - level) / 2 + level * measure
+    try:
+        return (_gap(root.parts, level) + 1 + without - level) / 2 + level * measure
+    except SpectralError:  # A singular density meets a high level too near its end for any table.
+        return ONE
 
 
 def best_chance(root: Law, cdf: Cumulative, steps: int, tol: sympy.Expr) -> Scalar:
