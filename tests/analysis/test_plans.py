@@ -10,6 +10,7 @@ from support import R, covers
 
 from spectral import Bisection, Point, Schedule, SpectralError, as_law, best_cut, best_schedule
 from spectral.analysis.plans import bounds, brackets
+from spectral.analysis.plans.plan import _Question
 
 HUMPS = "mixture(beta(4,30): 0.6, beta(40,12): 0.4)"
 
@@ -153,3 +154,15 @@ def test_the_masses_of_the_brackets_sum_to_one(root):
 def test_a_singular_density_has_a_bound_at_a_tiny_tolerance():
     root = as_law("beta(1/4,1)")
     assert 1e-10 < float(bounds.best_chance(root, brackets.Cumulative.of(root), 2, R(1, 10**40))) <= 1
+
+
+def test_a_refused_candidate_is_passed_over(monkeypatch):
+    value = _Question.value
+
+    def refusing(asked, cut):
+        if len(cut.cuts) > 2:
+            raise SpectralError("too much work")
+        return value(asked, cut)
+
+    monkeypatch.setattr(_Question, "value", refusing)
+    assert best_schedule("uniform", 2, 0.2).value >= 0

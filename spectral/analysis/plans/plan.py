@@ -117,8 +117,12 @@ class _Question:
         (cut, *others), better = cuts, -1 if self.tol is None else 1
         value = midpoint = self.value(cut)
         for other in others:
-            if compare(found := self.value(other), value) == better:
-                cut, value = other, found
+            try:
+                own = self.value(other)
+            except SpectralError:
+                continue
+            if compare(own, value) == better:
+                cut, value = other, own
         proved = compare(value, bound) == 0
         return Plan(cut, value, midpoint, bound, proved, self._reason(value, proved), *vars(self).values())
 
