@@ -144,7 +144,7 @@ def test_two_atoms_are_brought_together():
     assert best_schedule(root, 3).value < Bisection("schedule(0.5, 0.39999, 0.00002)", root).length_moment(3)
 
 
-@pytest.mark.parametrize("root", ["beta(1/2,1)", "beta(1/4,1)", "discrete(0:1/2, 0.3:1/2)"])
+@pytest.mark.parametrize("root", ["beta(1/2,1)", "beta(1/4,1)", "beta(1,1/4)", "discrete(0:1/2, 0.3:1/2)"])
 def test_the_masses_of_the_brackets_sum_to_one(root):
     logits = np.random.default_rng(0).uniform(-20, 20, (4, 500))
     _, masses = brackets.Cumulative.of(as_law(root)).brackets(logits)
@@ -166,3 +166,11 @@ def test_a_refused_candidate_is_passed_over(monkeypatch):
 
     monkeypatch.setattr(_Question, "value", refusing)
     assert best_schedule("uniform", 2, 0.2).value >= 0
+
+
+@pytest.mark.parametrize(
+    "root", ["beta(1/10,1)", "triangular(1/5)", "mixture(uniform: 1/2, beta(1/8,2): 1/2)"]
+)
+def test_the_table_follows_the_mass(root):
+    law, shares = as_law(root), np.linspace(0.01, 0.99, 15)
+    assert brackets.Cumulative.of(law)(law.ppf(shares)) == pytest.approx(shares, abs=1e-4)

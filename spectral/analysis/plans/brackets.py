@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy
 
 from spectral.analysis.plans import search
+from spectral.analysis.plans.knots import refined, spread_within
 from spectral.analysis.plans.search import Aim
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
@@ -18,6 +20,10 @@ from spectral.symbols import Array
 
 _KNOTS = 2**14
 """Of each of three grids: even, crowded at the ends, and even in mass."""
+_MOST_MASS = 4 / _KNOTS
+"""Of a cell. Where the three grids follow the root, they stay below it."""
+_BALANCED = 1e-9
+"""A mean this near to 1/2 may be that of a symmetric root, and rounding."""
 _DEEPEST = 30
 _SPREAD = 1e-9
 """An atom is spread this far to either side, so that no plan depends on the side that rounding gives it."""
@@ -39,6 +45,12 @@ def _moved(x: Array, cut: Array) -> Array:
     return np.where(x <= cut, x / cut, (x - cut) / (1 - cut))
 
 
+def _leans_right(root: Law) -> bool:
+    """Whether the mean, 1 - ∫G, is above 1/2."""
+    x = (np.arange(_KNOTS) + 0.5) / _KNOTS
+    return bool(quick_cdf(root, x).mean() < 0.5 - _BALANCED)
+
+
 @dataclass(frozen=True, eq=False)
 class Cumulative:
     """A CDF that is linear between its knots."""
@@ -47,18 +59,29 @@ class Cumulative:
     values: Array
     atoms: Array
     """The heaviest few."""
+    mirrored: bool
+    """Whether this is the law of 1 - root. Floats are finest near 0, so the mass is turned to that end."""
 
     @classmethod
     def of(cls, root: Law) -> "Cumulative":
-        (atoms, masses), even = root.parts.float_atoms, np.linspace(0, 1, _KNOTS + 1)
+        even, (atoms, masses) = np.linspace(0, 1, _KNOTS + 1), root.parts.float_atoms
+        breaks = [piece.low for piece in root.parts.pieces]
+        if mirrored := _leans_right(root):
+            atoms, masses, breaks = 1 - atoms[::-1], masses[::-1], [1 - x for x in breaks]
+        spread = partial(spread_within, root, from_the_right=mirrored)
         x = np.union1d(even, np.exp(logit_offsets(_DEEPEST * (2 * even - 1))[0]))
-        x = np.union1d(x, [real(piece.low) for piece in root.parts.pieces])
-        spread = quick_cdf(root, x, atoms=False)
-        x = np.union1d(x, np.interp(even * spread[-1], spread, x))
+        x = np.union1d(x, [real(position) for position in breaks])
+        values = spread(x)
+        x = np.union1d(x, np.interp(even * values[-1], values, x))
         x = np.union1d(x, np.clip([atoms - _SPREAD, atoms + _SPREAD], 0, 1))
-        heaviest = atoms[np.argsort(-masses, kind="stable")[:_FOLLOWED]]
+        x, values = refined(spread, x, _MOST_MASS, not root.parts.singular)
         lumps = mass_up_to(atoms, masses, np.where(x < 1, x - _SPREAD / 2, 1))
-        return cls(x, np.maximum.accumulate((quick_cdf(root, x, atoms=False) + lumps) * (x > 0)), heaviest)
+        heaviest = atoms[np.argsort(-masses, kind="stable")[:_FOLLOWED]]
+        return cls(x, np.maximum.accumulate((values + lumps) * (x > 0)), heaviest, mirrored)
+
+    def turned(self, cuts: list[sympy.Rational]) -> list[sympy.Rational]:
+        """The root's cuts as this table's, or this table's as the root's."""
+        return [1 - x for x in cuts] if self.mirrored else cuts
 
     def __call__(self, x: Array) -> Array:
         return np.interp(x, self.knots, self.values)
@@ -72,7 +95,7 @@ class Cumulative:
         left = self.knots < cut
         x = np.union1d(self.knots[left] / cut, (self.knots[~left] - cut) / (1 - cut))
         values = cut * self(cut * x) + (1 - cut) * (self(cut + (1 - cut) * x) - self(np.array(cut)))
-        return Cumulative(x, values / values[-1], _moved(self.atoms, np.array(cut)))
+        return Cumulative(x, values / values[-1], _moved(self.atoms, np.array(cut)), self.mirrored)
 
     def beside_atoms(self, size: int) -> Array:
         """Logits of cuts that fall just beside an atom, or that bring two atoms to one place.
@@ -139,7 +162,7 @@ def for_the_mean(root: Law, steps: int) -> list[sympy.Rational]:
             break
         for cut in block:
             cdf = cdf.after(real(cut))
-    return found
+    return cdf.turned(found)
 
 
 def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float) -> list[sympy.Rational]:
@@ -150,4 +173,4 @@ def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float) -> list[sympy.Ra
         aim = Aim(cdf.brackets, barrier, _REACH / 2 - barrier)
         z = search.best(aim, count, _grown(aim, cdf, z))
         found.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))
-    return _trimmed(search.decimals(*min(found, key=lambda x: x[0])[1:], _CHANCE_LOSS))
+    return cdf.turned(_trimmed(search.decimals(*min(found, key=lambda x: x[0])[1:], _CHANCE_LOSS)))
