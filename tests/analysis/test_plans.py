@@ -1,6 +1,7 @@
 """Plans, against published values, brute force and their own bounds."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -144,11 +145,101 @@ def test_two_atoms_are_brought_together():
     assert best_schedule(root, 3).value < Bisection("schedule(0.5, 0.39999, 0.00002)", root).length_moment(3)
 
 
+def bump(low, width):
+    return f"uniform({R(low)}, {R(low) + R(width)})"
+
+
+def value_of(cuts, root, steps, tol):
+    run = Bisection(Schedule([*cuts, "1/2"]), root)
+    return run.length_moment(steps) if tol is None else run.iterations(tol).cdf(steps)
+
+
 @pytest.mark.parametrize("root", ["beta(1/2,1)", "beta(1/4,1)", "beta(1,1/4)", "discrete(0:1/2, 0.3:1/2)"])
 def test_the_masses_of_the_brackets_sum_to_one(root):
     logits = np.random.default_rng(0).uniform(-20, 20, (4, 500))
     _, masses = brackets.Cumulative.of(as_law(root)).brackets(logits)
     assert masses.min() >= 0 and masses.sum(axis=0) == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "root", ["beta(1/10,1)", "triangular(1/5)", "mixture(uniform: 1/2, beta(1/8,2): 1/2)"]
+)
+def test_the_table_follows_the_mass(root):
+    law, shares = as_law(root), np.linspace(0.01, 0.99, 15)
+    assert brackets.Cumulative.of(law)(law.ppf(shares)) == pytest.approx(shares, abs=1e-4)
+
+
+NANO = R(1, 10**9)
+TWO_BUMPS = f"mixture({bump('1/5', NANO)}: 1/2, {bump('7/10', NANO)}: 1/2)"
+THREE_ATOMS = "discrete(0.1: 0.2, 0.45: 0.3, 0.8: 0.5)"
+slow = partial(pytest.param, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    ("root", "steps", "tol"),
+    [
+        ("point(1/pi)", 2, 1e-6),
+        ("point(1/pi)", 2, 1e-250),
+        ("uniform(0.3,0.3000001)", 2, 1e-6),
+        (bump("3/10", NANO), 12, 1e-12),
+        (bump(1 - 2 * R(1, 10**12), R(1, 10**12)), 3, 6e-13),
+        (TWO_BUMPS, 3, 1e-7),
+        (THREE_ATOMS, 4, 1e-250),
+        ("discrete(0: 1/4, 1/pi: 1/4, 1/sqrt(2): 1/4, 1: 1/4)", 4, 1e-40),
+        ("empirical(0.11, 0.23, 0.37, 0.52, 0.61, 0.79, 0.83, 0.97)", 9, 1e-20),
+    ],
+)
+def test_atoms_and_narrow_bumps_are_caught_for_sure(root, steps, tol):
+    plan = best_schedule(root, steps, tol)
+    assert plan.value == 1 and plan.proved and confirmed(plan)
+
+
+@pytest.mark.parametrize(
+    ("root", "steps", "tol", "cuts"),
+    [
+        ("beta(1/2,1)", 4, 0.01, ["0.0799999"]),
+        ("beta(1/4,1)", 2, 1e-40, ["1.99999e-40"]),
+        ("beta(1,1/4)", 2, 1e-40, [1 - R(199999, 10**45)]),
+        (THREE_ATOMS, 3, 1e-30, ["0.45", R(7, 11), 1 - R(1, 10**31)]),
+        slow(bump("3/10", NANO), 5, 1e-11, ["0.3", R(799999, 7 * 10**15)]),
+        (f"mixture(uniform: 1/2, {bump('3/5', NANO)}: 1/2)", 4, 1e-9, ["0.6", 9 * NANO]),
+        slow("mixture(beta(1/2,1): 0.9, point(1/pi): 0.1)", 3, 1e-9, ["0.3183098861", NANO]),
+    ],
+)
+def test_no_chance_is_below_that_of_cuts_by_hand(root, steps, tol, cuts, few_free_cuts):
+    plan = best_schedule(root, steps, tol)
+    assert confirmed(plan) and float(plan.value) >= float(value_of(cuts, root, steps, tol)) > 0
+
+
+@pytest.mark.parametrize(
+    ("root", "steps", "cuts"),
+    [
+        ("point(1/pi)", 2, ["0.318309886183790", R(1, 10**14)]),
+        (bump("3/10", NANO), 4, ["0.3", NANO * 10 / 7]),
+        slow(bump(1 - 2 * R(1, 10**12), R(1, 10**12)), 3, [1 - 2 * R(1, 10**12)]),
+        (TWO_BUMPS, 3, ["0.2", "5/8", 5 * NANO]),
+        slow(THREE_ATOMS, 4, ["0.45", R(7, 11), R(2, 9) / R(7, 11), 1 - R(1, 10**20)]),
+    ],
+)
+def test_no_mean_length_is_above_that_of_cuts_by_hand(root, steps, cuts, few_free_cuts):
+    plan = best_schedule(root, steps)
+    assert confirmed(plan) and float(plan.value) <= float(value_of(cuts, root, steps, None)) * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("root", "image", "steps", "tol"),
+    [
+        ("beta(1/4,1)", "beta(1,1/4)", 2, "3/40"),
+        slow("beta(1/4,1)", "beta(1,1/4)", 4, "3/160"),
+        slow("beta(1/4,1)", "beta(1,1/4)", 4, 1e-15),
+        slow("beta(1/4,1)", "beta(1,1/4)", 4, None),
+        slow("uniform(1e-12,2e-12)", "uniform(0.999999999998,0.999999999999)", 4, None),
+        slow(THREE_ATOMS, "discrete(0.9: 0.2, 0.55: 0.3, 0.2: 0.5)", 3, None),
+    ],
+)
+def test_a_mirror_image_gets_the_same_value(root, image, steps, tol):
+    plan, mirrored = best_schedule(root, steps, tol), best_schedule(image, steps, tol)
+    assert float(plan.value / mirrored.value) == pytest.approx(1, abs=1e-4)
 
 
 def test_a_singular_density_has_a_bound_at_a_tiny_tolerance():
@@ -165,12 +256,4 @@ def test_a_refused_candidate_is_passed_over(monkeypatch):
         return value(asked, cut)
 
     monkeypatch.setattr(_Question, "value", refusing)
-    assert best_schedule("uniform", 2, 0.2).value >= 0
-
-
-@pytest.mark.parametrize(
-    "root", ["beta(1/10,1)", "triangular(1/5)", "mixture(uniform: 1/2, beta(1/8,2): 1/2)"]
-)
-def test_the_table_follows_the_mass(root):
-    law, shares = as_law(root), np.linspace(0.01, 0.99, 15)
-    assert brackets.Cumulative.of(law)(law.ppf(shares)) == pytest.approx(shares, abs=1e-4)
+    assert best_schedule("uniform", 2, 0.2).value > 0.39

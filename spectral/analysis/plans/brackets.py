@@ -1,6 +1,7 @@
 """The best fixed cuts for a root. A few are free, and midpoints follow, which halve every bracket."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -36,13 +37,8 @@ _REACH = 16.0
 _MEAN_LOSS, _CHANCE_LOSS = 1e-8, 1e-6
 """Relative: what is given up for fewer free cuts, and again for shorter decimals."""
 
-
-_FOLLOWED, _WORDS, _BESIDE = 8, 2000, 1e-5
-"""Atoms that cuts are tried beside, how many such tries are made, and how near they come."""
-
-
-def _moved(x: Array, cut: Array) -> Array:
-    return np.where(x <= cut, x / cut, (x - cut) / (1 - cut))
+Starts = Sequence[list[sympy.Rational]]
+"""Cuts to start from."""
 
 
 def _leans_right(root: Law) -> bool:
@@ -57,8 +53,6 @@ class Cumulative:
 
     knots: Array
     values: Array
-    atoms: Array
-    """The heaviest few."""
     mirrored: bool
     """Whether this is the law of 1 - root. Floats are finest near 0, so the mass is turned to that end."""
 
@@ -76,8 +70,7 @@ class Cumulative:
         x = np.union1d(x, np.clip([atoms - _SPREAD, atoms + _SPREAD], 0, 1))
         x, values = refined(spread, x, _MOST_MASS, not root.parts.singular)
         lumps = mass_up_to(atoms, masses, np.where(x < 1, x - _SPREAD / 2, 1))
-        heaviest = atoms[np.argsort(-masses, kind="stable")[:_FOLLOWED]]
-        return cls(x, np.maximum.accumulate((values + lumps) * (x > 0)), heaviest, mirrored)
+        return cls(x, np.maximum.accumulate((values + lumps) * (x > 0)), mirrored)
 
     def turned(self, cuts: list[sympy.Rational]) -> list[sympy.Rational]:
         """The root's cuts as this table's, or this table's as the root's."""
@@ -95,24 +88,7 @@ class Cumulative:
         left = self.knots < cut
         x = np.union1d(self.knots[left] / cut, (self.knots[~left] - cut) / (1 - cut))
         values = cut * self(cut * x) + (1 - cut) * (self(cut + (1 - cut) * x) - self(np.array(cut)))
-        return Cumulative(x, values / values[-1], _moved(self.atoms, np.array(cut)), self.mirrored)
-
-    def beside_atoms(self, size: int) -> Array:
-        """Logits of cuts that fall just beside an atom, or that bring two atoms to one place.
-
-        The best plans for atoms are of this kind, and lie in valleys too narrow for a search to find.
-        """
-        rng, found = np.random.default_rng(size), []
-        x = np.tile(self.atoms, (_WORDS, 1))
-        for _ in range(size):
-            low, high = np.sort(np.take_along_axis(x, rng.integers(len(self.atoms), size=(_WORDS, 2)), 1)).T
-            choices = [low - _BESIDE, low + _BESIDE, low / (1 + low - high + _BESIDE), 0.5 + 0 * low]
-            cut = np.choose(rng.integers(len(choices), size=_WORDS), choices).clip(
-                _BESIDE / 10, 1 - _BESIDE / 10
-            )
-            x = _moved(x, cut[:, None])
-            found.append(np.log(cut / (1 - cut)))
-        return np.array(found)
+        return Cumulative(x, values / values[-1], self.mirrored)
 
     def brackets(self, z: Array) -> tuple[Array, Array]:
         """The outcomes of fixed cuts."""
@@ -128,13 +104,12 @@ class Cumulative:
         return logs, masses
 
 
-def _grown(aim: Aim, cdf: Cumulative, z: Array) -> list[Array]:
-    """Starts for a search with one more cut: a midpoint at each place, and the best cuts beside atoms."""
-    found = [np.insert(z, i, 0) for i in range(len(z) + 1)]
-    if len(cdf.atoms):
-        words = cdf.beside_atoms(len(z) + 1).clip(-aim.reach, aim.reach)
-        found.append(words[:, np.argmin(aim.costs(words))])
-    return found
+def _grown(aim: Aim, cdf: Cumulative, z: Array, guesses: Starts) -> Array:
+    """The best logits with one cut more than z: from z with a midpoint anywhere, and from the guesses."""
+    size = len(z) + 1
+    logits = [[search.logit(x) for x in cdf.turned(cuts)] for cuts in guesses if len(cuts) == size]
+    hints = [np.clip(x, -aim.reach, aim.reach) for x in logits]
+    return search.improved(aim, [search.best(aim, size, [np.insert(z, i, 0) for i in range(size)]), *hints])
 
 
 def _trimmed(cuts: list[sympy.Rational]) -> list[sympy.Rational]:
@@ -142,35 +117,36 @@ def _trimmed(cuts: list[sympy.Rational]) -> list[sympy.Rational]:
     return _trimmed(cuts[:-1]) if cuts and 2 * cuts[-1] == 1 else cuts
 
 
-def _block(cdf: Cumulative, size: int) -> list[sympy.Rational]:
+def _block(cdf: Cumulative, size: int, guesses: Starts) -> list[sympy.Rational]:
     """Cuts for the least mean length after ``size`` steps."""
     aim, z = Aim(cdf.brackets, None, _REACH), np.zeros(0)
-    for count in range(1, min(size, _GLOBAL) + 1):
-        z = search.best(aim, count, _grown(aim, cdf, z))
+    for _ in range(min(size, _GLOBAL)):
+        z = _grown(aim, cdf, z, guesses)
     z = search.polished(aim, np.pad(z, (0, size - len(z))))
     return _trimmed(search.decimals(aim, z, _MEAN_LOSS))
 
 
-def for_the_mean(root: Law, steps: int) -> list[sympy.Rational]:
+def for_the_mean(root: Law, steps: int, guesses: Starts) -> list[sympy.Rational]:
     """Block by block, until the root is so even that midpoints do as well."""
-    cdf, found = Cumulative.of(root), list[sympy.Rational]()
+    cdf, cuts = Cumulative.of(root), list[sympy.Rational]()
     # A singular root is followed through every bracket, so only one block could be confirmed.
     for done in range(0, 1 if root.parts.singular else steps, _LOCAL):
-        block = _block(cdf, min(steps - done, _LOCAL))
-        found += block
+        block = _block(cdf, min(steps - done, _LOCAL), [] if done else guesses)
+        cuts += block
         if len(block) < _LOCAL:
             break
         for cut in block:
             cdf = cdf.after(real(cut))
-    return cdf.turned(found)
+    return cdf.turned(cuts)
 
 
-def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float) -> list[sympy.Rational]:
+def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float, guesses: Starts) -> list[sympy.Rational]:
     """The best of the searches with one free cut, with two, and so on."""
-    found, z = [], np.zeros(0)
+    results, z = [], np.zeros(0)
     for count in range(1, min(steps, _GLOBAL) + 1):
         barrier = log_tol + (steps - count) * math.log(2)
         aim = Aim(cdf.brackets, barrier, _REACH / 2 - barrier)
-        z = search.best(aim, count, _grown(aim, cdf, z))
-        found.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))
-    return cdf.turned(_trimmed(search.decimals(*min(found, key=lambda x: x[0])[1:], _CHANCE_LOSS)))
+        z = _grown(aim, cdf, z, guesses)
+        results.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))
+    _, aim, z = min(results, key=lambda x: x[0])
+    return cdf.turned(_trimmed(search.decimals(aim, z, _CHANCE_LOSS)))

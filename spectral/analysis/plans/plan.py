@@ -1,13 +1,13 @@
 """The best cuts that can be found, with their true value and a bound on all others."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy
 
 from spectral.analysis.bisection import Bisection
-from spectral.analysis.plans import atoms, bounds, brackets
+from spectral.analysis.plans import atoms, bounds, brackets, guesses
 from spectral.analysis.plans.brackets import Cumulative
 from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar, estimate
@@ -112,10 +112,10 @@ class _Question:
         run = Bisection(cut, self.root)
         return run.length_moment(self.steps) if self.tol is None else run.iterations(self.tol).cdf(self.steps)
 
-    def plan(self, cuts: Sequence[Cut], bound: Scalar) -> Plan:
+    def plan(self, plain: Cut, others: Iterable[Cut], bound: Scalar) -> Plan:
         """From the midpoint and then other candidates. A later one must be certainly better."""
-        (cut, *others), better = cuts, -1 if self.tol is None else 1
-        value = midpoint = self.value(cut)
+        cut, better = plain, -1 if self.tol is None else 1
+        value = midpoint = self.value(plain)
         for other in others:
             try:
                 own = self.value(other)
@@ -123,6 +123,8 @@ class _Question:
                 continue
             if compare(own, value) == better:
                 cut, value = other, own
+                if value == bound:
+                    break
         proved = compare(value, bound) == 0
         return Plan(cut, value, midpoint, bound, proved, self._reason(value, proved), *vars(self).values())
 
@@ -141,17 +143,18 @@ def _schedule(cuts: Sequence[sympy.Expr]) -> Schedule:
     return Schedule([*cuts, _MIDPOINT])
 
 
-def _onto_an_atom(root: Law, steps: int, tol: sympy.Expr) -> list[Schedule]:
-    """A cut on the heaviest atom moves it to 1, and the next can come as close as it likes.
+def _for_the_mean(root: Law, steps: int) -> Iterator[Schedule]:
+    if steps and not root.is_uniform:
+        starts, candidates = guesses.guess(root, steps, None)
+        yield from map(_schedule, candidates)
+        yield _schedule(brackets.for_the_mean(root, steps, starts))
 
-    The search cannot see this, since it spreads atoms.
-    """
-    x = max(
-        (x for x in root.parts.atoms if x.is_Rational), key=lambda x: real(root.parts.atoms[x]), default=None
-    )
-    near = sympy.Integer(10) ** (sympy.floor(sympy.log(tol, 10).evalf()) - 1)
-    cuts = [near] if x == 0 else [1 - near] if x == 1 else [x, 1 - near] if x else None
-    return [_schedule(cuts)] if cuts and len(cuts) <= steps else []
+
+def _for_a_deadline(root: Law, cdf: Cumulative, steps: int, tol: sympy.Expr) -> Iterator[Schedule]:
+    """The search comes last, so that it is spared if a guess reaches the bound."""
+    starts, candidates = guesses.guess(root, steps, tol)
+    yield from map(_schedule, candidates)
+    yield _schedule(brackets.for_a_deadline(cdf, steps, real(sympy.log(tol)), starts))
 
 
 def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = None) -> Plan:
@@ -176,17 +179,16 @@ def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = Non
     >>> round(float(plan.value), 5), plan.midpoint, plan.proved
     (0.21639, 1/4, False)
     """
-    asked, plain = _Question.read(root, steps, tol), [_schedule([])]
+    asked, plain = _Question.read(root, steps, tol), _schedule([])
+    law, count = asked.root, asked.steps
     if asked.tol is None:
-        cuts = [] if asked.root.is_uniform else brackets.for_the_mean(asked.root, asked.steps)
-        return asked.plan([*plain, _schedule(cuts)], bounds.least_mean(asked.root, asked.steps))
+        return asked.plan(plain, _for_the_mean(law, count), bounds.least_mean(law, count))
     if asked.sure:
-        return asked.plan(plain, ONE)
-    cdf = Cumulative.of(asked.root)
-    if (bound := bounds.best_chance(asked.root, cdf, asked.steps, asked.tol)) == 0:
-        return asked.plan(plain, bound)
-    cuts = brackets.for_a_deadline(cdf, asked.steps, real(sympy.log(asked.tol)))
-    return asked.plan([*plain, *_onto_an_atom(asked.root, asked.steps, asked.tol), _schedule(cuts)], bound)
+        return asked.plan(plain, [], ONE)
+    cdf = Cumulative.of(law)
+    if (bound := bounds.best_chance(law, cdf, count, asked.tol)) == 0:
+        return asked.plan(plain, [], bound)
+    return asked.plan(plain, _for_a_deadline(law, cdf, count, asked.tol), bound)
 
 
 def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
@@ -206,6 +208,6 @@ def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
     asked = _Question.read(Uniform(), steps, as_tolerance(tol))
     assert asked.tol is not None
     if asked.sure or not asked.steps:
-        return asked.plan([_MIDPOINT], ONE * int(asked.sure))
-    found = atoms.candidates(asked.steps, real(sympy.log(asked.tol)))
-    return asked.plan([_MIDPOINT, *found], (2**asked.steps - 1) * asked.tol)
+        return asked.plan(_MIDPOINT, [], ONE * int(asked.sure))
+    laws = atoms.candidates(asked.steps, real(sympy.log(asked.tol)))
+    return asked.plan(_MIDPOINT, laws, (2**asked.steps - 1) * asked.tol)

@@ -18,6 +18,10 @@ _SCAN_WORK, _MOST_SCANNED, _LEADERS = 2**20, 2**16, 12
 _APART = 0.15
 """In logits: nearer candidates would climb the same peak."""
 _POLISHED = 3
+_IMPROVED, _SHAKES, _MOVES = 3, 6, 128
+"""Starts, rounds for each, and moves in a round. Together they are a quarter of the work of an evolution."""
+_LEAST_MOVE = 1e-4
+"""In logits. The largest is 1, the distance between peaks, and polishing does what lies below."""
 _WIDTH = 2.5
 """Of the first population, in logits. The rest of the range is reached by stretching."""
 _NUDGE = 1e-6
@@ -125,6 +129,22 @@ def best(aim: Aim, size: int, starts: Sequence[Array] = ()) -> Array:
     chosen = members[np.geomspace(1, len(members) / 2, _POLISHED).astype(int) - 1]
     near = sorted(starts, key=aim.cost)[:_POLISHED]
     return min((polished(aim, z) for z in [*chosen, *near, *_leaders(aim, size)]), key=aim.cost)
+
+
+def _shaken(aim: Aim, z: Array) -> Array:
+    """Random moves on many scales. They cross the steps of a rough CDF, at which slopes lead nowhere."""
+    rng = np.random.default_rng(len(z))
+    for _ in range(_SHAKES):
+        scales = _LEAST_MOVE ** rng.random((len(z), _MOVES))
+        moved = (z[:, None] + scales * rng.standard_normal(scales.shape)).clip(-aim.reach, aim.reach)
+        z = min(z, moved[:, np.argmin(aim.costs(moved))], key=aim.cost)
+    return z
+
+
+def improved(aim: Aim, starts: Sequence[Array]) -> Array:
+    """The best point that local searches reach from the best few starts."""
+    leaders = sorted(starts, key=aim.cost)[:_IMPROVED]
+    return min((polished(aim, _shaken(aim, z)) for z in leaders), key=aim.cost)
 
 
 def _neighbours(z: float, digits: int) -> list[sympy.Rational]:
