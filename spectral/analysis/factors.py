@@ -15,7 +15,7 @@ from spectral.arithmetic import balls, norms
 from spectral.arithmetic.error import Approximation, wide
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.numbers import fraction, rational, real
-from spectral.arithmetic.signs import absolute, compare, exact_order, sign
+from spectral.arithmetic.signs import absolute, compare, largest, sign
 from spectral.arithmetic.witness import CHANCE_RANGE
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
@@ -122,7 +122,7 @@ def _largest_cdf(gap: Parts, digits: int | None) -> Scalar | None:
     """Of a signed measure, in absolute value. None if it has no closed form."""
     if all(piece.formula == 0 for piece in gap.pieces) and not (gap.atoms and gap.symbolic):
         levels = accumulate((gap.atoms[w] for w in pieces.ordered(gap.atoms)), initial=ZERO)
-        return max(map(absolute, levels), key=exact_order)
+        return largest(map(absolute, levels))
     cdf = gap.running()
     return _largest_of_pieces(cdf, digits) if cdf and all(piece.is_rational for piece in cdf) else None
 

@@ -10,7 +10,7 @@ from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.polynomials import size_on_unit_interval, to_flint
-from spectral.arithmetic.signs import compare, sign
+from spectral.arithmetic.signs import compare, exact_order, sign
 from spectral.symbols import u
 
 _SHIFT = fmpz_poly([1, 1])
@@ -107,7 +107,7 @@ def exact_l1_norm(p: sympy.Expr) -> sympy.Expr | None:
         return None
     half = sympy.S.Half
     places = {r: compare(abs(r), half) for r in roots if r.is_real}
-    marks = sorted((r for r in places if places[r] == -1), key=float)
+    marks = sorted((r for r in places if places[r] == -1), key=exact_order)
     primitive = centred.integrate().as_expr()
     values = [sympy.expand(primitive.xreplace({u: x})) for x in [-half, *marks, half]]
     rises = [b - a for a, b in pairwise(values)]

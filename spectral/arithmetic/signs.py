@@ -1,5 +1,6 @@
 """Proving the sign of a number, and tidying an expression. What cannot be proved is left open."""
 
+from collections.abc import Iterable
 from functools import cmp_to_key
 
 import sympy
@@ -94,6 +95,15 @@ def decide(x: Scalar, y: Scalar) -> int:
 
 exact_order = cmp_to_key(decide)
 """A key for ``min``, ``max`` and ``sorted`` that does not confuse numbers which round to one float."""
+
+
+def largest(numbers: Iterable[sympy.Expr]) -> sympy.Expr:
+    """Exactly. Where an order cannot be proved, the result is a ``Max``."""
+    best, *others = sorted(numbers, key=sympy.default_sort_key)
+    for x in others:
+        order = compare(x, best)
+        best = sympy.Max(x, best, evaluate=False) if order is None else x if order > 0 else best
+    return best
 
 
 def variance(mean: Scalar, square: Scalar) -> Scalar:

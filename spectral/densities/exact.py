@@ -14,7 +14,8 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.norms import l1_norm
-from spectral.arithmetic.numbers import fraction, rational
+from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
+from spectral.arithmetic.signs import decide
 from spectral.cache import cached
 from spectral.calculus.pieces import Piece
 from spectral.densities.orbit import DISTANCE_DIGITS, Unable, Walk
@@ -31,11 +32,24 @@ from spectral.symbols import ZERO
 _MOST_BREAKS = 20_000
 _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
+_TOO_CLOSE = fmpq(1, 2 ** (POSITION_BITS - 100))
+"""Well above the gap between an irrational position and its fraction."""
 _JUMP_MOVES = 3
 _MOVE_EFFORT = 5e-5
 """For all the steps that lead to one atom."""
 _SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
 """Breaks that all reach the ends do so within a few steps, without ever being many."""
+
+
+class _Place:
+    """Orders exact numbers by the fractions near them, and by a proof where those are too close to tell."""
+
+    def __init__(self, x: sympy.Expr) -> None:
+        self.exact, self.near = x, fraction(x)
+
+    def __lt__(self, other: "_Place") -> bool:
+        gap = self.near - other.near
+        return bool(gap < 0 if abs(gap) > _TOO_CLOSE else decide(self.exact, other.exact) < 0)
 
 
 @dataclass(frozen=True)
@@ -97,7 +111,7 @@ class Exact:
 
     def _moved_atoms(self, pieces: Sequence[FixedPiece], quick: bool) -> dict[Any, Any]:
         if not quick:
-            return merged((sympy.expand(x), p) for x, p in move_atoms(self.masses, pieces, fraction).items())
+            return merged((sympy.expand(x), p) for x, p in move_atoms(self.masses, pieces, _Place).items())
         atoms = {fraction(x): fraction(p) for x, p in self.atoms.items()} if self._slow else self.atoms
         return move_atoms(atoms, [piece.fractions() for piece in pieces])
 
@@ -193,8 +207,8 @@ class ExactOrbit(Walk[Exact]):
         """Fixed cuts can carry every break of a piecewise polynomial onto the ends."""
         for step in range(1, _SETTLING_STEPS + 1):
             breaks = len(self.state(step).cells) - 1
-            if not breaks:
+            if not breaks and not self.state(step).atoms:
                 return step
-            if breaks > _SETTLING_BREAKS:
+            if breaks > _SETTLING_BREAKS or self.state(step).atoms:
                 break
         return super().polynomial_from()

@@ -13,6 +13,7 @@ from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Scalar, combine
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.signs import largest
 from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import Memory, cached
 from spectral.calculus import pieces
@@ -28,6 +29,9 @@ _FOR_USERS = frozenset(
     | {"symbolic", "size", "source", "error", "cdf_error", "at"}
 )
 """What users call on any law, and on some. Every other public name on our laws' classes is a hook."""
+
+_FLOAT_TIE = 1e-12
+"""Relative. Sums that are this close in floats are compared exactly."""
 
 T = TypeVar("T")
 
@@ -222,6 +226,28 @@ class Cut:
         """E Σ a^i · w^p for a real or symbolic p > 0. None if there is no closed form for a symbol."""
         return sympy.Add(*(q * a**i * power(w, p) for a, w, q in self.fixed_pieces))
 
+    def closed_eigenvalues(self, s: sympy.Expr, count: int) -> list[sympy.Expr] | None:
+        """Λ(s + k) for k < count, if each has a closed form."""
+
+        def closed() -> list[sympy.Expr] | None:
+            moments = (self.piece_moment(0, s + k + 1) for k in range(count))
+            exact = list(itertools.takewhile(lambda x: isinstance(x, sympy.Expr), moments))
+            return [sympy.expand_func(x) for x in exact] if len(exact) == count else None
+
+        return self.remember(("closed eigenvalues", s, count), closed)
+
+    def shifted_eigenvalues(self, field: Field, s: sympy.Expr, count: int) -> list[Any]:
+        """The same as elements of ``field``, which must be of balls if they have no closed form."""
+        if closed := self.closed_eigenvalues(s, count):
+            return [field(x) for x in closed]
+        if s.free_symbols:
+            raise SpectralError(f"Λ(s) has no closed form for {self}; give a number for the power")
+        return self.inexact_eigenvalues(field, s, count)
+
+    def inexact_eigenvalues(self, field: Field, s: sympy.Expr, count: int) -> list[Any]:
+        field.certified, field.limited = False, True
+        return [field(self.piece_moment(0, s + k + 1)) for k in range(count)]
+
     def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
         """λ_k as a formula in a symbolic k."""
         found = self.piece_moment(0, k + 1)
@@ -245,10 +271,10 @@ class Cut:
         stacks = [
             [x for low, high, x in ends if low <= point < high] for point in {low for low, _, _ in ends}
         ]
-        worst = max(
-            stacks, key=lambda stack: sum(real(q) * real(w) ** real(p) for _, w, q in stack), default=[]
-        )
-        return sympy.Add(*(q * power(w, p) for _, w, q in worst))
+        sums = [[real(q) * real(w) ** real(p) for _, w, q in stack] for stack in stacks]
+        least = max(map(sum, sums), default=0) * (1 - _FLOAT_TIE)
+        near = (stack for stack, terms in zip(stacks, sums, strict=True) if sum(terms) >= least)
+        return largest({sympy.Add(*(q * power(w, p) for _, w, q in stack)) for stack in near} or {ZERO})
 
     def widest_moment(self, p: sympy.Expr) -> Scalar:
         """E[max w^p], or an upper bound for it that is below 1."""

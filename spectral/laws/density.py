@@ -164,7 +164,10 @@ class Derived(Law):
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        return (dict(self.parts.atoms), tuple((p.low, p.high, p.expr) for p in self.parts.pieces))
+        """A rounded law is not the exact one with the same digits."""
+        parts = self.parts
+        formulas = tuple(p if p.opaque else (p.low, p.high, p.expr) for p in parts.pieces)
+        return dict(parts.atoms), formulas, dict(parts.singular), self.approximate
 
     def __repr__(self) -> str:
         if self.parts.has_density:

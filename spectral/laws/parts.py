@@ -15,7 +15,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.error import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.numbers import real
-from spectral.arithmetic.signs import compare, decide, simplifies_to_zero
+from spectral.arithmetic.signs import compare, decide, sign, simplifies_to_zero
 from spectral.arithmetic.solve import Solver
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces, quadrature, tables
@@ -256,6 +256,9 @@ def _same(a: Piece, b: Piece) -> bool:
                     return False
     # Map the piece onto t > 0, where SymPy may split powers of products.
     gap, t = a.expr - b.expr, sympy.Dummy(positive=True)
-    mass = {x: sympy.Dummy(positive=True) for x in gap.atoms(sympy.Integral)}
+    mass = {
+        x: sympy.Dummy(positive=True) if x.is_number and sign(x) == 1 else sympy.Dummy()
+        for x in gap.atoms(sympy.Integral)
+    }
     forms = gap.xreplace(mass), gap.xreplace(mass | {u: (a.low + a.high * t) / (1 + t)})
     return sympy.expand(forms[0], power_exp=False) == 0 or any(map(simplifies_to_zero, forms))

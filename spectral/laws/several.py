@@ -15,7 +15,7 @@ from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import require_polynomial
-from spectral.arithmetic.signs import exact_order
+from spectral.arithmetic.signs import largest
 from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
@@ -66,7 +66,7 @@ class Partition(Cut):
         return fixed_between(self.cuts)
 
     def widest_moment(self, p: sympy.Expr) -> Scalar:
-        return power(max((piece.width for piece in self.fixed_pieces), key=exact_order), p)
+        return power(largest({piece.width for piece in self.fixed_pieces}), p)
 
     @property
     def cut_count(self) -> int:

@@ -24,7 +24,7 @@ from spectral.calculus.roughness import (
     mark,
     mirrored,
 )
-from spectral.laws.tables.layout import Layout, OpenPiece
+from spectral.laws.tables.layout import Inner, Layout, OpenPiece
 
 _DECIMALS = 14
 """Sums of exponents are rounded, so that equal ones compare equal."""
@@ -38,12 +38,14 @@ _MOST_SIDES = 5000
 """Of a law's own breaks that are followed. A step's cost grows with their square."""
 _MOST_PAIRS = 50_000
 """Rough sides of the root times those of the cut. Their images would be far too many to follow."""
+_HIDDEN = 2e-4
+"""Any spot but a peak shows from afar, unless it fits between the edge of a panel and its first node."""
 _MOST_SPOTS = 24
 """Each costs two segments. The mass of any others is lost, and the step's witness reports that."""
 
 
 def move_atoms(
-    atoms: Mapping[Any, Any], pieces: Sequence[tuple[Any, Any, Any]], key: Callable[[Any], fmpq] = fmpq
+    atoms: Mapping[Any, Any], pieces: Sequence[tuple[Any, Any, Any]], key: Callable[[Any], Any] = fmpq
 ) -> dict[Any, Any]:
     """Atoms through fixed pieces (start, width, weight).
 
@@ -103,10 +105,9 @@ def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) 
 
 def _worst(roughness: Roughness, count: int, mildest: float = math.inf) -> Roughness:
     """The ends, and the ``count`` roughest of the other points, down to some order."""
-    points = inside(roughness)
-    ranked = sorted(points, key=points.__getitem__)
-    dropped = {key for i, key in enumerate(ranked) if i >= count or points[key].order > mildest}
-    return {key: rough for key, rough in roughness.items() if key not in dropped}
+    ranked = sorted(inside(roughness).items(), key=lambda item: item[1])
+    ends = {end: roughness[end] for end in (LEFT_END, RIGHT_END) if end in roughness}
+    return ends | {key: rough for key, rough in ranked[:count] if rough.order <= mildest}
 
 
 def followed(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq], points: int) -> Roughness:
@@ -125,7 +126,7 @@ def followed(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq], points
 
 def _inside(spot: Spot) -> Iterator[Spot]:
     """The spot, if it is narrow and rough enough to matter and reaches into [0, 1]. It is moved inside."""
-    if not (0 < spot.width < NARROW and spot.order <= _MILD):
+    if not (0 < spot.width < (NARROW if spot.order <= -1 else _HIDDEN) and spot.order <= _MILD):
         return
     below, above = spot.around(REACH)
     if above > 0 and below < 1:
@@ -147,9 +148,24 @@ def _between(root: Spot, low: Spot, high: Spot) -> Spot:
     return image._replace(width=math.hypot(root.width, (1 - u) * low.width, u * high.width) / length)
 
 
-def _as_spots(roughness: Roughness) -> set[Spot]:
+def _as_spots(roughness: Roughness) -> list[Spot]:
     """The worst rough points, as spots without a width."""
-    return {Spot(x, 0, rough.order) for (x, _), rough in _worst(roughness, 2 * _MOST_SPOTS).items() if x > 0}
+    return sorted({Spot(x, 0, rough.order) for (x, _), rough in _worst(roughness, 2 * _MOST_SPOTS).items()})
+
+
+def _spots_through_open(points: Sequence[Spot], piece: OpenPiece, own: Sequence[Spot]) -> list[Spot]:
+    """``own`` are the spots of the piece's width."""
+    seen = ((x.mirrored() if piece.mirror else x).rescaled(piece.start, 1 - piece.start) for x in points)
+    cuts = [*own, *_as_spots(piece.roughness)]
+    quotients = (_quotient(root, cut) for root in seen for cut in cuts if cut.position > 0)
+    return [spot.mirrored() if piece.mirror else spot for spot in quotients]
+
+
+def _spots_through_inner(points: Sequence[Spot], inner: Inner) -> list[Spot]:
+    """A kink where the root was, and an image between each two peaks of the cuts."""
+    pairs = [(a, b) for a, b in combinations(sorted(inner.peaks), 2) if a.position < b.position]
+    kinks = [root._replace(order=root.order + 2) for root in points]
+    return kinks + [_between(root, low, high) for low, high in pairs for root in points]
 
 
 def moved_spots(
@@ -159,14 +175,9 @@ def moved_spots(
     if not (spots or any(layout.spots)):
         return ()
     images = [spot.rescaled(start, width) for spot in spots for start, width, _ in layout.fixed]
-    points = [*spots, *sorted(_as_spots(inside(roughness))), *(Spot(x, 0) for x in atoms)]
+    points = [*spots, *_as_spots(inside(roughness)), *(Spot(x, 0) for x in atoms)]
     for piece, own in zip(layout.open, layout.spots, strict=True):
-        seen = ((x.mirrored() if piece.mirror else x).rescaled(piece.start, 1 - piece.start) for x in points)
-        cuts = [*own, *sorted(_as_spots(piece.roughness))]
-        quotients = (_quotient(root, cut) for root in seen for cut in cuts if cut.position > 0)
-        images += [spot.mirrored() if piece.mirror else spot for spot in quotients]
-    if layout.inner:  # An inner piece leaves a kink where the root was.
-        images += [spot._replace(order=spot.order + 2) for spot in spots]
-        for low, high in combinations(sorted(layout.inner.peaks), 2):
-            images += [_between(root, low, high) for root in points if low.position < high.position]
+        images += _spots_through_open(points, piece, own)
+    if layout.inner:
+        images += _spots_through_inner(points, layout.inner)
     return distinct(spot for image in images for spot in _inside(image))[:_MOST_SPOTS]

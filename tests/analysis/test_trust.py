@@ -20,6 +20,7 @@ from spectral.arithmetic.estimate import estimate
 from spectral.arithmetic.signs import decide
 from spectral.cli.app import app
 from spectral.densities import chain
+from spectral.laws.density import Derived
 
 T, B = TransferOperator, Bisection
 HALF = R(1, 2)
@@ -226,3 +227,18 @@ def test_exact_pieces_hand_over_to_the_solver(monkeypatch):
     assert covers(op.distance(root, 4), truths[0], 1e-6)
     assert covers(run.length_moment(4), truths[1], 1e-6)
     assert abs(op.iterate(root, 4).cdf(0.4) - truths[2]) <= op.iterate(root, 4).cdf_error < 1e-6
+
+
+def test_computed_laws_that_differ_are_not_equal():
+    parts = as_law("2u").parts
+    assert Derived(parts) != Derived(parts, approximate=True)
+    assert Derived(as_law("binary_digits(1/3)").parts) != Derived(as_law("binary_digits(1/4)").parts)
+
+
+def test_a_root_that_is_closer_to_a_cut_than_any_fraction_shows():
+    assert B("1/pi", "point(1/pi + 10^(-400))").length_moment(1) == 1 - 1 / sympy.pi
+
+
+def test_the_widest_of_pieces_that_are_one_float():
+    tiny = R(1, 10**30)
+    assert as_law(f"partition({R(1, 2) - tiny})").widest_moment(R(1)) == R(1, 2) + tiny

@@ -11,7 +11,7 @@ from spectral.analysis.decay.bounds import may_meet
 from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import fraction, real
-from spectral.arithmetic.signs import compare
+from spectral.arithmetic.signs import compare, sign
 from spectral.cache import cached
 from spectral.calculus.mesh import COARSE
 from spectral.calculus.pieces import Piece
@@ -70,8 +70,9 @@ class Doubt(NamedTuple):
 
 def slowest(candidates: list) -> list:
     """Those with the largest rate. Rates that cannot be told apart count as equal."""
-    best = max(candidates, key=lambda x: real(x.rate), default=None)
-    return [x for x in candidates if compare(x.rate, best.rate) != -1]  # type: ignore[union-attr]
+    near = max(candidates, key=lambda x: real(x.rate), default=None)
+    rivals = [x for x in candidates if compare(x.rate, near.rate) != -1]  # type: ignore[union-attr]
+    return [x for x in rivals if all(compare(x.rate, other.rate) != -1 for other in rivals if other is not x)]
 
 
 def _followed(cut: Cut, points: Roughness) -> Roughness:
@@ -126,6 +127,8 @@ class Competitors:
         elif not (terms := [t for t in series.terms if not t.analytic]):
             if series.order <= self.order:
                 self._doubt(side, series.order, f"the part of the expansion at {end} that was not reached")
+        elif sign(terms[0].coefficient) is None:
+            self._doubt(side, real(terms[0].exponent) - 1 / _GRAIN, f"a term at {end} that may be zero")
         elif terms[0].logs.is_Integer and terms[0].logs >= 0:
             self._add(side, *terms[0])
             later = sorted({t.exponent for t in terms})[1 : _LATER_TERMS + 1]
