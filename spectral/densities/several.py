@@ -14,10 +14,9 @@ import sympy
 from spectral.arithmetic import polynomials
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field, Vector
-from spectral.arithmetic.solve import Constants, Solver
+from spectral.arithmetic.solve import Constants, Solver, join
 from spectral.calculus.pieces import Piece
 from spectral.densities.linear import LinearOrbit
-from spectral.densities.orbit import Unable
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
@@ -57,16 +56,10 @@ class SeveralRoots(LinearOrbit):
     def size(self) -> int:
         return self.root.root_count - 1
 
-    def _fractional(self, cut: Cut, weight: sympy.Expr) -> list[sympy.Expr]:
-        found = [cut.piece_moment(0, weight + j + 1) for j in range(self.root.root_count)]
-        if not all(isinstance(x, sympy.Expr) for x in found):
-            raise Unable(f"under {cut}, several roots need a whole power, since no other has a closed form")
-        return [sympy.expand_func(x) for x in found]
-
     def constants(self, cut: Cut, weight: sympy.Expr) -> Constants:
         if weight.is_Integer:
             return cut.constants(self.size + int(weight))
-        return [x for law in cut.cycle for x in self._fractional(law, weight)]
+        return join(*(law.closed_eigenvalues(weight, self.root.root_count) for law in cut.cycle))
 
     def start(self, field: Field) -> Vector:
         return field.clear([field(0)] * (self.size // 2) + [field(1)])
@@ -81,7 +74,7 @@ class SeveralRoots(LinearOrbit):
             basis.check_size(cut, field, self.size + int(weight), 1, self.root.root_count**2 / 8, "a step")
             sums = cut.eigenvalues(field, range(int(weight), int(weight) + self.root.root_count))
         else:
-            sums = [*map(field, self._fractional(cut, weight))]
+            sums = cut.shifted_eigenvalues(field, weight, self.root.root_count)
         numerators, denominator = field.clear(sums)
         return triangular.Matrix(thinning(numerators), denominator)
 

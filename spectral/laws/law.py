@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
-from operator import mul, sub
+from operator import add, mul, sub
 from types import ModuleType
 from typing import Any
 
@@ -17,7 +17,7 @@ from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import uncentred
 from spectral.arithmetic.solve import Constants
 from spectral.cache import Memory, cached
-from spectral.calculus import integrals, pieces
+from spectral.calculus import integrals, pieces, quadrature
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
@@ -135,6 +135,19 @@ class Law(Distribution):
         if any(x is None for _, x in terms):
             return None
         return total(combine(mul, sympy.Integer(c), x) for c, x in terms)
+
+    def inexact_eigenvalues(self, field: Field, s: sympy.Expr, count: int) -> list[Any]:
+        """Λ(s + k) = E[c^(s+k+1)] + E[(1-c)^(s+k+1)], by quadrature at the working precision."""
+        if self.parts.singular or any(piece.opaque for piece in self.parts.pieces):
+            return super().inexact_eigenvalues(field, s, count)
+        field.certified, sums = False, [field(0)] * count
+        for parts in (self.parts, self.parts.mirrored()):
+            if parts.pieces:
+                spread = quadrature.moments([x.times(u ** (s + 1)) for x in parts.pieces], count - 1)
+                sums = list(map(add, sums, spread))
+            for c, p in ((field(c), field(p)) for c, p in parts.atoms.items()):
+                sums = [x + p * c ** field(s + k + 1) for k, x in enumerate(sums)]
+        return sums
 
     def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
         """A closed form for λ_k, or else a finite sum over the moments m(j)."""

@@ -4,6 +4,7 @@ import math
 import pickle
 from itertools import pairwise
 
+import mpmath
 import pytest
 import sympy
 from hypothesis import given, settings
@@ -158,3 +159,18 @@ def test_many_roots():
 def test_refusals(call, cause):
     with pytest.raises(SpectralError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(("atom", "m"), [(0, 5), (sympy.Rational(1, 4), 31)])
+def test_a_power_without_a_closed_form(atom, m):
+    """An odd number of the m roots lie left of c with the chance (1 - (1 - 2c)^m)/2."""
+
+    def given(c):
+        left = (1 - (1 - 2 * c) ** m) / 2
+        return left * mpmath.sqrt(c) + (1 - left) * mpmath.sqrt(1 - c)
+
+    with mpmath.workdps(60):
+        spread = mpmath.quad(lambda c: given(c) * (2 + mpmath.cos(mpmath.pi * c)) / 2, [0, 0.5, 1])
+        truth = (1 - atom) * sympy.Float(spread, 60) + atom * sympy.Float(given(mpmath.mpf(1) / 3), 60)
+    cut = f"mixture(1/3: {atom}, density(2 + cos(pi*u), normalize=true): {1 - atom})"
+    assert covers(Bisection(cut, Roots(m)).length_moment(1, "1/2"), truth, 1e-28)
