@@ -191,3 +191,24 @@ def test_results_say_what_belongs_to_a_cycle():
     assert "whole cycle of 2 steps" in T(cut).project("2x").note
     assert "own cut" in B(cut).factor_mean_decay().reason
     assert "another place" in B("schedule(0.3, uniform, repeat=2)", "2x").factor_mean_decay().reason
+
+
+def test_a_root_that_is_uniform_in_the_middle_of_a_cycle():
+    operator = TransferOperator("schedule(midpoint, uniform, repeat=2)")
+    assert {operator.decay(root).cause for root in ("uniform(0,1/2)", "1 + sin(2*pi*u)")} == {"uniform"}
+
+
+@pytest.mark.parametrize(
+    ("cut", "root"),
+    [
+        ("schedule(1/5, uniform, repeat=2)", "1/10"),
+        ("schedule(1/2, beta(2,1), 1/3, repeat=3)", "density(piecewise((8u, u < 1/2), (0, true)))"),
+    ],
+)
+def test_the_decay_after_an_exact_step_in_the_middle_of_a_cycle(cut, root):
+    operator = TransferOperator(cut)
+    decay = operator.decay(root)
+    assert decay.cause == "mode"
+    assert float(decay.constant * decay.rate**84) == pytest.approx(
+        float(operator.distance(root, 84)), rel=1e-6, abs=0
+    )

@@ -27,6 +27,7 @@ from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.cut import Cut
 from spectral.laws.law import Law
+from spectral.laws.schedule import Schedule
 from spectral.solver.sequences import Rivals, limit
 from spectral.symbols import ONE, ZERO, u
 
@@ -109,7 +110,6 @@ class DistanceDecay(Forgetful):
         self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
     ) -> Decay:
         """``rate`` and ``constant`` count cycles, and the result counts steps."""
-        self.orbit.check_digits(constant)
         lead, period = len(self.cut.lead), len(self.cut.cycle)
         if self.cut.scheduled and cause not in ("uniform", "no_convergence"):
             # A bound must also hold in the middle of a cycle.
@@ -145,8 +145,10 @@ class DistanceDecay(Forgetful):
             return self._of_polynomial(self.orbit.degree)
         if (step := self.orbit.polynomial_from()) is not None:
             return self._of_later_polynomial(step)
+        if found := self._vanishes():
+            return found
         for order in _ORDERS:
-            if found := self._by_rule(order) or self._vanishes():
+            if found := self._by_rule(order):
                 return found
         return self.bound(self.spectrum.eigenvalue(order + 1), f"every a_m up to a_{order} is zero")
 
@@ -175,20 +177,29 @@ class DistanceDecay(Forgetful):
         return next(filter(None, results), None) or self.uniform(0)
 
     def _of_later_polynomial(self, step: int) -> Decay:
+        """The polynomial meets the rest of its cycle as a lead, and the whole cycles after that."""
         whole = next(n for n in map(self.cut.after_cycles, itertools.count()) if n >= step)
-        later = type(self)(self.cut.cycled, self.orbit.law(ONE * whole), self.digits).decay()
-        if later.constant is None:
-            return self.uniform(step) if later.cause == "uniform" else replace(later, curve=self.curve)
-        reason = f"the density is one polynomial from step {step} on, and then {later.reason}"
-        return replace(later, constant=later.constant / later.rate**whole, reason=reason, curve=self.curve)
+        period, lead = len(self.cut.cycle), [self.cut.of_step(n) for n in range(step + 1, whole + 1)]
+        rest = Schedule([*lead, *self.cut.cycle], period).model
+        later = type(self)(rest, self.orbit.law(ONE * step), self.digits).decay()
+        if later.cause == "uniform":
+            return self.uniform(step)
+        theirs, ours = (_ON_CYCLES.format(period, len(cut.lead)) for cut in (rest, self.cut))
+        reason = f"the density is one polynomial from step {step} on, and then "
+        reason += later.reason.replace(theirs, ours)
+        constant = later.constant and later.constant / later.rate**step
+        return replace(later, constant=constant, reason=reason, curve=self.curve)
 
     def _vanishes(self) -> Decay | None:
-        """Whether a few steps of fixed cuts turn one smooth formula into 1, as they do a sum of waves."""
-        if not self.cut.atomic or len(self.root.parts.pieces) != 1:
+        """Whether a few steps of fixed cuts turn a sum of waves into 1."""
+        pieces = self.root.parts.pieces
+        if not (
+            self.root.parts.has_density and len(pieces) == 1 and pieces[0].expr.has(sympy.sin, sympy.cos)
+        ):
             return None
         expr = self.root.pdf_expr().rewrite(sympy.exp)
         for step in range(1, _VANISHING_STEPS + 1):
-            if sympy.count_ops(expr) > _VANISHING_SIZE:
+            if sympy.count_ops(expr) > _VANISHING_SIZE or not self.cut.of_step(step).atomic:
                 break
             terms = (p * w * expr.xreplace({u: a + w * u}) for a, w, p in self.cut.of_step(step).fixed_pieces)
             if (expr := sympy.expand(sympy.Add(*terms))) == 1:
