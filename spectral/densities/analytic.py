@@ -13,7 +13,7 @@ from functools import cache
 from typing import TypeVar
 
 import sympy
-from flint import arb
+from flint import arb, arb_poly
 
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
@@ -44,7 +44,7 @@ _MOST_DEGREE = 1500
 _CANCELLATION = 5
 """Bits for each degree: 2.6 in the powers of u, and the rest in the cut's table."""
 _MARGINS = (16, 80, 240)
-"""Bits for a result that is much smaller than the density. After the last, it keeps its larger error."""
+"""Bits for a result that is much smaller than the density. After the last it may not be told from 0."""
 _MOST_ABSENT = 12
 
 
@@ -65,7 +65,11 @@ class Interpolant(PolynomialOrbit):
     def start(self, field: Field) -> Vector:
         """A constant moves just as the bound on e does, so the constant term's radius carries that bound."""
         first, *rest = self.formula_of_root.coefficients(self.size)
-        return [first + self.remainder(0), *rest], field.unit
+        terms = [first + self.remainder(0), *rest]
+        # A formula that was given as a density has had its mass checked only to about 30 digits.
+        if not arb_poly(terms).integral()(1).contains(1):
+            raise NotAnalytic
+        return terms, field.unit
 
 
 class AnalyticOrbit(Orbit):
@@ -111,6 +115,10 @@ class AnalyticOrbit(Orbit):
             found, certified = self._attempt(task, bits + margin, order)
             if all(balls.lacking_bits(x, bits) <= 0 for x in found):
                 break
+        # A result whose size has shown by now says how many more bits it needs.
+        lacking = [x for x in (balls.lacking_bits(x, bits) for x in found) if 0 < x < math.inf]
+        if lacking:
+            found, certified = self._attempt(task, bits + margin + int(max(lacking)) + _MARGINS[0], order)
         return [to_estimate(x, bits, certified) for x in found]
 
     def _closed_share(self, m: int) -> sympy.Expr | None:

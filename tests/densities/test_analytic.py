@@ -110,3 +110,17 @@ def test_digits_that_were_not_met_are_said_so():
         assert not T("uniform", digits=30).distance("beta(1/2,2)", 2).certified
     with warnings.catch_warnings(action="error"):
         assert T("uniform", digits=5).distance("beta(1/2,2)", 2).error < 1e-9
+
+
+@pytest.mark.parametrize(("integrand", "limits"), [("exp(x - 1)", (1, 2)), ("2*exp(2*x)", (0, R(1, 2)))])
+def test_an_integral_in_a_root_keeps_its_limits(integrand, limits):
+    mass = sympy.Integral(sympy.sympify(integrand), (sympy.Symbol("x"), *limits))
+    found = Bisection("uniform", sympy.exp(u) / mass).length_moment(1)
+    assert found.certified
+    assert covers(found, (5 - sympy.E) / (2 * (sympy.E - 1)), 1e-15)
+
+
+def test_a_mass_that_is_only_nearly_one_certifies_nothing():
+    scale = R(str((2 / sympy.sqrt(sympy.pi) / sympy.erf(1)).evalf(40)))
+    with pytest.warns(SpectralWarning, match="digits=50"):
+        assert not Bisection("uniform", scale * sympy.exp(-(u**2)), digits=50).length_moment(1).certified
