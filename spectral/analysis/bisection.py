@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from spectral import limits
 from spectral.analysis.decay import bounds
 from spectral.analysis.decay.mean import MeanDecay, SeveralDecay
+from spectral.analysis.digits import checks_digits
 from spectral.analysis.factors import FactorLaw
 from spectral.analysis.iterations import Iterations
 from spectral.analysis.results import Decay
@@ -188,6 +189,7 @@ class Bisection(Forgetful):
         number = isinstance(x, sympy.Expr) and not x.free_symbols and x.is_finite is not False
         return rounded(x, self._digits) if number else x
 
+    @checks_digits
     def factor_mean(self, n: NumberLike = 1) -> Scalar:
         """The mean factor of step n.
 
@@ -207,6 +209,7 @@ class Bisection(Forgetful):
             return rounded(exact, self._digits)
         return self._orbit.moment((0, step - 1), (1, 1))
 
+    @checks_digits
     def factor_variance(self, n: NumberLike = 1) -> Scalar:
         """The variance of the factor of step n.
 
@@ -222,6 +225,7 @@ class Bisection(Forgetful):
         square = self._orbit.moment((0, _step(n) - 1), (2, 1))
         return variance(self.factor_mean(n), square)
 
+    @checks_digits
     def factor_cdf(self, t: NumberLike | ArrayLike, n: NumberLike = 1) -> Scalar | Array:
         """The distribution function of the factor of step n.
 
@@ -237,6 +241,7 @@ class Bisection(Forgetful):
         """
         return self._rounded(self._factor(n).at(t, density=False))
 
+    @checks_digits
     def factor_pdf(self, t: NumberLike | ArrayLike, n: NumberLike = 1) -> Scalar | Array:
         """The density of the factor of step n.
 
@@ -252,6 +257,7 @@ class Bisection(Forgetful):
         """
         return self._rounded(self._factor(n).at(t, density=True))
 
+    @checks_digits
     def factor_distance(self, n: NumberLike) -> Scalar:
         """How far the law of ℓ_n is from its limit, the law for a uniform root.
 
@@ -267,6 +273,7 @@ class Bisection(Forgetful):
         step = as_count(n, "the step n", limits.JUMP, least=1)
         return self._rounded(ZERO if self._orbit.root.is_uniform else self._factor(step).distance())
 
+    @checks_digits
     def factor_mean_decay(self) -> Decay:
         """How fast E[ℓ_n] approaches λ_1. That can be faster than the density approaches 1.
 
@@ -287,6 +294,7 @@ class Bisection(Forgetful):
         """
         return self._model.of_step(1).mean_given_root()
 
+    @checks_digits
     def length_moment(self, n: NumberLike, power: NumberLike = 1) -> Scalar:
         """A moment of the bracket's length after n steps.
 
@@ -340,6 +348,7 @@ class Bisection(Forgetful):
         np.fill_diagonal(result, spread / spread)
         return result
 
+    @checks_digits
     def typical_rate(self) -> Scalar:
         """The factor by which a typical run shrinks at each step. It is at most the mean factor.
 
@@ -354,6 +363,7 @@ class Bisection(Forgetful):
         rates = [_typical_rate(cut, self.digits) for cut in self._model.cycle]
         return self._rounded(per_step(product(rates), self._model))
 
+    @checks_digits
     def root_found(self) -> list[Scalar]:
         """Which of several roots the search ends at.
 
@@ -398,4 +408,4 @@ class Bisection(Forgetful):
         >>> Bisection("1/3", "2x").iterations("1/4").mean()
         2330/729
         """
-        return Iterations(self._model, as_tolerance(tol), self._orbit.root)
+        return Iterations(self._model, as_tolerance(tol), self._orbit.root, self._digits)

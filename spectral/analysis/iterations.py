@@ -19,6 +19,7 @@ from spectral.analysis.count.holders import holder_for
 from spectral.analysis.count.inversion import ALIASING, LEVELS, Inversion
 from spectral.analysis.count.lattice import Kept, Lattice, end_step, uniform_step
 from spectral.analysis.count.several import Chances, SeveralInversion
+from spectral.analysis.digits import checks_digits
 from spectral.analysis.results import first_true, summary
 from spectral.arithmetic.error import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
@@ -77,14 +78,17 @@ class Iterations(Forgetful):
     cut : law
     tol : SymPy expression
     root : law
+    digits : int, optional
+        What the caller asked for. A result with fewer comes with a warning.
     """
 
     _root: Law = Uniform()
+    _digits: int | None = None
 
-    def __init__(self, cut: Cut, tol: sympy.Expr, root: Law = _root) -> None:
+    def __init__(self, cut: Cut, tol: sympy.Expr, root: Law = _root, digits: int | None = None) -> None:
         if cut.inert and compare(tol, ONE) != 1:
             raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
-        self._cut, self.tol, self._root = cut, tol, root
+        self._cut, self.tol, self._root, self._digits = cut, tol, root, digits
         symbolic = root.root_count == 1 and root.parts.symbolic
         if symbolic or any(c.free_symbols for law in cut.listed for c in law.constants(0) or ()):
             raise SpectralError("the iteration count needs numbers in place of the laws' symbols")
@@ -225,6 +229,7 @@ class Iterations(Forgetful):
         clipped = isinstance(x, Estimate) and not 0 <= x.value <= 1
         return Estimate(min(1.0, max(0.0, float(x))), x.error) if clipped else x
 
+    @checks_digits
     def mean(self) -> Scalar:
         """The mean count.
 
@@ -234,6 +239,7 @@ class Iterations(Forgetful):
         """
         return self._moment(1)
 
+    @checks_digits
     def var(self) -> Scalar:
         """The variance of the count.
 
@@ -243,6 +249,7 @@ class Iterations(Forgetful):
         """
         return variance(self._moment(1), self._moment(2))
 
+    @checks_digits
     def std(self) -> Scalar:
         """The standard deviation of the count.
 
@@ -252,6 +259,7 @@ class Iterations(Forgetful):
         """
         return square_root(self.var())
 
+    @checks_digits
     def cdf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
         """The chance of being done within n steps.
 
@@ -269,6 +277,7 @@ class Iterations(Forgetful):
         n = as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
         return self._probability(combine(lambda x: 1 - x, self._survival(n)))
 
+    @checks_digits
     def pmf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
         """The chance of being done at step n.
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import sympy
@@ -10,6 +11,7 @@ import sympy
 from spectral import limits
 from spectral.analysis.decay.ends import Competitors
 from spectral.analysis.decay.rule import DistanceDecay
+from spectral.analysis.digits import as_entry, check_digits, checks_digits
 from spectral.analysis.results import Decay, Expansion, doubts, on_cycles
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
@@ -109,8 +111,11 @@ class TransferOperator:
         sympy.Matrix
             Upper triangular. Column m holds 𝓛u^m.
         """
-        return self._spectrum.matrix(as_degree(degree))
+        rows = self._spectrum.matrix(as_degree(degree))
+        check_digits(list(chain(*rows)), self._digits)
+        return sympy.Matrix([[as_entry(x, self._digits) for x in row] for row in rows])
 
+    @checks_digits
     def eigenvalue(self, k: NumberLike) -> Scalar:
         """The eigenvalue λ_k.
 
@@ -128,6 +133,7 @@ class TransferOperator:
             return self._spectrum.cut.symbolic_eigenvalue(index)
         return self._spectrum.eigenvalue(int(index))
 
+    @checks_digits
     def eigenvalues(self, degree: NumberLike) -> list[Scalar]:
         """The first eigenvalues.
 
@@ -224,6 +230,7 @@ class TransferOperator:
             point if point.has(sympy.I) else as_number(point, "z"), self._terms(p)
         )
 
+    @checks_digits
     def covariance(self, f: NumberLike | sympy.Poly, h: NumberLike | sympy.Poly, lag: NumberLike) -> Scalar:
         """The covariance of two functions of the root's position, for a uniform root.
 
@@ -247,6 +254,7 @@ class TransferOperator:
             self._terms(f), self._terms(h), as_index(lag, "the lag", limits.JUMP)
         )
 
+    @checks_digits
     def asymptotic_variance(self, f: NumberLike | sympy.Poly) -> Scalar:
         """The variance of a sum along a run, per step, for a uniform root.
 
@@ -262,6 +270,7 @@ class TransferOperator:
         """
         return Spectrum(self._model.cycled, self._digits).asymptotic_variance(self._terms(f))
 
+    @checks_digits
     def project(self, root: LawLike, degree: NumberLike | None = None) -> Expansion:
         """The coefficients a_0, a_1, … of a root in the eigenpolynomials.
 
@@ -309,6 +318,7 @@ class TransferOperator:
             raise SpectralError(f"{note}; ask for degree {count - 1} at most")
         return orbit.coefficients(range(count), lambda m: rivals.against(real(eigenvalues[m]))), note
 
+    @checks_digits
     def iterate(self, root: LawLike, n: NumberLike) -> Law:
         """The law of the root's relative position after n steps.
 
@@ -331,6 +341,7 @@ class TransferOperator:
         steps = as_index(n, "the number of steps", limits.JUMP) + taken
         return orbit.root if steps == 0 or self._model.inert else orbit.law(steps)
 
+    @checks_digits
     def distance(self, root: LawLike, n: NumberLike) -> Estimate:
         """The distance from the uniform law after n steps.
 
@@ -348,6 +359,7 @@ class TransferOperator:
         steps = as_steps(n, limits.JUMP) + taken
         return orbit.distance(0 if self._model.inert else steps)
 
+    @checks_digits
     def distances(self, root: LawLike, steps: NumberLike) -> list[Estimate]:
         """The distance from the uniform law at each step.
 
@@ -366,6 +378,7 @@ class TransferOperator:
             taken:
         ]
 
+    @checks_digits
     def decay(self, root: LawLike) -> Decay:
         """How fast the root becomes uniform, and why.
 

@@ -1,5 +1,6 @@
 """The law of the total length of a search."""
 
+from spectral.analysis.digits import checks_digits
 from spectral.analysis.results import summary
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.signs import square_root, variance
@@ -36,10 +37,15 @@ class TotalLength(Forgetful):
     def _repr_html_(self) -> str:
         return summary(self).html()
 
+    @property
+    def _digits(self) -> int | None:
+        return self._orbit.digits
+
     @cached
     def _moments(self) -> Memory:
         return Memory()
 
+    @checks_digits
     def moment(self, k: NumberLike) -> Scalar:
         """A moment of the total length.
 
@@ -64,6 +70,7 @@ class TotalLength(Forgetful):
         """
         return self.moment(1)
 
+    @checks_digits
     def var(self) -> Scalar:
         """The variance.
 
@@ -73,6 +80,7 @@ class TotalLength(Forgetful):
         """
         return variance(self.moment(1), self.moment(2))
 
+    @checks_digits
     def std(self) -> Scalar:
         """The standard deviation.
 

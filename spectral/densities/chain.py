@@ -11,14 +11,12 @@ from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit
-from spectral.densities.iterates import Tabulated
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Orbit, Products, Unable
 from spectral.densities.runs import Run, Stretch, over_phases, runs_of
 from spectral.densities.several import SeveralRoots
 from spectral.densities.words import WordOrbit
-from spectral.errors import warn
 from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
@@ -77,20 +75,7 @@ class Chain(Forgetful):
         for form in self.forms[:-1]:
             with suppress(Unable):
                 return question(form)
-        found = question(self.forms[-1])
-        for x in found if isinstance(found, list) else [found]:
-            self.check_digits(x)
-        return found
-
-    def check_digits(self, x: object) -> None:
-        """Say so when the solver's result has fewer digits than were asked for."""
-        short = isinstance(x, Tabulated) and x.error * 10 ** (self.digits or 0) > 1
-        short = short or (isinstance(x, Estimate) and x.error * 10 ** (self.digits or 0) > abs(x.value))
-        if self.digits and short:
-            warn(
-                f"digits={self.digits} was not met: the root {self.root} could not be certified as analytic "
-                "on [0, 1] under this cut, so the result has the numeric solver's accuracy; see its error"
-            )
+        return question(self.forms[-1])
 
     def _try(self, question: Callable[[Orbit], T]) -> T | None:
         try:

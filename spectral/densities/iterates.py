@@ -134,6 +134,8 @@ class Tabulated(_Rounded):
 class Pulled(_Rounded):
     """A singular iterate: the root's CDF, summed over brackets (start, length, weight)."""
 
+    cdf_error: float
+    """About the largest error of its CDF."""
     _brackets: tuple[Array, Array, Array]
 
     def __init__(self, origin: Origin, brackets: tuple[Array, Array, Array], cdf_error: float) -> None:

@@ -67,13 +67,15 @@ class Spectrum:
         found = Solver(None, self.digits).scalar(lambda field: f(field(k)))
         return replace(found, certified=balls.provable(closed))
 
-    def matrix(self, degree: int) -> sympy.Matrix:
+    def matrix(self, degree: int) -> list[list[Scalar]]:
+        """By rows."""
+
         def task(field: Field) -> list[object]:
             rows, denominator = basis.matrix(self.cut, field, degree)
             return [field.quotient(x, denominator) for row in rows for x in row]
 
-        flat = iter(getattr(x, "value", x) for x in self._solver(degree).scalars(task))
-        return sympy.Matrix([[0] * k + [next(flat) for _ in range(k, degree + 1)] for k in range(degree + 1)])
+        flat = iter(self._solver(degree).scalars(task))
+        return [[sympy.S.Zero] * k + [next(flat) for _ in range(k, degree + 1)] for k in range(degree + 1)]
 
     def eigenpolynomials(self, indices: Sequence[int]) -> list[sympy.Poly]:
         if max(indices) > 1:
