@@ -23,14 +23,22 @@ from spectral.symbols import ZERO
 
 _EXPONENT_SNAP = 1e-6
 """A measured exponent this near to a decimal of three places is taken to be that decimal."""
+_PROBES = ((np.arange(8) + 0.5**0.5) / 8).tolist()
+"""The irrational offset keeps them off any pole."""
 
 
-def snapshot(source: Any) -> Any:
-    """A copy of a user's object, so that later changes to it leave the law alone. Not all can be copied."""
+def snapshot(source: Any, value: Callable[[Any, float], float]) -> Any:
+    """A copy of a user's object, so that later changes to it leave the law alone.
+
+    The object itself serves if it cannot be copied, or if its copy has other values, as that of
+    ``scipy.stats.Normal`` has.
+    """
     try:
-        return copy.deepcopy(source)
-    except (TypeError, copy.Error):
+        twin = copy.deepcopy(source)
+    except Exception:  # It runs the user's own code.
         return source
+    with np.errstate(all="ignore"):
+        return twin if twin is source or all(value(twin, x) == value(source, x) for x in _PROBES) else source
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +49,7 @@ class FloatPiece(Piece):
     """
 
     pdf: Callable[[float], float] = float
+    hints: tuple[tuple[float, float], ...] = ()
     opaque = True
     poly = coefficients = None
 
@@ -52,7 +61,8 @@ class FloatPiece(Piece):
         return replace(self, pdf=lambda x: self.pdf(x) * float(weight(arb(x)).mid()))
 
     def mirrored(self) -> Piece:
-        return replace(self, low=1 - self.high, high=1 - self.low, pdf=lambda x: self.pdf(1 - x))
+        hints = tuple((1 - x, width) for x, width in self.hints)
+        return replace(self, low=1 - self.high, high=1 - self.low, pdf=lambda x: self.pdf(1 - x), hints=hints)
 
     @cached
     def exponents(self) -> dict[int, float]:

@@ -99,7 +99,7 @@ class FunctionDensity(FloatDensity):
     source: str
 
     def __init__(self, function: Callable[..., Any], normalize: bool, source: str = "") -> None:
-        function = snapshot(function)
+        function = snapshot(function, _value)
         points, values = scan(lambda x: _value(function, x))
         breaks = tuple(map(sympy.Rational, points))
         rough = float(np.mean(values)) or 1.0

@@ -92,11 +92,16 @@ def as_law(
     return read_frame(x, options) if is_frame(x) else _from_object(x)
 
 
-def _from_object(x: Any) -> Law:
-    if isinstance(x, type) and (issubclass(x, Cut) or hasattr(x, "cdf")):
-        parameters = inspect.signature(x).parameters.values()
+def _refuse_a_family(kind: type) -> None:
+    if issubclass(kind, Cut) or hasattr(kind, "cdf"):
+        parameters = inspect.signature(kind).parameters.values()
         example = ", ".join(f"{p.name}=…" for p in parameters if p.kind is not p.VAR_KEYWORD) or "…"
-        raise SpectralError(f"{x.__name__} is a class; call it, as in {x.__name__}({example})")
+        raise SpectralError(f"{kind.__name__} is a class; call it, as in {kind.__name__}({example})")
+
+
+def _from_object(x: Any) -> Law:
+    if isinstance(x, type):
+        _refuse_a_family(x)
     if hasattr(x, "support") and hasattr(x, "cdf"):
         return from_scipy(x)
     if isinstance(x, sympy.Basic) and any(hasattr(symbol, "pspace") for symbol in x.free_symbols):

@@ -13,6 +13,7 @@ import sympy
 from spectral.arithmetic.numbers import real
 from spectral.calculus import pieces
 from spectral.calculus.mesh import FINE
+from spectral.calculus.roughness import NARROW
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.density import Density
@@ -26,6 +27,9 @@ from spectral.reading.arguments import as_expression, as_number
 from spectral.sources.histograms import from_histogram, is_histogram
 from spectral.sources.snapping import ROUNDING, checked_support, placed, snapped
 from spectral.symbols import ONE, u
+
+_ONE_SIGMA = [0.16, 0.5, 0.84]
+"""The shares of a normal law below its mean and one σ to either side."""
 
 _NORM_SLACK = 1e-8
 """How far the L¹ norm of a density's table may exceed 1."""
@@ -54,6 +58,24 @@ def _moved(law: Law, low: sympy.Expr, high: sympy.Expr) -> Law:
     return _on(low, high, law.pdf_expr().xreplace({u: (u - low) / (high - low)}) / (high - low))
 
 
+def _bulk(x: Any) -> tuple[tuple[float, float], ...]:
+    """Where a narrow law says that its mass is, if it has a formula for that. It only guides the mesh."""
+    from scipy import stats
+
+    family = getattr(x, "dist", x)
+    if isinstance(family, stats.rv_continuous):
+        own = any(getattr(type(family), f) is not getattr(stats.rv_continuous, f) for f in ("_ppf", "_cdf"))
+    else:
+        own = hasattr(x, "icdf") and (
+            x._overrides("_icdf_formula") or _is_scipy(x, "TransformedDistribution")
+        )
+    if not own:
+        return ()
+    with np.errstate(all="ignore"):
+        low, middle, high = map(float, (x.ppf if hasattr(x, "ppf") else x.icdf)(_ONE_SIGMA))
+    return ((middle, (high - low) / 2),) if 0 < high - low < 2 * NARROW else ()
+
+
 class SciPyDensity(FloatDensity):
     """A continuous SciPy law outside our families. Results are ``Estimate``s of about 12 digits."""
 
@@ -63,7 +85,9 @@ class SciPyDensity(FloatDensity):
     high: sympy.Expr
 
     def __init__(self, wrapped: Any, name: str, low: sympy.Expr, high: sympy.Expr) -> None:
-        super().__init__(wrapped=snapshot(wrapped), name=name, low=low, high=high)
+        super().__init__(
+            wrapped=snapshot(wrapped, lambda law, x: float(law.pdf(x))), name=name, low=low, high=high
+        )
         try:
             self.profile(FINE)
         except SpectralError:
@@ -90,7 +114,8 @@ class SciPyDensity(FloatDensity):
             with np.errstate(all="ignore"):
                 return float(self.wrapped.pdf(x))
 
-        return Parts(pieces=pieces.add([FloatPiece(self.low, self.high, sympy.Function("pdf")(u), pdf)]))
+        whole = FloatPiece(self.low, self.high, sympy.Function("pdf")(u), pdf, _bulk(self.wrapped))
+        return Parts(pieces=pieces.add([whole]))
 
 
 def _line(a: float, b: float) -> sympy.Expr:
@@ -246,7 +271,6 @@ def from_sympy(x: Any) -> Law:
         raise SpectralError(f"{brief(x)} is not a single random variable; give its density with Density")
     law = x.pspace.distribution
     name = type(law).__name__.removesuffix("Distribution")
-    family = name if type(law).__module__.startswith("sympy.") else None
     if x.pspace.is_Finite:
         return Discrete(dict(law.dict))
     spans = law.set.args if isinstance(law.set, sympy.Union) else [law.set]
@@ -256,6 +280,12 @@ def from_sympy(x: Any) -> Law:
         )
     if len(spans) > 1:
         return _on_several(spans, law.pdf(u), name)
+    return _on_one(law, name)
+
+
+def _on_one(law: Any, name: str) -> Law:
+    """A SymPy distribution on one interval. A user's own class is no family, whatever it is called."""
+    family = name if type(law).__module__.startswith("sympy.") else None
     # SymPy gives Kumaraswamy's law the support [0, ∞) by mistake.
     low, high = checked_support(law.set.start, ONE if family == "Kumaraswamy" else law.set.end, name)
     if family == "Triangular":

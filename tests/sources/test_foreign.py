@@ -202,3 +202,14 @@ def test_a_new_style_law_without_its_parameters():
     """``stats.Uniform()`` fails inside SciPy, so only the class itself can get this far."""
     with pytest.raises(SpectralError, match=r"is a class.*Uniform\(a=…, b=…\)"):
         as_law(stats.Uniform)
+
+
+@pytest.mark.parametrize(
+    ("foreign", "mean"),
+    [
+        (lambda: stats.johnsonsb(0, 1e5), R(1, 2)),
+        (lambda: stats.truncate(stats.Normal(mu=0.3, sigma=1e-6), 0, 1), R(3, 10)),
+    ],
+)
+def test_a_narrow_law_in_floats(foreign, mean):
+    assert covers(as_law(foreign()).mean(), mean, 1e-8)
