@@ -197,6 +197,8 @@ def _beta_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr]) -> _Primitive
             algebraic -= rest[k] / k * t ** (k - 1)
             rest[k - 1] += rest[k] / k * (k - ONE / 2)
         primitive = algebraic * sympy.sqrt(t * (1 - t)) + 2 * rest[0] * sympy.asin(sympy.sqrt(t))
+    elif any(e.is_number and e > _MOST_DEGREE for e in (a, b)):
+        primitive = sympy.nan  # SymPy cannot evaluate the incomplete integral. Only the whole one is left.
     else:
         primitive = sympy.Add(*(c * sympy.betainc(a + 1 + j, b + 1, 0, t) for j, c in enumerate(terms)))
     return _Primitive(factor * primitive, limits)

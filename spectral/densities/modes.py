@@ -34,6 +34,8 @@ from spectral.symbols import ONE, ZERO
 
 _FEW_STEPS = 60
 """Up to here, more precision costs less than the proof that a mode is absent."""
+_MOST_TERMS = 1500
+"""Above this an exact step takes minutes. Such a root is narrow, and goes to the numeric solver."""
 _LIMITED_DIGITS = 6
 """What ``Solver`` gives for a polynomial when the cut is known only in floats."""
 
@@ -41,12 +43,14 @@ _LIMITED_DIGITS = 6
 def _fractional_table(cut: Cut, weight: sympy.Expr, degree: int) -> list[list[sympy.Expr]]:
     """The piece moments of the orders that a weight which is no whole number needs."""
 
-    def closed() -> list[list[sympy.Expr]]:
-        size = degree + 1
-        rows = [[cut.piece_moment(i, weight + k + 1) for i in range(size - k)] for k in range(size)]
-        if not all(isinstance(x, sympy.Expr) for row in rows for x in row):
+    def entry(i: int, k: int) -> sympy.Expr:
+        moment = cut.piece_moment(i, weight + k + 1)
+        if not isinstance(moment, sympy.Expr):
             raise Unable("the piece moments of this order have no closed form")
-        return [[sympy.expand_func(x) for x in row] for row in rows]
+        return sympy.expand_func(moment)
+
+    def closed() -> list[list[sympy.Expr]]:
+        return [[entry(i, k) for i in range(degree + 1 - k)] for k in range(degree + 1)]
 
     return cut.remember(("fractional table", weight, degree), closed)
 
@@ -54,7 +58,8 @@ def _fractional_table(cut: Cut, weight: sympy.Expr, degree: int) -> list[list[sy
 class PolynomialOrbit(LinearOrbit):
     @classmethod
     def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
-        return root.polynomial is not None and not hide
+        terms = root.polynomial
+        return terms is not None and not hide and bool(digits or len(terms) <= _MOST_TERMS)
 
     @cached
     def terms(self) -> list[sympy.Expr]:
