@@ -274,7 +274,7 @@ def _with_spots(ends: Iterable[fmpq], spots: Sequence[Spot]) -> list[fmpq]:
 
 def _graded(spot: Spot) -> list[fmpq]:
     """Edges ever further from a spot, until the plain mesh would see what is left of it."""
-    edges, widths = [], _GRADING * REACH
+    edges, widths = list[fmpq](), _GRADING * REACH
     while widths * spot.width < REACH * NARROW:
         edges += spot.around(widths)
         widths *= _GRADING

@@ -32,6 +32,8 @@ _BROAD = 0.05
 """A peak that is wider than this share of its piece is seen by any rule, even after a cut has scaled it."""
 _BROAD_DEGREE = 20
 """The narrowest peak of such a polynomial is that of u^20, which is broad."""
+_STANDING_OUT = 4
+"""A lower run holds little mass, and its breaks are enough to follow it by."""
 _BITS = 128
 """Leaves 60 bits to tell logarithms near 1e20 apart."""
 _SATURATING = (sympy.tanh, sympy.erf, sympy.erfc, sympy.atan)
@@ -131,12 +133,21 @@ def peaks(piece: Piece) -> list[Spot]:
     return [spot for x in probes if _may_peak(x) for spot in _peaks_of(piece.low, piece.high, x)]
 
 
+def _height(piece: Piece) -> arb:
+    """In the middle of a piece."""
+    with balls.precision(_BITS):
+        return abs(piece.function(piece.low)(balls.ball((piece.high - piece.low) / 2)))
+
+
 def spots(pieces: Sequence[Piece]) -> list[Spot]:
-    """The peaks of the formulas, and each run of thin pieces, whose breaks together make a peak or a dip."""
+    """The peaks of the formulas, and each run of thin pieces that stands well above the others."""
     found = [spot for piece in pieces for spot in peaks(piece)]
-    for thin, group in groupby(pieces, key=lambda piece: real(piece.high - piece.low) < 2 * NARROW):
-        run = list(group)
+    runs = [(thin, [*run]) for thin, run in groupby(pieces, lambda x: real(x.high - x.low) < 2 * NARROW)]
+    for i, (thin, run) in enumerate(runs):
         low, high = fraction(run[0].low), fraction(run[-1].high)
-        if thin and real(high - low) < 4 * _BROAD:
+        if not thin or real(high - low) > 4 * _BROAD:
+            continue
+        beside = [other[0] for _, other in runs[i + 1 : i + 2]] + [other[-1] for _, other in runs[:i][-1:]]
+        if any(_height(piece) > _STANDING_OUT * _height(other) for piece in run for other in beside):
             found.append(Spot((low + high) / 2, real(high - low) / math.sqrt(12)))
     return found

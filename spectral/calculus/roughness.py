@@ -105,7 +105,10 @@ def roughness(pieces: Sequence[Piece], order: int = SMOOTH) -> Roughness:
 
 
 def inside(found: Roughness) -> Roughness:
-    return {key: rough for key, rough in found.items() if key not in (LEFT_END, RIGHT_END)}
+    points = found.copy()  # Hashing a fraction is slow, and a copy hashes none.
+    points.pop(LEFT_END, None)
+    points.pop(RIGHT_END, None)
+    return points
 
 
 def mirrored(found: Roughness) -> Roughness:

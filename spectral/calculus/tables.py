@@ -35,10 +35,10 @@ _EDGE_ROUNDING = 1e-14
 """Relative. An edge's position is the exponential of a rounded logarithm."""
 _TAIL_GROWTH, _TAIL_TOLERANCE = 1e3, 1e-12
 """A panel rounds relative to its own mass, so it may hold only this many times the mass before it."""
-_LEAST_MASS = 1e-305
+_LEAST_FLOAT = 1e-305
 """Floats lose their digits below this."""
 _TAIL_PANELS = 600
-"""A rise from ``_LEAST_MASS`` needs a hundred, and splitting in halves may make several times as many."""
+"""A rise from ``_LEAST_FLOAT`` needs a hundred, and splitting in halves may make several times as many."""
 _END_DEPTHS = (20_000, 40_000)
 """In bits. The formula is read this near to an end, far beyond any float."""
 
@@ -115,9 +115,8 @@ def _off_the_cdf(table: Panels, cdf: Callable[[Array], Array], shift: float) -> 
     """For each panel, whether its mass is not what the CDF gives it."""
     x = table.edge_positions
     # An edge is rounded to a float, and where the CDF is steep that moves it visibly.
-    below, above = cdf(np.outer([1 - _EDGE_ROUNDING, 1 + _EDGE_ROUNDING], x).clip(max=1).ravel()).reshape(
-        2, -1
-    )
+    sides = x * (1 - _EDGE_ROUNDING), (x * (1 + _EDGE_ROUNDING)).clip(_LEAST_FLOAT, 1)
+    below, above = np.split(cdf(np.concatenate(sides)), 2)
     doubt = np.abs(above - below) + _MASS_ERROR
     masses = np.diff(table.masses_before + shift * x)
     return np.asarray(TABLE_CDF.miss(masses, np.diff(below), doubt[:-1] + doubt[1:]) > 0)
@@ -157,7 +156,7 @@ def _steep(table: Panels) -> Array:
     before, after = table.masses_before[:-1], table.masses_before[1:]
     size = np.abs(table.coefficients)
     unresolved = size[:, -3:].max(axis=1) * (after - before) > _TAIL_TOLERANCE * size.sum(axis=1) * before
-    visible = (after > _LEAST_MASS) & (np.diff(table.edge_positions) > 0)
+    visible = (after > _LEAST_FLOAT) & (np.diff(table.edge_positions) > 0)
     return np.asarray(visible & ((after > _TAIL_GROWTH * before) | unresolved))
 
 

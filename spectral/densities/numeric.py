@@ -1,5 +1,6 @@
 """Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ from spectral.arithmetic.witness import DISTANCE_RANGE, LENGTH_RANGE
 from spectral.cache import Memory, cached
 from spectral.calculus import peaks
 from spectral.calculus.mesh import COARSE, FINE
-from spectral.calculus.roughness import NARROW, inside
+from spectral.calculus.roughness import NARROW, REACH, inside
 from spectral.densities import averaging, duals, legendre
 from spectral.densities.iterates import Tabulated
 from spectral.densities.orbit import Unable, Walk
@@ -53,6 +54,8 @@ _FEW_ATOMS = 500
 """One more step would take the atoms past what the solver follows."""
 _MOST_OVERLAPS = 1000
 """Pieces of the root times those of the cut. With more, each step takes over three seconds."""
+_UNSEEN = 2e-3
+"""A width that no Legendre polynomial of the series resolves."""
 _SLOW_MIXING = 0.97
 """A λ_1 above this takes over 30 steps for one factor e."""
 _GOOD = 1e-10
@@ -240,14 +243,15 @@ class NumericOrbit(Walk[Solution]):
     def _too_fine_for_a_series(self) -> bool:
         """Whether both the root and ν_m have detail that no affordable degree would show.
 
-        ν_m has it at every scale under atoms, and down to the width of a narrow cut.
+        ν_m has it at every scale under atoms, and down to the width of a narrow cut that is not at an end.
         """
         parts = self.root.parts
         narrow_root = any(spot.width < NARROW for spot in peaks.spots(parts.pieces))
         rough_root = not parts.has_density or bool(inside(parts.roughness))
         if not (narrow_root or rough_root):
             return False
-        narrow_cut = any(spot.width < NARROW for spots in self.cut.layout(COARSE).spots for spot in spots)
+        spots = (spot for own in self.cut.layout(COARSE).spots for spot in own if spot.width < _UNSEEN)
+        narrow_cut = any(below > 0 and above < 1 for below, above in (spot.around(REACH) for spot in spots))
         return narrow_cut or (narrow_root and not self.cut.smoothing)
 
     def _by_both(self, m: int, rivals: Rivals, work: float) -> Estimate:
@@ -274,6 +278,9 @@ class NumericOrbit(Walk[Solution]):
                 return averaging.by_averaging(
                     self.cut, self.steppers, self.root.parts.pieces, m, rivals, work / _BOTH
                 )
+        for cycles in itertools.takewhile(lambda n: self.after_cycles(n)[0].spots, itertools.count()):
+            if not self.affords(_LAST_RESORT)(cycles):
+                raise SpectralError("the root stays a narrow peak for more steps than the solver takes")
         for allowed in (_MOST_WORK, _LAST_RESORT):  # All m share these steps.
             found = averaging.from_iterates(self.cut, self.after_cycles, m, rivals, self.affords(allowed))
             if found.error < _POOR * abs(found.value):

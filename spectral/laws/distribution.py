@@ -1,6 +1,7 @@
 """A law on [0, 1] as a probability distribution: moments, density, CDF and samples."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -337,19 +338,21 @@ class Distribution(Cut):
 
     @cached
     def facts(self) -> tables.Facts:
-        """What a table of the density is held against: its mass, and its CDF or else its mean."""
+        """What a table of the density is held against: its mass, its mean and its CDF."""
         own, mass = self.parts.pieces, real(1 - self.parts.mass_without_density)
         if not own or any(piece.opaque for piece in own):
             return tables.Facts(mass)
-        if cdf := self.known_cdf():
-            return tables.Facts(mass, cdf=cdf)
         try:
-            mean = quadrature.integrate([piece.times(u) for piece in own], _FLOAT_DIGITS)
-        except (
-            SpectralError
-        ):  # A table can follow a break or an oscillation on which the rule does not settle.
-            return tables.Facts(mass)
-        return tables.Facts(mass, mean=real(mean))
+            mean = self._density_mean()
+        except SpectralError:  # A table can follow an oscillation on which quadrature does not settle.
+            return tables.Facts(mass, cdf=self.known_cdf())
+        return tables.Facts(mass, real(mean), self.known_cdf())
+
+    def _density_mean(self) -> Scalar:
+        """∫ u·g(u) du over the density alone."""
+        if self.quick_table and self.parts.has_density and not self.approximate:
+            return self.mean()
+        return quadrature.integrate([piece.times(u) for piece in self.parts.pieces], _FLOAT_DIGITS)
 
     def known_cdf(self) -> Callable[[Array], Array] | None:
         """The density's integral from 0, if it can be had without a table."""
@@ -369,14 +372,15 @@ class Distribution(Cut):
         """The density at points of [0, 1]."""
         return tables.values(self._density_pieces(), x)
 
+    def _mass_up_to(self, x: sympy.Expr) -> float:
+        return real(Parts(pieces=self.parts.pieces).mass(ZERO, x))
+
     def _closed_cdf(self, x: Array) -> Array:
         cells, result = self._cdf_pieces or (), np.zeros_like(x)
         # The formula's limit at the end of a piece is costly, and the mass up to there is known.
         ends = {real(p.high): p.high for p in cells[:-1] if p.poly is None}
         for end in np.intersect1d(x, list(ends)).tolist():
-            result[x == end] = self.remember(
-                ("mass up to", end), lambda at=ends[end]: real(Parts(pieces=self.parts.pieces).mass(ZERO, at))
-            )
+            result[x == end] = self.remember(("mass up to", end), partial(self._mass_up_to, ends[end]))
         result[x == 1] = real(1 - self.parts.mass_without_density)
         inside = ~np.isin(x, [0.0, *ends, 1.0])
         result[inside] = tables.values(cells, x[inside])

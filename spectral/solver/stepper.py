@@ -136,6 +136,11 @@ class Stepper:
         rows = self._build(_Basis(sources, order), requests, order, weight, self.layout.fixed)
         return np.concatenate(chebyshev_rule(order)[1].T @ rows)
 
+    def _nodes(self, sources: Sequence[Segment]) -> Nodes:
+        """On a thin interval the rule is exact for a crowded table times a cubic."""
+        crowded = sources[0].crowded or self._crowded
+        return Nodes(self.resolution.order, (self.resolution.crowded_order + 3) // 2 if crowded else None)
+
     def _build(
         self, basis: _Basis, requests: Sequence[Request], order: int, weight: float, fixed: Sequence[Any]
     ) -> Array:
@@ -145,8 +150,7 @@ class Stepper:
         """
         sources = basis.segments
         targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
-        crowded = sources[0].crowded or self._crowded
-        nodes = Nodes(self.resolution.order, (self.resolution.crowded_order + 3) // 2 if crowded else None)
+        nodes = self._nodes(sources)
         out = np.zeros((len(targets.left), sum(s.panels for s in sources), basis.order))
         # When cut, source and targets are all symmetric, the last piece is the first one's mirror image.
         twins = self._symmetric and tuple(flipped) == sources and targets.symmetric
@@ -228,9 +232,6 @@ class Stepper:
         tolerance. The error is judged against the result's norm, or ``floor`` if that is larger.
         """
         layout = self.layout
-        tolerance = self.resolution.tolerance * slack * (_LOOSER_FIXED if layout.fixed else 1)
-        resolution = self.resolution._replace(tolerance=tolerance)
-
         # A constant, which is all the density of a fixed root's deviation, needs no rows.
         varying = [source for source in sources if not source.is_constant]
         level = sum(source.mass * self.eigenvalue(weight) for source in sources if source.is_constant)
@@ -250,11 +251,17 @@ class Stepper:
         mesh = segments_for(roughness, spots)
         if not (spots or sources[0].spots or mesh[0].crowded or sources[0].crowded):
             mesh = _with_edges_of(sources[0], mesh)
-        if len(mesh) > _MANY_SEGMENTS or mesh[0].log_height or mesh[-1].log_height or sources[0].crowded:
-            resolution = resolution._replace(tolerance=max(tolerance, self._many_tolerance))
-        if self._widths and (self._crowded or sources[0].crowded) and not mesh[0].crowded:
-            resolution = resolution._replace(panels=sum(s.panels for s in mesh) + _PANELS_AFTER_A_CROWD)
-        return replace(tabulate(mesh, sample, resolution, floor), spots=spots)
+        return replace(tabulate(mesh, sample, self._aim(sources[0], mesh, slack), floor), spots=spots)
+
+    def _aim(self, source: Panels, mesh: Sequence[Segment], slack: float) -> Resolution:
+        """How finely the result of a step is worth tabulating."""
+        tolerance = self.resolution.tolerance * slack * (_LOOSER_FIXED if self.layout.fixed else 1)
+        if len(mesh) > _MANY_SEGMENTS or mesh[0].log_height or mesh[-1].log_height or source.crowded:
+            tolerance = max(tolerance, self._many_tolerance)
+        panels = self.resolution.panels
+        if self._widths and (self._crowded or source.crowded) and not mesh[0].crowded:
+            panels = sum(s.panels for s in mesh) + _PANELS_AFTER_A_CROWD
+        return self.resolution._replace(tolerance=tolerance, panels=panels)
 
     def work(self, before: Panels, after: Panels) -> float:
         """What a step between these tables costs, counted from their meshes alone.
@@ -262,7 +269,8 @@ class Stepper:
         The unit is about a second on the benchmark's machine. On a mesh that stays, rows are used again.
         """
         nodes, segments = after.coefficients.size, len(before.segments)
-        found = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * segments + _FIXED_NODE_WORK * nodes)
+        breaks = len(before.coefficients) // 2 if before.crowded else segments
+        found = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * breaks + _FIXED_NODE_WORK * nodes)
         for width, _, _ in self._widths if before.segments != after.segments else ():
             covered = sum(real(s.high - s.low) for s in width.segments.values())
             intervals = covered * len(before.coefficients) + sum(s.panels for s in width.segments.values())

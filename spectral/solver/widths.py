@@ -50,7 +50,8 @@ class Measure(NamedTuple):
     def cdf(self, x: Array, logs: Logs) -> Array:
         total = sum(table.primitive(x, logs) for table in self.tables) + 0 * x
         inner = sorted((real(position), mass) for position, mass in self.atoms.items() if position < 1)
-        total += mass_up_to(*np.reshape(inner, (-1, 2)).T, x)
+        positions, masses = np.reshape(inner, (-1, 2)).T
+        total += mass_up_to(positions, masses, x)
         # Only the logarithm tells a point next to 1 from 1.
         return np.asarray(total + self.atoms.get(fmpq(1), 0) * (logs[1] == -np.inf))
 
