@@ -21,10 +21,10 @@ class Witness:
         """How far a value lies outside known ± slack, where the slack is the witness's own uncertainty."""
         return np.maximum(abs(value - known) - slack, 0)
 
-    def refusal(self) -> SpectralError:
+    def refusal(self, way_out: str = "") -> SpectralError:
         return SpectralError(
             f"a law is too narrow, too singular or too oscillatory for the numeric solver, which failed "
-            f"its check that {self.fact}"
+            f"its check that {self.fact}{way_out}"
         )
 
     def within(self, result: Estimate, low: Any, high: Any) -> Estimate:

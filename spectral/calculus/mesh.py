@@ -67,6 +67,9 @@ class Resolution(NamedTuple):
     """The largest |logit t| that is tabulated merely to follow a slowly settling tail."""
     crowded_order: int = 7
 
+    def with_room_for(self, spots: Sequence[Spot]) -> "Resolution":
+        return self._replace(panels=self.panels + _PANELS_FOR_A_SPOT * len(spots))
+
     def on(self, mesh: Sequence["Segment"]) -> "Resolution":
         """A crowded mesh has thin panels, on which a few nodes give about ten digits."""
         if not mesh[0].crowded:
@@ -86,6 +89,8 @@ _MOST_SEGMENTS = 48
 """A step's cost grows with the square of their number, and beyond this a crowded mesh is quicker."""
 _CROWDED_PARTS = 8
 """Each first panel of a crowded mesh is cut into this many, so that its few nodes can integrate it."""
+_PANELS_FOR_A_SPOT = 20
+"""About eight across it, and the graded ones on both sides."""
 _GRADING = 8
 """Panels grow by this factor away from a spot. A heavy tail then shows at the first node of each."""
 _MOST_STRETCHED = 16

@@ -115,10 +115,12 @@ def mirrored(found: Roughness) -> Roughness:
     return {(1 - position, -side): rough for (position, side), rough in found.items()}
 
 
-def distinct(spots: Iterable[Spot]) -> tuple[Spot, ...]:
+def distinct(spots: Iterable[Spot], most: float = math.inf) -> tuple[Spot, ...]:
     """The roughest and narrowest first, without those that an earlier one of a like width stands for."""
     kept: list[Spot] = []
     for spot in sorted(spots, key=lambda x: (x.order, x.width)):
+        if len(kept) >= most:
+            break
         alike = (x for x in kept if x.width / 3 < spot.width < 3 * x.width)
         if not any(abs(real(x.position - spot.position)) < 2 * x.width for x in alike):
             kept.append(spot)

@@ -133,7 +133,8 @@ def table(
     spots, breaks = distinct(peaks.spots(pieces)), [fraction(piece.low) for piece in pieces[1:]]
     mesh = [s.with_edges_at(breaks) for s in segments_for(roughness, spots)]
     suspects = partial(_off_the_cdf, cdf=known.cdf, shift=shift) if known.cdf else None
-    sample, room = _sampler(pieces, shift), resolution._replace(panels=resolution.panels + len(breaks))
+    sample = _sampler(pieces, shift)
+    room = resolution._replace(panels=resolution.panels + len(breaks)).with_room_for(spots)
     while True:
         result = tabulate(mesh, sample, room, suspects=suspects)
         misses = {}

@@ -40,8 +40,11 @@ _MOST_PAIRS = 50_000
 """Rough sides of the root times those of the cut. Their images would be far too many to follow."""
 _HIDDEN = 2e-4
 """Any spot but a peak shows from afar, unless it fits between the edge of a panel and its first node."""
-_MOST_SPOTS = 24
-"""Each costs two segments. The mass of any others is lost, and the step's witness reports that."""
+_MOST_SPOTS, _MOST_FIXED_SPOTS = 24, 128
+"""Each costs two segments, and a step costs their square unless all pieces are fixed.
+
+The mass of any others is lost, which the step's witness reports.
+"""
 
 
 def move_atoms(
@@ -180,4 +183,5 @@ def moved_spots(
         images += _spots_through_open(points, piece, own)
     if layout.inner:
         images += _spots_through_inner(points, layout.inner)
-    return distinct(spot for image in images for spot in _inside(image))[:_MOST_SPOTS]
+    most = _MOST_SPOTS if layout.open else _MOST_FIXED_SPOTS
+    return distinct((spot for image in images for spot in _inside(image)), most)

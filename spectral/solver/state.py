@@ -169,7 +169,9 @@ class State:
             witness, known, doubt = STEP_MASS, 0.0, 0.0
         miss = float(witness.miss(mass, known, doubt))
         if not miss <= _MOST_EXCESS * self.size * max(1, stepper.eigenvalue(weight)):
-            raise witness.refusal()
+            raise witness.refusal(
+                "; the root may have split into too many peaks, so ask for fewer steps" if self.spots else ""
+            )
         return 2 * miss
 
     def _moved_atoms(self, inner: dict[fmpq, float], stepper: Stepper, weight: float) -> dict[fmpq, float]:

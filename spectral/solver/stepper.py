@@ -251,7 +251,8 @@ class Stepper:
         mesh = segments_for(roughness, spots)
         if not (spots or sources[0].spots or mesh[0].crowded or sources[0].crowded):
             mesh = _with_edges_of(sources[0], mesh)
-        return replace(tabulate(mesh, sample, self._aim(sources[0], mesh, slack), floor), spots=spots)
+        resolution = self._aim(sources[0], mesh, slack).with_room_for(spots)
+        return replace(tabulate(mesh, sample, resolution, floor), spots=spots)
 
     def _aim(self, source: Panels, mesh: Sequence[Segment], slack: float) -> Resolution:
         """How finely the result of a step is worth tabulating."""

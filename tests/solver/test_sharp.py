@@ -75,8 +75,14 @@ def test_the_decay_of_a_fixed_root_under_a_narrow_cut():
     assert covers(decay.constant * decay.rate**70, operator.distance("1/10", 70), 1e-5)
 
 
+def test_a_peak_that_splits_under_several_atoms():
+    cut = "discrete(0.3:1/2, 0.55:1/2)"
+    assert covers(B(cut, "truncnorm(0.21,1e-6)").length_moment(4), B(cut, "0.21").length_moment(4), 1e-8)
+
+
+@pytest.mark.slow
 def test_too_many_peaks_are_refused_and_not_lost():
-    with pytest.raises(SpectralError, match="too narrow"):
+    with pytest.raises(SpectralError, match=r"too narrow.*fewer steps"):
         T("discrete(0.3:1/4, 0.4:1/4, 0.55:1/4, 0.7:1/4)").distance("truncnorm(0.21,1e-8)", 4)
 
 
