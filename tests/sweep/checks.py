@@ -163,7 +163,7 @@ def densities_as_slopes(pair, rng):
     slope = _slope(lambda y: run.factor_cdf(f"{y:.8f}", n), x)
     yield same(f"factor_pdf({x}, {n})", run.factor_pdf(x, n), slope)
     for t in ("1/2", "1"):  # It may be infinite here.
-        yield Claim("nan" not in repr(run.factor_pdf(t, n)).lower(), f"factor_pdf({t}, {n}) is NaN")
+        yield Claim(not sympy.sympify(run.factor_pdf(t, n)).has(sympy.nan), f"factor_pdf({t}, {n}) is NaN")
 
 
 @check(cost=0.5)
