@@ -81,9 +81,20 @@ class NumericFactor:
         fine, coarse = (float(x[0]) for x in self.values(np.array([real(t)]), density))
         if fine == coarse == math.inf:
             return sympy.oo
+        coarse = fine + abs(fine - coarse) + self._steepness(real(t), density)
         if density:
             return self._with_losses(fine, coarse, 1, gain=1 + fine)
         return CHANCE_RANGE.within(self._with_losses(fine, coarse, 1), 0, 1)
+
+    def _steepness(self, t: float, density: bool) -> float:
+        """What rounding t to a float can change. At a break, the flatter side tells."""
+        limit, gap, scale = self._tables[0]
+        x = np.minimum(t + math.ulp(t) * np.array([-3, -1, 1, 3]), 1).clip(min=0)
+        smooth = Panels.__call__ if density else Panels.primitive
+        with np.errstate(invalid="ignore"):
+            values = smooth(limit.table, x) + float(scale) * smooth(gap.table, x)
+            changes = np.nan_to_num(np.abs(np.diff(values)[::2]), nan=0, posinf=0)
+        return float(changes.min())
 
     def distance(self) -> Estimate:
         fine, coarse = (scale * gap.largest_cdf() for _, gap, scale in self._tables)

@@ -1,5 +1,6 @@
 """Functions as Chebyshev series on the panels of a mesh, in floats."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
-from spectral.calculus.mesh import Segment, chebyshev_rule, gauss, spread
+from spectral.calculus.mesh import Segment, chebyshev_rule, gauss, log, spread
 from spectral.calculus.roughness import Spot
 from spectral.symbols import Array, Indices
 
@@ -228,7 +229,7 @@ class Panels:
             segment, here = self.segments[index], which == index
             with np.errstate(divide="ignore"):
                 left, right = (
-                    logs[i][here] if logs and end == i else np.log(np.abs(x[here] - real(end)))
+                    logs[i][here] if logs and end == i else np.log(_distances(x[here], end))
                     for i, end in enumerate((segment.low, segment.high))
                 )
             yield (
@@ -266,6 +267,13 @@ class Panels:
             result[here] = self.primitive_on(index, left, right)
         return result
 
+    def mass_up_to(self, x: fmpq) -> float:
+        """The same at an exact point."""
+        index = bisect_left(self.segments, x, key=lambda segment: segment.high)
+        low, high = self.segments[index].low, self.segments[index].high
+        left, right = (np.array([log(gap / (high - low))]) for gap in (x - low, high - x))
+        return float(self.primitive_on(index, left, right)[0])
+
     def quantiles(self, shares: Array) -> tuple[Array, Array]:
         """The points (u, 1 - u) below which these shares of the mass of a non-negative function lie."""
         grid, count = np.linspace(-1, 1, 129), len(self.coefficients)
@@ -285,6 +293,13 @@ class Panels:
             z = edges[own] + (edges[own + 1] - edges[own]) * (x[here] + 1) / 2
             low[here], high[here] = np.exp(segment.log_position(*segment.offsets(z)))
         return low, high
+
+
+def _distances(x: Array, end: fmpq) -> Array:
+    """|x - end|, with the digits that rounding the end would lose. The nearest float counts as the end."""
+    near = real(end)
+    rest = real(end - fmpq(*near.as_integer_ratio()))
+    return np.where(x == near, 0, np.abs(x - near - rest))
 
 
 def _rows_at(coefficients: Array, x: Array) -> Array:

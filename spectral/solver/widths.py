@@ -1,10 +1,11 @@
 """The law of the kept piece's width, in floats, for a root that is given by its CDF."""
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations_with_replacement, pairwise
+from itertools import accumulate, combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,17 @@ class Measure(NamedTuple):
         total += mass_up_to(positions, masses, x)
         # Only the logarithm tells a point next to 1 from 1.
         return np.asarray(total + self.atoms.get(fmpq(1), 0) * (logs[1] == -np.inf))
+
+    def masses_left_of(self, cuts: Sequence[fmpq]) -> list[float]:
+        """For exact cuts. A root on a cut goes left, unless the cut is 0."""
+        positions = sorted(self.atoms)
+        lumps = [0.0, *accumulate(self.atoms[x] for x in positions)]
+        return [
+            lumps[bisect_right(positions, x)] + sum(table.mass_up_to(x) for table in self.tables)
+            if x
+            else 0.0
+            for x in cuts
+        ]
 
     @property
     def rough_points(self) -> Roughness:
@@ -105,18 +117,18 @@ def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs
     return total
 
 
-def _open_density(piece: OpenPiece, cdf: Cumulative, total: float, logs: Logs) -> tuple[Array, Array]:
+def _open_density(piece: OpenPiece, root: Measure, logs: Logs) -> tuple[Array, Array]:
     """The density of a piece's width times the root's mass in it, as a logarithm and a multiplier."""
     start, span = real(piece.start), log(1 - piece.start)
     beyond = np.log((np.exp(logs[1]) - start).clip(min=0)) if start else logs[1]
     scaled = logs[0] - span, beyond - span
     own, factor = piece.table.factored(np.exp(scaled[0]).clip(max=1), scaled)
-    free, fixed = (np.logaddexp(np.log(start), logs[0]), beyond), (np.log([start]), np.log1p([-start]))
+    free = np.logaddexp(np.log(start), logs[0]), beyond
+    (at_fixed_end,) = root.masses_left_of([1 - piece.start if piece.mirror else piece.start])
     if piece.mirror:
-        upto = cdf(np.array([real(1 - piece.start)]), fixed[::-1]) if start else total
-        mass = upto - cdf(np.exp(beyond), free[::-1])
+        mass = at_fixed_end - root.cdf(np.exp(beyond), free[::-1])
     else:
-        mass = cdf(np.exp(free[0]).clip(max=1), free) - (cdf(np.array([start]), fixed) if start else 0)
+        mass = root.cdf(np.exp(free[0]).clip(max=1), free) - at_fixed_end
     return np.where(beyond > -np.inf, own - span, -np.inf), factor * mass
 
 
@@ -146,8 +158,8 @@ def _mesh(layout: Layout, root: Measure) -> list[Segment]:
     return [s.with_edges_at(edges) for s in segments_for(roughness, distinct(spots))]
 
 
-def _widths(stepper: Stepper, root: Measure, total: float, resolution: Resolution) -> Widths:
-    """E Σ (G(a + w) - G(a)) · δ_w over the pieces [a, a + w], for the root's CDF G with G(1) = ``total``."""
+def _widths(stepper: Stepper, root: Measure, resolution: Resolution) -> Widths:
+    """E Σ (G(a + w) - G(a)) · δ_w over the pieces [a, a + w], for the root's CDF G."""
     layout = stepper.layout
     marks = sorted({real(position) for position, _ in inside(root.rough_points)})[:_MOST_MARKS]
     marks += [real(spot.position) for table in root.tables for spot in table.spots][:_MOST_MARKS]
@@ -156,7 +168,7 @@ def _widths(stepper: Stepper, root: Measure, total: float, resolution: Resolutio
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
         density = np.zeros_like(weight)
         for piece in layout.open:
-            own, factor = _open_density(piece, root.cdf, total, logs)
+            own, factor = _open_density(piece, root, logs)
             density += np.nan_to_num(np.exp(own - weight), posinf=0) * factor
         if layout.inner:
             inner = _inner_density(
@@ -167,19 +179,16 @@ def _widths(stepper: Stepper, root: Measure, total: float, resolution: Resolutio
 
     with np.errstate(all="ignore"):
         table = tabulate(_mesh(layout, root), pointwise(sample), resolution._replace(depth=0), _FLOOR)
-        ends = np.array([[real(a), real(a + w)] for a, w, _ in layout.fixed]).reshape(-1, 2)
-        below, upto = root.cdf(ends, (np.log(ends), np.log1p(-ends))).T
-    atoms = defaultdict[fmpq, float](float)
-    for (start, width, probability), low, high in zip(layout.fixed, below, upto, strict=True):
-        atoms[width] += real(probability) * (high - (low if start else 0))
+    ends = sorted({x for a, w, _ in layout.fixed for x in (a, a + w)})
+    below, atoms = dict(zip(ends, root.masses_left_of(ends), strict=True)), defaultdict[fmpq, float](float)
+    for start, width, probability in layout.fixed:
+        atoms[width] += real(probability) * (below[start + width] - below[start])
     return Widths(table, dict(atoms))
 
 
 def _checked(stepper: Stepper, root: Measure, total: float) -> Widths:
     resolution = stepper.resolution
-    table, atoms = _widths(
-        stepper, root, total, resolution._replace(tolerance=_LOOSER * resolution.tolerance)
-    )
+    table, atoms = _widths(stepper, root, resolution._replace(tolerance=_LOOSER * resolution.tolerance))
     miss = float(FACTOR_MASS.miss(table.mass + sum(atoms.values()), total))
     if not miss <= max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance, _DOUBT * table.defect):
         raise FACTOR_MASS.refusal()
@@ -201,7 +210,7 @@ def mean_power(stepper: Stepper, deviation: Measure, power: float) -> tuple[floa
 
     It integrates over the cut last, where a step does so first, and so it can be a step's witness.
     """
-    table, atoms = _widths(stepper, deviation, 0, stepper.resolution._replace(panels=0))
+    table, atoms = _widths(stepper, deviation, stepper.resolution._replace(panels=0))
     mean, rougher = (table.power_moment(power, times) for times in (3, 1))
     doubt = _DOUBT * (table.defect + abs(mean - rougher) + abs(table.mass + sum(atoms.values())))
     return mean + sum(mass * real(w) ** power for w, mass in atoms.items()), doubt

@@ -129,3 +129,18 @@ def test_a_histogram_as_the_cut(bins):
     assert covers(T(cut).distance(almost, 2), T(cut).distance("2u", 2), 1e-9)
     truth = B(cut).factor_mean_given_root().subs(u, R(301, 1000))
     assert covers(B(cut, "0.301").length_moment(1), truth, 1e-9)
+
+
+def test_a_root_that_floats_cannot_tell_from_a_cut():
+    """The cut 1/3 keeps the right piece, and the uniform one has P(ℓ ≤ 1/2) = 1/6."""
+    run = B("mixture(1/3: 1/2, uniform: 1/2)", "point(1/3 + 10^(-20))")
+    assert covers(run.factor_cdf("1/2"), R(1, 12), 1e-9)
+    assert covers(run.length_moment(1), (R(2, 3) + R(1, 2) + R(2, 9)) / 2, 1e-9)
+
+
+def test_the_rounding_of_a_position_counts_on_a_steep_cdf():
+    sigma = R(1, 10**9)
+    assert covers(B(f"truncnorm(1/3,{sigma})", "0.1").factor_cdf("1/3"), R(1, 2), 1e-5)
+    law = T("1/2").iterate(f"truncnorm(1/6,{sigma})", 1)
+    x = 1 / 3 + 1e-10
+    assert law.cdf(x) == pytest.approx(special.ndtr(float((R(x) - R(1, 3)) / (2 * sigma))), abs=law.cdf_error)
