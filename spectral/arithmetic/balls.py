@@ -243,7 +243,7 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
     Linear parts such as 1 - u are shifted exactly, so a tiny v needs no extra precision.
     """
     if not expr.has(u):
-        values, costly = dict[int, arb](), expr.has(sympy.Integral)
+        values, costly = dict[int, arb](), not all(hasattr(x, "is_quick") for x in expr.atoms(sympy.Integral))
 
         def constant(_: arb) -> arb:
             key = 0 if costly else working_bits()  # An integral is found once, at the first precision.

@@ -57,22 +57,23 @@ _FUNCTIONS: dict[Any, Callable[..., acb]] = {
 }
 
 
-def _on_unit_interval(x: sympy.Integral) -> sympy.Expr:
-    """The formula in u whose integral over [0, 1] is x."""
-    if len(x.limits) > 1 or len(x.limits[0]) != 3:
-        raise NotAnalytic
+def on_unit_interval(x: sympy.Integral) -> sympy.Expr | None:
+    """The formula in u whose integral over [0, 1] is x. None unless x is a number with two finite limits."""
+    if x.free_symbols or len(x.limits) > 1 or len(x.limits[0]) != 3:
+        return None
     ((variable, low, high),) = x.limits
-    if not (low.is_finite and high.is_finite) or any(
-        inner.free_symbols for inner in x.function.atoms(sympy.Integral)
-    ):
-        raise NotAnalytic
-    return (high - low) * x.function.xreplace({variable: low + (high - low) * u})
+    inner = x.function.atoms(sympy.Integral)  # They may use the same name for their own variable.
+    if low.is_infinite or high.is_infinite or any(integral.free_symbols for integral in inner):
+        return None
+    return (high - low) * x.function.xreplace({variable: low + (high - low) * u} | {y: y for y in inner})
 
 
 def _constant(x: sympy.Expr) -> arb:
     """A normalising integral is found by the method here, so that it is certified too."""
     if isinstance(x, sympy.Integral):
-        return approximant(_on_unit_interval(x)).integral()
+        if (integrand := on_unit_interval(x)) is None:
+            raise NotAnalytic
+        return approximant(integrand).integral()
     if x.has(sympy.Integral) and (x.is_Add or x.is_Mul or x.is_Pow):
         parts = [_constant(arg) for arg in x.args]
         return parts[0] ** parts[1] if x.is_Pow else reduce(add if x.is_Add else mul, parts)

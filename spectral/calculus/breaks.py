@@ -136,7 +136,7 @@ def _parted(piece: Piece, chosen: frozenset[sympy.Expr]) -> list[tuple[Piece, fr
     ``chosen`` holds the formulas of choices that are already known to have no zero inside it.
     """
     for node in _nodes(piece.expr):
-        is_choice, critical = isinstance(node, (Relational, *_CHOICES)), _critical(node)
+        is_choice, critical = isinstance(node, (Relational, *_CHOICES, *_ROUNDINGS)), _critical(node)
         searched = [x for x in critical if not (is_choice and {x, -x} & chosen)]
         zeros = [zero for x in searched for zero in _zeros(replace(piece, formula=x), is_choice)]
         chosen = chosen.union(critical) if is_choice else chosen

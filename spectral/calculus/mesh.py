@@ -261,9 +261,8 @@ def _stretched_edges(powers: tuple[float, float], depths: tuple[float, float]) -
 
 def deeply_stretched(segment: Segment) -> Segment:
     """The same interval, with panels that reach as near to its low end as floats do."""
-    return replace(
-        segment, stretched=True, edges=_stretched_edges(segment.powers, (-math.log(math.ulp(0)), 0))
-    )
+    edges = _stretched_edges(segment.powers, (-math.log(math.ulp(0)), 0))
+    return replace(segment, stretched=True, edges=edges)
 
 
 def _with_spots(ends: Iterable[fmpq], spots: Sequence[Spot]) -> list[fmpq]:

@@ -20,6 +20,7 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.solve import Solver
 from spectral.calculus import integrals
+from spectral.calculus.analytic import on_unit_interval
 from spectral.calculus.breaks import split
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
@@ -72,8 +73,13 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
     return itertools.chain(reversed(halves[0]), halves[1])
 
 
-def until_settled(rule: Callable[[int], list[arb]], what: str, share: float = 0.7) -> list[arb]:
-    """Run ``rule(level)`` for growing levels until ``share`` of the working precision stops changing."""
+def until_settled(
+    rule: Callable[[int], list[arb]], what: str, share: float = 0.7, terms: Sequence[arb] = ()
+) -> list[arb]:
+    """Run ``rule(level)`` for growing levels until ``share`` of the working precision stops changing.
+
+    ``terms`` may be filled by the rule with parts of its sums, so that sums which cancel are judged by those.
+    """
     if balls.working_bits() > limits.QUADRATURE_BITS:
         raise SpectralError(
             f"{what} has no closed form, and would be needed to over {limits.QUADRATURE_BITS:,} bits; "
@@ -84,7 +90,10 @@ def until_settled(rule: Callable[[int], list[arb]], what: str, share: float = 0.
         now = rule(level)
         if before is not None:
             changes = [(a - b).mid() for a, b in zip(now, before, strict=True)]
-            if max(map(balls.log2, changes)) <= max(map(balls.log2, now)) - share * balls.working_bits():
+            if (
+                max(map(balls.log2, changes))
+                <= max(map(balls.log2, [*now, *terms])) - share * balls.working_bits()
+            ):
                 return [a + arb(0, abs(change)) for a, change in zip(now, changes, strict=True)]
         before = now
     raise SpectralError(
@@ -95,18 +104,21 @@ def until_settled(rule: Callable[[int], list[arb]], what: str, share: float = 0.
 def moments(pieces: Sequence[Piece], n: int) -> list[arb]:
     """∫ u^k · f for k = 0..n, at the working precision."""
     parts, sums = around_peaks(pieces), [arb(0)] * (n + 1)
+    masses = [arb(0)] * len(parts)
 
     def rule(level: int) -> list[arb]:
         sums[:] = [total / 2 for total in sums]
-        for piece in parts:
+        for i, piece in enumerate(parts):
+            before = sums[0]
             for x, weight, value in nodes(piece, level, fresh=level > 3):
                 term = weight * value
                 for k in range(n + 1):
                     sums[k] += term
                     term *= x
+            masses[i] = sums[0] - before
         return list(sums)
 
-    return until_settled(rule, f"the integral of {brief(pieces[0].expr)}")
+    return until_settled(rule, f"the integral of {brief(pieces[0].expr)}", terms=masses)
 
 
 def integrate(pieces: Sequence[Piece], digits: int | None = None) -> Scalar:
@@ -122,16 +134,16 @@ def integrate(pieces: Sequence[Piece], digits: int | None = None) -> Scalar:
 
 
 class Mass(sympy.Integral):
-    """An integral over [0, 1] that stands in a formula as a constant, and evaluates by the rule here."""
+    """A definite integral that stands in a formula as a constant, and evaluates by the rule here."""
 
     @classmethod
     def of(cls, expr: sympy.Expr) -> "Mass":
+        """Over [0, 1]."""
         t = sympy.Symbol("t")
         return cls(expr.xreplace({u: t}), (t, 0, 1))
 
     def _eval_evalf(self, prec: int) -> sympy.Float:
-        digits = 40 * math.ceil(prec / 120)
-        return _mass(self.function.xreplace({self.variables[0]: u}), digits)
+        return _mass(on_unit_interval(self), 40 * math.ceil(prec / 120))
 
     def _eval_expand_basic(self, **hints: object) -> "Mass":
         return self
@@ -140,3 +152,10 @@ class Mass(sympy.Integral):
 @lru_cache(maxsize=64)
 def _mass(expr: sympy.Expr, digits: int) -> sympy.Float:
     return estimate(integrate(split(expr), digits), digits).value
+
+
+def with_masses(expr: sympy.Expr) -> sympy.Expr:
+    """A user's definite integrals as ``Mass``es, since SymPy's own rule misses a narrow peak in silence."""
+    return expr.replace(
+        lambda x: type(x) is sympy.Integral and on_unit_interval(x) is not None, lambda x: Mass(*x.args)
+    )

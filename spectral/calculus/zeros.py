@@ -45,6 +45,9 @@ class Crossing(sympy.Integral):
     It stands in a formula as a constant, like any integral, and evaluates by Newton's method.
     """
 
+    is_quick = True
+    """Unlike quadrature, so it may be evaluated again at each precision."""
+
     def _eval_evalf(self, prec: int) -> sympy.Float:
         ((t, low, high),) = self.limits
         return _distance(self.function.args[0].xreplace({t: u}), low, high, 256 * math.ceil(prec / 200))

@@ -124,7 +124,7 @@ class Density(Law):
     def __init__(
         self, expr: NumberLike | sympy.Poly | Callable[[float], float], normalize: bool = False
     ) -> None:
-        expr = in_u(as_expression(expr, "a density"))
+        expr = quadrature.with_masses(in_u(as_expression(expr, "a density")))
         if expr.has(sympy.I, sympy.DiracDelta, sympy.core.function.AppliedUndef):
             raise SpectralError(f"a density must be a real function with a formula, not {brief(expr)}")
         found = split(expr)

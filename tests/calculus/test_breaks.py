@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import R, covers
 
-from spectral import Density, SpectralError, TransferOperator, u
+from spectral import Bisection, Density, SpectralError, TransferOperator, u
 from spectral.calculus.breaks import split
 
 HIDDEN = "max(exp(-u), 1000*exp(-10^7*(u-1/4)^2))"
@@ -69,3 +69,19 @@ def test_a_steep_exponential_has_no_zero():
 def test_a_singular_point_must_be_known_exactly():
     with pytest.raises(SpectralError, match="cannot find exactly"):
         Density("((u - cos(u))^2)^(-1/4)", normalize=True)
+
+
+@mpmath.workdps(30)
+def test_a_density_that_is_zero_at_such_a_break():
+    """Under a uniform cut, E[ℓ | r] = 1/2 + r(1 - r)."""
+    breaks = [0, mpmath.findroot(lambda x: mpmath.exp(x) - 3 * x, 0.6), 1]
+    truth = by_quadrature(lambda x: abs(mpmath.exp(x) - 3 * x), breaks, lambda g, x: g * (0.5 + x * (1 - x)))
+    assert covers(
+        Bisection("uniform", Density("abs(exp(u) - 3u)", normalize=True)).length_moment(1), truth, 1e-10
+    )
+
+
+def test_the_steps_of_a_rounded_curve():
+    roots = [sympy.sqrt(R(k, 3)) for k in (1, 2)]
+    truth = sum(1 - x**2 for x in roots) / (2 * sum(1 - x for x in roots))
+    assert float(Density("floor(3u^2)", normalize=True).mean()) == pytest.approx(float(truth), rel=1e-14)

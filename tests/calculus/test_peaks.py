@@ -95,3 +95,10 @@ def test_a_quantile_below_an_iterates_error_is_said_to_be_unsure():
     law = TransferOperator("beta(50,50)").iterate("0.2", 1)
     with pytest.warns(SpectralWarning, match="cdf_error"):
         assert math.isfinite(law.ppf(1e-25))
+
+
+def test_an_integral_in_a_formula_keeps_its_narrow_peak():
+    y = sympy.Symbol("y")
+    constant = sympy.Integral(1000 * sympy.exp(-(10**6) * (y - R(4, 3)) ** 2), (y, 1, 3))
+    truth = (R(1, 2) + SQRT_PI / 3) / (1 + SQRT_PI / 2)
+    assert covers(Density(1 + u * constant, normalize=True).mean(), truth, 1e-28)
