@@ -329,10 +329,8 @@ class Distribution(Cut):
         """The density as a table. Its mass is below 1 when the law has other parts."""
 
         def tabulated() -> Profile:
-            parts = self.parts
-            return Profile(
-                tables.table(parts.pieces, parts.roughness, resolution, self.facts), parts.roughness
-            )
+            rough = self.parts.roughness
+            return Profile(tables.table(self.parts.pieces, rough, resolution, self.facts), rough)
 
         return self.remember(("profile", resolution), tabulated)
 
@@ -341,7 +339,7 @@ class Distribution(Cut):
         """What a table of the density is held against: its mass, its mean and its CDF."""
         own, mass = self.parts.pieces, real(1 - self.parts.mass_without_density)
         if not own or any(piece.opaque for piece in own):
-            return tables.Facts(mass)
+            return tables.Facts(mass, cdf=self.known_cdf() if own else None)
         try:
             mean = self._density_mean()
         except SpectralError:  # A table can follow an oscillation on which quadrature does not settle.

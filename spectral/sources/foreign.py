@@ -26,7 +26,7 @@ from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
 from spectral.sources.histograms import from_histogram, is_histogram
 from spectral.sources.snapping import ROUNDING, checked_support, placed, snapped
-from spectral.symbols import ONE, u
+from spectral.symbols import ONE, Array, u
 
 _ONE_SIGMA = [0.16, 0.5, 0.84]
 """The shares of a normal law below its mean and one σ to either side."""
@@ -58,18 +58,23 @@ def _moved(law: Law, low: sympy.Expr, high: sympy.Expr) -> Law:
     return _on(low, high, law.pdf_expr().xreplace({u: (u - low) / (high - low)}) / (high - low))
 
 
-def _bulk(x: Any) -> tuple[tuple[float, float], ...]:
-    """Where a narrow law says that its mass is, if it has a formula for that. It only guides the mesh."""
+def _has_a_cdf(x: Any) -> bool:
+    """Whether a law has a formula for it. SciPy would otherwise integrate, and miss a narrow peak."""
     from scipy import stats
 
     family = getattr(x, "dist", x)
     if isinstance(family, stats.rv_continuous):
-        own = any(getattr(type(family), f) is not getattr(stats.rv_continuous, f) for f in ("_ppf", "_cdf"))
-    else:
-        own = hasattr(x, "icdf") and (
-            x._overrides("_icdf_formula") or _is_scipy(x, "TransformedDistribution")
-        )
-    if not own:
+        return type(family)._cdf is not stats.rv_continuous._cdf
+    if _is_scipy(x, "TransformedDistribution"):
+        return _has_a_cdf(x._dist)
+    return _is_scipy(x, "ContinuousDistribution") and bool(x._overrides("_cdf_formula"))
+
+
+def _bulk(x: Any) -> tuple[tuple[float, float], ...]:
+    """Where a narrow law says that its mass is. It only guides the mesh."""
+    if _is_scipy(x, "Mixture"):
+        return tuple(hint for part in x.components for hint in _bulk(part))
+    if not _has_a_cdf(x):
         return ()
     with np.errstate(all="ignore"):
         low, middle, high = map(float, (x.ppf if hasattr(x, "ppf") else x.icdf)(_ONE_SIGMA))
@@ -102,6 +107,9 @@ class SciPyDensity(FloatDensity):
     def arguments(self) -> tuple[Any, ...]:
         """Its table stands for the SciPy object, which equals itself even after it has changed."""
         return self.name, self.low, self.high, self.profile(FINE).table.coefficients.tobytes()
+
+    def known_cdf(self) -> Callable[[Array], Array] | None:
+        return self.wrapped.cdf if _has_a_cdf(self.wrapped) else None
 
     def __repr__(self) -> str:
         return f"SciPyDensity({self.name})"

@@ -204,11 +204,25 @@ def test_a_new_style_law_without_its_parameters():
         as_law(stats.Uniform)
 
 
+def narrow():
+    return stats.truncate(stats.Normal(mu=0.3, sigma=1e-6), 0, 1)
+
+
+class Spiked(stats.rv_continuous):
+    def _pdf(self, x):
+        return 0.999 + 0.001 * stats.norm.pdf(x, 0.3, 1e-6)
+
+    def _cdf(self, x):
+        return 0.999 * x + 0.001 * stats.norm.cdf(x, 0.3, 1e-6)
+
+
 @pytest.mark.parametrize(
     ("foreign", "mean"),
     [
         (lambda: stats.johnsonsb(0, 1e5), R(1, 2)),
-        (lambda: stats.truncate(stats.Normal(mu=0.3, sigma=1e-6), 0, 1), R(3, 10)),
+        (narrow, R(3, 10)),
+        (lambda: stats.Mixture([stats.Uniform(a=0, b=1), narrow()], weights=[0.5, 0.5]), R(2, 5)),
+        (lambda: Spiked(a=0, b=1), R(4998, 10**4)),
     ],
 )
 def test_a_narrow_law_in_floats(foreign, mean):
