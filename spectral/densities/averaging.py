@@ -104,9 +104,14 @@ def by_averaging(
 
 
 def from_iterates(
-    cut: Cut, states: Callable[[int], Sequence[State]], m: int, rivals: Rivals, affords: Callable[[int], bool]
+    cut: Cut,
+    states: Callable[[int], Sequence[State]],
+    m: int,
+    rivals: Rivals,
+    affords: Callable[[int], bool],
+    first: int,
 ) -> Estimate:
-    """a_m(g) = a_m(g_k) / λ_m^k, where g_k is smooth enough to be replaced by a polynomial."""
+    """a_m(g) = a_m(g_k) / λ_m^k, where g_k past ``first`` cycles is smooth enough to be a polynomial."""
     weights, eigenvalue = (
         legendre.weights(cut, m, m + _EXTRA_DEGREE),
         wide(real(Spectrum(cut, 17).eigenvalue(m))),
@@ -118,8 +123,7 @@ def from_iterates(
         return [float(share * scale / eigenvalue**k) for share, scale in shares]
 
     def combined(k: int, shares: list[float]) -> tuple[float, float]:
-        fine, coarse = np.dot(shares, [term(k + j) for j in range(len(shares))])
-        # A polynomial cannot stand for a narrow peak, and ``limit`` judges by the later half of the terms.
-        return fine, math.nan if states(k // 2)[0].spots else coarse
+        fine, coarse = np.dot(shares, [term(first + k + j) for j in range(len(shares))])
+        return fine, coarse
 
-    return limit(combined, rivals, affords=affords)
+    return limit(combined, rivals, affords=lambda k: affords(first + k))

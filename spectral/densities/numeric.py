@@ -1,6 +1,5 @@
 """Any root under any cut, in floats. Each result is computed at two resolutions, and carries an error."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -50,6 +49,8 @@ _WORK, _MOST_WORK, _LEAST_WORK = 4.0, 1.6, 0.4
 """For all coefficients of one call, and at most and at least for each. More would gain a digit or two."""
 _POOR, _LAST_RESORT = 1e-3, 5.0
 """With a relative error above the first, the steps go on to the second amount of work."""
+_SHARP_WORK = 5.0
+"""A fixed root under a cut of width 1e-6 near the middle needs about this much to widen."""
 _FEW_ATOMS = 500
 """One more step would take the atoms past what the solver follows."""
 _MOST_OVERLAPS = 1000
@@ -179,9 +180,8 @@ class NumericOrbit(Walk[Solution]):
     def moment(self, runs: Sequence[Run]) -> Scalar:
         """A root at an end keeps the piece there. Its share can be far too small for a table to show."""
         atoms = self.root.parts.atoms
-        if atoms.get(ZERO, 0) + atoms.get(ONE, 0) != 1 or any(
-            (x.weight + x.steps).free_symbols for x in runs
-        ):
+        symbolic = any((run.weight + run.steps).free_symbols for run in runs)
+        if symbolic or atoms.get(ZERO, 0) + atoms.get(ONE, 0) != 1:
             return super().moment(runs)
         weighted = [run for run in runs if run.weight != 0]
         shares = (
@@ -278,14 +278,23 @@ class NumericOrbit(Walk[Solution]):
                 return averaging.by_averaging(
                     self.cut, self.steppers, self.root.parts.pieces, m, rivals, work / _BOTH
                 )
-        for cycles in itertools.takewhile(lambda n: self.after_cycles(n)[0].spots, itertools.count()):
-            if not self.affords(_LAST_RESORT)(cycles):
-                raise SpectralError("the root stays a narrow peak for more steps than the solver takes")
+        first = self._first_without_spots()
+        spent = self.state(self.cut.after_cycles(first)).work
         for allowed in (_MOST_WORK, _LAST_RESORT):  # All m share these steps.
-            found = averaging.from_iterates(self.cut, self.after_cycles, m, rivals, self.affords(allowed))
+            affords = self.affords(spent + allowed)
+            found = averaging.from_iterates(self.cut, self.after_cycles, m, rivals, affords, first)
             if found.error < _POOR * abs(found.value):
                 break
         return found
+
+    def _first_without_spots(self) -> int:
+        """In cycles. Before that, no polynomial can stand for the iterate."""
+        cycles = 0
+        while self.after_cycles(cycles + 1)[0].spots:  # A fixed root makes its first spot in a step.
+            if not self.affords(_SHARP_WORK)(cycles):
+                raise SpectralError("the root stays a narrow peak for more steps than the solver takes")
+            cycles += 1
+        return cycles
 
     def affords(self, work: float) -> Callable[[int], bool]:
         """Whether the first n cycles stay within this much work."""

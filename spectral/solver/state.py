@@ -37,6 +37,7 @@ _MOST_EXCESS = 0.02
 """A step that fails to conserve this share of the deviation has missed a feature outright."""
 _VANISHED = 100 * ROUNDING
 """A deviation that shrinks by this factor in one step cannot be told from rounding."""
+_FEWER_STEPS = "; the root may have split into too many peaks, so ask for fewer steps"
 _MOST_SLACK = 1e9
 """Slack multiplies the tolerance, which must stay well below 1."""
 
@@ -169,9 +170,7 @@ class State:
             witness, known, doubt = STEP_MASS, 0.0, 0.0
         miss = float(witness.miss(mass, known, doubt))
         if not miss <= _MOST_EXCESS * self.size * max(1, stepper.eigenvalue(weight)):
-            raise witness.refusal(
-                "; the root may have split into too many peaks, so ask for fewer steps" if self.spots else ""
-            )
+            raise witness.refusal(_FEWER_STEPS if self.spots else "")
         return 2 * miss
 
     def _moved_atoms(self, inner: dict[fmpq, float], stepper: Stepper, weight: float) -> dict[fmpq, float]:

@@ -132,3 +132,9 @@ def test_a_small_loss_in_a_step_widens_the_error(weight, monkeypatch):
 
 def test_a_result_within_its_error_of_the_range_is_moved_into_it():
     assert witness.CHANCE_RANGE.within(Estimate(-1e-17, 1e-13), 0, 1) == Estimate(0, 1e-13)
+
+
+def test_a_small_loss_in_a_table_widens_the_error(monkeypatch):
+    BLIND_TO_PEAKS(monkeypatch)
+    root = "mixture(uniform: 1 - 10^(-10), density(1/(1+10^60*u^4), normalize=true): 10^(-10))"
+    assert covers(cdf_of(tabulated(root), 2.0**-20), R(1, 10**10) + (1 - R(1, 10**10)) / 2**20, 1e-2)

@@ -144,3 +144,43 @@ def test_the_rounding_of_a_position_counts_on_a_steep_cdf():
     law = T("1/2").iterate(f"truncnorm(1/6,{sigma})", 1)
     x = 1 / 3 + 1e-10
     assert law.cdf(x) == pytest.approx(special.ndtr(float((R(x) - R(1, 3)) / (2 * sigma))), abs=law.cdf_error)
+
+
+def test_rounding_that_outlasts_the_mass_stays_in_the_error():
+    """A root at 0 keeps the short first piece, while rounding errors keep the long one."""
+    truth = R(1, 11) ** 30
+    found = B("beta(1,10)", "mixture(0: 1 - 10^(-60), 2u: 10^(-60))").length_moment(30)
+    assert abs(found.value - truth) <= found.error < 1e-12
+    assert found.error > 1e-17
+
+
+@pytest.mark.slow
+def test_the_total_length_waits_for_a_sharp_root_to_meet_a_cut():
+    """For ten steps the root is far from every cut, and E[L_n] is 2^-n to all digits."""
+    run = B("uniform(0.499995,0.500005)", "1/2048")
+    terms = [run.length_moment(n) for n in range(48)]
+    assert covers(run.total_length().mean(), sum(terms[1:], terms[0]) + Estimate(0, 1e-14), 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "t", "truth"),
+    [
+        ("uniform(0.999999,1)", "0.3", "0.9999997", R(7, 10)),
+        ("uniform(0.7,0.700001)", "0.3", "0.7000003", R(3, 10)),
+        ("uniform(0.499999,0.500001)", "0.5", "0.5000001", R(1, 10)),
+    ],
+)
+def test_the_law_of_the_factor_under_a_narrow_cut(cut, root, t, truth):
+    assert covers(B(cut, root).factor_cdf(t), truth, 1e-7)
+
+
+def test_the_typical_rate_of_a_lopsided_cut():
+    """E[c·log c + (1 - c)·log(1 - c)] for Beta(1, b), by the digamma function."""
+    b, psi = 10**6, special.digamma
+    mean_log = (psi(2) - psi(b + 2)) / (b + 1) - b / (b + 1) ** 2
+    assert float(B(f"beta(1,{b})").typical_rate()) == pytest.approx(np.exp(mean_log), rel=1e-12)
+
+
+def test_the_projection_of_a_narrow_root():
+    narrow, fixed = (T("uniform").project(root, 3)[3] for root in ("truncnorm(0.3,1e-6)", "0.3"))
+    assert float(narrow) == pytest.approx(float(fixed), rel=1e-9)

@@ -25,7 +25,7 @@ def listed(root, cuts, tol):
     worth = [float(w if tol is None else bool(w < tol)) for _, w in brackets]
     above, below = (root.cdf_without_atoms(edges[1:-1] * (1 + side * NUDGE)) for side in (1, -1))
     moved = np.sum(above - below)  # The mass that rounding the edges can put in another bracket.
-    spread = float(np.diff(root.cdf_without_atoms(edges)) @ worth)
+    spread = float(np.diff(root.cdf_without_atoms(edges) + 0 * edges) @ worth)
     # An atom's bracket may be far thinner than floats can show. It is the first that reaches the atom.
     lumps = sum(
         p * next(y for y, (a, w) in zip(worth, brackets, strict=True) if exact(x) <= a + w)
