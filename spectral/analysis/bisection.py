@@ -45,7 +45,7 @@ from spectral.symbols import ONE, ZERO, Array, LawLike, NumberLike, u
 _LOG_NOISE = 1e-11
 """Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""
 _MOST_LOGS = 1000
-"""Atoms of a cut, or its shapes. A sum of more logarithms or fractions is of no use as a formula."""
+"""Atoms of a cut. A sum of more logarithms is of no use as a formula."""
 _MOST_EXPONENT = 1000
 """SymPy would expand exp(p/q · log 2) into integers with p digits."""
 _LEAST_VARIANCE = 1e-12
@@ -80,7 +80,7 @@ def _mean_log(cut: Cut) -> sympy.Expr | None:
     moment = cut.piece_moment(0, s + 1) if len(cut.cut_atoms) <= _MOST_LOGS else None
     if not isinstance(moment, sympy.Expr) or moment.has(sympy.betainc, sympy.hyper, sympy.Integral):
         return None
-    if any(x.args[0].as_coeff_Add()[0] > _MOST_LOGS for x in moment.atoms(sympy.gamma)):
+    if integrals.has_long_gamma(moment):
         return None
     slope = sympy.expand(sympy.expand_func(moment.diff(s).xreplace({s: ZERO})), log=False)
     return None if slope.has(sympy.nan, sympy.zoo) else slope

@@ -73,6 +73,11 @@ def gamma(x: sympy.Expr) -> sympy.Expr:
     return sympy.gamma(x - whole) * rising(x - whole, whole)
 
 
+def has_long_gamma(x: sympy.Expr) -> bool:
+    """Whether SymPy would write out thousands of factors to simplify a gamma function in x."""
+    return any(abs(call.args[0].as_coeff_Add()[0]) > _MOST_FACTORS for call in x.atoms(sympy.gamma))
+
+
 def beta(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     small = [x for x in (a, b) if x.is_Integer and 0 < x <= _MOST_FACTORS]
     if not small:

@@ -16,6 +16,7 @@ from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
 from spectral.arithmetic.solve import Constants, Solver, join
 from spectral.cache import cached
+from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
 from spectral.densities.iterates import Fitted
 from spectral.densities.linear import LinearOrbit
@@ -45,7 +46,7 @@ def _fractional_table(cut: Cut, weight: sympy.Expr, degree: int) -> list[list[sy
 
     def entry(i: int, k: int) -> sympy.Expr:
         moment = cut.piece_moment(i, weight + k + 1)
-        if not isinstance(moment, sympy.Expr):
+        if not isinstance(moment, sympy.Expr) or has_long_gamma(moment):
             raise Unable("the piece moments of this order have no closed form")
         return sympy.expand_func(moment)
 

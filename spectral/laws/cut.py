@@ -17,6 +17,7 @@ from spectral.arithmetic.signs import largest
 from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import Memory, cached
 from spectral.calculus import pieces
+from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
@@ -231,7 +232,9 @@ class Cut:
 
         def closed() -> list[sympy.Expr] | None:
             moments = (self.piece_moment(0, s + k + 1) for k in range(count))
-            exact = list(itertools.takewhile(lambda x: isinstance(x, sympy.Expr), moments))
+            exact = list(
+                itertools.takewhile(lambda x: isinstance(x, sympy.Expr) and not has_long_gamma(x), moments)
+            )
             return [sympy.expand_func(x) for x in exact] if len(exact) == count else None
 
         return self.remember(("closed eigenvalues", s, count), closed)

@@ -16,7 +16,7 @@ from spectral.arithmetic.witness import FACTOR_MASS
 from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Resolution, Segment, log, segments_for
 from spectral.calculus.panels import Logs, Panels
-from spectral.calculus.roughness import Rough, Roughness, Spot, distinct, inside, mark
+from spectral.calculus.roughness import REACH, Rough, Roughness, Spot, distinct, inside, mark
 from spectral.laws.parts import mass_up_to
 from spectral.laws.tables.layout import Inner, Layout, OpenPiece
 from spectral.solver.inner import tanh_sinh
@@ -37,8 +37,10 @@ _FLOOR = 1e-3
 """The density may cancel to nothing, so its error is judged against at least this norm."""
 _MASS_ERROR = 1e-8
 """The total mass is known. A table that misses it by more has missed a feature."""
+_DEVIATION_ERROR = 1e-3
+"""The same for a deviation, whose miss joins the error. A concentrated root strains the inner rule."""
 _MASS_TOLERANCES = 1e5
-"""The same bound in tolerances, for a mesh that was loosened."""
+"""The first bound in tolerances, for a mesh that was loosened."""
 
 
 class Measure(NamedTuple):
@@ -158,11 +160,12 @@ def _mesh(layout: Layout, root: Measure) -> list[Segment]:
     return [s.with_edges_at(edges) for s in segments_for(roughness, distinct(spots))]
 
 
-def _widths(stepper: Stepper, root: Measure, resolution: Resolution) -> Widths:
+def _widths(layout: Layout, root: Measure, resolution: Resolution) -> Widths:
     """E Σ (G(a + w) - G(a)) · δ_w over the pieces [a, a + w], for the root's CDF G."""
-    layout = stepper.layout
     marks = sorted({real(position) for position, _ in inside(root.rough_points)})[:_MOST_MARKS]
-    marks += [real(spot.position) for table in root.tables for spot in table.spots][:_MOST_MARKS]
+    marks += [real(x) for table in root.tables for spot in table.spots for x in spot.around(REACH)][
+        :_MOST_MARKS
+    ]
 
     def sample(segment: Segment, left: Array, right: Array) -> Array:
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
@@ -186,23 +189,30 @@ def _widths(stepper: Stepper, root: Measure, resolution: Resolution) -> Widths:
     return Widths(table, dict(atoms))
 
 
-def _checked(stepper: Stepper, root: Measure, total: float) -> Widths:
-    resolution = stepper.resolution
-    table, atoms = _widths(stepper, root, resolution._replace(tolerance=_LOOSER * resolution.tolerance))
-    miss = float(FACTOR_MASS.miss(table.mass + sum(atoms.values()), total))
-    if not miss <= max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance, _DOUBT * table.defect):
+def _checked(stepper: Stepper, root: Measure, total: float, allowed: float) -> Widths:
+    """A miss of the mass first refines the rule for inner pieces. It then joins the error, or is refused."""
+    layout, resolution = stepper.layout, stepper.resolution
+    looser = resolution._replace(tolerance=_LOOSER * resolution.tolerance)
+    usual = max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance)
+    finer = [replace(layout, inner=layout.inner._replace(spread=0))] if layout.inner else []
+    for tried in (layout, *finer):
+        table, atoms = _widths(tried, root, looser)
+        miss = float(FACTOR_MASS.miss(table.mass + sum(atoms.values()), total))
+        if miss <= usual:
+            break
+    if not miss <= max(allowed, usual, _DOUBT * table.defect):
         raise FACTOR_MASS.refusal()
     return Widths(replace(table, defect=max(table.defect, miss)), atoms)
 
 
 def limit_widths(stepper: Stepper) -> Widths:
     """For a uniform root."""
-    return _checked(stepper, _UNIFORM, 1)
+    return _checked(stepper, _UNIFORM, 1, _MASS_ERROR)
 
 
 def deviation_widths(stepper: Stepper, deviation: Measure) -> Widths:
     """What a measure without mass adds to the limit law."""
-    return _checked(stepper, deviation, 0)
+    return _checked(stepper, deviation, 0, _DEVIATION_ERROR)
 
 
 def mean_power(stepper: Stepper, deviation: Measure, power: float) -> tuple[float, float]:
@@ -210,7 +220,7 @@ def mean_power(stepper: Stepper, deviation: Measure, power: float) -> tuple[floa
 
     It integrates over the cut last, where a step does so first, and so it can be a step's witness.
     """
-    table, atoms = _widths(stepper, deviation, stepper.resolution._replace(panels=0))
+    table, atoms = _widths(stepper.layout, deviation, stepper.resolution._replace(panels=0))
     mean, rougher = (table.power_moment(power, times) for times in (3, 1))
     doubt = _DOUBT * (table.defect + abs(mean - rougher) + abs(table.mass + sum(atoms.values())))
     return mean + sum(mass * real(w) ** power for w, mass in atoms.items()), doubt

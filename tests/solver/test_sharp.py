@@ -184,3 +184,17 @@ def test_the_typical_rate_of_a_lopsided_cut():
 def test_the_projection_of_a_narrow_root():
     narrow, fixed = (T("uniform").project(root, 3)[3] for root in ("truncnorm(0.3,1e-6)", "0.3"))
     assert float(narrow) == pytest.approx(float(fixed), rel=1e-9)
+
+
+def test_a_fractional_power_under_large_shapes():
+    """The cut is nearly 3/10, and 0.51 of the root lies left of that."""
+    cut = as_law("beta(857141/2,1999999/2)")
+    assert float(B(cut, "beta(1,2)").length_moment(1, "1/2")) == pytest.approx(
+        0.51 * 0.3**0.5 + 0.49 * 0.7**0.5, abs=1e-5
+    )
+
+
+def test_a_concentrated_root_under_inner_pieces():
+    almost = "mixture(beta(60,40): 1 - 10^(-30), beta(1/2,1): 10^(-30))"
+    solved, exact = (B("dirichlet(3,2,1)", root).factor_cdf("0.4") for root in (almost, "beta(60,40)"))
+    assert covers(solved, exact, 1e-7)
