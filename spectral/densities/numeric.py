@@ -236,6 +236,8 @@ class NumericOrbit(Walk[Solution]):
         parts = self.root.parts
         if duals.has_expansions(parts, m) and (weight := self.cut.dual_density(m)) is not None:
             return duals.against_density(parts, weight, m, self.digits)
+        if self._too_fine_for_a_series and self.state(1).pair[0].loose:
+            raise SpectralError("one law is narrow, and the other has too many atoms or no density")
         series = self.cut.quick_table and not (self.cut.scheduled or self._too_fine_for_a_series)
         return (self._by_both if series else self._by_steps)(m, rivals(m), work)
 
@@ -250,7 +252,8 @@ class NumericOrbit(Walk[Solution]):
         rough_root = not parts.has_density or bool(inside(parts.roughness))
         if not (narrow_root or rough_root):
             return False
-        spots = (spot for own in self.cut.layout(COARSE).spots for spot in own if spot.width < _UNSEEN)
+        layouts = (cut.layout(COARSE) for cut in dict.fromkeys(self.cut.listed))
+        spots = (spot for layout in layouts for own in layout.spots for spot in own if spot.width < _UNSEEN)
         narrow_cut = any(below > 0 and above < 1 for below, above in (spot.around(REACH) for spot in spots))
         return narrow_cut or (narrow_root and not self.cut.smoothing)
 

@@ -21,7 +21,7 @@ from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import NARROW, Roughness, Spot, distinct, mark
 from spectral.errors import SpectralError
 from spectral.laws.distribution import Distribution
-from spectral.laws.tables.smoothing import smoothed
+from spectral.laws.tables.smoothing import smoothed, unseen_mass
 from spectral.solver.cleaning import Cleaner
 from spectral.solver.propagation import followed, move_atoms, moved_spots
 from spectral.solver.stepper import Stepper
@@ -150,13 +150,21 @@ class State:
         if clean and not (atoms or self.hidden):
             before, table = table, clean(table)
             noise += table.plus(before, -1).rough_norm
-        loose = (self.loose + (self.cloud.mass if self.cloud else 0)) * layout.unsmoothing
-        loose += float(self.scale) * sum(inner.values()) * layout.blurred
+        loose = self._loose_after(stepper, sum(inner.values()))
         raw = State(table, roughness, atoms, None, self.hidden, level, self.scale, noise, loose=loose)
         if raw.size <= _VANISHED * self.size:
             return replace(raw, table=table.scaled(0), noise=noise + raw.size, roughness={})
         growth = 0 if weight else stepper.tail_factor(table.segments) * self.size / raw.size
         return replace(raw, slack=min(max(1, self.slack * growth), _MOST_SLACK))._rescaled(raw.size)
+
+    def _loose_after(self, stepper: Stepper, in_atoms: float) -> float:
+        """Detail that a stand-in lacks lasts under a sharp cut, and a sharp root shows that of a cut."""
+        loose = self.loose + (self.cloud.mass if self.cloud else 0)
+        loose *= stepper.unsmoothing if loose else 0
+        if blurred := stepper.layout.blurred:
+            in_spots = sum(unseen_mass(table, table.spots) for table in self.tables)
+            loose += float(self.scale) * (in_atoms + in_spots) * blurred
+        return loose
 
     def _lost(self, stepper: Stepper, weight: float, mass: float) -> float:
         """The error in L¹ that shows in the deviation's mass after a step, which is known without its table.

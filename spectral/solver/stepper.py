@@ -17,6 +17,7 @@ from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness, Spot
 from spectral.laws.cut import Cut
 from spectral.laws.tables.layout import Inner
+from spectral.laws.tables.smoothing import unseen_mass
 from spectral.solver import kernels
 from spectral.solver.inner import InnerWidth
 from spectral.solver.kernels import Nodes, TabulatedWidth, Width
@@ -118,6 +119,13 @@ class Stepper:
     @cached
     def _numbers(self) -> Memory:
         return Memory()
+
+    @cached
+    def unsmoothing(self) -> float:
+        """The chance that a step keeps the detail which a stand-in for the root lacks."""
+        pieces = zip(self.layout.open, self.layout.spots, strict=True)
+        narrow = max((unseen_mass(piece.table, spots) for piece, spots in pieces), default=0.0)
+        return min(1.0, self.layout.unsmoothing + narrow)
 
     @cached
     def _widths(self) -> list[tuple[Width, bool, fmpq]]:

@@ -4,6 +4,8 @@ The measure is low-pass filtered in asinh(logit u). That keeps its integrals aga
 and keeps the power law of its mass at each end, which sets the rate of decay.
 """
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +13,9 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Resolution, Segment, segments_for
-from spectral.calculus.roughness import LEFT_END, RIGHT_END, Rough
+from spectral.calculus.mesh import Resolution, Segment, log, segments_for
+from spectral.calculus.panels import Panels
+from spectral.calculus.roughness import LEFT_END, REACH, RIGHT_END, Rough, Spot
 from spectral.laws.parts import Parts
 from spectral.laws.tables.layout import Profile
 from spectral.symbols import Array
@@ -21,8 +24,22 @@ _PERIOD = 30.0
 _STEEPEST = 1.0
 """A term u^s above this fades faster than the first mode under any cut, so its exponent need not be kept."""
 
+_UNSEEN = 0.04
+"""A width in asinh(logit u). A narrower peak feels more of what both filters drop than of their gap."""
+
 BLUR = 0.05
 """About how far a CDF can move when its law is replaced by the stand-in."""
+
+
+def unseen_mass(table: Panels, spots: Iterable[Spot]) -> float:
+    """The mass in spots that are sharp enough to tell a stand-in from its law, at either resolution."""
+    total = 0.0
+    for spot in (x for x in spots if 0 < x.position < 1):
+        low, high = (log(x) for x in (spot.position, 1 - spot.position))
+        if spot.width < _UNSEEN * math.exp(low + high) * math.hypot(1, low - high):
+            below, above = (table.mass_up_to(min(max(x, fmpq(0)), fmpq(1))) for x in spot.around(REACH))
+            total += abs(above - below)
+    return total
 
 
 def _exponent(parts: Parts, logits: Array, masses: Array, side: int) -> float:
