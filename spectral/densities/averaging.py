@@ -109,13 +109,14 @@ def from_iterates(
     m: int,
     rivals: Rivals,
     affords: Callable[[int], bool],
-    first: int,
+    first: int = 0,
 ) -> Estimate:
     """a_m(g) = a_m(g_k) / λ_m^k, where g_k past ``first`` cycles is smooth enough to be a polynomial."""
-    weights, eigenvalue = (
-        legendre.weights(cut, m, m + _EXTRA_DEGREE),
-        wide(real(Spectrum(cut, 17).eigenvalue(m))),
-    )
+    weights, spectrum = legendre.weights(cut, m, m + _EXTRA_DEGREE), Spectrum(cut, 17)
+    eigenvalue = wide(real(spectrum.eigenvalue(m)))
+    # What the polynomial leaves out fades no faster than its first missing mode.
+    left_out = float(wide(real(spectrum.eigenvalue(m + _EXTRA_DEGREE + 1))) / eigenvalue)
+    rivals = rivals._replace(unknown=max(rivals.unknown, left_out))
 
     @cache
     def term(k: int) -> list[float]:
