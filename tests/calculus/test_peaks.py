@@ -46,6 +46,7 @@ def test_a_feature_on_a_flat_density_keeps_its_mass(formula, mass, centre):
     assert covers(Density(formula, normalize=True).mean(), (R(1, 2) + mass * centre) / (1 + mass), 1e-28)
 
 
+@pytest.mark.slow
 def test_many_peaks_of_one_term():
     assert covers(Density("sin(10u)^2000", normalize=True).mean(), 3 * sympy.pi / 20, 1e-28)
 

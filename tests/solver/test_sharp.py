@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import R, covers
+from support import R, covers, forced
 
-from spectral import Bisection, Estimate, SpectralError, TransferOperator, as_law, u
+from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, as_law, u
 
 T, B = TransferOperator, Bisection
 
@@ -17,7 +17,7 @@ T, B = TransferOperator, Bisection
         ("truncnorm(0.5,0.001)", "1/10", 1, R(1, 2)),
         ("1/3", "truncnorm(0.2,1e-4)", 1, R(1, 3)),
         ("1/4", "mixture(uniform:1/2, truncnorm(0.2,1e-4):1/2)", 1, R(7, 16)),
-        ("truncnorm(0.3,1e-6)", "truncnorm(0.2,1e-6)", 3, R(3, 10) * R(7, 10) ** 2),
+        pytest.param("truncnorm(0.3,1e-6)", "truncnorm(0.2,1e-6)", 3, R(147, 1000), marks=pytest.mark.slow),
         ("uniform(0.2999999,0.3000001)", "0.2", 3, R(3, 10) * R(7, 10) ** 2),
         ("beta(200,200)", "1e-5", 3, R(1, 8)),  # Only the root's nearness to 0 makes its image narrow.
         ("beta(1,100)", 0, 10, R(1, 101) ** 10),
@@ -69,12 +69,14 @@ def test_cuts_near_the_midpoint_keep_six_digits(k, root):
     assert max(x.error / x.value for x in results) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_decay_of_a_fixed_root_under_a_narrow_cut():
     operator = T("beta(10000,10000)")
     decay = operator.decay("1/10")
     assert covers(decay.constant * decay.rate**70, operator.distance("1/10", 70), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_peak_that_splits_under_several_atoms():
     cut = "discrete(0.3:1/2, 0.55:1/2)"
     assert covers(B(cut, "truncnorm(0.21,1e-6)").length_moment(4), B(cut, "0.21").length_moment(4), 1e-8)
@@ -106,7 +108,7 @@ def exact_first_distance(heights):
     "heights",
     [
         np.arange(1, 151),
-        np.arange(300) % 2,  # Its whole deviation is at the scale of one bin.
+        pytest.param(np.arange(300) % 2, marks=pytest.mark.slow),  # All its deviation is within the bins.
         pytest.param(np.random.default_rng(1).integers(50, 150, 1000), marks=pytest.mark.slow),
     ],
     ids=["ramp", "comb", "noise"],
@@ -122,7 +124,8 @@ def test_later_steps_of_a_histogram():
     assert float(distance) == pytest.approx(float(T("uniform").distance("2u", 3)), abs=2e-3)
 
 
-@pytest.mark.parametrize("bins", [150, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("bins", [150, 1000])
+@pytest.mark.slow
 def test_a_histogram_as_the_cut(bins):
     cut = as_law(histogram(np.random.default_rng(2).integers(50, 150, bins)))
     almost = "density(2u + u^(15/2)/10^40, normalize=true)"
@@ -138,6 +141,7 @@ def test_a_root_that_floats_cannot_tell_from_a_cut():
     assert covers(run.length_moment(1), (R(2, 3) + R(1, 2) + R(2, 9)) / 2, 1e-9)
 
 
+@pytest.mark.slow
 def test_the_rounding_of_a_position_counts_on_a_steep_cdf():
     sigma = R(1, 10**9)
     assert covers(B(f"truncnorm(1/3,{sigma})", "0.1").factor_cdf("1/3"), R(1, 2), 1e-5)
@@ -181,6 +185,7 @@ def test_the_typical_rate_of_a_lopsided_cut():
     assert float(B(f"beta(1,{b})").typical_rate()) == pytest.approx(np.exp(mean_log), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_the_projection_of_a_narrow_root():
     narrow, fixed = (T("uniform").project(root, 3)[3] for root in ("truncnorm(0.3,1e-6)", "0.3"))
     assert float(narrow) == pytest.approx(float(fixed), rel=1e-9)
@@ -194,7 +199,30 @@ def test_a_fractional_power_under_large_shapes():
     )
 
 
+@pytest.mark.slow
 def test_a_concentrated_root_under_inner_pieces():
     almost = "mixture(beta(60,40): 1 - 10^(-30), beta(1/2,1): 10^(-30))"
     solved, exact = (B("dirichlet(3,2,1)", root).factor_cdf("0.4") for root in (almost, "beta(60,40)"))
     assert covers(solved, exact, 1e-7)
+
+
+@pytest.mark.slow
+def test_a_narrow_law_shows_what_a_smooth_stand_in_hides():
+    """Each pair is within 1e-4 of one with a fixed position, whose E[ℓ] comes from an exact CDF."""
+    atoms = Empirical([R(j * j % 1009, 1009) for j in range(1, 400)])
+    for cut, root, near in [
+        ("uniform(0.87499,0.87501)", "binary_digits(2/3)", B("7/8", "binary_digits(2/3)").factor_mean()),
+        ("uniform(0.29999,0.30001)", atoms, B("0.3", atoms).factor_mean()),
+        (atoms, "uniform(0.29999,0.30001)", B(atoms, "0.3").factor_mean()),
+    ]:
+        found = forced(cut, root).moment_of((1, 1))
+        assert abs(found.value - near) <= found.error + 1e-4
+    assert T("uniform(0.29999,0.30001)").decay(atoms).cause == "bound"
+
+
+@pytest.mark.slow
+def test_a_coefficient_under_a_cut_that_hardly_moves_the_root():
+    """Its iterates stay rough for thousands of steps, so the few that are taken must not claim a limit."""
+    law, root = "beta(1/1000,1/2)", "mixture(1/2: 1/1000, uniform: 999/1000)"
+    decay = T(f"schedule({law}, {law}, {law}, repeat=2)").decay(root)
+    assert decay.cause == "bound" or covers(decay.constant, T(law).decay(root).constant, 100)

@@ -216,6 +216,7 @@ class Spiked(stats.rv_continuous):
         return 0.999 * x + 0.001 * stats.norm.cdf(x, 0.3, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("foreign", "mean"),
     [
