@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import combinations
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, product, starmap
 from typing import Any
 
 from flint import fmpq
@@ -38,6 +38,8 @@ _MOST_SIDES = 5000
 """Of a law's own breaks that are followed. A step's cost grows with their square."""
 _MOST_PAIRS = 50_000
 """Rough sides of the root times those of the cut. Their images would be far too many to follow."""
+_DEEP, _NEAR_THE_END = 1e-8, 1e-3
+"""Between these, any cut makes a peak that ends before the first node. Below, the mesh is stretched."""
 _HIDDEN = 2e-4
 """Any spot but a peak shows from afar, unless it fits between the edge of a panel and its first node."""
 _MOST_SPOTS, _MOST_FIXED_SPOTS = 24, 128
@@ -156,12 +158,15 @@ def _as_spots(roughness: Roughness) -> list[Spot]:
     return sorted({Spot(x, 0, rough.order) for (x, _), rough in _worst(roughness, 2 * _MOST_SPOTS).items()})
 
 
-def _spots_through_open(points: Sequence[Spot], piece: OpenPiece, own: Sequence[Spot]) -> list[Spot]:
-    """``own`` are the spots of the piece's width."""
-    seen = ((x.mirrored() if piece.mirror else x).rescaled(piece.start, 1 - piece.start) for x in points)
-    cuts = [*own, *_as_spots(piece.roughness)]
-    quotients = (_quotient(root, cut) for root in seen for cut in cuts if cut.position > 0)
-    return [spot.mirrored() if piece.mirror else spot for spot in quotients]
+def _spots_through_open(
+    points: Sequence[Spot], piece: OpenPiece, own: Sequence[Spot], bulk: Sequence[Spot]
+) -> list[Spot]:
+    """``own`` are the spots of the piece's width, and ``bulk`` is its whole law."""
+    seen = [(x.mirrored() if piece.mirror else x).rescaled(piece.start, 1 - piece.start) for x in points]
+    cuts = [cut for cut in (*own, *_as_spots(piece.roughness)) if cut.position > 0]
+    near_the_end = [x for x in seen if x.order <= -1 and _DEEP < real(x.position) < _NEAR_THE_END]
+    pairs = (*product(seen, cuts), *product(near_the_end, bulk))
+    return [spot.mirrored() if piece.mirror else spot for spot in starmap(_quotient, pairs)]
 
 
 def _spots_through_inner(points: Sequence[Spot], inner: Inner) -> list[Spot]:
@@ -172,15 +177,15 @@ def _spots_through_inner(points: Sequence[Spot], inner: Inner) -> list[Spot]:
 
 
 def moved_spots(
-    layout: Layout, spots: Sequence[Spot], roughness: Roughness, atoms: Iterable[fmpq]
+    layout: Layout, spots: Sequence[Spot], roughness: Roughness, atoms: Collection[fmpq]
 ) -> tuple[Spot, ...]:
     """The spots after one step: where a spot of the root or the cut meets a rough point or another spot."""
-    if not (spots or any(layout.spots)):
+    if not (spots or any(layout.spots) or (atoms and layout.open)):
         return ()
     images = [spot.rescaled(start, width) for spot in spots for start, width, _ in layout.fixed]
     points = [*spots, *_as_spots(inside(roughness)), *(Spot(x, 0) for x in atoms)]
-    for piece, own in zip(layout.open, layout.spots, strict=True):
-        images += _spots_through_open(points, piece, own)
+    for piece, own, bulk in zip(layout.open, layout.spots, layout.bulks, strict=True):
+        images += _spots_through_open(points, piece, own, bulk)
     if layout.inner:
         images += _spots_through_inner(points, layout.inner)
     most = _MOST_SPOTS if layout.open else _MOST_FIXED_SPOTS

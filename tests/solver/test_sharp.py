@@ -226,3 +226,9 @@ def test_a_coefficient_under_a_cut_that_hardly_moves_the_root():
     law, root = "beta(1/1000,1/2)", "mixture(1/2: 1/1000, uniform: 999/1000)"
     decay = T(f"schedule({law}, {law}, {law}, repeat=2)").decay(root)
     assert decay.cause == "bound" or covers(decay.constant, T(law).decay(root).constant, 100)
+
+
+@pytest.mark.parametrize("root", ["1e-6", "uniform(0.999999,1)"])
+def test_a_root_near_an_end_makes_a_peak_under_a_broad_cut(root):
+    """A high power steepens its tail. The root all but never meets a cut."""
+    assert covers(B("beta(5,5)", root).length_moment(3, 4), as_law("beta(5,5)").moment(4) ** 3, 1e-6)

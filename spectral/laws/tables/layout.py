@@ -18,7 +18,7 @@ INNER_PEAK = 0.02
 """The widest peak of the cuts that the rule for inner pieces needs to be told of."""
 _PEAK_MARKS = (-REACH, -3, 0, 3, REACH)
 _CONCENTRATED = 0.3
-"""A spread over the mean. Beta(5, 5) is just above it, and its peak has a tail that any mesh sees."""
+"""A spread over the mean. A broader law makes a peak only of a root that is very near an end."""
 
 
 class FixedPiece(NamedTuple):
@@ -103,13 +103,13 @@ class Inner(NamedTuple):
 
 
 def _bulk(table: Panels) -> list[Spot]:
-    """A whole law as one spot, if it is concentrated enough to make a peak of a root that is near an end."""
+    """A whole law as one spot, by its mean and its spread. Empty if it has no mass."""
     positions, masses = table.rule()
     if not masses.sum() > 0:
         return []
     mean = float(masses @ positions / masses.sum())
     spread = math.sqrt(abs(masses @ (positions - mean) ** 2 / masses.sum()))
-    return [Spot(fmpq(*mean.as_integer_ratio()), spread)] if 0 < spread < _CONCENTRATED * mean else []
+    return [Spot(fmpq(*mean.as_integer_ratio()), spread)] if mean > 0 and spread > 0 else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +128,15 @@ class Layout:
         return sum(piece.table.defect for piece in self.open)
 
     @cached
+    def bulks(self) -> list[list[Spot]]:
+        """For each open piece, the whole law of its width."""
+        return [_bulk(piece.table) for piece in self.open]
+
+    @cached
     def spots(self) -> list[tuple[Spot, ...]]:
         """For each open piece, where the law of its width is sharp beside that width itself."""
-        return [distinct([*piece.table.spots, *_bulk(piece.table)]) for piece in self.open]
+        sharp = ([x for x in bulk if x.width < _CONCENTRATED * real(x.position)] for bulk in self.bulks)
+        return [distinct([*piece.table.spots, *own]) for piece, own in zip(self.open, sharp, strict=True)]
 
     @cached
     def unsmoothing(self) -> float:
