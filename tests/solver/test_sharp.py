@@ -85,7 +85,7 @@ def test_a_peak_that_splits_under_several_atoms():
 @pytest.mark.slow
 def test_too_many_peaks_are_refused_and_not_lost():
     with pytest.raises(SpectralError, match=r"too narrow.*fewer steps"):
-        T("discrete(0.3:1/4, 0.4:1/4, 0.55:1/4, 0.7:1/4)").distance("truncnorm(0.21,1e-8)", 4)
+        T("discrete(0.31:1/4, 0.43:1/4, 0.59:1/4, 0.73:1/4)").distance("truncnorm(0.211,1e-8)", 4)
 
 
 def histogram(heights):
