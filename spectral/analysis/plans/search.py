@@ -1,5 +1,6 @@
 """A deterministic global search over a few numbers in (0, 1), each held as its logit."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -77,7 +78,9 @@ def _to_the_barrier(aim: Aim, z: Array, barrier: float) -> Array:
 
     limit = {"type": "ineq", "fun": lambda x: room(x)[0], "jac": lambda x: room(x)[1]}
     box, options = [(-aim.reach, aim.reach)] * len(z), {"ftol": 1e-12, "maxiter": 40}
-    return minimize(cost, z, jac=True, method="SLSQP", bounds=box, constraints=limit, options=options).x
+    with warnings.catch_warnings():  # SciPy 1.15 warns when its own step rounds past a bound.
+        warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+        return minimize(cost, z, jac=True, method="SLSQP", bounds=box, constraints=limit, options=options).x
 
 
 def polished(aim: Aim, z: Array) -> Array:
