@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 from support import R, covers, forced
 
-from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, as_law, u
+from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, as_law, best_schedule, u
 
 T, B = TransferOperator, Bisection
 
@@ -232,3 +232,9 @@ def test_a_coefficient_under_a_cut_that_hardly_moves_the_root():
 def test_a_root_near_an_end_makes_a_peak_under_a_broad_cut(root):
     """A high power steepens its tail. The root all but never meets a cut."""
     assert covers(B("beta(5,5)", root).length_moment(3, 4), as_law("beta(5,5)").moment(4) ** 3, 1e-6)
+
+
+def test_the_value_of_a_plan_for_a_narrow_bump():
+    """A cut c above the bump has E[ℓ] = (c² + (1 - c)²)/2 + c/2, which is least at 1/4."""
+    plan = best_schedule("mixture(uniform:1/2, truncnorm(0.2,1e-4):1/2)", 1)
+    assert float(plan.value) == pytest.approx(0.4375, abs=1e-7)
