@@ -19,6 +19,11 @@ def fraction(x: sympy.Expr) -> fmpq:
     return fmpq(x.p, x.q)
 
 
+def dyadic(x: float) -> fmpq:
+    """The very number that a float holds."""
+    return fmpq(*x.as_integer_ratio())
+
+
 def rational(x: fmpq | Fraction) -> sympy.Rational:
     p, q = int(x.numerator), int(x.denominator)
     return sympy.Integer(p) if q == 1 else sympy.Rational.from_coprime_ints(p, q)

@@ -10,7 +10,7 @@ from flint import fmpq
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import dyadic, real
 from spectral.cache import cached
 from spectral.calculus.mesh import Segment, chebyshev_rule, gauss, log, spread
 from spectral.calculus.roughness import Spot
@@ -178,7 +178,7 @@ class Panels:
     def edges(self) -> list[fmpq]:
         """The panel edges that floats can tell from the ends of [0, 1]."""
         inner = (x for x in self.edge_positions.tolist() if _END_GAP < x < 1 - _END_GAP)
-        return [fmpq(*x.as_integer_ratio()) for x in inner]
+        return [dyadic(x) for x in inner]
 
     def rule(self, times: int = 2) -> tuple[Array, Array]:
         """Positions and masses of a quadrature rule, with ``times`` as many nodes as the table."""
@@ -298,7 +298,7 @@ class Panels:
 def _distances(x: Array, end: fmpq) -> Array:
     """|x - end|, with the digits that rounding the end would lose. The nearest float counts as the end."""
     near = real(end)
-    rest = real(end - fmpq(*near.as_integer_ratio()))
+    rest = real(end - dyadic(near))
     return np.where(x == near, 0, np.abs(x - near - rest))
 
 

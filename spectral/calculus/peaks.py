@@ -13,7 +13,7 @@ import sympy
 from flint import arb, fmpq, fmpq_poly
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.arithmetic.polynomials import degree_bound
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import NARROW, Spot
@@ -58,7 +58,7 @@ def _probes(expr: sympy.Expr) -> Iterator[sympy.Expr]:
 
 def _share(z: float) -> fmpq:
     """The t with logit t = z, as a fraction that keeps its distance from the nearer end."""
-    near = fmpq(*(1 / (1 + math.exp(abs(z)))).as_integer_ratio())
+    near = dyadic(1 / (1 + math.exp(abs(z))))
     return near if z < 0 else 1 - near
 
 
@@ -122,7 +122,7 @@ def _may_peak(formula: sympy.Expr) -> bool:
 def peaks(piece: Piece) -> list[Spot]:
     """Where one formula is sharp."""
     if piece.opaque:
-        return [Spot(fmpq(*x.as_integer_ratio()), width) for x, width in piece.hints]
+        return [Spot(dyadic(x), width) for x, width in piece.hints]
     if piece.symbolic:
         return []
     if isinstance(piece.formula, fmpq_poly):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from flint import arb, fmpq
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.arithmetic.signs import sign
 from spectral.calculus import series
 from spectral.calculus.pieces import Piece
@@ -39,7 +39,7 @@ class Spot(NamedTuple):
 
     def around(self, widths: float) -> tuple[fmpq, fmpq]:
         """The points this many widths to either side."""
-        distance = fmpq(*(widths * self.width).as_integer_ratio())
+        distance = dyadic(widths * self.width)
         return self.position - distance, self.position + distance
 
     def rescaled(self, start: fmpq, length: fmpq) -> "Spot":

@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import fmpq
 
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import dyadic, real
 from spectral.calculus.roughness import (
     LEFT_END,
     NARROW,
@@ -135,7 +135,7 @@ def _inside(spot: Spot) -> Iterator[Spot]:
         return
     below, above = spot.around(REACH)
     if above > 0 and below < 1:
-        margin = fmpq(*(spot.width / 2).as_integer_ratio())
+        margin = dyadic(spot.width / 2)
         yield spot._replace(position=min(max(spot.position, margin), 1 - margin))
 
 

@@ -13,7 +13,7 @@ import sympy
 from flint import fmpq
 
 from spectral.analysis.plans.knots import NOISE, refined, spread_within
-from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.laws.law import Law
 from spectral.laws.parts import mass_up_to
 from spectral.symbols import Array
@@ -31,10 +31,6 @@ class Place(NamedTuple):
     mass: float
 
 
-def _exact(x: float) -> fmpq:
-    return fmpq(*float(x).as_integer_ratio())
-
-
 def _half(root: Law, light: Sequence[sympy.Expr], from_the_right: bool) -> list[tuple[fmpq, float]]:
     """Knots up to the middle, as distances from an end, each with the mass within that distance."""
 
@@ -50,7 +46,7 @@ def _half(root: Law, light: Sequence[sympy.Expr], from_the_right: bool) -> list[
         return (spread_within(root, x, from_the_right) + mass_up_to(atoms[0], atoms[1], x)) * (x > 0)
 
     knots, values = refined(cdf, np.array(sorted(breaks)), 1 / _CELLS, not (light or parts.singular))
-    return [(breaks.get(x, _exact(x)), value) for x, value in zip(knots, values, strict=True)]
+    return [(breaks.get(x, dyadic(x)), value) for x, value in zip(knots, values, strict=True)]
 
 
 def _cells(root: Law, light: Sequence[sympy.Expr]) -> list[Place]:
@@ -89,13 +85,13 @@ class Sketch:
         places += [Place(*_around(x, atom_width), real(weights[x])) for x in atoms[:_CELLS]]
         jumps: dict[fmpq, fmpq] = defaultdict(fmpq)
         for low, high, mass in places:
-            density = _exact(max(mass, 0)) / (high - low)
+            density = dyadic(max(mass, 0)) / (high - low)
             jumps[low] += density
             jumps[high] -= density
         knots = sorted(jumps)
         densities = accumulate(jumps[x] for x in knots[:-1])
         masses = (g * (b - a) for g, (a, b) in zip(densities, pairwise(knots), strict=True))
-        return cls(knots, [*accumulate((_exact(real(x)) for x in masses), initial=START)])
+        return cls(knots, [*accumulate((dyadic(real(x)) for x in masses), initial=START)])
 
     def __call__(self, x: fmpq) -> fmpq:
         i = min(bisect_right(self.knots, x), len(self.knots) - 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy
 from flint import fmpq
 
-from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.cache import cached
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import REACH, Roughness, Spot, distinct, mirrored
@@ -109,7 +109,7 @@ def _bulk(table: Panels) -> list[Spot]:
         return []
     mean = float(masses @ positions / masses.sum())
     spread = math.sqrt(abs(masses @ (positions - mean) ** 2 / masses.sum()))
-    return [Spot(fmpq(*mean.as_integer_ratio()), spread)] if mean > 0 and spread > 0 else []
+    return [Spot(dyadic(mean), spread)] if mean > 0 and spread > 0 else []
 
 
 @dataclass(frozen=True, eq=False)
