@@ -13,8 +13,8 @@ from spectral.analysis.values import evaluate as evaluate
 from spectral.arithmetic.estimate import Estimate as Estimate
 from spectral.errors import SpectralError as SpectralError
 from spectral.errors import SpectralWarning as SpectralWarning
+from spectral.laws.binary import BinaryDigits as BinaryDigits
 from spectral.laws.density import Density as Density
-from spectral.laws.digits import BinaryDigits as BinaryDigits
 from spectral.laws.discrete import Discrete as Discrete
 from spectral.laws.discrete import Empirical as Empirical
 from spectral.laws.discrete import Mixture as Mixture

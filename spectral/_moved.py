@@ -1,30 +1,41 @@
-"""Modules that pickles from release 0.1.0 name, and where their classes are now."""
+"""Modules that released pickles and programs name, and where their contents are now."""
 
 import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 _HOMES = {
-    "analysis.mean_decay": "analysis.decay.mean",
-    "analysis.spectrum": "eigen.spectrum",
-    "densities.cleaning": "solver.cleaning",
-    "densities.inner": "solver.inner",
-    "densities.kernels": "solver.kernels",
-    "densities.stepper": "solver.stepper",
-    "laws.foreign": "sources.foreign",
-    "laws.layout": "laws.tables.layout",
+    "analysis.mean_decay": ["analysis.decay.mean"],
+    "analysis.spectrum": ["eigen.spectrum"],
+    "densities.cleaning": ["solver.cleaning"],
+    "densities.inner": ["solver.inner"],
+    "densities.kernels": ["solver.kernels"],
+    "densities.stepper": ["solver.stepper"],
+    "laws.digits": ["laws.binary"],
+    "laws.foreign": ["sources.foreign"],
+    "laws.layout": ["laws.tables.layout"],
+    "montecarlo.bisection": ["montecarlo.algorithm"],
 }
 
 
-class _Forward(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(import_module(f"spectral.{_HOMES[self.__name__.removeprefix('spectral.')]}"), name)
+class _Forwarder:
+    """A finder and loader for Python's import system, which asks it only for what is not on disk."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        package, _dot, old = name.partition(".")
+        moved = package == "spectral" and old in _HOMES
+        return ModuleSpec(name, self, is_package=True) if moved else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for home in _HOMES[module.__name__.removeprefix("spectral.")]:
+            names = vars(import_module(f"spectral.{home}"))
+            vars(module).update({name: x for name, x in names.items() if not name.startswith("__")})
 
 
 def forward() -> None:
-    """Make the old names importable. Nothing is loaded until a pickle asks for it."""
-    for old in _HOMES:
-        sys.modules.setdefault(f"spectral.{old}", _Forward(f"spectral.{old}"))
+    """Make the old names importable."""
+    sys.meta_path.append(_Forwarder())  # type: ignore[arg-type]

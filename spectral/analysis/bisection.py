@@ -13,10 +13,10 @@ from spectral.analysis.iterations import Iterations
 from spectral.analysis.results import Decay
 from spectral.analysis.total import TotalLength
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.approximation import Approximation
+from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, product
 from spectral.arithmetic.signs import sign, variance
-from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import breaks, integrals, pieces
 from spectral.densities.chain import Chain

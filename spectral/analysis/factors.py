@@ -12,7 +12,7 @@ from flint import arb, fmpq
 from numpy.typing import ArrayLike
 
 from spectral.arithmetic import balls, norms
-from spectral.arithmetic.error import Approximation, wide
+from spectral.arithmetic.approximation import Approximation, wide
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import absolute, compare, largest, sign

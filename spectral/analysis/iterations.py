@@ -21,7 +21,7 @@ from spectral.analysis.count.lattice import Kept, Lattice, end_step, uniform_ste
 from spectral.analysis.count.several import Chances, SeveralInversion
 from spectral.analysis.digits import checks_digits
 from spectral.analysis.results import first_true, summary
-from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign, square_root, variance

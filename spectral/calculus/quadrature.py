@@ -15,10 +15,10 @@ from flint import arb
 
 from spectral import limits
 from spectral.arithmetic import balls
+from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, rational
-from spectral.arithmetic.solve import Solver
 from spectral.calculus import integrals
 from spectral.calculus.analytic import on_unit_interval
 from spectral.calculus.breaks import split
@@ -130,7 +130,7 @@ def integrate(pieces: Sequence[Piece], digits: int | None = None) -> Scalar:
         field.certified = False
         return moments(pieces, 0)[0]
 
-    return Solver(None, digits).scalar(task)
+    return Engine(None, digits).scalar(task)
 
 
 class Mass(sympy.Integral):

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, fmpq
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import ROUNDING
+from spectral.arithmetic.approximation import ROUNDING
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.witness import TABLE_CDF, TABLE_MASS, TABLE_MEAN
 from spectral.calculus import peaks

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.legendre import legval
 
-from spectral.arithmetic.error import Approximation, wide
+from spectral.arithmetic.approximation import Approximation, wide
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
 from spectral.calculus import tables

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import sympy
 
+from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, Memory, cached
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit

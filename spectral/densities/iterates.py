@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 import sympy
 
-from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import rational, real
 from spectral.calculus.panels import Panels

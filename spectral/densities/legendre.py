@@ -12,7 +12,7 @@ from flint import arb_mat, fmpq_poly, fmpz_mat
 from numpy.polynomial import legendre
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.fields import Balls
 from spectral.arithmetic.numbers import real

@@ -9,9 +9,9 @@ import sympy
 from flint import arb
 
 from spectral.arithmetic import balls
+from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
-from spectral.arithmetic.solve import Constants, Solver, join
 from spectral.densities.orbit import Orbit, Products
 from spectral.densities.runs import Run, after_plain, runs_of
 from spectral.densities.totals import Sums
@@ -60,9 +60,9 @@ class LinearOrbit(Orbit):
     def functional(self, field: Field) -> Vector:
         raise NotImplementedError
 
-    def solver(self, runs: Sequence[Run] = ()) -> Solver:
+    def engine(self, runs: Sequence[Run] = ()) -> Engine:
         needed = (self.constants(run.cut, run.weight) for run in runs)
-        return Solver(join(self.constants(self.cut, ZERO), *needed), self.digits, self.size)
+        return Engine(join(self.constants(self.cut, ZERO), *needed), self.digits, self.size)
 
     def _check_size(self, field: Field, n: int, extra: int = 0, *, stepwise: bool = False) -> None:
         if field.exact:
@@ -97,7 +97,7 @@ class LinearOrbit(Orbit):
         skipped, rest = after_plain(runs)
         if skipped.free_symbols:
             raise self._unable("a symbolic number of steps")
-        return self.solver(rest).scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
+        return self.engine(rest).scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
 
     def total_in(self, field: Field, order: int) -> Any:
         """E[T^order]. Over all cycles each Z_j sums to a resolvent (1 - 𝓛_j)⁻¹, the highest j first."""
@@ -118,7 +118,7 @@ class LinearOrbit(Orbit):
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
         runs = [Run(cut, ONE * order, ONE) for cut in self.cut.listed]
-        return self.solver(runs).scalar(lambda field: self.total_in(field, order))
+        return self.engine(runs).scalar(lambda field: self.total_in(field, order))
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""

@@ -10,11 +10,11 @@ from flint import arb, arb_mat
 
 from spectral import limits
 from spectral.arithmetic import balls, polynomials
+from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, to_estimate
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
-from spectral.arithmetic.solve import Constants, Solver, join
 from spectral.cache import cached
 from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
@@ -38,7 +38,7 @@ _FEW_STEPS = 60
 _MOST_TERMS = 1500
 """Above this an exact step takes minutes. Such a root is narrow, and goes to the numeric solver."""
 _LIMITED_DIGITS = 6
-"""What ``Solver`` gives for a polynomial when the cut is known only in floats."""
+"""What ``Engine`` gives for a polynomial when the cut is known only in floats."""
 
 
 def _fractional_table(cut: Cut, weight: sympy.Expr, degree: int) -> list[list[sympy.Expr]]:
@@ -104,7 +104,7 @@ class PolynomialOrbit(LinearOrbit):
         return [known.get(m, field(0)) for m in indices]
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        return self.solver().scalars(lambda field: self.shares(field, indices))
+        return self.engine().scalars(lambda field: self.shares(field, indices))
 
     def _modes(self, field: Field) -> Iterator[tuple[Any, list[Any]]]:
         """λ_m and the coefficients of a_m·φ_m, for each a_m that is not zero."""
@@ -154,12 +154,12 @@ class PolynomialOrbit(LinearOrbit):
             widths[:] = map(len, rows)
             return [x for row in rows for x in row]
 
-        solver = self.solver(runs)
-        if solver.constants is None or self.digits:  # The terms of φ_m cancel to 2m bits, or more.
-            solver = Solver(
-                solver.constants, (self.digits or balls.DEFAULT_DIGITS) + 2 * self.size, self.size
+        engine = self.engine(runs)
+        if engine.constants is None or self.digits:  # The terms of φ_m cancel to 2m bits, or more.
+            engine = Engine(
+                engine.constants, (self.digits or balls.DEFAULT_DIGITS) + 2 * self.size, self.size
             )
-        flat = iter(getattr(x, "value", x) for x in solver.scalars(task))
+        flat = iter(getattr(x, "value", x) for x in engine.scalars(task))
         rows = [[next(flat) for _ in range(width)] for width in widths]
         return [
             sympy.Add(*(row[0] ** cycles * row[k] for row in rows if k < len(row)))
@@ -169,7 +169,7 @@ class PolynomialOrbit(LinearOrbit):
     def _terms_at(self, n: sympy.Expr) -> list[Scalar]:
         if n.free_symbols:
             return self._symbolic(n, lambda _, terms: terms)
-        return self.solver().scalars(lambda field: field.elements(self.state(field, int(n))))
+        return self.engine().scalars(lambda field: field.elements(self.state(field, int(n))))
 
     def law(self, n: sympy.Expr) -> Law:
         if self.cut.inert or not self.size:
@@ -183,7 +183,7 @@ class PolynomialOrbit(LinearOrbit):
             fields.append(field)
             return self.state(field, int(n))
 
-        found = self.solver().polynomial(task)
+        found = self.engine().polynomial(task)
         if found.domain.is_Exact:
             return Derived(Parts(pieces=(Piece(ZERO, ONE, polynomials.formula(found)),)), origin)
         digits = self.digits or (_LIMITED_DIGITS if fields[-1].limited else balls.DEFAULT_DIGITS)
@@ -258,7 +258,7 @@ class PolynomialOrbit(LinearOrbit):
         """The least m ≥ 1 whose a_m is not proved to be zero."""
         if self.cut.scheduled and not self.cut.equal_pieces:  # The steps share no other modes.
             return 1 + self.symmetric
-        exact = Solver(self.solver().constants, None, self.size)
+        exact = Engine(self.engine().constants, None, self.size)
         shares = (exact.scalars(partial(self.shares, indices=[m]))[0] for m in range(1, self.size + 1))
         return next(m for m, share in enumerate(shares, 1) if sign(share) != 0)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from spectral.arithmetic.error import ROUNDING, Approximation, better, wide
+from spectral.arithmetic.approximation import ROUNDING, Approximation, better, wide
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate, product, total
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import DISTANCE_RANGE, LENGTH_RANGE

@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import sympy
 
-from spectral.arithmetic.error import ROUNDING
+from spectral.arithmetic.approximation import ROUNDING
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import TOTAL_RANGE

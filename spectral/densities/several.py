@@ -12,9 +12,9 @@ from typing import Any
 import sympy
 
 from spectral.arithmetic import polynomials
+from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field, Vector
-from spectral.arithmetic.solve import Constants, Solver, join
 from spectral.calculus.pieces import Piece
 from spectral.densities.linear import LinearOrbit
 from spectral.eigen import basis, triangular
@@ -89,14 +89,14 @@ class SeveralRoots(LinearOrbit):
             lefts = ((m // 2, triangular.left_eigenvector(field, step, m // 2)) for m in indices)
             return [triangular.dot(field, left, (chances[j:], below)) for j, left in lefts]
 
-        return self.solver().scalars(task)
+        return self.engine().scalars(task)
 
     def as_one_root(self, n: int) -> Law:
         """The law of a single root that, after n steps, makes the next cut keep each piece just as often.
 
         Of j roots, an odd number lie below t with the chance (1 - (1 - 2t)^j)/2.
         """
-        chances = Solver(self.solver().constants, None, self.size).scalars(
+        chances = Engine(self.engine().constants, None, self.size).scalars(
             lambda field: field.elements(self.state(field, n))
         )
         if any(getattr(p, "error", 0) > _NEGLIGIBLE for p in chances):
@@ -160,5 +160,5 @@ class SeveralRoots(LinearOrbit):
     def root_found(self) -> list[Scalar]:
         if self.cut.inert:
             raise SpectralError(f"the cuts of {self.cut} fall only on 0 and 1, so no root is ever found")
-        odd = self.solver().scalars(lambda field: [*self._ranks(field)][-1])
+        odd = self.engine().scalars(lambda field: [*self._ranks(field)][-1])
         return [ZERO if rank % 2 else odd[rank // 2] for rank in range(self.root.root_count)]

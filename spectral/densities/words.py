@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
 from spectral.densities.iterates import Pulled

@@ -12,10 +12,10 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic import balls, norms
+from spectral.arithmetic.engine import Engine, join
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.signs import compare, sign
-from spectral.arithmetic.solve import Solver, join
 from spectral.display import brief
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
@@ -40,8 +40,8 @@ class Spectrum:
     def __init__(self, cut: Cut, digits: int | None) -> None:
         self.cut, self.digits = cut, digits
 
-    def _solver(self, degree: int, more: Sequence[sympy.Expr] = ()) -> Solver:
-        return Solver(join(self.cut.constants(degree), more), self.digits, degree)
+    def _engine(self, degree: int, more: Sequence[sympy.Expr] = ()) -> Engine:
+        return Engine(join(self.cut.constants(degree), more), self.digits, degree)
 
     def eigenvalues(self, indices: Sequence[int]) -> list[Scalar]:
         degree = max(indices)
@@ -50,7 +50,7 @@ class Spectrum:
             basis.check_size(self.cut, field, degree, 1, len(indices), f"λ_{degree}")
             return self.cut.eigenvalues(field, indices)
 
-        return self._solver(degree).scalars(task)
+        return self._engine(degree).scalars(task)
 
     def eigenvalue(self, k: int) -> Scalar:
         if k <= limits.DEGREE:
@@ -64,7 +64,7 @@ class Spectrum:
                 f"k is above the limit of {limits.DEGREE:,}; beyond it λ_k needs a closed form and digits=30"
             )
         f = balls.ball_function(closed.xreplace({symbol: u}))
-        found = Solver(None, self.digits).scalar(lambda field: f(field(k)))
+        found = Engine(None, self.digits).scalar(lambda field: f(field(k)))
         return replace(found, certified=balls.provable(closed))
 
     def matrix(self, degree: int) -> list[list[Scalar]]:
@@ -74,23 +74,23 @@ class Spectrum:
             rows, denominator = basis.matrix(self.cut, field, degree)
             return [field.quotient(x, denominator) for row in rows for x in row]
 
-        flat = iter(self._solver(degree).scalars(task))
+        flat = iter(self._engine(degree).scalars(task))
         return [[sympy.S.Zero] * k + [next(flat) for _ in range(k, degree + 1)] for k in range(degree + 1)]
 
     def eigenpolynomials(self, indices: Sequence[int]) -> list[sympy.Poly]:
         if max(indices) > 1:
-            return self._solver(max(indices)).polynomials(
+            return self._engine(max(indices)).polynomials(
                 lambda field: basis.eigenvectors(self.cut, field, indices)
             )
         if max(indices):  # φ_1 is the same for every law, so it needs no moments.
             basis.require_basis(self.cut)
         known = [[fmpq(1)], [fmpq(-1, 2), fmpq(1)]]
-        solver = Solver(None if self.cut.constants(0) is None else [], self.digits)
-        return solver.polynomials(lambda field: [field.clear([*map(field, known[m])]) for m in indices])
+        engine = Engine(None if self.cut.constants(0) is None else [], self.digits)
+        return engine.polynomials(lambda field: [field.clear([*map(field, known[m])]) for m in indices])
 
     def apply(self, terms: Sequence[sympy.Expr]) -> sympy.Poly:
         degree = len(terms) - 1
-        return self._solver(degree, terms).polynomial(
+        return self._engine(degree, terms).polynomial(
             lambda field: triangular.apply(
                 basis.matrix(self.cut, field, degree), field.clear([*map(field, terms)])
             )
@@ -99,7 +99,7 @@ class Spectrum:
     def coefficients(self, terms: Sequence[sympy.Expr], degree: int | None) -> list[Scalar]:
         """a_0..a_degree of any polynomial; by default, all of them."""
         indices = range(len(terms) if degree is None else degree + 1)
-        return self._solver(len(terms) - 1, terms).scalars(
+        return self._engine(len(terms) - 1, terms).scalars(
             lambda field: basis.coefficients(self.cut, field, [*map(field, terms)], indices)
         )
 
@@ -133,7 +133,7 @@ class Spectrum:
             operator = basis.matrix(self.cut, field, degree)
             return field.clear(triangular.resolvent(field, operator, field(z), [*map(field, terms)]))
 
-        return self._solver(degree, [z, *terms]).polynomial(task)
+        return self._engine(degree, [z, *terms]).polynomial(task)
 
     def over_modes(
         self,
@@ -157,7 +157,7 @@ class Spectrum:
                 list(zip(self.cut.eigenvalues(field, indices), map(mul, shares, overlaps), strict=True)),
             )
 
-        return self._solver(len(f) - 1, [*f, *h]).scalars(run)
+        return self._engine(len(f) - 1, [*f, *h]).scalars(run)
 
     def covariance(self, f: Sequence[sympy.Expr], h: Sequence[sympy.Expr], lag: sympy.Expr) -> Scalar:
         if self.cut.inert:  # Nothing moves, so every lag is as the lag 0 under any cut.
@@ -193,7 +193,7 @@ class Spectrum:
                 vector = triangular.apply(matrix(self.cut.of_step(n)), vector)
             return triangular.dot(field, field.clear(_against_centred(field, h, len(f))), vector)
 
-        return self._solver(degree, [*f, *h]).scalar(task)
+        return self._engine(degree, [*f, *h]).scalar(task)
 
     def asymptotic_variance(self, f: Sequence[sympy.Expr]) -> Scalar:
         """Var f, plus twice the covariance of f with the sum z of all earlier terms, averaged over a cycle.
@@ -220,14 +220,14 @@ class Spectrum:
             lagged = sum(sum(map(mul, against, z)) for z in sums)
             return sum(map(mul, against, terms)) + 2 * lagged / field(len(self.cut.cycle))
 
-        return self._solver(degree, f).scalar(task)
+        return self._engine(degree, f).scalar(task)
 
     def norm(self, m: int) -> Scalar:
         """‖φ_m‖₁, in closed form where the roots of φ_m have one."""
-        solver = self._solver(m)
+        engine = self._engine(m)
         if m == 1:
             return sympy.Rational(1, 4)
-        if solver.constants is not None and (m <= _MOST_EXACT_NORM or solver.symbolic):
+        if engine.constants is not None and (m <= _MOST_EXACT_NORM or engine.symbolic):
             phi = Spectrum(self.cut, None).eigenpolynomials([m])[0].as_expr()
             if (exact := norms.exact_l1_norm(phi)) is not None:
                 return exact
@@ -235,9 +235,9 @@ class Spectrum:
                 return sympy.Integral(sympy.Abs(phi), (u, 0, 1))
 
         def task(field: Balls) -> object:
-            return norms.l1_norm(field.elements(basis.eigenvectors(self.cut, field, [m])[0]), solver.bits + 8)
+            return norms.l1_norm(field.elements(basis.eigenvectors(self.cut, field, [m])[0]), engine.bits + 8)
 
-        return Solver(None, self.digits, m).scalar(task)  # type: ignore[arg-type]
+        return Engine(None, self.digits, m).scalar(task)  # type: ignore[arg-type]
 
     def effect_on_mean(self, m: int, step: int) -> Scalar:
         """What one unit of φ_m in the root adds to the mean factor of this step of the first cycle."""
@@ -250,4 +250,4 @@ class Spectrum:
                 vector = triangular.apply(basis.matrix(cut, field, m, weight=int(n == step)), vector)
             return triangular.dot(field, triangular.integral(field, m), vector)
 
-        return Solver(self.cut.constants(m + 1), None, m).scalar(task)
+        return Engine(self.cut.constants(m + 1), None, m).scalar(task)

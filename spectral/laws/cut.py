@@ -10,11 +10,11 @@ from flint import fmpq_poly
 
 from spectral import display
 from spectral.arithmetic.constants import power
+from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Scalar, combine
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import largest
-from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import Memory, cached
 from spectral.calculus import pieces
 from spectral.calculus.integrals import has_long_gamma
@@ -282,7 +282,7 @@ class Cut:
     def widest_moment(self, p: sympy.Expr) -> Scalar:
         """E[max w^p], or an upper bound for it that is below 1."""
         order = int(sympy.ceiling(p))
-        moment = Solver(self.constants(order)).scalar(lambda field: self.eigenvalues(field, [order])[0])
+        moment = Engine(self.constants(order)).scalar(lambda field: self.eigenvalues(field, [order])[0])
         return combine(lambda x, q: x**q, moment, p / (order + 1))  # Jensen's inequality.
 
     # Hooks: structure.

@@ -11,11 +11,11 @@ import sympy
 from flint import arb, fmpq
 
 from spectral.arithmetic.constants import float_ratio
+from spectral.arithmetic.engine import Constants, join
 from spectral.arithmetic.estimate import Scalar, combine, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
-from spectral.arithmetic.solve import Constants, join
 from spectral.cache import cached
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt

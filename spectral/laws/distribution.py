@@ -10,12 +10,12 @@ from flint import fmpq
 from numpy.typing import ArrayLike
 
 from spectral import limits
-from spectral.arithmetic.error import ROUNDING
+from spectral.arithmetic.approximation import ROUNDING
+from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, generators
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import square_root, variance
-from spectral.arithmetic.solve import Constants, Solver
 from spectral.cache import cached, locked
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Resolution
@@ -99,7 +99,7 @@ class Distribution(Cut):
         require(k, f"the order of a moment must not be negative; got {k}")
         if k.is_Integer:
             n = as_degree(k, "the order of a moment")
-            return Solver(self.moment_constants(n)).scalar(lambda field: self.moments(field, n)[n])
+            return Engine(self.moment_constants(n)).scalar(lambda field: self.moments(field, n)[n])
         if (found := self.power_moment(k)) is None:
             raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
         return found

@@ -10,11 +10,11 @@ from flint import fmpq, fmpq_poly
 
 from spectral import limits
 from spectral.arithmetic.constants import power
+from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
-from spectral.arithmetic.solve import Constants
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import logit_offsets
 from spectral.calculus.pieces import Piece

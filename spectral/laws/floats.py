@@ -11,10 +11,10 @@ import sympy
 from flint import arb
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation
+from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
-from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.pieces import Piece

@@ -18,7 +18,7 @@ import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.fields import RATIONALS, Field
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import pieces, quadrature

@@ -11,11 +11,11 @@ import sympy
 from flint import fmpq_poly, fmpz, fmpz_poly
 
 from spectral.arithmetic.constants import power
+from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import uncentred
-from spectral.arithmetic.solve import Constants
 from spectral.cache import Memory, cached
 from spectral.calculus import integrals, pieces, quadrature
 from spectral.calculus.mesh import Resolution

@@ -8,10 +8,10 @@ import numpy as np
 import sympy
 
 from spectral.arithmetic.balls import Missing
+from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, field_for
 from spectral.arithmetic.signs import compare, sign
-from spectral.arithmetic.solve import Constants
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
 from spectral.laws.law import Law

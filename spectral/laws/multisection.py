@@ -10,12 +10,12 @@ import sympy
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.approximation import Approximation
+from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import expression, to_flint
-from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import COARSE, FINE, Resolution

@@ -12,11 +12,11 @@ import numpy as np
 import sympy
 
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.approximation import Approximation
+from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, decide, sign, simplifies_to_zero
-from spectral.arithmetic.solve import Solver
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import COARSE, FINE
@@ -224,7 +224,7 @@ def _over_atoms(weight: sympy.Expr, atoms: Mapping[sympy.Expr, sympy.Expr]) -> S
     if len(atoms) <= FEW_ATOMS or weight.free_symbols - {u} or weight.is_polynomial(u):
         return sympy.Add(*(p * _at(weight, x) for x, p in atoms.items()))
     f = balls.ball_function(weight)
-    found = Solver(None).scalar(lambda field: sum(field(p) * f(field(x)) for x, p in atoms.items()))
+    found = Engine(None).scalar(lambda field: sum(field(p) * f(field(x)) for x, p in atoms.items()))
     return replace(found, certified=found.certified and balls.provable(weight))
 
 

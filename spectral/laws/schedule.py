@@ -9,9 +9,9 @@ from typing import Any
 import sympy
 
 from spectral import limits
+from spectral.arithmetic.engine import Constants, join
 from spectral.arithmetic.estimate import Scalar, combine, product, total
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.solve import Constants, join
 from spectral.cache import cached
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cut import Cut, Table

@@ -11,12 +11,12 @@ import sympy
 
 from spectral import limits
 from spectral.arithmetic.constants import power
+from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.arithmetic.signs import largest
-from spectral.arithmetic.solve import Constants
 from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Resolution

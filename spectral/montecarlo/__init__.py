@@ -4,7 +4,7 @@ Each experiment takes ``(cut, root=Uniform(), *, runs, rng=None, workers=None, â
 same result for any number of workers.
 """
 
-from spectral.montecarlo.bisection import bisect
+from spectral.montecarlo.algorithm import bisect
 from spectral.montecarlo.experiments import (
     correlation,
     distances,

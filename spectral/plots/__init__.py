@@ -3,10 +3,10 @@
 Where a plot takes ``cut``, that is a law or a ``TransferOperator``.
 """
 
+from spectral.plots.brackets import correlation, iterations, lengths
 from spectral.plots.checks import qq, validation
 from spectral.plots.operator import cdfs, decay, densities, eigenpolynomials, spectrum
 from spectral.plots.plans import plan, plan_value
-from spectral.plots.search import correlation, iterations, lengths
 
 __all__ = [
     "cdfs",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from numpy.polynomial import polynomial
 
-from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Estimate
 from spectral.errors import SpectralError
 from spectral.progress import track

@@ -10,7 +10,7 @@ from typing import Any
 
 from flint import fmpq
 
-from spectral.arithmetic.error import ROUNDING, wide
+from spectral.arithmetic.approximation import ROUNDING, wide
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.witness import STEP_MASS, STEP_MEAN
 from spectral.cache import cached

@@ -20,7 +20,7 @@ from spectral.reading.arguments import as_expression
 from spectral.sources.arrays import is_frame
 from spectral.sources.files import STANDARD_INPUT, read_frame, read_samples
 from spectral.sources.foreign import from_kernel_estimate, from_scipy, from_sympy
-from spectral.sources.tables import Options
+from spectral.sources.rows import Options
 from spectral.sources.text import from_expression, parse_law
 from spectral.symbols import LawLike
 

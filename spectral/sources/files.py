@@ -12,7 +12,7 @@ from spectral.sources.arrays import array_rows, frame_rows
 from spectral.sources.cells import split_rows
 from spectral.sources.decoding import decode
 from spectral.sources.guessing import guess_delimiter, with_row_names, without_comments
-from spectral.sources.tables import Options, from_headed, from_rows
+from spectral.sources.rows import Options, from_headed, from_rows
 from spectral.sources.unpacking import is_archive, unpack
 from spectral.sources.workbooks import sheet_rows
 

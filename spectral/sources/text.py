@@ -9,9 +9,9 @@ import sympy
 from spectral import limits
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt, warn
+from spectral.laws.binary import BinaryDigits
 from spectral.laws.cut import Cut
 from spectral.laws.density import Density
-from spectral.laws.digits import BinaryDigits
 from spectral.laws.discrete import Discrete, Empirical, Mixture, Point
 from spectral.laws.families import Bates, Beta, Kumaraswamy, Triangular, Uniform
 from spectral.laws.law import Law

@@ -13,7 +13,7 @@ from support import R, covers, forced
 
 from spectral import BinaryDigits, Bisection, Estimate, Multisection, SpectralError, TransferOperator, as_law
 from spectral.analysis.plans import bounds as plan_bounds
-from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.approximation import Approximation
 from spectral.solver.sequences import Rivals, limit
 
 T, B = TransferOperator, Bisection

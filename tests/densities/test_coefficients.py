@@ -6,7 +6,7 @@ from scipy import stats
 from support import R, covers
 
 from spectral import Estimate, SpectralError, TransferOperator, as_law
-from spectral.arithmetic.error import better
+from spectral.arithmetic.approximation import better
 from spectral.densities import legendre
 from spectral.densities.numeric import NumericOrbit
 from spectral.solver.sequences import Rivals

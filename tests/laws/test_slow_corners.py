@@ -61,7 +61,7 @@ def test_moments_of_binary_digits():
 
 def test_a_very_high_moment_of_binary_digits_comes_from_balls(monkeypatch):
     exact = BinaryDigits("0.3").moment(60)
-    monkeypatch.setattr("spectral.laws.digits._MOST_EXACT_ORDER", 50)
+    monkeypatch.setattr("spectral.laws.binary._MOST_EXACT_ORDER", 50)
     found = BinaryDigits("0.3").moment(60)
     assert found.certified
     assert float(found) == pytest.approx(float(exact))

@@ -17,7 +17,7 @@ import sympy
 from flint import fmpq
 
 from spectral.analysis.count.holders import Holder
-from spectral.arithmetic.error import Approximation
+from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Scalar, total
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import decide

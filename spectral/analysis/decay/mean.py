@@ -8,7 +8,7 @@ import numpy as np
 from spectral.analysis.decay import bounds
 from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Cause, Curve, Decay
-from spectral.arithmetic.error import wide
+from spectral.arithmetic.approximation import wide
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, total
 from spectral.arithmetic.signs import sign
 from spectral.cache import cached

@@ -13,11 +13,11 @@ import sympy
 from spectral.analysis.decay import bounds, shapes
 from spectral.analysis.decay.ends import Competitors, Doubt, EndTerm, slowest
 from spectral.analysis.results import Cause, Curve, Decay, show
-from spectral.arithmetic.error import wide
+from spectral.arithmetic.approximation import wide
+from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, product
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import absolute, compare, sign, tidy
-from spectral.arithmetic.solve import rounded
 from spectral.cache import Forgetful, cached
 from spectral.calculus.panels import Panels
 from spectral.densities.chain import Chain

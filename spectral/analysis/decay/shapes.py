@@ -8,9 +8,9 @@ from flint import arb
 
 from spectral.analysis.decay.ends import EndTerm
 from spectral.arithmetic import balls
+from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.solve import Solver
 from spectral.calculus.pieces import Piece
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
@@ -68,4 +68,4 @@ def under_equal_pieces(terms: Sequence[EndTerm], count: sympy.Expr, digits: int 
         marks = [primitive(_crossing(shape, a, b, balls.working_bits() - 32)) for a, b in cells]
         return sum((abs(b - a) for a, b in pairwise([end, *marks, end])), arb(0))
 
-    return Solver(None, digits).scalar(task)
+    return Engine(None, digits).scalar(task)

@@ -8,7 +8,7 @@ import sympy
 
 from spectral.analysis.plans.brackets import Cumulative
 from spectral.arithmetic import balls
-from spectral.arithmetic.error import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar, combine, to_estimate
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import compare

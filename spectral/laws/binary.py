@@ -11,10 +11,10 @@ import sympy
 from flint import arb, arb_poly, fmpq
 
 from spectral.arithmetic import balls
+from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, real
-from spectral.arithmetic.solve import Constants, Solver
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.laws.cut import Draws
@@ -175,13 +175,13 @@ class BinaryDigits(Law):
             top = self._upper_half(field, field(q))
             return top if low else top / (1 - field(1 - self.p) / 2 ** field(q))
 
-        return Solver(None).scalar(task)
+        return Engine(None).scalar(task)
 
     def end_coefficient(self, side: int) -> Scalar:
         """The residue of E[X^-z] at its first pole, z = s + 1. The other poles only make it oscillate."""
         law = self if side > 0 else self.mirrored()
         pole = self.end_exponent(side) + 1
-        return Solver(None).scalar(lambda field: law._upper_half(field, -field(pole)) / arb(2).log())
+        return Engine(None).scalar(lambda field: law._upper_half(field, -field(pole)) / arb(2).log())
 
     def cloud(self) -> Cloud:
         return self.remember("cloud", self._cloud)

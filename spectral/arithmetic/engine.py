@@ -31,7 +31,7 @@ def join(*groups: Constants) -> Constants:
 
 
 @dataclass(frozen=True)
-class Solver:
+class Engine:
     """Exact arithmetic by default; balls with ``digits``, or when the constants are not exact.
 
     ``degree`` only sets the first precision that is tried.
@@ -94,7 +94,7 @@ class Solver:
             if not self.digits:
                 return exact
             terms = [[self._numeric(c) for c in p.all_coeffs()[::-1]] for p in exact]
-            return Solver(None, self.digits).polynomials(lambda f: [f.clear([*map(f, t)]) for t in terms])
+            return Engine(None, self.digits).polynomials(lambda f: [f.clear([*map(f, t)]) for t in terms])
 
         def attempt() -> tuple[list[sympy.Poly], float]:
             field = Balls()
