@@ -14,7 +14,7 @@ _HOMES = {
     "densities.stepper": ["solver.stepper"],
     "laws.digits": ["laws.binary"],
     "laws.foreign": ["sources.foreign"],
-    "laws.layout": ["laws.tables.layout"],
+    "laws.layout": ["laws.tables.layout", "calculus.tables"],
     "montecarlo.bisection": ["montecarlo.algorithm"],
 }
 

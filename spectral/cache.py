@@ -8,9 +8,10 @@ import os
 import threading
 from collections.abc import Callable, Hashable
 from functools import wraps
-from typing import Any, Generic, ParamSpec, Self, TypeVar, overload
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
 T = TypeVar("T")
+Owner = TypeVar("Owner")
 P = ParamSpec("P")
 
 LOCK = threading.RLock()
@@ -63,6 +64,17 @@ class Memory:
 
     def clear(self) -> None:
         self._known = {}
+
+
+def memo(function: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[Owner, P], T]:
+    """Keep a function's results on its first argument, by the others. They last as long as that object."""
+
+    @wraps(function)
+    def remembered(owner: Owner, /, *args: P.args, **named: P.kwargs) -> T:
+        memory: Memory = vars(owner).get("_memory") or vars(owner).setdefault("_memory", Memory())
+        return memory.get((function, *args, *named.items()), lambda: function(owner, *args, **named))
+
+    return remembered
 
 
 class cached(Generic[T]):

@@ -1,4 +1,7 @@
-"""The variable of densities, two constants, and the names of the types that users may pass."""
+"""The variable of densities, two constants, and the names of the types that users may pass.
+
+``help()`` shows a ``TypeAliasType`` by its name, where it would spell out a plain alias.
+"""
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -7,21 +10,25 @@ from os import PathLike
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+import numpy.typing as npt
 import sympy
-from numpy.typing import NDArray
+from typing_extensions import TypeAliasType
 
 u = sympy.Symbol("u")
 """The variable of every density and polynomial."""
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 
-Array: TypeAlias = NDArray[Any]
-Indices: TypeAlias = NDArray[np.intp]
+Array = TypeAliasType("Array", npt.NDArray[Any])
+ArrayLike = TypeAliasType("ArrayLike", npt.ArrayLike)
+Indices: TypeAlias = npt.NDArray[np.intp]
 
-NumberLike: TypeAlias = int | float | str | Fraction | Decimal | np.integer | np.floating | sympy.Expr
+NumberLike = TypeAliasType(
+    "NumberLike", int | float | str | Fraction | Decimal | np.integer | np.floating | sympy.Expr
+)
 """A number, or text or a SymPy expression for one. It may hold symbols where the call allows them."""
 
-Seed: TypeAlias = "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None"
+Seed = TypeAliasType("Seed", "int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None")
 
 
 class _OurLaw(Protocol):
@@ -36,5 +43,7 @@ class _Frame(Protocol):
     def to_numpy(self) -> Any: ...
 
 
-LawLike: TypeAlias = _OurLaw | _SciPyLaw | _Frame | NumberLike | PathLike[str] | Callable[[float], float]
+LawLike = TypeAliasType(
+    "LawLike", _OurLaw | _SciPyLaw | _Frame | NumberLike | PathLike[str] | Callable[[float], float]
+)
 """Anything that ``as_law`` takes."""

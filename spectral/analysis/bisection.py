@@ -2,7 +2,6 @@
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.analysis.decay import bounds
@@ -40,7 +39,7 @@ from spectral.reading.arguments import (
 )
 from spectral.solver.widths import limit_widths
 from spectral.sources.convert import as_cut, as_root
-from spectral.symbols import ONE, ZERO, Array, LawLike, NumberLike, u
+from spectral.symbols import ONE, ZERO, Array, ArrayLike, LawLike, NumberLike, u
 
 _LOG_NOISE = 1e-11
 """Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import sympy
 from flint import arb, fmpq
-from numpy.typing import ArrayLike
 
 from spectral.arithmetic import balls, norms
 from spectral.arithmetic.approximation import Approximation, wide
@@ -30,7 +29,7 @@ from spectral.laws.parts import Parts, merged
 from spectral.laws.tables.smoothing import BLUR
 from spectral.reading.arguments import as_expression
 from spectral.solver.widths import Widths, deviation_widths, limit_widths
-from spectral.symbols import ONE, ZERO, Array, NumberLike, u
+from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike, u
 
 _WIDTH_NOISE = 1e-11
 """Relative, of the tables of ℓ. They are tabulated ten times more loosely than a step."""

@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.analysis.count.fixed import FixedRuns
@@ -36,7 +35,7 @@ from spectral.laws.parts import FEW_ATOMS
 from spectral.laws.tables.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
 from spectral.solver.stepper import Stepper
-from spectral.symbols import ONE, ZERO, Array, NumberLike
+from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
 
 _CELLS = (2**11, 2**13, 2**15, 2**17, 2**18)
 """The coarsest of three lattices, each twice as fine as the last."""

@@ -3,14 +3,13 @@
 import numpy as np
 import sympy
 from flint import arb, fmpq_poly
-from numpy.typing import ArrayLike
 
 from spectral.arithmetic import balls, polynomials
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.density import in_u
 from spectral.reading.arguments import as_array, as_expression
-from spectral.symbols import ONE, ZERO, Array, NumberLike
+from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
 
 
 def evaluate(p: sympy.Poly | NumberLike, x: NumberLike | ArrayLike) -> float | Array:

@@ -12,6 +12,7 @@ import mpmath
 import sympy
 from flint import arb
 from mpmath import libmp
+from typing_extensions import TypeAliasType
 
 from spectral.arithmetic.balls import (
     DEFAULT_DIGITS,
@@ -254,7 +255,7 @@ def _from_decimal(text: str, bits: int) -> sympy.Float:
     return sympy.Float(mpmath.mp.make_mpf(number), precision=bits)
 
 
-Scalar: TypeAlias = sympy.Expr | Estimate
+Scalar = TypeAliasType("Scalar", sympy.Expr | Estimate)
 """An exact number or expression, or an estimate."""
 
 

@@ -21,7 +21,7 @@ from spectral.calculus.adaptive import Sampler, pointwise, tabulate
 from spectral.calculus.mesh import FINE, Resolution, Segment, deeply_stretched, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
-from spectral.calculus.roughness import Roughness, distinct
+from spectral.calculus.roughness import Roughness, distinct, mirrored
 from spectral.errors import SpectralError
 from spectral.symbols import Array, u
 
@@ -69,6 +69,16 @@ def values(pieces: Sequence[Piece], x: Array, *, scaled: bool = False) -> Array:
         return list(result / max(abs(y.mid()) for y in result) if scaled else result)
 
     return np.array(balls.as_floats(enclosures, floor=float(scaled)))
+
+
+class Profile(NamedTuple):
+    """A density on [0, 1] as a table, with the points where it is rough."""
+
+    table: Panels
+    roughness: Roughness
+
+    def mirrored(self) -> "Profile":
+        return Profile(self.table.mirrored, mirrored(self.roughness))
 
 
 class Facts(NamedTuple):

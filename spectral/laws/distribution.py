@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 import sympy
 from flint import fmpq
-from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.arithmetic.approximation import ROUNDING
@@ -21,12 +20,12 @@ from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Resolution
 from spectral.calculus.panels import Logs
 from spectral.calculus.pieces import Piece
+from spectral.calculus.tables import Profile
 from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.cut import Cut, Draws
 from spectral.laws.parts import Parts, mass_up_to
-from spectral.laws.tables.layout import Profile
 from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
-from spectral.symbols import ONE, ZERO, Array, NumberLike, Seed, u
+from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3
 """With more independent constants than this, exact moments give eigenpolynomials too large to use."""

@@ -4,7 +4,6 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
@@ -12,7 +11,7 @@ from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.plots.canvas import GUIDE, floats, operator_of, titled
 from spectral.reading.arguments import as_steps
-from spectral.symbols import LawLike, NumberLike
+from spectral.symbols import ArrayLike, LawLike, NumberLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

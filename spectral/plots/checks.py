@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from spectral.errors import SpectralError
 from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Report, Row
 from spectral.plots.canvas import GUIDE, titled
 from spectral.sources.convert import as_single_law
-from spectral.symbols import LawLike
+from spectral.symbols import ArrayLike, LawLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike
 
 from spectral import limits
 from spectral.arithmetic.constants import check_constant, exact
@@ -15,7 +14,7 @@ from spectral.arithmetic.signs import sign
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.reading.parser import parse_expression
-from spectral.symbols import Array, NumberLike, Seed
+from spectral.symbols import Array, ArrayLike, NumberLike, Seed
 
 
 def as_expression(x: Any, what: str) -> sympy.Expr:

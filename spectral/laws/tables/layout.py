@@ -11,7 +11,8 @@ from flint import fmpq
 from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.cache import cached
 from spectral.calculus.panels import Panels
-from spectral.calculus.roughness import REACH, Roughness, Spot, distinct, mirrored
+from spectral.calculus.roughness import REACH, Roughness, Spot, distinct
+from spectral.calculus.tables import Profile
 from spectral.symbols import Array
 
 INNER_PEAK = 0.02
@@ -39,16 +40,6 @@ class FixedPiece(NamedTuple):
     def fractions(self) -> tuple[fmpq, fmpq, fmpq]:
         start = fraction(self.start)
         return start, fraction(self.start + self.width) - start, fraction(self.probability)
-
-
-class Profile(NamedTuple):
-    """A density on [0, 1]."""
-
-    table: Panels
-    roughness: Roughness
-
-    def mirrored(self) -> "Profile":
-        return Profile(self.table.mirrored, mirrored(self.roughness))
 
 
 class OpenPiece(NamedTuple):

@@ -16,8 +16,8 @@ from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Resolution, Segment, log, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import LEFT_END, REACH, RIGHT_END, Rough, Spot
+from spectral.calculus.tables import Profile
 from spectral.laws.parts import Parts
-from spectral.laws.tables.layout import Profile
 from spectral.symbols import Array
 
 _PERIOD = 30.0
