@@ -11,6 +11,10 @@ from spectral.analysis.results import Expansion as Expansion
 from spectral.analysis.total import TotalLength as TotalLength
 from spectral.analysis.values import evaluate as evaluate
 from spectral.arithmetic.estimate import Estimate as Estimate
+from spectral.cuts.dirichlet import Dirichlet as Dirichlet
+from spectral.cuts.multisection import Multisection as Multisection
+from spectral.cuts.partition import Partition as Partition
+from spectral.cuts.steps import Schedule as Schedule
 from spectral.errors import SpectralError as SpectralError
 from spectral.errors import SpectralWarning as SpectralWarning
 from spectral.laws.binary import BinaryDigits as BinaryDigits
@@ -25,10 +29,6 @@ from spectral.laws.families import Triangular as Triangular
 from spectral.laws.families import Uniform as Uniform
 from spectral.laws.law import Law as Law
 from spectral.laws.moments import Moments as Moments
-from spectral.laws.multisection import Multisection as Multisection
 from spectral.laws.roots import Roots as Roots
-from spectral.laws.schedule import Schedule as Schedule
-from spectral.laws.several import Dirichlet as Dirichlet
-from spectral.laws.several import Partition as Partition
 from spectral.sources.convert import as_law as as_law
 from spectral.symbols import u as u

@@ -12,9 +12,15 @@ _HOMES = {
     "densities.inner": ["solver.inner"],
     "densities.kernels": ["solver.kernels"],
     "densities.stepper": ["solver.stepper"],
+    "laws.cut": ["cuts.cut"],
     "laws.digits": ["laws.binary"],
     "laws.foreign": ["sources.foreign"],
-    "laws.layout": ["laws.tables.layout", "calculus.tables"],
+    "laws.layout": ["cuts.layout", "calculus.tables"],
+    "laws.multisection": ["cuts.multisection"],
+    "laws.schedule": ["cuts.steps"],
+    "laws.several": ["cuts.dirichlet", "cuts.partition"],
+    "laws.tables": [],
+    "laws.tables.layout": ["cuts.layout", "calculus.tables"],
     "montecarlo.bisection": ["montecarlo.algorithm"],
 }
 

@@ -22,7 +22,7 @@ from typer.testing import CliRunner
 import spectral
 from spectral import Bisection, Decay, Estimate, Iterations, Law, SpectralError, TransferOperator, montecarlo
 from spectral.cli.app import app
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 
 FOLDER = Path(__file__).parent / "released"
 RELEASED = json.loads((FOLDER / "57b432c.json").read_text(encoding="utf-8"))

@@ -8,7 +8,7 @@ import pytest
 import spectral
 from spectral import montecarlo, plots
 from spectral.cache import cached
-from spectral.laws.cut import Cut, is_hook
+from spectral.cuts.cut import Cut, is_hook
 
 
 def public():

@@ -18,12 +18,12 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, pr
 from spectral.arithmetic.signs import sign, variance
 from spectral.cache import Forgetful, Memory, cached
 from spectral.calculus import breaks, integrals, pieces
+from spectral.cuts.cut import Cut
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import steppers
 from spectral.densities.runs import per_step
 from spectral.densities.several import SeveralRoots
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import FEW_ATOMS, Parts

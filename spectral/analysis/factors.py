@@ -26,7 +26,7 @@ from spectral.errors import SpectralError
 from spectral.laws.density import Derived
 from spectral.laws.distribution import on_unit_interval
 from spectral.laws.parts import Parts, merged
-from spectral.laws.tables.smoothing import BLUR
+from spectral.laws.smoothing import BLUR
 from spectral.reading.arguments import as_expression
 from spectral.solver.widths import Widths, deviation_widths, limit_widths
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike, u

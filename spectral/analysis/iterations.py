@@ -25,14 +25,14 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign, square_root, variance
 from spectral.cache import Forgetful, cached
+from spectral.cuts.cut import Cut
 from spectral.densities.numeric import steppers
 from spectral.display import brief
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.laws.parts import FEW_ATOMS
-from spectral.laws.tables.smoothing import BLUR
+from spectral.laws.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
 from spectral.solver.stepper import Stepper
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike

@@ -16,11 +16,11 @@ from spectral.analysis.results import Decay, Expansion, doubts, on_cycles
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import require_polynomial
+from spectral.cuts.cut import Cut
 from spectral.densities.chain import Chain
 from spectral.eigen import basis
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.reading.arguments import (
     as_count,

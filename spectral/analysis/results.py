@@ -11,9 +11,9 @@ import sympy
 from spectral import display, limits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
+from spectral.cuts.cut import Cut
 from spectral.densities.chain import Chain
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.progress import track
 from spectral.reading.arguments import as_index, as_tolerance
 from spectral.symbols import ONE, NumberLike

@@ -15,8 +15,8 @@ from spectral.cli import costs, phrases
 from spectral.cli.advice import for_shell
 from spectral.cli.blocks import Line, Lines
 from spectral.cli.output import Output
+from spectral.cuts.cut import Cut
 from spectral.display import Table, brief
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.reading.arguments import as_steps, as_tolerance

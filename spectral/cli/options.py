@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from spectral.cli.output import Format
+from spectral.cuts.cut import Cut
 from spectral.errors import SpectralError, excerpt
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.sources.convert import as_law, as_single_law, names_a_file
 

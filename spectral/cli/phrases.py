@@ -10,7 +10,7 @@ from spectral.analysis.results import Expansion, show
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.cli.blocks import Line, Lines, Math
 from spectral.cli.output import Output
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 from spectral.laws.law import Law
 
 _MINUS = Math(" − ", " - ")

@@ -4,9 +4,9 @@ from spectral.analysis.plans.plan import Plan, best_cut, best_schedule
 from spectral.cli import phrases
 from spectral.cli.blocks import Lines, Math
 from spectral.cli.output import Output
+from spectral.cuts.steps import Schedule
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
-from spectral.laws.schedule import Schedule
 
 
 def search(root: Law, steps: str, tol: str | None, *, one_law: bool) -> Plan:

@@ -22,6 +22,7 @@ from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
 from spectral.cache import cached
 from spectral.calculus.analytic import Approximant, NotAnalytic, approximant
+from spectral.cuts.cut import Cut
 from spectral.densities import duals
 from spectral.densities.iterates import Fitted
 from spectral.densities.linear import products
@@ -29,7 +30,6 @@ from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.orbit import DISTANCE_DIGITS, Orbit, Products, Unable
 from spectral.densities.runs import Run, after_plain, runs_of
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.solver.sequences import Rivals

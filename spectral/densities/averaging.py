@@ -15,11 +15,11 @@ from spectral.calculus import tables
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import NARROW, inside, roughness
+from spectral.cuts.cut import Cut
 from spectral.densities import legendre
 from spectral.densities.duals import derivative
 from spectral.densities.orbit import Unable
 from spectral.eigen.spectrum import Spectrum
-from spectral.laws.cut import Cut
 from spectral.solver.propagation import followed, moved_spots
 from spectral.solver.sequences import Rivals, limit
 from spectral.solver.state import State

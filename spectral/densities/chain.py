@@ -9,6 +9,7 @@ import sympy
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.cache import Forgetful, Memory, cached
+from spectral.cuts.cut import Cut
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit
 from spectral.densities.modes import PolynomialOrbit
@@ -17,7 +18,6 @@ from spectral.densities.orbit import Orbit, Products, Unable
 from spectral.densities.runs import Run, Stretch, over_phases, runs_of
 from spectral.densities.several import SeveralRoots
 from spectral.densities.words import WordOrbit
-from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.progress import track

@@ -18,14 +18,14 @@ from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
 from spectral.arithmetic.signs import decide
 from spectral.cache import cached
 from spectral.calculus.pieces import Piece
+from spectral.cuts.cut import Cut
+from spectral.cuts.layout import FixedPiece
 from spectral.densities.orbit import DISTANCE_DIGITS, Unable, Walk
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
-from spectral.laws.tables.layout import FixedPiece
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import ZERO
 

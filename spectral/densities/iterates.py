@@ -12,8 +12,8 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import rational, real
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
+from spectral.cuts.cut import Draws
 from spectral.errors import SpectralError
-from spectral.laws.cut import Draws
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law

@@ -18,8 +18,8 @@ from spectral.arithmetic.fields import Balls
 from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import FINE, logit_offsets
 from spectral.calculus.panels import Panels
+from spectral.cuts.cut import Cut
 from spectral.eigen import basis, triangular
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.solver.sequences import Rivals, tail
 from spectral.symbols import Array

@@ -12,12 +12,12 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
+from spectral.cuts.cut import Cut
 from spectral.densities.orbit import Orbit, Products
 from spectral.densities.runs import Run, after_plain, runs_of
 from spectral.densities.totals import Sums
 from spectral.eigen import triangular
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.progress import track
 from spectral.reading.arguments import as_steps
 from spectral.symbols import ONE, ZERO

@@ -18,13 +18,13 @@ from spectral.arithmetic.signs import sign
 from spectral.cache import cached
 from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
+from spectral.cuts.cut import Cut, table_of
 from spectral.densities.iterates import Fitted
 from spectral.densities.linear import LinearOrbit
 from spectral.densities.orbit import DISTANCE_DIGITS, Unable
 from spectral.densities.runs import Run, after_plain, over_phases, runs_of
 from spectral.eigen import basis, triangular
 from spectral.eigen.spectrum import Spectrum
-from spectral.laws.cut import Cut, table_of
 from spectral.laws.density import Derived
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law

@@ -17,15 +17,15 @@ from spectral.cache import Memory, cached
 from spectral.calculus import peaks
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import NARROW, REACH, inside
+from spectral.cuts.cut import Cut
 from spectral.densities import averaging, duals, legendre
 from spectral.densities.iterates import Tabulated
 from spectral.densities.orbit import Unable, Walk
 from spectral.densities.runs import Run
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
-from spectral.laws.tables.smoothing import BLUR
+from spectral.laws.smoothing import BLUR
 from spectral.progress import track
 from spectral.solver.cleaning import Cleaner
 from spectral.solver.sequences import Rivals

@@ -13,11 +13,11 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import TOTAL_RANGE
 from spectral.cache import Forgetful, Memory, cached, locked
+from spectral.cuts.cut import Cut
 from spectral.densities.runs import Run, after_plain, runs_of, unrolled
 from spectral.densities.totals import Sums
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.progress import track
 from spectral.reading.arguments import as_steps

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from spectral.arithmetic.estimate import Scalar, combine
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 from spectral.reading.arguments import as_steps
 from spectral.symbols import ONE, ZERO
 

@@ -16,10 +16,10 @@ from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field, Vector
 from spectral.calculus.pieces import Piece
+from spectral.cuts.cut import Cut
 from spectral.densities.linear import LinearOrbit
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts

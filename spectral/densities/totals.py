@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 
 import sympy
 
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 from spectral.symbols import ONE
 
 S = TypeVar("S")

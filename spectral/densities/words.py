@@ -9,10 +9,10 @@ from spectral import limits
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
+from spectral.cuts.cut import Cut
 from spectral.densities.iterates import Pulled
 from spectral.densities.orbit import Walk
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.symbols import Array

@@ -12,9 +12,9 @@ from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.fields import RATIONALS, Field, Vector
 from spectral.arithmetic.polynomials import uncentred
+from spectral.cuts.cut import Cut
 from spectral.eigen import triangular
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.progress import track
 
 _SMALL = 4

@@ -16,10 +16,10 @@ from spectral.arithmetic.engine import Engine, join
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.signs import compare, sign
+from spectral.cuts.cut import Cut
 from spectral.display import brief
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.families import Uniform
 from spectral.reading.arguments import as_count
 from spectral.symbols import ZERO, u

@@ -12,7 +12,7 @@ from flint import fmpq
 
 from spectral.arithmetic.fields import RATIONALS, Field, Vector
 from spectral.arithmetic.lowest import Nested
-from spectral.laws.cut import Table
+from spectral.cuts.cut import Table
 
 _BLOCK = 8
 """Steps between two scalings. Near the square root of the length, scaling and Horner's rule cost alike."""

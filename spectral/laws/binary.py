@@ -16,8 +16,8 @@ from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, real
 from spectral.calculus.pieces import Piece
+from spectral.cuts.cut import Draws
 from spectral.errors import SpectralError
-from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws
 from spectral.laws.law import Law
 from spectral.laws.parts import Cloud, Parts

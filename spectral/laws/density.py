@@ -13,9 +13,9 @@ from spectral.calculus import integrals, quadrature, zeros
 from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import measured_exponent
+from spectral.cuts.cut import shown
 from spectral.display import brief, latex
 from spectral.errors import SpectralError
-from spectral.laws.cut import shown
 from spectral.laws.functions import FunctionDensity, is_function
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts

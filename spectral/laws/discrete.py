@@ -17,9 +17,9 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
 from spectral.cache import cached
+from spectral.cuts.cut import Draws
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
-from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws
 from spectral.laws.law import Law, as_component
 from spectral.laws.parts import Parts, merged

@@ -21,8 +21,8 @@ from spectral.calculus.mesh import FINE, Resolution
 from spectral.calculus.panels import Logs
 from spectral.calculus.pieces import Piece
 from spectral.calculus.tables import Profile
+from spectral.cuts.cut import Cut, Draws
 from spectral.errors import SpectralError, excerpt, warn
-from spectral.laws.cut import Cut, Draws
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike, Seed, u

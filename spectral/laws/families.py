@@ -18,9 +18,9 @@ from spectral.arithmetic.signs import compare
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import logit_offsets
 from spectral.calculus.pieces import Piece
+from spectral.cuts.cut import Draws
 from spectral.display import brief
 from spectral.errors import SpectralError
-from spectral.laws.cut import Draws
 from spectral.laws.distribution import ExactDraws, workable
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts

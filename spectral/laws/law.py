@@ -20,12 +20,12 @@ from spectral.cache import Memory, cached
 from spectral.calculus import integrals, pieces, quadrature
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
+from spectral.cuts.cut import Table, fixed_between
+from spectral.cuts.layout import FixedPiece, Layout, both_ends
 from spectral.errors import SpectralError
-from spectral.laws.cut import Table, fixed_between
 from spectral.laws.distribution import Distribution
 from spectral.laws.parts import FEW_ATOMS, Parts, merged
-from spectral.laws.tables.layout import FixedPiece, Layout, both_ends
-from spectral.laws.tables.smoothing import smoothed
+from spectral.laws.smoothing import smoothed
 from spectral.symbols import ONE, ZERO, LawLike, u
 
 

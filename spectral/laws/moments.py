@@ -12,8 +12,8 @@ from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, field_for
 from spectral.arithmetic.signs import compare, sign
+from spectral.cuts.cut import Draws
 from spectral.errors import SpectralError
-from spectral.laws.cut import Draws
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_list, as_number
 from spectral.symbols import ONE, NumberLike

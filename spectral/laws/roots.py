@@ -2,8 +2,8 @@
 
 from typing import NoReturn
 
+from spectral.cuts.cut import Cut
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_count
 from spectral.symbols import NumberLike

@@ -9,8 +9,8 @@ import numpy as np
 from sympy.logic.boolalg import BooleanAtom
 
 from spectral.arithmetic.numbers import real
+from spectral.cuts.cut import Cut
 from spectral.errors import SpectralError, excerpt
-from spectral.laws.cut import Cut
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.reading.arguments import as_count, as_generator, as_number
 from spectral.sources.convert import as_law

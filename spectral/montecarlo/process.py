@@ -16,7 +16,7 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic.numbers import fraction, real
-from spectral.laws.cut import Draws
+from spectral.cuts.cut import Draws
 from spectral.laws.roots import require_one_cut
 from spectral.progress import track
 from spectral.reading.arguments import as_count, as_generator

@@ -21,7 +21,7 @@ from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.mesh import chebyshev_rule, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Panels
-from spectral.laws.tables.layout import Inner, Layout, OpenPiece
+from spectral.cuts.layout import Inner, Layout, OpenPiece
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import Array, Indices
 

@@ -14,7 +14,7 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import sign
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import SMOOTH
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 from spectral.laws.law import Law
 
 _MOST_MODES = 4

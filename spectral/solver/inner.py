@@ -14,7 +14,7 @@ from flint import fmpq
 
 from spectral.cache import cached
 from spectral.calculus.mesh import Segment, gauss, logit_offsets
-from spectral.laws.tables.layout import Inner
+from spectral.cuts.layout import Inner
 from spectral.solver.kernels import log_plus
 from spectral.solver.targets import Targets
 from spectral.symbols import Array, Indices

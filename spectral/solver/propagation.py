@@ -24,7 +24,7 @@ from spectral.calculus.roughness import (
     mark,
     mirrored,
 )
-from spectral.laws.tables.layout import Inner, Layout, OpenPiece
+from spectral.cuts.layout import Inner, Layout, OpenPiece
 
 _DECIMALS = 14
 """Sums of exponents are rounded, so that equal ones compare equal."""

@@ -21,7 +21,7 @@ from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import NARROW, Roughness, Spot, distinct, mark
 from spectral.errors import SpectralError
 from spectral.laws.distribution import Distribution
-from spectral.laws.tables.smoothing import smoothed, unseen_mass
+from spectral.laws.smoothing import smoothed, unseen_mass
 from spectral.solver.cleaning import Cleaner
 from spectral.solver.propagation import followed, move_atoms, moved_spots
 from spectral.solver.stepper import Stepper

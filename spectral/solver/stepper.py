@@ -15,9 +15,9 @@ from spectral.calculus.adaptive import Request, tabulate
 from spectral.calculus.mesh import Resolution, Segment, chebyshev_rule, log, segments_for
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import Roughness, Spot
-from spectral.laws.cut import Cut
-from spectral.laws.tables.layout import Inner
-from spectral.laws.tables.smoothing import unseen_mass
+from spectral.cuts.cut import Cut
+from spectral.cuts.layout import Inner
+from spectral.laws.smoothing import unseen_mass
 from spectral.solver import kernels
 from spectral.solver.inner import InnerWidth
 from spectral.solver.kernels import Nodes, TabulatedWidth, Width

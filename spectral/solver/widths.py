@@ -17,8 +17,8 @@ from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Resolution, Segment, log, segments_for
 from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import REACH, Rough, Roughness, Spot, distinct, inside, mark
+from spectral.cuts.layout import Inner, Layout, OpenPiece
 from spectral.laws.parts import mass_up_to
-from spectral.laws.tables.layout import Inner, Layout, OpenPiece
 from spectral.solver.inner import tanh_sinh
 from spectral.solver.stepper import Stepper
 from spectral.symbols import Array

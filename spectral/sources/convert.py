@@ -7,15 +7,15 @@ from typing import Any
 
 import sympy
 
+from spectral.cuts.cut import Cut
+from spectral.cuts.steps import Schedule
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.density import Density
 from spectral.laws.discrete import Point
 from spectral.laws.families import Uniform
 from spectral.laws.functions import is_function
 from spectral.laws.law import Law
 from spectral.laws.roots import Roots
-from spectral.laws.schedule import Schedule
 from spectral.reading.arguments import as_expression
 from spectral.sources.arrays import is_frame
 from spectral.sources.files import STANDARD_INPUT, read_frame, read_samples

@@ -7,19 +7,20 @@ from typing import Any, NamedTuple
 import sympy
 
 from spectral import limits
+from spectral.cuts.cut import Cut
+from spectral.cuts.dirichlet import Dirichlet
+from spectral.cuts.multisection import Multisection
+from spectral.cuts.partition import Partition
+from spectral.cuts.steps import Schedule
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.binary import BinaryDigits
-from spectral.laws.cut import Cut
 from spectral.laws.density import Density
 from spectral.laws.discrete import Discrete, Empirical, Mixture, Point
 from spectral.laws.families import Bates, Beta, Kumaraswamy, Triangular, Uniform
 from spectral.laws.law import Law
 from spectral.laws.moments import Moments
-from spectral.laws.multisection import Multisection
 from spectral.laws.roots import Roots
-from spectral.laws.schedule import Schedule
-from spectral.laws.several import Dirichlet, Partition
 from spectral.reading.arguments import as_expression, as_index, as_number, as_positive
 from spectral.reading.parser import Pair, Parser
 from spectral.symbols import ONE, u

@@ -14,7 +14,7 @@ from support import R
 import spectral
 from spectral import Beta, Bisection, Empirical, Point, SpectralError, Uniform, as_law
 from spectral.arithmetic.constants import float_ratio
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from spectral.arithmetic.estimate import Scalar, total
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import decide
 from spectral.cache import cached, locked
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 from spectral.symbols import ONE, ZERO
 
 _MOST_MOVES = 400_000

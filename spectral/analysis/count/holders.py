@@ -12,12 +12,12 @@ from spectral.arithmetic.estimate import Scalar, total
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.cache import cached
 from spectral.calculus.mesh import logit_offsets
+from spectral.cuts.cut import Cut
+from spectral.cuts.layout import FixedPiece
 from spectral.densities.exact import Exact
-from spectral.laws.cut import Cut
 from spectral.laws.distribution import quick_cdf
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, mass_up_to
-from spectral.laws.tables.layout import FixedPiece
 from spectral.symbols import ONE, ZERO, Array
 
 _SLOWER = 15

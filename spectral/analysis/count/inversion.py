@@ -20,11 +20,11 @@ from spectral.arithmetic.numbers import fraction, real
 from spectral.cache import cached
 from spectral.calculus.mesh import THINNEST, logit_offsets
 from spectral.calculus.roughness import inside
+from spectral.cuts.cut import Cut
+from spectral.cuts.layout import Layout
 from spectral.densities.numeric import steppers
-from spectral.laws.cut import Cut
 from spectral.laws.distribution import quick_cdf
 from spectral.laws.law import Law
-from spectral.laws.tables.layout import Layout
 from spectral.progress import track
 from spectral.solver.backward import Backward, Mesh, logits
 from spectral.solver.propagation import move_atoms

@@ -19,7 +19,7 @@ from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.mesh import gauss, log
 from spectral.calculus.panels import Panels
-from spectral.laws.cut import Cut
+from spectral.cuts.cut import Cut
 from spectral.solver.backward import above
 from spectral.solver.stepper import Stepper
 from spectral.solver.widths import limit_widths

@@ -12,11 +12,11 @@ from spectral.analysis.count.holders import NEGLIGIBLE, Holder
 from spectral.analysis.count.inversion import LEVELS, Inversion
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import fraction, rational, real
+from spectral.cuts.cut import Cut
+from spectral.cuts.layout import FixedPiece
 from spectral.densities.numeric import steppers
 from spectral.densities.several import thinning
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
-from spectral.laws.tables.layout import FixedPiece
 from spectral.symbols import Array
 
 _NODES = 60

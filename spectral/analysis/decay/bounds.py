@@ -14,11 +14,11 @@ from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
+from spectral.cuts.cut import Cut
 from spectral.densities.duals import derivative
 from spectral.display import brief
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.parts import Parts
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import ONE, ZERO, u

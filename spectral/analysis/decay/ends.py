@@ -25,9 +25,9 @@ from spectral.calculus.roughness import (
     measured_exponent,
     roughness,
 )
+from spectral.cuts.cut import Cut
 from spectral.densities.chain import Chain
 from spectral.display import brief
-from spectral.laws.cut import Cut
 from spectral.reading.arguments import as_number
 from spectral.solver.propagation import propagate
 from spectral.solver.sequences import Rivals

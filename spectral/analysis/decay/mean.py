@@ -12,11 +12,11 @@ from spectral.arithmetic.approximation import wide
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, total
 from spectral.arithmetic.signs import sign
 from spectral.cache import cached
+from spectral.cuts.cut import Cut
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts

@@ -20,14 +20,14 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import absolute, compare, sign, tidy
 from spectral.cache import Forgetful, cached
 from spectral.calculus.panels import Panels
+from spectral.cuts.cut import Cut
+from spectral.cuts.steps import Schedule
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.runs import per_step
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.law import Law
-from spectral.laws.schedule import Schedule
 from spectral.solver.sequences import Rivals, limit
 from spectral.symbols import ONE, ZERO, u
 

@@ -13,13 +13,13 @@ from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, decide
+from spectral.cuts.cut import Cut
+from spectral.cuts.steps import Schedule
 from spectral.densities.chain import Chain
 from spectral.errors import SpectralError
-from spectral.laws.cut import Cut
 from spectral.laws.discrete import Point
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
-from spectral.laws.schedule import Schedule
 from spectral.reading.arguments import as_count, as_tolerance
 from spectral.sources.convert import as_root
 from spectral.symbols import ONE, LawLike, NumberLike

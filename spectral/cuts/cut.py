@@ -20,9 +20,9 @@ from spectral.calculus import pieces
 from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
+from spectral.cuts.layout import FixedPiece, Layout
 from spectral.errors import SpectralError
 from spectral.laws.parts import FEW_ATOMS, Parts, merged
-from spectral.laws.tables.layout import FixedPiece, Layout
 from spectral.symbols import ONE, ZERO, Array, u
 
 _FOR_USERS = frozenset(

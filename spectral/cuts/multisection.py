@@ -20,15 +20,15 @@ from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import COARSE, FINE, Resolution
 from spectral.calculus.pieces import Piece
+from spectral.cuts import gaps
+from spectral.cuts.cut import Cut, Draws, Table, table_of
+from spectral.cuts.dirichlet import UniformCuts
+from spectral.cuts.gap_tables import GapTables
+from spectral.cuts.layout import FixedPiece, Layout
 from spectral.errors import SpectralError
-from spectral.laws import gaps
-from spectral.laws.cut import Cut, Draws, Table, table_of
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law, as_component
 from spectral.laws.parts import FEW_ATOMS, FLOAT_DENSITY, Parts
-from spectral.laws.several import UniformCuts
-from spectral.laws.tables.gaps import GapTables
-from spectral.laws.tables.layout import FixedPiece, Layout
 from spectral.reading.arguments import as_index
 from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
 

@@ -13,11 +13,11 @@ from spectral.arithmetic.engine import Constants, join
 from spectral.arithmetic.estimate import Scalar, combine, product, total
 from spectral.arithmetic.fields import Field
 from spectral.cache import cached
+from spectral.cuts.cut import Cut, Table
+from spectral.cuts.layout import FixedPiece
 from spectral.errors import SpectralError, excerpt
-from spectral.laws.cut import Cut, Table
 from spectral.laws.law import converters
 from spectral.laws.roots import Roots
-from spectral.laws.tables.layout import FixedPiece
 from spectral.reading.arguments import as_count
 from spectral.symbols import LawLike, NumberLike
 

@@ -13,9 +13,9 @@ from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Resolution, Segment
 from spectral.calculus.roughness import Rough, inside, mark
 from spectral.calculus.tables import Profile
+from spectral.cuts.layout import INNER_PEAK, Inner, OpenPiece
 from spectral.errors import SpectralError
 from spectral.laws.distribution import Distribution
-from spectral.laws.tables.layout import INNER_PEAK, Inner, OpenPiece
 from spectral.symbols import Array
 
 _MOST_BREAKS = 200

@@ -1,0 +1,1 @@
+"""How one step splits [0, 1] into pieces, and which cut each step takes."""

@@ -1,1 +1,0 @@
-"""The numeric forms of laws, as the solver reads them."""
