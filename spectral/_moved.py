@@ -14,6 +14,7 @@ _HOMES = {
     "densities.stepper": ["solver.stepper"],
     "laws.cut": ["cuts.cut"],
     "laws.digits": ["laws.binary"],
+    "laws.distribution": ["laws.law", "densities.iterates"],
     "laws.foreign": ["sources.foreign"],
     "laws.layout": ["cuts.layout", "calculus.tables"],
     "laws.multisection": ["cuts.multisection"],

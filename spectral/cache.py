@@ -54,14 +54,6 @@ class Memory:
             del self._known[next(iter(self._known))]
         return found
 
-    def share(self, key: Any, compute: Callable[[], T]) -> T:
-        """As ``get``, for a key that holds laws. A user's own law may not hash, and is then not kept."""
-        try:
-            hash(key)
-        except TypeError:
-            return compute()
-        return self.get(key, compute)
-
     def clear(self) -> None:
         self._known = {}
 
@@ -71,7 +63,7 @@ def memo(function: Callable[Concatenate[Owner, P], T]) -> Callable[Concatenate[O
 
     @wraps(function)
     def remembered(owner: Owner, /, *args: P.args, **named: P.kwargs) -> T:
-        memory: Memory = vars(owner).get("_memory") or vars(owner).setdefault("_memory", Memory())
+        memory: Memory = vars(owner).get("_memos") or vars(owner).setdefault("_memos", Memory())
         return memory.get((function, *args, *named.items()), lambda: function(owner, *args, **named))
 
     return remembered

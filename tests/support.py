@@ -7,8 +7,9 @@ import sympy
 from hypothesis import strategies as st
 
 from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
+from spectral.cuts.steps import sequence_of
+from spectral.densities.legs import legs_of
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.runs import runs_of
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 
@@ -47,9 +48,9 @@ def covers(found, truth, relative):
 
 class Forced(NumericOrbit):
     def moment_of(self, *stretches):
-        return self.moment(runs_of(self.cut, *stretches))
+        return self.moment(legs_of(self.cuts, *stretches))
 
 
 def forced(cut, root):
     """The orbit in the numeric solver, even if a more exact form applies."""
-    return Forced(as_law(cut).model, as_law(root))
+    return Forced(sequence_of(as_law(cut)), as_law(root))

@@ -10,6 +10,7 @@ import inspect
 import json
 import pickle
 import pkgutil
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -20,18 +21,42 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import spectral
-from spectral import Bisection, Decay, Estimate, Iterations, Law, SpectralError, TransferOperator, montecarlo
+from spectral import (
+    Bisection,
+    Decay,
+    Estimate,
+    Expansion,
+    Iterations,
+    Law,
+    Plan,
+    Roots,
+    SpectralError,
+    TotalLength,
+    TransferOperator,
+    montecarlo,
+)
 from spectral.cli.app import app
-from spectral.cuts.cut import Cut
+from spectral.laws.parametric import Parametric
 
 FOLDER = Path(__file__).parent / "released"
-RELEASED = json.loads((FOLDER / "57b432c.json").read_text(encoding="utf-8"))
+RELEASES = ("57b432c", "5ebb7fb")
+
+
+def released(section):
+    """The entries of every release, as parameters of a test."""
+    stored = {x: json.loads((FOLDER / f"{x}.json").read_text(encoding="utf-8"))[section] for x in RELEASES}
+    return [pytest.param(*entry, id=f"{x} {entry[0]}") for x in RELEASES for entry in stored[x].items()]
+
+
 NAMES = {
     "spectral": "Bates Beta BinaryDigits Bisection Decay Density Dirichlet Discrete Empirical Estimate "
     "Expansion Iterations Law Mixture Moments Multisection Partition Point SpectralError TransferOperator "
-    "Triangular Uniform as_law u",
-    "spectral.montecarlo": "bisect correlation distances factors iterations lengths roots validate",
-    "spectral.plots": "cdfs correlation decay densities eigenpolynomials lengths qq spectrum validation",
+    "Triangular Uniform as_law u Plan Roots Schedule SpectralWarning TotalLength best_cut best_schedule "
+    "evaluate",
+    "spectral.montecarlo": "bisect correlation distances factors iterations lengths roots "
+    "validate total_length",
+    "spectral.plots": "cdfs correlation decay densities eigenpolynomials lengths qq "
+    "spectrum validation iterations plan plan_value",
 }
 
 
@@ -42,47 +67,46 @@ def test_released_names_are_still_public(name):
     assert all(hasattr(module, x) for x in NAMES[name].split())
 
 
-@pytest.mark.parametrize(
-    ("name", "released"), RELEASED["parameters"].items(), ids=list(RELEASED["parameters"])
-)
-def test_released_calls_still_bind(name, released):
+@pytest.mark.parametrize(("name", "parameters"), released("parameters"))
+def test_released_calls_still_bind(name, parameters):
     today = inspect.signature(pkgutil.resolve_name(name)).parameters
-    old = dict(released)
-    assert [[p.name, p.kind.name] for p in today.values() if p.name in old] == released
-    positional = [name for name, kind in released if kind.startswith("POSITIONAL")]
+    old = dict(parameters)
+    assert [[p.name, p.kind.name] for p in today.values() if p.name in old] == parameters
+    positional = [name for name, kind in parameters if kind.startswith("POSITIONAL")]
     assert list(today)[: len(positional)] == positional
     for p in today.values():
         assert p.name in old or p.default is not p.empty or p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD), p
 
 
-ADDING_A_LAW = """
->>> import sympy
->>> from spectral import Law, TransferOperator, u
->>> from spectral.calculus.breaks import split
->>> from spectral.laws.families import as_positive
->>> from spectral.laws.parts import Parts
->>> class Power(Law):
-...     def __init__(self, p):
-...         super().__init__(p=as_positive(p, "the power"))
-...
-...     def take_apart(self):
-...         return Parts(pieces=split(self.p * u ** (self.p - 1)))
->>> TransferOperator(Power(3)).eigenvalue(1)
-7/10
->>> TransferOperator("uniform").decay(Power("1/4")).rate
-4/5
-"""
+def test_the_released_examples_of_adding_a_law():
+    """Those of 57b432c are the first of them."""
+    page = (FOLDER / "5ebb7fb-extending.md").read_text(encoding="utf-8")
+    examples = "\n".join(re.findall(r"^```pycon\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
+    test = doctest.DocTestParser().get_doctest(examples, {}, "adding a law", None, 0)
+    assert tuple(doctest.DocTestRunner().run(test)) == (0, 15)
 
 
-def test_the_released_example_of_adding_a_law():
-    test = doctest.DocTestParser().get_doctest(ADDING_A_LAW, {}, "adding a law", None, 0)
-    assert tuple(doctest.DocTestRunner().run(test)) == (0, 8)
+def test_a_cut_may_still_give_its_hooks_under_their_released_names():
+    import spectral.laws.cut
+
+    class Thirds(spectral.laws.cut.Cut):
+        def constants(self, degree):
+            return []
+
+        def table(self, field, degree):
+            return spectral.Dirichlet([1, 2, 3]).table(field, degree)
+
+    class Alias(spectral.laws.cut.Cut):
+        model = spectral.Beta(2, 3)
+
+    assert TransferOperator(Thirds()).matrix(3) == TransferOperator("dirichlet(1,2,3)").matrix(3)
+    assert Bisection(Alias(), "2x").length_moment(2) == Bisection("beta(2,3)", "2x").length_moment(2)
 
 
 def check_json(old, new, key=""):
     if isinstance(old, dict):
         assert set(old) <= set(new), key
-        if "error" in old:
+        if "error" in old and "value" in old:
             gap = abs(sympy.Rational(old["value"]) - sympy.Rational(new["value"]))
             assert gap <= sympy.Rational(old["error"]) + sympy.Rational(new["error"]), key
             assert type(new["certified"]) is bool
@@ -96,16 +120,18 @@ def check_json(old, new, key=""):
     if isinstance(old, list):
         for pair in zip(old, new, strict=True):
             check_json(*pair, key)
+    elif key in ("error", "cdf_error") and old is not None:  # An iterate's own.
+        assert float(new) < 10 * float(old), key
     elif isinstance(old, float):  # The same draws; the last bits depend on NumPy, SciPy and the processor.
         assert new == pytest.approx(old, rel=1e-12, abs=0), key
     elif key not in ("reason", "note"):
         assert new == old, key
 
 
-@pytest.mark.parametrize("command", RELEASED["json"])
-def test_released_json_keeps_its_keys_and_values(command):
+@pytest.mark.parametrize(("command", "output"), released("json"))
+def test_released_json_keeps_its_keys_and_values(command, output):
     result = CliRunner().invoke(app, [*command.split(), "--format", "json"], catch_exceptions=False)
-    check_json(RELEASED["json"][command], json.loads(result.stdout))
+    check_json(output, json.loads(result.stdout))
 
 
 def used(x):
@@ -125,7 +151,7 @@ def used(x):
 
 SCOPE = {name: getattr(spectral, name) for name in spectral.__all__}
 SCOPE |= {"T": TransferOperator, "B": Bisection, "Symbol": sympy.Symbol}
-SCOPE |= {"montecarlo": montecarlo, "stats": stats, "used": used}
+SCOPE |= {"sympy": sympy, "montecarlo": montecarlo, "stats": stats, "used": used}
 
 RECIPES = {
     "operator": 'T("beta(2,2)", digits=20)',
@@ -134,14 +160,23 @@ RECIPES = {
     "decay": 'T("beta(2,2)").decay("beta(3,5)")',
     "iterate": 'T("beta(2,2)").iterate("beta(3/10,2)", 2)',
     "iterations": 'B("uniform").iterations("1/1000")',
+    "expansion": 'T("beta(2,2)").project("beta(3,5)")',
+    "endpoint decay": 'T("beta(2,2)").decay("beta(3/10,2)")',
+    "analytic iterate": 'T("beta(2,2)").iterate("truncnorm(0.3,0.1)", 2)',
+    "fixed count": 'B("beta(2,2)", 0.3).iterations("1/1000")',
+    "total": 'B("uniform", "beta(3,5)").total_length()',
+    "several total": 'B("schedule(0.3, uniform)", "roots(3)").total_length()',
+    "plan": 'best_schedule("beta(2,5)", 2)',
     "factors": 'montecarlo.factors("uniform", runs=100, steps=2, rng=1)',
     "report": 'montecarlo.validate("uniform", runs=1000, steps=2, rng=1)',
     "bisect": "montecarlo.bisect(lambda x: x - 0.3, 0, 1, rng=1)",
 }
-PICKLES = {
-    RECIPES.get(name, f"as_law({name!r})"): data
-    for name, data in pickle.loads((FOLDER / "57b432c.pickle").read_bytes()).items()
-} | pickle.loads((FOLDER / "57b432c-more.pickle").read_bytes())
+PICKLES = [
+    pytest.param(name if more else RECIPES.get(name, f"as_law({name!r})"), data, id=f"{release} {name}")
+    for release in RELEASES
+    for more in ("", "-more")
+    for name, data in pickle.loads((FOLDER / f"{release}{more}.pickle").read_bytes()).items()
+]
 
 # What to ask of each kind of object x. The first kind that fits is taken.
 QUESTIONS = {
@@ -152,8 +187,14 @@ QUESTIONS = {
     Bisection: "x.cut; x.root; x.factor_mean(2); x.length_moment(2); x.typical_rate()",
     Law: "x.moment(2); x.cdf([0.3, 0.7]); x.pdf([0.3, 0.7]); x.sample(3, rng=1).shape; "
     "T(x).eigenvalue(1) if 'Iterate' not in repr(x) else T(x.origin.cut).distance(x, 0); x in {x}",
-    Cut: "T(x).eigenvalues(2); T(x).eigenpolynomial(2); x in {x}",
+    Roots: "x.m; B('uniform', x).root_found(); x in {x}",
+    TotalLength: "x.mean(); x.var()",
+    Expansion: "x.coefficients; x.eigenvalues; x.eigenpolynomials; x.exact",
+    Plan: "x.root; x.steps; x.tol; x.midpoint; x.proved; round(float(x.value), 6); bool(str(x)); "
+    "B(x.cut, x.root).factor_mean() > 0",
+    Parametric: "T(x).eigenvalues(2); T(x).eigenpolynomial(2); B(x, '2x').length_moment(3); x in {x}",
     sympy.Poly: "x.gens; x.all_coeffs(); x.diff().all_coeffs(); x.eval(1)",
+    sympy.Add: "sympy.expand(x.subs('k', 2).doit())",
     Estimate: "x; 2 * x + 1; float(x)",
     SpectralError: "x.args",
 }
@@ -192,11 +233,11 @@ def agree(old, new, slack=0):
     return old == new
 
 
-@pytest.mark.parametrize("recipe", PICKLES)
-def test_released_pickles_load_and_work(recipe):
-    old, new = pickle.loads(PICKLES[recipe]), eval(recipe, SCOPE)
+@pytest.mark.parametrize(("recipe", "data"), PICKLES)
+def test_released_pickles_load_and_work(recipe, data):
+    old, new = pickle.loads(data), eval(recipe, SCOPE)
     assert repr(old)
-    if isinstance(new, Cut) and ".iterate(" not in recipe and "stats." not in recipe:
+    if isinstance(new, Parametric) and ".iterate(" not in recipe and "stats." not in recipe:
         assert old == new
         assert hash(old) == hash(new)
     found, expected = answers(old), answers(new)
@@ -206,7 +247,7 @@ def test_released_pickles_load_and_work(recipe):
     if "x.rows" in found:  # As in JSON: the released rows come first, and their intervals may widen.
         for x in (found, expected):
             x["x.rows"] = [row._replace(low=0, high=0) for row in x["x.rows"][: len(old.rows)]]
-    slack = float(getattr(old, "error", 0)) if isinstance(old, Cut) else 0  # An iterate's own error.
+    slack = float(getattr(old, "error", 0)) if isinstance(old, Parametric) else 0  # An iterate's own error.
     assert any(answer is not SpectralError for answer in found.values())
     for question, answer in found.items():
         assert agree(answer, expected[question], slack), (question, answer, expected[question])

@@ -3,12 +3,11 @@
 import inspect
 import re
 
-import pytest
-
 import spectral
 from spectral import montecarlo, plots
 from spectral.cache import cached
-from spectral.cuts.cut import Cut, is_hook
+from spectral.docstrings import documented
+from spectral.laws.parametric import Parametric, is_hook
 
 
 def public():
@@ -23,7 +22,7 @@ def public():
 
 def members(owner):
     for name, member in inspect.getmembers(owner):
-        if name.startswith("_") or (issubclass(owner, Cut) and is_hook(owner, name)):
+        if name.startswith("_") or (issubclass(owner, Parametric) and is_hook(owner, name)):
             continue
         ours = (getattr(member, "__module__", None) or "").startswith("spectral")
         if isinstance(member, property | cached) or (inspect.isroutine(member) and ours):
@@ -44,23 +43,43 @@ def section(doc, title):
     return found[1] if found else ""
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_it_has_a_docstring(name):
-    assert inspect.getdoc(PUBLIC[name])
-
-
-@pytest.mark.parametrize("name", CALLS)
-def test_its_parameters_and_result_are_described(name):
+def complaints(name):
     doc = inspect.getdoc(PUBLIC[name]) or ""
-    listed = " ".join(re.findall(r"^\S[^:\n]*", section(doc, "Parameters"), re.MULTILINE))
-    assert {p.name for p in parameters(name)} <= set(re.findall(r"\w+", listed))
-    if inspect.signature(CALLS[name]).return_annotation not in (None, "None"):
-        assert section(doc, "Returns")
+    if not doc:
+        yield "no docstring"
+    if name not in CALLS:
+        return
+    signature = inspect.signature(CALLS[name])
+    # An entry is a line of names, and then an indented description.
+    described = re.findall(
+        r"\w+", " ".join(re.findall(r"^(\S[^:\n]*).*\n +\S", section(doc, "Parameters"), re.MULTILINE))
+    )
+    yield from (f"{p.name} is not described" for p in parameters(name) if p.name not in described)
+    if signature.return_annotation not in (None, "None") and not re.search(
+        r"\n +\S", section(doc, "Returns")
+    ):
+        yield "the result is not described"
+    for hint in [*(p.annotation for p in parameters(name)), signature.return_annotation]:
+        if hint is inspect.Parameter.empty or re.search(r"\bAny\b|_OurLaw|Decimal|_SupportsArray", str(hint)):
+            yield f"help() shows the type {hint}"
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_its_types_are_real(name):
-    for hint in [*(p.annotation for p in parameters(name)), inspect.signature(CALLS[name]).return_annotation]:
-        assert hint is not inspect.Parameter.empty
-        # NumPy's own aliases hold Any, for shapes and dtypes.
-        assert not re.search(r"\bAny\b", re.sub(r"numpy\.[\w.]+\[.*\]", "", str(hint)))
+def test_every_public_call_says_what_to_pass_and_what_comes_back():
+    assert len(CALLS) > 200
+    assert [f"{name}: {text}" for name in PUBLIC for text in complaints(name)] == []
+
+
+def test_a_shared_description_joins_those_that_a_call_gives_itself():
+    @documented
+    def call(cut, steps, size):
+        """Summary.
+
+        Parameters
+        ----------
+        size, steps : int
+            Its own.
+        """
+
+    assert re.fullmatch(
+        r"cut : law-like\n(    .*\n)+size, steps : int\n    Its own.", section(call.__doc__, "Parameters")
+    )

@@ -17,6 +17,8 @@ from spectral.analysis.count.fixed import FixedRuns
 from spectral.analysis.count.holders import Holder
 from spectral.arithmetic import balls
 from spectral.calculus.mesh import COARSE
+from spectral.cuts.single import cut_of
+from spectral.cuts.steps import sequence_of
 from spectral.densities import chain
 from spectral.solver.stepper import Stepper
 
@@ -136,12 +138,14 @@ def _walk():
 
 
 GUARDED = {
-    "Distribution._closed_moments": lambda: as_law("triangular(1/7)")._closed_moments(2),
+    "Law._closed_moments": lambda: as_law("triangular(1/7)")._closed_moments(2),
     "Walk.state": lambda: _walk().state(0),
     "Walk.walk": lambda: _walk().walk([]),
-    "Stepper._cached_rows": lambda: Stepper(as_law("uniform"), COARSE)._cached_rows((), [], 1, 0),
+    "Stepper._cached_rows": lambda: Stepper(cut_of(as_law("uniform")), COARSE)._cached_rows((), [], 1, 0),
     "Memory.get": lambda: cache.Memory().get(0, int),
-    "FixedRuns.reaches": lambda: FixedRuns(as_law("1/3"), Holder(as_law("uniform")), R(1, 2)).reaches(1),
+    "FixedRuns.reaches": lambda: FixedRuns(
+        sequence_of(as_law("1/3")), Holder(as_law("uniform")), R(1, 2)
+    ).reaches(1),
 }
 
 

@@ -20,11 +20,12 @@ from spectral.cache import cached
 from spectral.calculus import integrals, pieces
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
+from spectral.cuts.steps import sequence_of
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit, steppers
 from spectral.errors import SpectralError
+from spectral.laws.cdf import on_unit_interval
 from spectral.laws.density import Derived
-from spectral.laws.distribution import on_unit_interval
 from spectral.laws.parts import Parts, merged
 from spectral.laws.smoothing import BLUR
 from spectral.reading.arguments import as_expression
@@ -54,7 +55,7 @@ class NumericFactor:
 
     def __init__(self, orbit: NumericOrbit, n: sympy.Expr) -> None:
         self.orbit, self.before = orbit, n - 1
-        self.cut = orbit.cut.of_step(1 if n.free_symbols else int(n))
+        self.cut = orbit.cuts.at(1 if n.free_symbols else int(n))
 
     @cached
     def _tables(self) -> list[tuple[Widths, Widths, Any]]:
@@ -77,6 +78,7 @@ class NumericFactor:
         ]
 
     def at(self, t: sympy.Expr, density: bool) -> Scalar:
+        """The CDF or the density at one point, with its error."""
         fine, coarse = (float(x[0]) for x in self.values(np.array([real(t)]), density))
         if fine == coarse == math.inf:
             return sympy.oo
@@ -88,7 +90,7 @@ class NumericFactor:
     def _steepness(self, t: float, density: bool) -> float:
         """What rounding t to a float can change. At a break, the flatter side tells."""
         limit, gap, scale = self._tables[0]
-        x = np.minimum(t + math.ulp(t) * np.array([-3, -1, 1, 3]), 1).clip(min=0)
+        x = (t + math.ulp(t) * np.array([-3, -1, 1, 3])).clip(0, 1)  # Two floats on either side.
         smooth = Panels.__call__ if density else Panels.primitive
         with np.errstate(invalid="ignore"):
             values = smooth(limit.table, x) + float(scale) * smooth(gap.table, x)
@@ -121,10 +123,10 @@ def _exact_density(parts: Parts, t: sympy.Expr) -> sympy.Expr:
 def _largest_of_pieces(cdf: Sequence[Piece], digits: int | None) -> Scalar:
     """The largest absolute value of rational polynomial pieces: exact if it is at a rational point."""
     bits = balls.bits_for(digits or balls.DEFAULT_DIGITS)
-    found = [norms.largest_value(p.poly, fraction(p.low), fraction(p.high), bits) for p in cdf]
-    best = max((x for x in found if not isinstance(x, arb)), default=fmpq(0))
+    peaks = [norms.largest_value(p.poly, fraction(p.low), fraction(p.high), bits) for p in cdf]
+    best = max((x for x in peaks if not isinstance(x, arb)), default=fmpq(0))
     with balls.precision(bits + 32):
-        rest = [x for x in found if isinstance(x, arb) and not x < best]
+        rest = [x for x in peaks if isinstance(x, arb) and not x < best]
         return to_estimate(reduce(arb.max, rest, arb(best)), bits) if rest else rational(best)
 
 
@@ -140,8 +142,6 @@ def _largest_cdf(gap: Parts, digits: int | None) -> Scalar | None:
 class FactorLaw:
     def __init__(self, orbit: Chain, n: sympy.Expr, digits: int | None) -> None:
         """``orbit`` is without ``digits``, so that its iterates are formulas where they can be."""
-        if n.free_symbols and orbit.cut.scheduled:
-            raise SpectralError("under a schedule the law of ℓ_n needs a whole number for n")
         self.orbit, self.before, self.digits = orbit, n - 1, digits
         self.numeric = NumericFactor(orbit.solver, n)
         self.cut = self.numeric.cut
@@ -151,7 +151,8 @@ class FactorLaw:
         """The exact law."""
         if self.cut.equal_pieces or self.cut.inert:
             return self.cut.factor_parts(u)
-        if (root := self.orbit.formula(self.before)) is None or root.approximate:
+        root = self.orbit.formula(self.before)
+        if root is None or root.approximate:
             return None
         if self.orbit.degree is not None:
             return self.cut.factor_parts(root.cdf_expr())
@@ -194,3 +195,10 @@ class FactorLaw:
             if exact is not None:
                 return exact
         return self.numeric.distance()
+
+
+def factor_law(orbit: Chain, n: sympy.Expr) -> FactorLaw:
+    plain = Chain(orbit.cuts, orbit.root)
+    if (root := plain.as_one_root(n)) is None:
+        return FactorLaw(plain, n, orbit.digits)
+    return FactorLaw(Chain(sequence_of(orbit.cuts.at(int(n))), root), ONE, orbit.digits)

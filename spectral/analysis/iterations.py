@@ -8,30 +8,33 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import sympy
 
 from spectral import limits
+from spectral.analysis.cost import Cost
 from spectral.analysis.count.fixed import FixedRuns
 from spectral.analysis.count.holders import holder_for
 from spectral.analysis.count.inversion import ALIASING, LEVELS, Inversion
 from spectral.analysis.count.lattice import Kept, Lattice, end_step, uniform_step
 from spectral.analysis.count.several import Chances, SeveralInversion
 from spectral.analysis.digits import checks_digits
-from spectral.analysis.results import first_true, summary
+from spectral.analysis.results import first_true
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
-from spectral.arithmetic.signs import compare, sign, square_root, variance
-from spectral.cache import Forgetful, cached
-from spectral.cuts.cut import Cut
+from spectral.arithmetic.signs import compare, sign
+from spectral.cache import cached
+from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
 from spectral.densities.numeric import steppers
 from spectral.display import brief
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
-from spectral.laws.law import Law
 from spectral.laws.parts import FEW_ATOMS
+from spectral.laws.roots import Root, Roots
 from spectral.laws.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
 from spectral.solver.stepper import Stepper
@@ -67,47 +70,47 @@ def _extrapolated(lattices: Sequence[Lattice], of: Callable[[Lattice], float]) -
     return fine, coarse
 
 
-class Iterations(Forgetful):
+@documented
+class Iterations(Cost):
     """The law of N, the first n with L_n < tol. ``Bisection.iterations`` makes it.
 
     Results are exact for fixed cuts and a root with an exact CDF, and otherwise ``Estimate``s.
 
     Parameters
     ----------
-    cut : law
-    tol : SymPy expression
-    root : law
-    digits : int, optional
-        What the caller asked for. A result with fewer comes with a warning.
+    cut, root : Law
+        As ``as_law`` gives them.
+    tol : sympy.Expr
+        The length that the bracket must fall below.
     """
 
-    _root: Law = Uniform()
+    _root: Any = Uniform()
     _digits: int | None = None
 
-    def __init__(self, cut: Cut, tol: sympy.Expr, root: Law = _root, digits: int | None = None) -> None:
-        if cut.inert and compare(tol, ONE) != 1:
-            raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
+    def __init__(self, cut: CutLaw, tol: sympy.Expr, root: Root = _root, digits: int | None = None) -> None:
         self._cut, self.tol, self._root, self._digits = cut, tol, root, digits
-        symbolic = root.root_count == 1 and root.parts.symbolic
-        if symbolic or any(c.free_symbols for law in cut.listed for c in law.constants(0) or ()):
+        if self._cuts.inert and compare(tol, ONE) != 1:
+            raise SpectralError(f"the cuts of {cut} fall only on 0 and 1, so the bracket never shrinks")
+        symbolic = not isinstance(root, Roots) and root.parts.symbolic
+        if symbolic or any(c.free_symbols for each in self._cuts.listed for c in each.constants(0) or ()):
             raise SpectralError("the iteration count needs numbers in place of the laws' symbols")
 
-    def __repr__(self) -> str:
-        return (
-            f"Iterations({self._cut}, {f'{self._root}, ' * (not self._root.is_uniform)}tol={brief(self.tol)})"
-        )
+    @cached
+    def _cuts(self) -> CutSequence:
+        return sequence_of(self._cut)
 
-    def _repr_html_(self) -> str:
-        return summary(self).html()
+    def __repr__(self) -> str:
+        root = "" if self._root.is_uniform else f"{self._root}, "
+        return f"Iterations({self._cuts}, {root}tol={brief(self.tol)})"
 
     @cached
     def _runs(self) -> FixedRuns | None:
         many = compare(self.tol, ONE) == -1 and any(
-            len(cut.cut_atoms) > FEW_ATOMS for cut in self._cut.listed
+            len(cut.cut_atoms) > FEW_ATOMS for cut in self._cuts.listed
         )
-        cuts, root = self._cut.listed, self._root
-        holder = Chances(root, cuts) if root.root_count > 1 else holder_for(cuts, root)
-        return None if many else FixedRuns(self._cut, holder, self.tol)
+        cuts, root = self._cuts.listed, self._root
+        holder = Chances(root, cuts) if isinstance(root, Roots) else holder_for(cuts, root)
+        return None if many else FixedRuns(self._cuts, holder, self.tol)
 
     @cached
     def _fixed(self) -> FixedRuns | None:
@@ -119,7 +122,7 @@ class Iterations(Forgetful):
         """Whether the fixed runs are all that can be going."""
         if self._fixed is None:
             return False
-        reached = self._cut.listed[: len(self._fixed.alive or ()) if len(self._cut.listed) > 1 else 1]
+        reached = self._cuts.listed[: len(self._fixed.alive or ()) if len(self._cuts.listed) > 1 else 1]
         return compare(self.tol, ONE) != -1 or all(cut.atomic for cut in reached)
 
     @cached
@@ -128,13 +131,13 @@ class Iterations(Forgetful):
 
     @cached
     def _lump(self) -> float:
-        return BLUR * max(steppers(cut)[0].layout.blurred for cut in self._cut.listed)
+        return BLUR * max(steppers(cut)[0].layout.blurred for cut in self._cuts.listed)
 
     def _lattice(
         self, cells: int, step_of: Callable[[Stepper], Kept], resolution: int, counted: bool
     ) -> Lattice:
         return Lattice(
-            self._cut, lambda cut: step_of(steppers(cut)[resolution]), self._barrier, cells, cells, counted
+            self._cuts, lambda cut: step_of(steppers(cut)[resolution]), self._barrier, cells, cells, counted
         )
 
     @cached
@@ -170,9 +173,9 @@ class Iterations(Forgetful):
                 f"runs can take over {_MOST_STEPS:,} steps, too many for a root that is not uniform; "
                 "use a larger tolerance"
             )
-        found, kind = list[Array](), SeveralInversion if self._root.root_count > 1 else Inversion
+        found, kind = list[Array](), SeveralInversion if isinstance(self._root, Roots) else Inversion
         for level in range(len(LEVELS)):
-            inversion = kind(self._cut, self._root, self._barrier, level, self._fixed is not None)
+            inversion = kind(self._cuts, self._root, self._barrier, level, self._fixed is not None)
             if level > 1 and inversion.work(steps) > _MOST_WORK:
                 break
             found.append(inversion.changes(steps))
@@ -218,7 +221,7 @@ class Iterations(Forgetful):
     def _survival(self, n: int) -> Scalar:
         if n < 0:
             return ONE
-        early = self._cut.listed[: max(n, 1)]
+        early = self._cuts.listed[: max(n, 1)]
         if all(cut.atomic for cut in early) and self._runs and self._runs.reaches(n):
             return self._runs.survival(n)
         return self._sum(lambda runs: runs.survival(n), lambda x: x.survival(n), 1.0 * (self._followed == n))
@@ -229,42 +232,13 @@ class Iterations(Forgetful):
         return Estimate(min(1.0, max(0.0, float(x))), x.error) if clipped else x
 
     @checks_digits
-    def mean(self) -> Scalar:
-        """The mean count.
-
-        Returns
-        -------
-        SymPy expression or Estimate
-        """
-        return self._moment(1)
-
-    @checks_digits
-    def var(self) -> Scalar:
-        """The variance of the count.
-
-        Returns
-        -------
-        SymPy expression or Estimate
-        """
-        return variance(self._moment(1), self._moment(2))
-
-    @checks_digits
-    def std(self) -> Scalar:
-        """The standard deviation of the count.
-
-        Returns
-        -------
-        SymPy expression or Estimate
-        """
-        return square_root(self.var())
-
-    @checks_digits
     def cdf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
         """The chance of being done within n steps.
 
         Parameters
         ----------
-        n : number or array
+        n : number or array_like
+            A number of steps, or several.
 
         Returns
         -------
@@ -282,7 +256,8 @@ class Iterations(Forgetful):
 
         Parameters
         ----------
-        n : int or array
+        n : int or array_like
+            A number of steps, or several.
 
         Returns
         -------
@@ -299,7 +274,8 @@ class Iterations(Forgetful):
 
         Parameters
         ----------
-        q : number between 0 and 1
+        q : number or str
+            A chance between 0 and 1, such as 0.95.
 
         Returns
         -------

@@ -1,7 +1,5 @@
-"""The transfer operator of a cut law."""
+"""What users ask about the transfer operator, and about the root's position."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -9,16 +7,16 @@ from typing import Any
 import sympy
 
 from spectral import limits
-from spectral.analysis.decay.ends import Competitors
-from spectral.analysis.decay.rule import DistanceDecay
+from spectral.analysis import covariances, projection
+from spectral.analysis.decay.rule import DistanceDecay, after_steps
+from spectral.analysis.decay.rule import _later as _later  # Released pickles look here.
 from spectral.analysis.digits import as_entry, check_digits, checks_digits
 from spectral.analysis.results import Decay, Expansion, doubts, on_cycles
-from spectral.arithmetic.estimate import Estimate, Scalar, estimate
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.polynomials import require_polynomial
-from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutLaw, sequence_of
 from spectral.densities.chain import Chain
-from spectral.eigen import basis
+from spectral.docstrings import documented
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
@@ -31,24 +29,15 @@ from spectral.reading.arguments import (
     as_number,
     as_steps,
 )
-from spectral.sources.convert import as_cut, as_root, as_single_law
+from spectral.sources.convert import as_cut, as_single_law, unrounded
 from spectral.symbols import LawLike, NumberLike, u
 
-_DEFAULT_DEGREE = 6
-_MOST_COEFFICIENTS = 40
-"""Of a root that is not a polynomial."""
 
-
+@documented
 class TransferOperator:
     """The operator 𝓛 that moves the root's density by one step of random bisection.
 
-    Parameters
-    ----------
-    cut : law
-        Anything that ``as_law`` takes.
-    digits : int, optional
-        Use ball arithmetic, and give this many certain digits. By default results are exact, or have
-        30 digits for a law with no workable exact form.
+    Results are exact where they can be. Under a cut with no workable exact form they have 30 digits.
 
     Examples
     --------
@@ -62,20 +51,20 @@ class TransferOperator:
     """
 
     def __init__(self, cut: LawLike, *, digits: NumberLike | None = None) -> None:
-        self._cut, self._digits = as_cut(cut), as_digits(digits)
-        self._model = self._cut.model
+        self._cut, self._digits = unrounded(as_cut(cut)), as_digits(digits)
+        self._cuts = sequence_of(self._cut)
 
     @property
     def _spectrum(self) -> Spectrum:
-        if self._model.lead:
+        if self._cuts.lead:
             raise SpectralError(
                 "this needs a schedule that is nothing but its cycle, but this one starts with cuts that do "
-                f"not repeat; ask it of {self._model.cycled}, or give repeat={len(self._model.listed)}"
+                f"not repeat; ask it of {self._cuts.whole}, or give repeat={len(self._cuts.listed)}"
             )
-        return Spectrum(self._model, self._digits)
+        return Spectrum(self._cuts.whole, self._digits)
 
     @property
-    def cut(self) -> Cut:
+    def cut(self) -> CutLaw:
         """The cut law."""
         return self._cut
 
@@ -85,7 +74,8 @@ class TransferOperator:
         return self._digits
 
     def __repr__(self) -> str:
-        return f"TransferOperator({self.cut}{f', digits={self.digits}' * bool(self.digits)})"
+        digits = f", digits={self.digits}" if self.digits else ""
+        return f"TransferOperator({self.cut}{digits})"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self.cut, self.digits)
@@ -93,11 +83,11 @@ class TransferOperator:
     def _start(self, root: LawLike) -> tuple[Chain, int]:
         """An orbit, and the steps taken. A rounded iterate of this operator resumes from its origin."""
         law = as_single_law(root)
-        origin = law.origin if law.approximate else None
-        resumes = origin and origin.cut == self._model and origin.steps.is_Integer
-        if origin and resumes and not self._model.place(origin.steps + 1):
-            return Chain(self._model, origin.root, self.digits), int(origin.steps)
-        return Chain(self._model, as_root(law), self.digits), 0
+        origin = getattr(law, "origin", None) if law.approximate else None
+        ours = origin and origin.steps.is_Integer and sequence_of(origin.cut) == self._cuts
+        if origin and ours and self._cuts.place(origin.steps + 1) == 0:
+            return Chain(self._cuts, origin.root, self.digits), int(origin.steps)
+        return Chain(self._cuts, unrounded(law), self.digits), 0
 
     def matrix(self, degree: NumberLike) -> sympy.Matrix:
         """The operator on polynomials, in the powers of u.
@@ -105,11 +95,12 @@ class TransferOperator:
         Parameters
         ----------
         degree : int
+            The highest power.
 
         Returns
         -------
         sympy.Matrix
-            Upper triangular. Column m holds 𝓛u^m.
+            Upper triangular. Column m holds the coefficients of 𝓛u^m.
         """
         rows = self._spectrum.matrix(as_degree(degree))
         check_digits(list(chain(*rows)), self._digits)
@@ -121,11 +112,12 @@ class TransferOperator:
 
         Parameters
         ----------
-        k : int or symbol
+        k : int or str
+            The index, from 0 on. A symbol, such as ``"k"``, asks for a formula.
 
         Returns
         -------
-        SymPy expression or Estimate
+        sympy.Expr or Estimate
             For a symbol k, a closed form, or else a finite sum over the cut's moments m(j).
         """
         index = as_index(k, "k", limits.JUMP)
@@ -140,10 +132,11 @@ class TransferOperator:
         Parameters
         ----------
         degree : int
+            The last index.
 
         Returns
         -------
-        list
+        list of sympy.Expr or Estimate
             λ_0, …, λ_degree.
         """
         return self._spectrum.eigenvalues(range(as_degree(degree) + 1))
@@ -154,11 +147,12 @@ class TransferOperator:
         Parameters
         ----------
         m : int
+            Its degree.
 
         Returns
         -------
         sympy.Poly
-            Monic and of degree m, with 𝓛φ_m = λ_m·φ_m.
+            Monic and in ``u``, with 𝓛φ_m = λ_m·φ_m.
 
         Examples
         --------
@@ -173,6 +167,7 @@ class TransferOperator:
         Parameters
         ----------
         degree : int
+            The last degree.
 
         Returns
         -------
@@ -184,7 +179,7 @@ class TransferOperator:
     def _terms(self, p: NumberLike | sympy.Poly) -> list[sympy.Expr]:
         """Coefficients in u, or else in a ``Poly``'s variable or the one symbol the cut lacks."""
         expr = as_expression(p, "the polynomial")
-        own = {s for c in self._model.constants(1) or () for s in c.free_symbols}
+        own = {s for c in self._cuts.constants(1) or () for s in c.free_symbols}
         others = {p.gen} if isinstance(p, sympy.Poly) and p.is_univariate else expr.free_symbols - own
         named = {s for s in expr.free_symbols if s.name == "u"}
         if not named and len(others) > 1:
@@ -196,13 +191,13 @@ class TransferOperator:
 
         Parameters
         ----------
-        p : str, SymPy expression or Poly
-            It need not be a density.
+        p : str, sympy.Expr or sympy.Poly
+            A polynomial in one variable, such as ``"u^2"``. It need not be a density.
 
         Returns
         -------
         sympy.Poly
-            𝓛p.
+            𝓛p, in ``u``.
         """
         return self._spectrum.apply(self._terms(p))
 
@@ -211,13 +206,15 @@ class TransferOperator:
 
         Parameters
         ----------
-        z : number or symbol
-            It must not be an eigenvalue.
-        p : str, SymPy expression or Poly
+        z : number, complex or str
+            Any number but an eigenvalue, or a symbol.
+        p : str, sympy.Expr or sympy.Poly
+            A polynomial in one variable.
 
         Returns
         -------
         sympy.Poly
+            q, in ``u``.
 
         Examples
         --------
@@ -232,52 +229,44 @@ class TransferOperator:
 
     @checks_digits
     def covariance(self, f: NumberLike | sympy.Poly, h: NumberLike | sympy.Poly, lag: NumberLike) -> Scalar:
-        """The covariance of two functions of the root's position, for a uniform root.
+        """Cov(f(r_0), h(r_lag)) for a uniform root, where r_n is its relative position after n steps.
 
         Parameters
         ----------
-        f, h : str, SymPy expression or Poly
-            Polynomials.
-        lag : int or symbol
-
-        Returns
-        -------
-        SymPy expression or Estimate
-            Cov(f(r_0), h(r_lag)).
+        f, h : str, sympy.Expr or sympy.Poly
+            Polynomials in one variable.
+        lag : int or str
+            The number of steps between the two. Unless the cut is a schedule, it may be a symbol.
 
         Examples
         --------
         >>> TransferOperator("uniform").covariance("u", "u", "n")
         (2/3)**n/12
         """
-        return Spectrum(self._model, self._digits).covariance(
-            self._terms(f), self._terms(h), as_index(lag, "the lag", limits.JUMP)
-        )
+        steps = as_index(lag, "the lag", limits.JUMP)
+        if len(self._cuts.listed) > 1 and not self._cuts.inert:
+            as_count(steps, "under a schedule the lag", limits.STEPS)
+        return covariances.covariance(self._cuts, self._terms(f), self._terms(h), steps, self._digits)
 
     @checks_digits
     def asymptotic_variance(self, f: NumberLike | sympy.Poly) -> Scalar:
-        """The variance of a sum along a run, per step, for a uniform root.
+        """The limit of Var(f(r_0) + … + f(r_(n-1)))/n along a run, for a uniform root.
 
         Parameters
         ----------
-        f : str, SymPy expression or Poly
-            A polynomial.
-
-        Returns
-        -------
-        SymPy expression or Estimate
-            The limit of Var(f(r_0) + … + f(r_(n-1)))/n.
+        f : str, sympy.Expr or sympy.Poly
+            A polynomial in one variable.
         """
-        return Spectrum(self._model.cycled, self._digits).asymptotic_variance(self._terms(f))
+        return covariances.asymptotic_variance(self._cuts, self._terms(f), self._digits)
 
     @checks_digits
     def project(self, root: LawLike, degree: NumberLike | None = None) -> Expansion:
         """The coefficients a_0, a_1, … of a root in the eigenpolynomials.
 
+        The root may also be a ``sympy.Poly``, which is projected whether or not it is a density.
+
         Parameters
         ----------
-        root : law or Poly
-            A ``Poly`` is projected as it is, whether or not it is a density.
         degree : int, optional
             The last m. By default a polynomial gets all its coefficients, and any other root those that
             exist up to degree 6. A degree past the last one that exists is refused.
@@ -285,38 +274,22 @@ class TransferOperator:
         Returns
         -------
         Expansion
+            The a_m, with their eigenvalues and eigenpolynomials.
         """
-        last, note, spectrum = None if degree is None else as_degree(degree), "", self._spectrum
-        top: int | None
+        last = None if degree is None else as_degree(degree)
+        spectrum = self._spectrum
         if isinstance(root, sympy.Poly):
-            found, top = spectrum.coefficients(terms := self._terms(root), last), len(terms) - 1
+            terms = self._terms(root)
+            shares, note = spectrum.coefficients(terms, last), ""
+            exact = len(terms) <= len(shares)
         else:
             orbit, taken = self._start(root)
-            (found, note), top = self._coefficients(orbit, last), orbit.degree
-            if taken:
-                rates = (
-                    estimate(x) ** (taken // len(self._model.cycle)) for x in self.eigenvalues(len(found) - 1)
-                )
-                found = [rate * a for rate, a in zip(rates, found, strict=True)]
-        values, modes = (partial(f, len(found) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
-        note = "; ".join(filter(None, [on_cycles(self._model), doubts(found), note]))
-        return Expansion(found, values, note, modes, exact=top is not None and top < len(found))
-
-    def _coefficients(self, orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
-        """The coefficients that exist, and why they stop if they do."""
-        if orbit.degree is not None:
-            return orbit.coefficients(range((orbit.degree if degree is None else degree) + 1)), ""
-        basis.require_basis(self._model)
-        last = _DEFAULT_DEGREE if degree is None else as_count(degree, "the degree", _MOST_COEFFICIENTS)
-        rivals, eigenvalues = (
-            Competitors(orbit, last),
-            Spectrum(self._model, None).eigenvalues(range(last + 1)),
-        )
-        notes = ((m, rivals.objection(m, eigenvalues[m])) for m in range(1, last + 1))
-        count, note = next(((m, note) for m, note in notes if note), (last + 1, ""))
-        if note and degree is not None:
-            raise SpectralError(f"{note}; ask for degree {count - 1} at most")
-        return orbit.coefficients(range(count), lambda m: rivals.against(real(eigenvalues[m]))), note
+            shares, note = projection.coefficients(orbit, last)
+            shares = projection.after(orbit, shares, taken) if taken else shares
+            exact = orbit.degree is not None and orbit.degree < len(shares)
+        values, modes = (partial(f, len(shares) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
+        note = "; ".join(filter(None, [on_cycles(self._cuts), doubts(shares), note]))
+        return Expansion(shares, values, note, modes, exact)
 
     @checks_digits
     def iterate(self, root: LawLike, n: NumberLike) -> Law:
@@ -324,13 +297,13 @@ class TransferOperator:
 
         Parameters
         ----------
-        root : law
-        n : int, or a symbol for a polynomial root
+        n : int or str
+            The number of steps. For a polynomial root it may be a symbol, such as ``"n"``.
 
         Returns
         -------
         Law
-            If it is rounded, it has ``error`` (in L¹) and ``cdf_error``.
+            With ``pdf``, ``cdf`` and the rest. If it is rounded, it has ``error`` (in L¹) and ``cdf_error``.
 
         Examples
         --------
@@ -339,7 +312,7 @@ class TransferOperator:
         """
         orbit, taken = self._start(root)
         steps = as_index(n, "the number of steps", limits.JUMP) + taken
-        return orbit.root if steps == 0 or self._model.inert else orbit.law(steps)
+        return orbit.root if steps == 0 or self._cuts.inert else orbit.law(steps)
 
     @checks_digits
     def distance(self, root: LawLike, n: NumberLike) -> Estimate:
@@ -347,8 +320,8 @@ class TransferOperator:
 
         Parameters
         ----------
-        root : law
         n : int
+            The number of steps.
 
         Returns
         -------
@@ -357,16 +330,11 @@ class TransferOperator:
         """
         orbit, taken = self._start(root)
         steps = as_steps(n, limits.JUMP) + taken
-        return orbit.distance(0 if self._model.inert else steps)
+        return orbit.distance(0 if self._cuts.inert else steps)
 
     @checks_digits
     def distances(self, root: LawLike, steps: NumberLike) -> list[Estimate]:
         """The distance from the uniform law at each step.
-
-        Parameters
-        ----------
-        root : law
-        steps : int
 
         Returns
         -------
@@ -374,17 +342,12 @@ class TransferOperator:
             d_0, …, d_steps.
         """
         orbit, taken = self._start(root)
-        return orbit.distances(as_steps(steps, way_out="use distance(root, n) for one far step") + taken)[
-            taken:
-        ]
+        last = as_steps(steps, way_out="use distance(root, n) for one far step")
+        return orbit.distances(last + taken)[taken:]
 
     @checks_digits
     def decay(self, root: LawLike) -> Decay:
         """How fast the root becomes uniform, and why.
-
-        Parameters
-        ----------
-        root : law
 
         Returns
         -------
@@ -392,18 +355,9 @@ class TransferOperator:
             The law d_n ~ constant · n^power · rate^n. Read its ``cause`` before you use its ``rate``.
         """
         orbit, taken = self._start(root)
-        found = DistanceDecay(self._model, orbit.root, self.digits).decay()
-        if not taken:
-            return found
-        constant = found.constant and estimate(found.rate) ** taken * found.constant
-        return replace(
-            found, constant=constant, curve=replace(found.curve, at=partial(_later, taken, found.curve.at))
-        )
+        decay = DistanceDecay(self._cuts, orbit.root, self.digits).decay()
+        return after_steps(decay, taken) if taken else decay
 
 
-def _later(taken: int, at: Callable[[int], Estimate], n: int) -> Estimate:
-    return at(n + taken)
-
-
-def _restore(cut: Cut, digits: int | None) -> TransferOperator:
+def _restore(cut: CutLaw, digits: int | None) -> TransferOperator:
     return TransferOperator(cut, digits=digits)

@@ -11,8 +11,9 @@ import sympy
 from spectral import display, limits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
-from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
+from spectral.densities.orbit import Orbit
 from spectral.errors import SpectralError
 from spectral.progress import track
 from spectral.reading.arguments import as_index, as_tolerance
@@ -24,12 +25,7 @@ _MOST_SCANNED, _MOST_SCANNED_IN_VAIN = 20_000, 200
 """Steps that are searched one by one; the second is for a sequence that does not converge."""
 _CERTIFIED_TIE, _ESTIMATED_TIE = 1e-15, 1e-9
 """A value that matches a tolerance to this relative error has reached it, as when it is that tolerance."""
-_SHOWN = 8
-
-
-def summary(law: Any) -> display.Table:
-    """The mean and the spread of a law, for a notebook."""
-    return display.Table([repr(law), ""], [["mean", law.mean()], ["standard deviation", law.std()]])
+_SHOWN = 8  # Coefficients in a repr, which then fits on a line.
 
 
 def first_true(holds: Callable[[int], bool], after: int, failure: str) -> int:
@@ -53,16 +49,13 @@ def doubts(coefficients: Sequence[Scalar]) -> str:
     lost = [
         f"a_{m}" for m, a in enumerate(coefficients) if isinstance(a, Estimate) and 2 * a.error > abs(a.value)
     ]
-    return (
-        f"{', '.join(lost)} {'has' if len(lost) == 1 else 'have'} no correct digit, and may be 0"
-        if lost
-        else ""
-    )
+    verb = "has" if len(lost) == 1 else "have"
+    return f"{', '.join(lost)} {verb} no correct digit, and may be 0" if lost else ""
 
 
-def on_cycles(cut: Cut) -> str:
-    """A note on what the modes of a schedule belong to; empty for a single law."""
-    return f"λ_m and φ_m are those of a whole cycle of {len(cut.cycle)} steps" * cut.scheduled
+def on_cycles(cuts: CutSequence) -> str:
+    """A note on what the modes belong to, if that is more than one step."""
+    return f"λ_m and φ_m are those of a whole cycle of {cuts.period} steps" if cuts.period > 1 else ""
 
 
 def show(x: Scalar) -> str:
@@ -122,8 +115,8 @@ class Expansion:
 
         Parameters
         ----------
-        n : int or symbol
-            Under a schedule it counts whole cycles.
+        n : int or str
+            The number of steps, or a symbol. Under a schedule it counts whole cycles.
 
         Returns
         -------
@@ -155,10 +148,11 @@ class Expansion:
             x.decimal(6) if isinstance(x, Estimate) else display.brief(x, 24)
             for x in self.coefficients[:_SHOWN]
         ]
-        return f"Expansion([{', '.join(shown + ['…'] * (len(self.coefficients) > _SHOWN))}])"
+        more = ", …" if len(self.coefficients) > _SHOWN else ""
+        return f"Expansion([{', '.join(shown)}{more}])"
 
     def _repr_html_(self) -> str:
-        return self.table().html() + f"<p>{html.escape(self.note)}</p>" * bool(self.note)
+        return self.table().html() + (f"<p>{html.escape(self.note)}</p>" if self.note else "")
 
 
 @dataclass(frozen=True)
@@ -174,8 +168,8 @@ class Curve:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles from release 0.1.0 hold one form of the orbit, which needs its chain to fall back on."""
         form = getattr(state["at"], "__self__", None)
-        old = hasattr(form, "applies")
-        vars(self).update(state, at=Chain(form.cut, form.root, form.digits).distance if old else state["at"])  # type: ignore[union-attr]
+        at = Chain(form.cuts, form.root, form.digits).distance if isinstance(form, Orbit) else state["at"]
+        vars(self).update(state, at=at)
 
 
 @dataclass(frozen=True, repr=False)
@@ -189,12 +183,15 @@ class Decay:
         0 from some step on. ``"bound"``: the true rate is undecided, and ``rate`` is an upper bound.
         ``"no_convergence"``: d_n does not tend to 0.
     rate : SymPy expression or Estimate
+        The factor for one step.
     power : int
+        The power of n, which a resonance or a logarithm at an end brings.
     constant : SymPy expression, Estimate or None
         For a bound, the C of a proved d_n ≤ C · rate^n, if there is one.
     mode : int or None
         The m whose λ_m is the rate, for a mode or a resonance.
     reason : str
+        Why, in words.
     curve : Curve
         The sequence itself, which ``steps_to`` searches.
     floor : SymPy expression or Estimate
@@ -211,13 +208,14 @@ class Decay:
     floor: Scalar = field(default=sympy.S.Zero, compare=False)
 
     def _claim(self, name: str, write: Callable[[Any], str], words: tuple[str, str, str, str]) -> str:
+        """The formula, in the signs of plain text or of LaTeX."""
         times, like, at_most, group = words
         if self.cause in ("uniform", "no_convergence") or self.rate == 1:
             return ""
         rate = group.format(write(self.rate)) + "^n"
         constant = "C" if self.constant is None else write(self.constant)
         constant = group.format(constant) if getattr(self.constant, "is_Add", False) else constant
-        growth = ["n" + f"^{self.power}" * (self.power > 1)] * (self.power > 0)
+        growth = {0: [], 1: ["n"]}.get(self.power, [f"n^{self.power}"])
         return f"{name} {at_most if self.cause == 'bound' else like} {times.join([constant, *growth, rate])}"
 
     def __str__(self) -> str:
@@ -263,7 +261,8 @@ class Decay:
 
         Parameters
         ----------
-        tol : number
+        tol : number or str
+            The distance to reach, such as 1e-6.
 
         Returns
         -------

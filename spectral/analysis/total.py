@@ -1,11 +1,11 @@
 """The law of the total length of a search."""
 
+from spectral.analysis.cost import Cost
 from spectral.analysis.digits import checks_digits
-from spectral.analysis.results import summary
 from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.signs import square_root, variance
-from spectral.cache import Forgetful, Memory, cached
+from spectral.cache import memo
 from spectral.densities.chain import Chain
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.reading.arguments import as_count
 from spectral.symbols import ONE, NumberLike
@@ -14,7 +14,8 @@ _MOST_ORDER = 40
 """The work grows like the cube of the order."""
 
 
-class TotalLength(Forgetful):
+@documented
+class TotalLength(Cost):
     """The law of T = L_0 + L_1 + …, with L_0 = 1. ``Bisection.total_length`` makes it.
 
     In quickselect T is the number of comparisons per element, and the root is the relative rank sought.
@@ -22,70 +23,34 @@ class TotalLength(Forgetful):
     Parameters
     ----------
     orbit : Chain
+        The cuts and the root, as ``Bisection`` holds them.
     """
 
     def __init__(self, orbit: Chain) -> None:
-        if orbit.cut.inert:
+        if orbit.cuts.inert:
             raise SpectralError(
-                f"the cuts of {orbit.cut} fall only on 0 and 1, so the total length is infinite"
+                f"the cuts of {orbit.cuts} fall only on 0 and 1, so the total length is infinite"
             )
         self._orbit = orbit
 
     def __repr__(self) -> str:
-        return f"TotalLength({self._orbit.cut}, {self._orbit.root})"
-
-    def _repr_html_(self) -> str:
-        return summary(self).html()
+        return f"TotalLength({self._orbit.cuts}, {self._orbit.root})"
 
     @property
     def _digits(self) -> int | None:
         return self._orbit.digits
 
-    @cached
-    def _moments(self) -> Memory:
-        return Memory()
+    @memo
+    def _moment(self, order: int) -> Scalar:
+        return self._orbit.total_moment(order) if order else ONE
 
     @checks_digits
     def moment(self, k: NumberLike) -> Scalar:
-        """A moment of the total length.
+        """E[T^k], a moment of the total length.
 
         Parameters
         ----------
         k : int
-
-        Returns
-        -------
-        SymPy expression or Estimate
-            E[T^k].
+            The order, from 0 to 40.
         """
-        order = as_count(k, "the order of a moment", _MOST_ORDER)
-        return self._moments.get(order, lambda: self._orbit.total_moment(order)) if order else ONE
-
-    def mean(self) -> Scalar:
-        """The mean.
-
-        Returns
-        -------
-        SymPy expression or Estimate
-        """
-        return self.moment(1)
-
-    @checks_digits
-    def var(self) -> Scalar:
-        """The variance.
-
-        Returns
-        -------
-        SymPy expression or Estimate
-        """
-        return variance(self.moment(1), self.moment(2))
-
-    @checks_digits
-    def std(self) -> Scalar:
-        """The standard deviation.
-
-        Returns
-        -------
-        SymPy expression or Estimate
-        """
-        return square_root(self.var())
+        return self._moment(as_count(k, "the order of a moment", _MOST_ORDER))

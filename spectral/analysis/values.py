@@ -22,11 +22,13 @@ def evaluate(p: sympy.Poly | NumberLike, x: NumberLike | ArrayLike) -> float | A
     ----------
     p : sympy.Poly, SymPy expression or str
         In ``u``, or in its only symbol.
-    x : float or array
+    x : float or array_like
+        The points.
 
     Returns
     -------
-    float or array
+    float or ndarray
+        In the shape of ``x``.
 
     Examples
     --------
@@ -34,14 +36,11 @@ def evaluate(p: sympy.Poly | NumberLike, x: NumberLike | ArrayLike) -> float | A
     >>> evaluate(TransferOperator("midpoint").eigenpolynomial(2), [0, 0.5])
     array([ 0.16666667, -0.08333333])
     """
-    points, piece = as_array(x), Piece(ZERO, ONE, _formula(p))
+    points, f = as_array(x), Piece(ZERO, ONE, _formula(p)).function()
     if not np.isfinite(points).all():
         raise SpectralError(f"the points must be finite; got {excerpt(x)}")
-    f = piece.function()
-    found = np.array(balls.as_floats(lambda: [f(arb(t)) for t in points.ravel().tolist()])).reshape(
-        points.shape
-    )
-    return found if found.ndim else float(found)
+    values = np.reshape(balls.as_floats(lambda: [f(arb(t)) for t in points.ravel().tolist()]), points.shape)
+    return values if values.ndim else float(values)
 
 
 def _formula(p: sympy.Poly | NumberLike) -> sympy.Expr | fmpq_poly:

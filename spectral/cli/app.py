@@ -14,6 +14,7 @@ from spectral.cli import commands, iterates, plans
 from spectral.cli.options import CutOption, Digits, Kind, RootOption, Shared, Steps, option
 from spectral.cli.output import Format, Output
 from spectral.cli.running import refusals, with_shared_options, write
+from spectral.cuts.steps import sequence_of
 from spectral.reading.arguments import as_count
 
 app = typer.Typer(
@@ -103,7 +104,7 @@ def project(
     law, start = shared.laws(cut, root)
     operator = _operator(law, digits)
     out = commands.project(operator, start, degree)
-    if shared.plot and (start.parts.has_density or law.model.smoothing):
+    if shared.plot and (start.parts.has_density or sequence_of(law).smoothing):
         out.panels.append(lambda p, ax: p.densities(operator, start, ax=ax))
     out.panels.append(lambda p, ax: p.cdfs(operator, start, ax=ax))
     return out
@@ -168,7 +169,7 @@ def lengths(
     is the number of steps until L_n is below the tolerance. With --root 'roots(5)' it also gives the chance
     of ending at each of five uniform roots.
     """
-    run = Bisection(*shared.laws(cut, root, several_roots=True), digits=digits)  # type: ignore[arg-type]
+    run = Bisection(*shared.with_roots(cut, root), digits=digits)  # type: ignore[arg-type]
     out = commands.lengths(run, steps, tol)
     out.panels += [
         lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax),
@@ -199,7 +200,7 @@ def validate(
     """
     from spectral import montecarlo
 
-    pair = shared.laws(cut, root, several_roots=True)
+    pair = shared.with_roots(cut, root)
     rng = None if seed is None else as_count(seed, "the seed", 2**128)
     report = montecarlo.validate(*pair, runs=runs, steps=steps, rng=rng, tol=tol)  # type: ignore[arg-type]
     out = commands.validate(*pair, report)

@@ -15,9 +15,10 @@ from spectral.cli import costs, phrases
 from spectral.cli.advice import for_shell
 from spectral.cli.blocks import Line, Lines
 from spectral.cli.output import Output
-from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutLaw, sequence_of
 from spectral.display import Table, brief
 from spectral.laws.law import Law
+from spectral.laws.roots import Root, Roots
 from spectral.progress import track
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.sources.text import TEXT_FORMS
@@ -44,7 +45,7 @@ def spectrum(operator: TransferOperator, degree: Any, with_matrix: bool) -> Outp
     basis = out.optional("eigenpolynomials", lambda: operator.eigenpolynomials(degree))
     out.blocks.insert(1, phrases.table(columns | ({"φ_k": basis} if basis else {})))
     out.data |= {"eigenvalues": eigenvalues, "eigenpolynomials": basis}
-    if note := on_cycles(operator.cut.model):
+    if note := on_cycles(sequence_of(operator.cut)):
         out.note(f"{note}.")
     if with_matrix:
         out.data["matrix"] = matrix = operator.matrix(degree)
@@ -77,7 +78,7 @@ def project(operator: TransferOperator, root: Law, degree: Any) -> Output:
         out.note(f"{for_shell(found.note)}.")
     out.data["pdf_expr"] = None
     if basis and found.exact:
-        n, period = _step_symbol(found), len(operator.cut.model.cycle)
+        n, period = _step_symbol(found), sequence_of(operator.cut).period
         out.data["pdf_expr"] = found.as_expr(n)
         out.data |= {"steps_in_a_cycle": period} if period > 1 else {}
         out.blocks.append(phrases.sum_of_modes(found, n, period))
@@ -137,7 +138,7 @@ def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output
     if (found := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
         out.data["factor_mean_decay"] = _decay_data(found)
         out.blocks.append(_for_shell(found))
-    if run.root.root_count > 1 and (chances := out.optional("root found", run.root_found)):
+    if isinstance(run.root, Roots) and (chances := out.optional("root found", run.root_found)):
         out.data["root_found"] = chances
         found_columns = {
             "root": range(1, len(chances) + 1),
@@ -151,7 +152,7 @@ def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output
     return out
 
 
-def validate(cut: Cut, root: Law, report: "Report") -> Output:
+def validate(cut: CutLaw, root: Root, report: "Report") -> Output:
     out = phrases.start(cut, root)
     out.data |= {name: getattr(report, name) for name in ("passed", "runs", "false_alarm", "skipped")}
     out.data["rows"] = [row._asdict() for row in report.rows]

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from spectral.cli.output import Format
-from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutLaw
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Law
-from spectral.sources.convert import as_law, as_single_law, names_a_file
+from spectral.laws.roots import Root
+from spectral.sources.convert import as_cut, as_law, as_roots, as_single_law, names_a_file
 
 
 def option(name: str, metavar: str, text: str) -> Any:
@@ -52,7 +53,11 @@ class Shared:
                 f"--plot needs a file that ends in .png, .pdf or .svg, not {excerpt(str(self.plot))}"
             )
 
-    def laws(self, cut: str, root: str = "uniform", *, several_roots: bool = False) -> tuple[Cut, Law]:
+    def laws(self, cut: str, root: str = "uniform") -> tuple[CutLaw, Law]:
+        first, second = self.with_roots(cut, root)
+        return first, as_single_law(second)
+
+    def with_roots(self, cut: str, root: str) -> tuple[CutLaw, Root]:
         """The options for files apply to whichever of the two is a file."""
         if cut == root == "-":
             raise SpectralError("only one of --cut and --root can be read from standard input")
@@ -63,4 +68,4 @@ class Shared:
         if given and not files:
             name = next(iter(given)).replace("_", "-")
             raise SpectralError(f"--{name} needs a file of samples as --cut or --root")
-        return first, as_single_law(second, several_roots=several_roots)
+        return as_cut(first), as_roots(second)

@@ -10,8 +10,8 @@ from spectral.analysis.results import Expansion, show
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.cli.blocks import Line, Lines, Math
 from spectral.cli.output import Output
-from spectral.cuts.cut import Cut
-from spectral.laws.law import Law
+from spectral.cuts.steps import CutLaw
+from spectral.laws.roots import Root
 
 _MINUS = Math(" − ", " - ")
 
@@ -90,7 +90,7 @@ def sum_of_modes(found: Expansion, n: sympy.Symbol, period: int) -> Lines:
     return Lines([[f"{name}(u) {'≈' if rounded else '='} ", *line]])
 
 
-def start(cut: Cut, root: Law | None = None) -> Output:
+def start(cut: CutLaw, root: Root | None = None) -> Output:
     """An output that begins by naming its laws."""
     laws = {"cut": cut} | ({} if root is None else {"root": root})
     lines: list[Line] = []

@@ -22,11 +22,11 @@ def search(root: Law, steps: str, tol: str | None, *, one_law: bool) -> Plan:
 def describe(plan: Plan) -> Output:
     """The cut is written in full, as text that ``--cut`` takes."""
     if isinstance(plan.cut, Schedule):
-        cuts = [law.cut_atoms[0] for law in plan.cut.cuts]
+        cuts = [point.arguments[0] for point in plan.cut.cuts]
         text, steps = f"schedule({', '.join(map(str, cuts))})", range(1, plan.steps + 1)
         columns = {"step": steps, "cut": [cuts[min(n, len(cuts)) - 1] for n in steps]}
     else:
-        atoms = plan.cut.parts.atoms  # type: ignore[attr-defined]
+        atoms = plan.cut.parts.atoms  # type: ignore[union-attr]
         text = f"discrete({', '.join(f'{x}: {p}' for x, p in atoms.items())})"
         columns = {"probability": [*atoms.values()], "cut": [*atoms]}
     names = ("steps", "tol", "value", "midpoint", "bound", "proved", "reason")

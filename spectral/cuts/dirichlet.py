@@ -1,9 +1,13 @@
-"""Pieces whose widths have a Dirichlet law, as those between uniform cuts do."""
+"""Pieces whose widths have a Dirichlet law, as those between uniform cuts do.
+
+Let a piece have the shape α, let the shapes before it sum to A, and all of them to T. Then (a, w, 1 - a - w)
+is Dirichlet(A, α, T - A - α), so E[a^i · w^p] = (A)_i · (α)_p / (T)_(i+p), in rising factorials.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from itertools import accumulate
+from itertools import accumulate, starmap
 from typing import Any
 
 import numpy as np
@@ -15,15 +19,16 @@ from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import require_polynomial
-from spectral.cache import cached
+from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.roughness import Spot, distinct
-from spectral.cuts.cut import Cut, Draws, Table, table_of
+from spectral.cuts.cut import Cut, PieceMoments, from_rows
 from spectral.cuts.layout import INNER_PEAK, Inner, Layout, both_ends
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.families import Beta, log_gammas
+from spectral.laws.law import Draws, Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_list, as_positive
 from spectral.symbols import ZERO, Array, NumberLike, u
@@ -59,7 +64,7 @@ class Dirichlet(Cut):
         super().__init__(shapes=given)
 
     @cached
-    def model(self) -> Cut:
+    def model(self) -> Law | Cut:
         if len(self.shapes) == 2:
             return Beta(*self.shapes)
         return UniformCuts(sympy.Integer(self.cut_count)) if set(self.shapes) == {1} else self
@@ -73,11 +78,11 @@ class Dirichlet(Cut):
         return list(accumulate(self.shapes[:-1], initial=ZERO))
 
     def offsets(self, i: int) -> dict[sympy.Expr, sympy.Expr]:
-        """For each shape, Σ (A)_i over the pieces that have it, where A sums the shapes before the piece."""
-        found = dict.fromkeys(self.shapes, ZERO)
+        """For each shape α, Σ (A)_i over the pieces that have it."""
+        sums = dict.fromkeys(self.shapes, ZERO)
         for start, shape in zip(self._starts, self.shapes, strict=True):
-            found[shape] += integrals.rising(start, i)
-        return found
+            sums[shape] += integrals.rising(start, i)
+        return sums
 
     def end_law(self, side: int) -> Beta:
         shape = self.shapes[0 if side > 0 else -1]
@@ -90,21 +95,15 @@ class Dirichlet(Cut):
         start = field(x)
         return list(accumulate(range(n), lambda product, j: product * (start + j), initial=field(1)))
 
-    def table(self, field: Field, degree: int) -> Table:
+    def piece_moments(self, field: Field, degree: int) -> PieceMoments:
         whole = self._risings(field, self.total, degree + 1)
         offsets = [{shape: field(x) for shape, x in self.offsets(i).items()} for i in range(degree + 1)]
         widths = {shape: self._risings(field, shape, degree + 1) for shape in offsets[0]}
-        return table_of(
-            field,
-            [
-                [
-                    sum(x * widths[shape][k + 1] for shape, x in offsets[i].items()) / whole[i + k + 1]
-                    for i in own
-                ]
-                for k in range(degree + 1)
-                for own in [range(degree - k + 1)]
-            ],
-        )
+
+        def moment(i: int, k: int) -> Any:
+            return sum(x * widths[shape][k + 1] for shape, x in offsets[i].items()) / whole[i + k + 1]
+
+        return from_rows(field, [[moment(i, k) for i in range(degree - k + 1)] for k in range(degree + 1)])
 
     def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
         n = max(indices) + 1
@@ -124,21 +123,19 @@ class Dirichlet(Cut):
         return self.shapes == self.shapes[::-1]
 
     def _inner(self) -> Inner:
+        """The sum of the densities of (a, w) over the pieces that touch neither end."""
         shapes = np.array([real(x) for x in self.shapes])
         before, whole = np.cumsum(shapes) - shapes, shapes.sum()
         triples = np.column_stack([before, shapes, whole - before - shapes])[1:-1].tolist()
 
         def log_density(a: Array, w: Array, rest: Array) -> Array:
-            terms = (
-                (x - 1) * a
-                + (y - 1) * w
-                + (z - 1) * rest
-                + math.lgamma(whole)
-                - sum(map(math.lgamma, (x, y, z)))
-                for x, y, z in triples
-            )
-            return reduce(np.logaddexp, terms)
+            def of_piece(x: float, y: float, z: float) -> Array:
+                powers = (x - 1) * a + (y - 1) * w + (z - 1) * rest
+                return powers + math.lgamma(whole) - sum(map(math.lgamma, (x, y, z)))
 
+            return reduce(np.logaddexp, starmap(of_piece, triples))
+
+        # Each cut is Beta(A, T - A), with the mean x = A/T and the variance x·(1 - x)/(T + 1).
         means = [fraction(start / self.total) for start in self._starts[1:]]
         cuts = [Spot(x, math.sqrt(real(x * (1 - x)) / (whole + 1))) for x in means]
         if len(cuts) <= _MOST_PEAKS and max(spot.width for spot in cuts) < INNER_PEAK:
@@ -146,12 +143,16 @@ class Dirichlet(Cut):
         degree = round(whole) - 3 if all(x.is_Integer for x in self.shapes) else None
         return Inner(log_density, degree, spread=1 / math.sqrt(whole))
 
+    @memo
     def layout(self, resolution: Resolution) -> Layout:
         first, last = (self.end_law(side).profile(resolution) for side in (1, -1))
         return Layout(open=both_ends(first, last), inner=self._inner())
 
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
-        # Given its width u, a piece starts at (1 - u) times a Beta variable.
+        """Given its width u, a piece starts at a = (1 - u) times a Beta variable.
+
+        It is kept with the chance G(a + u) - G(a), whose coefficient of a^i is ``gain``.
+        """
         terms, shares = require_polynomial(cdf), dict.fromkeys(self.offsets(0), ZERO)
         for i in range(len(terms) - 1):
             gain = sympy.Add(*(c * math.comb(m, i) * u ** (m - i) for m, c in enumerate(terms) if m > i))
@@ -161,11 +162,12 @@ class Dirichlet(Cut):
         return Parts(pieces=pieces.add([law.parts.pieces[0].times(share) for law, share in laws]))
 
     def mean_given_root(self) -> sympy.Expr:
+        """Σ E[w] · P(the piece holds u), where weighting a piece by its width raises its shape by one."""
+
         def below(shape: sympy.Expr) -> sympy.Expr:
             rest = self.total + 1 - shape
             return sympy.Integer(shape == 0) if 0 in (shape, rest) else Beta(shape, rest).cdf_expr()
 
-        # Weighting a piece by its width raises its shape by one.
         terms = (w * (below(a) - below(a + w + 1)) for a, w in zip(self._starts, self.shapes, strict=True))
         return sympy.expand_mul(sympy.Add(*terms) / self.total)
 
@@ -174,6 +176,7 @@ class Dirichlet(Cut):
         return len(self.shapes) - 1
 
     def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
+        """The widths are in proportion to Gamma samples with these shapes."""
         logs = np.array([log_gammas(real(shape), size, rng) for shape in self.shapes])
         widths = np.exp(logs - logs.max(axis=0))
         below, above = np.cumsum(widths, axis=0), np.cumsum(widths[::-1], axis=0)[::-1]
@@ -210,6 +213,7 @@ class UniformCuts(Dirichlet):
         return [self.cuts]
 
     def _inner(self) -> Inner:
+        """K·(K - 1)·(1 - w)^(K-2): two cuts make the piece, and the others miss it."""
         count = self.cut_count
         scale = math.log(count * (count - 1))
         return Inner(

@@ -15,7 +15,7 @@ from spectral.calculus.roughness import Rough, inside, mark
 from spectral.calculus.tables import Profile
 from spectral.cuts.layout import INNER_PEAK, Inner, OpenPiece
 from spectral.errors import SpectralError
-from spectral.laws.distribution import Distribution
+from spectral.laws.law import Law
 from spectral.symbols import Array
 
 _MOST_BREAKS = 200
@@ -27,7 +27,7 @@ _ABOVE_ZERO = 1e-300
 class GapTables:
     """For a law with a density f, and perhaps a few atoms."""
 
-    def __init__(self, law: Distribution, count: int, resolution: Resolution) -> None:
+    def __init__(self, law: Law, count: int, resolution: Resolution) -> None:
         parts = law.parts
         self.parts, self.count, self.resolution = parts, count, resolution
         self.atoms = {fraction(x): real(p) for x, p in parts.atoms.items()}

@@ -17,7 +17,7 @@ from spectral.symbols import Array
 
 INNER_PEAK = 0.02
 """The widest peak of the cuts that the rule for inner pieces needs to be told of."""
-_PEAK_MARKS = (-REACH, -3, 0, 3, REACH)
+_PEAK_MARKS = (-REACH, -3, 0, 3, REACH)  # In widths of a peak. Between two, it is monotone and not steep.
 _CONCENTRATED = 0.3
 """A spread over the mean. A broader law makes a peak only of a root that is very near an end."""
 
@@ -105,6 +105,8 @@ def _bulk(table: Panels) -> list[Spot]:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """The pieces of a cut, by how many of their ends are fixed: both, one or none."""
+
     fixed: tuple[tuple[fmpq, fmpq, fmpq], ...] = ()
     """(start, width, probability) of the pieces that have positive probability."""
     open: tuple[OpenPiece, ...] = ()
@@ -112,6 +114,10 @@ class Layout:
     inner: Inner | None = None
     blurred: float = 0.0
     """The share of the law for which ``open`` holds only a smooth stand-in."""
+
+    def at_end(self, side: int) -> list[Panels]:
+        """The densities of the width of the piece that starts at 0 (side = 1), or that ends at 1."""
+        return [piece.table for piece in self.open if piece.mirror == (side < 0) and piece.start == 0]
 
     @cached
     def defect(self) -> float:

@@ -16,18 +16,18 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import expression, to_flint
-from spectral.cache import cached
+from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import COARSE, FINE, Resolution
 from spectral.calculus.pieces import Piece
 from spectral.cuts import gaps
-from spectral.cuts.cut import Cut, Draws, Table, table_of
+from spectral.cuts.cut import Cut, PieceMoments, from_rows
 from spectral.cuts.dirichlet import UniformCuts
 from spectral.cuts.gap_tables import GapTables
 from spectral.cuts.layout import FixedPiece, Layout
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
-from spectral.laws.law import Law, as_component
+from spectral.laws.law import Draws, Law, converters
 from spectral.laws.parts import FEW_ATOMS, FLOAT_DENSITY, Parts
 from spectral.reading.arguments import as_index
 from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
@@ -68,13 +68,13 @@ class Multisection(Cut):
 
     def __init__(self, cuts: NumberLike, law: LawLike = Uniform()) -> None:  # noqa: B008
         cuts = as_index(cuts, "the number of cuts", limits.CUTS, 1)
-        law = as_component(law, "the law of each cut")
+        law = converters().as_single_law(law, "the law of each cut")
         if cuts.free_symbols and not law.is_uniform:
             raise SpectralError("a symbolic number of cuts needs uniform cuts; give a whole number")
         super().__init__(cuts=cuts, law=law)
 
     @cached
-    def model(self) -> Cut:
+    def model(self) -> Law | Cut:
         return self.law if self.cuts == 1 else UniformCuts(self.cuts) if self.law.is_uniform else self
 
     @property
@@ -87,7 +87,7 @@ class Multisection(Cut):
 
     @property
     def smoothing(self) -> bool:
-        return self.law.smoothing
+        return self.law.has_density
 
     @property
     def symmetric(self) -> bool:
@@ -95,15 +95,15 @@ class Multisection(Cut):
 
     @property
     def inert(self) -> bool:
-        return self.law.inert
+        return self.law.lies_in({ZERO, ONE})
 
     @property
     def equal_pieces(self) -> bool:
-        return self.law.equal_pieces
+        return self.law.lies_in({ONE / 2})
 
     @property
     def cut_atoms(self) -> Sequence[sympy.Expr]:
-        return self.law.cut_atoms
+        return list(self.law.atom_positions)
 
     @cached
     def _cdf(self) -> Sequence[Piece] | None:
@@ -112,16 +112,16 @@ class Multisection(Cut):
         return parts.running() if all(piece.coefficients for piece in parts.pieces) else None
 
     @property
-    def quick_table(self) -> bool:
+    def quick_moments(self) -> bool:
         return self._cdf is not None and len(self._cdf) * self.cut_count <= FEW_ATOMS
 
     def constants(self, degree: int) -> Constants:
-        if self._cdf is None or self.law.constants(0) is None:
+        if self._cdf is None or self.law.moment_constants(1) is None:
             return None
         return [x for piece in self._cdf for x in (piece.high, *(piece.coefficients or ()))]
 
     def _work(self, field: Field, degree: int) -> float:
-        """The cost of the table, in the units of ``_MOST_WORK``."""
+        """The cost of the piece moments, in the units of ``_MOST_WORK``."""
         count = self.cut_count
         if self._cdf is None:
             return 3000 * count * degree**2
@@ -148,8 +148,8 @@ class Multisection(Cut):
             triangle = gaps.numeric_triangle(field, self.law.parts, count, degree) if degree else []
         return gaps.piece_moments(field, triangle)
 
-    def table(self, field: Field, degree: int) -> Table:
-        return table_of(field, self._rows(field, degree))
+    def piece_moments(self, field: Field, degree: int) -> PieceMoments:
+        return from_rows(field, self._rows(field, degree))
 
     def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
         rows = self._rows(field, max(indices))
@@ -157,6 +157,7 @@ class Multisection(Cut):
 
     @cached
     def fixed_pieces(self) -> Sequence[FixedPiece]:
+        """[a, b] is a piece if no cut falls inside, and one falls on each of its ends that is not 0 or 1."""
         atoms, count = self.law.parts.atoms, self.cut_count
         if len(atoms) > FEW_ATOMS:
             raise SpectralError(
@@ -168,54 +169,48 @@ class Multisection(Cut):
         upto = [self.law.parts.mass(ZERO, x) for x in marks]
         if any(isinstance(x, Estimate) for x in upto):
             raise SpectralError(f"this needs the CDF of {self.law} in closed form at its atoms")
-        found = []
+        fixed = []
         for (i, a), (j, b) in combinations(enumerate(marks), 2):
-            # No cut falls inside, and by inclusion and exclusion one falls on each end that is not 0 or 1.
-            free = 1 - upto[j] + upto[i] + atoms.get(b, 0)
+            free = 1 - upto[j] + upto[i] + atoms.get(b, 0)  # The chance that one cut misses (a, b).
+            # Inclusion and exclusion of the ends that no cut hits, as (sign, the mass that is avoided).
             lefts, rights = ([(1, ZERO)] if x in (0, 1) else [(1, ZERO), (-1, atoms[x])] for x in (a, b))
             chance = sympy.expand(
                 sympy.Add(*(s * t * (free - p - q) ** count for s, p in lefts for t, q in rights))
             )
             if chance != 0:
-                found.append(FixedPiece(a, b - a, chance))
-        return found
+                fixed.append(FixedPiece(a, b - a, chance))
+        return fixed
 
+    @memo
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
         if self.atomic:
             return super().factor_parts(cdf)
         root = to_flint(cdf)
         if root is None or self._cdf is None or not all(piece.is_rational for piece in self._cdf):
             return None
-        return self.remember(
-            ("factor", cdf), lambda: gaps.factor_parts(self._cdf or (), self.cut_count, root)
-        )
+        return gaps.factor_parts(self._cdf, self.cut_count, root)
 
     def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
+        """For i = 0 it is E[ℓ^(p-1)] under a uniform root."""
         if self.atomic:
             return super().piece_moment(i, p)
         law = None if i else self.factor_parts(u)
         return None if law is None else law.power_moment(p - 1)
 
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
-        parts = self.law.parts if side > 0 else self.law.parts.mirrored()
+        """p · ∫ t^(p-1) · P(w > t) dt, where the first piece is longer than t when no cut falls in (0, t]."""
         if self._cdf is None:
-            ends = [
-                next(x.table for x in self.layout(r).open if x.mirror == (side < 0)) for r in (FINE, COARSE)
-            ]
+            ends = [self.layout(resolution).at_end(side)[0] for resolution in (FINE, COARSE)]
             fine, coarse = (table.power_moment(real(p)) for table in ends)
             spread = Approximation(fine, coarse, rounding=FLOAT_DENSITY, tables=ends[0].defect)
             return spread.estimate() + super().end_moment(side, p)
-        # The first piece that is not empty is longer than t when no cut falls in (0, t].
-        free = [(1 + parts.atoms.get(ZERO, 0) - x.expr) ** self.cut_count for x in parts.running() or ()]
-        cells = [
-            Piece(x.low, x.high, survival) for x, survival in zip(parts.running() or (), free, strict=True)
-        ]
-        return combine(mul, p, Parts(pieces=tuple(cells)).power_moment(p - 1))
+        parts = self.law.parts if side > 0 else self.law.parts.mirrored()
+        at_0, cdf = parts.atoms.get(ZERO, 0), parts.running() or ()
+        survival = tuple(Piece(x.low, x.high, (1 + at_0 - x.expr) ** self.cut_count) for x in cdf)
+        return combine(mul, p, Parts(pieces=survival).power_moment(p - 1))
 
+    @memo
     def layout(self, resolution: Resolution) -> Layout:
-        return self.remember(("layout", resolution), lambda: self._layout(resolution))
-
-    def _layout(self, resolution: Resolution) -> Layout:
         parts = self.law.parts
         if parts.singular:
             raise SpectralError(f"several cuts from the singular law {self.law} need a polynomial root")
@@ -228,11 +223,11 @@ class Multisection(Cut):
         return Layout(fixed.fixed, tables.open_pieces(), tables.inner(degree))
 
     def mean_given_root(self) -> sympy.Expr:
-        # The piece reaches a point x when no cut falls between x and the root.
+        """∫ (1 - |F(u) - F(x)|)^K dx, since the piece reaches x when no cut falls between x and the root."""
         if self._cdf is None:
             x, here = sympy.Symbol("x"), self.law.cdf_expr()
             return sympy.Integral((1 - sympy.Abs(here - here.xreplace({u: x}))) ** self.cuts, (x, 0, 1))
-        level = sympy.Dummy()
+        level = sympy.Dummy()  # F(u), held fixed while x is integrated.
 
         def reach(piece: Piece, sign: int) -> Piece:
             terms = sympy.Poly((1 - sign * (level - piece.expr)) ** self.cuts, u).all_coeffs()[::-1]
@@ -240,11 +235,11 @@ class Multisection(Cut):
 
         before, after = ([reach(piece, sign) for piece in self._cdf] for sign in (1, -1))
         totals = [[p.expr.xreplace({u: p.high}) for p in side] for side in (before, after)]
-        found = []
+        cells = []
         for i, piece in enumerate(self._cdf):
             value = sympy.Add(*totals[0][:i], before[i].expr, -after[i].expr, *totals[1][i:])
-            found.append(Piece(piece.low, piece.high, sympy.expand(value.xreplace({level: piece.expr}))))
-        return pieces.piecewise(found)
+            cells.append(Piece(piece.low, piece.high, sympy.expand(value.xreplace({level: piece.expr}))))
+        return pieces.piecewise(cells)
 
     def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
         x, rest = (draws.reshape(self.cut_count, size) for draws in self.law.draw(self.cut_count * size, rng))

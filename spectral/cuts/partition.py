@@ -12,10 +12,11 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import largest
 from spectral.cache import cached
-from spectral.cuts.cut import Cut, Draws, fixed_between
+from spectral.cuts.cut import Cut, fixed_between
 from spectral.cuts.layout import FixedPiece
 from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.laws.law import Draws
 from spectral.reading.arguments import as_list, as_position, require
 from spectral.symbols import NumberLike
 
@@ -26,7 +27,7 @@ class Partition(Cut):
     Parameters
     ----------
     cuts : iterable of numbers
-        Positions in [0, 1].
+        Positions in [0, 1], in increasing order.
 
     Examples
     --------

@@ -1,42 +1,28 @@
-"""A cut law for each step."""
+"""The cut of each step: ``Schedule`` as users write it, and ``CutSequence`` as the package reads it."""
 
-import math
-from collections.abc import Iterable, Sequence
-from functools import reduce
-from operator import mul
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import sympy
 
 from spectral import limits
 from spectral.arithmetic.engine import Constants, join
-from spectral.arithmetic.estimate import Scalar, combine, product, total
-from spectral.arithmetic.fields import Field
-from spectral.cache import cached
-from spectral.cuts.cut import Cut, Table
-from spectral.cuts.layout import FixedPiece
+from spectral.arithmetic.estimate import Scalar, combine
+from spectral.cache import cached, memo
+from spectral.cuts.cut import Cut
+from spectral.cuts.cycle import in_a_row
+from spectral.cuts.single import SingleCut, cut_of
+from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
-from spectral.laws.law import converters
+from spectral.laws.law import Law, converters
+from spectral.laws.parametric import Parametric, shown
 from spectral.laws.roots import Roots
 from spectral.reading.arguments import as_count
-from spectral.symbols import LawLike, NumberLike
-
-_Rows = list[list[Any]]
+from spectral.symbols import ONE, LawLike, NumberLike
 
 
-def _composed(first: _Rows, second: _Rows) -> _Rows:
-    """The piece moments of two steps, by row k. The piece starts at a + w·a′, and its width is w·w′."""
-    size = len(first)
-    return [
-        [
-            sum(math.comb(i, j) * first[k + j][i - j] * second[k][j] for j in range(i + 1))
-            for i in range(size - k)
-        ]
-        for k in range(size)
-    ]
-
-
-class Schedule(Cut):
+class Schedule(Parametric):
     """The cut law of each step.
 
     Lengths, counts, iterates and distances count single steps. Eigenvalues, eigenpolynomials and
@@ -45,7 +31,7 @@ class Schedule(Cut):
     Parameters
     ----------
     cuts : sequence of law-like
-        From step 1 on.
+        The cut of step 1, of step 2, and so on. Each is anything that ``as_law`` takes.
     repeat : int
         The last ``repeat`` cuts are the cycle, which goes on for ever.
 
@@ -56,7 +42,7 @@ class Schedule(Cut):
     (Point(3/10), Beta(2, 2))
     """
 
-    cuts: tuple[Cut, ...]
+    cuts: tuple[Law | Cut, ...]
     repeat: int
 
     def __init__(self, cuts: Iterable[LawLike], repeat: NumberLike = 1) -> None:
@@ -67,138 +53,144 @@ class Schedule(Cut):
             raise SpectralError("the schedule is empty; it needs at least one cut law")
         if any(isinstance(law, Schedule) for law in laws):
             raise SpectralError("a schedule cannot hold another schedule; list the cuts of both in one")
-        for roots in (law for law in laws if isinstance(law, Roots)):
-            roots.refuse()
+        for law in laws:
+            if isinstance(law, Roots):
+                raise law.refusal()
         if (count := as_count(repeat, "repeat", limits.JUMP, least=1)) > len(laws):
             raise SpectralError(f"repeat is {count}, but the schedule has only {len(laws)} to repeat")
         super().__init__(cuts=laws, repeat=count)
-        if self.cycled.inert and not self.inert:
+        if sequence_of(self).whole.inert and not sequence_of(self).inert:
             raise SpectralError("the repeated cuts fall only on 0 and 1, so the search would come to a halt")
 
-    def at(self, n: NumberLike) -> Cut:
+    def at(self, n: NumberLike) -> Law | Cut:
         """The cut law of one step.
 
         Parameters
         ----------
         n : int
-            From 1 on.
+            The step, from 1 on.
 
         Returns
         -------
-        Cut
+        Law or Cut
+            As it was given.
         """
         step, lead = as_count(n, "the step n", limits.JUMP, least=1) - 1, len(self.cuts) - self.repeat
         return self.cuts[step if step < lead else lead + (step - lead) % self.repeat]
 
     def __repr__(self) -> str:
-        return super().__repr__().rpartition(", ")[0] + f", repeat={self.repeat}" * (self.repeat > 1) + ")"
-
-    # The cut of each step.
-
-    @cached
-    def cycle(self) -> tuple[Cut, ...]:  # type: ignore[override]
-        return tuple(law.model for law in self.cuts[-self.repeat :])
-
-    @cached
-    def lead(self) -> tuple[Cut, ...]:  # type: ignore[override]
-        """Whole cycles that were written out are left off."""
-        found = tuple(law.model for law in self.cuts[: -self.repeat])
-        while found[-self.repeat :] == self.cycle:
-            found = found[: -self.repeat]
-        return found
-
-    @cached
-    def cycled(self) -> Cut:  # type: ignore[override]
-        if self.repeat == 1:
-            return self.cycle[0]
-        return Schedule(self.cycle, self.repeat) if self.lead else self
-
-    @property
-    def model(self) -> Cut:
-        return self if self.lead else self.cycled
-
-    # What holds for every step.
+        repeat = f", repeat={self.repeat}" if self.repeat > 1 else ""
+        return f"Schedule({shown(self.cuts, brief)}{repeat})"
 
     @property
     def approximate(self) -> bool:  # type: ignore[override]
         return any(law.approximate for law in self.cuts)
 
-    def constants(self, degree: int) -> Constants:
-        return join(*(law.constants(degree) for law in dict.fromkeys(self.listed)))
+
+CutLaw: TypeAlias = Law | Cut | Schedule
+"""What a user may give as the cut."""
+
+
+@dataclass(frozen=True, repr=False)
+class CutSequence:
+    """The ``lead`` is used once, and then the ``cycle`` repeats for ever. A single cut is a cycle of one."""
+
+    lead: tuple[Cut, ...]
+    cycle: tuple[Cut, ...]
+
+    @cached
+    def law(self) -> CutLaw:
+        """The same as a user would write it."""
+        laws = [cut.law if isinstance(cut, SingleCut) else cut for cut in self.listed]
+        return laws[0] if len(laws) == 1 else Schedule(laws, self.period)
+
+    def __repr__(self) -> str:
+        return repr(self.law)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return sequence_of, (self.law,)
 
     @property
-    def quick_table(self) -> bool:
-        return all(law.quick_table for law in self.listed)
+    def period(self) -> int:
+        return len(self.cycle)
+
+    @cached
+    def listed(self) -> tuple[Cut, ...]:
+        """The lead and one cycle."""
+        return self.lead + self.cycle
+
+    @cached
+    def distinct(self) -> tuple[Cut, ...]:
+        return tuple(dict.fromkeys(self.listed))
+
+    @cached
+    def whole(self) -> Cut:
+        """One cycle as one cut. The modes and the rates are its own."""
+        return in_a_row(self.cycle)
+
+    def place(self, n: int) -> int:
+        """Where in ``listed`` the cut of step n ≥ 1 is."""
+        lead = len(self.lead)
+        return n - 1 if n <= lead else lead + (n - 1 - lead) % self.period
+
+    def at(self, n: int) -> Cut:
+        return self.listed[self.place(n)]
+
+    def after_cycles(self, count: int) -> int:
+        """The number of steps in the lead and this many cycles."""
+        return len(self.lead) + count * self.period
+
+    def without(self, steps: int) -> "CutSequence":
+        """What is left after some steps. The rest of a cycle that was begun is a lead."""
+        place, lead = self.place(steps + 1), len(self.lead)
+        return CutSequence(self.lead[place:] if place <= lead else self.listed[place:], self.cycle)
+
+    def per_step(self, factor: Scalar, steps: int = 1) -> Scalar:
+        """From a factor for one cycle, the one for this many steps, at an even pace."""
+        share = sympy.Rational(steps, self.period)
+        return ONE if share == 0 else factor if share == 1 else combine(pow, factor, share)
+
+    def constants(self, degree: int) -> Constants:
+        return join(*(cut.constants(degree) for cut in self.distinct))
+
+    @cached
+    def cut_atoms(self) -> list[sympy.Expr]:
+        return list(dict.fromkeys(x for cut in self.distinct for x in cut.cut_atoms))
+
+    # What holds at every step.
 
     @property
     def atomic(self) -> bool:
-        return all(law.atomic for law in self.listed)
+        return all(cut.atomic for cut in self.listed)
 
     @property
     def smoothing(self) -> bool:
-        return all(law.smoothing for law in self.listed)
+        return all(cut.smoothing for cut in self.listed)
 
     @cached
-    def symmetric(self) -> bool:  # type: ignore[override]
-        return all(law.symmetric for law in self.listed)
+    def symmetric(self) -> bool:
+        return all(cut.symmetric for cut in self.listed)
 
     @property
     def inert(self) -> bool:
-        return all(law.inert for law in self.listed)
+        return all(cut.inert for cut in self.listed)
 
     @property
     def equal_pieces(self) -> bool:
-        return not self.lead and all(law.equal_pieces for law in self.cycle)
+        """Whether the root itself meets equal pieces, and every cycle acts as one cut into them."""
+        return not self.lead and self.whole.equal_pieces
 
-    @property
-    def cut_count(self) -> int:
-        return max(law.cut_count for law in self.listed)
+    def dual_density(self, m: int) -> sympy.Expr | None:
+        """The density of ν_m, if it is known and no lead moves the root first."""
+        return None if self.lead else self.whole.dual_density(m)
 
-    @cached
-    def cut_atoms(self) -> Sequence[sympy.Expr]:  # type: ignore[override]
-        return list(dict.fromkeys(x for law in self.listed for x in law.cut_atoms))
 
-    # One whole cycle, as if it were a single step.
-
-    @cached
-    def fixed_pieces(self) -> Sequence[FixedPiece]:  # type: ignore[override]
-        if math.prod(len(law.fixed_pieces) for law in self.cycle) > limits.ATOMS:
-            raise SpectralError(f"one cycle of this schedule makes over {limits.ATOMS:,} pieces; shorten it")
-        found = list(self.cycle[0].fixed_pieces)
-        for law in self.cycle[1:]:
-            found = [piece.inside(outer) for outer in found for piece in law.fixed_pieces]
-        return found
-
-    def table(self, field: Field, degree: int) -> Table:
-        tables = [law.table(field, degree) for law in self.cycle]
-        rows = reduce(_composed, (list(table.rows)[::-1] for table in tables))
-        return Table(reversed(rows), reduce(mul, (table.denominator for table in tables)))
-
-    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
-        columns = zip(*(law.eigenvalues(field, indices) for law in self.cycle), strict=True)
-        return [reduce(mul, column) for column in columns]
-
-    def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
-        rest = self.cycle[-1].piece_moment
-        later = [rest(j, p) for j in range(i + 1)]
-        for law in reversed(self.cycle[:-1]):
-            own = [[law.piece_moment(k - j, p + j) for j in range(k + 1)] for k in range(i + 1)]
-            if any(x is None for row in (later, *own) for x in row):
-                return None
-            later = [
-                total(combine(mul, x, later[j] * math.comb(k, j)) for j, x in enumerate(row))  # type: ignore[operator]
-                for k, row in enumerate(own)
-            ]
-        return later[i]
-
-    def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
-        return sympy.Mul(*(law.symbolic_eigenvalue(k) for law in self.cycle))
-
-    def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
-        return product(law.end_moment(side, p) for law in self.cycle)
-
-    def carried_moment(self, p: sympy.Expr) -> Scalar:
-        return product(law.carried_moment(p) for law in self.cycle)
-
-    def widest_moment(self, p: sympy.Expr) -> Scalar:
-        return product(law.widest_moment(p) for law in self.cycle)
+@memo
+def sequence_of(given: CutLaw) -> CutSequence:
+    """Whole cycles that a schedule writes out before its last are left off."""
+    laws, period = (given.cuts, given.repeat) if isinstance(given, Schedule) else ((given,), 1)
+    cuts = tuple(map(cut_of, laws))
+    lead, cycle = cuts[:-period], cuts[-period:]
+    while lead[-period:] == cycle:
+        lead = lead[:-period]
+    return CutSequence(lead, cycle)

@@ -22,15 +22,13 @@ from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
 from spectral.cache import cached
 from spectral.calculus.analytic import Approximant, NotAnalytic, approximant
-from spectral.cuts.cut import Cut
 from spectral.densities import duals
-from spectral.densities.iterates import Fitted
-from spectral.densities.linear import products
+from spectral.densities.iterates import Fitted, Origin
+from spectral.densities.legs import Leg, after_plain, legs_of
+from spectral.densities.linear import from_balls
 from spectral.densities.modes import PolynomialOrbit
-from spectral.densities.orbit import DISTANCE_DIGITS, Orbit, Products, Unable
-from spectral.densities.runs import Run, after_plain, runs_of
+from spectral.densities.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem, Unable
 from spectral.errors import SpectralError
-from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO
@@ -42,17 +40,18 @@ _QUICK_DEGREE = 90
 _MOST_DEGREE = 1500
 """Here one distance takes minutes."""
 _CANCELLATION = 5
-"""Bits for each degree: 2.6 in the powers of u, and the rest in the cut's table."""
+"""Bits for each degree: 2.6 in the powers of u, and the rest in the piece moments."""
 _MARGINS = (16, 80, 240)
 """Bits for a result that is much smaller than the density. After the last it may not be told from 0."""
 _MOST_ABSENT = 12
+"""Modes that are proved absent, at most. Each costs an integral, and a derivative in the bound on e."""
 
 
 class Interpolant(PolynomialOrbit):
     """The orbit of p, on balls."""
 
     def __init__(self, whole: "AnalyticOrbit", degree: int) -> None:
-        super().__init__(whole.cut, whole.root, whole.digits)
+        super().__init__(whole.cuts, whole.root, whole.digits)
         self.formula_of_root, self._size = whole.approximant, degree
 
     @property
@@ -76,14 +75,10 @@ class AnalyticOrbit(Orbit):
     analytic = jumps = True
 
     @classmethod
-    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
-        parts = root.parts
-        if (
-            root.polynomial
-            or not parts.has_density
-            or len(parts.pieces) > 1
-            or not (digits or cut.quick_table)
-        ):
+    def applies(cls, problem: Problem) -> bool:
+        parts, digits = problem.root.parts, problem.digits
+        one_formula = parts.has_density and len(parts.pieces) == 1 and not problem.root.polynomial
+        if not (one_formula and (digits or all(cut.quick_moments for cut in problem.cuts.distinct))):
             return False
         try:
             degree = approximant(parts.pieces[0].expr).degree_for(balls.bits_for(digits or DISTANCE_DIGITS))
@@ -96,36 +91,37 @@ class AnalyticOrbit(Orbit):
         return approximant(self.root.parts.pieces[0].expr)
 
     def _attempt(self, task: Callable[[Interpolant, Field], T], bits: int, order: int) -> tuple[T, bool]:
-        """Run a task with the derivative of this order right to ``bits``. Also: whether it is certified."""
+        """Leg a task with the derivative of this order right to ``bits``. Also: whether it is certified."""
         degree, field = self.approximant.degree_for(bits, order), Balls()
         try:
             with balls.precision(bits + 128 + _CANCELLATION * degree):
-                found = task(Interpolant(self, degree), field)
+                result = task(Interpolant(self, degree), field)
         except (SpectralError, NotAnalytic) as error:
             raise Unable(str(error)) from None
         if field.limited:
             raise self._unable("a certified result under a cut that is known only in floats")
-        return found, field.certified
+        return result, field.certified
 
     def _estimates(
         self, task: Callable[[Interpolant, Field], list[arb]], digits: int, order: int
     ) -> list[Estimate]:
+        """Run a task with ever wider margins, until its results have their digits."""
         bits = balls.bits_for(self.digits or digits)
         for margin in _MARGINS:
-            found, certified = self._attempt(task, bits + margin, order)
-            if all(balls.lacking_bits(x, bits) <= 0 for x in found):
+            values, certified = self._attempt(task, bits + margin, order)
+            if all(balls.lacking_bits(x, bits) <= 0 for x in values):
                 break
         # A result whose size has shown by now says how many more bits it needs.
-        lacking = [x for x in (balls.lacking_bits(x, bits) for x in found) if 0 < x < math.inf]
+        lacking = [x for x in (balls.lacking_bits(x, bits) for x in values) if 0 < x < math.inf]
         if lacking:
-            found, certified = self._attempt(task, bits + margin + int(max(lacking)) + _MARGINS[0], order)
-        return [to_estimate(x, bits, certified) for x in found]
+            values, certified = self._attempt(task, bits + margin + int(max(lacking)) + _MARGINS[0], order)
+        return [to_estimate(x, bits, certified) for x in values]
 
     def _closed_share(self, m: int) -> sympy.Expr | None:
         """a_m, where symmetry or a known ν_m gives it exactly."""
         if m == 0 or (m % 2 and self.symmetric):
             return ZERO if m else ONE
-        weight = self.cut.dual_density(m)
+        weight = self.cuts.dual_density(m)
         return None if weight is None else duals.closed_form(self.root.parts, weight, m)
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
@@ -149,9 +145,10 @@ class AnalyticOrbit(Orbit):
     def _deviations(self, p: Interpolant, field: Field, steps: range) -> Iterator[tuple[list[arb], arb]]:
         """The polynomial part of g_n - 1, and a ball that holds every value of the rest."""
         m = self._first_mode
-        rest, rate = p.remainder(m), cache(lambda cut: cut.eigenvalues(field, [m])[0])
+        rest = p.remainder(m)
+        rate = cache(lambda cuts: math.prod(cut.eigenvalues(field, [m])[0] for cut in cuts))
         shrunk = (
-            math.prod(rate(run.cut) ** int(run.steps) for run in runs_of(self.cut, (0, n))) for n in steps
+            math.prod(rate(leg.cuts) ** int(leg.repeats) for leg in legs_of(self.cuts, (0, n))) for n in steps
         )
         return zip(p.deviations(field, steps, m), (rest * x for x in shrunk), strict=True)
 
@@ -172,16 +169,16 @@ class AnalyticOrbit(Orbit):
     def mean_excess(self, n: int) -> Estimate:
         def task(p: Interpolant, field: Field) -> list[arb]:
             ((terms, rest),) = self._deviations(p, field, range(n - 1, n))
-            return [p.mass_after(field, field.clear(terms), runs_of(self.cut.of_step(n), (1, 1))) + rest]
+            return [p.mass_after(field, field.clear(terms), [Leg((self.cuts.at(n),), ONE, ONE)]) + rest]
 
         return self._estimates(task, DISTANCE_DIGITS, self._first_mode)[0]
 
-    def moment(self, runs: Sequence[Run]) -> Scalar:
-        if any((run.weight + run.steps).free_symbols for run in runs):
+    def moment(self, legs: Sequence[Leg]) -> Scalar:
+        if any(leg.symbolic for leg in legs):
             raise self._unable("a symbolic step or power")
-        if not self.digits and not all(run.weight.is_Integer for run in runs):
-            raise self._unable("a quick fractional power")  # Its table is built from formulas.
-        skipped, rest = after_plain(runs)
+        if not self.digits and not all(leg.weight.is_Integer for leg in legs):
+            raise self._unable("a quick fractional power")  # Its matrix is built from formulas.
+        skipped, rest = after_plain(legs)
 
         def task(p: Interpolant, field: Field) -> list[arb]:
             return [p.mass_after(field, p.state(field, int(skipped)), rest)]
@@ -191,9 +188,9 @@ class AnalyticOrbit(Orbit):
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
         return self._estimates(lambda p, field: [p.total_in(field, order)], DISTANCE_DIGITS, 0)[0]
 
-    def covariance(self, steps: int) -> Products:
+    def covariance(self, steps: int) -> Covariances:
         bits = balls.bits_for(balls.DEFAULT_DIGITS)
-        return products(self._attempt(lambda p, field: p.covariances(field, steps), bits, 0)[0])
+        return from_balls(self._attempt(lambda p, field: p.covariances(field, steps), bits, 0)[0])
 
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:
@@ -206,4 +203,4 @@ class AnalyticOrbit(Orbit):
         density, certified = self._attempt(task, bits + _MARGINS[0], 0)
         if density is None:
             raise self._unable("this iterate")
-        return Fitted(density, Origin(self.cut, self.root, n), self.digits or DISTANCE_DIGITS, certified)
+        return Fitted(density, Origin(self.cuts.law, self.root, n), self.digits or DISTANCE_DIGITS, certified)

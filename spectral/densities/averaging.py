@@ -1,4 +1,4 @@
-"""The coefficient a_m from steps of the numeric solver."""
+"""The coefficient a_m = ∫ g^(m) dν_m / m! from steps of the numeric solver."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,19 +26,15 @@ from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
 from spectral.symbols import Array
 
-_MOST_AVERAGED = 60
-
-
+_MOST_AVERAGED = 60  # Steps. Each raises the order of a rough point, or moves it without end.
 _MOST_SOLVED = 80
 """Panels. A dense solve on more would take seconds."""
-
 _SLOW_DEGREE = 32
 """Of the series, for a cut whose every moment is an integral."""
 _SOLVE_NOISE = 1e-13
 """Relative, of the terms of the left eigenvector."""
 _SHIFT = 1e-9
 """Relative, for inverse iteration: three rounds then reach float accuracy, and the matrix stays regular."""
-
 _EXTRA_DEGREE = 10
 """The modes above this fade so much faster than λ_m that the limit soon settles."""
 
@@ -56,7 +52,8 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
         rough = followed(stepper.layout, rough, (), stepper.resolution.points // 2)
         floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
         before, table = table, stepper.apply([table], {}, rough, spots, m, floor).scaled(1 / eigenvalue)
-        noise, work = noise + table.defect, work - stepper.work(before, table)
+        noise += table.defect
+        work -= stepper.work(before, table)
         steady = steady + 1 if before.segments == table.segments and not inside(rough) else 0
         if steady == 2 or work < 0:
             break
@@ -66,7 +63,7 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
 
 
 def _left_eigenvector(stepper: Stepper, table: Panels, m: int) -> Array:
-    """On a mesh that has stopped changing, all remaining steps come to this one functional."""
+    """∫ · dν_m on a mesh that has stopped changing: the left eigenvector for λ_m, by inverse iteration."""
     one = Panels.constant(1, table.segments, table.order).coefficients.ravel()
     shifted = stepper.matrix(table.segments, m) - stepper.eigenvalue(m) * (1 + _SHIFT) * np.eye(len(one))
     left: Array = one
@@ -83,15 +80,13 @@ def _mean(
     table, noise, smooth = _flattened(stepper, pieces, m, work)
     if smooth:
         terms = _left_eigenvector(stepper, table, m) * table.coefficients.ravel()
-        return Approximation(
-            terms.sum(), terms.sum(), rounding=_SOLVE_NOISE * np.abs(terms).sum(), tables=noise
-        )
+        rounding = _SOLVE_NOISE * np.abs(terms).sum()
+        return Approximation(terms.sum(), terms.sum(), rounding=rounding, tables=noise)
     if min(table.segments[0].powers[0], table.segments[-1].powers[1]) <= -1:
         raise Unable("the derivative of the density is too singular for a series")
-    own = legendre.weights(cut, m, legendre.DEGREE if cut.quick_table else _SLOW_DEGREE, derived=True)
-    return replace(
-        legendre.summed(own, legendre.table_sums(table, len(own) - 1), 0, rivals), tables=2 * noise
-    )
+    own = legendre.weights(cut, m, legendre.DEGREE if cut.quick_moments else _SLOW_DEGREE, derived=True)
+    sums = legendre.table_sums(table, len(own) - 1)
+    return replace(legendre.summed(own, sums, 0, rivals), tables=2 * noise)
 
 
 def by_averaging(

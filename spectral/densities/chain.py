@@ -8,14 +8,13 @@ import sympy
 
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.cache import Forgetful, Memory, cached
-from spectral.cuts.cut import Cut
+from spectral.cache import Memory, cached
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit
+from spectral.densities.legs import Leg, Stretch, legs_of, over_phases
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.orbit import Orbit, Products, Unable
-from spectral.densities.runs import Run, Stretch, over_phases, runs_of
+from spectral.densities.orbit import Covariances, Orbit, Problem, Unable
 from spectral.densities.several import SeveralRoots
 from spectral.densities.words import WordOrbit
 from spectral.laws.families import Uniform
@@ -34,42 +33,39 @@ _MOST_DEGREE = 1000
 """Certified distances take seconds each at this degree, and the numeric solver a hundredth of that."""
 
 _forms = Memory(most=12)
-"""Shared by every operator and every ``Bisection``, so that a pair of laws is solved once."""
+"""The forms that were used last, by their problem. Calls on the same laws then share their steps."""
 
 
-class Chain(Forgetful):
-    """The orbit of a root under a cut. ``Orbit`` says what each question means."""
+class Chain(Problem):
+    """The orbit of a root under its cuts. ``Orbit`` says what each question means."""
 
-    def __init__(self, cut: Cut, root: Law, digits: int | None = None, hide: bool = False) -> None:
-        self.cut, self.root, self.digits, self.hide = cut, root, digits, hide
-
-    def _form(self, kind: type[F], digits: int | None) -> F:
-        arguments = self.cut, self.root, digits, self.hide
-        return _forms.share((kind, *arguments), lambda: kind(*arguments))
+    def _form(self, kind: type[F]) -> F:
+        arguments = self.cuts, self.root, self.digits, self.hide
+        return _forms.get((kind.__name__, *arguments), lambda: kind(*arguments))
 
     @cached
     def solver(self) -> NumericOrbit:
         """The last form, for what only tables can give."""
-        return self._form(NumericOrbit, self.digits)
+        return self._form(NumericOrbit)
 
     @cached
     def forms(self) -> list[Orbit]:
-        found = []
+        usable = []
         for kind in FORMS:
-            if kind.applies(self.cut, self.root, self.digits, self.hide):
-                found.append(self._form(kind, self.digits))
+            if kind.applies(self):
+                usable.append(self._form(kind))
                 if kind.last:
-                    return found
+                    return usable
             elif kind is PolynomialOrbit and self.root.polynomial is None:  # The rest take no symbols.
                 self.root.parts.require_numbers()
-        return [*found, self.solver]
+        return [*usable, self.solver]
 
     @cached
     def for_distances(self) -> "Chain":
         """Under fixed cuts, what has no density never gains one, so distances need only its mass."""
-        stuck = self.cut.atomic and not self.root.parts.has_density
+        stuck = self.cuts.atomic and not self.root.parts.has_density
         cheaper = stuck or len(self.root.polynomial or ()) > _MOST_DEGREE
-        return Chain(self.cut, self.root, self.digits, hide=True) if cheaper else self
+        return Chain(self.cuts, self.root, self.digits, hide=True) if cheaper else self
 
     def _ask(self, question: Callable[[Orbit], T]) -> T:
         for form in self.forms[:-1]:
@@ -86,6 +82,10 @@ class Chain(Forgetful):
     @property
     def degree(self) -> int | None:
         return self.forms[0].degree
+
+    @property
+    def finite(self) -> bool:
+        return self.forms[0].finite
 
     @property
     def jumps(self) -> bool:
@@ -126,28 +126,34 @@ class Chain(Forgetful):
         """For stretches that follow each other from the first step on."""
 
         def compute(count: sympy.Expr) -> list[Scalar]:
-            runs = runs_of(self.cut, (first[0], count), *later)
-            return [rounded(self._moment(runs), self.digits)]
+            legs = legs_of(self.cuts, (first[0], count), *later)
+            return [rounded(self._moment(legs), self.digits)]
 
-        return over_phases(self.cut, ONE * first[1], compute)[0]
+        return over_phases(self.cuts, ONE * first[1], compute)[0]
 
-    def _moment(self, runs: list[Run]) -> Scalar:
+    def _moment(self, legs: list[Leg]) -> Scalar:
         """Equal pieces at the end shrink every bracket alike, so a walk need not take them."""
         constant = ONE
-        while self.cut.scheduled and not self.jumps and runs and runs[-1].cut.equal_pieces:
-            cut, weight, count = runs.pop()
-            constant *= sympy.Mul(*(x.fixed_pieces[0].width for x in cut.cycle)) ** (weight * count)
-        found = self._ask(lambda form: form.moment(runs))
-        return found if constant == 1 else found * constant
+        while not self.jumps and legs and all(cut.equal_pieces for cut in legs[-1].cuts):
+            cuts, weight, repeats = legs.pop()
+            constant *= sympy.Mul(*(cut.fixed_pieces[0].width for cut in cuts)) ** (weight * repeats)
+        moment = self._ask(lambda form: form.moment(legs))
+        return moment if constant == 1 else moment * constant
 
     def total_moment(self, order: int) -> Scalar:
         def uniform(j: int) -> Scalar:
-            return Chain(self.cut.cycled, Uniform()).total_moment(j)
+            return Chain(self.cuts.without(len(self.cuts.lead)), Uniform()).total_moment(j)
 
         return rounded(self._ask(lambda form: form.total_moment(order, uniform)), self.digits)
+
+    def as_one_root(self, n: sympy.Expr) -> Law | None:
+        return self.forms[0].as_one_root(n)
+
+    def root_found(self) -> list[Scalar]:
+        return self.forms[0].root_found()
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))
 
-    def covariance(self, steps: int) -> Products:
+    def covariance(self, steps: int) -> Covariances:
         return self._ask(lambda form: form.covariance(steps))

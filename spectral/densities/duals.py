@@ -23,7 +23,6 @@ from spectral.symbols import ZERO, u
 _MOST_EXPANDED = 200
 """A polynomial formula of a higher degree is cheaper to differentiate as it is written."""
 
-
 Integrator = Callable[[Sequence[Piece]], Scalar]
 
 
@@ -50,11 +49,11 @@ def _derivatives(weight: sympy.Expr, m: int) -> list[sympy.Expr]:
 
 def _boundary(piece: Piece, side: int, weight: sympy.Expr, m: int) -> sympy.Expr:
     """Σ (-1)^i · g^(m-1-i) · W^(i) at one end of a piece: what integrating by parts m times leaves there."""
-    found = piece.series(side, m)
-    assert found is not None
+    series = piece.series(side, m)
+    assert series is not None
     terms = []
     for i, slope in enumerate(_derivatives(weight, m)[:m]):
-        if (taylor := found.taylor(j := m - 1 - i)) != 0:
+        if (taylor := series.taylor(j := m - 1 - i)) != 0:
             value = integrals.substitute(slope, piece.end(side))
             terms.append((-1) ** i * value * side**j * math.factorial(j) * taylor)
     return sympy.Add(*terms)
@@ -85,12 +84,13 @@ def _over_piece(
             else derivative(piece, m).times(weight)
         )
         terms.append(integrate([integrand]) if integrand.expr != 0 else ZERO)
-        sides = [side for side in (1, -1) if piece.end(side) not in (0, 1) and not by_parts]
-        terms += [side * _boundary(piece, side, weight, m) for side in sides]
+        if not by_parts:  # The jumps of g and its derivatives count as atoms of g^(m).
+            terms += [s * _boundary(piece, s, weight, m) for s in (1, -1) if piece.end(s) not in (0, 1)]
     return terms
 
 
 def _terms_against(parts: Parts, weight: sympy.Expr, m: int, integrate: Integrator) -> list[Scalar]:
+    """Terms whose sum is ∫ g^(m) · W. An atom at x gives (-1)^m · W^(m)(x) times its mass."""
     top = (-1) ** m * _derivatives(weight, m)[m]
     if weight.is_polynomial(u) and (degree_bound(weight) or 0) <= m:  # Only the ends and the mass count.
         ends = [(parts.pieces[0], 1), (parts.pieces[-1], -1)] if parts.pieces else []
@@ -110,18 +110,18 @@ def _tidied(x: sympy.Expr) -> sympy.Expr:
 def against_density(parts: Parts, weight: sympy.Expr, m: int, digits: int | None) -> Scalar:
     """a_m, where ν_m has a known density W. The derivative is taken in the sense of distributions."""
     terms = _terms_against(parts, weight, m, partial(quadrature.integrate, digits=digits))
-    found = total(terms) / math.factorial(m)
-    return estimate(found) if isinstance(found, Estimate) or found.has(sympy.Integral) else _tidied(found)
+    share = total(terms) / math.factorial(m)
+    return estimate(share) if isinstance(share, Estimate) or share.has(sympy.Integral) else _tidied(share)
 
 
 def closed_form(parts: Parts, weight: sympy.Expr, m: int) -> sympy.Expr | None:
     """As ``against_density``, without quadrature."""
 
     def closed(pieces: Sequence[Piece]) -> sympy.Expr:
-        found = integrals.integral(pieces)
-        return sympy.nan if found is None else found
+        value = integrals.integral(pieces)
+        return sympy.nan if value is None else value
 
     if parts.pieces[0].expr.has(sympy.Integral) or not has_expansions(parts, m):
         return None
-    found = sympy.Add(*_terms_against(parts, weight, m, closed)) / math.factorial(m)
-    return None if found.has(sympy.nan) else _tidied(found)
+    value = sympy.Add(*_terms_against(parts, weight, m, closed)) / math.factorial(m)
+    return None if value.has(sympy.nan) else _tidied(value)

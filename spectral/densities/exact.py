@@ -20,16 +20,16 @@ from spectral.cache import cached
 from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
-from spectral.densities.orbit import DISTANCE_DIGITS, Unable, Walk
+from spectral.densities.iterates import Origin
+from spectral.densities.orbit import DISTANCE_DIGITS, Problem, Unable, Walk
 from spectral.errors import SpectralError
 from spectral.laws.density import Derived
-from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import ZERO
 
-_MOST_BREAKS = 20_000
+_MOST_BREAKS = 20_000  # With more, the numeric solver is far quicker.
 _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
 _TOO_CLOSE = fmpq(1, 2 ** (POSITION_BITS - 100))
@@ -80,7 +80,7 @@ class Exact:
         # An atom goes through about half of the pieces.
         if len(self.atoms) * len(pieces) > 2 * most:
             raise SpectralError(f"the root spreads over more than {most:,} atoms; ask for fewer steps")
-        return Exact(self._moved_atoms(weighted, quick), self._moved_jumps(weighted))
+        return Exact(self._moved_atoms(weighted, quick), self._moved_jumps(weighted) if self.jumps else {})
 
     @classmethod
     def mix(cls, terms: Sequence[tuple[int, "Exact"]]) -> "Exact":
@@ -107,6 +107,7 @@ class Exact:
 
     @property
     def _slow(self) -> bool:
+        """Whether the atoms are held in SymPy's numbers."""
         return not isinstance(next(iter(self.atoms), None), fmpq)
 
     def _moved_atoms(self, pieces: Sequence[FixedPiece], quick: bool) -> dict[Any, Any]:
@@ -116,8 +117,9 @@ class Exact:
         return move_atoms(atoms, [piece.fractions() for piece in pieces])
 
     def _moved_jumps(self, pieces: Sequence[FixedPiece]) -> dict[fmpq, fmpq_poly]:
+        """The jump J at b becomes p·w·J(a + w·u) at (b - a)/w, or at 0 if it lies before the piece."""
         jumps: dict[fmpq, fmpq_poly] = defaultdict(fmpq_poly)
-        for start, width, factor in (piece.fractions() for piece in pieces if self.jumps):
+        for start, width, factor in map(FixedPiece.fractions, pieces):
             for position, jump in self.jumps.items():
                 if position < start + width:
                     image = max((position - start) / width, fmpq(0))
@@ -126,11 +128,12 @@ class Exact:
 
     @cached
     def cells(self) -> list[tuple[fmpq, fmpq, fmpq_poly]]:
-        found, total = [], fmpq_poly()
+        """The density as (low, high, polynomial)."""
+        cells, total = [], fmpq_poly()
         for low, high in pairwise(sorted({fmpq(0), *self.jumps, fmpq(1)})):
             total = total + self.jumps.get(low, 0)
-            found.append((low, high, total))
-        return found
+            cells.append((low, high, total))
+        return cells
 
     def mass(self) -> sympy.Expr:
         primitives = ((position, jump.integral()) for position, jump in self.jumps.items())
@@ -156,8 +159,8 @@ class Exact:
 
 class ExactOrbit(Walk[Exact]):
     @classmethod
-    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
-        return cls._takes(cut.of_step(1), root)
+    def applies(cls, problem: Problem) -> bool:
+        return cls._takes(problem.cuts.at(1), problem.root)
 
     @staticmethod
     def _takes(cut: Cut, root: Law) -> bool:
@@ -173,7 +176,7 @@ class ExactOrbit(Walk[Exact]):
         return Exact({}, start.jumps) if self.hide else start
 
     def step(self, state: Exact, cut: Cut, weight: sympy.Expr) -> Exact:
-        if self.cut.scheduled and not self._takes(cut, self.root):
+        if not self._takes(cut, self.root):
             raise self._unable("an exact step")
         if self.root.parts.pieces and not weight.is_Integer:
             raise self._unable("an exact fractional power")
@@ -189,7 +192,7 @@ class ExactOrbit(Walk[Exact]):
         return state.size * _MOVE_EFFORT * self.branching
 
     def formula(self, n: sympy.Expr) -> Law:
-        return Derived(self.state(n).parts(), Origin(self.cut, self.root, n))
+        return Derived(self.state(n).parts(), Origin(self.cuts.law, self.root, n))
 
     law = formula
 

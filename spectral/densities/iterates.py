@@ -1,7 +1,6 @@
 """Iterates that are known in floats, as laws."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -12,11 +11,10 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import rational, real
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
-from spectral.cuts.cut import Draws
+from spectral.cuts.steps import CutLaw
 from spectral.errors import SpectralError
 from spectral.laws.density import Derived
-from spectral.laws.distribution import Origin
-from spectral.laws.law import Law
+from spectral.laws.law import Draws, Law
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.reading.arguments import as_number, require
 from spectral.solver.state import State
@@ -24,6 +22,14 @@ from spectral.symbols import ONE, ZERO, Array, NumberLike
 
 _MOMENT_ROUNDING = 1e-13
 """Of the Gauss rule for u^p. It grows with p, which squeezes the weight towards 1."""
+
+
+class Origin(NamedTuple):
+    """Of a law that is an iterate."""
+
+    cut: CutLaw
+    root: Law
+    steps: sympy.Expr
 
 
 def _as_order(k: NumberLike) -> sympy.Expr:
@@ -34,6 +40,8 @@ def _as_order(k: NumberLike) -> sympy.Expr:
 class Fitted(Derived):
     """An iterate that is a polynomial with rounded coefficients."""
 
+    _remainder: Estimate
+
     def __init__(self, density: sympy.Poly, origin: Origin, digits: int, certified: bool) -> None:
         """The values are right to ``digits`` digits of their maximum, which is at most (degree + 1)²."""
         remainder = Estimate(0, sympy.Float(10) ** -digits * (density.degree() + 1) ** 2, certified)
@@ -42,8 +50,6 @@ class Fitted(Derived):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_remainder": self._remainder}
-
-    _remainder: Estimate
 
     @property
     def error(self) -> sympy.Float:
@@ -57,10 +63,10 @@ class Fitted(Derived):
     def moment(self, k: NumberLike) -> Scalar:
         order = _as_order(k)
         terms = (sympy.Rational(c) / (j + order + 1) for j, c in enumerate(self.polynomial or ()))
-        found, digits = sympy.Add(*terms), 3 - int(mpmath.log10(self.error))
+        moment, digits = sympy.Add(*terms), 3 - int(mpmath.log10(self.error))
         if order.free_symbols:
-            return found.evalf(digits)
-        rounded = estimate(found, digits)
+            return moment.evalf(digits)
+        rounded = estimate(moment, digits)
         return Estimate(rounded.value, rounded.error + self.error, self._remainder.certified)
 
 
@@ -91,6 +97,7 @@ class Tabulated(_Rounded):
     """About its distance from the true law, in L¹."""
     cdf_error: float
     """About the largest error of its CDF."""
+    atom_positions = ()
     _table: Panels
     _atoms: tuple[Array, Array]
 
@@ -110,18 +117,15 @@ class Tabulated(_Rounded):
     def density(self, x: Array) -> Array:
         if len(self._atoms[0]):
             raise SpectralError(f"{self} has atoms, so it has no density; use its cdf")
-        found, root, at_end = self._table(x).clip(min=0), self.origin.root, (x == 0) | (x == 1)
+        values = self._table(x).clip(min=0)
+        root, at_end = self.origin.root, (x == 0) | (x == 1)
         if at_end.any() and root.parts.has_density:  # A logarithm grows too slowly for the table to show it.
-            found[at_end] = np.where(np.isinf(root.density(x[at_end])), np.inf, found[at_end])
-        return found
+            values[at_end] = np.where(np.isinf(root.density(x[at_end])), np.inf, values[at_end])
+        return values
 
     def cumulative(self, x: Array) -> Array:
         below = mass_up_to(*self._atoms, x)
         return np.where(x == 1, 1.0, (below + self._table.primitive(x)).clip(0, 1))
-
-    @property
-    def cut_atoms(self) -> Sequence[sympy.Expr]:
-        return ()
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         (x, rest), (positions, masses) = self._table.quantiles(rng.random(size)), self._atoms
@@ -143,6 +147,7 @@ class Pulled(_Rounded):
         self._store(_brackets=brackets, cdf_error=cdf_error)
 
     def cumulative(self, x: Array) -> Array:
+        """G_n(t) = Σ weight · (G(start + length·t) - G(start)), for the root's CDF G."""
         (start, length, weight), root = self._brackets, self.origin.root
         base = weight @ np.where(start == 0, 0, root.cdf(start))
         return np.array([weight @ root.cdf(start + length * t) - base for t in x]).clip(0, 1)

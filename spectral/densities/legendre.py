@@ -16,6 +16,7 @@ from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.fields import Balls
 from spectral.arithmetic.numbers import real
+from spectral.cache import memo
 from spectral.calculus.mesh import FINE, logit_offsets
 from spectral.calculus.panels import Panels
 from spectral.cuts.cut import Cut
@@ -25,9 +26,9 @@ from spectral.solver.sequences import Rivals, tail
 from spectral.symbols import Array
 
 DEGREE = 160
-"""The cut's table takes a tenth of a second here, and grows like the cube."""
+"""The piece moments take a tenth of a second here, and their cost grows like the cube."""
 HIGH_DEGREE = 480
-"""For when the first is not enough. One cut's table takes two seconds here."""
+"""For when the first is not enough. One cut's piece moments take two seconds here."""
 _SIZES = 2.0 ** (np.arange(-16, 1) / 4)
 """The series is cut off over four octaves of degrees, so that its error shows from one to the next."""
 _TERMS_TO_A_STEP = 8
@@ -36,19 +37,23 @@ _SAFETY = 3
 """The sums waver about their limit, so their range over an octave can understate the distance to it."""
 
 
+@memo
 def weights(cut: Cut, m: int, degree: int, derived: bool = False) -> Array:
-    """a_m of (2j + 1)·P_j(2u - 1) for j ≤ degree; if ``derived``, their integrals against ν_m."""
-    top = degree + m * derived
+    """a_m of (2j + 1)·P_j(2u - 1) for j ≤ degree; if ``derived``, their integrals against ν_m.
 
-    def compute() -> tuple[Array, float]:
+    Entry k of the left eigenvector is a_m of u^(m+k), which is C(m + k, m) · ∫ u^k dν_m.
+    """
+    top = degree + m if derived else degree
+
+    def attempt() -> tuple[Array, float]:
         field = Balls()
         left = field.elements(triangular.left_eigenvector(field, basis.matrix(cut, field, top), m))
         powers = [x / math.comb(k + m, m) for k, x in enumerate(left)] if derived else [0] * m + left
-        found = (arb_mat(_shifted(degree)) * arb_mat([[x] for x in powers])).entries()
-        lacking = 0 if field.limited else max(balls.log2(x.rad()) for x in found) + 60
-        return np.array([float(x.mid()) for x in found]), lacking
+        shares = (arb_mat(_shifted(degree)) * arb_mat([[x] for x in powers])).entries()
+        lacking = 0 if field.limited else max(balls.log2(x.rad()) for x in shares) + 60  # Past a float's 53.
+        return np.array([float(x.mid()) for x in shares]), lacking
 
-    return cut.remember(("legendre", m, degree, derived), lambda: balls.refine(compute, 128 + 5 * top))
+    return balls.refine(attempt, 128 + 5 * top)  # Powers of u cancel about 5 bits for each degree.
 
 
 @lru_cache(maxsize=8)
@@ -63,7 +68,7 @@ def _shifted(degree: int) -> fmpz_mat:
 
 def _sums(positions: Array, masses: Array, degree: int) -> Array:
     """∫ P_j(2u - 1) against these atoms."""
-    blocks = np.array_split(np.arange(len(masses)), 1 + len(masses) // 4096)
+    blocks = np.array_split(np.arange(len(masses)), 1 + len(masses) // 4096)  # To bound the memory.
     return np.asarray(sum(masses[i] @ legendre.legvander(2 * positions[i] - 1, degree) for i in blocks))
 
 
@@ -72,8 +77,8 @@ def table_sums(table: Panels, degree: int) -> Array:
 
 
 def summed(own: Array, sums: Array, noise: float, rivals: Rivals) -> Approximation:
-    """The limit of Σ own[j]·sums[j], where each sum may be off by ``noise``."""
-    # Each filter falls smoothly to rounding at its size, which keeps a break from ringing far away.
+    """The limit of Σ own[j]·sums[j] under ever wider filters, where each sum may be off by ``noise``."""
+    # Each filter falls smoothly to e^-36, or rounding, at its size. That keeps a break from ringing far away.
     filters = np.exp(-36 * (np.linspace(0, 1, len(own)) / _SIZES[:, None]) ** 8)
     values = filters @ (own * sums[: len(own)])
     ratio = max([*rivals.known, rivals.unknown]) ** (1 / _TERMS_TO_A_STEP)
@@ -84,7 +89,7 @@ def summed(own: Array, sums: Array, noise: float, rivals: Rivals) -> Approximati
 
 
 def share(cut: Cut, root: Law, m: int, rivals: Rivals, degree: int = DEGREE) -> Estimate:
-    """a_m, which must exist."""
+    """a_m = Σ_j a_m((2j + 1)·P_j) · ∫ P_j dG for the root's law G. It must exist."""
     parts, noise = root.parts, 0.0
     sums = _sums(*parts.float_atoms, degree)
     for law, weight in parts.singular.items():

@@ -1,7 +1,9 @@
 """Forms whose state is a short vector, so that a step is a triangular matrix on any coefficient type."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -13,34 +15,32 @@ from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
 from spectral.cuts.cut import Cut
-from spectral.densities.orbit import Orbit, Products
-from spectral.densities.runs import Run, after_plain, runs_of
+from spectral.densities.legs import Leg, after_plain, legs_of
+from spectral.densities.orbit import Covariances, Orbit
 from spectral.densities.totals import Sums
-from spectral.eigen import triangular
+from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.progress import track
 from spectral.reading.arguments import as_steps
 from spectral.symbols import ONE, ZERO
 
-_SIZE_PROBE = 24
-"""An eigenvalue's size grows about linearly with its index, so this one stands for the higher ones."""
 _COVARIANCE_BITS = 60
 """Below the least variance, so that correlations are right as floats."""
 _NO_VARIANCE = -300
 """log2 of a variance that counts as zero."""
 
 
-def products(covariances: np.ndarray) -> Products:
-    """From a matrix of balls."""
+def from_balls(covariances: np.ndarray) -> Covariances:
+    """In floats. A ball that holds 0 counts as 0."""
     radius = max(balls.log2(x.rad()) for x in covariances.flat)
     values = np.array([0.0 if x.contains(0) else float(x.mid()) for x in covariances.flat])
-    return Products(values.reshape(covariances.shape), 2.0 ** min(radius, 0))
+    return Covariances(values.reshape(covariances.shape), 2.0 ** min(radius, 0))
 
 
 class LinearOrbit(Orbit):
     """A subclass gives the first vector, the matrix of a step, and the functional that gives the mass."""
 
-    jumps = True
+    finite = jumps = True
 
     @property
     def size(self) -> int:
@@ -60,75 +60,81 @@ class LinearOrbit(Orbit):
     def functional(self, field: Field) -> Vector:
         raise NotImplementedError
 
-    def engine(self, runs: Sequence[Run] = ()) -> Engine:
-        needed = (self.constants(run.cut, run.weight) for run in runs)
-        return Engine(join(self.constants(self.cut, ZERO), *needed), self.digits, self.size)
+    def engine(self, legs: Sequence[Leg] = ()) -> Engine:
+        """One that can take every step without a weight, and these legs."""
+        steps = [(cut, ZERO) for cut in self.cuts.distinct]
+        steps += [(cut, leg.weight) for leg in legs for cut in leg.cuts]
+        return Engine(join(*starmap(self.constants, dict.fromkeys(steps))), self.digits, self.size)
 
     def _check_size(self, field: Field, n: int, extra: int = 0, *, stepwise: bool = False) -> None:
-        if field.exact:
-            probe = max(1, min(self.size + extra, _SIZE_PROBE))
-            # Fractions take more than linear time to reduce, and are all computed when steps go one by one.
-            effort = max(64, n // 10 * stepwise) if field is RATIONALS else 1
-            sample, growth = self.cut.eigenvalues(field, [probe])[0], (self.size + extra) / probe
-            field.check_size(
-                sample, -(-n // len(self.cut.cycle)), (self.size + 1) * effort, f"step {n}", growth
-            )
+        """Refuse an exact state after n steps that is too large. Its entries are like λ_(size+extra)^n."""
+        if not (field.exact and n):
+            return
+        probe = max(1, min(self.size + extra, basis.SIZE_PROBE))
+        # Fractions take more than linear time to reduce, and are all computed when steps go one by one.
+        effort = max(64, n // 10 if stepwise else 0) if field is RATIONALS else 1
+        sample, cycles = self.cuts.whole.eigenvalues(field, [probe])[0], math.ceil(n / self.cuts.period)
+        field.check_size(sample, cycles, (self.size + 1) * effort, f"step {n}", (self.size + extra) / probe)
 
-    def advance(self, field: Field, vector: Vector, runs: Sequence[Run]) -> Vector:
-        for cut, weight, count in runs:
-            operator = self.operator(field, cut, weight)
-            for _ in track(range(count), "steps", int(count)):
-                vector = triangular.apply(operator, vector)
+    def advance(self, field: Field, vector: Vector, legs: Sequence[Leg]) -> Vector:
+        operator = cache(partial(self.operator, field))
+        for cuts, weight, repeats in legs:
+            matrices = [operator(cut, weight) for cut in cuts]
+            for _ in track(range(repeats), "steps", int(repeats)):
+                for matrix in matrices:
+                    vector = triangular.apply(matrix, vector)
         return vector
 
     def state(self, field: Field, n: int) -> Vector:
         """After n steps without a weight."""
         self._check_size(field, as_steps(n), stepwise=True)
-        return self.advance(field, self.start(field), runs_of(self.cut, (0, n)))
+        return self.advance(field, self.start(field), legs_of(self.cuts, (0, n)))
 
-    def mass_after(self, field: Field, vector: Vector, runs: Sequence[Run]) -> Any:
-        if any(run.steps.free_symbols for run in runs):
+    def mass_after(self, field: Field, vector: Vector, legs: Sequence[Leg]) -> Any:
+        if any(leg.repeats.free_symbols for leg in legs):
             raise SpectralError("a symbolic number of steps needs a uniform root here; give a whole number")
-        extra = max((int(run.weight) for run in runs if run.weight.is_Integer), default=0)
-        self._check_size(field, sum(as_steps(run.steps) for run in runs), extra, stepwise=True)
-        return triangular.dot(field, self.functional(field), self.advance(field, vector, runs))
+        extra = max((int(leg.weight) for leg in legs if leg.weight.is_Integer), default=0)
+        self._check_size(field, sum(as_steps(leg.repeats) for leg in legs), extra, stepwise=True)
+        return triangular.dot(field, self.functional(field), self.advance(field, vector, legs))
 
-    def moment(self, runs: Sequence[Run]) -> Scalar:
-        skipped, rest = after_plain(runs)
+    def moment(self, legs: Sequence[Leg]) -> Scalar:
+        skipped, rest = after_plain(legs)
         if skipped.free_symbols:
             raise self._unable("a symbolic number of steps")
         return self.engine(rest).scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
 
     def total_in(self, field: Field, order: int) -> Any:
         """E[T^order]. Over all cycles each Z_j sums to a resolvent (1 - 𝓛_j)⁻¹, the highest j first."""
-        operator, functional = cache(partial(self.operator, field)), self.functional(field)
+        operator = cache(partial(self.operator, field))
+        functional = self.functional(field)
         sums = Sums[list[Any]](
             order,
             mix=lambda terms: [sum(c * z[i] for c, z in terms) for i in range(len(functional[0]))],
             step=lambda z, cut, j: field.elements(triangular.apply(operator(cut, j), field.clear(z))),
             mass=lambda z: triangular.dot(field, functional, field.clear(z)),
         )
-        first, gain = sums.advance({order: field.elements(self.start(field))}, self.cut.lead)
+        first, gain = sums.advance({order: field.elements(self.start(field))}, self.cuts.lead)
         summed = dict[int, list[Any]]()
         for j in range(order, 0, -1):
-            fed = sums.advance(summed, self.cut.cycle)[0] if summed else {}
+            fed = sums.advance(summed, self.cuts.cycle)[0] if summed else {}
             source = sums.mix([(1, states[j]) for states in (first, fed) if j in states])
-            summed[j] = triangular.resolvent(field, operator(self.cut.cycled, ONE * j), field(1), source)
-        return gain + sums.advance(summed, self.cut.cycle)[1]
+            around = triangular.in_turn([operator(cut, ONE * j) for cut in self.cuts.cycle])
+            summed[j] = triangular.resolvent(field, around, field(1), source)
+        return gain + sums.advance(summed, self.cuts.cycle)[1]
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        runs = [Run(cut, ONE * order, ONE) for cut in self.cut.listed]
-        return self.engine(runs).scalar(lambda field: self.total_in(field, order))
+        engine = self.engine([Leg(self.cuts.listed, ONE * order, ONE)])
+        return engine.scalar(lambda field: self.total_in(field, order))
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""
-        cuts, place = self.cut.listed[: steps + 1], self.cut.place
+        cuts, place = self.cuts.listed[: steps + 1], self.cuts.place
         plain, once, twice = ([self.operator(field, cut, ONE * s) for cut in cuts] for s in range(3))
         total, vector = self.functional(field), self.start(field)
 
         @cache
         def ahead(at: int, d: int) -> Vector:
-            """Before a step at this place in the schedule: the row for the factor d steps later."""
+            """Before a step at this place in the sequence: the row for the factor d steps later."""
             row, operator = (ahead(place(at + 2), d - 1), plain) if d else (total, once)
             return triangular.apply_left(row, operator[at])
 
@@ -136,25 +142,25 @@ class LinearOrbit(Orbit):
             for at in {place(i + 1) for i in range(steps - d)}:
                 ahead(at, d)
         means = [triangular.dot(field, ahead(0, d), vector) for d in range(steps)]
-        found = np.full((steps, steps), arb(0), dtype=object)
+        matrix = np.full((steps, steps), arb(0), dtype=object)
         for i in range(steps):
             at = place(i + 1)
             weighted, square = triangular.apply(once[at], vector), triangular.apply_left(total, twice[at])
-            found[i, i] = triangular.dot(field, square, vector) - means[i] ** 2
+            matrix[i, i] = triangular.dot(field, square, vector) - means[i] ** 2
             for j in range(i + 1, steps):
                 product = triangular.dot(field, ahead(place(i + 2), j - i - 1), weighted)
-                found[i, j] = found[j, i] = product - means[i] * means[j]
+                matrix[i, j] = matrix[j, i] = product - means[i] * means[j]
             vector = triangular.apply(plain[at], vector)
-        return found
+        return matrix
 
-    def covariance(self, steps: int) -> Products:
-        def attempt() -> tuple[Products, float]:
+    def covariance(self, steps: int) -> Covariances:
+        def attempt() -> tuple[Covariances, float]:
             field = Balls()
-            found = self.covariances(field, steps)
-            radius = max(balls.log2(x.rad()) for x in found.flat)
+            matrix = self.covariances(field, steps)
+            radius = max(balls.log2(x.rad()) for x in matrix.flat)
             sizes = (
-                _NO_VARIANCE if x.contains(0) else max(balls.log2(x), _NO_VARIANCE) for x in found.diagonal()
+                _NO_VARIANCE if x.contains(0) else max(balls.log2(x), _NO_VARIANCE) for x in matrix.diagonal()
             )
-            return products(found), 0 if field.limited else radius - min(sizes) + _COVARIANCE_BITS
+            return from_balls(matrix), 0 if field.limited else radius - min(sizes) + _COVARIANCE_BITS
 
-        return balls.refine(attempt, 160 + 3 * self.size)
+        return balls.refine(attempt, 160 + 3 * self.size)  # A first guess: each degree cancels about 3 bits.

@@ -13,17 +13,17 @@ from spectral.arithmetic.approximation import ROUNDING, Approximation, better, w
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate, product, total
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import DISTANCE_RANGE, LENGTH_RANGE
-from spectral.cache import Memory, cached
+from spectral.cache import Memory, cached, memo
 from spectral.calculus import peaks
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import NARROW, REACH, inside
 from spectral.cuts.cut import Cut
+from spectral.cuts.cycle import in_a_row
 from spectral.densities import averaging, duals, legendre
-from spectral.densities.iterates import Tabulated
+from spectral.densities.iterates import Origin, Tabulated
+from spectral.densities.legs import Leg
 from spectral.densities.orbit import Unable, Walk
-from spectral.densities.runs import Run
 from spectral.errors import SpectralError
-from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.laws.smoothing import BLUR
 from spectral.progress import track
@@ -62,12 +62,12 @@ _SLOW_MIXING = 0.97
 _GOOD = 1e-10
 """A relative error that the solver would not better by enough to be worth its time."""
 
-_steppers = Memory(most=8)
+_steppers = Memory(most=8)  # Each holds the tables of its cut.
 
 
 def steppers(cut: Cut) -> tuple[Stepper, Stepper]:
     """The fine and the coarse one. They keep the rows that they build, so all roots share them."""
-    return _steppers.share(cut, lambda: (Stepper(cut, FINE), Stepper(cut, COARSE)))
+    return _steppers.get(cut, lambda: (Stepper(cut, FINE), Stepper(cut, COARSE)))
 
 
 class Solution(NamedTuple):
@@ -83,7 +83,10 @@ class Solution(NamedTuple):
 
 
 def _measured(pair: Pair, carried: Any) -> Solution:
-    """``carried`` is what earlier steps have left of their errors."""
+    """With d_n and its error. ``carried`` is what earlier steps have left of their errors.
+
+    Where the two norms are not very close, the gap is the L¹ distance between the two tables themselves.
+    """
     fine, coarse = pair
     gap = abs(fine.distance - coarse.distance)
     if gap > _ORDINARY * fine.distance or fine.noise > _ORDINARY:
@@ -114,25 +117,22 @@ def _require_shrinking(before: Approximation, after: Approximation, narrowest: f
 
 
 class NumericOrbit(Walk[Solution]):
-    @property
-    def steppers(self) -> tuple[Stepper, Stepper]:
-        """Of the first step."""
-        return steppers(self.cut.of_step(1))
-
     @cached
     def _cleaner(self) -> Cleaner:
-        return Cleaner(self.cut, self.root)
+        return Cleaner(self.root, self.symmetric, self.cuts.equal_pieces)
 
     @cached
-    def _distances(self) -> Memory:
-        return Memory()
+    def _cycle_atoms(self) -> set[sympy.Expr]:
+        return {x for cut in self.cuts.cycle for x in cut.cut_atoms}
 
     def start(self) -> Solution:
-        fine, coarse = (State.of(self.root, s.resolution, hide=self.hide) for s in self.steppers)
+        fine, coarse = (State.of(self.root, s.resolution, hide=self.hide) for s in steppers(self.cuts.at(1)))
         return _measured((fine, coarse), 0)
 
     def step(self, state: Solution, cut: Cut, weight: sympy.Expr) -> Solution:
-        power, cleaner = real(weight), None if weight else self._cleaner
+        """Step both resolutions, carry the error on, and hold the result against its range."""
+        power = real(weight)
+        cleaner = None if weight else self._cleaner
         fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
         stepper, before = steppers(cut)[0], state.pair[0]
         work = state.work + _BOTH * stepper.work(before.table, fine.table)
@@ -143,7 +143,8 @@ class NumericOrbit(Walk[Solution]):
             return after
         # An earlier error shrinks as the mass does if it lies with the mass, and else as a constant does.
         kept = fine.level / before.level if before.level > state.tables else 1
-        fading, rounding = max(stepper.eigenvalue(power), kept), 3 * ROUNDING + stepper.layout.defect
+        fading = max(stepper.eigenvalue(power), kept)
+        rounding = 3 * ROUNDING + stepper.layout.defect
         tables = (state.tables + rounding * abs(before.level)) * fading + fine.noise * fine.scale
         after = Solution((fine, coarse), None, tables, state.stand_in + BLUR * fine.loose, work)
         if power > 0:
@@ -159,7 +160,7 @@ class NumericOrbit(Walk[Solution]):
         return bool(state.pair[0].spots)
 
     def effort(self, state: Solution) -> float:
-        crowded = len(state.pair[0].atoms) * len(self.cut.cycled.cut_atoms) > _FEW_ATOMS
+        crowded = len(state.pair[0].atoms) * len(self._cycle_atoms) > _FEW_ATOMS
         return math.inf if crowded else state.work
 
     def _fading(self, stepper: Stepper, before: Any, state: State) -> Any:
@@ -177,48 +178,52 @@ class NumericOrbit(Walk[Solution]):
     def mass(self, state: Solution) -> Scalar:
         return LENGTH_RANGE.within(_mass(state).estimate(), 0, math.inf)
 
-    def moment(self, runs: Sequence[Run]) -> Scalar:
+    def moment(self, legs: Sequence[Leg]) -> Scalar:
         """A root at an end keeps the piece there. Its share can be far too small for a table to show."""
         atoms = self.root.parts.atoms
-        symbolic = any((run.weight + run.steps).free_symbols for run in runs)
+        symbolic = any(leg.symbolic for leg in legs)
         if symbolic or atoms.get(ZERO, 0) + atoms.get(ONE, 0) != 1:
-            return super().moment(runs)
-        weighted = [run for run in runs if run.weight != 0]
-        shares = (
-            product([mass, *(estimate(cut.end_moment(1 - 2 * int(end), s)) ** n for cut, s, n in weighted)])
-            for end, mass in atoms.items()
-        )
-        return estimate(total(shares))
+            return super().moment(legs)
+        weighted = [leg for leg in legs if leg.weight != 0]
+
+        def at(end: sympy.Expr) -> Scalar:
+            side = 1 if end == 0 else -1
+            factors = (estimate(in_a_row(cuts).end_moment(side, s)) ** n for cuts, s, n in weighted)
+            return product([atoms[end], *factors])
+
+        return estimate(total(map(at, atoms)))
 
     def states(self, n: int) -> Pair:
         return self.state(n).pair
 
     def after_cycles(self, count: int) -> Pair:
-        return self.states(self.cut.after_cycles(count))
+        return self.states(self.cuts.after_cycles(count))
 
+    @memo
     def _at(self, n: int) -> Approximation:
-        found = self._distances.get(n, lambda: self.state(n).distance)
-        assert found is not None
-        return found
+        """d_n. It is kept although its state may not be."""
+        distance = self.state(n).distance
+        assert distance is not None
+        return distance
 
     def distance(self, n: int) -> Estimate:
         return self._at(n).estimate(most=2)
 
     def cdf_error(self, n: int) -> Any:
         """A CDF hardly feels whether mass has a density, but only how far the stand-in has moved it."""
-        found, cloud = self._at(n), self.states(0)[0].cloud if n == 0 else None
-        return replace(found, stand_in=BLUR * (cloud.mass if cloud else found.stand_in / 2)).error
+        distance = self._at(n)
+        cloud = self.states(0)[0].cloud if n == 0 else None
+        return replace(distance, stand_in=BLUR * (cloud.mass if cloud else distance.stand_in / 2)).error
 
     def law(self, n: sympy.Expr) -> Law:
-        fine, origin = self.state(n).pair[0], Origin(self.cut, self.root, n)
+        fine, origin = self.state(n).pair[0], Origin(self.cuts.law, self.root, n)
         return Tabulated(origin, fine, self.distance(int(n)).error, float(self.cdf_error(int(n))))
 
     def excesses(self, n: int) -> list[Any]:
         """E[ℓ_n] - λ_1 at both resolutions. It comes from the deviation alone, so nothing cancels."""
         deviations = (replace(state, level=0) for state in self.states(n - 1))
         return [
-            x.step(stepper, 1).level
-            for x, stepper in zip(deviations, steppers(self.cut.of_step(n)), strict=True)
+            x.step(stepper, 1).level for x, stepper in zip(deviations, steppers(self.cuts.at(n)), strict=True)
         ]
 
     def mean_excess(self, n: int) -> Estimate:
@@ -234,11 +239,14 @@ class NumericOrbit(Walk[Solution]):
         if m == 0 or (m % 2 and self.symmetric):
             return ZERO if m else ONE
         parts = self.root.parts
-        if duals.has_expansions(parts, m) and (weight := self.cut.dual_density(m)) is not None:
+        if duals.has_expansions(parts, m) and (weight := self.cuts.dual_density(m)) is not None:
             return duals.against_density(parts, weight, m, self.digits)
         if self._too_fine_for_a_series and self.state(1).pair[0].loose:
             raise SpectralError("one law is narrow, and the other has too many atoms or no density")
-        series = self.cut.quick_table and not (self.cut.scheduled or self._too_fine_for_a_series)
+        cut, *others = self.cuts.listed
+        if others:  # The series and the averages need ν_m of one cut. The iterates serve for any sequence.
+            return self._from_iterates(m, rivals(m))
+        series = cut.quick_moments and not self._too_fine_for_a_series
         return (self._by_both if series else self._by_steps)(m, rivals(m), work)
 
     @cached
@@ -252,22 +260,23 @@ class NumericOrbit(Walk[Solution]):
         rough_root = not parts.has_density or bool(inside(parts.roughness))
         if not (narrow_root or rough_root):
             return False
-        layouts = (cut.layout(COARSE) for cut in dict.fromkeys(self.cut.listed))
+        layouts = (cut.layout(COARSE) for cut in self.cuts.distinct)
         spots = (spot for layout in layouts for own in layout.spots for spot in own if spot.width < _UNSEEN)
         narrow_cut = any(below > 0 and above < 1 for below, above in (spot.around(REACH) for spot in spots))
-        return narrow_cut or (narrow_root and not self.cut.smoothing)
+        return narrow_cut or (narrow_root and not self.cuts.smoothing)
 
     def _by_both(self, m: int, rivals: Rivals, work: float) -> Estimate:
-        series = legendre.share(self.cut, self.root, m, rivals)
-        layout = self.cut.layout(COARSE)
+        """The Legendre series, and the solver's steps too unless they are needless or too slow."""
+        cut = self.cuts.whole
+        series, layout = legendre.share(cut, self.root, m, rivals), cut.layout(COARSE)
         overlaps = len(self.root.parts.pieces) * sum(len(x.table.segments) for x in layout.open)
         # Steps under inner pieces with breaks are slow, and keep only four digits.
         slow = overlaps > _MOST_OVERLAPS or (layout.inner and layout.inner.breaks)
         if series.error <= _GOOD * abs(series.value) or slow:
             return series
         # A cut that mixes slowly needs hundreds of steps, but only a longer series.
-        if work == _MOST_WORK and self.cut.cut_count == 1 and self.steppers[0].eigenvalue(1) > _SLOW_MIXING:
-            series = legendre.share(self.cut, self.root, m, rivals, legendre.HIGH_DEGREE)
+        if work == _MOST_WORK and cut.cut_count == 1 and steppers(cut)[0].eigenvalue(1) > _SLOW_MIXING:
+            series = legendre.share(cut, self.root, m, rivals, legendre.HIGH_DEGREE)
             if series.error <= _POOR * abs(series.value) or not duals.has_derivative(self.root.parts, m):
                 return series
         try:
@@ -276,19 +285,21 @@ class NumericOrbit(Walk[Solution]):
             return series
 
     def _by_steps(self, m: int, rivals: Rivals, work: float) -> Estimate:
-        if not self.cut.scheduled and duals.has_derivative(self.root.parts, m):
+        if duals.has_derivative(self.root.parts, m):
+            cut, pieces = self.cuts.whole, self.root.parts.pieces
             with suppress(Unable):
-                return averaging.by_averaging(
-                    self.cut, self.steppers, self.root.parts.pieces, m, rivals, work / _BOTH
-                )
+                return averaging.by_averaging(cut, steppers(cut), pieces, m, rivals, work / _BOTH)
+        return self._from_iterates(m, rivals)
+
+    def _from_iterates(self, m: int, rivals: Rivals) -> Estimate:
         first = self._first_without_spots()
-        spent = self.state(self.cut.after_cycles(first)).work
+        spent = self.state(self.cuts.after_cycles(first)).work
         for allowed in (_MOST_WORK, _LAST_RESORT):  # All m share these steps.
             affords = self.affords(spent + allowed)
-            found = averaging.from_iterates(self.cut, self.after_cycles, m, rivals, affords, first)
-            if found.error < _POOR * abs(found.value):
+            share = averaging.from_iterates(self.cuts.whole, self.after_cycles, m, rivals, affords, first)
+            if share.error < _POOR * abs(share.value):
                 break
-        return found
+        return share
 
     def _first_without_spots(self) -> int:
         """In cycles. Before that, no polynomial can stand for the iterate."""
@@ -301,4 +312,4 @@ class NumericOrbit(Walk[Solution]):
 
     def affords(self, work: float) -> Callable[[int], bool]:
         """Whether the first n cycles stay within this much work."""
-        return lambda n: self.state(self.cut.after_cycles(n)).work <= work
+        return lambda n: self.state(self.cuts.after_cycles(n)).work <= work

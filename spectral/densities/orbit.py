@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import sympy
@@ -14,11 +14,13 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import TOTAL_RANGE
 from spectral.cache import Forgetful, Memory, cached, locked
 from spectral.cuts.cut import Cut
-from spectral.densities.runs import Run, after_plain, runs_of, unrolled
+from spectral.cuts.steps import CutSequence, sequence_of
+from spectral.densities.legs import Leg, after_plain, legs_of, unrolled
 from spectral.densities.totals import Sums
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
+from spectral.laws.roots import Root
 from spectral.progress import track
 from spectral.reading.arguments import as_steps
 from spectral.solver.sequences import Rivals, limit
@@ -28,8 +30,8 @@ S = TypeVar("S")
 
 _FIRST_KEPT, _LAST_KEPT = 64, 16
 """States that a walk keeps. Those between are computed anew when they are asked for again."""
-_WALKS_KEPT = 48
-_FLOAT_DIGITS = 17
+_WALKS_KEPT = 48  # Weighted states: the last two of two dozen walks.
+_FLOAT_DIGITS = 17  # Enough to tell any two floats apart.
 _TOTAL_EFFORT = 4.0
 """For one moment of the total length. Smooth cuts need a tenth of this."""
 _SHARP_EFFORT = 16.0
@@ -42,23 +44,41 @@ class Unable(SpectralError):
     """This form cannot answer, but the next one may. The last form's message reaches the user."""
 
 
-class Products(NamedTuple):
+class Covariances(NamedTuple):
     """Of the factors ℓ_1..ℓ_steps."""
 
-    covariance: Array
+    matrix: Array
     error: float
     """Of each entry. A variance that is not above it counts as zero."""
 
 
-class Orbit(Forgetful):
-    """The laws of r_0, r_1, … for one cut and one root, held in one form.
+class Problem(Forgetful):
+    """The cuts, the root, and the digits that were asked for.
+
+    With ``hide`` only distances are wanted. Mass without a density is then not followed, since fixed cuts
+    never give it one, and a polynomial of high degree is left to the numeric solver.
+    """
+
+    def __init__(self, cuts: CutSequence, root: Root, digits: int | None = None, hide: bool = False) -> None:
+        self.cuts, self.digits, self.hide = cuts, digits, hide
+        self.root = cast(Law, root)  # ``Roots`` reaches no form but its own.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Released pickles hold the cut as a user gives it, and some also hold what was computed."""
+        cuts = state["cuts"] if "cuts" in state else sequence_of(state["cut"])
+        Problem.__init__(self, cuts, state["root"], state["digits"], state.get("hide", False))
+
+
+class Orbit(Problem):
+    """The laws of r_0, r_1, … for one problem, held in one form.
 
     A form overrides the questions that it can answer, and raises ``Unable`` for the rest.
-    With ``hide``, mass without a density is not followed, which is enough for distances under fixed cuts.
     """
 
     degree: int | None = None
     """The last mode, if every g_n is a finite sum of modes."""
+    finite = False
+    """Whether the state is a finite vector, so that results are exact."""
     jumps = False
     """Whether a far step costs no more than a near one."""
     last = False
@@ -66,20 +86,13 @@ class Orbit(Forgetful):
     analytic = False
     """Whether the root is proved analytic on [0, 1], so that nothing competes with its modes."""
 
-    def __init__(self, cut: Cut, root: Law, digits: int | None = None, hide: bool = False) -> None:
-        self.cut, self.root, self.digits, self.hide = cut, root, digits, hide
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles from release 0.1.0 also hold what was computed, in another shape."""
-        Orbit.__init__(self, state["cut"], state["root"], state["digits"], state.get("hide", False))
-
     @classmethod
-    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
+    def applies(cls, problem: Problem) -> bool:
         return True
 
     @cached
     def symmetric(self) -> bool:
-        return self.root.symmetric and self.cut.symmetric
+        return self.root.symmetric and self.cuts.symmetric
 
     def _unable(self, what: str) -> Unable:
         return Unable(f"{what} is out of reach for the root {self.root}")
@@ -106,7 +119,7 @@ class Orbit(Forgetful):
         """The first step from which the density is one polynomial."""
         raise self._unable("a polynomial")
 
-    def moment(self, runs: Sequence[Run]) -> Scalar:
+    def moment(self, legs: Sequence[Leg]) -> Scalar:
         """E[ℓ_1^(s_1) ⋯ ℓ_n^(s_n)]."""
         raise self._unable("this moment")
 
@@ -114,24 +127,34 @@ class Orbit(Forgetful):
         """E[T^order] for T = L_0 + L_1 + …. ``uniform(j)`` is E[T^j] for a uniform root, without the lead."""
         raise self._unable("the total length")
 
+    def as_one_root(self, n: sympy.Expr) -> Law | None:
+        """The law of a single root that stands for the state before step n. None if it is one already."""
+        return None
+
+    def root_found(self) -> list[Scalar]:
+        """The chance that a search ends at each of several roots."""
+        raise self._unable("the root found")
+
     def mean_excess(self, n: int) -> Estimate:
         """E[ℓ_n] - λ_1, with the λ_1 of step n."""
-        mean = self.moment(runs_of(self.cut, (0, n - 1), (1, 1)))
-        return estimate(mean - Spectrum(self.cut.of_step(n), None).eigenvalue(1))
+        mean = self.moment(legs_of(self.cuts, (0, n - 1), (1, 1)))
+        return estimate(mean - Spectrum(self.cuts.at(n), None).eigenvalue(1))
 
-    def covariance(self, steps: int) -> Products:
+    def covariance(self, steps: int) -> Covariances:
+        """Cov(ℓ_i, ℓ_j) for i, j ≤ steps, each from a moment of its own."""
+
         def product(i: int, j: int) -> Scalar:
             tail = [(1, 1), (0, j - i - 1), (1, 1)] if j > i else [(2, 1)]
-            return self.moment(runs_of(self.cut, (0, i), *tail))
+            return self.moment(legs_of(self.cuts, (0, i), *tail))
 
-        means = [self.moment(runs_of(self.cut, (0, i), (1, 1))) for i in range(steps)]
+        means = [self.moment(legs_of(self.cuts, (0, i), (1, 1))) for i in range(steps)]
         result, error = np.zeros((steps, steps)), 0.0
         for i in track(range(steps), "correlations", steps):
             for j in range(i, steps):
                 value = estimate(product(i, j) - means[i] * means[j], _FLOAT_DIGITS)
                 result[i, j] = result[j, i] = float(value)
                 error = max(error, 0 if value.certified else float(value.error))
-        return Products(result, error)
+        return Covariances(result, error)
 
 
 class Walk(Orbit, Generic[S]):
@@ -171,20 +194,21 @@ class Walk(Orbit, Generic[S]):
         """After n steps without a weight."""
         if getattr(n, "free_symbols", None):
             raise Unable("a symbolic number of steps needs a polynomial root; give a whole number")
-        n, known = as_steps(n, way_out="use decay for the behaviour at large n"), self._plain
+        n = as_steps(n, way_out="use decay for the behaviour at large n")
+        known = self._plain
         last = max(k for k in known if k <= n)
         for k in track(range(last + 1, n + 1), "steps", n - last):
-            known[k] = self.step(known[k - 1], self.cut.of_step(k), ZERO)
+            known[k] = self.step(known[k - 1], self.cuts.at(k), ZERO)
             if k - _LAST_KEPT > _FIRST_KEPT:
                 known.pop(k - _LAST_KEPT, None)
         return known[n]
 
     @locked
-    def walk(self, runs: Sequence[Run]) -> S:
-        """The state after these runs. A walk's last two are kept, since tables ask for ever longer ones."""
-        if any((run.weight + run.steps).free_symbols for run in runs):
+    def walk(self, legs: Sequence[Leg]) -> S:
+        """The state after these legs. The last two are kept, since callers ask for ever longer walks."""
+        if any(leg.symbolic for leg in legs):
             raise Unable("a symbol for the step or the power needs a polynomial root; give a number")
-        skipped, rest = after_plain(runs)
+        skipped, rest = after_plain(legs)
         steps, memory = unrolled(rest), self._weighted
         recent = range(len(steps), max(len(steps) - 3, 0), -1)
         done = next((k for k in recent if (skipped, steps[:k]) in memory), 0)
@@ -194,23 +218,24 @@ class Walk(Orbit, Generic[S]):
             state = memory.get((skipped, steps[: k + 1]), advance) if k >= len(steps) - 2 else advance()
         return state
 
-    def moment(self, runs: Sequence[Run]) -> Scalar:
-        return self.mass(self.walk(runs))
+    def moment(self, legs: Sequence[Leg]) -> Scalar:
+        return self.mass(self.walk(legs))
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        """Whole cycles are summed, and the rest of the run is taken as for a uniform root."""
+        """The limit of: the sum over n whole cycles, plus the rest of the run as for a uniform root."""
         sums = Sums(order, self.mix, self.step, lambda z: estimate(self.mass(z), _FLOAT_DIGITS))
         moments = [1, *map(uniform, range(1, order + 1))]
-        states, gain = sums.advance({order: self.state(0)}, self.cut.lead)
+        states, gain = sums.advance({order: self.state(0)}, self.cuts.lead)
 
         # No root keeps more than the widest piece, so E[T^j] ≤ j! · longest^j (Khas'minskii's lemma).
-        widest, sharp_until = real(self.cut.widest_moment(ONE)), 0
-        longest = len(self.cut.cycle) / max(1 - widest, ROUNDING)
+        widest = real(self.cuts.whole.widest_moment(ONE))
+        longest = self.cuts.period / max(1 - widest, ROUNDING)
         largest = [math.factorial(j) * sympy.Float(longest) ** j for j in range(order + 1)]
+        sharp_until = 0
 
         def term(n: int, weights: list[float]) -> tuple[float, float]:
             nonlocal states, gain, sharp_until
-            states, more = sums.advance(states, self.cut.cycle)
+            states, more = sums.advance(states, self.cuts.cycle)
             gain = gain + more
             value = gain + sums.closed(states, moments)
             if self.is_sharp(states[1]):
@@ -226,4 +251,4 @@ class Walk(Orbit, Generic[S]):
     @property
     def branching(self) -> int:
         """How many fixed pieces one cycle makes."""
-        return math.prod(len(cut.fixed_pieces) for cut in self.cut.cycle)
+        return math.prod(len(cut.fixed_pieces) for cut in self.cuts.cycle)

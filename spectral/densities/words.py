@@ -10,10 +10,9 @@ from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
 from spectral.cuts.cut import Cut
-from spectral.densities.iterates import Pulled
-from spectral.densities.orbit import Walk
+from spectral.densities.iterates import Origin, Pulled
+from spectral.densities.orbit import Problem, Walk
 from spectral.errors import SpectralError
-from spectral.laws.distribution import Origin
 from spectral.laws.law import Law
 from spectral.symbols import Array
 
@@ -27,13 +26,14 @@ _PROBES = np.linspace(0, 1, 17)
 
 class WordOrbit(Walk[Brackets]):
     @classmethod
-    def applies(cls, cut: Cut, root: Law, digits: int | None, hide: bool) -> bool:
-        return cut.atomic and bool(root.parts.singular) and not hide
+    def applies(cls, problem: Problem) -> bool:
+        return problem.cuts.atomic and bool(problem.root.parts.singular) and not problem.hide
 
     def start(self) -> Brackets:
         return np.zeros(1), np.ones(1), np.ones(1)
 
     def step(self, state: Brackets, cut: Cut, weight: sympy.Expr) -> Brackets:
+        """Each bracket splits into the fixed pieces. Its weight gains the factor probability · w^weight."""
         start, length, share = state
         a, w, p = np.array([[real(x) for x in piece] for piece in cut.fixed_pieces]).T
         if len(start) * len(a) > limits.ATOMS:
@@ -61,15 +61,16 @@ class WordOrbit(Walk[Brackets]):
         return float(weight @ np.where((x == 0) | (x == 1), ROUNDING, near))
 
     def mass(self, state: Brackets) -> Scalar:
+        """Σ weight · (G(start + length) - G(start)), for the root's CDF G."""
         start, length, weight = state
         value = weight @ (self._cdf(start + length) - self._cdf(start))
         doubt = self._doubt(weight, start) + self._doubt(weight, start + length)
         return Approximation(value, value, rounding=doubt).estimate()
 
     def law(self, n: sympy.Expr) -> Law:
-        halves = all(cut.equal_pieces and len(cut.fixed_pieces) == 2 for cut in self.cut.listed)
+        halves = all(cut.equal_pieces and len(cut.fixed_pieces) == 2 for cut in self.cuts.listed)
         if halves and list(self.root.parts.singular.values()) == [1]:
             return self.root  # The midpoint shifts the digits, which leaves their law as it is.
         start, length, weight = brackets = self.state(n)
         doubts = [self._doubt(weight, start + length * t) for t in _PROBES]
-        return Pulled(Origin(self.cut, self.root, n), brackets, doubts[0] + max(doubts))
+        return Pulled(Origin(self.cuts.law, self.root, n), brackets, doubts[0] + max(doubts))

@@ -17,6 +17,8 @@ from spectral.eigen import triangular
 from spectral.errors import SpectralError
 from spectral.progress import track
 
+SIZE_PROBE = 24
+"""An eigenvalue's size grows about linearly with its index, so this one stands for the higher ones."""
 _SMALL = 4
 """Up to this degree, nothing is large enough for a check of its size to be worth the time."""
 _PROBE_SHARE = 8
@@ -42,7 +44,7 @@ def require_basis(cut: Cut) -> None:
 def check_size(cut: Cut, field: Field, degree: int, factors: int, count: float, what: str) -> None:
     """Refuse ``count`` exact numbers, each about as large as ``factors`` eigenvalues of this degree."""
     if field.exact and degree > _SMALL:
-        probe = min(degree, 24)  # The size of an eigenvalue grows about linearly with its index.
+        probe = min(degree, SIZE_PROBE)
         field.check_size(cut.eigenvalues(field, [probe])[0], factors, count, what, degree / probe)
 
 
@@ -60,9 +62,8 @@ def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
     large rational request, two of low degree are found, and their growth is carried on.
     """
     degree, count = max(indices), sum(indices) / 4
-    probe = (
-        min(degree // _PROBE_SHARE, _MOST_PROBE) // 4 * 4
-    )  # Its half is even too, as parity affects the size.
+    # A multiple of 4, so that its half is even too: parity affects the size.
+    probe = min(degree // _PROBE_SHARE, _MOST_PROBE) // 4 * 4
     if field is not RATIONALS or probe < _SMALL:
         return check_size(cut, field, degree, degree, count, f"φ_{degree}")
     if field.height(cut.eigenvalues(field, [probe])[0]) * degree**2 / probe * count < _WORTH_PROBING:
@@ -85,16 +86,15 @@ def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
 
 def matrix(cut: Cut, field: Field, degree: int, weight: int = 0) -> triangular.Matrix:
     """The operator that weights each piece by a further w^weight."""
-    check_size(
-        cut, field, degree + weight, 1, (degree + weight) ** 2 / 2, f"the matrix of degree {degree + weight}"
-    )
-    return triangular.matrix(cut.table(field, degree + weight), degree)
+    top = degree + weight
+    check_size(cut, field, top, 1, top**2 / 2, f"the matrix of degree {top}")
+    return triangular.matrix(cut.piece_moments(field, top), degree)
 
 
 def _from_flint(field: Field, p: fmpq_poly) -> Vector:
-    return (
-        (p.numer().coeffs(), p.denom()) if field is RATIONALS else field.clear([field(c) for c in p.coeffs()])
-    )
+    if field is RATIONALS:
+        return p.numer().coeffs(), p.denom()
+    return field.clear([field(c) for c in p.coeffs()])
 
 
 def _from_centred(field: Field, halved: list[Any], m: int) -> Vector:
@@ -122,17 +122,17 @@ def eigenvectors(cut: Cut, field: Field, indices: Sequence[int], *, plain: bool 
     _check_work(field, sum(m * m for m in indices) / 2, f"φ_{degree}")
     # The split into even and odd powers quarters the products and halves their size. On balls, going back
     # to powers of u would cost what it saves.
-    centred = cut.centred_table(field, degree) if field.exact and not plain else None
+    centred = cut.centred_moments(field, degree) if field.exact and not plain else None
     stride = 2 if centred else 1
-    rows: Any = triangular.rows_upwards(centred or cut.table(field, degree), degree, stride)
+    rows: Any = triangular.rows_upwards(centred or cut.piece_moments(field, degree), degree, stride)
     if len(indices) > 1:
         rows = list(rows)
-    found = []
-    for m in track(indices, "φ_m", len(indices)) if len(indices) > 1 else indices:
+    vectors = []
+    for m in track(indices, "φ_m", len(indices)):
         own = islice(rows, degree - m, None, stride)
         vector = triangular.right_eigenvector(field, track(own, f"φ_{m}", m // stride + 1))
-        found.append(_from_centred(field, vector[0], m) if centred else vector)
-    return found
+        vectors.append(_from_centred(field, vector[0], m) if centred else vector)
+    return vectors
 
 
 def coefficients(cut: Cut, field: Field, p: Sequence[Any], indices: Sequence[int]) -> list[Any]:

@@ -5,6 +5,7 @@ A matrix is a list of rows of numerators, each starting at its diagonal entry, a
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from operator import mul, sub
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from flint import fmpq
 
 from spectral.arithmetic.fields import RATIONALS, Field, Vector
 from spectral.arithmetic.lowest import Nested
-from spectral.cuts.cut import Table
+from spectral.cuts.cut import PieceMoments
 
 _BLOCK = 8
 """Steps between two scalings. Near the square root of the length, scaling and Horner's rule cost alike."""
@@ -25,25 +26,20 @@ class Matrix(NamedTuple):
     denominator: Any
 
 
-def rows_upwards(table: Table, degree: int, stride: int = 1) -> Iterator[list[Any]]:
-    """The matrix's rows from k = degree down to 0. ``stride`` is 2 for a centred table.
+def rows_upwards(moments: PieceMoments, degree: int, stride: int = 1) -> Iterator[list[Any]]:
+    """The matrix's rows from k = degree down to 0. ``stride`` is 2 for centred moments.
 
-    From a table that reaches degree + s come the rows of the operator that weights each piece by a
+    From moments that reach degree + s come the rows of the operator that weights each piece by a
     further w^s.
     """
     binomials: list[int] = []
-    for k, row in zip(range(degree, -1, -1), table.rows, strict=False):
+    for k, row in zip(range(degree, -1, -1), moments.rows, strict=False):
         binomials = [*map(sub, binomials, [0, *binomials]), math.comb(degree, k)]
         yield list(map(mul, row, binomials[::stride]))
 
 
-def matrix(table: Table, degree: int, stride: int = 1) -> Matrix:
-    return Matrix(list(rows_upwards(table, degree, stride))[::-1], table.denominator)
-
-
-def back_substitute(field: Field, rows: Iterable[Sequence[Any]]) -> list[Any]:
-    """Numerators of the eigenvector for the first row's diagonal entry. The last is their denominator."""
-    return right_eigenvector(field, rows)[0]
+def matrix(moments: PieceMoments, degree: int, stride: int = 1) -> Matrix:
+    return Matrix(list(rows_upwards(moments, degree, stride))[::-1], moments.denominator)
 
 
 def right_eigenvector(field: Field, rows: Iterable[Sequence[Any]]) -> Nested:
@@ -87,7 +83,7 @@ def _over_last(field: Field, settled: list[Any], tops: list[Any], bottoms: list[
 def left_eigenvector(field: Field, m: Matrix, index: int) -> Vector:
     """Entries index..degree of the left eigenvector whose entry ``index`` is 1. The earlier ones are 0."""
     columns = ([m.rows[k][j - k] for k in range(j, index - 1, -1)] for j in range(index, len(m.rows)))
-    numerators = back_substitute(field, columns)[::-1]
+    numerators = right_eigenvector(field, columns)[0][::-1]
     return numerators, numerators[0]
 
 
@@ -113,13 +109,18 @@ def dot(field: Field, a: Vector, b: Vector) -> Any:
 
 def resolvent(field: Field, m: Matrix, z: Any, p: Sequence[Any]) -> list[Any]:
     """(z - M)⁻¹p on field elements, by back-substitution."""
-    found: list[Any] = []
+    solution: list[Any] = []
     for numerators, target in zip(reversed(m.rows), reversed(p), strict=True):
         diagonal, *row = field.elements((numerators, m.denominator))
-        found.insert(0, sum(map(mul, row, found), target) / (z - diagonal))
-    return found
+        solution.insert(0, sum(map(mul, row, solution), target) / (z - diagonal))
+    return solution
 
 
-def product(left: Matrix, right: Matrix) -> Matrix:
-    rows = [apply_left((row, 1), Matrix(right.rows[k:], 1))[0] for k, row in enumerate(left.rows)]
-    return Matrix(rows, left.denominator * right.denominator)
+def in_turn(matrices: Sequence[Matrix]) -> Matrix:
+    """The product that applies these matrices one after another."""
+
+    def after(right: Matrix, left: Matrix) -> Matrix:
+        rows = [apply_left((row, 1), Matrix(right.rows[k:], 1))[0] for k, row in enumerate(left.rows)]
+        return Matrix(rows, left.denominator * right.denominator)
+
+    return reduce(after, matrices)

@@ -1,7 +1,6 @@
 """The paper's singular law: independent binary digits with a bias."""
 
 import math
-from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from operator import add, mul
 from typing import Any
@@ -15,11 +14,10 @@ from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, real
+from spectral.cache import memo
 from spectral.calculus.pieces import Piece
-from spectral.cuts.cut import Draws
 from spectral.errors import SpectralError
-from spectral.laws.distribution import ExactDraws
-from spectral.laws.law import Law
+from spectral.laws.law import Draws, ExactDraws, Law
 from spectral.laws.parts import Cloud, Parts
 from spectral.reading.arguments import as_position
 from spectral.symbols import ONE, ZERO, Array, NumberLike
@@ -29,35 +27,40 @@ _LONGEST_EXACT = 64
 _MOST_EXACT_ORDER = 2000
 """Moment n has n²/2 bits and takes time near n^5: minutes at this order. Higher ones come from balls."""
 _MOST_DIGITS = 50_000
+"""Of x, for P(X ≤ x) on balls. The sum ends sooner unless p is very near 0 or 1."""
 _LEAST_CHANCE = 1e-4
 """With a smaller p or 1 - p, the law is within 1e-4 of the exponent -1, which the solver's mesh refuses."""
-_SINGLE_OCTAVES = 2000
-_BLOCK_GROWTH = 1.005
+_SINGLE_OCTAVES, _BLOCK_GROWTH = 2000, 1.005
 """Deeper octaves go in blocks that grow by this factor: a thirtieth of the stand-in's shortest wave."""
 _DEEPEST = 400
 """The cloud ends at a mass of e^-400, five times as deep as the solver's mesh."""
 
 
-def _lower_half(p: float) -> Cloud:
-    """By self-similarity, the mass on the octave [2^-(k+1), 2^-k] is a scaled copy of the whole law."""
-    # A two-point Gauss rule for the law, and copies of it on ever finer cells.
-    variance, shift = p * (1 - p) / 3, 3 * (1 - 2 * p) / 14
+def _rules(p: float) -> list[tuple[Array, Array]]:
+    """Rule j has nodes and masses for the law: its two-point Gauss rule, on each dyadic cell of depth j."""
+    variance, shift = p * (1 - p) / 3, 3 * (1 - 2 * p) / 14  # The shift is the third moment over 2·variance.
     radius = math.sqrt(variance + shift**2)
     rules = [(p + shift + np.array([-radius, radius]), (1 + np.array([shift, -shift]) / radius) / 2)]
     for _ in range(10):
         x, mass = rules[-1]
         rules.append((np.append(x, 1 + x) / 2, np.append((1 - p) * mass, p * mass)))
+    return rules
+
+
+def _lower_half(p: float) -> Cloud:
+    """The law below 1/2. On the octave [2^-(k+1), 2^-k] it is a copy of itself with the mass p·(1 - p)^k."""
     bounds = [k - 0.5 for k in range(1, _SINGLE_OCTAVES + 1)]
     while -bounds[-1] * math.log1p(-p) < _DEEPEST:
         bounds.append(bounds[-1] * _BLOCK_GROWTH)
-    logits, masses = [], []
+    rules, logits, log_masses = _rules(p), [], []
     for first, last in pairwise(bounds):
         k = (first + last) / 2
+        # The stand-in is filtered in asinh(logit u), where deeper octaves are narrower and need fewer nodes.
         x, mass = rules[max(4, 11 - int(k).bit_length() * 3 // 2)]
-        near = np.log1p(x) - (k + 1) * math.log(2)
-        logits.append(near - np.log1p(-np.exp(near)))
-        masses.append(np.log(mass * (last - first)) + k * math.log1p(-p) + math.log(p))
-    return np.concatenate(logits), np.concatenate(masses)
+        log_x = np.log1p(x) - (k + 1) * math.log(2)
+        logits.append(log_x - np.log1p(-np.exp(log_x)))
+        log_masses.append(np.log(mass * (last - first)) + k * math.log1p(-p) + math.log(p))
+    return np.concatenate(logits), np.concatenate(log_masses)
 
 
 class BinaryDigits(Law):
@@ -88,6 +91,7 @@ class BinaryDigits(Law):
         return BinaryDigits(1 - self.p)
 
     def end_exponent(self, side: int) -> sympy.Expr:
+        """The mass within 2^-k of 0 is (1 - p)^k, so s + 1 = -log₂(1 - p)."""
         chance = 1 - self.p if side > 0 else self.p
         return sympy.expand(sympy.expand_log(-sympy.log(chance), factor=True) / sympy.log(2)) - 1
 
@@ -95,9 +99,9 @@ class BinaryDigits(Law):
         return [self.p] if n <= _MOST_EXACT_ORDER or self.p.free_symbols or not self.parts.singular else None
 
     def moments(self, field: Field, n: int) -> list[Any]:
-        """X is (b + X')/2, where X' has the law of X.
+        """X is (b + X′)/2 where X′ has the law of X, so (2^k - 1)·m_k = p · Σ C(k, j)·m_j over j < k.
 
-        Moment k is tops[k] over the product of bottoms[0..k], so that the sums need no gcd.
+        m_k is tops[k] over the product of bottoms[0..k], so that the sums need no gcd.
         """
         (chance,), scale = field.clear([field(self.p)])
         tops, bottoms, binomials = [field.unit], [field.unit], [1]
@@ -115,6 +119,7 @@ class BinaryDigits(Law):
         return list(map(field.quotient, tops, accumulate(bottoms, mul)))
 
     def cumulative(self, x: Array) -> Array:
+        """``share`` is the chance of the digits of x so far. At each digit 1, a 0 in its place is below x."""
         p, below, share = real(self.p), np.zeros_like(x), np.ones_like(x)
         whole, x = x == 1, x % 1
         while x.any():
@@ -139,6 +144,7 @@ class BinaryDigits(Law):
         return self._mass_by_digits(fraction(x), _MOST_DIGITS if x.is_Rational else POSITION_BITS - 100)
 
     def _mass_by_digits(self, rest: fmpq, count: int) -> Estimate:
+        """As ``cumulative``, on balls. The digits that are not read can add at most ``share``."""
         bits = balls.bits_for(balls.DEFAULT_DIGITS)
         with balls.precision(bits + 64):
             one, zero, below, share = balls.ball(self.p), balls.ball(1 - self.p), arb(0), arb(1)
@@ -183,18 +189,12 @@ class BinaryDigits(Law):
         pole = self.end_exponent(side) + 1
         return Engine(None).scalar(lambda field: law._upper_half(field, -field(pole)) / arb(2).log())
 
+    @memo
     def cloud(self) -> Cloud:
-        return self.remember("cloud", self._cloud)
-
-    def _cloud(self) -> Cloud:
         if min(real(self.p), real(1 - self.p)) < _LEAST_CHANCE:
             raise SpectralError(f"{self} has its mass too near an end for the numeric solver")
         (left, lower), (right, upper) = _lower_half(real(self.p)), _lower_half(real(1 - self.p))
         return np.append(left, -right), np.append(lower, upper)
-
-    @property
-    def cut_atoms(self) -> Sequence[sympy.Expr]:
-        return [self.p] if self.p in (0, 1) else []
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         p = real(self.p)
@@ -204,7 +204,7 @@ class BinaryDigits(Law):
         high = rng.random(size) < p
         away = np.where(high, 1 - p, p)
         tail = np.zeros(size)
-        for _ in range(53):
+        for _ in range(53):  # The bits of a float.
             tail = (tail + (rng.random(size) < away)) / 2
         near = np.ldexp(1 + tail, -1 - rng.geometric(away).clip(max=2000))
         return np.where(high, 1 - near, near), np.where(high, near, 1 - near)
@@ -212,7 +212,7 @@ class BinaryDigits(Law):
     def draw_exact(self, size: int, rng: np.random.Generator, bits: int) -> ExactDraws:
         if not self.parts.singular:
             return super().draw_exact(size, rng, bits)
-        count, p = -(-bits // 8), real(self.p)
+        count, p = math.ceil(bits / 8), real(self.p)
         packed = np.column_stack([np.packbits(rng.random((size, 8)) < p) for _ in range(count)])
         whole, unit = [int.from_bytes(row.tobytes()) * 2 + 1 for row in packed], 2 << (8 * count)
         draws = np.array([n / unit for n in whole]), np.array([(unit - n) / unit for n in whole])

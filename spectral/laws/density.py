@@ -13,11 +13,11 @@ from spectral.calculus import integrals, quadrature, zeros
 from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import measured_exponent
-from spectral.cuts.cut import shown
 from spectral.display import brief, latex
 from spectral.errors import SpectralError
 from spectral.laws.functions import FunctionDensity, is_function
 from spectral.laws.law import Law
+from spectral.laws.parametric import shown
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression
 from spectral.symbols import ONE, NumberLike, u
@@ -59,13 +59,13 @@ def _check(piece: Piece) -> None:
 
 def _check_end(piece: Piece, side: int) -> None:
     """Refuse a piece that is negative or not integrable next to this end."""
-    found, end = piece.series(side, 1), brief(piece.end(side))
-    if found and found.terms and sign(found.terms[0].coefficient) == -1:
+    series, end = piece.series(side, 1), brief(piece.end(side))
+    if series and series.terms and sign(series.terms[0].coefficient) == -1:
         raise SpectralError(f"the density is negative next to u = {end}")
-    exponent = found.lead if found else measured_exponent(piece, side)
-    if found and exponent == -1 and found.terms[0].logs < -1:
+    exponent = series.lead if series else measured_exponent(piece, side)
+    if series and exponent == -1 and series.terms[0].logs < -1:
         raise SpectralError(f"the density is barely integrable at u = {end}, which is out of reach")
-    if not found and _NEAR_POLE[0] < exponent <= _NEAR_POLE[1]:
+    if not series and _NEAR_POLE[0] < exponent <= _NEAR_POLE[1]:
         raise SpectralError(
             f"the density grows about like 1/u at u = {end}, so it is barely integrable or not at all"
         )
@@ -75,10 +75,10 @@ def _check_end(piece: Piece, side: int) -> None:
         )
 
 
-def _mass(expr: sympy.Expr, found: Sequence[Piece]) -> Scalar:
-    """The integral of ``expr``, whose pieces are ``found``."""
-    symbolic = any(piece.symbolic for piece in found)
-    mass = integrals.integral(found) if symbolic else quadrature.integrate(found)
+def _mass(expr: sympy.Expr, pieces: Sequence[Piece]) -> Scalar:
+    """The integral of ``expr``, whose pieces are ``pieces``."""
+    symbolic = any(piece.symbolic for piece in pieces)
+    mass = integrals.integral(pieces) if symbolic else quadrature.integrate(pieces)
     if mass is None:
         raise SpectralError(f"the integral of {brief(expr)} has no closed form; use numbers for its symbols")
     if symbolic and isinstance(mass, sympy.Expr):
@@ -127,10 +127,10 @@ class Density(Law):
         expr = quadrature.with_masses(in_u(as_expression(expr, "a density")))
         if expr.has(sympy.I, sympy.DiracDelta, sympy.core.function.AppliedUndef):
             raise SpectralError(f"a density must be a real function with a formula, not {brief(expr)}")
-        found = split(expr)
-        for piece in found:
+        pieces = split(expr)
+        for piece in pieces:
             _check(piece)
-        mass = _mass(expr, found)
+        mass = _mass(expr, pieces)
         if not _is_one(mass):
             if sign(mass) == 0:
                 raise SpectralError("the density is zero on [0, 1]")
@@ -142,12 +142,12 @@ class Density(Law):
                     "or pass normalize=True to Density in Python"
                 )
             scale = 1 / (quadrature.Mass.of(expr) if isinstance(mass, Estimate) else mass)
-            expr, found = expr * scale, tuple(piece.times(scale) for piece in found)
+            expr, pieces = expr * scale, tuple(piece.times(scale) for piece in pieces)
         super().__init__(expr=expr)
-        self.remember("pieces", lambda: found)
+        self._store(parts=Parts(pieces=pieces))
 
     def take_apart(self) -> Parts:
-        return Parts(pieces=self.remember("pieces", lambda: split(self.expr)))
+        return Parts(pieces=split(self.expr))
 
 
 class Derived(Law):

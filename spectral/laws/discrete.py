@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import partial
 from operator import mul
 from typing import Any, TypeVar
 
@@ -17,11 +18,9 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
 from spectral.cache import cached
-from spectral.cuts.cut import Draws
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
-from spectral.laws.distribution import ExactDraws
-from spectral.laws.law import Law, as_component
+from spectral.laws.law import Draws, ExactDraws, Law, converters, two_sided
 from spectral.laws.parts import Parts, merged
 from spectral.reading.arguments import as_list, as_number, as_position, require
 from spectral.symbols import ONE, Array, LawLike, NumberLike
@@ -124,15 +123,17 @@ class Empirical(Law):
     _weighted: int | None = None
     """The number of samples, if they have real weights."""
     atomic = True
-    _MOST_BITS = 4096
+    is_uniform = has_density = False
+    _MOST_BITS = 4096  # Of the common denominator. Moment k has k times as many.
 
     def __init__(self, samples: Iterable[NumberLike]) -> None:
         values: Any = np.asarray(samples) if hasattr(samples, "__array__") else samples
         if getattr(values, "dtype", None) == np.float64 and values.ndim == 1:
             values = values.tolist()
         values, masked = as_list(values, "the samples", keep_masked=True), np.ma.masked
-        for place in np.flatnonzero(samples.mask) if isinstance(samples, np.ma.MaskedArray) else ():
-            values[place] = masked
+        if isinstance(samples, np.ma.MaskedArray):
+            for place in np.flatnonzero(samples.mask):
+                values[place] = masked
         counts: Counter[tuple[int, int]] = Counter()
         for i, x in enumerate(values):
             if x is masked:
@@ -178,7 +179,8 @@ class Empirical(Law):
         return sum(self.counts.values())
 
     def __repr__(self) -> str:
-        return f"Empirical({self.size:,} {'weighted ' * bool(self._weighted)}sample{'s' * (self.size > 1)})"
+        noun = "samples" if self.size > 1 else "sample"
+        return f"Empirical({self.size:,} {f'weighted {noun}' if self._weighted else noun})"
 
     def latex(self) -> str:
         return rf"\operatorname{{Empirical}}(n = {self.size})"
@@ -199,23 +201,21 @@ class Empirical(Law):
     def symmetric(self) -> bool:
         return all(self.counts.get((q - p, q)) == n for (p, q), n in self.counts.items())
 
-    is_uniform = smoothing = False
+    def lies_in(self, points: set[sympy.Rational]) -> bool:
+        return self.counts.keys() <= {(x.p, x.q) for x in points}
 
-    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
-        return self.eigenvalues_from_moments(field, indices)
-
-    @property
-    def inert(self) -> bool:
-        return all(q == 1 for _, q in self.counts)
-
-    @property
-    def equal_pieces(self) -> bool:
-        return len(self.counts) == 1 and (1, 2) in self.counts
+    def two_sided_moments(self, field: Field, orders: Sequence[int]) -> list[Any]:
+        return two_sided(field, self.moments(field, max(orders)), orders, self.symmetric)
 
     def moment_constants(self, n: int) -> Constants:
         return None if self._denominator is None else []
 
+    @cached
+    def _known_sums(self) -> list[int]:
+        return []
+
     def _power_sums(self, points: Sequence[Any], n: int) -> list[Any]:
+        """Σ count · point^k for k = 0..n."""
         terms, sums = list[Any](self.counts.values()), [self._total]
         for _ in range(n):
             terms = list(map(mul, terms, points))
@@ -223,9 +223,10 @@ class Empirical(Law):
         return sums
 
     def moments(self, field: Field, n: int) -> list[Any]:
+        """In integers over the samples' common denominator, or on balls if that is too long."""
         if (common := self._denominator) is None:
             return [field(x) / self._total for x in self._power_sums([arb(p) / q for p, q in self.counts], n)]
-        known = self.remember("sums", list[int])
+        known = self._known_sums
         if len(sums := known[:]) <= n:  # Copies in and out, so that no thread sees a list half made.
             known[:] = sums = self._power_sums([p * (common // q) for p, q in self.counts], n)
         return [field(fmpq(x, self._total * common**k)) for k, x in enumerate(sums[: n + 1])]
@@ -250,9 +251,8 @@ class Mixture(Law):
     def __init__(
         self, weights: Mapping[_Component, NumberLike] | Iterable[tuple[_Component, NumberLike]]
     ) -> None:
-        super().__init__(
-            weights=as_weights(weights, lambda x: as_component(x, "part of a mixture"), "a mixture")
-        )
+        as_component = partial(converters().as_single_law, role="part of a mixture")
+        super().__init__(weights=as_weights(weights, as_component, "a mixture"))
 
     def take_apart(self) -> Parts:
         return Parts.mix([(law.parts, p) for law, p in self.weights.items()])
@@ -275,9 +275,8 @@ class Mixture(Law):
     def atomic(self) -> bool:
         return all(law.atomic for law in self.weights)
 
-    @property
-    def inert(self) -> bool:
-        return all(law.inert for law in self.weights)
+    def lies_in(self, points: set[sympy.Rational]) -> bool:
+        return all(law.lies_in(points) for law in self.weights)
 
     @property
     def is_uniform(self) -> bool:
@@ -288,8 +287,8 @@ class Mixture(Law):
         return all(law.symmetric for law in self.weights) or self._from_parts("symmetric")
 
     @property
-    def quick_table(self) -> bool:
-        return all(law.quick_table for law in self.weights)
+    def quick_moments(self) -> bool:
+        return all(law.quick_moments for law in self.weights)
 
     def moment_constants(self, n: int) -> Constants:
         return join(list(self.weights.values()), *(law.moment_constants(n) for law in self.weights))
@@ -299,8 +298,8 @@ class Mixture(Law):
         return [sum(column[1:], column[0]) for column in zip(*scaled, strict=True)]
 
     def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
-        found = [(weight, law.power_moment(p, side)) for law, weight in self.weights.items()]
-        return None if any(x is None for _, x in found) else total(combine(mul, *pair) for pair in found)
+        terms = [(weight, law.power_moment(p, side)) for law, weight in self.weights.items()]
+        return None if any(x is None for _, x in terms) else total(combine(mul, *pair) for pair in terms)
 
     def pdf_expr(self) -> sympy.Expr:
         return sympy.Add(*(p * law.pdf_expr() for law, p in self.weights.items()))
@@ -312,10 +311,11 @@ class Mixture(Law):
         return np.asarray(self._mixed(lambda law: law.cumulative(x))).clip(0, 1)
 
     @property
-    def cut_atoms(self) -> Sequence[sympy.Expr]:
-        return list({x for law in self.weights for x in law.cut_atoms})
+    def atom_positions(self) -> Collection[sympy.Expr]:
+        return {x for law in self.weights for x in law.atom_positions}
 
     def _choices(self, size: int, rng: np.random.Generator) -> list[tuple[Law, np.ndarray]]:
+        """Each component, with the indices of the samples that come from it."""
         bounds = np.cumsum([real(p) for p in self.weights.values()])[:-1]
         chosen = np.searchsorted(bounds, rng.random(size), side="right")
         return [(law, np.flatnonzero(chosen == i)) for i, law in enumerate(self.weights)]

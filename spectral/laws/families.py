@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,9 @@ from spectral.arithmetic.signs import compare
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import logit_offsets
 from spectral.calculus.pieces import Piece
-from spectral.cuts.cut import Draws
 from spectral.display import brief
 from spectral.errors import SpectralError
-from spectral.laws.distribution import ExactDraws, workable
-from spectral.laws.law import Law
+from spectral.laws.law import Draws, Law, workable
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_count, as_position, as_positive, require
 from spectral.symbols import ONE, ZERO, Array, NumberLike, u
@@ -31,28 +31,31 @@ _ABOVE_ZERO = 1e-300
 """Added to a product of uniform samples, which can be 0, so that its logarithm is finite."""
 _LARGE_SHAPES = 20
 """Above this sum of Beta shapes, logarithms of the density cost digits, and its closed CDF is long."""
+_READABLE_FACTORS, _QUICK_FACTORS = 12, 2000
+"""A longer product is written with Γ: the first if it holds a symbol, and the second if it is a number."""
 
 
 class Family(Law):
     """A law with a density, whose moments are rational in its parameters."""
 
     atomic = False
-    smoothing = True
-    fixed_pieces = cut_atoms = ()
+    has_density = True
+    atom_positions = ()
 
     def moment_constants(self, n: int) -> Constants:
         return self.arguments
 
-    def draw_exact(self, size: int, rng: np.random.Generator, bits: int) -> ExactDraws:
-        return ExactDraws(self.draw(size, rng), np.full(size, -1), [])
 
-
-def _tiled(*found: tuple[sympy.Expr, sympy.Expr, sympy.Expr]) -> Parts:
-    return Parts(pieces=tuple(Piece(*piece) for piece in found if piece[0] != piece[1]))
+def _tiled(*cells: tuple[sympy.Expr, sympy.Expr, sympy.Expr]) -> Parts:
+    """A density from its (low, high, formula), without the cells that are empty."""
+    return Parts(pieces=tuple(Piece(low, high, formula) for low, high, formula in cells if low != high))
 
 
 def _symmetric_sums(field: Field, n: int, knots: Sequence[sympy.Expr]) -> list[Any]:
-    """Moments of the B-spline density with these knots: complete symmetric sums over binomials."""
+    """E[X^k] = h_k(knots)/C(k + len(knots) - 1, k) for the B-spline density with these knots.
+
+    h_k is the sum of all products of k knots, with repeats.
+    """
     sums = [field(1)] + [field(0)] * n
     for knot in map(field, knots):
         for k in range(1, n + 1):
@@ -122,6 +125,12 @@ class Triangular(Family):
         return x, 1 - x
 
 
+def _beta_moments(field: Field, a: sympy.Expr, b: sympy.Expr, n: int) -> list[Any]:
+    """E[X^(k+1)] = E[X^k] · (a + k)/(a + b + k)."""
+    shape, both = field(a), field(a) + field(b)
+    return list(accumulate(((shape + k) / (both + k) for k in range(n)), mul, initial=field(1)))
+
+
 class Beta(Family):
     """The Beta law, with density proportional to u^(a-1) · (1-u)^(b-1).
 
@@ -159,28 +168,25 @@ class Beta(Family):
     def is_uniform(self) -> bool:
         return self.arguments == (1, 1)
 
-    def _ratios(self, field: Field, n: int, side: int) -> list[Any]:
-        shape, both, found = field(self.arguments[side < 0]), field(self.a) + field(self.b), [field(1)]
-        for k in range(n):
-            found.append(found[-1] * ((shape + k) / (both + k)))
-        return found
-
     def moments(self, field: Field, n: int) -> list[Any]:
-        return self._ratios(field, n, 1)
+        return _beta_moments(field, self.a, self.b, n)
 
-    def mirrored_moments(self, field: Field, moments: Sequence[Any], orders: Sequence[int]) -> list[Any]:
-        found = self._ratios(field, max(orders), -1)
-        return [found[n] for n in orders]
+    def two_sided_moments(self, field: Field, orders: Sequence[int]) -> list[Any]:
+        moments, mirrored = (
+            self.moments(field, max(orders)),
+            _beta_moments(field, self.b, self.a, max(orders)),
+        )
+        return [moments[n] + mirrored[n] for n in orders]
 
-    def bernstein(self, field: Field, moments: Sequence[Any]) -> list[Any]:
-        a, b, n, found = field(self.a), field(self.b), len(moments) - 1, [moments[-1]]
-        for k in range(n):
-            found.append(found[-1] * ((b + k) / (a + (n - k - 1))))
-        return found
+    def mixed_moments(self, field: Field, moments: Sequence[Any]) -> list[Any]:
+        """Trading a factor X for 1 - X multiplies the moment by (b + k)/(a + n - k - 1)."""
+        a, b, n = field(self.a), field(self.b), len(moments) - 1
+        return list(accumulate(((b + k) / (a + (n - k - 1)) for k in range(n)), mul, initial=moments[-1]))
 
     def power_moment(self, p: sympy.Expr, side: int = 1) -> sympy.Expr:
+        """B(a + p, b)/B(a, b). For a whole b that is (a)_b/(a + p)_b, in rising factorials."""
         a, b = self.arguments[::side]
-        if b.is_Integer and b <= (12 if p.free_symbols else 2000):
+        if b.is_Integer and b <= (_READABLE_FACTORS if p.free_symbols else _QUICK_FACTORS):
             return integrals.rising(a, int(b)) / integrals.rising(a + p, int(b))
         gamma = sympy.gamma if p.free_symbols else integrals.gamma
         return gamma(a + p) * integrals.gamma(a + b) / (integrals.gamma(a) * gamma(a + b + p))
@@ -202,6 +208,7 @@ class Beta(Family):
         return self.cumulative if real(self.a + self.b) > _LARGE_SHAPES else super().known_cdf()
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        """X = A/(A + B), for Gamma samples A and B with the two shapes."""
         shapes = real(self.a), real(self.b)
         if min(shapes) < 1:
             left, right = logit_offsets(log_gammas(shapes[0], size, rng) - log_gammas(shapes[1], size, rng))
@@ -223,7 +230,7 @@ def _gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
 
 
 def log_gammas(shape: float, size: int, rng: np.random.Generator) -> Array:
-    """Logarithms of Gamma samples. For a small shape the samples themselves underflow."""
+    """Logarithms of Gamma(a) = Gamma(a + 1) · U^(1/a). For a small shape the samples themselves underflow."""
     return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape
 
 
@@ -244,8 +251,8 @@ class Kumaraswamy(Family):
         return [ONE, *(self.power_moment(ONE * k) for k in range(1, n + 1))]
 
     def moment_constants(self, n: int) -> Constants:
-        found = self._moments(n)
-        return found if workable(*found) else None
+        moments = self._moments(n)
+        return moments if workable(*moments) else None
 
     def moments(self, field: Field, n: int) -> list[Any]:
         return [field(x) for x in self._moments(n)]
@@ -280,7 +287,7 @@ class Bates(Family):
 
     n: sympy.Integer
     symmetric = True
-    _MOST_PIECES = 300
+    _MOST_PIECES = 300  # The density has n pieces of degree n - 1, so its size grows like n³.
 
     def __init__(self, n: NumberLike) -> None:
         way_out = "use the Beta(a, a) with a = (3n - 1)/2, which has the same variance"
@@ -291,28 +298,29 @@ class Bates(Family):
         return bool(self.n == 1)
 
     def take_apart(self) -> Parts:
-        n, found, p = int(self.n), [], fmpq_poly()
+        """On [j/n, (j + 1)/n] the density is n/(n - 1)! · Σ (-1)^i · C(n, i) · (n·u - i)^(n-1) over i ≤ j."""
+        n, cells, p = int(self.n), [], fmpq_poly()
         if n > self._MOST_PIECES:
             raise SpectralError(
                 f"the density of {self} is out of reach: the limit is n = {self._MOST_PIECES}; "
                 "it still serves as a cut for polynomial roots"
             )
         for j in range(n):
-            p = p + fmpq_poly([-j, n]) ** (n - 1) * fmpq(
-                (-1) ** j * math.comb(n, j) * n, math.factorial(n - 1)
-            )
-            found.append(Piece(sympy.Rational(j, n), sympy.Rational(j + 1, n), p))
-        return Parts(pieces=pieces.add(found))
+            coefficient = fmpq((-1) ** j * math.comb(n, j) * n, math.factorial(n - 1))
+            p = p + fmpq_poly([-j, n]) ** (n - 1) * coefficient
+            cells.append(Piece(sympy.Rational(j, n), sympy.Rational(j + 1, n), p))
+        return Parts(pieces=pieces.add(cells))
 
     def moments(self, field: Field, n: int) -> list[Any]:
+        """From the size-th difference of x^(k + size), or for a large size from ((e^t - 1)/t)^size."""
         size = int(self.n)
-        if size <= n:  # The size-th difference of x^(k + size). For a large size the power series is cheaper.
+        if size <= n:
             terms = [(-1) ** (size - j) * math.comb(size, j) * j**size for j in range(size + 1)]
-            found = []
+            moments = []
             for k in range(n + 1):
-                found.append(field(fmpq(sum(terms), math.perm(k + size, size) * size**k)))
+                moments.append(field(fmpq(sum(terms), math.perm(k + size, size) * size**k)))
                 terms = [j * term for j, term in enumerate(terms)]
-            return found
+            return moments
         one = fmpq_poly([fmpq(1, math.factorial(k + 1)) for k in range(n + 1)])
         series = one.pow_trunc(size, n + 1)
         return [field(series[k] * fmpq(math.factorial(k), size**k)) for k in range(n + 1)]

@@ -66,14 +66,16 @@ class FloatPiece(Piece):
 
     @cached
     def exponents(self) -> dict[int, float]:
-        found = {}
+        """For each side, the s of f ≈ c·v^s at the distance v from that end, from two small distances."""
+        exponents = {}
         for side in (1, -1):
             near, far = (self.pdf(real(self.end(side)) + side * 2.0**-depth) for depth in (44, 36))
             slope = math.log2(far / near) / 8 if near > 0 and far > 0 else 0.0
-            found[side] = round(slope, 3) if abs(slope - round(slope, 3)) < _EXPONENT_SNAP else slope
-        return found
+            exponents[side] = round(slope, 3) if abs(slope - round(slope, 3)) < _EXPONENT_SNAP else slope
+        return exponents
 
     def function(self, origin: sympy.Expr = ZERO) -> Callable[[arb], arb]:
+        """v ↦ f(origin + v). Within 2^-50 of an end, the power law carries the last value on."""
         ends = {side: real(self.end(side)) for side in (1, -1)}
 
         def value(v: arb) -> arb:
@@ -88,7 +90,7 @@ class FloatPiece(Piece):
 class FloatDensity(Law):
     """A law made of ``FloatPiece``s. Results are ``Estimate``s of about 12 digits."""
 
-    quick_table = False
+    quick_moments = False
 
     def known_cdf(self) -> Callable[[Array], Array] | None:
         return None
@@ -100,8 +102,8 @@ class FloatDensity(Law):
         field.certified, field.limited = False, True
         tables = [self.profile(resolution).table for resolution in (FINE, COARSE)]
         lost = tables[0].defect + abs(tables[0].mass - 1)
-        found = [arb(1)]
+        moments = [arb(1)]
         for k in range(1, n + 1):
             fine, coarse = (table.integral(np.polynomial.Polynomial.basis(k)) for table in tables)
-            found.append(Approximation(fine, coarse, rounding=ROUNDING, tables=lost).ball())
-        return found
+            moments.append(Approximation(fine, coarse, rounding=ROUNDING, tables=lost).ball())
+        return moments

@@ -19,12 +19,10 @@ from spectral.symbols import ONE, ZERO, u
 
 _MASS_SLACK = 1e-9
 """A table's mass this near to 1 is taken for 1."""
-
 _ROUNDED_ZERO = -1e-14
 """A value between this and 0 is a zero that cancellation has left negative."""
-
 _LEAST_EXPONENT = -0.995
-
+"""A measured exponent below this cannot be told from -1, at which the integral diverges."""
 _MOST_DEFECT = 1e-7
 """The share of the mass that a table may leave in doubt."""
 
@@ -47,17 +45,17 @@ def _call(f: Callable[..., Any], x: float) -> Any:
 def _value(f: Callable[..., Any], x: float) -> float:
     """f(x), which must be one finite real number that is not negative."""
     try:
-        found = _call(f, x)
+        returned = _call(f, x)
     except Exception as error:
         raise SpectralError(
             f"the density raised {type(error).__name__} at u = {x!r}: {excerpt(str(error), 100)}"
         ) from error
     try:
-        value = float(np.asarray(found).item())
+        value = float(np.asarray(returned).item())
     except (TypeError, ValueError, OverflowError):
         value = math.nan
     if not math.isfinite(value):
-        raise SpectralError(f"the density gave {excerpt(found)} at u = {x!r}, which is not a real number")
+        raise SpectralError(f"the density gave {excerpt(returned)} at u = {x!r}, which is not a real number")
     if value < _ROUNDED_ZERO:
         raise SpectralError(f"the density is negative at u = {x!r}")
     return max(value, 0.0)
@@ -71,15 +69,15 @@ def _pieces(f: Callable[..., Any], breaks: tuple[sympy.Expr, ...], mass: float) 
     )
 
 
-def _mass(found: tuple[FloatPiece, ...]) -> float:
-    for piece in found:
+def _mass(pieces: tuple[FloatPiece, ...]) -> float:
+    for piece in pieces:
         for side, exponent in piece.exponents.items():
             if exponent <= _LEAST_EXPONENT:
                 raise SpectralError(
                     f"the density is barely integrable at u = {piece.end(side)}, or not at all: "
                     f"it grows like a power {exponent:.3g}"
                 )
-    table = tables.table(found, roughness(found), FINE)
+    table = tables.table(pieces, roughness(pieces), FINE)
     if not table.mass > 0:
         raise SpectralError("the density is zero on [0, 1], or its peak is too narrow to find")
     if table.defect > _MOST_DEFECT * table.mass:
@@ -102,8 +100,8 @@ class FunctionDensity(FloatDensity):
         function = snapshot(function, _value)
         points, values = scan(lambda x: _value(function, x))
         breaks = tuple(map(sympy.Rational, points))
-        rough = float(np.mean(values)) or 1.0
-        mass = rough * _mass(_pieces(function, breaks, rough))
+        scale = float(np.mean(values)) or 1.0  # Tables are made for functions of about unit size.
+        mass = scale * _mass(_pieces(function, breaks, scale))
         if not normalize and abs(mass - 1) > _MASS_SLACK:
             raise SpectralError(
                 f"the density must integrate to 1 over [0, 1], but its integral is {mass:.12g}; "

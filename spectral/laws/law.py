@@ -1,39 +1,66 @@
-"""A law on [0, 1] used as one cut c, which makes the pieces [0, c] and [c, 1]."""
+"""A probability law on [0, 1]: its parts, moments, density, CDF and samples."""
 
-import math
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
-from operator import add, mul, sub
+from collections.abc import Callable, Collection, Sequence
+from operator import mul, sub
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple, overload
 
+import numpy as np
 import sympy
-from flint import fmpq_poly, fmpz, fmpz_poly
+from flint import fmpq, fmpz_poly
 
-from spectral.arithmetic.constants import power
-from spectral.arithmetic.engine import Constants
-from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
-from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import fraction
-from spectral.arithmetic.polynomials import uncentred
-from spectral.cache import Memory, cached
-from spectral.calculus import integrals, pieces, quadrature
-from spectral.calculus.mesh import Resolution
+from spectral import limits
+from spectral.arithmetic.approximation import ROUNDING
+from spectral.arithmetic.engine import Constants, Engine
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.fields import Field, generators
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import square_root, variance
+from spectral.cache import cached, locked, memo
+from spectral.calculus import integrals, pieces, quadrature, tables
+from spectral.calculus.mesh import FINE, Resolution
+from spectral.calculus.panels import Logs
 from spectral.calculus.pieces import Piece
-from spectral.cuts.cut import Table, fixed_between
-from spectral.cuts.layout import FixedPiece, Layout, both_ends
-from spectral.errors import SpectralError
-from spectral.laws.distribution import Distribution
-from spectral.laws.parts import FEW_ATOMS, Parts, merged
-from spectral.laws.smoothing import smoothed
-from spectral.symbols import ONE, ZERO, LawLike, u
+from spectral.calculus.tables import Profile
+from spectral.docstrings import documented
+from spectral.errors import SpectralError, excerpt, warn
+from spectral.laws.cdf import closed_cdf, least_reaching, on_unit_interval, tabulated_cdf
+from spectral.laws.moment_function import _moment_call as _moment_call  # Released pickles look here.
+from spectral.laws.parametric import Parametric
+from spectral.laws.parts import FEW_ATOMS, Parts
+from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
+from spectral.symbols import ONE, Array, ArrayLike, NumberLike, Seed, u
+
+_MOST_GENERATORS = 3
+"""With more independent constants than this, exact moments give eigenpolynomials too large to use."""
+_FLOAT_DIGITS = 16
+
+Draws = tuple[Array, Array]
+"""Samples x, and 1 - x held separately, so that a sample next to 1 is not rounded onto it."""
 
 
-class Law(Distribution):
-    """A probability law on [0, 1]. It serves as a cut or as a root.
+class ExactDraws(NamedTuple):
+    """Samples, with the exact value of each that does not come from a density."""
 
-    It has ``moment``, ``pdf``, ``cdf``, ``sample``, ``pdf_expr`` and ``cdf_expr``, as far as it
-    determines them.
+    draws: Draws
+    which: np.ndarray
+    """Into ``values``; -1 for a sample from the density."""
+    values: list[fmpq]
+
+
+def workable(*moments: sympy.Expr) -> bool:
+    """Whether exact moments are simple enough to compute with. With symbols there is no other way."""
+    if any(x.free_symbols for x in moments):
+        return True
+    few = len(set().union(*map(generators, moments))) <= _MOST_GENERATORS
+    return few and not any(x.has(sympy.Integral, sympy.betainc, sympy.hyper) for x in moments)
+
+
+@documented
+class Law(Parametric):
+    """A probability law on [0, 1]. It serves as the law of a cut or of the root.
+
+    Use a subclass such as ``Beta``, or ``as_law``. To add one, see docs/extending.md.
 
     Parameters
     ----------
@@ -41,199 +68,357 @@ class Law(Distribution):
         A subclass's parameters. They become attributes, and decide equality.
     """
 
-    # Hooks. See docs/extending.md for all that follow.
+    def moment(self, k: NumberLike) -> Scalar:
+        """E[X^k], for a whole, real or symbolic k ≥ 0.
+
+        Parameters
+        ----------
+        k : number or str
+            The order.
+
+        Returns
+        -------
+        sympy.Expr or Estimate
+            Exact where there is a workable closed form.
+
+        Examples
+        --------
+        >>> from spectral import Beta
+        >>> Beta(2, 3).moment(2)
+        1/5
+        """
+        k = as_number(k, "the order of a moment")
+        require(k, f"the order of a moment must not be negative; got {k}")
+        if k.is_Integer:
+            n = as_degree(k, "the order of a moment")
+            return Engine(self.moment_constants(n)).scalar(lambda field: self.moments(field, n)[n])
+        if (moment := self.power_moment(k)) is None:
+            raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
+        return moment
+
+    @overload
+    def pdf(self, x: Array) -> Array: ...
+    @overload
+    def pdf(self, x: float) -> float: ...
+    @overload
+    def pdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
+    def pdf(self, x: ArrayLike | NumberLike) -> float | Array:
+        """The density at a float, or at an array of floats.
+
+        Parameters
+        ----------
+        x : number or array_like
+            Points, which may lie outside [0, 1].
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of ``x``.
+        """
+        return on_unit_interval(self.density, x, 0.0)
+
+    @overload
+    def cdf(self, x: Array) -> Array: ...
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
+    def cdf(self, x: ArrayLike | NumberLike) -> float | Array:
+        """P(X ≤ x) at a float, or at an array of floats.
+
+        Parameters
+        ----------
+        x : number or array_like
+            Points, which may lie outside [0, 1].
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of ``x``.
+        """
+        return on_unit_interval(self.cumulative, x, 1.0)
+
+    def ppf(self, q: NumberLike | ArrayLike) -> float | Array:
+        """The quantile function, at a float or at an array of floats.
+
+        Parameters
+        ----------
+        q : number or array_like
+            Chances, in [0, 1].
+
+        Returns
+        -------
+        float or ndarray
+            The least x with P(X ≤ x) ≥ q. For q = 0 it is the low end of the support.
+        """
+        shares = as_array(q)
+        if not ((shares >= 0) & (shares <= 1)).all():
+            raise SpectralError(f"q must lie in [0, 1]; got {excerpt(q)}")
+        if ((shares > 0) & (shares < getattr(self, "cdf_error", 0))).any():
+            warn(f"q is below the cdf_error of {self}, so its quantile may be far off")
+        slack = ROUNDING if self.atom_positions else 0  # Masses that add up to q may fall short in floats.
+        inside = least_reaching(self.cumulative, shares.ravel() * (1 - slack)).reshape(shares.shape)
+        ends = (0.0, 1.0) if self.approximate else self.parts.support
+        quantiles = np.select([shares == 0, shares == 1], ends, inside)
+        return quantiles if quantiles.ndim else float(quantiles)
+
+    def mean(self) -> Scalar:
+        """The mean E[X]."""
+        return self.moment(1)
+
+    def var(self) -> Scalar:
+        """The variance of X.
+
+        Examples
+        --------
+        >>> from spectral import Beta
+        >>> Beta(2, 3).var(), Beta(2, 3).std()
+        (1/25, 1/5)
+        """
+        return variance(self.moment(1), self.moment(2))
+
+    def std(self) -> Scalar:
+        """The standard deviation of X."""
+        return square_root(self.var())
+
+    def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
+        """Independent samples.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of the result.
+
+        Returns
+        -------
+        ndarray
+            Floats in [0, 1].
+        """
+        shape = [as_count(n, "the size", limits.ARRAY) for n in (size if isinstance(size, tuple) else [size])]
+        count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
+        return self.draw(count, as_generator(rng))[0].reshape(shape)
+
+    def pdf_expr(self) -> sympy.Expr:
+        """The density on [0, 1], as an expression in ``u``.
+
+        Returns
+        -------
+        sympy.Expr
+            Piecewise where the law is.
+        """
+        if any(piece.opaque for piece in self._density_pieces()):
+            raise SpectralError(f"the density of {self} has no closed form; use pdf for its values")
+        return pieces.piecewise(self._density_pieces())
+
+    def cdf_expr(self) -> sympy.Expr:
+        """The CDF on [0, 1], as an expression in ``u``.
+
+        Returns
+        -------
+        sympy.Expr
+            Piecewise where the law is.
+        """
+        if (primitive := self.parts.running()) is None:
+            raise SpectralError(f"the CDF of {self} has no closed form; use cdf for its values")
+        expr = pieces.piecewise(primitive, closed=False)
+        if ONE in self.parts.atoms:
+            return sympy.piecewise_fold(sympy.Piecewise((expr, u < 1), (ONE, True)))
+        return expr
+
+    # Hooks: what the law is made of. All other hooks follow from this one, and are overridden for speed.
+
+    def take_apart(self) -> Parts:
+        """The law's atoms, the pieces of its density, and any singular part."""
+        raise SpectralError(
+            f"{self} is known only by its moments, and this needs the law itself; give a density or atoms"
+        )
+
+    @cached
+    def parts(self) -> Parts:
+        return self.take_apart()
 
     @property
-    def root_count(self) -> int:
-        """How many roots the bracket holds, if this is the root."""
-        return 1
+    def polynomial(self) -> list[sympy.Expr] | None:
+        """The density's coefficients, the constant first, if it is one polynomial on all of [0, 1]."""
+        parts = self.parts
+        return parts.pieces[0].coefficients if parts.has_density and len(parts.pieces) == 1 else None
 
-    # Hooks: the operator on polynomials.
+    # Hooks: facts. A law whose parts are costly or unknown can often give them all the same.
 
-    def constants(self, degree: int) -> Constants:
-        """The table up to ``degree`` needs the moments up to one order more."""
-        return self.moment_constants(degree + 1)
-
-    def bernstein(self, field: Field, moments: Sequence[Any]) -> list[Any]:
-        """E[c^(n-k) · (1-c)^k] for k = 0..n, from the moments up to order n."""
-        row, denominator = field.clear(moments)
-        found = []
-        while row:
-            found.append(field.quotient(row[-1], denominator))
-            row = list(map(sub, row, row[1:]))
-        return found
-
-    def _right_piece(self, field: Field, degree: int) -> tuple[Iterator[tuple[list[Any], Any]], Any]:
-        """Rows of E[c^i · (1-c)^(k+1)], each with E[c^(k+1)]. They are sums of positive terms only."""
-        moments = self.moments(field, degree + 1)
-        numerators, denominator = field.clear([*moments, *self.bernstein(field, moments)])
-
-        def rows() -> Iterator[tuple[list[Any], Any]]:
-            backwards: list[Any] = []
-            for k in range(degree, -1, -1):
-                backwards = list(accumulate(backwards, initial=numerators[degree + k + 3]))
-                yield backwards[::-1], numerators[k + 1]
-
-        return rows(), denominator
-
-    def table(self, field: Field, degree: int) -> Table:
-        """S(i, k) = E[c^i · (1-c)^(k+1)], plus E[c^(k+1)] for i = 0."""
-        rows, denominator = self._right_piece(field, degree)
-        return Table(([row[0] + left, *row[1:]] for row, left in rows), denominator)
-
-    def centred_table(self, field: Field, degree: int) -> Table | None:
-        """The table in x = 2u - 1, if the law is symmetric."""
-        if not self.symmetric:
-            return None
-        # In x = 2u - 1 the right piece is c + (1-c)x. The left one is its mirror image, and doubles even i.
-        rows, denominator = self._right_piece(field, degree)
-        return Table(([2 * x for x in row[::2]] for row, _ in rows), denominator)
-
-    def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
-        """λ_k, summed over the atoms if they are few, and otherwise from the moments."""
-        if self.atomic and len(self.cut_atoms) <= FEW_ATOMS:
-            return super().eigenvalues(field, indices)
-        return self.eigenvalues_from_moments(field, indices)
-
-    def eigenvalues_from_moments(self, field: Field, indices: Sequence[int]) -> list[Any]:
-        """λ_k = E[c^(k+1)] + E[(1-c)^(k+1)]."""
-        moments = self.moments(field, max(indices) + 1)
-        mirrored = self.mirrored_moments(field, moments, [k + 1 for k in indices])
-        return [moments[k + 1] + x for k, x in zip(indices, mirrored, strict=True)]
-
-    def mirrored_moments(self, field: Field, moments: Sequence[Any], orders: Sequence[int]) -> list[Any]:
-        """E[(1-c)^n] for each n."""
-        if self.symmetric:
-            return [moments[n] for n in orders]
-        numerators, denominator = field.clear(moments)
-        signed = ([int(x) for x in (fmpz_poly([1, -1]) ** n).coeffs()] for n in orders)
-        return [field.quotient(sum(map(mul, numerators, row)), denominator) for row in signed]
+    @property
+    def symmetric(self) -> bool:
+        """True only with a proof that X and 1 - X have the same law."""
+        return self.parts.symmetric
 
     @property
     def is_uniform(self) -> bool:
-        """Whether the density is 1 on all of [0, 1]."""
-        parts = self.parts
-        return parts.has_density and all(piece.formula == 1 for piece in parts.pieces)
-
-    def known_eigenpolynomial(self, m: int) -> fmpq_poly | None:
-        """φ_m for a uniform cut or the midpoint."""
-        return _jacobi(m) if self.is_uniform else super().known_eigenpolynomial(m)
-
-    def dual_density(self, m: int) -> sympy.Expr | None:
-        """The density of ν_m for a uniform cut or the midpoint."""
-        if not self.is_uniform:
-            return super().dual_density(m)
-        half = sympy.Rational(m, 2)
-        return u**half * (1 - u) ** half / integrals.beta(half + 1, half + 1)
-
-    # Hooks: moments of any order.
-
-    def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
-        """E[c^i · (1-c)^p], plus E[c^p] for i = 0."""
-        terms = [((-1) ** j * math.comb(i, j), self.power_moment(p + j, -1)) for j in range(i + 1)]
-        terms += [(1, self.power_moment(p))] * (i == 0)
-        if any(x is None for _, x in terms):
-            return None
-        return total(combine(mul, sympy.Integer(c), x) for c, x in terms)
-
-    def inexact_eigenvalues(self, field: Field, s: sympy.Expr, count: int) -> list[Any]:
-        """Λ(s + k) = E[c^(s+k+1)] + E[(1-c)^(s+k+1)], by quadrature at the working precision."""
-        if self.parts.singular or any(piece.opaque for piece in self.parts.pieces):
-            return super().inexact_eigenvalues(field, s, count)
-        field.certified, sums = False, [field(0)] * count
-        for parts in (self.parts, self.parts.mirrored()):
-            if parts.pieces:
-                spread = quadrature.moments([x.times(u ** (s + 1)) for x in parts.pieces], count - 1)
-                sums = list(map(add, sums, spread))
-            for c, p in ((field(c), field(p)) for c, p in parts.atoms.items()):
-                sums = [x + p * c ** field(s + k + 1) for k, x in enumerate(sums)]
-        return sums
-
-    def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
-        """A closed form for λ_k, or else a finite sum over the moments m(j)."""
-        if self.piece_moment(0, k + 1) is not None:
-            return super().symbolic_eigenvalue(k)
-        m, j = _moment_function(self), sympy.Dummy("j", integer=True)
-        # The last terms of E[(1-c)^(k+1)] and E[c^(k+1)] cancel for even k, and are then not asked for.
-        last = sympy.Sum(2 * m(j), (j, k + 1, k + sympy.Mod(k, 2)))
-        return sympy.Sum((-1) ** j * sympy.binomial(k + 1, j) * m(j), (j, 0, k)) + last
-
-    def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
-        """E[c^p] or E[(1-c)^p]. A cut on that end counts with the width 1."""
-        empty = self.parts.atoms.get(ZERO if side > 0 else ONE, ZERO)
-        return total([self.power_moment(p, side), empty])
-
-    def carried_moment(self, p: sympy.Expr) -> Scalar:
-        return self.widest_moment(p) if self.parts.singular else super().carried_moment(p)
-
-    def widest_moment(self, p: sympy.Expr) -> Scalar:
-        """E[max(c, 1-c)^p]."""
-        halves = (parts.power_moment(p, ONE / 2) for parts in (self.parts, self.parts.mirrored()))
-        return total([*halves, self.parts.atoms.get(ONE / 2, ZERO) * power(ONE / 2, p)])
-
-    # Hooks: structure.
-
-    @cached
-    def fixed_pieces(self) -> Sequence[FixedPiece]:
-        """The pieces on either side of each atom."""
-        found = (piece for c, p in self.parts.atoms.items() for piece in fixed_between([c], p))
-        return [FixedPiece(a, w, p) for (a, w), p in merged(((a, w), p) for a, w, p in found).items()]
+        return self.parts.has_density and all(piece.formula == 1 for piece in self.parts.pieces)
 
     @property
-    def atomic(self) -> bool:
-        """Whether the law has atoms only."""
-        return not (self.parts.pieces or self.parts.singular)
-
-    @property
-    def smoothing(self) -> bool:
-        """Whether the law has a density."""
+    def has_density(self) -> bool:
+        """Whether a density is all there is."""
         return self.parts.has_density
 
     @property
-    def equal_pieces(self) -> bool:
-        """Whether the cut is always the midpoint."""
-        return self.atomic and list(self.parts.atoms) == [ONE / 2]
+    def atomic(self) -> bool:
+        """Whether atoms are all there is."""
+        return not (self.parts.pieces or self.parts.singular)
 
     @property
-    def inert(self) -> bool:
-        """Whether the cut is always 0 or 1."""
-        return self.atomic and set(self.parts.atoms) <= {ZERO, ONE}
+    def atom_positions(self) -> Collection[sympy.Expr]:
+        return self.parts.atoms.keys()
 
-    def layout(self, resolution: Resolution) -> Layout:
-        """Few atoms as fixed pieces, and the rest of the law as tables."""
-        atoms = [(fraction(c), fraction(p)) for c, p in self.parts.few_atoms().items()]
-        fixed = tuple((a, w, p) for c, p in atoms for a, w in ((0 * c, c), (c, 1 - c)) if w)
-        blurred = self.remember(("blurred", resolution), lambda: smoothed(self.parts, resolution))
-        profiles = [x for x in (self.parts.pieces and self.profile(resolution), blurred) if x]
-        return Layout(
-            fixed,
-            tuple(piece for x in profiles for piece in both_ends(x, x.mirrored())),
-            blurred=blurred.table.mass if blurred else 0,
-        )
+    def lies_in(self, points: set[sympy.Rational]) -> bool:
+        """Whether these points hold all the mass."""
+        return self.atomic and points.issuperset(self.parts.atoms)
 
-    # Hooks: the factor by which a step shrinks the bracket.
+    # Hooks: moments.
 
-    def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
-        """ℓ is c with probability G(c), and otherwise 1 - c, for the root's CDF G."""
-        if self.parts.singular or any(piece.opaque for piece in self.parts.pieces):
+    @cached
+    def _density_moments(self) -> list[sympy.Expr | None]:
+        """Those found so far. The list ends at the first that has no workable closed form."""
+        return []
+
+    @locked
+    def _closed_moments(self, n: int) -> list[sympy.Expr] | None:
+        """∫ u^k · g(u) du over the density alone, for k = 0..n, if each has a workable closed form."""
+        known = self._density_moments
+        while len(known) <= n and None not in known[-1:]:
+            moment = integrals.integral([piece.times(u ** len(known)) for piece in self.parts.pieces])
+            known.append(moment if moment is not None and workable(moment) else None)
+        return None if None in known[: n + 1] else known[: n + 1]
+
+    @property
+    def quick_moments(self) -> bool:
+        """Whether a hundred moments come at once, as they do unless each is an integral of a formula."""
+        return type(self).moments is not Law.moments or all(x.is_rational for x in self.parts.pieces)
+
+    def moment_constants(self, n: int) -> Constants:
+        """Numbers that generate the moments up to order n."""
+        closed = self._closed_moments(n)
+        return None if closed is None else [*closed, *self.parts.atoms, *self.parts.atoms.values()]
+
+    def moments(self, field: Field, n: int) -> list[Any]:
+        """E[X^k] for k = 0..n."""
+        if (closed := self._closed_moments(n)) is None:
+            field.certified = False
+            totals = quadrature.moments(self.parts.pieces, n)
+        else:
+            totals = [field(x) for x in closed]
+        for position, mass in self.parts.atoms.items():
+            x, term = field(position), field(mass)
+            for k in range(n + 1):
+                totals[k], term = totals[k] + term, term * x
+        return totals
+
+    def two_sided_moments(self, field: Field, orders: Sequence[int]) -> list[Any]:
+        """E[X^n + (1 - X)^n] for each n. Few atoms are summed, which needs no lower order."""
+        if not self.atomic or len(self.atom_positions) > FEW_ATOMS:
+            return two_sided(field, self.moments(field, max(orders)), orders, self.symmetric)
+        atoms = [(field(x), field(1 - x), field(p)) for x, p in self.parts.atoms.items()]
+        return [sum((p * (x**n + rest**n) for x, rest, p in atoms), field(0)) for n in orders]
+
+    def mixed_moments(self, field: Field, moments: Sequence[Any]) -> list[Any]:
+        """E[X^(n-k) · (1 - X)^k] for k = 0..n: the differences of the moments up to order n."""
+        row, denominator = field.clear(moments)
+        mixed = []
+        while row:
+            mixed.append(field.quotient(row[-1], denominator))
+            row = list(map(sub, row, row[1:]))
+        return mixed
+
+    def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
+        """E[X^p], or E[(1 - X)^p] for side = -1. None if p is a symbol and there is no closed form."""
+        parts = self.parts if side > 0 else self.parts.mirrored()
+        if p.free_symbols and (
+            parts.singular or integrals.integral([x.times(u**p) for x in parts.pieces]) is None
+        ):
             return None
-        left = [piece.times(cdf) for piece in self.parts.pieces]
-        right = [piece.times(1 - cdf).mirrored() for piece in self.parts.pieces]
-        return Parts(super().factor_parts(cdf).atoms, pieces.add(left, right))  # type: ignore[union-attr]
+        return parts.power_moment(p)
 
-    def mean_given_root(self) -> sympy.Expr:
-        """E[ℓ | r = u] = E[c] + E[1 - 2c; c < u]."""
-        mean = self.moment(1)
-        below = None if isinstance(mean, Estimate) else self.parts.running(1 - 2 * u)
-        if below is not None:
-            return pieces.piecewise([Piece(x.low, x.high, sympy.expand_mul(mean + x.expr)) for x in below])
+    # Hooks: values of the density and the CDF.
+
+    @memo
+    def profile(self, resolution: Resolution) -> Profile:
+        """The density as a table. Its mass is below 1 when the law has other parts."""
+        rough = self.parts.roughness
+        return Profile(tables.table(self.parts.pieces, rough, resolution, self.facts), rough)
+
+    @cached
+    def facts(self) -> tables.Facts:
+        """What a table of the density is held against: its mass, its mean and its CDF."""
+        density, mass = self.parts.pieces, real(1 - self.parts.mass_without_density)
+        if not density or any(piece.opaque for piece in density):
+            return tables.Facts(mass, cdf=self.known_cdf() if density else None)
+        try:
+            if self.quick_moments and self.parts.has_density and not self.approximate:
+                mean = self.mean()
+            else:
+                mean = quadrature.integrate([piece.times(u) for piece in density], _FLOAT_DIGITS)
+        except SpectralError:  # A table can follow an oscillation on which quadrature does not settle.
+            return tables.Facts(mass, cdf=self.known_cdf())
+        return tables.Facts(mass, real(mean), self.known_cdf())
+
+    def known_cdf(self) -> Callable[[Array], Array] | None:
+        """The density's integral from 0, if it can be had without a table."""
+        return closed_cdf(self.parts)
+
+    def _density_pieces(self) -> Sequence[Piece]:
         if not self.parts.has_density:
-            raise SpectralError(
-                f"E[ℓ | r] has no closed form for the cut {self}; use factor_mean with a Point root"
-            )
-        c = sympy.Symbol("c")
-        f = self.pdf_expr().xreplace({u: c})
-        return sympy.Integral((1 - c) * f, (c, 0, u)) + sympy.Integral(c * f, (c, u, 1))
+            reason = "has atoms" if self.parts.atoms else "is singular"
+            raise SpectralError(f"{self} {reason}, so it has no density; use its cdf")
+        return self.parts.pieces
+
+    def density(self, x: Array) -> Array:
+        """The density at points of [0, 1]."""
+        return tables.values(self._density_pieces(), x)
+
+    def cumulative(self, x: Array) -> Array:
+        """The CDF at points of [0, 1]."""
+        parts = self.parts
+        result = parts.cdf_without_density(x)
+        if parts.pieces:
+            closed = closed_cdf(parts)
+            result += closed(x) if closed else tabulated_cdf(parts, self.profile(FINE).table, x)
+        return np.where(x == 1, 1.0, result.clip(0, 1))
+
+    # Hooks: sampling.
+
+    def draw(self, size: int, rng: np.random.Generator) -> Draws:
+        """``size`` samples x, with 1 - x. Each picks an atom by its mass, or else inverts the table's CDF."""
+        positions, masses = self.parts.float_atoms
+        bounds = np.cumsum(masses)
+        atom = np.searchsorted(bounds if self.parts.pieces else bounds[:-1], rng.random(size), side="right")
+        x, rest = np.append(positions, 0)[atom], np.append(self.parts.atom_rests, 0)[atom]
+        if self.parts.pieces:
+            spread = atom == len(positions)
+            x[spread], rest[spread] = self.profile(FINE).table.quantiles(rng.random(int(spread.sum())))
+        return x, rest
+
+    def draw_exact(self, size: int, rng: np.random.Generator, bits: int) -> ExactDraws:
+        """As ``draw``. A sample that is not a fraction is exact to ``bits``."""
+        x, rest = self.draw(size, rng)
+        if not self.atom_positions:
+            return ExactDraws((x, rest), np.full(size, -1), [])
+        positions = self.parts.float_atoms[0]
+        index = np.searchsorted(positions, x).clip(max=len(positions) - 1)
+        return ExactDraws((x, rest), np.where(positions[index] == x, index, -1), self.parts.exact_atoms)
+
+
+def two_sided(field: Field, moments: Sequence[Any], orders: Sequence[int], symmetric: bool) -> list[Any]:
+    """E[X^n + (1 - X)^n] for each n, from the moments of X by the binomial theorem."""
+    if symmetric:
+        return [moments[n] + moments[n] for n in orders]
+    numerators, denominator = field.clear(moments)
+    rows = (map(int, (fmpz_poly([1, -1]) ** n).coeffs()) for n in orders)
+    mirrored = (field.quotient(sum(map(mul, numerators, row)), denominator) for row in rows)
+    return [moments[n] + x for n, x in zip(orders, mirrored, strict=True)]
+
+
+def quick_cdf(law: Law, x: Array, logs: Logs | None = None, *, atoms: bool = True) -> Array:
+    """The CDF to about 13 digits from the law's table, for when there are too many points for balls."""
+    without = law.parts.cdf_without_density(x, atoms=atoms)
+    return without + law.profile(FINE).table.primitive(x, logs) if law.parts.pieces else without
 
 
 def converters() -> ModuleType:
@@ -241,40 +426,3 @@ def converters() -> ModuleType:
     from spectral.sources import convert
 
     return convert
-
-
-def as_component(x: LawLike, role: str) -> Law:
-    return converters().as_single_law(x, role)
-
-
-_moment_functions = Memory()
-
-
-def _moment_function(law: Law) -> type:
-    """The SymPy function m(j) = E[c^j]. Equal laws share one, so that a pickle comes back equal."""
-
-    def evaluate(_: type, order: sympy.Expr) -> sympy.Expr | None:
-        found = law.moment(order) if order.is_Integer else None
-        return found.value if isinstance(found, Estimate) else found
-
-    def reduce(call: sympy.Function, protocol: int) -> tuple[Any, ...]:
-        return _moment_call, (law, *call.args)
-
-    members = {"eval": classmethod(evaluate), "__reduce_ex__": reduce}
-    return _moment_functions.get(law, lambda: type("m", (sympy.Function,), members))
-
-
-def _moment_call(law: Law, order: sympy.Expr) -> sympy.Expr:
-    return _moment_function(law)(order)
-
-
-def _jacobi(m: int) -> fmpq_poly:
-    """φ_m for a uniform cut: the Jacobi polynomial with both parameters 1 - m/2."""
-    top = [fmpz(1)]
-    for j in range(m // 2):
-        top.append(-top[-1] * (m - 2 * j) * (m - 2 * j - 1))
-    terms, bottom = [fmpz(0)] * (m + 1), fmpz(1)
-    for j in range(m // 2, -1, -1):
-        terms[m - 2 * j] = top[j] * bottom
-        bottom *= 2 * j * (m + 3 - 2 * j) or 1
-    return uncentred(terms)

@@ -1,4 +1,4 @@
-"""A cut law that is known only by its moments."""
+"""A law that is known only by its moments."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -12,33 +12,39 @@ from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, field_for
 from spectral.arithmetic.signs import compare, sign
-from spectral.cuts.cut import Draws
 from spectral.errors import SpectralError
-from spectral.laws.law import Law
+from spectral.laws.law import Draws, Law
 from spectral.reading.arguments import as_list, as_number
-from spectral.symbols import ONE, NumberLike
+from spectral.symbols import ONE, ZERO, NumberLike
 
 _MOST_MOMENTS = 400
+"""Checking a list takes the cube of its length in products of long fractions."""
 
 
 def _semidefinite(field: Field, sequence: Sequence[Any]) -> bool:
-    """Whether the Hankel matrix of a sequence of odd length is positive semidefinite, by elimination."""
+    """Whether the Hankel matrix H[i, j] = sequence[i + j] is positive semidefinite.
+
+    Gaussian elimination must meet no negative pivot, and a zero pivot only with a row of zeros.
+    """
     size = (len(sequence) + 1) // 2
     rows = [list(sequence[i : i + size]) for i in range(size)]
     while rows:
         (pivot, *first), *rest = rows
-        found = sign(field.export(pivot))
-        if found == -1 or (found == 0 and any(sign(field.export(x)) for x in first)):
+        pivot_sign = sign(field.export(pivot))
+        if pivot_sign == -1 or (pivot_sign == 0 and any(sign(field.export(x)) for x in first)):
             return False
         rows = [
-            [x - row[0] * y / pivot if found else x for x, y in zip(row[1:], first, strict=True)]
+            [x - row[0] * y / pivot if pivot_sign else x for x, y in zip(row[1:], first, strict=True)]
             for row in rest
         ]
     return True
 
 
 def _has_a_law(values: Sequence[sympy.Expr]) -> bool:
-    """Hausdorff's condition for m_1..m_n to start the moments of a law on [0, 1]."""
+    """Hausdorff's condition for m_1..m_n to start the moments of a law on [0, 1].
+
+    The Hankel matrices for the weights X and 1 - X (odd n), or 1 and X·(1 - X) (even n), are semidefinite.
+    """
     field = field_for(values)
     m = [field(1), *map(field, values)]
     gaps = [a - b for a, b in itertools.pairwise(m)]
@@ -72,10 +78,9 @@ class Moments(Law):
         known = next((i for i, x in enumerate(given) if x.free_symbols), len(given))
         if known and not _has_a_law(given[:known]):
             first = next(n for n in range(1, known + 1) if not _has_a_law(given[:n]))
+            why = "is impossible after those before it" if first > 1 else "is impossible"
             raise SpectralError(
-                f"no law on [0, 1] has these moments: m{first} is impossible"
-                + " after those before it" * (first > 1)
-                + " (the list starts at E[c])"
+                f"no law on [0, 1] has these moments: m{first} {why} (the list starts at E[c])"
             )
         super().__init__(values=given)
 
@@ -99,14 +104,20 @@ class Moments(Law):
         return r"\operatorname{Moments}(m_1, m_2, \ldots)" if self.values is None else super().latex()
 
     @property
-    def inert(self) -> bool:
+    def _on_the_ends(self) -> bool:
+        """Whether X is 0 or 1, as it is when E[X·(1 - X)] = 0. All its moments are then equal."""
         first = self.values or ()
         return bool(first) and (first[0] in (0, 1) or (len(first) > 1 and compare(*first[:2]) == 0))
+
+    def lies_in(self, points: set[sympy.Rational]) -> bool:
+        return points >= {ZERO, ONE} and self._on_the_ends
 
     def moment_constants(self, n: int) -> Constants:
         if self.values is None:
             return [ONE, *(sympy.Symbol(f"m{k}") for k in range(1, n + 1))]
-        known = [ONE, *self.values, *self.values[:1] * (n if self.inert else 0)]
+        known = [ONE, *self.values]
+        if self._on_the_ends:
+            known += [self.values[0]] * n
         if n > len(known):
             raise SpectralError(
                 f"this result needs the moments from m{len(known)} = E[c^{len(known)}] on, "

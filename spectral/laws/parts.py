@@ -10,14 +10,15 @@ from typing import Protocol
 
 import numpy as np
 import sympy
+from flint import fmpq
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import compare, decide, sign, simplifies_to_zero
-from spectral.cache import cached
+from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.peaks import peaks
@@ -31,8 +32,6 @@ Cloud = tuple[Array, Array]
 
 FEW_ATOMS = 80
 """Up to this many atoms are followed one by one; more are handled as a cloud."""
-
-
 FLOAT_DENSITY = 1e-13
 """The error in L¹ of a density that is known only in floats. SciPy's lose two digits in logarithms."""
 
@@ -77,12 +76,14 @@ class Parts:
 
     @classmethod
     def mix(cls, components: Sequence[tuple["Parts", sympy.Expr]]) -> "Parts":
+        """Σ weight · component."""
         return cls(
             merged((x, p * weight) for part, weight in components for x, p in part.atoms.items()),
             pieces.add(*([piece.times(weight) for piece in part.pieces] for part, weight in components)),
             merged((law, p * weight) for part, weight in components for law, p in part.singular.items()),
         )
 
+    @memo
     def mirrored(self) -> "Parts":
         return Parts(
             {1 - x: p for x, p in self.atoms.items()},
@@ -133,35 +134,52 @@ class Parts:
     @cached
     def float_atoms(self) -> tuple[Array, Array]:
         """Positions in increasing order, and their masses."""
-        table = np.array(sorted((real(x), real(p)) for x, p in self.atoms.items())).reshape(-1, 2)
-        return table[:, 0], table[:, 1]
+        pairs = np.array(sorted((real(x), real(p)) for x, p in self.atoms.items())).reshape(-1, 2)
+        return pairs[:, 0], pairs[:, 1]
+
+    @cached
+    def exact_atoms(self) -> list[fmpq]:
+        """The same positions as fractions."""
+        return sorted(map(fraction, self.atoms))
+
+    @cached
+    def atom_rests(self) -> Array:
+        """1 - x for each of them."""
+        return np.array([real(1 - x) for x in self.exact_atoms])
+
+    def cdf_without_density(self, x: Array, *, atoms: bool = True) -> Array:
+        """The CDF of the singular components, and of the atoms unless they are left out."""
+        result = mass_up_to(*self.float_atoms, x) if atoms else np.zeros(np.shape(x))
+        for law, weight in self.singular.items():
+            result += real(weight) * law.cumulative(x)
+        return result
 
     @property
     def support(self) -> tuple[float, float]:
         """The ends of the least interval that holds all the mass."""
         ends = [real(x) for piece in self.pieces if piece.formula != 0 for x in (piece.low, piece.high)]
-        ends += [*self.float_atoms[0], *[0.0, 1.0] * bool(self.singular)]
-        return min(ends), max(ends)
+        ends += list(self.float_atoms[0])
+        return (0.0, 1.0) if self.singular else (min(ends), max(ends))
 
     def cloud(self) -> Cloud:
         """The singular components, and the atoms inside (0, 1) when they are not few."""
-        found = [
-            (z, mass + math.log(real(p))) for law, p in self.singular.items() for z, mass in [law.cloud()]
-        ]
+        logits, log_masses = [np.zeros(0)], [np.zeros(0)]
+        for law, weight in self.singular.items():
+            z, log_mass = law.cloud()
+            logits.append(z)
+            log_masses.append(log_mass + math.log(real(weight)))
         if len(self.atoms) > FEW_ATOMS:
             x, p = self.float_atoms
-            x, p = x[(x > 0) & (x < 1)], p[(x > 0) & (x < 1)]
-            found.append((np.log(x) - np.log1p(-x), np.log(p)))
-        logits, masses = (np.concatenate([pair[i] for pair in found] or [np.zeros(0)]) for i in (0, 1))
-        return logits, masses
+            inner = (x > 0) & (x < 1)
+            logits.append(np.log(x[inner]) - np.log1p(-x[inner]))
+            log_masses.append(np.log(p[inner]))
+        return np.concatenate(logits), np.concatenate(log_masses)
 
     def few_atoms(self) -> Mapping[sympy.Expr, sympy.Expr]:
         """The atoms that ``cloud`` leaves out."""
-        return (
-            self.atoms
-            if len(self.atoms) <= FEW_ATOMS
-            else {x: self.atoms[x] for x in (ZERO, ONE) if x in self.atoms}
-        )
+        if len(self.atoms) <= FEW_ATOMS:
+            return self.atoms
+        return {x: self.atoms[x] for x in (ZERO, ONE) if x in self.atoms}
 
     def mass(self, low: sympy.Expr, high: sympy.Expr) -> Scalar:
         """Of (low, high], and of 0 too when low is 0."""
@@ -191,21 +209,20 @@ class Parts:
         """∫ weight over [0, u], between the breaks and atoms, if it has a closed form."""
         if self.singular:
             return None
-        found, before = [], ZERO
+        terms, before = [], ZERO
         for piece in self.pieces:
-            own = piece.times(weight)
-            partial, whole = integrals.running(own), integrals.integral([own])
+            weighted = piece.times(weight)
+            partial, whole = integrals.running(weighted), integrals.integral([weighted])
             if partial is None or whole is None:
                 return None
-            found.append([partial])
-            found.append([Piece(piece.low, piece.high, before)])
+            terms += [[partial], [Piece(piece.low, piece.high, before)]]
             before += whole
         marks = pieces.ordered([ZERO, *self.atoms, ONE])
         level, steps = ZERO, []
         for low, high in itertools.pairwise(marks):
             level += self.atoms.get(low, ZERO) * _at(weight, low)
             steps.append(Piece(low, high, level))
-        return pieces.add(*found, steps)
+        return pieces.add(*terms, steps)
 
 
 def _within(x: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
@@ -224,11 +241,12 @@ def _over_atoms(weight: sympy.Expr, atoms: Mapping[sympy.Expr, sympy.Expr]) -> S
     if len(atoms) <= FEW_ATOMS or weight.free_symbols - {u} or weight.is_polynomial(u):
         return sympy.Add(*(p * _at(weight, x) for x, p in atoms.items()))
     f = balls.ball_function(weight)
-    found = Engine(None).scalar(lambda field: sum(field(p) * f(field(x)) for x, p in atoms.items()))
-    return replace(found, certified=found.certified and balls.provable(weight))
+    on_balls = Engine(None).scalar(lambda field: sum(field(p) * f(field(x)) for x, p in atoms.items()))
+    return replace(on_balls, certified=on_balls.certified and balls.provable(weight))
 
 
 def _in_floats(own: Sequence[Piece]) -> Estimate:
+    """The integral of pieces that have no formula, as the mass of their table."""
     tiled = pieces.add(own)
     fine, coarse = (tables.table(tiled, roughness(tiled), resolution) for resolution in (FINE, COARSE))
     return Approximation(fine.mass, coarse.mass, rounding=FLOAT_DENSITY, tables=fine.defect).estimate()
@@ -240,6 +258,7 @@ def _at(weight: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
 
 
 def _same(a: Piece, b: Piece) -> bool:
+    """True only with a proof that two pieces are one function. A few values rule most pairs out first."""
     if a.opaque or b.opaque or compare(a.high, b.high) != 0:
         return False
     if a.poly is not None and b.poly is not None:
@@ -249,11 +268,12 @@ def _same(a: Piece, b: Piece) -> bool:
     if not a.symbolic:
         with balls.precision(128):
             f, g = a.function(), b.function()
-            for x in map(
-                balls.ball, [a.low + (a.high - a.low) * 37 / 101, *(spot.position for spot in peaks(a))]
-            ):
-                if not (f(x) - g(x)).contains(0):
-                    return False
+            off_centre = (
+                a.low + (a.high - a.low) * 37 / 101
+            )  # A piece and its mirror image meet at the centre.
+            points = map(balls.ball, [off_centre, *(spot.position for spot in peaks(a))])
+            if not all((f(x) - g(x)).contains(0) for x in points):
+                return False
     # Map the piece onto t > 0, where SymPy may split powers of products.
     gap, t = a.expr - b.expr, sympy.Dummy(positive=True)
     mass = {

@@ -1,10 +1,10 @@
 """Several roots in one bracket."""
 
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
-from spectral.cuts.cut import Cut
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
+from spectral.laws.parametric import Parametric
 from spectral.reading.arguments import as_count
 from spectral.symbols import NumberLike
 
@@ -12,7 +12,11 @@ _MOST_ROOTS = 301
 """``root_found`` then takes from seconds to a minute, by the size of the cut's fractions."""
 
 
-class Roots(Law):
+class _NotALaw(SpectralError, AttributeError):
+    """A refusal that ``hasattr`` takes for a no."""
+
+
+class Roots(Parametric):
     """An odd number of independent uniform roots, at each of which the function changes its sign.
 
     It serves as the root of ``Bisection`` and of the simulations of lengths and counts, under one cut a
@@ -21,7 +25,7 @@ class Roots(Law):
     Parameters
     ----------
     m : int
-        Odd, and at most 301.
+        The number of roots: odd, and at most 301.
 
     Examples
     --------
@@ -31,6 +35,8 @@ class Roots(Law):
     """
 
     m: int
+    is_uniform = False
+    """The factors ℓ_n are not independent, as they are for one uniform root."""
 
     def __init__(self, m: NumberLike) -> None:
         count = as_count(m, "the number of roots", _MOST_ROOTS, least=1)
@@ -41,26 +47,18 @@ class Roots(Law):
             )
         super().__init__(m=count)
 
-    def refuse(self) -> NoReturn:
-        raise SpectralError(
+    def refusal(self) -> SpectralError:
+        """For a place that needs a law."""
+        return SpectralError(
             f"{self} stands for several roots, not for one position, so this has no meaning for it; "
             "it can be the root of Bisection, and of the simulations of lengths and counts"
         )
 
-    take_apart = refuse
-
-    @property
-    def root_count(self) -> int:
-        return self.m
-
-    @property
-    def is_uniform(self) -> bool:
-        return self.m == 1
+    def __getattr__(self, name: str) -> NoReturn:
+        """Someone who calls ``pdf`` or the like learns why there is none."""
+        if name.startswith("_") or not hasattr(Law, name):
+            raise AttributeError(f"'Roots' object has no attribute {name!r}")
+        raise _NotALaw(*self.refusal().args)
 
 
-def require_one_cut(cut: Cut, root: Law) -> None:
-    if root.root_count > 1 and cut.cut_count > 1:
-        raise SpectralError(
-            f"{cut} makes several cuts a step, and with several roots more than one piece may then have "
-            "a change of sign; use a single cut"
-        )
+Root: TypeAlias = Law | Roots

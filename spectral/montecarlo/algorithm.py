@@ -10,10 +10,12 @@ from sympy.logic.boolalg import BooleanAtom
 
 from spectral.arithmetic.numbers import real
 from spectral.cuts.cut import Cut
+from spectral.cuts.steps import sequence_of
+from spectral.docstrings import documented
 from spectral.errors import SpectralError, excerpt
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.reading.arguments import as_count, as_generator, as_number
-from spectral.sources.convert import as_law
+from spectral.sources.convert import as_cut
 from spectral.symbols import LawLike, Seed
 
 
@@ -73,6 +75,7 @@ def _narrowed(
     return a, high
 
 
+@documented
 def bisect(
     f: Callable[[float], SupportsFloat],
     a: float,
@@ -96,14 +99,10 @@ def bisect(
         The low end of the bracket.
     b : float
         The high end. The signs of f(a) and f(b) must not be the same.
-    cut : law-like
-        The law of the cuts.
     tol : float
         The length to fall below. With 0 it goes on until floats run out.
     max_iterations : int
         The most steps to take.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
 
     Returns
     -------
@@ -123,8 +122,8 @@ def bisect(
         raise SpectralError(f"the bracket needs a < b; got [{a}, {b}]")
     if tol < 0:
         raise SpectralError(f"the tolerance must be positive, or 0 to go on until floats run out; got {tol}")
-    model, generator = as_law(cut).model, as_generator(rng)
-    draws, left, right = [_cuts(law, generator) for law in model.listed], _sign(f, a), _sign(f, b)
+    cuts, generator = sequence_of(as_cut(cut)), as_generator(rng)
+    draws, left, right = [_cuts(law, generator) for law in cuts.listed], _sign(f, a), _sign(f, b)
     if left * right > 0:
         raise SpectralError(f"f has no sign change on the bracket: f({a}) and f({b}) have the same sign")
     if not left * right:
@@ -135,6 +134,6 @@ def bisect(
 
     history = [(a, b)]
     while not converged() and len(history) <= most:
-        a, b = _narrowed(f, a, b, left, next(draws[model.place(len(history))]))
+        a, b = _narrowed(f, a, b, left, next(draws[cuts.place(len(history))]))
         history.append((a, b))
     return Bracketing(a if a == b else a / 2 + b / 2, (a, b), len(history) - 1, converged(), history)

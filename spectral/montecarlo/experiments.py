@@ -11,6 +11,7 @@ import sympy
 from spectral import limits
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
 from spectral.montecarlo.intervals import Interval, Result, Z, means, share
@@ -44,6 +45,7 @@ class Factors(Result):
     """The mean over all steps."""
 
 
+@documented
 def factors(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -54,21 +56,6 @@ def factors(
     workers: int | None = None,
 ) -> Factors:
     """Estimate E[ℓ_n] for n = 1..steps. ``pooled`` is the mean over all steps, as in the paper's tables.
-
-    Parameters
-    ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
-    steps : int
-        The number of steps.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
 
     Returns
     -------
@@ -94,6 +81,7 @@ def factors(
     return Factors(found[0][:-1], found[1][:-1], found[2][:-1], Interval(*(x[-1] for x in found)))
 
 
+@documented
 def lengths(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -104,21 +92,6 @@ def lengths(
     workers: int | None = None,
 ) -> Result:
     """Estimate E[L_n] for n = 1..steps. Rare long brackets carry this mean, so late steps need many runs.
-
-    Parameters
-    ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
-    steps : int
-        The number of steps.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
 
     Returns
     -------
@@ -135,6 +108,7 @@ def lengths(
     return Result(*means(simulation, columns, steps, simulation.bits_for(steps)))
 
 
+@documented
 def correlation(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -147,21 +121,6 @@ def correlation(
     """Estimate corr(ℓ_i, ℓ_j), with NaN for a constant factor.
 
     The interval is a jackknife over groups of runs.
-
-    Parameters
-    ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
-    steps : int
-        The number of steps.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
 
     Returns
     -------
@@ -209,6 +168,7 @@ class Distances(Result):
     first_step = 0
 
 
+@documented
 def distances(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -225,20 +185,8 @@ def distances(
 
     Parameters
     ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
-    steps : int
-        The number of steps.
     bins : int
         The number of equal bins.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
 
     Returns
     -------
@@ -283,6 +231,7 @@ def log_barrier(tol: sympy.Expr) -> float:
     return real(sympy.log(tol, evaluate=False)) * (1 + _TIE_MARGIN) if tol != 1 else 0.0
 
 
+@documented
 def iterations(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -296,18 +245,8 @@ def iterations(
 
     Parameters
     ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
     tol : number or str
         The length that the bracket must fall below.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
 
     Returns
     -------
@@ -315,7 +254,7 @@ def iterations(
         ``estimate``, with a 95% interval from ``low`` to ``high``; ``range`` and ``lucky``.
     """
     simulation, tol = Simulation(cut, root, runs, rng, workers), as_tolerance(tol)
-    if simulation.cut.inert and compare(tol, sympy.S.One) != 1:
+    if simulation.cuts.inert and compare(tol, sympy.S.One) != 1:
         raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
     barrier = log_barrier(tol)
     midpoint, tallies = max(0, math.floor(-barrier / math.log(2)) + 1), list[tuple[Any, ...]]()
@@ -365,6 +304,7 @@ def bits_until(floor: float) -> int:
     return 128 + 2 * math.ceil(-math.log2(floor))
 
 
+@documented
 def total_length(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -374,19 +314,6 @@ def total_length(
     workers: int | None = None,
 ) -> Result:
     """Estimate E[T], where T = L_0 + L_1 + … and L_0 = 1. A run stops when its length is below 1e-15.
-
-    Parameters
-    ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
 
     Returns
     -------
@@ -399,12 +326,13 @@ def total_length(
     2.5
     """
     simulation = Simulation(cut, root, runs, rng, workers)
-    if simulation.cut.cycled.inert:
+    if simulation.cuts.whole.inert:
         raise SpectralError("the cuts fall only on 0 and 1, so the total length is infinite")
     found = means(simulation, lambda chunk: [totals(chunk, _NEGLIGIBLE)], 1, bits_until(_NEGLIGIBLE))
     return Result(*(float(x[0]) for x in found))
 
 
+@documented
 def roots(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -415,21 +343,6 @@ def roots(
     workers: int | None = None,
 ) -> Array:
     """The root's relative position after ``steps`` steps, one value for each run.
-
-    Parameters
-    ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
-    steps : int
-        The number of steps.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
 
     Returns
     -------

@@ -16,11 +16,12 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic.numbers import fraction, real
-from spectral.cuts.cut import Draws
-from spectral.laws.roots import require_one_cut
+from spectral.cuts.steps import sequence_of
+from spectral.laws.law import Draws
+from spectral.laws.roots import Roots
 from spectral.progress import track
 from spectral.reading.arguments import as_count, as_generator
-from spectral.sources.convert import as_law, as_single_law
+from spectral.sources.convert import as_cut, as_roots, require_one_cut
 from spectral.symbols import Array, Seed
 
 T = TypeVar("T")
@@ -37,8 +38,9 @@ class Simulation:
     """A cut, a root, and how the runs are shared out. Each chunk has its own seed, whatever the thread."""
 
     def __init__(self, cut: Any, root: Any, runs: Any, rng: Seed, workers: Any, least: int = 2) -> None:
-        self.cut, self.root = as_law(cut).model, as_single_law(root, several_roots=True)
-        self.root_count = self.root.root_count
+        self.cuts = sequence_of(as_cut(cut))
+        self.root: Any = as_roots(root)
+        self._kind, self.root_count = (SignedRuns, self.root.m) if isinstance(self.root, Roots) else (Runs, 1)
         self.runs = as_count(runs, "the number of runs", limits.RUNS, least)
         self.workers = (
             (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
@@ -46,19 +48,19 @@ class Simulation:
         self._entropy = as_generator(rng).integers(2**63, size=4).tolist()
         self.stopped = threading.Event()
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
-        for law in self.cut.listed:
-            law.draw_cuts(1, self.stream(0))
-        require_one_cut(self.cut, self.root)
-        if self.root_count == 1:
+        for each in self.cuts.listed:
+            each.draw_cuts(1, self.stream(0))
+        require_one_cut(self.cuts, self.root)
+        if self._kind is Runs:
             self.root.draw(1, self.stream(0))
-        self.atoms = sorted(map(fraction, self.cut.cut_atoms))
+        self.atoms = sorted(map(fraction, self.cuts.cut_atoms))
         self.float_atoms = np.array([real(x) for x in self.atoms])
 
     def stream(self, key: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self._entropy, spawn_key=(key,))))
 
     def start(self, size: int, rng: np.random.Generator, bits: int) -> "Runs":
-        return (SignedRuns if self.root_count > 1 else Runs)(self, size, rng, bits)
+        return self._kind(self, size, rng, bits)
 
     def bits_for(self, steps: int) -> int:
         """Binary digits of the root that this many steps can use up."""
@@ -67,7 +69,8 @@ class Simulation:
 
     def map(self, work: Callable[["Runs"], T], bits: int, largest: int = CHUNK) -> Iterator[T]:
         """The results of the chunks, in order. Only a few are held at a time."""
-        size = max(64, min(largest, 4 * CHUNK // (2 + self.root_count + self.cut.cut_count)))
+        cut_count = max(cut.cut_count for cut in self.cuts.listed)
+        size = max(64, min(largest, 4 * CHUNK // (2 + self.root_count + cut_count)))
         starts = range(0, self.runs, size)
 
         def chunk(start: int) -> T:
@@ -111,7 +114,7 @@ class Runs:
         if self.simulation.stopped.is_set():
             raise _Stopped
         self.steps += 1
-        return self.simulation.cut.of_step(self.steps).draw_cuts(len(self.r), self.rng)
+        return self.simulation.cuts.at(self.steps).draw_cuts(len(self.r), self.rng)
 
     def step(self) -> Array:
         """Cut once, keep the piece with the root and rescale it. Returns the factors ℓ."""

@@ -16,7 +16,10 @@ import sympy
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.estimate import estimate
+from spectral.cuts.steps import sequence_of
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
+from spectral.laws.roots import Roots
 from spectral.montecarlo.costs import Check, CountCheck, FoundCheck, TotalCheck
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
@@ -51,9 +54,9 @@ def _number(x: Any) -> tuple[float, float]:
 
 def _reach(run: Bisection, runs: int) -> float:
     """Wherever the root is, E[ℓ] is at most the mean of the widest piece, and so at most √λ_1."""
-    cut = run.cut.model
-    rate = min(sum(_number(TransferOperator(x).eigenvalue(1))) for x in cut.cycle)
-    reach = len(cut.listed) / (1 - math.sqrt(rate)) if rate < 1 else math.inf
+    cuts = sequence_of(run.cut)
+    rate = min(sum(_number(TransferOperator(x).eigenvalue(1))) for x in cuts.cycle)
+    reach = len(cuts.listed) / (1 - math.sqrt(rate)) if rate < 1 else math.inf
     if reach * math.log(reach * runs) > _MOST_STEPS:
         raise SpectralError(f"its runs could take over {_MOST_STEPS:,} steps")
     return reach
@@ -83,7 +86,7 @@ class _Theory:
 
     def __init__(self, cut: LawLike, root: LawLike, steps: int) -> None:
         run, operator, self.skipped = Bisection(cut, root), TransferOperator(cut), list[str]()
-        self._run = run
+        self._run, self._several = run, isinstance(run.root, Roots)
 
         def masses(n: int) -> tuple[Array, float]:
             law = operator.iterate(run.root, n)
@@ -91,7 +94,7 @@ class _Theory:
 
         self.factors = self._upto("E[ℓ_n]", lambda n: _number(run.factor_mean(n)), range(1, steps + 1))
         self.lengths = self._upto("E[L_n]", lambda n: _number(run.length_moment(n)), range(1, steps + 1))
-        self.bins = self._upto("the law of r_n", masses, range((steps + 1) * (run.root.root_count == 1)))
+        self.bins = self._upto("the law of r_n", masses, range(0 if self._several else steps + 1))
         count = len(self.factors)
         self.spreads = self._upto(
             "Var ℓ_n", lambda n: math.sqrt(abs(_number(run.factor_variance(n))[0])), range(1, count + 1)
@@ -110,7 +113,7 @@ class _Theory:
         wanted: dict[str, Callable[[], Check]] = {"the total length": lambda: _total_check(self._run, runs)}
         if tol is not None:
             wanted["the iteration count"] = lambda: _count_check(self._run, tol)
-        if self._run.root.root_count > 1:
+        if self._several:
             wanted["the root found"] = lambda: FoundCheck([*map(_number, _root_found(self._run, runs))])
         found = []
         for what, compute in wanted.items():
@@ -139,6 +142,7 @@ def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs:
     return judged(f"P({_BINS[j]})", step, masses[j], error, shares[j], low[j], high[j])
 
 
+@documented
 def validate(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -163,18 +167,6 @@ def validate(
 
     Parameters
     ----------
-    cut : law-like
-        The law of the cuts.
-    root : law-like
-        The law of the root.
-    runs : int
-        The number of independent runs.
-    steps : int
-        The number of steps.
-    rng : int or numpy.random.Generator, optional
-        A seed, or the generator to draw from.
-    workers : int, optional
-        The number of threads. The result does not depend on it.
     theory : pair of law-like, optional
         The cut and root to predict from.
     tol : number, optional
@@ -192,7 +184,7 @@ def validate(
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, 200, least=1)
     tolerance = None if tol is None else as_tolerance(tol)
-    predicted_cut, predicted_root = theory or (simulation.cut, simulation.root)
+    predicted_cut, predicted_root = theory or (simulation.cuts.law, simulation.root)
     known = _Theory(predicted_cut, predicted_root, steps)
     if known.bins and simulation.root_count > 1:  # No single position is simulated.
         known.bins = []

@@ -7,7 +7,9 @@ import numpy as np
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
+from spectral.cuts.steps import sequence_of
 from spectral.display import brief
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.plots.canvas import GUIDE, floats, operator_of, titled
 from spectral.reading.arguments import as_steps
@@ -21,38 +23,24 @@ if TYPE_CHECKING:
 _MOST_BARS = 150
 
 
+@documented
 def lengths(
     cut: LawLike | TransferOperator, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """E[L_n], beside λ_1^n and the midpoint's 2^-n.
-
-    Parameters
-    ----------
-    cut : law-like or TransferOperator
-        The law of the cuts, or its operator.
-    root : law-like
-        The law of the root.
-    steps : int
-        The number of steps.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
-    """
+    """E[L_n], beside λ_1^n and the midpoint's 2^-n."""
     operator = operator_of(cut)
     run, n = Bisection(operator.cut, root), np.arange(as_steps(steps, 1000) + 1)
     values, plain = (floats([x.length_moment(int(k)) for k in n]) for x in (run, Bisection(run.cut)))
     ax = titled(ax, f"Root {run.root}, cut {run.cut}", "step $n$", "mean length $E[L_n]$", whole=True)
     ax.semilogy(n, values, "o-", markersize=4, linewidth=1, label="computed")
-    ax.plot(n, plain, **GUIDE, label="uniform root" + r", $\lambda_1^n$" * (not run.cut.model.scheduled))
+    one_cut = len(sequence_of(run.cut).listed) == 1
+    ax.plot(n, plain, **GUIDE, label="uniform root" + (r", $\lambda_1^n$" if one_cut else ""))
     ax.plot(n, 0.5**n, color="C2", linewidth=1, linestyle=":", label="midpoint, $2^{-n}$")
     ax.legend(fontsize="small")
     return ax
 
 
+@documented
 def iterations(
     cut: LawLike | TransferOperator,
     root: LawLike = "uniform",
@@ -64,19 +52,8 @@ def iterations(
 
     Parameters
     ----------
-    cut : law-like or TransferOperator
-        The law of the cuts, or its operator.
-    root : law-like
-        The law of the root.
     tol : number
         The length to fall below.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     run = Bisection(operator_of(cut).cut, root)
     law = run.iterations(tol)
@@ -96,6 +73,7 @@ def iterations(
     return ax
 
 
+@documented
 def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "Axes":
     """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``.
 
@@ -103,13 +81,6 @@ def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "A
     ----------
     matrix : array_like or Result
         The correlations.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     from matplotlib import colormaps
 

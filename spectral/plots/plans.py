@@ -7,6 +7,8 @@ import numpy as np
 
 from spectral.analysis.plans.plan import Plan
 from spectral.arithmetic.numbers import real
+from spectral.cuts.steps import sequence_of
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.plots.canvas import GRID, floats, titled
 
@@ -22,19 +24,14 @@ def _require(plan: Plan) -> None:
         raise SpectralError("this plot needs a plan, such as best_schedule('beta(2,5)', 4)")
 
 
+@documented
 def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     """Where the first steps may cut, over the root's density. Each later step is drawn lower.
 
     Parameters
     ----------
     plan : Plan
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
+        From ``best_schedule`` or ``best_cut``.
     """
     _require(plan)
     dense = plan.root.parts.has_density
@@ -44,7 +41,7 @@ def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     ax.fill_between(GRID, curve, color="0.87", label="root")
     brackets = [(0.0, 1.0)]
     for n in range(1, min(plan.steps, _SHOWN_STEPS) + 1):
-        atoms = [real(c) for c in plan.cut.of_step(n).cut_atoms]
+        atoms = [real(c) for c in sequence_of(plan.cut).at(n).cut_atoms]
         cuts = [(a, a + c * (b - a), b) for (a, b), c in itertools.product(brackets, atoms)]
         ax.vlines(
             [c for _, c, _ in cuts], 0, top * 0.7 ** (n - 1), f"C{n - 1}", linewidth=1, label=f"step {n}"
@@ -57,19 +54,14 @@ def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+@documented
 def plan_value(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     """A plan's value, between the midpoint's and the bound.
 
     Parameters
     ----------
     plan : Plan
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
+        From ``best_schedule`` or ``best_cut``.
     """
     _require(plan)
     values = np.nan_to_num(floats([plan.midpoint, plan.value, plan.bound]))

@@ -14,7 +14,6 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import sign
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import SMOOTH
-from spectral.cuts.cut import Cut
 from spectral.laws.law import Law
 
 _MOST_MODES = 4
@@ -43,9 +42,10 @@ def _without_bernoulli(table: Panels, count: int) -> Panels:
 
 
 class Cleaner:
-    def __init__(self, cut: Cut, root: Law) -> None:
-        self.symmetric = root.symmetric and cut.symmetric
-        self.count = _matching_derivatives(root) if cut.equal_pieces else 0
+    def __init__(self, root: Law, symmetric: bool, equal_pieces: bool) -> None:
+        """``symmetric`` is said of the root and every cut, and ``equal_pieces`` of every cut."""
+        self.symmetric = symmetric
+        self.count = _matching_derivatives(root) if equal_pieces else 0
 
     def _is_polynomial(self, table: Panels) -> bool:
         return len(table.coefficients) == 1

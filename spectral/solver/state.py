@@ -20,7 +20,7 @@ from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import NARROW, Roughness, Spot, distinct, mark
 from spectral.errors import SpectralError
-from spectral.laws.distribution import Distribution
+from spectral.laws.law import Law
 from spectral.laws.smoothing import smoothed, unseen_mass
 from spectral.solver.cleaning import Cleaner
 from spectral.solver.propagation import followed, move_atoms, moved_spots
@@ -88,7 +88,7 @@ class State:
         )
 
     @classmethod
-    def of(cls, root: Distribution, resolution: Resolution, *, hide: bool = False) -> "State":
+    def of(cls, root: Law, resolution: Resolution, *, hide: bool = False) -> "State":
         """With ``hide``, only the density is followed. That is enough for distances under fixed cuts."""
         parts = root.parts
         density, without = parts.pieces or (Piece(ZERO, ONE, ZERO),), real(parts.mass_without_density)

@@ -1,9 +1,9 @@
 """One step of the operator on a tabulated function, on a mesh that adapts to the result."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -23,8 +23,6 @@ from spectral.solver.inner import InnerWidth
 from spectral.solver.kernels import Nodes, TabulatedWidth, Width
 from spectral.solver.targets import Targets
 from spectral.symbols import Array
-
-T = TypeVar("T")
 
 _CACHE_BYTES = 120 * 2**20
 """For the rows of all steppers together."""
@@ -286,9 +284,6 @@ class Stepper:
             found += _OVERLAP_WORK * segments * len(width.segments)
             found += _INTERVAL_WORK * nodes * intervals * width.evaluations
         return found
-
-    def remember(self, key: str, compute: Callable[[], T]) -> T:
-        return self._numbers.get(key, compute)
 
     def eigenvalue(self, weight: float) -> float:
         """E Σ w^(1+weight), which is what the step multiplies a constant by."""

@@ -3,19 +3,19 @@
 import inspect
 import os
 import re
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy
 
 from spectral.cuts.cut import Cut
-from spectral.cuts.steps import Schedule
+from spectral.cuts.steps import CutLaw, CutSequence, Schedule
 from spectral.errors import SpectralError
 from spectral.laws.density import Density
 from spectral.laws.discrete import Point
 from spectral.laws.families import Uniform
 from spectral.laws.functions import is_function
 from spectral.laws.law import Law
-from spectral.laws.roots import Roots
+from spectral.laws.roots import Root, Roots
 from spectral.reading.arguments import as_expression
 from spectral.sources.arrays import is_frame
 from spectral.sources.files import STANDARD_INPUT, read_frame, read_samples
@@ -23,6 +23,8 @@ from spectral.sources.foreign import from_kernel_estimate, from_scipy, from_symp
 from spectral.sources.rows import Options
 from spectral.sources.text import from_expression, parse_law
 from spectral.symbols import LawLike
+
+Given = TypeVar("Given", bound=CutLaw | Root)
 
 _FILE_NAME = re.compile(r".*\.[a-z]\w{0,7}|(\.{0,2}|~|[a-z]:)[/\\][^()]+", re.IGNORECASE)
 """Text that is not a law was meant as a file if it ends in an extension, or starts as a path does."""
@@ -32,7 +34,7 @@ def names_a_file(text: str) -> bool:
     return text == STANDARD_INPUT or (os.path.exists(text) and not os.path.isdir(text))
 
 
-def _from_text(text: str, options: Options) -> Cut:
+def _from_text(text: str, options: Options) -> CutLaw | Roots:
     is_file = names_a_file(text)
     if is_file and (options.column, options.weights, options.sheet) != (None, None, None):
         return read_samples(text, options)
@@ -53,7 +55,7 @@ def as_law(
     weights: str | int | None = None,
     sheet: str | int | None = None,
     skip_missing: bool = False,
-) -> Cut:
+) -> CutLaw | Roots:
     """A law from its text form, a file of samples, a SciPy or SymPy distribution, a density or a number.
 
     Parameters
@@ -74,15 +76,16 @@ def as_law(
 
     Returns
     -------
-    Cut
-        A ``Law``, unless it makes several cuts.
+    Law
+        Or a ``Schedule``, ``Roots``, ``Partition``, ``Dirichlet`` or ``Multisection``, which are not the
+        laws of one position.
 
     Examples
     --------
     >>> as_law("Beta(0.5, 2)"), as_law("6x(1-x)"), as_law(0.3)
     (Beta(1/2, 2), Density(6*u*(1 - u)), Point(3/10))
     """
-    if isinstance(x, Cut):
+    if isinstance(x, CutLaw | Roots):
         return x
     options = Options(column, weights, sheet, skip_missing)
     if isinstance(x, str):
@@ -93,7 +96,7 @@ def as_law(
 
 
 def _refuse_a_family(kind: type) -> None:
-    if issubclass(kind, Cut) or hasattr(kind, "cdf"):
+    if issubclass(kind, CutLaw | Roots) or hasattr(kind, "cdf"):
         parameters = inspect.signature(kind).parameters.values()
         example = ", ".join(f"{p.name}=…" for p in parameters if p.kind is not p.VAR_KEYWORD) or "…"
         raise SpectralError(f"{kind.__name__} is a class; call it, as in {kind.__name__}({example})")
@@ -118,19 +121,31 @@ def _from_object(x: Any) -> Law:
     return Density(expr) if isinstance(x, sympy.Poly) else from_expression(expr)
 
 
-def as_single_law(x: LawLike, role: str = "a root", *, several_roots: bool = False) -> Law:
-    """As ``as_law``, for a place where several cuts make no sense."""
+def as_roots(x: LawLike, role: str = "a root") -> Root:
+    """As ``as_law``, for a place where several cuts make no sense. ``Roots(1)`` is the uniform law."""
     law = as_law(x)
-    if isinstance(law, Roots):
-        return Uniform() if law.m == 1 else law if several_roots else law.refuse()
     if isinstance(law, Schedule):
         raise SpectralError(f"a schedule lists the cut of each step, so it can only be the cut, not {role}")
-    if not isinstance(law, Law):
+    if isinstance(law, Cut):
         raise SpectralError(f"{law} makes several cuts, so it can only be the cut, not {role}")
+    return Uniform() if law == Roots(1) else law
+
+
+def as_single_law(x: LawLike, role: str = "a root") -> Law:
+    """The same where several roots make no sense either."""
+    if isinstance(law := as_roots(x, role), Roots):
+        raise law.refusal()
     return law
 
 
-def _unrounded(law: Cut) -> Cut:
+def as_cut(x: LawLike) -> CutLaw:
+    if isinstance(law := as_law(x), Roots):
+        raise law.refusal()
+    return law
+
+
+def unrounded(law: Given) -> Given:
+    """For the theory, whose errors do not count those of the laws themselves."""
     if law.approximate:
         raise SpectralError(
             f"{law} is a rounded iterate, so it cannot start this computation; start from the original root"
@@ -138,10 +153,9 @@ def _unrounded(law: Cut) -> Cut:
     return law
 
 
-def as_cut(cut: LawLike) -> Cut:
-    law = _unrounded(as_law(cut))
-    return law.refuse() if isinstance(law, Roots) else law
-
-
-def as_root(root: LawLike, *, several_roots: bool = False) -> Law:
-    return as_single_law(_unrounded(as_law(root)), several_roots=several_roots)
+def require_one_cut(cuts: CutSequence, root: Root) -> None:
+    if isinstance(root, Roots) and any(cut.cut_count > 1 for cut in cuts.listed):
+        raise SpectralError(
+            f"{cuts} makes several cuts a step, and with several roots more than one piece may then have "
+            "a change of sign; use a single cut"
+        )

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import sympy
 
 from spectral import limits
-from spectral.cuts.cut import Cut
 from spectral.cuts.dirichlet import Dirichlet
 from spectral.cuts.multisection import Multisection
 from spectral.cuts.partition import Partition
-from spectral.cuts.steps import Schedule
+from spectral.cuts.steps import CutLaw, Schedule
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.binary import BinaryDigits
@@ -25,8 +24,11 @@ from spectral.reading.arguments import as_expression, as_index, as_number, as_po
 from spectral.reading.parser import Pair, Parser
 from spectral.symbols import ONE, u
 
+Named = CutLaw | Roots
+"""All that text can name."""
 
-def _listed(law: Callable[[Any], Cut]) -> Callable[..., Cut]:
+
+def _listed(law: Callable[[Any], Named]) -> Callable[..., Named]:
     """In text, the brackets around a law's one list are optional."""
     return lambda *items: law(items[0] if len(items) == 1 and type(items[0]) is list else list(items))
 
@@ -55,7 +57,7 @@ def _median_of(k: Any) -> Beta:
 
 
 class TextForm(NamedTuple):
-    build: Callable[..., Cut]
+    build: Callable[..., Named]
     example: str
     meaning: str
 
@@ -107,10 +109,10 @@ _ALIASES = {"u": "uniform", "binarydigits": "binary_digits"}
 _BARE = frozenset({"uniform", "midpoint", "moments", "arcsine"})
 
 
-def _checked(name: str) -> Callable[..., Cut]:
+def _checked(name: str) -> Callable[..., Named]:
     build, example, _ = TEXT_FORMS[name]
 
-    def call(*args: Any, **named: Any) -> Cut:
+    def call(*args: Any, **named: Any) -> Named:
         try:
             return build(*args, **named)
         except TypeError:
@@ -145,11 +147,11 @@ def from_expression(expr: sympy.Expr, *, quiet: bool = False) -> Law:
     return point
 
 
-def parse_law(text: str, *, quiet: bool) -> Cut:
+def parse_law(text: str, *, quiet: bool) -> Named:
     if not text.strip():
         raise SpectralError("the text of the law is empty; try uniform or beta(2,2)")
     found = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
-    if not isinstance(found, Cut | sympy.Expr) or isinstance(found, Pair):
+    if not isinstance(found, Named | sympy.Expr) or isinstance(found, Pair):
         raise SpectralError(f"{excerpt(text)} is not a law; try uniform or beta(2,2)")
     law = _in_text(found)
-    return law if isinstance(law, Cut) else from_expression(as_expression(law, "a law"), quiet=quiet)
+    return law if isinstance(law, Named) else from_expression(as_expression(law, "a law"), quiet=quiet)

@@ -12,6 +12,7 @@ from support import REFERENCE, R, covers, positions
 
 from spectral import Bisection, Discrete, as_law, montecarlo
 from spectral.analysis.count import fixed, holders
+from spectral.cuts.single import cut_of
 from spectral.symbols import ONE
 
 B = Bisection
@@ -68,7 +69,7 @@ def survival(cut, below, tol, n):
     """By listing every bracket."""
     brackets = [(Fraction(0), Fraction(1), Fraction(1))]
     for _ in range(n):
-        brackets = [(a + w * s, w * t, p * q) for a, w, p in brackets for s, t, q in cut.fixed_pieces]
+        brackets = [(a + w * s, w * t, p * q) for a, w, p in brackets for s, t, q in cut_of(cut).fixed_pieces]
     return sum(p * (below(a + w) - (below(a) if a else 0)) for a, w, p in brackets if w >= tol)
 
 

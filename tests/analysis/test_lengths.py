@@ -7,11 +7,10 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from scipy import integrate, stats
-from support import R, covers, cuts, is_zero, n, polynomial_roots, s
+from support import R, covers, cuts, forced, is_zero, n, polynomial_roots, s
 
 from spectral import Bisection, SpectralError, TransferOperator, as_law, montecarlo, u
 from spectral.analysis.factors import NumericFactor
-from spectral.densities.numeric import NumericOrbit
 
 CUTS = ["beta(1/2,2)", "triangular(1/3)", "mixture(2x:1/2,0.3:1/2)", "partition(1/5,1/2)", "dirichlet(1,2,3)"]
 CUTS += ["multisection(2,triangular(1/4))", "multisection(3)", "multisection(2,mixture(uniform:1/2,0.3:1/2))"]
@@ -28,7 +27,7 @@ def test_three_ways_to_the_mean_agree(cut):
 
 @pytest.mark.parametrize("cut", CUTS)
 def test_the_numeric_law_of_a_factor_against_the_exact_one(cut):
-    run, orbit = Bisection(cut, "beta(2,3)"), NumericOrbit(as_law(cut).model, as_law("beta(2,3)"))
+    run, orbit = Bisection(cut, "beta(2,3)"), forced(cut, "beta(2,3)")
     numeric = NumericFactor(orbit, sympy.Integer(2))
     for t in (R(3, 10), R(4, 5)):
         assert covers(
@@ -69,9 +68,9 @@ def test_the_correlation_follows_from_the_length(cut, root):
 
 
 def test_numeric_correlations_against_exact_ones():
-    exact = Bisection("beta(1/2,2)", "beta(2,4)")._orbit.covariance(5).covariance
-    found = NumericOrbit(as_law("beta(1/2,2)"), as_law("beta(2,4)")).covariance(5)
-    assert np.abs(found.covariance - exact).max() <= found.error < 1e-10
+    exact = Bisection("beta(1/2,2)", "beta(2,4)")._orbit.covariance(5).matrix
+    found = forced("beta(1/2,2)", "beta(2,4)").covariance(5)
+    assert np.abs(found.matrix - exact).max() <= found.error < 1e-10
 
 
 def test_constant_factors_have_no_correlation():

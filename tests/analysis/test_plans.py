@@ -12,6 +12,7 @@ from support import R, covers
 from spectral import Bisection, Point, Schedule, SpectralError, as_law, best_cut, best_schedule
 from spectral.analysis.plans import bounds, brackets
 from spectral.analysis.plans.plan import _Question
+from spectral.cuts.steps import sequence_of
 
 HUMPS = "mixture(beta(4,30): 0.6, beta(40,12): 0.4)"
 
@@ -19,7 +20,7 @@ HUMPS = "mixture(beta(4,30): 0.6, beta(40,12): 0.4)"
 def confirmed(plan):
     run = Bisection(plan.cut, plan.root)
     again = run.length_moment(plan.steps) if plan.tol is None else run.iterations(plan.tol).cdf(plan.steps)
-    return again == plan.value and all(x.is_Rational for x in plan.cut.cut_atoms)
+    return again == plan.value and all(x.is_Rational for x in sequence_of(plan.cut).cut_atoms)
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def test_several_atoms_can_beat_every_point():
     c, j = np.linspace(1e-4, 0.5, 20_000)[:, None], np.arange(steps + 1)
     points = (stats.binom.pmf(j, steps, c) * (c**j * (1 - c) ** (steps - j) < tol)).sum(axis=1)
     plan = best_cut(steps, tol)
-    assert confirmed(plan) and len(plan.cut.cut_atoms) > 1 and plan.value > points.max()
+    assert confirmed(plan) and len(sequence_of(plan.cut).cut_atoms) > 1 and plan.value > points.max()
 
 
 @pytest.mark.parametrize("tol", [None, 0.05])

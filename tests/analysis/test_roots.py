@@ -13,6 +13,7 @@ from support import R, covers, positions
 
 from spectral import Bisection, Roots, Schedule, SpectralError, TransferOperator, as_law, montecarlo
 from spectral.analysis.count import fixed
+from spectral.cuts.steps import sequence_of
 
 B = Bisection
 
@@ -85,7 +86,10 @@ def test_the_laws_of_factors_and_totals_agree_with_the_moments():
 @pytest.mark.parametrize("cut", ["beta(2,1)", "schedule(1/4, uniform, 1/3, repeat=2)"])
 def test_the_mean_factor_settles_at_the_second_eigenvalue(cut):
     run = B(cut, Roots(7))
-    found, gap = run.factor_mean_decay(), B(as_law(cut).of_step(61)).factor_mean() - run.factor_mean(61)
+    found, gap = (
+        run.factor_mean_decay(),
+        B(sequence_of(as_law(cut)).at(61)).factor_mean() - run.factor_mean(61),
+    )
     assert float(found.constant * found.rate**61 / gap) == pytest.approx(1, 1e-6)
 
 

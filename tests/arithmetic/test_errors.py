@@ -138,7 +138,7 @@ CASES = {
         1e-9,
         {"tables"},
     ),
-    "bisection": (
+    "lengths": (
         lambda: B("density(u^u, normalize=true)").typical_rate(),
         slope_of_log_moment,
         1e-9,

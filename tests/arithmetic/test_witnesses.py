@@ -9,8 +9,8 @@ from support import R, covers, forced
 from spectral import Bisection, Estimate, SpectralError, TransferOperator
 from spectral.arithmetic import witness
 from spectral.calculus import peaks
+from spectral.cuts.single import SingleCut
 from spectral.densities import orbit
-from spectral.laws.law import Law
 from spectral.solver import state, widths
 
 T, B = TransferOperator, Bisection
@@ -54,7 +54,7 @@ FAULTS = {
     "TABLE_MASS": (BLIND_TO_PEAKS, lambda: tabulated(BUMP).moment(0), None),
     "TABLE_MEAN": (BLIND_TO_PEAKS, lambda: tabulated(BUMP_AND_DIP).moment(1), R(1, 2) - THIN + 2 * THIN**2),
     "TABLE_CDF": (BLIND_TO_PEAKS, lambda: cdf_of(tabulated(DIPOLE), 0.5), R(1, 2) + THIN),
-    "CUT_MASS": (planted(Law, "layout", half_the_cut), lambda: T("uniform").distance("1/3", 1), None),
+    "CUT_MASS": (planted(SingleCut, "layout", half_the_cut), lambda: T("uniform").distance("1/3", 1), None),
     "STEP_MASS": (BLIND_TO_IMAGES, lambda: T("beta(5000,5000)").distance("1/100", 1), None),
     "STEP_MEAN": (BLIND_TO_IMAGES, lambda: B("beta(5000,5000)", "1/100").length_moment(1), None),
     "FACTOR_MASS": (

@@ -7,6 +7,7 @@ from support import R, covers
 
 from spectral import Estimate, SpectralError, TransferOperator, as_law
 from spectral.arithmetic.approximation import better
+from spectral.cuts.single import cut_of
 from spectral.densities import legendre
 from spectral.densities.numeric import NumericOrbit
 from spectral.solver.sequences import Rivals
@@ -19,7 +20,7 @@ T = TransferOperator
 def test_the_series_against_the_known_dual_density(root, m):
     exact = T("uniform").project(root).coefficients
     if m < len(exact) and exact[m] != 0:
-        assert covers(legendre.share(as_law("uniform"), as_law(root), m, Rivals()), exact[m], 0.2)
+        assert covers(legendre.share(cut_of(as_law("uniform")), as_law(root), m, Rivals()), exact[m], 0.2)
 
 
 def dual_cdf(cut, x):

@@ -10,6 +10,7 @@ from support import R, a, b, covers, cuts, is_zero, k, n, polynomial_roots
 
 from spectral import Beta, Bisection, Empirical, Moments, Multisection, TransferOperator, as_law, u
 from spectral.arithmetic.fields import RATIONALS
+from spectral.cuts.single import cut_of
 from spectral.eigen import basis, triangular
 
 NUMERIC = [
@@ -157,13 +158,13 @@ def test_distances_never_grow_and_follow_the_decay_law(cut, root):
 )
 def test_fast_paths_against_the_plain_one(cut):
     law, indices = as_law(cut), range(22)
-    fast, plain = (basis.eigenvectors(law, RATIONALS, indices, plain=flag) for flag in (False, True))
+    fast, plain = (basis.eigenvectors(cut_of(law), RATIONALS, indices, plain=flag) for flag in (False, True))
     assert list(map(RATIONALS.elements, fast)) == list(map(RATIONALS.elements, plain))
 
 
 def test_closed_forms_for_uniform_cuts_against_the_general_path():
     general = Multisection(3)
-    slow, quick = (triangular.matrix(law.table(RATIONALS, 6), 6) for law in (general, general.model))
+    slow, quick = (triangular.matrix(law.piece_moments(RATIONALS, 6), 6) for law in (general, general.model))
     assert [RATIONALS.elements((row, slow.denominator)) for row in slow.rows] == [
         RATIONALS.elements((row, quick.denominator)) for row in quick.rows
     ]

@@ -4,18 +4,19 @@ import pytest
 
 from spectral import SpectralError, TransferOperator, as_law, montecarlo
 from spectral.arithmetic.fields import RATIONALS
+from spectral.cuts.single import cut_of
 from spectral.eigen import basis
 
 
 @pytest.mark.parametrize(("cut", "inside", "past"), [("beta(1/2,2)", 380, 450), ("beta(2,2)", 1200, 1800)])
 def test_the_whole_basis(cut, inside, past):
-    basis._check_eigenvectors(as_law(cut), RATIONALS, range(inside + 1))
+    basis._check_eigenvectors(cut_of(as_law(cut)), RATIONALS, range(inside + 1))
     with pytest.raises(SpectralError, match="digits=30"):
         TransferOperator(cut).eigenpolynomials(past)
 
 
 def test_one_eigenpolynomial_is_limited_by_its_work():
-    basis._check_eigenvectors(as_law("beta(1/2,2)"), RATIONALS, [1000])
+    basis._check_eigenvectors(cut_of(as_law("beta(1/2,2)")), RATIONALS, [1000])
     with pytest.raises(SpectralError, match="ten minutes"):
         TransferOperator("beta(1/2,2)").eigenpolynomial(1400)
 

@@ -10,7 +10,7 @@ from spectral import BinaryDigits, Bisection, Density, TransferOperator, as_law
 from spectral.arithmetic import balls
 from spectral.arithmetic.fields import RATIONALS, Balls
 from spectral.calculus import tables
-from spectral.laws import gaps
+from spectral.cuts import gaps
 
 
 def test_a_cdf_takes_no_limits_at_the_ends_of_its_pieces(monkeypatch):

@@ -14,7 +14,7 @@ from support import R
 import spectral
 from spectral import Beta, Bisection, Empirical, Point, SpectralError, Uniform, as_law
 from spectral.arithmetic.constants import float_ratio
-from spectral.cuts.cut import Cut
+from spectral.laws.parametric import Parametric
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_any_text_is_a_law_or_a_refusal(text):
     except SpectralError as error:
         assert str(error)
     else:
-        assert isinstance(found, Cut)
+        assert isinstance(found, Parametric)
         assert repr(found)
 
 

@@ -9,6 +9,7 @@ from support import R, covers, cuts, forced, polynomial_roots
 
 from spectral import Beta, Bisection, Empirical, SpectralError, TransferOperator, as_law, montecarlo, u
 from spectral.densities import averaging
+from spectral.densities.numeric import steppers
 from spectral.solver.sequences import Rivals
 
 ONE = sympy.S.One
@@ -108,11 +109,13 @@ def test_three_ways_to_project_agree(root):
     orbit, exact = forced("uniform", root), TransferOperator("uniform").project(root, 1).coefficients[1]
     assert not exact.has(sympy.Float)
     assert covers(
-        averaging.from_iterates(orbit.cut, orbit.states, 1, Rivals(), orbit.affords(9)), exact, 1e-7
+        averaging.from_iterates(orbit.cuts.whole, orbit.states, 1, Rivals(), orbit.affords(9)), exact, 1e-7
     )
     if orbit.root.parts.has_density:
         assert float(
-            averaging.by_averaging(orbit.cut, orbit.steppers, orbit.root.parts.pieces, 1, Rivals(), 9)
+            averaging.by_averaging(
+                orbit.cuts.whole, steppers(orbit.cuts.whole), orbit.root.parts.pieces, 1, Rivals(), 9
+            )
         ) == pytest.approx(float(exact), rel=1e-10)
 
 

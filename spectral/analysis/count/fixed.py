@@ -23,6 +23,7 @@ from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import decide
 from spectral.cache import cached, locked
 from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutSequence
 from spectral.symbols import ONE, ZERO
 
 _MOST_MOVES = 400_000
@@ -49,11 +50,13 @@ class FixedRuns:
     Under a single law, steps that keep all of the bracket are left out of j, and put back by a binomial.
     """
 
-    def __init__(self, cut: Cut, holder: Holder, tol: sympy.Expr) -> None:
-        self.cut, self.tol, cuts = cut, tol, cut.listed
-        self._single = len(cuts) == 1
-        self._quick = tol.is_Rational and all(x.width.is_Rational for c in cuts for x in c.fixed_pieces)
-        self.idle = sum(p for _, w, p in cut.fixed_pieces if w == 1) if self._single else 0
+    def __init__(self, cuts: CutSequence, holder: Holder, tol: sympy.Expr) -> None:
+        self.cuts, self.tol = cuts, tol
+        self._single = len(cuts.listed) == 1
+        self._quick = tol.is_Rational and all(
+            x.width.is_Rational for c in cuts.listed for x in c.fixed_pieces
+        )
+        self.idle = sum(p for _, w, p in cuts.whole.fixed_pieces if w == 1) if self._single else 0
         self._holder = holder
         first = {fmpq(1) if self._quick else ONE: self._holder.start()}
         self._exact = _Front(first if decide(tol, ONE) != 1 else {})
@@ -66,10 +69,10 @@ class FixedRuns:
         """Go on through step ``last``. False if that is too much work."""
         moves, least = cache(partial(self._moves, holder)), fraction(self.tol)
         while front.level and (n := len(front.found)) <= last:
-            if n == len(self.cut.lead) and self.cut.cycled.equal_pieces:
+            if n == len(self.cuts.lead) and self.cuts.whole.equal_pieces:
                 self._finish(holder, front)
                 break
-            own, after = moves(self.cut.of_step(n + 1)), defaultdict(list)
+            own, after = moves(self.cuts.at(n + 1)), defaultdict(list)
             height = next(iter(front.level)).height_bits() if self._quick else 8 * n
             work = (
                 sum(map(holder.size, front.level.values()))
@@ -96,7 +99,7 @@ class FixedRuns:
         )
         while masses:
             found.append(mass(*masses.values()))
-            width = self.cut.of_step(len(found)).fixed_pieces[0].width
+            width = self.cuts.at(len(found)).fixed_pieces[0].width
             moved = ((w * (fraction(width) if self._quick else width), x) for w, x in masses.items())
             masses = {w: x for w, x in moved if self._alive(w, least)}
         front.found, front.level = found, {}

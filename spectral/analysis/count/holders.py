@@ -15,8 +15,7 @@ from spectral.calculus.mesh import logit_offsets
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
 from spectral.densities.exact import Exact
-from spectral.laws.distribution import quick_cdf
-from spectral.laws.law import Law
+from spectral.laws.law import Law, quick_cdf
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.symbols import ONE, ZERO, Array
 

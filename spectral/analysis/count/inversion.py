@@ -22,9 +22,9 @@ from spectral.calculus.mesh import THINNEST, logit_offsets
 from spectral.calculus.roughness import inside
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import Layout
+from spectral.cuts.steps import CutSequence
 from spectral.densities.numeric import steppers
-from spectral.laws.distribution import quick_cdf
-from spectral.laws.law import Law
+from spectral.laws.law import Law, quick_cdf
 from spectral.progress import track
 from spectral.solver.backward import Backward, Mesh, logits
 from spectral.solver.propagation import move_atoms
@@ -77,8 +77,8 @@ def _marks(layouts: Sequence[Layout], root: Law) -> list[fmpq]:
 class Inversion:
     """At one level of resolution. With ``counted``, runs through fixed pieces alone are left out."""
 
-    def __init__(self, cut: Cut, root: Law, barrier: float, level: int, counted: bool) -> None:
-        self.cut, self.root, self.barrier, self.level, self.counted = cut, root, barrier, level, counted
+    def __init__(self, cuts: CutSequence, root: Law, barrier: float, level: int, counted: bool) -> None:
+        self.cuts, self.root, self.barrier, self.level, self.counted = cuts, root, barrier, level, counted
         # The steps that matter spread over a range of t that grows only like its square root.
         count = _BATCH * round(LEVELS[level] / _BATCH * max(1, barrier / _USUAL_BARRIER) ** 0.5)
         period = _PERIOD * barrier
@@ -109,7 +109,7 @@ class Inversion:
 
     @cached
     def mesh(self) -> Mesh:
-        marks = logits(_marks([self._layout(cut) for cut in dict.fromkeys(self.cut.listed)], self.root))
+        marks = logits(_marks([self._layout(cut) for cut in self.cuts.distinct], self.root))
         plain = np.array([*self._half_mesh(1), 0.0, *self._half_mesh(-1)])
         apart = np.abs(plain[:, None] - marks).min(axis=1, initial=np.inf) > THINNEST
         return Mesh(np.unique([*plain[apart], *marks]), _ORDER)
@@ -117,7 +117,7 @@ class Inversion:
     @cached
     def points(self) -> list[fmpq]:
         """The likeliest places to which fixed pieces take the root's atoms."""
-        fixed = [piece for cut in dict.fromkeys(self.cut.listed) for piece in self._layout(cut).fixed]
+        fixed = [piece for cut in self.cuts.distinct for piece in self._layout(cut).fixed]
         atoms = self.root.parts.few_atoms() if fixed else {}
         waiting, found = [(-fraction(p), fraction(x)) for x, p in atoms.items()], dict[fmpq, None]()
         heapq.heapify(waiting)
@@ -154,9 +154,7 @@ class Inversion:
             matrices = cache(lambda cut, own=weights: builders(cut)(own))
             rows = [np.tile(start, (_BATCH, 1, 1)).astype(complex) for _ in range(1 + self.counted)]
             for n in range(1, steps):
-                rows = [
-                    row @ matrix for row, matrix in zip(rows, matrices(self.cut.of_step(n)), strict=False)
-                ]
+                rows = [row @ matrix for row, matrix in zip(rows, matrices(self.cuts.at(n)), strict=False)]
                 found[first : first + _BATCH, n] = reduce(sub, rows).sum(axis=(1, 2))
                 rows = rows[: 1 + bool(len(rows) > 1 and np.abs(rows[1]).sum() > _FADED)]
                 if np.abs(rows[0]).sum() < _FADED:
@@ -168,7 +166,7 @@ class Inversion:
         cells = 32 * LEVELS[self.level]
         size = 1 << round(_END_REACH * cells).bit_length()
         walk = Lattice(
-            self.cut, lambda cut: end_step(steppers(cut)[0], side), self.barrier, cells, size, self.counted
+            self.cuts, lambda cut: end_step(steppers(cut)[0], side), self.barrier, cells, size, self.counted
         )
         t = walk.spacing * np.arange(size)
         with np.errstate(divide="ignore"):
@@ -198,7 +196,7 @@ class Inversion:
 
     def work(self, steps: int) -> float:
         """Entries of matrices, times frequencies and steps. Building one counts as some hundred steps."""
-        layouts = [self._layout(cut) for cut in dict.fromkeys(self.cut.listed)]
+        layouts = [self._layout(cut) for cut in self.cuts.distinct]
         building = sum(50 + 100 * len(x.open) + 400 * bool(x.inner) for x in layouts)
         return len(self.mesh.nodes) ** 2 * len(self.weights) * (steps + building)
 

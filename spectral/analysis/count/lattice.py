@@ -16,10 +16,11 @@ import numpy as np
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
-from spectral.cache import cached
+from spectral.cache import cached, memo
 from spectral.calculus.mesh import gauss, log
 from spectral.calculus.panels import Panels
 from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutSequence
 from spectral.solver.backward import above
 from spectral.solver.stepper import Stepper
 from spectral.solver.widths import limit_widths
@@ -38,9 +39,10 @@ class Kept(NamedTuple):
     atoms: Mapping[fmpq, float]
 
 
+@memo
 def uniform_step(stepper: Stepper) -> Kept:
     """For a uniform root."""
-    widths = stepper.remember("widths", lambda: limit_widths(stepper))
+    widths = limit_widths(stepper)
     return Kept([widths.table], widths.atoms)
 
 
@@ -49,7 +51,7 @@ def end_step(stepper: Stepper, side: int) -> Kept:
     atoms = defaultdict[fmpq, float](float)
     for start, width, probability in stepper.layout.fixed:
         atoms[width] += real(probability) * ((start if side > 0 else 1 - start - width) == 0)
-    return Kept([x.table for x in stepper.layout.open if (x.mirror, x.start) == (side < 0, 0)], atoms)
+    return Kept(stepper.layout.at_end(side), atoms)
 
 
 class Lattice:
@@ -59,12 +61,18 @@ class Lattice:
     """
 
     def __init__(
-        self, cut: Cut, step_of: Callable[[Cut], Kept], barrier: float, cells: int, size: int, counted: bool
+        self,
+        cuts: CutSequence,
+        step_of: Callable[[Cut], Kept],
+        barrier: float,
+        cells: int,
+        size: int,
+        counted: bool,
     ) -> None:
         self.spacing, self.size = barrier / (cells - 0.5), size
         self._damping = np.exp(-_DAMPING * np.arange(size) / size)
         transforms = cache(lambda law: self._transforms(step_of(law), counted))
-        self.lead, self.cycle = ([transforms(law) for law in cuts] for cuts in (cut.lead, cut.cycle))
+        self.lead, self.cycle = ([transforms(law) for law in part] for part in (cuts.lead, cuts.cycle))
         self.below = self.weights(1.0 * (np.arange(size) < cells))
 
     def _transforms(self, step: Kept, counted: bool) -> Array:

@@ -16,7 +16,6 @@ from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
 from spectral.densities.numeric import steppers
 from spectral.densities.several import thinning
-from spectral.laws.law import Law
 from spectral.symbols import Array
 
 _NODES = 60
@@ -44,25 +43,19 @@ def _steps(widths: Array, weights: Array, m: int) -> Array:
 class Chances(Holder):
     """The chances of 1, 3, …, m roots, exactly."""
 
-    def __init__(self, root: Law, cuts: Sequence[Cut]) -> None:
+    root: Any
+
+    def __init__(self, root: Any, cuts: Sequence[Cut]) -> None:
         super().__init__(root)
         quick = all(x.is_Rational for cut in cuts for piece in cut.fixed_pieces for x in piece)
         self.number: Callable[[Any], Any] = fraction if quick else sympy.sympify
 
     def start(self) -> Array:
-        return np.array(
-            [
-                self.number(sympy.Integer(k == self.root.root_count))
-                for k in range(1, self.root.root_count + 1, 2)
-            ]
-        )
+        return np.array([self.number(sympy.Integer(k == self.root.m)) for k in range(1, self.root.m + 1, 2)])
 
     def mover(self, piece: FixedPiece) -> Callable[[Array], Array]:
         width, chance = self.number(piece.width), self.number(piece.probability)
-        rows = [
-            np.array(row)
-            for row in thinning([chance * width ** (j + 1) for j in range(self.root.root_count)])
-        ]
+        rows = [np.array(row) for row in thinning([chance * width ** (j + 1) for j in range(self.root.m)])]
         tidy = (lambda x: x) if isinstance(width, fmpq) else sympy.expand
         return lambda state: np.array([tidy(row @ state[i:]) for i, row in enumerate(rows)])
 
@@ -75,9 +68,7 @@ class Chances(Holder):
 
     def size(self, state: Array) -> float:
         """A chance has up to m times as many digits as a length."""
-        each = (
-            _ENTRY_MOVES * (1 + self.root.root_count / 4) if isinstance(state[0], fmpq) else _IRRATIONAL_MOVES
-        )
+        each = _ENTRY_MOVES * (1 + self.root.m / 4) if isinstance(state[0], fmpq) else _IRRATIONAL_MOVES
         return 10 + each * len(state) ** 2
 
     def in_floats(self) -> list[Holder]:
@@ -85,13 +76,13 @@ class Chances(Holder):
 
 
 class _FloatChances(Holder):
+    root: Any
+
     def taken_from(self, holder: Holder, state: Array) -> Array:
         return np.array([real(x) for x in state])
 
     def mover(self, piece: FixedPiece) -> Callable[[Array], Array]:
-        step = _steps(
-            np.array([real(piece.width)]), np.array([[real(piece.probability)]]), self.root.root_count
-        )[0]
+        step = _steps(np.array([real(piece.width)]), np.array([[real(piece.probability)]]), self.root.m)[0]
         return lambda state: state @ step
 
     def merged(self, states: Sequence[Array]) -> Array:
@@ -105,8 +96,10 @@ class _FloatChances(Holder):
 
 
 class SeveralInversion(Inversion):
+    root: Any
+
     def start(self) -> Array:
-        row = np.zeros(self.root.root_count // 2 + 1)
+        row = np.zeros(self.root.m // 2 + 1)
         row[[0, -1]] = -1, 1
         return row
 
@@ -122,7 +115,7 @@ class SeveralInversion(Inversion):
 
         def over(rule: tuple[Array, Array] | Array, powers: Array) -> Array:
             widths = rule[0].clip(np.finfo(float).tiny, 1)
-            return _steps(widths, rule[1] * np.exp(np.outer(powers, np.log(widths))), self.root.root_count)
+            return _steps(widths, rule[1] * np.exp(np.outer(powers, np.log(widths))), self.root.m)
 
         return lambda powers: (sum(over(rule, powers) for rule in rules) + (own := over(fixed, powers)), own)
 

@@ -10,11 +10,13 @@ from flint import fmpq, fmpz
 
 from spectral.arithmetic.estimate import Estimate, Scalar, total
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
+from spectral.cache import memo
 from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutSequence
 from spectral.densities.duals import derivative
 from spectral.display import brief
 from spectral.eigen.spectrum import Spectrum
@@ -24,6 +26,7 @@ from spectral.solver.propagation import move_atoms
 from spectral.symbols import ONE, ZERO, u
 
 _MOST_VISITED, _MOST_STEPS = 5000, 300
+"""An orbit of atoms that has neither closed nor met a cut by then is left undecided."""
 _PEAK_MARGIN = 1e-4
 """Sixteen times a table's nodes miss the top of a peak by less than this."""
 _NORM_MARGIN = 1e-9
@@ -50,33 +53,34 @@ def _slope_and_climb(pieces: Sequence[Piece]) -> tuple[Scalar, Scalar]:
     return Estimate(steepest, steepest * _PEAK_MARGIN), Estimate(climb, 2 * climb * _NORM_MARGIN)
 
 
-def _periodic_bound(cut: Cut, parts: Parts) -> Bound | None:
+def _periodic_bound(cuts: CutSequence, parts: Parts) -> Bound | None:
     """Under K equal pieces, for a piecewise polynomial that is smooth around the circle up to order α.
 
     g - 1 is then an integral of shifted Bernoulli functions B_(α+1)/(α+1)! against d g^(α), and each of
     them shrinks by exactly K^-(α+1).
     """
-    if not (cut.equal_pieces and parts.has_density and all(piece.is_rational for piece in parts.pieces)):
+    if not (cuts.equal_pieces and parts.has_density and all(piece.is_rational for piece in parts.pieces)):
         return None
     pieces, order = list(parts.pieces), 0
-    while True:
+    while True:  # Differentiate until the function jumps, at a break or between 1 and 0.
         ends = [x.poly(fraction(x.end(side))) for x in pieces for side in (1, -1)]  # type: ignore[misc]
         jumps = sum(abs(b - a) for a, b in zip(ends[1::2], [*ends[2::2], ends[0]], strict=True))
         if jumps:
             break
         pieces, order = [derivative(piece, 1) for piece in pieces], order + 1
+    spectrum = Spectrum(cuts.whole, None)
     variation = rational(jumps) + _slope_and_climb(pieces)[1]
-    constant = variation * Spectrum(cut, None).norm(order + 1) / math.factorial(order + 1)
+    constant = variation * spectrum.norm(order + 1) / math.factorial(order + 1)
     proof = f"around the circle the density first jumps in its derivative of order {order}"
-    return Bound(constant, cut.fixed_pieces[0].width ** (order + 1), proof)
+    return Bound(constant, spectrum.eigenvalue(1) ** (order + 1), proof)  # λ_1 = 1/K.
 
 
-def proved_bound(cut: Cut, parts: Parts, eigenvalue: Scalar) -> Bound | None:
+def proved_bound(cuts: CutSequence, parts: Parts, eigenvalue: Scalar) -> Bound | None:
     """From the root's Lipschitz constant if it has one, and else from its variation.
 
     ``eigenvalue`` is λ_1.
     """
-    if periodic := _periodic_bound(cut, parts):
+    if periodic := _periodic_bound(cuts, parts):
         return periodic
     ends = [x for piece in parts.pieces for side in (1, -1) if (x := piece.series(side, 2))]
     if not parts.has_density or len(ends) < 2 * len(parts.pieces):
@@ -91,7 +95,7 @@ def proved_bound(cut: Cut, parts: Parts, eigenvalue: Scalar) -> Bound | None:
         )
     jumps = [abs(b.taylor(0) - a.taylor(0)) for a, b in zip(ends[1::2], ends[2::2], strict=False)]
     proof = "each step multiplies the density's variation by at most the mean width of the widest piece"
-    return Bound(total([climb, *jumps]) / 2, cut.widest_moment(ONE), proof)
+    return Bound(total([climb, *jumps]) / 2, cuts.whole.widest_moment(ONE), proof)
 
 
 class Stuck(NamedTuple):
@@ -101,26 +105,30 @@ class Stuck(NamedTuple):
     reason: str
 
 
-def may_meet(cut: Cut, x: fmpq) -> bool:
+@memo
+def _common_denominator(cuts: CutSequence) -> fmpz:
+    return fmpz(math.lcm(*(c.q for c in cuts.cut_atoms)))
+
+
+def may_meet(cuts: CutSequence, x: fmpq) -> bool:
     """False if x can never fall on an atom of the cut.
 
     Under rational cuts, a point that leads to one has only their primes in its denominator.
     """
-    if not all(c.is_Rational for c in cut.cut_atoms) or x.q.bit_length() > POSITION_BITS - 100:
+    if not all(c.is_Rational for c in cuts.cut_atoms) or x.q.bit_length() > POSITION_BITS - 100:
         return True  # Such a fraction may stand for an irrational point.
-    primes = cut.remember("primes", lambda: fmpz(math.lcm(*(c.q for c in cut.cut_atoms))))
-    return bool(pow(primes, x.q.bit_length(), x.q) == 0)
+    return bool(pow(_common_denominator(cuts), x.q.bit_length(), x.q) == 0)
 
 
-def _reaches_an_end(cut: Cut, parts: Parts) -> Stuck | None:
+def _reaches_an_end(cuts: CutSequence, parts: Parts) -> Stuck | None:
     """Follow the root's atoms through the cut's. One that meets a cut goes to 1, and stays."""
-    pieces = [[x.fractions() for x in law.fixed_pieces] for law in cut.listed]
+    pieces = [[x.fractions() for x in law.fixed_pieces] for law in cuts.listed]
     # Rational cuts keep an irrational root irrational.
-    apart = all(c.is_Rational for c in cut.cut_atoms)
+    apart = all(c.is_Rational for c in cuts.cut_atoms)
     atoms = {fraction(x): fraction(p) for x, p in parts.atoms.items() if not (apart and x.is_irrational)}
     seen = set[tuple[int, fmpq]]()
-    for at in map(cut.place, range(1, len(cut.listed) + _MOST_STEPS)):
-        atoms = {x: p for x, p in atoms.items() if (at, x) not in seen and may_meet(cut, x)}
+    for at in map(cuts.place, range(1, len(cuts.listed) + _MOST_STEPS)):
+        atoms = {x: p for x, p in atoms.items() if (at, x) not in seen and may_meet(cuts, x)}
         if not atoms:
             return None
         if len(seen) > _MOST_VISITED:
@@ -140,19 +148,19 @@ def _unsmoothing(cuts: Sequence[Cut]) -> float:
     return math.prod(0 if cut.smoothing else cut.layout(FINE).unsmoothing for cut in cuts)
 
 
-def stuck(cut: Cut, parts: Parts) -> Stuck | None:
+def stuck(cuts: CutSequence, parts: Parts) -> Stuck | None:
     """Why the law of r_n never becomes uniform in L¹, for a cut that is not inert."""
     if parts.has_density:
         return None
-    if cut.atomic:
+    if cuts.atomic:
         what = (
             "atoms stay atoms, moving along their orbits" if parts.atoms else "a singular law stays singular"
         )
-        if parts.singular and cut.equal_pieces and len(cut.fixed_pieces) == 2:
+        if parts.singular and cuts.equal_pieces and sum(len(cut.fixed_pieces) for cut in cuts.cycle) == 2:
             what = "independent biased binary digits keep their singular law, which is stationary"
         return Stuck(parts.mass_without_density, f"the cut has only fixed positions, so {what}")
     if mass := parts.atoms.get(ZERO, ZERO) + parts.atoms.get(ONE, ZERO):
         return Stuck(mass, f"a root at 0 or 1 stays there for ever, and that has probability {brief(mass)}")
-    if _unsmoothing(cut.cycle) > 1 - _NORM_MARGIN and _unsmoothing(cut.lead):
+    if _unsmoothing(cuts.cycle) > 1 - _NORM_MARGIN and _unsmoothing(cuts.lead):
         raise SpectralError("convergence is undecided when neither the cut nor the root has a density")
-    return _reaches_an_end(cut, parts) if parts.atoms and cut.cut_atoms else None
+    return _reaches_an_end(cuts, parts) if parts.atoms and cuts.cut_atoms else None

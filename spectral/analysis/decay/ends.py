@@ -1,7 +1,6 @@
 """What competes with the modes: terms at the two ends of the root, and roughness that may outlast them."""
 
 import math
-from functools import cache
 from itertools import starmap
 from typing import NamedTuple
 
@@ -25,7 +24,7 @@ from spectral.calculus.roughness import (
     measured_exponent,
     roughness,
 )
-from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
 from spectral.display import brief
 from spectral.reading.arguments import as_number
@@ -33,8 +32,8 @@ from spectral.solver.propagation import propagate
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO
 
-_MOST_POINTS = 3000
-_FOLLOWED_STEPS = 12
+_MOST_POINTS, _FOLLOWED_STEPS = 3000, 12
+"""Rough points are followed no further. The rest are bounded by their order, which is safe but weaker."""
 _GRAIN = 1000
 """An exponent that is only bounded is rounded down to a multiple of 1/_GRAIN, which keeps its rate short."""
 _MEASURING_MARGIN = 0.05
@@ -56,8 +55,9 @@ class EndTerm(NamedTuple):
         v, end = ("u", 0) if self.side > 0 else ("(1-u)", 1)
         if self.exponent == -1:
             return f"the atom at {end}"
-        factors = [f"{v}^({brief(self.exponent)})"] * (self.exponent != 0)
-        factors += [f"log{f'^{self.logs}' * (self.logs != 1)}({v.strip('()')})"] * (self.logs != 0)
+        factors = [f"{v}^({brief(self.exponent)})"] if self.exponent != 0 else []
+        if self.logs != 0:
+            factors.append(f"{'log' if self.logs == 1 else f'log^{self.logs}'}({v.strip('()')})")
         return f"the endpoint term {'·'.join(factors)} at {end}"
 
 
@@ -75,11 +75,11 @@ def slowest(candidates: list) -> list:
     return [x for x in rivals if all(compare(x.rate, other.rate) != -1 for other in rivals if other is not x)]
 
 
-def _followed(cut: Cut, points: Roughness) -> Roughness:
-    layout = cache(lambda law: law.layout(COARSE))
-    for n in range(1, len(cut.listed) + _FOLLOWED_STEPS):
+def _followed(cuts: CutSequence, points: Roughness) -> Roughness:
+    """The roughness after the lead, a cycle and a few more steps, or as soon as its points are too many."""
+    for n in range(1, len(cuts.listed) + _FOLLOWED_STEPS):
         if 0 < len(inside(points)) <= _MOST_POINTS:
-            points = propagate(layout(cut.of_step(n)), points)
+            points = propagate(cuts.at(n).layout(COARSE), points)
     return points
 
 
@@ -87,7 +87,7 @@ class Competitors:
     """Everything that can decay more slowly than λ_order."""
 
     def __init__(self, orbit: Chain, order: int) -> None:
-        self.cut, self.parts, self.order = orbit.cut, orbit.root.parts, order
+        self.cuts, self.parts, self.order = orbit.cuts, orbit.root.parts, order
         self.terms: list[EndTerm] = []
         self.doubts: list[Doubt] = []
         self._later: list[tuple[int, sympy.Expr]] = []
@@ -97,7 +97,8 @@ class Competitors:
             self._read_inside()
 
     def _rate(self, side: int, exponent: sympy.Expr) -> Scalar:
-        return ONE if exponent <= -1 else self.cut.end_moment(side, exponent + 1)
+        """θ(exponent). An atom at the end does not shrink at all."""
+        return ONE if exponent <= -1 else self.cuts.whole.end_moment(side, exponent + 1)
 
     def _doubt(self, side: int, exponent: float, what: str) -> None:
         lower = as_number(math.floor(round(exponent * _GRAIN, 6))) / _GRAIN
@@ -120,6 +121,7 @@ class Competitors:
             self._read_series(parts.pieces[0 if side > 0 else -1], side)
 
     def _read_series(self, piece: Piece, side: int) -> None:
+        """The first term that is no plain whole power leads. What cannot be read becomes a doubt."""
         series, end = piece.series(side, self.order + 1), piece.end(side)
         if series is None:
             what = f"the behaviour at {end}, which is not a known sum of powers and logarithms"
@@ -139,26 +141,26 @@ class Competitors:
     @cached
     def points(self) -> Roughness:
         """The root's roughness strictly inside (0, 1)."""
-        found = inside(roughness(self.parts.pieces, max(self.order + 1, SMOOTH))) if self.parts.pieces else {}
+        rough = inside(roughness(self.parts.pieces, max(self.order + 1, SMOOTH))) if self.parts.pieces else {}
         inner = [x for x in self.parts.atoms if x not in (0, 1)][: _MOST_POINTS + 1]
-        return found | {(fraction(x), 1): Rough(-1) for x in inner}
+        return rough | {(fraction(x), 1): Rough(-1) for x in inner}
 
     def _read_inside(self) -> None:
         singular = [real(law.end_exponent(side)) for law in self.parts.singular for side in (1, -1)]
         orders = [rough.order for rough in self.points.values()] + singular
-        if orders and not self.cut.smoothing:
+        if orders and not self.cuts.smoothing:
             self._read_carried(min(orders) if self.parts.has_density else -1, singular)
-        if orders and not self.cut.atomic and all(doubt.rate != 1 for doubt in self.doubts):
+        if orders and not self.cuts.atomic and all(doubt.rate != 1 for doubt in self.doubts):
             self._read_meetings(singular)
 
     def _read_carried(self, order: float, singular: list[float]) -> None:
         """Atoms of the cut move roughness without smoothing it, and may move a spike onto an end."""
-        rate = self.cut.carried_moment(as_number(round(order + 1, 12)))
+        rate = self.cuts.whole.carried_moment(as_number(round(order + 1, 12)))
         self.doubts.append(
             Doubt(rate, "the root's roughness inside (0, 1), which this cut moves without smoothing")
         )
-        anywhere = self.cut.scheduled and not self.cut.atomic  # Other steps may move a spike first.
-        met = (rough for (x, _), rough in self.points.items() if anywhere or may_meet(self.cut, x))
+        anywhere = len(self.cuts.distinct) > 1 and not self.cuts.atomic  # Another cut may move a spike first.
+        met = (rough for (x, _), rough in self.points.items() if anywhere or may_meet(self.cuts, x))
         spikes = [rough.branch for rough in met] + singular
         if (exponent := min(spikes, default=math.inf)) < math.inf:
             for side in (1, -1):
@@ -166,12 +168,12 @@ class Competitors:
 
     def _read_meetings(self, singular: list[float]) -> None:
         """A rough point that meets a rough point of the cut lands on an end, and makes a term there."""
-        layouts, points = [law.layout(COARSE) for law in dict.fromkeys(self.cut.listed)], self.points
+        layouts, points = [law.layout(COARSE) for law in self.cuts.distinct], self.points
         edges = [rough for x in layouts for piece in x.open for rough in inside(piece.roughness).values()]
         whole = not singular and all(r.branch == math.inf for r in [*edges, *points.values()])
         if not edges or whole:  # Whole orders give whole powers at the ends, and those are no terms.
             return
-        points = points if singular else _followed(self.cut, points)
+        points = points if singular else _followed(self.cuts, points)
         unfollowed = min([rough.order for rough in inside(points).values()] + singular, default=SMOOTH)
         later = min(SMOOTH, unfollowed + min(rough.order for rough in edges) + 1)
         for side, end in ((1, LEFT_END), (-1, RIGHT_END)):
@@ -196,9 +198,9 @@ class Competitors:
 
     def objection(self, m: int, eigenvalue: Scalar) -> str:
         """The obstacle to a_m in words; empty if there is none."""
-        if (found := self.obstacle(eigenvalue)) is None:
+        if (obstacle := self.obstacle(eigenvalue)) is None:
             return ""
-        pace = f"{show(found.rate)} a step, no faster than λ_{m} = {show(eigenvalue)}"
-        if isinstance(found, EndTerm):
-            return f"a_{m} does not exist: {found} shrinks by {pace}"
-        return f"a_{m} may not exist because of {found.what}: that may shrink by only {pace}"
+        pace = f"{show(obstacle.rate)} a step, no faster than λ_{m} = {show(eigenvalue)}"
+        if isinstance(obstacle, EndTerm):
+            return f"a_{m} does not exist: {obstacle} shrinks by {pace}"
+        return f"a_{m} may not exist because of {obstacle.what}: that may shrink by only {pace}"

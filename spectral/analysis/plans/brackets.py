@@ -14,8 +14,7 @@ from spectral.analysis.plans.search import Aim
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.mesh import logit_offsets
-from spectral.laws.distribution import quick_cdf
-from spectral.laws.law import Law
+from spectral.laws.law import Law, quick_cdf
 from spectral.laws.parts import mass_up_to
 from spectral.symbols import Array
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spectral.laws.distribution import quick_cdf
-from spectral.laws.law import Law
+from spectral.laws.law import Law, quick_cdf
 from spectral.symbols import Array
 
 _MOST_HALVINGS = 64

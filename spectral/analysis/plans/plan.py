@@ -13,15 +13,15 @@ from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, decide
-from spectral.cuts.cut import Cut
-from spectral.cuts.steps import Schedule
+from spectral.cuts.steps import CutLaw, Schedule, sequence_of
 from spectral.densities.chain import Chain
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.discrete import Point
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_count, as_tolerance
-from spectral.sources.convert import as_root
+from spectral.sources.convert import as_single_law, unrounded
 from spectral.symbols import ONE, LawLike, NumberLike
 
 _MOST_STEPS = 60
@@ -54,12 +54,11 @@ class Plan:
         Whether this cut is known to be the best. Otherwise it is only the best found.
     reason : str
         The proof, or the lack of one, in words.
-    root : Law
-    steps : int
-    tol : SymPy expression or None
+    root, steps, tol
+        The question, as it was read.
     """
 
-    cut: Cut
+    cut: CutLaw
     value: Scalar
     midpoint: Scalar
     bound: Scalar
@@ -96,7 +95,7 @@ class _Question:
 
     @classmethod
     def read(cls, root: LawLike, steps: NumberLike, tol: NumberLike | None) -> "_Question":
-        law, tolerance = as_root(root), None if tol is None else as_tolerance(tol)
+        law, tolerance = unrounded(as_single_law(root)), None if tol is None else as_tolerance(tol)
         law.parts.require_numbers()
         if tolerance is not None and decide(tolerance, _LEAST_TOLERANCE) == -1:
             raise SpectralError("a plan needs a tolerance of 1e-250 or more")
@@ -106,13 +105,13 @@ class _Question:
     def sure(self) -> bool:
         return self.tol is not None and decide(ONE / 2**self.steps, self.tol) == -1
 
-    def value(self, cut: Cut) -> Scalar:
-        if self.tol is None and len(self.root.polynomial or ()) > _MOST_DEGREE and cut.model.scheduled:
-            return Chain(cut.model, self.root, hide=True).moment((1, self.steps))
+    def value(self, cut: CutLaw) -> Scalar:
+        if self.tol is None and len(self.root.polynomial or ()) > _MOST_DEGREE and sequence_of(cut).lead:
+            return Chain(sequence_of(cut), self.root, hide=True).moment((1, self.steps))
         run = Bisection(cut, self.root)
         return run.length_moment(self.steps) if self.tol is None else run.iterations(self.tol).cdf(self.steps)
 
-    def plan(self, plain: Cut, others: Iterable[Cut], bound: Scalar) -> Plan:
+    def plan(self, plain: CutLaw, others: Iterable[CutLaw], bound: Scalar) -> Plan:
         """From the midpoint and then other candidates. A later one must be certainly better."""
         cut, better = plain, -1 if self.tol is None else 1
         value = midpoint = self.value(plain)
@@ -157,14 +156,14 @@ def _for_a_deadline(root: Law, cdf: Cumulative, steps: int, tol: sympy.Expr) -> 
     yield _schedule(brackets.for_a_deadline(cdf, steps, real(sympy.log(tol)), starts))
 
 
+@documented
 def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = None) -> Plan:
     """The cuts that shorten the bracket most, or best meet a deadline, for a root of known law.
 
     Parameters
     ----------
-    root : law
     steps : int
-        At most 60.
+        The number of steps, at most 60.
     tol : number, optional
         Seek the greatest P(N ≤ steps) for this tolerance, instead of the least E[L_steps].
 
@@ -197,8 +196,9 @@ def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
     Parameters
     ----------
     steps : int
-        At most 60.
+        The deadline, at most 60 steps.
     tol : number
+        The length that the bracket must fall below.
 
     Returns
     -------

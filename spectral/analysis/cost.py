@@ -1,0 +1,33 @@
+"""What the laws of the two costs of a search share: its number of steps, and its total length."""
+
+from spectral import display
+from spectral.analysis.digits import checks_digits
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.signs import square_root, variance
+from spectral.cache import Forgetful
+from spectral.docstrings import documented
+
+
+@documented
+class Cost(Forgetful):
+    def _moment(self, order: int) -> Scalar:
+        raise NotImplementedError
+
+    @checks_digits
+    def mean(self) -> Scalar:
+        """The mean."""
+        return self._moment(1)
+
+    @checks_digits
+    def var(self) -> Scalar:
+        """The variance."""
+        return variance(self._moment(1), self._moment(2))
+
+    @checks_digits
+    def std(self) -> Scalar:
+        """The standard deviation."""
+        return square_root(self.var())
+
+    def _repr_html_(self) -> str:
+        rows = [["mean", self.mean()], ["standard deviation", self.std()]]
+        return display.Table([repr(self), ""], rows).html()

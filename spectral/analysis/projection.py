@@ -1,0 +1,35 @@
+"""The coefficients a_m of a root: which of them exist, and what they are."""
+
+from spectral.analysis.decay.ends import Competitors
+from spectral.arithmetic.estimate import Scalar, estimate
+from spectral.arithmetic.numbers import real
+from spectral.densities.chain import Chain
+from spectral.eigen import basis
+from spectral.eigen.spectrum import Spectrum
+from spectral.errors import SpectralError
+from spectral.reading.arguments import as_count
+
+_DEFAULT_DEGREE = 6
+_MOST_COEFFICIENTS = 40
+"""Of a root that is not a polynomial. Each needs its own series or its own limit."""
+
+
+def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
+    """a_0..a_degree, and why they stop short if they do. a_m exists while λ_m beats every competitor."""
+    if orbit.degree is not None:
+        return orbit.coefficients(range((orbit.degree if degree is None else degree) + 1)), ""
+    basis.require_basis(orbit.cuts.whole)
+    last = _DEFAULT_DEGREE if degree is None else as_count(degree, "the degree", _MOST_COEFFICIENTS)
+    competitors = Competitors(orbit, last)
+    eigenvalues = Spectrum(orbit.cuts.whole, None).eigenvalues(range(last + 1))
+    notes = ((m, competitors.objection(m, eigenvalues[m])) for m in range(1, last + 1))
+    count, note = next(((m, note) for m, note in notes if note), (last + 1, ""))
+    if note and degree is not None:
+        raise SpectralError(f"{note}; ask for degree {count - 1} at most")
+    return orbit.coefficients(range(count), lambda m: competitors.against(real(eigenvalues[m]))), note
+
+
+def after(orbit: Chain, shares: list[Scalar], steps: int) -> list[Scalar]:
+    """a_m · λ_m^k, after the k whole cycles that these steps make."""
+    eigenvalues = Spectrum(orbit.cuts.whole, orbit.digits).eigenvalues(range(len(shares)))
+    return [estimate(x) ** (steps // orbit.cuts.period) * a for x, a in zip(eigenvalues, shares, strict=True)]

@@ -1,0 +1,98 @@
+"""What laws, cuts, schedules and several roots share: each is a value, made of named parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+from spectral import display
+from spectral.cache import cached
+
+_FOR_USERS = frozenset(
+    {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex", "mean", "var", "std", "ppf"}
+    | {"symbolic", "size", "source", "error", "cdf_error", "at"}
+)
+"""What users call on any law, and on some. Every other public name on our classes is a hook."""
+_SHOWN = 6
+"""Entries of a long parameter that are printed. So many fit on a line."""
+
+
+class Parametric:
+    """Immutable, and compared and hashed by the parameters that a subclass passes to ``__init__``."""
+
+    approximate = False
+    """Whether its own numbers are rounded, so that it cannot start an exact computation."""
+
+    _names: tuple[str, ...]
+
+    def __init__(self, **parameters: object) -> None:
+        self._store(**parameters, _names=tuple(parameters))
+
+    def _store(self, **fields: object) -> None:
+        """Set fields while the value is being built, which assignment refuses to do."""
+        vars(self).update(fields)
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        """The values of the parameters, in order."""
+        return tuple(vars(self)[name] for name in self._names)
+
+    def __dir__(self) -> list[str]:
+        """What tab completion offers: everything but the hooks."""
+        return [name for name in super().__dir__() if name in self._names or not is_hook(type(self), name)]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("laws are immutable")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("laws are immutable")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in (*self._names, "_names")}
+
+    @cached
+    def _key(self) -> tuple[Any, ...]:
+        return type(self), tuple(frozenset(x.items()) if isinstance(x, dict) else x for x in self.arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parametric) and self._key == other._key
+
+    def __hash__(self) -> int:
+        try:
+            return hash(self._key)
+        except TypeError:  # A user's own law may hold a list. It then shares no results with its equals.
+            return id(self)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(shown(x, display.brief) for x in self.arguments)})"
+
+    def latex(self) -> str:
+        """The law in LaTeX.
+
+        Returns
+        -------
+        str
+            For math mode, without dollar signs.
+        """
+        parts = (shown(x, display.latex).replace("…", r"\ldots") for x in self.arguments)
+        return rf"\operatorname{{{type(self).__name__}}}\left({', '.join(parts)}\right)"
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex()}$"
+
+
+def is_hook(kind: type[Parametric], name: str) -> bool:
+    """Whether this package defines ``name`` on the class for its own use. Overriding a hook leaves it one."""
+    if name.startswith("_") or name in _FOR_USERS:
+        return False
+    return any(name in vars(base) for base in kind.__mro__ if base.__module__.startswith("spectral."))
+
+
+def shown(parameter: Any, write: Callable[[Any], str]) -> str:
+    """A parameter as text. Of a tuple or a dictionary, only the start is written."""
+    if not isinstance(parameter, dict | tuple):
+        return write(parameter)
+    first = list(parameter)[:_SHOWN]
+    items = [f"{write(k)}: {write(parameter[k])}" if isinstance(parameter, dict) else write(k) for k in first]
+    if len(parameter) > _SHOWN:
+        items.append("…")
+    opening, closing = "[]" if isinstance(parameter, tuple) or write is display.latex else "{}"
+    return opening + ", ".join(items) + closing
