@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Report, Row
 from spectral.plots.canvas import GUIDE, titled
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@documented
 def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law.
 
@@ -26,13 +28,6 @@ def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None
         A flat array.
     law : law-like
         The law to compare with.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     values: np.ma.MaskedArray = np.ma.asarray(samples)
     reference = as_single_law(law)
@@ -70,6 +65,7 @@ def _mark_costs(ax: "Axes", report: Report, last: int) -> None:
     ax.set_xticks(list(ticks), list(ticks.values()))
 
 
+@documented
 def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1.
 
@@ -77,13 +73,6 @@ def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     ----------
     report : Report
         The checks to show.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     ax = titled(
         ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True

@@ -10,6 +10,7 @@ from spectral.arithmetic import polynomials
 from spectral.arithmetic.estimate import Estimate
 from spectral.calculus import tables
 from spectral.calculus.pieces import Piece
+from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.plots.canvas import GRID, GUIDE, floats, operator_of, titled
 from spectral.reading.arguments import as_count, as_steps
@@ -31,22 +32,14 @@ def _spread(last: int, first: int = 0) -> list[int]:
     return sorted({first, *np.geomspace(1, last, _MOST_CURVES - 1).round().astype(int).tolist()})
 
 
+@documented
 def spectrum(cut: LawLike | TransferOperator, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
     """λ_k against k, on a logarithmic scale.
 
     Parameters
     ----------
-    cut : law-like or TransferOperator
-        The law of the cuts, or its operator.
     degree : int
         The highest index.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     operator = operator_of(cut)
     values = floats(operator.eigenvalues(degree))
@@ -55,22 +48,14 @@ def spectrum(cut: LawLike | TransferOperator, degree: int = 10, *, ax: "Axes | N
     return ax
 
 
+@documented
 def eigenpolynomials(cut: LawLike | TransferOperator, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
     """φ_1, …, φ_degree, each divided by its largest value.
 
     Parameters
     ----------
-    cut : law-like or TransferOperator
-        The law of the cuts, or its operator.
     degree : int
         The highest index.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     operator = operator_of(cut)
     indices = _spread(as_count(degree, "the degree", 1000), first=min(1, degree))
@@ -119,6 +104,7 @@ def _iterates(
     return ax
 
 
+@documented
 def densities(
     cut: LawLike | TransferOperator,
     root: LawLike,
@@ -130,23 +116,13 @@ def densities(
 
     Parameters
     ----------
-    cut : law-like or TransferOperator
-        The law of the cuts, or its operator.
-    root : law-like
-        The law of the root.
     steps : int or sequence of int
         The last step, or the steps to show.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     return _iterates(cut, root, steps, ax, density=True)
 
 
+@documented
 def cdfs(
     cut: LawLike | TransferOperator,
     root: LawLike,
@@ -158,19 +134,8 @@ def cdfs(
 
     Parameters
     ----------
-    cut : law-like or TransferOperator
-        The law of the cuts, or its operator.
-    root : law-like
-        The law of the root.
     steps : int or sequence of int
         The last step, or the steps to show.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     return _iterates(cut, root, steps, ax, density=False)
 
@@ -189,6 +154,7 @@ def _mark_missing(ax: "Axes", distances: Sequence[Estimate]) -> None:
             ax.set_xlim(-0.05 * len(distances), 1.05 * len(distances) - 1)
 
 
+@documented
 def decay(
     cut: LawLike | TransferOperator,
     root: LawLike,
@@ -201,21 +167,8 @@ def decay(
 
     Parameters
     ----------
-    cut : law-like or TransferOperator
-        The law of the cuts, or its operator.
-    root : law-like
-        The law of the root.
-    steps : int
-        The number of steps.
     simulated : Distances, optional
         Drawn with its noise floor.
-    ax : Axes, optional
-        Where to draw. By default, on a new figure.
-
-    Returns
-    -------
-    Axes
-        The axes drawn on.
     """
     operator, law = operator_of(cut), as_single_law(root)
     distances, found = operator.distances(law, steps), operator.decay(law)
