@@ -22,7 +22,8 @@ T = TypeVar("T")
 
 
 DEFAULT_DIGITS = 30
-MAX_BITS = 2**21
+GUARD_BITS = 8  # Beyond the digits asked for, so that rounding does not reach the last of them.
+MAX_BITS = 2**21  # Ends a refinement that does not converge, far above the limit on digits.
 _FLOAT_BITS = 96
 """Leaves 40 bits for a large exponent, such as that of u^(-0.9) at u = e^-4000."""
 _FLOAT_ACCURACY = 53
@@ -85,7 +86,7 @@ def as_floats(compute: Callable[[], Sequence[arb]], floor: float = 0) -> list[fl
 
 
 def bits_for(digits: int) -> int:
-    return math.ceil(digits * math.log2(10)) + 8
+    return math.ceil(digits * math.log2(10)) + GUARD_BITS
 
 
 def refine(attempt: Callable[[], tuple[T, float]], bits: int) -> T:
@@ -217,8 +218,7 @@ def ball(x: Any) -> arb:
     if x.is_Rational:
         return arb(fmpq(x.p, x.q))
     if x.is_Float:
-        negative, mantissa, exponent, _ = x._mpf_
-        return arb((-int(mantissa) if negative else int(mantissa), int(exponent)))
+        return arb(x)
     if x.is_Symbol:
         given(x)
         raise SpectralError(f"this needs a number in place of the symbol {brief(x)}")

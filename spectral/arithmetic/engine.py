@@ -8,7 +8,7 @@ from flint import arb
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import Missing, given
-from spectral.arithmetic.estimate import Estimate, Scalar, estimate, to_estimate
+from spectral.arithmetic.estimate import Scalar, estimate, to_estimate
 from spectral.arithmetic.fields import Balls, Field, Vector, field_for
 from spectral.arithmetic.polynomials import rounded_poly
 from spectral.display import brief
@@ -96,21 +96,18 @@ class Engine:
             terms = [[self._numeric(c) for c in p.all_coeffs()[::-1]] for p in exact]
             return Engine(None, self.digits).polynomials(lambda f: [f.clear([*map(f, t)]) for t in terms])
 
+        float_digits = self.digits or _FLOAT_DIGITS
+
         def attempt() -> tuple[list[sympy.Poly], float]:
             field = Balls()
             vectors = task(field)
-            bits = (
-                min(self.bits, balls.bits_for(self.digits or _FLOAT_DIGITS) - 8)
-                if field.limited
-                else self.bits
-            )
+            bits = balls.bits_for(float_digits) - balls.GUARD_BITS if field.limited else self.bits
             rounded = [rounded_poly(field.elements(vector), bits) for vector in vectors]
             lacking = max((lacking for _, lacking in rounded), default=0)
             if lacking > 0 and field.limited:
                 raise SpectralError(
                     "a law that is known only in floats cannot give this polynomial to "
-                    f"{self.digits or _FLOAT_DIGITS} digits; give its formula with Density, or lower the "
-                    "degree"
+                    f"{float_digits} digits; give its formula with Density, or lower the degree"
                 )
             return [p for p, _ in rounded], lacking
 
@@ -122,4 +119,4 @@ class Engine:
 
 def rounded(x: Scalar, digits: int | None) -> Scalar:
     """``x`` as an ``Estimate`` if digits were asked for."""
-    return x if digits is None or isinstance(x, Estimate) else estimate(x, digits)
+    return x if digits is None else estimate(x, digits)

@@ -70,7 +70,7 @@ class Field:
 
     def polynomial(self, vector: Vector) -> sympy.Poly:
         """The ``Poly`` in u with these coefficients, the constant first."""
-        return sympy.Poly([self.export(x) for x in reversed(self.elements(vector))], u)
+        raise NotImplementedError
 
     def height(self, x: Any) -> float:
         """About the bits in one numerical coefficient of ``x``."""

@@ -89,9 +89,7 @@ def is_nonnegative(p: fmpq_poly, low: fmpq, high: fmpq) -> bool:
     if p.is_zero():
         return True
     scaled = p(fmpq_poly([low, high - low]))
-    odd = fmpq_poly([1])
-    for factor, multiplicity in scaled.factor_squarefree()[1]:
-        odd *= factor if multiplicity % 2 else 1
+    odd = reduce(mul, (factor for factor, power in scaled.factor_squarefree()[1] if power % 2), fmpq_poly(1))
     return not isolate(odd.numer()) and scaled.integral()(1) > 0
 
 
@@ -122,7 +120,7 @@ def largest_value(p: fmpq_poly, low: fmpq, high: fmpq, bits: int) -> fmpq | arb:
     height = max(scaled.numer().height_bits() - scaled.denom().bit_length(), 0) + slope.height_bits()
     exact, rest = [fmpq(0), fmpq(1)], []
     with balls.precision(2 * (height + bits) + 64):
-        for factor, _ in slope.factor()[1] if slope else ():
+        for factor, _ in slope.factor()[1]:
             for a, b in isolate(factor):
                 if factor.degree() == 1:
                     exact.append(fmpq(-factor[0], factor[1]))

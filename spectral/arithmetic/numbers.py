@@ -25,14 +25,11 @@ def dyadic(x: float) -> fmpq:
 
 
 def rational(x: fmpq | Fraction) -> sympy.Rational:
-    p, q = int(x.numerator), int(x.denominator)
-    return sympy.Integer(p) if q == 1 else sympy.Rational.from_coprime_ints(p, q)
+    return sympy.Rational.from_coprime_ints(int(x.numerator), int(x.denominator))
 
 
 def real(x: Any) -> float:
     """The nearest float to a constant."""
-    if isinstance(x, fmpq):
+    if isinstance(x, (fmpq, sympy.Rational)):
         return int(x.p) / int(x.q)
-    if isinstance(x, sympy.Expr):
-        return float(x.p / x.q) if x.is_Rational else float(estimate(x, 20))
-    return float(x)
+    return float(estimate(x, 20) if isinstance(x, sympy.Expr) else x)  # A float needs 17 digits.

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -93,7 +95,7 @@ class Poly(sympy.Poly):
             printer.text(repr(self))
 
 
-def _wrap(kind: type, p: fmpq_poly) -> sympy.Poly:
+def _wrap(p: fmpq_poly) -> Poly:
     """Hand FLINT's polynomial to SymPy whole, through its internals.
 
     The public way reduces every coefficient, which at degree 100 costs twice as much as finding it.
@@ -102,17 +104,17 @@ def _wrap(kind: type, p: fmpq_poly) -> sympy.Poly:
 
     if not isinstance(sympy.QQ.one, fmpq):
         raise TypeError("SymPy does not run on FLINT")
-    return kind.new(DUP_Flint.from_rep(p, sympy.QQ), u)  # type: ignore[attr-defined]
+    return Poly.new(DUP_Flint.from_rep(p, sympy.QQ), u)
 
 
 def to_poly(p: fmpq_poly, factors: Sequence[fmpz] = ()) -> sympy.Poly:
     """``factors`` are those of the ``Nested`` numerators of p, where it has them."""
     try:
-        found = _wrap(Poly, p)
+        poly = _wrap(p)
     except (ImportError, AttributeError, TypeError, RuntimeError):
-        found = Poly([rational(c) for c in reversed(p.coeffs())] or [0], u, domain=sympy.QQ)
-    found.factors = factors
-    return found
+        poly = Poly(rationals(p)[::-1] or [0], u, domain=sympy.QQ)
+    poly.factors = factors
+    return poly
 
 
 def degree_bound(expr: sympy.Expr) -> int | None:
@@ -140,10 +142,7 @@ def to_flint(expr: sympy.Expr) -> fmpq_poly | None:
             return convert(x.base) ** int(x.exp)
         if not (x.is_Add or x.is_Mul):
             raise TypeError
-        total, *rest = map(convert, x.args)
-        for p in rest:
-            total = total + p if x.is_Add else total * p
-        return total
+        return reduce(add if x.is_Add else mul, map(convert, x.args))
 
     degree = degree_bound(expr)
     try:
@@ -155,7 +154,7 @@ def to_flint(expr: sympy.Expr) -> fmpq_poly | None:
 def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
     """The coefficients of a polynomial in u, the constant first; None for anything else."""
     if (p := to_flint(expr)) is not None:
-        return [rational(c) for c in p.coeffs()] or [sympy.S.Zero]
+        return rationals(p) or [sympy.S.Zero]
     degree = degree_bound(expr)
     if degree is None or degree > limits.DEGREE:
         return None
@@ -199,7 +198,7 @@ def _expanded_terms(expr: sympy.Expr) -> float:
 
 def expression(terms: Sequence[sympy.Expr] | fmpq_poly) -> sympy.Expr:
     if isinstance(terms, fmpq_poly):
-        terms = [rational(c) for c in terms.coeffs()]
+        terms = rationals(terms)
     return sympy.Add(*(c * u**k for k, c in enumerate(terms)))
 
 

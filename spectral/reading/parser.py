@@ -57,13 +57,12 @@ def _gamma(x: sympy.Expr) -> sympy.Expr:
     return sympy.gamma(x)
 
 
-_PLAIN = "log sin cos tan asin acos atan sinh cosh tanh erf erfc sqrt sign floor"
+_PLAIN = "log sin cos tan asin acos atan sinh cosh tanh erf erfc sqrt sign floor ceiling"
 FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(sympy, name) for name in _PLAIN.split()} | {
     "abs": sympy.Abs,
     "arccos": sympy.acos,
     "arcsin": sympy.asin,
     "arctan": sympy.atan,
-    "ceiling": sympy.ceiling,
     "exp": _exp,
     "gamma": _gamma,
     "heaviside": sympy.Heaviside,
