@@ -7,7 +7,7 @@ loop suspended for as long as the interpreter runs.
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -62,31 +62,26 @@ def _notebook_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
         handle.update({"text/plain": ""}, raw=True)
 
 
-def _in_notebook() -> bool:
-    shell = sys.modules["IPython"].get_ipython() if "IPython.display" in sys.modules else None
-    return hasattr(shell, "kernel")
-
-
-def _in_terminal() -> bool:
+def _bar() -> Callable[[str, int], AbstractContextManager[Callable[[int], None]]] | None:
+    """The kind of bar that suits whoever is watching; None if no one is."""
+    if "IPython.display" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
+        return _notebook_bar
     try:
-        return sys.stderr.isatty()
+        return _terminal_bar if sys.stderr.isatty() else None
     except _BROKEN:
-        return False
+        return None
 
 
 def track(items: Iterable[T], label: str, total: int) -> Iterator[T]:
     """Yield ``items``. Nested loops that each outlast ``DELAY`` take turns on a terminal's one line."""
-    notebook = _in_notebook()
-    if total < 2 or not (notebook or _in_terminal()):
+    if total < 2 or (bar := _bar()) is None:
         yield from items
         return
     with ExitStack() as stack:
         show, due = None, time.monotonic() + DELAY
         for done, item in enumerate(items):
             if time.monotonic() >= due:
-                show = show or stack.enter_context(
-                    (_notebook_bar if notebook else _terminal_bar)(label, total)
-                )
+                show = show or stack.enter_context(bar(label, total))
                 show(done)
                 due = time.monotonic() + _PERIOD
             yield item

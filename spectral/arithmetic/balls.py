@@ -23,6 +23,7 @@ T = TypeVar("T")
 
 DEFAULT_DIGITS = 30
 GUARD_BITS = 8  # Beyond the digits asked for, so that rounding does not reach the last of them.
+SPARE_BITS = 32  # For the rounding in a short computation, so that it seldom has to be repeated.
 MAX_BITS = 2**21  # Ends a refinement that does not converge, far above the limit on digits.
 _FLOAT_BITS = 96
 """Leaves 40 bits for a large exponent, such as that of u^(-0.9) at u = e^-4000."""
@@ -96,7 +97,8 @@ def refine(attempt: Callable[[], tuple[T, float]], bits: int) -> T:
             result, lacking = attempt()
         if lacking <= 0:
             return result
-        bits += bits if math.isinf(lacking) else max(int(lacking) + 32, bits // 4)
+        # Growing by at least a quarter keeps the attempts few.
+        bits += bits if math.isinf(lacking) else max(int(lacking) + SPARE_BITS, bits // 4)
     raise SpectralError(f"the result is still uncertain at {MAX_BITS} bits of precision; ask for less")
 
 
@@ -224,10 +226,6 @@ def ball(x: Any) -> arb:
         raise SpectralError(f"this needs a number in place of the symbol {brief(x)}")
     if x in _CONSTANTS:
         return _CONSTANTS[x]()
-    return _composite(x)
-
-
-def _composite(x: sympy.Basic) -> arb:
     if operation := _operation(x):
         return operation(*map(ball, x.args))
     if _is_kummer(x):

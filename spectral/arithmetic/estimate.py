@@ -14,17 +14,8 @@ from flint import arb
 from mpmath import libmp
 from typing_extensions import TypeAliasType
 
-from spectral.arithmetic.balls import (
-    DEFAULT_DIGITS,
-    ball,
-    bits_for,
-    lacking_bits,
-    precision,
-    provable,
-    refine,
-    to_float,
-    working_bits,
-)
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import DEFAULT_DIGITS, SPARE_BITS, ball, precision, to_float
 from spectral.arithmetic.constants import exact
 from spectral.display import brief
 from spectral.errors import SpectralError
@@ -274,21 +265,18 @@ def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
     """An exact constant to ``digits`` digits. An ``Estimate`` passes through."""
     if isinstance(x, Estimate):
         return x
-    bits, certified = bits_for(digits), provable(x)
+    bits = balls.bits_for(digits)
     patience = (_QUADRATURE_PATIENCE if x.has(sympy.Integral) else _PATIENCE) * bits
 
-    def attempt() -> tuple[Estimate | None, float]:
+    def attempt() -> tuple[arb, float]:
         value = ball(x)
-        if working_bits() > patience and value.is_finite():
-            return to_estimate(value, bits, certified), 0
-        if working_bits() > _FURTHER_BITS + _PATIENCE * bits:
+        if balls.working_bits() > patience and value.is_finite():
+            return value, 0
+        if balls.working_bits() > _FURTHER_BITS + _PATIENCE * bits:
             raise SpectralError(f"{brief(x)} is not a finite real number")
-        lacking = lacking_bits(value, bits)
-        return (None, lacking) if lacking > 0 else (to_estimate(value, bits, certified), 0)
+        return value, balls.lacking_bits(value, bits)
 
-    result = refine(attempt, bits + 32)
-    assert result is not None
-    return result
+    return to_estimate(balls.refine(attempt, bits + SPARE_BITS), bits, balls.provable(x))
 
 
 def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
@@ -297,7 +285,7 @@ def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
     if not inexact:
         return formula(*scalars)
     bits = max(x.value._prec for x in inexact)
-    with precision(bits + 32):
+    with precision(bits + SPARE_BITS):
         operands = [estimate(x, bits // 3) for x in scalars]
         return to_estimate(formula(*map(ball, operands)), bits, all(x.certified for x in operands))
 

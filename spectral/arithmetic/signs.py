@@ -32,6 +32,11 @@ def _sign_of_estimate(x: Estimate) -> int | None:
     return 0 if x.certified and not x.error else None
 
 
+def _cancels(x: sympy.Expr) -> bool:
+    """Whether the numerator of x expands to 0."""
+    return bool(sympy.expand(sympy.numer(sympy.together(x))) == 0)
+
+
 def sign(x: Scalar) -> int | None:
     """The sign of a number, or None when it cannot be decided. Zero is reported only with a proof."""
     if isinstance(x, Estimate):
@@ -39,13 +44,13 @@ def sign(x: Scalar) -> int | None:
     if x.is_Rational:
         return (x.p > 0) - (x.p < 0)
     if x.free_symbols:
-        return 0 if sympy.expand(sympy.numer(sympy.together(x))) == 0 else None
+        return 0 if _cancels(x) else None
     for bits in _QUADRATURE_BITS if x.has(sympy.Integral) else _BITS:
         with precision(bits):
             value = ball(x)
         if value > 0 or value < 0:
             return 1 if value > 0 else -1
-        if bits == _PROOF_BITS and _vanishes(x):
+        if bits == _PROOF_BITS and (_cancels(sympy.expand_func(x)) or simplifies_to_zero(x)):
             return 0
     return None
 
@@ -67,12 +72,6 @@ def tidy(x: Scalar) -> Scalar:
     if isinstance(x, Estimate) or x.is_Rational or not _is_tame(x):
         return x
     return min(sympy.factor(x), x, key=sympy.count_ops)
-
-
-def _vanishes(x: sympy.Expr) -> bool:
-    if sympy.expand(sympy.numer(sympy.together(sympy.expand_func(x)))) == 0:
-        return True
-    return simplifies_to_zero(x)
 
 
 def absolute(x: Scalar) -> Scalar:

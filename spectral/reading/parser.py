@@ -273,13 +273,10 @@ class Parser:
 
     def piecewise(self, branches: list[Any]) -> sympy.Expr:
         for branch in branches:
-            if not (isinstance(branch, list) and len(branch) == 2 and _is_condition(branch[1])):
+            when = branch[1] if isinstance(branch, list) and len(branch) == 2 else None
+            if not isinstance(when, sympy.logic.boolalg.Boolean) or when.is_Symbol:
                 raise SpectralError("piecewise takes pairs, as in piecewise((2, u < 1/2), (0, true))")
         return self.number(sympy.Piecewise(*((self.number(value), when) for value, when in branches)))
-
-
-def _is_condition(x: Any) -> bool:
-    return isinstance(x, sympy.logic.boolalg.Boolean) and not x.is_Symbol
 
 
 def parse_expression(text: str) -> sympy.Expr:
