@@ -57,10 +57,9 @@ class _Source(_Text):
 
 class _Latex(LatexPrinter):
     def _print_Rational(self, x: sympy.Rational) -> str:
-        top = str(fmpz(abs(x.p)))
         if x.q == 1:
-            return "-" * (x.p < 0) + top
-        return "- " * (x.p < 0) + rf"\frac{{{top}}}{{{fmpz(x.q)}}}"
+            return str(fmpz(x.p))
+        return ("- " if x.p < 0 else "") + rf"\frac{{{fmpz(abs(x.p))}}}{{{fmpz(x.q)}}}"
 
     def _print_Symbol(self, x: sympy.Symbol, style: str = "plain") -> str:
         plain = re.fullmatch(r"[A-Za-z]+_?[A-Za-z0-9]*", x.name)
@@ -103,8 +102,7 @@ def latex(value: Any) -> str:
     if isinstance(value, sympy.Basic | sympy.MatrixBase):
         return _print(_Latex(), value)
     if isinstance(value, float):
-        value = sympy.Float(value, 6)
-        return latex(value)
+        return latex(sympy.Float(value, 6))
     return str(value.latex()) if hasattr(value, "latex") else rf"\text{{{escape_latex(str(value))}}}"
 
 
@@ -114,12 +112,13 @@ def outline(terms: Sequence[Any], variable: sympy.Symbol, write: Callable[[Any],
 
     def term(c: sympy.Expr, k: int) -> str:
         rounded = c if c == 1 else c.evalf(6)
-        return write(
-            rounded * variable**k if len(text(rounded)) < 200 else sympy.Symbol(f"c_{k}") * variable**k
-        )
+        short = rounded if len(text(rounded)) < 200 else sympy.Symbol(f"c_{k}")  # A long formula is named.
+        return write(short * variable**k)
 
-    shown = [term(*x) for x in (powers if len(powers) <= 5 else [*powers[:3], *powers[-2:]])]
-    shown[3:3] = [gap] * (len(powers) > 5)
+    if len(powers) <= 5:
+        shown = [term(*x) for x in powers]
+    else:
+        shown = [*(term(*x) for x in powers[:3]), gap, *(term(*x) for x in powers[-2:])]
     return " + ".join(shown).replace("+ -", "- ")
 
 
@@ -144,17 +143,17 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
     "−": "$-$",
     '"': r"\texttt{\char34}",
 }
-_SUBSCRIPTED = re.compile(r"(?<![A-Za-z0-9])([λφθℓadgGrL])_(\d+|[kmn]\b)")
+_SUBSCRIPTED_OR_CHARACTER = re.compile(r"(?<![A-Za-z0-9])([λφθℓadgGrL])_(\d+|[kmn]\b)|(.)", re.DOTALL)
 
 
 def escape_latex(words: str) -> str:
     """Plain words as LaTeX text. Nothing in them can act as a command."""
     out = []
-    parts = _SUBSCRIPTED.split(words)
-    for i in range(0, len(parts), 3):
-        out += [_ESCAPES.get(c, c if " " <= c <= "~" else "?") for c in parts[i]]
-        if i + 1 < len(parts):
-            out.append(f"${_ESCAPES.get(parts[i + 1], parts[i + 1]).strip('$')}_{{{parts[i + 2]}}}$")
+    for letter, subscript, c in _SUBSCRIPTED_OR_CHARACTER.findall(words):
+        if subscript:
+            out.append(f"${_ESCAPES.get(letter, letter).strip('$')}_{{{subscript}}}$")
+        else:
+            out.append(_ESCAPES.get(c, c if " " <= c <= "~" else "?"))
     return "".join(out)
 
 

@@ -45,8 +45,8 @@ class Approximation:
 
     def estimate(self, most: float | None = None) -> Estimate:
         """``most`` bounds the error on other grounds. What is not finite is refused."""
-        found = Estimate(*(sympy.Float(wide(x), precision=53) for x in (self.fine, self.error)))
-        return found if most is None or found.error <= most else Estimate(found.value, most)
+        result = Estimate(*(sympy.Float(wide(x), precision=53) for x in (self.fine, self.error)))
+        return result if most is None or result.error <= most else Estimate(result.value, most)
 
     def ball(self) -> arb:
         return balls.ball(self.estimate())

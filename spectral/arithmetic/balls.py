@@ -69,17 +69,16 @@ def as_floats(compute: Callable[[], Sequence[arb]], floor: float = 0) -> list[fl
 
     A ball stays true when another thread lowers FLINT's precision, but its midpoint does not.
     """
-
-    def narrow(x: arb) -> bool:
-        return x.rel_accuracy_bits() >= _FLOAT_ACCURACY or x.rad() <= least
-
-    least, found = max(floor * 2.0**-_FLOAT_ACCURACY, math.ulp(0)), dict[int, float]()
+    negligible = max(floor * 2.0**-_FLOAT_ACCURACY, math.ulp(0))
+    midpoints: dict[int, float] = {}
     for _ in range(_FLOAT_ATTEMPTS):
         with precision(_FLOAT_BITS):
             values = compute()
-        found |= {i: float(x.mid()) for i, x in enumerate(values) if narrow(x) and not x.is_nan()}
-        if len(found) == len(values):
-            return [found[i] for i in range(len(values))]
+        for i, x in enumerate(values):
+            if (x.rel_accuracy_bits() >= _FLOAT_ACCURACY or x.rad() <= negligible) and not x.is_nan():
+                midpoints[i] = float(x.mid())
+        if len(midpoints) == len(values):
+            return [midpoints[i] for i in range(len(values))]
     raise SpectralError(
         "a formula has no finite real value at some point inside (0, 1), or another thread keeps changing "
         "FLINT's precision"
@@ -193,11 +192,13 @@ def _across(function: Callable[..., sympy.Expr], *arguments: arb) -> arb:
     if not all(x.is_finite() for x in arguments):
         return arb.nan()
     bits = working_bits() + _SYMPY_MARGIN
-    ends = ([x.unique_fmpz()] if x.is_integer() else [x.lower(), x.upper()] for x in arguments)
-    numbers = (
-        [to_float(x, bits) if isinstance(x, arb) else sympy.Integer(int(x)) for x in xs] for xs in ends
-    )
-    return reduce(arb.union, (_evaluated(function(*corner)) for corner in itertools.product(*numbers)))
+    ends = []
+    for x in arguments:
+        if x.is_integer():
+            ends.append([sympy.Integer(int(x.unique_fmpz()))])
+        else:
+            ends.append([to_float(x.lower(), bits), to_float(x.upper(), bits)])
+    return reduce(arb.union, (_evaluated(function(*corner)) for corner in itertools.product(*ends)))
 
 
 def _operation(x: sympy.Basic) -> Callable[..., arb] | None:
@@ -241,7 +242,8 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
     Linear parts such as 1 - u are shifted exactly, so a tiny v needs no extra precision.
     """
     if not expr.has(u):
-        values, costly = dict[int, arb](), not all(hasattr(x, "is_quick") for x in expr.atoms(sympy.Integral))
+        values: dict[int, arb] = {}
+        costly = not all(hasattr(x, "is_quick") for x in expr.atoms(sympy.Integral))
 
         def constant(_: arb) -> arb:
             key = 0 if costly else working_bits()  # An integral is found once, at the first precision.
@@ -251,7 +253,7 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
             return values[key]
 
         return constant
-    if (expr.is_Add or expr == u) and not (slope := _slope(expr)).has(u):
+    if (slope := _slope(expr)) is not None:
         start, rate = ball_function(sympy.expand(expr.xreplace({u: origin}))), ball_function(slope)
         return lambda v: start(v) + rate(v) * v
     if (outer := _operation(expr)) is None:
@@ -264,7 +266,7 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
 def enclosure(expr: sympy.Expr, origin: sympy.Expr) -> Callable[[arb], arb]:
     """As ``ball_function``, for wide balls. Where terms cancel, the mean value theorem narrows their sum."""
     outer = _operation(expr)
-    if not expr.has(u) or outer is None or (expr.is_Add and not _slope(expr).has(u)):
+    if not expr.has(u) or outer is None or _slope(expr) is not None:
         return ball_function(expr, origin)
     inner = [enclosure(arg, origin) for arg in expr.args]
 
@@ -276,16 +278,18 @@ def enclosure(expr: sympy.Expr, origin: sympy.Expr) -> Callable[[arb], arb]:
     value, slope = ball_function(expr, origin), ball_function(expr.diff(u), origin)
 
     def narrowed(v: arb) -> arb:
-        first, second = plain(v), value(v.mid()) + slope(v) * arb(0, v.rad())
-        return first.intersection(second) if first.is_finite() and second.is_finite() else first
+        direct, centred = plain(v), value(v.mid()) + slope(v) * arb(0, v.rad())
+        return direct.intersection(centred) if direct.is_finite() and centred.is_finite() else direct
 
     return narrowed
 
 
-def _slope(expr: sympy.Expr) -> sympy.Expr:
-    """The slope of a sum that is linear in u; for any other sum, something that holds u."""
+def _slope(expr: sympy.Expr) -> sympy.Expr | None:
+    """The slope of u itself, or of a sum that is linear in u; None for anything else."""
+    if not (expr.is_Add or expr == u):
+        return None
     terms = [term.as_independent(u, as_Add=False) for term in sympy.Add.make_args(expr) if term.has(u)]
-    return sympy.Add(*[factor for factor, _ in terms]) if all(rest == u for _, rest in terms) else u
+    return sympy.Add(*[factor for factor, _ in terms]) if all(rest == u for _, rest in terms) else None
 
 
 def to_float(x: arb, bits: int | None = None) -> sympy.Float:

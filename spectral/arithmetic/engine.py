@@ -75,8 +75,8 @@ class Engine:
             # as zero with its radius.
             patience = self._start * (_PATIENCE if field.certified else _QUADRATURE_PATIENCE)
             settled = balls.working_bits() >= patience
-            open_ = [x for x in values if not (settled and x.contains(0) and balls.log2(x) < -self.bits)]
-            lacking = max((balls.lacking_bits(x, self.bits) for x in open_), default=0)
+            nonzero = [x for x in values if not (settled and x.contains(0) and balls.log2(x) < -self.bits)]
+            lacking = max((balls.lacking_bits(x, self.bits) for x in nonzero), default=0)
             if lacking > 0 and not field.limited:
                 return [], lacking
             return [to_estimate(x, self.bits, field.certified) for x in values], 0
@@ -102,14 +102,14 @@ class Engine:
             field = Balls()
             vectors = task(field)
             bits = balls.bits_for(float_digits) - balls.GUARD_BITS if field.limited else self.bits
-            rounded = [rounded_poly(field.elements(vector), bits) for vector in vectors]
-            lacking = max((lacking for _, lacking in rounded), default=0)
+            results = [rounded_poly(field.elements(vector), bits) for vector in vectors]
+            lacking = max((lacking for _, lacking in results), default=0)
             if lacking > 0 and field.limited:
                 raise SpectralError(
                     "a law that is known only in floats cannot give this polynomial to "
                     f"{float_digits} digits; give its formula with Density, or lower the degree"
                 )
-            return [p for p, _ in rounded], lacking
+            return [p for p, _ in results], lacking
 
         return balls.refine(attempt, self._start)
 

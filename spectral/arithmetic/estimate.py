@@ -82,9 +82,8 @@ class Estimate:
             return formula(self.value, *others)  # These can hold only a plain ``Float``.
         if not all(isinstance(x, Estimate | Number | sympy.Expr) for x in others):
             return NotImplemented
-        return combine(
-            formula, self, *(x if isinstance(x, Estimate) else exact(x, "an operand") for x in others)
-        )
+        operands = [x if isinstance(x, Estimate) else exact(x, "an operand") for x in others]
+        return combine(formula, self, *operands)
 
     def ball(self) -> arb:
         """The number as a FLINT ball.
@@ -211,7 +210,8 @@ class Estimate:
         return _decimal(sympy.Float((self.error + rounding) * _ROUND_UP, 15), 2, -3)
 
     def __repr__(self) -> str:
-        error = self.error_of(value := self.decimal())
+        value = self.decimal()
+        error = self.error_of(value)
         return value if error == "0.0" else f"{value} ± {error}"
 
     def latex(self) -> str:
@@ -293,9 +293,9 @@ def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
 def total(scalars: Iterable[Scalar]) -> Scalar:
     terms = list(scalars)
     known = sympy.Add(*(x for x in terms if not isinstance(x, Estimate)))
-    return combine(lambda *xs: sum(xs[1:], xs[0]), known, *(x for x in terms if isinstance(x, Estimate)))
+    return combine(lambda x, *rest: sum(rest, x), known, *(x for x in terms if isinstance(x, Estimate)))
 
 
 def product(scalars: Iterable[Scalar]) -> Scalar:
-    first, *rest = scalars
-    return combine(lambda *xs: math.prod(xs[1:], start=xs[0]), first, *rest) if rest else first
+    first, *others = scalars
+    return combine(lambda x, *rest: math.prod(rest, start=x), first, *others) if others else first

@@ -30,19 +30,20 @@ def _nested_terms(p: fmpq_poly, factors: Sequence[fmpz]) -> list[tuple[fmpz, fmp
     One running product therefore finds a small divisor of each denominator that holds all that can cancel.
     """
     bottoms = list(accumulate(factors, mul))
-    content, scale, product = bottoms[-1] // p.denom(), fmpz(1), fmpz(1)
+    content = bottoms[-1] // p.denom()  # What FLINT has cancelled from all the coefficients.
+    scale = product = fmpz(1)
     tops, shared = [], []
     for numerator, factor, bottom in zip(p.numer().coeffs(), factors[::-1], bottoms[::-1], strict=True):
         tops.append(numerator * content // scale)
         scale *= factor
         product = product * (tops[-1] or 1) % bottom
         shared.append(product.gcd(factor))
-    found = []
+    terms = []
     for top, bottom, suspect in zip(tops[::-1], bottoms, accumulate(shared[::-1], mul), strict=True):
         common = top.gcd(suspect) if top else abs(bottom)
         common = common if bottom > 0 else -common
-        found.append((top // common, bottom // common))
-    return found[::-1]
+        terms.append((top // common, bottom // common))
+    return terms[::-1]
 
 
 def lowest_terms(p: fmpq_poly, factors: Sequence[fmpz] = ()) -> list[tuple[fmpz, fmpz]]:
@@ -65,7 +66,7 @@ def _integer_terms(p: fmpq_poly, factors: Sequence[fmpz]) -> list[tuple[int, int
 def rationals(p: fmpq_poly, factors: Sequence[fmpz] = ()) -> list[sympy.Rational]:
     """The same coefficients as SymPy numbers. It skips SymPy's gcd, and its cache of integers."""
     new, integer, fraction = sympy.Basic.__new__, sympy.Integer, sympy.Rational
-    found = []
+    numbers = []
     for top, bottom in _integer_terms(p, factors):
         if bottom <= 2 and -1 <= top <= 1:  # 0, 1, -1 and 1/2 have classes of their own.
             x = fraction(top, bottom)
@@ -75,5 +76,5 @@ def rationals(p: fmpq_poly, factors: Sequence[fmpz] = ()) -> list[sympy.Rational
         else:
             x = new(fraction)
             x.p, x.q = top, bottom
-        found.append(x)
-    return found
+        numbers.append(x)
+    return numbers

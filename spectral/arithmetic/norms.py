@@ -20,20 +20,21 @@ def isolate(p: fmpz_poly) -> list[tuple[fmpq, fmpq]]:
     """Disjoint intervals in (0, 1), in order, that hold one root of ``p`` each (Descartes' rule)."""
     if p.degree() < 1:
         return []
-    found, stack = [], [(p // p.gcd(p.derivative()), fmpq(0), fmpq(1))]
+    intervals = []
+    stack = [(p // p.gcd(p.derivative()), fmpq(0), fmpq(1))]  # Without multiple roots, halving ends.
     while stack:
         q, low, high = stack.pop()
         signs = [c > 0 for c in fmpz_poly(q.coeffs()[::-1])(_SHIFT).coeffs() if c]
         changes = sum(a != b for a, b in pairwise(signs))
         if changes == 1 and q(0) and q(1):
-            found.append((low, high))
+            intervals.append((low, high))
         elif changes:
             left = fmpz_poly([c << (q.degree() - k) for k, c in enumerate(q.coeffs())])
             right, middle = left(_SHIFT), (low + high) / 2
             if not right(0):
-                found.append((middle, middle))
+                intervals.append((middle, middle))
             stack += [(left, low, middle), (right, middle, high)]
-    return sorted(found)
+    return sorted(intervals)
 
 
 def _narrow(p: arb_poly, low: fmpq, high: fmpq, bits: int) -> tuple[arb, arb]:
@@ -66,13 +67,14 @@ def l1_norm(terms: Sequence[arb], bits: int) -> arb:
     height = whole.height_bits() + 2 * len(terms).bit_length()
     with balls.precision(2 * height + 64):
         p = arb_poly(whole.coeffs())
-        primitive, steepest = p.integral(), arb((1, height))
-        marks, error = [arb(0)], arb(len(terms))
+        primitive = p.integral()
+        error = arb(len(terms))  # Rounding moved each coefficient by less than 1.
+        marks = [arb(0)]
         for low, high in isolate(whole):
             a, b = _narrow(p, low, high, height // 2 + 4)
             if not p(a) * p(b) > 0:
                 marks.append(a)
-                error += 2 * steepest * (b - a) ** 2
+                error += 2 * arb((1, height)) * (b - a) ** 2  # For taking a in place of the root.
         values = [primitive(x) for x in [*marks, arb(1)]]
         total = sum((abs(b - a) for a, b in pairwise(values)), arb(0))
         return total * unit + arb(0, (error * unit + slack).abs_upper())
@@ -99,11 +101,11 @@ def exact_l1_norm(p: sympy.Expr) -> sympy.Expr | None:
         return None
     if sympy.degree(p, u) > (2 if to_flint(p) is None else 6):
         return None
-    centred = sympy.Poly(p.xreplace({u: u + sympy.S.Half}), u)
+    half = sympy.S.Half
+    centred = sympy.Poly(p.xreplace({u: u + half}), u)  # A symmetric p becomes even or odd.
     roots = sympy.roots(centred, cubics=False, quartics=False)
     if sum(roots.values()) < centred.degree() or any(r.is_real is None for r in roots):
         return None
-    half = sympy.S.Half
     places = {r: compare(abs(r), half) for r in roots if r.is_real}
     marks = sorted((r for r in places if places[r] == -1), key=exact_order)
     primitive = centred.integrate().as_expr()

@@ -158,13 +158,10 @@ def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
     degree = degree_bound(expr)
     if degree is None or degree > limits.DEGREE:
         return None
-    if _expanded_terms(expr) > _MOST_TERMS:
+    if (count := _expanded_terms(expr)) > _MOST_TERMS:
         raise SpectralError(f"{display.brief(expr)} is too large to expand; use rational coefficients")
     below = (x.base for x in expr.atoms(sympy.Pow) if x.exp.is_negative and x.base.free_symbols)
-    if (
-        expr.has(sympy.Integral)
-        or _expanded_terms(expr) * math.prod(map(_expanded_terms, below)) > _MOST_TERMS
-    ):
+    if expr.has(sympy.Integral) or count * math.prod(map(_expanded_terms, below)) > _MOST_TERMS:
         return _collected(expr)
     return sympy.Poly(expr, u).all_coeffs()[::-1]
 
@@ -182,18 +179,14 @@ def _collected(expr: sympy.Expr) -> list[sympy.Expr]:
     return [c.xreplace({name: x for x, name in names.items()}) for c in terms]
 
 
-def _expanded_terms(expr: sympy.Expr) -> float:
-    """An upper bound on the terms that SymPy makes when it expands an expression."""
+def _expanded_terms(expr: sympy.Expr) -> int:
+    """A bound on the terms that SymPy makes when it expands an expression, capped past ``_MOST_TERMS``."""
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        terms = min(_expanded_terms(expr.base), _MOST_TERMS)
-        return min(
-            math.comb(int(terms) - 1 + min(int(expr.exp), _MOST_TERMS), int(terms) - 1), 2 * _MOST_TERMS
-        )
-    return (
-        (sum if expr.is_Add else math.prod)(map(_expanded_terms, expr.args))
-        if expr.is_Add or expr.is_Mul
-        else 1
-    )
+        k, n = min(_expanded_terms(expr.base), _MOST_TERMS), min(int(expr.exp), _MOST_TERMS)
+        return min(math.comb(n + k - 1, k - 1), 2 * _MOST_TERMS)  # The monomials of degree n in k terms.
+    if expr.is_Add:
+        return sum(map(_expanded_terms, expr.args))
+    return math.prod(map(_expanded_terms, expr.args)) if expr.is_Mul else 1
 
 
 def expression(terms: Sequence[sympy.Expr] | fmpq_poly) -> sympy.Expr:
@@ -228,8 +221,7 @@ def rounded_poly(terms: Sequence[arb], bits: int) -> tuple[sympy.Poly | None, fl
 
 
 def require_polynomial(expr: sympy.Expr) -> list[sympy.Expr]:
-    terms = coefficients(expr)
-    if terms is None:
+    if (terms := coefficients(expr)) is None:
         raise SpectralError(
             f"{display.brief(expr)} is not a polynomial in u of degree at most {limits.DEGREE:,}"
         )
@@ -246,7 +238,6 @@ def uncentred(terms: Sequence[fmpz]) -> fmpq_poly:
 def formula(p: sympy.Poly) -> sympy.Expr | fmpq_poly:
     """A ``Poly`` in the form that is quickest to compute with."""
     if p.domain.is_QQ:
-        return fmpq_poly(
-            [fmpq(int(c.numerator), int(c.denominator)) for c in reversed(p.as_list(native=True))]
-        )
+        terms = reversed(p.as_list(native=True))
+        return fmpq_poly([fmpq(int(c.numerator), int(c.denominator)) for c in terms])
     return p.as_expr()

@@ -76,8 +76,8 @@ def tidy(x: Scalar) -> Scalar:
 
 def absolute(x: Scalar) -> Scalar:
     """|x|, without an ``Abs`` around a number whose sign is known."""
-    found = None if isinstance(x, Estimate) else sign(x)
-    return abs(x) if found is None else found * x
+    known_sign = None if isinstance(x, Estimate) else sign(x)
+    return abs(x) if known_sign is None else known_sign * x
 
 
 def compare(x: Scalar, y: Scalar) -> int | None:
@@ -87,9 +87,9 @@ def compare(x: Scalar, y: Scalar) -> int | None:
 
 def decide(x: Scalar, y: Scalar) -> int:
     """As ``compare``, where an answer that is open cannot be worked around."""
-    if (found := compare(x, y)) is None:
+    if (order := compare(x, y)) is None:
         raise SpectralError(f"the order of {brief(x)} and {brief(y)} is unknown; use plain numbers for them")
-    return found
+    return order
 
 
 exact_order = cmp_to_key(decide)

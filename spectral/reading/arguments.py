@@ -63,10 +63,9 @@ def as_steps(x: Any, limit: int = limits.STEPS, least: int = 0, way_out: str = "
 
 def as_index(x: Any, what: str, limit: int, least: int = 0) -> sympy.Expr:
     """A whole number as for ``as_count``, or an expression in symbols."""
-    value = x if type(x) is int else as_number(x, what)
-    return (
-        value if getattr(value, "free_symbols", None) else sympy.Integer(as_count(value, what, limit, least))
-    )
+    if type(x) is not int and (value := as_number(x, what)).free_symbols:
+        return value
+    return sympy.Integer(as_count(x, what, limit, least))
 
 
 def as_tolerance(x: Any) -> sympy.Expr:
@@ -78,8 +77,8 @@ def as_tolerance(x: Any) -> sympy.Expr:
 
 def require(x: sympy.Expr, message: str, *, strict: bool = False) -> None:
     """Refuse with ``message`` if x is known to be negative (or zero, if ``strict``)."""
-    found = -1 if x.is_negative else sign(x)
-    if found == -1 or (strict and (found == 0 or x.is_nonpositive)):
+    known_sign = -1 if x.is_negative else sign(x)
+    if known_sign == -1 or (strict and (known_sign == 0 or x.is_nonpositive)):
         raise SpectralError(message)
 
 
@@ -102,17 +101,15 @@ def as_positive(x: Any, what: str) -> sympy.Expr:
 
 
 def as_list(values: Any, what: str, *, keep_masked: bool = False) -> list[Any]:
-    if (
-        isinstance(values, str | bytes | Mapping)
-        or not isinstance(values, Iterable)
-        or getattr(values, "ndim", 1) != 1
-    ):
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
+    if not is_list or getattr(values, "ndim", 1) != 1:
         raise SpectralError(f"{what} must be a flat list of numbers, not {excerpt(values)}")
-    found = list(values)
-    for i, x in enumerate(() if keep_masked else found, 1):
-        if x is np.ma.masked:
-            raise SpectralError(f"entry {i} of {what} is masked; fill it in or remove it")
-    return found
+    entries = list(values)
+    if not keep_masked:
+        for i, x in enumerate(entries, 1):
+            if x is np.ma.masked:
+                raise SpectralError(f"entry {i} of {what} is masked; fill it in or remove it")
+    return entries
 
 
 def as_generator(rng: Seed) -> np.random.Generator:

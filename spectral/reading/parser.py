@@ -120,9 +120,10 @@ class Parser:
         return value
 
     def take(self, *options: str) -> str | None:
+        """Step over the next token and return it, if it is one of ``options``."""
         if (token := self.tokens[self.at]) not in options:
             return None
-        self.at += token != ""
+        self.at += 1
         return token
 
     def expect(self, token: str) -> None:
@@ -130,8 +131,8 @@ class Parser:
             raise self.unexpected(repr(token) if token else "the end")
 
     def unexpected(self, wanted: str) -> SpectralError:
-        found = excerpt(self.tokens[self.at]) if self.tokens[self.at] else "the end"
-        return SpectralError(f"cannot read {excerpt(self.text)}: expected {wanted}, found {found}")
+        seen = excerpt(self.tokens[self.at]) if self.tokens[self.at] else "the end"
+        return SpectralError(f"cannot read {excerpt(self.text)}: expected {wanted}, found {seen}")
 
     def number(self, value: Any) -> sympy.Expr:
         """Check an operand or a result of arithmetic."""
@@ -145,7 +146,8 @@ class Parser:
     def relation(self) -> Any:
         value, conditions = self.sum(), []
         while operator := self.take(*_RELATIONS):
-            conditions.append(_RELATIONS[operator](self.number(value), value := self.number(self.sum())))
+            left, value = self.number(value), self.number(self.sum())
+            conditions.append(_RELATIONS[operator](left, value))
         value = sympy.And(*conditions) if conditions else value
         return sympy.And(value, self.nested(self.relation)) if self.take("&") else value
 
@@ -188,25 +190,27 @@ class Parser:
         return self.number(value) / 100 if self.take("%") else value
 
     def items(self, closing: str) -> list[Any]:
-        bars, self.bars, found = self.bars, 0, []
+        outer_bars, self.bars = self.bars, 0
+        items = []
         while not self.take(closing):
             if self.tokens[self.at].isidentifier() and self.tokens[self.at + 1] == "=":
-                name, self.at = self.tokens[self.at].lower(), self.at + 2
-                found.append(Pair(name, self.nested(self.relation)))
+                name = self.tokens[self.at].lower()
+                self.at += 2
+                items.append(Pair(name, self.nested(self.relation)))
             else:
                 value = self.nested(self.relation)
-                found.append(Pair(value, self.nested(self.relation)) if self.take(":") else value)
+                items.append(Pair(value, self.nested(self.relation)) if self.take(":") else value)
             if not self.take(","):
                 self.expect(closing)
                 break
-        self.bars = bars
-        return found
+        self.bars = outer_bars
+        return items
 
     def atom(self) -> Any:
         token = self.tokens[self.at]
         if self.take("("):
-            found = self.items(")")
-            return found[0] if len(found) == 1 else found
+            items = self.items(")")
+            return items[0] if len(items) == 1 else items
         if self.take("["):
             return self.items("]")
         if self.take("|"):
@@ -245,9 +249,9 @@ class Parser:
 
     def call(self, key: str) -> Any:
         """One of ``calls``, with the arguments in the bracket that opens here."""
-        found = self.items(")" if self.take("(", "[") == "(" else "]")
-        named = {x.key: x.value for x in found if isinstance(x, Pair) and isinstance(x.key, str)}
-        plain = [x for x in found if not (isinstance(x, Pair) and isinstance(x.key, str))]
+        items = self.items(")" if self.take("(", "[") == "(" else "]")
+        named = {x.key: x.value for x in items if isinstance(x, Pair) and isinstance(x.key, str)}
+        plain = [x for x in items if not (isinstance(x, Pair) and isinstance(x.key, str))]
         return self.calls[key](*plain, **named)
 
     def symbol(self, token: str, called: bool) -> sympy.Symbol:
@@ -263,11 +267,9 @@ class Parser:
         raise self.unknown(token)
 
     def unknown(self, token: str) -> SpectralError:
-        key = token.lower()
-        close = difflib.get_close_matches(
-            key, [*self.calls, *FUNCTIONS, "pi", "piecewise"], n=1, cutoff=_LIKENESS
-        )
-        laws = f", and the laws are {', '.join(x for x in self.calls if len(x) > 1)}" * bool(self.calls)
+        names = [*self.calls, *FUNCTIONS, "pi", "piecewise"]
+        close = difflib.get_close_matches(token.lower(), names, n=1, cutoff=_LIKENESS)
+        laws = f", and the laws are {', '.join(x for x in self.calls if len(x) > 1)}" if self.calls else ""
         hint = f"did you mean {close[0]}?" if close else f"a symbol is one letter, as in a or m1{laws}"
         return SpectralError(f"unknown name {excerpt(token)}; {hint}")
 
