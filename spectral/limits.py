@@ -2,32 +2,32 @@
 
 from spectral.errors import SpectralError
 
-DEGREE = 5_000
-DIGITS = 10_000
+DEGREE = 5_000  # Of a polynomial. The matrix grows with its square.
+DIGITS = 10_000  # Every operation on balls pays for them.
 STEPS = 100_000
 """Steps that are taken one at a time. A polynomial root can jump to any step up to ``JUMP``."""
 JUMP = 10**12
-CORRELATION_STEPS = 500
-CUTS = 1_000
-BATES = 10_000
-RUNS = 10**11
-BINS = 100_000
+CORRELATION_STEPS = 500  # The result has an entry for each pair of steps.
+CUTS = 1_000  # At one step, or in a schedule. Each adds to the work of every moment.
+BATES = 10_000  # The n of Bates(n), whose density has n pieces.
+RUNS = 10**11  # Simulated in batches, so this bounds time and not memory.
+BINS = 100_000  # A simulation holds a histogram for each step.
 ARRAY = 2 * 10**8
 """Entries of an array that is handed back."""
-TEXT = 100_000
-NESTING = 40
-NUMBER_BITS = 10_000
-EXPONENT = 10**6
+TEXT = 100_000  # Characters. Longer data belongs in a file.
+NESTING = 40  # The parser and SymPy recurse at each level, and Python's stack is limited.
+NUMBER_BITS = 10_000  # Of a number that is passed in. Exact results are many times as large.
+EXPONENT = 10**6  # SymPy writes whole powers out. It also bounds the shapes of a Beta density.
 EXACT_BITS = 2**33
 """Expected size of an exact result: 1 GiB."""
 BASIS_BITS = 2**34
 """The same for rational eigenpolynomials, whose size is known closely: 2 GiB, held twice at the peak."""
 EXACT_WORK = 4 * 10**14
 """Bit operations of exact back-substitution: about ten minutes. φ_300 for Beta(1/2, 2) takes 10^12."""
-SYMBOLIC_TERMS = 3 * 10**6
+SYMBOLIC_TERMS = 3 * 10**6  # Expected in a result with symbols. Each becomes a SymPy object.
 BALL_WORK = 10**11
 """Products of balls, each counted as (bits / 64)^1.5: ten minutes. φ_2000 to 30 digits takes 10^9."""
-QUADRATURE_BITS = 4_000
+QUADRATURE_BITS = 4_000  # More bits take both more nodes and more work at each.
 ATOMS = 200_000
 """Atoms or pieces of an iterate that is held exactly."""
 

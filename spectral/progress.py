@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 DELAY = 1.5
 """Seconds that a job runs before its bar appears."""
-_PERIOD = 0.1
+_PERIOD = 0.1  # Seconds between two drawings, so that drawing does not slow a quick loop.
 _BROKEN = (AttributeError, OSError, ValueError)
 """What a stream raises when it is incomplete, gone or closed. None of them should stop a job."""
 

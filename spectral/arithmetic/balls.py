@@ -20,15 +20,14 @@ from spectral.symbols import u
 
 T = TypeVar("T")
 
-
-DEFAULT_DIGITS = 30
+DEFAULT_DIGITS = 30  # Of a result that has no exact form: about twice a float's, and still cheap.
 GUARD_BITS = 8  # Beyond the digits asked for, so that rounding does not reach the last of them.
 SPARE_BITS = 32  # For the rounding in a short computation, so that it seldom has to be repeated.
 MAX_BITS = 2**21  # Ends a refinement that does not converge, far above the limit on digits.
 _FLOAT_BITS = 96
 """Leaves 40 bits for a large exponent, such as that of u^(-0.9) at u = e^-4000."""
-_FLOAT_ACCURACY = 53
-_FLOAT_ATTEMPTS = 20
+_FLOAT_ACCURACY = 53  # The bits of a float's mantissa.
+_FLOAT_ATTEMPTS = 20  # Another thread may spoil some attempts; a value that is not finite fails them all.
 
 _asked: list[int] = []
 """The precisions of the blocks that are open, innermost last."""
@@ -124,6 +123,7 @@ def _power(x: arb, p: arb) -> arb:
 
 
 def _beta(a: arb, b: arb) -> arb:
+    """B(a, b) = Γ(a)·Γ(b)/Γ(a + b)."""
     return (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp()
 
 
@@ -167,6 +167,7 @@ _SYMPY_MARGIN = 20
 
 
 def _is_kummer(x: sympy.Basic) -> bool:
+    """Whether x is the hypergeometric function ₁F₁."""
     return isinstance(x, sympy.hyper) and len(x.ap) == len(x.bq) == 1
 
 
@@ -179,6 +180,7 @@ def provable(x: sympy.Basic) -> bool:
 
 
 def _evaluated(expr: sympy.Expr) -> arb:
+    """SymPy's value as a ball, on trust that it is right to the working precision."""
     bits = working_bits()
     value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
     return ball(value) * arb(1, (1, -bits)) if value.is_Float or value.is_Rational else arb.nan()
@@ -209,7 +211,7 @@ def _operation(x: sympy.Basic) -> Callable[..., arb] | None:
     return partial(_across, x.func) if plain else None
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=256)  # Narrowing a root is slow, and a formula asks for the same few again and again.
 def _near_root(root: sympy.CRootOf, bits: int) -> sympy.Expr:
     return root.eval_rational(dx=sympy.Rational(1, 2**bits))
 
@@ -264,7 +266,7 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
 
 
 def enclosure(expr: sympy.Expr, origin: sympy.Expr) -> Callable[[arb], arb]:
-    """As ``ball_function``, for wide balls. Where terms cancel, the mean value theorem narrows their sum."""
+    """As ``ball_function``, for a wide ball v = m ± r. A sum f is narrowed to f(m) ± r·f′(v)."""
     outer = _operation(expr)
     if not expr.has(u) or outer is None or _slope(expr) is not None:
         return ball_function(expr, origin)

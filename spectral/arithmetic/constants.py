@@ -34,7 +34,7 @@ def check_constant(x: sympy.Expr) -> sympy.Expr:
     if x.is_Rational:
         size = float(max(x.p.bit_length(), x.q.bit_length()))
     else:
-        with balls.precision(limits.NUMBER_BITS // 8):
+        with balls.precision(limits.NUMBER_BITS // 8):  # Only its size is wanted, but terms may cancel.
             value = balls.ball(x)
         if not value.is_finite():
             raise SpectralError(f"{brief(x)} is not a finite real number")
@@ -49,7 +49,7 @@ def decimal_number(text: str) -> sympy.Rational:
         value = Decimal(text)
     except InvalidOperation:
         raise SpectralError(TOO_LARGE) from None
-    if max(len(text), abs(value.adjusted())) > limits.NUMBER_BITS // 3:
+    if max(len(text), abs(value.adjusted())) > limits.NUMBER_BITS // 3:  # A digit takes over 3 bits.
         raise SpectralError(TOO_LARGE)
     return check_constant(sympy.Rational(*value.as_integer_ratio()))
 
@@ -74,12 +74,16 @@ def float_ratio(x: float) -> tuple[int, int]:
     if x.is_integer():
         return int(x), 1
     mantissa, exponent = math.frexp(x)
+    # With x = top/bottom, floats lie 4 apart in top, or 2 below a power of two. Up to halfway rounds to x.
     top, bottom = int(mantissa * 2**55), 1 << (55 - exponent)
     return _simplest(top - (1 if mantissa == 0.5 else 2), bottom, top + 2, bottom)
 
 
 def _simplest(a: int, b: int, c: int, d: int) -> tuple[int, int]:
-    """The fraction with the least denominator strictly between a/b and c/d."""
+    """The fraction with the least denominator strictly between a/b and c/d.
+
+    It follows the continued fraction of both ends, with convergents p/q, until a whole number parts them.
+    """
     p, q, p_before, q_before = 1, 0, 0, 1
     while True:
         whole, rest = divmod(a, b)

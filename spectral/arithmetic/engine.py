@@ -15,11 +15,10 @@ from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
-_FLOAT_DIGITS = 6
-
-
 Constants = Sequence[sympy.Expr] | None
 """The numbers that a computation starts from; None when they have no workable exact form."""
+
+_FLOAT_DIGITS = 6  # Asked of a polynomial by default where a law is known only in floats, which lose some.
 _PATIENCE = 16
 """The precision grows by this factor before a ball that still holds 0 is reported as 0."""
 _QUADRATURE_PATIENCE = 1.5
@@ -34,7 +33,8 @@ def join(*groups: Constants) -> Constants:
 class Engine:
     """Exact arithmetic by default; balls with ``digits``, or when the constants are not exact.
 
-    ``degree`` only sets the first precision that is tried.
+    A task takes a ``Field`` and computes in it. On balls it runs again at higher precisions, until its
+    results have their digits. ``degree`` only sets the first precision that is tried.
     """
 
     constants: Constants
@@ -47,13 +47,13 @@ class Engine:
 
     @property
     def _start(self) -> int:
-        return self.bits + 64 + 2 * self.degree
+        return self.bits + 64 + 2 * self.degree  # A guess at what cancels; too few bits cost another run.
 
     @property
     def symbolic(self) -> bool:
         return any(c.free_symbols for c in self.constants or ())
 
-    def _field(self) -> Field | None:
+    def _exact_field(self) -> Field | None:
         if self.constants is None or (self.digits and not self.symbolic):
             return None
         return field_for(self.constants)
@@ -64,7 +64,7 @@ class Engine:
         return x
 
     def scalars(self, task: Callable[[Field], Sequence[object]]) -> list[Scalar]:
-        if field := self._field():
+        if field := self._exact_field():
             exact = [given(field.export(x)) for x in task(field)]
             return [estimate(self._numeric(x), self.digits) for x in exact] if self.digits else exact
 
@@ -87,7 +87,7 @@ class Engine:
         return self.scalars(lambda field: [task(field)])[0]
 
     def polynomials(self, task: Callable[[Field], Sequence[Vector]]) -> list[sympy.Poly]:
-        if field := self._field():
+        if field := self._exact_field():
             exact = [field.polynomial(vector) for vector in task(field)]
             if any(c.has(Missing) for c in self.constants or ()):
                 exact = [sympy.Poly(given(p.as_expr()), u) for p in exact]

@@ -24,6 +24,7 @@ from spectral.symbols import NumberLike
 _Operand: TypeAlias = "Estimate | NumberLike"
 _ROUND_UP = 1.05
 """Rounding to two digits takes off under 5%, so the printed error is never too small."""
+_FINER_BITS = 64  # A rounding error is measured with this many more bits than the value has.
 _PATIENCE = 64
 """After this many times the bits asked for, a true zero is given its radius."""
 _QUADRATURE_PATIENCE = 2
@@ -203,7 +204,7 @@ class Estimate:
         str
             The sum of ``error`` and the rounding.
         """
-        printed = _from_decimal(text, self.value._prec + 64)
+        printed = _from_decimal(text, self.value._prec + _FINER_BITS)
         rounding = abs(printed - self.value)
         if not (self.error or rounding):
             return "0.0"
@@ -241,7 +242,7 @@ def _from_decimal(text: str, bits: int) -> sympy.Float:
     """``Float(text)``, without Python's limit on the digits of an integer."""
     mantissa, _, exponent = text.partition("e")
     whole, _, decimals = mantissa.partition(".")
-    shift = libmp.mpf_pow_int(libmp.from_int(10), int(exponent or 0) - len(decimals), bits + 64)
+    shift = libmp.mpf_pow_int(libmp.from_int(10), int(exponent or 0) - len(decimals), bits + _FINER_BITS)
     number = libmp.mpf_mul(libmp.from_int(int(Decimal(whole + decimals))), shift, bits, "n")
     return sympy.Float(mpmath.mp.make_mpf(number), precision=bits)
 
@@ -255,9 +256,9 @@ def to_estimate(x: arb, bits: int, certified: bool = True) -> Estimate:
     if not x.is_finite():
         raise SpectralError("the result is not a finite number, or its error is too large to tell")
     value = to_float(arb(0) if x.contains(0) else x, bits)
-    with precision(bits + 64):
+    with precision(bits + _FINER_BITS):
         error = abs(x - ball(value))
-    with precision(30):
+    with precision(30):  # The bits in the radius of a ball.
         return Estimate(value, to_float(error.abs_upper()), certified)
 
 
@@ -286,11 +287,12 @@ def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
         return formula(*scalars)
     bits = max(x.value._prec for x in inexact)
     with precision(bits + SPARE_BITS):
-        operands = [estimate(x, bits // 3) for x in scalars]
+        operands = [estimate(x, bits // 3) for x in scalars]  # A digit takes over 3 bits.
         return to_estimate(formula(*map(ball, operands)), bits, all(x.certified for x in operands))
 
 
 def total(scalars: Iterable[Scalar]) -> Scalar:
+    """The sum. Exact terms are added first, so that they cancel before anything is rounded."""
     terms = list(scalars)
     known = sympy.Add(*(x for x in terms if not isinstance(x, Estimate)))
     return combine(lambda x, *rest: sum(rest, x), known, *(x for x in terms if isinstance(x, Estimate)))

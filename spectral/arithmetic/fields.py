@@ -136,7 +136,7 @@ def generators(x: sympy.Expr) -> set[sympy.Expr]:
 class _Generated(Field):
     """A field that is given by its generators."""
 
-    images: dict[sympy.Expr, Any]
+    images: dict[sympy.Expr, Any]  # The element that each generator is.
 
     def number(self, x: fmpq) -> Any:
         raise NotImplementedError
@@ -170,7 +170,7 @@ class Algebraics(_Generated):
         return sympy.Poly.from_list(self.elements(vector)[::-1], u, domain=self.domain)
 
     def height(self, x: Any) -> float:
-        return 8.0 * sum(int(c.denominator).bit_length() for c in x.to_list())
+        return 8.0 * sum(int(c.denominator).bit_length() for c in x.to_list())  # High, to refuse early.
 
 
 class Functions(_Generated):
@@ -230,6 +230,7 @@ class Functions(_Generated):
         return sympy.Poly.from_list(coefficients, u, domain=domain)
 
     def check_size(self, sample: Ratio, factors: int, count: float, what: str, growth: float = 1) -> None:
+        """Here size is counted in terms: degree d in v variables allows C(d + v, v) of them."""
         degree = int(max(sample.top.total_degree(), sample.bottom.total_degree()))
         # Linear in the moments stays linear.
         degree = factors * (int(degree * growth) if degree > 1 else degree)

@@ -25,9 +25,10 @@ class Nested(tuple[list[Any], Any]):
 
 
 def _nested_terms(p: fmpq_poly, factors: Sequence[fmpz]) -> list[tuple[fmpz, fmpz]]:
-    """What a numerator shares with a factor, so does the product of all later numerators.
+    """Reduce the fractions t_j/(f_0 ⋯ f_j), where f are the factors and j counts from the leading term.
 
-    One running product therefore finds a small divisor of each denominator that holds all that can cancel.
+    Let s_i = gcd(f_i, t_i·t_(i+1)⋯), which one running product gives for every i. All that can cancel in
+    fraction j divides s_0 ⋯ s_j. That is usually far smaller than the denominator, so its gcd is cheap.
     """
     bottoms = list(accumulate(factors, mul))
     content = bottoms[-1] // p.denom()  # What FLINT has cancelled from all the coefficients.

@@ -13,11 +13,15 @@ from spectral.arithmetic.polynomials import size_on_unit_interval, to_flint
 from spectral.arithmetic.signs import compare, exact_order, sign
 from spectral.symbols import u
 
-_SHIFT = fmpz_poly([1, 1])
+_SHIFT = fmpz_poly([1, 1])  # q(_SHIFT) is q(x + 1).
 
 
 def isolate(p: fmpz_poly) -> list[tuple[fmpq, fmpq]]:
-    """Disjoint intervals in (0, 1), in order, that hold one root of ``p`` each (Descartes' rule)."""
+    """Disjoint intervals in (0, 1), in order, that hold one root of ``p`` each.
+
+    Let q be p with an interval stretched to (0, 1). By Descartes' rule, q has no more roots there than the
+    coefficients of (x + 1)^n·q(1/(x + 1)) have changes of sign. Intervals are halved until that is 0 or 1.
+    """
     if p.degree() < 1:
         return []
     intervals = []
@@ -60,12 +64,12 @@ def l1_norm(terms: Sequence[arb], bits: int) -> arb:
     size = size_on_unit_interval(arb_poly(list(terms)))
     if not size > slack:
         return arb(0, sum(map(abs, terms), arb(0)).abs_upper())
-    # Round to integers; what that changes is covered by the radius.
+    # Round 2^shift·p to integers. That moves n terms by under 1 each, and ∫|p| ≥ max|p|/n², so n³ is spared.
     shift = bits + 16 + 3 * len(terms).bit_length() - int(balls.log2(size))
     unit = arb((1, -shift))
     whole = fmpz_poly([_floor(c, shift) for c in terms])
-    height = whole.height_bits() + 2 * len(terms).bit_length()
-    with balls.precision(2 * height + 64):
+    height = whole.height_bits() + 2 * len(terms).bit_length()  # The slope is below 2^height.
+    with balls.precision(2 * height + 64):  # Near a root the terms cancel.
         p = arb_poly(whole.coeffs())
         primitive = p.integral()
         error = arb(len(terms))  # Rounding moved each coefficient by less than 1.
@@ -81,13 +85,14 @@ def l1_norm(terms: Sequence[arb], bits: int) -> arb:
 
 
 def _floor(x: arb, shift: int) -> fmpz:
+    """⌊2^shift · the midpoint of x⌋, exactly."""
     mantissa, exponent = x.mid().man_exp()
     exponent = int(exponent) + shift
     return mantissa << exponent if exponent >= 0 else mantissa >> min(-exponent, mantissa.bit_length() + 1)
 
 
 def is_nonnegative(p: fmpq_poly, low: fmpq, high: fmpq) -> bool:
-    """Whether p ≥ 0 on [low, high], decided exactly."""
+    """Whether p ≥ 0 on [low, high]: it has no root of odd order inside, and its integral is positive."""
     if p.is_zero():
         return True
     scaled = p(fmpq_poly([low, high - low]))
@@ -99,7 +104,7 @@ def exact_l1_norm(p: sympy.Expr) -> sympy.Expr | None:
     """∫|p| over [0, 1] in closed form, when the roots are given by square roots."""
     if p.free_symbols - {u}:
         return None
-    if sympy.degree(p, u) > (2 if to_flint(p) is None else 6):
+    if sympy.degree(p, u) > (2 if to_flint(p) is None else 6):  # A rational p may split into quadratics.
         return None
     half = sympy.S.Half
     centred = sympy.Poly(p.xreplace({u: u + half}), u)  # A symmetric p becomes even or odd.
@@ -116,12 +121,12 @@ def exact_l1_norm(p: sympy.Expr) -> sympy.Expr | None:
 
 
 def largest_value(p: fmpq_poly, low: fmpq, high: fmpq, bits: int) -> fmpq | arb:
-    """The maximum of |p| on [low, high]: exact if it is at a rational point, and otherwise a ball."""
+    """The maximum of |p| on [low, high], at an end or a root of p′. It is a ball unless that is rational."""
     scaled = p(fmpq_poly([low, high - low]))
     slope = scaled.derivative().numer()
     height = max(scaled.numer().height_bits() - scaled.denom().bit_length(), 0) + slope.height_bits()
     exact, rest = [fmpq(0), fmpq(1)], []
-    with balls.precision(2 * (height + bits) + 64):
+    with balls.precision(2 * (height + bits) + 64):  # Near a root the terms cancel.
         for factor, _ in slope.factor()[1]:
             for a, b in isolate(factor):
                 if factor.degree() == 1:

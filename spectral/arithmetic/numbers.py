@@ -15,7 +15,7 @@ POSITION_BITS = 1200
 def fraction(x: sympy.Expr) -> fmpq:
     """A rational number as it is, and any other constant to ``POSITION_BITS``."""
     if not x.is_Rational:
-        x = sympy.Rational(estimate(x, POSITION_BITS * 3 // 10).value)
+        x = sympy.Rational(estimate(x, POSITION_BITS * 3 // 10).value)  # A bit is 0.3 digits.
     return fmpq(x.p, x.q)
 
 

@@ -17,7 +17,7 @@ from spectral.arithmetic.numbers import rational
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
-_MOST_TERMS = 20_000
+_MOST_TERMS = 20_000  # SymPy expands term by term in Python, so a short formula could keep it busy for long.
 _MOST_SHOWN = 5_000
 """Characters of a polynomial beyond which a notebook gets its outline."""
 
@@ -160,8 +160,8 @@ def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
         return None
     if (count := _expanded_terms(expr)) > _MOST_TERMS:
         raise SpectralError(f"{display.brief(expr)} is too large to expand; use rational coefficients")
-    below = (x.base for x in expr.atoms(sympy.Pow) if x.exp.is_negative and x.base.free_symbols)
-    if expr.has(sympy.Integral) or count * math.prod(map(_expanded_terms, below)) > _MOST_TERMS:
+    denominators = (x.base for x in expr.atoms(sympy.Pow) if x.exp.is_negative and x.base.free_symbols)
+    if expr.has(sympy.Integral) or count * math.prod(map(_expanded_terms, denominators)) > _MOST_TERMS:
         return _collected(expr)
     return sympy.Poly(expr, u).all_coeffs()[::-1]
 
@@ -190,6 +190,7 @@ def _expanded_terms(expr: sympy.Expr) -> int:
 
 
 def expression(terms: Sequence[sympy.Expr] | fmpq_poly) -> sympy.Expr:
+    """Σ terms[k]·u^k."""
     if isinstance(terms, fmpq_poly):
         terms = rationals(terms)
     return sympy.Add(*(c * u**k for k, c in enumerate(terms)))
@@ -197,7 +198,7 @@ def expression(terms: Sequence[sympy.Expr] | fmpq_poly) -> sympy.Expr:
 
 def size_on_unit_interval(p: arb_poly) -> arb:
     """A ball around a lower bound for the maximum of |p| on [0, 1]."""
-    points = [*np.linspace(0, 1, 9), 0.0381966, 0.381966, 0.9381966]
+    points = [*np.linspace(0, 1, 9), 0.0381966, 0.381966, 0.9381966]  # In case p is 0 at every eighth.
     return max((abs(p(arb(float(x)))) for x in points), key=lambda value: value.mid())
 
 
@@ -212,8 +213,9 @@ def rounded_poly(terms: Sequence[arb], bits: int) -> tuple[sympy.Poly | None, fl
         return sympy.Poly(0, u, domain=sympy.RR), 0
     if not np.isfinite(scale := balls.log2(size.mid())) or slack == np.inf:
         return None, np.inf
-    if (lacking := slack - scale + bits + 2) > 0:
+    if (lacking := slack - scale + bits + 2) > 0:  # The radii may take a quarter of the error.
         return None, lacking
+    # So may rounding. Coefficients can be far larger than the values, and need that many more bits.
     kept = max(bits, int(max(map(balls.log2, terms)) - scale) + bits + len(terms).bit_length() + 2)
     domain = sympy.RealField(prec=kept)
     floats = [balls.to_float(arb(0) if c.contains(0) else c, kept) for c in reversed(terms)]

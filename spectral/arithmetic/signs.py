@@ -97,7 +97,7 @@ exact_order = cmp_to_key(decide)
 
 
 def largest(numbers: Iterable[sympy.Expr]) -> sympy.Expr:
-    """Exactly. Where an order cannot be proved, the result is a ``Max``."""
+    """The largest by exact comparison. Where an order cannot be proved, the result is a ``Max``."""
     best, *others = sorted(numbers, key=sympy.default_sort_key)
     for x in others:
         order = compare(x, best)
@@ -106,10 +106,10 @@ def largest(numbers: Iterable[sympy.Expr]) -> sympy.Expr:
 
 
 def variance(mean: Scalar, square: Scalar) -> Scalar:
-    """From the first two moments."""
+    """E[X²] - E[X]², from ``mean`` = E[X] and ``square`` = E[X²]."""
     return tidy(combine(lambda x, x2: x2 - x * x, mean, square))
 
 
 def square_root(x: Scalar) -> Scalar:
-    """Of a number that is not negative, though its error may reach below zero."""
+    """√x for x ≥ 0, though the error of x may reach below zero."""
     return combine(lambda y: y.nonnegative_part().sqrt(), x) if isinstance(x, Estimate) else sympy.sqrt(x)

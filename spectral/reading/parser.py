@@ -36,6 +36,7 @@ def _largest_number(x: sympy.Expr) -> float:
 
 
 def _guarded_power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """Refuse a power before SymPy writes it out: it takes about the base's bits times the exponent."""
     size = _largest_number(exponent)
     factor = base if base.is_number else base.as_coeff_Mul()[0]
     height = sum(max(abs(r.p), r.q).bit_length() - 1 for r in factor.atoms(sympy.Rational))
@@ -102,12 +103,15 @@ def _tokens(text: str) -> list[str]:
 
 
 class Parser:
-    """Recursive descent. ``calls`` adds names, such as those of laws, to the mathematical functions."""
+    """Recursive descent, from the loosest rule to the tightest: relation, sum, product, signed, atom.
+
+    ``calls`` adds names, such as those of laws, to the functions. Those in ``bare`` need no brackets.
+    """
 
     def __init__(self, text: str, calls: Mapping[str, Callable[..., Any]], bare: frozenset[str]) -> None:
         self.text, self.calls, self.bare = text, calls, bare
-        self.tokens = [*_tokens(text), ""]
-        self.at = self.depth = self.bars = 0
+        self.tokens = [*_tokens(text), ""]  # The empty token marks the end.
+        self.at = self.depth = self.bars = 0  # The next token's index, the open rules, and the open |…|.
 
     def parse(self) -> Any:
         try:
@@ -144,6 +148,7 @@ class Parser:
         return value
 
     def relation(self) -> Any:
+        """A sum, or comparisons such as 0 < u <= 1/2, which & may join."""
         value, conditions = self.sum(), []
         while operator := self.take(*_RELATIONS):
             left, value = self.number(value), self.number(self.sum())
@@ -190,6 +195,7 @@ class Parser:
         return self.number(value) / 100 if self.take("%") else value
 
     def items(self, closing: str) -> list[Any]:
+        """Values and ``Pair``s between commas, up to the closing bracket."""
         outer_bars, self.bars = self.bars, 0
         items = []
         while not self.take(closing):
