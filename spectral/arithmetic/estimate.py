@@ -37,13 +37,14 @@ _FURTHER_BITS = 2**16
 class Estimate:
     """A number together with its absolute error.
 
-    Arithmetic with other numbers carries the error along.
+    Arithmetic with other numbers carries the error along. ``float``, ``<`` and ``>`` use the value alone.
 
     Parameters
     ----------
-    value, error : sympy.Float
-        The true number lies within ``error`` of ``value``. Neither can underflow.
-    certified : bool
+    value, error : float or sympy.Float
+        The true number lies within ``error`` ≥ 0 of ``value``. Both must be finite. They are kept as
+        ``sympy.Float``, which cannot underflow.
+    certified : bool, default False
         True when ``error`` is proved, and false when it is itself an estimate.
 
     Examples
@@ -92,7 +93,7 @@ class Estimate:
         Returns
         -------
         flint.arb
-            Contains ``value ± error``.
+            A ball that holds every number from ``value - error`` to ``value + error``.
         """
         return arb(ball(self.value), ball(self.error))
 
@@ -123,12 +124,12 @@ class Estimate:
         return self._with(lambda x, y: y**x, other)
 
     def log(self) -> "Estimate":
-        """The natural logarithm. ``numpy.log`` calls it.
+        """The natural logarithm, for a value that is above its error. ``numpy.log`` calls it.
 
         Returns
         -------
         Estimate
-            With the error carried along.
+            The logarithm, with an error of about ``error / value``.
         """
         return self._with(lambda x: x.log())
 
@@ -157,17 +158,17 @@ class Estimate:
         return format(Decimal(str(self.value)), spec) if spec else repr(self)
 
     def decimal(self, most: int | None = None) -> str:
-        """The value, with no more digits than its error supports.
+        """The value as text, with no more digits than its error supports.
 
         Parameters
         ----------
         most : int, optional
-            The most significant digits to show.
+            Show at most this many significant digits. By default only the error limits them.
 
         Returns
         -------
         str
-            At least one digit.
+            At least one digit, without the error: ``'0.333'`` for 1/3 ± 0.001.
         """
         digits = libmp.prec_to_dps(self.value._prec)
         if self.error and self.value:
@@ -175,34 +176,34 @@ class Estimate:
         return _decimal(self.value, max(1, min(digits, most or digits)))
 
     def rounded(self, most: int | None = None) -> sympy.Float:
-        """``decimal`` as a ``Float`` that prints no further digits.
+        """The value as a number, with no more digits than its error supports.
 
         Parameters
         ----------
         most : int, optional
-            The most significant digits to show.
+            Keep at most this many significant digits. By default only the error limits them.
 
         Returns
         -------
         sympy.Float
-            The rounded value.
+            The number that ``decimal`` writes. It prints no further digits, also inside a formula.
         """
         text = self.decimal(most)
         digits = max(1, len(text.partition("e")[0].replace(".", "").lstrip("-0")))
         return _from_decimal(text, libmp.dps_to_prec(digits))
 
     def error_of(self, text: str) -> str:
-        """The error of ``text`` as a rounding of the value, rounded up to two digits.
+        """The error to quote beside a rounded form of the value.
 
         Parameters
         ----------
         text : str
-            A decimal, as from ``decimal``.
+            The value as you print it, such as ``'0.333'`` or ``'1.5e-7'``. ``decimal`` gives such text.
 
         Returns
         -------
         str
-            The sum of ``error`` and the rounding.
+            ``error`` plus the distance from ``text`` to ``value``, rounded up to two digits.
         """
         printed = _from_decimal(text, self.value._prec + _FINER_BITS)
         rounding = abs(printed - self.value)
@@ -216,12 +217,12 @@ class Estimate:
         return value if error == "0.0" else f"{value} ± {error}"
 
     def latex(self) -> str:
-        """The value and its error in LaTeX.
+        r"""The value and its error in LaTeX.
 
         Returns
         -------
         str
-            Without dollar signs.
+            Source for math mode, without dollar signs, such as ``0.5 \pm 2.1 \cdot 10^{-9}``.
         """
 
         def scientific(number: str) -> str:
