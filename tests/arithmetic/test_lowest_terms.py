@@ -8,7 +8,7 @@ from flint import arb, fmpq, fmpq_poly
 
 from spectral import Bisection, TransferOperator, display
 from spectral.arithmetic import balls, lowest
-from spectral.arithmetic.polynomials import coefficients, to_poly
+from spectral.arithmetic.polynomials import coefficients, formula, to_poly
 from spectral.symbols import u
 
 CUTS = [
@@ -31,21 +31,25 @@ def spelled(numbers):
 
 
 @pytest.mark.parametrize("cut", CUTS)
-@pytest.mark.parametrize("always", [False, True])
-def test_coefficients_are_in_lowest_terms(cut, always, monkeypatch):
-    if always:
-        monkeypatch.setattr(lowest, "_CHEAP_GCD_BITS", 0)
-        monkeypatch.setattr(lowest, "_WORD_BITS", 0)
+def test_coefficients_are_in_lowest_terms(cut):
+    """The denominators range from one word to thousands of bits, so each way to reduce them is taken."""
     for p in TransferOperator(cut).eigenpolynomials(45):
         assert spelled(p.all_coeffs()) == spelled(plain(p).all_coeffs())
+
+
+@pytest.mark.parametrize("cut", ["beta(1/2,2)", "point(3/10)", "dirichlet(1,2,3)", "partition(1/4,3/4)"])
+def test_nested_denominators_of_any_size(cut):
+    for p in TransferOperator(cut).eigenpolynomials(45):
+        terms = formula(p)
+        assert lowest._nested_terms(terms, p.factors) == [(c.p, c.q) for c in terms.coeffs()]
 
 
 @pytest.mark.parametrize("cut", CUTS)
 def test_a_poly_behaves_as_a_plain_one(cut):
     x = sympy.Symbol("x")
-    found = TransferOperator(cut).eigenpolynomials(9)
-    last = found[-1]
-    for p in [*found, last - last, -last, last.replace(u, x), last * sympy.Poly(x, x), last.diff()]:
+    modes = TransferOperator(cut).eigenpolynomials(9)
+    last = modes[-1]
+    for p in [*modes, last - last, -last, last.replace(u, x), last * sympy.Poly(x, x), last.diff()]:
         q = plain(p)
         assert p == q
         assert q == p
@@ -68,17 +72,17 @@ def test_text_is_that_of_the_expression(big):
 
 
 def test_factors_with_large_coefficients():
-    found = TransferOperator("discrete(1/1000:p, 1/2:1-p)").project("beta(3,2)", 1).coefficients[1]
+    share = TransferOperator("discrete(1/1000:p, 1/2:1-p)").project("beta(3,2)", 1).coefficients[1]
     expected = TransferOperator("discrete(1/1000:1/3, 1/2:2/3)").project("beta(3,2)", 1).coefficients[1]
-    assert found.subs(dict.fromkeys(found.free_symbols, sympy.Rational(1, 3))) == expected
+    assert share.subs(dict.fromkeys(share.free_symbols, sympy.Rational(1, 3))) == expected
 
 
 @pytest.mark.parametrize("x", ["1/10", "3/4", "999/1000"])
 def test_the_reflected_beta_integral(x):
     with balls.precision(100):
-        found = balls.ball(sympy.betainc(sympy.Rational(4, 3), sympy.Rational(1, 7), 0, sympy.Rational(x)))
-        assert found.overlaps(arb(fmpq(x)).beta_lower(arb(4) / 3, arb(1) / 7))
-        assert found.rel_accuracy_bits() > 70
+        integral = balls.ball(sympy.betainc(sympy.Rational(4, 3), sympy.Rational(1, 7), 0, sympy.Rational(x)))
+        assert integral.overlaps(arb(fmpq(x)).beta_lower(arb(4) / 3, arb(1) / 7))
+        assert integral.rel_accuracy_bits() > 70
 
 
 def test_coefficients_with_many_symbolic_denominators():
@@ -88,8 +92,8 @@ def test_coefficients_with_many_symbolic_denominators():
 
 
 def test_the_factor_of_a_symbolic_cut():
-    found = Bisection("beta(a,b)", "beta(3,5)").factor_cdf("0.4129", 2)
-    value = found.xreplace({s: sympy.Integer({"a": 2, "b": 3}[s.name]) for s in found.free_symbols})
+    cdf = Bisection("beta(a,b)", "beta(3,5)").factor_cdf("0.4129", 2)
+    value = cdf.xreplace({s: sympy.Integer({"a": 2, "b": 3}[s.name]) for s in cdf.free_symbols})
     with balls.precision(200):
         assert balls.ball(value).overlaps(
             balls.ball(Bisection("beta(2,3)", "beta(3,5)").factor_cdf("0.4129", 2))

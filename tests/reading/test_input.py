@@ -166,12 +166,12 @@ expressions = st.recursive(
 )
 def test_any_text_is_a_law_or_a_refusal(text):
     try:
-        found = as_law(text)
+        law = as_law(text)
     except SpectralError as error:
         assert str(error)
     else:
-        assert isinstance(found, Parametric)
-        assert repr(found)
+        assert isinstance(law, Parametric)
+        assert repr(law)
 
 
 def test_every_argument_takes_any_form():
