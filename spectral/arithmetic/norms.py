@@ -64,7 +64,7 @@ def l1_norm(terms: Sequence[arb], bits: int) -> arb:
     size = size_on_unit_interval(arb_poly(list(terms)))
     if not size > slack:
         return arb(0, sum(map(abs, terms), arb(0)).abs_upper())
-    # Round 2^shift·p to integers. That moves n terms by under 1 each, and ∫|p| ≥ max|p|/n², so n³ is spared.
+    # Round 2^shift·p to integers. The shift has n³ to spare: n terms are rounded, and ∫|p| ≥ max|p|/n².
     shift = bits + 16 + 3 * len(terms).bit_length() - int(balls.log2(size))
     unit = arb((1, -shift))
     whole = fmpz_poly([_floor(c, shift) for c in terms])
