@@ -76,7 +76,7 @@ def test_a_quantile_in_the_tail():
 
 @pytest.mark.parametrize("x", [1e-3, 1e-20, 1e-80])
 def test_the_tail_at_an_end_follows_its_power(x):
-    """∫ u²·exp(-u²) is an incomplete gamma function, which the table of integrals does not know."""
+    """∫ u²·exp(-u²) is an incomplete gamma function, which no rule in `integrals` knows."""
     truth = special.gammainc(1.5, x * x) / special.gammainc(1.5, 1)
     assert Density("u^2*exp(-u^2)", normalize=True).cdf(x) == pytest.approx(truth, rel=1e-11, abs=0)
 
