@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from spectral.calculus.mesh import Resolution, Segment, chebyshev_rule, spread
+from spectral.calculus.mesh import LEAST_FLOAT, Resolution, Segment, chebyshev_rule, spread
 from spectral.calculus.panels import Panels, geometry
 from spectral.symbols import Array
 
@@ -24,8 +24,6 @@ _NODE_ROUNDING = 4e-16
 """Relative, of a node's coordinate. On a steep and thin panel it shows as noise, which no split removes."""
 _WIDE = 50
 """In logit t. A step shifts a wider panel by less than the gap between its nodes."""
-_LEAST_NORM = 1e-300
-"""Keeps a table of zeros from dividing by zero."""
 _LEAST_SHARE = 1e-6
 """Panels without mass are still ranked by their error."""
 _LAST_PANEL = 0.7
@@ -68,11 +66,11 @@ def tabulate(
     _, transform = chebyshev_rule(resolution.order)
     known: dict[tuple[int, float, float], Array] = {}
     while True:
-        keys = [[(i, *pair) for pair in pairwise(s.edges)] for i, s in enumerate(segments)]
-        new = [key for own in keys for key in own if key not in known]
+        keys = [(i, a, b) for i, s in enumerate(segments) for a, b in pairwise(s.edges)]
+        new = [key for key in keys if key not in known]
         values = sample([(segments[i], a, b) for i, a, b in new], resolution.order)
         known.update(zip(new, values @ transform, strict=True))
-        table = Panels(tuple(segments), np.array([known[key] for own in keys for key in own]))
+        table = Panels(tuple(segments), np.array([known[key] for key in keys]))
         segments, defect = _refined(table, resolution, floor, suspects)
         if tuple(segments) == table.segments:
             return Panels(table.segments, _denoised(table, resolution.tolerance), defect)
@@ -86,10 +84,21 @@ def _denoised(table: Panels, tolerance: float) -> Array:
     """
     size = np.abs(table.coefficients)
     wide = np.concatenate([np.diff(s.edges) for s in table.segments]) > _WIDE
-    noise = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1] < 2 * tolerance * size.max(
-        axis=1, keepdims=True
-    )
+    largest_from_here = np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1]
+    noise = largest_from_here < 2 * tolerance * size.max(axis=1, keepdims=True)
     return np.where(noise & wide[:, None], 0, table.coefficients)
+
+
+def _excess(table: Panels, error: Array, norm: float, tolerance: float) -> Array:
+    """Each panel's error beyond noise, over what is allowed: tolerance · max(norm / width, height)."""
+    size = np.abs(table.coefficients)
+    height = size.sum(axis=1)
+    panels = [(a, b, s.log_length) for s in table.segments for a, b in pairwise(s.edges)]
+    lows, highs, log_lengths = np.array(panels).T
+    # A tail counts as wide however little mass it has, since the iteration brings it inwards.
+    width = (np.minimum(highs - lows, 1) * np.exp(log_lengths) * 4).clip(max=1)  # In u, with a margin.
+    noise = _NODE_ROUNDING * (height - size[:, 0]) * np.abs(lows + highs) / (highs - lows)
+    return (error - noise) * width / (tolerance * np.maximum(norm, height * width))
 
 
 def _refined(
@@ -97,21 +106,15 @@ def _refined(
 ) -> tuple[list[Segment], float]:
     """The next mesh, and the error of this one in L¹: each panel's last coefficients times its mass."""
     size = np.abs(table.coefficients)
-    tail, height = size[:, -2 if table.crowded else -3 :].max(axis=1), size.sum(axis=1)
-    norm = max(floor, table.rough_norm, _LEAST_NORM)
+    error = size[:, -2 if table.crowded else -3 :].max(axis=1)  # The very last may vanish by symmetry.
+    norm = max(floor, table.rough_norm, LEAST_FLOAT)  # A table of zeros must not divide by zero.
     share = np.concatenate([geometry(s, table.order)[1].mean(axis=1) * 2 for s in table.segments])
-    # A tail is held to relative accuracy however little mass it has, since the iteration brings it inwards.
-    lows, highs, lengths = np.array(
-        [(a, b, s.log_length) for s in table.segments for a, b in pairwise(s.edges)]
-    ).T
-    reach = (np.minimum(highs - lows, 1) * np.exp(lengths) * 4).clip(max=1)
-    noise = _NODE_ROUNDING * (height - size[:, 0]) * np.abs(lows + highs) / (highs - lows)
-    excess = (tail - noise) * reach / (resolution.tolerance * np.maximum(norm, height * reach))
+    excess = _excess(table, error, norm, resolution.tolerance)
     if suspects and not (excess > 1).any():
         excess[suspects(table)] = np.inf
-    room = max(0, resolution.panels - len(tail))
+    room = max(0, resolution.panels - len(error))
     room = min(room, max(room // 2, _FEWEST_SPLITS))  # Some is kept for the places that turn out worst.
-    split = np.zeros(len(tail), dtype=bool)
+    split = np.zeros(len(error), dtype=bool)
     split[np.argsort(-excess * (share + _LEAST_SHARE))[:room]] = True
     split &= excess > 1
     segments = []
@@ -120,14 +123,13 @@ def _refined(
         middles = (edges[:-1] + edges[1:]) / 2
         # Splitting cannot mend the last panel of a tail that was cut short.
         mendable = (np.abs(middles) < _LAST_PANEL * np.abs(edges).max()) | (np.abs(middles) < _DEEP)
-        extra = middles[
-            split[rows] & mendable & (np.diff(edges) > _LEAST_SPLIT * (1 + np.abs(middles)))
-        ].tolist()
+        thick = np.diff(edges) > _LEAST_SPLIT * (1 + np.abs(middles))
+        extra = middles[split[rows] & mendable & thick].tolist()
         for row, side, edge in ((rows.start, -1, edges[0]), (rows.stop - 1, 1, edges[-1])):
             if segment.stretched and 2 * abs(edge) <= resolution.depth:
-                drift = np.diff(chebyshev.chebval(side * np.array([0.6, 1.0]), table.coefficients[row]))[0]
-                extra += [2 * edge] * bool(
-                    abs(drift) > _DRIFT * resolution.tolerance * max(norm, height[row])
-                )
-        segments.append(replace(segment, edges=tuple(sorted([*segment.edges, *map(float, extra)]))))
-    return segments, float((tail * share).sum())
+                # A tail gets a further panel while it still moves over the outer fifth of its last one.
+                inner, outer = chebyshev.chebval(side * np.array([0.6, 1.0]), table.coefficients[row])
+                if abs(outer - inner) > _DRIFT * resolution.tolerance * max(norm, size[row].sum()):
+                    extra.append(float(2 * edge))
+        segments.append(replace(segment, edges=tuple(sorted([*segment.edges, *extra]))))
+    return segments, float((error * share).sum())

@@ -1,8 +1,12 @@
 """Meshes on [0, 1] that resolve singular points.
 
-Rough points cut [0, 1] into segments, and each segment into panels. A point of a segment is held as
-the pair (log t, log(1 - t)) of its relative distances to the two ends, so it can lie e^-4000 from
-either. A segment with a singular end is *stretched*: its panels are intervals of logit t.
+Rough points (see ``roughness``) cut [0, 1] into *segments*, and t runs from 0 to 1 across each. There a
+function is a *weight* t^a · (1 - t)^b, which holds its infinite ends, times a bounded *smooth factor*.
+A point is held as its *offsets* (left, right) = (log t, log(1 - t)), so it can lie e^-4000 from an end.
+
+A segment's *edges* cut it into *panels*, on each of which one polynomial in the *coordinate* z fits the
+smooth factor. Usually z = t. A segment with a singular end is *stretched*: z = logit t, in which every
+power of t is smooth, and its *tails* are the panels that double in width towards the two ends.
 
 A narrow spot gets a segment of its own, so that its points keep their digits however narrow it is. Very
 many rough points, as of a histogram, become edges of panels instead, and the mesh is then *crowded*.
@@ -44,8 +48,9 @@ _SINGULAR = 1.5
 """Up to ``_MOST_STRETCHED`` segments, branch exponents below this are stretched."""
 _VERY_SINGULAR = 0.5
 """Among still more segments, only those below this are."""
-_LEAST_FLOAT = 1e-300
-"""A smaller fraction is near underflow, where floats lose digits."""
+_MOST_SPIKES = 32  # Each has a stretched segment on both sides, and they make every step dearer.
+LEAST_FLOAT = 1e-300
+"""A smaller number is near underflow, where floats lose digits."""
 _LEAST_EXPONENT = -0.9999
 """The length of a tail grows like 1/(1 + exponent)."""
 _TAIL_DEPTH = 40
@@ -84,7 +89,7 @@ class Resolution(NamedTuple):
 FINE = Resolution(order=24, tolerance=2e-14, panels=240, points=200, depth=5000)
 COARSE = Resolution(order=18, tolerance=2e-12, panels=200, points=180, depth=1200, crowded_order=5)
 
-_CROWDED_TOLERANCE = 2e-10
+_CROWDED_TOLERANCE = 2e-10  # About what the few nodes of a crowded mesh can give.
 _MOST_SEGMENTS = 48
 """A step's cost grows with the square of their number, and beyond this a crowded mesh is quicker."""
 _CROWDED_PARTS = 8
@@ -93,15 +98,12 @@ _PANELS_FOR_A_SPOT = 20
 """About eight across it, and the graded ones on both sides."""
 _GRADING = 8
 """Panels grow by this factor away from a spot. A heavy tail then shows at the first node of each."""
-_MOST_STRETCHED = 16
-NEAR = fmpq(1, 10**6)
+_MOST_STRETCHED = 16  # Trades the panels that stretching costs against the splits that it saves.
+_NEAR = fmpq(1, 10**6)  # What lies nearer to an end could slip between the nodes of a plain panel.
 THINNEST = 1e-12
 """The relative width below which the nodes of a panel would round onto each other."""
 
-
-@cache
-def gauss(count: int) -> tuple[Array, Array]:
-    return legendre.leggauss(count)
+gauss = cache(legendre.leggauss)
 
 
 @cache
@@ -115,9 +117,10 @@ def chebyshev_rule(order: int) -> tuple[Array, Array]:
 
 def log(x: fmpq) -> float:
     """log |x|, for a fraction of any size."""
-    size = abs(real(x))
-    if size > _LEAST_FLOAT or not x:
-        return math.log(size) if x else -math.inf
+    if not x:
+        return -math.inf
+    if (size := abs(real(x))) > LEAST_FLOAT:
+        return math.log(size)
     return math.log(abs(int(x.p))) - math.log(int(x.q))
 
 
@@ -165,20 +168,29 @@ class Segment:
         with np.errstate(divide="ignore"):
             return logit_offsets(z) if self.stretched else (np.log(z), np.log1p(-z))
 
+    def offsets_of(self, x: fmpq) -> Array:
+        """The two offsets of the exact point u = x."""
+        return np.array([log(gap / (self.high - self.low)) for gap in (x - self.low, self.high - x)])
+
+    def on_panels(self, points: Array) -> Array:
+        """``points`` of [-1, 1] as coordinates on each panel, one panel to a row."""
+        return spread(self._edges[:-1], self._edges[1:], points)
+
     def coordinate(self, left: Array, right: Array) -> Array:
         return left - right if self.stretched else np.exp(left)
 
     def log_weight(self, left: Array, right: Array) -> Array:
         total = np.zeros_like(left)
         for exponent, offset in zip(self.powers, (left, right), strict=True):
-            total = total + exponent * offset if exponent else total
+            if exponent:  # At an end the offset is -inf, and 0 times that is NaN.
+                total = total + exponent * offset
         return total
 
     def log_mass(self, z: Array) -> Array:
         """The logarithm of the weight times du/dz."""
         left, right = self.offsets(z)
         # A derivative need not be integrable. Its mesh is judged by the smooth factor alone.
-        weight = self.log_weight(left, right) if min(self.powers) > -1 else 0 * left
+        weight = self.log_weight(left, right) if min(self.powers) > -1 else np.zeros_like(left)
         return weight + self.log_length + (left + right if self.stretched else 0)
 
     def log_position(self, left: Array, right: Array) -> tuple[Array, Array]:
@@ -203,12 +215,10 @@ class Segment:
 
     def with_edges_at(self, positions: Iterable[fmpq]) -> "Segment":
         """With further edges, except where they would leave a panel too thin for floats."""
-        edges, length = list(self.edges), self.high - self.low
+        edges = list(self.edges)
         for x in positions:
             if self.low < x < self.high:
-                z = float(
-                    self.coordinate(*np.array([log((x - self.low) / length), log((self.high - x) / length)]))
-                )
+                z = float(self.coordinate(*self.offsets_of(x)))
                 at = bisect(edges, z)
                 if 0 < at < len(edges) and min(z - edges[at - 1], edges[at] - z) > THINNEST * (1 + abs(z)):
                     edges.insert(at, z)
@@ -221,7 +231,7 @@ def spread(lows: Array, highs: Array, points: Array) -> Array:
 
 
 def _tail(exponent: float, depth: float) -> list[float]:
-    """Edges that double in logit t, until the mass beyond them is below e^-40."""
+    """Edges that double, until they pass ``depth`` and the mass e^(-z·(1 + exponent)) beyond is tiny."""
     if -1 < exponent < _LEAST_EXPONENT:
         raise SpectralError("the density is too close to non-integrable for the numeric solver")
     edges = [2.0, 4.0, 8.0, 16.0, 40.0]
@@ -232,16 +242,15 @@ def _tail(exponent: float, depth: float) -> list[float]:
 
 def with_depths(roughness: Roughness, atoms: Iterable[fmpq]) -> Roughness:
     """Record at each end of [0, 1] how near to it the rough points and atoms come."""
-    found = dict(roughness)
-    for position in (*atoms, *(position for position, _ in inside(roughness))):
+    marked = dict(roughness)
+    for position in (*atoms, *(position for position, _ in roughness)):
         for end, gap in ((LEFT_END, position), (RIGHT_END, 1 - position)):
-            if 0 < gap < NEAR:
-                if log(gap) < _LEAST_LOG_GAP:
-                    raise SpectralError(
-                        "the root comes within 1e-130 of an end, too near for the numeric solver"
-                    )
-                mark(found, *end, Rough(0, depth=-log(gap)))
-    return found
+            if not 0 < gap < _NEAR:
+                continue
+            if log(gap) < _LEAST_LOG_GAP:
+                raise SpectralError("the root comes within 1e-130 of an end, too near for the numeric solver")
+            mark(marked, *end, Rough(0, depth=-log(gap)))
+    return marked
 
 
 def _singular(branches: list[tuple[float, float]]) -> set[int]:
@@ -250,7 +259,8 @@ def _singular(branches: list[tuple[float, float]]) -> set[int]:
         enough: float = SMOOTH
     else:
         enough = _SINGULAR if len(branches) <= _MOST_STRETCHED else _VERY_SINGULAR
-    at_ends = {i % len(branches) for i in (0, -1) if branches[i][i] < SMOOTH}
+    outermost = ((0, branches[0][0]), (len(branches) - 1, branches[-1][1]))
+    at_ends = {i for i, branch in outermost if branch < SMOOTH}
     return at_ends | {i for i, pair in enumerate(branches) if min(pair) < enough}
 
 
@@ -296,7 +306,7 @@ def segments_for(roughness: Roughness, spots: Sequence[Spot] = ()) -> tuple[Segm
     if crowded:
         segments = [replace(s.divided(_CROWDED_PARTS), crowded=True) for s in segments]
         edges = sorted(marks) + edges
-    return tuple(s.with_edges_at(edges) for s in segments) if edges else tuple(segments)
+    return tuple(s.with_edges_at(edges) for s in segments)
 
 
 def _between(ends: Sequence[fmpq], roughness: Roughness) -> list[Segment]:
@@ -305,24 +315,21 @@ def _between(ends: Sequence[fmpq], roughness: Roughness) -> list[Segment]:
         (roughness.get((low, 1), Rough(0)).branch, roughness.get((high, -1), Rough(0)).branch)
         for low, high in pairwise(ends)
     ]
-    stretched = _singular(branches)
     # Mass very near an end of [0, 1] leaves structure at that scale, both there and in the next segment.
     left, right = (roughness.get(end, Rough(0)).depth for end in (LEFT_END, RIGHT_END))
     depths = [
-        (left * (low < NEAR * high), right * (1 - high < NEAR * (1 - low))) for low, high in pairwise(ends)
+        (left if low < _NEAR * high else 0, right if 1 - high < _NEAR * (1 - low) else 0)
+        for low, high in pairwise(ends)
     ]
-    stretched |= {i for i, pair in enumerate(depths) if max(pair)}
-    if len(stretched) > 4 * _MOST_STRETCHED:
+    stretched = _singular(branches) | {i for i, pair in enumerate(depths) if any(pair)}
+    if len(stretched) > 2 * _MOST_SPIKES:
         raise SpectralError(
-            f"the density has over {2 * _MOST_STRETCHED} spikes, more than the numeric solver follows; "
+            f"the density has over {_MOST_SPIKES} spikes, more than the numeric solver follows; "
             "ask for fewer steps"
         )
-    segments = []
-    for i, (low, high) in enumerate(pairwise(ends)):
+    segments = [Segment(low, high) for low, high in pairwise(ends)]
+    for i in stretched:
         powers = (min(0.0, branches[i][0]), min(0.0, branches[i][1]))
-        if i in stretched:
-            edges = _stretched_edges(powers, depths[i])
-            segments.append(Segment(low, high, edges, True, powers, max(left, right)))
-        else:
-            segments.append(Segment(low, high))
+        edges = _stretched_edges(powers, depths[i])
+        segments[i] = Segment(ends[i], ends[i + 1], edges, True, powers, log_height=max(left, right))
     return segments

@@ -1,4 +1,10 @@
-"""Functions as Chebyshev series on the panels of a mesh, in floats."""
+"""Tables: functions as Chebyshev series on the panels of a mesh, in floats.
+
+A mesh (see ``mesh``) cuts [0, 1] into segments, and those into panels. On a segment a function is a
+weight, made of powers of the distances to its ends, times a bounded smooth factor. A table holds that
+factor on each panel as Σ c_k·T_k(x), in the *local coordinate* x that runs from -1 to 1 across it.
+Its *order* is the number of these terms. The *primitive* is the integral of the whole function from 0.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -12,21 +18,20 @@ from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import dyadic, real
 from spectral.cache import cached
-from spectral.calculus.mesh import Segment, chebyshev_rule, gauss, log, spread
+from spectral.calculus.mesh import LEAST_FLOAT, Segment, chebyshev_rule, gauss
 from spectral.calculus.roughness import Spot
 from spectral.symbols import Array, Indices
 
-Logs = tuple[Array, Array]
+Logs = tuple[Array, Array]  # (log x, log(1 - x)), from a caller that knows them better than x tells.
 _NOISE = 4e-15
 """Relative to the largest in its row, a smaller coefficient is a few roundings."""
 _END_GAP = 1e-9
 """Nearer to 1, a float keeps under half the digits of its distance from it."""
-_LEAST_RISE = 1e-300
-"""Keeps a cell without mass from dividing by zero."""
+_CELLS = 128  # To a panel, for quantiles: so many that the primitive is nearly straight on each.
 
 
 def clenshaw(coefficients: Array, panel: Indices, x: Array) -> Array:
-    """Row ``panel`` of Chebyshev coefficients at ``x``; the two are broadcast together."""
+    """Σ c_k·T_k(x) by Clenshaw's recurrence, where c is row ``panel``. That and x are broadcast together."""
     columns = coefficients.T
     later, latest, twice = np.zeros_like(x), np.zeros_like(x), 2 * x
     for column in columns[:0:-1]:
@@ -47,7 +52,7 @@ class Panels:
 
     @classmethod
     def constant(cls, value: float, segments: tuple[Segment, ...], order: int) -> "Panels":
-        return cls.sampled(segments, order, lambda position: value + 0 * position)
+        return cls.sampled(segments, order, lambda position: np.full_like(position, value))
 
     @classmethod
     def sampled(cls, segments: tuple[Segment, ...], order: int, f: Callable[[Array], Array]) -> "Panels":
@@ -55,8 +60,7 @@ class Panels:
         nodes, transform = chebyshev_rule(order)
         rows = []
         for segment in segments:
-            edges = np.array(segment.edges)
-            offsets = segment.offsets(spread(edges[:-1], edges[1:], nodes))
+            offsets = segment.offsets(segment.on_panels(nodes))
             rows.append(f(np.exp(segment.log_position(*offsets)[0])) * np.exp(-segment.log_weight(*offsets)))
         return cls(segments, np.concatenate(rows) @ transform)
 
@@ -69,6 +73,7 @@ class Panels:
         return self.segments[0].crowded
 
     def __iter__(self) -> Iterator[tuple[Segment, slice]]:
+        """Each segment, with its rows of ``coefficients``."""
         start = 0
         for segment in self.segments:
             yield segment, slice(start, start + segment.panels)
@@ -88,14 +93,9 @@ class Panels:
         mine, theirs = ([replace(s, edges=()) for s in table.segments] for table in (self, other))
         if mine != theirs or self.order != other.order:
             return None
-        nodes = chebyshev_rule(self.order)[0]
-        values = [
-            self.smooth_factor(i, *s.offsets(spread(np.array(s.edges[:-1]), np.array(s.edges[1:]), nodes)))
-            for i, s in enumerate(other.segments)
-        ]
-        return Panels(
-            other.segments, np.concatenate(values).reshape(-1, self.order) @ chebyshev_rule(self.order)[1]
-        )
+        nodes, transform = chebyshev_rule(self.order)
+        values = [self.smooth_factor(i, *s.offsets(s.on_panels(nodes))) for i, s in enumerate(other.segments)]
+        return Panels(other.segments, np.concatenate(values) @ transform)
 
     @cached
     def mirrored(self) -> "Panels":
@@ -117,9 +117,8 @@ class Panels:
     def _at_nodes(self, count: int) -> tuple[Array, Array]:
         """At ``count`` nodes of each panel: the position u, and the mass per unit local coordinate."""
         positions, weights = zip(*(geometry(segment, count) for segment in self.segments), strict=True)
-        return np.concatenate(positions), self.coefficients @ _values(self.order, count) * np.concatenate(
-            weights
-        )
+        factors = self.coefficients @ _basis_at_nodes(self.order, count)
+        return np.concatenate(positions), factors * np.concatenate(weights)
 
     @cached
     def quadrature(self) -> tuple[Array, Array]:
@@ -127,6 +126,7 @@ class Panels:
 
     @cached
     def _primitives(self) -> Array:
+        """For each panel, the Chebyshev coefficients of the integral from its low edge."""
         return self.quadrature[1] @ _integration(self.order)
 
     @cached
@@ -156,11 +156,10 @@ class Panels:
         x, shares = gauss(times * self.order)
         total = 0.0
         for i, segment in enumerate(self.segments):
-            edges = np.array(segment.edges)
-            z, sizes = spread(edges[:-1], edges[1:], x), np.outer(np.diff(edges) / 2, shares)
-            if segment.low == 0 and not segment.stretched:  # Crowd the first panel's nodes towards 0.
+            z, sizes = segment.on_panels(x), np.outer(np.diff(segment.edges) / 2, shares)
+            if segment.low == 0 and not segment.stretched:  # A sixth power draws the first nodes towards 0.
                 sizes[0] *= 6 * ((1 + x) / 2) ** 5
-                z[0] = edges[1] * ((1 + x) / 2) ** 6
+                z[0] = segment.edges[1] * ((1 + x) / 2) ** 6
             offsets = segment.offsets(z)
             masses = sizes * np.exp(segment.log_mass(z)) * self.smooth_factor(i, *offsets)
             total += float((masses * weight(segment.log_position(*offsets)[0])).sum())
@@ -192,7 +191,6 @@ class Panels:
         values = self.coefficients @ basis
         panel, cell = np.nonzero(values[:, :-1] * values[:, 1:] <= 0)
         a, b, at_a, at_b = grid[cell], grid[cell + 1], values[panel, cell], values[panel, cell + 1]
-        x = a
         for _ in range(6):  # False position. The primitive is stationary here, so half the digits are enough.
             x = a + (b - a) * np.divide(at_a, at_a - at_b, out=np.zeros_like(a), where=at_a != at_b)
             at_x = _rows_at(self.coefficients[panel], x)
@@ -204,6 +202,7 @@ class Panels:
 
     @property
     def l1_norm(self) -> float:
+        """∫|f|, as the total variation of the primitive."""
         return float(np.abs(np.diff(self._turning_values)).sum())
 
     @property
@@ -220,24 +219,14 @@ class Panels:
         return clenshaw(self.trimmed[rows], panel, segment.local(z, panel))
 
     def _located(self, x: Array, logs: Logs | None) -> Iterator[tuple[int, NDArray[np.bool_], Array, Array]]:
-        """Points by segment, as offsets.
-
-        ``logs`` is (log x, log(1 - x)), where a caller knows them better.
-        """
+        """For each segment that holds some of the points: its index, which they are, and their offsets."""
         which = np.searchsorted([real(s.high) for s in self.segments[:-1]], x)
         for index in np.flatnonzero(np.bincount(which.ravel())).tolist():
             segment, here = self.segments[index], which == index
-            with np.errstate(divide="ignore"):
-                left, right = (
-                    logs[i][here] if logs and end == i else np.log(_distances(x[here], end))
-                    for i, end in enumerate((segment.low, segment.high))
-                )
-            yield (
-                index,
-                here,
-                np.minimum(left - segment.log_length, 0),
-                np.minimum(right - segment.log_length, 0),
-            )
+            below = logs[0][here] if logs and segment.low == 0 else _log_distances(x[here], segment.low)
+            above = logs[1][here] if logs and segment.high == 1 else _log_distances(x[here], segment.high)
+            left, right = (np.minimum(gap - segment.log_length, 0) for gap in (below, above))
+            yield index, here, left, right
 
     def factored(self, x: Array, logs: Logs | None = None) -> tuple[Array, Array]:
         """The logarithm of the weight, and the smooth factor."""
@@ -256,9 +245,8 @@ class Panels:
         segment, rows = list(self)[index]
         z = segment.coordinate(left, right)
         panel = segment.panel_of(z)
-        return self.masses_before[rows][panel] + clenshaw(
-            self._primitives[rows], panel, segment.local(z, panel)
-        )
+        within = clenshaw(self._primitives[rows], panel, segment.local(z, panel))
+        return self.masses_before[rows][panel] + within
 
     def primitive(self, x: Array, logs: Logs | None = None) -> Array:
         """The integral from 0 to x."""
@@ -270,22 +258,22 @@ class Panels:
     def mass_up_to(self, x: fmpq) -> float:
         """The same at an exact point."""
         index = bisect_left(self.segments, x, key=lambda segment: segment.high)
-        low, high = self.segments[index].low, self.segments[index].high
-        left, right = (np.array([log(gap / (high - low))]) for gap in (x - low, high - x))
+        left, right = self.segments[index].offsets_of(x).reshape(2, 1)
         return float(self.primitive_on(index, left, right)[0])
 
     def quantiles(self, shares: Array) -> tuple[Array, Array]:
         """The points (u, 1 - u) below which these shares of the mass of a non-negative function lie."""
-        grid, count = np.linspace(-1, 1, 129), len(self.coefficients)
-        table = self.masses_before[:-1, None] + self._primitives @ chebyshev.chebvander(grid, self.order).T
-        table, target = np.maximum.accumulate(np.append(table[:, :-1], self.mass)), shares * self.mass
-        found = np.clip(np.searchsorted(table, target, side="right") - 1, 0, 128 * count - 1)
-        panel, cell = np.divmod(found, 128)
-        rise = np.maximum(table[found + 1] - table[found], _LEAST_RISE)
-        x = grid[cell] + np.clip((target - table[found]) / rise, 0, 1) / 64
-        for _ in range(3):
+        grid, width = np.linspace(-1, 1, _CELLS + 1, retstep=True)
+        levels = self.masses_before[:-1, None] + self._primitives @ chebyshev.chebvander(grid, self.order).T
+        levels = np.maximum.accumulate(np.append(levels[:, :-1], self.mass))  # The primitive on the grid.
+        target = shares * self.mass
+        below = np.clip(np.searchsorted(levels, target, side="right") - 1, 0, len(levels) - 2)
+        panel, cell = np.divmod(below, _CELLS)
+        rise = np.maximum(levels[below + 1] - levels[below], LEAST_FLOAT)  # A cell may have no mass.
+        x = grid[cell] + np.clip((target - levels[below]) / rise, 0, 1) * width
+        for _ in range(3):  # Newton's method, with the slope of the cell's chord.
             miss = target - self.masses_before[panel] - clenshaw(self._primitives, panel, x)
-            x = np.clip(x + np.clip(miss, -rise, rise) / rise / 64, grid[cell], grid[cell + 1])
+            x = np.clip(x + np.clip(miss, -rise, rise) / rise * width, grid[cell], grid[cell + 1])
         low, high = np.empty_like(x), np.empty_like(x)
         for segment, rows in self:
             here, edges = (rows.start <= panel) & (panel < rows.stop), np.array(segment.edges)
@@ -295,28 +283,28 @@ class Panels:
         return low, high
 
 
-def _distances(x: Array, end: fmpq) -> Array:
-    """|x - end|, with the digits that rounding the end would lose. The nearest float counts as the end."""
+@np.errstate(divide="ignore")
+def _log_distances(x: Array, end: fmpq) -> Array:
+    """log |x - end|, with the digits that rounding the end would lose. The nearest float counts as it."""
     near = real(end)
     rest = real(end - dyadic(near))
-    return np.where(x == near, 0, np.abs(x - near - rest))
+    return np.log(np.where(x == near, 0, np.abs(x - near - rest)))
 
 
 def _rows_at(coefficients: Array, x: Array) -> Array:
-    """Row i at x[i]. For few points this is quicker than a recurrence."""
-    return (coefficients * np.cos(np.arccos(x.clip(-1, 1))[:, None] * np.arange(coefficients.shape[1]))).sum(
-        axis=1
-    )
+    """Row i at x[i], by T_k(cos θ) = cos kθ. For few points this is quicker than a recurrence."""
+    angles = np.arccos(x.clip(-1, 1))[:, None] * np.arange(coefficients.shape[1])
+    return (coefficients * np.cos(angles)).sum(axis=1)
 
 
 @cache
-def _values(order: int, count: int) -> Array:
+def _basis_at_nodes(order: int, count: int) -> Array:
     return chebyshev.chebvander(chebyshev_rule(count)[0], order - 1).T
 
 
 @cache
 def _search_grid(order: int) -> tuple[Array, Array]:
-    grid = chebyshev.chebpts2(6 * order)
+    grid = chebyshev.chebpts2(6 * order)  # Several points to each zero that a series of this order can have.
     return grid, chebyshev.chebvander(grid, order - 1).T
 
 
@@ -328,7 +316,7 @@ def _integration(order: int) -> Array:
 
 @lru_cache(maxsize=1024)
 def geometry(segment: Segment, order: int) -> tuple[Array, Array]:
-    edges = np.array(segment.edges)
-    z = spread(edges[:-1], edges[1:], chebyshev_rule(order)[0])
+    """At the nodes of each panel: u, and the weight times du/dx for the local coordinate x."""
+    z = segment.on_panels(chebyshev_rule(order)[0])
     positions = np.exp(segment.log_position(*segment.offsets(z))[0])
-    return positions, np.exp(segment.log_mass(z)) * (np.diff(edges) / 2)[:, None]
+    return positions, np.exp(segment.log_mass(z)) * (np.diff(segment.edges) / 2)[:, None]

@@ -1,7 +1,14 @@
-"""Where a function fails to be smooth, and how badly."""
+"""Where a function fails to be smooth, and how badly.
+
+At a distance v from a *rough point*, a function differs from every smooth one by about v^order. Each
+side also has a *branch*: the lowest exponent at which its own series stops being a Taylor series. So |v|
+has order 1 and no branch, since each side is a polynomial, while √v has order and branch 1/2.
+A *spot* is a rough point that is blurred over a short width, as a narrow peak is a blurred atom.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from flint import arb, fmpq
@@ -11,7 +18,6 @@ from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.arithmetic.signs import sign
 from spectral.calculus import series
 from spectral.calculus.pieces import Piece
-from spectral.symbols import ONE, ZERO
 
 SMOOTH = 7
 """Roughness of this order or more is left to the adaptive mesh."""
@@ -29,7 +35,7 @@ class Rough(NamedTuple):
 
 
 class Spot(NamedTuple):
-    """A rough point that is blurred over a short distance. The function is smooth there, but sharp."""
+    """A place where a function is smooth, but sharp."""
 
     position: fmpq
     width: float
@@ -61,11 +67,11 @@ Roughness = dict[tuple[fmpq, int], Rough]
 LEFT_END, RIGHT_END = (fmpq(0), 1), (fmpq(1), -1)
 
 
-def mark(found: Roughness, position: fmpq, side: int, rough: Rough) -> None:
+def mark(points: Roughness, position: fmpq, side: int, rough: Rough) -> None:
     """Record roughness, unless it lies outside [0, 1] or worse is already known."""
     if (position, side) not in ((0, -1), (1, 1)):
-        known = found.get((position, side), rough)
-        found[position, side] = Rough(
+        known = points.get((position, side), rough)
+        points[position, side] = Rough(
             min(known.order, rough.order), min(known.branch, rough.branch), max(known.depth, rough.depth)
         )
 
@@ -73,46 +79,47 @@ def mark(found: Roughness, position: fmpq, side: int, rough: Rough) -> None:
 def measured_exponent(piece: Piece, side: int) -> float:
     """The slope of log f against log v, far in, for an end that has no series."""
     f = piece.function(piece.end(side))
-    with balls.precision(64):
+    with balls.precision(64):  # The largest of several values near 2^-depth, in case f oscillates.
         near, far = (
             max(balls.log2(f(side * arb((j, -depth)))) for j in range(5, 12)) for depth in (3000, 1000)
         )
-    return (far - near) / 2000 if math.isfinite(far - near) else float(SMOOTH)
+    return (far - near) / (3000 - 1000) if math.isfinite(far - near) else float(SMOOTH)
 
 
 def _local(piece: Piece | None, side: int, order: int) -> tuple[series.Series, float]:
-    """The analytic part at an end, and the lowest exponent of the rest."""
+    """The series at an end, and its branch. Where a series stops short, a branch is assumed."""
     if piece is None:
         return series.Series((), math.inf), math.inf
-    if (found := piece.series(side, order)) is None:
+    if (expansion := piece.series(side, order)) is None:
         return series.Series((), 0), min(0, measured_exponent(piece, side))
-    branch = min((float(t.exponent) for t in found.terms if not t.analytic), default=math.inf)
-    return found, min(branch, found.order if found.order < order else math.inf)
+    branch = min((float(t.exponent) for t in expansion.terms if not t.analytic), default=math.inf)
+    return expansion, min(branch, expansion.order if expansion.order < order else math.inf)
 
 
 def roughness(pieces: Sequence[Piece], order: int = SMOOTH) -> Roughness:
-    """Every roughness below ``order``. The function counts as zero outside [0, 1]."""
-    found: Roughness = {}
-    for left, right in zip([None, *pieces], [*pieces, None], strict=True):
-        position = fraction(right.low if right else ONE if left else ZERO)
-        (below, below_branch), (above, above_branch) = _local(left, -1, order), _local(right, 1, order)
+    """Every roughness below ``order``, from the series on both sides of each end. Outside [0, 1] is 0."""
+    points: Roughness = {}
+    for left, right in pairwise([None, *pieces, None]):
+        position = fraction(right.low) if right else fmpq(1)
+        below, below_branch = _local(left, -1, order)
+        above, above_branch = _local(right, 1, order)
         differing = (k for k in range(order) if sign(above.taylor(k) - (-1) ** k * below.taylor(k)) != 0)
         worst = min(next(differing, math.inf), below_branch, above_branch)
         if worst < order:
-            mark(found, position, -1, Rough(worst, below_branch))
-            mark(found, position, 1, Rough(worst, above_branch))
-    return found
-
-
-def inside(found: Roughness) -> Roughness:
-    points = found.copy()  # Hashing a fraction is slow, and a copy hashes none.
-    points.pop(LEFT_END, None)
-    points.pop(RIGHT_END, None)
+            mark(points, position, -1, Rough(worst, below_branch))
+            mark(points, position, 1, Rough(worst, above_branch))
     return points
 
 
-def mirrored(found: Roughness) -> Roughness:
-    return {(1 - position, -side): rough for (position, side), rough in found.items()}
+def inside(points: Roughness) -> Roughness:
+    inner = points.copy()  # Hashing a fraction is slow, and a copy hashes none.
+    inner.pop(LEFT_END, None)
+    inner.pop(RIGHT_END, None)
+    return inner
+
+
+def mirrored(points: Roughness) -> Roughness:
+    return {(1 - position, -side): rough for (position, side), rough in points.items()}
 
 
 def distinct(spots: Iterable[Spot], most: float = math.inf) -> tuple[Spot, ...]:
@@ -121,7 +128,7 @@ def distinct(spots: Iterable[Spot], most: float = math.inf) -> tuple[Spot, ...]:
     for spot in sorted(spots, key=lambda x: (x.order, x.width)):
         if len(kept) >= most:
             break
-        alike = (x for x in kept if x.width / 3 < spot.width < 3 * x.width)
+        alike = (x for x in kept if x.width / 3 < spot.width < 3 * x.width)  # One mesh serves both.
         if not any(abs(real(x.position - spot.position)) < 2 * x.width for x in alike):
             kept.append(spot)
     return tuple(kept)

@@ -61,14 +61,13 @@ def values(pieces: Sequence[Piece], x: Array, *, scaled: bool = False) -> Array:
         result = np.empty(len(x), dtype=object)
         for i in np.unique(which).tolist():
             piece, f = pieces[i], pieces[i].function()
-            special = {} if piece.poly is not None else {ends[i]: 1, ends[i + 1]: -1}
+            sides = {} if piece.poly is not None else {ends[i]: 1, ends[i + 1]: -1}
             result[which == i] = [
-                _value_at_end(piece, special[t]) if t in special else f(arb(t))
-                for t in x[which == i].tolist()
+                _value_at_end(piece, sides[t]) if t in sides else f(arb(t)) for t in x[which == i].tolist()
             ]
         return list(result / max(abs(y.mid()) for y in result) if scaled else result)
 
-    return np.array(balls.as_floats(enclosures, floor=float(scaled)))
+    return np.array(balls.as_floats(enclosures, floor=1.0 if scaled else 0.0))
 
 
 class Profile(NamedTuple):
@@ -91,7 +90,7 @@ class Facts(NamedTuple):
 
 
 def _sampler(pieces: Sequence[Piece], shift: float) -> Sampler:
-    """The smooth factor of the function minus ``shift``."""
+    """The smooth factor (f - shift) / weight. Each point is measured from its segment's nearer end."""
     breaks = [fraction(piece.low) for piece in pieces[1:]]
     places = np.array([real(x) for x in breaks])
     exact = {fraction(end): end for piece in pieces for end in (piece.low, piece.high)}
@@ -106,17 +105,17 @@ def _sampler(pieces: Sequence[Piece], shift: float) -> Sampler:
 
         def enclosures() -> list[arb]:
             length, powers = arb(segment.high - segment.low), [arb(p) for p in segment.powers]
-            found = []
+            factors = []
             for i, a, b in zip(which.tolist(), left.tolist(), right.tolist(), strict=True):
                 origin, offset = (segment.low, arb(a).exp()) if a < b else (segment.high, -arb(b).exp())
                 value = function(i, origin)(length * offset) - shift
-                found.append(value * (-powers[0] * a - powers[1] * b).exp())
-            return found
+                factors.append(value * (-powers[0] * a - powers[1] * b).exp())
+            return factors
 
-        found = np.array(balls.as_floats(enclosures, floor=shift * _CANCELLATION))
-        if not np.isfinite(found).all():
+        samples = np.array(balls.as_floats(enclosures, floor=shift * _CANCELLATION))
+        if not np.isfinite(samples).all():
             raise SpectralError("the density is too large for floats somewhere inside (0, 1)")
-        return found
+        return samples
 
     return pointwise(sample)
 
@@ -140,7 +139,8 @@ def table(
     shift: float = 0,
 ) -> Panels:
     """Tabulate a function minus ``shift``, on a mesh that follows its peaks and agrees with what is known."""
-    spots, breaks = distinct(peaks.spots(pieces)), [fraction(piece.low) for piece in pieces[1:]]
+    spots = distinct(peaks.spots(pieces))
+    breaks = [fraction(piece.low) for piece in pieces[1:]]
     mesh = [s.with_edges_at(breaks) for s in segments_for(roughness, spots)]
     suspects = partial(_off_the_cdf, cdf=known.cdf, shift=shift) if known.cdf else None
     sample = _sampler(pieces, shift)
@@ -151,9 +151,8 @@ def table(
         if known.mass is not None:
             misses[TABLE_MASS] = TABLE_MASS.miss(result.mass + shift, known.mass, ROUNDING)
         if known.mean is not None:
-            misses[TABLE_MEAN] = TABLE_MEAN.miss(
-                result.integral(lambda x: x) + shift / 2, known.mean, ROUNDING
-            )
+            mean = result.integral(lambda x: x) + shift / 2
+            misses[TABLE_MEAN] = TABLE_MEAN.miss(mean, known.mean, ROUNDING)
         failed = [witness for witness, miss in misses.items() if not miss < _MASS_ERROR]
         if not failed:
             return replace(result, defect=max([result.defect, *map(float, misses.values())]), spots=spots)
