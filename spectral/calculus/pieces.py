@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cmp_to_key
+from functools import cache, cmp_to_key
 from typing import Any
 
 import sympy
@@ -12,12 +12,12 @@ from flint import arb, arb_poly, fmpq_poly
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.signs import compare, decide
-from spectral.cache import Forgetful, Memory, cached
+from spectral.cache import Forgetful, cached, memo
 from spectral.calculus import series
 from spectral.errors import SpectralError
 from spectral.symbols import ONE, ZERO, u
 
-_LEAST_POSITION_BITS = 53
+_LEAST_POSITION_BITS = 53  # A ball as narrow as a float stands for a point, and a wider one for an interval.
 _EXTRA_BITS = (64, 512, 4096, 2**15, 2**18)
 """They grow eightfold, so the failed attempts cost little beside the last."""
 _UNDERFLOW_BITS = 1100
@@ -87,30 +87,23 @@ class Piece(Forgetful):
         """The end from which the piece lies in direction ``side``."""
         return self.low if side > 0 else self.high
 
-    @cached
-    def _expansions(self) -> Memory:
-        return Memory()
-
-    def _expand(self, side: int, order: int) -> series.Series | None:
+    @memo
+    def series(self, side: int, order: int) -> series.Series | None:
+        """The expansion at ``end(side)``."""
         if self.poly is None or not self.is_rational:
             return series.expand(self.expr, self.end(side), side, order)
         shifted = self.poly(fmpq_poly([fraction(self.end(side)), side]))
         terms = [series.Term(ONE * k, ZERO, rational(shifted[k])) for k in range(order) if shifted[k]]
         return series.Series(tuple(terms), order)
 
-    def series(self, side: int, order: int) -> series.Series | None:
-        """The expansion at ``end(side)``."""
-        return self._expansions.get((side, order), lambda: self._expand(side, order))
-
     def function(self, origin: sympy.Expr = ZERO) -> Callable[[arb], arb]:
         """v ↦ the value at origin + v, to about the working precision however the formula cancels."""
         if isinstance(self.formula, fmpq_poly):
-            exact, cache = self.formula(fmpq_poly([fraction(origin), 1])), dict[int, arb_poly]()
+            shifted = self.formula(fmpq_poly([fraction(origin), 1]))
+            rounded = cache(lambda bits: arb_poly(shifted.coeffs()))
 
             def plain(v: arb) -> arb:
-                if balls.working_bits() not in cache:
-                    cache[balls.working_bits()] = arb_poly(exact.coeffs())
-                return cache[balls.working_bits()](v)
+                return rounded(balls.working_bits())(v)
         else:
             plain = balls.ball_function(self.expr, origin)  # type: ignore[assignment]
 
@@ -125,20 +118,22 @@ class Piece(Forgetful):
                     break
                 with balls.precision(wanted + extra):
                     value = plain(v)
-                if extra > 500 - 8 * balls.log2(v) and (v.is_zero() or not value.is_finite()):
-                    break
+                if extra > 500 - 8 * balls.log2(v) and not value.is_finite():
+                    break  # Even a divisor that cancels down to v^8 would show by now.
             return value
 
         return careful
 
 
 def ordered(points: Iterable[sympy.Expr]) -> list[sympy.Expr]:
-    """The distinct points, in increasing order."""
+    """The distinct points, in increasing order. One with a symbol lies strictly between 0 and 1."""
 
     def before(a: sympy.Expr, b: sympy.Expr) -> int:
-        for known, low, high in ((-1, a, b), (1, b, a)):
-            if (low.free_symbols or high.free_symbols) and (low == 0 or high == 1):
-                return known
+        if a.free_symbols or b.free_symbols:
+            if a == 0 or b == 1:
+                return -1
+            if b == 0 or a == 1:
+                return 1
         return decide(a, b)
 
     line = sorted(set(points), key=cmp_to_key(before))
@@ -154,10 +149,6 @@ def _sum_on(low: sympy.Expr, high: sympy.Expr, cell: Sequence[Piece]) -> Piece:
     if all(isinstance(p.formula, fmpq_poly) for p in cell):
         return Piece(low, high, sum((p.formula for p in cell), fmpq_poly()))
     return Piece(low, high, sympy.Add(*(p.expr for p in cell)))
-
-
-def _same_polynomial(a: Piece, b: Piece) -> bool:
-    return a.poly is not None and b.poly is not None and a.poly == b.poly
 
 
 def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
@@ -178,7 +169,7 @@ def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
     result: list[Piece] = []
     for (low, high), cell in zip(itertools.pairwise(marks), cells, strict=True):
         piece = _sum_on(low, high, cell)
-        if result and _same_polynomial(piece, result[-1]):
+        if result and piece.poly is not None and piece.poly == result[-1].poly:
             piece = Piece(result.pop().low, high, piece.formula)
         result.append(piece)
     return tuple(result)
@@ -186,17 +177,15 @@ def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
 
 def piecewise(pieces: Sequence[Piece], *, closed: bool = True) -> sympy.Expr:
     """Pieces as one expression. A break belongs to the piece on its left if ``closed``."""
-    if len(pieces) == 1:
-        return pieces[0].expr
     branches = [(p.expr, u <= p.high if closed else u < p.high) for p in pieces[:-1]]
     return sympy.Piecewise(*branches, (pieces[-1].expr, True))
 
 
 def between(pieces: Sequence[Piece], low: sympy.Expr, high: sympy.Expr) -> list[Piece]:
     """The parts of pieces that lie between ``low`` and ``high``."""
-    found = []
+    parts = []
     for piece in pieces:
         start, stop = ordered([piece.low, low])[-1], ordered([piece.high, high])[0]
-        if start != stop and ordered([start, stop])[-1] != start:
-            found.append(replace(piece, low=start, high=stop))
-    return found
+        if ordered([start, stop])[-1] != start:
+            parts.append(replace(piece, low=start, high=stop))
+    return parts

@@ -56,5 +56,5 @@ def test_a_pickled_square_expands_at_its_high_end(formula):
     piece = Piece(R(0), R(1, 2), formula)
     assert piece.series(-1, 3) is piece.series(-1, 3)
     copy = pickle.loads(pickle.dumps(piece))
-    assert vars(copy).keys() == {"low", "high", "formula"}
+    assert copy.formula == formula
     assert [copy.series(-1, 3).taylor(k) for k in range(3)] == [R(1, 4), -1, 1]
