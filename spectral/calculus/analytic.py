@@ -21,12 +21,12 @@ from spectral.symbols import u
 
 _RADII = (1.0625, 1.125, 1.25, 1.5, 2, 2.75, 3.75, 5, 8, 16, 32, 64)
 """Each lowers the degree by about a third, if the function allows it."""
-_COLUMNS, _ROWS = 8, 2
-_MOST_BOXES = 600
+_COLUMNS, _ROWS = 8, 2  # Of the first boxes. Larger ones give looser bounds, and smaller ones cost more.
+_MOST_BOXES = 600  # For one ellipse. If it needs more, a smaller one has to do.
 _LEAST_BOX = 2.0**-20
 """By area, for one ellipse. A singular point inside it would be closed in on until the boxes were points."""
-_SURVEY_BITS = 64
-_MOST_NODES = 20_000
+_SURVEY_BITS = 64  # Bounds need only their first digits.
+_MOST_NODES = 20_000  # Bounds the cost of an integral, since each node is an evaluation on balls.
 _BRANCH_MARGIN = 1.0001
 """Covers the rounding of the boxes, which are laid out in floats."""
 
@@ -101,7 +101,8 @@ def _function(expr: sympy.Expr) -> Callable[[acb], acb]:
 def _largest(f: Callable[[acb], acb], radius: float) -> arb | None:
     """A bound for |f| on the whole ellipse, if f is analytic there. The lower half mirrors the upper."""
     wide, tall = (radius + 1 / radius) / 4 * _BRANCH_MARGIN, (radius - 1 / radius) / 4 * _BRANCH_MARGIN
-    dx, dy, most = 1 / _COLUMNS, 1 / _ROWS / 2, arb(0)
+    most = arb(0)
+    dx, dy = 1 / _COLUMNS, 1 / _ROWS / 2  # Half the sides of a box. One without a finite value is halved.
     boxes = [(dx * (2 * i + 1) - 1, dy * (2 * j + 1), dx, dy) for i in range(_COLUMNS) for j in range(_ROWS)]
     for _ in range(_MOST_BOXES):
         if not boxes:
@@ -125,7 +126,8 @@ class Approximant:
     """Chebyshev interpolants of one formula."""
 
     def __init__(self, expr: sympy.Expr) -> None:
-        self.expr, self.ellipses = expr, list[tuple[float, arb]]()
+        self.expr = expr
+        self.ellipses: list[tuple[float, arb]] = []  # Each R, with its M.
         with balls.precision(_SURVEY_BITS):
             f = _function(expr)
             for radius in _RADII:
@@ -145,7 +147,8 @@ class Approximant:
         for radius, most in self.ellipses:
             ratio = (1 + 1 / k) ** (2 * order) / radius
             first = 4 * most * (2 * k * k) ** order / math.prod(range(1, 2 * order, 2)) / arb(radius) ** k
-            best = best.min((first / (1 - ratio)).abs_upper()) if ratio < 1 else best
+            if ratio < 1:  # The terms lie below a geometric series.
+                best = best.min((first / (1 - ratio)).abs_upper())
         return best
 
     def degree_for(self, bits: int, order: int = 0) -> int:
@@ -165,7 +168,7 @@ class Approximant:
         return [x.real / (degree if 0 < k < degree else 2 * degree) for k, x in enumerate(sums[: degree + 1])]
 
     def coefficients(self, degree: int) -> list[arb]:
-        """Of the interpolant in powers of u, at the working precision."""
+        """Of the interpolant in powers of u, by T_(k+1) = 2x·T_k - T_(k-1) with x = 2u - 1."""
         line, total = fmpz_poly([-1, 2]), arb_poly([])
         before, now = line, fmpz_poly([1])
         for c in self._series(degree):
@@ -174,7 +177,7 @@ class Approximant:
         return [total[k] for k in range(degree + 1)]
 
     def integral(self) -> arb:
-        """Over [0, 1], at the working precision."""
+        """Over [0, 1], at the working precision. T_k gives 1/(1 - k²) for an even k, and else 0."""
         degree = self.degree_for(balls.working_bits())
         if degree > _MOST_NODES:
             raise NotAnalytic

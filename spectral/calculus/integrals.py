@@ -1,11 +1,11 @@
-"""Integrals in closed form, from a short table.
+"""Integrals in closed form, by a few rules.
 
 ``sympy.integrate`` can hang or return a wrong sign on Beta-like integrands. These rules always end,
-and answer None for what they do not know. Each term is a polynomial times one of:
+and answer None for what they do not know. A *form* is linear in u. Each term is a polynomial p times one of:
 
-- a power of one linear form, with a whole power of its logarithm;
+- a power of one form, with a whole power of its logarithm;
 - an exponential, with at most one sine or cosine;
-- powers of two linear forms (a Beta integral), with an exponential or without.
+- powers of two forms (a Beta integral), with an exponential or without.
 """
 
 import itertools
@@ -24,8 +24,8 @@ from spectral.arithmetic.signs import sign
 from spectral.calculus.pieces import Piece
 from spectral.symbols import ONE, ZERO, u
 
-_MOST_TERMS = 300
-_MOST_DEGREE = 400
+_MOST_TERMS = 300  # Of a product of sums, multiplied out. Each term costs a rule of its own.
+_MOST_DEGREE = 400  # A closed form has a term for each power, and SymPy is slow on long sums.
 _MOST_FACTORS = 2000
 """Bounds the length of a rising product that stands for a ratio of gamma functions."""
 _MOST_POWER = 8
@@ -37,7 +37,7 @@ _MOST_HALVES = 60
 
 
 class _Unknown(Exception):
-    pass
+    """No rule fits."""
 
 
 class _Primitive(NamedTuple):
@@ -79,6 +79,7 @@ def has_long_gamma(x: sympy.Expr) -> bool:
 
 
 def beta(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+    """B(a, b) = Γ(a)·Γ(b)/Γ(a + b). For a whole b that is (b - 1)! / (a·(a + 1)⋯(a + b - 1))."""
     small = [x for x in (a, b) if x.is_Integer and 0 < x <= _MOST_FACTORS]
     if not small:
         return gamma(a) * gamma(b) / gamma(a + b)
@@ -119,6 +120,7 @@ def _linear_factors(base: sympy.Expr, inside: sympy.Expr) -> tuple[sympy.Expr, d
 
 
 def _linear(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """The value at 0 and the slope."""
     if (degree := degree_bound(expr)) is None or degree > 1:
         raise _Unknown
     return expr.xreplace({u: ZERO}), expr.diff(u)
@@ -130,6 +132,7 @@ def _in_powers_of(form: sympy.Expr, p: sympy.Expr) -> list[sympy.Expr]:
 
 
 def _power_rule(p: sympy.Expr, form: sympy.Expr, exponent: sympy.Expr, logs: int) -> _Primitive:
+    """Term by term in x = form: ∫ x^(q-1)·log^n x dx = x^q · Σ (-1)^i · n!/(n-i)! · log^(n-i) x / q^(i+1)."""
     start, slope = _linear(form)
     log, total = sympy.log(form), []
     for j, c in enumerate(_in_powers_of(form, p)):
@@ -145,19 +148,18 @@ def _power_rule(p: sympy.Expr, form: sympy.Expr, exponent: sympy.Expr, logs: int
 
 
 def _wave_rule(p: sympy.Expr, growth: sympy.Expr, wave: sympy.Expr | None) -> _Primitive:
+    """By parts, ∫ p·e^(cu) = e^(cu) · Σ (-1)^j · p^(j) / c^(j+1), for the complex c = rate + i·frequency."""
     angle = ZERO if wave is None else wave.args[0]
     rate, frequency = _linear(growth)[1], _linear(angle)[1]
     norm = rate**2 + frequency**2
     if norm == 0:
         raise _Unknown
-    # Integrate by parts: (re + i·im) runs through (-1)^j / (rate + i·frequency)^(j+1).
-    re, im, real_part, imaginary_part = rate / norm, -frequency / norm, ZERO, ZERO
+    re, im = rate / norm, -frequency / norm  # Of (-1)^j / c^(j+1).
+    real_part = imaginary_part = ZERO
     terms = require_polynomial(p)
     while terms:
-        real_part, imaginary_part = (
-            real_part + re * expression(terms),
-            imaginary_part + im * expression(terms),
-        )
+        real_part += re * expression(terms)
+        imaginary_part += im * expression(terms)
         re, im = -(re * rate + im * frequency) / norm, -(im * rate - re * frequency) / norm
         terms = [k * c for k, c in enumerate(terms)][1:]
     cos, sin = sympy.cos(angle), sympy.sin(angle)
@@ -177,17 +179,17 @@ def _facing(forms: dict[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
 
 
 def _kummer_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr], growth: sympy.Expr) -> _Primitive:
-    """Only the integral from one zero to the other has a closed form."""
+    """Only from one zero to the other: ∫ t^a·(1-t)^b·e^(ct) dt = B(a+1, b+1) · ₁F₁(a+1; a+b+2; c)."""
     first, a, second, b, length = _facing(forms)
-    rate, start = _linear(growth)[1] * length, sympy.exp(growth.xreplace({u: u - first}))
+    rate = _linear(growth)[1] * length
+    factor = sympy.exp(growth.xreplace({u: u - first})) * power(length, a + b + 1)
     terms = enumerate(_in_powers_of(first / length, p))
     whole = (c * beta(a + 1 + j, b + 1) * sympy.hyper([a + 1 + j], [a + b + 2 + j], rate) for j, c in terms)
-    return _Primitive(
-        sympy.nan, {u - first: ZERO, u + second: start * power(length, a + b + 1) * sympy.Add(*whole)}
-    )
+    return _Primitive(sympy.nan, {u - first: ZERO, u + second: factor * sympy.Add(*whole)})
 
 
 def _beta_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr]) -> _Primitive:
+    """With t = 0 and 1 at the forms' zeros, each power t^j of p gives a Beta integral ∫ t^(a+j)·(1-t)^b."""
     first, a, second, b, length = _facing(forms)
     t = first / length
     terms = _in_powers_of(t, p)
@@ -234,9 +236,9 @@ def _factors(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> _Factors:
         elif exponent.has(u):
             raise _Unknown
         else:
-            constant, found = _linear_factors(base, inside)
+            constant, multiplicities = _linear_factors(base, inside)
             p *= power(constant, exponent)
-            for form, multiplicity in found.items():
+            for form, multiplicity in multiplicities.items():
                 forms[form] += multiplicity * exponent
     for form in [f for f, e in forms.items() if e.is_Integer and e >= 0]:
         p *= form ** forms.pop(form)
@@ -268,18 +270,16 @@ def _single_form_rule(
 
 
 def _primitives(piece: Piece) -> list[_Primitive] | None:
-    expr = piece.expr.replace(
-        lambda x: isinstance(x, sympy.sinh | sympy.cosh), lambda x: x.rewrite(sympy.exp)
-    )
+    """One for each kind of term. First sinh and cosh become exponentials, and products of waves sums."""
+    expr = piece.expr.replace(lambda x: x.func in (sympy.sinh, sympy.cosh), lambda x: x.rewrite(sympy.exp))
     grouped: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: ZERO)
     try:
         for p, other in _terms(expr):
             for q, single in _terms(TR8(other) if other.has(sympy.sin, sympy.cos) else other):
                 grouped[single] += p * q
-        found = [_primitive(_factors(p, other, (piece.low + piece.high) / 2)) for other, p in grouped.items()]
+        return [_primitive(_factors(p, other, (piece.low + piece.high) / 2)) for other, p in grouped.items()]
     except (_Unknown, sympy.PolynomialError):
         return None
-    return found
 
 
 def _finite(expr: sympy.Expr) -> sympy.Expr | None:
@@ -294,8 +294,9 @@ def running(piece: Piece) -> Piece | None:
     if (terms := coefficients(piece.expr)) is not None:
         total = expression([ZERO, *(c / (k + 1) for k, c in enumerate(terms))])
         return Piece(piece.low, piece.high, total - total.xreplace({u: piece.low}))
-    found = _primitives(piece)
-    total = found and _finite(sympy.Add(*(p.expr - p.at(piece.low) for p in found)))
+    if (primitives := _primitives(piece)) is None:
+        return None
+    total = _finite(sympy.Add(*(p.expr - p.at(piece.low) for p in primitives)))
     return None if total is None else Piece(piece.low, piece.high, total)
 
 
@@ -305,8 +306,8 @@ def integral(pieces: Sequence[Piece]) -> sympy.Expr | None:
     for piece in pieces:
         if piece.is_rational:
             total.append(rational(running(piece).formula(fraction(piece.high))))  # type: ignore[union-attr]
-        elif found := _primitives(piece):
-            total += [p.at(piece.high) - p.at(piece.low) for p in found]
+        elif primitives := _primitives(piece):
+            total += [p.at(piece.high) - p.at(piece.low) for p in primitives]
         else:
             return None
     return _finite(sympy.Add(*total))

@@ -1,6 +1,7 @@
 """Integrals to any precision, by the tanh-sinh rule on balls.
 
-Nodes are held as offsets from the nearer end, so u^(-0.99) or (1-u)^(-0.99) loses nothing. The radius
+That is the trapezoidal rule in s, for the point at the share 1/(1 + exp(π·sinh s)) of an interval.
+Nodes are held as distances from the nearer end, so u^(-0.99) or (1-u)^(-0.99) loses nothing. The radius
 of a result is the change from the last halving of the step: an estimate, not a proof.
 """
 
@@ -29,6 +30,7 @@ from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
+_FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by chance.
 _LAST_NODE = 20
 """Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
 
@@ -52,16 +54,18 @@ def around_peaks(pieces: Sequence[Piece]) -> list[Piece]:
 
 def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
     """The rule with step 2^-level, in increasing order; with ``fresh``, only what that level adds."""
-    length, step, halves = balls.ball(piece.high - piece.low), arb((1, -level)), []
-    for side in (1, -1):
+    length, step = balls.ball(piece.high - piece.low), arb((1, -level))
+    halves: dict[int, list[Node]] = {1: [], -1: []}
+    for side, half in halves.items():
         end, f = balls.ball(piece.end(side)), piece.function(piece.end(side))
-        found, largest = [], -math.inf
-        for k in itertools.count(1 if fresh or side < 0 else 0, 1 + fresh):
+        largest = -math.inf
+        first = 1 if fresh or side < 0 else 0  # The middle node belongs to the lower half.
+        for k in itertools.count(first, 2 if fresh else 1):
             sinh, cosh = (k * step).sinh_cosh()
             share = 1 / (1 + (arb.pi() * sinh).exp())
             offset = side * length * share
-            found.append(Node(end + offset, step * arb.pi() * cosh * share * (1 - share) * length, f(offset)))
-            size = balls.log2(found[-1].weight * found[-1].value)
+            half.append(Node(end + offset, step * arb.pi() * cosh * share * (1 - share) * length, f(offset)))
+            size = balls.log2(half[-1].weight * half[-1].value)
             largest = max(largest, size)
             if balls.log2(share) < -balls.working_bits() and (size <= largest - balls.working_bits()):
                 break
@@ -69,8 +73,7 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
                 raise SpectralError(
                     f"the integral of {brief(piece.expr)} does not converge at u = {brief(piece.end(side))}"
                 )
-        halves.append(found)
-    return itertools.chain(reversed(halves[0]), halves[1])
+    return itertools.chain(reversed(halves[1]), halves[-1])
 
 
 def until_settled(
@@ -85,16 +88,14 @@ def until_settled(
             f"{what} has no closed form, and would be needed to over {limits.QUADRATURE_BITS:,} bits; "
             "lower the degree or the digits"
         )
-    before = None
-    for level in range(3, balls.working_bits().bit_length() + 5):
+    before = rule(_FIRST_LEVEL)
+    # Each level about doubles the bits that are right, so a share of them is enough, and few levels are.
+    for level in range(_FIRST_LEVEL + 1, balls.working_bits().bit_length() + 5):
         now = rule(level)
-        if before is not None:
-            changes = [(a - b).mid() for a, b in zip(now, before, strict=True)]
-            if (
-                max(map(balls.log2, changes))
-                <= max(map(balls.log2, [*now, *terms])) - share * balls.working_bits()
-            ):
-                return [a + arb(0, abs(change)) for a, change in zip(now, changes, strict=True)]
+        changes = [(a - b).mid() for a, b in zip(now, before, strict=True)]
+        size = max(map(balls.log2, [*now, *terms]))
+        if max(map(balls.log2, changes)) <= size - share * balls.working_bits():
+            return [a + arb(0, abs(change)) for a, change in zip(now, changes, strict=True)]
         before = now
     raise SpectralError(
         f"{what} does not settle numerically; it may oscillate or have a break that was not found"
@@ -103,14 +104,15 @@ def until_settled(
 
 def moments(pieces: Sequence[Piece], n: int) -> list[arb]:
     """∫ u^k · f for k = 0..n, at the working precision."""
-    parts, sums = around_peaks(pieces), [arb(0)] * (n + 1)
+    parts = around_peaks(pieces)
+    sums = [arb(0)] * (n + 1)
     masses = [arb(0)] * len(parts)
 
     def rule(level: int) -> list[arb]:
-        sums[:] = [total / 2 for total in sums]
+        sums[:] = [total / 2 for total in sums]  # The old nodes stay, with half their weights.
         for i, piece in enumerate(parts):
             before = sums[0]
-            for x, weight, value in nodes(piece, level, fresh=level > 3):
+            for x, weight, value in nodes(piece, level, fresh=level > _FIRST_LEVEL):
                 term = weight * value
                 for k in range(n + 1):
                     sums[k] += term
@@ -122,7 +124,7 @@ def moments(pieces: Sequence[Piece], n: int) -> list[arb]:
 
 
 def integrate(pieces: Sequence[Piece], digits: int | None = None) -> Scalar:
-    """The integral in closed form where the table has one, and otherwise as an ``Estimate``."""
+    """The integral in closed form where a rule gives one, and otherwise as an ``Estimate``."""
     if (exact := integrals.integral(pieces)) is not None:
         return exact
 
@@ -143,7 +145,7 @@ class Mass(sympy.Integral):
         return cls(expr.xreplace({u: t}), (t, 0, 1))
 
     def _eval_evalf(self, prec: int) -> sympy.Float:
-        return _mass(on_unit_interval(self), 40 * math.ceil(prec / 120))
+        return _mass(on_unit_interval(self), 40 * math.ceil(prec / 120))  # Digits, in steps for the cache.
 
     def _eval_expand_basic(self, **hints: object) -> "Mass":
         return self

@@ -17,7 +17,7 @@ from spectral.arithmetic.constants import power
 from spectral.arithmetic.signs import sign
 from spectral.symbols import ONE, ZERO, u
 
-_MOST_TERMS = 200
+_MOST_TERMS = 200  # A product costs the square of this. A longer series is cut off at a lower order.
 _FLAT = 1e6
 """The order of a function that vanishes faster than every power."""
 _MOST_POWERS = 24
@@ -33,9 +33,12 @@ class Term(NamedTuple):
     def analytic(self) -> bool:
         return bool(self.exponent.is_Integer and self.exponent >= 0 and self.logs == 0)
 
+    def times(self, by: "Term") -> "Term":
+        return Term(self.exponent + by.exponent, self.logs + by.logs, self.coefficient * by.coefficient)
+
 
 class _NoExpansion(Exception):
-    pass
+    """The function has no series of this kind, or too few terms were kept to show it."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Series:
 
 
 def collect(terms: Iterable[Term], order: float) -> Series:
+    """Sum like terms, and keep those below ``order`` that are not proved to be zero."""
     sums = defaultdict(list)
     for exponent, logs, coefficient in terms:
         if float(exponent) < order:
@@ -76,8 +80,7 @@ def add(*parts: Series) -> Series:
 
 
 def scale(x: Series, by: Term) -> Series:
-    terms = (Term(s + by.exponent, k + by.logs, c * by.coefficient) for s, k, c in x.terms)
-    return Series(tuple(terms), x.order + float(by.exponent))
+    return Series(tuple(t.times(by) for t in x.terms), x.order + float(by.exponent))
 
 
 class _Expander:
@@ -90,7 +93,7 @@ class _Expander:
     def times(self, x: Series, y: Series) -> Series:
         order = min(x.order + y.lead, y.order + x.lead, x.lead + y.lead + self.span)
         pairs = ((a, b) for a in x.terms for b in y.terms if float(a.exponent + b.exponent) < order)
-        return collect((Term(a[0] + b[0], a[1] + b[1], a[2] * b[2]) for a, b in pairs), order)
+        return collect((a.times(b) for a, b in pairs), order)
 
     def compose(self, coefficient: Callable[[int], sympy.Expr], small: Series) -> Series:
         """Σ coefficient(j) · small^j."""
@@ -113,11 +116,11 @@ class _Expander:
         head = x.terms[0]
         if head.coefficient.is_number and sign(head.coefficient) is None:  # It may be a hidden zero.
             raise _NoExpansion
-        return head, scale(
-            Series(x.terms[1:], x.order), Term(-head.exponent, -head.logs, 1 / head.coefficient)
-        )
+        reciprocal = Term(-head.exponent, -head.logs, 1 / head.coefficient)
+        return head, scale(Series(x.terms[1:], x.order), reciprocal)
 
     def power(self, x: Series, p: sympy.Expr) -> Series:
+        """x^p = head^p · Σ C(p, j) · small^j. A low whole power is a plain product, which needs no head."""
         if p.is_Integer and 0 < p <= 4:
             return reduce(self.times, [x] * int(p))
         head, small = self.factor(x)
@@ -125,15 +128,16 @@ class _Expander:
         return scale(binomial, Term(head.exponent * p, head.logs * p, power(head.coefficient, p)))
 
     def log(self, x: Series) -> Series:
+        """log x = log c - s·log(1/v) - Σ (-small)^j / j, for the head c·v^s."""
         head, small = self.factor(x)
         if head.logs != 0:
             raise _NoExpansion
-        first = collect(
-            [Term(ZERO, ONE, -head.exponent), Term(ZERO, ZERO, sympy.log(head.coefficient))], math.inf
-        )
-        return add(first, self.compose(lambda j: -((-ONE) ** j) / j if j else ZERO, small))
+        of_head = [Term(ZERO, ONE, -head.exponent), Term(ZERO, ZERO, sympy.log(head.coefficient))]
+        of_rest = self.compose(lambda j: -((-ONE) ** j) / j if j else ZERO, small)
+        return add(collect(of_head, math.inf), of_rest)
 
     def exp(self, x: Series) -> Series:
+        """exp(slope·log(1/v) + rest) = v^-slope · exp(rest)."""
         if x.terms and x.lead < 0 and sign(x.terms[0].coefficient) == -1:
             return Series((), _FLAT)  # Flat, like exp(-1/v).
         slope = next((t.coefficient for t in x.terms if (t.exponent, t.logs) == (0, 1)), ZERO)
@@ -141,6 +145,7 @@ class _Expander:
         return scale(self.analytic(sympy.exp(u), rest), Term(-slope, ZERO, ONE))
 
     def analytic(self, outer: sympy.Expr, x: Series) -> Series:
+        """``outer`` at u = x, by its Taylor series about the constant term of x."""
         centre = x.taylor(0)
         small = add(x, _constant(-centre))
         return self.compose(lambda j: outer.diff(u, j).subs(u, centre) / math.factorial(j), small)
@@ -174,6 +179,7 @@ class _Expander:
         if expr.func in (sympy.exp, sympy.log):
             return self.exp(inner) if expr.func == sympy.exp else self.log(inner)
         if expr.func in (sympy.asin, sympy.acos) and (end := inner.taylor(0)) in (1, -1):
+            # At its branch point asin has no Taylor series. Half the angle leads back to one at 0.
             arcsine = end * (sympy.pi / 2 - 2 * sympy.asin(sympy.sqrt((1 - end * varying[0]) / 2)))
             return self(arcsine if expr.func == sympy.asin else sympy.pi / 2 - arcsine)
         return self.analytic(expr.func(*(u if arg.has(u) else arg for arg in expr.args)), inner)
@@ -184,12 +190,12 @@ def expand(expr: sympy.Expr, point: sympy.Expr, side: int, order: int) -> Series
 
     The result's ``order`` can fall short of the one asked for when its exponents lie very close together.
     """
-    found = None
-    for span in (order + 1, order + 4):
+    series = None
+    for span in (order + 1, order + 4):  # The second try is for leading terms that cancel.
         try:
-            found = _Expander(point, side, span)(expr)
+            series = _Expander(point, side, span)(expr)
         except _NoExpansion:
             continue
-        if found.order >= order:
+        if series.order >= order:
             break
-    return found if found is not None and found.order > 0 else None
+    return series if series is not None and series.order > 0 else None
