@@ -1,4 +1,7 @@
-"""Cutting an expression in u into pieces, on each of which it is one smooth formula."""
+"""Cutting an expression in u into pieces, on each of which it is one smooth formula.
+
+A *choice*, such as |x| or max(x, y), is one of several formulas, and a sign says which.
+"""
 
 import itertools
 import math
@@ -18,7 +21,7 @@ from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.symbols import ONE, ZERO, u
 
-_MOST_PIECES = 2_000
+_MOST_PIECES = 2_000  # A short formula such as floor(10^9·u) would otherwise fill the memory with pieces.
 _CHOICES = (sympy.Abs, sympy.sign, sympy.Heaviside, sympy.Min, sympy.Max, sympy.Piecewise)
 _ROUNDINGS = (sympy.floor, sympy.ceiling, sympy.frac)
 _MOST_DEGREE = 60
@@ -45,10 +48,11 @@ def _critical(node: sympy.Basic) -> list[sympy.Expr]:
         return [node.args[0]]
     if isinstance(node, sympy.asin | sympy.acos | sympy.atanh):
         return [node.args[0] - 1, node.args[0] + 1]
-    if isinstance(node, (sympy.tan, sympy.sec, sympy.cot, sympy.csc, *_ROUNDINGS)):
-        wave = sympy.cos if isinstance(node, sympy.tan | sympy.sec) else sympy.sin
-        return [wave(node.args[0] * (sympy.pi if isinstance(node, _ROUNDINGS) else 1))]
-    return []
+    if isinstance(node, sympy.tan | sympy.sec):
+        return [sympy.cos(node.args[0])]
+    if isinstance(node, sympy.cot | sympy.csc):
+        return [sympy.sin(node.args[0])]
+    return [sympy.sin(node.args[0] * sympy.pi)] if isinstance(node, _ROUNDINGS) else []
 
 
 def _candidates(piece: Piece, of_a_choice: bool) -> list[sympy.Expr]:
@@ -78,10 +82,9 @@ def _polynomial_zeros(expr: sympy.Expr) -> list[sympy.Expr] | None:
 
 
 def _wave_zeros(expr: sympy.Expr, low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
-    """For a sine or cosine of a linear form. The list stops just past the limit on pieces."""
-    start, slope = polynomials.require_polynomial(
-        expr.args[0] / sympy.pi + isinstance(expr, sympy.cos) * ONE / 2
-    )
+    """sin(π·(start + slope·u)) is 0 where the bracket is whole. The list stops past the limit on pieces."""
+    phase = ONE / 2 if isinstance(expr, sympy.cos) else ZERO
+    start, slope = polynomials.require_polynomial(expr.args[0] / sympy.pi + phase)
     first, last = sorted(real(start + slope * x) for x in (low, high))
     count = min(math.ceil(last - first) + 2, _MOST_PIECES + 3)
     return [(math.floor(first) + j - start) / slope for j in range(count)]
@@ -136,7 +139,8 @@ def _parted(piece: Piece, chosen: frozenset[sympy.Expr]) -> list[tuple[Piece, fr
     ``chosen`` holds the formulas of choices that are already known to have no zero inside it.
     """
     for node in _nodes(piece.expr):
-        is_choice, critical = isinstance(node, (Relational, *_CHOICES, *_ROUNDINGS)), _critical(node)
+        is_choice = isinstance(node, (Relational, *_CHOICES, *_ROUNDINGS))
+        critical = _critical(node)
         searched = [x for x in critical if not (is_choice and {x, -x} & chosen)]
         zeros = [zero for x in searched for zero in _zeros(replace(piece, formula=x), is_choice)]
         chosen = chosen.union(critical) if is_choice else chosen
@@ -153,7 +157,8 @@ def split(expr: sympy.Expr) -> tuple[Piece, ...]:
     """Pieces that tile [0, 1]. A Piecewise counts as zero where none of its conditions holds."""
     expr = expr.replace(sympy.re, lambda x: x).replace(sympy.im, lambda x: ZERO)
     expr = expr.replace(sympy.Mod, lambda x, period: x - period * sympy.floor(x / period))
-    done, pending = list[Piece](), [(Piece(ZERO, ONE, expr), frozenset[sympy.Expr]())]
+    done: list[Piece] = []
+    pending = [(Piece(ZERO, ONE, expr), frozenset[sympy.Expr]())]
     while pending:
         piece, chosen = pending.pop()
         if parts := _parted(piece, chosen):

@@ -95,10 +95,11 @@ def _climbed(piece: Piece) -> tuple[Spot, ...]:
         return float(mass.log().mid()) if mass > 0 and mass.is_finite() else -math.inf
 
     def measured(points: list[float], top: int) -> Spot | None:
+        """Halve the samples' spacing between the flanks of a top, until enough of them lie on the peak."""
         while flanks := _flanks([height(z) for z in points], top):
             points = points[flanks[0] : flanks[1] + 1]
             if len(points) - 2 >= _ACROSS:
-                width = real(_share(points[-1]) - _share(points[0])) / 4
+                width = real(_share(points[-1]) - _share(points[0])) / 4  # Two deviations to each side.
                 centre = start + length * _share(max(points, key=height))
                 return Spot(centre, width * real(length)) if width < _BROAD else None
             middles = {(a + b) / 2 for a, b in pairwise(points)}
@@ -141,13 +142,14 @@ def _height(piece: Piece) -> arb:
 
 def spots(pieces: Sequence[Piece]) -> list[Spot]:
     """The peaks of the formulas, and each run of thin pieces that stands well above the others."""
-    found = [spot for piece in pieces for spot in peaks(piece)]
-    runs = [(thin, [*run]) for thin, run in groupby(pieces, lambda x: real(x.high - x.low) < 2 * NARROW)]
-    for i, (thin, run) in enumerate(runs):
-        low, high = fraction(run[0].low), fraction(run[-1].high)
-        if not thin or real(high - low) > 4 * _BROAD:
+    sharp = [spot for piece in pieces for spot in peaks(piece)]
+    lengths = [real(piece.high - piece.low) for piece in pieces]
+    for thin, group in groupby(range(len(pieces)), lambda i: lengths[i] < 2 * NARROW):
+        run = list(group)
+        low, high = fraction(pieces[run[0]].low), fraction(pieces[run[-1]].high)
+        if not thin or real(high - low) > 4 * _BROAD:  # A peak spans four of its widths.
             continue
-        beside = [other[0] for _, other in runs[i + 1 : i + 2]] + [other[-1] for _, other in runs[:i][-1:]]
-        if any(_height(piece) > _STANDING_OUT * _height(other) for piece in run for other in beside):
-            found.append(Spot((low + high) / 2, real(high - low) / math.sqrt(12)))
-    return found
+        beside = [j for j in (run[-1] + 1, run[0] - 1) if 0 <= j < len(pieces)]
+        if any(_height(pieces[i]) > _STANDING_OUT * _height(pieces[j]) for i in run for j in beside):
+            sharp.append(Spot((low + high) / 2, real(high - low) / math.sqrt(12)))  # As of a uniform law.
+    return sharp

@@ -11,6 +11,7 @@ from flint import arb, fmpq
 from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import sign, simplifies_to_zero
+from spectral.cache import memo
 from spectral.calculus.integrals import substitute
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
@@ -32,11 +33,11 @@ _SLIVER_DEPTHS = (0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512)
 """In bits below the sliver's length."""
 _GUESSED = fmpq(1, 2**24)
 """A cell this thin with no decision holds a multiple zero, which may be at a simple number."""
-_MOST_DENOMINATOR = 1000
-_MOST_MULTIPLICITY = 6
+_MOST_DENOMINATOR = 1000  # Such fractions lie so far apart that a cell that thin holds at most one.
+_MOST_MULTIPLICITY = 6  # Each costs a further derivative, and their formulas grow quickly.
 _MOST_BISECTIONS = 400
 """Of the search for a negative value."""
-_END_OCTAVES = 40
+_END_OCTAVES = 40  # Halvings towards each end. Floats still tell 1 - 2^-40 well from 1.
 
 
 class Crossing(sympy.Integral):
@@ -50,7 +51,8 @@ class Crossing(sympy.Integral):
 
     def _eval_evalf(self, prec: int) -> sympy.Float:
         ((t, low, high),) = self.limits
-        return _distance(self.function.args[0].xreplace({t: u}), low, high, 256 * math.ceil(prec / 200))
+        bits = 256 * math.ceil(prec / 200)  # With a margin, and in steps for the cache.
+        return _distance(self.function.args[0].xreplace({t: u}), low, high, bits)
 
     def _eval_expand_basic(self, **hints: object) -> "Crossing":
         return self
@@ -72,20 +74,13 @@ def _distance(falling: sympy.Expr, low: sympy.Expr, high: sympy.Expr, bits: int)
 
 def _crossing(falling: sympy.Expr, low: fmpq, high: fmpq) -> sympy.Expr:
     t, start = sympy.Symbol("t"), rational(low)
-    return start + Crossing(
-        sympy.Heaviside(falling.xreplace({u: t}), evaluate=False), (t, start, rational(high))
-    )
+    step = sympy.Heaviside(falling.xreplace({u: t}), evaluate=False)
+    return start + Crossing(step, (t, start, rational(high)))
 
 
 def _sign(x: arb) -> int:
     """0 if the ball does not decide."""
     return 1 if x > 0 else -1 if x < 0 else 0
-
-
-def _has_one_sign(expr: sympy.Expr) -> bool:
-    """For all u > 0, as a sum of exponentials has, however wide its enclosures are."""
-    value = expr.xreplace({u: sympy.Dummy(positive=True)})
-    return bool(value.is_positive or value.is_negative)
 
 
 class _Cells:
@@ -100,8 +95,6 @@ class _Cells:
         )
         self._enclosure = cache(lambda k, side: balls.enclosure(self._derivative(k), piece.end(side)))
         self._careful = cache(lambda side: piece.function(piece.end(side)))
-        self._has_one_sign = cache(lambda k: _has_one_sign(self._derivative(k)))
-        self._multiplicity = cache(self._first_derivative_not_zero)
 
     def _offset(self, a: fmpq, b: fmpq) -> tuple[int, arb]:
         """The nearer end of the interval, and the cell as seen from it."""
@@ -112,12 +105,20 @@ class _Cells:
         side, offset = self._offset(x, x)
         return _sign(self._careful(side)(offset))
 
+    @memo
+    def _has_one_sign(self, k: int) -> bool:
+        """Of f^(k) for all u > 0, as a sum of exponentials has, however wide its enclosures are."""
+        value = self._derivative(k).xreplace({u: sympy.Dummy(positive=True)})
+        return bool(value.is_positive or value.is_negative)
+
     def keeps_its_sign(self, k: int, a: fmpq, b: fmpq) -> bool:
         """Whether the k-th derivative is proved not to vanish: by its form, or by an enclosure."""
         side, cell = self._offset(a, b)
         return self._has_one_sign(k) or bool(_sign(self._enclosure(k, side)(cell)))
 
-    def _first_derivative_not_zero(self, x: sympy.Expr) -> int:
+    @memo
+    def _multiplicity(self, x: sympy.Expr) -> int:
+        """How many of f, f′, f″, … in a row are proved to vanish at x."""
         for k in range(_MOST_MULTIPLICITY):
             value = substitute(self._derivative(k), x)
             if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or sign(value) != 0:
@@ -144,11 +145,11 @@ class _Cells:
             return False
         end, reach = (a, b - a) if a == self.low else (b, a - b)
         signs = {self.sign_at(end + reach / 2**depth) for depth in _SLIVER_DEPTHS}
-        return len(signs - {0}) == 1 or signs == {0}
+        return not {1, -1} <= signs
 
 
 def _crossings(cells: _Cells, sliver: fmpq) -> Iterator[sympy.Expr | None]:
-    """The zeros that are not known, and None if some cell stays undecided."""
+    """The zeros that are not known, by splitting cells until f is monotone on each. None if that fails."""
     waiting, f = [(cells.low, cells.high)], cells.piece.expr
     for _ in range(_MOST_CELLS):
         if not waiting:
@@ -198,10 +199,11 @@ def negative_point(piece: Piece) -> float | None:
     def probes() -> Iterator[float]:
         yield from (real(spot.position) for spot in peaks(piece))
         yield from (low + length * t for j in range(1, _END_OCTAVES) for t in (2.0**-j, 1 - 2.0**-j))
-        cells = [(low + length / 1024, length * 1022 / 1024)]
+        cells = [(low + length / 1024, length * 1022 / 1024)]  # Clear of the ends, which may be singular.
         for _ in range(_MOST_BISECTIONS):
             for start, width in cells:
-                if not (enclosure := enclose(arb(start + width / 2, width / 2))) >= 0:
+                enclosure = enclose(arb(start + width / 2, width / 2))
+                if not enclosure >= 0:
                     depth = min(balls.log2(enclosure.lower()), 0)
                     heapq.heappush(doubtful, (-depth - math.log2(width), start, width))
                     yield start + width / 2
