@@ -1,4 +1,8 @@
-"""The one way to remember a result, and the package's one lock.
+"""Ways to keep a result on an object or by a key, and the package's one lock.
+
+``cached`` is for a property, ``memo`` for a call whose first argument can hold its results, ``Memory`` for
+results that are shared or limited in number, and ``locked`` for a list that grows in place. Pure functions of
+small arguments, and closures within one call, use the caches of ``functools`` instead.
 
 With a single lock there is no order in which to take several, so threads cannot deadlock. It also
 guards FLINT's working precision. Threads that compute therefore take turns; processes do not.
@@ -48,11 +52,11 @@ class Memory:
     @locked
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
         """The result for ``key``. It is computed once, however many threads ask."""
-        found = self._known.pop(key) if key in self._known else compute()
-        self._known[key] = found
+        result = self._known.pop(key) if key in self._known else compute()
+        self._known[key] = result
         if self._most is not None and len(self._known) > self._most:
             del self._known[next(iter(self._known))]
-        return found
+        return result
 
     def clear(self) -> None:
         self._known = {}
