@@ -243,7 +243,7 @@ class Bisection(Forgetful):
             changes the other way, and the list is [1] for a single root.
         """
         if isinstance(self._root, Roots):
-            return Chain(self._cuts, self._root, self._digits).root_found()
+            return Chain(self._cuts, self._root, self._digits).best.root_found()
         return [self._rounded(ONE)]
 
     def total_length(self) -> TotalLength:

@@ -154,7 +154,7 @@ class FactorLaw:
         root = self.orbit.formula(self.before)
         if root is None or root.approximate:
             return None
-        if self.orbit.degree is not None:
+        if self.orbit.best.degree is not None:
             return self.cut.factor_parts(root.cdf_expr())
         if not self.cut.atomic:
             return None
@@ -199,6 +199,6 @@ class FactorLaw:
 
 def factor_law(orbit: Chain, n: sympy.Expr) -> FactorLaw:
     plain = Chain(orbit.cuts, orbit.root)
-    if (root := plain.as_one_root(n)) is None:
+    if (root := plain.best.as_one_root(n)) is None:
         return FactorLaw(plain, n, orbit.digits)
     return FactorLaw(Chain(sequence_of(orbit.cuts.at(int(n))), root), ONE, orbit.digits)

@@ -122,7 +122,7 @@ class Iterations(Cost):
         """Whether the fixed runs are all that can be going."""
         if self._fixed is None:
             return False
-        reached = self._cuts.listed[: len(self._fixed.alive or ()) if len(self._cuts.listed) > 1 else 1]
+        reached = self._cuts.listed[: len(self._fixed.alive or ())]
         return compare(self.tol, ONE) != -1 or all(cut.atomic for cut in reached)
 
     @cached

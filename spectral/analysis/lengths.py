@@ -29,7 +29,7 @@ _MOST_EXPONENT = 1000
 """SymPy would expand exp(p/q · log 2) into integers with p digits."""
 _LEAST_VARIANCE = 1e-12
 """In floats, a smaller one counts as that of a constant factor."""
-_TWO_DIGITS = 1e-2
+_TWO_DIGITS = 1e-2  # Correlations come without an error, so worse ones are refused.
 
 
 def orbit_for_lengths(cuts: CutSequence, root: Root, digits: int | None) -> Chain:
@@ -58,7 +58,7 @@ def _first_mean(cut: Cut, parts: Parts) -> sympy.Expr | None:
 def factor_mean(orbit: Chain, n: sympy.Expr) -> Scalar:
     """E[ℓ_n]. The first may have a closed form even where the orbit has none."""
     first = orbit.cuts.at(1)
-    direct = n == 1 and not orbit.finite and first.smoothing
+    direct = n == 1 and not orbit.best.finite and first.smoothing
     exact = _first_mean(first, orbit.root.parts) if direct else None
     return orbit.moment((0, n - 1), (1, 1)) if exact is None else rounded(exact, orbit.digits)
 
@@ -70,7 +70,7 @@ def factor_variance(orbit: Chain, n: sympy.Expr) -> Scalar:
 
 def has_negative_moments(orbit: Chain) -> bool:
     """Whether E[L_n^s] is surely finite for s > -1, as it is under fixed cuts or for a bounded density."""
-    if orbit.finite or orbit.cuts.atomic:
+    if orbit.best.finite or orbit.cuts.atomic:
         return True
     parts = orbit.root.parts
     return parts.has_density and all(x.branch > 0 for x in parts.roughness.values())
@@ -131,6 +131,6 @@ def _typical_rate(cut: Cut, digits: int | None) -> Scalar:
 
 def typical_rate(orbit: Chain) -> Scalar:
     """exp Λ′(0), as a geometric mean over the cycle. It holds for any root that becomes uniform."""
-    if not orbit.finite and (stuck := bounds.stuck(orbit.cuts, orbit.root.parts)):
+    if not orbit.best.finite and (stuck := bounds.stuck(orbit.cuts, orbit.root.parts)):
         raise SpectralError(f"this root has no typical rate, because {stuck.reason}")
     return orbit.cuts.per_step(product(_typical_rate(cut, orbit.digits) for cut in orbit.cuts.cycle))

@@ -286,7 +286,7 @@ class TransferOperator:
             orbit, taken = self._start(root)
             shares, note = projection.coefficients(orbit, last)
             shares = projection.after(orbit, shares, taken) if taken else shares
-            exact = orbit.degree is not None and orbit.degree < len(shares)
+            exact = orbit.best.degree is not None and orbit.best.degree < len(shares)
         values, modes = (partial(f, len(shares) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
         note = "; ".join(filter(None, [on_cycles(self._cuts), doubts(shares), note]))
         return Expansion(shares, values, note, modes, exact)

@@ -9,15 +9,15 @@ from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.reading.arguments import as_count
 
-_DEFAULT_DEGREE = 6
+_DEFAULT_DEGREE = 6  # Later modes have faded after a few steps.
 _MOST_COEFFICIENTS = 40
 """Of a root that is not a polynomial. Each needs its own series or its own limit."""
 
 
 def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
     """a_0..a_degree, and why they stop short if they do. a_m exists while λ_m beats every competitor."""
-    if orbit.degree is not None:
-        return orbit.coefficients(range((orbit.degree if degree is None else degree) + 1)), ""
+    if orbit.best.degree is not None:
+        return orbit.coefficients(range((orbit.best.degree if degree is None else degree) + 1)), ""
     basis.require_basis(orbit.cuts.whole)
     last = _DEFAULT_DEGREE if degree is None else as_count(degree, "the degree", _MOST_COEFFICIENTS)
     competitors = Competitors(orbit, last)

@@ -80,24 +80,9 @@ class Chain(Problem):
             return None
 
     @property
-    def degree(self) -> int | None:
-        return self.forms[0].degree
-
-    @property
-    def finite(self) -> bool:
-        return self.forms[0].finite
-
-    @property
-    def jumps(self) -> bool:
-        return self.forms[0].jumps
-
-    @property
-    def analytic(self) -> bool:
-        return self.forms[0].analytic
-
-    @property
-    def symmetric(self) -> bool:
-        return self.forms[0].symmetric
+    def best(self) -> Orbit:
+        """The most exact form. What it knows of the root and the cuts holds for the whole orbit."""
+        return self.forms[0]
 
     def law(self, n: sympy.Expr) -> Law:
         return self._ask(lambda form: form.law(n))
@@ -111,7 +96,7 @@ class Chain(Problem):
     def distances(self, steps: int) -> list[Estimate]:
         """Together if the first form can, and otherwise each from the best form that reaches it."""
         with suppress(Unable):
-            return self.for_distances.forms[0].distances(steps)
+            return self.for_distances.best.distances(steps)
         return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
 
     def coefficients(
@@ -134,7 +119,7 @@ class Chain(Problem):
     def _moment(self, legs: list[Leg]) -> Scalar:
         """Equal pieces at the end shrink every bracket alike, so a walk need not take them."""
         constant = ONE
-        while not self.jumps and legs and all(cut.equal_pieces for cut in legs[-1].cuts):
+        while not self.best.jumps and legs and all(cut.equal_pieces for cut in legs[-1].cuts):
             cuts, weight, repeats = legs.pop()
             constant *= sympy.Mul(*(cut.fixed_pieces[0].width for cut in cuts)) ** (weight * repeats)
         moment = self._ask(lambda form: form.moment(legs))
@@ -145,12 +130,6 @@ class Chain(Problem):
             return Chain(self.cuts.without(len(self.cuts.lead)), Uniform()).total_moment(j)
 
         return rounded(self._ask(lambda form: form.total_moment(order, uniform)), self.digits)
-
-    def as_one_root(self, n: sympy.Expr) -> Law | None:
-        return self.forms[0].as_one_root(n)
-
-    def root_found(self) -> list[Scalar]:
-        return self.forms[0].root_found()
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))

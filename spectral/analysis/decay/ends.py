@@ -91,7 +91,7 @@ class Competitors:
         self.terms: list[EndTerm] = []
         self.doubts: list[Doubt] = []
         self._later: list[tuple[int, sympy.Expr]] = []
-        if not orbit.analytic:
+        if not orbit.best.analytic:
             self._read_end(1)
             self._read_end(-1)
             self._read_inside()

@@ -73,7 +73,7 @@ class DistanceDecay(Problem):
 
     @cached
     def curve(self) -> Curve:
-        return Curve("d_n", self.orbit.distance, jumps=self.orbit.jumps)
+        return Curve("d_n", self.orbit.distance, jumps=self.orbit.best.jumps)
 
     def seen(self, m: int) -> Scalar:
         """A number that is zero just when the quantity is blind to φ_m."""
@@ -100,7 +100,7 @@ class DistanceDecay(Problem):
 
     def mode_reason(self, m: int, skipped: list[int]) -> str:
         why = ""
-        if m > 1 and self.orbit.symmetric:
+        if m > 1 and self.orbit.best.symmetric:
             why = "; cut and root are both symmetric, so every odd a_m is zero"
         elif m > 1:
             why = "; a_1 = 0" if m == 2 else f"; every a_m from a_1 to a_{m - 1} is zero"
@@ -151,8 +151,8 @@ class DistanceDecay(Problem):
             return self.uniform(0)
         if decay := self.not_converging():
             return decay
-        if self.orbit.degree is not None:
-            return self._of_polynomial(self.orbit.degree)
+        if self.orbit.best.degree is not None:
+            return self._of_polynomial(self.orbit.best.degree)
         if (step := self.orbit.polynomial_from()) is not None:
             return self._of_later_polynomial(step)
         if decay := self._vanishes():
@@ -226,7 +226,7 @@ class DistanceDecay(Problem):
             eigenvalue = self.spectrum.eigenvalue(m)
             if competitors.obstacle(eigenvalue):
                 return self._at_an_end(competitors, m, eigenvalue)
-            if m % 2 and self.orbit.symmetric:
+            if m % 2 and self.orbit.best.symmetric:
                 continue
             try:
                 (share,) = self.orbit.coefficients([m], rivals)
