@@ -32,9 +32,8 @@ class GapTables:
         self.parts, self.count, self.resolution = parts, count, resolution
         self.atoms = {fraction(x): real(p) for x, p in parts.atoms.items()}
         roughness, ends = dict(parts.roughness), dict(parts.roughness)
-        for position, side in product(
-            self.atoms, (-1, 1)
-        ):  # The CDF jumps there, so segments must end there.
+        # The CDF jumps at an atom, so segments must end there.
+        for position, side in product(self.atoms, (-1, 1)):
             mark(roughness, position, side, Rough(0))
             mark(ends, position, side, Rough(-1))
         self.f = Profile(tables.table(parts.pieces, ends, resolution, law.facts), roughness)
@@ -43,7 +42,8 @@ class GapTables:
         """The pieces from 0 or an atom to the next cut, when that cut comes from the density.
 
         One cut lies at the far end and no other falls inside. Unless the piece starts at 0, at least one
-        falls on its start.
+        falls on its start. With q the chance that a cut misses the inside and p the mass of the start, the
+        density of the far end is K·f·(q^(K-1) - (q - p)^(K-1)).
         """
         f, roughness = self.f.mirrored() if mirror else self.f
         atoms = {1 - x if mirror else x: p for x, p in self.atoms.items()}
@@ -68,6 +68,7 @@ class GapTables:
         return OpenPiece(replace(table, spots=spots), shifted, mirror, start)
 
     def open_pieces(self) -> tuple[OpenPiece, ...]:
+        """From either end, and from each atom in both directions."""
         starts = [x for x in self.atoms if 0 < x < 1]
         return tuple(
             self._from(start, mirror)
@@ -95,6 +96,7 @@ class GapTables:
             return total
 
         rough = inside(self.f.roughness if count > 2 else self.parts.roughness)
+        # The density varies on about the scale of the cuts' spread, over √K.
         mean = f.integral(lambda x: x) / f.mass
         spread = math.sqrt(f.integral(lambda x: (x - mean) ** 2) / f.mass * 4 / count)
         breaks = tuple(sorted({real(x) for x, _ in rough}))

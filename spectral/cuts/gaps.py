@@ -5,7 +5,10 @@ That chance is P(x, y) = (1 - F(y) + F(x))^K for any law, with or without atoms.
 
     E Σ_pieces φ(a, b) = -∫∫_{x<y} φ_xy(x, y) · P(x, y) dx dy - ∫ φ_x(x, x) dx,
 
-and the binomial theorem turns the double integral into running integrals in one variable.
+so the piece moments follow from the *triangle* T[i][j] = ∫∫_{x<y} x^i · y^j · P(x, y), for i + j < n. By the
+binomial theorem that takes only running integrals in one variable:
+
+    T[i][j] = Σ_r C(K, r) ∫ y^j · (1 - F(y))^(K-r) · I_ri(y) dy,    where I_ri(y) = ∫_0^y x^i · F(x)^r dx.
 """
 
 import math
@@ -27,7 +30,6 @@ from spectral.laws.parts import Parts, merged
 from spectral.symbols import ONE, Array
 
 Triangle = list[list[Any]]
-"""Entry [i][j] is ∫∫_{x<y} x^i · y^j · P(x, y), for i + j < n."""
 
 
 def _product(p: Sequence[Any], q: Sequence[Any]) -> list[Any]:
@@ -44,10 +46,13 @@ def polynomial_type(field: Field) -> Any:
 
 
 def _flint_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> Triangle:
-    """The binomial sum goes by Horner's rule in 1 - F, so that each of its products has a short factor."""
+    """Piece by piece. The sum over r goes by Horner's rule in 1 - F, so each product has a short factor.
+
+    One more product, with the integrals of the powers of y in reverse order, then gives a row for all j.
+    """
     poly, one = polynomial_type(field), field(1)
     sums = [poly([]) for _ in range(n)]  # Row i, backwards from the power n - 1.
-    before = [[field(0)] * (cuts + 1) for _ in range(n)]
+    before = [[field(0)] * (cuts + 1) for _ in range(n)]  # I_ri at the start of the piece.
     for piece in cdf:
         below = poly([field(c) for c in piece.coefficients or ()])
         low, high, above = field(piece.low), field(piece.high), 1 - below
@@ -72,6 +77,7 @@ def exact_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> Tri
 
 
 def _generic_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> Triangle:
+    """The same on lists of coefficients, for a field over which FLINT has no polynomials."""
     one, zero = field(1), field(0)
     result = [[zero] * (n - i) for i in range(n)]
     before = [[zero] * n for _ in range(cuts + 1)]
@@ -80,7 +86,7 @@ def _generic_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> 
         above = [one - below[0], *(-c for c in below[1:])]
         top = n + 2 + (len(below) - 1) * cuts
         lows, highs = (_powers(field(x), top, one) for x in (piece.low, piece.high))
-        plain = [(highs[d] - lows[d]) / field(d) for d in range(1, top + 1)]
+        plain = [(highs[d] - lows[d]) / field(d) for d in range(1, top + 1)]  # ∫ y^(d-1) over the piece.
         lefts, rights = (_powers(p, cuts, [one], _product) for p in (below, above))
         for r, (left, right) in enumerate(zip(lefts, reversed(rights), strict=True)):
             outer = [math.comb(cuts, r) * sum(map(mul, right, plain[d:])) for d in range(n + len(left))]
@@ -108,57 +114,61 @@ class Samples:
         self.cdf = self.running(density) + np.repeat(np.array(list(jumps), dtype=object), self.sizes)
 
     def running(self, values: np.ndarray) -> np.ndarray:
-        found, before = [], arb(0)
+        """∫ from 0 to each node. In a cell it is a convolution with integrals of the sinc function."""
+        integrals, before = [], arb(0)
         for block in np.split(values * self.weights, np.cumsum(self.sizes)[:-1]):
             size = len(block)
             kernel = [1 - s for s in self.sinc[size - 1 : 0 : -1]] + self.sinc[:size]
             product = arb_poly(list(block)) * arb_poly(kernel)
-            found += [before + product[size - 1 + k] for k in range(size)]
+            integrals += [before + product[size - 1 + k] for k in range(size)]
             before += block.sum()
-        return np.array(found, dtype=object)
+        return np.array(integrals, dtype=object)
 
     def triangle(self, cuts: int, n: int) -> list[arb]:
         """The triangle's entries, row after row."""
         one = np.full(len(self.x), arb(1), dtype=object)
         monomials = _powers(self.x, n, one)
         lefts, rights = (_powers(p, cuts, one) for p in (self.cdf, 1 - self.cdf))
-        found = []
+        entries = []
         for i in range(n):
             terms = (
                 math.comb(cuts, r) * self.running(monomials[i] * lefts[r]) * rights[cuts - r]
                 for r in range(cuts + 1)
             )
             inner = sum(terms) * self.weights
-            found += [inner @ monomials[j] for j in range(n - i)]
-        return found
+            entries += [inner @ monomials[j] for j in range(n - i)]
+        return entries
 
 
 def numeric_triangle(field: Field, parts: Parts, cuts: int, n: int) -> Triangle:
+    """For a density with a formula, on ever finer rules until the entries settle."""
     field.certified = False
-    flat = iter(
-        quadrature.until_settled(lambda level: Samples(parts, level).triangle(cuts, n), "the table", 0.5)
-    )
+
+    def entries(level: int) -> list[arb]:
+        return Samples(parts, level).triangle(cuts, n)
+
+    flat = iter(quadrature.until_settled(entries, "the table", 0.5))
     return [[next(flat) for _ in range(n - i)] for i in range(n)]
 
 
 def sampled_triangle(field: Field, cdf: Callable[[Array], Array], cuts: int, n: int) -> Triangle:
     """For a law without a formula: the midpoint rule on its CDF, in floats and at two spacings."""
     field.certified, field.limited = False, True
-    found = np.zeros((2, n, n))
-    for result, size in zip(found, (2**18, 2**16), strict=True):
+    fine, coarse = np.zeros((2, n, n))
+    for result, size in ((fine, 2**18), (coarse, 2**16)):  # Fine, since a singular CDF converges slowly.
         x = (np.arange(size) + 0.5) / size
         below, monomials = cdf(x), np.vander(x, n, increasing=True).T
         for r in range(cuts + 1):
             inner = monomials * below**r
             outer = monomials * (math.comb(cuts, r) * (1 - below) ** (cuts - r))
             result += (np.cumsum(inner, axis=1) - inner / 2) @ outer.T / size**2
-    gap = np.abs(found[0] - found[1]).max(initial=0)  # One entry alone may agree by chance.
-    rows = (found[0, i, : n - i].tolist() for i in range(n))
+    gap = np.abs(fine - coarse).max(initial=0)  # One entry alone may agree by chance.
+    rows = (fine[i, : n - i].tolist() for i in range(n))
     return [[Approximation(x, x + gap, rounding=ROUNDING).ball() for x in row] for row in rows]
 
 
 def piece_moments(field: Field, triangle: Triangle) -> list[list[Any]]:
-    """Rows k = 0..n of S(i, k)."""
+    """Rows k = 0..n of S(i, k), by the formula at the top for φ(x, y) = x^i · (y - x)^(k+1)."""
     n, zero = len(triangle), field(0)
     mixed = {}  # ∫∫ x^i · (y - x)^k · P
     for degree in range(n):
@@ -195,16 +205,17 @@ def factor_parts(cdf: Sequence[Piece], cuts: int, root: fmpq_poly) -> Parts:
 
     densities, gain = at(root.derivative(), x) + at(root.derivative(), x + t), at(root, x + t) - at(root, x)
     cells = [(fraction(p.low), fraction(p.high), at(p.poly, x), at(p.poly, x + t)) for p in cdf]
-    found = []
+    terms = []
     for (a, b, left, _), (c, d, _, right) in combinations_with_replacement(cells, 2):
         empty = (1 - right + left) ** cuts
         plain, derived = (densities * empty).integral("x"), (gain * empty).integral("x")
+        # Between these t, x runs from ``first`` to ``last`` while x is in (a, b) and x + t in (c, d).
         for low, high in pairwise(sorted({max(w, fmpq(0)) for w in (c - b, c - a, d - b, d - a)})):
             first = a + 0 * t if low >= c - a else c - t
             last = b + 0 * t if high <= d - b else d - t
             value, slope = (in_t(p.compose(last, t) - p.compose(first, t)) for p in (plain, derived))
-            found.append(Piece(rational(low), rational(high), value - slope.derivative()))
-    survival = pieces.add(found)
+            terms.append(Piece(rational(low), rational(high), value - slope.derivative()))
+    survival = pieces.add(terms)
     after = [piece.formula for piece in survival[1:]] + [fmpq_poly()]
     drops = (
         (p.high, rational((p.formula - q)(fraction(p.high)))) for p, q in zip(survival, after, strict=True)

@@ -194,7 +194,7 @@ class PolynomialOrbit(LinearOrbit):
                 norms.append(to_estimate(norm, bits, field.certified))
             return norms, lacking
 
-        return balls.refine(attempt, bits + 64 + 3 * self.size + steps[-1].bit_length())
+        return balls.refine(attempt, bits + 64 + 3 * self.size + steps[-1].bit_length())  # A first guess.
 
     def deviations(self, field: Field, steps: range, first: int) -> Iterator[list[arb]]:
         """g_n - 1 on balls, for a root whose modes from 1 to below ``first`` are absent.
@@ -253,7 +253,7 @@ class PolynomialOrbit(LinearOrbit):
     def distances(self, steps: int) -> list[Estimate]:
         return self._norms(range(steps + 1))
 
-    # Covariances of the factors ℓ_n.
+    # Products of the factors ℓ_n.
 
     def moment(self, legs: Sequence[Leg]) -> Scalar:
         if not self.size or self.cuts.inert:  # The factors are independent.

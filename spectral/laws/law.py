@@ -33,7 +33,7 @@ from spectral.symbols import ONE, Array, ArrayLike, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3
 """With more independent constants than this, exact moments give eigenpolynomials too large to use."""
-_FLOAT_DIGITS = 16
+_FLOAT_DIGITS = 16  # A table is in floats, so its witness needs no more.
 
 Draws = tuple[Array, Array]
 """Samples x, and 1 - x held separately, so that a sample next to 1 is not rounded onto it."""

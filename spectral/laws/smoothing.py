@@ -21,12 +21,11 @@ from spectral.laws.parts import Parts
 from spectral.symbols import Array
 
 _PERIOD = 30.0
+"""Of the Fourier series in asinh(logit u). It reaches logits of a million, far past any mesh."""
 _STEEPEST = 1.0
 """A term u^s above this fades faster than the first mode under any cut, so its exponent need not be kept."""
-
 _UNSEEN = 0.04
 """A width in asinh(logit u). A narrower peak feels more of what both filters drop than of their gap."""
-
 BLUR = 0.05
 """About how far a CDF can move when its law is replaced by the stand-in."""
 
@@ -36,7 +35,7 @@ def unseen_mass(table: Panels, spots: Iterable[Spot]) -> float:
     total = 0.0
     for spot in (x for x in spots if 0 < x.position < 1):
         low, high = (log(x) for x in (spot.position, 1 - spot.position))
-        if spot.width < _UNSEEN * math.exp(low + high) * math.hypot(1, low - high):
+        if spot.width < _UNSEEN * math.exp(low + high) * math.hypot(1, low - high):  # du/d asinh(logit u).
             below, above = (table.mass_up_to(min(max(x, fmpq(0)), fmpq(1))) for x in spot.around(REACH))
             total += abs(above - below)
     return total
@@ -48,30 +47,42 @@ def _exponent(parts: Parts, logits: Array, masses: Array, side: int) -> float:
         return min(_STEEPEST, *(real(law.end_exponent(side)) for law in parts.singular))
     order = np.argsort(side * logits)
     depth, below = side * logits[order], np.logaddexp.accumulate(masses[order])
-    return float(np.min((below - 3)[depth < -3] / depth[depth < -3], initial=1.0)) - 1
+    near = depth < -3  # Within e^-3 of the end, where the mass must stay below e³·v^(s+1).
+    return float(np.min((below[near] - 3) / depth[near], initial=1.0)) - 1
 
 
-def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
-    """None when the law has nothing of this kind."""
-    logits, masses = parts.cloud()
-    if not len(logits):
-        return None
-    powers = [_exponent(parts, logits, masses, side) for side in (1, -1)]
-    roughness = {
-        end: Rough(min(s, 0), min(s, 0)) for end, s in zip((LEFT_END, RIGHT_END), powers, strict=True)
-    }
-    whole = Segment(fmpq(0), fmpq(1), stretched=True, powers=(powers[0], powers[1]))
+def _filtered_series(z: Array, masses: Array, band: float) -> tuple[Array, Array]:
+    """Frequencies ω and coefficients c for atoms at z, whose smooth density is then Re Σ c·e^(iωz).
+
+    The filter is a normal CDF that is 1/2 at ω = band, and has fallen to rounding at 1.7 times that.
+    """
     from scipy.special import ndtr
 
-    band = resolution.order**2 / 16
     frequencies = 2 * np.pi / _PERIOD * np.arange(int(1.7 * band * _PERIOD / (2 * np.pi)))
-    term = np.exp(masses - whole.log_mass(logits)).astype(complex)
-    turn, spectrum = np.exp(-1j * frequencies[1] * np.arcsinh(logits)), []
+    term, turn, spectrum = masses.astype(complex), np.exp(-1j * frequencies[1] * z), []
     for _ in frequencies:
         spectrum.append(term.sum())
         term *= turn
-    filtered = (
-        np.array(spectrum) * ndtr(12 * (1 - frequencies / band)) * np.where(frequencies, 2, 1) / _PERIOD
+    passed = np.array(spectrum) * ndtr(12 * (1 - frequencies / band))
+    return frequencies, passed * np.where(frequencies, 2, 1) / _PERIOD  # Each ω > 0 stands for -ω too.
+
+
+def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
+    """The cloud is divided by its power laws at the two ends, filtered, and multiplied by them again.
+
+    None when the law has no cloud.
+    """
+    logits, masses = parts.cloud()
+    if not len(logits):
+        return None
+    powers = _exponent(parts, logits, masses, 1), _exponent(parts, logits, masses, -1)
+    roughness = {
+        end: Rough(min(s, 0), min(s, 0)) for end, s in zip((LEFT_END, RIGHT_END), powers, strict=True)
+    }
+    whole = Segment(fmpq(0), fmpq(1), stretched=True, powers=powers)
+    band = resolution.order**2 / 16  # The two resolutions differ in it, so their gap shows the blur.
+    frequencies, filtered = _filtered_series(
+        np.arcsinh(logits), np.exp(masses - whole.log_mass(logits)), band
     )
 
     def sample(segment: Segment, left: Array, right: Array) -> Array:
@@ -79,7 +90,7 @@ def smoothed(parts: Parts, resolution: Resolution) -> Profile | None:
         vanishing = np.exp(whole.log_weight(left, right) - segment.log_weight(left, right))
         return np.asarray((np.exp(1j * z[:, None] * frequencies) @ filtered).real / np.cosh(z) * vanishing)
 
-    loose = resolution._replace(tolerance=1e-9, depth=0)
+    loose = resolution._replace(tolerance=1e-9, depth=0)  # A stand-in merits no more.
     table = tabulate(segments_for(roughness), pointwise(sample), loose)
     mass = real(parts.mass_without_density - sum(parts.few_atoms().values()))
     lost = abs(table.mass - mass) + abs(np.exp(masses).sum() - mass)
