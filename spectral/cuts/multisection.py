@@ -25,6 +25,7 @@ from spectral.cuts.cut import Cut, PieceMoments, from_rows
 from spectral.cuts.dirichlet import UniformCuts
 from spectral.cuts.gap_tables import GapTables
 from spectral.cuts.layout import FixedPiece, Layout
+from spectral.cuts.single import CutsFromLaw
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
 from spectral.laws.law import Draws, Law, converters
@@ -44,7 +45,7 @@ _OVERHEAD_BITS = 1000
 """Handling a coefficient at all costs as much as this many of its bits."""
 
 
-class Multisection(Cut):
+class Multisection(CutsFromLaw):
     """``cuts`` independent cuts from ``law``; 2 is trisection. It serves as a cut only.
 
     The number of cuts may be a symbol when the law is uniform.
@@ -64,7 +65,6 @@ class Multisection(Cut):
     """
 
     cuts: sympy.Expr
-    law: Law
 
     def __init__(self, cuts: NumberLike, law: LawLike = Uniform()) -> None:  # noqa: B008
         cuts = as_index(cuts, "the number of cuts", limits.CUTS, 1)
@@ -80,30 +80,6 @@ class Multisection(Cut):
     @property
     def cut_count(self) -> int:
         return int(self.cuts)
-
-    @property
-    def atomic(self) -> bool:
-        return self.law.atomic
-
-    @property
-    def smoothing(self) -> bool:
-        return self.law.has_density
-
-    @property
-    def symmetric(self) -> bool:
-        return self.law.symmetric
-
-    @property
-    def inert(self) -> bool:
-        return self.law.lies_in({ZERO, ONE})
-
-    @property
-    def equal_pieces(self) -> bool:
-        return self.law.lies_in({ONE / 2})
-
-    @property
-    def cut_atoms(self) -> Sequence[sympy.Expr]:
-        return list(self.law.atom_positions)
 
     @cached
     def _cdf(self) -> Sequence[Piece] | None:

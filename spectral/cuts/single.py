@@ -30,10 +30,38 @@ from spectral.laws.smoothing import smoothed
 from spectral.symbols import ONE, ZERO, u
 
 
-class SingleCut(Cut):
-    """It answers every question about cutting from the law's own hooks, so that a law needs none of these."""
+class CutsFromLaw(Cut):
+    """Independent cuts from one law. However many they are, these facts are the law's own."""
 
     law: Law
+
+    @cached
+    def cut_atoms(self) -> Sequence[sympy.Expr]:
+        return list(self.law.atom_positions)
+
+    @property
+    def atomic(self) -> bool:
+        return self.law.atomic
+
+    @property
+    def smoothing(self) -> bool:
+        return self.law.has_density
+
+    @property
+    def symmetric(self) -> bool:
+        return self.law.symmetric
+
+    @property
+    def equal_pieces(self) -> bool:
+        return self.law.lies_in({ONE / 2})
+
+    @property
+    def inert(self) -> bool:
+        return self.law.lies_in({ZERO, ONE})
+
+
+class SingleCut(CutsFromLaw):
+    """It answers every question about cutting from the law's own hooks, so that a law needs none of these."""
 
     def __init__(self, law: Law) -> None:
         super().__init__(law=law)
@@ -140,11 +168,7 @@ class SingleCut(Cut):
         halves = (parts.power_moment(p, ONE / 2) for parts in (self.law.parts, self.law.parts.mirrored()))
         return total([*halves, self.law.parts.atoms.get(ONE / 2, ZERO) * power(ONE / 2, p)])
 
-    # Facts that select a method.
-
-    @cached
-    def cut_atoms(self) -> Sequence[sympy.Expr]:
-        return list(self.law.atom_positions)
+    # The pieces, the factor ℓ, and the simulator.
 
     @cached
     def fixed_pieces(self) -> Sequence[FixedPiece]:
@@ -152,28 +176,6 @@ class SingleCut(Cut):
         atoms = self.law.parts.atoms if self.cut_atoms else {}  # The parts may be out of reach.
         sides = (piece for c, p in atoms.items() for piece in fixed_between([c], p))
         return [FixedPiece(a, w, p) for (a, w), p in merged(((a, w), p) for a, w, p in sides).items()]
-
-    @property
-    def atomic(self) -> bool:
-        return self.law.atomic
-
-    @property
-    def smoothing(self) -> bool:
-        return self.law.has_density
-
-    @property
-    def symmetric(self) -> bool:
-        return self.law.symmetric
-
-    @property
-    def equal_pieces(self) -> bool:
-        return self.law.lies_in({ONE / 2})
-
-    @property
-    def inert(self) -> bool:
-        return self.law.lies_in({ZERO, ONE})
-
-    # The numeric solver, the factor ℓ, and the simulator.
 
     @memo
     def layout(self, resolution: Resolution) -> Layout:

@@ -26,8 +26,8 @@ from spectral.symbols import ONE
 T = TypeVar("T")
 F = TypeVar("F", bound=Orbit)
 
-FORMS: tuple[type[Orbit], ...] = (SeveralRoots, PolynomialOrbit, AnalyticOrbit, ExactOrbit, WordOrbit)
-"""The numeric solver comes after these, and takes any root."""
+FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, ExactOrbit, WordOrbit)
+"""For one root. The numeric solver comes after these, and takes any."""
 
 _MOST_DEGREE = 1000
 """Certified distances take seconds each at this degree, and the numeric solver a hundredth of that."""
@@ -50,15 +50,11 @@ class Chain(Problem):
 
     @cached
     def forms(self) -> list[Orbit]:
-        usable = []
-        for kind in FORMS:
-            if kind.applies(self):
-                usable.append(self._form(kind))
-                if kind.last:
-                    return usable
-            elif kind is PolynomialOrbit and self.root.polynomial is None:  # The rest take no symbols.
-                self.root.parts.require_numbers()
-        return [*usable, self.solver]
+        if SeveralRoots.applies(self):
+            return [self._form(SeveralRoots)]
+        if self.root.polynomial is None:  # Only a polynomial may hold symbols.
+            self.root.parts.require_numbers()
+        return [*(self._form(kind) for kind in FORMS if kind.applies(self)), self.solver]
 
     @cached
     def for_distances(self) -> "Chain":

@@ -14,9 +14,8 @@ from spectral.calculus.pieces import Piece
 from spectral.cuts.steps import CutLaw
 from spectral.errors import SpectralError
 from spectral.laws.density import Derived
-from spectral.laws.law import Draws, Law
+from spectral.laws.law import Draws, Law, as_order
 from spectral.laws.parts import Parts, mass_up_to
-from spectral.reading.arguments import as_number, require
 from spectral.solver.state import State
 from spectral.symbols import ONE, ZERO, Array, NumberLike
 
@@ -30,11 +29,6 @@ class Origin(NamedTuple):
     cut: CutLaw
     root: Law
     steps: sympy.Expr
-
-
-def _as_order(k: NumberLike) -> sympy.Expr:
-    require(order := as_number(k, "the order of a moment"), "the order of a moment must not be negative")
-    return order
 
 
 class Fitted(Derived):
@@ -61,7 +55,7 @@ class Fitted(Derived):
         return float(self.error)
 
     def moment(self, k: NumberLike) -> Scalar:
-        order = _as_order(k)
+        order = as_order(k)
         terms = (sympy.Rational(c) / (j + order + 1) for j, c in enumerate(self.polynomial or ()))
         moment, digits = sympy.Add(*terms), 3 - int(mpmath.log10(self.error))
         if order.free_symbols:
@@ -109,7 +103,7 @@ class Tabulated(_Rounded):
         self._store(error=error, cdf_error=cdf_error, _table=table, _atoms=atoms.float_atoms)
 
     def moment(self, k: NumberLike) -> Scalar:
-        (x, masses), p = self._atoms, real(_as_order(k))
+        (x, masses), p = self._atoms, real(as_order(k))
         value = masses @ x**p + self._table.power_moment(p)
         rounding = _MOMENT_ROUNDING * (1 + p) ** 2
         return Approximation(value, value, rounding=rounding, tables=self.cdf_error).estimate()

@@ -81,8 +81,6 @@ class Orbit(Problem):
     """Whether the state is a finite vector, so that results are exact."""
     jumps = False
     """Whether a far step costs no more than a near one."""
-    last = False
-    """Whether no later form could make sense of this root."""
     analytic = False
     """Whether the root is proved analytic on [0, 1], so that nothing competes with its modes."""
 

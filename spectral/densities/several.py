@@ -77,7 +77,6 @@ def _eigenvalues(cut: Cut, field: Field, s: sympy.Expr, count: int) -> list[Any]
 
 class SeveralRoots(LinearOrbit):
     root: Roots  # type: ignore[assignment]
-    last = True
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:

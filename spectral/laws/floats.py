@@ -19,7 +19,7 @@ from spectral.cache import cached
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.pieces import Piece
 from spectral.laws.law import Law
-from spectral.symbols import ZERO, Array
+from spectral.symbols import ZERO
 
 _EXPONENT_SNAP = 1e-6
 """A measured exponent this near to a decimal of three places is taken to be that decimal."""
@@ -91,9 +91,6 @@ class FloatDensity(Law):
     """A law made of ``FloatPiece``s. Results are ``Estimate``s of about 12 digits."""
 
     quick_moments = False
-
-    def known_cdf(self) -> Callable[[Array], Array] | None:
-        return None
 
     def moment_constants(self, n: int) -> Constants:
         return None

@@ -48,6 +48,12 @@ class ExactDraws(NamedTuple):
     values: list[fmpq]
 
 
+def as_order(k: NumberLike) -> sympy.Expr:
+    order = as_number(k, "the order of a moment")
+    require(order, f"the order of a moment must not be negative; got {order}")
+    return order
+
+
 def workable(*moments: sympy.Expr) -> bool:
     """Whether exact moments are simple enough to compute with. With symbols there is no other way."""
     if any(x.free_symbols for x in moments):
@@ -87,8 +93,7 @@ class Law(Parametric):
         >>> Beta(2, 3).moment(2)
         1/5
         """
-        k = as_number(k, "the order of a moment")
-        require(k, f"the order of a moment must not be negative; got {k}")
+        k = as_order(k)
         if k.is_Integer:
             n = as_degree(k, "the order of a moment")
             return Engine(self.moment_constants(n)).scalar(lambda field: self.moments(field, n)[n])
