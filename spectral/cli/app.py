@@ -11,7 +11,15 @@ import typer
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.cli import commands, iterates, plans
-from spectral.cli.options import CutOption, Digits, Kind, RootOption, Shared, Steps, option
+from spectral.cli.options import (
+    CutOption,
+    DigitsOption,
+    FormatOption,
+    RootOption,
+    Shared,
+    StepsOption,
+    option,
+)
 from spectral.cli.output import Format, Output
 from spectral.cli.running import refusals, with_shared_options, write
 from spectral.cuts.steps import sequence_of
@@ -70,7 +78,7 @@ def spectrum(
     shared: Shared,
     cut: CutOption = "uniform",
     degree: Annotated[str, option("--degree", "D", "The highest degree.")] = "5",
-    digits: Digits = None,
+    digits: DigitsOption = None,
     matrix: Annotated[bool, typer.Option("--matrix", help="Also print the triangular matrix.")] = False,
 ) -> Output:
     """The eigenvalues and eigenpolynomials of a cut law.
@@ -93,7 +101,7 @@ def project(
     root: RootOption,
     cut: CutOption = "uniform",
     degree: Annotated[str | None, option("--degree", "D", "The last coefficient.")] = None,
-    digits: Digits = None,
+    digits: DigitsOption = None,
 ) -> Output:
     """The coefficients of a root law in the eigenpolynomials.
 
@@ -118,7 +126,7 @@ def iterate(
     steps: Annotated[
         str, option("--steps", "N", "The number of steps. For a polynomial root it may be a symbol, as n is.")
     ] = "1",
-    digits: Digits = None,
+    digits: DigitsOption = None,
 ) -> Output:
     """The law of the root's position after N steps.
 
@@ -134,9 +142,9 @@ def decay(
     shared: Shared,
     root: RootOption,
     cut: CutOption = "uniform",
-    steps: Steps = "10",
+    steps: StepsOption = "10",
     tol: Annotated[str | None, option("--tol", "T", "Also give the first n with d_n at most T.")] = None,
-    digits: Digits = None,
+    digits: DigitsOption = None,
 ) -> Output:
     """How fast the root's position becomes uniform, and why.
 
@@ -156,11 +164,11 @@ def lengths(
     shared: Shared,
     cut: CutOption = "uniform",
     root: RootOption = "uniform",
-    steps: Steps = "5",
+    steps: StepsOption = "5",
     tol: Annotated[
         str | None, option("--tol", "TOL", "Also give the steps until the bracket is below TOL.")
     ] = None,
-    digits: Digits = None,
+    digits: DigitsOption = None,
 ) -> Output:
     """How the bracket shrinks, and how many steps it takes.
 
@@ -185,7 +193,7 @@ def validate(
     shared: Shared,
     cut: CutOption = "uniform",
     root: RootOption = "uniform",
-    steps: Steps = "5",
+    steps: StepsOption = "5",
     runs: Annotated[str, option("--runs", "M", "The number of simulated runs.")] = "200000",
     seed: Annotated[str | None, option("--seed", "S", "Makes the simulation repeatable.")] = None,
     tol: Annotated[
@@ -233,7 +241,7 @@ def plan(
 
 
 @app.command(epilog="\b\nExample:\n  spectral laws")
-def laws(kind: Kind = Format.text) -> None:
+def laws(kind: FormatOption = Format.text) -> None:
     """Every way to write a LAW, with an example."""
     with refusals():
         write(commands.laws(), kind)

@@ -21,11 +21,11 @@ def option(name: str, metavar: str, text: str) -> Any:
 _LAW = "text (see 'spectral laws'), a file of samples, or - for samples on standard input."
 CutOption = Annotated[str, option("--cut", "LAW", f"The law of the cut: {_LAW}")]
 RootOption = Annotated[str, option("--root", "LAW", "The law of the root, given as for --cut.")]
-Steps = Annotated[str, option("--steps", "N", "The last step in the table.")]
-Digits = Annotated[
+StepsOption = Annotated[str, option("--steps", "N", "The last step in the table.")]
+DigitsOption = Annotated[
     str | None, option("--digits", "N", "Give this many certain digits. Exact values can be long.")
 ]
-Kind = Annotated[
+FormatOption = Annotated[
     Format,
     typer.Option("--format", case_sensitive=False, help="LaTeX is a whole document. CSV is the main table."),
 ]
@@ -35,7 +35,7 @@ Kind = Annotated[
 class Shared:
     """Each field is an option of every command that takes laws."""
 
-    kind: Kind = Format.text
+    kind: FormatOption = Format.text
     plot: Annotated[Path | None, option("--plot", "FILE", "Also save a picture (.png, .pdf or .svg).")] = None
     column: Annotated[
         str | None, option("--column", "NAME", "The column of a file: its heading, or its number.")
