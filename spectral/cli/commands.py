@@ -1,44 +1,42 @@
-"""What each command computes. Options arrive as text, and the library checks them."""
+"""The commands that need no module of their own. Options arrive as text, and the library checks them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any
 
 import sympy
+import typer
 
-from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
+from spectral.analysis.plans.plan import Plan, best_cut, best_schedule
 from spectral.analysis.results import Decay, Expansion, on_cycles
 from spectral.arithmetic.estimate import Estimate, estimate
-from spectral.cli import costs, phrases
+from spectral.cli import phrases
 from spectral.cli.advice import for_shell
-from spectral.cli.blocks import Line, Lines
+from spectral.cli.blocks import Line, Lines, Math
+from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
 from spectral.cli.output import Output
-from spectral.cuts.steps import CutLaw, sequence_of
+from spectral.cuts.steps import Schedule, sequence_of
 from spectral.display import Table, brief
+from spectral.errors import SpectralError
 from spectral.laws.law import Law
-from spectral.laws.roots import Root, Roots
-from spectral.progress import track
-from spectral.reading.arguments import as_steps, as_tolerance
+from spectral.reading.arguments import as_count, as_steps, as_tolerance
 from spectral.sources.text import TEXT_FORMS
-from spectral.symbols import NumberLike
-
-if TYPE_CHECKING:
-    from spectral.montecarlo.report import Report
-
-_MOST_ROWS = 1000
 
 
-def _for_shell(found: Decay) -> Decay:
-    return replace(found, reason=for_shell(found.reason))
+def spectrum(
+    shared: Shared,
+    cut: CutOption = "uniform",
+    degree: Annotated[str, option("--degree", "D", "The highest degree.")] = "5",
+    digits: DigitsOption = None,
+    matrix: Annotated[bool, typer.Option("--matrix", help="Also print the triangular matrix.")] = False,
+) -> Output:
+    """The eigenvalues and eigenpolynomials of a cut law.
 
-
-def _decay_data(found: Decay) -> dict[str, Any]:
-    return {name: getattr(found, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
-
-
-def spectrum(operator: TransferOperator, degree: Any, with_matrix: bool) -> Output:
+    One step maps the density of the root's relative position u to a new density. It multiplies φ_k, a monic
+    polynomial of degree k, by the eigenvalue λ_k.
+    """
+    operator = TransferOperator(shared.laws(cut)[0], digits=digits)
     out, eigenvalues = phrases.start(operator.cut), operator.eigenvalues(degree)
     columns = {"k": range(len(eigenvalues))} | phrases.with_decimals("λ_k", eigenvalues)
     columns = {name.removesuffix(" λ_k"): column for name, column in columns.items()}
@@ -47,15 +45,19 @@ def spectrum(operator: TransferOperator, degree: Any, with_matrix: bool) -> Outp
     out.data |= {"eigenvalues": eigenvalues, "eigenpolynomials": basis}
     if note := on_cycles(sequence_of(operator.cut)):
         out.note(f"{note}.")
-    if with_matrix:
-        out.data["matrix"] = matrix = operator.matrix(degree)
+    if matrix:
+        out.data["matrix"] = entries = operator.matrix(degree)
         out.blocks += [
             "Matrix (column m holds the image of u^m):",
             Table(
-                ["row", *(f"m = {m}" for m in range(matrix.cols))],
-                [[i, *row] for i, row in enumerate(matrix.tolist())],
+                ["row", *(f"m = {m}" for m in range(entries.cols))],
+                [[i, *row] for i, row in enumerate(entries.tolist())],
             ),
         ]
+    last = len(out.data["eigenvalues"]) - 1
+    out.panels.append(lambda p, ax: p.spectrum(operator, last, ax=ax))
+    if out.data["eigenpolynomials"]:
+        out.panels.append(lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax))
     return out
 
 
@@ -67,8 +69,22 @@ def _step_symbol(found: Expansion) -> sympy.Symbol:
     return sympy.Symbol(next(name for name in names if name not in taken))
 
 
-def project(operator: TransferOperator, root: Law, degree: Any) -> Output:
-    out, found = phrases.start(operator.cut, root), operator.project(root, degree)
+def project(
+    shared: Shared,
+    root: RootOption,
+    cut: CutOption = "uniform",
+    degree: Annotated[str | None, option("--degree", "D", "The last coefficient.")] = None,
+    digits: DigitsOption = None,
+) -> Output:
+    """The coefficients of a root law in the eigenpolynomials.
+
+    a_m is the root's share of the eigenpolynomial φ_m, which each step multiplies by λ_m. The density of the
+    root's relative position u after n steps is g_n = Σ a_m λ_m^n φ_m: exactly for a polynomial root, and
+    otherwise for large n.
+    """
+    cut_law, root_law = shared.laws(cut, root)
+    operator = TransferOperator(cut_law, digits=digits)
+    out, found = phrases.start(operator.cut, root_law), operator.project(root_law, degree)
     out.data |= {"coefficients": found.coefficients, "eigenvalues": found.eigenvalues, "note": found.note}
     columns = {"m": range(len(found.coefficients))} | phrases.with_decimals("a_m", found.coefficients)
     columns |= phrases.with_decimals("λ_m", found.eigenvalues)
@@ -82,6 +98,9 @@ def project(operator: TransferOperator, root: Law, degree: Any) -> Output:
         out.data["pdf_expr"] = found.as_expr(n)
         out.data |= {"steps_in_a_cycle": period} if period > 1 else {}
         out.blocks.append(phrases.sum_of_modes(found, n, period))
+    if shared.plot and (root_law.parts.has_density or sequence_of(cut_law).smoothing):
+        out.panels.append(lambda p, ax: p.densities(operator, root_law, ax=ax))
+    out.panels.append(lambda p, ax: p.cdfs(operator, root_law, ax=ax))
     return out
 
 
@@ -97,16 +116,33 @@ def _ratios(found: Decay, distances: Sequence[Estimate]) -> dict[str, list[Any]]
     return {f"d_n/{name}": [Estimate(d.value / x, d.error / x).rounded(5) if x else "" for d, x in pairs]}
 
 
-def decay(operator: TransferOperator, root: Law, steps: NumberLike, tol: NumberLike | None) -> Output:
-    steps = as_steps(steps)
-    tol = None if tol is None else as_tolerance(tol)
-    out, found = phrases.start(operator.cut, root), _for_shell(operator.decay(root))
+def decay(
+    shared: Shared,
+    root: RootOption,
+    cut: CutOption = "uniform",
+    steps: StepsOption = "10",
+    tol: Annotated[str | None, option("--tol", "T", "Also give the first n with d_n at most T.")] = None,
+    digits: DigitsOption = None,
+) -> Output:
+    """How fast the root's position becomes uniform, and why.
+
+    d_n is the integral of |g_n - 1|, where g_n is the density of the root's relative position after n steps.
+    Its asymptote is constant · n^power · rate^n, and is in force once their ratio is near 1. λ_m and φ_m are
+    the eigenvalues and eigenpolynomials of the cut.
+    """
+    cut_law, root_law = shared.laws(cut, root)
+    operator = TransferOperator(cut_law, digits=digits)
+    last = as_steps(steps)
+    tolerance = None if tol is None else as_tolerance(tol)
+    out, found = phrases.start(operator.cut, root_law), phrases.decay_for_shell(operator.decay(root_law))
     facts: list[Line] = [[f"Cause: {found.cause}"], ["Rate: ", *phrases.number(found.rate)]]
     facts += [[f"Power of n: {found.power}"]] if found.power else []
     facts += [] if found.constant is None else [["Constant: ", *phrases.number(found.constant)]]
-    out.data |= _decay_data(found)
+    out.data |= phrases.decay_data(found)
     out.blocks += [found, Lines(facts)]
-    out.data["distances"] = distances = out.optional("table of d_n", lambda: operator.distances(root, steps))
+    out.data["distances"] = distances = out.optional(
+        "table of d_n", lambda: operator.distances(root_law, last)
+    )
     if distances:
         columns: dict[str, Sequence[Any]] = {
             "n": range(len(distances)),
@@ -114,51 +150,91 @@ def decay(operator: TransferOperator, root: Law, steps: NumberLike, tol: NumberL
             "error": [sympy.Float(d.error, 2) for d in distances],
         }
         out.blocks.append(phrases.table(columns | _ratios(found, distances)))
-    if tol is not None:
-        out.data["steps_to"] = first = found.steps_to(tol)
-        out.blocks.append(f"The first step with d_n ≤ {brief(tol)} is n = {first}.")
+    if tolerance is not None:
+        out.data["steps_to"] = first = found.steps_to(tolerance)
+        out.blocks.append(f"The first step with d_n ≤ {brief(tolerance)} is n = {first}.")
+    out.panels.append(lambda p, ax: p.decay(operator, root_law, steps, ax=ax))
     return out
 
 
-def lengths(run: Bisection, steps: NumberLike, tol: NumberLike | None) -> Output:
-    out = phrases.start(run.cut, run.root)
-    ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
-    tol = None if tol is None else as_tolerance(tol)
-    columns = {
-        name: [getattr(run, name)(n) for n in track(ns, name, len(ns))]
-        for name in ("factor_mean", "factor_variance", "length_moment")
-    }
-    out.data |= columns
-    shown = (phrases.one_kind(column, run.digits or 10) for column in columns.values())
-    table = dict(zip(["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"], [ns, *shown], strict=True))
-    out.blocks.append(phrases.table(table))
-    out.data["typical_rate"] = typical = out.optional("typical rate", run.typical_rate)
-    if typical is not None:
-        out.blocks.append(Lines([["A typical run shrinks by ", *phrases.number(typical), " a step."]]))
-    if (found := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
-        out.data["factor_mean_decay"] = _decay_data(found)
-        out.blocks.append(_for_shell(found))
-    if isinstance(run.root, Roots) and (chances := out.optional("root found", run.root_found)):
-        out.data["root_found"] = chances
-        found_columns = {
-            "root": range(1, len(chances) + 1),
-            "P(found)": phrases.one_kind(chances, run.digits or 10),
-        }
-        out.blocks.append(phrases.table(found_columns))
-    whole = costs.total_length(out, run) | ({} if tol is None else costs.iterations(out, run, tol))
-    # A CSV file is one table, so what belongs to the whole search is repeated in each row.
-    repeated = {name: [*phrases.one_kind([x], run.digits or 10)] * len(ns) for name, x in whole.items()}
-    out.table = phrases.table(table | repeated)
-    return out
+def validate(
+    shared: Shared,
+    cut: CutOption = "uniform",
+    root: RootOption = "uniform",
+    steps: StepsOption = "5",
+    runs: Annotated[str, option("--runs", "M", "The number of simulated runs.")] = "200000",
+    seed: Annotated[str | None, option("--seed", "S", "Makes the simulation repeatable.")] = None,
+    tol: Annotated[
+        str | None, option("--tol", "TOL", "Also check the steps until the bracket is below TOL.")
+    ] = None,
+) -> Output:
+    """Set the theory beside a simulation.
 
+    ℓ_n is the factor by which step n shrinks the bracket, L_n is the bracket's length, and r_n is the root's
+    relative position. T is the sum of all lengths, and N the number of steps to reach the tolerance. A row
+    passes when the theory lies between low and high. The exit status is 1 if one fails.
+    """
+    from spectral import montecarlo
 
-def validate(cut: CutLaw, root: Root, report: "Report") -> Output:
-    out = phrases.start(cut, root)
+    pair = shared.with_roots(cut, root)
+    rng = None if seed is None else as_count(seed, "the seed", 2**128)
+    report = montecarlo.validate(*pair, runs=runs, steps=steps, rng=rng, tol=tol)  # type: ignore[arg-type]
+    out = phrases.start(*pair)
     out.data |= {name: getattr(report, name) for name in ("passed", "runs", "false_alarm", "skipped")}
     out.data["rows"] = [row._asdict() for row in report.rows]
     out.blocks += [report.table(), report.verdict]
     out.table = Table([name or "result" for name in report.table().header], report.table().rows)
     out.notes, out.status = [report.verdict], 0 if report.passed else 1
+    out.panels.append(lambda p, ax: p.validation(report, ax=ax))
+    return out
+
+
+def _search(root: Law, steps: str, tol: str | None, one_law: bool) -> Plan:
+    if not one_law:
+        return best_schedule(root, steps, tol)
+    if tol is None:
+        raise SpectralError("--one-law needs --tol; for the mean length the midpoint is the best single law")
+    if not root.is_uniform:
+        raise SpectralError("--one-law needs a uniform root; leave out --root, or else --one-law")
+    return best_cut(steps, tol)
+
+
+def plan(
+    shared: Shared,
+    steps: Annotated[str, option("--steps", "N", "The number of steps that the search may take, up to 60.")],
+    root: RootOption = "uniform",
+    tol: Annotated[
+        str | None, option("--tol", "T", "Seek the best chance of a bracket below T, not the least mean.")
+    ] = None,
+    one_law: Annotated[
+        bool,
+        typer.Option("--one-law", help="Use one cut law at every step. It needs --tol and a uniform root."),
+    ] = False,
+) -> Output:
+    """The best cuts that can be found for a root and a number of steps.
+
+    The aim is the least mean length E[L_N] of the bracket, or with --tol the greatest chance of being done.
+    Each cut is a relative position in the bracket. No strategy can beat the bound.
+    """
+    best = _search(shared.laws("uniform", root)[1], steps, tol, one_law)
+    if isinstance(best.cut, Schedule):  # The text has every digit, so that --cut takes it.
+        cuts = [point.arguments[0] for point in best.cut.cuts]
+        text, ns = f"schedule({', '.join(map(str, cuts))})", range(1, best.steps + 1)
+        columns = {"step": ns, "cut": [cuts[min(n, len(cuts)) - 1] for n in ns]}
+    else:
+        atoms = best.cut.parts.atoms  # type: ignore[union-attr]
+        text = f"discrete({', '.join(f'{x}: {p}' for x, p in atoms.items())})"
+        columns = {"probability": [*atoms.values()], "cut": [*atoms]}
+    names = ("steps", "tol", "value", "midpoint", "bound", "proved", "reason")
+    out = Output({"root": str(best.root), "cut": text} | {name: getattr(best, name) for name in names})
+    values = {"This plan": best.value, "The midpoint": best.midpoint, "The bound": best.bound}
+    out.blocks += [
+        Lines([["Root: ", Math(best.root, str(best.root))], [f"Cut: {text}"]]),
+        phrases.table(columns | {"decimal": [phrases.decimal(x, 14) for x in columns["cut"]]}),
+        phrases.table({"strategy": [*values], best.aim: phrases.one_kind([*values.values()], 10)}),
+    ]
+    out.note(f"It is {'the best' if best.proved else 'the best found'}: {best.reason}.")
+    out.panels += [lambda p, ax: p.plan(best, ax=ax), lambda p, ax: p.plan_value(best, ax=ax)]
     return out
 
 

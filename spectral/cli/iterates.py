@@ -1,8 +1,8 @@
-"""What the command ``iterate`` computes: formulas where there are some, and otherwise values."""
+"""The command ``iterate``: formulas where there are some, and otherwise values."""
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import sympy
@@ -11,7 +11,8 @@ from spectral import display, limits
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.balls import DEFAULT_DIGITS
 from spectral.cli import phrases
-from spectral.cli.output import Output
+from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, option
+from spectral.cli.output import Format, Output
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_index
@@ -54,10 +55,24 @@ def _add_panels(out: Output, operator: TransferOperator, root: Law, n: Any) -> N
     out.panels.append(lambda p, ax: p.cdfs(operator, root, shown, ax=ax))
 
 
-def iterate(operator: TransferOperator, root: Law, steps: str, *, tabulate: bool) -> Output:
-    """``tabulate`` asks for values even where there are formulas."""
+def iterate(
+    shared: Shared,
+    root: RootOption,
+    cut: CutOption = "uniform",
+    steps: Annotated[
+        str, option("--steps", "N", "The number of steps. For a polynomial root it may be a symbol, as n is.")
+    ] = "1",
+    digits: DigitsOption = None,
+) -> Output:
+    """The law of the root's position after N steps.
+
+    g_N is the density of the root's relative position u in the bracket, and G_N is its CDF. Where one has no
+    formula, a table gives its values.
+    """
+    cut_law, root_law = shared.laws(cut, root)
+    operator = TransferOperator(cut_law, digits=digits)
     n = as_index(steps, "the number of steps", limits.JUMP)
-    out, law = phrases.start(operator.cut, root), operator.iterate(root, n)
+    out, law = phrases.start(operator.cut, root_law), operator.iterate(root_law, n)
     index = str(n) if str(n).isalnum() else f"({n})"
     names = {"pdf": f"g_{index}", "cdf": f"G_{index}"}
     out.data["steps"], formulas = n, {}
@@ -68,6 +83,7 @@ def iterate(operator: TransferOperator, root: Law, steps: str, *, tabulate: bool
             out.blocks.append(phrases.formula(name, expr))
     out.table = display.Table(["function", "formula"], list(formulas.items()))
     readable = [x for x in formulas.values() if len(display.text(x)) <= _READABLE]
+    tabulate = shared.kind is Format.csv
     if (tabulate or len(readable) < len(names)) and (values := _values(law))["cdf"] is not None:
         out.data["values"] = values
         columns = {
@@ -78,5 +94,5 @@ def iterate(operator: TransferOperator, root: Law, steps: str, *, tabulate: bool
         out.table = phrases.table({"u": _POINTS.tolist()} | columns)
         out.blocks.append(out.table)
     _state_error(out, law, formulas.values(), operator.digits or DEFAULT_DIGITS)
-    _add_panels(out, operator, root, n)
+    _add_panels(out, operator, root_law, n)
     return out

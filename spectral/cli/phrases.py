@@ -1,13 +1,15 @@
 """Laws, numbers and formulas as parts of a command's output."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy
 
 from spectral import display
-from spectral.analysis.results import Expansion, show
+from spectral.analysis.results import Decay, Expansion, show
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.cli.advice import for_shell
 from spectral.cli.blocks import Line, Lines, Math
 from spectral.cli.output import Output
 from spectral.cuts.steps import CutLaw
@@ -88,6 +90,14 @@ def sum_of_modes(found: Expansion, n: sympy.Symbol, period: int) -> Lines:
     rounded = any(isinstance(x, Estimate) for x in (*found.coefficients, *found.eigenvalues))
     name = f"g_{n}" if period == 1 else f"After {n} cycles, g"
     return Lines([[f"{name}(u) {'≈' if rounded else '='} ", *line]])
+
+
+def decay_for_shell(decay: Decay) -> Decay:
+    return replace(decay, reason=for_shell(decay.reason))
+
+
+def decay_data(decay: Decay) -> dict[str, Any]:
+    return {name: getattr(decay, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
 
 
 def start(cut: CutLaw, root: Root | None = None) -> Output:
