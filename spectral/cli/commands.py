@@ -13,9 +13,9 @@ from spectral.analysis.results import Decay, Expansion, on_cycles
 from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.cli import phrases
 from spectral.cli.advice import for_shell
-from spectral.cli.blocks import Line, Lines, Math
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
 from spectral.cli.output import Output
+from spectral.cli.phrases import Line, Lines, Math
 from spectral.cuts.steps import Schedule, sequence_of
 from spectral.display import Table, brief
 from spectral.errors import SpectralError
@@ -37,7 +37,7 @@ def spectrum(
     polynomial of degree k, by the eigenvalue λ_k.
     """
     operator = TransferOperator(shared.laws(cut)[0], digits=digits)
-    out, eigenvalues = phrases.start(operator.cut), operator.eigenvalues(degree)
+    out, eigenvalues = Output.about(cut=operator.cut), operator.eigenvalues(degree)
     columns = {"k": range(len(eigenvalues))} | phrases.with_decimals("λ_k", eigenvalues)
     columns = {name.removesuffix(" λ_k"): column for name, column in columns.items()}
     basis = out.optional("eigenpolynomials", lambda: operator.eigenpolynomials(degree))
@@ -84,7 +84,7 @@ def project(
     """
     cut_law, root_law = shared.laws(cut, root)
     operator = TransferOperator(cut_law, digits=digits)
-    out, found = phrases.start(operator.cut, root_law), operator.project(root_law, degree)
+    out, found = Output.about(cut=cut_law, root=root_law), operator.project(root_law, degree)
     out.data |= {"coefficients": found.coefficients, "eigenvalues": found.eigenvalues, "note": found.note}
     columns = {"m": range(len(found.coefficients))} | phrases.with_decimals("a_m", found.coefficients)
     columns |= phrases.with_decimals("λ_m", found.eigenvalues)
@@ -134,7 +134,7 @@ def decay(
     operator = TransferOperator(cut_law, digits=digits)
     last = as_steps(steps)
     tolerance = None if tol is None else as_tolerance(tol)
-    out, found = phrases.start(operator.cut, root_law), phrases.decay_for_shell(operator.decay(root_law))
+    out, found = Output.about(cut=cut_law, root=root_law), phrases.decay_for_shell(operator.decay(root_law))
     facts: list[Line] = [[f"Cause: {found.cause}"], ["Rate: ", *phrases.number(found.rate)]]
     facts += [[f"Power of n: {found.power}"]] if found.power else []
     facts += [] if found.constant is None else [["Constant: ", *phrases.number(found.constant)]]
@@ -176,10 +176,10 @@ def validate(
     """
     from spectral import montecarlo
 
-    pair = shared.with_roots(cut, root)
+    cut_law, root_law = shared.with_roots(cut, root)
     rng = None if seed is None else as_count(seed, "the seed", 2**128)
-    report = montecarlo.validate(*pair, runs=runs, steps=steps, rng=rng, tol=tol)  # type: ignore[arg-type]
-    out = phrases.start(*pair)
+    report = montecarlo.validate(cut_law, root_law, runs=runs, steps=steps, rng=rng, tol=tol)
+    out = Output.about(cut=cut_law, root=root_law)
     out.data |= {name: getattr(report, name) for name in ("passed", "runs", "false_alarm", "skipped")}
     out.data["rows"] = [row._asdict() for row in report.rows]
     out.blocks += [report.table(), report.verdict]

@@ -9,7 +9,7 @@ from typing import Any
 
 from spectral import display
 from spectral.analysis.results import Decay
-from spectral.cli.blocks import Block, Lines, Math
+from spectral.cli.phrases import Block, Lines, Math
 from spectral.display import Table
 
 _PAGE, _GAP, _LETTER = 495, 12, 5.3

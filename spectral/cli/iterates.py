@@ -72,7 +72,7 @@ def iterate(
     cut_law, root_law = shared.laws(cut, root)
     operator = TransferOperator(cut_law, digits=digits)
     n = as_index(steps, "the number of steps", limits.JUMP)
-    out, law = phrases.start(operator.cut, root_law), operator.iterate(root_law, n)
+    out, law = Output.about(cut=cut_law, root=root_law), operator.iterate(root_law, n)
     index = str(n) if str(n).isalnum() else f"({n})"
     names = {"pdf": f"g_{index}", "cdf": f"G_{index}"}
     out.data["steps"], formulas = n, {}

@@ -9,9 +9,9 @@ from spectral.analysis.iterations import Iterations
 from spectral.analysis.total import TotalLength
 from spectral.arithmetic.estimate import Scalar
 from spectral.cli import phrases
-from spectral.cli.blocks import Line, Lines
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
 from spectral.cli.output import Output
+from spectral.cli.phrases import Line, Lines
 from spectral.display import brief
 from spectral.laws.roots import Roots
 from spectral.progress import track
@@ -80,7 +80,7 @@ def lengths(
     of ending at each of five uniform roots.
     """
     run = Bisection(*shared.with_roots(cut, root), digits=digits)
-    out = phrases.start(run.cut, run.root)
+    out = Output.about(cut=run.cut, root=run.root)
     ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
     tolerance = None if tol is None else as_tolerance(tol)
     columns = {

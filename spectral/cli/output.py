@@ -14,11 +14,13 @@ import sympy
 from spectral import display
 from spectral.arithmetic.estimate import Estimate
 from spectral.cli.advice import for_shell
-from spectral.cli.blocks import Block
 from spectral.cli.document import to_latex
+from spectral.cli.phrases import Block, Line, Lines, Math
 from spectral.cli.spreadsheet import to_csv
+from spectral.cuts.steps import CutLaw
 from spectral.display import Table
 from spectral.errors import SpectralError
+from spectral.laws.roots import Root
 
 Panel: TypeAlias = Callable[[Any, Any], object]
 """Draws one panel, given the module ``plots`` and the axes."""
@@ -43,6 +45,15 @@ class Output:
     """What a reader of the main table alone must also be told."""
     panels: list[Panel] = field(default_factory=list)
     status: int = 0
+
+    @classmethod
+    def about(cls, **laws: CutLaw | Root) -> "Output":
+        """An output that begins by naming its laws, each under its role."""
+        lines: list[Line] = []
+        for role, law in laws.items():
+            source = getattr(law, "source", "")
+            lines.append([f"{role.title()}: ", Math(law, str(law)), f", read {source}" if source else ""])
+        return cls({role: str(law) for role, law in laws.items()}, [Lines(lines)])
 
     def note(self, sentence: str) -> None:
         self.notes.append(sentence)

@@ -1,8 +1,8 @@
-"""Laws, numbers and formulas as parts of a command's output."""
+"""The blocks that a command's output is made of, and numbers and formulas as such blocks."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import sympy
 
@@ -10,10 +10,33 @@ from spectral import display
 from spectral.analysis.results import Decay, Expansion, show
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.cli.advice import for_shell
-from spectral.cli.blocks import Line, Lines, Math
-from spectral.cli.output import Output
-from spectral.cuts.steps import CutLaw
-from spectral.laws.roots import Root
+
+
+@dataclass(frozen=True)
+class Math:
+    """A value in a sentence. LaTeX typesets it, and plain text shows ``text``."""
+
+    value: Any
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Line: TypeAlias = Sequence[str | Math]
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Sentences with values in them, one to a line."""
+
+    lines: Sequence[Line]
+
+    def __str__(self) -> str:
+        return "\n".join("".join(map(str, line)) for line in self.lines)
+
+
+Block: TypeAlias = str | Lines | display.Table | Decay
 
 _MINUS = Math(" − ", " - ")
 
@@ -98,13 +121,3 @@ def decay_for_shell(decay: Decay) -> Decay:
 
 def decay_data(decay: Decay) -> dict[str, Any]:
     return {name: getattr(decay, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
-
-
-def start(cut: CutLaw, root: Root | None = None) -> Output:
-    """An output that begins by naming its laws."""
-    laws = {"cut": cut} | ({} if root is None else {"root": root})
-    lines: list[Line] = []
-    for role, law in laws.items():
-        source = getattr(law, "source", "")
-        lines.append([f"{role.title()}: ", Math(law, str(law)), f", read {source}" * bool(source)])
-    return Output({role: str(law) for role, law in laws.items()}, [Lines(lines)])
