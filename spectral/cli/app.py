@@ -1,6 +1,6 @@
 """The program: its list of commands, and the running of one, with its refusals, printing and picture.
 
-To add a command, write a function like those in ``commands.py``, and give it a line in ``_EXAMPLES``.
+To add a command, write a function like those in ``commands.py``, and pass it to ``_register`` below.
 """
 
 import inspect
@@ -16,23 +16,11 @@ import typer
 
 from spectral.cli import commands, iterates, lengths
 from spectral.cli.advice import for_shell
-from spectral.cli.options import (
-    FormatOption,
-    Shared,
-)
+from spectral.cli.options import FormatOption, Shared
 from spectral.cli.output import Format, Output, Panel
+from spectral.display import Table
 from spectral.errors import SpectralError, SpectralWarning, excerpt
-
-_EXAMPLES: dict[Callable[..., Output], str] = {
-    commands.spectrum: '--cut "beta(2,2)" --degree 4',
-    commands.project: '--cut uniform --root "beta(2,3)"',
-    iterates.iterate: '--cut uniform --root "beta(2,3)" --steps 3',
-    commands.decay: '--cut uniform --root "beta(3,5)" --tol 1e-6',
-    lengths.lengths: '--cut "beta(2,2)" --tol 1e-6',
-    commands.validate: '--root "beta(3,5)" --steps 3 --seed 1',
-    commands.plan: '--root "beta(2,5)" --steps 3',
-}
-"""Each command that takes laws, with the arguments that its help shows."""
+from spectral.sources.text import TEXT_FORMS
 
 app = typer.Typer(
     help="Exact spectral analysis of random bisection.\n\n"
@@ -87,8 +75,9 @@ def _refusals() -> Iterator[None]:
 
 def _write(out: Output, kind: Format) -> None:
     """A CSV file has no place for notes, so they go to standard error."""
-    for note in out.notes if kind is Format.csv else ():
-        print("spectral: note:", note, file=sys.stderr)
+    if kind is Format.csv:
+        for note in out.notes:
+            print("spectral: note:", note, file=sys.stderr)
     try:
         print(out.render(kind), flush=True)
     except OSError as error:
@@ -113,8 +102,8 @@ def _draw(panels: Sequence[Panel], plot: Path) -> None:
         raise SpectralError(f"cannot write {excerpt(str(plot), 200)}: {error.strerror}") from None
 
 
-def _with_shared_options(job: Callable[..., Output]) -> Callable[..., None]:
-    """A Typer command from a function that takes a ``Shared`` and then options of its own."""
+def _register(job: Callable[..., Output], example: str) -> None:
+    """Make a command of a function that takes a ``Shared`` and then options of its own."""
     common = inspect.signature(Shared).parameters
 
     def command(**given: Any) -> None:
@@ -126,19 +115,34 @@ def _with_shared_options(job: Callable[..., Output]) -> Callable[..., None]:
                 _draw(out.panels, shared.plot)
         raise typer.Exit(out.status)
 
+    # Typer finds a command's options in its signature.
     parameters = [*list(inspect.signature(job).parameters.values())[1:], *common.values()]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
-    command.__name__, command.__doc__ = job.__name__, job.__doc__
-    return command
+    epilog = f"\b\nExample:\n  spectral {job.__name__} {example}"
+    app.command(job.__name__, help=job.__doc__, epilog=epilog)(command)
 
 
-for _job, _example in _EXAMPLES.items():
-    app.command(epilog=f"\b\nExample:\n  spectral {_job.__name__} {_example}")(_with_shared_options(_job))
+_register(commands.spectrum, '--cut "beta(2,2)" --degree 4')
+_register(commands.project, '--cut uniform --root "beta(2,3)"')
+_register(iterates.iterate, '--cut uniform --root "beta(2,3)" --steps 3')
+_register(commands.decay, '--cut uniform --root "beta(3,5)" --tol 1e-6')
+_register(lengths.lengths, '--cut "beta(2,2)" --tol 1e-6')
+_register(commands.validate, '--root "beta(3,5)" --steps 3 --seed 1')
+_register(commands.plan, '--root "beta(2,5)" --steps 3')
 
 
 @app.command(epilog="\b\nExample:\n  spectral laws")
 def laws(kind: FormatOption = Format.text) -> None:
     """Every way to write a LAW, with an example."""
+    rows = [(name, form.example, form.meaning) for name, form in TEXT_FORMS.items()]
+    header = ["name", "example", "meaning"]
+    others = (
+        'A number, such as 0.3, is a fixed position. A formula in x or u, such as "6x(1-x)", is a density on '
+        "[0, 1]. A path is a file of samples, and - reads them from standard input; see --column, --weights, "
+        "--sheet and --skip-missing, which apply to every file given. "
+        "In a shell, put quotes around a law with brackets or spaces."
+    )
+    data = {"laws": [dict(zip(header, row, strict=True)) for row in rows]}
     with _refusals():
-        _write(commands.laws(), kind)
+        _write(Output(data, [Table(header, rows), others]), kind)

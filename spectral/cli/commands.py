@@ -21,7 +21,6 @@ from spectral.display import Table, brief
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
-from spectral.sources.text import TEXT_FORMS
 
 
 def spectrum(
@@ -236,17 +235,3 @@ def plan(
     out.note(f"It is {'the best' if best.proved else 'the best found'}: {best.reason}.")
     out.panels += [lambda p, ax: p.plan(best, ax=ax), lambda p, ax: p.plan_value(best, ax=ax)]
     return out
-
-
-def laws() -> Output:
-    rows = [(name, form.example, form.meaning) for name, form in TEXT_FORMS.items()]
-    header = ["name", "example", "meaning"]
-    others = (
-        'A number, such as 0.3, is a fixed position. A formula in x or u, such as "6x(1-x)", is a density on '
-        "[0, 1]. A path is a file of samples, and - reads them from standard input; see --column, --weights, "
-        "--sheet and --skip-missing, which apply to every file given. "
-        "In a shell, put quotes around a law with brackets or spaces."
-    )
-    return Output(
-        {"laws": [dict(zip(header, row, strict=True)) for row in rows]}, [Table(header, rows), others]
-    )
