@@ -36,7 +36,8 @@ def spectrum(
     polynomial of degree k, by the eigenvalue λ_k.
     """
     operator = TransferOperator(shared.laws(cut)[0], digits=digits)
-    out, eigenvalues = Output.about(cut=operator.cut), operator.eigenvalues(degree)
+    eigenvalues = operator.eigenvalues(degree)
+    out = Output.about(cut=operator.cut)
     columns = {"k": range(len(eigenvalues))} | phrases.with_decimals("λ_k", eigenvalues)
     columns = {name.removesuffix(" λ_k"): column for name, column in columns.items()}
     basis = out.optional("eigenpolynomials", lambda: operator.eigenpolynomials(degree))
@@ -46,23 +47,18 @@ def spectrum(
         out.note(f"{note}.")
     if matrix:
         out.data["matrix"] = entries = operator.matrix(degree)
-        out.blocks += [
-            "Matrix (column m holds the image of u^m):",
-            Table(
-                ["row", *(f"m = {m}" for m in range(entries.cols))],
-                [[i, *row] for i, row in enumerate(entries.tolist())],
-            ),
-        ]
-    last = len(out.data["eigenvalues"]) - 1
-    out.panels.append(lambda p, ax: p.spectrum(operator, last, ax=ax))
-    if out.data["eigenpolynomials"]:
-        out.panels.append(lambda p, ax: p.eigenpolynomials(operator, min(last, 5), ax=ax))
+        header = ["row", *(f"m = {m}" for m in range(entries.cols))]
+        rows = [[i, *row] for i, row in enumerate(entries.tolist())]
+        out.blocks += ["Matrix (column m holds the image of u^m):", Table(header, rows)]
+    out.panels.append(lambda p, ax: p.spectrum(operator, len(eigenvalues) - 1, ax=ax))
+    if basis:  # Past degree 5 the curves would hide each other.
+        out.panels.append(lambda p, ax: p.eigenpolynomials(operator, min(len(basis) - 1, 5), ax=ax))
     return out
 
 
-def _step_symbol(found: Expansion) -> sympy.Symbol:
+def _step_symbol(modes: Expansion) -> sympy.Symbol:
     """n, unless a law has taken that name."""
-    values = (*found.coefficients, *found.eigenvalues)
+    values = (*modes.coefficients, *modes.eigenvalues)
     taken = {str(s) for x in values for s in getattr(x, "free_symbols", ())}
     names = chain("nkj", (f"n{i}" for i in range(len(taken))))
     return sympy.Symbol(next(name for name in names if name not in taken))
@@ -83,35 +79,39 @@ def project(
     """
     cut_law, root_law = shared.laws(cut, root)
     operator = TransferOperator(cut_law, digits=digits)
-    out, found = Output.about(cut=cut_law, root=root_law), operator.project(root_law, degree)
-    out.data |= {"coefficients": found.coefficients, "eigenvalues": found.eigenvalues, "note": found.note}
-    columns = {"m": range(len(found.coefficients))} | phrases.with_decimals("a_m", found.coefficients)
-    columns |= phrases.with_decimals("λ_m", found.eigenvalues)
-    out.data["eigenpolynomials"] = basis = out.optional("eigenpolynomials", lambda: found.eigenpolynomials)
+    modes = operator.project(root_law, degree)
+    out = Output.about(cut=cut_law, root=root_law)
+    out.data |= {"coefficients": modes.coefficients, "eigenvalues": modes.eigenvalues, "note": modes.note}
+    columns = {"m": range(len(modes.coefficients))} | phrases.with_decimals("a_m", modes.coefficients)
+    columns |= phrases.with_decimals("λ_m", modes.eigenvalues)
+    out.data["eigenpolynomials"] = basis = out.optional("eigenpolynomials", lambda: modes.eigenpolynomials)
     out.blocks.insert(1, phrases.table(columns | ({"φ_m": basis} if basis else {})))
-    if found.note:
-        out.note(f"{for_shell(found.note)}.")
+    if modes.note:
+        out.note(f"{for_shell(modes.note)}.")
     out.data["pdf_expr"] = None
-    if basis and found.exact:
-        n, period = _step_symbol(found), sequence_of(operator.cut).period
-        out.data["pdf_expr"] = found.as_expr(n)
-        out.data |= {"steps_in_a_cycle": period} if period > 1 else {}
-        out.blocks.append(phrases.sum_of_modes(found, n, period))
+    if basis and modes.exact:
+        n, period = _step_symbol(modes), sequence_of(operator.cut).period
+        out.data["pdf_expr"] = modes.as_expr(n)
+        if period > 1:
+            out.data["steps_in_a_cycle"] = period
+        out.blocks.append(phrases.sum_of_modes(modes, n, period))
     if shared.plot and (root_law.parts.has_density or sequence_of(cut_law).smoothing):
         out.panels.append(lambda p, ax: p.densities(operator, root_law, ax=ax))
     out.panels.append(lambda p, ax: p.cdfs(operator, root_law, ax=ax))
     return out
 
 
-def _ratios(found: Decay, distances: Sequence[Estimate]) -> dict[str, list[Any]]:
+def _ratios(law: Decay, distances: Sequence[Estimate]) -> dict[str, list[Any]]:
     """d_n over its asymptote or bound, or over what is known of that. It is blank where that is 0."""
-    if found.cause in ("uniform", "no_convergence") or found.rate == 1:
+    if law.cause in ("uniform", "no_convergence") or law.rate == 1:
         return {}
-    constant, name = 1, f"(n^{found.power} rate^n)" if found.power else "rate^n"
-    if found.constant is not None:
-        constant, name = estimate(found.constant).value, "bound" if found.cause == "bound" else "asymptote"
-    rate = estimate(found.rate).value
-    pairs = ((d, constant * n**found.power * rate**n) for n, d in enumerate(distances))
+    if law.constant is None:
+        name = f"(n^{law.power} rate^n)" if law.power else "rate^n"
+    else:
+        name = "bound" if law.cause == "bound" else "asymptote"
+    constant = 1 if law.constant is None else estimate(law.constant).value
+    rate = estimate(law.rate).value
+    pairs = ((d, constant * n**law.power * rate**n) for n, d in enumerate(distances))
     return {f"d_n/{name}": [Estimate(d.value / x, d.error / x).rounded(5) if x else "" for d, x in pairs]}
 
 
@@ -133,24 +133,26 @@ def decay(
     operator = TransferOperator(cut_law, digits=digits)
     last = as_steps(steps)
     tolerance = None if tol is None else as_tolerance(tol)
-    out, found = Output.about(cut=cut_law, root=root_law), phrases.decay_for_shell(operator.decay(root_law))
-    facts: list[Line] = [[f"Cause: {found.cause}"], ["Rate: ", *phrases.number(found.rate)]]
-    facts += [[f"Power of n: {found.power}"]] if found.power else []
-    facts += [] if found.constant is None else [["Constant: ", *phrases.number(found.constant)]]
-    out.data |= phrases.decay_data(found)
-    out.blocks += [found, Lines(facts)]
-    out.data["distances"] = distances = out.optional(
-        "table of d_n", lambda: operator.distances(root_law, last)
-    )
+    law = operator.decay(root_law)
+    out = Output.about(cut=cut_law, root=root_law)
+    out.data |= out.add_decay(law) | {"reason": for_shell(law.reason)}
+    facts: list[Line] = [[f"Cause: {law.cause}"], ["Rate: ", *phrases.number(law.rate)]]
+    if law.power:
+        facts.append([f"Power of n: {law.power}"])
+    if law.constant is not None:
+        facts.append(["Constant: ", *phrases.number(law.constant)])
+    out.blocks.append(Lines(facts))
+    distances = out.optional("table of d_n", lambda: operator.distances(root_law, last))
+    out.data["distances"] = distances
     if distances:
         columns: dict[str, Sequence[Any]] = {
             "n": range(len(distances)),
-            "d_n": [d.rounded(operator.digits or 10) for d in distances],
+            "d_n": [d.rounded(operator.digits or phrases.DIGITS) for d in distances],
             "error": [sympy.Float(d.error, 2) for d in distances],
         }
-        out.blocks.append(phrases.table(columns | _ratios(found, distances)))
+        out.blocks.append(phrases.table(columns | _ratios(law, distances)))
     if tolerance is not None:
-        out.data["steps_to"] = first = found.steps_to(tolerance)
+        out.data["steps_to"] = first = law.steps_to(tolerance)
         out.blocks.append(f"The first step with d_n ≤ {brief(tolerance)} is n = {first}.")
     out.panels.append(lambda p, ax: p.decay(operator, root_law, steps, ax=ax))
     return out
@@ -176,14 +178,15 @@ def validate(
     from spectral import montecarlo
 
     cut_law, root_law = shared.with_roots(cut, root)
-    rng = None if seed is None else as_count(seed, "the seed", 2**128)
+    rng = None if seed is None else as_count(seed, "the seed", 2**128)  # The size of NumPy's own seeds.
     report = montecarlo.validate(cut_law, root_law, runs=runs, steps=steps, rng=rng, tol=tol)
     out = Output.about(cut=cut_law, root=root_law)
     out.data |= {name: getattr(report, name) for name in ("passed", "runs", "false_alarm", "skipped")}
     out.data["rows"] = [row._asdict() for row in report.rows]
-    out.blocks += [report.table(), report.verdict]
+    out.blocks.append(report.table())
+    out.note(report.verdict)
     out.table = Table([name or "result" for name in report.table().header], report.table().rows)
-    out.notes, out.status = [report.verdict], 0 if report.passed else 1
+    out.status = 0 if report.passed else 1
     out.panels.append(lambda p, ax: p.validation(report, ax=ax))
     return out
 
@@ -218,7 +221,8 @@ def plan(
     best = _search(shared.laws("uniform", root)[1], steps, tol, one_law)
     if isinstance(best.cut, Schedule):  # The text has every digit, so that --cut takes it.
         cuts = [point.arguments[0] for point in best.cut.cuts]
-        text, ns = f"schedule({', '.join(map(str, cuts))})", range(1, best.steps + 1)
+        text = f"schedule({', '.join(map(str, cuts))})"
+        ns = range(1, best.steps + 1)
         columns = {"step": ns, "cut": [cuts[min(n, len(cuts)) - 1] for n in ns]}
     else:
         atoms = best.cut.parts.atoms  # type: ignore[union-attr]
@@ -230,7 +234,7 @@ def plan(
     out.blocks += [
         Lines([["Root: ", Math(best.root, str(best.root))], [f"Cut: {text}"]]),
         phrases.table(columns | {"decimal": [phrases.decimal(x, 14) for x in columns["cut"]]}),
-        phrases.table({"strategy": [*values], best.aim: phrases.one_kind([*values.values()], 10)}),
+        phrases.table({"strategy": [*values], best.aim: phrases.one_kind([*values.values()])}),
     ]
     out.note(f"It is {'the best' if best.proved else 'the best found'}: {best.reason}.")
     out.panels += [lambda p, ax: p.plan(best, ax=ax), lambda p, ax: p.plan_value(best, ax=ax)]

@@ -1,65 +1,58 @@
 """The command ``lengths``: the factors step by step, and the cost of the whole search."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import sympy
 
 from spectral.analysis.bisection import Bisection
-from spectral.analysis.iterations import Iterations
-from spectral.analysis.total import TotalLength
-from spectral.arithmetic.estimate import Scalar
 from spectral.cli import phrases
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
 from spectral.cli.output import Output
-from spectral.cli.phrases import Line, Lines
+from spectral.cli.phrases import Lines
 from spectral.display import brief
 from spectral.laws.roots import Roots
 from spectral.progress import track
 from spectral.reading.arguments import as_steps, as_tolerance
 
-_MOST_ROWS = 1000
-_QUANTILES = ("0.025", "0.5", "0.975")
+_MOST_ROWS = 1000  # Each row costs three computations, and is printed.
+_QUANTILES = ("0.025", "0.5", "0.975")  # The median, and the ends of the middle 95%.
 
 
-def _with_mean(law: TotalLength | Iterations) -> tuple[TotalLength | Iterations, Scalar]:
-    return law, law.mean()
+def _moments(out: Output, key: str, what: str, short: str, find_law: Callable[[], Any]) -> Any:
+    """The law of a cost, with its mean and variance put under ``key``; None if even the mean is refused."""
+    out.data[key] = None
+    law = out.optional(what, find_law)
+    if law is None or (mean := out.optional(what, law.mean)) is None:
+        return None
+    out.data[key] = {"mean": mean, "var": out.optional(f"variance of the {short}", law.var)}
+    return law
 
 
-def _moments(start: str, mean: Scalar, variance: Scalar | None) -> Line:
-    spread = [] if variance is None else [", variance ", *phrases.number(variance)]
-    return [f"{start}: mean ", *phrases.number(mean), *spread]
+def _sentence(start: str, moments: dict[str, Any], end: str) -> Lines:
+    spread = [] if moments["var"] is None else [", variance ", *phrases.number(moments["var"])]
+    return Lines([[f"{start}: mean ", *phrases.number(moments["mean"]), *spread, end]])
 
 
-def _columns(name: str, mean: Scalar, variance: Scalar | None) -> dict[str, Any]:
-    return {f"E[{name}]": mean} | ({} if variance is None else {f"Var {name}": variance})
-
-
-def _total_length(out: Output, run: Bisection) -> dict[str, Any]:
-    out.data["total_length"] = None
-    if (found := out.optional("total length", lambda: _with_mean(run.total_length()))) is None:
-        return {}
-    law, mean = found
-    variance = out.optional("variance of the total length", law.var)
-    out.data["total_length"] = {"mean": mean, "var": variance}
-    out.blocks.append(Lines([[*_moments("Total length of all brackets", mean, variance), "."]]))
-    return _columns("T", mean, variance)
-
-
-def _iterations(out: Output, run: Bisection, tol: sympy.Expr) -> dict[str, Any]:
+def _add_iterations(out: Output, run: Bisection, tol: sympy.Expr) -> None:
     """The count was asked for, so its refusal sets the exit status. The rest is still printed."""
-    out.data["iterations"] = None
-    if (found := out.optional("iteration count", lambda: _with_mean(run.iterations(tol)))) is None:
+    law = _moments(out, "iterations", "iteration count", "count", lambda: run.iterations(tol))
+    if law is None:
         out.status = 2
-        return {}
-    law, mean = found
-    variance = out.optional("variance of the count", law.var)
+        return
     ppf = out.optional("quantiles of the count", lambda: {q: law.ppf(q) for q in _QUANTILES})
-    out.data["iterations"] = {"mean": mean, "var": variance, "ppf": ppf}
-    spread = (
-        ", median {1}, and from {0} to {2} in at least 95% of runs.".format(*ppf.values()) if ppf else "."
-    )
-    out.blocks.append(Lines([[*_moments(f"Steps until L_n < {brief(tol)}", mean, variance), spread]]))
-    return _columns("N", mean, variance)
+    out.data["iterations"]["ppf"] = ppf
+    end = ", median {1}, and from {0} to {2} in at least 95% of runs.".format(*ppf.values()) if ppf else "."
+    out.blocks.append(_sentence(f"Steps until L_n < {brief(tol)}", out.data["iterations"], end))
+
+
+def _cost_columns(out: Output, digits: int | None, rows: int) -> dict[str, list[Any]]:
+    """A CSV file is one table, so what belongs to the whole search is repeated in each row."""
+    values = {}
+    for name, key in (("T", "total_length"), ("N", "iterations")):
+        if moments := out.data.get(key):
+            values |= {f"E[{name}]": moments["mean"], f"Var {name}": moments["var"]}
+    return {name: [*phrases.one_kind([x], digits)] * rows for name, x in values.items() if x is not None}
 
 
 def lengths(
@@ -88,30 +81,25 @@ def lengths(
         for name in ("factor_mean", "factor_variance", "length_moment")
     }
     out.data |= columns
-    shown = (phrases.one_kind(column, run.digits or 10) for column in columns.values())
+    shown = (phrases.one_kind(column, run.digits) for column in columns.values())
     table = dict(zip(["n", "E[ℓ_n]", "Var ℓ_n", "E[L_n]"], [ns, *shown], strict=True))
     out.blocks.append(phrases.table(table))
     out.data["typical_rate"] = typical = out.optional("typical rate", run.typical_rate)
     if typical is not None:
         out.blocks.append(Lines([["A typical run shrinks by ", *phrases.number(typical), " a step."]]))
-    if (found := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
-        out.data["factor_mean_decay"] = phrases.decay_data(found)
-        out.blocks.append(phrases.decay_for_shell(found))
+    if (decay := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
+        out.data["factor_mean_decay"] = out.add_decay(decay)
     if isinstance(run.root, Roots) and (chances := out.optional("root found", run.root_found)):
         out.data["root_found"] = chances
-        found_columns = {
-            "root": range(1, len(chances) + 1),
-            "P(found)": phrases.one_kind(chances, run.digits or 10),
-        }
-        out.blocks.append(phrases.table(found_columns))
-    whole = _total_length(out, run) | ({} if tol is None else _iterations(out, run, tolerance))
-    # A CSV file is one table, so what belongs to the whole search is repeated in each row.
-    repeated = {name: [*phrases.one_kind([x], run.digits or 10)] * len(ns) for name, x in whole.items()}
-    out.table = phrases.table(table | repeated)
-    out.panels += [
-        lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax),
-        lambda p, ax: p.correlation(run.correlation(steps), ax=ax),
-    ]
+        by_root = {"root": range(1, len(chances) + 1), "P(found)": phrases.one_kind(chances, run.digits)}
+        out.blocks.append(phrases.table(by_root))
+    if _moments(out, "total_length", "total length", "total length", run.total_length) is not None:
+        out.blocks.append(_sentence("Total length of all brackets", out.data["total_length"], "."))
+    if tolerance is not None:
+        _add_iterations(out, run, tolerance)
+    out.table = phrases.table(table | _cost_columns(out, run.digits, len(ns)))
+    out.panels.append(lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax))
+    out.panels.append(lambda p, ax: p.correlation(run.correlation(steps), ax=ax))
     if out.data.get("iterations"):
         out.panels.append(lambda p, ax: p.iterations(run.cut, run.root, tol, ax=ax))
     return out

@@ -4,7 +4,7 @@ import json
 import math
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, TypeAlias
 
@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 
 from spectral import display
+from spectral.analysis.results import Decay
 from spectral.arithmetic.estimate import Estimate
 from spectral.cli.advice import for_shell
 from spectral.cli.document import to_latex
@@ -59,13 +60,18 @@ class Output:
         self.notes.append(sentence)
         self.blocks.append(sentence)
 
+    def add_decay(self, law: Decay) -> dict[str, Any]:
+        """Add the sentence of a decay law, with its advice reworded. Returns its fields, for ``data``."""
+        self.blocks.append(replace(law, reason=for_shell(law.reason)))
+        return {name: getattr(law, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
+
     def optional(self, what: str, compute: Callable[[], Any]) -> Any:
         """A part of the output that some laws cannot give. Its absence is stated, and the rest is kept."""
         try:
             return compute()
         except SpectralError as error:
-            self.note(note := f"No {what}: {for_shell(error)}.")
-            self.data.setdefault("notes", []).append(note)
+            self.note(f"No {what}: {for_shell(error)}.")
+            self.data.setdefault("notes", []).append(self.notes[-1])
             return None
 
     def render(self, kind: Format) -> str:
@@ -82,6 +88,7 @@ class Output:
 
 
 def _plain(x: Any) -> Any:
+    """In the types that JSON has."""
     if isinstance(x, dict):
         return {key: _plain(value) for key, value in x.items()}
     if isinstance(x, np.ndarray | sympy.MatrixBase):

@@ -1,7 +1,7 @@
 """The blocks that a command's output is made of, and numbers and formulas as such blocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import sympy
@@ -9,7 +9,6 @@ import sympy
 from spectral import display
 from spectral.analysis.results import Decay, Expansion, show
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
-from spectral.cli.advice import for_shell
 
 
 @dataclass(frozen=True)
@@ -38,33 +37,36 @@ class Lines:
 
 Block: TypeAlias = str | Lines | display.Table | Decay
 
+DIGITS = 10  # Of a decimal, unless --digits is given: enough to compare, and narrow enough for a column.
 _MINUS = Math(" − ", " - ")
 
 
-def is_exact_number(x: Scalar) -> bool:
+def _has_symbols(x: Scalar) -> bool:
+    return isinstance(x, sympy.Expr) and bool(x.free_symbols)
+
+
+def _is_exact_number(x: Scalar) -> bool:
     return isinstance(x, sympy.Expr) and not x.free_symbols
 
 
-def decimal(x: Scalar, digits: int = 10) -> Any:
-    """For a column of decimals. A value with symbols has none."""
-    if isinstance(x, sympy.Expr) and x.free_symbols:
-        return ""
-    return estimate(x, digits + 2).rounded(digits)
+def decimal(x: Scalar, digits: int = DIGITS) -> Any:
+    """For a column of decimals, rounded from two more digits. A value with symbols has none."""
+    return "" if _has_symbols(x) else estimate(x, digits + 2).rounded(digits)
 
 
 def with_decimals(name: str, values: Sequence[Scalar]) -> dict[str, Sequence[Any]]:
     """A column, and one of decimals beside it if it has exact numbers that need them."""
-    symbolic = any(getattr(x, "free_symbols", None) for x in values)
-    needed = any(is_exact_number(x) and not (symbolic and x.is_Integer) for x in values)  # type: ignore[union-attr]
+    symbolic = any(map(_has_symbols, values))
+    needed = any(_is_exact_number(x) and not (symbolic and x.is_Integer) for x in values)  # type: ignore[union-attr]
     return {name: values} | ({f"decimal {name}": list(map(decimal, values))} if needed else {})
 
 
-def one_kind(values: Sequence[Scalar], digits: int) -> Sequence[Any]:
+def one_kind(values: Sequence[Scalar], digits: int | None = None) -> Sequence[Any]:
     """A column as it is if it has symbols or is all short and exact, and otherwise all in decimals."""
-    if any(getattr(x, "free_symbols", None) for x in values):
-        return values
-    short = all(is_exact_number(x) and len(display.text(x)) < 24 for x in values)
-    return values if short else [decimal(x, digits) for x in values]
+    short = all(_is_exact_number(x) and len(display.text(x)) < 24 for x in values)  # About two decimals wide.
+    return (
+        values if short or any(map(_has_symbols, values)) else [decimal(x, digits or DIGITS) for x in values]
+    )
 
 
 def table(columns: dict[str, Sequence[Any]]) -> display.Table:
@@ -77,7 +79,7 @@ def number(x: Scalar) -> Line:
         return [Math(x, repr(x))]
     if (text := show(x)).startswith("≈"):
         return [text]
-    return [Math(x, text), *([f" ≈ {decimal(x)}"] if is_exact_number(x) and not x.is_Integer else [])]
+    return [Math(x, text), *([f" ≈ {decimal(x)}"] if _is_exact_number(x) and not x.is_Integer else [])]
 
 
 def formula(name: str, expr: sympy.Expr) -> Lines:
@@ -97,10 +99,10 @@ def _factor(x: sympy.Expr) -> Line:
     return ["(", Math(x, display.text(x)), ")"] if x.is_Add else [Math(x, display.text(x))]
 
 
-def sum_of_modes(found: Expansion, n: sympy.Symbol, period: int) -> Lines:
+def sum_of_modes(modes: Expansion, n: sympy.Symbol, period: int) -> Lines:
     """g_n in the order of m, with each term's three factors kept apart, as SymPy would not keep them."""
     line: list[str | Math] = []
-    for *scalars, p in zip(found.coefficients, found.eigenvalues, found.eigenpolynomials, strict=True):
+    for *scalars, p in zip(modes.coefficients, modes.eigenvalues, modes.eigenpolynomials, strict=True):
         a, rate = (x.rounded() if isinstance(x, Estimate) else x for x in scalars)
         if a.is_zero:
             continue
@@ -110,14 +112,6 @@ def sum_of_modes(found: Expansion, n: sympy.Symbol, period: int) -> Lines:
         line += _factor(-a if negative else a)
         if p.degree() > 0:
             line += [" · ", *_factor(sympy.Pow(rate, n, evaluate=False)), " · ", *_factor(p.as_expr())]
-    rounded = any(isinstance(x, Estimate) for x in (*found.coefficients, *found.eigenvalues))
+    rounded = any(isinstance(x, Estimate) for x in (*modes.coefficients, *modes.eigenvalues))
     name = f"g_{n}" if period == 1 else f"After {n} cycles, g"
     return Lines([[f"{name}(u) {'≈' if rounded else '='} ", *line]])
-
-
-def decay_for_shell(decay: Decay) -> Decay:
-    return replace(decay, reason=for_shell(decay.reason))
-
-
-def decay_data(decay: Decay) -> dict[str, Any]:
-    return {name: getattr(decay, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
