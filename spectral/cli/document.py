@@ -12,8 +12,8 @@ from spectral.analysis.results import Decay
 from spectral.cli.phrases import Block, Lines, Math
 from spectral.display import Table
 
-_PAGE, _GAP, _LETTER = 495, 12, 5.3
-_MOST_SHRINKING = 1.3
+_PAGE, _GAP, _LETTER = 495, 12, 5.3  # The widths of the text, between two columns, and of a small letter.
+_MOST_SHRINKING = 1.3  # A term that must shrink by more would be hard to read.
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,array,graphicx,longtable}
 \usepackage[margin=2cm]{geometry}
@@ -53,10 +53,10 @@ def _terms(source: str) -> list[str]:
     for old, new in ((r"\begin{cases}", r"\{"), (r"\end{cases}", r"\}"), (" & ", r"\ "), ("\\\\", r";\ ")):
         source = source.replace(old, new)
     depth, cuts = 0, [0]
-    for found in re.finditer(r"\\[{}]|[{}]| (?=[-+] |\\pm|\\cdot)|(?<=,) |(?<=;)\\ ", source):
-        depth += {"{": 1, "}": -1}.get(found[0], 0)
-        if not depth and found[0].endswith(" "):
-            cuts.append(found.end())
+    for mark in re.finditer(r"\\[{}]|[{}]| (?=[-+] |\\pm|\\cdot)|(?<=,) |(?<=;)\\ ", source):
+        depth += {"{": 1, "}": -1}.get(mark[0], 0)
+        if not depth and mark[0].endswith(" "):
+            cuts.append(mark.end())
     return [source[a:b] for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
 
 
@@ -66,9 +66,10 @@ def _formula(source: str, value: Any) -> str:
         return rf"\fit{{{source}}}"
     terms = _terms(source)
     if max(map(_width, terms)) < _MOST_SHRINKING * _PAGE:
-        return "\n".join(rf"\fit{{{'{}' * bool(i)}{term}}}" for i, term in enumerate(terms))
+        # After {}, a leading sign is spaced as one between terms.
+        return "\n".join(rf"\fit{{{'{}' if i else ''}{term}}}" for i, term in enumerate(terms))
     plain = display.text(value).replace("**", "^")
-    lines = (display.escape_latex(plain[i : i + 80]) for i in range(0, len(plain), 80))
+    lines = (display.escape_latex(plain[i : i + 80]) for i in range(0, len(plain), 80))  # 80 fit on a line.
     return "\\par\n" + "\n".join(f"\\texttt{{{line}}}\\par" for line in lines) + "\n"
 
 
@@ -93,18 +94,12 @@ def _longtable(columns: Sequence[Sequence[str]], kinds: str) -> str:
     return "\n".join([start, header, r"\hline\noalign{\smallskip}", *lines, r"\end{longtable}"])
 
 
-def _name(table: Table, row: Sequence[Any], i: int) -> str:
-    """Of one cell: φ_3 for the heading φ_k in the row k = 3."""
+def _paragraph(table: Table, row: Sequence[Any], i: int) -> str:
+    """A cell that is too wide for a table, after its name: φ_3 for the heading φ_k in the row k = 3."""
     index, heading = table.header[0], table.header[i]
     name = re.sub(rf"_{re.escape(index)}\b", f"_{row[0]}", heading)
-    return f"{name} =" if name != heading else f"{index} = {row[0]}, {heading}:"
-
-
-def _listed(table: Table, chosen: Sequence[int]) -> str:
-    """Columns that are too wide for a table, as a paragraph for each cell."""
-    return "\n".join(
-        rf"{_words(_name(table, row, i))} {_inline(row[i])}\par\medskip" for i in chosen for row in table.rows
-    )
+    label = f"{name} =" if name != heading else f"{index} = {row[0]}, {heading}:"
+    return rf"{_words(label)} {_inline(row[i])}\par\medskip"
 
 
 def _table(table: Table) -> str:
@@ -114,16 +109,18 @@ def _table(table: Table) -> str:
     if all(isinstance(x, str) for row in table.rows for x in row):  # Words can wrap.
         kinds = rf"p{{{_PAGE // len(columns) - _GAP}pt}}" * len(columns)
         return _longtable([[rf"\raggedright\arraybackslash {x}" for x in c] for c in columns], kinds)
-    room, groups, wide = _PAGE - widths[0], list[list[int]](), []
+    room = _PAGE - widths[0]
+    groups: list[list[int]] = []
+    paragraphs = []
     for i in range(1, len(columns)):
         if widths[i] > room:
-            wide.append(i)
+            paragraphs += [_paragraph(table, row, i) for row in table.rows]
         elif groups and sum(widths[j] for j in groups[-1]) + widths[i] <= room:
             groups[-1].append(i)
         else:
             groups.append([i])
     tables = (_longtable([columns[i] for i in (0, *group)], "l" * (len(group) + 1)) for group in groups)
-    return "\n\n".join([*tables, _listed(table, wide)]).strip()
+    return "\n\n".join([*tables, "\n".join(paragraphs)]).strip()
 
 
 def _block(block: Block) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import sympy
@@ -17,42 +17,36 @@ from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_index
 
-_POINTS = np.arange(11) / 10
+_POINTS = np.arange(11) / 10  # Round positions, and few enough to read.
 _READABLE = 500
 """Characters of a formula beyond which a table of its values is added."""
 
 
 def _state_error(out: Output, law: Law, formulas: Iterable[sympy.Expr], digits: int) -> None:
-    errors = {name: getattr(law, name, None) for name in ("error", "cdf_error")}
-    errors = {name: None if x is None else sympy.Float(x * 1.05, 2) for name, x in errors.items()}
-    out.data |= errors
-    places = ("in the L1 norm", "in the CDF")
-    known = [
-        f"{display.text(x)} {place}"
-        for x, place in zip(errors.values(), places, strict=True)
-        if x is not None
-    ]
+    known = []
+    for name, place in (("error", "in the L1 norm"), ("cdf_error", "in the CDF")):
+        out.data[name] = None
+        if (error := getattr(law, name, None)) is not None:
+            out.data[name] = sympy.Float(error * 1.05, 2)  # Rounding to two digits can take off 5%.
+            known.append(f"{display.text(out.data[name])} {place}")
     if known:
         out.note(f"This iterate is rounded. Its error is about {', and '.join(known)}.")
     elif any(x.has(sympy.Float) for x in formulas):
         out.note(f"The numbers in these formulas are rounded, to at least {digits} digits.")
 
 
-def _values(law: Law) -> dict[str, Any]:
+def _add_values(out: Output, law: Law, names: dict[str, str]) -> None:
     """Atoms leave no density to tabulate, and symbols leave nothing."""
-    found = {"u": _POINTS, "pdf": None, "cdf": None}
-    for name in ("pdf", "cdf"):
+    values = {"u": _POINTS, "pdf": None, "cdf": None}
+    columns = {"u": _POINTS.tolist()}
+    for key, name in names.items():
         with suppress(SpectralError):
-            found[name] = getattr(law, name)(_POINTS)
-    return found
-
-
-def _add_panels(out: Output, operator: TransferOperator, root: Law, n: Any) -> None:
-    """Step n beside step 0, or the first steps for a symbol."""
-    shown = 4 if getattr(n, "free_symbols", None) else sorted({0, int(n)})
-    if out.data["pdf_expr"] is not None or out.data.get("values", {}).get("pdf") is not None:
-        out.panels.append(lambda p, ax: p.densities(operator, root, shown, ax=ax))
-    out.panels.append(lambda p, ax: p.cdfs(operator, root, shown, ax=ax))
+            values[key] = numbers = getattr(law, key)(_POINTS)
+            columns[f"{name}(u)"] = [f"{x:.{phrases.DIGITS}g}" for x in numbers]
+    if values["cdf"] is not None:
+        out.data["values"] = values
+        out.table = phrases.table(columns)
+        out.blocks.append(out.table)
 
 
 def iterate(
@@ -72,10 +66,12 @@ def iterate(
     cut_law, root_law = shared.laws(cut, root)
     operator = TransferOperator(cut_law, digits=digits)
     n = as_index(steps, "the number of steps", limits.JUMP)
-    out, law = Output.about(cut=cut_law, root=root_law), operator.iterate(root_law, n)
+    law = operator.iterate(root_law, n)
+    out = Output.about(cut=cut_law, root=root_law)
     index = str(n) if str(n).isalnum() else f"({n})"
     names = {"pdf": f"g_{index}", "cdf": f"G_{index}"}
-    out.data["steps"], formulas = n, {}
+    out.data["steps"] = n
+    formulas = {}
     for key, name in names.items():
         out.data[f"{key}_expr"] = expr = out.optional(f"formula for {name}", getattr(law, f"{key}_expr"))
         if expr is not None:
@@ -83,16 +79,11 @@ def iterate(
             out.blocks.append(phrases.formula(name, expr))
     out.table = display.Table(["function", "formula"], list(formulas.items()))
     readable = [x for x in formulas.values() if len(display.text(x)) <= _READABLE]
-    tabulate = shared.kind is Format.csv
-    if (tabulate or len(readable) < len(names)) and (values := _values(law))["cdf"] is not None:
-        out.data["values"] = values
-        columns = {
-            f"{name}(u)": [f"{x:.10g}" for x in values[key]]
-            for key, name in names.items()
-            if values[key] is not None
-        }
-        out.table = phrases.table({"u": _POINTS.tolist()} | columns)
-        out.blocks.append(out.table)
+    if shared.kind is Format.csv or len(readable) < len(names):
+        _add_values(out, law, names)
     _state_error(out, law, formulas.values(), operator.digits or DEFAULT_DIGITS)
-    _add_panels(out, operator, root_law, n)
+    shown = 4 if n.free_symbols else sorted({0, int(n)})  # The first steps, or step n beside step 0.
+    if out.data["pdf_expr"] is not None or out.data.get("values", {}).get("pdf") is not None:
+        out.panels.append(lambda p, ax: p.densities(operator, root_law, shown, ax=ax))
+    out.panels.append(lambda p, ax: p.cdfs(operator, root_law, shown, ax=ax))
     return out

@@ -54,8 +54,8 @@ class Shared:
             )
 
     def laws(self, cut: str, root: str = "uniform") -> tuple[CutLaw, Law]:
-        first, second = self.with_roots(cut, root)
-        return first, as_single_law(second)
+        cut_law, root_law = self.with_roots(cut, root)
+        return cut_law, as_single_law(root_law)
 
     def with_roots(self, cut: str, root: str) -> tuple[CutLaw, Root]:
         """The options for files apply to whichever of the two is a file."""
@@ -63,9 +63,9 @@ class Shared:
             raise SpectralError("only one of --cut and --root can be read from standard input")
         values = {name: getattr(self, name) for name in ("column", "weights", "sheet", "skip_missing")}
         given = {name: x for name, x in values.items() if x not in (None, False)}
-        files = [text for text in (cut, root) if text == "-" or names_a_file(text)]
-        first, second = (as_law(text, **(given if text in files else {})) for text in (cut, root))
+        files = [text for text in (cut, root) if names_a_file(text)]
+        cut_law, root_law = (as_law(text, **(given if text in files else {})) for text in (cut, root))
         if given and not files:
             name = next(iter(given)).replace("_", "-")
             raise SpectralError(f"--{name} needs a file of samples as --cut or --root")
-        return as_cut(first), as_roots(second)
+        return as_cut(cut_law), as_roots(root_law)

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 from spectral import display
@@ -22,23 +21,14 @@ def _cell(x: Any) -> str:
     return text if safe else f"'{text}"
 
 
-def _columns(name: str, cells: Sequence[Any]) -> Iterator[list[Any]]:
-    """Errors get a column of their own, so that the values are numbers."""
-    yield [name, *(x.decimal() if isinstance(x, Estimate) else x for x in cells)]
-    if any(isinstance(x, Estimate) for x in cells):
-        yield [
-            f"error of {name}",
-            *(x.error_of(x.decimal()) if isinstance(x, Estimate) else 0 for x in cells),
-        ]
-
-
 def to_csv(table: display.Table) -> str:
-    """One line of headings and one for each row, without a last line break."""
-    columns = [
-        column
-        for i, name in enumerate(table.header)
-        for column in _columns(name.translate(_ASCII), [row[i] for row in table.rows])
-    ]
+    """Without a last line break. Errors get a column of their own, so that the values are numbers."""
+    columns = []
+    for name, *cells in zip((x.translate(_ASCII) for x in table.header), *table.rows, strict=True):
+        columns.append([name, *(x.decimal() if isinstance(x, Estimate) else x for x in cells)])
+        if any(isinstance(x, Estimate) for x in cells):
+            errors = (x.error_of(x.decimal()) if isinstance(x, Estimate) else 0 for x in cells)
+            columns.append([f"error of {name}", *errors])
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(map(_cell, row) for row in zip(*columns, strict=True))
     return out.getvalue().removesuffix("\n")
