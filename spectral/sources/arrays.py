@@ -1,36 +1,44 @@
-"""A NumPy file, a data frame or a series as headings and rows of cells."""
+"""Observed cuts from a NumPy file, a data frame or a series, whose every row is data."""
 
 import io
-from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from spectral.errors import SpectralError, excerpt
-from spectral.sources.cells import Row, as_cell
+from spectral.laws.discrete import Empirical
+from spectral.sources.cells import as_cell
+from spectral.sources.guessing import SAMPLE, locate_headed
+from spectral.sources.rows import Options, weighting
+from spectral.sources.tally import Columns, tally
 
-Headed = tuple[list[str], Iterator[Row]]
-"""The heading of each column, which may be empty, and the rows."""
 
-
-def _headed(names: list[str], columns: list[Any]) -> Headed:
+def _from_columns(header: list[str], columns: list[Any], options: Options) -> Empirical:
     if any(column.ndim != 1 for column in columns):
         raise SpectralError("each column must have a name of its own, and one value in each row")
-    rows = zip(*(map(as_cell, column) for column in columns), strict=True)
-    return names, ((i, list(cells)) for i, cells in enumerate(rows, 1))
+    rows = enumerate(([as_cell(x) for x in values] for values in zip(*columns, strict=True)), 1)
+    top = list(islice(rows, SAMPLE))
+    chosen, weights = locate_headed(header, top, options.column, options.weights)
+    source = f"from column {excerpt(header[chosen] or chosen + 1)}{weighting(header, weights)}"
+    return tally(chain(top, rows), Columns(chosen, weights), source, options.skip_missing)
 
 
 def is_frame(x: Any) -> bool:
     return hasattr(x, "__array__") and (hasattr(x, "columns") or hasattr(x, "to_frame"))
 
 
-def frame_rows(x: Any) -> Headed:
-    if hasattr(x, "dtype") and getattr(x, "ndim", 1) == 1:
-        return _headed(["" if x.name is None else str(x.name)], [np.asarray(x)])
-    return _headed([str(name) for name in x.columns], [np.asarray(x[name]) for name in x.columns])
+def read_frame(x: Any, options: Options) -> Empirical:
+    """The empirical law of a series, or of one column of a data frame."""
+    try:
+        if hasattr(x, "dtype") and getattr(x, "ndim", 1) == 1:
+            return _from_columns(["" if x.name is None else str(x.name)], [np.asarray(x)], options)
+        return _from_columns(list(map(str, x.columns)), [np.asarray(x[name]) for name in x.columns], options)
+    except SpectralError as error:
+        raise SpectralError(f"the {type(x).__name__}: {error}") from None
 
 
-def array_rows(data: bytes) -> Headed:
+def read_array(data: bytes, options: Options) -> Empirical:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # A damaged header fails in NumPy's parser, in many ways.
@@ -39,9 +47,9 @@ def array_rows(data: bytes) -> Headed:
         raise SpectralError(f"the array is damaged: {excerpt(str(error), 100)}") from None
     if not array.nbytes:
         raise SpectralError("it holds no numbers")
-    if array.dtype.names:
-        return _headed(list(array.dtype.names), [array.ravel()[name] for name in array.dtype.names])
+    if names := array.dtype.names:
+        return _from_columns(list(names), [array.ravel()[name] for name in names], options)
     if array.ndim > 2:
         raise SpectralError(f"the array has {array.ndim} dimensions; save one or two")
     columns = list(array.T) if array.ndim == 2 and len(array) > 1 else [array.ravel()]
-    return _headed([""] * len(columns), columns)
+    return _from_columns([""] * len(columns), columns, options)

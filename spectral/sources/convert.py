@@ -17,8 +17,8 @@ from spectral.laws.functions import is_function
 from spectral.laws.law import Law
 from spectral.laws.roots import Root, Roots
 from spectral.reading.arguments import as_expression
-from spectral.sources.arrays import is_frame
-from spectral.sources.files import STANDARD_INPUT, read_frame, read_samples
+from spectral.sources.arrays import is_frame, read_frame
+from spectral.sources.files import STANDARD_INPUT, read_samples
 from spectral.sources.foreign import from_kernel_estimate, from_scipy, from_sympy
 from spectral.sources.rows import Options
 from spectral.sources.text import from_expression, parse_law

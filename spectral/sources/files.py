@@ -1,19 +1,20 @@
-"""Observed cuts from a file, standard input or a data frame, each by the reader for its kind."""
+"""Observed cuts from a file or standard input, each by the reader for its kind."""
 
 import re
 import sys
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.discrete import Empirical
-from spectral.sources.arrays import array_rows, frame_rows
+from spectral.sources.arrays import read_array
 from spectral.sources.cells import split_rows
 from spectral.sources.decoding import decode
 from spectral.sources.guessing import guess_delimiter, with_row_names, without_comments
-from spectral.sources.rows import Options, from_headed, from_rows
-from spectral.sources.unpacking import is_archive, unpack
+from spectral.sources.rows import Options, from_rows
+from spectral.sources.unpacking import ZIP, unpack
 from spectral.sources.workbooks import sheet_rows
 
 STANDARD_INPUT = "-"
@@ -29,11 +30,8 @@ def _from_text(text: str, options: Options, name: str) -> Empirical:
     lines = re.findall(r"[^\r\n]*(?:\r\n|\r|\n|$)", text)
     bare = without_comments(lines, (options.column, options.weights)) if "#" in text else lines
     if bare != lines:
-        try:
+        with suppress(SpectralError):
             law = _from_lines(lines, options._replace(skip_missing=False), name)
-        except SpectralError:
-            pass
-        else:
             _warn_if_commented(lines, bare, law, name)
             return law
     return _from_lines(bare, options, name)
@@ -47,13 +45,14 @@ def _warn_if_commented(lines: list[str], bare: list[str], law: Empirical, name: 
 
 
 def _from_bytes(data: bytes, options: Options, name: str) -> Empirical:
-    if is_archive(data := unpack(data)):
+    data = unpack(data)
+    if data.startswith(ZIP):
         title, rows = sheet_rows(data, options.sheet)
         return from_rows(rows, options, name, title)
     if options.sheet is not None:
         raise SpectralError("it is not a workbook, so it has no sheets; leave out --sheet (sheet= in Python)")
     if data.startswith(b"\x93NUMPY"):
-        return from_headed(*array_rows(data), options)
+        return read_array(data, options)
     return _from_text(decode(data), options, name)
 
 
@@ -72,11 +71,3 @@ def read_samples(path: str | PathLike[str], options: Options) -> Empirical:
         return _from_bytes(_standard_input() if piped else Path(path).read_bytes(), options, name)
     except (OSError, SpectralError) as error:
         raise SpectralError(f"{name}: {getattr(error, 'strerror', None) or error}") from None
-
-
-def read_frame(frame: Any, options: Options) -> Empirical:
-    """The empirical law of a series, or of one column of a data frame."""
-    try:
-        return from_headed(*frame_rows(frame), options)
-    except SpectralError as error:
-        raise SpectralError(f"the {type(frame).__name__}: {error}") from None

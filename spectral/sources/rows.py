@@ -12,8 +12,8 @@ from typing import NamedTuple
 from spectral.errors import excerpt
 from spectral.laws.discrete import Empirical
 from spectral.sources.cells import Row, cell_at
-from spectral.sources.guessing import SAMPLE, locate_headed, locate_values, one_row
-from spectral.sources.tally import Columns, is_summary, tally
+from spectral.sources.guessing import SAMPLE, locate_values, one_row
+from spectral.sources.tally import SUMMARY, Columns, tally
 
 
 class Options(NamedTuple):
@@ -25,22 +25,23 @@ class Options(NamedTuple):
     skip_missing: bool = False
 
 
-def _weighting(header: list[str], weights: int | None) -> str:
+def weighting(header: list[str], weights: int | None) -> str:
+    """The words on the weights in a law's ``source``."""
     if weights is None:
         return ""
     return f", weighted by column {excerpt(cell_at(header, weights) or weights + 1)}"
 
 
 def _columns(header: list[str], first: list[str], chosen: int, weights: int | None, text: bool) -> Columns:
-    """What the header and the first row of values imply. A sheet's table may have a margin on its left."""
+    """What the header and the first row of values imply. A sheet may have empty columns on its left."""
     margin = 0 if text else next((j for j, cell in enumerate(first) if cell), 0)
-    label, heading = cell_at(first, margin), cell_at(header, chosen)
+    label = cell_at(first, margin)
     return Columns(
         chosen,
         weights,
-        labels=margin if chosen > margin != weights and label and not is_summary(label) else None,
+        labels=margin if chosen > margin != weights and label and not SUMMARY.match(label) else None,
         width=next((len(x) for x in (header, first) if len(x) > 1), 1) if text else None,
-        percent=bool(re.search("%|percent", heading, re.IGNORECASE)),
+        percent=bool(re.search("%|percent", cell_at(header, chosen), re.IGNORECASE)),
         unit="line" if text else "row",
     )
 
@@ -56,16 +57,10 @@ def from_rows(rows: Iterator[Row], options: Options, name: str, sheet: str | Non
         source = f"{origin}along {unit} {across[0][0]}"
         return tally(chain(across, rows), Columns(0, unit=unit), source, options.skip_missing)
     chosen, weights, start = locate_values(top, options.column, options.weights, options.skip_missing, name)
-    header, first = top[start - 1][1] if start else [], top[start][1] if start < len(top) else []
-    at, heading = _columns(header, first, chosen, weights, sheet is None), cell_at(header, chosen)
+    header = top[start - 1][1] if start else []
+    first = top[start][1] if start < len(top) else []
+    at = _columns(header, first, chosen, weights, sheet is None)
     source = f"{origin}from {unit} {top[min(start, len(top) - 1)][0]} on"
-    source += f", under the heading {excerpt(heading)}" * bool(start) + _weighting(header, weights)
-    return tally(chain(top[start:], rows), at, source, options.skip_missing)
-
-
-def from_headed(header: list[str], rows: Iterator[Row], options: Options) -> Empirical:
-    """From an array or a data frame, whose headings are known and whose every row is data."""
-    top = list(islice(rows, SAMPLE))
-    chosen, weights = locate_headed(header, top, options.column, options.weights)
-    source = f"from column {excerpt(header[chosen] or chosen + 1)}{_weighting(header, weights)}"
-    return tally(chain(top, rows), Columns(chosen, weights), source, options.skip_missing)
+    if start:
+        source += f", under the heading {excerpt(cell_at(header, chosen))}"
+    return tally(chain(top[start:], rows), at, source + weighting(header, weights), options.skip_missing)

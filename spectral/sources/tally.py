@@ -12,7 +12,7 @@ from spectral.sources.cells import Date, Formula, Percentage, Row, cell_at, is_m
 
 Ratio = tuple[int, int]
 
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance|min|max|summe|moyenne)\b",
     re.IGNORECASE,
 )
@@ -34,10 +34,6 @@ class Columns:
     percent: bool = False
     """Whether the heading speaks of percent."""
     unit: str = "row"
-
-
-def is_summary(label: str) -> bool:
-    return bool(_SUMMARY.match(label))
 
 
 def _is_total(cell: str, counts: Counter[Ratio]) -> bool:
@@ -86,7 +82,7 @@ def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio])
         raise SpectralError(f"line {line} has more cells than the lines above; is a decimal comma unquoted?")
     if at.labels is not None:
         label = cell_at(cells, at.labels)
-        if is_summary(label) or (not label and _is_total(cell_at(cells, at.values), counts)):
+        if SUMMARY.match(label) or (not label and _is_total(cell_at(cells, at.values), counts)):
             raise SpectralError(
                 f"{at.unit} {line}, labelled {excerpt(label)}, looks like a summary; remove it"
             )

@@ -9,7 +9,7 @@ from spectral.errors import SpectralError
 MOST_BYTES = 2**29
 """The unpacked size of a compressed file or a workbook. A million rows of a sheet take about 60 MB."""
 
-_ZIP = b"PK\x03\x04"
+ZIP = b"PK\x03\x04"
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "this is an old .xls workbook, or one with a password; save it as .xlsx or CSV",
@@ -43,24 +43,21 @@ def _from_archive(data: bytes) -> bytes:
             return member.read(MOST_BYTES)
 
 
-def is_archive(data: bytes) -> bool:
-    return data.startswith(_ZIP)
-
-
 def _one_layer(data: bytes) -> bytes:
     for mark, module in _PACKERS.items():
         if re.match(mark, data):
             with import_module(module).open(io.BytesIO(data)) as stream:
-                _check_size(len(data := stream.read(MOST_BYTES + 1)))
+                data = stream.read(MOST_BYTES + 1)
+            _check_size(len(data))
             return data
-    return _from_archive(data) if is_archive(data) else data
+    return _from_archive(data) if data.startswith(ZIP) else data
 
 
 def unpack(data: bytes) -> bytes:
     """Text, an array or a workbook. The content decides which, whatever the file is called."""
     try:
         data = _one_layer(_one_layer(data))  # A workbook may itself be compressed.
-        if is_archive(data) and _from_archive(data) is not data:
+        if data.startswith(ZIP) and _from_archive(data) is not data:
             raise SpectralError("it holds archives within archives; unpack it first")
     except SpectralError:
         raise
