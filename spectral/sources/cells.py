@@ -12,7 +12,7 @@ from spectral.sources.decoding import plain
 _NUMBER = re.compile(
     r"([-+]?)(?=[.,]?[0-9])([0-9]{0,400})(?:[.,]([0-9]{0,400}))?(?:[eE]([-+]?[0-9]{1,3}))?"
     r"(?:\s*/\s*0*([1-9][0-9]{0,400}))?\s*(%?)"
-)
+)  # The limits on digits keep one cell from becoming a huge integer.
 _MISSING = re.compile(r"|[-–—.?]|--|#?n/?a|<na>|-?nan|null|none|missing", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
@@ -46,6 +46,7 @@ def is_missing(cell: str) -> bool:
 
 
 def ratio(cell: str) -> tuple[int, int] | None:
+    """The numerator and denominator, in lowest terms, of a cell such as 0,25 or 1/4 or 25% or 2.5e-1."""
     if isinstance(cell, Stored) and math.isfinite(value := float(cell)):
         return float_ratio(value)
     if not (match := _NUMBER.fullmatch(cell)):
@@ -56,6 +57,10 @@ def ratio(cell: str) -> tuple[int, int] | None:
     p, q = (p * 10**shift, q) if shift >= 0 else (p, q * 10**-shift)
     common = math.gcd(p, q)
     return p // common, q // common
+
+
+def is_value(cell: str) -> bool:
+    return bool(ratio(cell)) or isinstance(cell, Formula)
 
 
 def _swallows(cells: list[str], later: list[str], delimiter: str | None) -> bool:
@@ -74,11 +79,11 @@ def split_rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
     try:
         before = 0
         for cells in reader:
-            if reader.line_num > before + 1 and _swallows(
-                cells, lines[before + 1 : reader.line_num], delimiter
-            ):
+            later = lines[before + 1 : reader.line_num]
+            if later and _swallows(cells, later, delimiter):
                 raise SpectralError(f"line {before + 1} opens a quotation mark that takes in later values")
-            if any(cells := [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]):
+            cells = [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]
+            if any(cells):
                 yield before + 1, cells
             before = reader.line_num
     except csv.Error as error:

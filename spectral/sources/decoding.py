@@ -11,7 +11,7 @@ _MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 
 def decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:200].count(0) * 4 > len(data[:200]):
+    if encoding is None and data[:200].count(0) * 4 > len(data[:200]):  # In UTF-16, half of ASCII is zeros.
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")

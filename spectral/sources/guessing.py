@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from spectral.errors import SpectralError, excerpt, warn
-from spectral.sources.cells import Date, Formula, Row, cell_at, is_missing, ratio
+from spectral.sources.cells import Date, Row, cell_at, is_missing, is_value, ratio
+
+Choice = str | int | None  # A user's choice of a column or a sheet: its name, its number from 1, or none.
 
 _LOOKS_LIKE_DATA = re.compile(
     r"""[^\w\s]{0,2}\s*[.,]?\d\S*(\s+\S+)?        # 0.2.5, ~0.3, 0.3 m
@@ -24,26 +26,27 @@ SAMPLE = 2000
 """The guesses look at this many rows, so that their cost does not grow with the file."""
 
 
-def without_comments(lines: list[str], headings: Sequence[str | int | None]) -> list[str]:
+def without_comments(lines: list[str], headings: Sequence[Choice]) -> list[str]:
     """The lines, with comments blank. One above the values that has a wanted heading only loses its #."""
     wanted = {folded(x) for x in headings if isinstance(x, str) and not x.isdigit()}
-    found, quoted, header, above = [], False, None, True
+    bare, header = [], None
+    quoted, above = False, True  # Whether a line is inside a quoted cell, and above the first number.
     for i, line in enumerate(lines):
         if quoted or not _COMMENT.match(line):
             quoted ^= line.count('"') % 2 == 1
             above = above and not _holds_a_number(line)
             header = None if above and line.strip() else header
-            found.append(line)
+            bare.append(line)
             continue
         if above and wanted & set(re.split(r"[#,;| ]", folded(line))):
             header = i
-        found.append("\n")
+        bare.append("\n")
     if header is not None:
-        found[header] = lines[header].lstrip("# \t")
-    return found
+        bare[header] = lines[header].lstrip("# \t")
+    return bare
 
 
-def guess_delimiter(lines: list[str], column: str | int | None) -> str | None:
+def guess_delimiter(lines: list[str], column: Choice) -> str | None:
     """The mark between cells, or None if each line is one cell."""
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return stated[1]
@@ -78,7 +81,7 @@ def _unambiguous_mark(body: list[str], header: str) -> str | None:
     return None
 
 
-def _comma_or_decimal(lines: list[str], column: str | int | None) -> str | None:
+def _comma_or_decimal(lines: list[str], column: Choice) -> str | None:
     """Decide whether 0,25 is one number or two cells. Only a heading with a comma leaves it in doubt."""
     first = next(i for i, line in enumerate(lines) if ratio(line))
     if all(line.endswith(",") for line in lines[first:]):
@@ -98,17 +101,18 @@ def folded(name: str) -> str:
 
 
 def _are_row_names(rows: list[Row]) -> bool:
-    """Whether the first cells all differ, and are whole numbers or words."""
-    names = [cells[0] for _, cells in rows]
-    return len(set(names)) == len(names) and all(x.isdigit() or (x and not ratio(x)) for x in names)
+    """Whether the first cells all differ, and are whole numbers or words. Just 0 and 1 may be samples."""
+    names = {cells[0] for _, cells in rows}
+    distinct = len(names) == len(rows) and names != {"0", "1"}
+    return distinct and all(x.isdigit() or (x and not ratio(x)) for x in names)
 
 
 def with_row_names(rows: Iterator[Row], delimiter: str | None) -> Iterator[Row]:
-    """R's write.table puts no heading over the row names. Give them an empty one, as write.csv does."""
+    """R's ``write.table`` puts no heading over the row names. Give them an empty one, as ``write.csv`` does."""
     top = list(islice(rows, SAMPLE))
     if delimiter in (" ", "\t") and len(top) > 2 and not any(map(ratio, top[0][1])):
         longer = all(len(cells) == len(top[0][1]) + 1 and cells[-1] for _, cells in top[1:])
-        if longer and _are_row_names(top[1:]) and {cells[0] for _, cells in top[1:]} != {"0", "1"}:
+        if longer and _are_row_names(top[1:]):
             top[0] = top[0][0], ["", *top[0][1]]
     return chain(top, rows)
 
@@ -130,7 +134,7 @@ def _may_be_numbered(rows: list[Row]) -> bool:
     return len(rows) > 1 and rows[0][1] == [str(j) for j in range(len(rows[0][1]))]
 
 
-def _warn_if_numbered(rows: list[Row], column: str | int | None, chosen: int, start: int, name: str) -> None:
+def _warn_if_numbered(rows: list[Row], column: Choice, chosen: int, start: int, name: str) -> None:
     if start or str(column) == "1" or not _may_be_numbered(rows):
         return
     choice = (
@@ -145,7 +149,7 @@ def _warn_if_numbered(rows: list[Row], column: str | int | None, chosen: int, st
 
 
 def locate_values(
-    rows: list[Row], column: str | int | None, weights: str | int | None, gaps: bool, name: str
+    rows: list[Row], column: Choice, weights: Choice, gaps: bool, name: str
 ) -> tuple[int, int | None, int]:
     """The columns of values and of weights, and the index of the first row of values.
 
@@ -165,13 +169,14 @@ def locate_values(
 
 
 def locate_headed(
-    header: list[str], rows: list[Row], column: str | int | None, weights: str | int | None
+    header: list[str], rows: list[Row], column: Choice, weights: Choice
 ) -> tuple[int, int | None]:
     """The columns of values and of weights, where the headings are known."""
 
-    def find(wanted: str | int | None, option: str, taken: int | None) -> int:
+    def find(wanted: Choice, option: str, taken: int | None) -> int:
         if wanted is None:
-            if len(candidates := _numeric_columns(rows, {taken}) if len(header) > 1 else [0]) == 1:
+            candidates = _numeric_columns(rows, {taken}) if len(header) > 1 else [0]
+            if len(candidates) == 1:
                 return candidates[0]
             raise _no_column(wanted, option, header, candidates)
         text, numbers = str(wanted), [str(j + 1) for j in range(len(header))]
@@ -181,7 +186,8 @@ def locate_headed(
         raise _no_column(wanted, option, header, range(len(header)))
 
     weighing = None if weights is None else find(weights, "weights", None)
-    _check_distinct(chosen := find(column, "column", weighing), weighing)
+    chosen = find(column, "column", weighing)
+    _check_distinct(chosen, weighing)
     return chosen, weighing
 
 
@@ -190,23 +196,24 @@ def _check_distinct(values: int, weights: int | None) -> None:
         raise SpectralError(f"column {values + 1} cannot hold both the values and their weights")
 
 
-def _no_column(
-    wanted: str | int | None, option: str, header: list[str], candidates: Sequence[int]
-) -> SpectralError:
-    names = ", ".join(excerpt(cell_at(header, j) or j + 1) for j in candidates[:12])
+def ask_to_choose(problem: str, names: Sequence[str | int], option: str) -> SpectralError:
+    listed = ", ".join(map(excerpt, names[:12]))  # More would bury the advice.
+    return SpectralError(f"{problem}; choose one of {listed} with --{option} ({option}= in Python)")
+
+
+def _no_column(wanted: Choice, option: str, header: list[str], candidates: Sequence[int]) -> SpectralError:
     problem = "it has several columns of numbers" if wanted is None else f"it has no column {excerpt(wanted)}"
-    return SpectralError(f"{problem}; choose one of {names} with --{option} ({option}= in Python)")
+    return ask_to_choose(problem, [cell_at(header, j) or j + 1 for j in candidates], option)
 
 
-def _choose(
-    rows: list[Row], column: str | int | None, option: str, taken: int | None = None
-) -> tuple[int, int]:
+def _choose(rows: list[Row], column: Choice, option: str, taken: int | None = None) -> tuple[int, int]:
+    """The index of a column and of its first row of values. ``taken`` is the column of the weights."""
     # pandas heads unnamed columns with numbers, and leaves the cell above its index empty.
     numbered_header = (
         len(rows) > 1 and bool(rows[1][1][0]) and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]
     )
-    if column is not None and (found := _by_heading(rows, column, numbered_header)):
-        return found
+    if column is not None and (place := _by_heading(rows, column, numbered_header)):
+        return place
     chosen, start = _by_numbers(rows, column, numbered_header, option, taken)
     return chosen, 1 if numbered_header else _first_value_row(rows, chosen, start)
 
@@ -222,17 +229,13 @@ def _by_heading(rows: list[Row], column: str | int, numbered_header: bool) -> tu
     return None
 
 
-def _is_value(cell: str) -> bool:
-    return bool(ratio(cell)) or isinstance(cell, Formula)
-
-
 def _numeric_columns(rows: list[Row], aside: set[int | None]) -> list[int]:
     """The columns with over half as many numbers as the fullest. Those set aside are a last resort."""
     numeric = Counter(
         j
         for _, cells in rows
         for j, cell in enumerate(cells)
-        if _is_value(cell) or _HOLDS_A_SHARE.fullmatch(cell)
+        if is_value(cell) or _HOLDS_A_SHARE.fullmatch(cell)
     )
     if not numeric:
         dates = (f"; row {i} has the date {x}" for i, cells in rows for x in cells if isinstance(x, Date))
@@ -242,16 +245,15 @@ def _numeric_columns(rows: list[Row], aside: set[int | None]) -> list[int]:
 
 
 def _by_numbers(
-    rows: list[Row], column: str | int | None, numbered_header: bool, option: str, taken: int | None
+    rows: list[Row], column: Choice, numbered_header: bool, option: str, taken: int | None
 ) -> tuple[int, int]:
     """The column at this position, or else the only one with numbers, and the row of its first number."""
     # R and pandas number the rows under an empty heading.
     indexed = len(rows) > 2 and not rows[0][1][0] and _are_row_names(rows[1:])
-    indexed = indexed and {cells[0] for _, cells in rows[1:]} != {"0", "1"}
     candidates = _numeric_columns(rows, {taken, 0 if indexed else None})
     numbered = re.fullmatch("[1-9][0-9]{0,5}", str(column))
     chosen = int(str(column)) - 1 if numbered else candidates[0]
-    filled = (i for i in range(numbered_header, len(rows)) if _is_value(cell_at(rows[i][1], chosen)))
+    filled = (i for i in range(numbered_header, len(rows)) if is_value(cell_at(rows[i][1], chosen)))
     start = next(filled, None)
     if start is None or (not numbered and (column is not None or len(candidates) > 1)):
         raise _no_column(column, option, rows[start - 1][1] if start else [], candidates)
@@ -262,9 +264,8 @@ def _first_value_row(rows: list[Row], chosen: int, start: int) -> int:
     """``start``, or an earlier row: a damaged first value must not pass for a heading."""
     for i, (_, cells) in enumerate(rows[:start]):
         others = (any(map(ratio, cells)) and i > 0) or _alike(cells[0], rows[start][1][0])
-        if _LOOKS_LIKE_DATA.fullmatch(cell_at(cells, chosen)) or (
-            others and i == start - 1 and len(cells) > chosen
-        ):
+        like_next_row = others and i == start - 1 and len(cells) > chosen
+        if like_next_row or _LOOKS_LIKE_DATA.fullmatch(cell_at(cells, chosen)):
             return i
     if start > 1 and len(rows[start - 2][1]) == len(rows[start][1]) > 1 and all(rows[start - 2][1]):
         return start - 1

@@ -12,16 +12,16 @@ from typing import NamedTuple
 from spectral.errors import excerpt
 from spectral.laws.discrete import Empirical
 from spectral.sources.cells import Row, cell_at
-from spectral.sources.guessing import SAMPLE, locate_values, one_row
+from spectral.sources.guessing import SAMPLE, Choice, locate_values, one_row
 from spectral.sources.tally import SUMMARY, Columns, tally
 
 
 class Options(NamedTuple):
     """As for ``as_law``."""
 
-    column: str | int | None = None
-    weights: str | int | None = None
-    sheet: str | int | None = None
+    column: Choice = None
+    weights: Choice = None
+    sheet: Choice = None
     skip_missing: bool = False
 
 

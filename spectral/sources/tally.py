@@ -18,7 +18,7 @@ SUMMARY = re.compile(
 )
 _MOST_WEIGHT_BITS = 4096
 """Past this common denominator, exact weights would take memory quadratic in the rows."""
-_WEIGHT_DIGITS = 40
+_WEIGHT_DIGITS = 40  # What the least weight then keeps: far more than a measurement has.
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,9 @@ class Columns:
 
 
 def _is_total(cell: str, counts: Counter[Ratio]) -> bool:
+    """Whether a cell is the sum of the values so far. The limits keep that sum quick, and within floats."""
     value = ratio(cell)
-    if value is None or not 1 < len(counts) < 1000 or value[0] > value[1] << 64 or value[0] < 0:
+    if value is None or not 1 < len(counts) < 1000 or not 0 <= value[0] <= value[1] << 64:
         return False
     return math.isclose(value[0] / value[1], sum(n * p / q for (p, q), n in counts.items()))
 
@@ -52,7 +53,7 @@ def _number(cell: str, what: str) -> Ratio:
         raise SpectralError(f"{excerpt(cell)} is a date or a time; format the cell as a number and retype it")
     if is_missing(cell):
         raise SpectralError(
-            f"the {what} is missing{f' ({excerpt(cell)})' * bool(cell)}; "
+            f"the {what} is missing{f' ({excerpt(cell)})' if cell else ''}; "
             "to leave such rows out, pass skip_missing=True (--skip-missing)"
         )
     raise SpectralError(f"{excerpt(cell)} is not a number")
@@ -90,7 +91,8 @@ def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio])
 
 def _weighted(pairs: list[tuple[Ratio, Ratio]], source: str) -> Empirical:
     """Counts as they are, and real weights as whole multiples of a common unit."""
-    if not (pairs := [pair for pair in pairs if pair[1][0]]):
+    pairs = [(value, (p, q)) for value, (p, q) in pairs if p]
+    if not pairs:
         raise SpectralError("the weights are all 0")
     common = 1
     for _, (_, q) in pairs:
@@ -109,12 +111,14 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
     pairs, skipped = [], 0
     for line, cells in rows:
         _check_row(line, cells, at, counts)
-        cell, weight = cell_at(cells, at.values), "1" if at.weights is None else cell_at(cells, at.weights)
+        cell = cell_at(cells, at.values)
+        weight = "1" if at.weights is None else cell_at(cells, at.weights)
         if skip_missing and (is_missing(cell) or is_missing(weight)):
             skipped += 1
             continue
         try:
-            counts[value := _share(cell, at.percent)] += 1
+            value = _share(cell, at.percent)
+            counts[value] += 1
             if at.weights is not None:
                 pairs.append((value, _weight(weight)))
         except SpectralError as error:
@@ -122,5 +126,5 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
     if not counts:
         raise SpectralError("it holds no numbers")
     if skipped:
-        source += f"; {skipped:,} row{'s' * (skipped > 1)} with a missing value skipped"
+        source += f"; {skipped:,} row{'s' if skipped > 1 else ''} with a missing value skipped"
     return Empirical.from_counts(counts, source) if at.weights is None else _weighted(pairs, source)

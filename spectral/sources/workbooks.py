@@ -9,14 +9,15 @@ from itertools import chain, islice
 from typing import Any
 
 from spectral.errors import SpectralError, excerpt
-from spectral.sources.cells import Date, Formula, Percentage, Row, as_cell, ratio
-from spectral.sources.guessing import SAMPLE, folded
+from spectral.sources.cells import Date, Formula, Percentage, Row, as_cell, is_value
+from spectral.sources.guessing import SAMPLE, Choice, ask_to_choose, folded
 
 _BATCH = 1000
 """Rows that are read at a time, since silencing openpyxl costs more than reading a row."""
 
 
 def _guarded(read: Callable[[], Any]) -> Any:
+    """Call openpyxl without its warnings, and with its errors as refusals."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # Of features that saving would lose.
@@ -54,11 +55,10 @@ def _cells(sheet: Any, formulas: Callable[[], Any]) -> Iterator[Row]:
     written = None
     for line, row in _numbered(sheet):
         cells = list(map(_cell, row))
-        if blank := [
-            j for j, x in enumerate(row) if x.value is None and x.data_type == "n" and hasattr(x, "row")
-        ]:
+        blank = [j for j, x in enumerate(row) if x.value is None and x.data_type == "n" and hasattr(x, "row")]
+        if blank:
             written = written or _numbered(formulas()[sheet.title])
-            twin = next(found for number, found in written if number == line)
+            twin = next(other for number, other in written if number == line)
             for j in blank:
                 cells[j] = Formula("=…") if twin[j].data_type == "f" else ""
         if any(cells):
@@ -77,15 +77,10 @@ def _named(sheets: list[Any], sheet: str | int) -> Any:
     for keys in (numbers, names) if isinstance(sheet, int) else (names, numbers):
         if folded(str(sheet)) in keys:
             return sheets[keys.index(folded(str(sheet)))]
-    raise _choice(f"it has no sheet {excerpt(sheet)}", sheets)
+    raise ask_to_choose(f"it has no sheet {excerpt(sheet)}", [x.title for x in sheets], "sheet")
 
 
-def _choice(problem: str, sheets: list[Any]) -> SpectralError:
-    names = ", ".join(excerpt(x.title) for x in sheets[:12])
-    return SpectralError(f"{problem}; choose one of {names} with --sheet (sheet= in Python)")
-
-
-def sheet_rows(data: bytes, sheet: str | int | None) -> tuple[str, Iterator[Row]]:
+def sheet_rows(data: bytes, sheet: Choice) -> tuple[str, Iterator[Row]]:
     """The title and the rows of this sheet, or else of the only one with numbers."""
     sheets = _open(data, stored=True).worksheets
     formulas = cache(lambda: _open(data, stored=False))
@@ -93,12 +88,11 @@ def sheet_rows(data: bytes, sheet: str | int | None) -> tuple[str, Iterator[Row]
     for one in sheets if sheet is None else [_named(sheets, sheet)]:
         rows = _rows(one, formulas)
         if top := list(islice(rows, SAMPLE)):
-            filled.append((one, chain(top, rows)))
-        if any(ratio(x) or isinstance(x, Formula) for _, cells in top for x in cells):
+            filled.append((one.title, chain(top, rows)))
+        if any(is_value(x) for _, cells in top for x in cells):
             numeric.append(filled[-1])
     if len(numeric) > 1:
-        raise _choice("it has several sheets of numbers", [one for one, _ in numeric])
+        raise ask_to_choose("it has several sheets of numbers", [title for title, _ in numeric], "sheet")
     if not filled:
         raise SpectralError("it holds no numbers")
-    chosen, found = (numeric or filled)[0]
-    return chosen.title, found
+    return (numeric or filled)[0]
