@@ -24,7 +24,7 @@ from spectral.laws.functions import FunctionDensity
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
-from spectral.sources.histograms import from_histogram, is_histogram
+from spectral.sources.histograms import from_histogram
 from spectral.sources.snapping import ROUNDING, checked_support, placed, snapped
 from spectral.symbols import ONE, Array, u
 
@@ -44,18 +44,19 @@ _PMF_ROUNDING = 1e-14
 """The relative error of one mass: a pmf loses a digit or two through exp."""
 
 
-def _on(low: sympy.Expr, high: sympy.Expr, expr: sympy.Expr) -> Law:
-    return Density(
-        expr if (low, high) == (0, 1) else sympy.Piecewise((expr, (u > low) & (u < high)), (0, True))
-    )
+def _on(spans: list[tuple[sympy.Expr, sympy.Expr]], pdf: sympy.Expr) -> Law:
+    """The density with this formula on the intervals, and 0 elsewhere."""
+    cases = [(pdf, (u > low) & (u < high)) for low, high in spans]
+    return Density(pdf if spans == [(0, 1)] else sympy.Piecewise(*cases, (0, True)))
 
 
 def _moved(law: Law, low: sympy.Expr, high: sympy.Expr) -> Law:
+    """The law of low + (high − low)·X."""
     if (low, high) == (0, 1):
         return law
     if law.is_uniform:
         return Uniform(low, high)
-    return _on(low, high, law.pdf_expr().xreplace({u: (u - low) / (high - low)}) / (high - low))
+    return _on([(low, high)], law.pdf_expr().xreplace({u: (u - low) / (high - low)}) / (high - low))
 
 
 def _has_a_cdf(x: Any) -> bool:
@@ -185,50 +186,42 @@ def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
     return name, {key: getattr(x, key) for key in "abcn" if name and hasattr(x, key)}
 
 
-def _shapes(parameters: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in parameters.items() if name not in ("loc", "scale")}
-
-
-def _scipy_support(x: Any, parameters: dict[str, Any], label: str) -> tuple[sympy.Expr, sympy.Expr]:
+def _scipy_support(x: Any, shapes: dict[str, Any], loc: Any, scale: Any, label: str) -> tuple[Any, Any]:
     ends, family = x.support(), getattr(x, "dist", x)
     if np.ndim(ends[0]):
         raise SpectralError(f"the law {label} has arrays for parameters; give one law at a time")
     if not np.isfinite(ends).all():
         low, high = ends
     elif hasattr(family, "shapes"):
-        standard = family.support(**_shapes(parameters))
-        low, high = placed(standard, parameters.get("loc", 0), parameters.get("scale", 1))
+        low, high = placed(family.support(**shapes), loc, scale)
     else:  # A new-style law gives its ends only after the shift.
-        loc = float(getattr(x, "loc", 0))
-        low, high = (snapped(as_number(end), ROUNDING * (abs(loc) + abs(end - loc))) for end in ends)
+        shift = float(getattr(x, "loc", 0))
+        low, high = (snapped(as_number(end), ROUNDING * (abs(shift) + abs(end - shift))) for end in ends)
     return checked_support(low, high, label)
 
 
 def _probabilities(masses: Sequence[Any], label: str) -> list[sympy.Expr]:
     """Masses as given if they sum to 1, and otherwise without their rounding errors."""
-    found = [as_number(p, "a weight") for p in masses]
-    if sum(found) != 1:
-        found = [snapped(p, _PMF_ROUNDING * real(p)) for p in found]
-    total = sympy.Add(*found)
+    exact = [as_number(p, "a weight") for p in masses]
+    if sum(exact) != 1:
+        exact = [snapped(p, _PMF_ROUNDING * real(p)) for p in exact]
+    total = sympy.Add(*exact)
     if abs(total - 1) > _MOST_MISSING_MASS:
         raise SpectralError(f"the masses of {label} sum to {real(total):.6g}, not 1; use Discrete")
     if abs(total - 1) > _SUM_ROUNDING:  # More than rounding, so no one mass is to blame.
-        return [p / total for p in found]
-    found[found.index(max(found))] += 1 - total
-    return found
+        return [p / total for p in exact]
+    exact[exact.index(max(exact))] += 1 - total
+    return exact
 
 
-def _scipy_discrete(x: Any, parameters: dict[str, Any], label: str) -> Law:
+def _scipy_discrete(family: Any, shapes: dict[str, Any], loc: Any, label: str) -> Law:
     """From the law's own points and masses. Its pmf is 0 at a point that a shift has rounded."""
-    family, shapes = getattr(x, "dist", x), _shapes(parameters)
     if hasattr(family, "xk"):
         points, masses = family.xk, family.pk
     else:  # It lives on whole numbers, and at most two of them fit into [0, 1].
-        shapes = shapes if hasattr(family, "shapes") else {}
         points = np.unique(family.support(**shapes))
         masses = family.pmf(points, **shapes)
-    positions = placed(points, parameters.get("loc", 0))
-    return Discrete(zip(positions, _probabilities(masses, label), strict=True))
+    return Discrete(zip(placed(points, loc), _probabilities(masses, label), strict=True))
 
 
 def _is_uniform_order(x: Any) -> bool:
@@ -247,31 +240,30 @@ def from_kernel_estimate(kde: Any) -> Law:
     mass = float(kde.integrate_box_1d(0, 1))
     source = f"restricted to [0, 1], which holds {100 * mass:.4g}% of its mass, and renormalised"
     law = FunctionDensity(kde, True, source)
-    if not math.isclose(law.mass, mass, rel_tol=1e-7):
+    if not math.isclose(law.mass, mass, rel_tol=1e-7):  # More than a table's error: a kernel was missed.
         raise SpectralError("the kernels are too narrow to tabulate; widen them, or use Empirical")
     return law
 
 
 def from_scipy(x: Any) -> Law:
-    name, parameters = _scipy_family(x)
-    if is_histogram(family := getattr(x, "dist", x)):
-        return from_histogram(family, parameters.get("loc", 0), parameters.get("scale", 1))
+    """One of our exact laws if x is of a family that we know, and otherwise its density in floats."""
+    from scipy import stats
+
+    family = getattr(x, "dist", x)
+    name, shapes = _scipy_family(x)
+    loc, scale = shapes.pop("loc", 0), shapes.pop("scale", 1)
+    if getattr(type(family), "_pdf", None) is stats.rv_histogram._pdf:  # Not a subclass with its own density.
+        return from_histogram(family, loc, scale)
     label = name or getattr(family, "name", None) or brief(x, 40)
-    low, high = _scipy_support(x, parameters, label)
+    low, high = _scipy_support(x, shapes, loc, scale, label)
     if _is_scipy(family, "rv_discrete", "DiscreteDistribution"):
-        return _scipy_discrete(x, parameters, label)
-    if _is_uniform_order(x):
-        return _moved(Beta(int(x.r), int(x.n) - int(x.r) + 1), *_scipy_support(x._dist, {}, label))
-    if name in _SCIPY_FAMILIES:
-        return _moved(
-            _SCIPY_FAMILIES[name](**{k: np.asarray(v).item() for k, v in parameters.items()}), low, high
-        )
+        return _scipy_discrete(family, shapes, loc, label)
+    if _is_uniform_order(x):  # The r-th least of n uniform numbers has the law Beta(r, n − r + 1).
+        return _moved(Beta(int(x.r), int(x.n) - int(x.r) + 1), *_scipy_support(x._dist, {}, 0, 1, label))
+    if name:
+        standard = _SCIPY_FAMILIES[name](**{key: np.asarray(value).item() for key, value in shapes.items()})
+        return _moved(standard, low, high)
     return SciPyDensity(x, label, low, high)
-
-
-def _on_several(spans: Sequence[sympy.Interval], pdf: sympy.Expr, name: str) -> Law:
-    ends = [checked_support(span.start, span.end, name) for span in spans]
-    return Density(sympy.Piecewise(*((pdf, (u > a) & (u < b)) for a, b in ends), (0, True)))
 
 
 def from_sympy(x: Any) -> Law:
@@ -287,7 +279,7 @@ def from_sympy(x: Any) -> Law:
             f"the law {name} has support {brief(law.set)}, which is not made of intervals in [0, 1]"
         )
     if len(spans) > 1:
-        return _on_several(spans, law.pdf(u), name)
+        return _on([checked_support(span.start, span.end, name) for span in spans], law.pdf(u))
     return _on_one(law, name)
 
 
@@ -300,7 +292,5 @@ def _on_one(law: Any, name: str) -> Law:
         return _moved(Triangular((as_number(law.c) - low) / (high - low)), low, high)
     if family in ("Beta", "Uniform"):
         return (Beta if family == "Beta" else Uniform)(*law.args)
-    exact = law.func(
-        *(as_expression(a, "a parameter") if isinstance(a, sympy.Float) else a for a in law.args)
-    )
-    return _on(low, high, exact.pdf(u))
+    exact = (as_expression(a, "a parameter") if isinstance(a, sympy.Float) else a for a in law.args)
+    return _on([(low, high)], law.func(*exact).pdf(u))

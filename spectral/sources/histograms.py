@@ -12,38 +12,31 @@ from spectral.laws.discrete import Mixture
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_number
-from spectral.sources.snapping import ROUNDING, checked_support, placed, snapped
+from spectral.sources.snapping import ROUNDING, SHARE_OF_GAP, SIMPLE, checked_support, placed, snapped
+from spectral.symbols import Array
 
 
-def is_histogram(family: Any) -> bool:
-    """A subclass with a density of its own is not one."""
-    from scipy import stats
-
-    return getattr(type(family), "_pdf", None) is stats.rv_histogram._pdf
-
-
-def _edges(bins: np.ndarray, loc: Any, scale: Any) -> list[sympy.Expr]:
+def _edges(bins: Array, loc: Any, scale: Any) -> list[sympy.Expr]:
     """Bins that are equal but for rounding become equal."""
-    n, slack = len(bins) - 1, ROUNDING * np.abs(bins).max()
-    if np.abs(bins - np.linspace(bins[0], bins[-1], n + 1)).max() <= min(slack, 1e-6 * np.diff(bins).min()):
+    n = len(bins) - 1
+    slack = min(ROUNDING * np.abs(bins).max(), SHARE_OF_GAP * np.diff(bins).min())
+    if np.abs(bins - np.linspace(bins[0], bins[-1], n + 1)).max() <= slack:
         low, high = placed([bins[0], bins[-1]], loc, scale)
         return [low + (high - low) * j / n for j in range(n + 1)]
     return placed([snapped(as_number(x), ROUNDING * abs(x)) for x in bins], loc, scale)
 
 
-def _simple_shares(masses: np.ndarray) -> list[sympy.Expr]:
+def _simple_shares(masses: Array) -> list[sympy.Expr]:
     """Each mass over the largest, if all of those are simple fractions but for rounding."""
     shares = (masses / masses.max()).tolist()
-    simple = [sympy.Rational(x).limit_denominator(10**6) for x in shares]
+    simple = [sympy.Rational(x).limit_denominator(SIMPLE) for x in shares]
     close = all(abs(real(p) - x) <= 4 * ROUNDING * x for p, x in zip(simple, shares, strict=True))
     return simple if close else []
 
 
-def _masses(
-    heights: np.ndarray, bins: np.ndarray, edges: list[sympy.Expr], density: bool
-) -> list[sympy.Expr]:
+def _masses(heights: Array, bins: Array, edges: list[sympy.Expr], density: bool) -> list[sympy.Expr]:
     """In proportion. NumPy's densities are counts over widths, so the counts can be found again."""
-    if any(float(f"{h:.12g}") != h for h in heights):
+    if any(float(f"{h:.12g}") != h for h in heights):  # So many digits were computed, not typed.
         readings = [heights, heights * np.diff(bins)]
         equal = len({b - a for a, b in pairwise(edges)}) == 1  # Then the two differ only by rounding.
         for rounded in readings if equal else [readings[density]]:

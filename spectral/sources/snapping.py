@@ -11,8 +11,10 @@ from spectral.arithmetic.numbers import real
 from spectral.errors import SpectralError
 from spectral.reading.arguments import as_number
 
-_SHARE_OF_GAP = 1e-6
+SHARE_OF_GAP = 1e-6
 """Snapping moves a point by at most this share of the least gap between points, so none merge."""
+
+SIMPLE = 10**6  # The largest denominator of a simple fraction; see ``snapped``.
 
 ROUNDING = 2.0**-51
 """The relative error of four roundings: enough for a user's (end - loc) / scale, and the way back."""
@@ -21,7 +23,7 @@ ROUNDING = 2.0**-51
 def snapped(x: sympy.Expr, slack: float) -> sympy.Expr:
     """A simple fraction or a short decimal within ``slack`` of the rational x; failing that, x."""
     # Longer ones lie so densely that one would often be that close by chance.
-    simple = x.limit_denominator(10**6), as_number(f"{real(x):.13g}")
+    simple = x.limit_denominator(SIMPLE), as_number(f"{real(x):.13g}")
     return next((near for near in simple if abs(near - x) <= slack), x)
 
 
@@ -30,13 +32,13 @@ def placed(points: Sequence[Any], loc: Any = 0, scale: Any = 1) -> list[sympy.Ex
     start, factor = as_number(loc), as_number(scale)
     terms = [factor * as_number(x) for x in points]
     # A snap must stay far below the gaps between the points, or it would reshape a narrow law.
-    most = _SHARE_OF_GAP * min((real(b - a) for a, b in pairwise(terms)), default=1)
-    found = []
+    most = SHARE_OF_GAP * min((real(b - a) for a, b in pairwise(terms)), default=1)
+    positions = []
     for term in terms:
         as_given = term == 0 or (start == 0 and factor in (1, term) and term <= 1)
         slack = min(most, ROUNDING * real(abs(start) + abs(term)))
-        found.append(start + term if as_given else snapped(start + term, slack))
-    return found
+        positions.append(start + term if as_given else snapped(start + term, slack))
+    return positions
 
 
 def checked_support(low: Any, high: Any, name: str) -> tuple[sympy.Expr, sympy.Expr]:

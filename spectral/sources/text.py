@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy
@@ -106,22 +107,19 @@ TEXT_FORMS = {
     ),
 }
 _ALIASES = {"u": "uniform", "binarydigits": "binary_digits"}
-_BARE = frozenset({"uniform", "midpoint", "moments", "arcsine"})
+_BARE = frozenset({"uniform", "midpoint", "moments", "arcsine"})  # The names that need no brackets.
 
 
-def _checked(name: str) -> Callable[..., Named]:
-    build, example, _ = TEXT_FORMS[name]
-
-    def call(*args: Any, **named: Any) -> Named:
-        try:
-            return build(*args, **named)
-        except TypeError:
-            raise SpectralError(f"wrong parameters for {name}; write it as in {example}") from None
-
-    return call
+def _build(name: str, /, *args: Any, **named: Any) -> Named:
+    try:
+        return TEXT_FORMS[name].build(*args, **named)
+    except TypeError:
+        raise SpectralError(
+            f"wrong parameters for {name}; write it as in {TEXT_FORMS[name].example}"
+        ) from None
 
 
-_CALLS = {name: _checked(_ALIASES.get(name, name)) for name in [*TEXT_FORMS, *_ALIASES]}
+_CALLS = {name: partial(_build, _ALIASES.get(name, name)) for name in [*TEXT_FORMS, *_ALIASES]}
 
 
 def _could_be_a_density(expr: sympy.Expr) -> bool:
@@ -150,8 +148,8 @@ def from_expression(expr: sympy.Expr, *, quiet: bool = False) -> Law:
 def parse_law(text: str, *, quiet: bool) -> Named:
     if not text.strip():
         raise SpectralError("the text of the law is empty; try uniform or beta(2,2)")
-    found = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
-    if not isinstance(found, Named | sympy.Expr) or isinstance(found, Pair):
+    parsed = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
+    if not isinstance(parsed, Named | sympy.Expr) or isinstance(parsed, Pair):
         raise SpectralError(f"{excerpt(text)} is not a law; try uniform or beta(2,2)")
-    law = _in_text(found)
+    law = _in_text(parsed)
     return law if isinstance(law, Named) else from_expression(as_expression(law, "a law"), quiet=quiet)
