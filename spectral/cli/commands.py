@@ -179,7 +179,7 @@ def validate(
 
     cut_law, root_law = shared.with_roots(cut, root)
     rng = None if seed is None else as_count(seed, "the seed", 2**128)  # The size of NumPy's own seeds.
-    report = montecarlo.validate(cut_law, root_law, runs=runs, steps=steps, rng=rng, tol=tol)
+    report = montecarlo.validate(cut_law, root_law, runs=runs, steps=steps, rng=rng, tol=tol)  # type: ignore[arg-type]
     out = Output.about(cut=cut_law, root=root_law)
     out.data |= {name: getattr(report, name) for name in ("passed", "runs", "false_alarm", "skipped")}
     out.data["rows"] = [row._asdict() for row in report.rows]

@@ -94,12 +94,13 @@ def _longtable(columns: Sequence[Sequence[str]], kinds: str) -> str:
     return "\n".join([start, header, r"\hline\noalign{\smallskip}", *lines, r"\end{longtable}"])
 
 
-def _paragraph(table: Table, row: Sequence[Any], i: int) -> str:
-    """A cell that is too wide for a table, after its name: φ_3 for the heading φ_k in the row k = 3."""
+def _paragraphs(table: Table, i: int) -> Iterator[str]:
+    """A column too wide for a table, with each cell after its name: φ_3 under φ_k in the row k = 3."""
     index, heading = table.header[0], table.header[i]
-    name = re.sub(rf"_{re.escape(index)}\b", f"_{row[0]}", heading)
-    label = f"{name} =" if name != heading else f"{index} = {row[0]}, {heading}:"
-    return rf"{_words(label)} {_inline(row[i])}\par\medskip"
+    for row in table.rows:
+        name = re.sub(rf"_{re.escape(index)}\b", f"_{row[0]}", heading)
+        label = f"{name} =" if name != heading else f"{index} = {row[0]}, {heading}:"
+        yield rf"{_words(label)} {_inline(row[i])}\par\medskip"
 
 
 def _table(table: Table) -> str:
@@ -111,10 +112,10 @@ def _table(table: Table) -> str:
         return _longtable([[rf"\raggedright\arraybackslash {x}" for x in c] for c in columns], kinds)
     room = _PAGE - widths[0]
     groups: list[list[int]] = []
-    paragraphs = []
+    paragraphs: list[str] = []
     for i in range(1, len(columns)):
         if widths[i] > room:
-            paragraphs += [_paragraph(table, row, i) for row in table.rows]
+            paragraphs += _paragraphs(table, i)
         elif groups and sum(widths[j] for j in groups[-1]) + widths[i] <= room:
             groups[-1].append(i)
         else:

@@ -48,7 +48,7 @@ def _add_iterations(out: Output, run: Bisection, tol: sympy.Expr) -> None:
 
 def _cost_columns(out: Output, digits: int | None, rows: int) -> dict[str, list[Any]]:
     """A CSV file is one table, so what belongs to the whole search is repeated in each row."""
-    values = {}
+    values: dict[str, Any] = {}
     for name, key in (("T", "total_length"), ("N", "iterations")):
         if moments := out.data.get(key):
             values |= {f"E[{name}]": moments["mean"], f"Var {name}": moments["var"]}

@@ -25,7 +25,7 @@ from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
 from spectral.sources.histograms import from_histogram
-from spectral.sources.snapping import ROUNDING, checked_support, placed, snapped
+from spectral.sources.snapping import ROUNDING, Ends, checked_support, placed, snapped
 from spectral.symbols import ONE, Array, u
 
 _ONE_SIGMA = [0.16, 0.5, 0.84]
@@ -44,7 +44,7 @@ _PMF_ROUNDING = 1e-14
 """The relative error of one mass: a pmf loses a digit or two through exp."""
 
 
-def _on(spans: list[tuple[sympy.Expr, sympy.Expr]], pdf: sympy.Expr) -> Law:
+def _on(spans: list[Ends], pdf: sympy.Expr) -> Law:
     """The density with this formula on the intervals, and 0 elsewhere."""
     cases = [(pdf, (u > low) & (u < high)) for low, high in spans]
     return Density(pdf if spans == [(0, 1)] else sympy.Piecewise(*cases, (0, True)))
@@ -186,7 +186,7 @@ def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
     return name, {key: getattr(x, key) for key in "abcn" if name and hasattr(x, key)}
 
 
-def _scipy_support(x: Any, shapes: dict[str, Any], loc: Any, scale: Any, label: str) -> tuple[Any, Any]:
+def _scipy_support(x: Any, shapes: dict[str, Any], loc: Any, scale: Any, label: str) -> Ends:
     ends, family = x.support(), getattr(x, "dist", x)
     if np.ndim(ends[0]):
         raise SpectralError(f"the law {label} has arrays for parameters; give one law at a time")

@@ -108,7 +108,7 @@ def _are_row_names(rows: list[Row]) -> bool:
 
 
 def with_row_names(rows: Iterator[Row], delimiter: str | None) -> Iterator[Row]:
-    """R's ``write.table`` puts no heading over the row names. Give them an empty one, as ``write.csv`` does."""
+    """R's write.table puts no heading over the row names. Give them an empty one, as write.csv does."""
     top = list(islice(rows, SAMPLE))
     if delimiter in (" ", "\t") and len(top) > 2 and not any(map(ratio, top[0][1])):
         longer = all(len(cells) == len(top[0][1]) + 1 and cells[-1] for _, cells in top[1:])

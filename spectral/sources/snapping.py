@@ -11,6 +11,8 @@ from spectral.arithmetic.numbers import real
 from spectral.errors import SpectralError
 from spectral.reading.arguments import as_number
 
+Ends = tuple[sympy.Expr, sympy.Expr]
+
 SHARE_OF_GAP = 1e-6
 """Snapping moves a point by at most this share of the least gap between points, so none merge."""
 
@@ -41,7 +43,7 @@ def placed(points: Sequence[Any], loc: Any = 0, scale: Any = 1) -> list[sympy.Ex
     return positions
 
 
-def checked_support(low: Any, high: Any, name: str) -> tuple[sympy.Expr, sympy.Expr]:
+def checked_support(low: Any, high: Any, name: str) -> Ends:
     symbolic = any(getattr(x, "free_symbols", None) for x in (low, high))
     if not symbolic and not 0 <= low <= high <= 1:
         ends = f"[{float(low)}, {float(high)}]"
