@@ -129,13 +129,13 @@ def one_row(rows: list[Row]) -> list[Row]:
     return [(line, [cell]) for cell in cells] if sum(1 for x in cells if ratio(x)) > 1 else []
 
 
-def _may_be_numbered(rows: list[Row]) -> bool:
-    """Whether the first row is 0, 1, …, as pandas heads unnamed columns when it writes no index."""
-    return len(rows) > 1 and rows[0][1] == [str(j) for j in range(len(rows[0][1]))]
+def _is_numbered(rows: list[Row], *index: str) -> bool:
+    """Whether the first row is 0, 1, …, as pandas heads unnamed columns, after any heading of its index."""
+    return len(rows) > 1 and rows[0][1] == [*index, *map(str, range(len(rows[0][1]) - len(index)))]
 
 
 def _warn_if_numbered(rows: list[Row], column: Choice, chosen: int, start: int, name: str) -> None:
-    if start or str(column) == "1" or not _may_be_numbered(rows):
+    if start or str(column) == "1" or not _is_numbered(rows):
         return
     choice = (
         "for a heading, put names in that row; for a sample, add a row of names above it"
@@ -156,7 +156,7 @@ def locate_values(
     ``gaps`` says that values may be missing. ``name`` is the file's, for a warning.
     """
     weighing, below = (None, 0) if weights is None else _choose(rows, weights, "weights")
-    numbered = column == "0" and _may_be_numbered(rows)
+    numbered = column == "0" and _is_numbered(rows)
     chosen, start = (0, 1) if numbered else _choose(rows, column, "column", weighing)
     _check_distinct(chosen, weighing)
     start = min(start, below or start)
@@ -208,10 +208,7 @@ def _no_column(wanted: Choice, option: str, header: list[str], candidates: Seque
 
 def _choose(rows: list[Row], column: Choice, option: str, taken: int | None = None) -> tuple[int, int]:
     """The index of a column and of its first row of values. ``taken`` is the column of the weights."""
-    # pandas heads unnamed columns with numbers, and leaves the cell above its index empty.
-    numbered_header = (
-        len(rows) > 1 and bool(rows[1][1][0]) and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]
-    )
+    numbered_header = _is_numbered(rows, "") and bool(rows[1][1][0])  # The cell above an index is empty.
     if column is not None and (place := _by_heading(rows, column, numbered_header)):
         return place
     chosen, start = _by_numbers(rows, column, numbered_header, option, taken)
