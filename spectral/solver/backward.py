@@ -23,6 +23,7 @@ from spectral.calculus.mesh import chebyshev_rule, gauss, log, logit_offsets, sp
 from spectral.calculus.panels import Panels
 from spectral.cuts.layout import Inner, Layout, OpenPiece
 from spectral.solver.propagation import move_atoms
+from spectral.solver.targets import logit_of_log
 from spectral.symbols import Array, Indices
 
 _NODES = 10
@@ -86,18 +87,14 @@ class Moves(NamedTuple):
     """For moves that land on a followed point: its column."""
 
 
-def _logit(log_x: Array) -> Array:
-    return np.asarray(log_x - np.log(-np.expm1(log_x)))
-
-
 def _intervals(depth: Array, edges: Array, widths: Array) -> tuple[Indices, Array, Array]:
     """A first piece of width c holds r when y = log(1/c) is below depth = log(1/r).
 
     The results are the row and the two ends of intervals of logit(y/depth). They are split where the new
     position meets ``edges``, and where y meets ``widths``.
     """
-    landing = -_logit(np.log(-logit_offsets(edges)[0]) - np.log(depth)[:, None])
-    cuts = _logit(np.log(widths) - np.log(depth)[:, None])
+    landing = -logit_of_log(np.log(-logit_offsets(edges)[0]) - np.log(depth)[:, None])
+    cuts = logit_of_log(np.log(widths) - np.log(depth)[:, None])
     z = np.sort(np.concatenate([landing, cuts, 0 * depth[:, None] + _OWN_EDGES], axis=1), axis=1)
     row, column = np.nonzero((z[:, :-1] < z[:, 1:]) & np.isfinite(z[:, :-1] + z[:, 1:]))
     return row, z[row, column], z[row, column + 1]
@@ -108,7 +105,7 @@ def _on_intervals(depth: Array, low: Array, high: Array) -> tuple[Array, Array, 
     x, weights = gauss(_NODES)
     left, right = logit_offsets(spread(low, high, x))
     y, rest = depth[:, None] * np.exp(left), depth[:, None] * np.exp(right)
-    return y, _logit(-rest), np.exp(right - y) * y * np.outer(high - low, weights / 2)
+    return y, logit_of_log(-rest), np.exp(right - y) * y * np.outer(high - low, weights / 2)
 
 
 def above(table: Panels, y: Array) -> Array:

@@ -15,8 +15,7 @@ from flint import fmpq
 from spectral.cache import cached
 from spectral.calculus.mesh import Segment, gauss, logit_offsets
 from spectral.cuts.layout import Inner
-from spectral.solver.kernels import log_plus
-from spectral.solver.targets import Targets
+from spectral.solver.targets import Targets, log_plus
 from spectral.symbols import Array, Indices
 
 _MOST_DEGREE = 200

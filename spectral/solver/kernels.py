@@ -22,7 +22,7 @@ from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.mesh import Segment, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Panels, clenshaw
-from spectral.solver.targets import Targets
+from spectral.solver.targets import Targets, log_minus, log_plus
 from spectral.symbols import Array, Indices
 
 _OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
@@ -95,18 +95,6 @@ class TabulatedWidth:
         return np.array(power * self.log_span), self.table.smooth_factor(segment, left, right)
 
 
-def _log_minus(a: Array, b: Array) -> Array:
-    """log(e^a - e^b); NaN where that is negative."""
-    return np.asarray(a + np.log(-np.expm1(b - a)))
-
-
-def log_plus(gap: Array, x: Array) -> Array:
-    """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
-    if gap.max(initial=-np.inf) == -np.inf:
-        return x
-    return np.asarray(np.maximum(gap, x) + np.log1p(np.exp(-np.abs(gap - x))))
-
-
 def _chebyshev_sums(weights: Array, x: Array, order: int) -> Array:
     """Σ weights · T_k(x) down each column, for k < order."""
     sums, twice = np.empty((order, x.shape[1])), 2 * x
@@ -153,7 +141,7 @@ class _Overlap:
             np.array(segment.edges[1:-1] if not segment.stretched else segment.edges)
         )
         from_left = left < right
-        near = _log_minus(
+        near = log_minus(
             (scale + segment.log_length)[:, None] + np.minimum(left, right),
             np.where(from_left, gaps[0][:, None], gaps[1][:, None]),
         )
@@ -215,7 +203,7 @@ def _rule(low: Array, high: Array, linear: bool, count: int) -> tuple[Array, Arr
         left, right = logit_offsets(spread(low, high, x).T.copy())
         return left, right, left + right + (np.log(weights / 2)[:, None] + np.log(high - low))
     (a, rest_a), (b, rest_b) = logit_offsets(low), logit_offsets(high)
-    width = np.where(a < rest_b, _log_minus(b, a), _log_minus(rest_a, rest_b))
+    width = np.where(a < rest_b, log_minus(b, a), log_minus(rest_a, rest_b))
     up, down = np.log((1 + x) / 2)[:, None], np.log((1 - x) / 2)[:, None]
     return log_plus(a, width + up), log_plus(rest_b, width + down), width + np.log(weights / 2)[:, None]
 

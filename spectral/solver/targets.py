@@ -1,4 +1,4 @@
-"""The points at which a step is evaluated, and their exact distances to other points."""
+"""The points at which a step is evaluated, and distances between points, held as logarithms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +18,22 @@ _MARGIN = 1e-9
 """Ends are rounded to floats, and a segment too many does no harm."""
 _CANCELLATION = 1e-2
 """A smaller relative difference loses two digits in floats, so it is taken exactly."""
+
+
+def log_minus(a: Array, b: Array) -> Array:
+    """log(e^a - e^b); NaN where that is negative."""
+    return np.asarray(a + np.log(-np.expm1(b - a)))
+
+
+def log_plus(gap: Array, x: Array) -> Array:
+    """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
+    if gap.max(initial=-np.inf) == -np.inf:
+        return x
+    return np.asarray(np.maximum(gap, x) + np.log1p(np.exp(-np.abs(gap - x))))
+
+
+def logit_of_log(log_x: Array) -> Array:
+    return np.asarray(log_x - np.log(-np.expm1(log_x)))
 
 
 @dataclass(frozen=True, eq=False)
