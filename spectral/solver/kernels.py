@@ -13,7 +13,6 @@ Distances are logarithms throughout, and differences of nearby points come from 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import fmpq
@@ -22,9 +21,11 @@ from spectral.arithmetic.numbers import real
 from spectral.cache import cached
 from spectral.calculus.mesh import Segment, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Panels, clenshaw
+from spectral.solver.inner import InnerWidth
 from spectral.solver.targets import Targets, log_minus, log_plus
 from spectral.symbols import Array, Indices
 
+FixedPieces = Sequence[tuple[fmpq, fmpq, fmpq]]  # Each is (start, width, probability).
 _OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 _CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])
 _NEGLIGIBLE = -44.0
@@ -36,63 +37,40 @@ _NO_MASS = 1e-17
 """A share of a table that is below its rounding."""
 
 
-class Nodes(NamedTuple):
-    """The sizes of the Gauss rules."""
-
-    usual: int
-    thin: int | None = None
-    """For the thin intervals of a crowded mesh."""
-
-
-class Width(Protocol):
-    """The density f of a first piece's width, as the operator's integral needs it."""
-
-    @property
-    def segments(self) -> Mapping[int, Segment]:
-        """Those that hold mass, by their index."""
-
-    @property
-    def height(self) -> float:
-        """About the largest value of the smooth factor."""
-
-    @property
-    def evaluations(self) -> int:
-        """How many values of a density one value of ``factor`` takes."""
-
-    def turns(self, u: Array) -> Array:
-        """For each u, a row of the r = c·u at which f turns sharply although its mesh does not show it."""
-
-    def factor(
-        self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
-    ) -> tuple[Array, Array]:
-        """The smooth factor, as a logarithm and a multiplier."""
-
-
 @dataclass(frozen=True)
 class TabulatedWidth:
+    """The density f of a first piece's width, as the operator's integral needs it."""
+
     table: Panels
     log_span: float = 0.0
     """The piece's width is c times this span."""
 
-    evaluations = 1
+    evaluations = 1  # How many values of a density one value of ``factor`` takes.
 
     @cached
     def segments(self) -> Mapping[int, Segment]:
+        """Those that hold mass, by their index."""
         masses = np.abs(self.table.quadrature[1]).sum(axis=1)
         least = _NO_MASS * masses.sum()
         return {i: segment for i, (segment, rows) in enumerate(self.table) if masses[rows].sum() > least}
 
     @cached
     def height(self) -> float:
+        """About the largest value of the smooth factor."""
         return float(np.abs(self.table.coefficients).max())
 
     def turns(self, u: Array) -> Array:
+        """For each u, a row of the r = c·u at which f turns sharply although its mesh does not show it."""
         return np.empty((len(u), 0))
 
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
+        """span^power times the smooth factor at these offsets, as a logarithm and a multiplier."""
         return np.array(power * self.log_span), self.table.smooth_factor(segment, left, right)
+
+
+Width = TabulatedWidth | InnerWidth
 
 
 def _chebyshev_sums(weights: Array, x: Array, order: int) -> Array:
@@ -213,13 +191,12 @@ def _by_segment(segments: Sequence[Segment]) -> Iterator[tuple[Segment, int]]:
     return zip(segments, np.cumsum([0, *(s.panels for s in segments)]).tolist(), strict=False)
 
 
-def _blocks(lows: Array, highs: Array, stretched: bool, nodes: Nodes) -> Iterator[tuple[Indices, bool, int]]:
-    """Intervals that share a rule: their indices, whether the rule is in t itself, and its size."""
-    lengths = highs - lows
+def _blocks(lengths: Array, stretched: bool, order: int, thin: int) -> Iterator[tuple[Indices, bool, int]]:
+    """Intervals that share a Gauss rule: their indices, whether the rule is in t itself, and its size."""
     linear = np.isinf(lengths) | (not stretched)
-    counts = np.full(len(lows), nodes.usual * 2 // 3 if stretched else nodes.usual)
-    if nodes.thin:
-        counts[lengths < _THIN] = nodes.thin
+    counts = np.full(len(lengths), order * 2 // 3 if stretched else order)  # Stretching makes many intervals.
+    if thin:
+        counts[lengths < _THIN] = thin
     for in_t, count in itertools.product((False, True), np.flatnonzero(np.bincount(counts)).tolist()):
         chosen, size = np.flatnonzero((linear == in_t) & (counts == count)), _BLOCK // count
         for start in range(0, len(chosen), size):
@@ -227,15 +204,18 @@ def _blocks(lows: Array, highs: Array, stretched: bool, nodes: Nodes) -> Iterato
 
 
 def add_first_piece(
-    out: Array, targets: Targets, sources: Sequence[Segment], f: Width, power: float, nodes: Nodes
+    out: Array, targets: Targets, sources: Sequence[Segment], f: Width, power: float, order: int, thin: int
 ) -> None:
-    """Add ∫ c^power · f(c) · g(c·u) dc to ``out[target, source panel, coefficient]``."""
+    """Add ∫ c^power · f(c) · g(c·u) dc to ``out[target, source panel, coefficient]``.
+
+    ``order`` is the size of the Gauss rule, and ``thin``, unless it is 0, its size on thin intervals.
+    """
     for (j, width), (source, first) in itertools.product(f.segments.items(), _by_segment(sources)):
         overlap = _Overlap(targets, width, source, power)
         if not len(overlap.which):
             continue
         rows, lows, highs = overlap.intervals(f)
-        for block, linear, count in _blocks(lows, highs, overlap.stretched, nodes):
+        for block, linear, count in _blocks(highs - lows, overlap.stretched, order, thin):
             row, which = rows[block], overlap.which[rows[block]]
             left, right, step = _rule(lows[block], highs[block], linear, count)
             known, in_source, in_width = overlap.locate(row, left, right)
@@ -250,11 +230,10 @@ def add_first_piece(
 
 
 def _fixed_images(
-    targets: Targets, sources: Sequence[Segment], piece: tuple[fmpq, fmpq, fmpq], power: float
+    targets: Targets, sources: Sequence[Segment], pieces: FixedPieces, power: float
 ) -> Iterator[tuple[Indices, Indices, Array, Array]]:
-    """Terms of probability · w^power · g(a + w·u): their targets, source panels, local points and factors."""
-    start, width, probability = piece
-    for source, first in _by_segment(sources):
+    """Terms of Σ probability · w^power · g(a + w·u): targets, source panels, local points and factors."""
+    for (start, width, probability), (source, first) in itertools.product(pieces, _by_segment(sources)):
         if source.high <= start or source.low >= start + width:
             continue
         ends = source.low - start, source.high - start
@@ -270,19 +249,17 @@ def _fixed_images(
         yield which, first + panel, source.local(z, panel), np.exp(known - targets.log_weight[which])
 
 
-def add_fixed_piece(
-    out: Array, targets: Targets, sources: Sequence[Segment], piece: tuple[fmpq, fmpq, fmpq], power: float
+def add_fixed_pieces(
+    out: Array, targets: Targets, sources: Sequence[Segment], pieces: FixedPieces, power: float
 ) -> None:
-    """Add probability · w^power · g(a + w·u) to ``out[target, source panel, coefficient]``."""
-    for which, panel, x, factor in _fixed_images(targets, sources, piece, power):
+    """Add Σ probability · w^power · g(a + w·u) to ``out[target, source panel, coefficient]``."""
+    for which, panel, x, factor in _fixed_images(targets, sources, pieces, power):
         out[which, panel] += _chebyshev_sums(factor[None], x[None], out.shape[2])
 
 
-def through_fixed_pieces(
-    targets: Targets, source: Panels, pieces: Sequence[tuple[fmpq, fmpq, fmpq]], power: float
-) -> Array:
-    """Σ probability · w^power · g(a + w·u), as values: the mesh moves, so rows would not be used twice."""
-    images = [x for piece in pieces for x in _fixed_images(targets, source.segments, piece, power)]
+def through_fixed_pieces(targets: Targets, source: Panels, pieces: FixedPieces, power: float) -> Array:
+    """The same sum as values: the mesh moves, so rows would not be used twice."""
+    images = _fixed_images(targets, source.segments, pieces, power)
     which, panel, x, factor = (np.concatenate(column) for column in zip(*images, strict=True))
     return np.bincount(which, factor * clenshaw(source.coefficients, panel, x), len(targets.left))
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -20,7 +21,7 @@ from spectral.cuts.layout import Inner
 from spectral.laws.smoothing import unseen_mass
 from spectral.solver import kernels
 from spectral.solver.inner import InnerWidth
-from spectral.solver.kernels import Nodes, TabulatedWidth, Width
+from spectral.solver.kernels import FixedPieces, TabulatedWidth, Width
 from spectral.solver.targets import Targets
 from spectral.symbols import Array
 
@@ -142,13 +143,8 @@ class Stepper:
         rows = self._build(_Basis(sources, order), requests, order, weight, self.layout.fixed)
         return np.concatenate(chebyshev_rule(order)[1].T @ rows)
 
-    def _nodes(self, sources: Sequence[Segment]) -> Nodes:
-        """On a thin interval the rule is exact for a crowded table times a cubic."""
-        crowded = sources[0].crowded or self._crowded
-        return Nodes(self.resolution.order, (self.resolution.crowded_order + 3) // 2 if crowded else None)
-
     def _build(
-        self, basis: _Basis, requests: Sequence[Request], order: int, weight: float, fixed: Sequence[Any]
+        self, basis: _Basis, requests: Sequence[Request], order: int, weight: float, fixed: FixedPieces
     ) -> Array:
         """Rows of g ↦ E Σ w^(1+weight) · g(a + w·u), indexed by request, node and source coefficient.
 
@@ -156,22 +152,23 @@ class Stepper:
         """
         sources = basis.segments
         targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
-        nodes = self._nodes(sources)
+        # On a thin interval the rule is exact for a crowded table times a cubic.
+        thin = (self.resolution.crowded_order + 3) // 2 if sources[0].crowded or self._crowded else 0
+        add = partial(kernels.add_first_piece, power=1 + weight, order=self.resolution.order, thin=thin)
         out = np.zeros((len(targets.left), sum(s.panels for s in sources), basis.order))
         # When cut, source and targets are all symmetric, the last piece is the first one's mirror image.
         twins = self._symmetric and tuple(flipped) == sources and targets.symmetric
         with np.errstate(all="ignore"):
-            for width, _, start in [x for x in self._widths if x[1]]:
-                kernels.add_first_piece(
-                    out[:, ::-1], targets.mirrored, _from(start, flipped), width, 1 + weight, nodes
-                )
-            unsigned = out[::-1, ::-1].copy() if twins else 0
+            for f, mirror, start in self._widths:
+                if mirror:
+                    add(out[:, ::-1], targets.mirrored, _from(start, flipped), f)
+            first_pieces = out[::-1, ::-1].copy() if twins else 0
             out[:, :, 1::2] *= -1  # Back from the mirror: T_k(-x) = (-1)^k · T_k(x).
-            out += unsigned
-            for width, _, start in [x for x in self._widths if not (x[1] or twins)]:
-                kernels.add_first_piece(out, targets, _from(start, sources), width, 1 + weight, nodes)
-            for piece in fixed:
-                kernels.add_fixed_piece(out, targets, sources, piece, 1 + weight)
+            out += first_pieces
+            for f, mirror, start in self._widths:
+                if not (mirror or twins):
+                    add(out, targets, _from(start, sources), f)
+            kernels.add_fixed_pieces(out, targets, sources, fixed, 1 + weight)
         return out.reshape(len(requests), order, -1)
 
     @locked
@@ -213,12 +210,11 @@ class Stepper:
     def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:
         """Σ mass · c^(1+weight) · f(c) / u at c = position / u, over atoms and widths' densities f."""
         total = np.zeros_like(targets.left)
-        for position, mass in atoms.items():
-            for width, mirror, start in self._widths if 0 < position < 1 else ():
-                seen, where = (targets.mirrored, 1 - position) if mirror else (targets, position)
-                if where > start:
-                    density = kernels.from_atom(seen, (where - start) / (1 - start), width, 1 + weight)
-                    total += mass / real(1 - start) * density
+        for (position, mass), (f, mirror, start) in product(atoms.items(), self._widths):
+            seen, where = (targets.mirrored, 1 - position) if mirror else (targets, position)
+            if start < where < 1:
+                density = kernels.from_atom(seen, (where - start) / (1 - start), f, 1 + weight)
+                total += mass / real(1 - start) * density
         return total
 
     def apply(
