@@ -11,7 +11,7 @@ from flint import fmpq
 
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import CUT_MASS
-from spectral.cache import Memory, cached, locked
+from spectral.cache import cached, locked, memo
 from spectral.calculus.adaptive import Request, tabulate
 from spectral.calculus.mesh import Resolution, Segment, chebyshev_rule, log, segments_for
 from spectral.calculus.panels import Panels
@@ -114,10 +114,6 @@ class Stepper:
             _MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance
         ):
             raise CUT_MASS.refusal()
-
-    @cached
-    def _numbers(self) -> Memory:
-        return Memory()
 
     @cached
     def unsmoothing(self) -> float:
@@ -281,16 +277,14 @@ class Stepper:
             found += _INTERVAL_WORK * nodes * intervals * width.evaluations
         return found
 
+    @memo
     def eigenvalue(self, weight: float) -> float:
         """E Σ w^(1+weight), which is what the step multiplies a constant by."""
-        whole = (Segment(fmpq(0), fmpq(1)),)
-        return self._numbers.get(weight, lambda: float(self.matrix(whole, weight)[0, 0]))
+        return float(self.matrix((Segment(fmpq(0), fmpq(1)),), weight)[0, 0])
 
+    @memo
     def narrowest(self, weight: float) -> float:
         """A lower bound for E[ℓ^weight] wherever the root is: for one cut c, E[min(c, 1 - c)^weight]."""
-        return self._numbers.get(("narrowest", weight), lambda: self._narrowest(weight))
-
-    def _narrowest(self, weight: float) -> float:
         if not self._single or self.layout.blurred:
             return 0.0
         # Each atom and each table of a cut's density appears once as a first piece.
@@ -304,16 +298,9 @@ class Stepper:
         ends = ((1, segments[0], 0), (-1, segments[-1], 1))
         return max((self.end_factor(side, s.powers[i]) for side, s, i in ends if s.stretched), default=0)
 
+    @memo
     def end_factor(self, side: int, exponent: float) -> float:
-        """What a step multiplies the term u^exponent at an end by."""
-        return self._numbers.get((side, exponent), lambda: self._end_factor(side, exponent))
-
-    def _end_factor(self, side: int, exponent: float) -> float:
-        """E w^(1+exponent), over the pieces that touch this end."""
-        at_end = [(real(w), real(p)) for a, w, p in self.layout.fixed if (a if side > 0 else 1 - a - w) == 0]
-        spread = (
-            x.table.power_moment(exponent + 1)
-            for x in self.layout.open
-            if (x.mirror, x.start) == (side < 0, 0)
-        )
-        return sum(p * w ** (exponent + 1) for w, p in at_end) + sum(spread)
+        """What a step multiplies the term u^exponent at an end by: E w^(1+exponent) of the pieces there."""
+        fixed = [(real(w), real(p)) for a, w, p in self.layout.fixed if (a if side > 0 else 1 - a - w) == 0]
+        spread = sum(table.power_moment(exponent + 1) for table in self.layout.at_end(side))
+        return sum(p * w ** (exponent + 1) for w, p in fixed) + spread
