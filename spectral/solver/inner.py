@@ -35,6 +35,15 @@ def tanh_sinh(order: int, spread: float) -> tuple[Array, Array, Array]:
     return left, right, left + right + np.log(step * np.pi * np.cosh(t))
 
 
+def cells(splits: Sequence[Array]) -> list[tuple[Array, Array, Array]]:
+    """[0, 1] cut at the splits. A cell is the logarithms of its low end, its length and its gap to 1."""
+    if not splits:
+        return [(np.array(-np.inf), np.array(0.0), np.array(-np.inf))]
+    inner = np.nan_to_num(splits).clip(0, 1)
+    ends = np.sort([np.zeros_like(inner[0]), *inner, np.ones_like(inner[0])], axis=0)
+    return [(np.log(a), np.log(b - a), np.log1p(-b)) for a, b in itertools.pairwise(ends)]
+
+
 @dataclass(frozen=True)
 class InnerWidth:
     inner: Inner
@@ -70,27 +79,24 @@ class InnerWidth:
             return np.log((1 + x) / 2), np.log((1 - x) / 2), np.log(weights / 2)
         return tanh_sinh(self.order, spread)
 
-    def _cells(self, c: Array, u: Array, rest: Array) -> list[tuple[Array, Array, Array]]:
-        """Intervals of τ between the marks, as logarithms of their low end, length, and distance from 1."""
+    def _splits(self, log_c: Array, log_u: Array, log_rest: Array) -> list[Array]:
+        """The τ at which an end, a = r·(1 - τ) or b = r + c·(1 - u)·τ, meets each mark."""
         if not self.inner.marks:
-            return [(np.array(-np.inf), np.array(0.0), np.array(-np.inf))]
-        r, reach = np.exp(c + u), np.exp(c + rest)
-        marks = [np.where(x < r, 1 - x / r, (x - r) / reach).clip(0, 1) for x in self.inner.marks]
-        ends = np.sort(np.nan_to_num([0 * r, *marks, 0 * r + 1]), axis=0)
-        return [(np.log(a), np.log(b - a), np.log1p(-b)) for a, b in itertools.pairwise(ends)]
+            return []
+        r, reach = np.exp(log_c + log_u), np.exp(log_c + log_rest)
+        return [np.where(x < r, 1 - x / r, (x - r) / reach) for x in self.inner.marks]
 
     def factor(
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
         """u · c · ∫ τ^power · p(a, c·τ) dτ with a = c·u·(1 - τ), as a logarithm and a multiplier."""
         u, rest = targets.log_u[which], targets.mirrored.log_u[which]
-        cells = self._cells(left, u, rest)
+        places = [(left, right, u, rest, *cell) for cell in cells(self._splits(left, u, rest))]
         if not self.inner.peaks:
-            return self._summed([(left, right, u, rest, *cell) for cell in cells], self._rule(power), power)
+            return self._summed(places, self._rule(power), power)
         # Between peaks most cells hold nothing, which three nodes can tell.
         total = np.zeros_like(left)
-        for cell in cells:
-            place = np.broadcast_arrays(left, right, u, rest, *cell)
+        for place in itertools.starmap(np.broadcast_arrays, places):
             held = self._summed([place], _PROBES, power)[0] > _NEGLIGIBLE
             top, factor = self._summed([[x[held] for x in place]], self._rule(power), power)
             total[held] += np.exp(top) * factor

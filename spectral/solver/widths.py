@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, combinations_with_replacement, pairwise
+from itertools import accumulate, combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import REACH, Rough, Roughness, Spot, distinct, inside, mark
 from spectral.cuts.layout import Inner, Layout, OpenPiece
 from spectral.laws.parts import mass_up_to
-from spectral.solver.inner import tanh_sinh
+from spectral.solver.inner import cells, tanh_sinh
 from spectral.solver.stepper import Stepper
 from spectral.symbols import Array
 
@@ -102,19 +102,14 @@ class Widths(NamedTuple):
 
 def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs, order: int) -> Array:
     """∫ p(a, t) · (G(a + t) - G(a)) da, where a = (1 - t)·τ, split where either end meets a rough point."""
-    t, rest = (x[:, None] for x in logs)
+    t, rest = (x[:, None] for x in logs)  # Here t, 1 - t, a and 1 - a - t are logarithms.
     up, down, weights = tanh_sinh(order, inner.spread)
-    splits = [((x - shift) / np.exp(rest)).clip(0, 1) for x in marks for shift in (0, np.exp(t))]
     total = np.zeros_like(logs[0])
-    for low, high in pairwise(np.sort(np.nan_to_num([0 * t, *splits, 0 * t + 1]), axis=0)):
-        length = np.log(high - low)
-        a, beyond = (
-            rest + np.logaddexp(np.log(low), length + up),
-            rest + np.logaddexp(np.log1p(-high), length + down),
-        )
+    for low, length, gap in cells([(x - shift) / np.exp(rest) for x in marks for shift in (0, np.exp(t))]):
+        a, beyond = rest + np.logaddexp(low, length + up), rest + np.logaddexp(gap, length + down)
         start, stop = (a, np.logaddexp(t, beyond)), (np.logaddexp(a, t), beyond)
         gain = cdf(np.exp(stop[0]), stop) - cdf(np.exp(start[0]), start)
-        density = np.exp(inner.log_density(a, t + 0 * a, beyond) + rest + length + weights)
+        density = np.exp(inner.log_density(*np.broadcast_arrays(a, t, beyond)) + rest + length + weights)
         total += np.nan_to_num(density * gain, posinf=0, neginf=0).sum(axis=1)
     return total
 
