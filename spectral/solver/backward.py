@@ -8,8 +8,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
-from itertools import starmap
+from functools import reduce
+from itertools import product
 from operator import iadd
 from typing import Any, NamedTuple
 
@@ -41,6 +41,12 @@ def _lagrange(order: int, x: Array) -> Array:
     return np.asarray(chebyshev.chebvander(x, order - 1) @ chebyshev_rule(order)[1].T)
 
 
+def _gauss_between(edges: Array, count: int) -> tuple[Array, Array]:
+    """The nodes and weights of a Gauss rule on each interval."""
+    x, weights = gauss(count)
+    return spread(edges[:-1], edges[1:], x).ravel(), np.outer(np.diff(edges) / 2, weights).ravel()
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """Panels in logit r. Beyond the last edges a function is held constant."""
@@ -58,6 +64,12 @@ class Mesh:
         low, high = self.edges[panel], self.edges[panel + 1]
         local = ((2 * places - low - high) / (high - low)).clip(-1, 1)
         return panel[:, None] * self.order + np.arange(self.order), _lagrange(self.order, local)
+
+    def interpolation(self, places: Array) -> Array:
+        """The same as a matrix, from the values at the nodes to those at the points."""
+        matrix = np.zeros((len(places), len(self.nodes)))
+        np.put_along_axis(matrix, *self.basis(places), axis=1)
+        return matrix
 
     def against_atoms(self, places: Array, masses: Array) -> Array:
         """The row that integrates a function against atoms."""
@@ -81,10 +93,10 @@ class Moves(NamedTuple):
     logit: Array
     log_width: Array
     chance: Array
+    point: Indices | None = None
+    """The column of the followed point on which each move lands, or -1."""
     shape: Array | None = None
     """For inner pieces: how the chance is spread over narrower widths, one node to a row."""
-    point: Indices | None = None
-    """For moves that land on a followed point: its column."""
 
 
 def _intervals(depth: Array, edges: Array, widths: Array) -> tuple[Indices, Array, Array]:
@@ -141,38 +153,36 @@ def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shar
     for j, share in enumerate(shares.tolist()):
         beyond = np.logaddexp(np.log(-np.expm1(-y)), reach + math.log1p(-share))
         shape[:, j] = np.exp(inner.log_density(log_r[row] + math.log1p(-share), math.log(share) - y, beyond))
-    return Moves(row, logit, -y, sizes * np.exp(log_r[row]), np.nan_to_num(shape, posinf=0))
+    return Moves(row, logit, -y, sizes * np.exp(log_r[row]), shape=np.nan_to_num(shape, posinf=0))
 
 
 def _through_fixed(piece: tuple[fmpq, fmpq, fmpq], mesh: Mesh) -> Array:
-    """The matrix of one fixed piece, without w^s. Its image has jumps, so it is projected, not sampled."""
-    (start, width, chance), size = piece, len(mesh.nodes)
+    """The matrix of f ↦ chance · f((r - a)/w). The image has jumps, so it is fitted by least squares."""
+    start, width, chance = piece
+    after = 1 - start - width
     low, high = logit_offsets(mesh.edges)
-    sources = np.logaddexp(log(start), log(width) + low) - np.logaddexp(
-        log(1 - start - width), log(width) + high
-    )
-    edges = np.unique([*mesh.edges, *sources.clip(mesh.edges[0], mesh.edges[-1])])
-    x, weights = gauss(2 * mesh.order)
-    z = spread(edges[:-1], edges[1:], x).ravel()
+    onto_edges = np.logaddexp(log(start), log(width) + low) - np.logaddexp(log(after), log(width) + high)
+    edges = np.unique([*mesh.edges, *onto_edges.clip(mesh.edges[0], mesh.edges[-1])])
+    z, sizes = _gauss_between(edges, 2 * mesh.order)
     log_r, log_rest = logit_offsets(z)
-    # The weight is dr, except far out, where it would hide one end of a wide panel.
-    sizes = np.outer(np.diff(edges), weights).ravel() * np.exp((log_r + log_rest).clip(min=_LEAST_WEIGHT))
     left = np.log(np.exp(log_r) - real(start)) if start else log_r
-    right = np.log(np.exp(log_rest) - real(1 - start - width)) if start + width < 1 else log_rest
-    own, image = np.zeros((2, len(z), size))
-    np.put_along_axis(own, *mesh.basis(z), axis=1)
-    np.put_along_axis(image, *mesh.basis(np.nan_to_num(left - right)), axis=1)
-    tested = own.T * sizes
-    return np.linalg.solve(tested @ own, tested @ (image * np.isfinite(left + right)[:, None])) * real(chance)
+    right = np.log(np.exp(log_rest) - real(after)) if after > 0 else log_rest
+    own = mesh.interpolation(z)
+    image = mesh.interpolation(np.nan_to_num(left - right)) * np.isfinite(left + right)[:, None]
+    # The weight is dr, except far out, where it would hide one end of a wide panel.
+    tested = own.T * (sizes * np.exp((log_r + log_rest).clip(min=_LEAST_WEIGHT)))
+    return np.linalg.solve(tested @ own, tested @ image) * real(chance)
 
 
-class _Powers:
-    """w^s for weights in arithmetic progression. A batch that follows the last takes only one product."""
+class _Term:
+    """A part of a flattened step: a real ``matrix`` times the vector of w^s. ``shape`` is as in ``Moves``."""
 
-    def __init__(self, logs: Array) -> None:
-        self._logs, self._next = logs, complex("nan")
+    def __init__(self, matrix: Any, log_widths: Array, shape: Array | None = None) -> None:
+        self.matrix, self.shape = matrix, shape
+        self._logs, self._next = log_widths, complex("nan")
 
-    def at(self, weights: Array) -> Array:
+    def powers(self, weights: Array) -> Array:
+        """w^s for weights in arithmetic progression. A batch that follows the last takes only one product."""
         gap = weights[1] - weights[0]
         if abs(weights[0] - self._next) < abs(gap) / 2:
             self._factors *= self._leap
@@ -189,59 +199,55 @@ class Backward:
     """The matrices of one cut on a mesh. ``waves`` are further edges in log(1/w), which resolve w^s.
 
     Fixed pieces give f jumps that no mesh holds. So ``points`` get rows and columns after the mesh's, and
-    move among each other exactly.
+    move among each other exactly. ``fineness`` is the number of nodes on each panel of ``_SHARE_EDGES``.
     """
 
     def __init__(
         self, layout: Layout, mesh: Mesh, points: Sequence[fmpq], waves: Array, fineness: int
     ) -> None:
         self._rows = np.append(mesh.nodes, logits(points))
-        self.mesh, self._waves, inner = mesh, waves, layout.inner
-        simple = inner is not None and inner.simple
-        self._shares = (
-            Mesh(np.array([0, 1.0]), (inner.degree or 0) + 1)
-            if inner and simple
-            else Mesh(_SHARE_EDGES, fineness)
-        )
+        self.mesh, self._waves = mesh, waves
+        self._shares = Mesh(_SHARE_EDGES, fineness)
+        if layout.inner and layout.inner.simple:  # One panel holds a polynomial in τ exactly.
+            self._shares = Mesh(np.array([0, 1.0]), (layout.inner.degree or 0) + 1)
         with np.errstate(all="ignore"):
-            by_width = defaultdict[fmpq, Array](lambda: np.zeros((len(mesh.nodes),) * 2))
-            for piece in layout.fixed:
-                by_width[piece[1]] += _through_fixed(piece, mesh)
-            padded = [np.pad(matrix, (0, len(points))).ravel() for matrix in by_width.values()]
-            self._fixed: list[tuple[Any, _Powers, Array | None]] = (
-                [(np.array(padded).T, _Powers(np.array([*map(log, by_width)])), None)] if padded else []
-            )
-            self._fixed += map(self._sparse, self._of_points(layout, points))
-            self._spread = [self._sparse(moves) for moves in self._moves(layout)]
+            self._fixed = list(self._fixed_terms(layout, points))
+            self._spread = list(self._spread_terms(layout))
 
-    def _of_points(self, layout: Layout, points: Sequence[fmpq]) -> Iterator[Moves]:
-        columns = {x: len(self.mesh.nodes) + i for i, x in enumerate(points)}
+    def _fixed_terms(self, layout: Layout, points: Sequence[fmpq]) -> Iterator[_Term]:
+        """One for the mesh's nodes, with a column for each width, and one for the followed points."""
+        size = len(self.mesh.nodes)
+        by_width = defaultdict[fmpq, Array](lambda: np.zeros((size, size)))
+        for piece in layout.fixed:
+            by_width[piece[1]] += _through_fixed(piece, self.mesh)
+        if by_width:
+            padded = [np.pad(matrix, (0, len(points))).ravel() for matrix in by_width.values()]
+            yield _Term(np.array(padded).T, np.array([log(width) for width in by_width]))
+        columns = {x: size + i for i, x in enumerate(points)}
         moved = [
-            (columns[x], image, log(piece[1]), real(chance))
-            for x in points
-            for piece in layout.fixed
+            (columns[x], logits([image])[0], log(piece[1]), real(chance), columns.get(image, -1))
+            for x, piece in product(points, layout.fixed)
             for image, chance in move_atoms({x: 1}, [piece]).items()
         ]
         if moved:
-            rows, images, widths, chances = zip(*moved, strict=True)
-            landing = np.array([columns.get(x, -1) for x in images])
-            yield Moves(np.array(rows), logits(images), np.array(widths), np.array(chances), point=landing)
+            yield self._sparse(Moves(*map(np.array, zip(*moved, strict=True))))
 
-    def _moves(self, layout: Layout) -> Iterator[Moves]:
-        def seen(mirror: bool, through: Callable[[Array, Array, Array], Moves]) -> Moves:
-            turn = -1 if mirror else 1
-            moves = through(turn * self._rows, turn * self.mesh.edges, self._waves)
-            return moves._replace(logit=turn * moves.logit)
+    def _spread_terms(self, layout: Layout) -> Iterator[_Term]:
+        """One for each piece with a density. A mirror turns the sign of every logit."""
+        rows, edges, waves = self._rows, self.mesh.edges, self._waves
+        for piece in layout.open:
+            turn = -1 if piece.mirror else 1
+            yield self._sparse(_through_open(piece, turn * rows, turn * edges, waves), turn)
+        if layout.inner:
+            for turn, inner in ((1, layout.inner), (-1, layout.inner.mirrored())):
+                moves = _through_inner(inner, turn * rows, turn * edges, waves, self._shares.nodes)
+                yield self._sparse(moves, turn)
 
-        yield from (seen(piece.mirror, partial(_through_open, piece)) for piece in layout.open)
-        for mirror, inner in enumerate((layout.inner, layout.inner.mirrored()) if layout.inner else ()):
-            yield seen(bool(mirror), partial(_through_inner, inner, shares=self._shares.nodes))
-
-    def _sparse(self, moves: Moves) -> tuple[Any, _Powers, Array | None]:
-        """What takes the factors w^s at the quadrature nodes to the flattened matrix."""
+    def _sparse(self, moves: Moves, turn: int = 1) -> _Term:
+        """Each move adds chance · w^s to its row, shared among the nodes of the panel where it lands."""
         from scipy import sparse
 
-        columns, shares = self.mesh.basis(moves.logit)
+        columns, shares = self.mesh.basis(turn * moves.logit)
         if moves.point is not None:
             landed = moves.point >= 0
             columns[landed], shares[landed] = moves.point[landed, None], 1 / self.mesh.order
@@ -249,30 +255,27 @@ class Backward:
         entries = (shares * moves.chance[:, None]).ravel(), (moves.row[:, None] * size + columns).ravel()
         starts = np.arange(count + 1) * self.mesh.order
         matrix = sparse.csc_array((*entries, starts), shape=(size * size, count))
-        return matrix, _Powers(moves.log_width), moves.shape
+        return _Term(matrix, moves.log_width, moves.shape)
 
     def _share_moments(self, weights: Array) -> Array:
-        """∫ τ^(1+s) times each node's polynomial."""
-        x, sizes = gauss(2 * _NODES)
+        """∫ τ^(1+s) times each node's polynomial. Edges that halve follow the power's singularity at 0."""
         edges = np.unique([*self._shares.edges, *np.exp(-self._waves), *0.5 ** np.arange(30)])
-        points, sizes = spread(edges[:-1], edges[1:], x).ravel(), np.outer(np.diff(edges) / 2, sizes).ravel()
-        columns, shares = self._shares.basis(points)
-        values = np.zeros((len(points), len(self._shares.nodes)))
-        np.put_along_axis(values, columns, shares * sizes[:, None], axis=1)
+        points, sizes = _gauss_between(edges, 2 * _NODES)
+        values = self._shares.interpolation(points) * sizes[:, None]
         return np.asarray(values.T @ points[:, None] ** (1 + weights))
 
     def matrices(self, weights: Array) -> tuple[Array, ...]:
         """For weights in arithmetic progression: all of the step, and its share through any fixed pieces."""
         size = len(self._rows)
 
-        def term(matrix: Any, powers: _Powers, shape: Array | None) -> Array:
-            factors = powers.at(weights)
-            if shape is not None:
-                factors = factors * (shape @ self._share_moments(weights).view(float)).view(complex)
-            return np.asarray(matrix @ factors.view(float)).view(complex)
+        def flat(term: _Term) -> Array:
+            factors = term.powers(weights)
+            if term.shape is not None:
+                factors = factors * (term.shape @ self._share_moments(weights).view(float)).view(complex)
+            return np.asarray(term.matrix @ factors.view(float)).view(complex)  # Keeps the product real.
 
-        def summed(parts: Sequence[tuple[Any, _Powers, Array | None]]) -> Array:
-            return np.ascontiguousarray(reduce(iadd, starmap(term, parts)).T).reshape(-1, size, size)
+        def summed(terms: Sequence[_Term]) -> Array:
+            return np.ascontiguousarray(reduce(iadd, map(flat, terms)).T).reshape(-1, size, size)
 
         if not self._fixed:
             return (summed(self._spread),)
