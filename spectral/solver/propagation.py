@@ -52,42 +52,33 @@ The mass of any others is lost, which the step's witness reports.
 def move_atoms(
     atoms: Mapping[Any, Any], pieces: Sequence[tuple[Any, Any, Any]], key: Callable[[Any], Any] = fmpq
 ) -> dict[Any, Any]:
-    """Atoms through fixed pieces (start, width, weight).
-
-    A root equal to a cut goes left, unless it is at 0.
-    """
+    """x ↦ (x - start)/width for pieces (start, width, weight). A root on a cut goes left, unless it is 0."""
+    if not atoms:
+        return {}
     line = sorted(((key(x), x, mass) for x, mass in atoms.items()), key=lambda atom: atom[0])
     places = [atom[0] for atom in line]
     moved: dict[Any, Any] = defaultdict(int)
-    for start, width, weight in pieces if line else ():
+    for start, width, weight in pieces:
         first = 0 if start == 0 else bisect_right(places, key(start))
         for _, x, mass in line[first : bisect_right(places, key(start + width))]:
             moved[(x - start) / width] += mass * weight
     return dict(moved)
 
 
-def _through_first_piece(points: Roughness, width: Roughness) -> Roughness:
-    """A rough point p and a rough width b give a rough point p/b, whose order is one more than their sum."""
-    found: Roughness = {}
-    for (p, _), root in points.items():
-        for (b, _), cut in width.items():
-            if p <= b and (order := root.order + cut.order + 1) < SMOOTH:
-                branch = min(root.branch + cut.order, root.order + cut.branch) + 1
-                for side in (-1, 1):
-                    mark(
-                        found,
-                        p / b,
-                        side,
-                        Rough(round(order, _DECIMALS), round(branch, _DECIMALS)),
-                    )
-    return found
-
-
 def _through_open_piece(points: Roughness, piece: OpenPiece) -> Roughness:
-    """As a first piece, seen from its fixed end."""
+    """Seen from the piece's fixed end, a rough point p and a rough width b give a rough point p/b.
+
+    The step is a convolution in log u, so the new order is one more than the sum of their orders.
+    """
     turn = -1 if piece.mirror else 1
     seen = {(piece.seen(x), turn * side): rough for (x, side), rough in points.items()}
-    images = _through_first_piece({key: rough for key, rough in seen.items() if key[0] > 0}, piece.roughness)
+    images: Roughness = {}
+    for ((p, _), root), ((b, _), cut) in product(seen.items(), piece.roughness.items()):
+        order = root.order + cut.order + 1
+        if order < SMOOTH and 0 < p <= b:
+            branch = min(root.branch + cut.order, root.order + cut.branch) + 1
+            for side in (-1, 1):
+                mark(images, p / b, side, Rough(round(order, _DECIMALS), round(branch, _DECIMALS)))
     if LEFT_END in seen:  # The piece starts on a rough point.
         images[LEFT_END] = seen[LEFT_END]
     return mirrored(images) if piece.mirror else images
@@ -95,17 +86,16 @@ def _through_open_piece(points: Roughness, piece: OpenPiece) -> Roughness:
 
 def propagate(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq] = ()) -> Roughness:
     """The roughness of the density after one step. It may overstate, since terms can cancel."""
-    found = {end: roughness[end] for end in (LEFT_END, RIGHT_END) if end in roughness}
+    images = {end: roughness[end] for end in (LEFT_END, RIGHT_END) if end in roughness}
     points = inside(roughness)
-    for start, width, _ in layout.fixed:
-        for (position, side), rough in points.items():
-            if 0 <= (image := (position - start) / width) <= 1:
-                mark(found, image, side, rough)
+    for (start, width, _), ((position, side), rough) in product(layout.fixed, points.items()):
+        if 0 <= (image := (position - start) / width) <= 1:
+            mark(images, image, side, rough)
     points |= {(position, 0): Rough(-1) for position in atoms if 0 < position < 1}
     for piece in layout.open:
         for (position, side), rough in _through_open_piece(points, piece).items():
-            mark(found, position, side, rough)
-    return found
+            mark(images, position, side, rough)
+    return images
 
 
 def _worst(roughness: Roughness, count: int, mildest: float = math.inf) -> Roughness:
