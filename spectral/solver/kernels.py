@@ -3,11 +3,12 @@
 Every part of a cut law is one of three things:
 
 - a fixed piece, which evaluates the source at a + w·u;
-- a first piece [0, c] with a density, which gives ∫ c^power · f(c) · g(c·u) dc;
+- a first piece [0, c] whose width has a density f, which gives ∫ c^power · f(c) · g(c·u) dc;
 - the mirror image of that.
 
 Pieces that touch neither end fold into the last two, with an f that depends on u.
 Distances are logarithms throughout, and differences of nearby points come from exact fractions.
+All results are smooth factors: they are divided by the weight of the target's segment.
 """
 
 import itertools
@@ -22,13 +23,14 @@ from spectral.cache import cached
 from spectral.calculus.mesh import Segment, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Panels, clenshaw
 from spectral.solver.inner import InnerWidth
-from spectral.solver.targets import Targets, log_minus, log_plus
+from spectral.solver.targets import Targets, log_minus, log_plus, logit_of_log
 from spectral.symbols import Array, Indices
 
 FixedPieces = Sequence[tuple[fmpq, fmpq, fmpq]]  # Each is (start, width, probability).
-_OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
-_CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])
-_NEGLIGIBLE = -44.0
+_OWN_EDGES = np.array([-40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])  # In logit t, as on a stretched segment.
+_CORNER_EDGES = np.array([-40.0, -14, -6, -2, 2, 6, 14, 40])  # Around a corner, wider as its trace fades.
+_CORNER = -5  # In logit t. Nearer to the middle, ``_OWN_EDGES`` are close enough to follow a corner.
+_NEGLIGIBLE = -44.0  # The logarithm of a term that is far below the rounding of a table of unit size.
 _BLOCK = 24_000
 """Nodes that are integrated at a time, so that the arrays stay in cache."""
 _THIN = 0.1
@@ -74,9 +76,10 @@ Width = TabulatedWidth | InnerWidth
 
 
 def _chebyshev_sums(weights: Array, x: Array, order: int) -> Array:
-    """Σ weights · T_k(x) down each column, for k < order."""
-    sums, twice = np.empty((order, x.shape[1])), 2 * x
-    before, now, spare = weights * x, weights, np.empty_like(x)
+    """Σ weights · T_k(x) down each column, for k < order, by T_(k+1) = 2x·T_k - T_(k-1) in place."""
+    sums = np.empty((order, x.shape[1]))
+    twice, spare = 2 * x, np.empty_like(x)
+    before, now = weights * x, weights  # T_(-1) = x and T_0 = 1.
     for k in range(order):
         now.sum(axis=0, out=sums[k])
         np.multiply(twice, now, out=spare)
@@ -87,24 +90,20 @@ def _chebyshev_sums(weights: Array, x: Array, order: int) -> Array:
 class _Overlap:
     """For each target u, the interval of r = c·u in which r lies in ``source`` and c in ``width``.
 
-    A point of it is (log t, log(1 - t)). ``gaps`` are the logarithms of the distances from its ends
-    out to the ends of the two segments.
+    ``which`` are the targets that have one, and t runs from 0 to 1 across it. ``gaps`` are the logarithms
+    of the distances in r from its ends out to those of the two segments; at each end, one distance is 0.
     """
 
     def __init__(self, targets: Targets, width: Segment, source: Segment, power: float) -> None:
         reaches, to_low = targets.signed_log(width.high, source.low)
         passes, to_high = targets.signed_log(width.low, source.high)
         self.which = own = np.flatnonzero((reaches > 0) & (passes < 0))
-        (below, low_gap), (above, high_gap) = (
-            (sign[own], size[own])
-            for sign, size in (
-                targets.signed_log(width.low, source.low),
-                targets.signed_log(width.high, source.high),
-            )
-        )
+        # The width's segment sets the low end where below > 0, and the high end where above < 0.
+        below, low_gap = (x[own] for x in targets.signed_log(width.low, source.low))
+        above, high_gap = (x[own] for x in targets.signed_log(width.high, source.high))
         self.width, self.source, self.power = width, source, power
         self.log_u, self.log_weight = targets.log_u[own], targets.log_weight[own]
-        self.length = np.where(
+        self.log_length = np.where(
             below > 0,
             np.where(above < 0, self.log_u + width.log_length, to_high[own]),
             np.where(above < 0, to_low[own], source.log_length),
@@ -113,65 +112,61 @@ class _Overlap:
         self.width_gaps = np.where(below < 0, low_gap, -np.inf), np.where(above > 0, high_gap, -np.inf)
         self.stretched = width.stretched or source.stretched or power % 1 != 0
 
-    def _images(self, segment: Segment, scale: Array, gaps: tuple[Array, Array]) -> Array:
-        """A segment's inner edges as logit t; NaN for those outside the interval."""
-        left, right = segment.offsets(
-            np.array(segment.edges[1:-1] if not segment.stretched else segment.edges)
-        )
+    def _images(self, segment: Segment, log_scale: Array, gaps: tuple[Array, Array]) -> Array:
+        """A scaled segment's edges as logit t, each from its nearer end; NaN outside the interval."""
+        left, right = segment.offsets(np.array(segment.edges if segment.stretched else segment.edges[1:-1]))
         from_left = left < right
-        near = log_minus(
-            (scale + segment.log_length)[:, None] + np.minimum(left, right),
-            np.where(from_left, gaps[0][:, None], gaps[1][:, None]),
-        )
-        near -= self.length[:, None]
-        return np.asarray(np.where(from_left, 1, -1) * (near - np.log(-np.expm1(near))))
+        distance = (log_scale + segment.log_length)[:, None] + np.minimum(left, right)
+        inside = log_minus(distance, np.where(from_left, gaps[0][:, None], gaps[1][:, None]))
+        return np.asarray(np.where(from_left, 1, -1) * logit_of_log(inside - self.log_length[:, None]))
 
-    def intervals(self, f: Width) -> tuple[Indices, Array, Array]:
-        """Intervals of logit t on which the integrand is smooth: the target of each, and its ends."""
-        zero = np.zeros_like(self.length)
+    def _edges(self, f: Width) -> Array:
+        """For each target, a sorted row of the logit t between which the integrand is smooth, then NaNs."""
+        count = len(self.which)
         edges = [
-            self._images(self.source, zero, self.source_gaps),
+            self._images(self.source, np.zeros(count), self.source_gaps),
             self._images(self.width, self.log_u, self.width_gaps),
+            np.full((count, 2), [-np.inf, np.inf]),
         ]
-        edges.append(zero[:, None] + [-np.inf, np.inf])
         if (turns := f.turns(np.exp(self.log_u))).size:
-            t = (turns - np.exp(self.width_gaps[0])[:, None]) * np.exp(-self.length)[:, None]
+            t = (turns - np.exp(self.width_gaps[0])[:, None]) * np.exp(-self.log_length)[:, None]
             edges.append(np.log(t) - np.log1p(-t))
         if self.stretched:
-            edges.append(zero[:, None] + _OWN_EDGES)
+            edges.append(np.tile(_OWN_EDGES, (count, 1)))
             # A singular point just outside an end puts a corner in the integrand, at the scale of its gap.
             for sign, one, other in zip((1, -1), self.source_gaps, self.width_gaps, strict=True):
-                corner = (np.maximum(one, other) - self.length)[:, None] + _CORNER_EDGES
-                edges.append(sign * np.where((corner < -5) & (corner[:, 4:5] < -3), corner, np.nan))
-        y = np.sort(np.concatenate(edges, axis=1), axis=1)
+                corner = (np.maximum(one, other) - self.log_length)[:, None]
+                around = corner + _CORNER_EDGES
+                edges.append(sign * np.where(np.maximum(corner, around) < _CORNER, around, np.nan))
+        return np.sort(np.concatenate(edges, axis=1), axis=1)
+
+    def intervals(self, f: Width) -> tuple[Indices, Array, Array]:
+        """The intervals of logit t that are not negligible at both edges: the row of each, and its edges."""
+        y = self._edges(f)
         wanted = y[:, :-1] < y[:, 1:]
         if self.stretched:
-            rows = np.arange(len(y))[:, None]
             left, right = logit_offsets(y)
-            size = np.nan_to_num(self.locate(rows, left, right)[0] + left + right, nan=-np.inf)
-            wanted &= (
-                np.maximum(size[:, :-1], size[:, 1:])
-                > _NEGLIGIBLE - np.log(max(f.height, 1)) - self.source.log_height
-            )
+            known = self.locate(np.arange(len(y))[:, None], left, right)[0]
+            size = np.nan_to_num(known + left + right, nan=-np.inf)  # dt = t·(1 - t)·dy.
+            least = _NEGLIGIBLE - np.log(max(f.height, 1)) - self.source.log_height
+            wanted &= np.maximum(size[:, :-1], size[:, 1:]) > least
         row, column = np.nonzero(wanted)
         return row, y[row, column], y[row, column + 1]
 
     def locate(self, row: Indices, left: Array, right: Array) -> tuple[Array, list[Array], list[Array]]:
-        """The log of the integrand's known factors per unit t, and offsets in the two segments."""
-        length, log_u = self.length[row], self.log_u[row]
+        """At offsets of t: log(c^power · dc/dt · the segments' weights), and the offsets of r and of c."""
+        length, log_u = self.log_length[row], self.log_u[row]
         spans = left + length, right + length
-        in_source = [
-            log_plus(g[row], x) - self.source.log_length for g, x in zip(self.source_gaps, spans, strict=True)
-        ]
-        shift = log_u + self.width.log_length
-        in_width = [log_plus(g[row], x) - shift for g, x in zip(self.width_gaps, spans, strict=True)]
+
+        def offsets(gaps: tuple[Array, Array], whole: Array | float) -> list[Array]:
+            return [log_plus(gap[row], span) - whole for gap, span in zip(gaps, spans, strict=True)]
+
+        in_source = offsets(self.source_gaps, self.source.log_length)
+        in_width = offsets(self.width_gaps, log_u + self.width.log_length)
         log_c = log_plus(np.array([log(self.width.low)]), in_width[0] + self.width.log_length)
         known = self.power * log_c + (length - log_u - self.log_weight[row])
-        return (
-            known + self.source.log_weight(*in_source) + self.width.log_weight(*in_width),
-            in_source,
-            in_width,
-        )
+        known = known + self.source.log_weight(*in_source) + self.width.log_weight(*in_width)
+        return known, in_source, in_width
 
 
 def _rule(low: Array, high: Array, linear: bool, count: int) -> tuple[Array, Array, Array]:
@@ -181,9 +176,9 @@ def _rule(low: Array, high: Array, linear: bool, count: int) -> tuple[Array, Arr
         left, right = logit_offsets(spread(low, high, x).T.copy())
         return left, right, left + right + (np.log(weights / 2)[:, None] + np.log(high - low))
     (a, rest_a), (b, rest_b) = logit_offsets(low), logit_offsets(high)
-    width = np.where(a < rest_b, log_minus(b, a), log_minus(rest_a, rest_b))
+    length = np.where(a < rest_b, log_minus(b, a), log_minus(rest_a, rest_b))  # From the nearer end.
     up, down = np.log((1 + x) / 2)[:, None], np.log((1 - x) / 2)[:, None]
-    return log_plus(a, width + up), log_plus(rest_b, width + down), width + np.log(weights / 2)[:, None]
+    return log_plus(a, length + up), log_plus(rest_b, length + down), length + np.log(weights / 2)[:, None]
 
 
 def _by_segment(segments: Sequence[Segment]) -> Iterator[tuple[Segment, int]]:
@@ -221,7 +216,7 @@ def add_first_piece(
             known, in_source, in_width = overlap.locate(row, left, right)
             extra, factor = f.factor(j, in_width[0], in_width[1], targets, which, power)
             z = source.coordinate(*in_source)
-            panel = source.panel_of(z[count // 2])
+            panel = source.panel_of(z[count // 2])  # An interval lies in one panel.
             weights = np.nan_to_num(np.exp(known + step + extra) * factor, copy=False)
             sums = _chebyshev_sums(weights, source.local(z, panel), out.shape[2])
             # Intervals come in order, so those of one target and one panel are neighbours.
@@ -237,6 +232,7 @@ def _fixed_images(
         if source.high <= start or source.low >= start + width:
             continue
         ends = source.low - start, source.high - start
+        # The u that land in this segment, clipped to well outside [0, 1] so that they fit in floats.
         own, near = targets.between(*(real(max(min(end / width, fmpq(2)), fmpq(-1))) for end in ends))
         if not len(own):
             continue
