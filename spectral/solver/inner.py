@@ -1,7 +1,8 @@
 """Pieces that touch neither end, folded into the form of a first piece.
 
 A piece [a, a + w] takes r to u when a = r - w·u. For r = c·u < u, the width can be any c·τ with τ in
-(0, 1), so the pieces act like a first piece of width c with the density u · c · ∫ τ^power · p(a, w) dτ.
+(0, 1), so the pieces act like a first piece of width c with the density u · c · ∫ τ^power · p(a, w) dτ,
+where p is the pieces' joint density. Its *marks* are the values of a or b = a + w at which it turns sharply.
 """
 
 import itertools
@@ -18,21 +19,21 @@ from spectral.cuts.layout import Inner
 from spectral.solver.targets import Targets, log_plus
 from spectral.symbols import Array, Indices
 
-_MOST_DEGREE = 200
+_MOST_DEGREE = 200  # A Gauss rule grows with the degree, and tanh-sinh does not.
 _LOG_ZERO = -1e300
 """Stands for log 0, and is finite so that subtracting the largest term gives no NaN."""
-_PROBES = (np.log([0.01, 0.5, 0.99]), np.log([0.99, 0.5, 0.01]), np.zeros(3))
+_PROBES = (np.log([0.01, 0.5, 0.99]), np.log([0.99, 0.5, 0.01]), np.zeros(3))  # A three-node rule.
 _NEGLIGIBLE = -32.0
 """The logarithm of a share that is far below this rule's accuracy."""
 
 
 def tanh_sinh(order: int, spread: float) -> tuple[Array, Array, Array]:
-    """Nodes (log t, log(1 - t)) and log weights on (0, 1), for features about ``spread`` wide."""
-    step = 4 / order * min(1, max(4 * spread, 0.2))
-    count = round((3.5 + order / 20) / step)
-    t = step * np.arange(-count, count + 1)
-    left, right = logit_offsets(np.pi * np.sinh(t))
-    return left, right, left + right + np.log(step * np.pi * np.cosh(t))
+    """Nodes (log t, log(1 - t)) and log weights: the trapezoid rule in x, where logit t = π·sinh x."""
+    step = 4 / order * min(1, max(4 * spread, 0.2))  # Up to five times finer, for features ``spread`` wide.
+    count = round((3.5 + order / 20) / step)  # Beyond x = 3.5, a node is within e^-50 of an end.
+    x = step * np.arange(-count, count + 1)
+    left, right = logit_offsets(np.pi * np.sinh(x))
+    return left, right, left + right + np.log(step * np.pi * np.cosh(x))
 
 
 def cells(splits: Sequence[Array]) -> list[tuple[Array, Array, Array]]:
@@ -46,23 +47,21 @@ def cells(splits: Sequence[Array]) -> list[tuple[Array, Array, Array]]:
 
 @dataclass(frozen=True)
 class InnerWidth:
+    """That density of c, with the members of ``kernels.TabulatedWidth``."""
+
     inner: Inner
     order: int
-    height = 1e6
+    height = 1e6  # Not known. A generous guess only keeps more intervals.
 
     @cached
     def segments(self) -> Mapping[int, Segment]:
-        degree, spread = self.inner.degree, self.inner.spread
+        """All of [0, 1]. Up to logit c = 4, its panels are the finer the sharper the density is."""
         if self.inner.simple:
             return {0: Segment(fmpq(0), fmpq(1))}
-        steps = math.ceil(self.order / (6 if self.inner.breaks else 100 * spread))
-        edges = [
-            *np.linspace(0, 4, 2 * steps + 1)[1:].tolist(),
-            8.0,
-            16.0,
-            40.0,
-            *[80.0, 160.0] * (degree is None),
-        ]
+        steps = math.ceil(self.order / (6 if self.inner.breaks else 100 * self.inner.spread))
+        edges = [*np.linspace(0, 4, 2 * steps + 1)[1:].tolist(), 8.0, 16.0, 40.0]
+        if self.inner.degree is None:  # It may be singular at an end, where its mass then fades slowly.
+            edges += [80.0, 160.0]
         return {0: Segment(fmpq(0), fmpq(1), (*(-z for z in reversed(edges)), 0.0, *edges), stretched=True)}
 
     @property
@@ -72,12 +71,12 @@ class InnerWidth:
     def _rule(self, power: float) -> tuple[Array, Array, Array]:
         """Nodes (log τ, log(1 - τ)) and log weights: Gauss for a polynomial, and otherwise tanh-sinh."""
         degree, spread = self.inner.degree, self.inner.spread
-        if degree is not None and degree <= _MOST_DEGREE and power % 1 == 0:
-            x, weights = gauss(
-                degree // 2 + 2 + math.ceil(power / 2) + (degree > 8) * math.ceil(self.order / (8 * spread))
-            )
-            return np.log((1 + x) / 2), np.log((1 - x) / 2), np.log(weights / 2)
-        return tanh_sinh(self.order, spread)
+        if degree is None or degree > _MOST_DEGREE or power % 1:
+            return tanh_sinh(self.order, spread)
+        exact = degree // 2 + 2 + math.ceil(power / 2)  # For τ^power times the polynomial.
+        margin = math.ceil(self.order / (8 * spread)) if degree > 8 else 0  # A high degree can be sharp.
+        x, weights = gauss(exact + margin)
+        return np.log((1 + x) / 2), np.log((1 - x) / 2), np.log(weights / 2)
 
     def _splits(self, log_c: Array, log_u: Array, log_rest: Array) -> list[Array]:
         """The τ at which an end, a = r·(1 - τ) or b = r + c·(1 - u)·τ, meets each mark."""
@@ -105,13 +104,13 @@ class InnerWidth:
     def _summed(
         self, places: Sequence[Sequence[Array]], rule: tuple[Array, Array, Array], power: float
     ) -> tuple[Array, Array]:
-        """A rule on some cells. A place is the logarithms of c, 1 - c, u and 1 - u, and then its cell."""
+        """``factor`` on some cells. A place is the logarithms of c, 1 - c, u and 1 - u, and then a cell."""
         terms = []
-        for left, right, u, rest, low, length, beyond in places:
+        for left, right, u, rest, low, length, gap in places:
             for up, down, weight in zip(*rule, strict=True):
-                share, other = np.logaddexp(low, length + up), np.logaddexp(beyond, length + down)
-                beyond_piece = log_plus(right, left + rest + other)
-                density = self.inner.log_density(left + u + other, left + share, beyond_piece)
+                share, other = np.logaddexp(low, length + up), np.logaddexp(gap, length + down)  # τ, 1 - τ.
+                beyond = log_plus(right, left + rest + other)  # 1 - b = 1 - c + c·(1 - u)·(1 - τ).
+                density = self.inner.log_density(left + u + other, left + share, beyond)
                 terms.append(np.fmax(density + (power * share + length + weight), _LOG_ZERO))
         top = np.max(terms, axis=0)
         return top + u + left, np.exp(terms - top).sum(axis=0)

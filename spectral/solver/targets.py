@@ -33,12 +33,13 @@ def log_plus(gap: Array, x: Array) -> Array:
 
 
 def logit_of_log(log_x: Array) -> Array:
+    """log(x / (1 - x)) from log x."""
     return np.asarray(log_x - np.log(-np.expm1(log_x)))
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Points, each given by its segment and its offsets there."""
+    """Points u, each given by the index of its segment and its offsets (log t, log(1 - t)) there."""
 
     segments: Sequence[Segment]
     index: Indices
@@ -58,11 +59,11 @@ class Targets:
     @property
     def symmetric(self) -> bool:
         """Whether the mirror image is the same points, in reverse order."""
-        other = self.mirrored
-        same = list(self.segments) == other.segments[::-1] and np.array_equal(
-            self.index, self.index[-1] - self.index[::-1]
+        return (
+            list(self.segments) == self.mirrored.segments[::-1]
+            and np.array_equal(self.index, self.index[-1] - self.index[::-1])
+            and np.allclose(self.left, self.right[::-1], rtol=_SAME_NODE, atol=0)
         )
-        return same and np.allclose(self.left, other.left[::-1], rtol=_SAME_NODE, atol=0)
 
     @cached
     def log_u(self) -> Array:
@@ -89,16 +90,17 @@ class Targets:
         return own, Targets(segments, self.index[own] - first, self.left[own], self.right[own])
 
     def signed_log(self, b: fmpq, x: fmpq) -> tuple[Array, Array]:
-        """The sign and the logarithm of b·u - x."""
+        """The sign and the logarithm of b·u - x, as its value at the segment's nearer end plus the rest.
+
+        An end where it is 0 serves however far it is: the result is then the logarithm of the rest alone.
+        """
         ends = real(b) * self._ends - real(x)
-        for i, j in np.argwhere(
-            np.abs(ends) <= _CANCELLATION * abs(real(x))
-        ).tolist():  # Floats would cancel here.
+        for i, j in np.argwhere(np.abs(ends) <= _CANCELLATION * abs(real(x))).tolist():
             ends[i, j] = real(b * (self.segments[i].high if j else self.segments[i].low) - x)
-        (at_low, at_high), length = ends[self.index].T, self._log_lengths
+        at_low, at_high = ends[self.index].T
         from_low = (at_low == 0) | ((at_high != 0) & (self.left < self.right))
         anchor, direction = np.where(from_low, at_low, at_high), np.where(from_low, 1.0, -1.0)
-        distance = log(b) + length + np.where(from_low, self.left, self.right)
+        distance = log(b) + self._log_lengths + np.where(from_low, self.left, self.right)
         value = anchor + direction * np.exp(distance)
-        exact = (anchor == 0) & bool(b)
+        exact = (anchor == 0) & (b != 0)
         return np.where(exact, direction, np.sign(value)), np.where(exact, distance, np.log(np.abs(value)))
