@@ -29,9 +29,10 @@ from spectral.symbols import Array, Indices
 _NODES = 10
 """Of the Gauss rule on each interval of a row."""
 _OWN_EDGES = np.array([-700, -160, -40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
+"""In logit(y/depth). They reach further towards y = 0, where the cut's density can be singular."""
 _NEGLIGIBLE = 1e-14
 """The chance of an interval that is left out."""
-_LEAST_WEIGHT = -6
+_LEAST_WEIGHT = -6  # Of log(dr/dz) in a fit. Far out, dr itself would hide one end of a wide panel.
 _SHARE_EDGES = np.array([0, 0.03, 0.2, 0.5, 0.75, 0.93, 0.99, 0.999, 1 - 1e-5, 1])
 """For an inner piece's width over its largest. Its density is singular at 1 if the cut's is at an end."""
 
@@ -77,12 +78,13 @@ class Mesh:
         return np.bincount(columns.ravel(), (shares * masses[:, None]).ravel(), len(self.nodes))
 
     def against_cdf(self, cdf: Callable[[Array], Array], whole: float) -> Array:
-        """The same for a measure without atoms, by parts. ``cdf`` takes logits."""
-        x, weights = gauss(6 * self.order)
+        """The same without atoms, by ∫ f dG = [f·G] - ∫ G df on each panel. ``cdf`` is G of the logit."""
+        x, weights = gauss(6 * self.order)  # G need not be as smooth as f.
         slopes = chebyshev.chebvander(x, self.order - 2) @ chebyshev.chebder(chebyshev_rule(self.order)[1].T)
         inner = (cdf(spread(self.edges[:-1], self.edges[1:], x)) * weights) @ slopes
-        ends, (first, last) = cdf(self.edges), _lagrange(self.order, np.array([-1.0, 1.0]))
-        ends[[0, -1]] = 0, whole
+        first, last = _lagrange(self.order, np.array([-1.0, 1.0]))
+        ends = cdf(self.edges)
+        ends[[0, -1]] = 0, whole  # The mass beyond the mesh goes to its ends.
         return np.asarray(np.outer(ends[1:], last) - np.outer(ends[:-1], first) - inner).ravel()
 
 
@@ -107,13 +109,13 @@ def _intervals(depth: Array, edges: Array, widths: Array) -> tuple[Indices, Arra
     """
     landing = -logit_of_log(np.log(-logit_offsets(edges)[0]) - np.log(depth)[:, None])
     cuts = logit_of_log(np.log(widths) - np.log(depth)[:, None])
-    z = np.sort(np.concatenate([landing, cuts, 0 * depth[:, None] + _OWN_EDGES], axis=1), axis=1)
+    z = np.sort(np.concatenate([landing, cuts, np.tile(_OWN_EDGES, (len(depth), 1))], axis=1), axis=1)
     row, column = np.nonzero((z[:, :-1] < z[:, 1:]) & np.isfinite(z[:, :-1] + z[:, 1:]))
     return row, z[row, column], z[row, column + 1]
 
 
 def _on_intervals(depth: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """At Gauss nodes: y, the logit of the new position, and the weight in c."""
+    """At Gauss nodes: y, the logit of r′ = r/c = e^(y - depth), and the weight in c = e^-y."""
     x, weights = gauss(_NODES)
     left, right = logit_offsets(spread(low, high, x))
     y, rest = depth[:, None] * np.exp(left), depth[:, None] * np.exp(right)
@@ -127,7 +129,7 @@ def above(table: Panels, y: Array) -> Array:
 
 
 def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array) -> Moves:
-    """In the piece's own direction. Each interval gets its exact chance, so a spike loses no mass."""
+    """r ↦ r/c, seen from the fixed end. Each interval gets its exact chance, so a spike loses no mass."""
     table, span = piece.table, log(1 - piece.start)
     depth = -np.log1p(-np.exp(logit_offsets(places)[1] - span)) if piece.start else -logit_offsets(places)[0]
     own = np.concatenate([-s.log_position(*s.offsets(np.array(s.edges)))[0] for s in table.segments])
@@ -137,7 +139,7 @@ def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array) -
     row, low, high, chance = (x[np.abs(chance) > _NEGLIGIBLE] for x in (row, low, high, chance))
     y, logit, sizes = _on_intervals(depth[row], low, high)
     weight, factor = table.factored(np.exp(-y), (-y, np.log(-np.expm1(-y))))
-    shares = np.nan_to_num(np.exp(weight) * np.abs(factor) * sizes, posinf=0) + math.ulp(0)
+    shares = np.nan_to_num(np.exp(weight) * np.abs(factor) * sizes, posinf=0) + math.ulp(0)  # No 0/0.
     shares *= (chance / shares.sum(axis=1))[:, None]
     return Moves(row.repeat(_NODES), logit.ravel(), span - y.ravel(), shares.ravel())
 
@@ -148,8 +150,10 @@ def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shar
     row, low, high = _intervals(-log_r, edges, waves)
     y, logit, sizes = _on_intervals(-log_r[row], low, high)
     wanted = (sizes * np.exp(log_r[row])[:, None]).sum(axis=1) > _NEGLIGIBLE
-    row, y, logit, sizes = row[wanted].repeat(_NODES), *(x[wanted].ravel() for x in (y, logit, sizes))
-    shape, reach = np.empty((len(y), len(shares))), logit_offsets(logit)[1] - y
+    row = row[wanted].repeat(_NODES)
+    y, logit, sizes = (x[wanted].ravel() for x in (y, logit, sizes))
+    reach = logit_offsets(logit)[1] - y  # The piece leaves 1 - c + c·(1 - r′)·(1 - τ) on its right.
+    shape = np.empty((len(y), len(shares)))
     for j, share in enumerate(shares.tolist()):
         beyond = np.logaddexp(np.log(-np.expm1(-y)), reach + math.log1p(-share))
         shape[:, j] = np.exp(inner.log_density(log_r[row] + math.log1p(-share), math.log(share) - y, beyond))
@@ -169,7 +173,6 @@ def _through_fixed(piece: tuple[fmpq, fmpq, fmpq], mesh: Mesh) -> Array:
     right = np.log(np.exp(log_rest) - real(after)) if after > 0 else log_rest
     own = mesh.interpolation(z)
     image = mesh.interpolation(np.nan_to_num(left - right)) * np.isfinite(left + right)[:, None]
-    # The weight is dr, except far out, where it would hide one end of a wide panel.
     tested = own.T * (sizes * np.exp((log_r + log_rest).clip(min=_LEAST_WEIGHT)))
     return np.linalg.solve(tested @ own, tested @ image) * real(chance)
 
