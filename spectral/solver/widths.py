@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate, combinations_with_replacement
 from typing import NamedTuple
@@ -23,8 +23,7 @@ from spectral.solver.inner import cells, tanh_sinh
 from spectral.solver.stepper import Stepper
 from spectral.symbols import Array
 
-Cumulative = Callable[[Array, Logs], Array]
-_MOST_MARKS = 8
+_MOST_MARKS = 8  # Rough points of the root at which the inner integral is split. Each costs two cells.
 _SEARCH_POINTS = 9999
 """The CDF is flat at a smooth maximum, so a grid finds it to the square of its spacing."""
 _LOOSER = 10
@@ -51,10 +50,9 @@ class Measure(NamedTuple):
     roughness: Roughness
 
     def cdf(self, x: Array, logs: Logs) -> Array:
-        total = sum(table.primitive(x, logs) for table in self.tables) + 0 * x
         inner = sorted((real(position), mass) for position, mass in self.atoms.items() if position < 1)
         positions, masses = np.reshape(inner, (-1, 2)).T
-        total += mass_up_to(positions, masses, x)
+        total = sum(table.primitive(x, logs) for table in self.tables) + mass_up_to(positions, masses, x)
         # Only the logarithm tells a point next to 1 from 1.
         return np.asarray(total + self.atoms.get(fmpq(1), 0) * (logs[1] == -np.inf))
 
@@ -94,13 +92,12 @@ class Widths(NamedTuple):
         marks = np.array([real(w) for w in self.atoms])
         t = np.unique([*marks, *np.nextafter(marks, 0), *self.table.rule(8)[0]])
         sizes = np.abs(self.cdf(t))
-        near = t[max(int(sizes.argmax()) - 1, 0) :][:3]
-        return float(
-            np.abs(self.cdf(np.linspace(near[0], near[-1], _SEARCH_POINTS))).max(initial=sizes.max())
-        )
+        near = t[max(int(sizes.argmax()) - 1, 0) :][:3]  # The best point and its two neighbours.
+        grid = np.linspace(near[0], near[-1], _SEARCH_POINTS)
+        return float(np.abs(self.cdf(grid)).max(initial=sizes.max()))
 
 
-def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs, order: int) -> Array:
+def _inner_density(inner: Inner, root: Measure, marks: list[float], logs: Logs, order: int) -> Array:
     """∫ p(a, t) · (G(a + t) - G(a)) da, where a = (1 - t)·τ, split where either end meets a rough point."""
     t, rest = (x[:, None] for x in logs)  # Here t, 1 - t, a and 1 - a - t are logarithms.
     up, down, weights = tanh_sinh(order, inner.spread)
@@ -108,7 +105,7 @@ def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs
     for low, length, gap in cells([(x - shift) / np.exp(rest) for x in marks for shift in (0, np.exp(t))]):
         a, beyond = rest + np.logaddexp(low, length + up), rest + np.logaddexp(gap, length + down)
         start, stop = (a, np.logaddexp(t, beyond)), (np.logaddexp(a, t), beyond)
-        gain = cdf(np.exp(stop[0]), stop) - cdf(np.exp(start[0]), start)
+        gain = root.cdf(np.exp(stop[0]), stop) - root.cdf(np.exp(start[0]), start)
         density = np.exp(inner.log_density(*np.broadcast_arrays(a, t, beyond)) + rest + length + weights)
         total += np.nan_to_num(density * gain, posinf=0, neginf=0).sum(axis=1)
     return total
@@ -117,7 +114,7 @@ def _inner_density(inner: Inner, cdf: Cumulative, marks: list[float], logs: Logs
 def _open_density(piece: OpenPiece, root: Measure, logs: Logs) -> tuple[Array, Array]:
     """The density of a piece's width times the root's mass in it, as a logarithm and a multiplier."""
     start, span = real(piece.start), log(1 - piece.start)
-    beyond = np.log((np.exp(logs[1]) - start).clip(min=0)) if start else logs[1]
+    beyond = np.log((np.exp(logs[1]) - start).clip(min=0)) if start else logs[1]  # Past the free end.
     scaled = logs[0] - span, beyond - span
     own, factor = piece.table.factored(np.exp(scaled[0]).clip(max=1), scaled)
     free = np.logaddexp(np.log(start), logs[0]), beyond
@@ -142,7 +139,7 @@ def _mesh(layout: Layout, root: Measure) -> list[Segment]:
         for (t, side), rough in piece.roughness.items():
             mark(roughness, t * span, side, rough)
         for (position, side), rough in root.rough_points.items():
-            if (t := piece.seen(position)) >= 0:
+            if (t := piece.seen(position)) >= 0:  # The CDF is one order smoother than the root.
                 mark(roughness, t * span, turn * side, Rough(rough.order + 1, rough.branch + 1))
         spots += [Spot(x.position * span, x.width * real(span)) for x in piece.table.spots]
         edges += [t * span for t in _some_edges(piece.table)]
@@ -158,9 +155,8 @@ def _mesh(layout: Layout, root: Measure) -> list[Segment]:
 def _widths(layout: Layout, root: Measure, resolution: Resolution) -> Widths:
     """E Σ (G(a + w) - G(a)) · δ_w over the pieces [a, a + w], for the root's CDF G."""
     marks = sorted({real(position) for position, _ in inside(root.rough_points)})[:_MOST_MARKS]
-    marks += [real(x) for table in root.tables for spot in table.spots for x in spot.around(REACH)][
-        :_MOST_MARKS
-    ]
+    around = [real(x) for table in root.tables for spot in table.spots for x in spot.around(REACH)]
+    marks += around[:_MOST_MARKS]
 
     def sample(segment: Segment, left: Array, right: Array) -> Array:
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
@@ -169,16 +165,15 @@ def _widths(layout: Layout, root: Measure, resolution: Resolution) -> Widths:
             own, factor = _open_density(piece, root, logs)
             density += np.nan_to_num(np.exp(own - weight), posinf=0) * factor
         if layout.inner:
-            inner = _inner_density(
-                layout.inner, root.cdf, [*marks, *layout.inner.marks], logs, resolution.order
-            )
+            inner = _inner_density(layout.inner, root, [*marks, *layout.inner.marks], logs, resolution.order)
             density += inner * np.exp(-weight)
         return density
 
     with np.errstate(all="ignore"):
         table = tabulate(_mesh(layout, root), pointwise(sample), resolution._replace(depth=0), _FLOOR)
     ends = sorted({x for a, w, _ in layout.fixed for x in (a, a + w)})
-    below, atoms = dict(zip(ends, root.masses_left_of(ends), strict=True)), defaultdict[fmpq, float](float)
+    below = dict(zip(ends, root.masses_left_of(ends), strict=True))
+    atoms = defaultdict[fmpq, float](float)
     for start, width, probability in layout.fixed:
         atoms[width] += real(probability) * (below[start + width] - below[start])
     return Widths(table, dict(atoms))
@@ -189,8 +184,8 @@ def _checked(stepper: Stepper, root: Measure, total: float, allowed: float) -> W
     layout, resolution = stepper.layout, stepper.resolution
     looser = resolution._replace(tolerance=_LOOSER * resolution.tolerance)
     usual = max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance)
-    finer = [replace(layout, inner=layout.inner._replace(spread=0))] if layout.inner else []
-    for tried in (layout, *finer):
+    finest = [replace(layout, inner=layout.inner._replace(spread=0))] if layout.inner else []
+    for tried in (layout, *finest):
         table, atoms = _widths(tried, root, looser)
         miss = float(FACTOR_MASS.miss(table.mass + sum(atoms.values()), total))
         if miss <= usual:
@@ -216,6 +211,6 @@ def mean_power(stepper: Stepper, deviation: Measure, power: float) -> tuple[floa
     It integrates over the cut last, where a step does so first, and so it can be a step's witness.
     """
     table, atoms = _widths(stepper.layout, deviation, stepper.resolution._replace(panels=0))
-    mean, rougher = (table.power_moment(power, times) for times in (3, 1))
+    mean, rougher = (table.power_moment(power, times) for times in (3, 1))  # Two sizes of the rule.
     doubt = _DOUBT * (table.defect + abs(mean - rougher) + abs(table.mass + sum(atoms.values())))
     return mean + sum(mass * real(w) ** power for w, mass in atoms.items()), doubt
