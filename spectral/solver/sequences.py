@@ -12,7 +12,7 @@ from spectral.errors import SpectralError
 from spectral.progress import track
 from spectral.symbols import Array
 
-_CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)  # Spaced by ratio.
 _GOOD = 2e-11
 """The relative error at which the solver's own noise takes over."""
 _NOISE = 1e-13
@@ -21,20 +21,20 @@ _ZERO = 1e-15
 """Terms are of order 1, so a limit of 0 is not known better than this."""
 _SLOW = 0.5
 """A term that fades faster than this is simply waited out."""
-_MOST_REMOVED = 6
+_MOST_REMOVED = 6  # Each ratio that is removed takes one more term, and magnifies errors.
 _FIRST_GAIN, _LATER_GAIN = 1e9, 1e4
 """How much removing the slowest ratio, and then the others, may magnify the terms' errors."""
 _NO_TREND = 100
 """The tail is taken as this many times the last change when the changes are not yet shrinking."""
 _NEARLY_DONE = 1e-5
 """Once the relative error is below this, three checkpoints that fail to halve it end the search."""
-
-Combination = Callable[[int, list[float]], tuple[float, float]]
-"""From n and weights, the fine and the coarse value for Σ weights[j] · (term n + j)."""
 _SHRINKING = 0.95
 """Changes that fall by less than this show no trend to extrapolate."""
 _FEWEST_TERMS = 8
 """Before this, a quarter of the terms holds a single change."""
+
+Combination = Callable[[int, list[float]], tuple[float, float]]
+"""From n and weights, the fine and the coarse value for Σ weights[j] · (term n + j)."""
 
 
 class Rivals(NamedTuple):
@@ -49,17 +49,19 @@ class Rivals(NamedTuple):
 def _extractor(power: int, rivals: Rivals) -> tuple[list[float], float]:
     """Weights on consecutive terms that give C from C·n^power + lower powers of n + Σ c·ratio^n.
 
-    Ratios are removed from the slowest on, for as long as that does not magnify errors too much. The
-    second result is the largest ratio that is left.
+    With the shift S, (S - 1)^power / power! leaves C, and (S - ratio)/(1 - ratio) removes a ratio. The
+    slowest go first, while errors are not magnified too much. The second result is the largest one left.
     """
     weights: Array = polynomial.polypow([-1.0, 1.0], power) / math.factorial(power)
-    left, gains = rivals.unknown, [_FIRST_GAIN, *[_LATER_GAIN] * (_MOST_REMOVED - 1)]
+    left, removed = rivals.unknown, 0
     for ratio in sorted(set(rivals.known), reverse=True):
         better = polynomial.polymul(weights, [-ratio, 1])
+        gain = _LATER_GAIN if removed else _FIRST_GAIN
         if ratio > 1:
             weights = better / (1 - ratio)
-        elif ratio > _SLOW and gains and abs(better).sum() < gains[0] * (1 - ratio):
-            weights, gains = better / (1 - ratio), gains[1:]
+        elif ratio > _SLOW and removed < _MOST_REMOVED and abs(better).sum() < gain * (1 - ratio):
+            weights = better / (1 - ratio)
+            removed += 1
         else:
             left = max(left, ratio)
     return weights.tolist(), left
@@ -68,7 +70,8 @@ def _extractor(power: int, rivals: Rivals) -> tuple[list[float], float]:
 def tail(terms: Sequence[float], ratio: float) -> float:
     """How far the terms may still move, from their range in the last two quarters.
 
-    The changes shrink from quarter to quarter as they are seen to, or as ``ratio`` says if that is slower.
+    Ranges that shrink by q a quarter add up to late · q/(1 - q). Here q is late/early, with a margin of 4,
+    or what ``ratio`` says, with a margin of 2, whichever gives more.
     """
     n = len(terms) - 1
     early, late = (max(x) - min(x) for x in (terms[n // 2 : 3 * n // 4 + 1], terms[3 * n // 4 :]))
@@ -95,8 +98,8 @@ def limit(
             continue
         now = Approximation(fine, coarse, rounding=_NOISE * abs(fine), cut_off=tail(terms, ratio))
         stalled = stalled + 1 if best.error < min(2 * now.error, _NEARLY_DONE * abs(best.fine)) else 0
-        best = min(best, now, key=lambda found: found.error)
-        drowned = 2 * now.gap > best.error
+        best = min(best, now, key=lambda x: x.error)
+        drowned = 2 * now.gap > best.error  # The two resolutions have drifted apart.
         done = best.error <= max(_GOOD * abs(best.fine), _ZERO) or drowned or stalled > 2
         if last or (done and n >= _FEWEST_TERMS):
             break
