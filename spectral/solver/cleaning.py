@@ -47,16 +47,13 @@ class Cleaner:
         self.symmetric = symmetric
         self.count = _matching_derivatives(root) if equal_pieces else 0
 
-    def _is_polynomial(self, table: Panels) -> bool:
-        return len(table.coefficients) == 1
-
     def absent(self, table: Panels) -> int:
-        """How many modes from φ_1 on are kept out of this table."""
-        return max(self.count * self._is_polynomial(table), int(self.symmetric))
+        """How many modes from φ_1 on are kept out of this table. Only a single panel is a polynomial."""
+        return self.count if self.count and len(table.coefficients) == 1 else int(self.symmetric)
 
     def __call__(self, table: Panels) -> Panels:
         """Remove the Bernoulli modes, or under symmetry the slope 12 · (u - ½) · ∫ (x - ½) · g(x) dx."""
-        if self.count and self._is_polynomial(table):
+        if self.count and len(table.coefficients) == 1:
             return _without_bernoulli(table, self.count)
         if self.symmetric:
             slope = Panels.sampled(table.segments, table.order, lambda x: x - 0.5)

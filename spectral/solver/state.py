@@ -18,7 +18,7 @@ from spectral.calculus import pieces, tables
 from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
-from spectral.calculus.roughness import NARROW, Roughness, Spot, distinct, mark
+from spectral.calculus.roughness import LEFT_END, NARROW, RIGHT_END, Roughness, Spot, distinct, mark
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.smoothing import smoothed, unseen_mass
@@ -28,7 +28,7 @@ from spectral.solver.stepper import Stepper
 from spectral.solver.widths import Measure, mean_power
 from spectral.symbols import ONE, ZERO
 
-_MOST_ATOMS = 1000
+_MOST_ATOMS = 1000  # Fixed pieces can multiply them at every step, and each is moved in exact fractions.
 _LEAST_MASS = 1e-17
 """A lighter atom is below the rounding of a deviation of unit size."""
 _FLOOR = 0.25
@@ -94,15 +94,14 @@ class State:
         density, without = parts.pieces or (Piece(ZERO, ONE, ZERO),), real(parts.mass_without_density)
         roughness = dict(parts.roughness) if parts.pieces else {}
         table = tables.table(pieces.add(density), roughness, resolution, root.facts, shift=1)
+        noise = table.defect + ROUNDING
         if hide:
-            return cls(table, roughness, hidden=without, noise=table.defect + ROUNDING)
+            return cls(table, roughness, hidden=without, noise=noise)
         cloud, ends = smoothed(parts, resolution) or (None, {})
         for key, rough in ends.items():
             mark(roughness, *key, rough)
         atoms = {fraction(x): real(p) for x, p in parts.few_atoms().items()}
-        return cls(
-            table, roughness, atoms, cloud, noise=table.defect + ROUNDING + (cloud.defect if cloud else 0)
-        )
+        return cls(table, roughness, atoms, cloud, noise=noise + (cloud.defect if cloud else 0))
 
     @cached
     def size(self) -> float:
@@ -160,7 +159,8 @@ class State:
     def _loose_after(self, stepper: Stepper, in_atoms: float) -> float:
         """Detail that a stand-in lacks lasts under a sharp cut, and a sharp root shows that of a cut."""
         loose = self.loose + (self.cloud.mass if self.cloud else 0)
-        loose *= stepper.unsmoothing if loose else 0
+        if loose:
+            loose *= stepper.unsmoothing
         if blurred := stepper.layout.blurred:
             in_spots = sum(unseen_mass(table, table.spots) for table in self.tables)
             loose += float(self.scale) * (in_atoms + in_spots) * blurred
@@ -185,9 +185,9 @@ class State:
         """An atom at x in a fixed piece goes to (x - a)/w. ``inner`` holds those inside (0, 1)."""
         layout = stepper.layout
         atoms = move_atoms(inner, [(a, w, real(p) * real(w) ** weight) for a, w, p in layout.fixed])
-        for end in (fmpq(0), fmpq(1)):  # A root at an end stays there.
+        for end, side in (LEFT_END, RIGHT_END):  # A root at an end stays there.
             if end in self.atoms:
-                factor = stepper.end_factor(1 - 2 * int(end), weight - 1) if weight else 1
+                factor = stepper.end_factor(side, weight - 1) if weight else 1
                 atoms[end] = atoms.get(end, 0) + self.atoms[end] * factor
         for piece in layout.open:  # A root on the fixed right end of a piece goes to 1.
             if piece.mirror and (mass := inner.get(1 - piece.start)):

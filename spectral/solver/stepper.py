@@ -53,9 +53,7 @@ _MASS_ERROR = 1e-9
 """A step must keep the constant 1. A cut whose tables miss by more is not resolved."""
 _MASS_TOLERANCES = 1e5
 """The same bound in tolerances, for a mesh that was loosened."""
-
-
-_MOST_MESHES = 100
+_MOST_MESHES = 100  # Their bytes are summed before each build, so even small ones must not pile up.
 
 
 class _Basis(NamedTuple):
@@ -106,13 +104,11 @@ class Stepper:
         if layout.inner and not layout.inner.simple:
             resolution = _for_inner_pieces(resolution, layout.inner)
         if layout.blurred:
-            resolution = resolution._replace(
-                tolerance=resolution.tolerance * _LOOSER_BLURRED, panels=resolution.order * 2
-            )
+            tolerance = resolution.tolerance * _LOOSER_BLURRED
+            resolution = resolution._replace(tolerance=tolerance, panels=2 * resolution.order)
         self.resolution, self._crowded = resolution, any(piece.table.crowded for piece in layout.open)
-        if not CUT_MASS.miss(self.eigenvalue(0), 1) <= max(
-            _MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance
-        ):
+        allowed = max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance)
+        if not CUT_MASS.miss(self.eigenvalue(0), 1) <= allowed:
             raise CUT_MASS.refusal()
 
     @cached
@@ -125,12 +121,12 @@ class Stepper:
     @cached
     def _widths(self) -> list[tuple[Width, bool, fmpq]]:
         """Each density of a first piece, whether it acts in the mirror, and where the piece starts."""
-        layout, order = self.layout, self.resolution.order
-        found: list[tuple[Width, bool, fmpq]]
-        found = [(TabulatedWidth(x.table, log(1 - x.start)), x.mirror, x.start) for x in layout.open]
-        for inner, mirror in ((layout.inner, False), (layout.inner.mirrored(), True)) if layout.inner else ():
-            found.append((InnerWidth(inner, order), mirror, fmpq(0)))
-        return found
+        widths: list[tuple[Width, bool, fmpq]]
+        widths = [(TabulatedWidth(x.table, log(1 - x.start)), x.mirror, x.start) for x in self.layout.open]
+        if inner := self.layout.inner:
+            widths.append((InnerWidth(inner, self.resolution.order), False, fmpq(0)))
+            widths.append((InnerWidth(inner.mirrored(), self.resolution.order), True, fmpq(0)))
+        return widths
 
     def matrix(self, sources: tuple[Segment, ...], weight: float) -> Array:
         """g ↦ E Σ w^(1+weight) · g(a + w·u), from coefficients on a mesh to those on the same mesh."""
@@ -171,15 +167,10 @@ class Stepper:
     def _cached_rows(
         self, basis: _Basis, requests: Sequence[Request], order: int, weight: float
     ) -> list[Array]:
-        """For each panel, the matrix from the source's coefficients to the values at its nodes.
-
-        Fixed pieces are left out.
-        """
+        """For each panel, the rows that ``_build`` gives without the fixed pieces."""
         known = _rows[self, weight, basis] = _rows.pop((self, weight, basis), {})
-        names = {
-            key: (str(s.low), str(s.high), s.stretched, s.powers, order)
-            for key, s in {id(s): s for s, _, _ in requests}.items()
-        }
+        segments = {id(s): s for s, _, _ in requests}  # Hashing a fraction is slow, so each is named once.
+        names = {key: (str(s.low), str(s.high), s.stretched, s.powers, order) for key, s in segments.items()}
         keys = [(names[id(segment)], low, high) for segment, low, high in requests]
         if new := [i for i, key in enumerate(keys) if key not in known]:
             while len(_rows) > 2 and (_cached_bytes() > _CACHE_BYTES / 2 or len(_rows) > _MOST_MESHES):
@@ -240,10 +231,12 @@ class Stepper:
                 targets = Targets.at(requests, order)
                 with np.errstate(all="ignore"):
                     total += self._from_atoms(atoms, targets, weight) + level * np.exp(-targets.log_weight)
-                    for source in varying if layout.fixed else ():
-                        total += kernels.through_fixed_pieces(targets, source, layout.fixed, 1 + weight)
-            for source in varying if self._widths else ():
-                total += np.concatenate([*self._through_widths(source, requests, order, weight)])
+                    if layout.fixed:
+                        for source in varying:
+                            total += kernels.through_fixed_pieces(targets, source, layout.fixed, 1 + weight)
+            if self._widths:
+                for source in varying:
+                    total += np.concatenate([*self._through_widths(source, requests, order, weight)])
             return total.reshape(len(requests), -1)
 
         mesh = segments_for(roughness, spots)
@@ -269,13 +262,14 @@ class Stepper:
         """
         nodes, segments = after.coefficients.size, len(before.segments)
         breaks = len(before.coefficients) // 2 if before.crowded else segments
-        found = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * breaks + _FIXED_NODE_WORK * nodes)
-        for width, _, _ in self._widths if before.segments != after.segments else ():
-            covered = sum(real(s.high - s.low) for s in width.segments.values())
-            intervals = covered * len(before.coefficients) + sum(s.panels for s in width.segments.values())
-            found += _OVERLAP_WORK * segments * len(width.segments)
-            found += _INTERVAL_WORK * nodes * intervals * width.evaluations
-        return found
+        work = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * breaks + _FIXED_NODE_WORK * nodes)
+        if before.segments != after.segments:
+            for f, _, _ in self._widths:
+                covered = sum(real(s.high - s.low) for s in f.segments.values())
+                intervals = covered * len(before.coefficients) + sum(s.panels for s in f.segments.values())
+                work += _OVERLAP_WORK * segments * len(f.segments)
+                work += _INTERVAL_WORK * nodes * intervals * f.evaluations
+        return work
 
     @memo
     def eigenvalue(self, weight: float) -> float:
