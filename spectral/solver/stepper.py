@@ -51,8 +51,8 @@ _KINK_MARGIN = 0.5
 """The Gauss rule ignores the kink of min(c, 1 - c), but has too many nodes to be off by half."""
 _MASS_ERROR = 1e-9
 """A step must keep the constant 1. A cut whose tables miss by more is not resolved."""
-_MASS_TOLERANCES = 1e5
-"""The same bound in tolerances, for a mesh that was loosened."""
+MASS_TOLERANCES = 1e5
+"""The same bound in tolerances, for a mesh that was loosened. It also holds for the law of the width."""
 _MOST_MESHES = 100  # Their bytes are summed before each build, so even small ones must not pile up.
 
 
@@ -107,7 +107,7 @@ class Stepper:
             tolerance = resolution.tolerance * _LOOSER_BLURRED
             resolution = resolution._replace(tolerance=tolerance, panels=2 * resolution.order)
         self.resolution, self._crowded = resolution, any(piece.table.crowded for piece in layout.open)
-        allowed = max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance)
+        allowed = max(_MASS_ERROR, MASS_TOLERANCES * resolution.tolerance)
         if not CUT_MASS.miss(self.eigenvalue(0), 1) <= allowed:
             raise CUT_MASS.refusal()
 

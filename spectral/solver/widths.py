@@ -20,7 +20,7 @@ from spectral.calculus.roughness import REACH, Rough, Roughness, Spot, distinct,
 from spectral.cuts.layout import Inner, Layout, OpenPiece
 from spectral.laws.parts import mass_up_to
 from spectral.solver.inner import cells, tanh_sinh
-from spectral.solver.stepper import Stepper
+from spectral.solver.stepper import MASS_TOLERANCES, Stepper
 from spectral.symbols import Array
 
 _MOST_MARKS = 8  # Rough points of the root at which the inner integral is split. Each costs two cells.
@@ -38,8 +38,6 @@ _MASS_ERROR = 1e-8
 """The total mass is known. A table that misses it by more has missed a feature."""
 _DEVIATION_ERROR = 1e-3
 """The same for a deviation, whose miss joins the error. A concentrated root strains the inner rule."""
-_MASS_TOLERANCES = 1e5
-"""The first bound in tolerances, for a mesh that was loosened."""
 
 
 class Measure(NamedTuple):
@@ -183,7 +181,7 @@ def _checked(stepper: Stepper, root: Measure, total: float, allowed: float) -> W
     """A miss of the mass first refines the rule for inner pieces. It then joins the error, or is refused."""
     layout, resolution = stepper.layout, stepper.resolution
     looser = resolution._replace(tolerance=_LOOSER * resolution.tolerance)
-    usual = max(_MASS_ERROR, _MASS_TOLERANCES * resolution.tolerance)
+    usual = max(_MASS_ERROR, MASS_TOLERANCES * resolution.tolerance)
     finest = [replace(layout, inner=layout.inner._replace(spread=0))] if layout.inner else []
     for tried in (layout, *finest):
         table, atoms = _widths(tried, root, looser)
