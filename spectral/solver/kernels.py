@@ -193,7 +193,8 @@ def _blocks(lengths: Array, stretched: bool, order: int, thin: int) -> Iterator[
     if thin:
         counts[lengths < _THIN] = thin
     for in_t, count in itertools.product((False, True), np.flatnonzero(np.bincount(counts)).tolist()):
-        chosen, size = np.flatnonzero((linear == in_t) & (counts == count)), _BLOCK // count
+        chosen = np.flatnonzero((linear == in_t) & (counts == count))
+        size = _BLOCK // count
         for start in range(0, len(chosen), size):
             yield chosen[start : start + size], in_t, count
 

@@ -91,12 +91,12 @@ class State:
     def of(cls, root: Law, resolution: Resolution, *, hide: bool = False) -> "State":
         """With ``hide``, only the density is followed. That is enough for distances under fixed cuts."""
         parts = root.parts
-        density, without = parts.pieces or (Piece(ZERO, ONE, ZERO),), real(parts.mass_without_density)
+        density = parts.pieces or (Piece(ZERO, ONE, ZERO),)
         roughness = dict(parts.roughness) if parts.pieces else {}
         table = tables.table(pieces.add(density), roughness, resolution, root.facts, shift=1)
         noise = table.defect + ROUNDING
         if hide:
-            return cls(table, roughness, hidden=without, noise=noise)
+            return cls(table, roughness, hidden=real(parts.mass_without_density), noise=noise)
         cloud, ends = smoothed(parts, resolution) or (None, {})
         for key, rough in ends.items():
             mark(roughness, *key, rough)
@@ -105,7 +105,7 @@ class State:
 
     @cached
     def size(self) -> float:
-        """The total variation of the deviation, in units of ``scale``."""
+        """The total variation of the deviation, in units of ``scale``. Its total mass is 0."""
         without = -self.table.mass if self.cloud else self.hidden + sum(map(abs, self.atoms.values()))
         return self.table.l1_norm + without + sum(table.l1_norm for table in self.others)
 
@@ -199,6 +199,7 @@ class State:
         return atoms
 
     def _rescaled(self, size: float) -> "State":
+        """The same measure, with the deviation's ``size`` moved into ``scale``."""
         k = 1 / size
         atoms = {x: mass * k for x, mass in self.atoms.items()}
         state = replace(

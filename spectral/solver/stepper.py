@@ -77,7 +77,8 @@ def _from(start: fmpq, segments: Sequence[Segment]) -> Sequence[Segment]:
 
 def _for_inner_pieces(resolution: Resolution, inner: Inner) -> Resolution:
     """Their rule is costly and not exact, and the mesh must not chase its error."""
-    order, looser = resolution.order, _LOOSER_BREAKS if inner.breaks and not inner.peaks else _LOOSER_INNER
+    order = resolution.order
+    looser = _LOOSER_BREAKS if inner.breaks and not inner.peaks else _LOOSER_INNER
     if inner.degree is None:
         looser *= _LOOSER_SINGULAR
         order = order if inner.peaks else order * 2 // 3
@@ -100,13 +101,15 @@ class Stepper:
     def __init__(self, cut: Cut, resolution: Resolution) -> None:
         self.layout = layout = cut.layout(resolution)
         self._single = cut.cut_count == 1
-        self._many_tolerance, self._symmetric = _LOOSER_MANY * resolution.tolerance, cut.symmetric
+        self._symmetric = cut.symmetric
+        self._crowded = any(piece.table.crowded for piece in layout.open)
+        self._many_tolerance = _LOOSER_MANY * resolution.tolerance
         if layout.inner and not layout.inner.simple:
             resolution = _for_inner_pieces(resolution, layout.inner)
         if layout.blurred:
             tolerance = resolution.tolerance * _LOOSER_BLURRED
             resolution = resolution._replace(tolerance=tolerance, panels=2 * resolution.order)
-        self.resolution, self._crowded = resolution, any(piece.table.crowded for piece in layout.open)
+        self.resolution = resolution
         allowed = max(_MASS_ERROR, MASS_TOLERANCES * resolution.tolerance)
         if not CUT_MASS.miss(self.eigenvalue(0), 1) <= allowed:
             raise CUT_MASS.refusal()
@@ -142,14 +145,14 @@ class Stepper:
 
         The sum has three parts: last pieces (first pieces in the mirror), first pieces, and ``fixed``.
         """
-        sources = basis.segments
-        targets, flipped = Targets.at(requests, order), [s.mirrored for s in reversed(sources)]
+        sources, flipped = basis.segments, tuple(s.mirrored for s in reversed(basis.segments))
+        targets = Targets.at(requests, order)
         # On a thin interval the rule is exact for a crowded table times a cubic.
         thin = (self.resolution.crowded_order + 3) // 2 if sources[0].crowded or self._crowded else 0
         add = partial(kernels.add_first_piece, power=1 + weight, order=self.resolution.order, thin=thin)
         out = np.zeros((len(targets.left), sum(s.panels for s in sources), basis.order))
         # When cut, source and targets are all symmetric, the last piece is the first one's mirror image.
-        twins = self._symmetric and tuple(flipped) == sources and targets.symmetric
+        twins = self._symmetric and flipped == sources and targets.symmetric
         with np.errstate(all="ignore"):
             for f, mirror, start in self._widths:
                 if mirror:
@@ -189,8 +192,8 @@ class Stepper:
         intervals = sum(len(piece.table.coefficients) for piece in self.layout.open)
         row_bytes = source.coefficients.nbytes + _INTERVAL_BYTES * intervals
         count = max(1, _CACHE_BYTES // 2 // (row_bytes * order))
+        basis = _Basis(source.segments, source.order)
         for first in range(0, len(requests), count):
-            basis = _Basis(source.segments, source.order)
             blocks = self._cached_rows(basis, requests[first : first + count], order, weight)
             yield from [block @ source.coefficients.ravel() for block in blocks]
 

@@ -23,7 +23,7 @@ from spectral.solver.inner import cells, tanh_sinh
 from spectral.solver.stepper import MASS_TOLERANCES, Stepper
 from spectral.symbols import Array
 
-_MOST_MARKS = 8  # Rough points of the root at which the inner integral is split. Each costs two cells.
+_MOST_MARKS = 8  # Of the root's rough points, and of its spots' ends. Each costs two cells of an integral.
 _SEARCH_POINTS = 9999
 """The CDF is flat at a smooth maximum, so a grid finds it to the square of its spacing."""
 _LOOSER = 10
