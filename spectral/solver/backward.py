@@ -49,7 +49,7 @@ def _gauss_between(edges: Array, count: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class NodalBasis:
     """Panels in logit r. Beyond the last edges a function is held constant."""
 
     edges: Array
@@ -160,7 +160,7 @@ def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shar
     return Moves(row, logit, -y, sizes * np.exp(log_r[row]), shape=np.nan_to_num(shape, posinf=0))
 
 
-def _through_fixed(piece: tuple[fmpq, fmpq, fmpq], mesh: Mesh) -> Array:
+def _through_fixed(piece: tuple[fmpq, fmpq, fmpq], mesh: NodalBasis) -> Array:
     """The matrix of f ↦ chance · f((r - a)/w). The image has jumps, so it is fitted by least squares."""
     start, width, chance = piece
     after = 1 - start - width
@@ -206,13 +206,13 @@ class Backward:
     """
 
     def __init__(
-        self, layout: Layout, mesh: Mesh, points: Sequence[fmpq], waves: Array, fineness: int
+        self, layout: Layout, mesh: NodalBasis, points: Sequence[fmpq], waves: Array, fineness: int
     ) -> None:
         self._rows = np.append(mesh.nodes, logits(points))
         self.mesh, self._waves = mesh, waves
-        self._shares = Mesh(_SHARE_EDGES, fineness)
+        self._shares = NodalBasis(_SHARE_EDGES, fineness)
         if layout.inner and layout.inner.simple:  # One panel holds a polynomial in τ exactly.
-            self._shares = Mesh(np.array([0, 1.0]), (layout.inner.degree or 0) + 1)
+            self._shares = NodalBasis(np.array([0, 1.0]), (layout.inner.degree or 0) + 1)
         with np.errstate(all="ignore"):
             self._fixed = list(self._fixed_terms(layout, points))
             self._spread = list(self._spread_terms(layout))

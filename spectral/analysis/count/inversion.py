@@ -26,7 +26,7 @@ from spectral.cuts.steps import CutSequence
 from spectral.densities.numeric import steppers
 from spectral.laws.law import Law, quick_cdf
 from spectral.progress import track
-from spectral.solver.backward import Backward, Mesh, logits
+from spectral.solver.backward import Backward, NodalBasis, logits
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import Array
 
@@ -108,11 +108,11 @@ class Inversion:
         return [-side * z for z in edges[1:]]
 
     @cached
-    def mesh(self) -> Mesh:
+    def mesh(self) -> NodalBasis:
         marks = logits(_marks([self._layout(cut) for cut in self.cuts.distinct], self.root))
         plain = np.array([*self._half_mesh(1), 0.0, *self._half_mesh(-1)])
         apart = np.abs(plain[:, None] - marks).min(axis=1, initial=np.inf) > THINNEST
-        return Mesh(np.unique([*plain[apart], *marks]), _ORDER)
+        return NodalBasis(np.unique([*plain[apart], *marks]), _ORDER)
 
     @cached
     def points(self) -> list[fmpq]:
