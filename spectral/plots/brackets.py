@@ -1,31 +1,25 @@
 """Plots of the bracket's length, and of the cost of a search."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spectral.analysis.bisection import Bisection
-from spectral.analysis.operator import TransferOperator
 from spectral.cuts.steps import sequence_of
 from spectral.display import brief
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
-from spectral.plots.canvas import GUIDE, floats, operator_of, titled
+from spectral.montecarlo.intervals import Result
+from spectral.plots.canvas import GUIDE, Axes, OperatorLike, floats, operator_of, titled
 from spectral.reading.arguments import as_steps
 from spectral.symbols import ArrayLike, LawLike, NumberLike
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from spectral.montecarlo.intervals import Result
 
 _MOST_BARS = 150
 
 
 @documented
 def lengths(
-    cut: LawLike | TransferOperator, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
+    cut: OperatorLike, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
 ) -> "Axes":
     """E[L_n], beside λ_1^n and the midpoint's 2^-n."""
     operator = operator_of(cut)
@@ -42,11 +36,7 @@ def lengths(
 
 @documented
 def iterations(
-    cut: LawLike | TransferOperator,
-    root: LawLike = "uniform",
-    tol: NumberLike = 1e-8,
-    *,
-    ax: "Axes | None" = None,
+    cut: OperatorLike, root: LawLike = "uniform", tol: NumberLike = 1e-8, *, ax: "Axes | None" = None
 ) -> "Axes":
     """The law of N, the first n with L_n < tol, with its mean and the midpoint's count.
 

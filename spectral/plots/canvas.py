@@ -13,15 +13,17 @@ from spectral.symbols import LawLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    Axes = Any  # Matplotlib is slow to import, so it waits until something is drawn.
 
-
+OperatorLike = LawLike | TransferOperator
 GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
 _TITLE = 52
 """Characters in one line of a title."""
 
 
-def operator_of(cut: LawLike | TransferOperator) -> TransferOperator:
+def operator_of(cut: OperatorLike) -> TransferOperator:
     return cut if isinstance(cut, TransferOperator) else TransferOperator(cut)
 
 

@@ -1,19 +1,15 @@
 """Plots of simulations beside the theory."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Report, Row
-from spectral.plots.canvas import GUIDE, titled
+from spectral.plots.canvas import GUIDE, Axes, titled
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ArrayLike, LawLike
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @documented

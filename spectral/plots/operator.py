@@ -1,26 +1,20 @@
 """Plots of the spectrum, and of the root's position."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic import polynomials
 from spectral.arithmetic.estimate import Estimate
 from spectral.calculus import tables
 from spectral.calculus.pieces import Piece
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
-from spectral.plots.canvas import GRID, GUIDE, floats, operator_of, titled
+from spectral.montecarlo.experiments import Distances
+from spectral.plots.canvas import GRID, GUIDE, Axes, OperatorLike, floats, operator_of, titled
 from spectral.reading.arguments import as_count, as_steps
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ONE, ZERO, LawLike
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from spectral.montecarlo.experiments import Distances
 
 _MOST_CURVES = 8
 
@@ -33,7 +27,7 @@ def _spread(last: int, first: int = 0) -> list[int]:
 
 
 @documented
-def spectrum(cut: LawLike | TransferOperator, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
+def spectrum(cut: OperatorLike, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
     """λ_k against k, on a logarithmic scale.
 
     Parameters
@@ -49,7 +43,7 @@ def spectrum(cut: LawLike | TransferOperator, degree: int = 10, *, ax: "Axes | N
 
 
 @documented
-def eigenpolynomials(cut: LawLike | TransferOperator, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
+def eigenpolynomials(cut: OperatorLike, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
     """φ_1, …, φ_degree, each divided by its largest value.
 
     Parameters
@@ -75,11 +69,7 @@ def eigenpolynomials(cut: LawLike | TransferOperator, degree: int = 4, *, ax: "A
 
 
 def _iterates(
-    cut: LawLike | TransferOperator,
-    root: LawLike,
-    steps: int | Sequence[int],
-    ax: "Axes | None",
-    density: bool,
+    cut: OperatorLike, root: LawLike, steps: int | Sequence[int], ax: "Axes | None", density: bool
 ) -> "Axes":
     from matplotlib import colormaps
 
@@ -106,11 +96,7 @@ def _iterates(
 
 @documented
 def densities(
-    cut: LawLike | TransferOperator,
-    root: LawLike,
-    steps: int | Sequence[int] = 4,
-    *,
-    ax: "Axes | None" = None,
+    cut: OperatorLike, root: LawLike, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None
 ) -> "Axes":
     """g_n for n up to ``steps``, or for each n in a list.
 
@@ -124,11 +110,7 @@ def densities(
 
 @documented
 def cdfs(
-    cut: LawLike | TransferOperator,
-    root: LawLike,
-    steps: int | Sequence[int] = 4,
-    *,
-    ax: "Axes | None" = None,
+    cut: OperatorLike, root: LawLike, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None
 ) -> "Axes":
     """G_n for n up to ``steps``, or for each n in a list.
 
@@ -156,7 +138,7 @@ def _mark_missing(ax: "Axes", distances: Sequence[Estimate]) -> None:
 
 @documented
 def decay(
-    cut: LawLike | TransferOperator,
+    cut: OperatorLike,
     root: LawLike,
     steps: int = 20,
     *,

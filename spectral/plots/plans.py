@@ -1,7 +1,6 @@
 """Plots of a plan: where it cuts, and what it gains."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,10 +9,7 @@ from spectral.arithmetic.numbers import real
 from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
-from spectral.plots.canvas import GRID, floats, titled
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from spectral.plots.canvas import GRID, Axes, floats, titled
 
 _SHOWN_STEPS = 5
 """Step 5 has 16 cuts for each atom, which still stand apart."""
