@@ -29,15 +29,12 @@ def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None
     reference = as_single_law(law)
     if values.ndim != 1 or not values.count() or values.dtype.kind not in "fi":
         raise SpectralError("a Q-Q plot needs a flat array of samples")
-    count = min(int(values.count()), 200)
-    shares, low, high = (np.arange(count) + 0.5) / count, np.zeros(count), np.ones(count)
-    for _ in range(30):
-        middle = (low + high) / 2
-        below = reference.cdf(middle) < shares
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    count = min(int(values.count()), 200)  # More dots would merge into a line.
+    shares = (np.arange(count) + 0.5) / count
+    quantiles = reference.ppf(shares)
     ax = titled(ax, f"Q-Q plot against {reference}", "quantile of the law", "quantile of the samples")
     ax.plot([0, 1], [0, 1], **GUIDE)
-    ax.plot(high, np.quantile(values.compressed(), shares), ".", markersize=4)
+    ax.plot(quantiles, np.quantile(values.compressed(), shares), ".", markersize=4)
     return ax
 
 
