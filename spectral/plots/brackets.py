@@ -14,7 +14,7 @@ from spectral.plots.canvas import GUIDE, Axes, OperatorLike, floats, operator_of
 from spectral.reading.arguments import as_steps
 from spectral.symbols import ArrayLike, LawLike, NumberLike
 
-_MOST_BARS = 150
+_MOST_BARS = 150  # More would be only a few pixels wide.
 
 
 @documented
@@ -22,8 +22,8 @@ def lengths(
     cut: OperatorLike, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
 ) -> "Axes":
     """E[L_n], beside λ_1^n and the midpoint's 2^-n."""
-    operator = operator_of(cut)
-    run, n = Bisection(operator.cut, root), np.arange(as_steps(steps, 1000) + 1)
+    run = Bisection(operator_of(cut).cut, root)
+    n = np.arange(as_steps(steps, 1000) + 1)
     values, plain = (floats([x.length_moment(int(k)) for k in n]) for x in (run, Bisection(run.cut)))
     ax = titled(ax, f"Root {run.root}, cut {run.cut}", "step $n$", "mean length $E[L_n]$", whole=True)
     ax.semilogy(n, values, "o-", markersize=4, linewidth=1, label="computed")

@@ -17,7 +17,7 @@ else:
     Axes = Any  # Matplotlib is slow to import, so it waits until something is drawn.
 
 OperatorLike = LawLike | TransferOperator
-GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2
+GRID = (1 - np.cos(np.linspace(0, np.pi, 602)[1:-1])) / 2  # Crowds the ends, where spikes are.
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 1, "linestyle": "--"}
 _TITLE = 52
 """Characters in one line of a title."""
@@ -28,6 +28,7 @@ def operator_of(cut: OperatorLike) -> TransferOperator:
 
 
 def titled(ax: "Axes | None", title: str, x: str, y: str, *, whole: bool = False) -> "Axes":
+    """These axes or new ones, with their labels. With ``whole``, the ticks of x are whole numbers."""
     from matplotlib.ticker import MaxNLocator
 
     if ax is None:

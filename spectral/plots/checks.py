@@ -39,6 +39,7 @@ def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None
 
 
 def _gaps(rows: Sequence[Row]) -> list[float]:
+    """Simulation less theory, in units of the interval's reach on the theory's side."""
     allowed = [r.high - r.estimate if r.theory > r.estimate else r.estimate - r.low for r in rows]
     return [(r.estimate - r.theory) / (room or 1) for r, room in zip(rows, allowed, strict=True)]
 
@@ -53,7 +54,8 @@ def _mark_costs(ax: "Axes", report: Report, last: int) -> None:
         (FOUND, "root", "+", "root found"),
     ):
         if rows := [row for row in report.rows if row.quantity == quantity]:
-            ticks[place := place + spacing] = tick
+            place += spacing
+            ticks[place] = tick
             ax.plot([place] * len(rows), _gaps(rows), marker, markersize=6, label=label)
     ax.set_xticks(list(ticks), list(ticks.values()))
 
@@ -67,17 +69,15 @@ def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     report : Report
         The checks to show.
     """
-    ax = titled(
-        ax, report.verdict.partition(".")[0], "step $n$", "(simulated − theory) / allowed gap", whole=True
-    )
+    title = report.verdict.partition(".")[0]
+    ax = titled(ax, title, "step $n$", "(simulated − theory) / allowed gap", whole=True)
     ax.axhspan(-1, 1, color="0.93")
     stepwise = [row for row in report.rows if row.quantity not in (TOTAL, COUNT, FOUND)]
     kinds = {"E[ℓ": r"$E[\ell_n]$", "E[L": "$E[L_n]$", "corr": "correlations", "P(": "worst bin of $r_n$"}
     for i, (start, label) in enumerate(kinds.items()):
         rows = [row for row in stepwise if row.quantity.startswith(start)]
-        ax.plot(
-            [row.step + 0.1 * (i - 1.5) for row in rows], _gaps(rows), "osd^"[i], markersize=5, label=label
-        )
+        places = [row.step + 0.1 * (i - 1.5) for row in rows]  # The four kinds stand side by side.
+        ax.plot(places, _gaps(rows), "osd^"[i], markersize=5, label=label)
     _mark_costs(ax, report, max(row.step for row in stepwise))
     ax.set_ylim(min(-1.2, ax.get_ylim()[0]), max(1.9, 1.4 * ax.get_ylim()[1]))
     ax.legend(ncols=3, fontsize="small", loc="upper center")

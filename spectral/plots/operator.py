@@ -16,7 +16,7 @@ from spectral.reading.arguments import as_count, as_steps
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ONE, ZERO, LawLike
 
-_MOST_CURVES = 8
+_MOST_CURVES = 8  # More are hard to tell apart by their colours.
 
 
 def _spread(last: int, first: int = 0) -> list[int]:
@@ -57,9 +57,8 @@ def eigenpolynomials(cut: OperatorLike, degree: int = 4, *, ax: "Axes | None" = 
         tables.values([Piece(ZERO, ONE, polynomials.formula(operator.eigenpolynomial(m)))], GRID, scaled=True)
         for m in indices
     ]
-    ax = titled(
-        ax, f"Eigenpolynomials for the cut {operator.cut}", "$u$", r"$\varphi_m(u)\,/\,\max|\varphi_m|$"
-    )
+    y = r"$\varphi_m(u)\,/\,\max|\varphi_m|$"
+    ax = titled(ax, f"Eigenpolynomials for the cut {operator.cut}", "$u$", y)
     ax.axhline(0, **GUIDE)
     for m, values in zip(indices, curves, strict=True):
         ax.plot(GRID, values, label=f"$m = {m}$")
@@ -73,9 +72,10 @@ def _iterates(
 ) -> "Axes":
     from matplotlib import colormaps
 
-    operator, law, curves = operator_of(cut), as_single_law(root), {}
+    operator, law = operator_of(cut), as_single_law(root)
     ns = list(steps) if np.ndim(steps) else _spread(as_steps(steps, 10**6))  # type: ignore[arg-type]
     shades = dict(zip(ns, np.linspace(0, 0.85, len(ns)), strict=True))  # Also for a step that has no curve.
+    curves = {}
     for n in ns:
         if n or not density or law.parts.has_density:
             iterate = operator.iterate(law, n)
@@ -153,7 +153,7 @@ def decay(
         Drawn with its noise floor.
     """
     operator, law = operator_of(cut), as_single_law(root)
-    distances, found = operator.distances(law, steps), operator.decay(law)
+    distances, theory = operator.distances(law, steps), operator.decay(law)
     values = floats(distances)
     ax = titled(ax, f"Root {law}, cut {operator.cut}", "step $n$", r"$d_n = \|g_n - 1\|_1$", whole=True)
     if np.isnan(values).all():
@@ -161,12 +161,13 @@ def decay(
     else:
         ax.semilogy(values, "o-", markersize=4, linewidth=1, label="computed")
         _mark_missing(ax, distances)
-    if found.constant is not None:
-        n, (constant, rate) = np.arange(bool(found.power), len(values)), floats([found.constant, found.rate])
-        growth = {0: "", 1: r"\,n"}.get(found.power, rf"\,n^{found.power}")
-        kind = "bound" if found.cause == "bound" else "asymptote"
+    if theory.constant is not None:
+        constant, rate = floats([theory.constant, theory.rate])
+        n = np.arange(1 if theory.power else 0, len(values))  # A logarithmic scale has no place for 0^p.
+        growth = {0: "", 1: r"\,n"}.get(theory.power, rf"\,n^{theory.power}")
+        kind = "bound" if theory.cause == "bound" else "asymptote"
         label = rf"{kind} ${constant:.4g}{growth} \cdot {rate:.4g}^n$"
-        ax.plot(n, constant * n**found.power * rate**n, **GUIDE, label=label)
+        ax.plot(n, constant * n**theory.power * rate**n, **GUIDE, label=label)
     if simulated is not None:
         ax.plot(simulated.estimate, "x", color="C3", label="simulated")
         ax.axhline(simulated.noise_floor, color="C3", linewidth=1, linestyle=":", label="noise floor")

@@ -39,11 +39,10 @@ def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     for n in range(1, min(plan.steps, _SHOWN_STEPS) + 1):
         atoms = [real(c) for c in sequence_of(plan.cut).at(n).cut_atoms]
         cuts = [(a, a + c * (b - a), b) for (a, b), c in itertools.product(brackets, atoms)]
-        ax.vlines(
-            [c for _, c, _ in cuts], 0, top * 0.7 ** (n - 1), f"C{n - 1}", linewidth=1, label=f"step {n}"
-        )
+        height = top * 0.7 ** (n - 1)
+        ax.vlines([c for _, c, _ in cuts], 0, height, f"C{n - 1}", linewidth=1, label=f"step {n}")
         brackets = [pair for points in cuts for pair in itertools.pairwise(points)]
-        if len(cuts) > 2 ** (_SHOWN_STEPS - 2):
+        if len(cuts) > 2 ** (_SHOWN_STEPS - 2):  # Several atoms a step crowd the picture sooner.
             break
     ax.set(xlim=(0, 1), ylim=(0, 1.25 * top))
     ax.legend(fontsize="small", ncols=3, loc="upper right")
@@ -61,10 +60,10 @@ def plan_value(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     """
     _require(plan)
     values = np.nan_to_num(floats([plan.midpoint, plan.value, plan.bound]))
-    title = f"{'Less' if plan.tol is None else 'More'} is better"
-    ax = titled(
-        ax, title, "", rf"$E[L_{{{plan.steps}}}]$" if plan.tol is None else rf"$P(N \leq {plan.steps})$"
-    )
+    if plan.tol is None:
+        ax = titled(ax, "Less is better", "", rf"$E[L_{{{plan.steps}}}]$")
+    else:
+        ax = titled(ax, "More is better", "", rf"$P(N \leq {plan.steps})$")
     names = ["midpoint", "the best" if plan.proved else "best found", "bound"]
     ax.bar_label(ax.bar(names, values, color=["C2", "C0", "0.6"]), fmt="%.5g", padding=2)
     ax.margins(y=0.1)
