@@ -4,16 +4,17 @@ what is.
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from itertools import accumulate
 
 import numpy as np
-import sympy
 
-from spectral.montecarlo.experiments import bits_until, log_barrier, totals
+from spectral.montecarlo.experiments import bits_until, totals
 from spectral.montecarlo.intervals import Summary
-from spectral.montecarlo.process import Runs, SignedRuns, Simulation
-from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Row, bernstein, clopper_pearson, judged
+from spectral.montecarlo.process import Runs, Simulation
+from spectral.montecarlo.report import TOTAL, Row, bernstein, clopper_pearson, judged
 
 _EXACT_RUNS = 1000
 """The most runs to the end that are followed one by one in fractions. Each takes about a millisecond."""
@@ -62,49 +63,33 @@ class TotalCheck:
 
 
 @dataclass(frozen=True)
-class CountCheck:
-    """Predictions of P(N ≤ n), which is the chance that L_n < tol."""
+class ChanceCheck:
+    """Predictions of the chances of numbered events, held against the shares of runs in which they happen."""
 
-    tol: sympy.Expr
+    quantity: str
     chances: dict[int, tuple[float, float]]
-    """A value and its error, for each n in rising order."""
+    """A value and its error, by the event's number."""
+    tally: Callable[[Runs, int], np.ndarray]
+    """From a chunk and a last number, in how many runs each event from 0 to that number happens."""
 
     def __len__(self) -> int:
         return len(self.chances)
 
     def rows(self, simulation: Simulation, level: float) -> list[Row]:
-        barrier, last, runs = log_barrier(self.tol), max(self.chances), simulation.runs
-
-        def work(chunk: Runs) -> np.ndarray:
-            log_length, done = np.zeros_like(chunk.r), []
-            for n in range(last + 1):
-                if n:
-                    with np.errstate(divide="ignore"):
-                        log_length += np.log(chunk.step())
-                if n in self.chances:
-                    done.append((log_length < barrier).sum())
-            return np.array(done)
-
-        counts = np.asarray(sum(simulation.map(work, simulation.bits_for(last))))
+        last, runs = max(self.chances), simulation.runs
+        tallies = simulation.map(lambda chunk: self.tally(chunk, last), simulation.bits_for(last))
+        counts = sum(tally[list(self.chances)] for tally in tallies)
         seen = zip(counts / runs, *clopper_pearson(counts, runs, level), strict=True)
-        return [judged(COUNT, n, *chance, *next(seen)) for n, chance in self.chances.items()]
+        return [judged(self.quantity, n, *chance, *next(seen)) for n, chance in self.chances.items()]
 
 
-@dataclass(frozen=True)
-class FoundCheck:
-    """Predictions of the chance of ending at each root."""
-
-    chances: list[tuple[float, float]]
-
-    def __len__(self) -> int:
-        return len(self.chances)
-
-    def rows(self, simulation: Simulation, level: float) -> list[Row]:
-        counts, runs = np.zeros(max(len(self), simulation.root_count), dtype=int), simulation.runs
-        for more in simulation.map(lambda x: x.found() if isinstance(x, SignedRuns) else [len(x.r)], 0):
-            counts[: len(more)] += more
-        seen = zip(counts / runs, *clopper_pearson(counts, runs, level), strict=True)
-        return [judged(FOUND, rank, *chance, *next(seen)) for rank, chance in enumerate(self.chances, 1)]
+def tally_finished(barrier: float, chunk: Runs, last: int) -> np.ndarray:
+    """Event n is N ≤ n, which is that log L_n is below the barrier."""
+    logs = accumulate(map(np.log, chunk.walk(last)), initial=np.zeros_like(chunk.r))
+    with np.errstate(divide="ignore"):
+        return np.array([np.count_nonzero(log_length < barrier) for log_length in logs])
 
 
-Check = TotalCheck | CountCheck | FoundCheck
+def tally_ranks(chunk: Runs, last: int) -> np.ndarray:
+    """Event n is that a run ends at the nth root."""
+    return np.bincount(chunk.ranks(), minlength=last + 1)

@@ -40,7 +40,7 @@ class Simulation:
     def __init__(self, cut: Any, root: Any, runs: Any, rng: Seed, workers: Any, least: int = 2) -> None:
         self.cuts = sequence_of(as_cut(cut))
         self.root: Any = as_roots(root)
-        self._kind, self.root_count = (SignedRuns, self.root.m) if isinstance(self.root, Roots) else (Runs, 1)
+        self.root_count = self.root.m if isinstance(self.root, Roots) else 1
         self.runs = as_count(runs, "the number of runs", limits.RUNS, least)
         self.workers = (
             (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
@@ -51,16 +51,16 @@ class Simulation:
         for each in self.cuts.listed:
             each.draw_cuts(1, self.stream(0))
         require_one_cut(self.cuts, self.root)
-        if self._kind is Runs:
-            self.root.draw(1, self.stream(0))
         self.atoms = sorted(map(fraction, self.cuts.cut_atoms))
         self.float_atoms = np.array([real(x) for x in self.atoms])
+        self.start(1, self.stream(0), self.bits_for(0))
 
     def stream(self, key: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self._entropy, spawn_key=(key,))))
 
     def start(self, size: int, rng: np.random.Generator, bits: int) -> "Runs":
-        return self._kind(self, size, rng, bits)
+        """A chunk of runs before their first step. A singular root is drawn to this many binary digits."""
+        return (Runs if self.root_count == 1 else SignedRuns)(self, size, rng, bits)
 
     def bits_for(self, steps: int) -> int:
         """Binary digits of the root that this many steps can use up."""
@@ -140,6 +140,14 @@ class Runs:
             self._follow(cuts)
         return _exact_widths(cuts, rests, np.array(sides))
 
+    def ranks(self) -> np.ndarray:
+        """Which root each run ends at, counted from 1 at the left. The runs come in no fixed order."""
+        return np.ones(len(self.r), dtype=int)
+
+    def walk(self, steps: int) -> Iterator[Array]:
+        """The factors of the next steps. Each step is taken when its factor is asked for."""
+        return (self.step() for _ in range(steps))
+
     def _break_ties(self, ahead: Array) -> None:
         """A sample of a density equals a cut only by rounding, as it often does at a spike.
 
@@ -204,17 +212,16 @@ class SignedRuns(Runs):
         self.roots = np.where(inside, moved.clip(np.finfo(float).tiny, 1), outside)
         return width[:, 0]
 
-    def found(self) -> Array:
-        """How many runs end at each root, from left to right."""
-        counts = np.zeros(self.simulation.root_count, dtype=int)
+    def ranks(self) -> np.ndarray:
+        """A run goes on until its bracket holds one root, which follows those lost on the left."""
+        ranks = []
         while len(self.r):
-            lost = (self.roots < 0).sum(axis=1)
-            alone = lost + (self.roots > 1).sum(axis=1) == len(counts) - 1
-            counts += np.bincount(lost[alone], minlength=len(counts))
+            alone = ((self.roots >= 0) & (self.roots <= 1)).sum(axis=1) == 1
+            ranks.append((self.roots[alone] < 0).sum(axis=1) + 1)
             self.keep(~alone)
             if len(self.r):
                 self.step()
-        return counts
+        return np.concatenate(ranks)
 
 
 def _least_not_negative(known: Array, new: Array) -> Array:

@@ -8,6 +8,7 @@ right theory fails at most one report in a thousand.
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,20 @@ from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
-from spectral.montecarlo.costs import Check, CountCheck, FoundCheck, TotalCheck
-from spectral.montecarlo.experiments import UNIFORM
+from spectral.montecarlo.costs import ChanceCheck, TotalCheck, tally_finished, tally_ranks
+from spectral.montecarlo.experiments import UNIFORM, log_barrier
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
-from spectral.montecarlo.report import FALSE_ALARM, Report, Row, bernstein, clopper_pearson, judged
+from spectral.montecarlo.report import (
+    COUNT,
+    FALSE_ALARM,
+    FOUND,
+    Report,
+    Row,
+    bernstein,
+    clopper_pearson,
+    judged,
+)
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
@@ -62,9 +72,9 @@ def _reach(run: Bisection, runs: int) -> float:
     return reach
 
 
-def _root_found(run: Bisection, runs: int) -> list[Any]:
-    _reach(run, runs)
-    return run.root_found()
+def _rank_check(run: Bisection, runs: int) -> ChanceCheck:
+    _reach(run, runs)  # It refuses a cut that is too slow.
+    return ChanceCheck(FOUND, dict(enumerate(map(_number, run.root_found()), 1)), tally_ranks)
 
 
 def _total_check(run: Bisection, runs: int) -> TotalCheck:
@@ -74,11 +84,12 @@ def _total_check(run: Bisection, runs: int) -> TotalCheck:
     return TotalCheck(*_number(law.mean()), deviation, reach, floor=1 / (reach * runs))
 
 
-def _count_check(run: Bisection, tol: sympy.Expr) -> CountCheck:
+def _count_check(run: Bisection, tol: sympy.Expr) -> ChanceCheck:
     law = run.iterations(tol)
     steps = {law.ppf(q) for q in _QUANTILES}
     steps.add(max(0, min(steps) - 1))  # Or a constant count could be predicted too high, and pass.
-    return CountCheck(tol, {n: _number(law.cdf(n)) for n in sorted(steps)})
+    chances = {n: _number(law.cdf(n)) for n in sorted(steps)}
+    return ChanceCheck(COUNT, chances, partial(tally_finished, log_barrier(tol)))
 
 
 class _Theory:
@@ -109,12 +120,12 @@ class _Theory:
         if not self.factors:
             raise SpectralError(f"there is no theory to compare with: {self.skipped[0]}")
 
-    def costs(self, runs: int, tol: sympy.Expr | None) -> list[Check]:
-        wanted: dict[str, Callable[[], Check]] = {"the total length": lambda: _total_check(self._run, runs)}
+    def costs(self, runs: int, tol: sympy.Expr | None) -> list[TotalCheck | ChanceCheck]:
+        wanted: dict[str, Callable[[], Any]] = {"the total length": lambda: _total_check(self._run, runs)}
         if tol is not None:
             wanted["the iteration count"] = lambda: _count_check(self._run, tol)
         if self._several:
-            wanted["the root found"] = lambda: FoundCheck([*map(_number, _root_found(self._run, runs))])
+            wanted["the root found"] = lambda: _rank_check(self._run, runs)
         found = []
         for what, compute in wanted.items():
             try:
