@@ -38,19 +38,13 @@ from spectral.montecarlo.report import (
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
-_VALUE_ROUNDING = 1e-13
-"""Relative, and allowed for rounding when a prediction is compared in floats."""
-
-_MASS_ROUNDING = 1e-12
-"""Allowed for rounding in a bin's mass, which is a difference of two floats."""
-
+_VALUE_ROUNDING = 1e-13  # Relative, and allowed for rounding when a prediction is compared in floats.
+_MASS_ROUNDING = 1e-12  # Allowed for rounding in a bin's mass, which is a difference of two floats.
 _QUANTILES = ("0.0517", "0.5173", "0.9517")
 """Of the count. They avoid round numbers, which an exact chance could equal."""
-
 _MOST_STEPS = 5_000
 """In a run to the end. The total length of a slower cut is left out, so that the other checks stay quick."""
-
-_LAGS = 3
+_LAGS = 3  # Correlations fade with the lag, and each further row widens all the intervals.
 _EDGES = np.array([1.37e-6, 1.37e-3, *np.arange(1, 20) / 20 + 0.00137, 0.99863, 0.99999863])
 """They avoid round numbers, around which a law can pile up mass closer than floats can tell."""
 _BINS = [f"{a:.8g} < r ≤ {b:.8g}" for a, b in itertools.pairwise(_EDGES)]
@@ -58,12 +52,13 @@ _BINS = [f"r ≤ {_EDGES[0]:g}", *_BINS, f"r > {_EDGES[-1]:.8g}"]
 
 
 def _number(x: Any) -> tuple[float, float]:
-    found = estimate(x, 17)
-    return float(found), float(found.error) + _VALUE_ROUNDING * abs(float(found))
+    """A prediction as a float, and its error."""
+    value = estimate(x, 17)
+    return float(value), float(value.error) + _VALUE_ROUNDING * abs(float(value))
 
 
 def _reach(run: Bisection, runs: int) -> float:
-    """Wherever the root is, E[ℓ] is at most the mean of the widest piece, and so at most √λ_1."""
+    """A bound on E[T] for any root: the geometric series of E[ℓ] ≤ E[widest piece] ≤ √λ_1, once a cycle."""
     cuts = sequence_of(run.cut)
     rate = min(sum(_number(TransferOperator(x).eigenvalue(1))) for x in cuts.cycle)
     reach = len(cuts.listed) / (1 - math.sqrt(rate)) if rate < 1 else math.inf
@@ -95,9 +90,11 @@ def _count_check(run: Bisection, tol: sympy.Expr) -> ChanceCheck:
 class _Theory:
     """The predictions, each with its own error. A list stops at the first step that the theory refuses."""
 
-    def __init__(self, cut: LawLike, root: LawLike, steps: int) -> None:
-        run, operator, self.skipped = Bisection(cut, root), TransferOperator(cut), list[str]()
-        self._run, self._several = run, isinstance(run.root, Roots)
+    def __init__(self, cut: LawLike, root: LawLike, steps: int, runs: int, tol: sympy.Expr | None) -> None:
+        run, operator = Bisection(cut, root), TransferOperator(cut)
+        several = isinstance(run.root, Roots)
+        self.skipped: list[str] = []
+        self.checks: list[TotalCheck | ChanceCheck] = []
 
         def masses(n: int) -> tuple[Array, float]:
             law = operator.iterate(run.root, n)
@@ -105,51 +102,55 @@ class _Theory:
 
         self.factors = self._upto("E[ℓ_n]", lambda n: _number(run.factor_mean(n)), range(1, steps + 1))
         self.lengths = self._upto("E[L_n]", lambda n: _number(run.length_moment(n)), range(1, steps + 1))
-        self.bins = self._upto("the law of r_n", masses, range(0 if self._several else steps + 1))
-        count = len(self.factors)
-        self.spreads = self._upto(
-            "Var ℓ_n", lambda n: math.sqrt(abs(_number(run.factor_variance(n))[0])), range(1, count + 1)
-        )
-        matrix = self._upto("the correlations", run.correlation, range(count, count + 1)) if count > 1 else []
-        lagged = ((i, j) for j in range(len(self.spreads) * len(matrix)) for i in range(max(0, j - _LAGS), j))
-        self.pairs = {
-            pair: float(matrix[0][pair])
-            for pair in lagged
-            if np.isfinite(matrix[0][pair]) and self.spreads[pair[0]] * self.spreads[pair[1]]
-        }
+        self.bins = [] if several else self._upto("the law of r_n", masses, range(steps + 1))
         if not self.factors:
             raise SpectralError(f"there is no theory to compare with: {self.skipped[0]}")
-
-    def costs(self, runs: int, tol: sympy.Expr | None) -> list[TotalCheck | ChanceCheck]:
-        wanted: dict[str, Callable[[], Any]] = {"the total length": lambda: _total_check(self._run, runs)}
+        self.pairs = self._correlations(run, len(self.factors))
+        self._add_check("the total length", _total_check, run, runs)
         if tol is not None:
-            wanted["the iteration count"] = lambda: _count_check(self._run, tol)
-        if self._several:
-            wanted["the root found"] = lambda: _rank_check(self._run, runs)
-        found = []
-        for what, compute in wanted.items():
-            try:
-                found.append(compute())
-            except SpectralError as error:
-                self.skipped.append(f"{what}, because {error}")
-        return found
+            self._add_check("the iteration count", _count_check, run, tol)
+        if several:
+            self._add_check("the root found", _rank_check, run, runs)
+
+    def _correlations(self, run: Bisection, steps: int) -> dict[tuple[int, int], tuple[float, float]]:
+        """For nearby factors that vary, counted from 0: the correlation, and the product of deviations."""
+        variances = self._upto("Var ℓ_n", lambda n: _number(run.factor_variance(n))[0], range(1, steps + 1))
+        deviations = np.sqrt(np.abs(variances))
+        last = self._upto("the correlations", run.correlation, range(steps, steps + 1)) if steps > 1 else []
+        if not last:
+            return {}
+        matrix, scales = last[0], np.outer(deviations, deviations)
+        nearby = ((i, j) for j in range(len(scales)) for i in range(max(0, j - _LAGS), j))
+        return {
+            ij: (float(matrix[ij]), scales[ij]) for ij in nearby if np.isfinite(matrix[ij]) and scales[ij]
+        }
 
     def _upto(self, what: str, compute: Callable[[int], Any], steps: range) -> list[Any]:
-        found = []
-        for n in steps:
-            try:
-                found.append(compute(n))
-            except SpectralError as error:
-                self.skipped.append(f"{what} from step {n} on, because {error}")
-                break
-        return found
+        values = []
+        try:
+            for n in steps:
+                values.append(compute(n))
+        except SpectralError as error:
+            self.skipped.append(f"{what} from step {n} on, because {error}")
+        return values
+
+    def _add_check(self, what: str, build: Callable[..., TotalCheck | ChanceCheck], *args: Any) -> None:
+        try:
+            self.checks.append(build(*args))
+        except SpectralError as error:
+            self.skipped.append(f"{what}, because {error}")
+
+
+def _histogram(r: Array) -> np.ndarray:
+    return np.bincount(np.searchsorted(_EDGES, r), minlength=len(_BINS))
 
 
 def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs: int, level: float) -> Row:
-    shares, (low, high) = counts / runs, clopper_pearson(counts, runs, level)
-    j = int(
-        np.argmax(np.abs(masses - shares) / (np.where(masses > shares, high - shares, shares - low) + error))
-    )
+    """The row of the bin whose predicted mass uses most of the room in its interval."""
+    shares = counts / runs
+    low, high = clopper_pearson(counts, runs, level)
+    room = np.where(masses > shares, high - shares, shares - low) + error
+    j = np.argmax(np.abs(masses - shares) / room)
     return judged(f"P({_BINS[j]})", step, masses[j], error, shares[j], low[j], high[j])
 
 
@@ -196,17 +197,16 @@ def validate(
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, 200, least=1)
     tolerance = None if tol is None else as_tolerance(tol)
     predicted_cut, predicted_root = theory or (simulation.cuts.law, simulation.root)
-    known = _Theory(predicted_cut, predicted_root, steps)
-    if known.bins and simulation.root_count > 1:  # No single position is simulated.
-        known.bins = []
-    centres, runs = [mean for mean, _ in known.factors], simulation.runs
-    costs = known.costs(runs, tolerance)
+    runs = simulation.runs
+    known = _Theory(predicted_cut, predicted_root, steps, runs, tolerance)
+    bins = known.bins if simulation.root_count == 1 else []  # Several roots have no one position.
+    centres = [mean for mean, _ in known.factors]
 
     def work(chunk: Runs) -> tuple[Summary, np.ndarray]:
-        counts, factors = [], []
-        for n in range(steps + 1):
-            factors += [chunk.step()] if n else []
-            counts.append(np.bincount(np.searchsorted(_EDGES, chunk.r), minlength=len(_BINS)))
+        factors, counts = [], [_histogram(chunk.r)]
+        for factor in chunk.walk(steps):
+            factors.append(factor)
+            counts.append(_histogram(chunk.r))
 
         def columns() -> Iterator[Array]:
             yield from factors[: len(known.factors)]
@@ -215,22 +215,19 @@ def validate(
 
         return Summary.of(columns()), np.array(counts)
 
-    chunks = simulation.map(work, simulation.bits_for(steps), largest=2**19 // steps)
+    chunks = simulation.map(work, simulation.bits_for(steps), largest=2**19 // steps)  # 4 MB of factors.
     summary, counts = next(chunks)
     for more, more_counts in chunks:
         summary, counts = summary.merged(more), counts + more_counts
 
-    level = FALSE_ALARM / (len(summary.mean) + len(known.bins) * len(_BINS) + sum(map(len, costs)))
+    level = FALSE_ALARM / (len(summary.mean) + len(bins) * len(_BINS) + sum(map(len, known.checks)))
     radii = bernstein(summary, level)  # Each column lies in an interval of length at most 1.
-    found = iter(zip(summary.mean, summary.mean - radii, summary.mean + radii, strict=True))
-    rows = [judged("E[ℓ_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.factors, 1)]
-    rows += [judged("E[L_n]", n, x, error, *next(found)) for n, (x, error) in enumerate(known.lengths, 1)]
-    error = 8 * max(error for _, error in known.factors)
-    for (i, j), value in known.pairs.items():
-        scale = known.spreads[i] * known.spreads[j]
-        rows.append(
-            judged(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(x / scale for x in next(found)))
-        )
-    rows += [_worst_bin(n, p, error, counts[n], runs, level) for n, (p, error) in enumerate(known.bins)]
-    rows += [row for check in costs for row in check.rows(simulation, level)]
+    seen = iter(np.column_stack([summary.mean, summary.mean - radii, summary.mean + radii]))
+    rows = [judged("E[ℓ_n]", n, x, error, *next(seen)) for n, (x, error) in enumerate(known.factors, 1)]
+    rows += [judged("E[L_n]", n, x, error, *next(seen)) for n, (x, error) in enumerate(known.lengths, 1)]
+    error = 8 * max(error for _, error in known.factors)  # For a covariance, which combines several means.
+    for (i, j), (value, scale) in known.pairs.items():
+        rows.append(judged(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(next(seen) / scale)))
+    rows += [_worst_bin(n, p, error, counts[n], runs, level) for n, (p, error) in enumerate(bins)]
+    rows += [row for check in known.checks for row in check.rows(simulation, level)]
     return Report(rows, runs, known.skipped)
