@@ -1,6 +1,4 @@
-"""Checks of whole searches. The total length T and the count N are not bounded, so each is seen through
-what is.
-"""
+"""Checks of whole searches. The total length T and the count N have no bound, so each needs a stand-in."""
 
 import copy
 import math
@@ -26,7 +24,7 @@ def _affordable(simulation: Simulation, bits: int) -> Simulation:
     for _ in range(12):
         trial.step()
     fewer = copy.copy(simulation)
-    if len(trial.values) > 16:
+    if len(trial.values) > 16:  # Runs that share a position are moved together, so a few are cheap.
         fewer.runs = min(simulation.runs, _EXACT_RUNS)
     return fewer
 
@@ -51,7 +49,8 @@ class TotalCheck:
         return 1
 
     def rows(self, simulation: Simulation, level: float) -> list[Row]:
-        simulation = _affordable(simulation, bits := bits_until(self.floor))
+        bits = bits_until(-math.log2(self.floor))
+        simulation = _affordable(simulation, bits)
         # This margin balances the cap's loss, σ²/4d, against the range's term in Bernstein's bound.
         margin = self.deviation * math.sqrt(3 * simulation.runs / (28 * math.log(4 / level)))
         cap = self.mean + self.error + margin

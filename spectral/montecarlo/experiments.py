@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -20,23 +21,13 @@ from spectral.reading.arguments import as_count, as_steps, as_tolerance
 from spectral.sources.convert import as_single_law
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
-_BELOW_ONE = 1 - 2.0**-52
-"""Scales r, so that r = 1 falls in the last bin."""
-
-_TIE_MARGIN = 2e-13
-"""Relative, on log tol. It keeps rounding in a sum of logarithms from breaking a tie."""
-
-_INSIDE_ONE = 1e-15
-"""Correlations shrink by this share, since arctanh is infinite at ±1."""
-
-_LEAST_VARIANCE = 1e-13
-"""A smaller variance is taken for the rounding of a constant factor."""
-
-_NEGLIGIBLE = 1e-15
-"""The rest of a run is its length times a new total, so from here on it is lost in rounding."""
-
+_BELOW_ONE = 1 - 2.0**-52  # Scales r, so that r = 1 falls in the last bin.
+_INSIDE_ONE = 1 - 1e-15  # Scales correlations, since arctanh is infinite at ±1.
+_TIE_MARGIN = 2e-13  # Relative, on log tol. It keeps rounding in a sum of logarithms from breaking a tie.
+_LEAST_VARIANCE = 1e-13  # A smaller variance is taken for the rounding of a constant factor.
+_NEGLIGIBLE = 1e-15  # The rest of a run is its length times a new total, so below this rounding loses it.
 UNIFORM = Uniform()
-_MOST_ITERATIONS = 10 * limits.STEPS
+_MOST_ITERATIONS = 10 * limits.STEPS  # A run that takes longer is refused, so that no call hangs.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,21 +55,22 @@ def factors(
 
     Examples
     --------
-    >>> found = factors("uniform", runs=100_000, steps=3, rng=1)
-    >>> round(found.pooled, 2)
+    >>> result = factors("uniform", runs=100_000, steps=3, rng=1)
+    >>> round(result.pooled, 2)
     0.67
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=1)
 
     def columns(chunk: Runs) -> Iterator[Array]:
         total = np.zeros_like(chunk.r)
-        for _ in range(steps):
-            total += (factor := chunk.step())
+        for factor in chunk.walk(steps):
+            total += factor
             yield factor
         yield total / steps
 
-    found = means(simulation, columns, steps + 1, simulation.bits_for(steps))
-    return Factors(found[0][:-1], found[1][:-1], found[2][:-1], Interval(*(x[-1] for x in found)))
+    rows = np.array(means(simulation, columns, steps + 1, simulation.bits_for(steps)))
+    estimate, low, high = rows[:, :-1]
+    return Factors(estimate, low, high, Interval(*rows[:, -1]))
 
 
 @documented
@@ -99,13 +91,8 @@ def lengths(
         ``estimate``, with a 95% interval from ``low`` to ``high``.
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=1)
-
-    def columns(chunk: Runs) -> Iterator[Array]:
-        length = np.ones_like(chunk.r)
-        for _ in range(steps):
-            yield (length := length * chunk.step())
-
-    return Result(*means(simulation, columns, steps, simulation.bits_for(steps)))
+    bits = simulation.bits_for(steps)
+    return Result(*means(simulation, lambda chunk: accumulate(chunk.walk(steps), np.multiply), steps, bits))
 
 
 @documented
@@ -131,10 +118,11 @@ def correlation(
 
     simulation = Simulation(cut, root, runs, rng, workers, least=4)
     steps = as_steps(steps, limits.CORRELATION_STEPS, least=1)
-    groups = min(simulation.runs, 100 if steps <= 100 else 16)
+    groups = min(simulation.runs, 100 if steps <= 100 else 16)  # Each group holds a matrix of steps² sums.
 
     def work(chunk: Runs) -> Array:
-        data = np.array([np.ones_like(chunk.r), *(chunk.step() - 0.5 for _ in range(steps))])
+        """For each group, the sums of all products of two among 1, ℓ_1 - 1/2, ℓ_2 - 1/2, …."""
+        data = np.array([np.ones_like(chunk.r), *(factor - 0.5 for factor in chunk.walk(steps))])
         return np.array([block @ block.T for block in np.array_split(data, groups, axis=1)])
 
     def correlations(sums: Array) -> Array:
@@ -144,19 +132,16 @@ def correlation(
         spread = np.sqrt(np.where(variance > _LEAST_VARIANCE, variance, np.nan))
         return np.asarray(covariance / spread[..., None] / spread[..., None, :]).clip(-1, 1)
 
-    sums: Any = sum(simulation.map(work, simulation.bits_for(steps), largest=2**21 // steps))
+    sums: Any = sum(simulation.map(work, simulation.bits_for(steps), largest=2**21 // steps))  # 16 MB.
     estimate = correlations(sums.sum(axis=0))
     np.fill_diagonal(estimate, np.diagonal(estimate).round())
-    centre, others = (
-        np.arctanh(x * (1 - _INSIDE_ONE)) for x in (estimate, correlations(sums.sum(axis=0) - sums))
-    )
+    # The jackknife leaves out one group at a time. It works on Fisher's arctanh, which is nearer to normal.
+    centre = np.arctanh(estimate * _INSIDE_ONE)
+    others = np.arctanh(correlations(sums.sum(axis=0) - sums) * _INSIDE_ONE)
     radius = special.stdtrit(groups - 1, 0.975) * np.sqrt((groups - 1) * others.var(axis=0))
     radius = np.where(np.isnan(radius), np.inf, radius)
-    return Result(
-        estimate,
-        np.minimum(np.tanh(centre - radius), estimate),
-        np.maximum(np.tanh(centre + radius), estimate),
-    )
+    low, high = np.tanh(centre - radius), np.tanh(centre + radius)
+    return Result(estimate, np.minimum(low, estimate), np.maximum(high, estimate))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -196,26 +181,25 @@ def distances(
     simulation, steps = Simulation(cut, as_single_law(root), runs, rng, workers), as_steps(steps)
     bins = as_count(bins, "the number of bins", min(limits.BINS, limits.ARRAY // (20 * steps + 20)), least=2)
 
+    def histogram(r: Array) -> np.ndarray:
+        return np.bincount((r * (bins * _BELOW_ONE)).astype(np.intp), minlength=bins)
+
     def work(chunk: Runs) -> np.ndarray:
-        counts = np.empty((steps + 1, bins), dtype=np.int64)
-        for n in range(steps + 1):
-            if n:
-                chunk.step()
-            counts[n] = np.bincount((chunk.r * (bins * _BELOW_ONE)).astype(np.intp), minlength=bins)
-        return counts
+        return np.array([histogram(chunk.r), *(histogram(chunk.r) for _ in chunk.walk(steps))])
 
     shares = np.asarray(sum(simulation.map(work, simulation.bits_for(steps)))) / simulation.runs
-    excess, noise = shares - 1 / bins, math.sqrt((bins - 1) / simulation.runs) / bins
-    estimate, floor = np.abs(excess).sum(axis=1), math.sqrt(2 / math.pi) * noise * bins
+    excess = shares - 1 / bins
+    estimate = np.abs(excess).sum(axis=1)
+    noise = math.sqrt((bins - 1) / simulation.runs) / bins  # The deviation of a level bin's share.
+    floor = math.sqrt(2 / math.pi) * noise * bins  # E|Z| = √(2/π) for a standard normal Z.
+    # Up to a constant, the estimate is the mean over runs of ±1, the sign of the excess in the run's bin.
     radius = Z * np.sqrt((1 - (np.sign(excess) * shares).sum(axis=1) ** 2).clip(min=0) / simulation.runs)
-    # Noise only ever adds to a bin that is near level.
-    bias = floor * (np.abs(excess) < 2 * noise).mean(axis=1)
+    bias = floor * (np.abs(excess) < 2 * noise).mean(axis=1)  # Noise only ever adds to a bin near level.
     clear = np.flatnonzero(np.logical_and.accumulate(estimate > 3 * floor))
-    clear = clear[1:] if len(clear) > 2 else clear
+    clear = clear[1:] if len(clear) > 2 else clear  # Step 0 is furthest from the asymptote.
     rate = math.exp(np.polyfit(clear, np.log(estimate[clear]), 1)[0]) if len(clear) > 1 else math.nan
-    return Distances(
-        estimate, (estimate - radius - bias).clip(min=0), (estimate + radius).clip(max=2), floor, rate
-    )
+    low, high = (estimate - radius - bias).clip(min=0), (estimate + radius).clip(max=2)
+    return Distances(estimate, low, high, floor, rate)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -257,11 +241,12 @@ def iterations(
     if simulation.cuts.inert and compare(tol, sympy.S.One) != 1:
         raise SpectralError("the cuts fall only on 0 and 1, so the bracket never shrinks")
     barrier = log_barrier(tol)
-    midpoint, tallies = max(0, math.floor(-barrier / math.log(2)) + 1), list[tuple[Any, ...]]()
+    midpoint = max(0, math.floor(-barrier / math.log(2)) + 1)  # The N of plain bisection.
+    tallies: list[tuple[Any, ...]] = []
 
     def columns(chunk: Runs) -> Iterator[Array]:
-        counts, active = np.zeros_like(chunk.r), np.arange(len(chunk.r) * (barrier <= 0))
-        log_length = np.zeros_like(chunk.r)
+        counts, log_length = np.zeros((2, len(chunk.r)))
+        active = np.flatnonzero(log_length >= barrier)
         for n in range(1, _MOST_ITERATIONS):
             if not len(active):
                 break
@@ -276,32 +261,31 @@ def iterations(
         tallies.append((counts.min(), counts.max(), (counts <= midpoint).sum()))
         yield counts
 
-    mean, low, high = (float(x[0]) for x in means(simulation, columns, 1, 128 + 2 * midpoint))
+    mean, low, high = (float(x[0]) for x in means(simulation, columns, 1, bits_until(midpoint)))
     fewest, most, lucky = np.array(tallies).T
-    return IterationCounts(
-        mean, low, high, (int(fewest.min()), int(most.max())), share(int(lucky.sum()), simulation.runs)
-    )
+    extremes = int(fewest.min()), int(most.max())
+    return IterationCounts(mean, low, high, extremes, share(int(lucky.sum()), simulation.runs))
 
 
 def totals(chunk: Runs, floor: float, cap: float = math.inf) -> Array:
     """Each run's sum of lengths, up to the first length below ``floor``, and at most ``cap``."""
-    found, active = np.empty_like(chunk.r), np.arange(len(chunk.r))
-    length, total = np.ones_like(found), np.ones_like(found)
+    final, active = np.empty_like(chunk.r), np.arange(len(chunk.r))
+    length, total = np.ones_like(final), np.ones_like(final)
     for _ in range(_MOST_ITERATIONS):
         length *= chunk.step()
         total += length
         if not (going := (length >= floor) & (total < cap)).all():
-            found[active[~going]] = total[~going]
+            final[active[~going]] = total[~going]
             active, length, total = active[going], length[going], total[going]
             if not len(active):
-                return found.clip(max=cap)
+                return final.clip(max=cap)
             chunk.keep(going)
     raise SpectralError(f"a run's length is not yet negligible after {_MOST_ITERATIONS:,} steps")
 
 
-def bits_until(floor: float) -> int:
-    """Binary digits of the root that a run can use up before its length is below ``floor``."""
-    return 128 + 2 * math.ceil(-math.log2(floor))
+def bits_until(halvings: float) -> int:
+    """Binary digits of the root that a run can use up before its length is below 2^-halvings, and a margin."""
+    return 128 + 2 * math.ceil(halvings)
 
 
 @documented
@@ -328,8 +312,8 @@ def total_length(
     simulation = Simulation(cut, root, runs, rng, workers)
     if simulation.cuts.whole.inert:
         raise SpectralError("the cuts fall only on 0 and 1, so the total length is infinite")
-    found = means(simulation, lambda chunk: [totals(chunk, _NEGLIGIBLE)], 1, bits_until(_NEGLIGIBLE))
-    return Result(*(float(x[0]) for x in found))
+    bits = bits_until(-math.log2(_NEGLIGIBLE))
+    return Result(*(float(x[0]) for x in means(simulation, lambda x: [totals(x, _NEGLIGIBLE)], 1, bits)))
 
 
 @documented
