@@ -2,6 +2,10 @@
 
 A root is held as the pair (r, 1 - r), and so is a cut. A position next to either end then keeps all its
 digits, and r - c = r·(1 - c) - c·(1 - r) is accurate at both.
+
+Rescaling magnifies rounding. A cut with a density brings new random digits at every step, but a cut with
+atoms brings none, and the midpoint would use up a float in 53 steps. Under atoms, a sample of a density is
+therefore given new random low digits, and any other root is followed exactly, in fractions.
 """
 
 import os
@@ -39,12 +43,11 @@ class Simulation:
 
     def __init__(self, cut: Any, root: Any, runs: Any, rng: Seed, workers: Any, least: int = 2) -> None:
         self.cuts = sequence_of(as_cut(cut))
-        self.root: Any = as_roots(root)
+        self.root = as_roots(root)
         self.root_count = self.root.m if isinstance(self.root, Roots) else 1
         self.runs = as_count(runs, "the number of runs", limits.RUNS, least)
-        self.workers = (
-            (os.cpu_count() or 1) if workers is None else as_count(workers, "workers", 1024, least=1)
-        )
+        cores = os.cpu_count() or 1
+        self.workers = cores if workers is None else as_count(workers, "workers", 1024, least=1)
         self._entropy = as_generator(rng).integers(2**63, size=4).tolist()
         self.stopped = threading.Event()
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
@@ -56,6 +59,7 @@ class Simulation:
         self.start(1, self.stream(0), self.bits_for(0))
 
     def stream(self, key: int) -> np.random.Generator:
+        """The same numbers whenever a key is asked for. The chunks have the keys from 1 on."""
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self._entropy, spawn_key=(key,))))
 
     def start(self, size: int, rng: np.random.Generator, bits: int) -> "Runs":
@@ -63,13 +67,14 @@ class Simulation:
         return (Runs if self.root_count == 1 else SignedRuns)(self, size, rng, bits)
 
     def bits_for(self, steps: int) -> int:
-        """Binary digits of the root that this many steps can use up."""
+        """Binary digits of the root for this many steps into the narrowest piece, and a float's worth more."""
         ends = np.unique([0, *self.float_atoms, 1])
         return 64 + int(steps * -np.log2(np.diff(ends).min()))
 
     def map(self, work: Callable[["Runs"], T], bits: int, largest: int = CHUNK) -> Iterator[T]:
         """The results of the chunks, in order. Only a few are held at a time."""
         cut_count = max(cut.cut_count for cut in self.cuts.listed)
+        # Many roots or cuts make a run larger, so a chunk then holds fewer.
         size = max(64, min(largest, 4 * CHUNK // (2 + self.root_count + cut_count)))
         starts = range(0, self.runs, size)
 
@@ -87,7 +92,7 @@ class Simulation:
                     if len(pending) > 2 * self.workers:
                         yield pending.popleft().result()
                 while pending:
-                    yield pending[0].result()
+                    yield pending[0].result()  # It stays pending, so that an interrupt stops it.
                     pending.popleft()
             finally:
                 if pending:
@@ -95,15 +100,21 @@ class Simulation:
 
 
 class Runs:
-    """One chunk. Under a cut with atoms, a root that is no sample of a density is also followed exactly."""
+    """One chunk. ``r`` holds the root of each run, and ``rest`` holds 1 - r.
+
+    Under a cut with atoms, the root of run i is exactly ``values[index[i]]``, unless that index is -1.
+    """
 
     def __init__(self, simulation: Simulation, size: int, rng: np.random.Generator, bits: int) -> None:
         self.simulation, self.rng, self.steps = simulation, rng, 0
         self.values: list[fmpq] = []
-        if simulation.atoms:
-            (self.r, self.rest), self.index, self.values = simulation.root.draw_exact(size, rng, bits)
+        self._draw(simulation.root, size, bits)
+
+    def _draw(self, root: Any, size: int, bits: int) -> None:
+        if self.simulation.atoms:
+            (self.r, self.rest), self.index, self.values = root.draw_exact(size, self.rng, bits)
         else:
-            self.r, self.rest = simulation.root.draw(size, rng)
+            self.r, self.rest = root.draw(size, self.rng)
 
     def keep(self, which: np.ndarray) -> None:
         self.r, self.rest = self.r[which], self.rest[which]
@@ -118,11 +129,13 @@ class Runs:
 
     def step(self) -> Array:
         """Cut once, keep the piece with the root and rescale it. Returns the factors ℓ."""
-        (cuts, rests), r, rest = self._next_cuts(), self.r, self.rest
-        below, above, sides = r, rest, []  # The distances from the root to the two ends of its piece.
+        cuts, rests = self._next_cuts()
+        r, rest = self.r, self.rest
+        below, above = r, rest  # The distances from the root to the two ends of its piece.
+        sides = []  # For each cut, whether the root is on its right.
         for c, other in zip(cuts, rests, strict=True):
             ahead, behind = c * rest, r * other
-            ahead -= behind
+            ahead -= behind  # c - r.
             # A root equal to a cut gives +0 here and goes left. It must not when that piece is empty.
             if c.min() == 0:
                 ahead[c == 0] = -r[c == 0]
@@ -149,36 +162,30 @@ class Runs:
         return (self.step() for _ in range(steps))
 
     def _break_ties(self, ahead: Array) -> None:
-        """A sample of a density equals a cut only by rounding, as it often does at a spike.
-
-        It has no side yet.
-        """
+        """A sample of a density equals a cut only by rounding, as at a spike, so it gets a random side."""
         tied = np.flatnonzero((ahead == 0) & (self.index < 0) & (self.r > 0))
         ahead[tied] += (self.rng.random(len(tied)) - 0.5) * 2.0**-53 * np.minimum(self.r, self.rest)[tied]
 
     def _refresh(self, lost: Array) -> None:
-        """Fixed cuts use up the root's bits and bring no new ones, so refill the low bits."""
+        """Refill the low bits with noise. The step left an error of about ``lost`` times 2^-52."""
         noise = (self.rng.random(len(lost)) - 0.5) * lost * 2.0**-51
-        # A root that rounding put exactly on an end is reflected back inside.
-        # One that began there has no noise.
+        # A root that rounding put on an end is reflected back inside. One that began there has no noise.
         self.r, self.rest = np.abs(self.r + noise).clip(max=1), np.abs(self.rest - noise).clip(max=1)
 
     def _follow(self, cuts: Array) -> None:
+        """Move the exact roots whose cuts all fell on atoms, and reset their floats. No others stay exact."""
         atoms, floats = self.simulation.atoms, self.simulation.float_atoms
         which = np.searchsorted(floats, cuts).clip(max=len(floats) - 1)
         followed = np.flatnonzero((self.index >= 0) & (floats[which] == cuts).all(axis=0))
+        # Runs with the same root and the same cuts are one case, and only its first run is computed.
         case = self.index[followed]
         for row in which[:, followed]:
             _, first, case = np.unique(case * len(floats) + row, return_index=True, return_inverse=True)
+        moved = [_moved(self.values[self.index[i]], [atoms[j] for j in which[:, i]]) for i in followed[first]]
         places: dict[fmpq, int] = {}
-        moved = [
-            places.setdefault(
-                _moved(self.values[self.index[run]], [atoms[j] for j in which[:, run]]), len(places)
-            )
-            for run in followed[first]
-        ]
+        now = np.array([places.setdefault(x, len(places)) for x in moved], dtype=int)[case]
         self.values, self.index = list(places), np.full_like(self.index, -1)
-        self.index[followed] = now = np.array(moved, dtype=int)[case]
+        self.index[followed] = now
         self.r[followed] = np.array([real(x) for x in self.values])[now]
         self.rest[followed] = np.array([real(1 - x) for x in self.values])[now]
 
@@ -186,12 +193,11 @@ class Runs:
 class SignedRuns(Runs):
     """Bisection of f(x) = Π (x - root), which sees only signs. ``roots`` has a row for each run.
 
-    The bracket is rescaled to [0, 1], so a root that it has lost lies outside. ``r`` only counts the runs.
+    The bracket is rescaled to [0, 1], and a root that it has lost is put at -1 or 2. ``r`` only counts runs.
     """
 
-    def __init__(self, simulation: Simulation, size: int, rng: np.random.Generator, bits: int) -> None:
-        self.simulation, self.rng, self.steps, self.values = simulation, rng, 0, []
-        self.roots = rng.random((size, simulation.root_count))
+    def _draw(self, root: Roots, size: int, bits: int) -> None:
+        self.roots = self.rng.random((size, root.m))
         self.r = self.roots[:, 0]
 
     def keep(self, which: np.ndarray) -> None:
@@ -203,12 +209,11 @@ class SignedRuns(Runs):
     def step(self) -> Array:
         c, rest = (x.T for x in self._next_cuts())
         left = self._sign(0.0) != self._sign(c)
-        width = np.where(left, c, rest)
-        moved = (self.roots - np.where(left, 0, c)) / width
-        inside = (self.roots > np.where(left, 0, c)) & (self.roots <= np.where(left, c, 1))
+        low, high, width = np.where(left, 0, c), np.where(left, c, 1), np.where(left, c, rest)
+        moved = (self.roots - low) / width
         # Rescaling uses up a root's bits, so the low ones are refilled, and rounding must not lose a root.
         moved += (self.rng.random(moved.shape) - 0.5) * np.minimum(2.0**-51 / width, 1) * self.roots
-        outside = np.where(self.roots > np.where(left, c, 1), 2.0, -1.0)
+        inside, outside = (low < self.roots) & (self.roots <= high), np.where(self.roots > high, 2.0, -1.0)
         self.roots = np.where(inside, moved.clip(np.finfo(float).tiny, 1), outside)
         return width[:, 0]
 
@@ -225,7 +230,7 @@ class SignedRuns(Runs):
 
 
 def _least_not_negative(known: Array, new: Array) -> Array:
-    """Overwrite ``new``.
+    """The lesser of ``known`` and ``new``, or ``known`` where ``new`` is negative. It overwrites ``new``.
 
     Read as unsigned integers, floats with a sign bit come last, so no branch is needed.
     """
@@ -235,6 +240,7 @@ def _least_not_negative(known: Array, new: Array) -> Array:
 
 
 def _moved(r: fmpq, cuts: Sequence[fmpq]) -> fmpq:
+    """One step, exactly."""
     low = max((c for c in cuts if c < r), default=fmpq(0))
     high = min((c for c in cuts if c >= r and c > 0), default=fmpq(1))
     return (r - low) / (high - low)
@@ -243,6 +249,5 @@ def _moved(r: fmpq, cuts: Sequence[fmpq]) -> fmpq:
 def _exact_widths(cuts: Array, rests: Array, right: np.ndarray) -> Array:
     """From the cuts alone, so that a fixed piece has the same width in every run."""
     low, high = np.where(right, cuts, 0).max(axis=0), np.where(right, 1, cuts).min(axis=0)
-    return np.where(
-        high < 1, high - low, np.where(right, rests, 1).min(axis=0) - np.where(right, 0, rests).max(axis=0)
-    )
+    from_the_rests = np.where(right, rests, 1).min(axis=0) - np.where(right, 0, rests).max(axis=0)
+    return np.where(high < 1, high - low, from_the_rests)
