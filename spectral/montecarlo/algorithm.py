@@ -44,8 +44,9 @@ def _sign(f: Callable[[float], SupportsFloat], x: float) -> int:
 
 
 def _cuts(cut: Cut, rng: np.random.Generator) -> Iterator[list[tuple[float, float]]]:
+    """The cuts of one step after another, each as (c, 1 - c)."""
     while True:
-        shares, rests = cut.draw_cuts(64, rng)
+        shares, rests = cut.draw_cuts(64, rng)  # One at a time would be slow.
         for row, rest in zip(shares.T.tolist(), rests.T.tolist(), strict=True):
             yield list(zip(row, rest, strict=True))
 
@@ -67,7 +68,7 @@ def _narrowed(
             continue
         half = high / 2 - low / 2  # The whole length could overflow.
         c = low + share * half * 2 if share < rest else high - rest * half * 2
-        c = min(max(c, math.nextafter(low, high), a), math.nextafter(high, low))
+        c = min(max(c, math.nextafter(low, high), a), math.nextafter(high, low))  # Strictly inside.
         sign = _sign(f, c)
         if sign != left:
             return (a, c) if sign else (c, c)
@@ -123,11 +124,14 @@ def bisect(
     if tol < 0:
         raise SpectralError(f"the tolerance must be positive, or 0 to go on until floats run out; got {tol}")
     cuts, generator = sequence_of(as_cut(cut)), as_generator(rng)
-    draws, left, right = [_cuts(law, generator) for law in cuts.listed], _sign(f, a), _sign(f, b)
+    draws = [_cuts(law, generator) for law in cuts.listed]
+    left, right = _sign(f, a), _sign(f, b)
     if left * right > 0:
         raise SpectralError(f"f has no sign change on the bracket: f({a}) and f({b}) have the same sign")
-    if not left * right:
-        a = b = b if left else a
+    if left == 0:
+        b = a
+    elif right == 0:
+        a = b
 
     def converged() -> bool:
         return b - a < tol or math.nextafter(a, b) == b

@@ -11,15 +11,11 @@ from spectral import display
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.symbols import Array
 
-_MEAN_ROUNDING = 1e-13
-"""An interval's relative margin. It covers rounding when every run gives the same value."""
-
-Z = 1.959963984540054
-"""The normal quantile of a 95% interval."""
-
-_BOOTSTRAP_RUNS = 5000
-"""Above this many runs a normal interval is as good, and needs no memory."""
-_BOOTSTRAP_CELLS = 2 * 10**6
+Z = 1.959963984540054  # The normal quantile of a 95% interval.
+_MEAN_ROUNDING = 1e-13  # An interval's relative margin, for rounding when every run gives the same value.
+_BOOTSTRAP_RUNS = 5000  # Above this many runs a normal interval is as good, and needs no memory.
+_RESAMPLES = 1999  # With one more, 2.5% of them is a whole number.
+_BOOTSTRAP_CELLS = 2 * 10**6  # The most floats that the runs, or the resampled means, may take.
 
 Columns = Callable[[Runs], Iterable[Array]]
 """Simulates a chunk, and yields quantities that have one value for each run."""
@@ -48,9 +44,8 @@ class Result:
         rows = np.column_stack([self.estimate, self.low, self.high]).tolist()
         if not np.ndim(self.estimate):
             return display.Table(["estimate", "low", "high"], rows).html()
-        return display.Table(
-            ["n", "estimate", "low", "high"], [[n, *r] for n, r in enumerate(rows, self.first_step)]
-        ).html()
+        numbered = [[n, *row] for n, row in enumerate(rows, self.first_step)]
+        return display.Table(["n", "estimate", "low", "high"], numbered).html()
 
 
 class Interval(float):
@@ -73,6 +68,8 @@ class Interval(float):
 
 
 class Summary(NamedTuple):
+    """What a mean and its error need of some runs, with an entry for each column."""
+
     runs: int
     mean: Array
     spread: Array
@@ -80,21 +77,19 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(cls, columns: Iterable[Array]) -> "Summary":
-        found = []
+        pairs = []
         for x in columns:
             mean = x.mean()
             scale = abs(mean) or 1.0
-            found.append((mean, scale * np.sqrt(np.square((x - mean) / scale).sum())))
-        return cls(len(x), *np.array(found).T)
+            pairs.append((mean, scale * np.sqrt(np.square((x - mean) / scale).sum())))
+        return cls(len(x), *np.array(pairs).T)
 
     def merged(self, other: "Summary") -> "Summary":
+        """The squared deviations add up, with shift²·n·m/(n + m) more for the gap between the means."""
         runs, shift = self.runs + other.runs, other.mean - self.mean
         between = shift * np.sqrt(self.runs * other.runs / runs)
-        return Summary(
-            runs,
-            self.mean + shift * (other.runs / runs),
-            np.hypot(np.hypot(self.spread, other.spread), between),
-        )
+        spread = np.hypot(np.hypot(self.spread, other.spread), between)
+        return Summary(runs, self.mean + shift * (other.runs / runs), spread)
 
     @property
     def standard_error(self) -> Array:
@@ -102,6 +97,7 @@ class Summary(NamedTuple):
 
 
 def _bootstrap(data: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The percentile interval of each row's mean. Only the numbers of the runs are resampled."""
     from scipy import stats
 
     def mean(chosen: np.ndarray, axis: int = -1) -> Array:
@@ -110,15 +106,19 @@ def _bootstrap(data: Array, rng: np.random.Generator) -> tuple[Array, Array]:
 
     runs = (np.arange(data.shape[1]),)
     with np.errstate(all="ignore"):
-        found = stats.bootstrap(runs, mean, n_resamples=1999, batch=200, method="percentile", rng=rng)
-    return found.confidence_interval.low, found.confidence_interval.high
+        result = stats.bootstrap(runs, mean, n_resamples=_RESAMPLES, batch=200, method="percentile", rng=rng)
+    return result.confidence_interval.low, result.confidence_interval.high
 
 
 def means(simulation: Simulation, columns: Columns, count: int, bits: int) -> tuple[Array, Array, Array]:
     """The mean of each of ``count`` columns, and the two ends of its interval."""
-    if simulation.runs <= _BOOTSTRAP_RUNS and max(simulation.runs, 2000) * count <= _BOOTSTRAP_CELLS:
+    if (
+        simulation.runs <= _BOOTSTRAP_RUNS
+        and max(simulation.runs, _RESAMPLES + 1) * count <= _BOOTSTRAP_CELLS
+    ):
         data = np.hstack(list(simulation.map(lambda runs: np.array(list(columns(runs))), bits)))
-        mean, (low, high) = data.mean(axis=1), _bootstrap(data, simulation.stream(0))
+        mean = data.mean(axis=1)
+        low, high = _bootstrap(data, simulation.stream(0))
     else:
         summary = reduce(Summary.merged, simulation.map(lambda runs: Summary.of(columns(runs)), bits))
         mean, radius = summary.mean, Z * summary.standard_error

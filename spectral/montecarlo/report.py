@@ -11,7 +11,7 @@ from spectral import display
 from spectral.montecarlo.intervals import Summary
 from spectral.symbols import Array
 
-FALSE_ALARM = 1e-3
+FALSE_ALARM = 1e-3  # The chance that a right theory fails a report. Less would widen every interval.
 TOTAL, COUNT, FOUND = "E[T]", "P(N ≤ n)", "P(root n is found)"
 
 
@@ -45,23 +45,15 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        failed = sum(not row.passed for row in self.rows)
-        outcome = (
-            f"FAILED {failed} of {len(self.rows)} checks" if failed else f"Passed all {len(self.rows)} checks"
-        )
+        failed, count = sum(not row.passed for row in self.rows), len(self.rows)
+        outcome = f"FAILED {failed} of {count} checks" if failed else f"Passed all {count} checks"
         notes = "".join(f" Not checked: {note}." for note in self.skipped)
         return f"{outcome} with {self.runs:,} runs. A right theory fails at most 1 report in 1,000.{notes}"
 
     def table(self) -> display.Table:
-        rows = [
-            [
-                row.quantity,
-                "" if row.quantity == TOTAL else row.step,
-                *row[2:-1],
-                "ok" if row.passed else "FAIL",
-            ]
-            for row in self.rows
-        ]
+        rows = []
+        for quantity, step, *numbers, passed in self.rows:
+            rows.append([quantity, "" if quantity == TOTAL else step, *numbers, "ok" if passed else "FAIL"])
         return display.Table(["quantity", "n", "theory", "simulated", "low", "high", ""], rows)
 
     def __repr__(self) -> str:
@@ -89,11 +81,10 @@ def bernstein(summary: Summary, level: float, width: float = 1) -> Array:
 
 
 def clopper_pearson(counts: np.ndarray, runs: int, level: float) -> tuple[Array, Array]:
-    """The two ends of each share's interval."""
+    """The chances at which so many successes, or so few, have the probability level/2: Beta quantiles."""
     from scipy import special
 
-    low = np.where(counts > 0, special.betaincinv(counts.clip(min=1), runs - counts + 1, level / 2), 0)
-    high = np.where(
-        counts < runs, 1 - special.betaincinv((runs - counts).clip(min=1), counts + 1, level / 2), 1
-    )
-    return low, high
+    def least(hits: np.ndarray) -> Array:
+        return np.where(hits > 0, special.betaincinv(hits.clip(min=1), runs - hits + 1, level / 2), 0)
+
+    return least(counts), 1 - least(runs - counts)
