@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from spectral.analysis.plans.brackets import Cumulative
+from spectral.analysis.plans.brackets import FloatCdf
 from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar, combine, to_estimate
@@ -56,7 +56,7 @@ def _gap(parts: Parts, level: sympy.Rational) -> Scalar:
     return Approximation(fine.l1_norm, coarse.l1_norm, rounding=lost, tables=fine.defect).estimate()
 
 
-def _likeliest(root: Law, cdf: Cumulative, measure: sympy.Expr) -> Scalar:
+def _likeliest(root: Law, cdf: FloatCdf, measure: sympy.Expr) -> Scalar:
     """A set of this measure has at most level·measure + ∫(g - level)₊, and all mass without a density."""
     order = np.argsort(-cdf.slopes)
     last = np.searchsorted(np.diff(cdf.knots)[order].cumsum(), real(measure)).clip(max=len(order) - 1)
@@ -72,7 +72,7 @@ def _likeliest(root: Law, cdf: Cumulative, measure: sympy.Expr) -> Scalar:
         return ONE
 
 
-def best_chance(root: Law, cdf: Cumulative, steps: int, tol: sympy.Expr) -> Scalar:
+def best_chance(root: Law, cdf: FloatCdf, steps: int, tol: sympy.Expr) -> Scalar:
     """Where the midpoint fails, one of the brackets must fail too."""
     measure = (2**steps - 1) * tol
     found = [measure if root.is_uniform else _likeliest(root, cdf, measure) if steps else ZERO]

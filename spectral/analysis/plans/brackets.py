@@ -32,7 +32,7 @@ _THIN = 1e-13
 _GLOBAL, _LOCAL = 7, 12
 """The most cuts that are sought together: everywhere, and near a good start."""
 _REACH = 16.0
-"""As a logit. A cut nearer to an end than 1e-7 gains nothing that the root's table could show."""
+"""As a logit. A cut nearer to an end than 1e-7 gains nothing that a ``FloatCdf`` could show."""
 _MEAN_LOSS, _CHANCE_LOSS = 1e-8, 1e-6
 """Relative: what is given up for fewer free cuts, and again for shorter decimals."""
 
@@ -47,8 +47,8 @@ def _leans_right(root: Law) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Cumulative:
-    """A CDF that is linear between its knots."""
+class FloatCdf:
+    """The root's CDF, linear between many knots. Unlike a ``Sketch`` it is in floats, and takes arrays."""
 
     knots: Array
     values: Array
@@ -56,7 +56,7 @@ class Cumulative:
     """Whether this is the law of 1 - root. Floats are finest near 0, so the mass is turned to that end."""
 
     @classmethod
-    def of(cls, root: Law) -> "Cumulative":
+    def of(cls, root: Law) -> "FloatCdf":
         even, (atoms, masses) = np.linspace(0, 1, _KNOTS + 1), root.parts.float_atoms
         breaks = [piece.low for piece in root.parts.pieces]
         if mirrored := _leans_right(root):
@@ -72,7 +72,7 @@ class Cumulative:
         return cls(x, np.maximum.accumulate((values + lumps) * (x > 0)), mirrored)
 
     def turned(self, cuts: list[sympy.Rational]) -> list[sympy.Rational]:
-        """The root's cuts as this table's, or this table's as the root's."""
+        """The root's cuts as this CDF's, or this CDF's as the root's."""
         return [1 - x for x in cuts] if self.mirrored else cuts
 
     def __call__(self, x: Array) -> Array:
@@ -82,12 +82,12 @@ class Cumulative:
     def slopes(self) -> Array:
         return np.diff(self.values) / np.diff(self.knots)
 
-    def after(self, cut: float) -> "Cumulative":
+    def after(self, cut: float) -> "FloatCdf":
         """After a step that weights each piece by its width, scaled to mass 1. Each knot gives one knot."""
         left = self.knots < cut
         x = np.union1d(self.knots[left] / cut, (self.knots[~left] - cut) / (1 - cut))
         values = cut * self(cut * x) + (1 - cut) * (self(cut + (1 - cut) * x) - self(np.array(cut)))
-        return Cumulative(x, values / values[-1], self.mirrored)
+        return FloatCdf(x, values / values[-1], self.mirrored)
 
     def brackets(self, z: Array) -> tuple[Array, Array]:
         """The outcomes of fixed cuts."""
@@ -103,7 +103,10 @@ class Cumulative:
         return logs, masses
 
 
-def _grown(aim: Aim, cdf: Cumulative, z: Array, guesses: Starts) -> Array:
+Cumulative = FloatCdf
+
+
+def _grown(aim: Aim, cdf: FloatCdf, z: Array, guesses: Starts) -> Array:
     """The best logits with one cut more than z: from z with a midpoint anywhere, and from the guesses."""
     size = len(z) + 1
     logits = [[search.logit(x) for x in cdf.turned(cuts)] for cuts in guesses if len(cuts) == size]
@@ -116,7 +119,7 @@ def _trimmed(cuts: list[sympy.Rational]) -> list[sympy.Rational]:
     return _trimmed(cuts[:-1]) if cuts and 2 * cuts[-1] == 1 else cuts
 
 
-def _block(cdf: Cumulative, size: int, guesses: Starts) -> list[sympy.Rational]:
+def _block(cdf: FloatCdf, size: int, guesses: Starts) -> list[sympy.Rational]:
     """Cuts for the least mean length after ``size`` steps."""
     aim, z = Aim(cdf.brackets, None, _REACH), np.zeros(0)
     for _ in range(min(size, _GLOBAL)):
@@ -127,7 +130,7 @@ def _block(cdf: Cumulative, size: int, guesses: Starts) -> list[sympy.Rational]:
 
 def for_the_mean(root: Law, steps: int, guesses: Starts) -> list[sympy.Rational]:
     """Block by block, until the root is so even that midpoints do as well."""
-    cdf, cuts = Cumulative.of(root), list[sympy.Rational]()
+    cdf, cuts = FloatCdf.of(root), list[sympy.Rational]()
     # A singular root is followed through every bracket, so only one block could be confirmed.
     for done in range(0, 1 if root.parts.singular else steps, _LOCAL):
         block = _block(cdf, min(steps - done, _LOCAL), [] if done else guesses)
@@ -139,7 +142,7 @@ def for_the_mean(root: Law, steps: int, guesses: Starts) -> list[sympy.Rational]
     return cdf.turned(cuts)
 
 
-def for_a_deadline(cdf: Cumulative, steps: int, log_tol: float, guesses: Starts) -> list[sympy.Rational]:
+def for_a_deadline(cdf: FloatCdf, steps: int, log_tol: float, guesses: Starts) -> list[sympy.Rational]:
     """The best of the searches with one free cut, with two, and so on."""
     results, z = [], np.zeros(0)
     for count in range(1, min(steps, _GLOBAL) + 1):

@@ -1,4 +1,4 @@
-"""Where a table of the root's CDF needs its knots."""
+"""Where a piecewise linear copy of the root's CDF needs its knots."""
 
 from collections.abc import Callable
 
@@ -30,9 +30,8 @@ def refined(cdf: Callable[[Array], Array], knots: Array, most: float, smooth: bo
 
     A ``smooth`` CDF is also followed until it is nearly straight in each cell. No other ever would be.
     """
-    values = cdf(knots)
-    tables = [np.array([knots, values])]
-    lows, highs = tables[0][:, :-1], tables[0][:, 1:]
+    points = [np.array([knots, cdf(knots)])]  # Here and below, row 0 holds x and row 1 holds the CDF.
+    lows, highs = points[0][:, :-1], points[0][:, 1:]
     for _ in range(_MOST_HALVINGS):
         x = (lows[0] + highs[0]) / 2
         middles = np.array([x, cdf(x)])
@@ -42,8 +41,8 @@ def refined(cdf: Callable[[Array], Array], knots: Array, most: float, smooth: bo
         if not halved.any():
             break
         lows, middles, highs = lows[:, halved], middles[:, halved], highs[:, halved]
-        tables.append(middles)
+        points.append(middles)
         lows, highs = np.hstack([lows, middles]), np.hstack([middles, highs])
-    knots, values = np.hstack(tables)
+    knots, values = np.hstack(points)
     order = np.argsort(knots)
     return knots[order], values[order]

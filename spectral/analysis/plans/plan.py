@@ -8,7 +8,7 @@ import sympy
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.plans import atoms, bounds, brackets, guesses
-from spectral.analysis.plans.brackets import Cumulative
+from spectral.analysis.plans.brackets import FloatCdf
 from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
@@ -149,7 +149,7 @@ def _for_the_mean(root: Law, steps: int) -> Iterator[Schedule]:
         yield _schedule(brackets.for_the_mean(root, steps, starts))
 
 
-def _for_a_deadline(root: Law, cdf: Cumulative, steps: int, tol: sympy.Expr) -> Iterator[Schedule]:
+def _for_a_deadline(root: Law, cdf: FloatCdf, steps: int, tol: sympy.Expr) -> Iterator[Schedule]:
     """The search comes last, so that it is spared if a guess reaches the bound."""
     starts, candidates = guesses.guess(root, steps, tol)
     yield from map(_schedule, candidates)
@@ -184,7 +184,7 @@ def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = Non
         return asked.plan(plain, _for_the_mean(law, count), bounds.least_mean(law, count))
     if asked.sure:
         return asked.plan(plain, [], ONE)
-    cdf = Cumulative.of(law)
+    cdf = FloatCdf.of(law)
     if (bound := bounds.best_chance(law, cdf, count, asked.tol)) == 0:
         return asked.plan(plain, [], bound)
     return asked.plan(plain, _for_a_deadline(law, cdf, count, asked.tol), bound)

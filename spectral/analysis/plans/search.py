@@ -26,7 +26,7 @@ _LEAST_MOVE = 1e-4
 _WIDTH = 2.5
 """Of the first population, in logits. The rest of the range is reached by stretching."""
 _NUDGE = 1e-6
-"""The step of a central difference: its square is below the noise of the root's table."""
+"""The step of a central difference: its square is below the noise of the root's CDF."""
 _MOST_CONSTRAINTS = 64
 _CLEARANCE = 1e-9
 """In log L. A success must clear the tolerance by more than rounding could take back."""
