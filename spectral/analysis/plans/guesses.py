@@ -14,6 +14,7 @@ from typing import NamedTuple
 import sympy
 from flint import fmpq
 
+from spectral.analysis.plans.brackets import Starts
 from spectral.analysis.plans.sketch import END, START, Place, Sketch
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.laws.law import Law
@@ -188,17 +189,8 @@ def _with_medians(sketch: Sketch, goal: _Goal, cuts: Cuts) -> Iterator[Cuts]:
         yield cuts
 
 
-class Guesses(NamedTuple):
-    """Cuts to try, as SymPy's fractions."""
-
-    starts: list[list[sympy.Rational]]
-    """All of them, for the search to improve."""
-    candidates: list[list[sympy.Rational]]
-    """The few whose true value is worth its time."""
-
-
-def guess(root: Law, steps: int, tol: sympy.Expr | None) -> Guesses:
-    """For one step or more."""
+def guess(root: Law, steps: int, tol: sympy.Expr | None) -> tuple[Starts, Starts]:
+    """All guesses, for the search to improve, and the few whose true value is worth its time. steps ≥ 1."""
     goal = _Goal(steps, None if tol is None else fraction(tol))
     sketch = Sketch.of(root, _ATOM_WIDTH * (goal.tol or 1))
 
@@ -215,4 +207,4 @@ def guess(root: Law, steps: int, tol: sympy.Expr | None) -> Guesses:
     ranked = sorted(dict.fromkeys(tried), key=order)
     # The ends always stand, since the sketch cannot weigh a singular end below the noise of its masses.
     candidates = dict.fromkeys([*ranked[:_CONFIRMED], *ends])
-    return Guesses([[*map(rational, x)] for x in ranked], [[*map(rational, x)] for x in candidates])
+    return [[*map(rational, x)] for x in ranked], [[*map(rational, x)] for x in candidates]

@@ -1,14 +1,15 @@
 """The best cuts that can be found, with their true value and a bound on all others."""
 
 import html
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import sympy
 
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.plans import atoms, bounds, brackets, guesses
-from spectral.analysis.plans.brackets import FloatCdf
+from spectral.analysis.plans.brackets import FloatCdf, Starts
 from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
@@ -22,7 +23,7 @@ from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_count, as_tolerance
 from spectral.sources.convert import as_single_law, unrounded
-from spectral.symbols import ONE, LawLike, NumberLike
+from spectral.symbols import ONE, ZERO, LawLike, NumberLike
 
 _MOST_STEPS = 60
 _LEAST_TOLERANCE = sympy.Rational(1, 10**250)
@@ -95,7 +96,8 @@ class _Question:
 
     @classmethod
     def read(cls, root: LawLike, steps: NumberLike, tol: NumberLike | None) -> "_Question":
-        law, tolerance = unrounded(as_single_law(root)), None if tol is None else as_tolerance(tol)
+        law = unrounded(as_single_law(root))
+        tolerance = None if tol is None else as_tolerance(tol)
         law.parts.require_numbers()
         if tolerance is not None and decide(tolerance, _LEAST_TOLERANCE) == -1:
             raise SpectralError("a plan needs a tolerance of 1e-250 or more")
@@ -103,6 +105,7 @@ class _Question:
 
     @property
     def sure(self) -> bool:
+        """Whether midpoints meet the deadline, wherever the root is."""
         return self.tol is not None and decide(ONE / 2**self.steps, self.tol) == -1
 
     def value(self, cut: CutLaw) -> Scalar:
@@ -113,7 +116,8 @@ class _Question:
 
     def plan(self, plain: CutLaw, others: Iterable[CutLaw], bound: Scalar) -> Plan:
         """From the midpoint and then other candidates. A later one must be certainly better."""
-        cut, better = plain, -1 if self.tol is None else 1
+        better = -1 if self.tol is None else 1
+        cut = plain
         value = midpoint = self.value(plain)
         for other in others:
             try:
@@ -142,18 +146,11 @@ def _schedule(cuts: Sequence[sympy.Expr]) -> Schedule:
     return Schedule([*cuts, _MIDPOINT])
 
 
-def _for_the_mean(root: Law, steps: int) -> Iterator[Schedule]:
-    if steps and not root.is_uniform:
-        starts, candidates = guesses.guess(root, steps, None)
-        yield from map(_schedule, candidates)
-        yield _schedule(brackets.for_the_mean(root, steps, starts))
-
-
-def _for_a_deadline(root: Law, cdf: FloatCdf, steps: int, tol: sympy.Expr) -> Iterator[Schedule]:
+def _schedules(asked: _Question, search: Callable[[Starts], list[sympy.Rational]]) -> Iterator[Schedule]:
     """The search comes last, so that it is spared if a guess reaches the bound."""
-    starts, candidates = guesses.guess(root, steps, tol)
+    starts, candidates = guesses.guess(asked.root, asked.steps, asked.tol)
     yield from map(_schedule, candidates)
-    yield _schedule(brackets.for_a_deadline(cdf, steps, real(sympy.log(tol)), starts))
+    yield _schedule(search(starts))
 
 
 @documented
@@ -181,13 +178,16 @@ def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = Non
     asked, plain = _Question.read(root, steps, tol), _schedule([])
     law, count = asked.root, asked.steps
     if asked.tol is None:
-        return asked.plan(plain, _for_the_mean(law, count), bounds.least_mean(law, count))
+        others = _schedules(asked, partial(brackets.for_the_mean, law, count))
+        return asked.plan(
+            plain, others if count and not law.is_uniform else [], bounds.least_mean(law, count)
+        )
     if asked.sure:
         return asked.plan(plain, [], ONE)
     cdf = FloatCdf.of(law)
-    if (bound := bounds.best_chance(law, cdf, count, asked.tol)) == 0:
-        return asked.plan(plain, [], bound)
-    return asked.plan(plain, _for_a_deadline(law, cdf, count, asked.tol), bound)
+    bound = bounds.best_chance(law, cdf, count, asked.tol)
+    others = _schedules(asked, partial(brackets.for_a_deadline, cdf, count, real(sympy.log(asked.tol))))
+    return asked.plan(plain, [] if bound == 0 else others, bound)
 
 
 def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
@@ -208,6 +208,6 @@ def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
     asked = _Question.read(Uniform(), steps, as_tolerance(tol))
     assert asked.tol is not None
     if asked.sure or not asked.steps:
-        return asked.plan(_MIDPOINT, [], ONE * int(asked.sure))
+        return asked.plan(_MIDPOINT, [], ONE if asked.sure else ZERO)
     laws = atoms.candidates(asked.steps, real(sympy.log(asked.tol)))
     return asked.plan(_MIDPOINT, laws, (2**asked.steps - 1) * asked.tol)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -54,44 +55,42 @@ class Aim(NamedTuple):
 
 
 def _with_slope(f: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
-    """f at z and its derivatives, from one call. The last axis of f runs over candidates."""
+    """f at z and its central differences, from one call. The last axis of f runs over candidates."""
     moves = _NUDGE * np.eye(len(z))
-    found = f(z[:, None] + np.column_stack([0 * z, moves, -moves]))
-    return found[..., 0], (found[..., 1 : len(z) + 1] - found[..., len(z) + 1 :]) / (2 * _NUDGE)
+    values = f(z[:, None] + np.column_stack([np.zeros_like(z), moves, -moves]))
+    return values[..., 0], (values[..., 1 : len(z) + 1] - values[..., len(z) + 1 :]) / (2 * _NUDGE)
 
 
-def _to_the_barrier(aim: Aim, z: Array, barrier: float) -> Array:
-    """While the same outcomes succeed, the chance is smooth, and the barrier is a set of constraints."""
+def _descended(aim: Aim, costs: Callable[[Array], Array], z: Array, **method: Any) -> Array:
+    """The local minimum of smooth ``costs`` near z, or z if that is better by the aim's own cost."""
     from scipy.optimize import minimize
 
+    box = [(-aim.reach, aim.reach)] * len(z)
+    return min(minimize(partial(_with_slope, costs), z, jac=True, bounds=box, **method).x, z, key=aim.cost)
+
+
+def polished(aim: Aim, z: Array) -> Array:
+    """The best point near z. A mean is smooth, and so is a chance while the same outcomes succeed.
+
+    For a chance, the mass of those outcomes is raised under the constraint that they stay below the barrier.
+    """
+    if (barrier := aim.barrier) is None:
+        return _descended(aim, aim.costs, z, options={"ftol": 1e-13, "gtol": 1e-7, "maxiter": 60})
     logs, masses = (x[:, 0] for x in aim.outcomes(z[:, None]))
     won = np.flatnonzero((logs < barrier - _CLEARANCE) & (masses > 0))
     if not len(won):
         return z
     nearest = won[np.argsort(-logs[won], kind="stable")[:_MOST_CONSTRAINTS]]
 
-    def room(x: Array) -> tuple[Array, Array]:
-        return _with_slope(lambda y: barrier - 2 * _CLEARANCE - aim.outcomes(y)[0][nearest], x)
+    def costs(y: Array) -> Array:
+        return -aim.outcomes(y)[1][won].sum(axis=0) / masses[won].sum()
 
-    def cost(x: Array) -> tuple[Array, Array]:
-        return _with_slope(lambda y: -aim.outcomes(y)[1][won].sum(axis=0) / masses[won].sum(), x)
-
+    room = partial(_with_slope, lambda y: barrier - 2 * _CLEARANCE - aim.outcomes(y)[0][nearest])
     limit = {"type": "ineq", "fun": lambda x: room(x)[0], "jac": lambda x: room(x)[1]}
-    box, options = [(-aim.reach, aim.reach)] * len(z), {"ftol": 1e-12, "maxiter": 40}
     with warnings.catch_warnings():  # SciPy 1.15 warns when its own step rounds past a bound.
         warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
-        return minimize(cost, z, jac=True, method="SLSQP", bounds=box, constraints=limit, options=options).x
-
-
-def polished(aim: Aim, z: Array) -> Array:
-    """The best point near z."""
-    from scipy.optimize import minimize
-
-    if aim.barrier is not None:
-        return min(_to_the_barrier(aim, z, aim.barrier), z, key=aim.cost)
-    box, options = [(-aim.reach, aim.reach)] * len(z), {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 60}
-    found = minimize(lambda x: _with_slope(aim.costs, x), z, jac=True, bounds=box, options=options)
-    return min(found.x, z, key=aim.cost)
+        options = {"ftol": 1e-12, "maxiter": 40}
+        return _descended(aim, costs, z, method="SLSQP", constraints=limit, options=options)
 
 
 def _scattered(aim: Aim, size: int, count: int) -> Array:
