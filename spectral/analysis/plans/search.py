@@ -1,4 +1,9 @@
-"""A deterministic global search over a few numbers in (0, 1), each held as its logit."""
+"""A deterministic global search over a few numbers x in (0, 1), each held as its logit z = log(x/(1 - x)).
+
+The cost has many local minima, and a chance jumps whenever an outcome crosses the tolerance. So ``best``
+explores widely, ``improved`` and ``polished`` descend from good points, and ``decimals`` rounds the winner.
+Exploring is done in arsinh z, which is even around the midpoint and still reaches cuts very near an end.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -19,7 +24,7 @@ _SCAN_WORK, _MOST_SCANNED, _LEADERS = 2**20, 2**16, 12
 """Outcomes and candidates in a scan, whose best few are polished: a narrow peak can escape a population."""
 _APART = 0.15
 """In logits: nearer candidates would climb the same peak."""
-_POLISHED = 3
+_POLISHED = 3  # Of the members, and of the starts. A local search costs many evaluations.
 _IMPROVED, _SHAKES, _MOVES = 3, 6, 128
 """Starts, rounds for each, and moves in a round. Together they are a quarter of the work of an evolution."""
 _LEAST_MOVE = 1e-4
@@ -28,10 +33,10 @@ _WIDTH = 2.5
 """Of the first population, in logits. The rest of the range is reached by stretching."""
 _NUDGE = 1e-6
 """The step of a central difference: its square is below the noise of the root's CDF."""
-_MOST_CONSTRAINTS = 64
+_MOST_CONSTRAINTS = 64  # Each slows a local search, and those far from the barrier seldom bind.
 _CLEARANCE = 1e-9
 """In log L. A success must clear the tolerance by more than rounding could take back."""
-_FEWEST_DIGITS, _MOST_DIGITS = 1, 14
+_MOST_DIGITS = 13  # A logit in floats fixes hardly more.
 
 
 class Aim(NamedTuple):
@@ -103,19 +108,20 @@ def _leaders(aim: Aim, size: int) -> list[Array]:
     """The best of a scan that lie apart from each other."""
     count = min(_SCAN_WORK // len(aim.outcomes(np.zeros((size, 1)))[0]), _MOST_SCANNED)
     rows = np.sinh(_scattered(aim, size, count))
-    rows, found = rows[np.argsort(aim.costs(rows.T), kind="stable")], list[Array]()
-    while len(rows) and len(found) < _LEADERS:
-        found.append(rows[0])
+    rows = rows[np.argsort(aim.costs(rows.T), kind="stable")]
+    leaders: list[Array] = []
+    while len(rows) and len(leaders) < _LEADERS:
+        leaders.append(rows[0])
         rows = rows[np.abs(rows - rows[0]).max(axis=1) > _APART]
-    return found
+    return leaders
 
 
-def best(aim: Aim, size: int, starts: Sequence[Array] = ()) -> Array:
-    """Differential evolution with a fixed seed, and then a local search from several of its members."""
+def best(aim: Aim, size: int, starts: Sequence[Array]) -> Array:
+    """The best ``size`` logits, by local searches from a differential evolution, the starts and a scan."""
     from scipy.optimize import differential_evolution
 
     edge, first = np.arcsinh(aim.reach), _scattered(aim, size, _MEMBERS * max(size, 3))
-    found = differential_evolution(
+    evolved = differential_evolution(
         lambda y: aim.costs(np.sinh(y)),
         [(-edge, edge)] * size,
         strategy="rand1bin",
@@ -127,8 +133,8 @@ def best(aim: Aim, size: int, starts: Sequence[Array] = ()) -> Array:
         updating="deferred",
         vectorized=True,
     )
-    members = np.sinh(found.population[np.argsort(found.population_energies, kind="stable")])
-    chosen = members[np.geomspace(1, len(members) / 2, _POLISHED).astype(int) - 1]
+    members = np.sinh(evolved.population[np.argsort(evolved.population_energies, kind="stable")])
+    chosen = members[np.geomspace(1, len(members) / 2, _POLISHED).astype(int) - 1]  # Best to median.
     near = sorted(starts, key=aim.cost)[:_POLISHED]
     return min((polished(aim, z) for z in [*chosen, *near, *_leaders(aim, size)]), key=aim.cost)
 
@@ -163,15 +169,15 @@ def logit(x: sympy.Rational) -> float:
 
 def decimals(aim: Aim, z: Array, loss: float) -> list[sympy.Rational]:
     """Short decimals for the numbers, which together add at most about ``loss`` to the cost."""
-    z, found = z.copy(), []
-    for i in range(len(z)):
-        allowed, own = aim.cost(z) + loss / len(z), z[i]
+    z, numbers = z.copy(), []
+    for i, unrounded in enumerate(z.copy()):
+        allowed = aim.cost(z) + loss / len(z)
         tried = []
-        for x in (x for digits in range(_FEWEST_DIGITS, _MOST_DIGITS) for x in _neighbours(own, digits)):
+        for x in (x for digits in range(1, _MOST_DIGITS + 1) for x in _neighbours(unrounded, digits)):
             z[i] = logit(x)
             tried.append((aim.cost(z), x))
             if tried[-1][0] <= allowed:
                 break
-        found.append(min(tried)[1])
-        z[i] = logit(found[-1])
-    return found
+        numbers.append(min(tried)[1])
+        z[i] = logit(numbers[-1])
+    return numbers
