@@ -20,13 +20,13 @@ from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.symbols import ONE, ZERO
 
-_DIGITS = 15
+_DIGITS = 15  # Of a bound that is not exact: as many as a float shows.
 _LEVEL_DIGITS = 8
 """Any level gives a bound, and its error enters squared."""
 
 
 def _root_integral(root: Law) -> Scalar:
-    """∫√g."""
+    """∫√g. From a table it is the mean of g^(-1/2) under g, by a fine rule and a coarse one."""
     if not any(piece.opaque for piece in root.parts.pieces):
         with suppress(SpectralError):
             halves = [replace(piece, formula=sympy.sqrt(piece.expr)) for piece in root.parts.pieces]
@@ -38,6 +38,7 @@ def _root_integral(root: Law) -> Scalar:
 
 
 def least_mean(root: Law, steps: int) -> Scalar:
+    """E[L_n] ≥ (∫√g)²/2^n."""
     return combine(lambda x: x * x / 2**steps, _root_integral(root)) if steps else ONE
 
 
@@ -45,7 +46,8 @@ def _gap(parts: Parts, level: sympy.Rational) -> Scalar:
     """∫|g - level|."""
     if all(piece.is_rational for piece in parts.pieces):
         scaled = {x: jump / fraction(level) for x, jump in Exact.of(parts).jumps.items()}
-        with balls.precision((bits := balls.bits_for(_DIGITS)) + 128):
+        bits = balls.bits_for(_DIGITS)
+        with balls.precision(bits + 128):  # Spare bits, for what cancels in the integral.
             return to_estimate(Exact({}, scaled).deviation(bits) * balls.ball(level), bits)
     mass = 1 - real(parts.mass_without_density)
     fine, coarse = (
@@ -58,25 +60,23 @@ def _gap(parts: Parts, level: sympy.Rational) -> Scalar:
 
 def _likeliest(root: Law, cdf: FloatCdf, measure: sympy.Expr) -> Scalar:
     """A set of this measure has at most level·measure + ∫(g - level)₊, and all mass without a density."""
-    order = np.argsort(-cdf.slopes)
+    order = np.argsort(-cdf.slopes)  # The best level is the density at which the densest cells fill the set.
     last = np.searchsorted(np.diff(cdf.knots)[order].cumsum(), real(measure)).clip(max=len(order) - 1)
-    level, without = (
-        sympy.Rational(f"{cdf.slopes[order[last]]:.{_LEVEL_DIGITS}g}"),
-        root.parts.mass_without_density,
-    )
+    level = sympy.Rational(f"{cdf.slopes[order[last]]:.{_LEVEL_DIGITS}g}")
     if level <= 0 or not root.parts.pieces:
         return ONE
-    try:
-        return (_gap(root.parts, level) + 1 + without - level) / 2 + level * measure
+    try:  # x₊ = (|x| + x)/2, and ∫g is 1 less the mass without a density.
+        return (_gap(root.parts, level) + 1 + root.parts.mass_without_density - level) / 2 + level * measure
     except SpectralError:  # A singular density meets a high level too near its end for any table.
         return ONE
 
 
 def best_chance(root: Law, cdf: FloatCdf, steps: int, tol: sympy.Expr) -> Scalar:
-    """Where the midpoint fails, one of the brackets must fail too."""
+    """A bound on P(N ≤ steps) where midpoints fail: some bracket is then too long, and the others are few."""
+    if not steps:
+        return ZERO
     measure = (2**steps - 1) * tol
-    found = [measure if root.is_uniform else _likeliest(root, cdf, measure) if steps else ZERO]
+    least = measure if root.is_uniform else _likeliest(root, cdf, measure)
     if steps == 1:  # Both brackets touch an end.
-        found.append(root.parts.mass(-ONE, tol) + root.parts.mass(1 - tol, ONE))
-    least = min(found, key=real)
+        least = min(least, root.parts.mass(-ONE, tol) + root.parts.mass(1 - tol, ONE), key=real)
     return least if compare(least, ONE) == -1 else ONE

@@ -24,7 +24,7 @@ _MOST_MASS = 4 / _KNOTS
 """Of a cell. Where the three grids follow the root, they stay below it."""
 _BALANCED = 1e-9
 """A mean this near to 1/2 may be that of a symmetric root, and rounding."""
-_DEEPEST = 30
+_DEEPEST = 30  # As a logit. The crowded grid ends 1e-13 from 1, since floats give out soon after.
 _SPREAD = 1e-9
 """An atom is spread this far to either side, so that no plan depends on the side that rounding gives it."""
 _THIN = 1e-13
@@ -57,7 +57,9 @@ class FloatCdf:
 
     @classmethod
     def of(cls, root: Law) -> "FloatCdf":
-        even, (atoms, masses) = np.linspace(0, 1, _KNOTS + 1), root.parts.float_atoms
+        """Knots on three grids, at the breaks and around the atoms, and then where the cells need more."""
+        even = np.linspace(0, 1, _KNOTS + 1)
+        atoms, masses = root.parts.float_atoms
         breaks = [piece.low for piece in root.parts.pieces]
         if mirrored := _leans_right(root):
             atoms, masses, breaks = 1 - atoms[::-1], masses[::-1], [1 - x for x in breaks]
@@ -83,19 +85,20 @@ class FloatCdf:
         return np.diff(self.values) / np.diff(self.knots)
 
     def after(self, cut: float) -> "FloatCdf":
-        """After a step that weights each piece by its width, scaled to mass 1. Each knot gives one knot."""
+        """c·G(c·x) + (1 - c)·(G(c + (1 - c)·x) - G(c)), scaled to mass 1: each piece counts by its width."""
         left = self.knots < cut
         x = np.union1d(self.knots[left] / cut, (self.knots[~left] - cut) / (1 - cut))
         values = cut * self(cut * x) + (1 - cut) * (self(cut + (1 - cut) * x) - self(np.array(cut)))
         return FloatCdf(x, values / values[-1], self.mirrored)
 
     def brackets(self, z: Array) -> tuple[Array, Array]:
-        """The outcomes of fixed cuts."""
+        """The outcomes of fixed cuts: the log length and the mass of every bracket, from left to right."""
         starts, logs = np.zeros((2, 1, z.shape[1]))
         for left, right in zip(*logit_offsets(z), strict=True):
             starts = np.stack([starts, starts + np.exp(logs + left)], axis=1).reshape(-1, z.shape[1])
             logs = np.stack([logs + left, logs + right], axis=1).reshape(-1, z.shape[1])
-        masses, thin = np.diff(self(starts.T).T, axis=0, append=self.values[-1]), logs < math.log(_THIN)
+        masses = np.diff(self(starts.T).T, axis=0, append=self.values[-1])
+        thin = logs < math.log(_THIN)
         cells = np.searchsorted(self.knots, starts[thin], "right").clip(1, len(self.slopes)) - 1
         widths = np.exp(logs[thin])
         within = starts[thin] + widths < self.knots[cells + 1]
@@ -130,7 +133,8 @@ def _block(cdf: FloatCdf, size: int, guesses: Starts) -> list[sympy.Rational]:
 
 def for_the_mean(root: Law, steps: int, guesses: Starts) -> list[sympy.Rational]:
     """Block by block, until the root is so even that midpoints do as well."""
-    cdf, cuts = FloatCdf.of(root), list[sympy.Rational]()
+    cdf = FloatCdf.of(root)
+    cuts: list[sympy.Rational] = []
     # A singular root is followed through every bracket, so only one block could be confirmed.
     for done in range(0, 1 if root.parts.singular else steps, _LOCAL):
         block = _block(cdf, min(steps - done, _LOCAL), [] if done else guesses)
@@ -146,7 +150,7 @@ def for_a_deadline(cdf: FloatCdf, steps: int, log_tol: float, guesses: Starts) -
     """The best of the searches with one free cut, with two, and so on."""
     results, z = [], np.zeros(0)
     for count in range(1, min(steps, _GLOBAL) + 1):
-        barrier = log_tol + (steps - count) * math.log(2)
+        barrier = log_tol + (steps - count) * math.log(2)  # Midpoints take the steps that are left.
         aim = Aim(cdf.brackets, barrier, _REACH / 2 - barrier)
         z = _grown(aim, cdf, z, guesses)
         results.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))

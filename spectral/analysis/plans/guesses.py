@@ -128,6 +128,7 @@ class _Try(NamedTuple):
     places: list[_Held]
 
     def extended(self, goal: _Goal) -> Iterator["_Try"]:
+        """With one more cut: the midpoint, an edge of a heavy place, or one that closes a bracket on it."""
         heaviest = heapq.nlargest(_MOST_CUTS - 1, self.places, key=lambda x: x.mass)
         cuts = {END / 2, *(cut for place in heaviest for cut in place.around())}
         if goal.tol is not None:
@@ -198,7 +199,8 @@ def guess(root: Law, steps: int, tol: sympy.Expr | None) -> tuple[Starts, Starts
     def order(cuts: Cuts) -> tuple[float, ...]:
         return _order(cuts, goal.cost([(x.high - x.low, x.mass) for x in sketch.brackets(cuts)], len(cuts)))
 
-    tried, ends = [*_with_medians(sketch, goal, ()), *_at_the_bumps(sketch, goal)], []
+    tried = [*_with_medians(sketch, goal, ()), *_at_the_bumps(sketch, goal)]
+    ends = []
     if tol is None:
         tried += _with_medians(sketch, goal, min(tried, key=order))
     else:

@@ -71,14 +71,14 @@ def _around(atom: sympy.Expr, width: fmpq) -> tuple[fmpq, fmpq]:
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """A CDF that is linear between its knots."""
+    """A CDF that is linear between a few knots, in fractions, so that it can hold a very thin cell."""
 
     knots: list[fmpq]
     values: list[fmpq]
 
     @classmethod
     def of(cls, root: Law, atom_width: fmpq) -> "Sketch":
-        """Each heavy atom becomes a thin cell."""
+        """Each heavy atom becomes a thin cell. Where cells overlap, their densities add up."""
         weights = root.parts.atoms
         atoms = sorted(weights, key=lambda x: -real(weights[x]))
         places = _cells(root, atoms[_CELLS:])
@@ -107,7 +107,7 @@ class Sketch:
 
     def brackets(self, cuts: Sequence[fmpq]) -> list[Place]:
         """Those that have mass after these cuts."""
-        brackets = [(START, END, START, self.values[-1])]
+        brackets = [(START, END, START, self.values[-1])]  # The two ends, and the CDF at each.
         for cut in cuts:
             pieces = []
             for low, high, below, up_to in brackets:
@@ -134,8 +134,10 @@ class Sketch:
         The mass of an interval is linear in its position until an end passes a knot.
         """
         lows = {min(max(low, START), 1 - width) for x in self.knots for low in (x, x - width)}
-        rest, chosen = [self.place(low, low + width) for low in sorted(lows)], list[Place]()
+        rest = [self.place(low, low + width) for low in sorted(lows)]
+        chosen: list[Place] = []
         while rest and len(chosen) < most:
-            chosen.append(best := max(rest, key=lambda x: x.mass))
+            best = max(rest, key=lambda x: x.mass)
+            chosen.append(best)
             rest = [x for x in rest if x.mass > 0 and (x.high <= best.low or best.high <= x.low)]
         return chosen
