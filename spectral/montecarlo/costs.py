@@ -77,7 +77,7 @@ class ChanceCheck:
     def rows(self, simulation: Simulation, level: float) -> list[Row]:
         last, runs = max(self.chances), simulation.runs
         tallies = simulation.map(lambda chunk: self.tally(chunk, last), simulation.bits_for(last))
-        counts = sum(tally[list(self.chances)] for tally in tallies)
+        counts = np.asarray(sum(tallies))[list(self.chances)]
         seen = zip(counts / runs, *clopper_pearson(counts, runs, level), strict=True)
         return [judged(self.quantity, n, *chance, *next(seen)) for n, chance in self.chances.items()]
 

@@ -284,7 +284,7 @@ def totals(chunk: Runs, floor: float, cap: float = math.inf) -> Array:
 
 
 def bits_until(halvings: float) -> int:
-    """Binary digits of the root that a run can use up before its length is below 2^-halvings, and a margin."""
+    """Binary digits of the root that a run can use up until its length is 2^-halvings, with a margin."""
     return 128 + 2 * math.ceil(halvings)
 
 

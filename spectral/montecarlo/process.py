@@ -67,7 +67,7 @@ class Simulation:
         return (Runs if self.root_count == 1 else SignedRuns)(self, size, rng, bits)
 
     def bits_for(self, steps: int) -> int:
-        """Binary digits of the root for this many steps into the narrowest piece, and a float's worth more."""
+        """Binary digits of the root for this many steps into the narrowest piece, and 64 for a float."""
         ends = np.unique([0, *self.float_atoms, 1])
         return 64 + int(steps * -np.log2(np.diff(ends).min()))
 

@@ -55,7 +55,7 @@ class Shape:
         return math.lgamma(self.steps + 1) - np.vectorize(math.lgamma)(self.counts + 1).sum(axis=1)
 
     def outcomes(self, z: Array) -> tuple[Array, Array]:
-        """An atom c of mass p leaves the width w = c or 1 - c with the chance p·w. All are logarithms here."""
+        """An atom c of mass p leaves the width w = c or 1 - c with the chance p·w. All are held as logs."""
         widths = np.vstack(logit_offsets(z[: self.free]))
         taken, left = logit_offsets(z[self.free :])
         log_one = np.zeros((1, z.shape[1]))
@@ -82,7 +82,7 @@ def _scanned(aim: Aim) -> list[Array]:
 
 
 def candidates(steps: int, log_tol: float) -> Iterator[Law]:
-    """Laws of ever more atoms, each better than those before. Each search starts near the best single point."""
+    """Laws of ever more atoms, each better than those before. A search starts near the best single atom."""
     least, point = math.inf, 0.0
     for shape in (Shape(steps, *pair) for pair in _SHAPES):
         if math.comb(steps + shape.widths - 1, steps) > _MOST_OUTCOMES:
