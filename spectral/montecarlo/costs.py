@@ -8,11 +8,12 @@ from functools import reduce
 from itertools import accumulate
 
 import numpy as np
+import sympy
 
-from spectral.montecarlo.experiments import bits_until, totals
+from spectral.montecarlo.experiments import bits_until, log_barrier, totals
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
-from spectral.montecarlo.report import TOTAL, Row, bernstein, clopper_pearson, judged
+from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Row, bernstein, clopper_pearson, judged
 
 _EXACT_RUNS = 1000
 """The most runs to the end that are followed one by one in fractions. Each takes about a millisecond."""
@@ -68,27 +69,31 @@ class ChanceCheck:
     quantity: str
     chances: dict[int, tuple[float, float]]
     """A value and its error, by the event's number."""
-    tally: Callable[[Runs, int], np.ndarray]
-    """From a chunk and a last number, in how many runs each event from 0 to that number happens."""
+    tally: Callable[[Runs], np.ndarray]
+    """By the event's number, how many runs of a chunk it happens in."""
 
     def __len__(self) -> int:
         return len(self.chances)
 
     def rows(self, simulation: Simulation, level: float) -> list[Row]:
-        last, runs = max(self.chances), simulation.runs
-        tallies = simulation.map(lambda chunk: self.tally(chunk, last), simulation.bits_for(last))
+        tallies = simulation.map(self.tally, simulation.bits_for(max(self.chances)))
         counts = np.asarray(sum(tallies))[list(self.chances)]
-        seen = zip(counts / runs, *clopper_pearson(counts, runs, level), strict=True)
+        seen = zip(counts / simulation.runs, *clopper_pearson(counts, simulation.runs, level), strict=True)
         return [judged(self.quantity, n, *chance, *next(seen)) for n, chance in self.chances.items()]
 
 
-def tally_finished(barrier: float, chunk: Runs, last: int) -> np.ndarray:
-    """Event n is N ≤ n, which is that log L_n is below the barrier."""
-    logs = accumulate(map(np.log, chunk.walk(last)), initial=np.zeros_like(chunk.r))
-    with np.errstate(divide="ignore"):
-        return np.array([np.count_nonzero(log_length < barrier) for log_length in logs])
+def count_check(tol: sympy.Expr, chances: dict[int, tuple[float, float]]) -> ChanceCheck:
+    """Event n is N ≤ n, which is L_n < tol."""
+    barrier = log_barrier(tol)
+
+    def tally(chunk: Runs) -> np.ndarray:
+        logs = accumulate(map(np.log, chunk.walk(max(chances))), initial=np.zeros_like(chunk.r))
+        with np.errstate(divide="ignore"):
+            return np.array([np.count_nonzero(log_length < barrier) for log_length in logs])
+
+    return ChanceCheck(COUNT, chances, tally)
 
 
-def tally_ranks(chunk: Runs, last: int) -> np.ndarray:
+def rank_check(chances: dict[int, tuple[float, float]]) -> ChanceCheck:
     """Event n is that a run ends at the nth root."""
-    return np.bincount(chunk.ranks(), minlength=last + 1)
+    return ChanceCheck(FOUND, chances, lambda chunk: np.bincount(chunk.ranks(), minlength=max(chances) + 1))

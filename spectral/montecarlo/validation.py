@@ -8,7 +8,6 @@ right theory fails at most one report in a thousand.
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,20 +20,11 @@ from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
-from spectral.montecarlo.costs import ChanceCheck, TotalCheck, tally_finished, tally_ranks
-from spectral.montecarlo.experiments import UNIFORM, log_barrier
+from spectral.montecarlo.costs import ChanceCheck, TotalCheck, count_check, rank_check
+from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
-from spectral.montecarlo.report import (
-    COUNT,
-    FALSE_ALARM,
-    FOUND,
-    Report,
-    Row,
-    bernstein,
-    clopper_pearson,
-    judged,
-)
+from spectral.montecarlo.report import FALSE_ALARM, Report, Row, bernstein, clopper_pearson, judged
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
@@ -69,7 +59,7 @@ def _reach(run: Bisection, runs: int) -> float:
 
 def _rank_check(run: Bisection, runs: int) -> ChanceCheck:
     _reach(run, runs)  # It refuses a cut that is too slow.
-    return ChanceCheck(FOUND, dict(enumerate(map(_number, run.root_found()), 1)), tally_ranks)
+    return rank_check({n: _number(chance) for n, chance in enumerate(run.root_found(), 1)})
 
 
 def _total_check(run: Bisection, runs: int) -> TotalCheck:
@@ -83,8 +73,7 @@ def _count_check(run: Bisection, tol: sympy.Expr) -> ChanceCheck:
     law = run.iterations(tol)
     steps = {law.ppf(q) for q in _QUANTILES}
     steps.add(max(0, min(steps) - 1))  # Or a constant count could be predicted too high, and pass.
-    chances = {n: _number(law.cdf(n)) for n in sorted(steps)}
-    return ChanceCheck(COUNT, chances, partial(tally_finished, log_barrier(tol)))
+    return count_check(tol, {n: _number(law.cdf(n)) for n in sorted(steps)})
 
 
 class _Theory:
@@ -121,9 +110,8 @@ class _Theory:
             return {}
         matrix, scales = last[0], np.outer(deviations, deviations)
         nearby = ((i, j) for j in range(len(scales)) for i in range(max(0, j - _LAGS), j))
-        return {
-            ij: (float(matrix[ij]), scales[ij]) for ij in nearby if np.isfinite(matrix[ij]) and scales[ij]
-        }
+        varying = (pair for pair in nearby if np.isfinite(matrix[pair]) and scales[pair])
+        return {pair: (float(matrix[pair]), scales[pair]) for pair in varying}
 
     def _upto(self, what: str, compute: Callable[[int], Any], steps: range) -> list[Any]:
         values = []
