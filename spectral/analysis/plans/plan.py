@@ -129,7 +129,7 @@ class _Question:
                 if value == bound:
                     break
         proved = compare(value, bound) == 0
-        return Plan(cut, value, midpoint, bound, proved, self._reason(value, proved), *vars(self).values())
+        return Plan(cut, value, midpoint, bound, proved, self._reason(value, proved), **vars(self))
 
     def _reason(self, value: Scalar, proved: bool) -> str:
         if self.sure:
@@ -179,9 +179,8 @@ def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = Non
     law, count = asked.root, asked.steps
     if asked.tol is None:
         others = _schedules(asked, partial(brackets.for_the_mean, law, count))
-        return asked.plan(
-            plain, others if count and not law.is_uniform else [], bounds.least_mean(law, count)
-        )
+        settled = law.is_uniform or not count  # The midpoint then reaches the bound.
+        return asked.plan(plain, [] if settled else others, bounds.least_mean(law, count))
     if asked.sure:
         return asked.plan(plain, [], ONE)
     cdf = FloatCdf.of(law)
