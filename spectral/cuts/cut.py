@@ -48,7 +48,7 @@ def from_rows(field: Field, rows: Sequence[Sequence[Any]]) -> PieceMoments:
 class Cut(Parametric):
     """A random way to split [0, 1] into pieces [a, a + w].
 
-    The defaults are right for a cut whose pieces are all listed in ``fixed_pieces``.
+    The defaults count the pieces in ``fixed_pieces``. A cut that has others overrides them, or they refuse.
     """
 
     def __init_subclass__(cls) -> None:
@@ -62,6 +62,16 @@ class Cut(Parametric):
         """What computes for this cut: itself, or a simpler cut or law that is equal to it."""
         return self
 
+    @property
+    def _all_fixed(self) -> bool:
+        return self.atomic or sympy.expand(sum(w * p for _, w, p in self.fixed_pieces)) == 1
+
+    def _fixed_for(self, hook: str) -> Sequence[FixedPiece]:
+        """For the default of a hook. An override that calls the default adds the other pieces itself."""
+        if getattr(type(self), hook) is getattr(Cut, hook) and not self._all_fixed:
+            raise SpectralError(f"{self} has pieces that are not fixed, so this needs its own {hook}")
+        return self.fixed_pieces
+
     # The operator on polynomials.
 
     def constants(self, degree: int) -> Constants:
@@ -71,7 +81,7 @@ class Cut(Parametric):
     def piece_moments(self, field: Field, degree: int) -> PieceMoments:
         """S(i, k) for i + k ≤ degree, as elements of ``field``."""
         rows = [[field(0)] * (degree - k + 1) for k in range(degree + 1)]
-        for piece in self.fixed_pieces:
+        for piece in self._fixed_for("piece_moments"):
             start, width, weight = map(field, piece)
             for row in rows:
                 weight = term = weight * width
@@ -87,7 +97,7 @@ class Cut(Parametric):
 
     def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
         """λ_k = E Σ w^(k+1) for each k."""
-        fixed = [(field(piece.width), field(piece.probability)) for piece in self.fixed_pieces]
+        fixed = [(field(piece.width), field(piece.probability)) for piece in self._fixed_for("eigenvalues")]
         return [sum((p * w ** (k + 1) for w, p in fixed), field(0)) for k in indices]
 
     def known_eigenpolynomial(self, m: int) -> fmpq_poly | None:
@@ -102,7 +112,7 @@ class Cut(Parametric):
 
     def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
         """E Σ a^i · w^p for a real or symbolic p > 0. None if there is no closed form for a symbol."""
-        return sympy.Add(*(q * a**i * power(w, p) for a, w, q in self.fixed_pieces))
+        return sympy.Add(*(q * a**i * power(w, p) for a, w, q in self._fixed_for("piece_moment")))
 
     def shifted_eigenvalues(self, field: Field, s: sympy.Expr, count: int) -> list[Any]:
         """Λ(s + k) for k < count on balls, for a number s at which they have no closed form."""
@@ -118,7 +128,9 @@ class Cut(Parametric):
 
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         """θ(p - 1) = E[w^p] for the first (side = 1) or last (side = -1) piece that is not empty."""
-        at_end = [x for x in self.fixed_pieces if (x.start if side > 0 else 1 - x.start - x.width) == 0]
+        at_end = [
+            x for x in self._fixed_for("end_moment") if (x.start if side > 0 else 1 - x.start - x.width) == 0
+        ]
         return sympy.Add(*(x.probability * power(x.width, p) for x in at_end))
 
     def carried_moment(self, p: sympy.Expr) -> Scalar:
@@ -178,7 +190,8 @@ class Cut(Parametric):
     @property
     def symmetric(self) -> bool:
         """True only with a proof that u ↦ 1 - u leaves the cut unchanged."""
-        return {(1 - a - w, w, p) for a, w, p in self.fixed_pieces} == set(self.fixed_pieces)
+        mirrored = {(1 - a - w, w, p) for a, w, p in self.fixed_pieces}
+        return self._all_fixed and mirrored == set(self.fixed_pieces)
 
     @property
     def inert(self) -> bool:
@@ -201,12 +214,17 @@ class Cut(Parametric):
 
         The piece [a, a + w] is kept with the chance G(a + w) - G(a).
         """
-        mass = ((w, p * (cdf.xreplace({u: a + w}) - cdf.xreplace({u: a}))) for a, w, p in self.fixed_pieces)
+        mass = (
+            (w, p * (cdf.xreplace({u: a + w}) - cdf.xreplace({u: a})))
+            for a, w, p in self._fixed_for("factor_parts")
+        )
         return Parts(merged(mass))
 
     def mean_given_root(self) -> sympy.Expr:
         """E[ℓ | r = u]."""
-        return pieces.piecewise(pieces.add([Piece(a, a + w, p * w) for a, w, p in self.fixed_pieces]))
+        return pieces.piecewise(
+            pieces.add([Piece(a, a + w, p * w) for a, w, p in self._fixed_for("mean_given_root")])
+        )
 
     def draw_cuts(self, size: int, rng: np.random.Generator) -> Draws:
         """Arrays with a row for each cut, in increasing order down a column."""
