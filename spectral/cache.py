@@ -1,11 +1,11 @@
 """Ways to keep a result on an object or by a key, and the package's one lock.
 
 ``cached`` is for a property, ``memo`` for a call whose first argument can hold its results, ``Memory`` for
-results that are shared or limited in number, and ``locked`` for a list that grows in place. Pure functions of
-small arguments, and closures within one call, use the caches of ``functools`` instead.
+results that are shared or limited in number, and ``locked`` for a container that grows in place. Pure
+functions, and closures within one call, use the caches of ``functools`` instead.
 
 With a single lock there is no order in which to take several, so threads cannot deadlock. It also
-guards FLINT's working precision. Threads that compute therefore take turns; processes do not.
+guards FLINT's working precision. So threads take turns wherever they keep a result or compute on balls.
 """
 
 import os

@@ -242,6 +242,7 @@ class Panels:
             return np.asarray(np.exp(weight) * factor)
 
     def primitive_on(self, index: int, left: Array, right: Array) -> Array:
+        """The integral from 0 to points of one segment, which are given by their offsets there."""
         segment, rows = list(self)[index]
         z = segment.coordinate(left, right)
         panel = segment.panel_of(z)

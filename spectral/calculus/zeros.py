@@ -1,4 +1,4 @@
-"""Where a formula is zero or negative, decided by enclosures on balls and not by samples."""
+"""The zeros of a formula, proved by enclosures on balls, and a search for its negative values."""
 
 import heapq
 import math
@@ -188,9 +188,10 @@ def all_zeros(piece: Piece, known: Sequence[sympy.Expr], *, of_a_choice: bool) -
 
 
 def negative_point(piece: Piece) -> float | None:
-    """A point at which a formula is certainly negative, or not real. None if the search finds none.
+    """A point at which a formula is certainly negative, or has no finite real value. None if none is met.
 
-    It bisects wherever the enclosure reaches furthest below 0, and looks at each peak and towards each end.
+    It looks at each peak and towards each end. It then bisects the cells whose enclosure reaches below 0,
+    first the one with the largest width times depth below 0, where a depth counts as 1 at most.
     """
     low, length = real(piece.low), real(piece.high - piece.low)
     value, enclose = piece.function(), balls.ball_function(piece.expr)

@@ -49,15 +49,17 @@ class GapTables:
         atoms = {1 - x if mirror else x: p for x, p in self.atoms.items()}
         span, others = 1 - start, self.count - 1
         own = [(i, s) for i, s in enumerate(f.segments) if s.low >= start]
-        before = f.primitive_on(own[0][0], np.array([-np.inf]), np.zeros(1))
+        before = f.primitive_on(
+            own[0][0], np.array([-np.inf]), np.zeros(1)
+        )  # The density's mass below start.
         mesh = [s.seen_from(start) for _, s in own]
         moved = {s.low: pair for s, pair in zip(mesh, own, strict=True)}
 
         def sample(segment: Segment, *offsets: Array) -> Array:
             i, original = moved[segment.low]
             passed = sum(p for x, p in atoms.items() if start < x <= original.low)
-            free = (1 - passed + before - f.primitive_on(i, *offsets)).clip(0, 1)
-            chance = free**others - ((free - atoms[start]).clip(min=0) ** others if start else 0)
+            q = (1 - passed + before - f.primitive_on(i, *offsets)).clip(0, 1)
+            chance = q**others - ((q - atoms[start]).clip(min=0) ** others if start else 0)
             return np.asarray(self.count * real(span) * f.smooth_factor(i, *offsets) * chance)
 
         table = tabulate(mesh, pointwise(sample), self.resolution)

@@ -190,6 +190,7 @@ def factor_parts(cdf: Sequence[Piece], cuts: int, root: fmpq_poly) -> Parts:
     """The law of ℓ, for rational pieces of the cuts' CDF and the polynomial CDF G of the root.
 
     P(ℓ > t) is ∫ (g(x) + g(x+t)) · P(x, x+t) dx minus the derivative of ∫ (G(x+t) - G(x)) · P(x, x+t) dx.
+    For one piece [a, b], x covers (a, b - t), and these terms come to G(b) - G(a) if it is longer than t.
     """
     x, t = fmpq_mpoly_ctx.get(["x", "t"], "lex").gens()
 

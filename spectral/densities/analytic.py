@@ -91,7 +91,7 @@ class AnalyticOrbit(Orbit):
         return approximant(self.root.parts.pieces[0].expr)
 
     def _attempt(self, task: Callable[[Interpolant, Field], T], bits: int, order: int) -> tuple[T, bool]:
-        """Leg a task with the derivative of this order right to ``bits``. Also: whether it is certified."""
+        """Run a task with the derivative of this order right to ``bits``. Also: whether it is certified."""
         degree, field = self.approximant.degree_for(bits, order), Balls()
         try:
             with balls.precision(bits + 128 + _CANCELLATION * degree):

@@ -68,6 +68,7 @@ def over_phases(cuts: CutSequence, n: sympy.Expr, compute: Callable[[sympy.Expr]
         cases.append((compute(lead + r + period * k), when, (n - lead - r) / period))
 
     def by_cases(values: Sequence[Any]) -> sympy.Expr:
+        """One entry of the result. A formula has no place for an error, so an Estimate gives its value."""
         pairs = zip((getattr(x, "value", x) for x in values), cases, strict=True)
         return sympy.Piecewise(*((x.xreplace({k: cycles}), when) for x, (_, when, cycles) in pairs))
 

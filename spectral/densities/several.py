@@ -158,7 +158,8 @@ class SeveralRoots(LinearOrbit):
         """The chance of ending at each odd rank, built up from 1, 3, … roots to m.
 
         With k roots before the step at some place of the sequence, the chances are x = loss + λ_(k-1)·x′,
-        where x′ is for the next place. Around the cycle that closes, and is solved for x.
+        where x′ is for the next place. A first pass backwards around the cycle, from x′ = 0, gives the sum
+        of a geometric series for x at its start. A second pass from there gives x at every place.
         """
         cuts, lead, m = self.cuts.listed, len(self.cuts.lead), self.root.m
         basis.check_size(self.cuts.whole, field, self.size, self.size, m**2 / 8, "the root found")
@@ -168,7 +169,9 @@ class SeveralRoots(LinearOrbit):
         known = [[field.clear(chances)] for _ in cuts]
         for i in track(range(1, m // 2 + 1), "the root found", m // 2):
             losses = [
-                self._after_a_loss(field, split(2 * i + 1), known[self.cuts.place(at + 2)])
+                self._after_a_loss(
+                    field, split(2 * i + 1), known[self.cuts.place(at + 2)]
+                )  # Place at is step at + 1.
                 for at, split in enumerate(splits)
             ]
             chances = [field(0)] * (i + 1)

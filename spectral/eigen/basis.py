@@ -61,6 +61,7 @@ def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
     The size of an eigenvalue predicts theirs only within a factor of ten, since much may cancel. So for a
     large rational request, two of low degree are found, and their growth is carried on.
     """
+    # φ_m has m coefficients, of up to m eigenvalues' size each. A quarter of that is a fair guess.
     degree, count = max(indices), sum(indices) / 4
     # A multiple of 4, so that its half is even too: parity affects the size.
     probe = min(degree // _PROBE_SHARE, _MOST_PROBE) // 4 * 4
@@ -115,7 +116,7 @@ def eigenvectors(cut: Cut, field: Field, indices: Sequence[int], *, plain: bool 
     if degree:
         require_basis(cut)
     if not plain and cut.known_eigenpolynomial(0) is not None:
-        # A coefficient has about a bit for each degree, and FLINT takes four times that to hold it.
+        # A guess at the memory: for half of all coefficients, 1.5 factors 2 for each degree.
         field.check_size(field(2), 3 * degree // 2, sum(indices) / 2, f"φ_{degree}")
         return [_from_flint(field, cut.known_eigenpolynomial(m)) for m in track(indices, "φ_m", len(indices))]
     _check_eigenvectors(cut, field, indices)

@@ -33,7 +33,7 @@ _LEAST_CHANCE = 1e-4
 _SINGLE_OCTAVES, _BLOCK_GROWTH = 2000, 1.005
 """Deeper octaves go in blocks that grow by this factor: a thirtieth of the stand-in's shortest wave."""
 _DEEPEST = 400
-"""The cloud ends at a mass of e^-400, five times as deep as the solver's mesh."""
+"""The cloud goes on at least to a mass of e^-400, five times as deep as the solver's mesh."""
 
 
 def _rules(p: float) -> list[tuple[Array, Array]]:
@@ -49,6 +49,7 @@ def _rules(p: float) -> list[tuple[Array, Array]]:
 
 def _lower_half(p: float) -> Cloud:
     """The law below 1/2. On the octave [2^-(k+1), 2^-k] it is a copy of itself with the mass p·(1 - p)^k."""
+    # The midpoint rule in k: a block of octaves is one copy at its middle, times their number.
     bounds = [k - 0.5 for k in range(1, _SINGLE_OCTAVES + 1)]
     while -bounds[-1] * math.log1p(-p) < _DEEPEST:
         bounds.append(bounds[-1] * _BLOCK_GROWTH)
@@ -129,7 +130,10 @@ class BinaryDigits(Law):
         return np.where(whole, 1.0, below + share * (p == 0))
 
     def mass_up_to(self, x: sympy.Expr) -> Scalar:
-        """P(X ≤ x). Each digit of x maps the CDF affinely, so digits that soon repeat give it exactly."""
+        """F(x) = P(X ≤ x). After some digits, F(x) = below + share · F(rest).
+
+        When a rest comes again, that holds twice, and eliminating F(rest) gives F(x) exactly.
+        """
         if x == 1:
             return ONE
         rest, below, share, seen = fraction(x), ZERO, ONE, dict[fmpq, tuple[sympy.Expr, sympy.Expr]]()

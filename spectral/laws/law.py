@@ -230,7 +230,7 @@ class Law(Parametric):
             return sympy.piecewise_fold(sympy.Piecewise((expr, u < 1), (ONE, True)))
         return expr
 
-    # Hooks: what the law is made of. All other hooks follow from this one, and are overridden for speed.
+    # Hooks: what the law is made of. The others follow from it, unless there is a singular part.
 
     def take_apart(self) -> Parts:
         """The law's atoms, the pieces of its density, and any singular part."""
@@ -427,7 +427,7 @@ def quick_cdf(law: Law, x: Array, logs: Logs | None = None, *, atoms: bool = Tru
 
 
 def converters() -> ModuleType:
-    """Text may stand for a law inside another law, which takes the package's one late import."""
+    """Text may stand for a law inside another law, which takes the package's one import upwards."""
     from spectral.sources import convert
 
     return convert

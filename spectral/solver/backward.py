@@ -172,6 +172,7 @@ def _through_fixed(piece: tuple[fmpq, fmpq, fmpq], mesh: NodalBasis) -> Array:
     left = np.log(np.exp(log_r) - real(start)) if start else log_r
     right = np.log(np.exp(log_rest) - real(after)) if after > 0 else log_rest
     own = mesh.interpolation(z)
+    # left - right is the logit of (r - a)/w. Outside the piece one of them is NaN, and the image is 0.
     image = mesh.interpolation(np.nan_to_num(left - right)) * np.isfinite(left + right)[:, None]
     tested = own.T * (sizes * np.exp((log_r + log_rest).clip(min=_LEAST_WEIGHT)))
     return np.linalg.solve(tested @ own, tested @ image) * real(chance)
@@ -247,7 +248,11 @@ class Backward:
                 yield self._sparse(moves, turn)
 
     def _sparse(self, moves: Moves, turn: int = 1) -> _Term:
-        """Each move adds chance · w^s to its row, shared among the nodes of the panel where it lands."""
+        """Each move adds chance · w^s to its row, shared among the nodes of the panel where it lands.
+
+        The sparse matrix has a column of ``order`` entries for each move. A move that lands on a followed
+        point has all of them at that point, where they sum to 1.
+        """
         from scipy import sparse
 
         columns, shares = self.mesh.basis(turn * moves.logit)

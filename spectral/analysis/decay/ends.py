@@ -121,7 +121,10 @@ class Competitors:
             self._read_series(parts.pieces[0 if side > 0 else -1], side)
 
     def _read_series(self, piece: Piece, side: int) -> None:
-        """The first term that is no plain whole power leads. What cannot be read becomes a doubt."""
+        """The first term that is no plain whole power leads. What cannot be read becomes a doubt.
+
+        The exponent of a doubt is lowered by a grain, which absorbs any power of a logarithm.
+        """
         series, end = piece.series(side, self.order + 1), piece.end(side)
         if series is None:
             what = f"the behaviour at {end}, which is not a known sum of powers and logarithms"

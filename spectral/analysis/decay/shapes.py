@@ -46,8 +46,8 @@ def _crossing(f: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
 def under_equal_pieces(terms: Sequence[EndTerm], count: sympy.Expr, digits: int | None) -> Scalar:
     """C for K equal pieces, where c·u^s·log^k(1/u) leaves K^(-n(s+1)) · (n·log K)^k · c · ζ(-s, u).
 
-    It is the variation of the primitive ζ(-s-1, u)/(s+1). It is not certified, since the changes of sign
-    come from a grid.
+    All terms share s. C is the variation of the primitive ζ(-s-1, u)/(s+1), which has one value at 0 and at
+    1. It is not certified, since the changes of sign come from a grid.
     """
 
     def task(field: Field) -> arb:
