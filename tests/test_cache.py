@@ -8,7 +8,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import flint
 import pytest
 from support import R, forced
 
@@ -122,15 +121,6 @@ def test_a_forked_child_does_not_inherit_a_held_lock():
     child.join(10)
     child.kill()
     assert child.exitcode == 0
-
-
-def test_threads_do_not_disturb_each_others_precision(eager_switching):
-    def job(digits):
-        return [TransferOperator("1/pi", digits=digits).eigenvalues(degree) for degree in range(20, 30)]
-
-    asked, before = [10, 300, 25, 150], flint.ctx.prec
-    assert together(job, asked) == list(map(job, asked))
-    assert flint.ctx.prec == before
 
 
 def _walk():

@@ -1,7 +1,8 @@
-"""Factors, lengths and iteration counts."""
+"""Factors and lengths."""
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -9,8 +10,10 @@ from hypothesis import given, settings
 from scipy import integrate, stats
 from support import R, covers, cuts, forced, is_zero, n, polynomial_roots, s
 
-from spectral import Bisection, SpectralError, TransferOperator, as_law, montecarlo, u
+from spectral import Bisection, SpectralError, TransferOperator, as_law, u
 from spectral.analysis.factors import NumericFactor
+
+T, B = TransferOperator, Bisection
 
 CUTS = ["beta(1/2,2)", "triangular(1/3)", "mixture(2x:1/2,0.3:1/2)", "partition(1/5,1/2)", "dirichlet(1,2,3)"]
 CUTS += ["multisection(2,triangular(1/4))", "multisection(3)", "multisection(2,mixture(uniform:1/2,0.3:1/2))"]
@@ -89,31 +92,6 @@ def test_symbolic_steps_and_powers():
     assert general.subs({"a": 2, "b": 3}) == Bisection("beta(2,3)", "beta(2,1)").length_moment(2)
 
 
-def test_the_mean_can_decay_faster_than_the_density():
-    found = Bisection("uniform", "beta(3,5)").factor_mean_decay()
-    assert (found.cause, found.mode, found.rate) == ("mode", 2, R(1, 2))
-    assert TransferOperator("uniform").decay("beta(3,5)").rate == R(2, 3)
-    assert "symmetric" in str(found)
-    assert Bisection("uniform", "beta(2,1)").factor_mean_decay().cause == "uniform"
-
-
-@pytest.mark.parametrize(
-    ("cut", "root", "step"),
-    [
-        ("uniform", "beta(3,5)", 40),
-        ("0.3", "beta(3,5)", 40),
-        ("uniform", "beta(1/2,2)", 38),
-        ("uniform", "0.3", 22),
-    ],
-)
-def test_the_mean_follows_its_decay_law(cut, root, step):
-    run = Bisection(cut, root)
-    found, mean = run.factor_mean_decay(), run.factor_mean(step)
-    gap = abs(getattr(mean, "value", mean) - TransferOperator(cut).eigenvalue(1))
-    assert found.power == 0
-    assert float(gap / found.rate**step) == pytest.approx(float(found.constant), rel=1e-3)
-
-
 def test_the_typical_rate():
     assert Bisection("uniform").typical_rate() == sympy.exp(-R(1, 2))
     assert is_zero(Bisection("1/3").typical_rate() - 2 ** R(2, 3) / 3)
@@ -125,51 +103,33 @@ def test_the_typical_rate():
         Bisection("0.3", "1/3").typical_rate()
 
 
-@pytest.mark.parametrize("tol", [0.9, 0.01, 1e-20])
-def test_uniform_cuts_give_a_poisson_count(tol):
-    count, truth = Bisection("uniform").iterations(tol), stats.poisson(-2 * math.log(tol), loc=1)
-    assert covers(count.mean(), truth.mean(), 1e-7)
-    for q in (0.01, 0.5, 0.99):
-        j = int(truth.ppf(q))
-        assert count.ppf(q) == j
-        for found, expected in ((count.cdf(j), truth.cdf(j)), (count.pmf(j), truth.pmf(j))):
-            assert abs(float(found) - expected) <= found.error < 1e-6
-
-
-def test_a_nearly_lattice_cut_against_fourier_inversion():
-    c = (np.arange(1200) + 0.5) / 1200
-    mass, omega = 2 * c * as_law("bates(20)").pdf(c) / 1200, (np.arange(4000) + 0.5) / 200
-    transform = (np.exp(-1j * np.outer(omega, np.log(c))) @ mass) ** 27 * np.exp(1j * omega * math.log(1e-8))
-    truth = 0.5 + (transform.imag / omega).sum() / 200 / np.pi  # Gil-Pelaez.
-    assert float(Bisection("bates(20)").iterations(1e-8).cdf(27)) == pytest.approx(truth, abs=1e-7)
-
-
-def test_a_concentrated_cut_at_its_own_tolerance():
-    half = stats.beta(5001, 5000).cdf(0.5)  # ℓ is the cut, weighted by its size.
-    assert float(Bisection("beta(5000,5000)").iterations(0.5).cdf(1)) == pytest.approx(half, abs=1e-6)
-
-
-def test_fixed_cuts_give_exact_counts():
-    halves = Bisection("midpoint", "beta(1/2,2)").iterations(2**-10)
-    assert (halves.mean(), halves.pmf(11), halves.cdf(10), halves.ppf(1)) == (11, 1, 0, 11)
-    thirds = Bisection("1/3").iterations("1/3")
-    assert [thirds.pmf(j) for j in range(5)] == [0, 0, R(5, 9), R(4, 9), 0]
-    lazy = Bisection("discrete(0:1/2, 1/2:1/2)").iterations(0.3)
-    assert (lazy.mean(), lazy.pmf(3)) == (4, R(1, 4))
-    assert [Bisection("uniform").iterations(tol).mean() for tol in (2, 1)] == [0, 1]
+def test_quickselect():
+    assert [1 / (1 - Bisection(cut).factor_mean()) for cut in ("uniform", "beta(2,2)")] == [3, R(5, 2)]
 
 
 @pytest.mark.parametrize(
-    "cut", ["mixture(uniform:1/4,midpoint:3/4)", "binary_digits(1/4)", "beta(1/10,2)", "1/pi"]
+    ("cut", "root", "t"),
+    [
+        ("triangular(1/3)", "beta(1/2,1/2)", 0.5),
+        ("uniform(0,2/3)", "beta(7/2,1)", 0.617),
+        ("bates(3)", "beta(1/2,1/2)", 0.45),
+    ],
 )
-@pytest.mark.slow
-def test_counts_against_simulation(cut):
-    simulated = montecarlo.iterations(cut, runs=40_000, tol=2**-8, rng=5)
-    assert (
-        abs(float(Bisection(cut).iterations(2**-8).mean()) - simulated.estimate)
-        < simulated.high - simulated.low
+def test_breaks_that_floats_cannot_hold(cut, root, t):
+    f, below = as_law(cut).pdf, as_law(root).cdf
+    marks = [0, 1 / 3, t]
+    truth = mpmath.quad(
+        lambda c: f(float(c)) * below(float(c)) + f(1 - float(c)) * (1 - below(1 - float(c))), marks
     )
+    found = B(cut, root).factor_cdf(t)
+    assert abs(found.value - float(truth)) <= found.error < 1e-9
+    grid = np.linspace(0, 1, 3001)
+    largest = np.abs(B(cut, root).factor_cdf(grid) - B(cut).factor_cdf(grid)).max()
+    assert float(B(cut, root).factor_distance(1)) == pytest.approx(largest, rel=1e-5)
 
 
-def test_quickselect():
-    assert [1 / (1 - Bisection(cut).factor_mean()) for cut in ("uniform", "beta(2,2)")] == [3, R(5, 2)]
+def test_a_pole_in_the_density_of_a_factor():
+    run = B("beta(1/2,1/2)", "beta(1/2,2)")
+    assert run.factor_pdf(1) == B("beta(1/2,1/2)", "2u").factor_pdf(1) == sympy.oo
+    with pytest.raises(SpectralError, match="beside it"):
+        run.factor_pdf(0)

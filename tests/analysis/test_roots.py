@@ -1,4 +1,4 @@
-"""Several roots, against published fractions, listing brackets, and the real algorithm."""
+"""Several roots, against published fractions and listing brackets."""
 
 import math
 import pickle
@@ -12,8 +12,6 @@ from hypothesis import strategies as st
 from support import R, covers, positions
 
 from spectral import Bisection, Roots, Schedule, SpectralError, TransferOperator, as_law, montecarlo
-from spectral.analysis.count import fixed
-from spectral.cuts.steps import sequence_of
 
 B = Bisection
 
@@ -81,55 +79,6 @@ def test_the_laws_of_factors_and_totals_agree_with_the_moments():
     covariance = run.length_moment(2) - run.factor_mean(1) * run.factor_mean(2)
     spread = sympy.sqrt(run.factor_variance(1) * run.factor_variance(2))
     assert run.correlation(3)[0, 1] == pytest.approx(float(covariance / spread))
-
-
-@pytest.mark.parametrize("cut", ["beta(2,1)", "schedule(1/4, uniform, 1/3, repeat=2)"])
-def test_the_mean_factor_settles_at_the_second_eigenvalue(cut):
-    run = B(cut, Roots(7))
-    found, gap = (
-        run.factor_mean_decay(),
-        B(sequence_of(as_law(cut)).at(61)).factor_mean() - run.factor_mean(61),
-    )
-    assert float(found.constant * found.rate**61 / gap) == pytest.approx(1, 1e-6)
-
-
-@pytest.mark.parametrize("cut", ["uniform", "beta(1/2,2)"])
-def test_the_count_after_one_step_is_the_factors_law(cut):
-    run = B(cut, Roots(5))
-    assert covers(run.iterations(0.3).cdf(1), run.factor_cdf(0.3), 1e-5)
-
-
-def test_the_count_under_uniform_cuts():
-    """Summing E[L_n^s] over n and inverting gives this for three roots."""
-    s, t = sympy.Symbol("s", positive=True), sympy.log(1000)
-    one, stay, leave = 2 / (s + 2), 2 / (s + 4), 12 / ((s + 2) * (s + 3) * (s + 4))
-    transform = sympy.cancel((1 + leave / (1 - one)) / (1 - stay) / s)
-    truth = sum(sympy.residue(transform * sympy.exp(s * t), s, pole) for pole in (0, -2, -3))
-    assert covers(B("uniform", Roots(3)).iterations("1/1000").mean(), truth, 1e-6)
-
-
-def test_floats_take_over_from_exact_counting(monkeypatch):
-    exact = B("0.3", Roots(9)).iterations("1/100").mean()
-    monkeypatch.setattr(fixed, "_MOST_MOVES", 500)
-    assert covers(B("0.3", Roots(9)).iterations("1/100").mean(), exact, 1e-8)
-
-
-@pytest.mark.parametrize("cut", ["beta(1/2,2)", "schedule(0.3, uniform, midpoint)"])
-def test_the_real_algorithm_agrees(cut):
-    report = montecarlo.validate(cut, Roots(5), runs=30_000, steps=3, tol=0.01, rng=1)
-    assert report.passed and not report.skipped
-    assert any("found" in row.quantity for row in report.rows)
-
-
-def test_a_wrong_number_of_roots_fails():
-    assert not montecarlo.validate(
-        "uniform", "roots(3)", runs=30_000, steps=2, rng=1, theory=("uniform", "roots(5)")
-    ).passed
-
-
-def test_the_simulator_keeps_its_digits_under_fixed_cuts():
-    seen = montecarlo.iterations("1/4", Roots(3), runs=4000, tol=1e-40, rng=1)
-    assert abs(B("1/4", Roots(3)).iterations(1e-40).mean() - seen.estimate) < seen.high - seen.low
 
 
 def test_many_roots():

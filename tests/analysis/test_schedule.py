@@ -1,6 +1,5 @@
-"""Schedules, against products of single steps, the numeric solver and simulation."""
+"""Schedules, against products of single steps and the numeric solver."""
 
-import pickle
 from functools import reduce
 
 import numpy as np
@@ -67,44 +66,6 @@ def test_one_law_is_that_law(cut):
     assert seen[0] == seen[1]
 
 
-@pytest.mark.parametrize(
-    ("cut", "root", "cause", "n"),
-    [
-        (MIXED, "beta(2,3)", "mode", 41),
-        (MIXED, "density(exp(u), normalize=true)", "mode", 41),
-        ("schedule(0.3, uniform)", "beta(2,2)", "mode", 60),  # The lead breaks the symmetry.
-        ("schedule(midpoint, uniform, repeat=2)", "beta(3,3)", "mode", 40),
-        ("schedule(1/3, uniform, beta(2,2), repeat=2)", "beta(1/4,1)", "endpoint", 31),
-        ("schedule(1/3, uniform, beta(2,2), repeat=2)", "triangular(1/4)", "mode", 31),
-    ],
-)
-def test_the_decay_law_holds_at_the_ends_of_cycles(cut, root, cause, n):
-    found = T(cut).decay(root)
-    assert found.cause == cause
-    assert float(found.constant) * float(found.rate) ** n == pytest.approx(
-        float(T(cut).distance(root, n)), 2e-3
-    )
-
-
-def test_the_decay_of_the_mean():
-    cut, root = "schedule(0.3, beta(2,1), 1/3, repeat=2)", "beta(2,3)"
-    found, gap = B(cut, root).factor_mean_decay(), B(cut, root).factor_mean(41) - T("1/3").eigenvalue(1)
-    assert float(found.constant * found.rate**41) == pytest.approx(abs(float(gap)), 1e-4)
-
-
-def test_a_bound_holds_at_every_step():
-    op = T("schedule(1/3, 1/4, midpoint, repeat=2)")
-    found = op.decay("uniform(0,1/7)")
-    assert found.cause == "bound"
-    distances = op.distances("uniform(0,1/7)", 12)
-    assert all(float(d) <= float(found.constant) * float(found.rate) ** n for n, d in enumerate(distances))
-
-
-def test_a_root_that_meets_a_later_cut_is_stuck():
-    assert T("schedule(1/2, 2/3, uniform)").decay("1/3").cause == "no_convergence"
-    assert T("schedule(2/3, 2/3, uniform)").decay("1/3").cause != "no_convergence"
-
-
 @pytest.mark.parametrize("cut", [MIXED, "schedule(uniform, dirichlet(1/2,1/2,1), repeat=2)"])
 def test_the_solver_against_the_exact_path(cut):
     """The root differs from a polynomial by 1e-30, which no exact form can see."""
@@ -138,30 +99,6 @@ def test_covariances_count_single_steps():
 
 
 @pytest.mark.parametrize(
-    ("cut", "root"), [(MIXED, "beta(1/2,2)"), ("schedule(1/4, partition(1/3,2/3))", "1/7")]
-)
-def test_simulation_agrees(cut, root):
-    assert montecarlo.validate(cut, root, runs=40_000, steps=4, rng=1).passed
-
-
-def test_the_count_against_simulation(monkeypatch):
-    monkeypatch.setattr("spectral.analysis.iterations._MOST_WORK", 0)
-    seen = montecarlo.iterations(MIXED, "beta(2,3)", runs=100_000, tol=0.01, rng=1)
-    assert abs(B(MIXED, "beta(2,3)").iterations(0.01).mean() - seen.estimate) < seen.high - seen.low
-
-
-def test_bisect_takes_the_cuts_in_order():
-    history = montecarlo.bisect(lambda x: x - 0.001, 0, 1, cut="schedule(1/4, 1/2, 1/8, repeat=2)").history
-    assert [high for _, high in history[:5]] == [1, 1 / 4, 1 / 8, 1 / 64, 1 / 128]
-
-
-def test_a_schedule_is_a_value():
-    schedule = as_law(MIXED)
-    assert pickle.loads(pickle.dumps(schedule)) == schedule == Schedule([0.3, "beta(2,1)", "1/2"], 2)
-    assert repr(schedule) == "Schedule([Point(3/10), Beta(2, 1), Point(1/2)], repeat=2)"
-
-
-@pytest.mark.parametrize(
     ("call", "cause"),
     [
         (lambda: Schedule([]), "empty"),
@@ -191,24 +128,3 @@ def test_results_say_what_belongs_to_a_cycle():
     assert "whole cycle of 2 steps" in T(cut).project("2x").note
     assert "own cut" in B(cut).factor_mean_decay().reason
     assert "another place" in B("schedule(0.3, uniform, repeat=2)", "2x").factor_mean_decay().reason
-
-
-def test_a_root_that_is_uniform_in_the_middle_of_a_cycle():
-    operator = TransferOperator("schedule(midpoint, uniform, repeat=2)")
-    assert {operator.decay(root).cause for root in ("uniform(0,1/2)", "1 + sin(2*pi*u)")} == {"uniform"}
-
-
-@pytest.mark.parametrize(
-    ("cut", "root"),
-    [
-        ("schedule(1/5, uniform, repeat=2)", "1/10"),
-        ("schedule(1/2, beta(2,1), 1/3, repeat=3)", "density(piecewise((8u, u < 1/2), (0, true)))"),
-    ],
-)
-def test_the_decay_after_an_exact_step_in_the_middle_of_a_cycle(cut, root):
-    operator = TransferOperator(cut)
-    decay = operator.decay(root)
-    assert decay.cause == "mode"
-    assert float(decay.constant * decay.rate**84) == pytest.approx(
-        float(operator.distance(root, 84)), rel=1e-6, abs=0
-    )

@@ -3,13 +3,17 @@
 import mpmath
 import pytest
 import sympy
+import sympy.stats
 from hypothesis import given, settings
 from support import R, a, shapes
 from sympy import cos, exp, log, sin, sqrt
 
-from spectral import u
-from spectral.calculus import integrals
+from spectral import Density, TransferOperator, as_law, u
+from spectral.arithmetic import balls
+from spectral.calculus import integrals, quadrature
+from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
+from spectral.reading.parser import parse_expression
 
 
 def by_mpmath(formula, high):
@@ -58,3 +62,54 @@ def test_the_beta_function(p, q):
 
 def test_gamma_functions_a_whole_number_apart_cancel():
     assert integrals.gamma(a + 3) / integrals.gamma(a + 1) == (a + 1) * (a + 2)
+
+
+def test_no_symbolic_integration(monkeypatch):
+    monkeypatch.setattr(
+        sympy.Integral, "doit", lambda *args, **kwargs: pytest.fail("SymPy was asked to integrate")
+    )
+    assert as_law(sympy.stats.Beta("X", R(1, 3), R(1, 4))).moment(1) == R(4, 7)
+    assert float(Density("u^(-2/3) (1-u)^(-3/4)", True).moment(1)) == pytest.approx(4 / 7, rel=1e-15, abs=0)
+    assert TransferOperator("uniform").decay("density(exp(sin(u))/u^0.7, normalize=true)").rate == R(10, 13)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            "u^(-0.9) (1-u)^2",
+            "(1-u)^(-1/2) u^3",
+            "u^(1/3) (1-u)^(-1/4)",
+            "sqrt(u - u^2) (1+u)",
+            "1/(2-u)",
+            "1/(u-2)^2",
+        ),
+        *(
+            "u log(u)^2",
+            "(1-u) log(1-u)",
+            "abs(3u-1)^(-1/2) u",
+            "u^2 exp(-3u)",
+            "u sin(3u+1) exp(u)",
+            "cos(pi u)^2 u",
+        ),
+        *(
+            "2^u",
+            "cosh(2u) u",
+            "exp(u) sqrt(u) sqrt(1-u)",
+            "piecewise((sqrt(u(1-u)), u<1/3), (u^(1/3)(1-u)^(1/5), true))",
+        ),
+    ],
+)
+def test_closed_integrals_against_quadrature(text):
+
+    pieces = split(parse_expression(text))
+    exact = integrals.integral(pieces)
+    with balls.precision(120):
+        assert abs(balls.ball(exact) - quadrature.moments(pieces, 0)[0]) < 1e-22
+
+
+def test_a_pole_outside_the_interval_is_no_beta_integral():
+    truth = mpmath.quad(lambda c: (1 - c) ** 0.3 / (1 + 5 * c), [0, 1]) * 5 / mpmath.log(6)
+    assert float(Density("1/(1+5u)", True).power_moment(R(3, 10), -1)) == pytest.approx(
+        float(truth), rel=1e-10
+    )

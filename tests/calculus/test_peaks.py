@@ -103,3 +103,18 @@ def test_an_integral_in_a_formula_keeps_its_narrow_peak():
     constant = sympy.Integral(1000 * sympy.exp(-(10**6) * (y - R(4, 3)) ** 2), (y, 1, 3))
     truth = (R(1, 2) + SQRT_PI / 3) / (1 + SQRT_PI / 2)
     assert covers(Density(1 + u * constant, normalize=True).mean(), truth, 1e-28)
+
+
+@pytest.mark.slow
+def test_narrow_peaks_beside_a_broad_one():
+    law = Density("1/cosh(10(x-0.2))^2 + 1/cosh(100(x-0.4))^4 + 1/cosh(1000(x-0.6))^6", normalize=True)
+    assert float(TransferOperator(law).eigenvalue(1)) == pytest.approx(0.67732516704, abs=1e-11)
+
+
+def test_a_narrow_peak_is_not_missed():
+    law = Density("1 + 1000 exp(-10^8 (u - 0.3123)^2)", normalize=True)
+    peak = 0.1 * np.sqrt(np.pi)
+    assert float(law.moment(1)) == pytest.approx((0.5 + 0.3123 * peak) / (1 + peak), rel=1e-13, abs=0)
+    assert float(TransferOperator("uniform").distance(law, 0)) == pytest.approx(
+        2 * peak / (1 + peak), rel=2e-3
+    )

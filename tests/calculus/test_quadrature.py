@@ -7,7 +7,7 @@ from flint import arb
 from hypothesis import given, settings
 from support import R, covers, shapes, t
 
-from spectral import SpectralError, u
+from spectral import Density, SpectralError, u
 from spectral.arithmetic import balls
 from spectral.calculus import quadrature
 from spectral.calculus.pieces import Piece
@@ -42,3 +42,10 @@ def test_what_diverges_or_never_settles_is_refused():
             list(quadrature.nodes(whole(1 / (1 - u))[0], 3))
         with pytest.raises(SpectralError, match="does not settle"):
             quadrature.until_settled(lambda level: [arb(level)], "the level")
+
+
+def test_endpoint_powers_in_quadrature():
+    found = Density("u^(-0.9) exp(-u^2)", True).moment(2)
+    with mpmath.workdps(40):
+        truth = sympy.Float(mpmath.gammainc("1.05", 0, 1) / mpmath.gammainc("0.05", 0, 1), 40)
+    assert abs(found.value - truth) <= found.error < 1e-30

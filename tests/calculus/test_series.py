@@ -42,3 +42,14 @@ def test_a_flat_function_has_no_terms():
 @pytest.mark.parametrize("formula", [sin(1 / u), exp(1 / u), log(-log(u))], ids=str)
 def test_no_series_gives_none(formula):
     assert expand(formula, R(0), 1, 3) is None
+
+
+@pytest.mark.parametrize(
+    "expr",
+    [u ** R(-1, 3) * sympy.exp(u), u**u, sympy.acos(1 - u), sympy.log(sympy.sin(u)), (sympy.exp(u) - 1) / u],
+    ids=str,
+)
+def test_series_against_values(expr):
+    found, v = expand(expr, sympy.S.Zero, 1, 4), R(1, 10**6)
+    total = sum(c * v**power * sympy.log(1 / v) ** logs for power, logs, c in found.terms)
+    assert abs((total - expr.subs(u, v)).evalf(20, maxn=200)) < 1e-19

@@ -1,5 +1,6 @@
 """Formulas as floats and as tables, against SciPy's special functions."""
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -7,7 +8,7 @@ from hypothesis import given, settings
 from scipy import special
 from support import R, shapes
 
-from spectral import SpectralError, u
+from spectral import Density, SpectralError, u
 from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
 from spectral.calculus.pieces import Piece
@@ -49,3 +50,8 @@ def test_the_lower_tail_keeps_its_digits():
     pieces = whole(2 * u)
     tail = tables.lower_tail(pieces, tables.table(pieces, {}, FINE))
     assert tail.primitive(X[1:]) == pytest.approx(X[1:] ** 2, rel=1e-11, abs=0)
+
+
+def test_limits_at_the_ends():
+    assert Density("(exp(u)-1)/u", True).pdf(0) == pytest.approx(1 / float(mpmath.ei(1) - mpmath.euler))
+    assert Density("-log(u)").pdf([0, 1]).tolist() == [np.inf, 0]

@@ -11,11 +11,10 @@ import subprocess
 
 import pytest
 import sympy
-from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import spectral
-from spectral import Bisection, Estimate, TransferOperator, as_law, plots
+from spectral import Bisection, Estimate, TransferOperator, as_law
 from spectral.cli.advice import for_shell
 from spectral.cli.app import app
 from spectral.cli.spreadsheet import to_csv
@@ -128,25 +127,6 @@ def test_columns_are_of_one_kind():
         assert len({"." in cell for cell in column}) == 1
     assert not re.search(r"± 0\.0\b", run("spectrum --digits 5 --matrix").stdout)
     assert (repr(Estimate(1, 0)), Estimate(1, 0).latex()) == ("1.0", "1.0")
-
-
-def test_a_huge_polynomial_is_short_in_a_notebook():
-    op = TransferOperator("beta(1/2,2)")
-    assert len(op.eigenpolynomial(100)._repr_latex_()) < 1000
-    assert r"\frac{1}{2}" in op.eigenpolynomial(1)._repr_latex_()
-    pretty = pytest.importorskip("IPython.lib.pretty").pretty
-    assert len(pretty(op.eigenpolynomial(100))) < 1000
-    assert pretty(op.eigenpolynomial(2)) == repr(op.eigenpolynomial(2))
-
-
-def test_plots_show_zeros_and_keep_colours():
-    ax = plots.decay("midpoint", "U(0,1/4)", 4, ax=Figure().add_subplot())
-    assert [list(x.get_xdata()) for x in ax.lines if x.get_label() == "$d_n = 0$"] == [[2, 3, 4]]
-    left, right = (
-        {x.get_label(): x.get_color() for x in plot("uniform", "0.3", 2, ax=Figure().add_subplot()).lines[1:]}
-        for plot in (plots.densities, plots.cdfs)
-    )
-    assert left.items() < right.items()
 
 
 WIDE = [

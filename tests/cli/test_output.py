@@ -1,21 +1,21 @@
-"""The command line, rich displays and plots."""
+"""What the commands write, in each format, and how they exit."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 import sympy
-from matplotlib.figure import Figure
-from support import covers
+from support import R
 from typer.testing import CliRunner
 
-from spectral import Bisection, Estimate, Point, TransferOperator, as_law, montecarlo, plots
+from spectral import Point, TransferOperator, montecarlo
 from spectral.cli.app import app
+
+SERIES = "0\n0.25\n0.5\n0.625\n"
+
 
 COMMANDS = [
     "spectrum --cut beta(1/2,2) --degree 4 --matrix",
@@ -142,53 +142,6 @@ def test_users_text_stays_text(tmp_path):
     assert "\\end" not in op.cut._repr_latex_()
 
 
-def test_short_and_rich_forms():
-    op = TransferOperator("uniform")
-    expansion, decay = op.project("beta(5,50)"), op.decay("beta(3,5)")
-    report = montecarlo.validate("uniform", runs=1000, steps=2, rng=1)
-    for result in (expansion, decay, report, op, op.iterate("beta(5,50)", 3), op.iterate("0.3", 1)):
-        assert len(repr(result)) < 250
-    assert r"\frac{105}{512}" in decay._repr_latex_()
-    assert all("<table>" in x._repr_html_() for x in (expansion, report))
-    assert as_law("beta(1/2,2)")._repr_latex_() == r"$\operatorname{Beta}\left(\frac{1}{2}, 2\right)$"
-    assert (repr(Estimate(1.23456789, 1e-4)), f"{Estimate(2 / 3, 1e-9):.3f}") == ("1.2346 ± 1.4e-4", "0.667")
-
-
-def drawn(plot, *args, **more):
-    ax = Figure().add_subplot()
-    assert plot(*args, **more, ax=ax) is ax
-    ax.figure.canvas.draw()
-    return ax
-
-
-def test_plots_show_the_right_numbers():
-    assert drawn(plots.spectrum, "uniform", 3).lines[0].get_ydata() == pytest.approx([1, 2 / 3, 1 / 2, 2 / 5])
-    x, y = drawn(plots.eigenpolynomials, "uniform", 1).lines[1].get_data()
-    assert y == pytest.approx(2 * x - 1, abs=1e-4)
-    x, y = drawn(plots.densities, "uniform", "2u", [1]).lines[1].get_data()
-    assert y == pytest.approx(1 + 2 / 3 * (2 * x - 1))
-    x, y = drawn(plots.cdfs, "uniform", "2u", 0).lines[1].get_data()
-    assert y == pytest.approx(x**2)
-    simulated = montecarlo.distances("uniform", "2u", runs=10**5, steps=3, rng=1)
-    computed, asymptote, points, _ = drawn(plots.decay, "uniform", "2u", 3, simulated=simulated).lines
-    assert computed.get_ydata() == pytest.approx(asymptote.get_ydata())
-    assert points.get_ydata() == pytest.approx(asymptote.get_ydata(), abs=0.01)
-    matrix = Bisection("beta(2,5)", "beta(2,5)").correlation(3)
-    assert np.array_equal(drawn(plots.correlation, matrix).images[0].get_array(), matrix)
-    x, y = drawn(plots.qq, as_law("beta(2,5)").sample(10**5, rng=1), "beta(2,5)").lines[1].get_data()
-    assert x == pytest.approx(y, abs=0.02)
-
-
-def test_estimates_work_as_numbers():
-    op = TransferOperator("uniform", digits=20)
-    x = op.eigenvalue(1)
-    assert covers((1 / (1 - x) + x * x - 0.5) ** 2 / -x, -(sympy.Rational(53, 18) ** 2) * 3 / 2, 1e-18)
-    assert float(np.log(op.distances("2x", 1))[1]) == pytest.approx(np.log(1 / 3))
-    assert (round(x, 2), op.decay("2x").steps_to(op.distance("2x", 5))) == (0.67, 5)
-    value, error = map(sympy.Rational, repr(TransferOperator("uniform", digits=3).eigenvalue(1)).split(" ± "))
-    assert abs(value - sympy.Rational(2, 3)) <= error
-
-
 def test_a_reader_may_stop_early():
     command = [sys.executable, "-m", "spectral", "spectrum", "--cut", "beta(2,5)", "--degree", "60"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -196,41 +149,28 @@ def test_a_reader_may_stop_early():
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
-def test_plots_leave_out_masked_entries():
-    masked = np.ma.array([0.25, 0.5, 0.9], mask=[0, 0, 1])
-    found, plain = (plots.qq(x, ax=Figure().add_subplot()).lines[-1] for x in (masked, [0.25, 0.5]))
-    assert np.array_equal(found.get_xydata(), plain.get_xydata())
-    matrix = np.ma.array(np.eye(2), mask=[[0, 1], [1, 0]])
-    image = plots.correlation(matrix, ax=Figure().add_subplot()).images[0]
-    assert np.array_equal(image.get_array().mask, matrix.mask)
+@pytest.mark.parametrize("kind", ["text", "json", "latex"])
+@pytest.mark.parametrize(
+    "command", ["spectrum --degree 1 --matrix", "project --root 2x", "lengths --steps 1"]
+)
+def test_thousands_of_digits_print(command, kind):
+    result = CliRunner().invoke(app, [*command.split(), "--digits", "5000", "--format", kind])
+    assert result.exit_code == 0
+    assert result.stdout.count("6") > 4990
 
 
-def under_a_legacy_code_page(*arguments):
-    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
-    return subprocess.run([sys.executable, *arguments], capture_output=True, env=env)
+@pytest.mark.filterwarnings("error::spectral.SpectralWarning")
+def test_commands_print_a_warning_as_one_line(tmp_path):
+    (path := tmp_path / "cuts.csv").write_text(SERIES)
 
+    def run(*more):
+        return CliRunner().invoke(app, ["spectrum", "--degree", "1", "--format", "json", "--cut", *more])
 
-PRINT_DECAY = "import spectral; print(spectral.TransferOperator('uniform').decay('beta(3,5)'))"
-
-
-@pytest.mark.slow
-def test_the_ways_to_print_under_a_legacy_code_page():
-    assert b"UnicodeEncodeError" in under_a_legacy_code_page("-c", PRINT_DECAY).stderr
-    way_out = 'import sys; sys.stdout.reconfigure(encoding="utf-8"); '
-    assert "φ_1" in under_a_legacy_code_page("-c", way_out + PRINT_DECAY).stdout.decode()
-    command = under_a_legacy_code_page("-m", "spectral", "decay", "--root", "beta(3,5)")
-    assert command.returncode == 0
-    assert "φ_1" in command.stdout.decode()
-
-
-def test_utf8_mode_overrides_a_legacy_locale():
-    # PYTHONIOENCODING outranks UTF-8 mode, so here the C locale stands in for the code page.
-    env = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
-    plain, utf8 = (
-        subprocess.run(
-            [sys.executable, "-c", PRINT_DECAY], capture_output=True, env=env | {"PYTHONUTF8": mode}
-        )
-        for mode in "01"
-    )
-    assert b"UnicodeEncodeError" in plain.stderr or sys.platform == "darwin"  # macOS may ignore the locale.
-    assert "φ_1" in utf8.stdout.decode()
+    for cut in ("3t^2", str(path)):
+        found = run(cut)
+        assert found.exit_code == 0
+        assert json.loads(found.stdout)["eigenvalues"]
+        assert [line[:19] for line in found.stderr.splitlines()] == ["spectral: warning: "]
+    chosen = run(str(path), "--column", "0")
+    assert not chosen.stderr
+    assert R(json.loads(chosen.stdout)["eigenvalues"][1]) == R(53, 96)

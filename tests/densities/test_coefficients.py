@@ -78,3 +78,12 @@ def test_a_histogram_under_a_histogram_takes_no_step(monkeypatch):
     monkeypatch.setattr(NumericOrbit, "step", None)
     found = TransferOperator(law).project(law, 1)[1]
     assert found.error < 0.02 and abs(found.value - 2) < 0.1  # The root is within 1/40 of 2u.
+
+
+def test_a_coefficient_of_digits_against_the_dual_density():
+    x, mass = np.array([0.45]), np.array([1.0])
+    for _ in range(20):
+        x, mass = np.append(x, 1 + x) / 2, np.append(0.55 * mass, 0.45 * mass)
+    truth = mass @ (4 / np.pi * (2 * x - 1) / np.sqrt(x * (1 - x)))
+    found = T("uniform").project("binary_digits(0.45)", 1).coefficients[1]
+    assert float(found) == pytest.approx(truth, rel=1e-2)  # The cells at the ends leave this much out.

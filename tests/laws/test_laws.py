@@ -1,27 +1,16 @@
-"""Laws as distributions, and the calculus behind ``Density``."""
+"""Laws as distributions and as values."""
 
 import copy
 import pickle
 
-import mpmath
 import numpy as np
 import pytest
 import sympy
-import sympy.stats
 from support import R, a
 
-from spectral import (
-    Beta,
-    Density,
-    Discrete,
-    Point,
-    TransferOperator,
-    Uniform,
-    as_law,
-    u,
-)
-from spectral.calculus import integrals, series
-from spectral.calculus.breaks import split
+from spectral import Bisection, Density, Discrete, Uniform, as_law, u
+from spectral.calculus import tables
+from spectral.laws.density import Derived
 
 CONTINUOUS = [
     *("uniform(1/4,2/3)", "beta(1/2,2)", "beta(3,5)", "beta(30.5,7)", "bates(5)", "triangular(1/3)"),
@@ -69,83 +58,21 @@ def test_laws_are_values(text):
         law.a = 1
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        *(
-            "u^(-0.9) (1-u)^2",
-            "(1-u)^(-1/2) u^3",
-            "u^(1/3) (1-u)^(-1/4)",
-            "sqrt(u - u^2) (1+u)",
-            "1/(2-u)",
-            "1/(u-2)^2",
-        ),
-        *(
-            "u log(u)^2",
-            "(1-u) log(1-u)",
-            "abs(3u-1)^(-1/2) u",
-            "u^2 exp(-3u)",
-            "u sin(3u+1) exp(u)",
-            "cos(pi u)^2 u",
-        ),
-        *(
-            "2^u",
-            "cosh(2u) u",
-            "exp(u) sqrt(u) sqrt(1-u)",
-            "piecewise((sqrt(u(1-u)), u<1/3), (u^(1/3)(1-u)^(1/5), true))",
-        ),
-    ],
-)
-def test_closed_integrals_against_quadrature(text):
-    from spectral.arithmetic import balls
-    from spectral.calculus import quadrature
-    from spectral.reading.parser import parse_expression
-
-    pieces = split(parse_expression(text))
-    exact = integrals.integral(pieces)
-    with balls.precision(120):
-        assert abs(balls.ball(exact) - quadrature.moments(pieces, 0)[0]) < 1e-22
-
-
-@pytest.mark.parametrize(
-    "expr",
-    [u ** R(-1, 3) * sympy.exp(u), u**u, sympy.acos(1 - u), sympy.log(sympy.sin(u)), (sympy.exp(u) - 1) / u],
-    ids=str,
-)
-def test_series_against_values(expr):
-    found, v = series.expand(expr, sympy.S.Zero, 1, 4), R(1, 10**6)
-    total = sum(c * v**power * sympy.log(1 / v) ** logs for power, logs, c in found.terms)
-    assert abs((total - expr.subs(u, v)).evalf(20, maxn=200)) < 1e-19
-
-
-def test_a_narrow_peak_is_not_missed():
-    law = Density("1 + 1000 exp(-10^8 (u - 0.3123)^2)", normalize=True)
-    peak = 0.1 * np.sqrt(np.pi)
-    assert float(law.moment(1)) == pytest.approx((0.5 + 0.3123 * peak) / (1 + peak), rel=1e-13, abs=0)
-    assert float(TransferOperator("uniform").distance(law, 0)) == pytest.approx(
-        2 * peak / (1 + peak), rel=2e-3
-    )
-
-
-def test_limits_at_the_ends():
-    assert Density("(exp(u)-1)/u", True).pdf(0) == pytest.approx(1 / float(mpmath.ei(1) - mpmath.euler))
-    assert Density("-log(u)").pdf([0, 1]).tolist() == [np.inf, 0]
-
-
 def test_symbolic_densities():
     assert sympy.simplify(Density((a + 1) * u**a).moment(2) - (a + 1) / (a + 3)) == 0
     assert Density(2 * sympy.Symbol("y", positive=True)) == Density(2 * u)
     assert Discrete({"1/3": 0.5, 1: 0.5}).cdf_expr().subs(u, R(1, 3)) == R(1, 2)
 
 
-def test_numbers_and_expressions():
-    assert as_law(1 / sympy.pi) == Point("1/π")
-    assert as_law(a) == Point(a)
-    assert as_law(6 * u * (1 - u)).polynomial == Beta(2, 2).polynomial
+def test_computed_laws_that_differ_are_not_equal():
+    parts = as_law("2u").parts
+    assert Derived(parts) != Derived(parts, approximate=True)
+    assert Derived(as_law("binary_digits(1/3)").parts) != Derived(as_law("binary_digits(1/4)").parts)
 
 
-def test_a_pole_outside_the_interval_is_no_beta_integral():
-    truth = mpmath.quad(lambda c: (1 - c) ** 0.3 / (1 + 5 * c), [0, 1]) * 5 / mpmath.log(6)
-    assert float(Density("1/(1+5u)", True).power_moment(R(3, 10), -1)) == pytest.approx(
-        float(truth), rel=1e-10
-    )
+def test_a_cdf_takes_no_limits_at_the_ends_of_its_pieces(monkeypatch):
+    monkeypatch.delattr(tables, "_value_at_end")
+    assert Bisection("beta(4/3,999/1000)").factor_cdf([0.0, 1.0]).tolist() == [0, 1]
+    law = as_law("mixture(beta(4/3,1/3):1/2, uniform(1/4,1/2):1/4, point(1/2):1/4)")
+    for end in (0.25, 0.5):
+        assert law.cdf(end) == pytest.approx(law.cdf(end + 1e-13), abs=1e-11)

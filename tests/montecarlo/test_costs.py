@@ -1,21 +1,11 @@
-"""The simulated total length, and the cost of a search in ``validate``, ``lengths`` and the plots."""
-
-import csv
-import json
+"""The simulated total length, and the cost of a search in ``validate``."""
 
 import pytest
-from matplotlib.figure import Figure
-from typer.testing import CliRunner
 
-from spectral import Bisection, Iterations, SpectralError, TotalLength, plots
+from spectral import Iterations, SpectralError
 from spectral import montecarlo as mc
-from spectral.cli.app import app
 from spectral.montecarlo.costs import TotalCheck
 from spectral.montecarlo.process import Simulation
-
-
-def run(command):
-    return CliRunner().invoke(app, command.split(), catch_exceptions=False)
 
 
 def refuse(*_):
@@ -73,33 +63,3 @@ def test_validate_skips_what_is_refused_or_slow(monkeypatch):
     report = mc.validate("1/10000", runs=100, steps=1, rng=1, tol=2)
     assert report.passed
     assert [note.partition(",")[0] for note in report.skipped] == ["the total length", "the iteration count"]
-
-
-def test_the_commands_give_the_costs():
-    command = "lengths --cut 1/3 --root 2x --steps 1 --tol 1/4"
-    data = json.loads(run(f"{command} --format json").stdout)
-    (row,) = csv.DictReader(run(f"{command} --format csv").stdout.splitlines())
-    assert data["iterations"]["mean"] == row["E[N]"].lstrip("'") == "2330/729"
-    assert data["total_length"]["mean"] == row["E[T]"].lstrip("'")
-    assert "Total length of all brackets: mean 3, variance 1." in run("lengths --steps 1").stdout
-    assert "P(N ≤ n)" in run("validate --cut 1/3 --steps 1 --runs 100 --seed 1 --tol 0.1").stdout
-
-
-@pytest.mark.parametrize(
-    ("owner", "lost", "kept", "status"),
-    [(TotalLength, "total_length", "iterations", 0), (Iterations, "iterations", "total_length", 2)],
-)
-def test_a_refused_cost_loses_nothing_else(monkeypatch, owner, lost, kept, status):
-    monkeypatch.setattr(owner, "mean", refuse)
-    result = run("lengths --cut 1/3 --steps 1 --tol 1/4 --format json")
-    data = json.loads(result.stdout)
-    assert (result.exit_code, data[lost], data["length_moment"]) == (status, None, ["5/9"])
-    assert data[kept]["mean"]
-    assert "out of reach" in data["notes"][0]
-
-
-def test_the_plot_of_the_count():
-    ax, law = Figure().add_subplot(), Bisection("1/3", "2x").iterations("1/4")
-    bars = plots.iterations("1/3", "2x", "1/4", ax=ax).patches
-    shown = {round(bar.get_center()[0]): bar.get_height() for bar in bars}
-    assert shown == pytest.approx({n: float(law.pmf(n)) for n in (2, 3, 4)})  # Only rounding to floats.

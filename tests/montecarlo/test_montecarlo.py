@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from support import REFERENCE, R
 
-from spectral import Bisection, SpectralError, TransferOperator
+from spectral import Beta, Bisection, SpectralError, TransferOperator, montecarlo
 from spectral import montecarlo as mc
 
 CUTS = [
@@ -224,3 +224,11 @@ def test_bisecting_on_yes_or_no(question):
 def test_one_answer_at_both_ends_is_no_bracket(answer):
     with pytest.raises(SpectralError, match="no sign change"):
         mc.bisect(lambda x: answer, 0, 1)
+
+
+def test_samples_that_round_to_an_end():
+    tiny = Beta(0.002, 0.002)
+    assert {0.0, 1.0} <= set(tiny.sample(1000, rng=1))
+    found = montecarlo.factors(tiny, tiny, runs=50_000, steps=3, rng=1)
+    assert np.isfinite(found.estimate).all()
+    assert montecarlo.validate(tiny, "beta(2,2)", runs=50_000, steps=3, rng=1).passed

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from fractions import Fraction
 
+import flint
 import mpmath
 import numpy as np
 import pytest
@@ -12,9 +13,20 @@ from hypothesis import strategies as st
 from support import R
 
 import spectral
-from spectral import Beta, Bisection, Empirical, Point, SpectralError, Uniform, as_law
+from spectral import (
+    Beta,
+    Bisection,
+    Density,
+    Empirical,
+    Point,
+    SpectralError,
+    TransferOperator,
+    Uniform,
+    as_law,
+)
 from spectral.arithmetic.constants import float_ratio
 from spectral.laws.parametric import Parametric
+from spectral.reading.arguments import as_number
 
 
 @pytest.mark.parametrize(
@@ -209,3 +221,19 @@ def test_other_lists_refuse_masked_entries(law):
     assert law(np.ma.array(values)) == law(values)
     with pytest.raises(SpectralError, match=r"entry 2 of .* is masked"):
         law(np.ma.array(values, mask=[0, 1]))
+
+
+@pytest.mark.parametrize(
+    "text", ["__import__('os').mkdir('{}')", "beta(open('{}','w'),1)", "u.__class__", "lambda: 1"]
+)
+def test_text_is_never_run(tmp_path, text):
+    for read in (as_law, Density, as_number, TransferOperator("uniform").apply):
+        with pytest.raises(SpectralError):
+            read(text.format(tmp_path / "made"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_exact_numbers_stay_as_they_are():
+    close = R(1, 3) + R(1, 10**40)
+    assert (Point(close).c, Point(0.1).c, Point(1 / 3).c) == (close, R(1, 10), R(1, 3))
+    assert Point(flint.fmpq(1, 3)) == Point("1/3")

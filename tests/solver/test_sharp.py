@@ -238,3 +238,10 @@ def test_the_value_of_a_plan_for_a_narrow_bump():
     """A cut c above the bump has E[ℓ] = (c² + (1 - c)²)/2 + c/2, which is least at 1/4."""
     plan = best_schedule("mixture(uniform:1/2, truncnorm(0.2,1e-4):1/2)", 1)
     assert float(plan.value) == pytest.approx(0.4375, abs=1e-7)
+
+
+@pytest.mark.slow
+def test_a_root_on_a_spike_of_several_cuts():
+    found = T("multisection(2, density(abs(u-1/2)^(-1/2), normalize=true))").distance("1/2", 1)
+    assert abs(found - 0.49) < 0.005
+    assert found.error < 0.005

@@ -7,13 +7,7 @@ import sympy.stats
 from scipy import stats
 from support import R, a, covers
 
-from spectral import (
-    Density,
-    Estimate,
-    SpectralError,
-    TransferOperator,
-    as_law,
-)
+from spectral import Density, Estimate, SpectralError, TransferOperator, as_law
 
 
 @pytest.mark.parametrize(
@@ -228,3 +222,7 @@ class Spiked(stats.rv_continuous):
 )
 def test_a_narrow_law_in_floats(foreign, mean):
     assert covers(as_law(foreign()).mean(), mean, 1e-8)
+
+
+def test_high_moments_of_scipy_laws():
+    assert as_law(stats.beta(2, 50)).moment(30) == sympy.rf(2, 30) / sympy.rf(52, 30)

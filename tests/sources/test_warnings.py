@@ -1,11 +1,7 @@
 """Input with two readings keeps one of them, and a warning names both."""
 
-import json
-
 import pytest
 import sympy
-from support import R
-from typer.testing import CliRunner
 
 from spectral import (
     Density,
@@ -17,7 +13,6 @@ from spectral import (
     TransferOperator,
     as_law,
 )
-from spectral.cli.app import app
 
 pytestmark = pytest.mark.filterwarnings("error::spectral.SpectralWarning")
 
@@ -72,19 +67,3 @@ def test_plain_points_and_densities_do_not_warn(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "2t").write_text("0.5\n")
     assert as_law("2t") == Empirical([0.5])
-
-
-def test_commands_print_a_warning_as_one_line(tmp_path):
-    (path := tmp_path / "cuts.csv").write_text(SERIES)
-
-    def run(*more):
-        return CliRunner().invoke(app, ["spectrum", "--degree", "1", "--format", "json", "--cut", *more])
-
-    for cut in ("3t^2", str(path)):
-        found = run(cut)
-        assert found.exit_code == 0
-        assert json.loads(found.stdout)["eigenvalues"]
-        assert [line[:19] for line in found.stderr.splitlines()] == ["spectral: warning: "]
-    chosen = run(str(path), "--column", "0")
-    assert not chosen.stderr
-    assert R(json.loads(chosen.stdout)["eigenvalues"][1]) == R(53, 96)

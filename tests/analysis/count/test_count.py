@@ -15,6 +15,8 @@ from spectral.analysis.count import fixed, holders
 from spectral.cuts.single import cut_of
 from spectral.symbols import ONE
 
+MIXED = "schedule(0.3, beta(2,1), midpoint, repeat=2)"
+
 B = Bisection
 
 
@@ -116,3 +118,9 @@ def test_other_kinds_against_simulation(cut, root, monkeypatch):
     monkeypatch.setattr("spectral.analysis.iterations._MOST_WORK", 0)
     seen = montecarlo.iterations(cut, root, runs=100_000, tol=0.02, rng=1)
     assert abs(B(cut, root).iterations(0.02).mean() - seen.estimate) < seen.high - seen.low
+
+
+def test_the_count_against_simulation(monkeypatch):
+    monkeypatch.setattr("spectral.analysis.iterations._MOST_WORK", 0)
+    seen = montecarlo.iterations(MIXED, "beta(2,3)", runs=100_000, tol=0.01, rng=1)
+    assert abs(B(MIXED, "beta(2,3)").iterations(0.01).mean() - seen.estimate) < seen.high - seen.low

@@ -1,14 +1,11 @@
-"""Means, variances and quantiles, the named text forms, and the values of polynomials."""
+"""Means, variances and quantiles, and the named families against SciPy."""
 
 import numpy as np
 import pytest
-import sympy
-from hypothesis import given
 from scipy import stats
-from support import R, a, covers, cuts, is_zero, n, polynomial_roots
+from support import a, covers, is_zero
 
-from spectral import SpectralError, TransferOperator, as_law, evaluate, u
-from spectral.sources.text import TEXT_FORMS
+from spectral import SpectralError, TransferOperator, as_law
 
 T = TransferOperator
 TWINS = {
@@ -53,47 +50,3 @@ def test_kumaraswamy_against_its_density(shapes):
     assert float(T(law).eigenvalue(3)) == pytest.approx(float(T(plain).eigenvalue(3)), rel=1e-14, abs=0)
     assert law.cdf(x) == pytest.approx(plain.cdf(x), abs=1e-10)
     assert stats.kstest(law.sample(2000, rng=1), law.cdf).pvalue > 0.001
-
-
-def test_every_text_form_has_an_example_that_reads():
-    assert all(repr(as_law(form.example)) for form in TEXT_FORMS.values())
-    assert T("kumaraswamy(2,5)").eigenvalue(1).is_Rational
-    with pytest.raises(SpectralError, match="odd"):
-        as_law("median_of(4)")
-
-
-@pytest.mark.parametrize("digits", [None, 30])
-def test_values_despite_huge_coefficients(digits):
-    exact, x = T("beta(1/2,2)").eigenpolynomial(80), [0.0, 0.37, 1.0, 1.5]
-    truth = [float(exact.eval(R(t))) for t in x]
-    assert evaluate(T("beta(1/2,2)", digits=digits).eigenpolynomial(80), x) == pytest.approx(
-        truth, rel=4e-16, abs=0
-    )
-
-
-def test_values_of_any_polynomial():
-    assert (evaluate("t^2 - 1/4", 0.5), evaluate(sympy.pi * u, 1), evaluate(0, [[1]]).shape) == (
-        0,
-        np.pi,
-        (1, 1),
-    )
-    for p, cause in [("exp(u)", "not a polynomial"), ("a u", "symbol")]:
-        with pytest.raises(SpectralError, match=cause):
-            evaluate(p, 0.5)
-
-
-@given(cuts, polynomial_roots)
-def test_an_expansion_sums_to_the_iterate(cut, root):
-    found = T(cut).project(root)
-    assert (found.exact, list(found), found[len(found) - 1]) == (
-        True,
-        found.coefficients,
-        found.coefficients[-1],
-    )
-    assert is_zero(found.as_expr() - root.pdf_expr())
-    assert is_zero(found.as_expr(n).subs(n, 2) - T(cut).iterate(root, 2).pdf_expr())
-
-
-def test_a_coefficient_without_a_correct_digit_is_named():
-    found = T("multisection(2,uniform(1/4,3/4))").project("1/4", 1)
-    assert (found.note, found.exact) == ("a_1 has no correct digit, and may be 0", False)

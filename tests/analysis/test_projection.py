@@ -1,0 +1,25 @@
+"""The expansion of a root in the eigenpolynomials."""
+
+from hypothesis import given
+from support import cuts, is_zero, n, polynomial_roots
+
+from spectral import TransferOperator
+
+T = TransferOperator
+
+
+@given(cuts, polynomial_roots)
+def test_an_expansion_sums_to_the_iterate(cut, root):
+    found = T(cut).project(root)
+    assert (found.exact, list(found), found[len(found) - 1]) == (
+        True,
+        found.coefficients,
+        found.coefficients[-1],
+    )
+    assert is_zero(found.as_expr() - root.pdf_expr())
+    assert is_zero(found.as_expr(n).subs(n, 2) - T(cut).iterate(root, 2).pdf_expr())
+
+
+def test_a_coefficient_without_a_correct_digit_is_named():
+    found = T("multisection(2,uniform(1/4,3/4))").project("1/4", 1)
+    assert (found.note, found.exact) == ("a_1 has no correct digit, and may be 0", False)

@@ -1,0 +1,34 @@
+"""A comparison is proved, left open for its symbols, or refused."""
+
+import pytest
+import sympy
+from support import R, a, b
+
+from spectral import Bisection, SpectralError, TransferOperator
+from spectral.arithmetic.signs import decide
+
+T, B = TransferOperator, Bisection
+HALF = R(1, 2)
+
+
+@pytest.mark.parametrize("values", [(R(1, 3), R(2, 3)), (R(1, 20), R(3, 5)), (R(1, 2), R(9, 10))])
+@pytest.mark.parametrize(
+    ("cut", "t"), [("point({})", 0.5), ("partition({},{})", 0.1), ("discrete({}:1/2,{}:1/2)", 0.4)]
+)
+def test_a_comparison_with_a_symbol_stays_open(cut, t, values):
+    general = B(cut.format("a", "b"), "beta(2,2)").factor_cdf(t)
+    assert general.subs(dict(zip((a, b), values, strict=True))) == B(
+        cut.format(*values), "beta(2,2)"
+    ).factor_cdf(t)
+
+
+def test_a_comparison_that_cannot_be_decided_is_refused():
+    hidden_half = (sympy.erf(1) + sympy.besselj(0, 1) * sympy.sech(R(1, 3)) * sympy.exp(-(10**5))) / (
+        2 * sympy.erf(1)
+    )
+    with pytest.raises(SpectralError, match="order of"):
+        decide(hidden_half, HALF)
+
+
+def test_a_root_that_is_closer_to_a_cut_than_any_fraction_shows():
+    assert B("1/pi", "point(1/pi + 10^(-400))").length_moment(1) == 1 - 1 / sympy.pi

@@ -1,0 +1,58 @@
+"""Each plot draws the numbers that it stands for."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+from spectral import Bisection, as_law, montecarlo, plots
+
+
+def drawn(plot, *args, **more):
+    ax = Figure().add_subplot()
+    assert plot(*args, **more, ax=ax) is ax
+    ax.figure.canvas.draw()
+    return ax
+
+
+def test_plots_show_the_right_numbers():
+    assert drawn(plots.spectrum, "uniform", 3).lines[0].get_ydata() == pytest.approx([1, 2 / 3, 1 / 2, 2 / 5])
+    x, y = drawn(plots.eigenpolynomials, "uniform", 1).lines[1].get_data()
+    assert y == pytest.approx(2 * x - 1, abs=1e-4)
+    x, y = drawn(plots.densities, "uniform", "2u", [1]).lines[1].get_data()
+    assert y == pytest.approx(1 + 2 / 3 * (2 * x - 1))
+    x, y = drawn(plots.cdfs, "uniform", "2u", 0).lines[1].get_data()
+    assert y == pytest.approx(x**2)
+    simulated = montecarlo.distances("uniform", "2u", runs=10**5, steps=3, rng=1)
+    computed, asymptote, points, _ = drawn(plots.decay, "uniform", "2u", 3, simulated=simulated).lines
+    assert computed.get_ydata() == pytest.approx(asymptote.get_ydata())
+    assert points.get_ydata() == pytest.approx(asymptote.get_ydata(), abs=0.01)
+    matrix = Bisection("beta(2,5)", "beta(2,5)").correlation(3)
+    assert np.array_equal(drawn(plots.correlation, matrix).images[0].get_array(), matrix)
+    x, y = drawn(plots.qq, as_law("beta(2,5)").sample(10**5, rng=1), "beta(2,5)").lines[1].get_data()
+    assert x == pytest.approx(y, abs=0.02)
+
+
+def test_plots_leave_out_masked_entries():
+    masked = np.ma.array([0.25, 0.5, 0.9], mask=[0, 0, 1])
+    found, plain = (plots.qq(x, ax=Figure().add_subplot()).lines[-1] for x in (masked, [0.25, 0.5]))
+    assert np.array_equal(found.get_xydata(), plain.get_xydata())
+    matrix = np.ma.array(np.eye(2), mask=[[0, 1], [1, 0]])
+    image = plots.correlation(matrix, ax=Figure().add_subplot()).images[0]
+    assert np.array_equal(image.get_array().mask, matrix.mask)
+
+
+def test_plots_show_zeros_and_keep_colours():
+    ax = plots.decay("midpoint", "U(0,1/4)", 4, ax=Figure().add_subplot())
+    assert [list(x.get_xdata()) for x in ax.lines if x.get_label() == "$d_n = 0$"] == [[2, 3, 4]]
+    left, right = (
+        {x.get_label(): x.get_color() for x in plot("uniform", "0.3", 2, ax=Figure().add_subplot()).lines[1:]}
+        for plot in (plots.densities, plots.cdfs)
+    )
+    assert left.items() < right.items()
+
+
+def test_the_plot_of_the_count():
+    ax, law = Figure().add_subplot(), Bisection("1/3", "2x").iterations("1/4")
+    bars = plots.iterations("1/3", "2x", "1/4", ax=ax).patches
+    shown = {round(bar.get_center()[0]): bar.get_height() for bar in bars}
+    assert shown == pytest.approx({n: float(law.pmf(n)) for n in (2, 3, 4)})  # Only rounding to floats.
