@@ -1,12 +1,14 @@
 """What several test modules share."""
 
 import json
+import math
 from pathlib import Path
 
 import sympy
 from hypothesis import strategies as st
 
 from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
+from spectral.analysis.count.fixed import FixedRuns
 from spectral.cuts.steps import sequence_of
 from spectral.densities.legs import legs_of
 from spectral.densities.numeric import NumericOrbit
@@ -54,3 +56,12 @@ class Forced(NumericOrbit):
 def forced(cut, root):
     """The orbit in the numeric solver, even if a more exact form applies."""
     return Forced(sequence_of(as_law(cut)), as_law(root))
+
+
+def runs_that_end_in_floats(cut, holder, tol, times):
+    """The fixed runs where an exact move counts as ``times`` the work, so that floats take over early."""
+    size = holder.size
+    holder.size = lambda state: times * size(state)
+    runs = FixedRuns(sequence_of(as_law(cut)), holder, tol)
+    assert runs.reaches(2) and not runs.reaches(math.inf)
+    return runs

@@ -9,31 +9,30 @@ import sympy
 from support import R
 
 from spectral import SpectralError, TransferOperator, evaluate, u
-from spectral.arithmetic import polynomials
 
 T = TransferOperator
 
 
-def test_the_public_way_to_build_a_poly_gives_the_same(monkeypatch):
-    op = TransferOperator("0.3")
-    quick = op.eigenpolynomials(8)
-
-    def gone(*args):
-        raise AttributeError
-
-    monkeypatch.setattr(polynomials, "_wrap", gone)
-    assert op.eigenpolynomials(8) == quick
-
-
-def test_sympy_without_flint_and_light_imports():
+@pytest.fixture(scope="module")
+def printed_without_flint():
+    """By a process whose SymPy does not run on FLINT, and so cannot take a polynomial whole."""
     code = (
         "import os, sys; os.environ['SYMPY_GROUND_TYPES'] = 'python'; import spectral\n"
+        "print([p.all_coeffs() for p in spectral.TransferOperator('0.3').eigenpolynomials(8)])\n"
         "found = [spectral.TransferOperator(c).eigenpolynomial(2) for c in ('0.3', 'point(a)')]\n"
         "print(*(p.as_expr().subs('a', 0) for p in found))\n"
         "print(any(name in sys.modules for name in ('scipy', 'matplotlib')))"
     )
-    out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert out.splitlines() == ["u**2 - 7*u/5 + 11/30 u**2 - 2*u + 2/3", "False"]
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    return done.stdout.splitlines()
+
+
+def test_the_public_way_to_build_a_poly_gives_the_same(printed_without_flint):
+    assert printed_without_flint[0] == str([p.all_coeffs() for p in T("0.3").eigenpolynomials(8)])
+
+
+def test_sympy_without_flint_and_light_imports(printed_without_flint):
+    assert printed_without_flint[1:] == ["u**2 - 7*u/5 + 11/30 u**2 - 2*u + 2/3", "False"]
 
 
 @pytest.mark.parametrize("digits", [None, 30])

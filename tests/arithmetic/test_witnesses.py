@@ -58,7 +58,7 @@ FAULTS = {
     "STEP_MASS": (BLIND_TO_IMAGES, lambda: T("beta(5000,5000)").distance("1/100", 1), None),
     "STEP_MEAN": (BLIND_TO_IMAGES, lambda: B("beta(5000,5000)", "1/100").length_moment(1), None),
     "FACTOR_MASS": (
-        planted(widths, "_open_density", lambda x: (x[0], x[1] / 2)),
+        planted(widths.Measure, "masses_left_of", lambda masses: [x / 2 for x in masses]),
         lambda: B("density(u^u, normalize=true)").typical_rate(),
         None,
     ),

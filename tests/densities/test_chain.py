@@ -1,11 +1,10 @@
 """The chain of forms: what is shared, and what a form has to give."""
 
 import pytest
-from support import covers
+from support import R, covers
 
-from spectral import Bisection, Law, TransferOperator, montecarlo, u
+from spectral import Bisection, Density, Law, Partition, Schedule, TransferOperator, montecarlo, u
 from spectral.calculus.breaks import split
-from spectral.densities import chain
 from spectral.densities.numeric import NumericOrbit
 from spectral.laws.parts import Parts
 
@@ -37,15 +36,18 @@ def test_a_rounded_polynomial_iterate_owns_up_to_its_rounding(order):
     assert abs(rounded.cdf(0.4) - exact.cdf(0.4)) <= rounded.cdf_error
 
 
-def test_exact_pieces_hand_over_to_the_solver(monkeypatch):
-    cut, root = "discrete(1/3:1/2, 3/4:1/2)", "uniform(1/5,1/2)"
-    op, run = T(cut), B(cut, root)
-    truths = op.distance(root, 4), run.length_moment(4), op.iterate(root, 4).cdf(0.4)
-    monkeypatch.setattr("spectral.densities.exact._MOST_BREAKS", 8)
-    chain._forms.clear()
-    op, run = T(cut), B(cut, root)
-    assert op.distance(root, 1).certified
-    assert not op.distance(root, 4).certified
-    assert covers(op.distance(root, 4), truths[0], 1e-6)
-    assert covers(run.length_moment(4), truths[1], 1e-6)
-    assert abs(op.iterate(root, 4).cdf(0.4) - truths[2]) <= op.iterate(root, 4).cdf_error < 1e-6
+def test_exact_pieces_hand_over_to_the_solver():
+    """201 pieces at once are too many for a root with 211 breaks. As 3 and then 67 they are not."""
+
+    def equal(count):
+        return Partition([R(k, count) for k in range(1, count)])
+
+    root = Density("floor(211u) + 1", normalize=True)
+    at_once, in_turn = Schedule(["1/3", equal(201), "1/3"]), Schedule(["1/3", equal(3), equal(67), "1/3"])
+    op, exact = T(at_once), T(in_turn)
+    assert op.distance(root, 1).certified and exact.distance(root, 3).certified
+    assert not op.distance(root, 2).certified
+    assert covers(op.distance(root, 2), exact.distance(root, 3), 1e-6)
+    assert covers(B(at_once, root).length_moment(3), B(in_turn, root).length_moment(4), 1e-6)
+    law = op.iterate(root, 2)
+    assert abs(law.cdf(0.4) - exact.iterate(root, 3).cdf(0.4)) <= law.cdf_error < 1e-6

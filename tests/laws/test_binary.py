@@ -11,6 +11,7 @@ from support import R, covers, positions
 from typer.testing import CliRunner
 
 from spectral import BinaryDigits, Bisection, SpectralError, TransferOperator
+from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.fields import RATIONALS
 from spectral.cli.app import app
 
@@ -51,9 +52,11 @@ def test_moments_of_binary_digits():
     assert BinaryDigits("1/sqrt(2)").moment(1) == 1 / sympy.sqrt(2)
 
 
-def test_a_very_high_moment_of_binary_digits_comes_from_balls(monkeypatch):
-    exact = BinaryDigits("0.3").moment(60)
-    monkeypatch.setattr("spectral.laws.binary._MOST_EXACT_ORDER", 50)
-    found = BinaryDigits("0.3").moment(60)
-    assert found.certified
-    assert float(found) == pytest.approx(float(exact))
+def test_a_very_high_moment_of_binary_digits_comes_from_balls():
+    """The route of a high order is taken at a low one, where the exact value is at hand."""
+    law = BinaryDigits("0.3")
+    exact, engine = law.moment(60), Engine(law.moment_constants(5000))
+    rounded = engine.scalar(lambda field: law.moments(field, 60)[60])
+    assert exact.is_Rational
+    assert covers(rounded, exact, 1e-25)
+    assert rounded.certified

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy
+from scipy import special
 from support import R, a
 
 from spectral import Bisection, Density, Discrete, Uniform, as_law, u
@@ -71,8 +72,20 @@ def test_computed_laws_that_differ_are_not_equal():
 
 
 def test_a_cdf_takes_no_limits_at_the_ends_of_its_pieces(monkeypatch):
-    monkeypatch.delattr(tables, "_value_at_end")
+    """A limit of the formula is slow, and the mass up to an end is known without it."""
+    asked, values = [], tables.values
+
+    def spy(pieces, x, **options):
+        ends = {float(end) for piece in pieces if piece.poly is None for end in (piece.low, piece.high)}
+        asked.extend(point in ends for point in x)
+        return values(pieces, x, **options)
+
+    monkeypatch.setattr(tables, "values", spy)
     assert Bisection("beta(4/3,999/1000)").factor_cdf([0.0, 1.0]).tolist() == [0, 1]
     law = as_law("mixture(beta(4/3,1/3):1/2, uniform(1/4,1/2):1/4, point(1/2):1/4)")
-    for end in (0.25, 0.5):
-        assert law.cdf(end) == pytest.approx(law.cdf(end + 1e-13), abs=1e-11)
+    for end, others in ((0.25, 0), (0.5, 0.5)):
+        truth = special.betainc(4 / 3, 1 / 3, end) / 2 + others
+        assert law.cdf([end, end + 1e-13]) == pytest.approx([truth, truth], abs=1e-11)
+    joined = Density("piecewise((1/(2 sqrt(u)), u < 1/4), (2/3, true))")
+    assert joined.cdf([0, 1 / 16, 1 / 4, 1]) == pytest.approx([0, 1 / 4, 1 / 2, 1])
+    assert asked and not any(asked)

@@ -55,8 +55,10 @@ PAIRS += [("multisection(2,mixture(uniform:1/2,0.3:1/2))", root) for root in ("0
 
 @pytest.mark.parametrize(("cut", "root"), PAIRS)
 def test_validate_passes(cut, root, monkeypatch):
-    # The total length takes the solver a second or more for each pair. The sweep covers it.
-    monkeypatch.setattr("spectral.montecarlo.validation._MOST_STEPS", 0)
+    def refuse(_):
+        raise SpectralError("the solver takes a second or more for each pair, and the sweep covers it")
+
+    monkeypatch.setattr(Bisection, "total_length", refuse)
     report = mc.validate(cut, root, runs=30_000, steps=2, rng=1)
     assert report.passed, str(report)
     assert len(report.rows) >= 7

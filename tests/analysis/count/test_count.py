@@ -8,10 +8,10 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import REFERENCE, R, covers, positions
+from support import REFERENCE, R, covers, positions, runs_that_end_in_floats
 
 from spectral import Bisection, Discrete, as_law, montecarlo
-from spectral.analysis.count import fixed, holders
+from spectral.analysis.count.holders import holder_for
 from spectral.cuts.single import cut_of
 from spectral.symbols import ONE
 
@@ -90,14 +90,11 @@ def test_fixed_cuts_against_listing_the_brackets(x, y, root):
 
 
 @pytest.mark.parametrize("root", ["beta(2,3)", "mixture(triangular(1/3):1/2, 1:1/4, 1/7:1/4)", "beta(1/2,1)"])
-def test_the_grid_takes_over_from_exact_counting(root, monkeypatch):
-    exact = B("0.3", root).iterations("1/20")
-    truths = exact.mean(), exact.var()
-    monkeypatch.setattr(fixed, "_MOST_MOVES", 700 if "1/2,1" in root else 1000)
-    monkeypatch.setattr(holders, "_SLOWER", 100)
-    rounded = B("0.3", root).iterations("1/20")
-    assert covers(rounded.mean(), truths[0], 1e-6)
-    assert covers(rounded.var(), truths[1], 1e-3)
+def test_the_grid_takes_over_from_exact_counting(root):
+    exact, holder = B("0.3", root).iterations("1/20"), holder_for([cut_of(as_law("0.3"))], as_law(root))
+    runs = runs_that_end_in_floats("0.3", holder, R(1, 20), times=200 if "1/2,1" in root else 1000)
+    assert covers(runs.moment(1), exact.mean(), 1e-6)
+    assert covers(runs.moment(2) - runs.moment(1) ** 2, exact.var(), 1e-3)
 
 
 def test_idle_steps_and_the_variance():
@@ -114,13 +111,11 @@ def test_idle_steps_and_the_variance():
         ("triangular(1/3)", "binary_digits(1/4)"),
     ],
 )
-def test_other_kinds_against_simulation(cut, root, monkeypatch):
-    monkeypatch.setattr("spectral.analysis.iterations._MOST_WORK", 0)
+def test_other_kinds_against_simulation(cut, root):
     seen = montecarlo.iterations(cut, root, runs=100_000, tol=0.02, rng=1)
     assert abs(B(cut, root).iterations(0.02).mean() - seen.estimate) < seen.high - seen.low
 
 
-def test_the_count_against_simulation(monkeypatch):
-    monkeypatch.setattr("spectral.analysis.iterations._MOST_WORK", 0)
+def test_the_count_against_simulation():
     seen = montecarlo.iterations(MIXED, "beta(2,3)", runs=100_000, tol=0.01, rng=1)
     assert abs(B(MIXED, "beta(2,3)").iterations(0.01).mean() - seen.estimate) < seen.high - seen.low

@@ -11,7 +11,6 @@ from support import R, covers
 
 from spectral import Bisection, Point, Schedule, SpectralError, as_law, best_cut, best_schedule
 from spectral.analysis.plans import bounds, brackets
-from spectral.analysis.plans.plan import _Question
 from spectral.cuts.steps import sequence_of
 
 HUMPS = "mixture(beta(4,30): 0.6, beta(40,12): 0.4)"
@@ -23,16 +22,11 @@ def confirmed(plan):
     return again == plan.value and all(x.is_Rational for x in sequence_of(plan.cut).cut_atoms)
 
 
-@pytest.fixture
-def few_free_cuts(monkeypatch):
-    monkeypatch.setattr(brackets, "_GLOBAL", 3)
-
-
 @pytest.mark.parametrize(
     ("root", "steps", "value", "bound"),
     [("beta(2,5)", 4, 0.05363539, 0.043537), ("beta(1,20)", 6, 0.004122595, 0.0028345)],
 )
-def test_the_least_mean_length(root, steps, value, bound, few_free_cuts):
+def test_the_least_mean_length(root, steps, value, bound):
     plan = best_schedule(root, steps)
     assert confirmed(plan) and not plan.proved and "best found" in str(plan)
     assert plan.value < value * (1 + 1e-6) < plan.midpoint == R(1, 2**steps)
@@ -43,7 +37,7 @@ def test_the_least_mean_length(root, steps, value, bound, few_free_cuts):
     ("root", "steps", "value", "bound"),
     [("uniform", 26, 0.38101, 0.67109), ("beta(1,20)", 24, 0.82662, 0.9746)],
 )
-def test_the_best_chance(root, steps, value, bound, few_free_cuts):
+def test_the_best_chance(root, steps, value, bound):
     plan = best_schedule(root, steps, 1e-8)
     assert confirmed(plan) and not plan.proved
     assert plan.midpoint == 0 < value <= plan.value < plan.bound
@@ -83,11 +77,11 @@ def test_brute_force_finds_nothing_better(root, tol):
 
 
 @pytest.mark.slow
-def test_many_steps_go_block_by_block(monkeypatch, few_free_cuts):
-    monkeypatch.setattr(brackets, "_LOCAL", 4)
+def test_many_steps_go_block_by_block():
+    """A block has 12 cuts."""
     plan, short = best_schedule("beta(1,20)", 40), best_schedule("beta(1,20)", 4)
-    assert len(plan.cut.cuts) > 8 and plan.bound < plan.value < short.value / 2**36
-    assert plan == best_schedule("beta(1,20)", 40) == pickle.loads(pickle.dumps(plan))
+    assert len(plan.cut.cuts) > 13 and plan.bound < plan.value < short.value / 2**36
+    assert short == best_schedule("beta(1,20)", 4) and plan == pickle.loads(pickle.dumps(plan))
 
 
 @pytest.mark.parametrize(
@@ -207,7 +201,7 @@ def test_atoms_and_narrow_bumps_are_caught_for_sure(root, steps, tol):
         slow("mixture(beta(1/2,1): 0.9, point(1/pi): 0.1)", 3, 1e-9, ["0.3183098861", NANO]),
     ],
 )
-def test_no_chance_is_below_that_of_cuts_by_hand(root, steps, tol, cuts, few_free_cuts):
+def test_no_chance_is_below_that_of_cuts_by_hand(root, steps, tol, cuts):
     plan = best_schedule(root, steps, tol)
     assert confirmed(plan) and float(plan.value) >= float(value_of(cuts, root, steps, tol)) > 0
 
@@ -222,7 +216,7 @@ def test_no_chance_is_below_that_of_cuts_by_hand(root, steps, tol, cuts, few_fre
         slow(THREE_ATOMS, 4, ["0.45", R(7, 11), R(2, 9) / R(7, 11), 1 - R(1, 10**20)]),
     ],
 )
-def test_no_mean_length_is_above_that_of_cuts_by_hand(root, steps, cuts, few_free_cuts):
+def test_no_mean_length_is_above_that_of_cuts_by_hand(root, steps, cuts):
     plan = best_schedule(root, steps)
     assert confirmed(plan) and float(plan.value) <= float(value_of(cuts, root, steps, None)) * (1 + 1e-6)
 
@@ -249,12 +243,14 @@ def test_a_singular_density_has_a_bound_at_a_tiny_tolerance():
 
 
 def test_a_refused_candidate_is_passed_over(monkeypatch):
-    value = _Question.value
+    refused, iterations = [], Bisection.iterations
 
-    def refusing(asked, cut):
-        if len(cut.cuts) > 2:
+    def refusing(run, tol):
+        if len(run.cut.cuts) > 2:
+            refused.append(run.cut)
             raise SpectralError("too much work")
-        return value(asked, cut)
+        return iterations(run, tol)
 
-    monkeypatch.setattr(_Question, "value", refusing)
+    monkeypatch.setattr(Bisection, "iterations", refusing)
     assert best_schedule("uniform", 2, 0.2).value > 0.39
+    assert refused
