@@ -2,8 +2,10 @@
 
 import json
 import math
+from functools import partial
 from pathlib import Path
 
+import pytest
 import sympy
 from hypothesis import strategies as st
 
@@ -17,6 +19,9 @@ REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 
 R = sympy.Rational
 a, b, k, n, s, t = sympy.symbols("a b k n s t")
+
+slow = partial(pytest.param, marks=pytest.mark.slow)
+"""A case that the default run leaves out."""
 
 shapes = st.fractions(min_value="1/5", max_value=6, max_denominator=6)
 positions = st.fractions(min_value="1/20", max_value="19/20", max_denominator=20)

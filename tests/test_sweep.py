@@ -15,6 +15,9 @@ EXACT = pairs.Pair(pairs.beta("2", "3"), pairs.beta("2", "1"))
 SPECIAL = {"decay_by_hurwitz": pairs.Pair(pairs.point("1/2"), pairs.beta("1/2", "2"))}
 SPECIAL |= {
     "plan_against_simple_cuts": SOLVED,
+    "plan_against_its_mirror": pairs.Pair(
+        pairs.UNIFORM, pairs.point("1/3")
+    ),  # A known root needs little search.
     "digits_of_a_tiny_distance": pairs.Pair(pairs.point("1/2"), pairs.UNIFORM),
 }
 SPECIAL |= dict.fromkeys(  # A polynomial root needs no solver, however narrow the cut.

@@ -3,7 +3,7 @@
 import pytest
 import sympy
 from hypothesis import given, settings
-from support import R, a, covers, cuts, forced, is_zero, n, polynomial_roots
+from support import R, a, covers, cuts, forced, is_zero, n, polynomial_roots, slow
 
 from spectral import Bisection, SpectralError, TransferOperator, u
 
@@ -29,7 +29,7 @@ def test_exact_costs(cut, root, mean, variance):
     ("cut", "root", "mean", "variance"),
     [
         ("uniform", 1, 2, 0.5),
-        ("uniform", "1/2", 2 + 2 * sympy.log(2), 0.9558425997),
+        slow("uniform", "1/2", 2 + 2 * sympy.log(2), 0.9558425997),
         ("beta(2,2)", "1/2", R(11, 4), 0.3742290123),
     ],
 )
@@ -44,7 +44,7 @@ def test_a_periodic_rank_under_a_fixed_cut():
     assert covers(B("1/3", "1/7").total_length().mean(), R(4, 3) / (1 - R(2, 9)), 1e-9)
 
 
-@pytest.mark.parametrize("cut", ["beta(1/2,2)", "0.3", "dirichlet(1,2,3)"])
+@pytest.mark.parametrize("cut", [slow("beta(1/2,2)"), "0.3", "dirichlet(1,2,3)"])
 def test_the_walk_against_the_resolvent(cut):
     uniform = B(cut).total_length().moment
     assert covers(

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 import sympy
-from support import R
+from support import R, slow
 from typer.testing import CliRunner
 
 from spectral import Point, TransferOperator, montecarlo
@@ -72,7 +72,7 @@ LATEX = [
     "spectrum --cut 0.3 --degree 24",
     "decay --root 0",
 ]
-LATEX += ["lengths --root beta(1/2,2) --steps 2", "spectrum --digits 40 --matrix"]
+LATEX += [slow("lengths --root beta(1/2,2) --steps 2"), "spectrum --digits 40 --matrix"]
 LATEX += ["plan --root beta(2,5) --steps 2", "lengths --cut schedule(0.3,uniform) --root roots(3)"]
 
 

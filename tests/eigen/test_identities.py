@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from flint import fmpq, fmpq_poly
 from hypothesis import given
 from scipy import integrate, stats
 from support import R, a, b, covers, cuts, is_zero, k, n, polynomial_roots
@@ -189,11 +190,13 @@ def test_balls_against_exact_arithmetic(cut):
 
 def test_rounded_eigenpolynomials_have_right_values_despite_huge_coefficients():
     rounded, exact = (TransferOperator("beta(1/2,2)", digits=d).eigenpolynomial(120) for d in (30, None))
-    as_given = sympy.Poly([R(c) for c in rounded.all_coeffs()], u)
-    points = [R(j, 16) for j in range(17)]
-    largest = max(abs(exact.eval(x)) for x in points)
-    assert max(map(abs, exact.all_coeffs())) > 1e30 * largest
-    assert max(abs((as_given - exact).eval(x)) for x in points) < largest / 10**30
+    as_given, truth = (
+        fmpq_poly([fmpq(c.p, c.q) for c in map(R, p.all_coeffs()[::-1])]) for p in (rounded, exact)
+    )
+    points, miss = [fmpq(j, 16) for j in range(17)], as_given - truth
+    largest = max(abs(truth(x)) for x in points)
+    assert max(map(abs, truth.coeffs())) > 10**30 * largest
+    assert max(abs(miss(x)) for x in points) < largest / 10**30
 
 
 def test_laws_without_an_exact_form_give_estimates():

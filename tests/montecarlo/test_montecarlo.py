@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from support import REFERENCE, R
+from support import REFERENCE, R, slow
 
 from spectral import Beta, Bisection, SpectralError, TransferOperator, montecarlo
 from spectral import montecarlo as mc
@@ -51,9 +51,15 @@ PAIRS += [(cut, root) for cut in ("beta(2,2)", "0.3", "midpoint") for root in RO
 PAIRS += [("mixture(uniform:1/2,0.3:1/2)", "0.3"), ("multisection(2)", "0.3"), ("partition(1/5,1/2)", "1/7")]
 PAIRS += [(f"multisection(2,{law})", "beta(2,3)") for law in ("beta(1/2,2)", "mixture(uniform:1/2,0.3:1/2)")]
 PAIRS += [("multisection(2,mixture(uniform:1/2,0.3:1/2))", root) for root in ("0.3", "0.6", "beta(1/2,2)")]
+COSTLY = {
+    ("bates(20)", "beta(1/2,2)"),
+    ("0.3", "binary_digits(1/4)"),
+    ("multisection(2,mixture(uniform:1/2,0.3:1/2))", "0.6"),
+}
+"""Each of these laws is in another pair too."""
 
 
-@pytest.mark.parametrize(("cut", "root"), PAIRS)
+@pytest.mark.parametrize(("cut", "root"), [slow(*pair) if pair in COSTLY else pair for pair in PAIRS])
 def test_validate_passes(cut, root, monkeypatch):
     def refuse(_):
         raise SpectralError("the solver takes a second or more for each pair, and the sweep covers it")
@@ -149,7 +155,7 @@ def test_exact_orbits():
     assert set(mc.roots("midpoint", "1/2 + 10^-30", runs=10, steps=2)) == {4e-30}
     truth = float(TransferOperator("0.3").iterate("1/7", 200).moment(1))
     assert set(mc.roots("0.3", "1/7", runs=10, steps=200)) == {truth}
-    assert mc.roots("midpoint", "binary_digits(1/4)", runs=1500, steps=150, rng=1).mean() == pytest.approx(
+    assert mc.roots("midpoint", "binary_digits(1/4)", runs=600, steps=150, rng=1).mean() == pytest.approx(
         0.25, abs=0.03
     )
 

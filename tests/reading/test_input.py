@@ -10,7 +10,7 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import R
+from support import R, slow
 
 import spectral
 from spectral import (
@@ -167,23 +167,28 @@ expressions = st.recursive(
     ),
     max_leaves=6,
 )
-
-
-@settings(max_examples=1500)
-@given(
+texts = (
     st.text(max_size=30)
     | st.lists(st.sampled_from(TOKENS), max_size=12).map("".join)
     | expressions
     | expressions.map("density({}, normalize=true)".format)
 )
-def test_any_text_is_a_law_or_a_refusal(text):
-    try:
-        law = as_law(text)
-    except SpectralError as error:
-        assert str(error)
-    else:
-        assert isinstance(law, Parametric)
-        assert repr(law)
+
+
+@pytest.mark.parametrize("examples", [300, slow(1500)])
+def test_any_text_is_a_law_or_a_refusal(examples):
+    @settings(max_examples=examples)
+    @given(texts)
+    def check(text):
+        try:
+            law = as_law(text)
+        except SpectralError as error:
+            assert str(error)
+        else:
+            assert isinstance(law, Parametric)
+            assert repr(law)
+
+    check()
 
 
 def test_every_argument_takes_any_form():

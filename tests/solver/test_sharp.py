@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import R, covers, forced
+from support import R, covers, forced, slow
 
 from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, as_law, best_schedule, u
 
@@ -29,7 +29,7 @@ def test_a_root_that_stays_on_one_side_of_every_cut(cut, root, n, truth):
     assert covers(B(cut, root).length_moment(n), truth, 1e-7 if "dirichlet" in cut else 1e-11)
 
 
-@pytest.mark.parametrize("sigma", ["1e-3", "1e-6"])
+@pytest.mark.parametrize("sigma", [slow("1e-3"), "1e-6"])
 def test_a_narrow_root_under_a_uniform_cut(sigma):
     """E[ℓ | r] = 1/2 + r(1 - r)."""
     truth = R(1, 2) + R(4, 25) - R(sigma) ** 2
@@ -57,7 +57,7 @@ def test_a_peak_that_straddles_the_cut():
     assert law.cdf(x) == pytest.approx(truth, abs=law.cdf_error + 1e-12)
 
 
-@pytest.mark.parametrize("root", ["1/10", "1/2", "beta(1/2,2)"])
+@pytest.mark.parametrize("root", ["1/10", slow("1/2"), "beta(1/2,2)"])
 @pytest.mark.parametrize(
     "k", [10**4, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 3, 10, 100, 1000, 10**5, 10**6))]
 )

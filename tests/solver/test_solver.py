@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy
 from hypothesis import given, settings
-from support import R, covers, cuts, forced, polynomial_roots
+from support import R, covers, cuts, forced, polynomial_roots, slow
 
 from spectral import Beta, Bisection, Empirical, SpectralError, TransferOperator, as_law, montecarlo, u
 from spectral.densities import averaging
@@ -15,7 +15,7 @@ from spectral.solver.sequences import Rivals
 ONE = sympy.S.One
 
 
-@pytest.mark.parametrize("root", ["beta(3,5)", "beta(2,2)"])
+@pytest.mark.parametrize("root", ["beta(3,5)", slow("beta(2,2)")])
 @pytest.mark.parametrize(
     "cut",
     [

@@ -8,7 +8,7 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import REFERENCE, R, covers, positions, runs_that_end_in_floats
+from support import REFERENCE, R, covers, positions, runs_that_end_in_floats, slow
 
 from spectral import Bisection, Discrete, as_law, montecarlo
 from spectral.analysis.count.holders import holder_for
@@ -20,7 +20,7 @@ MIXED = "schedule(0.3, beta(2,1), midpoint, repeat=2)"
 B = Bisection
 
 
-@pytest.mark.parametrize(("root", "tol"), [("0.1", 1e-8), ("0.45", 1e-15), ("1/2", 0.3), ("0.3", 0.3)])
+@pytest.mark.parametrize(("root", "tol"), [("0.1", 1e-8), ("0.45", 1e-15), slow("1/2", 0.3), ("0.3", 0.3)])
 def test_the_closed_form_for_uniform_cuts(root, tol):
     r = as_law(root).c
     found, truth = B("uniform", r).iterations(tol).mean(), 3 - 2 * math.log(tol) + sympy.log(r * (1 - r))

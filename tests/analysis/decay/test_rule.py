@@ -2,7 +2,7 @@
 
 import pytest
 import sympy
-from support import R, a, covers, is_zero
+from support import R, a, covers, is_zero, slow
 
 from spectral import Density, SpectralError, TransferOperator, u
 
@@ -15,7 +15,7 @@ HALF = R(1, 2)
         ("uniform", "1/3", "mode", R(2, 3), 0, 60),
         ("uniform", "1/2", "mode", HALF, 0, 40),
         ("beta(2,2)", "uniform(1/5,1/2)", "mode", R(3, 5), 0, 50),
-        ("beta(1/2,2)", "triangular(1/2)", "mode", R(27, 35), 0, 110),
+        slow("beta(1/2,2)", "triangular(1/2)", "mode", R(27, 35), 0, 110),
         ("0.3", "triangular(1/3)", "mode", R(29, 50), 0, 60),
         ("midpoint", "beta(3,5)", "mode", R(1, 8), 0, 30),
         ("midpoint", "density(exp(u) u^2 (1-u)^3, normalize=true)", "mode", R(1, 8), 0, 30),
@@ -31,7 +31,7 @@ HALF = R(1, 2)
         ("uniform", "beta(2,1/4)", "endpoint", R(4, 5), 0, 100),
         ("midpoint", "beta(3/2,3/2)", "endpoint", sympy.sqrt(2) / 4, 0, 32),
         ("discrete(0:1/2, 1/2:1/2)", "beta(1/2,1)", "endpoint", HALF + sympy.sqrt(2) / 4, 0, 130),
-        ("multisection(2)", "beta(1/2,2)", "endpoint", R(8, 15), 0, 250),
+        slow("multisection(2)", "beta(1/2,2)", "endpoint", R(8, 15), 0, 250),
         ("dirichlet(1,2,3)", "beta(1/10,1)", "endpoint", 120 / sympy.rf(R(11, 10), 5), 0, 40),
         ("uniform", "binary_digits(1/10)", "endpoint", 1 / sympy.log(R(20, 9), 2), 0, 60),
     ],

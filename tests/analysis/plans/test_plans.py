@@ -1,13 +1,12 @@
 """Plans, against published values, brute force and their own bounds."""
 
 import pickle
-from functools import partial
 
 import numpy as np
 import pytest
 import sympy
 from scipy import integrate, stats
-from support import R, covers
+from support import R, covers, slow
 
 from spectral import Bisection, Point, Schedule, SpectralError, as_law, best_cut, best_schedule
 from spectral.analysis.plans import bounds, brackets
@@ -24,7 +23,7 @@ def confirmed(plan):
 
 @pytest.mark.parametrize(
     ("root", "steps", "value", "bound"),
-    [("beta(2,5)", 4, 0.05363539, 0.043537), ("beta(1,20)", 6, 0.004122595, 0.0028345)],
+    [("beta(2,5)", 4, 0.05363539, 0.043537), slow("beta(1,20)", 6, 0.004122595, 0.0028345)],
 )
 def test_the_least_mean_length(root, steps, value, bound):
     plan = best_schedule(root, steps)
@@ -35,7 +34,7 @@ def test_the_least_mean_length(root, steps, value, bound):
 
 @pytest.mark.parametrize(
     ("root", "steps", "value", "bound"),
-    [("uniform", 26, 0.38101, 0.67109), ("beta(1,20)", 24, 0.82662, 0.9746)],
+    [("uniform", 26, 0.38101, 0.67109), slow("beta(1,20)", 24, 0.82662, 0.9746)],
 )
 def test_the_best_chance(root, steps, value, bound):
     plan = best_schedule(root, steps, 1e-8)
@@ -57,8 +56,10 @@ def test_several_atoms_can_beat_every_point():
     assert confirmed(plan) and len(sequence_of(plan.cut).cut_atoms) > 1 and plan.value > points.max()
 
 
-@pytest.mark.parametrize("tol", [None, 0.05])
-@pytest.mark.parametrize("root", [HUMPS, "triangular(1/5)"])
+@pytest.mark.parametrize(
+    ("root", "tol"),
+    [(HUMPS, 0.05), ("triangular(1/5)", None), slow(HUMPS, None), slow("triangular(1/5)", 0.05)],
+)
 def test_brute_force_finds_nothing_better(root, tol):
     grid = np.linspace(0, 1, 4001)
     cdf, axis = as_law(root).cdf(grid), np.linspace(0.01, 0.99, 50)
@@ -167,7 +168,6 @@ def test_the_table_follows_the_mass(root):
 NANO = R(1, 10**9)
 TWO_BUMPS = f"mixture({bump('1/5', NANO)}: 1/2, {bump('7/10', NANO)}: 1/2)"
 THREE_ATOMS = "discrete(0.1: 0.2, 0.45: 0.3, 0.8: 0.5)"
-slow = partial(pytest.param, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
