@@ -23,3 +23,10 @@ def test_a_wrong_number_of_roots_fails():
 def test_the_simulator_keeps_its_digits_under_fixed_cuts():
     seen = montecarlo.iterations("1/4", Roots(3), runs=4000, tol=1e-40, rng=1)
     assert abs(B("1/4", Roots(3)).iterations(1e-40).mean() - seen.estimate) < seen.high - seen.low
+
+
+def test_a_theory_of_several_roots_fails_against_a_singular_one():
+    theory = "0.4", "roots(3)"
+    assert not montecarlo.validate(
+        "0.4", "binary_digits(1/4)", runs=3000, steps=2, rng=1, theory=theory
+    ).passed

@@ -106,9 +106,6 @@ class FloatCdf:
         return logs, masses
 
 
-Cumulative = FloatCdf
-
-
 def _grown(aim: Aim, cdf: FloatCdf, z: Array, guesses: Starts) -> Array:
     """The best logits with one cut more than z: from z with a midpoint anywhere, and from the guesses."""
     size = len(z) + 1

@@ -110,7 +110,7 @@ def test_a_known_root_is_caught_in_two_steps():
 def test_the_bounds_of_a_singular_density():
     root, tol = as_law("beta(1/2,1)"), R(1, 100)
     # The density falls, so the likeliest set starts at 0.
-    found = bounds.best_chance(root, brackets.Cumulative.of(root), 3, tol)
+    found = bounds.best_chance(root, brackets.FloatCdf.of(root), 3, tol)
     assert -found.error < found.value - sympy.sqrt(7 * tol) < 1e-8
 
 
@@ -153,7 +153,7 @@ def value_of(cuts, root, steps, tol):
 @pytest.mark.parametrize("root", ["beta(1/2,1)", "beta(1/4,1)", "beta(1,1/4)", "discrete(0:1/2, 0.3:1/2)"])
 def test_the_masses_of_the_brackets_sum_to_one(root):
     logits = np.random.default_rng(0).uniform(-20, 20, (4, 500))
-    _, masses = brackets.Cumulative.of(as_law(root)).brackets(logits)
+    _, masses = brackets.FloatCdf.of(as_law(root)).brackets(logits)
     assert masses.min() >= 0 and masses.sum(axis=0) == pytest.approx(1, abs=1e-9)
 
 
@@ -162,7 +162,7 @@ def test_the_masses_of_the_brackets_sum_to_one(root):
 )
 def test_the_table_follows_the_mass(root):
     law, shares = as_law(root), np.linspace(0.01, 0.99, 15)
-    assert brackets.Cumulative.of(law)(law.ppf(shares)) == pytest.approx(shares, abs=1e-4)
+    assert brackets.FloatCdf.of(law)(law.ppf(shares)) == pytest.approx(shares, abs=1e-4)
 
 
 NANO = R(1, 10**9)
@@ -239,7 +239,7 @@ def test_a_mirror_image_gets_the_same_value(root, image, steps, tol):
 
 def test_a_singular_density_has_a_bound_at_a_tiny_tolerance():
     root = as_law("beta(1/4,1)")
-    assert 1e-10 < float(bounds.best_chance(root, brackets.Cumulative.of(root), 2, R(1, 10**40))) <= 1
+    assert 1e-10 < float(bounds.best_chance(root, brackets.FloatCdf.of(root), 2, R(1, 10**40))) <= 1
 
 
 def test_a_refused_candidate_is_passed_over(monkeypatch):
