@@ -25,7 +25,7 @@ def test_the_series_against_the_known_dual_density(root, m):
 
 def dual_cdf(cut, x):
     """ν_1 is self-similar under fixed cuts, so its CDF is a fixed point on a grid."""
-    a, w, p = np.array(as_law(cut).fixed_pieces, dtype=float).T
+    a, w, p = np.array(cut_of(as_law(cut)).fixed_pieces, dtype=float).T
     grid = below = np.linspace(0, 1, 100_001)
     for _ in range(40):
         below = sum(
@@ -42,7 +42,7 @@ def dual_cdf(cut, x):
 def test_a_kink_under_fixed_cuts(cut):
     left = dual_cdf(cut, 0.35)
     truth = Estimate(left * 2 / 0.35 - (1 - left) * 2 / 0.65, 2e-6)
-    assert covers(legendre.share(as_law(cut), as_law("triangular(0.35)"), 1, Rivals()), truth, 3)
+    assert covers(legendre.share(cut_of(as_law(cut)), as_law("triangular(0.35)"), 1, Rivals()), truth, 3)
     assert covers(T(cut).project("triangular(0.35)", 1).coefficients[1], truth, 1e-2)
 
 
