@@ -80,6 +80,8 @@ class LinearOrbit(Orbit):
         operator = cache(partial(self.operator, field))
         for cuts, weight, repeats in legs:
             matrices = [operator(cut, weight) for cut in cuts]
+            if repeats > self.size:  # A product of two matrices costs as much as that many steps.
+                matrices = [triangular.in_turn(matrices)]
             for _ in track(range(repeats), "steps", int(repeats)):
                 for matrix in matrices:
                     vector = triangular.apply(matrix, vector)
