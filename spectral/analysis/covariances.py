@@ -21,6 +21,8 @@ from spectral.symbols import ZERO
 
 Terms = Sequence[sympy.Expr]
 """The coefficients of a polynomial, the constant first."""
+_REDUCING = 64
+"""A long fraction counts as this many times its size, for the time that it takes to reduce."""
 
 
 def _against_centred(field: Field, h: Terms, size: int) -> list[Any]:
@@ -44,12 +46,26 @@ class _Lagged(PolynomialOrbit):
     def functional(self, field: Field) -> Vector:
         return field.clear(_against_centred(field, self.h, self.size + 1))
 
+    def at(self, lag: sympy.Expr) -> Scalar:
+        """A far lag goes by modes, Σ λ_m^cycles · ∫(h - ∫h)·a_m φ_m, in which an absent mode is left out."""
+        cycles, rest = self._past_cycles(lag)
+        if lag.free_symbols or not self.size or cycles <= 2 * self.size:
+            return self.integral_after(legs_of(self.cuts, (0, lag)))
+
+        def task(field: Field) -> Any:
+            present = self._modes(field, 1 if field.exact else self._first_mode)
+            modes = [(rate, self.mass_after(field, field.clear(terms), rest)) for rate, terms in present]
+            field.check_size(modes[-1][0], int(cycles), _REDUCING * len(modes), f"the lag {lag}")
+            return sum(share * rate ** int(cycles) for rate, share in modes)
+
+        return self.engine().scalar(task)
+
 
 def covariance(cuts: CutSequence, f: Terms, h: Terms, lag: sympy.Expr, digits: int | None) -> Scalar:
     """Cov(f(r_0), h(r_n)) = ∫ (h - ∫h) · 𝓛^n f."""
     if cuts.inert:  # Nothing moves, so every lag is as the lag 0 under any cut.
         cuts, lag = sequence_of(Uniform()), ZERO
-    return _Lagged(cuts, f, h, digits).integral_after(legs_of(cuts, (0, lag)))
+    return _Lagged(cuts, f, h, digits).at(lag)
 
 
 def asymptotic_variance(cuts: CutSequence, f: Terms, digits: int | None) -> Scalar:

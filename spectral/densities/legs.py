@@ -34,8 +34,8 @@ Stretch = tuple[sympy.Expr | int, sympy.Expr | int]
 
 def _split(count: sympy.Expr, period: int) -> tuple[sympy.Expr, int]:
     """Whole cycles and the steps left over. A symbol in the count stands for whole cycles."""
-    steps, symbols = count.as_coeff_Add()
-    return symbols / period + int(steps) // period, int(steps) % period
+    rest = int(count.as_coeff_Add()[0]) % period
+    return (count - rest) / period, rest
 
 
 def legs_of(cuts: CutSequence, *stretches: Stretch) -> list[Leg]:

@@ -103,10 +103,10 @@ class PolynomialOrbit(LinearOrbit):
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
         return self.engine().scalars(lambda field: self.shares(field, indices))
 
-    def _modes(self, field: Field) -> Iterator[tuple[Any, list[Any]]]:
-        """λ_m and all size + 1 coefficients of a_m·φ_m, for each a_m that is not zero."""
+    def _modes(self, field: Field, first: int = 0) -> Iterator[tuple[Any, list[Any]]]:
+        """λ_m and all size + 1 coefficients of a_m·φ_m, for each a_m ≠ 0 from m = ``first`` on."""
         shares, cycle = self.shares(field, range(self.size + 1)), self.cuts.whole
-        present = [m for m, a in enumerate(shares) if not a == field(0)]  # noqa: SIM201 (on balls, != is a proof)
+        present = [m for m, a in enumerate(shares[first:], first) if not a == field(0)]  # noqa: SIM201 (on balls, != is a proof)
         vectors, eigenvalues = basis.eigenvectors(cycle, field, present), cycle.eigenvalues(field, present)
         for m, vector, eigenvalue in zip(present, vectors, eigenvalues, strict=True):
             yield eigenvalue, [shares[m] * c for c in field.elements(vector)] + [field(0)] * (self.size - m)
