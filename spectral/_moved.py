@@ -24,6 +24,7 @@ _HOMES = {
     "laws.tables.layout": ["cuts.layout", "calculus.tables"],
     "montecarlo.bisection": ["montecarlo.algorithm"],
 }
+_RENAMED = {"laws.cut": {"Table": "PieceMoments", "table_of": "from_rows"}}
 
 
 class _Forwarder:
@@ -38,9 +39,12 @@ class _Forwarder:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        for home in _HOMES[module.__name__.removeprefix("spectral.")]:
+        moved = module.__name__.removeprefix("spectral.")
+        for home in _HOMES[moved]:
             names = vars(import_module(f"spectral.{home}"))
             vars(module).update({name: x for name, x in names.items() if not name.startswith("__")})
+        for old, new in _RENAMED.get(moved, {}).items():
+            setattr(module, old, getattr(module, new))
 
 
 def forward() -> None:

@@ -36,6 +36,7 @@ from spectral import (
     montecarlo,
 )
 from spectral.cli.app import app
+from spectral.cuts.cut import Cut
 from spectral.laws.parametric import Parametric
 
 FOLDER = Path(__file__).parent / "released"
@@ -101,6 +102,31 @@ def test_a_cut_may_still_give_its_hooks_under_their_released_names():
 
     assert TransferOperator(Thirds()).matrix(3) == TransferOperator("dirichlet(1,2,3)").matrix(3)
     assert Bisection(Alias(), "2x").length_moment(2) == Bisection("beta(2,3)", "2x").length_moment(2)
+
+
+def test_a_released_hook_may_come_from_a_mixin():
+    from spectral.laws.cut import Table, table_of
+
+    class Halves:
+        def table(self, field, degree) -> Table:
+            half = field(1) / field(2)
+            rows = [
+                [half ** (k + 1) * (half**i + field(int(not i))) for i in range(degree + 1 - k)]
+                for k in range(degree + 1)
+            ]
+            return table_of(field, rows)
+
+    class Mixed(Halves, Cut):
+        pass
+
+    assert TransferOperator(Mixed()).matrix(3) == TransferOperator("midpoint").matrix(3)
+
+
+@pytest.mark.parametrize("kind", [Law, Cut])
+@pytest.mark.parametrize("model", [spectral.Beta(2, 2), spectral.Schedule(["1/3", "1/2"], 2)])
+def test_a_model_computes_for_a_law_or_a_cut(kind, model):
+    alias = type("Alias", (kind,), {"model": model})()
+    assert TransferOperator(alias).eigenvalues(2) == TransferOperator(model).eigenvalues(2)
 
 
 def check_json(old, new, key=""):

@@ -53,7 +53,8 @@ class Cut(Parametric):
 
     def __init_subclass__(cls) -> None:
         for old, new in _RENAMED.items():
-            if hook := vars(cls).get(new, vars(cls).get(old)):
+            if getattr(cls, old) is not getattr(cls, new):  # The nearest class that gives either one decides.
+                hook = next(filter(None, (vars(x).get(new, vars(x).get(old)) for x in cls.__mro__)))
                 setattr(cls, old, hook)
                 setattr(cls, new, hook)
 

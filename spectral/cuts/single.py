@@ -220,9 +220,15 @@ class SingleCut(CutsFromLaw):
 @memo
 def cut_of(given: Law | Cut) -> Cut:
     """What computes for a law or a cut. It is made once, and so keeps its results."""
-    if isinstance(given, Law):
-        return SingleCut(given)
-    return given if given.model is given else cut_of(given.model)
+    model = model_of(given)
+    if model is not given:
+        return cut_of(model)
+    return SingleCut(given) if isinstance(given, Law) else given
+
+
+def model_of(given: Any) -> Any:
+    """What the class gives as its ``model``, which a user's law may do as well as a cut."""
+    return given.model if hasattr(type(given), "model") else given
 
 
 def _jacobi(m: int) -> fmpq_poly:

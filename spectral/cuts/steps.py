@@ -12,7 +12,7 @@ from spectral.arithmetic.estimate import Scalar, combine
 from spectral.cache import cached, memo
 from spectral.cuts.cut import Cut
 from spectral.cuts.cycle import in_a_row
-from spectral.cuts.single import SingleCut, cut_of
+from spectral.cuts.single import SingleCut, cut_of, model_of
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Law, converters
@@ -188,6 +188,7 @@ class CutSequence:
 @memo
 def sequence_of(given: CutLaw) -> CutSequence:
     """Whole cycles that a schedule writes out before its last are left off."""
+    given = model_of(given)
     laws, period = (given.cuts, given.repeat) if isinstance(given, Schedule) else ((given,), 1)
     cuts = tuple(map(cut_of, laws))
     lead, cycle = cuts[:-period], cuts[-period:]
