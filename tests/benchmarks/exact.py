@@ -13,6 +13,7 @@ from measure import best, isolated, process, row, table
 from spectral import TransferOperator, as_law
 from spectral.arithmetic import balls
 from spectral.arithmetic.fields import Balls
+from spectral.cuts.single import cut_of
 from spectral.display import text
 from spectral.eigen import basis
 
@@ -52,7 +53,7 @@ def gp(cut, degree):
 def bare_loop(degree=1000, bits=6000):
     """Back-substitution alone, with the matrix given and the precision known."""
     with balls.precision(bits):
-        rows = basis.matrix(as_law("beta(1/2,2)"), Balls(), degree).rows
+        rows = basis.matrix(cut_of(as_law("beta(1/2,2)")), Balls(), degree).rows
 
         def job():
             c = [arb(1)]
