@@ -1,6 +1,7 @@
 """The integral of a law's density in floats, from a formula or from a table, and the inverse of a CDF."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,14 +16,16 @@ from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_array
 from spectral.symbols import ZERO, Array, ArrayLike, NumberLike
 
-_SMALL_CHANCE = 1e-3
+SMALL_CHANCE = 1e-3
 """A table's CDF is good to about 1e-15 absolutely, so below this it would keep under 12 digits."""
 
 
-def on_unit_interval(f: Callable[[Array], Array], x: NumberLike | ArrayLike, above: float) -> float | Array:
-    """Apply f as SciPy applies a pdf or cdf: any shape, 0 below the support, ``above`` above it."""
+def on_unit_interval(
+    f: Callable[[Array], Array], x: NumberLike | ArrayLike, above: float, below: float = 0.0
+) -> float | Array:
+    """Apply f as SciPy applies a pdf or cdf: any shape, and ``below`` and ``above`` outside [0, 1]."""
     points = as_array(x)
-    result = np.where(np.isnan(points), np.nan, np.where(points > 1, above, 0.0))
+    result = np.where(np.isnan(points), np.nan, np.where(points > 1, above, below))
     inside = (points >= 0) & (points <= 1)
     result[inside] = f(points[inside]) if inside.any() else 0
     return result if result.ndim else float(result)
@@ -60,10 +63,24 @@ def _lower_tail(parts: Parts, table: Panels) -> Panels:
 def tabulated_cdf(parts: Parts, table: Panels, x: Array) -> Array:
     """The same from the density's table. Small values come from a second table, which keeps their digits."""
     result = table.primitive(x)
-    small = (result < _SMALL_CHANCE) & (x > 0)
+    small = (result < SMALL_CHANCE) & (x > 0)
     if small.any():
         result[small] = _lower_tail(parts, table).primitive(x[small])
     return np.where(x > 0, result, 0)
+
+
+@memo
+def _mirrored(parts: Parts) -> Parts:
+    return replace(parts, atoms={}).mirrored()
+
+
+def upper_tail(parts: Parts, table: Panels | None, x: Array) -> Array:
+    """P(X > x) as the lower tail of 1 - X, with the density's table if there is one."""
+    positions, masses = parts.float_atoms
+    atoms = np.append(np.cumsum(masses[::-1])[::-1], 0)[np.searchsorted(positions, x, side="right")]
+    mirror = _mirrored(parts)
+    spread = 0 if table is None else tabulated_cdf(mirror, table.mirrored, 1 - x).clip(min=0)
+    return np.asarray(atoms + mirror.cdf_without_density(1 - x) + spread)
 
 
 def least_reaching(cdf: Callable[[Array], Array], shares: Array) -> Array:

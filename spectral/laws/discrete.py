@@ -310,6 +310,9 @@ class Mixture(Law):
     def cumulative(self, x: Array) -> Array:
         return np.asarray(self._mixed(lambda law: law.cumulative(x))).clip(0, 1)
 
+    def survival(self, x: Array) -> Array:
+        return np.asarray(self._mixed(lambda law: law.survival(x))).clip(0, 1)
+
     @property
     def atom_positions(self) -> Collection[sympy.Expr]:
         return {x for law in self.weights for x in law.atom_positions}

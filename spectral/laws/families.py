@@ -204,6 +204,11 @@ class Beta(Family):
 
         return np.asarray(special.betainc(real(self.a), real(self.b), x))
 
+    def survival(self, x: Array) -> Array:
+        from scipy import special
+
+        return np.asarray(special.betaincc(real(self.a), real(self.b), x))
+
     def known_cdf(self) -> Callable[[Array], Array] | None:
         return self.cumulative if real(self.a + self.b) > _LARGE_SHAPES else super().known_cdf()
 

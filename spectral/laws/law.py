@@ -24,7 +24,14 @@ from spectral.calculus.pieces import Piece
 from spectral.calculus.tables import Profile
 from spectral.docstrings import documented
 from spectral.errors import SpectralError, excerpt, warn
-from spectral.laws.cdf import closed_cdf, least_reaching, on_unit_interval, tabulated_cdf
+from spectral.laws.cdf import (
+    SMALL_CHANCE,
+    closed_cdf,
+    least_reaching,
+    on_unit_interval,
+    tabulated_cdf,
+    upper_tail,
+)
 from spectral.laws.moment_function import _moment_call as _moment_call  # Released pickles look here.
 from spectral.laws.parametric import Parametric
 from spectral.laws.parts import FEW_ATOMS, Parts
@@ -142,6 +149,21 @@ class Law(Parametric):
             In the shape of ``x``.
         """
         return on_unit_interval(self.cumulative, x, 1.0)
+
+    def sf(self, x: ArrayLike | NumberLike) -> float | Array:
+        """P(X > x) at a float, or at an array of floats. A small chance keeps its digits.
+
+        Parameters
+        ----------
+        x : number or array_like
+            Points, which may lie outside [0, 1].
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of ``x``.
+        """
+        return on_unit_interval(self.survival, x, 0.0, below=1.0)
 
     def ppf(self, q: NumberLike | ArrayLike) -> float | Array:
         """The quantile function, at a float or at an array of floats.
@@ -386,6 +408,15 @@ class Law(Parametric):
             closed = closed_cdf(parts)
             result += closed(x) if closed else tabulated_cdf(parts, self.profile(FINE).table, x)
         return np.where(x == 1, 1.0, result.clip(0, 1))
+
+    def survival(self, x: Array) -> Array:
+        """P(X > x) at points of [0, 1]. Where that is small, 1 - CDF has lost its digits."""
+        result = 1 - self.cumulative(x)
+        small = (result < SMALL_CHANCE) & (x < 1)
+        if small.any() and not self.approximate:
+            table = self.profile(FINE).table if self.parts.pieces else None
+            result[small] = upper_tail(self.parts, table, x[small])
+        return result
 
     # Hooks: sampling.
 

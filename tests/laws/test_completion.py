@@ -4,7 +4,7 @@ import pytest
 
 from spectral import Beta, Empirical, Moments, Multisection, Partition, TransferOperator
 
-CALLS = {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex", "mean", "var", "std", "ppf"}
+CALLS = {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex", "mean", "var", "std", "ppf", "sf"}
 
 
 def offered(law):

@@ -1,0 +1,33 @@
+"""The upper tail of a law."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from spectral import TransferOperator, as_law
+
+
+@pytest.mark.parametrize(
+    ("law", "x", "chance"),
+    [
+        ("truncnorm(1/2,1/50)", 0.9, stats.norm.sf(20)),
+        ("bates(20)", 0.999, 0.02**20 / math.factorial(20)),
+        ("3(1-u)^2", 1 - 2.0**-30, 2.0**-90),
+        ("binary_digits(1/10)", 1 - 2.0**-30, 1e-30),
+        ("discrete(0.2:1-1e-20, 0.7:1e-20)", 0.2, 1e-20),
+        ("kumaraswamy(2,50)", 0.9, 0.19**50),
+        ("mixture(beta(1,100):1/2, point(0):1/2)", 0.5, 2.0**-101),
+        ("uniform(0,0.6)", 0.7, 0),
+    ],
+)
+def test_a_small_chance_keeps_its_digits(law, x, chance):
+    assert as_law(law).sf(x) == pytest.approx(chance, rel=1e-10, abs=0)
+
+
+def test_it_complements_the_cdf():
+    x = np.array([[-1, 0, 0.3], [0.9999, 1, 2]])
+    laws = [*map(as_law, ["beta(2,3)", "discrete(0:1/4, 0.3:1/4, 1:1/2)", "triangular(1/3)"])]
+    for law in [*laws, TransferOperator("uniform").iterate("0.3", 2)]:
+        assert law.sf(x) + law.cdf(x) == pytest.approx(np.ones_like(x), abs=1e-12)
