@@ -30,6 +30,7 @@ _NODES = 10
 """Of the Gauss rule on each interval of a row."""
 _OWN_EDGES = np.array([-700, -160, -40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 """In logit(y/depth). They reach further towards y = 0, where the cut's density can be singular."""
+_HALVING = 0.5 ** np.arange(-10, 50)
 _NEGLIGIBLE = 1e-14
 """The chance of an interval that is left out."""
 _LEAST_WEIGHT = -6  # Of log(dr/dz) in a fit. Far out, dr itself would hide one end of a wide panel.
@@ -128,20 +129,42 @@ def above(table: Panels, y: Array) -> Array:
     return table.mirrored.primitive(rest, (np.log(rest), -y))
 
 
+def _shared(table: Panels, y: Array, sizes: Array, chances: Array) -> Array:
+    """Each interval's chance, shared among its nodes y by the density times their weights in w = e^-y."""
+    weight, factor = table.factored(np.exp(-y), (-y, np.log(-np.expm1(-y))))
+    shares = np.nan_to_num(np.exp(weight) * np.abs(factor) * sizes, posinf=0) + math.ulp(0)  # No 0/0.
+    return np.asarray(shares / shares.sum(axis=1, keepdims=True) * chances[:, None]).ravel()
+
+
+def _table_edges(table: Panels) -> Array:
+    """In log(1/w)."""
+    return np.unique(
+        np.concatenate([-s.log_position(*s.offsets(np.array(s.edges)))[0] for s in table.segments])
+    )
+
+
+@np.errstate(all="ignore")
+def width_rule(table: Panels, waves: Array, count: int) -> tuple[Array, Array]:
+    """Nodes in y = log(1/w) and their masses, from the first of ``waves`` on.
+
+    Edges that halve follow a density that is singular at w = 1, and each interval gets its exact chance.
+    """
+    edges = np.unique([*_table_edges(table), *waves, *_HALVING])
+    edges = edges[(edges >= waves[0]) & np.isfinite(edges)]
+    y, sizes = (x.reshape(-1, count) for x in _gauss_between(edges, count))
+    return y.ravel(), _shared(table, y, sizes * np.exp(-y), np.diff(above(table, edges)))
+
+
 def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array) -> Moves:
     """r ↦ r/c, seen from the fixed end. Each interval gets its exact chance, so a spike loses no mass."""
     table, span = piece.table, log(1 - piece.start)
     depth = -np.log1p(-np.exp(logit_offsets(places)[1] - span)) if piece.start else -logit_offsets(places)[0]
-    own = np.concatenate([-s.log_position(*s.offsets(np.array(s.edges)))[0] for s in table.segments])
-    row, low, high = _intervals(depth, edges, np.append(np.unique(own), waves))
+    row, low, high = _intervals(depth, edges, np.append(_table_edges(table), waves))
     ends = depth[row] * np.exp(logit_offsets(np.array([low, high]))[0])
     chance = above(table, ends[1]) - above(table, ends[0])
     row, low, high, chance = (x[np.abs(chance) > _NEGLIGIBLE] for x in (row, low, high, chance))
     y, logit, sizes = _on_intervals(depth[row], low, high)
-    weight, factor = table.factored(np.exp(-y), (-y, np.log(-np.expm1(-y))))
-    shares = np.nan_to_num(np.exp(weight) * np.abs(factor) * sizes, posinf=0) + math.ulp(0)  # No 0/0.
-    shares *= (chance / shares.sum(axis=1))[:, None]
-    return Moves(row.repeat(_NODES), logit.ravel(), span - y.ravel(), shares.ravel())
+    return Moves(row.repeat(_NODES), logit.ravel(), span - y.ravel(), _shared(table, y, sizes, chance))
 
 
 def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shares: Array) -> Moves:
