@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import sympy
@@ -17,17 +17,20 @@ from spectral import limits
 from spectral.analysis.cost import Cost
 from spectral.analysis.count.fixed import FixedRuns
 from spectral.analysis.count.holders import holder_for
-from spectral.analysis.count.inversion import ALIASING, LEVELS, Inversion
-from spectral.analysis.count.lattice import Kept, Lattice, end_step, uniform_step
-from spectral.analysis.count.several import Chances, SeveralInversion
+from spectral.analysis.count.inversion import ALIASING, Inversion
+from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
+from spectral.analysis.count.several import Chances
+from spectral.analysis.count.tail import Tail
+from spectral.analysis.count.transforms import FINENESS
 from spectral.analysis.digits import checks_digits
 from spectral.analysis.results import first_true
-from spectral.arithmetic.approximation import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation, better
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign
-from spectral.cache import cached
+from spectral.cache import cached, memo
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
+from spectral.densities.legs import legs_of
 from spectral.densities.numeric import steppers
 from spectral.display import brief
 from spectral.docstrings import documented
@@ -37,7 +40,6 @@ from spectral.laws.parts import FEW_ATOMS
 from spectral.laws.roots import Root, Roots
 from spectral.laws.smoothing import BLUR
 from spectral.reading.arguments import as_count, as_number
-from spectral.solver.stepper import Stepper
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
 
 _CELLS = (2**11, 2**13, 2**15, 2**17, 2**18)
@@ -52,6 +54,14 @@ _MOST_STEPS = 20_000
 _NEAR_STEPS = 3
 _QUICKLY = 5
 """If a level shrinks the gap by this factor, the last gap alone bounds the error."""
+_TAIL_GOAL = 2e-7
+"""The relative error at which a small chance is not refined."""
+_WIDE = 1e-4
+"""An error of a chance that is worth a second method."""
+_TIE = 0.01
+"""A chance that holds q within its error decides a quantile by its value, if it has two digits."""
+_WIDTH_ROUNDING = 1e-15
+"""Of the logarithm of a width or of the tolerance, for each step and each unit."""
 _MOST_WORK = 6e9
 """Entries of matrices, times frequencies and steps, at one level: a few seconds."""
 
@@ -61,6 +71,10 @@ class _Discarded:
 
 
 _FixedWalk = _Lattice = _Discarded
+
+
+def _as_steps(n: Any) -> int:
+    return as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
 
 
 def _extrapolated(lattices: Sequence[Lattice], of: Callable[[Lattice], float]) -> tuple[float, float]:
@@ -133,20 +147,21 @@ class Iterations(Cost):
     def _lump(self) -> float:
         return BLUR * max(steppers(cut)[0].layout.blurred for cut in self._cuts.listed)
 
-    def _lattice(
-        self, cells: int, step_of: Callable[[Stepper], Kept], resolution: int, counted: bool
-    ) -> Lattice:
+    @cached
+    def _lumps(self) -> float:
+        """The error of a chance from the stand-in for a singular law, which shows only in short runs."""
+        return self._lump ** max(1, self._lattices[0].moment(1) / 3) if self._lump else 0.0
+
+    def _lattice(self, cells: int, step_of: Walk, resolution: int, counted: bool) -> Lattice:
         return Lattice(
             self._cuts, lambda cut: step_of(steppers(cut)[resolution]), self._barrier, cells, cells, counted
         )
 
     @cached
     def _lattices(self) -> list[Lattice]:
+        walk = walk_of(self._root) or uniform_step
         for cells in _CELLS:
-            found = [
-                self._lattice(cells << j, uniform_step, int(j == 0), self._fixed is not None)
-                for j in range(3)
-            ]
+            found = [self._lattice(cells << j, walk, int(j == 0), self._fixed is not None) for j in range(3)]
             mean = found[0].moment(1)
             near = {
                 max(0, round(mean + 1 + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))
@@ -166,18 +181,19 @@ class Iterations(Cost):
     @cached
     def _changes(self) -> tuple[Array, Array]:
         """What the root changes at each step, and how far the levels differ near that step."""
-        if self._root.is_uniform:
+        if walk_of(self._root):
             return np.zeros(0), np.zeros(0)
         if (steps := self._last_step() + 2) > _MOST_STEPS:
             raise SpectralError(
                 f"runs can take over {_MOST_STEPS:,} steps, too many for a root that is not uniform; "
                 "use a larger tolerance"
             )
-        found, kind = list[Array](), SeveralInversion if isinstance(self._root, Roots) else Inversion
-        for level in range(len(LEVELS)):
-            inversion = kind(self._cuts, self._root, self._barrier, level, self._fixed is not None)
-            if level > 1 and inversion.work(steps) > _MOST_WORK:
+        found = list[Array]()
+        for level in range(len(FINENESS)):
+            finer = Inversion(self._cuts, self._root, self._barrier, level, self._fixed is not None)
+            if level > 1 and finer.work(steps) > _MOST_WORK:
                 break
+            inversion = finer
             found.append(inversion.changes(steps))
             if level and np.abs(found[-1] - found[-2]).max() < _GOAL:
                 break
@@ -186,7 +202,8 @@ class Iterations(Cost):
             found = found[-2:]
         # Where convergence is slow, two levels may agree by chance, and so may one step.
         gaps = np.pad(np.abs(np.array(found[-3:]) - found[-1]).max(axis=0), _NEAR_STEPS)
-        return found[-1], np.lib.stride_tricks.sliding_window_view(gaps, 2 * _NEAR_STEPS + 1).max(axis=1)
+        nearby = np.lib.stride_tricks.sliding_window_view(gaps, 2 * _NEAR_STEPS + 1).max(axis=1)
+        return found[-1], np.maximum(nearby, inversion.blur(steps))
 
     def _sum(
         self, exact: Callable[[FixedRuns], Scalar], of: Callable[[Lattice], float], weights: Array
@@ -197,15 +214,13 @@ class Iterations(Cost):
             return counted
         (fine, coarse), (changes, gap) = _extrapolated(self._lattices, of), self._changes
         size, shift = float(np.abs(weights).sum()), float(weights @ changes)
-        # The stand-in for a singular law shows only in short runs.
-        lumps = self._lump ** max(1, self._lattices[0].moment(1) / 3) if self._lump else 0
         return (
             counted
             + Approximation(
                 fine + shift,
                 fine + shift + abs(fine - coarse) + weights @ gap,
                 rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
-                stand_in=lumps * max(1, abs(fine)),
+                stand_in=self._lumps * max(1, abs(fine)),
                 cut_off=(ALIASING + _DONE) * size,
             ).estimate()
         )
@@ -225,6 +240,12 @@ class Iterations(Cost):
         if all(cut.atomic for cut in early) and self._runs and self._runs.reaches(n):
             return self._runs.survival(n)
         return self._sum(lambda runs: runs.survival(n), lambda x: x.survival(n), 1.0 * (self._followed == n))
+
+    def _usable(self, n: int) -> Scalar:
+        """P(N > n). The line through the saddle is slower, so it is asked only about a wide error."""
+        plain = self._survival(n)
+        wide = isinstance(plain, Estimate) and plain.error > _WIDE
+        return self._tail(n) if wide and self._cuts.smoothing else plain
 
     @staticmethod
     def _probability(x: Scalar) -> Scalar:
@@ -247,8 +268,7 @@ class Iterations(Cost):
         """
         if np.asarray(n).ndim:
             return np.vectorize(lambda k: real(self.cdf(k)), otypes=[float])(n)
-        n = as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
-        return self._probability(combine(lambda x: 1 - x, self._survival(n)))
+        return self._probability(combine(lambda x: 1 - x, self._usable(_as_steps(n))))
 
     @checks_digits
     def pmf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
@@ -267,36 +287,117 @@ class Iterations(Cost):
         if np.asarray(n).ndim:
             return np.vectorize(lambda k: real(self.pmf(k)), otypes=[float])(n)
         n = as_count(n, "n", 100 * limits.STEPS, -limits.JUMP)
-        return self._probability(combine(lambda a, b: a - b, self._survival(n - 1), self._survival(n)))
+        return self._probability(combine(lambda a, b: a - b, self._usable(n - 1), self._usable(n)))
 
-    def ppf(self, q: NumberLike) -> int:
+    def _out_of_reach(self, n: int) -> bool:
+        """Whether n steps that each keep the widest piece already end the search."""
+        legs = legs_of(self._cuts, (0, n))
+        shrunk = -sum(int(leg.repeats) * math.log(cut.widest) for leg in legs for cut in leg.cuts)
+        return shrunk > self._barrier + _WIDTH_ROUNDING * (n + self._barrier)
+
+    @memo
+    def _tail(self, n: int, goal: float = _TAIL_GOAL) -> Scalar:
+        """P(N > n) by the line through the saddle, wherever the plain way leaves it with few digits."""
+        if n < 1 or compare(self.tol, ONE) != -1:
+            return self._survival(n)
+        if self._out_of_reach(n):
+            return ZERO
+        plain = self._probability(self._survival(n))
+        if not isinstance(plain, Estimate) or plain.error <= goal * plain.value:
+            return plain
+        runs = self._runs if self._runs and self._runs.reaches(n) else None
+        inverted = Tail(self._cuts, self._root, self._barrier, n, counted=runs is not None).estimate(goal)
+        stand_in = Estimate(0, self._lumps)
+        return self._probability(better(plain, (runs.survival(n) if runs else ZERO) + inverted + stand_in))
+
+    @checks_digits
+    def sf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
+        """The chance of needing more than n steps, with a small relative error far into the tail.
+
+        Parameters
+        ----------
+        n : number or array_like
+            A number of steps, or several.
+
+        Returns
+        -------
+        SymPy expression, Estimate or array of floats
+            P(N > n).
+
+        Examples
+        --------
+        >>> from spectral import Bisection
+        >>> print(f"{Bisection('uniform').iterations(1e-8).sf(100):.5e}")
+        7.23213e-18
+        """
+        if np.asarray(n).ndim:
+            return np.vectorize(lambda k: real(self.sf(k)), otypes=[float])(n)
+        return self._tail(_as_steps(n))
+
+    def _steps_at(self, risk: sympy.Expr) -> int:
+        """The least n with P(N > n) ≤ risk. Quicker chances are asked first, and most of them decide."""
+
+        def reached(n: int) -> bool:
+            for chance_at in (self._survival, partial(self._tail, goal=_TIE), self._tail):
+                chance = chance_at(n)
+                if not isinstance(chance, Estimate):
+                    return compare(chance, risk) != 1
+                if abs(chance.value - risk) > chance.error:
+                    return bool(chance.value < risk)
+            if chance.error > _TIE * min(risk, 1 - risk):
+                raise SpectralError(
+                    f"the chance of more than {n} steps is known only as {chance}, which does not tell on "
+                    f"which side of {sympy.N(risk, 3)} it lies; q is too close to 0 or 1 for these laws"
+                )
+            return bool(chance.value <= risk)
+
+        return first_true(reached, -1, "that share of runs is not done")
+
+    def _quantile(self, q: NumberLike | ArrayLike, risk_of: Callable[[Any], Any]) -> int | np.ndarray:
+        if np.asarray(q).ndim:
+            return np.vectorize(lambda x: self._quantile(x, risk_of), otypes=[int])(q)
+        q = as_number(q, "q")
+        bounded = self._exact and self._fixed is not None and self._fixed.idle == 0
+        if sign(risk_of(q)) not in ((0, 1) if bounded else (1,)) or compare(risk_of(q), ONE) != -1:
+            raise SpectralError(f"q must lie strictly between 0 and 1; got {brief(q)}")
+        return self._steps_at(risk_of(q))
+
+    @overload
+    def ppf(self, q: float | str) -> int: ...
+    @overload
+    def ppf(self, q: NumberLike | ArrayLike) -> int | np.ndarray: ...
+    def ppf(self, q: NumberLike | ArrayLike) -> int | np.ndarray:
         """A quantile of the count.
 
         Parameters
         ----------
-        q : number or str
-            A chance between 0 and 1, such as 0.95.
+        q : number, str or array_like
+            A chance between 0 and 1, such as 0.95, or several.
 
         Returns
         -------
-        int
+        int or array of ints
             The least n with P(N ≤ n) ≥ q.
         """
-        q = as_number(q, "q")
-        bounded = self._exact and self._fixed is not None and self._fixed.idle == 0
-        if sign(q) != 1 or compare(q, ONE) not in ((-1, 0) if bounded else (-1,)):
-            raise SpectralError(f"q must lie strictly between 0 and 1; got {brief(q)}")
+        return self._quantile(q, lambda x: 1 - x)
 
-        def reached(n: int) -> bool:
-            value = self.cdf(n)
-            if (
-                isinstance(value, Estimate)
-                and abs(value.value - q) <= value.error
-                and value.error > min(q, 1 - q) / 100
-            ):
-                raise SpectralError(
-                    f"q is too close to 0 or 1 for probabilities that are known to {value.error:.0e}"
-                )
-            return bool(getattr(value, "value", value) >= q)
+    def isf(self, q: NumberLike | ArrayLike) -> int | np.ndarray:
+        """The number of steps that suffices, except with the chance q.
 
-        return first_true(reached, -1, "that share of runs is not done")
+        Parameters
+        ----------
+        q : number, str or array_like
+            A risk between 0 and 1, such as 1e-12, or several.
+
+        Returns
+        -------
+        int or array of ints
+            The least n with P(N > n) ≤ q.
+
+        Examples
+        --------
+        >>> from spectral import Bisection
+        >>> Bisection("uniform").iterations(1e-8).isf(1e-12)
+        88
+        """
+        return self._quantile(q, lambda x: x)

@@ -22,7 +22,7 @@ from spectral.errors import SpectralError
 from spectral.laws.law import Draws, Law
 from spectral.laws.parametric import Parametric
 from spectral.laws.parts import FEW_ATOMS, Parts, merged
-from spectral.symbols import ONE, ZERO, u
+from spectral.symbols import ONE, ZERO, Array, u
 
 _FLOAT_TIE = 1e-12
 """Relative. Sums that are this close in floats are compared exactly."""
@@ -177,6 +177,15 @@ class Cut(Parametric):
     def atomic(self) -> bool:
         """Whether the fixed pieces are all there are."""
         return False
+
+    @property
+    def widest(self) -> float:
+        """No piece is wider."""
+        return max(real(piece.width) for piece in self.fixed_pieces) if self.atomic else 1.0
+
+    def chance_wider(self, widths: Array) -> Array:
+        """For each width, a bound on the chance of a wider piece. A small one keeps its digits."""
+        return np.where(widths < self.widest, 1.0, 0.0)
 
     @property
     def quick_moments(self) -> bool:

@@ -27,7 +27,7 @@ from spectral.laws.law import Draws, Law
 from spectral.laws.moment_function import moment_function
 from spectral.laws.parts import Parts, merged
 from spectral.laws.smoothing import smoothed
-from spectral.symbols import ONE, ZERO, u
+from spectral.symbols import ONE, ZERO, Array, u
 
 
 class CutsFromLaw(Cut):
@@ -42,6 +42,15 @@ class CutsFromLaw(Cut):
     @property
     def atomic(self) -> bool:
         return self.law.atomic
+
+    @cached
+    def widest(self) -> float:
+        low, high = self.law.parts.support
+        return max(high, 1 - low)
+
+    def chance_wider(self, widths: Array) -> Array:
+        """A piece wider than w ≥ 1/2 covers [1 - w, w], so no cut lies there."""
+        return (self.law.survival(widths) + self.law.cumulative(1 - widths)).clip(max=1) ** self.cut_count
 
     @property
     def smoothing(self) -> bool:

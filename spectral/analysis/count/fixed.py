@@ -18,7 +18,7 @@ from flint import fmpq
 
 from spectral.analysis.count.holders import Holder
 from spectral.arithmetic.approximation import Approximation
-from spectral.arithmetic.estimate import Scalar, total
+from spectral.arithmetic.estimate import Estimate, Scalar, total
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import decide
 from spectral.cache import cached, locked
@@ -131,9 +131,11 @@ class FixedRuns:
 
     def survival(self, n: int) -> Scalar:
         alive = self._exact.found if self.reaches(n) else self.alive or []
+        dropped = ZERO if self.reaches(n) or n < len(alive) else Estimate(0, _GRID_ROUNDING)
         if self.idle == 0:
-            return alive[n] if n < len(alive) else ZERO
-        return total(math.comb(n, j) * self.idle ** (n - j) * p for j, p in enumerate(alive[: n + 1]))
+            return alive[n] if n < len(alive) else dropped
+        terms = (math.comb(n, j) * self.idle ** (n - j) * p for j, p in enumerate(alive[: n + 1]))
+        return total([*terms, dropped])
 
     def moment(self, order: int) -> Scalar:
         """Σ survival(n) for order 1, and Σ (2n + 1)·survival(n) for order 2."""

@@ -6,32 +6,24 @@ kink where a bracket that touches an end of [0, 1] just holds the root. Those br
 independent steps, so their blur is undone on a lattice.
 """
 
-import heapq
 import math
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from operator import sub
 
 import numpy as np
-from flint import fmpq
 
-from spectral.analysis.count.lattice import Lattice, end_step
-from spectral.arithmetic.numbers import fraction, real
-from spectral.cache import cached
-from spectral.calculus.mesh import THINNEST, logit_offsets
-from spectral.calculus.roughness import inside
-from spectral.cuts.cut import Cut
-from spectral.cuts.layout import Layout
+from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
+from spectral.analysis.count.several import OnRoots
+from spectral.analysis.count.transforms import BLUR_REACH, FINENESS, Grain, OnPanels, OnWalk, Transform
+from spectral.cache import memo
 from spectral.cuts.steps import CutSequence
 from spectral.densities.numeric import steppers
-from spectral.laws.law import Law, quick_cdf
+from spectral.laws.roots import Root, Roots
 from spectral.progress import track
-from spectral.solver.backward import Backward, NodalBasis, logits
-from spectral.solver.propagation import move_atoms
 from spectral.symbols import Array
 
-LEVELS = (54, 72, 108, 162, 240)
-"""Numbers of frequencies. With fewer than the first, the filter's tails would reach t = 0."""
+_FREQUENCIES = 72
+"""At a fineness of 1. With under 54, the filter's tails would reach t = 0."""
 _USUAL_BARRIER = 18
 """Up to this t, which is a tolerance of 1e-8, the levels hold as they are."""
 _BATCH = 6
@@ -41,112 +33,51 @@ _PERIOD, _DAMPING = 3, 20
 ALIASING = math.exp(-_DAMPING)
 _FILTER_MIDDLE, _FILTER_SLOPE = 0.62, 11
 """The filter is erfc in the frequency over its largest. It falls to 2e-9 there."""
-_ORDER = 10
-_RADIANS = 16
-"""Of the fastest wave that the filter passes, on one panel."""
-_DEEPER = 25
-"""A root within e^-25·tol of an end acts as one at the end."""
-_MOST_MARKS, _MOST_POINTS = 12, 20
-_SMOOTH_ENOUGH = 3
-"""A break of this order does not show in a panel's error."""
+_CELLS = 32 * _FREQUENCIES
+"""Of a lattice below the barrier, at a fineness of 1: some 150 to a wavelength."""
+_UNSEEN = 1e-9
+"""What the blur does to a chance that is below a lattice's own error."""
 _FADED = 1e-14
-_END_REACH = 1.6
-"""In units of t: how far the filter's blur reaches."""
-
-
-def _cut_marks(layout: Layout) -> Iterator[fmpq]:
-    """Where the cut's own law is rough."""
-    yield from (start for start, _, _ in layout.fixed if start)
-    for piece in layout.open:
-        for (x, _), rough in inside(piece.roughness).items():
-            if rough.order < _SMOOTH_ENOUGH:
-                seen = piece.start + x * (1 - piece.start)
-                yield 1 - seen if piece.mirror else seen
-
-
-def _marks(layouts: Sequence[Layout], root: Law) -> list[fmpq]:
-    """Where the root or a function of it is rough: at breaks, and where fixed pieces lead to them."""
-    marks = [x for x, _ in inside(root.parts.roughness)] if root.parts.pieces else []
-    own = [x for layout in layouts for x in _cut_marks(layout)]
-    fixed = [piece for layout in layouts for piece in layout.fixed]
-    for x in own:  # The list grows as it is read, the strongest marks first.
-        own += [a + w * x for a, w, _ in fixed if w < 1 and len(own) < 4 * _MOST_MARKS]
-    return list(dict.fromkeys(marks[: _MOST_MARKS // 2] + own))[:_MOST_MARKS]
 
 
 class Inversion:
     """At one level of resolution. With ``counted``, runs through fixed pieces alone are left out."""
 
-    def __init__(self, cuts: CutSequence, root: Law, barrier: float, level: int, counted: bool) -> None:
-        self.cuts, self.root, self.barrier, self.level, self.counted = cuts, root, barrier, level, counted
+    def __init__(self, cuts: CutSequence, root: Root, barrier: float, level: int, counted: bool) -> None:
+        self.cuts, self.barrier, self.level, self.counted = cuts, barrier, level, counted
         # The steps that matter spread over a range of t that grows only like its square root.
-        count = _BATCH * round(LEVELS[level] / _BATCH * max(1, barrier / _USUAL_BARRIER) ** 0.5)
+        count = _BATCH * round(
+            _FREQUENCIES * FINENESS[level] / _BATCH * max(1, barrier / _USUAL_BARRIER) ** 0.5
+        )
         period = _PERIOD * barrier
         k = np.arange(count)
         self.weights = (_DAMPING + 2j * np.pi * k) / period
-        passed = np.vectorize(math.erfc)(_FILTER_SLOPE * (k / count - _FILTER_MIDDLE)) / 2 * np.where(k, 2, 1)
-        self.rule = passed * np.exp(self.weights * barrier) / (self.weights * period)
         self.wavelength = period / (count * _FILTER_MIDDLE)
+        passed = self._passed(self.weights.imag) * np.where(k, 2, 1)
+        self.rule = passed * np.exp(self.weights * barrier) / (self.weights * period)
+        self.transform = transform_for(cuts, root, Grain(barrier, self.wavelength, level))
 
-    def _layout(self, cut: Cut) -> Layout:
-        return steppers(cut)[0].layout
+    def _passed(self, frequencies: Array) -> Array:
+        """The filter, which is 1/2 at the ``wavelength``."""
+        from scipy.special import erfc
 
-    def _cdf(self, z: Array, atoms: bool = False) -> Array:
-        logs = logit_offsets(z)
-        return quick_cdf(self.root, np.exp(logs[0]), logs, atoms=atoms)
+        beyond = frequencies * self.wavelength / (2 * np.pi) - 1
+        return np.asarray(erfc(_FILTER_SLOPE * _FILTER_MIDDLE * beyond) / 2)
 
-    def _half_mesh(self, side: int) -> list[float]:
-        """Edges from the middle outwards. Panels widen where a run is unlikely to come."""
-        edges = [0.0]
-        while (z := edges[-1]) < self.barrier + _DEEPER:
-            width = (1 + 0.4 * z) * LEVELS[1] / LEVELS[self.level]
-            if z < self.barrier:
-                below = float(self._cdf(np.array([-side * z]), atoms=True)[0])
-                likely = max(math.exp(-min(z, 700)), below if side > 0 else 1 - below)
-                width = min(width, _RADIANS / (2 * np.pi) * self.wavelength * likely ** (-1 / 6))
-            edges.append(z + (width if z < self.barrier + 2 else max(width, 2, z - self.barrier)))
-        return [-side * z for z in edges[1:]]
+    def _lattice(self, walk: Walk) -> tuple[Lattice, int]:
+        """One that reaches past the blur, and its number of cells below the barrier."""
+        cells = round(_CELLS * FINENESS[self.level])
+        size = 1 << round(BLUR_REACH * cells).bit_length()
+        return Lattice(
+            self.cuts, lambda cut: walk(steppers(cut)[0]), self.barrier, cells, size, self.counted
+        ), cells
 
-    @cached
-    def mesh(self) -> NodalBasis:
-        marks = logits(_marks([self._layout(cut) for cut in self.cuts.distinct], self.root))
-        plain = np.array([*self._half_mesh(1), 0.0, *self._half_mesh(-1)])
-        apart = np.abs(plain[:, None] - marks).min(axis=1, initial=np.inf) > THINNEST
-        return NodalBasis(np.unique([*plain[apart], *marks]), _ORDER)
-
-    @cached
-    def points(self) -> list[fmpq]:
-        """The likeliest places to which fixed pieces take the root's atoms."""
-        fixed = [piece for cut in self.cuts.distinct for piece in self._layout(cut).fixed]
-        atoms = self.root.parts.few_atoms() if fixed else {}
-        waiting, found = [(-fraction(p), fraction(x)) for x, p in atoms.items()], dict[fmpq, None]()
-        heapq.heapify(waiting)
-        while waiting and len(found) < _MOST_POINTS * (2 + self.level):
-            mass, x = heapq.heappop(waiting)
-            if 0 < x < 1 and x not in found and real(-mass) > ALIASING:
-                found[x] = None
-                for image, share in move_atoms({x: mass}, fixed).items():
-                    heapq.heappush(waiting, (share, image))
-        return list(found)
-
-    def start(self) -> Array:
-        """The row that integrates against the root minus the uniform law."""
-        atoms = {fraction(x): real(p) for x, p in self.root.parts.atoms.items()}
-        spread = self.mesh.against_cdf(
-            lambda z: self._cdf(z) - np.exp(logit_offsets(z)[0]), -sum(atoms.values())
-        )
-        followed = [atoms.pop(x, 0.0) for x in self.points]
-        return np.append(
-            spread + self.mesh.against_atoms(logits(atoms), np.array([*atoms.values()])), followed
-        )
-
-    def matrices(self, cut: Cut) -> Callable[[Array], tuple[Array, ...]]:
-        waves = np.arange(1, 1.3 * self.barrier / self.wavelength) * self.wavelength
-        return Backward(self._layout(cut), self.mesh, self.points, waves, 3 + self.level).matrices
-
+    @memo
     def _transforms(self, steps: int) -> Array:
         """E[L_n^s] minus its value for a uniform root, by frequency and step."""
-        builders, start = cache(self.matrices), self.start()
+        waves = np.arange(1, 1.3 * self.barrier / self.wavelength) * self.wavelength
+        builders = cache(lambda cut: self.transform.matrices(cut, np.append(0, waves)))
+        start = self.transform.beyond_uniform()
         found = np.zeros((len(self.weights), steps), dtype=complex)
         batches = range(0, len(self.weights), _BATCH)
         for first in track(batches, "the count", len(batches)):
@@ -161,17 +92,14 @@ class Inversion:
                     break
         return found
 
-    def _unblurring(self, side: int, steps: int) -> Array:
+    def _unblurring(self, panels: OnPanels, side: int, steps: int) -> Array:
         """For the brackets that touch one end: their true share, minus what the rule gives them."""
-        cells = 32 * LEVELS[self.level]
-        size = 1 << round(_END_REACH * cells).bit_length()
-        walk = Lattice(
-            self.cuts, lambda cut: end_step(steppers(cut)[0], side), self.barrier, cells, size, self.counted
-        )
+        walk, cells = self._lattice(partial(end_step, side=side))
+        size = walk.size
         t = walk.spacing * np.arange(size)
         with np.errstate(divide="ignore"):
-            spread = self._cdf(side * (-t - np.log(-np.expm1(-t))))
-            x, masses = self.root.parts.float_atoms
+            spread = panels.cdf(side * (-t - np.log(-np.expm1(-t))))
+            x, masses = panels.root.parts.float_atoms
             depths = -np.log(x) if side > 0 else -np.log1p(-x)
         # An atom counts in the share of its cell that lies on the near side of it.
         order = np.argsort(depths)
@@ -194,15 +122,37 @@ class Inversion:
                 break
         return found
 
-    def work(self, steps: int) -> float:
-        """Entries of matrices, times frequencies and steps. Building one counts as some hundred steps."""
-        layouts = [self._layout(cut) for cut in self.cuts.distinct]
-        building = sum(50 + 100 * len(x.open) + 400 * bool(x.inner) for x in layouts)
-        return len(self.mesh.nodes) ** 2 * len(self.weights) * (steps + building)
+    def blur(self, steps: int) -> Array:
+        """The witness: for each step, what the filter may hide from every level alike.
 
-    def blurred(self, steps: int) -> Array:
-        return np.asarray((self.rule @ self._transforms(steps)).real)
+        A uniform root shows how sharp the law of log L_n is, as the most that the filter changes its CDF
+        within a wavelength of t. That is scaled up to the mass which this root has there.
+        """
+        walk, cells = self._lattice(uniform_step)
+        reach, stopped = round(self.wavelength / walk.spacing), 1 - self._passed(walk.frequencies)
+        window = self.rule * 2 * np.sinh(self.weights * self.wavelength)
+        more_mass, hidden = np.abs((window @ self._transforms(steps)).real), np.zeros(steps)
+        for n, rows in zip(range(steps), walk.transforms(), strict=False):
+            transform = reduce(sub, rows)
+            if n and np.abs(transform * stopped).max() > _FADED:
+                change = np.abs(walk.cdf(transform * stopped)[cells - reach : cells + reach]).max()
+                mass = np.ptp(walk.cdf(transform)[cells - reach : cells + reach])
+                hidden[n] = change * (1 + more_mass[n] / max(mass, change)) if change > _UNSEEN else 0
+        return hidden
+
+    def work(self, steps: int) -> float:
+        return self.transform.work(steps) * len(self.weights)
 
     def changes(self, steps: int) -> Array:
-        """For n from 0 to below ``steps``."""
-        return np.asarray(self.blurred(steps) + self._unblurring(1, steps) + self._unblurring(-1, steps))
+        """For n from 0 to below ``steps``. To several roots no end is special, so nothing is unblurred."""
+        changes = np.asarray((self.rule @ self._transforms(steps)).real)
+        if isinstance(self.transform, OnPanels):
+            changes += sum(self._unblurring(self.transform, side, steps) for side in (1, -1))
+        return changes
+
+
+def transform_for(cuts: CutSequence, root: Root, grain: Grain) -> Transform:
+    if isinstance(root, Roots):
+        return OnRoots(cuts, root, grain)
+    walk = walk_of(root)
+    return OnWalk(cuts, walk, grain) if walk else OnPanels(cuts, root, grain)

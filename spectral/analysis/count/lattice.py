@@ -7,12 +7,13 @@ order of the spacing squared.
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import accumulate, chain, islice
 from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 from flint import fmpq
 
 from spectral.arithmetic.numbers import real
@@ -21,10 +22,12 @@ from spectral.calculus.mesh import gauss, log
 from spectral.calculus.panels import Panels
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
+from spectral.laws.law import Law
+from spectral.laws.roots import Root
 from spectral.solver.backward import above
 from spectral.solver.stepper import Stepper
 from spectral.solver.widths import limit_widths
-from spectral.symbols import Array
+from spectral.symbols import ONE, ZERO, Array
 
 _PADDING, _DAMPING = 4, 7.5
 """Damping by e^-7.5 along the lattice leaves e^-30 of what a cyclic convolution wraps around."""
@@ -52,6 +55,19 @@ def end_step(stepper: Stepper, side: int) -> Kept:
     for start, width, probability in stepper.layout.fixed:
         atoms[width] += real(probability) * ((start if side > 0 else 1 - start - width) == 0)
     return Kept(stepper.layout.at_end(side), atoms)
+
+
+Walk = Callable[[Stepper], Kept]
+_AT_ENDS: dict[sympy.Rational, Walk] = {ZERO: partial(end_step, side=1), ONE: partial(end_step, side=-1)}
+
+
+def walk_of(root: Root) -> Walk | None:
+    """The step of a root whose law no step changes, so that the factors ℓ are independent."""
+    if root.is_uniform:
+        return uniform_step
+    return next(
+        (walk for end, walk in _AT_ENDS.items() if isinstance(root, Law) and root.lies_in({end})), None
+    )
 
 
 class Lattice:
@@ -101,6 +117,15 @@ class Lattice:
         )
         found[[0, -1]] /= 2
         return found
+
+    @cached
+    def frequencies(self) -> Array:
+        return 2 * np.pi * np.fft.rfftfreq(_PADDING * self.size, self.spacing)
+
+    def cdf(self, transform: Array) -> Array:
+        """At the lattice points. A running sum divides a transform by 1 - e^(-s·spacing)."""
+        ratio = self._damping[1] * np.exp(-1j * self.frequencies * self.spacing)
+        return np.asarray(np.fft.irfft(transform / (1 - ratio))[: self.size] / self._damping)
 
     def read(self, transforms: Array, weights: Array | None = None) -> float:
         """By default, the mass below the barrier."""

@@ -9,17 +9,18 @@ import sympy
 from flint import fmpq
 
 from spectral.analysis.count.holders import NEGLIGIBLE, Holder
-from spectral.analysis.count.inversion import LEVELS, Inversion
+from spectral.analysis.count.transforms import FINENESS, Grain, Matrices, Transform, layout_of
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
-from spectral.densities.numeric import steppers
+from spectral.cuts.steps import CutSequence
 from spectral.densities.several import thinning
+from spectral.laws.roots import Roots
 from spectral.symbols import Array
 
-_NODES = 60
-"""For each frequency, over the whole table of a width."""
+_NODES = 4320
+"""Over the whole table of a width, at a fineness of 1: 60 for each frequency of the inversion."""
 _LEAST_TIMES, _MOST_TIMES = 2, 80
 _ENTRY_MOVES, _IRRATIONAL_MOVES = 0.3, 100
 """What an entry of a step's matrix costs, in moves of a fraction."""
@@ -95,22 +96,28 @@ class _FloatChances(Holder):
         return 3 * (state.sum() > NEGLIGIBLE)
 
 
-class SeveralInversion(Inversion):
-    root: Any
+class OnRoots(Transform):
+    """The state is the number of roots in the bracket: 1, 3, …, m."""
+
+    def __init__(self, cuts: CutSequence, root: Roots, grain: Grain) -> None:
+        super().__init__(cuts, grain)
+        self.root = root
 
     def start(self) -> Array:
-        row = np.zeros(self.root.m // 2 + 1)
-        row[[0, -1]] = -1, 1
-        return row
+        return np.eye(self.root.m // 2 + 1)[-1]
 
-    def matrices(self, cut: Cut) -> Callable[[Array], tuple[Array, Array]]:
-        layout = steppers(cut)[0].layout
-        wanted = _NODES * LEVELS[self.level]
+    def beyond_uniform(self) -> Array:
+        return self.start() - self.start()[::-1]
+
+    def matrices(self, cut: Cut, waves: Array) -> Matrices:
+        layout, widest = layout_of(cut), math.exp(-waves[0])
+        wanted = _NODES * FINENESS[self.grain.level]
         times = (
             np.clip(math.ceil(wanted / x.table.coefficients.size), _LEAST_TIMES, _MOST_TIMES)
             for x in layout.open
         )
         rules = [x.table.rule(int(k)) for x, k in zip(layout.open, times, strict=True)]
+        rules = [(widths[widths <= widest], masses[widths <= widest]) for widths, masses in rules]
         fixed = np.array([[real(w), real(p)] for _, w, p in layout.fixed]).reshape(-1, 2).T
 
         def over(rule: tuple[Array, Array] | Array, powers: Array) -> Array:
@@ -118,10 +125,3 @@ class SeveralInversion(Inversion):
             return _steps(widths, rule[1] * np.exp(np.outer(powers, np.log(widths))), self.root.m)
 
         return lambda powers: (sum(over(rule, powers) for rule in rules) + (own := over(fixed, powers)), own)
-
-    def work(self, steps: int) -> float:
-        return len(self.start()) ** 2 * len(self.weights) * steps
-
-    def changes(self, steps: int) -> Array:
-        """No end of the bracket is special, so nothing needs to be unblurred."""
-        return self.blurred(steps)

@@ -1,0 +1,140 @@
+"""Far tails of the count, against closed forms and independently computed values."""
+
+import math
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from support import R, covers, slow
+
+from spectral import Bisection, Estimate, SpectralError
+
+B = Bisection
+
+
+def poisson_above(k, mean):
+    """P(X ≥ k), as a SymPy number that cannot underflow."""
+    with mpmath.workdps(30):
+        return sympy.Float(mpmath.gammainc(k, 0, mpmath.mpf(sympy.N(mean, 30)), regularized=True), 30)
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "n", "chance"),
+    [
+        ("uniform", "uniform", 100, 7.23213001896e-18),
+        ("uniform", "3/10", 100, 9.55596308485e-18),
+        slow("beta(2,2)", "3u^2", 80, 2.39779441407e-24),
+        slow("beta(2,2)", "3/10", 80, 3.64299222094e-24),
+        slow("beta(1/2,2)", "beta(2,2)", 200, 4.62747956622e-25),
+    ],
+)
+def test_independently_computed_tails(cut, root, n, chance):
+    assert covers(B(cut, root).iterations(1e-8).sf(n), Estimate(chance, 1e-11 * chance), 1e-6)
+
+
+@settings(max_examples=8)
+@given(st.sampled_from([R(1, 100), R(1, 3), R(1), R(7)]), st.integers(1, 60), st.integers(10, 2000))
+def test_a_root_at_0_under_a_power_is_poisson(a, digits, beyond):
+    """log(1/c) is exponential with the rate a. For a small a, most cuts are 0 in floats."""
+    mean = a * digits * sympy.log(10)
+    n = int(mean) + beyond
+    assert covers(B(f"beta({a},1)", 0).iterations(R(1, 10**digits)).sf(n), poisson_above(n, mean), 1e-6)
+
+
+def test_widths_that_are_1_in_floats_are_not_cut_off():
+    a = R(1, 50)
+    count = B(f"beta(1,{a})", 1).iterations("1/1000")
+    assert covers(count.mean(), 1 + a * sympy.log(1000), 1e-6)
+    nearly_idle = B(f"beta({a},{a})").iterations("1/1000")
+    n = nearly_idle.ppf(1 - 1e-5)
+    assert covers(nearly_idle.sf(n), 1 - nearly_idle.cdf(n), 1e-6)
+
+
+def test_idle_steps_make_a_negative_binomial_mixture():
+    """Half the steps do nothing, and k of the others fall short with a Poisson chance."""
+    mean, n = 2 * sympy.log(1000), 200
+    truth = sum(math.comb(n, k) * (poisson_above(k, mean) if k else 1) for k in range(n + 1)) / 2**n
+    assert covers(B("mixture(uniform:1/2, point(0):1/2)").iterations("1/1000").sf(n), truth, 1e-6)
+
+
+def test_the_steps_that_suffice():
+    count, mean = B("uniform").iterations("1e-8"), 16 * sympy.log(10)
+    risks = [0.5, 1e-12, 1e-30, 1e-300]
+    for risk, n in zip(risks, count.isf(risks).tolist(), strict=True):
+        assert poisson_above(n, mean) <= risk < poisson_above(n - 1, mean)
+    assert count.ppf(1 - R(1, 10**30)) == count.isf(1e-30)
+    assert count.ppf([[0.1], [0.9]]).tolist() == [[count.ppf(0.1)], [count.ppf(0.9)]]
+    assert count.sf([-1, 100.5]) == pytest.approx([1, 7.23213001896e-18], rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("cut", "tol", "steps"),
+    [
+        ("beta(500,500)", 0.6, 2),  # One step keeps 0.6 with the chance 1e-10, and two with far less.
+        ("beta(500000,500000)", 1e-8, 27),
+        slow("truncnorm(1/2,1/500)", 1e-4, 14),
+    ],
+)
+def test_a_concentrated_cut_is_bounded_beyond_its_table(cut, tol, steps):
+    assert B(cut).iterations(tol).isf(1e-30) == steps
+
+
+def test_the_error_holds_where_a_table_is_cut_off():
+    """P(ℓ ≥ x) = 2·E[c; c ≥ x], which is the tail of Beta(a + 1, a)."""
+    for tol, relative in ((0.6, 0.01), (0.62, 1e3)):
+        assert covers(B("beta(500,500)").iterations(tol).sf(1), stats.beta(501, 500).sf(tol), relative)
+
+
+def test_a_bounded_cut_ends_for_certain():
+    """Near the end every step keeps almost 0.6, where y = log(0.6/ℓ) has the density 3.6·e^(-2y)."""
+    count, room = B("uniform(0.4,0.6)").iterations("1/1000"), 13 * sympy.log(R(3, 5)) + sympy.log(1000)
+    assert room < sympy.log(R(3, 2))
+    assert covers(count.sf(13), R(9, 5) ** 13 * poisson_above(13, 2 * room), 1e-6)
+    assert count.sf(14) == 0 and count.isf(1e-300) == 14
+
+
+def test_fixed_cuts_have_exact_tails():
+    count = B("discrete(1/3:1/2, 1/2:1/2)", 0.3).iterations(1e-3)
+    assert count.sf(14) == 1 - count.cdf(14) > 0
+    assert count.isf(0) == count.ppf(1) == 15
+
+
+@pytest.mark.parametrize("q", [0, 1, -0.5, 2, [0.5, 0], np.nan])
+def test_a_risk_is_a_chance(q):
+    with pytest.raises(SpectralError):
+        B("uniform").iterations(0.1).isf(q)
+
+
+@pytest.mark.slow
+def test_a_tail_that_is_not_resolved_is_refused():
+    with pytest.raises(SpectralError, match="does not tell"):
+        B("binary_digits(1/3)").iterations(1e-4).isf(1e-30)
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "tol", "n", "chance", "relative"),
+    [
+        slow("beta(500000,500000)", "1/2", "1/1024", 10, Estimate(0.398, 0.001), 2),
+        ("beta(499000,501000)", 0.01, "1/1024", 10, Estimate(0.9999, 1e-4), 1e-3),
+        slow("uniform(0.449,0.451)", "roots(5)", 1e-6, 20, Estimate(0.4258588, 1e-7), 1e-6),
+    ],
+)
+def test_what_every_level_blurs_alike(cut, root, tol, n, chance, relative):
+    assert covers(B(cut, root).iterations(tol).cdf(n), chance, relative)
+
+
+@pytest.mark.slow
+def test_a_tolerance_near_the_root():
+    count = B("uniform", "discrete(3/10:1/4, 2/3:3/4)").iterations("1001/1500")
+    assert covers(count.mean(), Estimate(1.98447513849, 1e-11), 1e-3)
+
+
+@pytest.mark.slow
+def test_a_cut_with_a_narrow_support():
+    """Under a symmetric cut the root 2u has the count of a uniform root."""
+    truth = B("uniform(0.49,0.51)").iterations(1e-3).cdf(10)
+    assert covers(B("uniform(0.49,0.51)", "2x").iterations(1e-3).cdf(10), truth, 0.1)
