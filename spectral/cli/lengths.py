@@ -6,14 +6,16 @@ from typing import Annotated, Any
 import sympy
 
 from spectral.analysis.bisection import Bisection
+from spectral.arithmetic.signs import sign
 from spectral.cli import phrases
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
 from spectral.cli.output import Output
 from spectral.cli.phrases import Lines
 from spectral.display import brief
+from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
 from spectral.progress import track
-from spectral.reading.arguments import as_steps, as_tolerance
+from spectral.reading.arguments import as_number, as_steps, as_tolerance
 
 _MOST_ROWS = 1000  # Each row costs three computations, and is printed.
 _QUANTILES = ("0.025", "0.5", "0.975")  # The median, and the ends of the middle 95%.
@@ -34,7 +36,14 @@ def _sentence(start: str, moments: dict[str, Any], end: str) -> Lines:
     return Lines([[f"{start}: mean ", *phrases.number(moments["mean"]), *spread, end]])
 
 
-def _add_iterations(out: Output, run: Bisection, tol: sympy.Expr) -> None:
+def _as_risk(text: str) -> sympy.Expr:
+    risk = as_number(text, "the risk")
+    if sign(risk) != 1 or sign(1 - risk) != 1:
+        raise SpectralError(f"the risk must lie strictly between 0 and 1; got {brief(risk)}")
+    return risk
+
+
+def _add_iterations(out: Output, run: Bisection, tol: sympy.Expr, risk: sympy.Expr | None) -> None:
     """The count was asked for, so its refusal sets the exit status. The rest is still printed."""
     law = _moments(out, "iterations", "iteration count", "count", lambda: run.iterations(tol))
     if law is None:
@@ -44,6 +53,16 @@ def _add_iterations(out: Output, run: Bisection, tol: sympy.Expr) -> None:
     out.data["iterations"]["ppf"] = ppf
     end = ", median {1}, and from {0} to {2} in at least 95% of runs.".format(*ppf.values()) if ppf else "."
     out.blocks.append(_sentence(f"Steps until L_n < {brief(tol)}", out.data["iterations"], end))
+    if risk is None:
+        return
+    out.data["iterations"]["steps_at_risk"] = steps = out.optional(
+        "steps at that risk", lambda: law.isf(risk)
+    )
+    if steps is None:
+        out.status = 2
+    else:
+        shown = f"{float(risk):g}" if float(risk) else brief(sympy.N(risk, 6))
+        out.blocks.append(Lines([[f"Steps that suffice except with a chance of {shown}: {steps}."]]))
 
 
 def _cost_columns(out: Output, digits: int | None, rows: int) -> dict[str, list[Any]]:
@@ -64,6 +83,9 @@ def lengths(
         str | None, option("--tol", "TOL", "Also give the steps until the bracket is below TOL.")
     ] = None,
     digits: DigitsOption = None,
+    risk: Annotated[
+        str | None, option("--risk", "Q", "With --tol: the steps that suffice, except with the chance Q.")
+    ] = None,
 ) -> Output:
     """How the bracket shrinks, and how many steps it takes.
 
@@ -76,6 +98,9 @@ def lengths(
     out = Output.about(cut=run.cut, root=run.root)
     ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
     tolerance = None if tol is None else as_tolerance(tol)
+    if risk is not None and tol is None:
+        raise SpectralError("--risk needs --tol, the length that the bracket must fall below")
+    chance = None if risk is None else _as_risk(risk)
     columns = {
         name: [getattr(run, name)(n) for n in track(ns, name, len(ns))]
         for name in ("factor_mean", "factor_variance", "length_moment")
@@ -96,7 +121,7 @@ def lengths(
     if _moments(out, "total_length", "total length", "total length", run.total_length) is not None:
         out.blocks.append(_sentence("Total length of all brackets", out.data["total_length"], "."))
     if tolerance is not None:
-        _add_iterations(out, run, tolerance)
+        _add_iterations(out, run, tolerance, chance)
     out.table = phrases.table(table | _cost_columns(out, run.digits, len(ns)))
     out.panels.append(lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax))
     out.panels.append(lambda p, ax: p.correlation(run.correlation(steps), ax=ax))

@@ -39,3 +39,17 @@ def test_a_refused_cost_loses_nothing_else(monkeypatch, owner, lost, kept, statu
     assert (result.exit_code, data[lost], data["length_moment"]) == (status, None, ["5/9"])
     assert data[kept]["mean"]
     assert "out of reach" in data["notes"][0]
+
+
+def test_the_steps_at_a_risk():
+    command = "lengths --steps 1 --tol 1e-8 --risk 1e-12"
+    assert "except with a chance of 1e-12: 88." in run(command).stdout
+    assert json.loads(run(f"{command} --format json").stdout)["iterations"]["steps_at_risk"] == 88
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [("--risk 0.1", "needs --tol"), ("--tol 0.1 --risk 1", "between")]
+)
+def test_a_risk_that_cannot_be_used(options, cause):
+    result = run(f"lengths {options}")
+    assert result.exit_code == 2 and cause in result.stderr
