@@ -1,17 +1,26 @@
 """The law of the total length of a search."""
 
+import numpy as np
+import sympy
+
 from spectral.analysis.cost import Cost
+from spectral.analysis.count.perpetuity import Curve, curves
 from spectral.analysis.digits import checks_digits
-from spectral.arithmetic.estimate import Scalar
-from spectral.cache import memo
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.arithmetic.numbers import real
+from spectral.arithmetic.signs import compare, sign, square_root, variance
+from spectral.cache import cached, memo
 from spectral.densities.chain import Chain
 from spectral.docstrings import documented
-from spectral.errors import SpectralError
-from spectral.reading.arguments import as_count
-from spectral.symbols import ONE, NumberLike
+from spectral.errors import SpectralError, excerpt, warn
+from spectral.laws.law import Law
+from spectral.reading.arguments import as_array, as_count, as_number
+from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
 
 _MOST_ORDER = 40
 """The work grows like the cube of the order."""
+_WIDE = 0.01
+"""An array has no place for errors, so one above this brings a warning."""
 
 
 @documented
@@ -54,3 +63,134 @@ class TotalLength(Cost):
             The order, from 0 to 40.
         """
         return self._moment(as_count(k, "the order of a moment", _MOST_ORDER))
+
+    @cached
+    def _constant(self) -> sympy.Expr | None:
+        """The value of T, if it is proved to have only one."""
+        cuts, root = self._orbit.cuts, self._orbit.root
+        if any(c.free_symbols for c in cuts.constants(0) or ()) or (
+            isinstance(root, Law) and root.parts.symbolic
+        ):
+            raise SpectralError("the law of the total length needs numbers in place of the laws' symbols")
+        if not cuts.atomic:
+            return None
+        spread = variance(self._moment(1), self._moment(2))
+        return self._moment(1) if not isinstance(spread, Estimate) and sign(spread) == 0 else None
+
+    @cached
+    def _curves(self) -> tuple[Curve, Curve]:
+        mean, square = self._moment(1), self._moment(2)
+        moments = estimate(mean), estimate(square_root(variance(mean, square)))
+        return curves(self._orbit.cuts, self._orbit.root, moments)
+
+    def _read(self, which: int, t: NumberLike | ArrayLike, what: str) -> Scalar | Array:
+        """The CDF (0) or the density (1). Both are 0 up to t = 1."""
+        constant = self._constant
+        if not np.asarray(t).ndim:
+            t = as_number(t, "t")
+            if compare(t, ONE) != 1 and not t.free_symbols:
+                return ZERO
+            if constant is not None and (side := compare(t, constant)) is not None:
+                return ZERO if side == -1 else ONE
+            value, error = self._curves[which].at(np.array(real(sympy.log(t - 1, evaluate=False))))
+            return Estimate(float(value), float(error))
+        points = _as_points(t, "t")
+        if constant is not None:
+            return np.where(points >= real(constant), 1.0, 0.0)
+        with np.errstate(divide="ignore"):
+            values, errors = self._curves[which].at(np.log((points - 1).clip(min=0)))
+        if (worst := (errors / values.clip(min=1))[points > 1].max(initial=0)) > _WIDE:
+            warn(f"the {what} of T has errors of up to {worst:.1g} here; ask for one t to see its own")
+        return np.where(points > 1, values, 0.0)
+
+    @checks_digits
+    def cdf(self, t: NumberLike | ArrayLike) -> Scalar | Array:
+        """The chance that the total length is at most t.
+
+        Parameters
+        ----------
+        t : number or array_like
+            A total length, or several.
+
+        Returns
+        -------
+        SymPy expression, Estimate or array of floats
+            P(T ≤ t), with an absolute error.
+
+        Examples
+        --------
+        >>> from spectral import Bisection
+        >>> print(f"{Bisection('uniform', 0).total_length().cdf(2):.5f}")
+        0.56146
+        """
+        return self._read(0, t, "CDF")
+
+    @checks_digits
+    def sf(self, t: NumberLike | ArrayLike) -> Scalar | Array:
+        """The chance that the total length exceeds t.
+
+        Parameters
+        ----------
+        t : number or array_like
+            A total length, or several.
+
+        Returns
+        -------
+        SymPy expression, Estimate or array of floats
+            P(T > t), with an absolute error.
+        """
+        return 1 - self._read(0, t, "CDF")
+
+    @checks_digits
+    def pdf(self, t: NumberLike | ArrayLike) -> Scalar | Array:
+        """The density of the total length, for cuts that have a density.
+
+        Parameters
+        ----------
+        t : number or array_like
+            A total length, or several.
+
+        Returns
+        -------
+        SymPy expression, Estimate or array of floats
+            The density at t.
+        """
+        if not self._orbit.cuts.smoothing:
+            raise SpectralError(f"{self._orbit.cuts} has no density, so T may have none; use its cdf")
+        return self._read(1, t, "density")
+
+    @checks_digits
+    def ppf(self, q: NumberLike | ArrayLike) -> Scalar | Array:
+        """A quantile of the total length.
+
+        Parameters
+        ----------
+        q : number, str or array_like
+            A chance between 0 and 1, such as 0.95, or several.
+
+        Returns
+        -------
+        SymPy expression, Estimate or array of floats
+            The least t with P(T ≤ t) ≥ q.
+        """
+        several = bool(np.asarray(q).ndim)
+        shares = _as_points(q, "q") if several else np.array(real(as_number(q, "q")))
+        if not ((shares > 0) & (shares < 1)).all():
+            raise SpectralError(f"q must lie strictly between 0 and 1; got {excerpt(q)}")
+        if self._constant is not None:
+            return np.full(shares.shape, real(self._constant)) if several else self._constant
+        values, errors = self._curves[0].quantiles(shares)
+        if not np.isfinite(errors).all():
+            raise SpectralError("q is too close to 1 for the digits that the law of T is known to")
+        if several and (worst := (errors / values).max(initial=0)) > _WIDE:
+            warn(
+                f"the quantiles of T have relative errors of up to {worst:.1g}; ask for one q to see its own"
+            )
+        return values if several else Estimate(float(values), float(errors))
+
+
+def _as_points(x: NumberLike | ArrayLike, what: str) -> Array:
+    points = as_array(x)
+    if np.isnan(points).any():
+        raise SpectralError(f"{what} must hold numbers, and has a NaN")
+    return points

@@ -13,7 +13,16 @@ import sympy
 from spectral.montecarlo.experiments import bits_until, log_barrier, totals
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
-from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Row, bernstein, clopper_pearson, judged
+from spectral.montecarlo.report import (
+    COUNT,
+    FOUND,
+    TOTAL,
+    TOTAL_UP_TO,
+    Row,
+    bernstein,
+    clopper_pearson,
+    judged,
+)
 
 _EXACT_RUNS = 1000
 """The most runs to the end that are followed one by one in fractions. Each takes about a millisecond."""
@@ -60,6 +69,29 @@ class TotalCheck:
         seen, radius = summary.mean[0], bernstein(summary, level, width=cap - 1)[0]
         lost = (math.hypot(self.deviation, margin) - margin) / 2 + self.floor * self.reach
         return [judged(TOTAL, 0, self.mean, self.error, seen, seen - radius, seen + radius + lost)]
+
+
+@dataclass(frozen=True)
+class TotalLawCheck:
+    """Predictions of P(T ≤ t), held against runs that stop below the length ``floor``, or past every t."""
+
+    chances: dict[float, tuple[float, float]]
+    """A value and its error, by t. The error allows for what the floor takes from T."""
+    floor: float
+
+    def __len__(self) -> int:
+        return len(self.chances)
+
+    def rows(self, simulation: Simulation, level: float) -> list[Row]:
+        bits, points = bits_until(-math.log2(self.floor)), np.array(list(self.chances))
+        simulation = _affordable(simulation, bits)
+
+        def tally(chunk: Runs) -> np.ndarray:
+            return np.count_nonzero(totals(chunk, self.floor, points.max() + 1)[:, None] <= points, axis=0)
+
+        counts = np.asarray(sum(simulation.map(tally, bits)))
+        seen = zip(counts / simulation.runs, *clopper_pearson(counts, simulation.runs, level), strict=True)
+        return [judged(f"{TOTAL_UP_TO}{t:g})", 0, *chance, *next(seen)) for t, chance in self.chances.items()]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from spectral.symbols import Array
 
 FALSE_ALARM = 1e-3  # The chance that a right theory fails a report. Less would widen every interval.
 TOTAL, COUNT, FOUND = "E[T]", "P(N ≤ n)", "P(root n is found)"
+TOTAL_UP_TO = "P(T ≤ "
+"""How the quantity of a row for the law of T starts."""
 
 
 class Row(NamedTuple):
@@ -53,7 +55,14 @@ class Report:
     def table(self) -> display.Table:
         rows = []
         for quantity, step, *numbers, passed in self.rows:
-            rows.append([quantity, "" if quantity == TOTAL else step, *numbers, "ok" if passed else "FAIL"])
+            rows.append(
+                [
+                    quantity,
+                    "" if quantity.startswith((TOTAL, TOTAL_UP_TO)) else step,
+                    *numbers,
+                    "ok" if passed else "FAIL",
+                ]
+            )
         return display.Table(["quantity", "n", "theory", "simulated", "low", "high", ""], rows)
 
     def __repr__(self) -> str:

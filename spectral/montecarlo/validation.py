@@ -20,7 +20,7 @@ from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
-from spectral.montecarlo.costs import ChanceCheck, TotalCheck, count_check, rank_check
+from spectral.montecarlo.costs import ChanceCheck, TotalCheck, TotalLawCheck, count_check, rank_check
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
@@ -31,14 +31,18 @@ from spectral.symbols import Array, LawLike, NumberLike, Seed
 _VALUE_ROUNDING = 1e-13  # Relative, and allowed for rounding when a prediction is compared in floats.
 _MASS_ROUNDING = 1e-12  # Allowed for rounding in a bin's mass, which is a difference of two floats.
 _QUANTILES = ("0.0517", "0.5173", "0.9517")
-"""Of the count. They avoid round numbers, which an exact chance could equal."""
+"""Of the count and of the total length. They avoid round numbers, which an exact chance could equal."""
 _MOST_STEPS = 5_000
 """In a run to the end. The total length of a slower cut is left out, so that the other checks stay quick."""
+_TOTAL_SLACK = 1e-4
+"""Runs stop once the rest of T has a mean of its square, and so exceeds it with at most this chance."""
 _LAGS = 3  # Correlations fade with the lag, and each further row widens all the intervals.
 _EDGES = np.array([1.37e-6, 1.37e-3, *np.arange(1, 20) / 20 + 0.00137, 0.99863, 0.99999863])
 """They avoid round numbers, around which a law can pile up mass closer than floats can tell."""
 _BINS = [f"{a:.8g} < r ≤ {b:.8g}" for a, b in itertools.pairwise(_EDGES)]
 _BINS = [f"r ≤ {_EDGES[0]:g}", *_BINS, f"r > {_EDGES[-1]:.8g}"]
+
+_Check = TotalCheck | TotalLawCheck | ChanceCheck
 
 
 def _number(x: Any) -> tuple[float, float]:
@@ -69,6 +73,20 @@ def _total_check(run: Bisection, runs: int) -> TotalCheck:
     return TotalCheck(*_number(law.mean()), deviation, reach, floor=1 / (reach * runs))
 
 
+def _total_law_check(run: Bisection, runs: int) -> TotalLawCheck:
+    law, floor = run.total_length(), _TOTAL_SLACK**2 / _reach(run, runs)
+
+    def chance(t: float) -> tuple[float, float]:
+        """A run that is stopped early and ends below t may have been due to end just above it."""
+        (value, error), later = _number(law.cdf(t)), sum(_number(law.cdf(t + _TOTAL_SLACK)))
+        return value, max(error, later - value + _TOTAL_SLACK)
+
+    # The first point is short of its quantile and the others past theirs, so that they enclose a constant T.
+    first, *others = (round(float(law.ppf(q)), 3) for q in _QUANTILES)
+    points = [round(first - 0.001, 3), *(round(t + 0.001, 3) for t in others)]
+    return TotalLawCheck({t: chance(t) for t in points}, floor)
+
+
 def _count_check(run: Bisection, tol: sympy.Expr) -> ChanceCheck:
     law = run.iterations(tol)
     steps = {law.ppf(q) for q in _QUANTILES}
@@ -83,7 +101,7 @@ class _Theory:
         run, operator = Bisection(cut, root), TransferOperator(cut)
         several = isinstance(run.root, Roots)
         self.skipped: list[str] = []
-        self.checks: list[TotalCheck | ChanceCheck] = []
+        self.checks: list[_Check] = []
 
         def masses(n: int) -> tuple[Array, float]:
             law = operator.iterate(run.root, n)
@@ -100,6 +118,7 @@ class _Theory:
             self._add_check("the iteration count", _count_check, run, tol)
         if several:
             self._add_check("the root found", _rank_check, run, runs)
+        self._add_check("the law of the total length", _total_law_check, run, runs)
 
     def _correlations(self, run: Bisection, steps: int) -> dict[tuple[int, int], tuple[float, float]]:
         """For nearby factors that vary, counted from 0: the correlation, and the product of deviations."""
@@ -122,7 +141,7 @@ class _Theory:
             self.skipped.append(f"{what} from step {n} on, because {error}")
         return values
 
-    def _add_check(self, what: str, build: Callable[..., TotalCheck | ChanceCheck], *args: Any) -> None:
+    def _add_check(self, what: str, build: Callable[..., _Check], *args: Any) -> None:
         try:
             self.checks.append(build(*args))
         except SpectralError as error:
@@ -161,9 +180,9 @@ def validate(
     ``theory`` is a (cut, root) pair to predict from, when it should differ from what is simulated:
     a fitted law against observed cuts, say.
 
-    The total length T and the count N have no bound, and the false-alarm rate holds for them too. N is
-    checked by P(N ≤ n) near its 5%, 50% and 95% points. T is capped far above its mean, and the interval is
-    raised by the most that the cap can take from a law with the predicted mean and variance.
+    The total length T and the count N have no bound, and the false-alarm rate holds for them too. Each is
+    checked by its CDF near its 5%, 50% and 95% points. For E[T] it is capped far above that, and the
+    interval is raised by the most that the cap can take from a law with the predicted mean and variance.
 
     Parameters
     ----------

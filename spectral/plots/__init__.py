@@ -3,7 +3,7 @@
 Where a plot takes ``cut``, that is a law or a ``TransferOperator``.
 """
 
-from spectral.plots.brackets import correlation, iterations, lengths
+from spectral.plots.brackets import correlation, iterations, lengths, total_length
 from spectral.plots.checks import qq, validation
 from spectral.plots.operator import cdfs, decay, densities, eigenpolynomials, spectrum
 from spectral.plots.plans import plan, plan_value
@@ -20,5 +20,6 @@ __all__ = [
     "plan_value",
     "qq",
     "spectrum",
+    "total_length",
     "validation",
 ]

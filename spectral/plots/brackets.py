@@ -15,6 +15,7 @@ from spectral.reading.arguments import as_steps
 from spectral.symbols import ArrayLike, LawLike, NumberLike
 
 _MOST_BARS = 150  # More would be only a few pixels wide.
+_CURVE_POINTS = 400  # About one to a pixel.
 
 
 @documented
@@ -60,6 +61,26 @@ def iterations(
     ax.set_xlim(min(ax.get_xlim()[0], first - 2), max(ax.get_xlim()[1], last + 2))
     ax.margins(y=0.25)
     ax.legend(fontsize="small", loc="upper right")
+    return ax
+
+
+@documented
+def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
+    """The law of T = L_0 + L_1 + …, with its mean: its density if the cuts have one, and else its CDF."""
+    run = Bisection(operator_of(cut).cut, root)
+    law, smooth = run.total_length(), sequence_of(run.cut).smoothing
+    low, high, mean = float(law.ppf("0.002")), float(law.ppf("0.998")), float(law.mean())
+    if not smooth:  # The CDF is shown flat on both sides, also for a constant T.
+        margin = (high - low) / 20 or 0.5
+        low, high = low - margin, high + margin
+    t = np.linspace(low, high, _CURVE_POINTS)
+    ax = titled(
+        ax, f"Root {run.root}, cut {run.cut}", "total length $t$", "density" if smooth else r"$P(T \leq t)$"
+    )
+    (line,) = ax.plot(t, np.asarray(law.pdf(t) if smooth else law.cdf(t)), label=f"root {run.root}")
+    ax.axvline(mean, color=line.get_color(), linewidth=1, linestyle="--", label=f"mean, {mean:.5g}")
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * np.max(line.get_ydata())))
+    ax.legend(fontsize="small")
     return ax
 
 

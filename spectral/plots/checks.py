@@ -6,7 +6,7 @@ import numpy as np
 
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
-from spectral.montecarlo.report import COUNT, FOUND, TOTAL, Report, Row
+from spectral.montecarlo.report import COUNT, FOUND, TOTAL, TOTAL_UP_TO, Report, Row
 from spectral.plots.canvas import GUIDE, Axes, titled
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ArrayLike, LawLike
@@ -50,10 +50,11 @@ def _mark_costs(ax: "Axes", report: Report, last: int) -> None:
     place, spacing = float(last), max(1, last / 8)
     for quantity, tick, marker, label in (
         (TOTAL, "$T$", "*", "$E[T]$"),
+        (TOTAL_UP_TO, "$F_T$", "1", r"$P(T \leq t)$"),
         (COUNT, "$N$", "x", r"$P(N \leq n)$"),
         (FOUND, "root", "+", "root found"),
     ):
-        if rows := [row for row in report.rows if row.quantity == quantity]:
+        if rows := [row for row in report.rows if row.quantity.startswith(quantity)]:
             place += spacing
             ticks[place] = tick
             ax.plot([place] * len(rows), _gaps(rows), marker, markersize=6, label=label)
@@ -72,7 +73,7 @@ def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     title = report.verdict.partition(".")[0]
     ax = titled(ax, title, "step $n$", "(simulated − theory) / allowed gap", whole=True)
     ax.axhspan(-1, 1, color="0.93")
-    stepwise = [row for row in report.rows if row.quantity not in (TOTAL, COUNT, FOUND)]
+    stepwise = [row for row in report.rows if not row.quantity.startswith((TOTAL, TOTAL_UP_TO, COUNT, FOUND))]
     kinds = {"E[ℓ": r"$E[\ell_n]$", "E[L": "$E[L_n]$", "corr": "correlations", "P(": "worst bin of $r_n$"}
     for i, (start, label) in enumerate(kinds.items()):
         rows = [row for row in stepwise if row.quantity.startswith(start)]

@@ -1,1 +1,1 @@
-"""The chance that the bracket is still at least tol long after n steps, in three shares."""
+"""The laws of the costs of a search: its number of steps, and its total length."""

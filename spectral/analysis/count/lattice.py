@@ -70,6 +70,25 @@ def walk_of(root: Root) -> Walk | None:
     )
 
 
+def lattice_masses(step: Kept, h: float, size: int) -> tuple[Array, Array]:
+    """At the multiples of h: the masses from the density, and those from the atoms."""
+    spread, lumps = np.zeros(size), np.zeros(size + 1)
+    # The lattice CDF at a point is the mean of the true one over the cell that follows it.
+    (nodes, weights), (more, shares) = gauss(2), gauss(24)
+    for table in step.tables:
+        plain = above(table, h * (np.arange(size)[:, None] + (1 + nodes) / 2)) @ weights / 2
+        t = (1 + more) / 2
+        plain[:_GRADED_CELLS] = above(table, h * (np.arange(_GRADED_CELLS)[:, None] + t**4)) @ (
+            2 * t**3 * shares
+        )
+        spread += np.diff(plain, prepend=0)
+    for width, mass in step.atoms.items():
+        cell, share = divmod(-log(width) / h, 1)
+        if cell < size:
+            lumps[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
+    return spread, lumps[:-1]
+
+
 class Lattice:
     """A walk in Fourier space. ``barrier`` falls between two points, after ``cells`` of ``size`` in all.
 
@@ -93,21 +112,8 @@ class Lattice:
 
     def _transforms(self, step: Kept, counted: bool) -> Array:
         """A row for the whole step, and one for its atoms if they are to be left out."""
-        h, spread, lumps = self.spacing, np.zeros(self.size), np.zeros(self.size + 1)
-        # The lattice CDF at a point is the mean of the true one over the cell that follows it.
-        (nodes, weights), (more, shares) = gauss(2), gauss(24)
-        for table in step.tables:
-            plain = above(table, h * (np.arange(self.size)[:, None] + (1 + nodes) / 2)) @ weights / 2
-            t = (1 + more) / 2
-            plain[:_GRADED_CELLS] = above(table, h * (np.arange(_GRADED_CELLS)[:, None] + t**4)) @ (
-                2 * t**3 * shares
-            )
-            spread += np.diff(plain, prepend=0)
-        for width, mass in step.atoms.items():
-            cell, share = divmod(-log(width) / h, 1)
-            if cell < self.size:
-                lumps[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
-        rows = [spread + lumps[:-1], *[lumps[:-1]] * counted]
+        spread, lumps = lattice_masses(step, self.spacing, self.size)
+        rows = [spread + lumps, lumps] if counted else [spread + lumps]
         return np.fft.rfft(np.array(rows) * self._damping, _PADDING * self.size)
 
     def weights(self, values: Array) -> Array:

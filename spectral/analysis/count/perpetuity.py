@@ -1,0 +1,148 @@
+"""The CDF and the density of T = 1 + ℓ_1 + ℓ_1·ℓ_2 + …, each with its error, from two resolutions."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from spectral.analysis.count.lattice import walk_of
+from spectral.analysis.count.mellin import Mellin
+from spectral.arithmetic.estimate import Estimate
+from spectral.arithmetic.numbers import real
+from spectral.cuts.steps import CutSequence
+from spectral.densities.numeric import steppers
+from spectral.errors import SpectralError
+from spectral.laws.roots import Root
+from spectral.laws.smoothing import BLUR
+from spectral.symbols import Array
+
+
+class _Effort(NamedTuple):
+    counts: tuple[int, ...]
+    """Frequencies at each level."""
+    depth: float
+    """The grid starts at T - 1 = e^-depth, and about so much leaks in from the next period."""
+    goal: float
+    """An error of the CDF that is not refined."""
+
+
+_INDEPENDENT = _Effort((2**12, 2**13, 2**14, 2**15), 22, 8e-7)
+_DEPENDENT = _Effort((96, 192, 384, 768), 14, 1e-4)
+_NEAR_ONE = -3
+"""Below this v the error grows as 1/(T - 1) at every level, and is no reason to refine."""
+_MOST_ENTRIES, _MOST_TO_REFINE = 4e7, 1.2e7
+"""Of the matrices at one level, at 16 bytes each: for any answer at all, and for a better one."""
+_ORDER, _MARGIN = 12, 7
+"""T exceeds 7 times its norm of order 12 with a chance under 1e-10."""
+_BEYOND = float(_MARGIN) ** -_ORDER
+_NEARBY = 1.5
+"""Two levels cross twice in a wavelength of the coarser, so their gap is the largest within this many."""
+_FALLING = 0.4
+"""If an octave of the spectrum is under this share of the one before, the later ones add less than it."""
+_SMOOTH_GAPS, _ROUGH_GAPS = 2, 6
+"""Errors, in gaps. At an atom p the gap between two levels is 0.1·p, and the error p/2."""
+_WITNESS_REACH = 15
+"""In deviations from the mean. The tail falls faster than an exponential one, and beyond it is noise."""
+_WITNESS = 2
+"""A miss of the mean and the deviation is taken as a shift of the law by this many times as much."""
+
+
+class Curve(NamedTuple):
+    """A function of v = log(T - 1) on a grid."""
+
+    v: Array
+    values: Array
+    errors: Array
+    limit: float
+    """Its value from the end of the grid on."""
+
+    def at(self, v: Array) -> tuple[Array, Array]:
+        """Values and errors. Before the grid starts, both stay as they are there."""
+        from scipy.interpolate import PchipInterpolator
+
+        values = PchipInterpolator(self.v, self.values)(v.clip(self.v[0], self.v[-1]))
+        cell = np.searchsorted(self.v, v).clip(1, len(self.v) - 1)
+        errors = np.maximum(self.errors[cell - 1], self.errors[cell])
+        beyond = v > self.v[-1]
+        return np.where(beyond, self.limit, values), np.where(beyond, _BEYOND, errors)
+
+    def quantiles(self, shares: Array) -> tuple[Array, Array]:
+        """For a CDF: values of T, and their errors, which are infinite if the CDF may never get so far."""
+        t = 1 + np.exp(self.v)
+
+        def reaching(curve: Array, before: float) -> Array:
+            return np.interp(shares, np.maximum.accumulate(curve), t, left=before, right=np.inf)
+
+        values = reaching(self.values, t[0])
+        low, high = reaching(self.values + self.errors, 1), reaching(self.values - self.errors, t[0])
+        # Straight lines between the points are off by under the square of the spacing.
+        with np.errstate(invalid="ignore"):
+            return values, np.maximum(high - values, values - low) + (self.v[1] - self.v[0]) ** 2 * values
+
+
+def _top(cuts: CutSequence) -> float:
+    """log of a total length that no root is likely to need.
+
+    The norm of T is at most the sum of those of the L_n, and no step keeps more than the widest piece.
+    """
+    shrinking = real(cuts.whole.widest_moment(sympy.Integer(_ORDER))) ** (1 / _ORDER)
+    if not shrinking < 1:
+        raise SpectralError(f"under {cuts} the bracket shrinks too slowly to find the law of T")
+    return math.log(_MARGIN * (len(cuts.lead) + cuts.period / (1 - shrinking)))
+
+
+def _monotone(values: Array, errors: Array) -> tuple[Array, Array]:
+    """A CDF rises from 0 to 1, so a bound at one point holds for all those on one side of it."""
+    low = np.maximum.accumulate(values - errors).clip(0, 1)
+    high = np.minimum.accumulate((values + errors)[::-1])[::-1].clip(0, 1)
+    low, high = np.minimum(low, high), np.maximum(low, high)
+    values = np.maximum.accumulate(np.where(errors < high, values, low).clip(low, high))
+    return values, np.maximum(high - values, values - low).clip(min=_BEYOND)
+
+
+def _curves(fine: Mellin, coarse: Mellin, moments: tuple[Estimate, Estimate]) -> tuple[Curve, Curve]:
+    """The CDF and the density. ``moments`` are the mean and the standard deviation, known in another way."""
+    from scipy.ndimage import maximum_filter1d
+
+    (v, above, density), (_, *others) = (x.on_grid(2 * fine.size) for x in (fine, coarse))
+    x, spacing, count = np.exp(v), v[1] - v[0], len(fine.weights)
+    nearby = 2 * round(_NEARBY * len(v) / len(coarse.weights)) + 1
+    octaves = np.abs(fine.spectrum[count // 4 : count // 2]).sum(), np.abs(fine.spectrum[count // 2 :]).sum()
+    gaps = _SMOOTH_GAPS if octaves[1] < _FALLING * octaves[0] else _ROUGH_GAPS
+
+    # The witness: E[X] is the spectrum at ω = 0, and E[X²] = 2 ∫ x² · P(log X > v) dv.
+    mean = fine.spectrum[0].real
+    square = 2 * spacing * (x**2 * above)[x < float(moments[0]) + _WITNESS_REACH * float(moments[1])].sum()
+    own = mean + 1, math.sqrt(max(square - mean**2, 0))
+    shift = _WITNESS * sum(
+        max(abs(a - float(b)) - float(b.error), 0) for a, b in zip(own, moments, strict=True)
+    )
+    layouts = [steppers(cut)[0].layout for cut in fine.cuts.distinct]
+    lost = (mean + 1) * (math.exp(-fine.depth) + sum(layout.defect for layout in layouts)) + _BEYOND
+    lost += BLUR * max(layout.blurred for layout in layouts)
+
+    def errors(values: Array, other: Array) -> Array:
+        moved = (np.abs(np.interp(x + sign * shift, x, values) - values) for sign in (-1, 1))
+        return np.asarray(gaps * maximum_filter1d(np.abs(values - other), nearby) + np.maximum(*moved) + lost)
+
+    cdf = Curve(v, *_monotone(1 - above, errors(above, others[0])), limit=1)
+    slack = errors(density, others[1])
+    return cdf, Curve(v, np.where(slack < np.abs(density), density, 0).clip(min=0), slack, limit=0)
+
+
+def curves(cuts: CutSequence, root: Root, moments: tuple[Estimate, Estimate]) -> tuple[Curve, Curve]:
+    """The CDF and the density, refined until the goal is met or the matrices would be too large."""
+    counts, depth, goal = _INDEPENDENT if walk_of(root) else _DEPENDENT
+    top = _top(cuts)
+    coarse, found = Mellin(cuts, root, top, depth, counts[0], 0), None
+    for level, count in enumerate(counts[1:], 1):
+        fine = Mellin(cuts, root, top, depth, count, level)
+        if fine.entries > (_MOST_TO_REFINE if found else _MOST_ENTRIES):
+            break
+        coarse, found = fine, _curves(fine, coarse, moments)
+        if found[0].errors[found[0].v > _NEAR_ONE].max() < goal:
+            break
+    if found is None:
+        raise SpectralError(f"the law of T needs too much memory for {cuts} and the root {root}")
+    return found
