@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import sympy
 
 from spectral.analysis.bisection import Bisection
+from spectral.arithmetic.estimate import estimate
 from spectral.arithmetic.signs import sign
 from spectral.cli import phrases
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
@@ -19,6 +20,7 @@ from spectral.reading.arguments import as_number, as_steps, as_tolerance
 
 _MOST_ROWS = 1000  # Each row costs three computations, and is printed.
 _QUANTILES = ("0.025", "0.5", "0.975")  # The median, and the ends of the middle 95%.
+_QUANTILE_DIGITS = 4  # As many as every root has.
 
 
 def _moments(out: Output, key: str, what: str, short: str, find_law: Callable[[], Any]) -> Any:
@@ -34,6 +36,20 @@ def _moments(out: Output, key: str, what: str, short: str, find_law: Callable[[]
 def _sentence(start: str, moments: dict[str, Any], end: str) -> Lines:
     spread = [] if moments["var"] is None else [", variance ", *phrases.number(moments["var"])]
     return Lines([[f"{start}: mean ", *phrases.number(moments["mean"]), *spread, end]])
+
+
+def _add_total_length(out: Output, run: Bisection) -> None:
+    law = _moments(out, "total_length", "total length", "total length", run.total_length)
+    if law is None:
+        return
+    ppf = out.optional("quantiles of the total length", lambda: {q: law.ppf(q) for q in _QUANTILES})
+    out.data["total_length"]["ppf"] = ppf
+    out.blocks.append(_sentence("Total length of all brackets", out.data["total_length"], "."))
+    if ppf:
+        low, median, high = (estimate(x).decimal(_QUANTILE_DIGITS) for x in ppf.values())
+        out.blocks.append(
+            Lines([[f"Its median is {median}, and it is from {low} to {high} in 95% of runs."]])
+        )
 
 
 def _as_risk(text: str) -> sympy.Expr:
@@ -118,8 +134,7 @@ def lengths(
         out.data["root_found"] = chances
         by_root = {"root": range(1, len(chances) + 1), "P(found)": phrases.one_kind(chances, run.digits)}
         out.blocks.append(phrases.table(by_root))
-    if _moments(out, "total_length", "total length", "total length", run.total_length) is not None:
-        out.blocks.append(_sentence("Total length of all brackets", out.data["total_length"], "."))
+    _add_total_length(out, run)
     if tolerance is not None:
         _add_iterations(out, run, tolerance, chance)
     out.table = phrases.table(table | _cost_columns(out, run.digits, len(ns)))
