@@ -1,4 +1,4 @@
-"""The iteration count for the paper's fixed roots, against 10^6 runs in plain NumPy."""
+"""The iteration count for the paper's fixed roots, and the law of T for the median, against plain NumPy."""
 
 import math
 import time
@@ -71,6 +71,33 @@ def tolerances():
             row(f"`{cut}`", tol, f"{mean:.1f}", seconds, megabytes, power)
 
 
+def plain_totals(runs=10**7, chunk=10**5, floor=1e-5):
+    """For the median. A run stops at a length that moves T by less than the simulation's noise."""
+    rng, totals = np.random.default_rng(1), []
+    for _ in range(runs // chunk):
+        low, high, total = np.zeros(chunk), np.ones(chunk), np.ones(chunk)
+        while len(low):
+            c = low + (high - low) * rng.random(len(low))
+            low, high = np.where(c >= 0.5, low, c), np.where(c >= 0.5, c, high)
+            total += high - low
+            going = high - low >= floor
+            if not going.all():
+                totals.append(total[~going])
+                low, high, total = low[going], high[going], total[going]
+    return np.concatenate(totals)
+
+
+def total_length():
+    job = "Bisection('uniform', '1/2').total_length().cdf(3)"
+    mine, megabytes, chance = isolated("import scipy.sparse", job, "float(result)")
+    start = time.perf_counter()
+    seen = np.mean(plain_totals() <= 3)
+    peer = time.perf_counter() - start
+    table("P(T ≤ 3) for the median", "Simulated", "Ours (s)", "Peak memory (MB)", "NumPy (s)", "NumPy / ours")
+    row(f"{float(chance):.5f}", f"{seen:.5f}", mine, round(megabytes), peer, peer / mine)
+
+
 def main():
     entries()
+    total_length()
     tolerances()
