@@ -8,6 +8,10 @@ class SpectralError(ValueError):
     """A refusal. The message names the cause and, where there is one, the way out."""
 
 
+class TooManyAtoms(SpectralError):
+    """The root has spread over more atoms or brackets than can be followed one by one."""
+
+
 class SpectralWarning(UserWarning):
     """The input has a second reading, or a result has fewer digits than were asked for."""
 

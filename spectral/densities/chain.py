@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 import sympy
@@ -9,6 +10,7 @@ import sympy
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.cache import Memory, cached
+from spectral.densities import enclosure
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit
 from spectral.densities.legs import Leg, Stretch, legs_of, over_phases
@@ -17,6 +19,7 @@ from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Covariances, Orbit, Problem, Unable
 from spectral.densities.several import SeveralRoots
 from spectral.densities.words import WordOrbit
+from spectral.errors import TooManyAtoms
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.progress import track
@@ -75,6 +78,16 @@ class Chain(Problem):
         except Unable:
             return None
 
+    def _or_enclosed(self, question: Callable[[Orbit], Scalar], enclosed: Callable[[], Scalar]) -> Scalar:
+        """Under fixed cuts, a moment that no form reaches still has bounds on both sides."""
+        try:
+            return self._ask(question)
+        except TooManyAtoms:
+            if self.cuts.atomic:
+                with suppress(Unable):
+                    return enclosed()
+            raise
+
     @property
     def best(self) -> Orbit:
         """The most exact form. What it knows of the root and the cuts holds for the whole orbit."""
@@ -118,14 +131,17 @@ class Chain(Problem):
         while not self.best.jumps and legs and all(cut.equal_pieces for cut in legs[-1].cuts):
             cuts, weight, repeats = legs.pop()
             constant *= sympy.Mul(*(cut.fixed_pieces[0].width for cut in cuts)) ** (weight * repeats)
-        moment = self._ask(lambda form: form.moment(legs))
+        moment = self._or_enclosed(lambda form: form.moment(legs), lambda: enclosure.moment(self.root, legs))
         return moment if constant == 1 else moment * constant
 
     def total_moment(self, order: int) -> Scalar:
         def uniform(j: int) -> Scalar:
             return Chain(self.cuts.without(len(self.cuts.lead)), Uniform()).total_moment(j)
 
-        return rounded(self._ask(lambda form: form.total_moment(order, uniform)), self.digits)
+        enclosed = partial(enclosure.total_moment, self.cuts, self.root, order)
+        return rounded(
+            self._or_enclosed(lambda form: form.total_moment(order, uniform), enclosed), self.digits
+        )
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))

@@ -22,7 +22,7 @@ from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
 from spectral.densities.iterates import Origin
 from spectral.densities.orbit import DISTANCE_DIGITS, Problem, Unable, Walk
-from spectral.errors import SpectralError
+from spectral.errors import TooManyAtoms
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
@@ -79,7 +79,7 @@ class Exact:
         most = limits.ATOMS // (1 if quick else _SLOWER)
         # An atom goes through about half of the pieces.
         if len(self.atoms) * len(pieces) > 2 * most:
-            raise SpectralError(f"the root spreads over more than {most:,} atoms; ask for fewer steps")
+            raise TooManyAtoms(f"the root spreads over more than {most:,} atoms; ask for fewer steps")
         return Exact(self._moved_atoms(weighted, quick), self._moved_jumps(weighted) if self.jumps else {})
 
     @classmethod

@@ -12,7 +12,7 @@ from spectral.arithmetic.numbers import real
 from spectral.cuts.cut import Cut
 from spectral.densities.iterates import Origin, Pulled
 from spectral.densities.orbit import Problem, Walk
-from spectral.errors import SpectralError
+from spectral.errors import TooManyAtoms
 from spectral.laws.law import Law
 from spectral.symbols import Array
 
@@ -37,7 +37,7 @@ class WordOrbit(Walk[Brackets]):
         start, length, share = state
         a, w, p = np.array([[real(x) for x in piece] for piece in cut.fixed_pieces]).T
         if len(start) * len(a) > limits.ATOMS:
-            raise SpectralError(
+            raise TooManyAtoms(
                 f"a singular root under fixed cuts is followed through at most {limits.ATOMS:,} brackets; "
                 "ask for fewer steps"
             )

@@ -19,7 +19,7 @@ from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import LEFT_END, NARROW, RIGHT_END, Roughness, Spot, distinct, mark
-from spectral.errors import SpectralError
+from spectral.errors import TooManyAtoms
 from spectral.laws.law import Law
 from spectral.laws.smoothing import smoothed, unseen_mass
 from spectral.solver.cleaning import Cleaner
@@ -195,7 +195,7 @@ class State:
                 atoms[fmpq(1)] = atoms.get(fmpq(1), 0) + mass * chance
         atoms = {x: mass for x, mass in atoms.items() if abs(mass) > _LEAST_MASS}
         if len(atoms) > _MOST_ATOMS:
-            raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
+            raise TooManyAtoms(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
         return atoms
 
     def _rescaled(self, size: float) -> "State":
