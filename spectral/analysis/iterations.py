@@ -51,11 +51,18 @@ _LATTICE_ROUNDING = 1e-10
 _DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
 _MOST_STEPS = 20_000
+_MOST_ATOMS = 400
 _NEAR_STEPS = 3
 _QUICKLY = 5
 """If a level shrinks the gap by this factor, the last gap alone bounds the error."""
 _TAIL_GOAL = 2e-7
 """The relative error at which a small chance is not refined."""
+_LATTICE_SPREAD = 2
+"""Each step moves by under half a cell in deviation, so n of them stay within 2·√n cells."""
+_SHORT_RUN = 6
+"""Each step with a density adds a derivative to the law of log L_n, and extrapolation needs four."""
+_HEAVY = 0.05
+"""A lighter atom is within the error that the stand-in states for itself."""
 _WIDE = 1e-4
 """An error of a chance that is worth a second method."""
 _TIE = 0.01
@@ -117,19 +124,21 @@ class Iterations(Cost):
         root = "" if self._root.is_uniform else f"{self._root}, "
         return f"Iterations({self._cuts}, {root}tol={brief(self.tol)})"
 
+    def _has_more_atoms(self, most: int) -> bool:
+        return compare(self.tol, ONE) == -1 and any(len(cut.cut_atoms) > most for cut in self._cuts.listed)
+
     @cached
     def _runs(self) -> FixedRuns | None:
-        many = compare(self.tol, ONE) == -1 and any(
-            len(cut.cut_atoms) > FEW_ATOMS for cut in self._cuts.listed
-        )
+        """None if not even two steps could be counted."""
         cuts, root = self._cuts.listed, self._root
         holder = Chances(root, cuts) if isinstance(root, Roots) else holder_for(cuts, root)
-        return None if many else FixedRuns(self._cuts, holder, self.tol)
+        return None if self._has_more_atoms(_MOST_ATOMS) else FixedRuns(self._cuts, holder, self.tol)
 
     @cached
     def _fixed(self) -> FixedRuns | None:
         """None if they are too many to count to the end."""
-        return self._runs if self._runs and self._runs.alive is not None else None
+        tried = None if self._has_more_atoms(FEW_ATOMS) else self._runs
+        return tried if tried and tried.alive is not None else None
 
     @cached
     def _exact(self) -> bool:
@@ -149,8 +158,19 @@ class Iterations(Cost):
 
     @cached
     def _lumps(self) -> float:
-        """The error of a chance from the stand-in for a singular law, which shows only in short runs."""
-        return self._lump ** max(1, self._lattices[0].moment(1) / 3) if self._lump else 0.0
+        """The error of a chance from a smooth stand-in for a cut.
+
+        It shows in short runs, and in runs that take only heavy atoms, whose lengths may tie with tol.
+        """
+        if not self._lump:
+            return 0.0
+        blurred = (cut for cut in self._cuts.distinct if steppers(cut)[0].layout.blurred)
+        error = self._lump ** max(1, self._lattices[0].moment(1) / 3)
+        for cut in blurred:
+            if heavy := [(real(w), real(p)) for _, w, p in cut.fixed_pieces if real(p) > _HEAVY and w != 1]:
+                fewest = self._barrier / -math.log(min(w for w, _ in heavy)) // len(self._cuts.listed)
+                error += min(sum(p for _, p in heavy) / (cut.cut_count + 1), 1) ** max(fewest, 1)
+        return error
 
     def _lattice(self, cells: int, step_of: Walk, resolution: int, counted: bool) -> Lattice:
         return Lattice(
@@ -171,6 +191,24 @@ class Iterations(Cost):
             if max(abs(fine - coarse) for fine, coarse in pairs) < _GOAL or self._lump:
                 break
         return found
+
+    @cached
+    def _has_kinks(self) -> bool:
+        """Whether few steps with a density may be all that smooth the length of a run."""
+        return not self._cuts.smoothing or self._lattices[0].moment(1) < _SHORT_RUN
+
+    @cached
+    def _ties(self) -> Lattice | None:
+        """Reads what a lattice cannot place: atoms of the length that are not counted, and lie near tol."""
+        if self._fixed is not None or not self._cuts.at(1).fixed_pieces:
+            return None
+        cells = self._lattices[0].size
+        reach = math.ceil(_LATTICE_SPREAD * math.sqrt(1 + abs(self._lattices[0].moment(1))))
+        walk = walk_of(self._root) or uniform_step
+        lattice = Lattice(
+            self._cuts, lambda cut: walk(steppers(cut)[0]), self._barrier, cells, 2 * cells, False
+        )
+        return lattice.at_barrier(reach)
 
     def _last_step(self) -> int:
         """By when a run is done, whether its root is uniform or at an end."""
@@ -214,14 +252,17 @@ class Iterations(Cost):
             return counted
         (fine, coarse), (changes, gap) = _extrapolated(self._lattices, of), self._changes
         size, shift = float(np.abs(weights).sum()), float(weights @ changes)
+        # Next to a kink the error is not in h², and two extrapolations may agree by chance.
+        kinked = abs(of(self._lattices[-1]) - of(self._lattices[-2])) if self._has_kinks else 0
         return (
             counted
             + Approximation(
                 fine + shift,
-                fine + shift + abs(fine - coarse) + weights @ gap,
+                fine + shift + abs(fine - coarse) + kinked + weights @ gap,
                 rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
                 stand_in=self._lumps * max(1, abs(fine)),
                 cut_off=(ALIASING + _DONE) * size,
+                tables=abs(of(self._ties)) if self._ties else 0,
             ).estimate()
         )
 
@@ -234,7 +275,7 @@ class Iterations(Cost):
         return self._sum(lambda runs: runs.moment(order), lambda lattice: lattice.moment(order), weights)
 
     def _survival(self, n: int) -> Scalar:
-        if n < 0:
+        if n < 0 or (n == 0 and compare(self.tol, ONE) == -1):
             return ONE
         early = self._cuts.listed[: max(n, 1)]
         if all(cut.atomic for cut in early) and self._runs and self._runs.reaches(n):

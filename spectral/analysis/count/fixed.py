@@ -23,7 +23,9 @@ from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import decide
 from spectral.cache import cached, locked
 from spectral.cuts.cut import Cut
+from spectral.cuts.layout import FixedPiece
 from spectral.cuts.steps import CutSequence
+from spectral.laws.parts import merged
 from spectral.symbols import ONE, ZERO
 
 _MOST_MOVES = 400_000
@@ -63,12 +65,14 @@ class FixedRuns:
 
     def _moves(self, holder: Holder, cut: Cut) -> list[tuple[Any, Callable[[Any], Any]]]:
         pieces = (x for x in cut.fixed_pieces if x.width != 1 or not self._single)
+        if holder.root.is_uniform:  # Where a piece lies plays no part, so those of one width are one.
+            pieces = (FixedPiece(ZERO, *x) for x in merged((w, p) for _, w, p in pieces).items())
         return [(fraction(x.width) if self._quick else x.width, holder.mover(x)) for x in pieces]
 
     def _walk(self, holder: Holder, front: _Front, last: float = math.inf) -> bool:
-        """Go on through step ``last``. False if that is too much work."""
+        """Go on until the level is that after step ``last``. False if that is too much work."""
         moves, least = cache(partial(self._moves, holder)), fraction(self.tol)
-        while front.level and (n := len(front.found)) <= last:
+        while front.level and (n := len(front.found)) < last:
             if n == len(self.cuts.lead) and self.cuts.whole.equal_pieces:
                 self._finish(holder, front)
                 break
@@ -112,6 +116,12 @@ class FixedRuns:
         """Whether the runs can be counted up to step n without rounding."""
         return self._walk(self._holder, self._exact, n)
 
+    @locked
+    def _counted(self) -> list[Scalar]:
+        """``alive`` as far as it is exact."""
+        front = self._exact
+        return [*front.found, self._holder.mass([*front.level.values()])] if front.level else front.found
+
     @cached
     def alive(self) -> list[Scalar] | None:
         """None if it is out of reach."""
@@ -130,7 +140,7 @@ class FixedRuns:
         return exact + [Approximation(x, x + gap, rounding=_GRID_ROUNDING).estimate() for x, _ in pairs]
 
     def survival(self, n: int) -> Scalar:
-        alive = self._exact.found if self.reaches(n) else self.alive or []
+        alive = self._counted() if self.reaches(n) else self.alive or []
         dropped = ZERO if self.reaches(n) or n < len(alive) else Estimate(0, _GRID_ROUNDING)
         if self.idle == 0:
             return alive[n] if n < len(alive) else dropped

@@ -62,6 +62,8 @@ class Holder:
 
     def in_floats(self) -> list["Holder"]:
         """A fine and a coarse holder that take over when exact states are too much work."""
+        if self.root.is_uniform:
+            return [Masses(self.root)] * 2  # Only rounding is lost, so there is no coarser one.
         return [Grid(self.root, cells) for cells in _GRIDS]
 
     def taken_from(self, holder: "Holder", state: Any) -> Array | None:
@@ -77,6 +79,26 @@ def _with_ends(cdf: Array, parts: Parts) -> Array:
     """From a CDF on the grid: without the atoms at the ends, which follow it as two more entries."""
     first, last = (real(parts.atoms.get(end, 0)) for end in (ZERO, ONE))
     return np.concatenate([cdf[:-1] - first, [cdf[-1] - first - last, first, last]])
+
+
+class Masses(Holder):
+    """A uniform root's mass in floats, so that negligible runs can be dropped."""
+
+    def taken_from(self, holder: Holder, state: Any) -> Any:
+        return real(state)
+
+    def mover(self, piece: FixedPiece) -> Callable[[float], float]:
+        share = real(piece.width * piece.probability)
+        return lambda mass: mass * share
+
+    def merged(self, states: Sequence[float]) -> float:
+        return sum(states)
+
+    def mass(self, states: Sequence[float]) -> Any:
+        return float(sum(states))
+
+    def size(self, state: float) -> float:
+        return 1 if state > NEGLIGIBLE else 0
 
 
 class Pieces(Holder):

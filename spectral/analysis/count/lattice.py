@@ -4,6 +4,7 @@ Each step is shared between its two nearest lattice points, which keeps its mean
 order of the spacing squared.
 """
 
+import copy
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -104,7 +105,7 @@ class Lattice:
         size: int,
         counted: bool,
     ) -> None:
-        self.spacing, self.size = barrier / (cells - 0.5), size
+        self.spacing, self.size, self._cells = barrier / (cells - 0.5), size, cells
         self._damping = np.exp(-_DAMPING * np.arange(size) / size)
         transforms = cache(lambda law: self._transforms(step_of(law), counted))
         self.lead, self.cycle = ([transforms(law) for law in part] for part in (cuts.lead, cuts.cycle))
@@ -123,6 +124,16 @@ class Lattice:
         )
         found[[0, -1]] /= 2
         return found
+
+    def at_barrier(self, reach: int) -> "Lattice":
+        """The same walk, which reads the mass within ``reach`` cells of the barrier that is in excess.
+
+        That is the mass there, less a quarter of that within four times the reach. A smooth law has none.
+        """
+        distances = np.abs(np.arange(self.size) + 0.5 - self._cells)
+        other = copy.copy(self)
+        other.below = self.weights((distances < reach) - (distances < 4 * reach) / 4)
+        return other
 
     @cached
     def frequencies(self) -> Array:

@@ -32,8 +32,8 @@ _ORDERS = [2**j for j in range(12)]
 """Of the eigenvalues that are asked for, if they need no integrals. Each takes under a second."""
 _BEYOND = 1 - np.append(0, np.geomspace(1e-5, 1, 100))
 """Values of y over the cut-off's, crowded next to it, where most of what is cut off lies."""
-_GOOD_SHARE = 1e-4
-"""E[ℓ^σ] is at least this share of w^σ, for the width w that this share of the steps exceeds."""
+_BODY, _EDGE = 1e-4, 1e-12
+"""Shares of the steps. E[ℓ^σ] is at least a share times w^σ, for the width w that it exceeds."""
 _NARROW = 0.03
 """In logits: a third of the spacing of the coarsest nodes."""
 _WORTH_A_BOUND = 3
@@ -87,12 +87,19 @@ class Reach:
         """Where the tables are cut off."""
         return _passing(self._tables, _NOISE) if self._tables else self.body
 
-    @cached
-    def body(self) -> float:
-        """A y below which a good share of the steps lies."""
+    def _holding(self, share: float) -> float:
+        """The y below which this share of the steps lies."""
         if not self._tables:
             return float(self.atoms[0][self.atoms[1] > 0].min())
-        return _passing(self._tables[:1], self._tables[0].mass * _GOOD_SHARE)
+        return _passing(self._tables[:1], self._tables[0].mass * share)
+
+    @cached
+    def body(self) -> float:
+        return self._holding(_BODY)
+
+    @cached
+    def edge(self) -> float:
+        return self._holding(_EDGE)
 
     @cached
     def defect(self) -> float:

@@ -50,6 +50,8 @@ _SHORTEST_WAVE = 1 / 15
 """That a mesh follows, in units of t, as in the blurred inversion."""
 _MOST_WORK = 6e9
 """Entries of matrices, times frequencies and steps, at one level: a few seconds."""
+_REST = 3
+"""With tol on a kink the later terms have one sign, and add all of what 1/ω² predicts, or a third more."""
 _SHIFTS = 2
 """A root moves away from a peak by a factor 2 or so at each step, so it is inside for about two."""
 _BATCH = 4
@@ -166,7 +168,7 @@ class Tail:
 
     @property
     def _highest_sigma(self) -> float:
-        deepest = max(x.body for x in self.reach.values())
+        deepest = max(x.edge for x in self.reach.values())
         return _MOST_DECAY / max(deepest, _MOST_DECAY * self.barrier / _MOST_SIGMA)
 
     def _saddle(self) -> float:
@@ -254,7 +256,11 @@ class Tail:
             weights = sigma + 2j * math.pi * np.arange(count) / period
             terms = _Line(self, sigma, top, level).values(weights, scale) / weights * 2 / period
             terms[0] /= 2
-            return terms.real.sum(), count * np.abs(terms[-3:]).max(), abs((terms * weights).real.sum())
+            return (
+                terms.real.sum(),
+                _REST * count * np.abs(terms[-3:]).max(),
+                abs((terms * weights).real.sum()),
+            )
 
         value, rest, density = summed(0)
         while rest > goal / 10 * abs(value) and top < highest:

@@ -138,3 +138,29 @@ def test_a_cut_with_a_narrow_support():
     """Under a symmetric cut the root 2u has the count of a uniform root."""
     truth = B("uniform(0.49,0.51)").iterations(1e-3).cdf(10)
     assert covers(B("uniform(0.49,0.51)", "2x").iterations(1e-3).cdf(10), truth, 0.1)
+
+
+def test_a_tolerance_just_above_a_length_that_atoms_reach():
+    """With k uniform cuts among the n, log(1/L_n) is (n - k)·log 2 plus a gamma variable."""
+    n, t = 11, -math.log(0.00098)
+    truth = sum(
+        stats.binom.pmf(k, n, 0.5) * stats.gamma.cdf(t - (n - k) * math.log(2), k) for k in range(1, n + 1)
+    )
+    assert covers(B("mixture(0.5:1/2, uniform:1/2)", 0).iterations("0.00098").sf(n), truth, 1e-4)
+
+
+def test_a_lead_that_lands_on_the_tolerance():
+    chance = B("schedule(0.5, 0.25, uniform)", 0).iterations("1/8").sf(3)
+    assert chance.value <= chance.error < 1e-4
+
+
+@pytest.mark.slow
+def test_a_tolerance_on_the_kink_of_one_step():
+    assert covers(B("beta(100,100)", 0.3).iterations(0.7).sf(1), 2 * stats.beta(100, 100).cdf(0.3), 0.3)
+
+
+def test_a_tolerance_next_to_1():
+    tol = 1 - R(1, 10**8)
+    count = B("uniform").iterations(tol)
+    assert count.sf(0) == 1 and count.isf(1e-30) == 4
+    assert covers(count.sf(3), poisson_above(3, -2 * sympy.log(tol)), 1e-4)
