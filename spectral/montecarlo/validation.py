@@ -8,6 +8,7 @@ right theory fails at most one report in a thousand.
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -227,7 +228,10 @@ def validate(
     for more, more_counts in chunks:
         summary, counts = summary.merged(more), counts + more_counts
 
-    level = FALSE_ALARM / (len(summary.mean) + len(bins) * len(_BINS) + sum(map(len, known.checks)))
+    shares = len(summary.mean) + len(bins) * len(_BINS) + sum(map(len, known.checks))
+    level = FALSE_ALARM / shares
+    cap_level = FALSE_ALARM / (shares - sum(len(x) for x in known.checks if isinstance(x, TotalLawCheck)))
+    checks = [replace(x, cap_level=cap_level) if isinstance(x, TotalCheck) else x for x in known.checks]
     radii = bernstein(summary, level)  # Each column lies in an interval of length at most 1.
     seen = iter(np.column_stack([summary.mean, summary.mean - radii, summary.mean + radii]))
     rows = [judged("E[ℓ_n]", n, x, error, *next(seen)) for n, (x, error) in enumerate(known.factors, 1)]
@@ -236,5 +240,5 @@ def validate(
     for (i, j), (value, scale) in known.pairs.items():
         rows.append(judged(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(next(seen) / scale)))
     rows += [_worst_bin(n, p, error, counts[n], runs, level) for n, (p, error) in enumerate(bins)]
-    rows += [row for check in known.checks for row in check.rows(simulation, level)]
+    rows += [row for check in checks for row in check.rows(simulation, level)]
     return Report(rows, runs, known.skipped)

@@ -33,7 +33,7 @@ def test_validate_appends_the_costs(cut, root, tol):
     report = mc.validate(cut, root, runs=5000, steps=1, rng=1, tol=tol)
     names = [row.quantity for row in report.rows]
     assert report.passed, str(report)
-    assert set(names[names.index("E[T]") + 1 :]) == {"P(N ≤ n)"}
+    assert {name[:5] for name in names[names.index("E[T]") + 1 :]} == {"P(N ≤", "P(T ≤"}
 
 
 @pytest.mark.parametrize(
@@ -62,4 +62,8 @@ def test_validate_skips_what_is_refused_or_slow(monkeypatch):
     monkeypatch.setattr(Iterations, "ppf", refuse)
     report = mc.validate("1/10000", runs=100, steps=1, rng=1, tol=2)
     assert report.passed
-    assert [note.partition(",")[0] for note in report.skipped] == ["the total length", "the iteration count"]
+    assert [note.partition(",")[0] for note in report.skipped] == [
+        "the total length",
+        "the iteration count",
+        "the law of the total length",
+    ]
