@@ -156,8 +156,7 @@ class Iterations(Cost):
     def _lump(self) -> float:
         return BLUR * max(steppers(cut)[0].layout.blurred for cut in self._cuts.listed)
 
-    @cached
-    def _lumps(self) -> float:
+    def _lumps(self, steps: float) -> float:
         """The error of a chance from a smooth stand-in for a cut.
 
         It shows in short runs, and in runs that take only heavy atoms, whose lengths may tie with tol.
@@ -165,7 +164,7 @@ class Iterations(Cost):
         if not self._lump:
             return 0.0
         blurred = (cut for cut in self._cuts.distinct if steppers(cut)[0].layout.blurred)
-        error = self._lump ** max(1, self._lattices[0].moment(1) / 3)
+        error = self._lump ** max(1, min(steps, self._lattices[0].moment(1)) / 3)
         for cut in blurred:
             if heavy := [(real(w), real(p)) for _, w, p in cut.fixed_pieces if real(p) > _HEAVY and w != 1]:
                 fewest = self._barrier / -math.log(min(w for w, _ in heavy)) // len(self._cuts.listed)
@@ -244,7 +243,11 @@ class Iterations(Cost):
         return found[-1], np.maximum(nearby, inversion.blur(steps))
 
     def _sum(
-        self, exact: Callable[[FixedRuns], Scalar], of: Callable[[Lattice], float], weights: Array
+        self,
+        exact: Callable[[FixedRuns], Scalar],
+        of: Callable[[Lattice], float],
+        weights: Array,
+        steps: float = math.inf,
     ) -> Scalar:
         """Σ weights[n]·P(N > n), from its three shares. The weights reach as far as the root's changes."""
         counted = ZERO if self._fixed is None else exact(self._fixed)
@@ -260,7 +263,7 @@ class Iterations(Cost):
                 fine + shift,
                 fine + shift + abs(fine - coarse) + kinked + weights @ gap,
                 rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
-                stand_in=self._lumps * max(1, abs(fine)),
+                stand_in=self._lumps(steps) * max(1, abs(fine)),
                 cut_off=(ALIASING + _DONE) * size,
                 tables=abs(of(self._ties)) if self._ties else 0,
             ).estimate()
@@ -280,7 +283,9 @@ class Iterations(Cost):
         early = self._cuts.listed[: max(n, 1)]
         if all(cut.atomic for cut in early) and self._runs and self._runs.reaches(n):
             return self._runs.survival(n)
-        return self._sum(lambda runs: runs.survival(n), lambda x: x.survival(n), 1.0 * (self._followed == n))
+        return self._sum(
+            lambda runs: runs.survival(n), lambda x: x.survival(n), 1.0 * (self._followed == n), n
+        )
 
     def _usable(self, n: int) -> Scalar:
         """P(N > n). The line through the saddle is slower, so it is asked only about a wide error."""
@@ -348,7 +353,7 @@ class Iterations(Cost):
             return plain
         runs = self._runs if self._runs and self._runs.reaches(n) else None
         inverted = Tail(self._cuts, self._root, self._barrier, n, counted=runs is not None).estimate(goal)
-        stand_in = Estimate(0, self._lumps)
+        stand_in = Estimate(0, self._lumps(n))
         return self._probability(better(plain, (runs.survival(n) if runs else ZERO) + inverted + stand_in))
 
     @checks_digits

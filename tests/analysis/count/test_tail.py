@@ -83,6 +83,7 @@ def test_a_concentrated_cut_is_bounded_beyond_its_table(cut, tol, steps):
     assert B(cut).iterations(tol).isf(1e-30) == steps
 
 
+@pytest.mark.slow
 def test_the_error_holds_where_a_table_is_cut_off():
     """P(ℓ ≥ x) = 2·E[c; c ≥ x], which is the tail of Beta(a + 1, a)."""
     for tol, relative in ((0.6, 0.01), (0.62, 1e3)):
@@ -119,6 +120,7 @@ def test_a_tail_that_is_not_resolved_is_refused():
     ("cut", "root", "tol", "n", "chance", "relative"),
     [
         slow("beta(500000,500000)", "1/2", "1/1024", 10, Estimate(0.398, 0.001), 2),
+        slow("binary_digits(1/10)", "3/4", "1/2", 1, R(9, 100), 1),
         ("beta(499000,501000)", 0.01, "1/1024", 10, Estimate(0.9999, 1e-4), 1e-3),
         slow("uniform(0.449,0.451)", "roots(5)", 1e-6, 20, Estimate(0.4258588, 1e-7), 1e-6),
     ],
@@ -149,6 +151,7 @@ def test_a_tolerance_just_above_a_length_that_atoms_reach():
     assert covers(B("mixture(0.5:1/2, uniform:1/2)", 0).iterations("0.00098").sf(n), truth, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_lead_that_lands_on_the_tolerance():
     chance = B("schedule(0.5, 0.25, uniform)", 0).iterations("1/8").sf(3)
     assert chance.value <= chance.error < 1e-4
