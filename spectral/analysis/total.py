@@ -1,15 +1,18 @@
 """The law of the total length of a search."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import sympy
 
 from spectral.analysis.cost import Cost
-from spectral.analysis.count.perpetuity import Curve, curves
+from spectral.analysis.count.perpetuity import Perpetuity, perpetuity
 from spectral.analysis.digits import checks_digits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign, square_root, variance
-from spectral.cache import cached, memo
+from spectral.cache import Memory, cached, memo
 from spectral.densities.chain import Chain
 from spectral.docstrings import documented
 from spectral.errors import SpectralError, excerpt, warn
@@ -21,6 +24,9 @@ _MOST_ORDER = 40
 """The work grows like the cube of the order."""
 _WIDE = 0.01
 """An array has no place for errors, so one above this brings a warning."""
+
+_laws = Memory(most=3)
+"""The last laws of T, so that a plot or a check after a question does not find one again."""
 
 
 @documented
@@ -78,30 +84,30 @@ class TotalLength(Cost):
         return self._moment(1) if not isinstance(spread, Estimate) and sign(spread) == 0 else None
 
     @cached
-    def _curves(self) -> tuple[Curve, Curve]:
-        mean, square = self._moment(1), self._moment(2)
-        moments = estimate(mean), estimate(square_root(variance(mean, square)))
-        return curves(self._orbit.cuts, self._orbit.root, moments)
+    def _law(self) -> Perpetuity:
+        cuts, root, mean = self._orbit.cuts, self._orbit.root, self._moment(1)
+        moments = estimate(mean), estimate(square_root(variance(mean, self._moment(2))))
+        return _laws.get((cuts, root), lambda: perpetuity(cuts, root, moments))
 
-    def _read(self, which: int, t: NumberLike | ArrayLike, what: str) -> Scalar | Array:
-        """The CDF (0) or the density (1). Both are 0 up to t = 1."""
+    def _read(self, read: Callable[[Perpetuity, Array], tuple[Array, Array]], t: Any) -> Scalar | Array:
+        """The CDF or the density, which are 0 up to t = 1. A constant T has only the first."""
         constant = self._constant
-        if not np.asarray(t).ndim:
+        if not _is_several(t):
             t = as_number(t, "t")
-            if compare(t, ONE) != 1 and not t.free_symbols:
+            if compare(t, ONE) in (-1, 0):
                 return ZERO
             if constant is not None and (side := compare(t, constant)) is not None:
                 return ZERO if side == -1 else ONE
-            value, error = self._curves[which].at(np.array(real(sympy.log(t - 1, evaluate=False))))
+            value, error = read(self._law, np.array(real(sympy.log(t - 1, evaluate=False))))
             return Estimate(float(value), float(error))
         points = _as_points(t, "t")
         if constant is not None:
             return np.where(points >= real(constant), 1.0, 0.0)
-        with np.errstate(divide="ignore"):
-            values, errors = self._curves[which].at(np.log((points - 1).clip(min=0)))
-        if (worst := (errors / values.clip(min=1))[points > 1].max(initial=0)) > _WIDE:
-            warn(f"the {what} of T has errors of up to {worst:.1g} here; ask for one t to see its own")
-        return np.where(points > 1, values, 0.0)
+        result, inside = np.zeros(points.shape), points > 1
+        result[inside], errors = read(self._law, np.log(points[inside] - 1))
+        if (worst := (errors / result[inside].clip(min=1)).max(initial=0)) > _WIDE:
+            warn(f"the law of T has errors of up to {worst:.1g} here; ask for one t to see its own")
+        return result
 
     @checks_digits
     def cdf(self, t: NumberLike | ArrayLike) -> Scalar | Array:
@@ -123,7 +129,7 @@ class TotalLength(Cost):
         >>> print(f"{Bisection('uniform', 0).total_length().cdf(2):.5f}")
         0.56146
         """
-        return self._read(0, t, "CDF")
+        return self._read(Perpetuity.cdf, t)
 
     @checks_digits
     def sf(self, t: NumberLike | ArrayLike) -> Scalar | Array:
@@ -139,7 +145,7 @@ class TotalLength(Cost):
         SymPy expression, Estimate or array of floats
             P(T > t), with an absolute error.
         """
-        return 1 - self._read(0, t, "CDF")
+        return 1 - self._read(Perpetuity.cdf, t)
 
     @checks_digits
     def pdf(self, t: NumberLike | ArrayLike) -> Scalar | Array:
@@ -157,7 +163,7 @@ class TotalLength(Cost):
         """
         if not self._orbit.cuts.smoothing:
             raise SpectralError(f"{self._orbit.cuts} has no density, so T may have none; use its cdf")
-        return self._read(1, t, "density")
+        return self._read(Perpetuity.pdf, t)
 
     @checks_digits
     def ppf(self, q: NumberLike | ArrayLike) -> Scalar | Array:
@@ -173,20 +179,24 @@ class TotalLength(Cost):
         SymPy expression, Estimate or array of floats
             The least t with P(T ≤ t) ≥ q.
         """
-        several = bool(np.asarray(q).ndim)
+        several = _is_several(q)
         shares = _as_points(q, "q") if several else np.array(real(as_number(q, "q")))
         if not ((shares > 0) & (shares < 1)).all():
             raise SpectralError(f"q must lie strictly between 0 and 1; got {excerpt(q)}")
         if self._constant is not None:
             return np.full(shares.shape, real(self._constant)) if several else self._constant
-        values, errors = self._curves[0].quantiles(shares)
-        if not np.isfinite(errors).all():
+        values, errors = self._law.ppf(shares)
+        if (errors > values / 2).any():
             raise SpectralError("q is too close to 1 for the digits that the law of T is known to")
         if several and (worst := (errors / values).max(initial=0)) > _WIDE:
             warn(
                 f"the quantiles of T have relative errors of up to {worst:.1g}; ask for one q to see its own"
             )
         return values if several else Estimate(float(values), float(errors))
+
+
+def _is_several(x: object) -> bool:
+    return isinstance(x, list | tuple | range) or getattr(x, "ndim", 0) > 0
 
 
 def _as_points(x: NumberLike | ArrayLike, what: str) -> Array:

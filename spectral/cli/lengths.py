@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import sympy
 
 from spectral.analysis.bisection import Bisection
-from spectral.arithmetic.estimate import estimate
+from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.signs import sign
 from spectral.cli import phrases
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
@@ -20,7 +20,7 @@ from spectral.reading.arguments import as_number, as_steps, as_tolerance
 
 _MOST_ROWS = 1000  # Each row costs three computations, and is printed.
 _QUANTILES = ("0.025", "0.5", "0.975")  # The median, and the ends of the middle 95%.
-_QUANTILE_DIGITS = 4  # As many as every root has.
+_QUANTILE_DIGITS = 4  # As many as most roots have.
 
 
 def _moments(out: Output, key: str, what: str, short: str, find_law: Callable[[], Any]) -> Any:
@@ -38,6 +38,16 @@ def _sentence(start: str, moments: dict[str, Any], end: str) -> Lines:
     return Lines([[f"{start}: mean ", *phrases.number(moments["mean"]), *spread, end]])
 
 
+def _quantile(x: Scalar) -> str:
+    """With its error, unless that shows only in the last digit."""
+    value = estimate(x)
+    return (
+        str(value)
+        if value.error * 10 ** (_QUANTILE_DIGITS - 1) > value.value
+        else value.decimal(_QUANTILE_DIGITS)
+    )
+
+
 def _add_total_length(out: Output, run: Bisection) -> None:
     law = _moments(out, "total_length", "total length", "total length", run.total_length)
     if law is None:
@@ -46,7 +56,7 @@ def _add_total_length(out: Output, run: Bisection) -> None:
     out.data["total_length"]["ppf"] = ppf
     out.blocks.append(_sentence("Total length of all brackets", out.data["total_length"], "."))
     if ppf:
-        low, median, high = (estimate(x).decimal(_QUANTILE_DIGITS) for x in ppf.values())
+        low, median, high = map(_quantile, ppf.values())
         out.blocks.append(
             Lines([[f"Its median is {median}, and it is from {low} to {high} in 95% of runs."]])
         )

@@ -124,5 +124,5 @@ def as_generator(rng: Seed) -> np.random.Generator:
 def as_array(x: NumberLike | ArrayLike) -> Array:
     try:
         return np.asarray(real(as_number(x)) if isinstance(x, str) else x, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise SpectralError(f"expected a number or an array of numbers, not {excerpt(x)}") from None

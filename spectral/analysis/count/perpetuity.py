@@ -8,6 +8,7 @@ import sympy
 
 from spectral.analysis.count.lattice import walk_of
 from spectral.analysis.count.mellin import Mellin
+from spectral.arithmetic.approximation import ROUNDING
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
 from spectral.cuts.steps import CutSequence
@@ -54,31 +55,68 @@ class Curve(NamedTuple):
     v: Array
     values: Array
     errors: Array
-    limit: float
-    """Its value from the end of the grid on."""
 
-    def at(self, v: Array) -> tuple[Array, Array]:
-        """Values and errors. Before the grid starts, both stay as they are there."""
+    def at(self, v: Array, limit: float) -> tuple[Array, Array]:
+        """Values and errors. Before the grid starts both stay as they are, and after it comes the limit."""
         from scipy.interpolate import PchipInterpolator
 
         values = PchipInterpolator(self.v, self.values)(v.clip(self.v[0], self.v[-1]))
         cell = np.searchsorted(self.v, v).clip(1, len(self.v) - 1)
         errors = np.maximum(self.errors[cell - 1], self.errors[cell])
         beyond = v > self.v[-1]
-        return np.where(beyond, self.limit, values), np.where(beyond, _BEYOND, errors)
+        return np.where(beyond, limit, values), np.where(beyond, _BEYOND, errors)
 
-    def quantiles(self, shares: Array) -> tuple[Array, Array]:
-        """For a CDF: values of T, and their errors, which are infinite if the CDF may never get so far."""
-        t = 1 + np.exp(self.v)
+
+def _between(values: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Values moved into their bounds, and their errors. Bounds that have crossed are both held."""
+    low, high = np.minimum(low, high), np.maximum(low, high)
+    values = values.clip(low, high)
+    return values, np.maximum(high - values, values - low).clip(min=_BEYOND)
+
+
+class Perpetuity(NamedTuple):
+    """Each method gives values and errors.
+
+    Cantelli's inequality, P(T - mean ≥ d) ≤ σ²/(σ² + d²) and its mirror image, bounds a law that is too
+    concentrated for the grid.
+    """
+
+    chances: Curve
+    density: Curve
+    mean: Estimate
+    deviation: Estimate
+
+    @property
+    def _known(self) -> tuple[float, float, float]:
+        """The least and the largest mean, and the largest deviation."""
+        mean, error = float(self.mean), float(self.mean.error) + ROUNDING * float(self.mean)
+        return mean - error, mean + error, float(self.deviation.value + self.deviation.error) + error
+
+    @np.errstate(over="ignore")
+    def cdf(self, v: Array) -> tuple[Array, Array]:
+        (values, errors), (least, most, deviation) = self.chances.at(v, limit=1), self._known
+        t = 1 + np.exp(v)
+        above, below = (1 / (1 + (gap.clip(min=0) / deviation) ** 2) for gap in (t - most, least - t))
+        return _between(values, np.maximum(values - errors, 1 - above), np.minimum(values + errors, below))
+
+    def pdf(self, v: Array) -> tuple[Array, Array]:
+        if (v < self.density.v[0]).any():
+            raise SpectralError(
+                f"the density of T is not known within {math.exp(self.density.v[0]):.0e} of 1"
+            )
+        return self.density.at(v, limit=0)
+
+    def ppf(self, q: Array) -> tuple[Array, Array]:
+        (v, values, errors), (least, most, deviation) = self.chances, self._known
+        t, odds = 1 + np.exp(v), np.sqrt(q / (1 - q))
 
         def reaching(curve: Array, before: float) -> Array:
-            return np.interp(shares, np.maximum.accumulate(curve), t, left=before, right=np.inf)
+            return np.interp(q, np.maximum.accumulate(curve), t, left=before, right=np.inf)
 
-        values = reaching(self.values, t[0])
-        low, high = reaching(self.values + self.errors, 1), reaching(self.values - self.errors, t[0])
-        # Straight lines between the points are off by under the square of the spacing.
-        with np.errstate(invalid="ignore"):
-            return values, np.maximum(high - values, values - low) + (self.v[1] - self.v[0]) ** 2 * values
+        straight = 1 + (v[1] - v[0]) ** 2  # Straight lines between the points are off by less.
+        low = np.maximum(reaching(values + errors, 1) / straight, least - deviation / odds)
+        high = np.minimum(reaching(values - errors, t[0]) * straight, most + deviation * odds)
+        return _between(reaching(values, t[0]), low, high)
 
 
 def _top(cuts: CutSequence) -> float:
@@ -92,17 +130,16 @@ def _top(cuts: CutSequence) -> float:
     return math.log(_MARGIN * (len(cuts.lead) + cuts.period / (1 - shrinking)))
 
 
-def _monotone(values: Array, errors: Array) -> tuple[Array, Array]:
+def _monotone(v: Array, values: Array, errors: Array) -> Curve:
     """A CDF rises from 0 to 1, so a bound at one point holds for all those on one side of it."""
     low = np.maximum.accumulate(values - errors).clip(0, 1)
     high = np.minimum.accumulate((values + errors)[::-1])[::-1].clip(0, 1)
-    low, high = np.minimum(low, high), np.maximum(low, high)
-    values = np.maximum.accumulate(np.where(errors < high, values, low).clip(low, high))
-    return values, np.maximum(high - values, values - low).clip(min=_BEYOND)
+    noise = (v < _NEAR_ONE) & (errors > high)
+    return Curve(v, *_between(np.maximum.accumulate(np.where(noise, low, values).clip(max=high)), low, high))
 
 
-def _curves(fine: Mellin, coarse: Mellin, moments: tuple[Estimate, Estimate]) -> tuple[Curve, Curve]:
-    """The CDF and the density. ``moments`` are the mean and the standard deviation, known in another way."""
+def _compared(fine: Mellin, coarse: Mellin, moments: tuple[Estimate, Estimate]) -> Perpetuity:
+    """``moments`` are the mean and the standard deviation, known in another way."""
     from scipy.ndimage import maximum_filter1d
 
     (v, above, density), (_, *others) = (x.on_grid(2 * fine.size) for x in (fine, coarse))
@@ -126,23 +163,24 @@ def _curves(fine: Mellin, coarse: Mellin, moments: tuple[Estimate, Estimate]) ->
         moved = (np.abs(np.interp(x + sign * shift, x, values) - values) for sign in (-1, 1))
         return np.asarray(gaps * maximum_filter1d(np.abs(values - other), nearby) + np.maximum(*moved) + lost)
 
-    cdf = Curve(v, *_monotone(1 - above, errors(above, others[0])), limit=1)
     slack = errors(density, others[1])
-    return cdf, Curve(v, np.where(slack < np.abs(density), density, 0).clip(min=0), slack, limit=0)
+    noise = (v < _NEAR_ONE) & (slack > np.abs(density))
+    pdf = Curve(v, np.where(noise, 0, density).clip(min=0), slack + noise * np.abs(density))
+    return Perpetuity(_monotone(v, 1 - above, errors(above, others[0])), pdf, *moments)
 
 
-def curves(cuts: CutSequence, root: Root, moments: tuple[Estimate, Estimate]) -> tuple[Curve, Curve]:
-    """The CDF and the density, refined until the goal is met or the matrices would be too large."""
+def perpetuity(cuts: CutSequence, root: Root, moments: tuple[Estimate, Estimate]) -> Perpetuity:
+    """The law of T, refined until the goal is met or the matrices would be too large."""
     counts, depth, goal = _INDEPENDENT if walk_of(root) else _DEPENDENT
     top = _top(cuts)
-    coarse, found = Mellin(cuts, root, top, depth, counts[0], 0), None
+    coarse, law = Mellin(cuts, root, top, depth, counts[0], 0), None
     for level, count in enumerate(counts[1:], 1):
         fine = Mellin(cuts, root, top, depth, count, level)
-        if fine.entries > (_MOST_TO_REFINE if found else _MOST_ENTRIES):
+        if fine.entries > (_MOST_TO_REFINE if law else _MOST_ENTRIES):
             break
-        coarse, found = fine, _curves(fine, coarse, moments)
-        if found[0].errors[found[0].v > _NEAR_ONE].max() < goal:
+        coarse, law = fine, _compared(fine, coarse, moments)
+        if law.chances.errors[law.chances.v > _NEAR_ONE].max() < goal:
             break
-    if found is None:
+    if law is None:
         raise SpectralError(f"the law of T needs too much memory for {cuts} and the root {root}")
-    return found
+    return law

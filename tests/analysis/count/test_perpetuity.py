@@ -11,7 +11,7 @@ from scipy import integrate
 from support import R, covers, slow
 
 from spectral import Bisection, Estimate, SpectralError, SpectralWarning, montecarlo, plots
-from spectral.analysis.count.perpetuity import curves
+from spectral.analysis.count.perpetuity import perpetuity
 from spectral.cuts.steps import sequence_of
 from spectral.laws.families import Uniform
 
@@ -76,7 +76,7 @@ def test_the_median_against_simulation_and_a_third_moment():
 @pytest.mark.parametrize(
     ("cut", "root"),
     [
-        ("schedule(1/3, uniform, beta(2,5), repeat=2)", "uniform"),
+        slow("schedule(1/3, uniform, beta(2,5), repeat=2)", "uniform"),
         ("beta(2,1)", "roots(5)"),
         slow("1/3", "uniform"),
         slow("schedule(beta(3,1), beta(1,3), uniform)", "0.2"),
@@ -102,14 +102,21 @@ def test_the_error_holds_an_atom():
 
 
 def test_the_witness_widens_a_law_that_misses_its_mean():
-    cdf, _ = curves(sequence_of(Uniform()), Uniform(), (Estimate(3.01, 0), Estimate(1, 0)))
-    assert cdf.at(np.array(0.0))[1] > 0.01 * DICKMAN**2
+    law = perpetuity(sequence_of(Uniform()), Uniform(), (Estimate(3.01, 0), Estimate(1, 0)))
+    assert law.cdf(np.array(0.0))[1] > 0.01 * DICKMAN**2
 
 
 def test_a_constant_total_is_exact():
     law = total("midpoint", "beta(2,5)")
     assert [law.cdf("1.999"), law.cdf(2), law.sf(2), law.ppf(0.3)] == [0, 1, 0, 2]
     assert law.cdf([1.5, 2]).tolist() == [0, 1]
+
+
+@pytest.mark.slow
+def test_the_moments_bound_a_law_that_the_grid_cannot_hold():
+    """A fixed root under a fixed cut makes T constant."""
+    law = total("1/3", "1/2")
+    assert within(law.ppf(0.5), law.mean(), 1e-4) and within(law.cdf(2.3), 1, 1e-6)
 
 
 def test_an_array_warns_of_a_wide_error():
@@ -124,6 +131,8 @@ def test_an_array_warns_of_a_wide_error():
         (lambda: total("beta(a,2)").cdf(2), "symbols"),
         (lambda: total("beta(2,2)").cdf("t"), "symbol"),
         (lambda: total("beta(2,2)").cdf([2, np.nan]), "NaN"),
+        (lambda: total("beta(2,2)").pdf(1 + R(1, 10**20)), "not known within"),
+        (lambda: total("beta(2,2)").cdf([1, [2, 3]]), "array|number"),
         (lambda: total("beta(2,2)").ppf(1), "between"),
         (lambda: total("beta(2,2)").ppf(1 - 1e-14), "too close"),
     ],
