@@ -69,8 +69,10 @@ def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | No
     """The law of T = L_0 + L_1 + …, with its mean: its density if the cuts have one, and else its CDF."""
     run = Bisection(operator_of(cut).cut, root)
     law, smooth = run.total_length(), sequence_of(run.cut).smoothing
-    low, high, mean = float(law.ppf("0.002")), float(law.ppf("0.998")), float(law.mean())
-    if not smooth:  # The CDF is shown flat on both sides, also for a constant T.
+    low, high, mean = float(law.ppf("0.0002")), float(law.ppf("0.998")), float(law.mean())
+    if smooth:  # Next to 1 the density has few digits, and may have no bound.
+        low = max(low, 1 + (high - 1) / 100)
+    else:  # The CDF is shown flat on both sides, also for a constant T.
         margin = (high - low) / 20 or 0.5
         low, high = low - margin, high + margin
     t = np.linspace(low, high, _CURVE_POINTS)

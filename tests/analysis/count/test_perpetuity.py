@@ -146,6 +146,6 @@ def test_the_plot_shows_a_density_or_a_cdf():
     from matplotlib.figure import Figure
 
     t, density = plots.total_length("beta(2,2)", ax=Figure().add_subplot()).lines[0].get_data()
-    assert integrate.trapezoid(density, t) == pytest.approx(0.996, abs=1e-4)
+    assert integrate.trapezoid(density, t) == pytest.approx(0.9978, abs=1e-4)
     t, chances = plots.total_length("midpoint", ax=Figure().add_subplot()).lines[0].get_data()
     assert chances.tolist() == (t >= 2).tolist()
