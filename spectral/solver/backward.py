@@ -78,11 +78,20 @@ class NodalBasis:
         columns, shares = self.basis(places)
         return np.bincount(columns.ravel(), (shares * masses[:, None]).ravel(), len(self.nodes))
 
-    def against_cdf(self, cdf: Callable[[Array], Array], whole: float) -> Array:
-        """The same without atoms, by ∫ f dG = [f·G] - ∫ G df on each panel. ``cdf`` is G of the logit."""
-        x, weights = gauss(6 * self.order)  # G need not be as smooth as f.
-        slopes = chebyshev.chebvander(x, self.order - 2) @ chebyshev.chebder(chebyshev_rule(self.order)[1].T)
-        inner = (cdf(spread(self.edges[:-1], self.edges[1:], x)) * weights) @ slopes
+    def against_cdf(self, cdf: Callable[[Array], Array], whole: float, marks: Array) -> Array:
+        """The same without atoms, by ∫ f dG = [f·G] - ∫ G df on each panel.
+
+        ``cdf`` is G of the logit. It need not be as smooth as f, but must be so between the ``marks``.
+        """
+        z, sizes = _gauss_between(np.unique([*self.edges, *marks.clip(*self.edges[[0, -1]])]), 6 * self.order)
+        panel = (np.searchsorted(self.edges, z) - 1).clip(0, len(self.edges) - 2)
+        halves = np.diff(self.edges)[panel] / 2
+        local = (z - self.edges[panel]) / halves - 1
+        slopes = chebyshev.chebvander(local, self.order - 2) @ chebyshev.chebder(
+            chebyshev_rule(self.order)[1].T
+        )
+        inner = np.zeros((len(self.edges) - 1, self.order))
+        np.add.at(inner, panel, slopes * (cdf(z) * sizes / halves)[:, None])
         first, last = _lagrange(self.order, np.array([-1.0, 1.0]))
         ends = cdf(self.edges)
         ends[[0, -1]] = 0, whole  # The mass beyond the mesh goes to its ends.

@@ -15,7 +15,7 @@ from flint import fmpq
 from spectral.analysis.count.lattice import Walk
 from spectral.arithmetic.numbers import fraction, real
 from spectral.cache import cached
-from spectral.calculus.mesh import THINNEST, log, logit_offsets
+from spectral.calculus.mesh import FINE, THINNEST, log, logit_offsets
 from spectral.calculus.roughness import inside
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import Layout
@@ -201,8 +201,11 @@ class OnPanels(Transform):
     def _row(self, uniform: int) -> Array:
         """It integrates against the root minus this many uniform laws."""
         atoms = {fraction(x): real(p) for x, p in self.root.parts.atoms.items()}
+        table = self.root.profile(FINE).table if self.root.parts.pieces else None
         spread = self.mesh.against_cdf(
-            lambda z: self.cdf(z) - uniform * np.exp(logit_offsets(z)[0]), 1 - uniform - sum(atoms.values())
+            lambda z: self.cdf(z) - uniform * np.exp(logit_offsets(z)[0]),
+            1 - uniform - sum(atoms.values()),
+            logits(table.edges() if table and table.spots else []),
         )
         followed = [atoms.pop(x, 0.0) for x in self.points]
         return np.append(

@@ -119,3 +119,12 @@ def test_other_kinds_against_simulation(cut, root):
 def test_the_count_against_simulation():
     seen = montecarlo.iterations(MIXED, "beta(2,3)", runs=100_000, tol=0.01, rng=1)
     assert abs(B(MIXED, "beta(2,3)").iterations(0.01).mean() - seen.estimate) < seen.high - seen.low
+
+
+@pytest.mark.slow
+def test_a_narrow_root_is_integrated_between_its_own_edges():
+    """One step ends the search if the cut falls from r to tol, or from 1 - tol to r."""
+    root, cut, tol = as_law("truncnorm(1/5,1/1000)"), as_law("beta(2,3)"), 0.4129
+    x, weights = np.polynomial.hermite_e.hermegauss(10)
+    truth = cut.cdf(tol) - weights @ cut.cdf(0.2 + x / 1000) / weights.sum()
+    assert covers(B(cut, root).iterations(tol).pmf(1), truth, 1e-5)
