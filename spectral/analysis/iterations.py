@@ -19,6 +19,7 @@ from spectral.analysis.count.fixed import FixedRuns
 from spectral.analysis.count.holders import holder_for
 from spectral.analysis.count.inversion import ALIASING, Inversion
 from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
+from spectral.analysis.count.reach import reach_of
 from spectral.analysis.count.several import Chances
 from spectral.analysis.count.tail import Tail
 from spectral.analysis.count.transforms import FINENESS
@@ -235,7 +236,8 @@ class Iterations(Cost):
             if level and np.abs(found[-1] - found[-2]).max() < _GOAL:
                 break
         moves = np.abs(np.diff(found, axis=0)).max(axis=1)
-        if moves[-1] < _GOAL or (len(moves) > 1 and moves[-1] < moves[-2] / _QUICKLY):
+        sharp = any(reach_of(cut, None).unseen for cut in self._cuts.distinct)
+        if moves[-1] < _GOAL or (len(moves) > 1 and moves[-1] < moves[-2] / _QUICKLY and not sharp):
             found = found[-2:]
         # Where convergence is slow, two levels may agree by chance, and so may one step.
         gaps = np.pad(np.abs(np.array(found[-3:]) - found[-1]).max(axis=0), _NEAR_STEPS)
@@ -295,8 +297,10 @@ class Iterations(Cost):
 
     @staticmethod
     def _probability(x: Scalar) -> Scalar:
-        clipped = isinstance(x, Estimate) and not 0 <= x.value <= 1
-        return Estimate(min(1.0, max(0.0, float(x))), x.error) if clipped else x
+        if not isinstance(x, Estimate) or (0 <= x.value <= 1 and x.error < 1 / 2):
+            return x
+        value = min(1.0, max(0.0, float(x)))
+        return Estimate(value, min(x.error, max(value, 1 - value)))
 
     @checks_digits
     def cdf(self, n: NumberLike | ArrayLike) -> Scalar | Array:

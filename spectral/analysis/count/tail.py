@@ -52,6 +52,8 @@ _MOST_WORK = 6e9
 """Entries of matrices, times frequencies and steps, at one level: a few seconds."""
 _REST = 3
 """With tol on a kink the later terms have one sign, and add all of what 1/ω² predicts, or a third more."""
+_UNSETTLED = 4
+"""Levels that have not settled may all lie on one side of the truth, so their spread counts this often."""
 _SHIFTS = 2
 """A root moves away from a peak by a factor 2 or so at each step, so it is inside for about two."""
 _BATCH = 4
@@ -274,8 +276,7 @@ class Tail:
             settled = abs(value - values[-2]) < max(goal / 4 * abs(value), (rest + ahead) / 4)
             if settled or work * FINENESS[level] ** 3 > _MOST_WORK:
                 break
-        # Where they have not settled, the last two levels may agree by chance.
-        gap = max(abs(x - value) for x in values[-2 if settled else -3 :])
+        gap = abs(value - values[-2]) if settled else _UNSETTLED * max(abs(x - value) for x in values[-3:])
         if not math.isfinite(value + gap + rest):
             return Estimate(0.5, 0.5)
         bound, defect = wide(math.e) ** scale, max(x.defect for x in self.reach.values())
@@ -289,5 +290,10 @@ class Tail:
             tables=min(bound * abs(math.expm1(plain - scale)), self.n * defect) + bound * shift * density,
             cut_off=bound * (rest + ahead + 4 * math.exp(-_ALIASING)),
         ).estimate()
-        # B(σ) is itself from the coarsest level, so it is doubled.
+        if shift:
+            # The mesh may miss B(σ) too. A long bracket holds a uniform root with a chance of tol or more.
+            bound = wide(math.e) ** (
+                _Line(self, sigma, 0, 0, stand_in=True).log_bounds(sigma)[1] + self.barrier
+            )
+        # The bound is itself from the coarsest level, so it is doubled.
         return better(inverted, Approximation(bound, bound, cut_off=bound).estimate())
