@@ -30,6 +30,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign
 from spectral.cache import cached, memo
+from spectral.cuts.single import CutsFromLaw
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
 from spectral.densities.legs import legs_of
 from spectral.densities.numeric import steppers
@@ -53,6 +54,7 @@ _DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
 _MOST_STEPS = 20_000
 _MOST_ATOMS = 400
+"""Two steps under more atoms than this are more moves than a count may take."""
 _NEAR_STEPS = 3
 _QUICKLY = 5
 """If a level shrinks the gap by this factor, the last gap alone bounds the error."""
@@ -164,12 +166,15 @@ class Iterations(Cost):
         """
         if not self._lump:
             return 0.0
-        blurred = (cut for cut in self._cuts.distinct if steppers(cut)[0].layout.blurred)
         error = self._lump ** max(1, min(steps, self._lattices[0].moment(1)) / 3)
-        for cut in blurred:
-            if heavy := [(real(w), real(p)) for _, w, p in cut.fixed_pieces if real(p) > _HEAVY and w != 1]:
-                fewest = self._barrier / -math.log(min(w for w, _ in heavy)) // len(self._cuts.listed)
-                error += min(sum(p for _, p in heavy) / (cut.cut_count + 1), 1) ** max(fewest, 1)
+        for cut in self._cuts.distinct:
+            if isinstance(cut, CutsFromLaw) and steppers(cut)[0].layout.blurred:
+                x, masses = cut.law.parts.float_atoms
+                if (heavy := (masses > _HEAVY) & (x > 0) & (x < 1)).any():
+                    fewest = (
+                        self._barrier / -math.log(np.minimum(x, 1 - x)[heavy].min()) // len(self._cuts.listed)
+                    )
+                    error += masses[heavy].sum() ** max(fewest, 1)
         return error
 
     def _lattice(self, cells: int, step_of: Walk, resolution: int, counted: bool) -> Lattice:
@@ -200,7 +205,7 @@ class Iterations(Cost):
     @cached
     def _ties(self) -> Lattice | None:
         """Reads what a lattice cannot place: atoms of the length that are not counted, and lie near tol."""
-        if self._fixed is not None or not self._cuts.at(1).fixed_pieces:
+        if self._fixed is not None or not steppers(self._cuts.at(1))[0].layout.fixed:
             return None
         cells = self._lattices[0].size
         reach = math.ceil(_LATTICE_SPREAD * math.sqrt(1 + abs(self._lattices[0].moment(1))))
@@ -279,21 +284,28 @@ class Iterations(Cost):
         weights = (2.0 * self._followed + 1) ** (order - 1)
         return self._sum(lambda runs: runs.moment(order), lambda lattice: lattice.moment(order), weights)
 
+    def _counted(self, n: int) -> Scalar | None:
+        """P(N > n) exactly, if the first n cuts are fixed and their runs are few enough."""
+        atomic = all(cut.atomic for cut in self._cuts.listed[: max(n, 1)])
+        return self._runs.survival(n) if atomic and self._runs and self._runs.reaches(n) else None
+
     def _survival(self, n: int) -> Scalar:
         if n < 0 or (n == 0 and compare(self.tol, ONE) == -1):
             return ONE
-        early = self._cuts.listed[: max(n, 1)]
-        if all(cut.atomic for cut in early) and self._runs and self._runs.reaches(n):
-            return self._runs.survival(n)
+        if not self._has_more_atoms(FEW_ATOMS) and (counted := self._counted(n)) is not None:
+            return counted
         return self._sum(
             lambda runs: runs.survival(n), lambda x: x.survival(n), 1.0 * (self._followed == n), n
         )
 
     def _usable(self, n: int) -> Scalar:
-        """P(N > n). The line through the saddle is slower, so it is asked only about a wide error."""
+        """P(N > n). A count under many atoms and the line through the saddle are slow, so they come last."""
         plain = self._survival(n)
-        wide = isinstance(plain, Estimate) and plain.error > _WIDE
-        return self._tail(n) if wide and self._cuts.smoothing else plain
+        if not isinstance(plain, Estimate) or plain.error <= _WIDE:
+            return plain
+        if (counted := self._counted(n)) is not None:
+            return counted
+        return self._tail(n) if self._cuts.smoothing else plain
 
     @staticmethod
     def _probability(x: Scalar) -> Scalar:
@@ -355,7 +367,10 @@ class Iterations(Cost):
         plain = self._probability(self._survival(n))
         if not isinstance(plain, Estimate) or plain.error <= goal * plain.value:
             return plain
-        runs = self._runs if self._runs and self._runs.reaches(n) else None
+        if (counted := self._counted(n)) is not None:
+            return counted
+        # A stand-in holds its atoms already.
+        runs = self._runs if self._runs and not self._lump and self._runs.reaches(n) else None
         inverted = Tail(self._cuts, self._root, self._barrier, n, counted=runs is not None).estimate(goal)
         stand_in = Estimate(0, self._lumps(n))
         return self._probability(better(plain, (runs.survival(n) if runs else ZERO) + inverted + stand_in))
