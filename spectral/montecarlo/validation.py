@@ -162,6 +162,13 @@ def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs:
     return judged(f"P({_BINS[j]})", step, masses[j], error, shares[j], low[j], high[j])
 
 
+def _whole_search_rows(checks: list[_Check], simulation: Simulation, shares: int) -> list[Row]:
+    """The cap on T is tuned without the rows for its law, so a seed gives the released E[T]."""
+    cap_level = FALSE_ALARM / (shares - sum(len(x) for x in checks if isinstance(x, TotalLawCheck)))
+    tuned = (replace(x, cap_level=cap_level) if isinstance(x, TotalCheck) else x for x in checks)
+    return [row for check in tuned for row in check.rows(simulation, FALSE_ALARM / shares)]
+
+
 @documented
 def validate(
     cut: LawLike,
@@ -230,8 +237,6 @@ def validate(
 
     shares = len(summary.mean) + len(bins) * len(_BINS) + sum(map(len, known.checks))
     level = FALSE_ALARM / shares
-    cap_level = FALSE_ALARM / (shares - sum(len(x) for x in known.checks if isinstance(x, TotalLawCheck)))
-    checks = [replace(x, cap_level=cap_level) if isinstance(x, TotalCheck) else x for x in known.checks]
     radii = bernstein(summary, level)  # Each column lies in an interval of length at most 1.
     seen = iter(np.column_stack([summary.mean, summary.mean - radii, summary.mean + radii]))
     rows = [judged("E[ℓ_n]", n, x, error, *next(seen)) for n, (x, error) in enumerate(known.factors, 1)]
@@ -240,5 +245,5 @@ def validate(
     for (i, j), (value, scale) in known.pairs.items():
         rows.append(judged(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(next(seen) / scale)))
     rows += [_worst_bin(n, p, error, counts[n], runs, level) for n, (p, error) in enumerate(bins)]
-    rows += [row for check in checks for row in check.rows(simulation, level)]
+    rows += _whole_search_rows(known.checks, simulation, shares)
     return Report(rows, runs, known.skipped)
