@@ -1,6 +1,7 @@
 """The simulated total length, and the cost of a search in ``validate``."""
 
 import pytest
+from support import slow
 
 from spectral import Iterations, SpectralError
 from spectral import montecarlo as mc
@@ -27,7 +28,12 @@ def test_inert_cuts_have_no_total_length():
 
 @pytest.mark.parametrize(
     ("cut", "root", "tol"),
-    [("uniform", "uniform", 0.01), ("0.3", "1/7", 0.01), ("midpoint", "1/3", "1/8"), ("0.3", "2u", 2)],
+    [
+        ("uniform", "uniform", 0.01),
+        slow("0.3", "1/7", 0.01),
+        ("midpoint", "1/3", "1/8"),
+        slow("0.3", "2u", 2),
+    ],
 )
 def test_validate_appends_the_costs(cut, root, tol):
     report = mc.validate(cut, root, runs=5000, steps=1, rng=1, tol=tol)

@@ -1,6 +1,7 @@
 """The simulator takes the cuts of a schedule in their order."""
 
 import pytest
+from support import slow
 
 from spectral import montecarlo
 
@@ -8,7 +9,7 @@ MIXED = "schedule(0.3, beta(2,1), midpoint, repeat=2)"
 
 
 @pytest.mark.parametrize(
-    ("cut", "root"), [(MIXED, "beta(1/2,2)"), ("schedule(1/4, partition(1/3,2/3))", "1/7")]
+    ("cut", "root"), [slow(MIXED, "beta(1/2,2)"), ("schedule(1/4, partition(1/3,2/3))", "1/7")]
 )
 def test_simulation_agrees(cut, root):
     assert montecarlo.validate(cut, root, runs=40_000, steps=4, rng=1).passed

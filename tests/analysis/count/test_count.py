@@ -106,9 +106,9 @@ def test_idle_steps_and_the_variance():
 @pytest.mark.parametrize(
     ("cut", "root"),
     [
-        ("mixture(uniform:1/2,0.3:1/2)", "0.3"),
+        slow("mixture(uniform:1/2,0.3:1/2)", "0.3"),
         ("dirichlet(1,2,3)", "beta(1/4,2)"),
-        ("triangular(1/3)", "binary_digits(1/4)"),
+        slow("triangular(1/3)", "binary_digits(1/4)"),
     ],
 )
 def test_other_kinds_against_simulation(cut, root):

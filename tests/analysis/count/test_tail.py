@@ -142,6 +142,7 @@ def test_a_cut_with_a_narrow_support():
     assert covers(B("uniform(0.49,0.51)", "2x").iterations(1e-3).cdf(10), truth, 0.3)
 
 
+@pytest.mark.slow
 def test_a_tolerance_just_above_a_length_that_atoms_reach():
     """With k uniform cuts among the n, log(1/L_n) is (n - k)·log 2 plus a gamma variable."""
     n, t = 11, -math.log(0.00098)
