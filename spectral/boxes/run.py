@@ -1,0 +1,169 @@
+"""P(L_n ≥ tol) for every n, at one resolution, with what that resolution is known to miss."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from spectral.boxes.axis import TINY, Boxes, Gathered, Room, to_units
+from spectral.boxes.laws import gathered, slices
+from spectral.boxes.pieces import Pieces, fixed_pieces, pieces_of
+from spectral.boxes.step import move_length, move_number, move_position
+from spectral.boxes.table import product
+from spectral.calculus.mesh import log
+from spectral.cuts.steps import CutSequence
+from spectral.laws.roots import Root, Roots
+from spectral.progress import track
+from spectral.symbols import Array
+
+DONE = 1e-10
+"""The chance of a run that is still going, at which the steps are no longer followed."""
+_BOX_WORK = 100
+"""What one box under one piece costs, in entries of a dense product. About 5e8 of those take a second."""
+_FEW_LEFT = 30
+"""Once under 1/30 of the runs are going, the axes shrink as the cube root of that share."""
+_CUT_GROWTH, _MOST_GROWTH = 4, 256
+"""While the table is small, the cut gets more boxes by these factors, since each one then shows."""
+_FIRST_STEPS = 3
+_ATOMS_TO_A_CELL, _MOST_STRETCH = 4, 8
+"""A root with more atoms stretches its own axis, by the square root of their number."""
+_DEVIATIONS = 3
+
+
+class Run(NamedTuple):
+    """By step. Doubts are shares of the runs that are going."""
+
+    logs: Array
+    """log P(L_n ≥ tol)."""
+    ties: Array
+    """About the heaviest length that is not held as a point."""
+    grain: Array
+    """The standard deviation that spreading the root's atoms adds to a result with the deviation 1."""
+    work: float
+    exact: bool
+    """Whether nothing was gathered, so that only rounding is lost."""
+
+
+def start(root: Root, room: Room) -> tuple[Boxes, Array]:
+    """The root's axis, and its masses."""
+    if isinstance(root, Roots):
+        return Boxes(np.array([root.m], float), np.zeros(1)), np.ones(1)
+    if root.is_uniform:
+        return Boxes(np.array([0.25, -0.25]), np.full(2, 0.25)), np.full(2, 0.5)
+    thin, masses = slices(root)
+    new = gathered(thin, masses, room)
+    return new.boxes, new.masses(masses)
+
+
+def cut_boxes(size: float) -> int:
+    """For axes of this size. The cut needs fewer, since a step averages over it."""
+    return round(1.4 * math.sqrt(size))
+
+
+def _unmixed(table: Any, roots: Boxes) -> float:
+    """The share of the mass by which the root, given the length, differs from a uniform one."""
+    lengths = table.sum(axis=0)
+    uniform = 2 * roots.halves.repeat(np.diff(table.indptr)) * lengths[table.indices]
+    return abs(1 - float(np.minimum(table.data, uniform).sum() / lengths.sum()))
+
+
+def _exposure(pieces: Pieces, cells: int, room: float) -> float:
+    """The variance that moving a root within its cell gives to a result with the variance 1.
+
+    Two roots h apart are parted by the time that L = e^-d with the chance h·e^d. What follows averages out
+    over the cuts so far, unless those agree. The two ends of that range are added.
+    """
+    held = pieces.weights * pieces.widths
+    fall, depth = max(held @ pieces.falls.centres / held.sum(), TINY), min(math.log(cells), room)
+    return (1 + _DEVIATIONS**2 * math.exp(depth) * pieces.agreement(1 / cells) ** (depth / fall)) / cells
+
+
+def _spread_atoms(roots: Boxes, going: Array, new: Gathered, cells: int) -> float:
+    """Σ mass² over the points that went into cells, and are too light to have cells of their own."""
+    box, count = new.old // going.shape[1], len(roots.points)
+    lost = np.unique(new.old[(box < count) & (new.new >= len(new.boxes.points))])
+    masses = np.bincount(lost // going.shape[1], going.ravel()[lost], 1) / going.sum()
+    return float(np.sum(masses[masses < 2 / cells] ** 2))
+
+
+@dataclass(frozen=True)
+class Search:
+    """With ``only_fixed``, runs end at their first piece that is not fixed.
+
+    A ``power`` weights each run by L^power, which draws the boxes towards the rare runs that stay long.
+    """
+
+    cuts: CutSequence
+    root: Root
+    tol: fmpq
+    only_fixed: bool = False
+    power: float = 0.0
+
+    def _pieces(self, n: int, size: float, entries: int) -> Pieces | None:
+        cut, growth = self.cuts.at(n), 1
+        if self.only_fixed and not cut.atomic:
+            return fixed_pieces(cut, self.power) if cut.fixed_pieces else None
+        while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
+            growth *= _CUT_GROWTH
+        return pieces_of(cut, self.power, cut_boxes(size) * growth, far=self.power > 0)
+
+    def _rooms(self, size: float, unmixed: float, pieces: int) -> tuple[Room, Room]:
+        """For the root and for the length. A point costs one entry, where a cell costs a whole row."""
+        atoms = 0 if isinstance(self.root, Roots) else len(self.root.parts.atoms)
+        stretch = min(max(math.sqrt(atoms / _ATOMS_TO_A_CELL), 1), _MOST_STRETCH)
+        cells = 4 + round(size * stretch * math.sqrt(min(1, 4 * unmixed)))
+        lengths = 8 + round(2 * size / math.sqrt(stretch))
+        lightest = max(2, pieces / 8) / size**2
+        return Room(cells, round(1 / lightest), lightest), Room(lengths, 2 * lengths, 1 / (2 * size) ** 2)
+
+    def _log_chance(self, rooms: Boxes, masses: Array) -> float:
+        """Takes off the weight (L/tol)^power. Its mean over centre ± half is e^(-power·centre)·sinh(x)/x."""
+        x = (self.power * rooms.halves).clip(min=1e-9)
+        logs = (
+            np.log(masses.clip(min=TINY))
+            - self.power * rooms.centres
+            + x
+            + np.log(-np.expm1(-2 * x) / (2 * x))
+        )
+        return float(np.logaddexp.reduce(logs))
+
+    def run(self, size: float, steps: int, most_work: float) -> Run | None:
+        """Up to ``steps``, with about ``size`` cells for the root. None if that is too much work."""
+        from scipy import sparse
+
+        move = move_number if isinstance(self.root, Roots) else move_position
+        roots, masses = start(self.root, Room(4 * self._rooms(size, 1, 0)[0].cells, 2**20))
+        rooms = Boxes(np.array([-log(self.tol)]), np.zeros(1), np.array([to_units(1 / self.tol)], object))
+        table, scale, work = sparse.csr_array(masses[:, None]), self.power * rooms.centres[0], 0.0
+        flat = isinstance(self.root, Roots) or self.root.is_uniform
+        rows, exact = [(0.0, 0.0, 0.0)], flat or len(roots.points) == len(masses)
+        for n in track(range(1, steps + 1), "the count", steps):
+            if not (pieces := self._pieces(n, size, max(table.nnz, *table.shape))):
+                break
+            across, down = move(roots, table.sum(axis=1), pieces), move_length(rooms, pieces)
+            by_root = across.kept * (table @ down.kept) * pieces.weights
+            if not (going := by_root.sum()) > 0:
+                break
+            scale += pieces.scale + math.log(going)
+            few = 1 if self.power else min(1, _FEW_LEFT * math.exp(scale)) ** (1 / 3)
+            room, length_room = self._rooms(max(size * few, 4), _unmixed(table, roots), len(pieces.weights))
+            new_roots = across.onto(by_root, room)
+            new_rooms = down.onto(down.kept * (table.T @ across.kept) * pieces.weights, length_room)
+            spread = _spread_atoms(roots, by_root, new_roots, room.cells)
+            grain = rows[-1][2] + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max()))
+            table, entries = product(table, new_roots, new_rooms, pieces.weights / going)
+            work += entries + _BOX_WORK * (across.kept.size + down.kept.size + len(new_roots.old))
+            roots, rooms = new_roots.boxes, new_rooms.boxes
+            exact &= len(rooms.points) == len(rooms.centres) and (
+                flat or len(roots.points) == len(roots.centres)
+            )
+            tie = max(rows[-1][1] / 2, new_rooms.heaviest / going)  # A step shares an atom among its pieces.
+            rows.append((scale + self._log_chance(rooms, table.sum(axis=0)), tie, grain))
+            if work > most_work:
+                return None
+            if not self.power and scale < math.log(DONE):
+                break
+        logs, ties, grains = np.array(rows).T
+        return Run(logs, ties, np.sqrt(grains), work, exact)

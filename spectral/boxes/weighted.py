@@ -1,0 +1,61 @@
+"""The root's axis alone, under steps that count the kept piece with the factor ℓ^power."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spectral.boxes.axis import Boxes, Room
+from spectral.boxes.pieces import pieces_of
+from spectral.boxes.run import cut_boxes, start
+from spectral.boxes.step import move_number, move_position
+from spectral.cuts.cut import Cut
+from spectral.laws.roots import Root, Roots
+from spectral.symbols import Array
+
+_FEW_BOXES, _GROWTH = 16, 64
+"""Each box of the cut shows in what becomes of so few roots, and so it gets this many times as many."""
+_CELLS_TO_A_BOX = 6
+"""Of the root, for each box of the cut. One axis is cheap, and a weight errs by a box's variance."""
+
+
+class Weighted(NamedTuple):
+    """A measure of the mass e^scale. The ``shares`` of its boxes sum to 1."""
+
+    boxes: Boxes
+    shares: Array
+    scale: float = 0.0
+    several: bool = False
+
+    @classmethod
+    def of(cls, root: Root, size: int) -> "Weighted":
+        return cls(*start(root, Room(size, 2**20)), several=isinstance(root, Roots))
+
+    @property
+    def mass(self) -> float:
+        return math.exp(self.scale)
+
+    def step(self, cut: Cut, power: float, size: int, far: bool = False) -> "Weighted":
+        """With about ``size`` cells, and as many points."""
+        few = len(self.shares) <= _FEW_BOXES
+        count = max(cut_boxes(size) * (_GROWTH if few else 1), size // _CELLS_TO_A_BOX)
+        pieces = pieces_of(cut, power, count, far)
+        moved = (move_number if self.several else move_position)(self.boxes, self.shares, pieces)
+        each = np.outer(self.shares, pieces.weights)
+        new = moved.onto(each * moved.kept, Room(size, size))
+        masses = new.masses(each.ravel())
+        scale = self.scale + pieces.scale + math.log(masses.sum())
+        return Weighted(new.boxes, masses / masses.sum(), scale, self.several)
+
+    @staticmethod
+    def mix(terms: Sequence[tuple[int, "Weighted"]]) -> "Weighted":
+        """Σ factor · measure. The boxes are only listed, the points first, until a step gathers them."""
+        logs = np.array([math.log(factor) + x.scale for factor, x in terms])
+        scale, states = float(np.logaddexp.reduce(logs)), [x for _, x in terms]
+        order = np.argsort(
+            np.concatenate([np.arange(len(x.shares)) >= len(x.boxes.points) for x in states]), kind="stable"
+        )
+        centres, halves, points = map(np.concatenate, zip(*(x.boxes for x in states), strict=True))
+        shares = np.concatenate([x.shares * math.exp(y - scale) for x, y in zip(states, logs, strict=True)])
+        return Weighted(Boxes(centres[order], halves[order], points), shares[order], scale, states[0].several)

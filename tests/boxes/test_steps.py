@@ -1,0 +1,65 @@
+"""Steps on boxes, against exact results."""
+
+import math
+
+import numpy as np
+import pytest
+from flint import fmpq
+from hypothesis import given, settings
+from scipy import stats
+from support import cuts, polynomial_roots
+
+from spectral import Bisection, Roots, Uniform, as_law
+from spectral.boxes.ahead import Ahead
+from spectral.boxes.axis import Boxes
+from spectral.boxes.pieces import has_pieces
+from spectral.boxes.run import Search
+from spectral.boxes.weighted import Weighted
+from spectral.cuts.steps import sequence_of
+
+
+def steps_of(cut):
+    return sequence_of(as_law(cut))
+
+
+@settings(max_examples=5)
+@given(cuts, polynomial_roots)
+def test_weighted_steps_give_the_mean_length(cut, root):
+    if has_pieces(step := steps_of(cut).at(1)):
+        state = Weighted.of(root, 512)
+        for _ in range(3):
+            state = state.step(step, 1.0, 512)
+        assert state.mass == pytest.approx(float(Bisection(cut, root).length_moment(3)), rel=1e-3)
+
+
+def test_a_uniform_cut_has_a_poisson_count():
+    run = Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(192, 15, math.inf)
+    assert np.exp(run.logs) == pytest.approx(stats.poisson.sf(np.arange(16) - 1, 2 * math.log(100)), abs=2e-4)
+    assert not run.exact
+
+
+@pytest.mark.parametrize("root", [as_law("3/10"), Uniform(), Roots(3)])
+def test_fixed_cuts_are_exact_even_at_a_tie(root):
+    cut, tol = "discrete(1/3:1/2, 1/2:1/2)", fmpq(1, 36)
+    run, count = (
+        Search(steps_of(cut), root, tol).run(96, 6, math.inf),
+        Bisection(cut, root).iterations("1/36"),
+    )
+    assert np.exp(run.logs) == pytest.approx(count.sf(range(len(run.logs))), rel=1e-12)
+
+
+def test_too_much_work_gives_no_run():
+    assert Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(24, 15, 1) is None
+
+
+def test_what_is_ahead_under_a_uniform_cut():
+    """E[T | r] = 2 + 2·H(r), with the entropy H (Knuth, 1971)."""
+    r = np.array([1e-9, 0.01, 0.3, 0.5])
+    found = Ahead(steps_of("uniform").cycle, 1, 1024).at(1, Boxes(r, 0 * r))
+    assert found == pytest.approx(2 - 2 * (r * np.log(r) + (1 - r) * np.log1p(-r)), rel=2e-4)
+
+
+@pytest.mark.parametrize("cut", ["beta(2,1000)", "schedule(1/3, beta(2,5), repeat=2)"])
+def test_what_is_ahead_of_a_uniform_root(cut):
+    ahead, exact = Ahead(steps_of(cut).cycle, 2, 512), Bisection(cut).total_length()
+    assert [ahead.mean(1), ahead.mean(2)] == pytest.approx([float(exact.moment(k)) for k in (1, 2)], rel=5e-3)
