@@ -1,7 +1,6 @@
 """What several test modules share."""
 
 import json
-import math
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +9,9 @@ import sympy
 from hypothesis import strategies as st
 
 from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
-from spectral.analysis.count.fixed import FixedRuns
+from spectral.analysis.count.fixed import FixedRuns, by_width
 from spectral.cuts.steps import sequence_of
+from spectral.densities.chain import Chain
 from spectral.densities.legs import legs_of
 from spectral.densities.numeric import NumericOrbit
 
@@ -63,10 +63,8 @@ def forced(cut, root):
     return Forced(sequence_of(as_law(cut)), as_law(root))
 
 
-def runs_that_end_in_floats(cut, holder, tol, times):
-    """The fixed runs where an exact move counts as ``times`` the work, so that floats take over early."""
-    size = holder.size
-    holder.size = lambda state: times * size(state)
-    runs = FixedRuns(sequence_of(as_law(cut)), holder, tol)
-    assert runs.reaches(2) and not runs.reaches(math.inf)
-    return runs
+def runs_that_round(cut, root, tol):
+    """The fixed runs on the form that rounds, even if the exact one could count them."""
+    cuts = sequence_of(as_law(cut))
+    *_, form = Chain(cuts, root).stepwise(list(by_width(cuts.at(1)).values()))
+    return FixedRuns(form, tol)

@@ -13,12 +13,12 @@ from support import R, forced
 
 from spectral import Bisection, Density, Empirical, TransferOperator, as_law, cache
 from spectral.analysis.count.fixed import FixedRuns
-from spectral.analysis.count.holders import Holder
 from spectral.arithmetic import balls
 from spectral.calculus.mesh import COARSE
 from spectral.cuts.single import cut_of
 from spectral.cuts.steps import sequence_of
 from spectral.densities import chain
+from spectral.densities.words import ExactWords
 from spectral.solver.stepper import Stepper
 
 PATIENCE = 60
@@ -134,7 +134,7 @@ GUARDED = {
     "Stepper._cached_rows": lambda: Stepper(cut_of(as_law("uniform")), COARSE)._cached_rows((), [], 1, 0),
     "Memory.get": lambda: cache.Memory().get(0, int),
     "FixedRuns.reaches": lambda: FixedRuns(
-        sequence_of(as_law("1/3")), Holder(as_law("uniform")), R(1, 2)
+        ExactWords(sequence_of(as_law("1/3")), as_law("uniform")), R(1, 2)
     ).reaches(1),
 }
 

@@ -1,9 +1,11 @@
 """The one way from a computation in floats to a number with an error."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy
 from flint import arb
 
@@ -50,6 +52,12 @@ class Approximation:
 
     def ball(self) -> arb:
         return balls.ball(self.estimate())
+
+
+def irregular_gap(values: Sequence[Any]) -> Any:
+    """From the last three levels, for errors that halve at each level on average but not one by one."""
+    older, coarse, fine = values[-3:]
+    return np.maximum(abs(fine - coarse), np.maximum(abs(fine - older), abs(coarse - older)) / 2)
 
 
 def better(first: Estimate, second: Estimate) -> Estimate:

@@ -245,3 +245,17 @@ def fixed_between(marks: Sequence[sympy.Expr], probability: sympy.Expr = ONE) ->
     """The pieces that cuts at ``marks`` make."""
     ends = [ZERO, *marks, ONE]
     return [FixedPiece(a, b - a, probability) for a, b in itertools.pairwise(ends) if a != b]
+
+
+class SomePieces(Cut):
+    """Fixed pieces that need not fill [0, 1]. A step under them loses the runs that keep any other."""
+
+    pieces: tuple[FixedPiece, ...]
+    atomic = True
+
+    def __init__(self, pieces: Sequence[FixedPiece]) -> None:
+        super().__init__(pieces=tuple(pieces))
+
+    @property
+    def fixed_pieces(self) -> Sequence[FixedPiece]:
+        return self.pieces

@@ -1,25 +1,28 @@
 """The forms of g_n in order, the most exact first. Each question goes to the first that can answer it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sympy
 
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.fields import Balls, field_for
 from spectral.cache import Memory, cached
+from spectral.cuts.cut import Cut
 from spectral.densities import enclosure
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit
+from spectral.densities.grid import GridOrbit
 from spectral.densities.legs import Leg, Stretch, legs_of, over_phases
+from spectral.densities.linear import Stepwise
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.orbit import Covariances, Orbit, Problem, Unable
+from spectral.densities.orbit import Covariances, Orbit, Problem, Unable, Walk, first_good
 from spectral.densities.several import SeveralRoots
-from spectral.densities.words import WordOrbit
-from spectral.errors import TooManyAtoms
+from spectral.densities.words import ExactWords, WordOrbit
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.progress import track
@@ -35,8 +38,15 @@ FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, ExactOrbit, Wo
 _MOST_DEGREE = 1000
 """Certified distances take seconds each at this degree, and the numeric solver a hundredth of that."""
 
+_USABLE = 3e-4
+"""The relative error of a moment for which no other method is tried."""
+
 _forms = Memory(most=12)
 """The forms that were used last, by their problem. Calls on the same laws then share their steps."""
+
+
+def _usable(moment: Estimate) -> bool:
+    return bool(moment.error <= _USABLE * moment.value)
 
 
 class Chain(Problem):
@@ -59,6 +69,19 @@ class Chain(Problem):
             self.root.parts.require_numbers()
         return [*(self._form(kind) for kind in FORMS if kind.applies(self)), self.solver]
 
+    def stepwise(self, fixed: Sequence[Cut]) -> Iterator[Walk[Any]]:
+        """Forms that take these fixed pieces a step at a time: an exact one, and then one that rounds."""
+        if SeveralRoots.applies(self) or self.root.is_uniform:
+            linear = self._form(SeveralRoots if SeveralRoots.applies(self) else PolynomialOrbit)
+            yield Stepwise(linear, field_for(x for cut in fixed for x in cut.constants(0) or ()))
+            yield Stepwise(linear, Balls())
+            return
+        exact = bool(fixed) and len(self.root.polynomial or ()) <= _MOST_DEGREE
+        exact = exact and all(ExactOrbit.takes(cut, self.root) for cut in fixed)
+        yield self._form(ExactOrbit if exact else ExactWords)
+        if GridOrbit.applies(self):
+            yield GridOrbit(self.cuts, self.root)
+
     @cached
     def for_distances(self) -> "Chain":
         """Under fixed cuts, what has no density never gains one, so distances need only its mass."""
@@ -77,16 +100,6 @@ class Chain(Problem):
             return self._ask(question)
         except Unable:
             return None
-
-    def _or_enclosed(self, question: Callable[[Orbit], Scalar], enclosed: Callable[[], Scalar]) -> Scalar:
-        """Under fixed cuts, a moment that no form reaches still has bounds on both sides."""
-        try:
-            return self._ask(question)
-        except TooManyAtoms:
-            if self.cuts.atomic:
-                with suppress(Unable):
-                    return enclosed()
-            raise
 
     @property
     def best(self) -> Orbit:
@@ -131,17 +144,23 @@ class Chain(Problem):
         while not self.best.jumps and legs and all(cut.equal_pieces for cut in legs[-1].cuts):
             cuts, weight, repeats = legs.pop()
             constant *= sympy.Mul(*(cut.fixed_pieces[0].width for cut in cuts)) ** (weight * repeats)
-        moment = self._or_enclosed(lambda form: form.moment(legs), lambda: enclosure.moment(self.root, legs))
+        attempts = [lambda: self._ask(lambda form: form.moment(legs))]
+        if self.cuts.atomic and isinstance(self.forms[-1], NumericOrbit):
+            attempts.append(lambda: enclosure.moment(self.root, legs))
+        moment = first_good(attempts, _usable)
         return moment if constant == 1 else moment * constant
 
     def total_moment(self, order: int) -> Scalar:
         def uniform(j: int) -> Scalar:
             return Chain(self.cuts.without(len(self.cuts.lead)), Uniform()).total_moment(j)
 
-        enclosed = partial(enclosure.total_moment, self.cuts, self.root, order)
-        return rounded(
-            self._or_enclosed(lambda form: form.total_moment(order, uniform), enclosed), self.digits
-        )
+        attempts: list[Callable[[], Scalar]] = [
+            lambda: self._ask(lambda form: form.total_moment(order, uniform))
+        ]
+        if isinstance(self.forms[-1], NumericOrbit):
+            if self.cuts.atomic:
+                attempts.append(partial(enclosure.total_moment, self.cuts, self.root, order))
+        return rounded(first_good(attempts, _usable), self.digits)
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))

@@ -16,7 +16,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
 from spectral.arithmetic.signs import decide
-from spectral.cache import cached
+from spectral.cache import cached, memo
 from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
@@ -34,7 +34,8 @@ _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
 _TOO_CLOSE = fmpq(1, 2 ** (POSITION_BITS - 100))
 """Well above the gap between an irrational position and its fraction."""
-_JUMP_MOVES = 3
+_JUMP_MOVES, _STEP_MOVES = 3, 15
+"""What a jump costs in moves of a fraction, and what any step does."""
 _MOVE_EFFORT = 5e-5
 """For all the steps that lead to one atom."""
 _SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
@@ -70,7 +71,7 @@ class Exact:
 
     def step(self, pieces: Sequence[FixedPiece], weight: sympy.Expr = ZERO) -> "Exact":
         """Σ p · w^(1+weight) · g(a + w·u) over the pieces, and the atoms likewise."""
-        weighted = [FixedPiece(a, w, p * power(w, weight)) for a, w, p in pieces]
+        weighted = [FixedPiece(a, w, p * power(w, weight)) for a, w, p in pieces] if weight else pieces
         quick = all(
             isinstance(x, fmpq) or x.is_Rational for x in chain(self.atoms, self.atoms.values(), *weighted)
         )
@@ -160,11 +161,12 @@ class Exact:
 class ExactOrbit(Walk[Exact]):
     @classmethod
     def applies(cls, problem: Problem) -> bool:
-        return cls._takes(problem.cuts.at(1), problem.root)
+        return not problem.root.polynomial and cls.takes(problem.cuts.at(1), problem.root)
 
     @staticmethod
-    def _takes(cut: Cut, root: Law) -> bool:
-        if not cut.atomic or root.polynomial or root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS:
+    @memo
+    def takes(cut: Cut, root: Law) -> bool:
+        if not cut.atomic or root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS:
             return False
         numbers = [x for piece in cut.fixed_pieces for x in piece]
         if not root.parts.pieces:
@@ -176,7 +178,7 @@ class ExactOrbit(Walk[Exact]):
         return Exact({}, start.jumps) if self.hide else start
 
     def step(self, state: Exact, cut: Cut, weight: sympy.Expr) -> Exact:
-        if not self._takes(cut, self.root):
+        if not self.takes(cut, self.root):
             raise self._unable("an exact step")
         if self.root.parts.pieces and not weight.is_Integer:
             raise self._unable("an exact fractional power")
@@ -190,6 +192,9 @@ class ExactOrbit(Walk[Exact]):
 
     def effort(self, state: Exact) -> float:
         return state.size * _MOVE_EFFORT * self.branching
+
+    def moves(self, state: Exact) -> float:
+        return state.size and state.size + _STEP_MOVES
 
     def formula(self, n: sympy.Expr) -> Law:
         return Derived(self.state(n).parts(), Origin(self.cuts.law, self.root, n))

@@ -1,14 +1,14 @@
 """What a form of g_0, g_1, … may be asked. ``chain.py`` tries the forms in turn."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import sympy
 
-from spectral.arithmetic.approximation import ROUNDING
+from spectral.arithmetic.approximation import ROUNDING, better
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import TOTAL_RANGE
@@ -36,12 +36,33 @@ _TOTAL_EFFORT = 4.0
 """For one moment of the total length. Smooth cuts need a tenth of this."""
 _SHARP_EFFORT = 16.0
 """The same while the root is sharp, since the rest of the run then has only a crude bound."""
+NEGLIGIBLE = 1e-15
+"""A form that rounds may drop a state with less mass than this."""
 DISTANCE_DIGITS = 18
 """Certified digits of a distance when none are asked for: a few more than a float holds."""
 
 
 class Unable(SpectralError):
     """This form cannot answer, but the next one may. The last form's message reaches the user."""
+
+
+def first_good(attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimate], bool]) -> Scalar:
+    """The best of the results up to the first that is good. If all refuse, one with a reason is raised."""
+    best, refusals = None, []
+    for attempt in attempts:
+        try:
+            result = attempt()
+        except SpectralError as refusal:
+            refusals.append(refusal)
+            continue
+        if not isinstance(result, Estimate):
+            return result
+        best = result if best is None else better(best, result)
+        if good(best):
+            break
+    if best is None:
+        raise min(refusals, key=lambda x: isinstance(x, Unable))
+    return best
 
 
 class Covariances(NamedTuple):
@@ -173,6 +194,10 @@ class Walk(Orbit, Generic[S]):
 
     def effort(self, state: S) -> float:
         """About the seconds that it took to reach a state, counted from its size."""
+        raise NotImplementedError
+
+    def moves(self, state: S) -> float:
+        """The work of one fixed piece on a state, in moves of a fraction. 0 if it may be dropped."""
         raise NotImplementedError
 
     def is_sharp(self, state: S) -> bool:

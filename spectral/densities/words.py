@@ -1,30 +1,74 @@
-"""A singular root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
+"""Any root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 import sympy
 
 from spectral import limits
 from spectral.arithmetic.approximation import ROUNDING, Approximation
-from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.estimate import Scalar, total
 from spectral.arithmetic.numbers import real
+from spectral.cache import cached
 from spectral.cuts.cut import Cut
+from spectral.cuts.layout import FixedPiece
 from spectral.densities.iterates import Origin, Pulled
 from spectral.densities.orbit import Problem, Walk
 from spectral.errors import TooManyAtoms
+from spectral.laws.cdf import closed_cdf
 from spectral.laws.law import Law
-from spectral.symbols import Array
+from spectral.symbols import ONE, ZERO, Array
 
 Brackets = tuple[Array, Array, Array]
 """The start, the length and the weight of each."""
 
 _BRACKET_EFFORT = 1e-4
+_FORMULA_MOVES, _QUADRATURE_MOVES = 100, 3000
+"""What one bracket's mass costs, in moves of a fraction."""
+_MOST_TERMS = 20_000
+"""One value of a longer polynomial takes seconds."""
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""
 
 
+class ExactWords(Walk[list[FixedPiece]]):
+    """Each bracket as (start, length, probability). Masses are as exact as the root's CDF."""
+
+    def start(self) -> list[FixedPiece]:
+        return [FixedPiece(ZERO, ONE, ONE)]
+
+    def step(self, state: list[FixedPiece], cut: Cut, weight: sympy.Expr) -> list[FixedPiece]:
+        pieces = [FixedPiece(a, w, p * w**weight) for a, w, p in cut.fixed_pieces]
+        return [piece.inside(bracket) for bracket in state for piece in pieces]
+
+    def mix(self, terms: Sequence[tuple[int, list[FixedPiece]]]) -> list[FixedPiece]:
+        return [
+            x if c == 1 else x._replace(probability=c * x.probability) for c, state in terms for x in state
+        ]
+
+    @cached
+    def _below(self) -> Callable[[sympy.Expr], Scalar]:
+        return cache(lambda x: self.root.parts.mass(ZERO, x) if x else ZERO)
+
+    def mass(self, state: list[FixedPiece]) -> Scalar:
+        return total(p * (self._below(a + w) - self._below(a)) for a, w, p in state)
+
+    @cached
+    def _bracket_moves(self) -> float:
+        parts = self.root.parts
+        if len(self.root.polynomial or ()) > _MOST_TERMS:
+            return math.inf
+        return _FORMULA_MOVES if not parts.pieces or closed_cdf(parts) else _QUADRATURE_MOVES
+
+    def moves(self, state: list[FixedPiece]) -> float:
+        return len(state) * self._bracket_moves
+
+
 class WordOrbit(Walk[Brackets]):
+    """The same in floats, for a singular root."""
+
     @classmethod
     def applies(cls, problem: Problem) -> bool:
         return problem.cuts.atomic and bool(problem.root.parts.singular) and not problem.hide

@@ -144,19 +144,19 @@ CASES = {
         1e-9,
         {"rounding"},
     ),
-    "iterations": (
+    "shares": (
         lambda: B("uniform").iterations("1/100").mean(),
         lambda: 1 + 2 * sympy.log(100),
         1e-7,
         {"gap", "rounding"},
     ),
-    "iterations of a stand-in": (
-        lambda: B("binary_digits(1/4)").iterations("1/2").cdf(1),
-        lambda: R(3, 16),
-        0.3,
-        {"stand_in"},
+    "boxed count": (
+        lambda: B("uniform(0.49,0.51)", "2x").iterations(1e-3).cdf(10),
+        lambda: B("uniform(0.49,0.51)").iterations(1e-3).cdf(10),  # The cut is symmetric.
+        1e-3,
+        {"gap", "rounding", "tables", "cut_off"},
     ),
-    "iterations of a fixed root": (
+    "shares of a fixed root": (
         lambda: B("uniform", "0.4").iterations("1/10000").mean(),
         lambda: 3 + 2 * sympy.log(10000) + sympy.log(R(6, 25)),
         1e-6,

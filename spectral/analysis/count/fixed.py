@@ -1,157 +1,158 @@
 """The runs that keep a fixed piece at every step. Their lengths are atoms, so they are counted one by one.
 
-Runs that reach the same length are merged. What is kept for each length is the root's measure on its
-brackets, as exactly as the work allows.
+Runs that reach the same length are merged. What is kept for each length is a state of one of the orbit's
+forms: the root's measure on those brackets.
 """
 
-import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cache, partial
-from operator import mul
-from typing import Any
+from typing import Any, Protocol
 
 import sympy
-from flint import fmpq
 
-from spectral.analysis.count.holders import Holder
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, total
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import decide
-from spectral.cache import cached, locked
-from spectral.cuts.cut import Cut
-from spectral.cuts.layout import FixedPiece
-from spectral.cuts.steps import CutSequence
-from spectral.laws.parts import merged
+from spectral.cache import locked, memo
+from spectral.cuts.cut import Cut, SomePieces
+from spectral.densities.orbit import Unable, Walk
+from spectral.errors import TooManyAtoms
 from spectral.symbols import ONE, ZERO
 
 _MOST_MOVES = 400_000
 """Of fractions: about two seconds."""
 _SMALL_BITS = 3000
 """Up to this size, a product of fractions costs no more than the call."""
-_GRID_ROUNDING = 1e-10
-"""The runs that are dropped as negligible add up to less than this."""
+_IRRATIONAL_MOVES, _IRRATIONAL_BITS = 40, 300
+"""What an irrational length costs, and the bits that it counts as for each step."""
+_DROPPED = 1e-10
+"""The runs that a form drops as negligible add up to less than this."""
 
 
-@dataclass
-class _Front:
-    """How far a count has come."""
+class Method(Protocol):
+    """A way to the law of N, or to a share of it. It raises ``Unable`` for what it cannot reach."""
 
-    level: dict[Any, Any]
-    """The states by length, after the steps whose masses are in ``found``."""
-    found: list[Any] = field(default_factory=list)
-    work: float = 0.0
+    def survival(self, n: int) -> Scalar:
+        """P(N > n)."""
+
+    def moment(self, order: int) -> Scalar:
+        """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""
+
+
+@memo
+def by_width(cut: Cut) -> dict[sympy.Expr, Cut]:
+    """The fixed pieces, with those of one width as one cut."""
+    groups = defaultdict(list)
+    for piece in cut.fixed_pieces:
+        groups[piece.width].append(piece)
+    return {width: SomePieces(pieces) for width, pieces in groups.items()}
 
 
 class FixedRuns:
     """``alive[j]`` is the chance of j steps through fixed pieces that leave at least ``tol``.
 
-    Under a single law, steps that keep all of the bracket are left out of j, and put back by a binomial.
+    Where one cut repeats, its steps that keep all of the bracket are left out of j, and put back by a
+    binomial law.
     """
 
-    def __init__(self, cuts: CutSequence, holder: Holder, tol: sympy.Expr) -> None:
-        self.cuts, self.tol = cuts, tol
-        self._single = len(cuts.listed) == 1
+    def __init__(self, form: Walk[Any], tol: sympy.Expr) -> None:
+        self.form, self.cuts, self.tol = form, form.cuts, tol
+        self._lead, self._least = len(self.cuts.lead), fraction(tol)
         self._quick = tol.is_Rational and all(
-            x.width.is_Rational for c in cuts.listed for x in c.fixed_pieces
+            w.is_Rational for cut in self.cuts.listed for w in by_width(cut)
         )
-        self.idle = sum(p for _, w, p in cuts.whole.fixed_pieces if w == 1) if self._single else 0
-        self._holder = holder
-        first = {fmpq(1) if self._quick else ONE: self._holder.start()}
-        self._exact = _Front(first if decide(tol, ONE) != 1 else {})
+        repeated = self.cuts.cycle[0].fixed_pieces if self.cuts.period == 1 else ()
+        self.idle = sympy.Add(*(p for _, w, p in repeated if w == 1))
+        self._level = {self._number(ONE): form.start()} if decide(tol, ONE) != 1 else {}
+        self.alive: list[Scalar] = [ONE] if self._level else []
+        self._work = 0.0
 
-    def _moves(self, holder: Holder, cut: Cut) -> list[tuple[Any, Callable[[Any], Any]]]:
-        pieces = (x for x in cut.fixed_pieces if x.width != 1 or not self._single)
-        if holder.root.is_uniform:  # Where a piece lies plays no part, so those of one width are one.
-            pieces = (FixedPiece(ZERO, *x) for x in merged((w, p) for _, w, p in pieces).items())
-        return [(fraction(x.width) if self._quick else x.width, holder.mover(x)) for x in pieces]
+    def _number(self, x: sympy.Expr) -> Any:
+        return fraction(x) if self._quick else x
 
-    def _walk(self, holder: Holder, front: _Front, last: float = math.inf) -> bool:
-        """Go on until the level is that after step ``last``. False if that is too much work."""
-        moves, least = cache(partial(self._moves, holder)), fraction(self.tol)
-        while front.level and (n := len(front.found)) < last:
-            if n == len(self.cuts.lead) and self.cuts.whole.equal_pieces:
-                self._finish(holder, front)
-                break
-            own, after = moves(self.cuts.at(n + 1)), defaultdict(list)
-            height = next(iter(front.level)).height_bits() if self._quick else 8 * n
-            work = (
-                sum(map(holder.size, front.level.values()))
-                * max(len(own), 1)
-                * (1 + height / _SMALL_BITS) ** 2
-            )
-            if front.work + work > _MOST_MOVES:
-                return False
-            for (length, state), (width, move) in itertools.product(front.level.items(), own):
-                shorter = length * width
-                if self._alive(shorter, least):
-                    after[shorter].append(move(state))
-            states = ((length, holder.merged(x)) for length, x in after.items())
-            mass, level = holder.mass([*front.level.values()]), {w: x for w, x in states if holder.size(x)}
-            front.found, front.level, front.work = [*front.found, mass], level, front.work + work
+    def _lasts(self, length: Any) -> bool:
+        return bool(length >= self._least) if self._quick else decide(length, self.tol) != -1
+
+    def _moves(self, pieces: int) -> float:
+        """Of the next step."""
+        moves = sum(map(self.form.moves, self._level.values()))
+        if self._quick:
+            height = next(iter(self._level)).height_bits()
+        else:
+            moves, height = moves + _IRRATIONAL_MOVES * len(self._level), _IRRATIONAL_BITS * len(self.alive)
+        return moves * pieces * (1 + height / _SMALL_BITS) ** 2
+
+    def _step(self) -> bool:
+        """False if that is too much work."""
+        n, form = len(self.alive), self.form
+        cuts = {
+            w: x for w, x in by_width(self.cuts.at(n)).items() if w != 1 or n <= self._lead or not self.idle
+        }
+        if self._work + (work := self._moves(len(cuts)) if cuts else 0) > _MOST_MOVES:
+            return False
+        after = defaultdict(list)
+        for width, cut in cuts.items():
+            factor = self._number(width)
+            for length, state in self._level.items():
+                if self._lasts(shorter := length * factor):
+                    after[shorter].append((1, form.step(state, cut, ZERO)))
+        states = ((length, form.mix(terms)) for length, terms in after.items())
+        level = {length: state for length, state in states if form.moves(state)}
+        masses = [form.mass(form.mix([(1, state) for state in level.values()]))] if level else []
+        self._level, self.alive, self._work = level, self.alive + masses, self._work + work
         return True
 
-    def _finish(self, holder: Holder, front: _Front) -> None:
+    def _finish(self) -> None:
         """Equal pieces shrink every bracket alike, so only the mass of each length matters from here on."""
-        found, masses = [*front.found], {w: holder.mass([state]) for w, state in front.level.items()}
-        least, mass = (
-            fraction(self.tol),
-            cache(lambda *xs: sum(xs) if isinstance(xs[0], float) else total(xs)),
-        )
+        alive, known = [*self.alive], len(self._level) == 1
+        masses = {w: alive[-1] if known else self.form.mass(state) for w, state in self._level.items()}
         while masses:
-            found.append(mass(*masses.values()))
-            width = self.cuts.at(len(found)).fixed_pieces[0].width
-            moved = ((w * (fraction(width) if self._quick else width), x) for w, x in masses.items())
-            masses = {w: x for w, x in moved if self._alive(w, least)}
-        front.found, front.level = found, {}
-
-    def _alive(self, length: Any, least: fmpq) -> bool:
-        return bool(length >= least) if self._quick else decide(length, self.tol) != -1
+            width = self._number(self.cuts.at(len(alive)).fixed_pieces[0].width)
+            moved = {w * width: mass for w, mass in masses.items() if self._lasts(w * width)}
+            if moved:
+                alive.append(alive[-1] if len(moved) == len(masses) else total(moved.values()))
+            masses = moved
+        self.alive, self._level = alive, {}
 
     @locked
     def reaches(self, n: float) -> bool:
-        """Whether the runs can be counted up to step n without rounding."""
-        return self._walk(self._holder, self._exact, n)
+        """Whether the runs can be counted up to step n."""
+        try:
+            while self._level and len(self.alive) <= n:
+                if len(self.alive) == self._lead + 1 and self.cuts.whole.equal_pieces:
+                    self._finish()
+                elif not self._step():
+                    return False
+        except (Unable, TooManyAtoms):
+            self._work = math.inf
+            return False
+        return True
 
-    @locked
-    def _counted(self) -> list[Scalar]:
-        """``alive`` as far as it is exact."""
-        front = self._exact
-        return [*front.found, self._holder.mass([*front.level.values()])] if front.level else front.found
-
-    @cached
-    def alive(self) -> list[Scalar] | None:
-        """None if it is out of reach."""
-        if self.reaches(math.inf):
-            return self._exact.found
-        exact, rounded = self._exact.found, []
-        for grid in self._holder.in_floats():
-            level = {w: grid.taken_from(self._holder, state) for w, state in self._exact.level.items()}
-            if any(state is None for state in level.values()) or not self._walk(
-                grid, front := _Front(level, exact)
-            ):
-                return None
-            rounded.append(front.found[len(exact) :])
-        pairs = list(itertools.zip_longest(*rounded, fillvalue=0.0))
-        gap = max((abs(fine - coarse) for fine, coarse in pairs), default=0)  # One step may agree by chance.
-        return exact + [Approximation(x, x + gap, rounding=_GRID_ROUNDING).estimate() for x, _ in pairs]
+    def _counted(self, n: float) -> tuple[list[Scalar], Scalar]:
+        """``alive`` at least up to n, and what a form that rounds may have dropped."""
+        if not self.reaches(n):
+            raise Unable("the runs through fixed pieces are too many to count")
+        rounds = isinstance(last := self.alive[-1] if self.alive else ONE, Estimate) and not last.certified
+        return self.alive, Approximation(0, 0, rounding=_DROPPED).estimate() if rounds else ZERO
 
     def survival(self, n: int) -> Scalar:
-        alive = self._counted() if self.reaches(n) else self.alive or []
-        dropped = ZERO if self.reaches(n) or n < len(alive) else Estimate(0, _GRID_ROUNDING)
-        if self.idle == 0:
-            return alive[n] if n < len(alive) else dropped
-        terms = (math.comb(n, j) * self.idle ** (n - j) * p for j, p in enumerate(alive[: n + 1]))
-        return total([*terms, dropped])
+        (alive, dropped), lead = self._counted(n), self._lead
+        if self.idle == 0 or n <= lead:
+            return total([*alive[n : n + 1], dropped])
+        moving = enumerate(alive[lead : n + 1])
+        return total(
+            [*(math.comb(n - lead, j) * self.idle ** (n - lead - j) * p for j, p in moving), dropped]
+        )
 
     def moment(self, order: int) -> Scalar:
-        """Σ survival(n) for order 1, and Σ (2n + 1)·survival(n) for order 2."""
-        stay = ONE * self.idle
-        weights = (
-            (2 * (j + stay) / (1 - stay) + 1) ** (order - 1) / (1 - stay) ** (j + 1)
-            for j in itertools.count()
-        )
-        return total(map(mul, weights, self.alive or ()))
+        """After j other steps, the idle ones so far have a negative binomial law."""
+        (alive, dropped), lead, stay = self._counted(math.inf), self._lead, self.idle
+
+        def weight(j: int) -> sympy.Expr:
+            if j < lead:
+                return ONE * (2 * j + 1) ** (order - 1)
+            mean_step = lead + (j - lead + stay) / (1 - stay)
+            return (2 * mean_step + 1) ** (order - 1) / (1 - stay) ** (j - lead + 1)
+
+        return total([*(weight(j) * p for j, p in enumerate(alive)), dropped * (2 * len(alive)) ** order])

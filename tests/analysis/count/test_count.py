@@ -8,10 +8,9 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import REFERENCE, R, covers, positions, runs_that_end_in_floats, slow
+from support import REFERENCE, R, covers, positions, runs_that_round, slow
 
 from spectral import Bisection, Discrete, as_law, montecarlo
-from spectral.analysis.count.holders import holder_for
 from spectral.cuts.single import cut_of
 from spectral.symbols import ONE
 
@@ -89,10 +88,9 @@ def test_fixed_cuts_against_listing_the_brackets(x, y, root):
     assert abs(sympy.N(found - truth, 30, chop=1e-25)) == 0
 
 
-@pytest.mark.parametrize("root", ["beta(2,3)", "mixture(triangular(1/3):1/2, 1:1/4, 1/7:1/4)", "beta(1/2,1)"])
-def test_the_grid_takes_over_from_exact_counting(root):
-    exact, holder = B("0.3", root).iterations("1/20"), holder_for([cut_of(as_law("0.3"))], as_law(root))
-    runs = runs_that_end_in_floats("0.3", holder, R(1, 20), times=200 if "1/2,1" in root else 1000)
+@pytest.mark.parametrize("root", ["beta(2,3)", "triangular(1/3)", "beta(1/2,1)"])
+def test_the_grid_counts_as_the_exact_forms_do(root):
+    exact, runs = B("0.3", root).iterations("1/20"), runs_that_round("0.3", as_law(root), R(1, 20))
     assert covers(runs.moment(1), exact.mean(), 1e-6)
     assert covers(runs.moment(2) - runs.moment(1) ** 2, exact.var(), 1e-3)
 

@@ -2,11 +2,9 @@
 
 import pytest
 import sympy
-from support import R, covers, runs_that_end_in_floats
+from support import R, covers, runs_that_round
 
-from spectral import Bisection, Roots, as_law
-from spectral.analysis.count.several import Chances
-from spectral.cuts.single import cut_of
+from spectral import Bisection, Roots
 
 B = Bisection
 
@@ -26,7 +24,6 @@ def test_the_count_under_uniform_cuts():
     assert covers(B("uniform", Roots(3)).iterations("1/1000").mean(), truth, 1e-6)
 
 
-def test_floats_take_over_from_exact_counting():
-    holder = Chances(Roots(9), [cut_of(as_law("0.3"))])
-    runs = runs_that_end_in_floats("0.3", holder, R(1, 100), times=800)
+def test_balls_count_as_fractions_do():
+    runs = runs_that_round("0.3", Roots(9), R(1, 100))
     assert covers(runs.moment(1), B("0.3", Roots(9)).iterations("1/100").mean(), 1e-8)

@@ -1,0 +1,217 @@
+"""The count from the step on boxes, with an error from three resolutions and from what each run reports."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
+from spectral.arithmetic.estimate import Estimate
+from spectral.arithmetic.numbers import real
+from spectral.boxes.laws import FAR_TAIL, SLICES, unsliced
+from spectral.boxes.pieces import has_pieces, pieces_of
+from spectral.boxes.run import DONE, Run, Search
+from spectral.boxes.weighted import Weighted
+from spectral.cache import Memory, cached, memo
+from spectral.calculus.mesh import log
+from spectral.cuts.single import SingleCut
+from spectral.densities.orbit import Unable
+from spectral.errors import SpectralError
+from spectral.laws.roots import Roots
+from spectral.symbols import Array
+
+ENOUGH = 7e-4
+"""The relative error for which all the work is spent that a count may take."""
+LEAST_TAIL = 10 * FAR_TAIL
+"""For each step: no finer boxes make an error much smaller than this."""
+_SMALL = 1e-3
+"""Unless it is a tail, a smaller chance needs no smaller error than this one."""
+_GOAL = 1e-6
+"""The relative error that is sought while levels are quick."""
+_QUICK_WORK, _MOST_WORK = 6e8, 1.2e10
+"""Of one level, as ``Run.work`` counts it: about a second, and twenty."""
+_MOST_STEPS = 3000
+"""Three levels of so many take some twenty seconds."""
+_FIRST_SIZE, _LAST_LEVEL = 24, 9
+"""Each level has twice the size. The last has about as many cells as a law has slices."""
+_NEAR_STEPS = 2
+_SLICING = 2e-7
+"""What all levels miss alike, since they start from the same slices, in standard deviations."""
+_ROUNDING = 1e-14
+"""Relative, for each step."""
+_SADDLE_SIZE, _SADDLE_STEP = 16, 0.1
+"""The power needs no accuracy: the size for its search, and the step in its logarithm."""
+_MOST_POWER = 1e9
+
+
+def scale_of(result: Estimate) -> float:
+    """What an error is judged against. A chance may be wanted as its complement."""
+    value = float(result)
+    return value if value > 1 + _SMALL else max(min(value, 1 - value), _SMALL)
+
+
+def _spread(chances: Array) -> Array:
+    """The standard deviation of whether a run is going."""
+    return np.sqrt(np.abs(chances * (1 - chances)))
+
+
+def _next_work(runs: list[Run]) -> float:
+    return runs[-1].work ** 2 / max(runs[-2].work, 1)
+
+
+class Boxed:
+    """Each method raises ``Unable`` if boxes do not take the cuts, or three levels are too much work."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self._runs = search, Memory()
+
+    @cached
+    def _barrier(self) -> float:
+        return -log(self.search.tol)
+
+    @cached
+    def _usual_steps(self) -> float:
+        """For a uniform root. Infinite for cuts that boxes do not take."""
+        cuts = self.search.cuts
+        if not (self.search.only_fixed or all(map(has_pieces, cuts.distinct))):
+            return math.inf
+        rules = [pieces_of(cut, 0.0, _FIRST_SIZE) for cut in cuts.cycle if has_pieces(cut)]
+        fall = sum(math.exp(x.scale) * (x.weights * x.widths) @ x.falls.centres for x in rules)
+        return len(cuts.lead) + cuts.period * self._barrier / fall if fall else 0
+
+    @cached
+    def answers(self) -> bool:
+        """Whether three levels are within the work."""
+        try:
+            return self._usual_steps <= _MOST_STEPS / 2 and bool(next(self._levels(self.search, _MOST_STEPS)))
+        except SpectralError:
+            return False
+
+    def reaches(self, n: int) -> bool:
+        """Whether a tail is. The search for its power takes these steps a dozen times."""
+        return n <= _MOST_STEPS / 4 and self.answers
+
+    def _levels(self, search: Search, steps: int) -> Iterator[list[Run]]:
+        """Ever longer lists, from three levels on, or one level that is exact."""
+        runs = list[Run]()
+        for level in range(_LAST_LEVEL + 1):
+            size = _FIRST_SIZE * 2**level
+            if level > 1 and _next_work(runs) > _MOST_WORK:
+                break
+            run = self._runs.get((search, size, steps), partial(search.run, size, steps, _MOST_WORK))
+            if run is None or (not search.power and run.logs[-1] > math.log(DONE) and len(run.logs) > steps):
+                break
+            runs.append(run)
+            if run.exact or len(runs) >= 3:
+                yield [run] * 3 if run.exact else runs
+            if run.exact:
+                return
+        if len(runs) < 3:
+            raise Unable("the runs are too long to be followed on boxes")
+
+    def _refined(
+        self, read: Callable[[list[Run]], Estimate], search: Search, steps: int, goal: float
+    ) -> Estimate:
+        for runs in self._levels(search, steps):
+            result = read(runs)
+            quick = _next_work(runs) < _QUICK_WORK
+            size = result.value if search.power else scale_of(result)
+            if result.error <= (goal if quick else max(goal, ENOUGH)) * size + steps * LEAST_TAIL:
+                break
+        return result
+
+    @cached
+    def _shared_doubts(self) -> tuple[float, float]:
+        """What no level sees: in standard deviations, and as a mass that may lie on the tolerance.
+
+        A singular root has detail in every slice. It stays for as long as the cuts of two runs agree.
+        """
+        cuts, root = self.search.cuts.distinct, self.search.root
+        singular = [cut.law for cut in cuts if isinstance(cut, SingleCut) and cut.law.parts.singular]
+        deviations = _SLICING + bool(singular) / SLICES
+        if not isinstance(root, Roots) and root.parts.singular:
+            depth = math.log(SLICES)
+            agreement = math.prod(
+                pieces_of(x, 0.0, _FIRST_SIZE).agreement(1 / SLICES) for x in cuts if has_pieces(x)
+            )
+            stays = agreement ** (depth * self._usual_steps / self._barrier / len(cuts))
+            mass = real(sum(root.parts.singular.values()))
+            deviations += mass * (1 / SLICES + stays * min(1, math.exp(self._barrier - depth)))
+            singular.append(root)
+        return deviations, sum(map(unsliced, singular))
+
+    def _sum(self, weights_of: Callable[[Array], Array]) -> Estimate:
+        """Σ weights[n]·P(N > n)."""
+        if not self.answers:
+            raise Unable("the runs are too long to be followed on boxes")
+
+        def read(runs: list[Run]) -> Estimate:
+            steps, fine = np.arange(1 + max(len(x.logs) for x in runs)), runs[-1]
+            chances = [np.pad(np.exp(x.logs), (0, len(steps) - len(x.logs))) for x in runs[-3:]]
+            weights, going, spread = weights_of(steps), chances[-1], _spread(chances[-1])
+            ties, grain = (np.pad(x, (0, len(steps) - len(x)), "edge") for x in (fine.ties, fine.grain))
+            deviations, unseen = (0, 0) if fine.exact else self._shared_doubts
+            gap = irregular_gap([np.array(weights @ x) for x in chances])
+            if np.count_nonzero(weights) == 1:  # Three levels may agree by chance at one step.
+                relative = np.pad(irregular_gap(chances) / spread.clip(min=math.sqrt(DONE)), _NEAR_STEPS)
+                nearby = np.lib.stride_tricks.sliding_window_view(relative, 2 * _NEAR_STEPS + 1)
+                gap = np.maximum(gap, weights @ (spread * np.sqrt((nearby.clip(max=1) ** 2).mean(axis=1))))
+            else:  # So may a sum, whose terms then show what its gap could have been.
+                gap = np.maximum(gap, np.linalg.norm(weights * irregular_gap(chances)))
+            # A length can be on the tolerance only at a step where runs end.
+            ending = np.abs(np.diff(going, prepend=1))
+            on_tol = np.minimum(ties * going / 2 + unseen, np.maximum(ending, np.roll(ending, -1)))
+            value = float(weights @ going)
+            return Approximation(
+                value,
+                value + float(gap),
+                rounding=_ROUNDING * len(steps) * value,
+                tables=weights @ (spread * (grain + deviations)) + np.linalg.norm(weights * on_tol),
+                cut_off=DONE * len(steps) * max(weights.max(), 1),
+            ).estimate()
+
+        return self._refined(read, self.search, _MOST_STEPS, _GOAL)
+
+    @memo
+    def survival(self, n: int) -> Estimate:
+        return self._sum(lambda steps: 1.0 * (steps == n))
+
+    def moment(self, order: int) -> Estimate:
+        """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""
+        return self._sum(lambda steps: (2.0 * steps + 1) ** (order - 1))
+
+    @memo
+    def _saddle(self, n: int) -> float:
+        """The power that makes Markov's bound E[(L_n/tol)^power] least. Weighted runs then end near tol."""
+        from scipy.optimize import minimize_scalar
+
+        def log_bound(x: float) -> float:
+            state = Weighted.of(self.search.root, _SADDLE_SIZE)
+            for k in range(1, n + 1):
+                state = state.step(self.search.cuts.at(k), math.exp(x), _SADDLE_SIZE, far=True)
+            bound = state.scale + math.exp(x) * self._barrier
+            return max(bound, math.log(FAR_TAIL) + x) - x  # Beyond the tails it would fall for ever.
+
+        ends = -math.log(10 * self._barrier), math.log(_MOST_POWER)
+        return math.exp(minimize_scalar(log_bound, bounds=ends, options={"xatol": _SADDLE_STEP}).x)
+
+    def tail(self, n: int, goal: float) -> Estimate:
+        """P(N > n), refined until its relative error is about ``goal``."""
+        if not self.reaches(n):
+            raise Unable("the runs are too long to be followed on boxes")
+
+        def read(runs: list[Run]) -> Estimate:
+            chances = [wide(math.e) ** (x.logs[n] if n < len(x.logs) else -math.inf) for x in runs[-3:]]
+            value, fine = chances[-1], runs[-1]
+            doubt = 0 if fine.exact else fine.ties[-1] + fine.grain[-1] + self._shared_doubts[0]
+            return Approximation(
+                value,
+                value + irregular_gap(chances),
+                rounding=_ROUNDING * (n + abs(fine.logs[-1])) * value,
+                tables=doubt * value,
+                cut_off=n * FAR_TAIL,
+            ).estimate()
+
+        return self._refined(read, replace(self.search, power=self._saddle(n)), n, goal)

@@ -1,0 +1,227 @@
+"""P(N > n) = P(L_n ≥ tol), from the most exact method that the laws allow.
+
+Runs through fixed pieces are counted. Tables give eight digits for broad laws, and boxes four for any.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+
+import sympy
+
+from spectral.analysis.count.boxed import ENOUGH, LEAST_TAIL, Boxed, scale_of
+from spectral.analysis.count.fixed import FixedRuns, Method, by_width
+from spectral.analysis.count.lattice import walk_of
+from spectral.analysis.count.reach import reach_of
+from spectral.analysis.count.shares import Shares
+from spectral.analysis.count.tail import Tail
+from spectral.arithmetic.estimate import Estimate, Scalar, total
+from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.signs import compare, largest
+from spectral.boxes.run import Search
+from spectral.cache import cached, memo
+from spectral.cuts.single import SingleCut
+from spectral.cuts.steps import CutSequence
+from spectral.densities.chain import Chain
+from spectral.densities.legs import legs_of
+from spectral.densities.orbit import Unable, first_good
+from spectral.errors import SpectralError
+from spectral.laws.parts import FEW_ATOMS
+from spectral.laws.roots import Root, Roots
+from spectral.symbols import ONE, ZERO
+
+_MOST_ATOMS = 400
+"""Two steps under more atoms than this are more moves than a count may take."""
+_TAIL_GOAL = 2e-7
+"""The relative error at which a small chance is not refined."""
+_GOALS = 0.3, 0.01, _TAIL_GOAL
+"""Relative errors in turn. The first tells for most n on which side of a risk the chance lies."""
+_WIDTH_ROUNDING = 1e-15
+"""Of the logarithm of a width or of the tolerance, for each step and each unit."""
+
+
+def as_chance(x: Scalar) -> Scalar:
+    """Moved into [0, 1], with no wider an error than that range needs."""
+    if not isinstance(x, Estimate) or (0 <= x.value <= 1 and x.error < 1 / 2):
+        return x
+    value = min(1.0, max(0.0, float(x)))
+    return Estimate(value, min(x.error, max(value, 1 - value)))
+
+
+def _usable(result: Estimate) -> bool:
+    return bool(result.error <= ENOUGH * scale_of(result))
+
+
+class Count:
+    def __init__(self, cuts: CutSequence, root: Root, tol: sympy.Expr) -> None:
+        self.cuts, self.root, self.tol = cuts, root, tol
+        self._shrinks = compare(tol, ONE) == -1
+        """Otherwise a run lasts only while its steps keep all of the bracket."""
+
+    @cached
+    def _barrier(self) -> float:
+        return -real(sympy.log(self.tol, evaluate=False))
+
+    def _has_more_atoms(self, most: int) -> bool:
+        return self._shrinks and any(len(cut.cut_atoms) > most for cut in self.cuts.listed)
+
+    # The methods.
+
+    @memo
+    def _runs(self, rounded: bool) -> FixedRuns | None:
+        """None if there is no such form, or if not even two steps could be counted."""
+        if self._has_more_atoms(_MOST_ATOMS):
+            return None
+        fixed = [x for cut in self.cuts.distinct for x in by_width(cut).values()]
+        form = next(islice(Chain(self.cuts, self.root).stepwise(fixed), rounded, None), None)
+        return FixedRuns(form, self.tol) if form else None
+
+    def _reaching(self, n: float) -> FixedRuns | None:
+        return next((runs for runs in map(self._runs, (False, True)) if runs and runs.reaches(n)), None)
+
+    @cached
+    def _counted(self) -> FixedRuns | None:
+        return None if self._has_more_atoms(FEW_ATOMS) else self._reaching(math.inf)
+
+    @cached
+    def _all_fixed(self) -> bool:
+        """Whether the fixed runs are all that can be going."""
+        reached = self.cuts.listed[: len(self._counted.alive)] if self._counted else self.cuts.listed
+        return not self._shrinks or all(cut.atomic for cut in reached)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether N is proved to have a largest value."""
+        runs = self._counted
+        return runs is not None and runs is self._runs(False) and self._all_fixed and runs.idle == 0
+
+    @cached
+    def _boxes(self) -> Boxed:
+        return Boxed(Search(self.cuts, self.root, fraction(self.tol)))
+
+    @cached
+    def _shares(self) -> Shares:
+        fixed: Method | None = self._counted
+        if not (fixed or self._all_fixed or self._has_more_atoms(FEW_ATOMS)):
+            with suppress(Unable):
+                boxes = Boxed(Search(self.cuts, self.root, fraction(self.tol), only_fixed=True))
+                boxes.moment(1)
+                fixed = boxes
+        return Shares(self.cuts, self.root, self._barrier, fixed)
+
+    @cached
+    def _sharp(self) -> bool:
+        """Whether a mesh in the root's position would miss what the cuts do. Tables then come last."""
+        if self._all_fixed:
+            return True
+        if isinstance(self.root, Roots) or walk_of(self.root):
+            return False
+        try:
+            return any(reach_of(cut, None).unseen for cut in self.cuts.distinct)
+        except SpectralError:
+            return True
+
+    def _attempts(
+        self, ask: Callable[[Method], Scalar], more: Iterable[Callable[[], Scalar]] = ()
+    ) -> Iterator[Callable[[], Scalar]]:
+        """``more`` are tried where tables are too wide."""
+        if self._all_fixed and self._counted:
+            yield partial(ask, self._counted)
+        if not self._sharp:
+            yield partial(ask, self._shares)
+        yield from more
+        yield partial(ask, self._boxes)
+        if self._sharp and not self._boxes.answers:
+            yield partial(ask, self._shares)
+
+    # Chances that some laws allow at some n.
+
+    def _exactly(self, n: int) -> Scalar:
+        """If the first n cuts are fixed, and their runs are few enough."""
+        if not (all(cut.atomic for cut in self.cuts.listed[: max(n, 1)]) and (runs := self._runs(False))):
+            raise Unable("the runs are not counted")
+        return runs.survival(n)
+
+    def _after_one_step(self) -> Scalar:
+        """For atoms under a singular cut, whose CDF is exact and rises too steeply for floats.
+
+        The left piece is kept and long enough if c ≥ max(r, tol), and the right one if c ≤ min(r, 1 - tol).
+        """
+        cut, root = self.cuts.at(1), self.root
+        if not (isinstance(cut, SingleCut) and not isinstance(root, Roots) and root.atomic):
+            raise Unable("the first step has no closed form")
+        law = cut.law.parts
+        if law.atoms or law.pieces or len(root.parts.atoms) > FEW_ATOMS:
+            raise Unable("the first step has no closed form")
+        return total(
+            p * (law.mass(largest({r, self.tol}), ONE) + law.mass(ZERO, 1 - largest({1 - r, self.tol})))
+            for r, p in root.parts.atoms.items()
+        )
+
+    def _out_of_reach(self, n: int) -> bool:
+        """Whether n steps that each keep the widest piece already end the search."""
+        legs = legs_of(self.cuts, (0, n))
+        shrunk = -sum(int(leg.repeats) * math.log(cut.widest) for leg in legs for cut in leg.cuts)
+        return shrunk > self._barrier + _WIDTH_ROUNDING * (n + self._barrier)
+
+    @memo
+    def _through_the_saddle(self, n: int, goal: float) -> Scalar:
+        if self._sharp and self._boxes.reaches(n):
+            raise Unable("a mesh would miss the cuts")
+        # A stand-in holds its atoms already.
+        counted = None if self._shares.lump else self._reaching(n)
+        inverted = Tail(self.cuts, self.root, self._barrier, n, counted=counted is not None).estimate(goal)
+        return (counted.survival(n) if counted else ZERO) + inverted + Estimate(0, self._shares.lumps(n))
+
+    # The questions.
+
+    def moment(self, order: int) -> Scalar:
+        """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""
+        return first_good(self._attempts(lambda method: method.moment(order)), _usable)
+
+    def _survival(self, n: int, good: Callable[[Estimate], bool]) -> Scalar:
+        if n < 0 or (n == 0 and self._shrinks):
+            return ONE
+        exactly = partial(self._exactly, n)
+
+        def attempts() -> Iterator[Callable[[], Scalar]]:
+            if n == 1 and self._shrinks:
+                yield self._after_one_step
+            if not self._has_more_atoms(FEW_ATOMS):
+                yield exactly
+            # A count under many atoms is slow, and so is a line through the saddle on a mesh.
+            quick_line = self.cuts.smoothing and (isinstance(self.root, Roots) or walk_of(self.root))
+            more = [exactly, partial(self._through_the_saddle, n, _TAIL_GOAL)] if quick_line else [exactly]
+            yield from self._attempts(lambda method: method.survival(n), more)
+
+        return as_chance(first_good(attempts(), good))
+
+    @memo
+    def survival(self, n: int) -> Scalar:
+        """P(N > n), with an absolute error."""
+        return self._survival(n, _usable)
+
+    @memo
+    def _quickest(self, n: int) -> Scalar:
+        """The same from the first method that answers, however wide its error is."""
+        return self._survival(n, lambda _: True)
+
+    @memo
+    def tail(self, n: int, risk: sympy.Expr | None = None) -> Scalar:
+        """P(N > n), with a relative error. It is refined no further once it is told from a ``risk``."""
+        if n < 1 or not self._shrinks:
+            return self.survival(n)
+        if self._out_of_reach(n):
+            return ZERO
+
+        def within(goal: float, x: Estimate) -> bool:
+            return bool(x.error <= goal * x.value or (risk is not None and abs(x.value - risk) > x.error))
+
+        goals = _GOALS[-1:] if risk is None else _GOALS
+        quick = [partial(self._quickest, n), partial(self._exactly, n)]
+        quick += [partial(self._through_the_saddle, n, goal) for goal in goals]
+        best = partial(first_good, quick, partial(within, _TAIL_GOAL))
+        slow = [best, *(partial(self._boxes.tail, n, goal) for goal in goals)]
+        return as_chance(first_good(slow, lambda x: within(ENOUGH, x) or x.error < n * LEAST_TAIL))

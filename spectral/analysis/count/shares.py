@@ -1,0 +1,184 @@
+"""The count from tables, in three shares. It keeps about eight digits where the laws are not sharp.
+
+They are the runs through fixed pieces alone; the other runs as they are for a uniform root, on a lattice;
+and what this root changes in those, by an inversion.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from spectral.analysis.count.fixed import Method
+from spectral.analysis.count.inversion import ALIASING, Inversion
+from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
+from spectral.analysis.count.reach import reach_of
+from spectral.analysis.count.transforms import FINENESS
+from spectral.analysis.results import first_true
+from spectral.arithmetic.approximation import ROUNDING, Approximation
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.cache import cached
+from spectral.cuts.single import CutsFromLaw
+from spectral.cuts.steps import CutSequence
+from spectral.densities.numeric import steppers
+from spectral.errors import SpectralError
+from spectral.laws.roots import Root
+from spectral.laws.smoothing import BLUR
+from spectral.symbols import Array
+
+_CELLS = (2**11, 2**13, 2**15, 2**17, 2**18)
+"""The coarsest of three lattices, each twice as fine as the last."""
+_GOAL = 3e-8
+"""Two resolutions that agree to this are not refined. The inversion's rounding is a tenth of it."""
+_LATTICE_ROUNDING = 1e-10
+"""Of a chance on the lattice, where undoing the damping magnifies the transform's rounding."""
+_DONE = 1e-10
+"""The chance of a run that is still going, at which the steps are no longer followed."""
+_MOST_STEPS = 20_000
+_NEAR_STEPS = 3
+_QUICKLY = 5
+"""If a level shrinks the gap by this factor, the last gap alone bounds the error."""
+_LATTICE_SPREAD = 2
+"""Each step moves by under half a cell in deviation, so n of them stay within 2·√n cells."""
+_SHORT_RUN = 6
+"""Each step with a density adds a derivative to the law of log L_n, and extrapolation needs four."""
+_HEAVY = 0.05
+"""A lighter atom is within the error that the stand-in states for itself."""
+_MOST_WORK = 6e9
+"""Entries of matrices, times frequencies and steps, at one level: a few seconds."""
+
+
+def _extrapolated(lattices: Sequence[Lattice], of: Callable[[Lattice], float]) -> tuple[float, float]:
+    """From the finer two of three lattices, and from the coarser two, without the error in h²."""
+    values = [(of(lattice), lattice.spacing**2) for lattice in lattices]
+    coarse, fine = ((y * a - x * b) / (a - b) for (x, a), (y, b) in pairwise(values))
+    return fine, coarse
+
+
+class Shares:
+    """Without ``fixed``, the first share stays in the other two. ``barrier`` is log(1/tol)."""
+
+    def __init__(self, cuts: CutSequence, root: Root, barrier: float, fixed: Method | None) -> None:
+        self.cuts, self.root, self.barrier, self.fixed = cuts, root, barrier, fixed
+
+    @cached
+    def lump(self) -> float:
+        return BLUR * max(steppers(cut)[0].layout.blurred for cut in self.cuts.listed)
+
+    def lumps(self, steps: float) -> float:
+        """The error of a chance from a smooth stand-in for a cut.
+
+        It shows in short runs, and in runs that take only heavy atoms, whose lengths may tie with tol.
+        """
+        if not self.lump:
+            return 0.0
+        error = self.lump ** max(1, min(steps, self._lattices[0].moment(1)) / 3)
+        for cut in self.cuts.distinct:
+            if isinstance(cut, CutsFromLaw) and steppers(cut)[0].layout.blurred:
+                x, masses = cut.law.parts.float_atoms
+                if (heavy := (masses > _HEAVY) & (x > 0) & (x < 1)).any():
+                    fewest = (
+                        self.barrier / -math.log(np.minimum(x, 1 - x)[heavy].min()) // len(self.cuts.listed)
+                    )
+                    error += masses[heavy].sum() ** max(fewest, 1)
+        return error
+
+    def _lattice(self, cells: int, step_of: Walk, resolution: int, counted: bool) -> Lattice:
+        return Lattice(
+            self.cuts, lambda cut: step_of(steppers(cut)[resolution]), self.barrier, cells, cells, counted
+        )
+
+    @cached
+    def _lattices(self) -> list[Lattice]:
+        walk = walk_of(self.root) or uniform_step
+        for cells in _CELLS:
+            found = [self._lattice(cells << j, walk, int(j == 0), self.fixed is not None) for j in range(3)]
+            mean = found[0].moment(1)
+            near = {
+                max(0, round(mean + 1 + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))
+            }
+            pairs = [_extrapolated(found, partial(Lattice.survival, n=n)) for n in near]
+            pairs.append(_extrapolated(found, lambda x: x.moment(1) / (1 + abs(mean))))  # noqa: B023
+            if max(abs(fine - coarse) for fine, coarse in pairs) < _GOAL or self.lump:
+                break
+        return found
+
+    @cached
+    def _has_kinks(self) -> bool:
+        """Whether few steps with a density may be all that smooth the length of a run."""
+        return not self.cuts.smoothing or self._lattices[0].moment(1) < _SHORT_RUN
+
+    @cached
+    def _ties(self) -> Lattice | None:
+        """Reads what a lattice cannot place: atoms of the length that are not counted, and lie near tol."""
+        if self.fixed is not None or not steppers(self.cuts.at(1))[0].layout.fixed:
+            return None
+        cells = self._lattices[0].size
+        reach = math.ceil(_LATTICE_SPREAD * math.sqrt(1 + abs(self._lattices[0].moment(1))))
+        walk = walk_of(self.root) or uniform_step
+        lattice = Lattice(
+            self.cuts, lambda cut: walk(steppers(cut)[0]), self.barrier, cells, 2 * cells, False
+        )
+        return lattice.at_barrier(reach)
+
+    def _last_step(self) -> int:
+        """By when a run is done, whether its root is uniform or at an end."""
+        steps = (uniform_step, partial(end_step, side=1), partial(end_step, side=-1))
+        walks = [self._lattice(_CELLS[0], own, 1, False) for own in steps]
+        return first_true(lambda n: all(x.survival(n) < _DONE for x in walks), 0, "the runs are not done")
+
+    @cached
+    def _changes(self) -> tuple[Array, Array]:
+        """What the root changes at each step, and how far the levels differ near that step."""
+        if walk_of(self.root):
+            return np.zeros(0), np.zeros(0)
+        if (steps := self._last_step() + 2) > _MOST_STEPS:
+            raise SpectralError(
+                f"runs can take over {_MOST_STEPS:,} steps, too many for a root that is not uniform; "
+                "use a larger tolerance"
+            )
+        found = list[Array]()
+        for level in range(len(FINENESS)):
+            finer = Inversion(self.cuts, self.root, self.barrier, level, self.fixed is not None)
+            if level > 1 and finer.work(steps) > _MOST_WORK:
+                break
+            inversion = finer
+            found.append(inversion.changes(steps))
+            if level and np.abs(found[-1] - found[-2]).max() < _GOAL:
+                break
+        moves = np.abs(np.diff(found, axis=0)).max(axis=1)
+        sharp = any(reach_of(cut, None).unseen for cut in self.cuts.distinct)
+        if moves[-1] < _GOAL or (len(moves) > 1 and moves[-1] < moves[-2] / _QUICKLY and not sharp):
+            found = found[-2:]
+        # Where convergence is slow, two levels may agree by chance, and so may one step.
+        gaps = np.pad(np.abs(np.array(found[-3:]) - found[-1]).max(axis=0), _NEAR_STEPS)
+        nearby = np.lib.stride_tricks.sliding_window_view(gaps, 2 * _NEAR_STEPS + 1).max(axis=1)
+        return found[-1], np.maximum(nearby, inversion.blur(steps))
+
+    def _sum(self, of: Callable[[Lattice], float], weights: Array, steps: float = math.inf) -> Estimate:
+        """Σ weights[n]·P(N > n), for the last two shares. The weights reach as far as the root's changes."""
+        (fine, coarse), (changes, gap) = _extrapolated(self._lattices, of), self._changes
+        size, shift = float(np.abs(weights).sum()), float(weights @ changes)
+        # Next to a kink the error is not in h², and two extrapolations may agree by chance.
+        kinked = abs(of(self._lattices[-1]) - of(self._lattices[-2])) if self._has_kinks else 0
+        return Approximation(
+            fine + shift,
+            fine + shift + abs(fine - coarse) + kinked + weights @ gap,
+            rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
+            stand_in=self.lumps(steps) * max(1, abs(fine)),
+            cut_off=(ALIASING + _DONE) * size,
+            tables=abs(of(self._ties)) if self._ties else 0,
+        ).estimate()
+
+    def moment(self, order: int) -> Scalar:
+        weights = (2.0 * np.arange(len(self._changes[0])) + 1) ** (order - 1)
+        others = self._sum(lambda lattice: lattice.moment(order), weights)
+        return self.fixed.moment(order) + others if self.fixed else others
+
+    def survival(self, n: int) -> Scalar:
+        others = self._sum(
+            lambda lattice: lattice.survival(n), 1.0 * (np.arange(len(self._changes[0])) == n), n
+        )
+        return self.fixed.survival(n) + others if self.fixed else others
