@@ -12,7 +12,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Balls, field_for
 from spectral.cache import Memory, cached
 from spectral.cuts.cut import Cut
-from spectral.densities import enclosure
+from spectral.densities import boxed, enclosure
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.exact import ExactOrbit
 from spectral.densities.grid import GridOrbit
@@ -160,6 +160,7 @@ class Chain(Problem):
         if isinstance(self.forms[-1], NumericOrbit):
             if self.cuts.atomic:
                 attempts.append(partial(enclosure.total_moment, self.cuts, self.root, order))
+            attempts.append(lambda: boxed.total_moment(self.cuts, self.root, order, uniform(order)))
         return rounded(first_good(attempts, _usable), self.digits)
 
     def mean_excess(self, n: int) -> Estimate:

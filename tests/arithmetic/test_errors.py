@@ -14,6 +14,8 @@ from support import R, covers, forced
 from spectral import BinaryDigits, Bisection, Estimate, Multisection, SpectralError, TransferOperator, as_law
 from spectral.analysis.plans import bounds as plan_bounds
 from spectral.arithmetic.approximation import Approximation
+from spectral.cuts.steps import sequence_of
+from spectral.densities import boxed
 from spectral.solver.sequences import Rivals, limit
 
 T, B = TransferOperator, Bisection
@@ -155,6 +157,12 @@ CASES = {
         lambda: B("uniform(0.49,0.51)").iterations(1e-3).cdf(10),  # The cut is symmetric.
         1e-3,
         {"gap", "rounding", "tables", "cut_off"},
+    ),
+    "boxed total": (
+        lambda: boxed.total_moment(sequence_of(as_law("uniform")), as_law("1/2"), 1, R(3)),
+        lambda: 2 + 2 * sympy.log(2),
+        1e-4,
+        {"gap", "rounding", "tables"},
     ),
     "shares of a fixed root": (
         lambda: B("uniform", "0.4").iterations("1/10000").mean(),

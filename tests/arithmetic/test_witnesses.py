@@ -79,7 +79,7 @@ FAULTS = {
     ),
     "TOTAL_RANGE": (
         planted(orbit, "limit", lambda x: x / 10),
-        lambda: B("uniform", "1/3").total_length().mean(),
+        lambda: B("multisection(3)", "1/3").total_length().mean(),
         None,
     ),
 }

@@ -1,0 +1,76 @@
+"""Moments of the total length on boxes, where tables are too wide.
+
+The root's boxes take the first steps, which see what is sharp. ``Ahead`` gives the rest of the run.
+"""
+
+import math
+
+from spectral.arithmetic.approximation import Approximation, irregular_gap
+from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.boxes.ahead import Ahead
+from spectral.boxes.laws import SLICES, unsliced
+from spectral.boxes.pieces import has_pieces
+from spectral.boxes.weighted import Weighted
+from spectral.cuts.single import SingleCut
+from spectral.cuts.steps import CutSequence
+from spectral.densities.orbit import Unable
+from spectral.densities.totals import Sums
+from spectral.laws.law import Law
+from spectral.progress import track
+
+_SIZES = 128, 256, 512, 1024, 2048
+"""The last takes some seconds for each order."""
+_LEAST_SIZE = 32
+_MOST_ORDER = 8
+"""E[T^j] is then still a float, however slowly the bracket shrinks."""
+_MOST_CYCLES = 40
+"""Boxes take no more. A run that lasts longer is crawling."""
+_LEFT = 1e-5
+"""Nor do they go on once a cycle adds less than this share."""
+_GOAL = 1e-4
+_ROUNDING = 1e-14
+"""Relative, for each unit of E[T]: that is how much a solve magnifies it."""
+
+
+def _sums(order: int, size: int) -> Sums[Weighted]:
+    return Sums(order, Weighted.mix, lambda z, cut, power: z.step(cut, float(power), size), lambda z: z.mass)
+
+
+def _at_size(cuts: CutSequence, root: Law, order: int, size: int) -> tuple[float, Ahead]:
+    """A cycle's size goes as the cube root of its share of the sum, which costs least for a given error."""
+    states, gain = _sums(order, size).advance({order: Weighted.of(root, size)}, cuts.lead)
+    share = 1.0
+    for _ in range(_MOST_CYCLES):
+        states, more = _sums(order, max(round(size * share ** (1 / 3)), _LEAST_SIZE)).advance(
+            states, cuts.cycle
+        )
+        gain += more
+        if (share := more / gain) < _LEFT:
+            break
+    ahead = Ahead(cuts.cycle, order, size)
+    rest = (math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())
+    return gain + sum(rest), ahead
+
+
+def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar) -> Estimate:
+    """``uniform`` is the moment for a uniform root under the cycle. It shows what all sizes miss alike."""
+    if order > _MOST_ORDER or not all(map(has_pieces, cuts.distinct)):
+        raise Unable("boxes do not take these cuts")
+    laws = root, *(cut.law for cut in cuts.distinct if isinstance(cut, SingleCut))
+    # A singular law has detail within every slice.
+    detail = order * sum(1 / SLICES + unsliced(law) for law in laws if law.parts.singular)
+    values = []
+    for size in track(_SIZES, "boxes", len(_SIZES)):
+        value, ahead = _at_size(cuts, root, order, size)
+        values.append(value)
+        if len(values) < 3:
+            continue
+        result = Approximation(
+            value,
+            value + irregular_gap(values),
+            rounding=_ROUNDING * value * ahead.mean(1),
+            tables=value * (detail + abs(ahead.mean(order) / float(uniform) - 1)),
+        )
+        if result.error <= _GOAL * value:
+            break
+    return result.estimate()
