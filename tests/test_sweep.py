@@ -7,6 +7,7 @@ from unittest.mock import Mock
 import pytest
 from sweep import pairs, runner, wide
 from sweep.catalogue import CHECKS
+from sweep.claims import Width
 
 from spectral import Bisection, Estimate, SpectralError
 
@@ -31,7 +32,13 @@ SPECIAL |= dict.fromkeys(  # A polynomial root needs no solver, however narrow t
     pairs.Pair(wide.sliver("1/3", "1/1000"), pairs.beta("2", "1"), wide=True),
 )
 SPECIAL |= dict.fromkeys(  # Under a fixed cut the count is exact, and takes no time.
-    ["count_of_the_mirror", "count_is_linear_in_the_root", "count_for_any_root", "count_at_a_tie"],
+    [
+        "count_of_the_mirror",
+        "count_is_linear_in_the_root",
+        "count_for_any_root",
+        "count_at_a_tie",
+        "count_in_full",
+    ],
     pairs.Pair(pairs.point("1/3"), pairs.beta("2", "1")),
 )
 
@@ -57,7 +64,7 @@ def test_a_slice_has_no_fault(seed):
 @pytest.mark.parametrize("name", CHECKS)
 def test_each_check_compares_something(name):
     found = list(runner.outcomes(name, SPECIAL.get(name, EXACT)))
-    assert {kind for kind, _ in found} == {"passed"}, found
+    assert {kind for kind, _ in found} - {"narrow"} == {"passed"}, found
 
 
 def test_the_benchmarks_keep_their_pairs():
@@ -94,6 +101,13 @@ def test_a_zero_error_is_caught(monkeypatch):
     for name in ("factor_mean", "factor_cdf", "factor_pdf", "length_moment"):
         plant(monkeypatch, lambda x: Estimate(x.value, 0) if isinstance(x, Estimate) else x, name)
     assert faults()
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "kind"), [(2, 1e-3, "narrow"), (0.5, 1e-3, "wide"), (1e-9, 1e-7, "narrow")]
+)
+def test_an_error_is_tallied_by_its_width(value, error, kind):
+    assert Width("a cost", Estimate(value, error)).kind == kind
 
 
 def test_a_refusal_is_no_fault(monkeypatch):
@@ -138,7 +152,7 @@ def test_faults_are_tallied_by_check_and_those_of_the_count_apart(capsys):
             sweep.record(job, kind, "text")
     sweep.report()
     lines = capsys.readouterr().out.splitlines()
-    assert ["mirror", "1", "0", "1", "1", "0", "0"] in [line.split() for line in lines]
+    assert ["mirror", "1", "0", "1", "1", "0", "0", "0", "0"] in [line.split() for line in lines]
     assert lines[-1].endswith("1 faults, and 2 faults of the count")
 
 

@@ -13,6 +13,8 @@ DIGITS = 80  # To which an exact result is evaluated.
 EXACT = mp.mpf("1e-70")  # Its relative error then, with room for a few operations.
 HIDDEN_ZERO = mp.mpf("1e-100")  # SymPy evaluates an unsimplified zero to a number below this.
 FLOAT = 1e-12  # The error allowed to a plain float of size 1, which states none.
+USEFUL = 1e-3  # The relative error that a cost should keep.
+SMALL_CHANCE = 1e-6  # The absolute one, for a chance that is too small for that.
 
 
 class NotANumber(Exception):
@@ -88,6 +90,27 @@ def ball(x):
 class Claim:
     holds: bool
     text: str
+
+    @property
+    def kind(self):
+        return "passed" if self.holds else "fault"
+
+
+@dataclass(frozen=True)
+class Width:
+    """Whether an error is small enough to be of use. A wide one is tallied, and is no fault."""
+
+    what: str
+    result: object
+
+    @property
+    def kind(self):
+        found = ball(self.result)
+        return "narrow" if found.error <= max(USEFUL * abs(found.value), SMALL_CHANCE) else "wide"
+
+    @property
+    def text(self):
+        return f"{self.what} is {ball(self.result)}"
 
 
 def same(what, got, truth):

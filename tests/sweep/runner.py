@@ -22,7 +22,7 @@ CHECKS_A_SECOND = 2  # At most, so that cheap pairs pay for those that run over.
 ON_EVERY_WIDE_PAIR = ("law_in_its_peak", "far_tails", "first_lengths")
 SLOW = 20  # Seconds.
 LONGEST = 160  # Characters of a law that are printed. The seed gives the rest.
-COLUMNS = ("started", "passed", "refused", "fault", "timed out", "seconds")
+COLUMNS = ("started", "passed", "refused", "fault", "timed out", "narrow", "wide", "seconds")
 
 
 def applicable(found, seed, count=True):
@@ -42,10 +42,10 @@ def chosen(found, seed, budget=BUDGET, count=True):
 
 
 def outcomes(name, found, seed=0):
-    """Yield (kind, text) for one check of one pair, where kind is "passed", "refused" or "fault"."""
+    """Yield (kind, text) for one check of one pair. Each kind is one of the ``COLUMNS``."""
     try:
         for claim in CHECKS[name].claims(found, random.Random(f"{seed} {name}")):
-            yield "passed" if claim.holds else "fault", claim.text
+            yield claim.kind, claim.text
     except SpectralError as error:
         yield "refused", str(error)
     except Exception as error:
@@ -135,7 +135,7 @@ class Sweep:
         self.tallies[job.check][kind] += 1
         if kind == "fault" and _of_the_count(job.check):
             job.say("COUNT FAULT", text)
-        elif kind == "fault" or (self.options.verbose and kind != "started"):
+        elif kind in ("fault", "wide") or (self.options.verbose and kind != "started"):
             job.say(kind.upper(), text)
 
     def finish(self, pipe, timed_out=False):
