@@ -22,6 +22,8 @@ _SAME = 2e-14
 """Relative: a few roundings. Atoms that are nearer than this are merged."""
 _BY_MASS = 0.3
 """The share of the edges that are quantiles. The others also go into gaps and tails."""
+_TEMPERED = 1 / 24
+"""Far tails get edges by this power of their mass. A normal law is then five times as wide."""
 TINY = 1e-300
 """Keeps a sum of masses, or a width, from being 0."""
 
@@ -33,6 +35,17 @@ class Boxes(NamedTuple):
     halves: Array
     points: Any = np.zeros(0, object)
     """The first boxes are atoms at these multiples of 1/UNIT."""
+
+
+class Room(NamedTuple):
+    """How much of an axis is kept."""
+
+    cells: int
+    points: int
+    lightest: float = 0.0
+    """The least share of the mass for a point."""
+    far: bool = False
+    """Whether the lightest boxes matter too. A far tail may be made of runs that were once among them."""
 
 
 class Line(NamedTuple):
@@ -73,18 +86,22 @@ def ramps(firsts: Indices, spans: Indices) -> Indices:
     return np.arange(spans.sum()) - np.repeat(np.cumsum(spans) - spans - firsts, spans)
 
 
-def _edges(centres: Array, masses: Array, count: int, scale: Callable[[Array], Array]) -> Array:
-    """About ``count`` edges between the centres, and one at 0.
+def _shares_of_edges(between: Array, distances: Array) -> Array:
+    """Their density is partly that of the mass, and partly its square root."""
+    wide = np.sqrt(between * distances)
+    return np.asarray(_BY_MASS * between / between.sum() + (1 - _BY_MASS) * wide / max(wide.sum(), TINY))
 
-    Their density is partly that of the mass, and partly its square root in ``scale``.
-    """
-    order = np.argsort(centres)
+
+def _edges(centres: Array, masses: Array, room: Room, line: Line) -> Array:
+    """About ``room.cells`` edges between the centres, and one at 0."""
+    order, count = np.argsort(centres), room.cells
     x, m = centres[order], masses[order]
     if len(x) <= count:
         return np.unique(np.append((x[:-1] + x[1:]) / 2, 0))
-    between = m[:-1] + m[1:]
-    wide = np.sqrt(between * np.abs(np.diff(scale(x))))
-    monitor = _BY_MASS * between / between.sum() + (1 - _BY_MASS) * wide / max(wide.sum(), TINY)
+    between, distances = m[:-1] + m[1:], np.abs(np.diff(line.scale(x)))
+    monitor = _shares_of_edges(between, distances)
+    if room.far:
+        monitor += 2 * _shares_of_edges(between**_TEMPERED * distances.clip(min=TINY), distances)
     levels = np.append(0, np.cumsum(monitor))
     return np.unique(np.append(np.interp(np.arange(1, count) * levels[-1] / count, levels, x), 0))
 
@@ -109,9 +126,9 @@ def _split(boxes: Boxes, edges: Array, circle: bool) -> tuple[Indices, Indices, 
     return old, cells, Boxes(middles, (high - low) / 2), shares
 
 
-def _into_cells(boxes: Boxes, masses: Array, count: int, line: Line) -> Gathered:
-    """Each of about ``count`` cells becomes the box that has the mean and the variance of what it gets."""
-    old, cells, parts, shares = _split(boxes, _edges(boxes.centres, masses, count, line.scale), line.circle)
+def _into_cells(boxes: Boxes, masses: Array, room: Room, line: Line) -> Gathered:
+    """Each cell becomes the box that has the mean and the variance of what it gets."""
+    old, cells, parts, shares = _split(boxes, _edges(boxes.centres, masses, room, line), line.circle)
     weights = (masses[old] * shares).clip(min=TINY)
     totals = np.bincount(cells, weights)
     new, totals = (np.cumsum(totals > 0) - 1)[cells], totals[totals > 0]
@@ -127,15 +144,6 @@ def _into_cells(boxes: Boxes, masses: Array, count: int, line: Line) -> Gathered
         squares = 3 * ((offsets - means[new]) / size[new]) ** 2 + (parts.halves / size[new]) ** 2
     halves = size * np.sqrt(np.bincount(new, weights * squares.clip(max=1 / TINY))).clip(max=1)
     return Gathered(Boxes(member + means, halves), old, new, shares)
-
-
-class Room(NamedTuple):
-    """How much of an axis is kept."""
-
-    cells: int
-    points: int
-    lightest: float = 0.0
-    """The least share of the mass for a point."""
 
 
 def gather(
@@ -158,7 +166,7 @@ def gather(
     others = np.delete(np.arange(len(masses)), kept)
     if not len(others):
         return Gathered(points, kept, rank, np.ones(len(kept)))
-    cells = _into_cells(Boxes(boxes.centres[others], boxes.halves[others]), masses[others], room.cells, line)
+    cells = _into_cells(Boxes(boxes.centres[others], boxes.halves[others]), masses[others], room, line)
     return Gathered(
         Boxes(*map(np.concatenate, zip(points, cells.boxes, strict=True))),
         np.append(kept, others[cells.old]),

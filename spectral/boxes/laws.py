@@ -17,6 +17,8 @@ from spectral.symbols import Array
 
 SLICES = 2**14
 """No slice of a law has more than one over this of its mass, or of [0, 1], unless floats cannot halve it."""
+SLICING = 2e-7
+"""What slices that are taken as even change in a result, in its standard deviations."""
 AT_AN_END = 1e-290
 """Stands for no distance from 0 or 1, so that the two have different signs."""
 FAR_TAIL = 1e-120

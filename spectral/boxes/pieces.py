@@ -107,7 +107,7 @@ def _single(cut: SingleCut, power: float, count: int, far: bool) -> Pieces:
     falls = np.array([_fall(u, rest), _fall(rest, u)])
     logs = np.log(masses) - power * falls
     weights = np.exp(logs - logs.max()).clip(min=_LEAST_WEIGHT)
-    cuts = gathered(thin, weights.sum(axis=0), Room(count, 2 * count))
+    cuts = gathered(thin, weights.sum(axis=0), Room(count * (1 + far), 2 * count, far=far))
     sides = [_on_one_side(thin, cuts, weight, fall) for weight, fall in zip(weights, falls, strict=True)]
     weight, mean, half = np.stack(sides, axis=-1).reshape(3, -1)
 

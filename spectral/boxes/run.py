@@ -52,7 +52,7 @@ def start(root: Root, room: Room) -> tuple[Boxes, Array]:
         return Boxes(np.array([root.m], float), np.zeros(1)), np.ones(1)
     if root.is_uniform:
         return Boxes(np.array([0.25, -0.25]), np.full(2, 0.25)), np.full(2, 0.5)
-    thin, masses = slices(root)
+    thin, masses = slices(root, room.far)
     new = gathered(thin, masses, room)
     return new.boxes, new.masses(masses)
 
@@ -101,13 +101,22 @@ class Search:
     only_fixed: bool = False
     power: float = 0.0
 
+    @property
+    def far(self) -> bool:
+        return self.power > 0
+
+    @property
+    def flat(self) -> bool:
+        """Whether the root's position plays no part."""
+        return isinstance(self.root, Roots) or self.root.is_uniform
+
     def _pieces(self, n: int, size: float, entries: int) -> Pieces | None:
         cut, growth = self.cuts.at(n), 1
         if self.only_fixed and not cut.atomic:
             return fixed_pieces(cut, self.power) if cut.fixed_pieces else None
         while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
             growth *= _CUT_GROWTH
-        return pieces_of(cut, self.power, cut_boxes(size) * growth, far=self.power > 0)
+        return pieces_of(cut, self.power, cut_boxes(size) * growth, self.far)
 
     def _rooms(self, size: float, unmixed: float, pieces: int) -> tuple[Room, Room]:
         """For the root and for the length. A point costs one entry, where a cell costs a whole row."""
@@ -116,7 +125,10 @@ class Search:
         cells = 4 + round(size * stretch * math.sqrt(min(1, 4 * unmixed)))
         lengths = 8 + round(2 * size / math.sqrt(stretch))
         lightest = max(2, pieces / 8) / size**2
-        return Room(cells, round(1 / lightest), lightest), Room(lengths, 2 * lengths, 1 / (2 * size) ** 2)
+        return (
+            Room(cells, round(1 / lightest), lightest, self.far),
+            Room(lengths, 2 * lengths, 1 / (2 * size) ** 2, self.far),
+        )
 
     def _log_chance(self, rooms: Boxes, masses: Array) -> float:
         """Takes off the weight (L/tol)^power. Its mean over centre ± half is e^(-power·centre)·sinh(x)/x."""
@@ -134,11 +146,10 @@ class Search:
         from scipy import sparse
 
         move = move_number if isinstance(self.root, Roots) else move_position
-        roots, masses = start(self.root, Room(4 * self._rooms(size, 1, 0)[0].cells, 2**20))
+        roots, masses = start(self.root, Room(4 * self._rooms(size, 1, 0)[0].cells, 2**20, far=self.far))
         rooms = Boxes(np.array([-log(self.tol)]), np.zeros(1), np.array([to_units(1 / self.tol)], object))
         table, scale, work = sparse.csr_array(masses[:, None]), self.power * rooms.centres[0], 0.0
-        flat = isinstance(self.root, Roots) or self.root.is_uniform
-        rows, exact = [(0.0, 0.0, 0.0)], flat or len(roots.points) == len(masses)
+        rows, exact = [(0.0, 0.0, 0.0)], self.flat or len(roots.points) == len(masses)
         for n in track(range(1, steps + 1), "the count", steps):
             if not (pieces := self._pieces(n, size, max(table.nnz, *table.shape))):
                 break
@@ -148,7 +159,11 @@ class Search:
                 break
             scale += pieces.scale + math.log(going)
             few = 1 if self.power else min(1, _FEW_LEFT * math.exp(scale)) ** (1 / 3)
-            room, length_room = self._rooms(max(size * few, 4), _unmixed(table, roots), len(pieces.weights))
+            room, length_room = self._rooms(
+                max(size * few, 4),
+                1 if self.far and not self.flat else _unmixed(table, roots),
+                len(pieces.weights),
+            )
             new_roots = across.onto(by_root, room)
             new_rooms = down.onto(down.kept * (table.T @ across.kept) * pieces.weights, length_room)
             spread = _spread_atoms(roots, by_root, new_roots, room.cells)
@@ -157,7 +172,7 @@ class Search:
             work += entries + _BOX_WORK * (across.kept.size + down.kept.size + len(new_roots.old))
             roots, rooms = new_roots.boxes, new_rooms.boxes
             exact &= len(rooms.points) == len(rooms.centres) and (
-                flat or len(roots.points) == len(roots.centres)
+                self.flat or len(roots.points) == len(roots.centres)
             )
             tie = max(rows[-1][1] / 2, new_rooms.heaviest / going)  # A step shares an atom among its pieces.
             rows.append((scale + self._log_chance(rooms, table.sum(axis=0)), tie, grain))

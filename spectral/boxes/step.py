@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.boxes.axis import NEAR, TIE, TINY, UNIT, Boxes, Gathered, Line, Room, gather, share_above
-from spectral.boxes.laws import AT_AN_END, POSITIONS, both_distances, signed, signed_points
+from spectral.boxes.laws import AT_AN_END, FAR_TAIL, POSITIONS, both_distances, signed, signed_points
 from spectral.boxes.pieces import Ends, Pieces
 from spectral.symbols import Array, Indices
 
-LIGHT = 1e-24
+_LIGHT = 1e-24
 """A box with less than this share of the heaviest one's mass is dropped."""
 _SHARP = 2
 """A root's box is sharp if, at its density, one box of the cut would hold over half of all the mass."""
@@ -28,6 +28,10 @@ class Moved(NamedTuple):
     """Gathers the masses that go on. The old boxes are numbered as in ``kept.flat``."""
 
 
+def _least(room: Room) -> float:
+    return FAR_TAIL * _LIGHT if room.far else _LIGHT
+
+
 def _moved(
     kept: Array,
     atoms: tuple[int, int],
@@ -38,7 +42,7 @@ def _moved(
     """Both functions take boxes and pieces. The second is asked only within the first ``atoms`` of each."""
 
     def onto(masses: Array, room: Room) -> Gathered:
-        i, k = np.nonzero(masses > LIGHT * masses.max())
+        i, k = np.nonzero(masses > _least(room) * masses.max())
         (exact,) = np.nonzero((i < atoms[0]) & (k < atoms[1]))
         new = gather(images(i, k), masses[i, k], room, line, exact, lambda j: exactly(i[j], k[j]))
         if line.circle:  # A step magnifies the rounding of a position.
@@ -119,7 +123,7 @@ def move_number(numbers: Boxes, masses: Array, pieces: Pieces) -> Moved:
 
     def onto(going: Array, room: Room) -> Gathered:
         each = (going / kept.clip(min=TINY))[..., None] * chances
-        old, left = np.nonzero(each.reshape(-1, len(j)) > LIGHT * each.max())
+        old, left = np.nonzero(each.reshape(-1, len(j)) > _least(room) * each.max())
         present, new = np.unique(left, return_inverse=True)
         return Gathered(Boxes(j[present], 0 * j[present]), old, new, chances.reshape(-1, len(j))[old, left])
 

@@ -36,11 +36,11 @@ class Weighted(NamedTuple):
     def mass(self) -> float:
         return math.exp(self.scale)
 
-    def step(self, cut: Cut, power: float, size: int, far: bool = False) -> "Weighted":
+    def step(self, cut: Cut, power: float, size: int) -> "Weighted":
         """With about ``size`` cells, and as many points."""
         few = len(self.shares) <= _FEW_BOXES
         count = max(cut_boxes(size) * (_GROWTH if few else 1), size // _CELLS_TO_A_BOX)
-        pieces = pieces_of(cut, power, count, far)
+        pieces = pieces_of(cut, power, count)
         moved = (move_number if self.several else move_position)(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)
         new = moved.onto(each * moved.kept, Room(size, size))

@@ -8,7 +8,7 @@ import math
 from spectral.arithmetic.approximation import Approximation, irregular_gap
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.boxes.ahead import Ahead
-from spectral.boxes.laws import SLICES, unsliced
+from spectral.boxes.laws import SLICES, SLICING, unsliced
 from spectral.boxes.pieces import has_pieces
 from spectral.boxes.weighted import Weighted
 from spectral.cuts.single import SingleCut
@@ -69,7 +69,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar) -> E
             value,
             value + irregular_gap(values),
             rounding=_ROUNDING * value * ahead.mean(1),
-            tables=value * (detail + abs(ahead.mean(order) / float(uniform) - 1)),
+            tables=value * (order * SLICING + detail + abs(ahead.mean(order) / float(uniform) - 1)),
         )
         if result.error <= _GOAL * value:
             break

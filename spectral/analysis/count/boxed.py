@@ -10,13 +10,13 @@ import numpy as np
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
-from spectral.boxes.laws import FAR_TAIL, SLICES, unsliced
+from spectral.boxes.laws import FAR_TAIL, SLICES, SLICING, unsliced
 from spectral.boxes.pieces import has_pieces, pieces_of
 from spectral.boxes.run import DONE, Run, Search
-from spectral.boxes.weighted import Weighted
 from spectral.cache import Memory, cached, memo
 from spectral.calculus.mesh import log
 from spectral.cuts.single import SingleCut
+from spectral.densities.legs import legs_of
 from spectral.densities.orbit import Unable
 from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
@@ -24,8 +24,6 @@ from spectral.symbols import Array
 
 ENOUGH = 7e-4
 """The relative error for which all the work is spent that a count may take."""
-LEAST_TAIL = 10 * FAR_TAIL
-"""For each step: no finer boxes make an error much smaller than this."""
 _SMALL = 1e-3
 """Unless it is a tail, a smaller chance needs no smaller error than this one."""
 _GOAL = 1e-6
@@ -37,13 +35,16 @@ _MOST_STEPS = 3000
 _FIRST_SIZE, _LAST_LEVEL = 24, 9
 """Each level has twice the size. The last has about as many cells as a law has slices."""
 _NEAR_STEPS = 2
-_SLICING = 2e-7
-"""What all levels miss alike, since they start from the same slices, in standard deviations."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
-_SADDLE_SIZE, _SADDLE_STEP = 16, 0.1
-"""The power needs no accuracy: the size for its search, and the step in its logarithm."""
+_SADDLE_STEP = 0.1
+"""In the logarithm of the power, which needs no accuracy."""
 _MOST_POWER = 1e9
+_DIGITS_TO_A_LEVEL = 9
+"""How much further into the tails of the root's position each level sees. Normal laws show 10 or more."""
+
+Within = Callable[[float, Estimate], bool]
+"""Whether a result is good enough, where this relative error is sought."""
 
 
 def scale_of(result: Estimate) -> float:
@@ -90,7 +91,7 @@ class Boxed:
             return False
 
     def reaches(self, n: int) -> bool:
-        """Whether a tail is. The search for its power takes these steps a dozen times."""
+        """Whether a tail is. Its axes do not shrink as the runs end."""
         return n <= _MOST_STEPS / 4 and self.answers
 
     def _levels(self, search: Search, steps: int) -> Iterator[list[Run]]:
@@ -112,13 +113,10 @@ class Boxed:
             raise Unable("the runs are too long to be followed on boxes")
 
     def _refined(
-        self, read: Callable[[list[Run]], Estimate], search: Search, steps: int, goal: float
+        self, read: Callable[[list[Run]], Estimate], search: Search, steps: int, within: Within
     ) -> Estimate:
         for runs in self._levels(search, steps):
-            result = read(runs)
-            quick = _next_work(runs) < _QUICK_WORK
-            size = result.value if search.power else scale_of(result)
-            if result.error <= (goal if quick else max(goal, ENOUGH)) * size + steps * LEAST_TAIL:
+            if within(_GOAL if _next_work(runs) < _QUICK_WORK else ENOUGH, result := read(runs)):
                 break
         return result
 
@@ -130,7 +128,7 @@ class Boxed:
         """
         cuts, root = self.search.cuts.distinct, self.search.root
         singular = [cut.law for cut in cuts if isinstance(cut, SingleCut) and cut.law.parts.singular]
-        deviations = _SLICING + bool(singular) / SLICES
+        deviations = SLICING + bool(singular) / SLICES
         if not isinstance(root, Roots) and root.parts.singular:
             depth = math.log(SLICES)
             agreement = math.prod(
@@ -172,7 +170,7 @@ class Boxed:
                 cut_off=DONE * len(steps) * max(weights.max(), 1),
             ).estimate()
 
-        return self._refined(read, self.search, _MOST_STEPS, _GOAL)
+        return self._refined(read, self.search, _MOST_STEPS, lambda goal, x: x.error <= goal * scale_of(x))
 
     @memo
     def survival(self, n: int) -> Estimate:
@@ -183,35 +181,57 @@ class Boxed:
         return self._sum(lambda steps: (2.0 * steps + 1) ** (order - 1))
 
     @memo
-    def _saddle(self, n: int) -> float:
-        """The power that makes Markov's bound E[(L_n/tol)^power] least. Weighted runs then end near tol."""
+    def _saddle(self, n: int) -> tuple[float, float]:
+        """The power that makes Markov's bound E[(L_n/tol)^power] least for a uniform root, and its log.
+
+        Runs that are weighted with that power end near tol.
+        """
         from scipy.optimize import minimize_scalar
 
         def log_bound(x: float) -> float:
-            state = Weighted.of(self.search.root, _SADDLE_SIZE)
-            for k in range(1, n + 1):
-                state = state.step(self.search.cuts.at(k), math.exp(x), _SADDLE_SIZE, far=True)
-            bound = state.scale + math.exp(x) * self._barrier
-            return max(bound, math.log(FAR_TAIL) + x) - x  # Beyond the tails it would fall for ever.
+            bound = math.exp(x) * self._barrier
+            for leg in legs_of(self.search.cuts, (0, n)):
+                rules = (pieces_of(cut, math.exp(x) + 1, _FIRST_SIZE, far=True) for cut in leg.cuts)
+                bound += int(leg.repeats) * sum(y.scale + math.log(y.weights.sum()) for y in rules)
+            return max(bound, math.log(FAR_TAIL) + x)  # Beyond the tails it would fall for ever.
 
         ends = -math.log(10 * self._barrier), math.log(_MOST_POWER)
-        return math.exp(minimize_scalar(log_bound, bounds=ends, options={"xatol": _SADDLE_STEP}).x)
+        best = minimize_scalar(log_bound, bounds=ends, options={"xatol": _SADDLE_STEP})
+        return math.exp(best.x), best.fun
 
-    def tail(self, n: int, goal: float) -> Estimate:
-        """P(N > n), refined until its relative error is about ``goal``."""
+    def _overlooked(self, n: int, size: float) -> float:
+        """A bound for runs that are long because rare cuts steered the root, which no weight favours.
+
+        Boxes lose a share of the weighted mass at each step. From any position that grows at most 1/tol times
+        as much as from a uniform one, and by no more than the weight tol^-power.
+        """
+        power, log_bound = self._saddle(n)
+        share = 10 ** (-_DIGITS_TO_A_LEVEL * math.log2(2 * size / _FIRST_SIZE))
+        return (
+            0
+            if self.search.flat
+            else n * share * math.exp(min(log_bound + self._barrier, power * self._barrier))
+        )
+
+    def tail(self, n: int, within: Within) -> Estimate:
+        """P(N > n), with a relative error."""
         if not self.reaches(n):
             raise Unable("the runs are too long to be followed on boxes")
 
         def read(runs: list[Run]) -> Estimate:
-            chances = [wide(math.e) ** (x.logs[n] if n < len(x.logs) else -math.inf) for x in runs[-3:]]
-            value, fine = chances[-1], runs[-1]
+            logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs[-3:]], runs[-1]
+            value, least = wide(math.e) ** logs[-1], n * FAR_TAIL
+            if not fine.exact:
+                least += self._overlooked(n, _FIRST_SIZE * 2 ** (len(runs) - 1))
+            # Coarse boxes miss a tail by factors, so levels are compared in logs.
+            ratio = irregular_gap([max(x, math.log(least)) for x in logs])
             doubt = 0 if fine.exact else fine.ties[-1] + fine.grain[-1] + self._shared_doubts[0]
             return Approximation(
                 value,
-                value + irregular_gap(chances),
+                value + max(value, least) * (wide(math.e) ** (2 * ratio) - 1) / 2,
                 rounding=_ROUNDING * (n + abs(fine.logs[-1])) * value,
                 tables=doubt * value,
-                cut_off=n * FAR_TAIL,
+                cut_off=least,
             ).estimate()
 
-        return self._refined(read, replace(self.search, power=self._saddle(n)), n, goal)
+        return self._refined(read, replace(self.search, power=self._saddle(n)[0]), n, within)

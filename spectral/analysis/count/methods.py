@@ -11,7 +11,7 @@ from itertools import islice
 
 import sympy
 
-from spectral.analysis.count.boxed import ENOUGH, LEAST_TAIL, Boxed, scale_of
+from spectral.analysis.count.boxed import ENOUGH, Boxed, scale_of
 from spectral.analysis.count.fixed import FixedRuns, Method, by_width
 from spectral.analysis.count.lattice import walk_of
 from spectral.analysis.count.reach import reach_of
@@ -20,6 +20,7 @@ from spectral.analysis.count.tail import Tail
 from spectral.arithmetic.estimate import Estimate, Scalar, total
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import compare, largest
+from spectral.boxes.laws import FAR_TAIL
 from spectral.boxes.run import Search
 from spectral.cache import cached, memo
 from spectral.cuts.single import SingleCut
@@ -168,8 +169,6 @@ class Count:
 
     @memo
     def _through_the_saddle(self, n: int, goal: float) -> Scalar:
-        if self._sharp and self._boxes.reaches(n):
-            raise Unable("a mesh would miss the cuts")
         # A stand-in holds its atoms already.
         counted = None if self._shares.lump else self._reaching(n)
         inverted = Tail(self.cuts, self.root, self._barrier, n, counted=counted is not None).estimate(goal)
@@ -219,9 +218,17 @@ class Count:
         def within(goal: float, x: Estimate) -> bool:
             return bool(x.error <= goal * x.value or (risk is not None and abs(x.value - risk) > x.error))
 
-        goals = _GOALS[-1:] if risk is None else _GOALS
-        quick = [partial(self._quickest, n), partial(self._exactly, n)]
-        quick += [partial(self._through_the_saddle, n, goal) for goal in goals]
-        best = partial(first_good, quick, partial(within, _TAIL_GOAL))
-        slow = [best, *(partial(self._boxes.tail, n, goal) for goal in goals)]
-        return as_chance(first_good(slow, lambda x: within(ENOUGH, x) or x.error < n * LEAST_TAIL))
+        def at_the_floor(goal: float, x: Estimate) -> bool:
+            return within(goal, x) or bool(x.error < 10 * n * FAR_TAIL)
+
+        def attempts() -> Iterator[Callable[[], Scalar]]:
+            goals = _GOALS[-1:] if risk is None else _GOALS
+            quick = [partial(self._quickest, n), partial(self._exactly, n)]
+            lines = [partial(self._through_the_saddle, n, goal) for goal in goals]
+            lines_last = self._sharp and self._boxes.reaches(n)
+            yield partial(first_good, quick if lines_last else quick + lines, partial(within, _TAIL_GOAL))
+            yield partial(self._boxes.tail, n, at_the_floor)
+            if lines_last and not self._all_fixed:
+                yield from lines
+
+        return as_chance(first_good(attempts(), partial(at_the_floor, ENOUGH)))

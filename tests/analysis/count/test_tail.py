@@ -84,6 +84,20 @@ def test_a_concentrated_cut_is_bounded_beyond_its_table(cut, tol, steps):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cut", "tol", "n", "chance"),
+    [
+        # The fifth cut must miss the root by 11.3 deviations. The value is from importance sampling.
+        ("truncnorm(1/3,1/1000)", 1e-4, 18, Estimate(5.89e-30, 6e-32)),
+        # A few cuts from the heavy tail steer it. The value is from the line through the saddle.
+        ("density(1/(1+((u-1/3)/(1/1000))^2), normalize=true)", 1e-3, 24, Estimate(8e-28, 2e-28)),
+    ],
+)
+def test_a_tail_of_runs_whose_root_rare_cuts_steer(cut, tol, n, chance):
+    assert covers(B(cut, "1/2").iterations(tol).sf(n), chance, 1e4)
+
+
+@pytest.mark.slow
 def test_the_error_holds_where_a_table_is_cut_off():
     """P(ℓ ≥ x) = 2·E[c; c ≥ x], which is the tail of Beta(a + 1, a)."""
     for tol, relative in ((0.6, 0.01), (0.62, 1e3)):
