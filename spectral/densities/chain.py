@@ -81,6 +81,8 @@ class Chain(Problem):
         yield self._form(ExactOrbit if exact else ExactWords)
         if GridOrbit.applies(self):
             yield GridOrbit(self.cuts, self.root)
+        elif self.root.parts.singular:
+            yield WordOrbit(self.cuts, self.root)
 
     @cached
     def for_distances(self) -> "Chain":

@@ -25,7 +25,7 @@ Brackets = tuple[Array, Array, Array]
 """The start, the length and the weight of each."""
 
 _BRACKET_EFFORT = 1e-4
-_FORMULA_MOVES, _QUADRATURE_MOVES = 100, 3000
+_FLOAT_MOVES, _FORMULA_MOVES, _QUADRATURE_MOVES = 0.05, 100, 3000
 """What one bracket's mass costs, in moves of a fraction."""
 _MOST_TERMS = 20_000
 """One value of a longer polynomial takes seconds."""
@@ -89,8 +89,13 @@ class WordOrbit(Walk[Brackets]):
         return starts.ravel(), np.outer(length, w).ravel(), np.outer(share, p * w ** real(weight)).ravel()
 
     def mix(self, terms: Sequence[tuple[int, Brackets]]) -> Brackets:
-        start, length, _ = terms[0][1]
-        return start, length, np.sum([c * state[2] for c, state in terms], axis=0)
+        starts, lengths, weights = zip(*((a, w, c * p) for c, (a, w, p) in terms), strict=True)
+        if all(np.array_equal(x, each[0]) for each in (starts, lengths) for x in each[1:]):
+            return starts[0], lengths[0], np.sum(weights, axis=0)
+        return np.concatenate(starts), np.concatenate(lengths), np.concatenate(weights)
+
+    def moves(self, state: Brackets) -> float:
+        return len(state[0]) * _FLOAT_MOVES
 
     def effort(self, state: Brackets) -> float:
         return len(state[0]) * _BRACKET_EFFORT * self.branching
