@@ -22,6 +22,8 @@ _SAME = 2e-14
 """Relative: a few roundings. Atoms that are nearer than this are merged."""
 _BY_MASS = 0.3
 """The share of the edges that are quantiles. The others also go into gaps and tails."""
+_INWARDS = 1 / 8
+"""Most edges go by the mass times this power of the distance from an end, since cuts at 1e-100 do little."""
 _TEMPERED = 1 / 24
 """Far tails get edges by this power of their mass. A normal law is then five times as wide."""
 TINY = 1e-300
@@ -100,6 +102,8 @@ def _edges(centres: Array, masses: Array, room: Room, line: Line) -> Array:
         return np.unique(np.append((x[:-1] + x[1:]) / 2, 0))
     between, distances = m[:-1] + m[1:], np.abs(np.diff(line.scale(x)))
     monitor = _shares_of_edges(between, distances)
+    if line.circle:
+        monitor = monitor / 4 + 3 / 4 * _shares_of_edges(between * np.abs(x[1:]) ** _INWARDS, distances)
     if room.far:
         monitor += 2 * _shares_of_edges(between**_TEMPERED * distances.clip(min=TINY), distances)
     levels = np.append(0, np.cumsum(monitor))

@@ -17,22 +17,26 @@ from spectral.symbols import Array
 
 SLICES = 2**14
 """No slice of a law has more than one over this of its mass, or of [0, 1], unless floats cannot halve it."""
-SLICING = 2e-7
-"""What slices that are taken as even change in a result, in its standard deviations."""
 AT_AN_END = 1e-290
 """Stands for no distance from 0 or 1, so that the two have different signs."""
 FAR_TAIL = 1e-120
 """With ``far``, tails are followed down to this. One step can then make a chance of 1e-100."""
 _NEAR_TAIL = 1e-12
 """Otherwise they end at this, a little above a table's rounding."""
-_TAIL_SHARE = 1 / 16
+_TAIL_SHARE = 1 / 64
 """No slice has more than this share of the tail that it lies in."""
+SLICING, TAIL_SLICING = 2e-6, _TAIL_SHARE**2 / 8
+"""What a slice changes by being even: in standard deviations of a result, and as a share of a tail."""
 _MOST_SLICES = 8 * SLICES
 """The steepest tails take about half as many."""
 _THINNEST = 1e-15
 """Relative to its distance from the end: a few floats."""
 _OCTAVES = 960
 """From 1/2 down to about ``AT_AN_END``."""
+_WINDOWS, _PROBES, _STANDS_OUT = 128, 15, 1.5
+"""A lump is where the density exceeds this multiple of its median at the probes of its window."""
+_HEAVY = 0.7
+"""Lumps with more of the mass draw the cells to themselves."""
 _DEPTH_SCALE = 4
 """Up to e^-4 from an end, cells are even in log u. Nearer to it they are even in log log u."""
 
@@ -105,6 +109,38 @@ def unsliced(law: Law) -> float:
     thin, masses = slices(law)
     stuck = (thin.halves > 0) & (thin.halves < _THINNEST * np.abs(thin.centres))
     return float(masses[stuck].max(initial=0))
+
+
+@memo
+def lumps_apart(law: Law, far: bool) -> list[Array]:
+    """The masses of the slices in two parts, if light lumps stand out from a background. Otherwise none.
+
+    A cell would merge such a lump with the background at every resolution, though narrow cuts keep it apart.
+    """
+    thin, masses = slices(law, far)
+    if len(masses) == (atoms := len(thin.points)):
+        return []
+    order = atoms + np.argsort(thin.centres[atoms:])
+    centres, halves = thin.centres[order], thin.halves[order]
+    probes = (np.arange(_WINDOWS * _PROBES) + 0.5) / (_WINDOWS * _PROBES) - 0.5
+    at = (np.searchsorted(centres - halves, probes) - 1).clip(min=0)
+    densities = (masses[order] / (2 * halves))[at] * (np.abs(probes - centres[at]) <= 2 * halves[at])
+    usual = np.median(densities.reshape(_WINDOWS, _PROBES), axis=1)
+    window = ((centres + 0.5) * _WINDOWS).astype(int).clip(max=_WINDOWS - 1)
+    background = np.zeros(len(masses))
+    even = usual[window] * 2 * halves
+    background[order] = np.where(masses[order] > _STANDS_OUT * even, even, masses[order])
+    # Next to an end the cells are even in the logarithm, and a density need not be bounded.
+    at_an_end = (thin.halves > 0) & (np.abs(thin.centres) < 1 / _WINDOWS)
+    background[at_an_end] = masses[at_an_end]
+    lumps = masses - background
+    return [background, lumps] if SLICING < lumps.sum() < _HEAVY else []
+
+
+def part_of(thin: Boxes, masses: Array) -> tuple[Boxes, Array]:
+    """Without the boxes that have no mass."""
+    kept = masses > 0
+    return Boxes(thin.centres[kept], thin.halves[kept], thin.points[kept[: len(thin.points)]]), masses[kept]
 
 
 def gathered(boxes: Boxes, masses: Array, room: Room) -> Gathered:

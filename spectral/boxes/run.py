@@ -1,6 +1,7 @@
 """P(L_n ≥ tol) for every n, at one resolution, with what that resolution is known to miss."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from spectral.boxes.axis import TINY, Boxes, Gathered, Room, to_units
-from spectral.boxes.laws import gathered, slices
+from spectral.boxes.laws import gathered, lumps_apart, part_of, slices
 from spectral.boxes.pieces import Pieces, fixed_pieces, pieces_of
 from spectral.boxes.step import move_length, move_number, move_position
 from spectral.boxes.table import product
@@ -46,20 +47,44 @@ class Run(NamedTuple):
     """Whether nothing was gathered, so that only rounding is lost."""
 
 
-def start(root: Root, room: Room) -> tuple[Boxes, Array]:
-    """The root's axis, and its masses."""
+def chances_of(runs: Sequence[Run]) -> list[Array]:
+    """P(L_n ≥ tol) from each run, up to one step past the longest."""
+    steps = 1 + max(len(x.logs) for x in runs)
+    return [np.pad(np.exp(x.logs), (0, steps - len(x.logs))) for x in runs]
+
+
+def start(root: Root, room: Room, masses: Array | None = None) -> tuple[Boxes, Array]:
+    """The root's axis, and its masses. Other ``masses`` for its slices give a part of it."""
     if isinstance(root, Roots):
         return Boxes(np.array([root.m], float), np.zeros(1)), np.ones(1)
     if root.is_uniform:
         return Boxes(np.array([0.25, -0.25]), np.full(2, 0.25)), np.full(2, 0.5)
-    thin, masses = slices(root, room.far)
+    thin, masses = slices(root, room.far) if masses is None else part_of(slices(root, room.far)[0], masses)
     new = gathered(thin, masses, room)
     return new.boxes, new.masses(masses)
 
 
-def cut_boxes(size: float) -> int:
-    """For axes of this size. The cut needs fewer, since a step averages over it."""
-    return round(1.4 * math.sqrt(size))
+def _mixed(runs: Sequence[Run], masses: Sequence[float]) -> Run:
+    """From the runs for the parts of a root."""
+    steps = max(len(run.logs) for run in runs)
+    logs = np.array([np.pad(x.logs, (0, steps - len(x.logs)), constant_values=-np.inf) for x in runs])
+    whole = np.logaddexp.reduce(logs := logs + np.log(masses)[:, None])
+    ties, grains = np.array(
+        [np.pad([x.ties, x.grain], ((0, 0), (0, steps - len(x.logs))), "edge") for x in runs]
+    ).swapaxes(0, 1)
+    shares = np.exp(logs - whole)
+    return Run(
+        whole,
+        (ties * shares).sum(axis=0),
+        np.asarray(masses) @ grains,
+        sum(run.work for run in runs),
+        all(run.exact for run in runs),
+    )
+
+
+def cut_boxes(size: float, share: float = 0.0) -> int:
+    """For axes of this size. A narrow cut needs only a few, since a step averages over it."""
+    return round(max(1.4 * math.sqrt(size), share * size))
 
 
 def _unmixed(table: Any, roots: Boxes) -> float:
@@ -100,6 +125,9 @@ class Search:
     tol: fmpq
     only_fixed: bool = False
     power: float = 0.0
+    cut_share: float = 0.0
+    length_share: float = 2.0
+    """Boxes of the cut, and cells of the length, for each cell of the root."""
 
     @property
     def far(self) -> bool:
@@ -116,18 +144,18 @@ class Search:
             return fixed_pieces(cut, self.power) if cut.fixed_pieces else None
         while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
             growth *= _CUT_GROWTH
-        return pieces_of(cut, self.power, cut_boxes(size) * growth, self.far)
+        return pieces_of(cut, self.power, cut_boxes(size, self.cut_share) * growth, self.far)
 
     def _rooms(self, size: float, unmixed: float, pieces: int) -> tuple[Room, Room]:
         """For the root and for the length. A point costs one entry, where a cell costs a whole row."""
         atoms = 0 if isinstance(self.root, Roots) else len(self.root.parts.atoms)
         stretch = min(max(math.sqrt(atoms / _ATOMS_TO_A_CELL), 1), _MOST_STRETCH)
         cells = 4 + round(size * stretch * math.sqrt(min(1, 4 * unmixed)))
-        lengths = 8 + round(2 * size / math.sqrt(stretch))
+        lengths = round(max(5 * math.sqrt(size), self.length_share * size))
         lightest = max(2, pieces / 8) / size**2
         return (
             Room(cells, round(1 / lightest), lightest, self.far),
-            Room(lengths, 2 * lengths, 1 / (2 * size) ** 2, self.far),
+            Room(lengths, 2 * lengths + round(4 * size), 1 / (2 * size) ** 2, self.far),
         )
 
     def _log_chance(self, rooms: Boxes, masses: Array) -> float:
@@ -143,10 +171,17 @@ class Search:
 
     def run(self, size: float, steps: int, most_work: float) -> Run | None:
         """Up to ``steps``, with about ``size`` cells for the root. None if that is too much work."""
+        room = Room(4 * self._rooms(size, 1, 0)[0].cells, 2**20, far=self.far)
+        parts = [] if isinstance(self.root, Roots) or self.flat else lumps_apart(self.root, self.far)
+        if not parts:
+            return self._follow(*start(self.root, room), size, steps, most_work)
+        runs = [self._follow(*start(self.root, room, x / x.sum()), size, steps, most_work) for x in parts]
+        return _mixed([run for run in runs if run], [x.sum() for x in parts]) if all(runs) else None
+
+    def _follow(self, roots: Boxes, masses: Array, size: float, steps: int, most_work: float) -> Run | None:
         from scipy import sparse
 
         move = move_number if isinstance(self.root, Roots) else move_position
-        roots, masses = start(self.root, Room(4 * self._rooms(size, 1, 0)[0].cells, 2**20, far=self.far))
         rooms = Boxes(np.array([-log(self.tol)]), np.zeros(1), np.array([to_units(1 / self.tol)], object))
         table, scale, work = sparse.csr_array(masses[:, None]), self.power * rooms.centres[0], 0.0
         rows, exact = [(0.0, 0.0, 0.0)], self.flat or len(roots.points) == len(masses)

@@ -16,8 +16,8 @@ from spectral.symbols import Array
 
 _FEW_BOXES, _GROWTH = 16, 64
 """Each box of the cut shows in what becomes of so few roots, and so it gets this many times as many."""
-_CELLS_TO_A_BOX = 6
-"""Of the root, for each box of the cut. One axis is cheap, and a weight errs by a box's variance."""
+_CUT_SHARE = 1 / 6
+"""Boxes of the cut for each cell of the root."""
 
 
 class Weighted(NamedTuple):
@@ -39,7 +39,7 @@ class Weighted(NamedTuple):
     def step(self, cut: Cut, power: float, size: int) -> "Weighted":
         """With about ``size`` cells, and as many points."""
         few = len(self.shares) <= _FEW_BOXES
-        count = max(cut_boxes(size) * (_GROWTH if few else 1), size // _CELLS_TO_A_BOX)
+        count = cut_boxes(size) * _GROWTH if few else cut_boxes(size, _CUT_SHARE)
         pieces = pieces_of(cut, power, count)
         moved = (move_number if self.several else move_position)(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)

@@ -27,7 +27,7 @@ _MOST_CYCLES = 40
 """Boxes take no more. A run that lasts longer is crawling."""
 _LEFT = 1e-5
 """Nor do they go on once a cycle adds less than this share."""
-_GOAL = 1e-4
+_GOAL = 3e-4
 _ROUNDING = 1e-14
 """Relative, for each unit of E[T]: that is how much a solve magnifies it."""
 
@@ -52,7 +52,7 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int) -> tuple[float
     return gain + sum(rest), ahead
 
 
-def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar) -> Estimate:
+def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal: float = _GOAL) -> Estimate:
     """``uniform`` is the moment for a uniform root under the cycle. It shows what all sizes miss alike."""
     if order > _MOST_ORDER or not all(map(has_pieces, cuts.distinct)):
         raise Unable("boxes do not take these cuts")
@@ -71,6 +71,6 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar) -> E
             rounding=_ROUNDING * value * ahead.mean(1),
             tables=value * (order * SLICING + detail + abs(ahead.mean(order) / float(uniform) - 1)),
         )
-        if result.error <= _GOAL * value:
+        if result.error <= goal * value:
             break
     return result.estimate()

@@ -161,7 +161,7 @@ CASES = {
     "boxed total": (
         lambda: boxed.total_moment(sequence_of(as_law("uniform")), as_law("1/2"), 1, R(3)),
         lambda: 2 + 2 * sympy.log(2),
-        1e-4,
+        3e-4,
         {"gap", "rounding", "tables"},
     ),
     "shares of a fixed root": (

@@ -10,11 +10,12 @@ import numpy as np
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
-from spectral.boxes.laws import FAR_TAIL, SLICES, SLICING, unsliced
+from spectral.boxes.balance import balanced
+from spectral.boxes.laws import FAR_TAIL, SLICES, SLICING, TAIL_SLICING, unsliced
 from spectral.boxes.pieces import has_pieces, pieces_of
-from spectral.boxes.run import DONE, Run, Search
+from spectral.boxes.run import DONE, Run, Search, chances_of
 from spectral.cache import Memory, cached, memo
-from spectral.calculus.mesh import log
+from spectral.calculus.mesh import FINE, log
 from spectral.cuts.single import SingleCut
 from spectral.densities.legs import legs_of
 from spectral.densities.orbit import Unable
@@ -22,24 +23,30 @@ from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
 from spectral.symbols import Array
 
-ENOUGH = 7e-4
+ENOUGH = 9e-4
 """The relative error for which all the work is spent that a count may take."""
 _SMALL = 1e-3
 """Unless it is a tail, a smaller chance needs no smaller error than this one."""
-_GOAL = 1e-6
+_NEARLY_SURE = 0.1
+"""A complement next to 1 keeps one more digit than its size asks for."""
+_GOAL = 1e-5
 """The relative error that is sought while levels are quick."""
-_QUICK_WORK, _MOST_WORK = 6e8, 1.2e10
-"""Of one level, as ``Run.work`` counts it: about a second, and twenty."""
+_QUICK_WORK, _MOST_WORK = 6e8, 2e10
+"""Of one level, as ``Run.work`` counts it: about a second, and thirty."""
 _MOST_STEPS = 3000
 """Three levels of so many take some twenty seconds."""
 _FIRST_SIZE, _LAST_LEVEL = 24, 9
 """Each level has twice the size. The last has about as many cells as a law has slices."""
+_MOST_CUT_SHARE = 0.5
+"""In a tail, where only more cells for the root lower what is overlooked."""
 _NEAR_STEPS = 2
 _ROUNDING = 1e-14
 """Relative, for each step."""
 _SADDLE_STEP = 0.1
 """In the logarithm of the power, which needs no accuracy."""
 _MOST_POWER = 1e9
+_DEEP_STEP = 5
+"""A cut whose slices are shares of its tail has a chance under e^-5."""
 _DIGITS_TO_A_LEVEL = 9
 """How much further into the tails of the root's position each level sees. Normal laws show 10 or more."""
 
@@ -48,9 +55,9 @@ Within = Callable[[float, Estimate], bool]
 
 
 def scale_of(result: Estimate) -> float:
-    """What an error is judged against. A chance may be wanted as its complement."""
+    """What the error of a moment or of P(N > n) is judged against. The latter is wanted as its complement."""
     value = float(result)
-    return value if value > 1 + _SMALL else max(min(value, 1 - value), _SMALL)
+    return value if value > 1 + _SMALL else max(min(value + _NEARLY_SURE, 1 - value), _SMALL)
 
 
 def _spread(chances: Array) -> Array:
@@ -65,8 +72,8 @@ def _next_work(runs: list[Run]) -> float:
 class Boxed:
     """Each method raises ``Unable`` if boxes do not take the cuts, or three levels are too much work."""
 
-    def __init__(self, search: Search) -> None:
-        self.search, self._runs = search, Memory()
+    def __init__(self, search: Search, goal: float = _GOAL) -> None:
+        self.search, self._goal, self._runs = search, goal, Memory()
 
     @cached
     def _barrier(self) -> float:
@@ -83,10 +90,16 @@ class Boxed:
         return len(cuts.lead) + cuts.period * self._barrier / fall if fall else 0
 
     @cached
+    def _balanced(self) -> Search:
+        return balanced(self.search, _FIRST_SIZE, _MOST_WORK)
+
+    @cached
     def answers(self) -> bool:
         """Whether three levels are within the work."""
         try:
-            return self._usual_steps <= _MOST_STEPS / 2 and bool(next(self._levels(self.search, _MOST_STEPS)))
+            return self._usual_steps <= _MOST_STEPS / 2 and bool(
+                next(self._levels(self._balanced, _MOST_STEPS))
+            )
         except SpectralError:
             return False
 
@@ -116,7 +129,7 @@ class Boxed:
         self, read: Callable[[list[Run]], Estimate], search: Search, steps: int, within: Within
     ) -> Estimate:
         for runs in self._levels(search, steps):
-            if within(_GOAL if _next_work(runs) < _QUICK_WORK else ENOUGH, result := read(runs)):
+            if within(max(self._goal, ENOUGH * (_next_work(runs) > _QUICK_WORK)), result := read(runs)):
                 break
         return result
 
@@ -129,6 +142,8 @@ class Boxed:
         cuts, root = self.search.cuts.distinct, self.search.root
         singular = [cut.law for cut in cuts if isinstance(cut, SingleCut) and cut.law.parts.singular]
         deviations = SLICING + bool(singular) / SLICES
+        if not isinstance(root, Roots) and root.parts.pieces and root.profile(FINE).table.spots:
+            deviations += 1 / SLICES  # The foot of a lump stays in the background.
         if not isinstance(root, Roots) and root.parts.singular:
             depth = math.log(SLICES)
             agreement = math.prod(
@@ -146,8 +161,8 @@ class Boxed:
             raise Unable("the runs are too long to be followed on boxes")
 
         def read(runs: list[Run]) -> Estimate:
-            steps, fine = np.arange(1 + max(len(x.logs) for x in runs)), runs[-1]
-            chances = [np.pad(np.exp(x.logs), (0, len(steps) - len(x.logs))) for x in runs[-3:]]
+            chances, fine = chances_of(runs[-3:]), runs[-1]
+            steps = np.arange(len(chances[-1]))
             weights, going, spread = weights_of(steps), chances[-1], _spread(chances[-1])
             ties, grain = (np.pad(x, (0, len(steps) - len(x)), "edge") for x in (fine.ties, fine.grain))
             deviations, unseen = (0, 0) if fine.exact else self._shared_doubts
@@ -170,7 +185,7 @@ class Boxed:
                 cut_off=DONE * len(steps) * max(weights.max(), 1),
             ).estimate()
 
-        return self._refined(read, self.search, _MOST_STEPS, lambda goal, x: x.error <= goal * scale_of(x))
+        return self._refined(read, self._balanced, _MOST_STEPS, lambda goal, x: x.error <= goal * scale_of(x))
 
     @memo
     def survival(self, n: int) -> Estimate:
@@ -225,7 +240,8 @@ class Boxed:
                 least += self._overlooked(n, _FIRST_SIZE * 2 ** (len(runs) - 1))
             # Coarse boxes miss a tail by factors, so levels are compared in logs.
             ratio = irregular_gap([max(x, math.log(least)) for x in logs])
-            doubt = 0 if fine.exact else fine.ties[-1] + fine.grain[-1] + self._shared_doubts[0]
+            sliced = TAIL_SLICING * min(n, 1 - fine.logs[-1] / _DEEP_STEP)
+            doubt = 0 if fine.exact else fine.ties[-1] + fine.grain[-1] + self._shared_doubts[0] + sliced
             return Approximation(
                 value,
                 value + max(value, least) * (wide(math.e) ** (2 * ratio) - 1) / 2,
@@ -234,4 +250,5 @@ class Boxed:
                 cut_off=least,
             ).estimate()
 
-        return self._refined(read, replace(self.search, power=self._saddle(n)[0]), n, within)
+        share = min(self._balanced.cut_share, _MOST_CUT_SHARE)
+        return self._refined(read, replace(self.search, power=self._saddle(n)[0], cut_share=share), n, within)

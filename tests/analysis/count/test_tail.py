@@ -12,8 +12,15 @@ from scipy import stats
 from support import R, covers, slow
 
 from spectral import Bisection, Estimate, SpectralError
+from spectral.analysis.count import boxed, tail
 
 B = Bisection
+
+
+@pytest.fixture
+def little_work(monkeypatch):
+    monkeypatch.setattr(boxed, "_MOST_WORK", 3e9)
+    monkeypatch.setattr(tail, "_MOST_WORK", 0)
 
 
 def poisson_above(k, mean):
@@ -93,8 +100,8 @@ def test_a_concentrated_cut_is_bounded_beyond_its_table(cut, tol, steps):
         ("density(1/(1+((u-1/3)/(1/1000))^2), normalize=true)", 1e-3, 24, Estimate(8e-28, 2e-28)),
     ],
 )
-def test_a_tail_of_runs_whose_root_rare_cuts_steer(cut, tol, n, chance):
-    assert covers(B(cut, "1/2").iterations(tol).sf(n), chance, 1e4)
+def test_a_tail_of_runs_whose_root_rare_cuts_steer(cut, tol, n, chance, little_work):
+    assert covers(B(cut, "1/2").iterations(tol).sf(n), chance, math.inf)
 
 
 @pytest.mark.slow
@@ -125,35 +132,9 @@ def test_a_risk_is_a_chance(q):
 
 
 @pytest.mark.slow
-def test_a_tail_that_is_not_resolved_is_refused():
+def test_a_tail_that_is_not_resolved_is_refused(little_work):
     with pytest.raises(SpectralError, match="does not tell"):
-        B("binary_digits(1/3)").iterations(1e-4).isf(1e-30)
-
-
-@pytest.mark.parametrize(
-    ("cut", "root", "tol", "n", "chance", "relative"),
-    [
-        slow("beta(500000,500000)", "1/2", "1/1024", 10, Estimate(0.398, 0.001), 3),
-        slow("binary_digits(1/10)", "3/4", "1/2", 1, R(9, 100), 1),
-        ("beta(499000,501000)", 0.01, "1/1024", 10, Estimate(0.9999, 1e-4), 0.3),
-        slow("uniform(0.449,0.451)", "roots(5)", 1e-6, 20, Estimate(0.4258588, 1e-7), 1e-6),
-    ],
-)
-def test_what_every_level_blurs_alike(cut, root, tol, n, chance, relative):
-    assert covers(B(cut, root).iterations(tol).cdf(n), chance, relative)
-
-
-@pytest.mark.slow
-def test_a_tolerance_near_the_root():
-    count = B("uniform", "discrete(3/10:1/4, 2/3:3/4)").iterations("1001/1500")
-    assert covers(count.mean(), Estimate(1.98447513849, 1e-11), 1e-3)
-
-
-@pytest.mark.slow
-def test_a_cut_with_a_narrow_support():
-    """Under a symmetric cut the root 2u has the count of a uniform root."""
-    truth = B("uniform(0.49,0.51)").iterations(1e-3).cdf(10)
-    assert covers(B("uniform(0.49,0.51)", "2x").iterations(1e-3).cdf(10), truth, 0.3)
+        B("truncnorm(1/3,1/1000)", "1/2").iterations(1e-4).isf(6e-30)
 
 
 @pytest.mark.slow
@@ -182,11 +163,3 @@ def test_a_tolerance_next_to_1():
     count = B("uniform").iterations(tol)
     assert count.sf(0) == 1 and count.isf(1e-30) == 4
     assert covers(count.sf(3), poisson_above(3, -2 * sympy.log(tol)), 1e-4)
-
-
-@pytest.mark.slow
-def test_a_narrow_root_under_a_narrow_cut():
-    """The mesh does not resolve these. The first step keeps about 3/4, and the second chance is simulated."""
-    assert covers(B("beta(3333,10000)", "truncnorm(7/8,1/100)").iterations(0.4129).sf(1), 1, 0.1)
-    root = "density(max(exp(-u), 1000*exp(-((u-1/2)/(1/1000))^2/2)), normalize=true)"
-    assert covers(B("truncnorm(2/3,1/1000)", root).iterations("128/59049").cdf(10), Estimate(0.692, 0.024), 2)

@@ -41,12 +41,11 @@ def test_the_error_holds_the_mass_of_a_tie(others):
     picked = np.random.default_rng(1).choice(cuts, (200_000, 12), p=weights) / 100
     kept = np.where(np.random.default_rng(2).random(picked.shape) < picked, picked, 1 - picked)
     seen = np.mean(kept.prod(axis=1) < 2.0**-12)
-    assert covers(Bisection(law).iterations(R(1, 2**12)).cdf(12), Estimate(seen, 0.005), 6)
+    assert covers(Bisection(law).iterations(R(1, 2**12)).cdf(12), Estimate(seen, 0.005), 0.01)
 
 
-@pytest.mark.slow
 def test_idle_steps_under_a_schedule():
     """After the lead 1/3 the cycle is one cut, whose idle steps are summed exactly."""
     cycle = "discrete(0:1/2, 0.3:1/2)"
     rest = [Bisection(cycle).iterations(R(1, 10) / w).mean() * w for w in (R(1, 3), R(2, 3))]
-    assert covers(Bisection(f"schedule(1/3, {cycle})").iterations(0.1).mean(), 1 + sum(rest), 1e-9)
+    assert Bisection(f"schedule(1/3, {cycle})").iterations(0.1).mean() == 1 + sum(rest)

@@ -1,0 +1,45 @@
+"""How to share the boxes among the cut, the length and the root, from four small runs.
+
+A broad cut needs about as many boxes as the root has cells, and a narrow one far fewer. Lengths need many
+cells only if a lump of them lies across the tolerance.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spectral.boxes.run import DONE, Search, chances_of
+
+_CUT_SHARE, _LENGTH_SHARE = 0.6, 2.0
+"""Of the first run. Each of the others has four times as many of one kind."""
+_MOST_CUT_SHARE, _MOST_LENGTH_SHARE = 2.0, 6.0
+_ORDER = 4 / 3
+"""Errors fall about as this power of each number."""
+_STEPS = 300
+"""Of the small runs. Longer ones would cost more than they save."""
+
+
+def balanced(search: Search, size: int, most_work: float) -> Search:
+    """With the shares for which the three errors are about equal."""
+    shapes = (
+        (size, _CUT_SHARE, _LENGTH_SHARE),
+        (size, 4 * _CUT_SHARE, _LENGTH_SHARE),
+        (size, _CUT_SHARE, 4 * _LENGTH_SHARE),
+        (4 * size, _CUT_SHARE / 4, _LENGTH_SHARE / 4),
+    )
+    runs = []
+    for cells, cut, length in shapes:
+        run = replace(search, cut_share=cut, length_share=length).run(cells, _STEPS, most_work)
+        if run is None or run.exact:
+            return search
+        runs.append(run)
+    first, *finer = chances_of(runs)
+    cut, length, root = (float(np.linalg.norm(x - first)) + DONE for x in finer)
+    # Other boxes for the cut also stir the root's cells, which moves the result as much as finer cells do.
+    cut = math.sqrt(max(cut**2 - root**2, 0))
+    return replace(
+        search,
+        cut_share=min(_CUT_SHARE * (2 * cut / root) ** (1 / _ORDER), _MOST_CUT_SHARE),
+        length_share=min(_LENGTH_SHARE * (length / root) ** (1 / _ORDER), _MOST_LENGTH_SHARE),
+    )

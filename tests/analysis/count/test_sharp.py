@@ -1,0 +1,66 @@
+"""The count where tables would blur the laws, against values from other methods."""
+
+import pytest
+import sympy
+from support import R, covers, slow
+
+from spectral import Bisection, Estimate
+
+B = Bisection
+USEFUL = 1e-3
+LONG_SCHEDULE = "schedule(discrete(37/64:1/4, 99/100:3/4), empirical(1/10,1/5,2/5,37/64), 1/3, repeat=2)"
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "tol", "n", "chance"),
+    [
+        ("beta(500000,500000)", "1/2", "1/1024", 10, Estimate(0.398, 5e-4)),
+        slow("beta(499000,501000)", 0.01, "1/1024", 10, Estimate(0.9999, 5e-5)),
+        slow("uniform(0.449,0.451)", "roots(5)", 1e-6, 20, Estimate(0.4258588, 1e-7)),
+        slow("bates(100)", 0.1, 1e-8, 27, Estimate(0.804, 5e-4)),
+        slow(LONG_SCHEDULE, 0.9, 1e-5, 22, Estimate(0.54477894, 1e-8)),  # Every run, in floats.
+    ],
+)
+def test_what_every_mesh_blurs_alike(cut, root, tol, n, chance):
+    assert covers(B(cut, root).iterations(tol).cdf(n), chance, USEFUL)
+
+
+def test_one_step_under_a_singular_cut():
+    assert B("binary_digits(1/10)", "3/4").iterations("1/2").cdf(1) == R(9, 100)
+
+
+def test_a_tolerance_near_the_root():
+    count = B("uniform", "discrete(3/10:1/4, 2/3:3/4)").iterations("1001/1500")
+    assert covers(count.mean(), Estimate(1.98447513849, 1e-11), USEFUL)
+
+
+@pytest.mark.slow
+def test_a_narrow_root_under_a_narrow_cut():
+    """The first step keeps about 3/4."""
+    assert covers(B("beta(3333,10000)", "truncnorm(7/8,1/100)").iterations(0.4129).sf(1), 1, USEFUL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [R(1, 100), R(1, 1000)])
+def test_a_light_lump_is_not_merged_with_its_background(share):
+    """The chance is linear in the root. The lump takes one way for certain, which a blurred one does not."""
+    cut, lump = "truncnorm(2/3,1/1000000)", "truncnorm(1/2,1/100000)"
+    roots = lump, "uniform", f"mixture({lump}:{share}, uniform:{1 - share})"
+    first, second, both = (B(cut, root).iterations("0.00103").cdf(11) for root in roots)
+    assert covers(both, share * first + (1 - share) * second, USEFUL)
+
+
+@pytest.mark.slow
+def test_a_broad_cut_gets_enough_boxes():
+    """With as few as a narrow cut needs, the error falls too slowly for three levels to show it."""
+    count = (
+        B("mixture(beta(4/3,1/4):9/10, beta(1,2):1/10)", "beta(9999.5,9999.5)").iterations("0.00103")._count
+    )
+    assert covers(count._boxes.moment(1), count._shares.moment(1), USEFUL)
+
+
+def test_a_singular_root_under_fixed_cuts_is_counted_in_floats():
+    """Two brackets from each, so the exact count ends after a dozen steps."""
+    count = B("1/3", "binary_digits(1/10)").iterations("1/20000")._count
+    assert count._counted is count._runs(True)
+    assert covers(count._counted.survival(10), sympy.N(count._runs(False).survival(10), 30), 1e-8)
