@@ -1,8 +1,10 @@
 """The count and the total length at their usual values: how wide each error is, and whether it holds.
 
-A simulation finds only gross faults, so each result is also held against the step on boxes alone.
+A simulation finds only gross faults. So each result is also held against the step on boxes at its three
+coarsest levels, where the error of that step is most in doubt.
 """
 
+import math
 from contextlib import suppress
 
 from spectral import Bisection, SpectralError, Uniform, as_law
@@ -41,7 +43,7 @@ def count_in_full(pair, rng):
         runs = follow(pair, n, rng)
         yield same(names[1], chance, runs.mean(runs.length < float(tol)))
     with suppress(SpectralError):  # Boxes do not take every cut.
-        boxes = Boxed(Search(*_cuts_and_root(pair), fraction(exact(tol))))
+        boxes = Boxed(Search(*_cuts_and_root(pair), fraction(exact(tol))), goal=math.inf)
         yield same(f"{names[0]} and that on boxes", mean, boxes.moment(1))
         yield same(f"1 - {names[1]} and that on boxes", 1 - chance, boxes.survival(n))
 
@@ -64,4 +66,4 @@ def total_in_full(pair, rng):
     cuts, root = _cuts_and_root(pair)
     with suppress(SpectralError):
         uniform = Chain(cuts.without(len(cuts.lead)), Uniform()).total_moment(k)
-        yield same(f"{name} and that on boxes", moment, boxed.total_moment(cuts, root, k, uniform))
+        yield same(f"{name} and that on boxes", moment, boxed.total_moment(cuts, root, k, uniform, math.inf))
