@@ -123,6 +123,8 @@ def as_generator(rng: Seed) -> np.random.Generator:
 
 def as_array(x: NumberLike | ArrayLike) -> Array:
     try:
-        return np.asarray(real(as_number(x)) if isinstance(x, str) else x, dtype=float)
+        values = np.asarray(real(as_number(x)) if isinstance(x, str) else x)
+        # NumPy would read None as NaN, which float refuses.
+        return np.vectorize(float, otypes=[float])(values) if values.dtype == object else values.astype(float)
     except (TypeError, ValueError, OverflowError):
         raise SpectralError(f"expected a number or an array of numbers, not {excerpt(x)}") from None

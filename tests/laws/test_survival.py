@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spectral import TransferOperator, as_law
+from spectral import SpectralError, TransferOperator, as_law
 
 
 @pytest.mark.parametrize(
@@ -31,3 +31,9 @@ def test_it_complements_the_cdf():
     laws = [*map(as_law, ["beta(2,3)", "discrete(0:1/4, 0.3:1/4, 1:1/2)", "triangular(1/3)"])]
     for law in [*laws, TransferOperator("uniform").iterate("0.3", 2)]:
         assert law.sf(x) + law.cdf(x) == pytest.approx(np.ones_like(x), abs=1e-12)
+
+
+@pytest.mark.parametrize("x", [None, [0.5, None]])
+def test_none_is_no_number(x):
+    with pytest.raises(SpectralError, match="expected a number"):
+        as_law("beta(2,3)").sf(x)
