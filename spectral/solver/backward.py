@@ -33,9 +33,11 @@ _OWN_EDGES = np.array([-700, -160, -40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 _HALVING = 0.5 ** np.arange(-10, 50)
 _NEGLIGIBLE = 1e-14
 """The chance of an interval that is left out."""
+_KNOWN_CHANCE = 1e-6
+"""A chance that is left over from 1 has six digits or more from here on."""
 _LEAST_WEIGHT = -6  # Of log(dr/dz) in a fit. Far out, dr itself would hide one end of a wide panel.
-_SHARE_EDGES = np.array([0, 0.03, 0.2, 0.5, 0.75, 0.93, 0.99, 0.999, 1 - 1e-5, 1])
-"""For an inner piece's width over its largest. Its density is singular at 1 if the cut's is at an end."""
+_SHARE_EDGES = np.array([0, 0.03, 0.22, 0.7, 1.4, 2.7, 4.6, 7, 11.5, 20, 35, 65, 130, 300, 700])
+"""In log 1/(1 - τ), for an inner piece's width τ over its largest. A cut near an end puts mass far out."""
 
 
 def _lagrange(order: int, x: Array) -> Array:
@@ -96,6 +98,35 @@ class NodalBasis:
         ends = cdf(self.edges)
         ends[[0, -1]] = 0, whole  # The mass beyond the mesh goes to its ends.
         return np.asarray(np.outer(ends[1:], last) - np.outer(ends[:-1], first) - inner).ravel()
+
+
+class _Shares(NamedTuple):
+    """A rule in τ. Its basis is in τ itself for a polynomial density, and otherwise in log 1/(1 - τ)."""
+
+    basis: NodalBasis
+    plain: bool
+
+    @classmethod
+    def of(cls, inner: Inner | None, fineness: int) -> "_Shares":
+        if inner and inner.simple:
+            return cls(NodalBasis(np.array([0, 1.0]), (inner.degree or 0) + 1), True)
+        return cls(NodalBasis(_SHARE_EDGES, fineness), False)
+
+    @property
+    def logs(self) -> Array:
+        """For each node x: the logarithms of τ, of 1 - τ, and of dτ/dx."""
+        x = self.basis.nodes
+        return np.transpose(
+            [np.log(x), np.log1p(-x), 0 * x] if self.plain else [np.log(-np.expm1(-x)), -x, -x]
+        )
+
+    def moments(self, weights: Array, waves: Array) -> Array:
+        """∫ τ^(1+s) times each node's polynomial. Edges that halve follow the power's singularity at 0."""
+        marks = np.array([*np.exp(-waves[waves > _NEGLIGIBLE]), *0.5 ** np.arange(1, 30)])
+        edges = np.unique([*self.basis.edges, *(marks if self.plain else -np.log1p(-marks))])
+        x, sizes = _gauss_between(edges, 2 * _NODES)
+        values, shares = self.basis.interpolation(x) * sizes[:, None], x if self.plain else -np.expm1(-x)
+        return np.asarray(values.T @ shares[:, None] ** (1 + weights))
 
 
 class Moves(NamedTuple):
@@ -170,25 +201,27 @@ def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array) -
     depth = -np.log1p(-np.exp(logit_offsets(places)[1] - span)) if piece.start else -logit_offsets(places)[0]
     row, low, high = _intervals(depth, edges, np.append(_table_edges(table), waves))
     ends = depth[row] * np.exp(logit_offsets(np.array([low, high]))[0])
+    ends[0, np.diff(row, prepend=-1) > 0] = 0  # A row starts with all the widths that are 1 in floats.
     chance = above(table, ends[1]) - above(table, ends[0])
     row, low, high, chance = (x[np.abs(chance) > _NEGLIGIBLE] for x in (row, low, high, chance))
     y, logit, sizes = _on_intervals(depth[row], low, high)
     return Moves(row.repeat(_NODES), logit.ravel(), span - y.ravel(), _shared(table, y, sizes, chance))
 
 
-def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shares: Array) -> Moves:
+def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shares: _Shares) -> Moves:
     """For r′ > r a piece has the width c·τ with c = r/r′, and the density r·τ·p(r·(1 - τ), c·τ) in (c, τ)."""
     log_r = logit_offsets(places)[0]
     row, low, high = _intervals(-log_r, edges, waves)
     y, logit, sizes = _on_intervals(-log_r[row], low, high)
-    wanted = (sizes * np.exp(log_r[row])[:, None]).sum(axis=1) > _NEGLIGIBLE
+    bounded = np.exp(log_r[row]) if inner.degree is not None else 1  # Else r times the density may be large.
+    wanted = sizes.sum(axis=1) * bounded > _NEGLIGIBLE
     row = row[wanted].repeat(_NODES)
     y, logit, sizes = (x[wanted].ravel() for x in (y, logit, sizes))
     reach = logit_offsets(logit)[1] - y  # The piece leaves 1 - c + c·(1 - r′)·(1 - τ) on its right.
-    shape = np.empty((len(y), len(shares)))
-    for j, share in enumerate(shares.tolist()):
-        beyond = np.logaddexp(np.log(-np.expm1(-y)), reach + math.log1p(-share))
-        shape[:, j] = np.exp(inner.log_density(log_r[row] + math.log1p(-share), math.log(share) - y, beyond))
+    shape = np.empty((len(y), len(shares.logs)))
+    for j, (share, rest, slope) in enumerate(shares.logs):
+        beyond = np.logaddexp(np.log(-np.expm1(-y)), reach + rest)
+        shape[:, j] = np.exp(inner.log_density(log_r[row] + rest, share - y, beyond) + slope)
     return Moves(row, logit, -y, sizes * np.exp(log_r[row]), shape=np.nan_to_num(shape, posinf=0))
 
 
@@ -243,9 +276,7 @@ class Backward:
     ) -> None:
         self._rows = np.append(mesh.nodes, logits(points))
         self.mesh, self._waves = mesh, waves
-        self._shares = NodalBasis(_SHARE_EDGES, fineness)
-        if layout.inner and layout.inner.simple:  # One panel holds a polynomial in τ exactly.
-            self._shares = NodalBasis(np.array([0, 1.0]), (layout.inner.degree or 0) + 1)
+        self._shares = _Shares.of(layout.inner, fineness)
         with np.errstate(all="ignore"):
             self._fixed = list(self._fixed_terms(layout, points))
             self._spread = list(self._spread_terms(layout))
@@ -271,13 +302,31 @@ class Backward:
     def _spread_terms(self, layout: Layout) -> Iterator[_Term]:
         """One for each piece with a density. A mirror turns the sign of every logit."""
         rows, edges, waves = self._rows, self.mesh.edges, self._waves
+        left = np.ones(len(rows))
+        for start, width, chance in layout.fixed if layout.inner else ():
+            low, high = logits([start, start + width])
+            left -= real(chance) * ((low < rows) & (rows <= high))
         for piece in layout.open:
             turn = -1 if piece.mirror else 1
-            yield self._sparse(_through_open(piece, turn * rows, turn * edges, waves), turn)
+            moves = _through_open(piece, turn * rows, turn * edges, waves)
+            left -= np.bincount(moves.row, moves.chance, len(rows))
+            yield self._sparse(moves, turn)
         if layout.inner:
-            for turn, inner in ((1, layout.inner), (-1, layout.inner.mirrored())):
-                moves = _through_inner(inner, turn * rows, turn * edges, waves, self._shares.nodes)
-                yield self._sparse(moves, turn)
+            both = {
+                turn: _through_inner(inner, turn * rows, turn * edges, waves, self._shares)
+                for turn, inner in ((1, layout.inner), (-1, layout.inner.mirrored()))
+            }
+            factors = self._filling(left, both.values())
+            for turn, moves in both.items():
+                yield self._sparse(moves._replace(chance=moves.chance * factors[moves.row]), turn)
+
+    def _filling(self, left: Array, inner: Iterable[Moves]) -> Array:
+        """By row, the factor that gives inner pieces the chance that is left. Else a miss would add up."""
+        sizes = self._shares.moments(np.zeros(1), self._waves)[:, 0]
+        found = sum(
+            np.bincount(x.row, x.chance * np.dot(np.asarray(x.shape), sizes), len(left)) for x in inner
+        )
+        return np.where(np.minimum(left, found) > _KNOWN_CHANCE, left / found, 1)
 
     def _sparse(self, moves: Moves, turn: int = 1) -> _Term:
         """Each move adds chance · w^s to its row, shared among the nodes of the panel where it lands.
@@ -297,13 +346,6 @@ class Backward:
         matrix = sparse.csc_array((*entries, starts), shape=(size * size, count))
         return _Term(matrix, moves.log_width, moves.shape)
 
-    def _share_moments(self, weights: Array) -> Array:
-        """∫ τ^(1+s) times each node's polynomial. Edges that halve follow the power's singularity at 0."""
-        edges = np.unique([*self._shares.edges, *np.exp(-self._waves), *0.5 ** np.arange(30)])
-        points, sizes = _gauss_between(edges, 2 * _NODES)
-        values = self._shares.interpolation(points) * sizes[:, None]
-        return np.asarray(values.T @ points[:, None] ** (1 + weights))
-
     def matrices(self, weights: Array) -> tuple[Array, ...]:
         """For weights in arithmetic progression: all of the step, and its share through any fixed pieces."""
         size = len(self._rows)
@@ -311,7 +353,9 @@ class Backward:
         def flat(term: _Term) -> Array:
             factors = term.powers(weights)
             if term.shape is not None:
-                factors = factors * (term.shape @ self._share_moments(weights).view(float)).view(complex)
+                factors = factors * (
+                    term.shape @ self._shares.moments(weights, self._waves).view(float)
+                ).view(complex)
             return np.asarray(term.matrix @ factors.view(float)).view(complex)  # Keeps the product real.
 
         def summed(terms: Sequence[_Term]) -> Array:
