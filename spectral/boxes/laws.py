@@ -104,11 +104,11 @@ def slices(law: Law, far: bool = False) -> tuple[Boxes, Array]:
     return Boxes(centres, halves, points), masses / masses.sum()
 
 
-def unsliced(law: Law) -> float:
-    """The mass of the heaviest slice away from the ends, if floats could not halve it: nearly an atom."""
+def unsliced(law: Law) -> Array:
+    """The masses of the slices away from the ends that floats could not halve: nearly atoms."""
     thin, masses = slices(law)
     stuck = (thin.halves > 0) & (thin.halves < _THINNEST * np.abs(thin.centres))
-    return float(masses[stuck].max(initial=0))
+    return masses[stuck]
 
 
 @memo

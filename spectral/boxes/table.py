@@ -15,6 +15,8 @@ _SPARSE = 12
 """A product of sparse matrices costs about this many times as much for each entry."""
 _COPIES = 4
 """Building or rearranging a matrix costs about as much as this many products with it."""
+_AT_ONCE = 2**20
+"""Entries between the two products of a dense step, so that they need little memory."""
 
 
 class _Moves(NamedTuple):
@@ -51,13 +53,18 @@ def _densely(table: Any, moves: _Moves, second: Any, rows: int) -> tuple[Any, fl
     first = sparse.csr_array(
         (moves.shares, (new * count + moves.piece, old)), (len(targets) * count, len(sources))
     )
-    moved = (first @ table[sources].toarray()).reshape(len(targets), count, -1).transpose(2, 1, 0)
-    block = (second.T @ moved.reshape(-1, len(targets))).T
+    rows_of, each = table[sources].toarray(), max(_AT_ONCE // second.shape[0], 1)
+
+    def part(low: int) -> Array:
+        moved = (first[low * count : (low + each) * count] @ rows_of).reshape(-1, count, table.shape[1])
+        return np.asarray(second.T @ moved.transpose(2, 1, 0).reshape(second.shape[0], -1)).T
+
+    block = np.vstack([part(low) for low in range(0, len(targets), each)])
     i, j = np.nonzero(block)
     products = len(targets) * second.nnz + first.nnz * table.shape[1]
     return (
         sparse.csr_array((block[i, j], (targets[i], j)), (rows, second.shape[1])),
-        products + _COPIES * (moved.size + _SPARSE * block.size),
+        products + _COPIES * (len(targets) * second.shape[0] + _SPARSE * block.size),
     )
 
 

@@ -58,7 +58,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
         raise Unable("boxes do not take these cuts")
     laws = root, *(cut.law for cut in cuts.distinct if isinstance(cut, SingleCut))
     # A singular law has detail within every slice.
-    detail = order * sum(1 / SLICES + unsliced(law) for law in laws if law.parts.singular)
+    detail = order * sum(1 / SLICES + unsliced(law).max(initial=0) for law in laws if law.parts.singular)
     values = []
     for size in track(_SIZES, "boxes", len(_SIZES)):
         value, ahead = _at_size(cuts, root, order, size)

@@ -28,6 +28,7 @@ class Runs:
 def follow(pair, steps, rng):
     generator, each = np.random.default_rng(rng.randrange(2**32)), np.arange(RUNS)
     root, length = pair.root.sample(generator, RUNS), np.ones(RUNS)
+    factor = length
     drift, doubtful = np.full(RUNS, NUDGE), np.zeros(RUNS, bool)  # The drift bounds the error of the root.
     for _ in range(steps):
         cuts = pair.cut.cuts(generator, RUNS)

@@ -45,6 +45,8 @@ _ROUNDING = 1e-14
 _SADDLE_STEP = 0.1
 """In the logarithm of the power, which needs no accuracy."""
 _MOST_POWER = 1e9
+_LONG_STEP = 7
+"""In log(1/ℓ). Longer steps are rare."""
 _DEEP_STEP = 5
 """A cut whose slices are shares of its tail has a chance under e^-5."""
 _DIGITS_TO_A_LEVEL = 9
@@ -152,8 +154,10 @@ class Boxed:
             stays = agreement ** (depth * self._usual_steps / self._barrier / len(cuts))
             mass = real(sum(root.parts.singular.values()))
             deviations += mass * (1 / SLICES + stays * min(1, math.exp(self._barrier - depth)))
-            singular.append(root)
-        return deviations, sum(map(unsliced, singular))
+            deviations += 2 * unsliced(root).max(initial=0)
+        # Without an atom in the root, only a length can tie, and each long step must then take a near atom.
+        steps = self._barrier / _LONG_STEP if isinstance(root, Roots) or not root.parts.atoms else 0
+        return deviations, sum(x.max(initial=0) * x.sum() ** steps for x in map(unsliced, singular))
 
     def _sum(self, weights_of: Callable[[Array], Array]) -> Estimate:
         """Σ weights[n]·P(N > n)."""
