@@ -16,11 +16,9 @@ _CUT_SHARE, _LENGTH_SHARE = 0.6, 2.0
 _MOST_CUT_SHARE, _MOST_LENGTH_SHARE = 2.0, 6.0
 _ORDER = 4 / 3
 """Errors fall about as this power of each number."""
-_STEPS = 300
-"""Of the small runs. Longer ones would cost more than they save."""
 
 
-def balanced(search: Search, size: int, most_work: float) -> Search:
+def balanced(search: Search, size: int, steps: int, most_work: float) -> Search:
     """With the shares for which the three errors are about equal."""
     shapes = (
         (size, _CUT_SHARE, _LENGTH_SHARE),
@@ -30,7 +28,7 @@ def balanced(search: Search, size: int, most_work: float) -> Search:
     )
     runs = []
     for cells, cut, length in shapes:
-        run = replace(search, cut_share=cut, length_share=length).run(cells, _STEPS, most_work)
+        run = replace(search, cut_share=cut, length_share=length).run(cells, steps, most_work)
         if run is None or run.exact:
             return search
         runs.append(run)

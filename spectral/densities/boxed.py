@@ -23,8 +23,8 @@ _SIZES = 128, 256, 512, 1024, 2048
 _LEAST_SIZE = 32
 _MOST_ORDER = 8
 """E[T^j] is then still a float, however slowly the bracket shrinks."""
-_MOST_CYCLES = 40
-"""Boxes take no more. A run that lasts longer is crawling."""
+_MOST_CYCLES, _CRAWL = 40, 0.02
+"""Boxes take no more, and stop at a cycle that shrinks log L by less. The solve then has all the weight."""
 _LEFT = 1e-5
 """Nor do they go on once a cycle adds less than this share."""
 _GOAL = 3e-4
@@ -40,12 +40,14 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int) -> tuple[float
     """A cycle's size goes as the cube root of its share of the sum, which costs least for a given error."""
     states, gain = _sums(order, size).advance({order: Weighted.of(root, size)}, cuts.lead)
     share = 1.0
-    for _ in range(_MOST_CYCLES):
+    for cycle in range(_MOST_CYCLES):
+        before = states[order].scale
         states, more = _sums(order, max(round(size * share ** (1 / 3)), _LEAST_SIZE)).advance(
             states, cuts.cycle
         )
         gain += more
-        if (share := more / gain) < _LEFT:
+        crawling = cycle > 0 and states[order].scale > before - order * _CRAWL
+        if (share := more / gain) < _LEFT or crawling:
             break
     ahead = Ahead(cuts.cycle, order, size)
     rest = (math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())

@@ -93,7 +93,8 @@ class Boxed:
 
     @cached
     def _balanced(self) -> Search:
-        return balanced(self.search, _FIRST_SIZE, _MOST_WORK)
+        steps = round(min(2 * self._usual_steps + _FIRST_SIZE, _MOST_STEPS))  # Most runs have ended by then.
+        return balanced(self.search, _FIRST_SIZE, steps, _MOST_WORK)
 
     @cached
     def answers(self) -> bool:
