@@ -13,6 +13,9 @@ class Cost(Forgetful):
     def _moment(self, order: int) -> Scalar:
         raise NotImplementedError
 
+    def _variance(self) -> Scalar:
+        return variance(self._moment(1), self._moment(2))
+
     @checks_digits
     def mean(self) -> Scalar:
         """The mean."""
@@ -21,7 +24,7 @@ class Cost(Forgetful):
     @checks_digits
     def var(self) -> Scalar:
         """The variance."""
-        return variance(self._moment(1), self._moment(2))
+        return self._variance()
 
     @checks_digits
     def std(self) -> Scalar:

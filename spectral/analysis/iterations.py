@@ -79,6 +79,9 @@ class Iterations(Cost):
     def _moment(self, order: int) -> Scalar:
         return self._count.moment(order)
 
+    def _variance(self) -> Scalar:
+        return self._count.variance()
+
     @checks_digits
     def cdf(self, n: NumberLike | ArrayLike) -> Scalar | Array:
         """The chance of being done within n steps.

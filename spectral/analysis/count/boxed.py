@@ -39,6 +39,8 @@ _FIRST_SIZE, _LAST_LEVEL = 24, 9
 """Each level has twice the size. The last has about as many cells as a law has slices."""
 _MOST_CUT_SHARE = 0.5
 """In a tail, where only more cells for the root lower what is overlooked."""
+_STUCK = 0.1
+"""The share of an error that is the gap between levels, below which it is mostly what they all miss."""
 _NEAR_STEPS = 2
 _ROUNDING = 1e-14
 """Relative, for each step."""
@@ -129,12 +131,17 @@ class Boxed:
             raise Unable("the runs are too long to be followed on boxes")
 
     def _refined(
-        self, read: Callable[[list[Run]], Estimate], search: Search, steps: int, within: Within
+        self, read: Callable[[list[Run]], Approximation], search: Search, steps: int, within: Within
     ) -> Estimate:
+        """Up to the first level that is good enough, or whose error finer boxes would hardly lower."""
+        before = math.inf
         for runs in self._levels(search, steps):
-            if within(max(self._goal, ENOUGH * (_next_work(runs) > _QUICK_WORK)), result := read(runs)):
+            found, goal = read(runs), max(self._goal, ENOUGH * (_next_work(runs) > _QUICK_WORK))
+            stuck = found.gap < _STUCK * found.error and found.error > (1 - 2 * _STUCK) * before
+            if within(goal, found.estimate()) or stuck:
                 break
-        return result
+            before = found.error
+        return found.estimate()
 
     @cached
     def _shared_doubts(self) -> tuple[float, float]:
@@ -160,12 +167,21 @@ class Boxed:
         steps = self._barrier / _LONG_STEP if isinstance(root, Roots) or not root.parts.atoms else 0
         return deviations, sum(x.max(initial=0) * x.sum() ** steps for x in map(unsliced, singular))
 
+    def _in_a_slice(self, steps: int) -> Array:
+        """By step: the mass of the cut's slice that holds an atom of the root. It goes to one side whole."""
+        root, cuts = self.search.root, self.search.cuts
+        if isinstance(root, Roots) or not root.parts.atoms or self.search.only_fixed:
+            return np.zeros(steps)
+        fixed = {x: 1 if x.atomic else sum(real(w * p) for _, w, p in x.fixed_pieces) for x in cuts.distinct}
+        atoms = np.cumprod([root.parts.float_atoms[1].sum(), *(fixed[cuts.at(n)] for n in range(1, steps))])
+        return -np.diff(atoms, prepend=atoms[0]) / SLICES
+
     def _sum(self, weights_of: Callable[[Array], Array]) -> Estimate:
         """Σ weights[n]·P(N > n)."""
         if not self.answers:
             raise Unable("the runs are too long to be followed on boxes")
 
-        def read(runs: list[Run]) -> Estimate:
+        def read(runs: list[Run]) -> Approximation:
             chances, fine = chances_of(runs[-3:]), runs[-1]
             steps = np.arange(len(chances[-1]))
             weights, going, spread = weights_of(steps), chances[-1], _spread(chances[-1])
@@ -180,15 +196,18 @@ class Boxed:
                 gap = np.maximum(gap, np.linalg.norm(weights * irregular_gap(chances)))
             # A length can be on the tolerance only at a step where runs end.
             ending = np.abs(np.diff(going, prepend=1))
-            on_tol = np.minimum(ties * going / 2 + unseen, np.maximum(ending, np.roll(ending, -1)))
+            on_tol = np.minimum(
+                ties * going / 2 + unseen + self._in_a_slice(len(steps)),
+                np.maximum(ending, np.roll(ending, -1)),
+            )
             value = float(weights @ going)
             return Approximation(
                 value,
                 value + float(gap),
-                rounding=_ROUNDING * len(steps) * value,
-                tables=weights @ (spread * (grain + deviations)) + np.linalg.norm(weights * on_tol),
-                cut_off=DONE * len(steps) * max(weights.max(), 1),
-            ).estimate()
+                rounding=_ROUNDING * len(steps) * (np.abs(weights) @ going),
+                tables=np.abs(weights) @ (spread * (grain + deviations)) + np.linalg.norm(weights * on_tol),
+                cut_off=DONE * len(steps) * max(weights[1:].max(initial=0), 1),
+            )
 
         return self._refined(read, self._balanced, _MOST_STEPS, lambda goal, x: x.error <= goal * scale_of(x))
 
@@ -199,6 +218,10 @@ class Boxed:
     def moment(self, order: int) -> Estimate:
         """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""
         return self._sum(lambda steps: (2.0 * steps + 1) ** (order - 1))
+
+    def square_about(self, centre: int) -> Estimate:
+        """E[(N - centre)²]."""
+        return self._sum(lambda steps: 2.0 * (steps - centre) + 1 + centre**2 * (steps == 0))
 
     @memo
     def _saddle(self, n: int) -> tuple[float, float]:
@@ -238,7 +261,7 @@ class Boxed:
         if not self.reaches(n):
             raise Unable("the runs are too long to be followed on boxes")
 
-        def read(runs: list[Run]) -> Estimate:
+        def read(runs: list[Run]) -> Approximation:
             logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs[-3:]], runs[-1]
             value, least = wide(math.e) ** logs[-1], n * FAR_TAIL
             if not fine.exact:
@@ -253,7 +276,7 @@ class Boxed:
                 rounding=_ROUNDING * (n + abs(fine.logs[-1])) * value,
                 tables=doubt * value,
                 cut_off=least,
-            ).estimate()
+            )
 
         share = min(self._balanced.cut_share, _MOST_CUT_SHARE)
         return self._refined(read, replace(self.search, power=self._saddle(n)[0], cut_share=share), n, within)

@@ -17,9 +17,9 @@ from spectral.analysis.count.lattice import walk_of
 from spectral.analysis.count.reach import reach_of
 from spectral.analysis.count.shares import Shares
 from spectral.analysis.count.tail import Tail
-from spectral.arithmetic.estimate import Estimate, Scalar, total
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate, total
 from spectral.arithmetic.numbers import fraction, real
-from spectral.arithmetic.signs import compare, largest
+from spectral.arithmetic.signs import compare, largest, variance
 from spectral.boxes.laws import FAR_TAIL
 from spectral.boxes.run import Search
 from spectral.cache import cached, memo
@@ -146,7 +146,7 @@ class Count:
         return runs.survival(n)
 
     def _after_one_step(self) -> Scalar:
-        """For atoms under a singular cut, whose CDF is exact and rises too steeply for floats.
+        """For atoms under a cut that has none, from its CDF. No mesh holds the kinks of this chance.
 
         The left piece is kept and long enough if c ≥ max(r, tol), and the right one if c ≤ min(r, 1 - tol).
         """
@@ -154,12 +154,13 @@ class Count:
         if not (isinstance(cut, SingleCut) and not isinstance(root, Roots) and root.atomic):
             raise Unable("the first step has no closed form")
         law = cut.law.parts
-        if law.atoms or law.pieces or len(root.parts.atoms) > FEW_ATOMS:
+        if law.atoms or len(root.parts.atoms) > FEW_ATOMS:
             raise Unable("the first step has no closed form")
-        return total(
+        chance = total(
             p * (law.mass(largest({r, self.tol}), ONE) + law.mass(ZERO, 1 - largest({1 - r, self.tol})))
             for r, p in root.parts.atoms.items()
         )
+        return estimate(chance) if law.pieces else chance
 
     def _out_of_reach(self, n: int) -> bool:
         """Whether n steps that each keep the widest piece already end the search."""
@@ -179,6 +180,16 @@ class Count:
     def moment(self, order: int) -> Scalar:
         """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""
         return first_good(self._attempts(lambda method: method.moment(order)), _usable)
+
+    def variance(self) -> Scalar:
+        """Boxes sum it about the mean, since their errors in the two moments would add up."""
+        mean = self.moment(1)
+
+        def on_boxes() -> Scalar:
+            centre = round(real(mean))
+            return variance(mean - centre, self._boxes.square_about(centre))
+
+        return first_good([lambda: variance(mean, self.moment(2)), on_boxes], _usable)
 
     def _survival(self, n: int, good: Callable[[Estimate], bool]) -> Scalar:
         if n < 0 or (n == 0 and self._shrinks):

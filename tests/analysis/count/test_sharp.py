@@ -64,3 +64,24 @@ def test_a_singular_root_under_fixed_cuts_is_counted_in_floats():
     count = B("1/3", "binary_digits(1/10)").iterations("1/20000")._count
     assert count._counted is count._runs(True)
     assert covers(count._counted.survival(10), sympy.N(count._runs(False).survival(10), 30), 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "tol"),
+    [
+        ("uniform(0.45,0.55)", "0.47", 0.47),
+        ("beta(1/2,1/2)", "0.2", 0.2),
+        slow("mixture(1/2:1/2, uniform:1/2)", "0.4", 0.4),
+    ],
+)
+def test_a_tolerance_on_a_root_inside_a_slice(cut, root, tol):
+    """A piece that holds the root r ≤ 1/2 is at least r long."""
+    chance = B(cut, root).iterations(tol).cdf(1)
+    assert abs(chance.value) <= chance.error < 1e-4
+
+
+@pytest.mark.slow
+def test_a_small_variance_is_no_difference_of_wide_moments():
+    """It is summed about the mean. The true one comes from the chances."""
+    count = B("beta(100000,100000)", "discrete(1/4:1/2, 0.7:1/2)").iterations("1/4096")
+    assert covers(count.var(), count.cdf(12) * count.sf(12), 0.01)
