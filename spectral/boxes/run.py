@@ -172,7 +172,9 @@ class Search:
     def run(self, size: float, steps: int, most_work: float) -> Run | None:
         """Up to ``steps``, with about ``size`` cells for the root. None if that is too much work."""
         room = Room(4 * self._rooms(size, 1, 0)[0].cells, 2**20, far=self.far)
-        parts = [] if isinstance(self.root, Roots) or self.flat else lumps_apart(self.root, self.far)
+        parts = (
+            [] if isinstance(self.root, Roots) or self.root.is_uniform else lumps_apart(self.root, self.far)
+        )
         if not parts:
             return self._follow(*start(self.root, room), size, steps, most_work)
         runs = [self._follow(*start(self.root, room, x / x.sum()), size, steps, most_work) for x in parts]

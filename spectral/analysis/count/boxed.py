@@ -9,18 +9,13 @@ import numpy as np
 
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
-from spectral.arithmetic.numbers import real
 from spectral.boxes.balance import balanced
-from spectral.boxes.laws import FAR_TAIL, SLICES, SLICING, TAIL_SLICING, unsliced
-from spectral.boxes.pieces import has_pieces, pieces_of
+from spectral.boxes.laws import FAR_TAIL, TAIL_SLICING
+from spectral.boxes.outlook import Outlook
 from spectral.boxes.run import DONE, Run, Search, chances_of
 from spectral.cache import Memory, cached, memo
-from spectral.calculus.mesh import FINE, log
-from spectral.cuts.single import SingleCut
-from spectral.densities.legs import legs_of
 from spectral.densities.orbit import Unable
 from spectral.errors import SpectralError
-from spectral.laws.roots import Roots
 from spectral.symbols import Array
 
 ENOUGH = 9e-4
@@ -44,15 +39,8 @@ _STUCK = 0.1
 _NEAR_STEPS = 2
 _ROUNDING = 1e-14
 """Relative, for each step."""
-_SADDLE_STEP = 0.1
-"""In the logarithm of the power, which needs no accuracy."""
-_MOST_POWER = 1e9
-_LONG_STEP = 7
-"""In log(1/ℓ). Longer steps are rare."""
 _DEEP_STEP = 5
 """A cut whose slices are shares of its tail has a chance under e^-5."""
-_DIGITS_TO_A_LEVEL = 9
-"""How much further into the tails of the root's position each level sees. Normal laws show 10 or more."""
 
 Within = Callable[[float, Estimate], bool]
 """Whether a result is good enough, where this relative error is sought."""
@@ -78,31 +66,20 @@ class Boxed:
 
     def __init__(self, search: Search, goal: float = _GOAL) -> None:
         self.search, self._goal, self._runs = search, goal, Memory()
-
-    @cached
-    def _barrier(self) -> float:
-        return -log(self.search.tol)
-
-    @cached
-    def _usual_steps(self) -> float:
-        """For a uniform root. Infinite for cuts that boxes do not take."""
-        cuts = self.search.cuts
-        if not (self.search.only_fixed or all(map(has_pieces, cuts.distinct))):
-            return math.inf
-        rules = [pieces_of(cut, 0.0, _FIRST_SIZE) for cut in cuts.cycle if has_pieces(cut)]
-        fall = sum(math.exp(x.scale) * (x.weights * x.widths) @ x.falls.centres for x in rules)
-        return len(cuts.lead) + cuts.period * self._barrier / fall if fall else 0
+        self._outlook = Outlook(search)
 
     @cached
     def _balanced(self) -> Search:
-        steps = round(min(2 * self._usual_steps + _FIRST_SIZE, _MOST_STEPS))  # Most runs have ended by then.
+        steps = round(
+            min(2 * self._outlook.usual_steps + _FIRST_SIZE, _MOST_STEPS)
+        )  # Most runs have ended by then.
         return balanced(self.search, _FIRST_SIZE, steps, _MOST_WORK)
 
     @cached
     def answers(self) -> bool:
         """Whether three levels are within the work."""
         try:
-            return self._usual_steps <= _MOST_STEPS / 2 and bool(
+            return self._outlook.usual_steps <= _MOST_STEPS / 2 and bool(
                 next(self._levels(self._balanced, _MOST_STEPS))
             )
         except SpectralError:
@@ -143,39 +120,6 @@ class Boxed:
             before = found.error
         return found.estimate()
 
-    @cached
-    def _shared_doubts(self) -> tuple[float, float]:
-        """What no level sees: in standard deviations, and as a mass that may lie on the tolerance.
-
-        A singular root has detail in every slice. It stays for as long as the cuts of two runs agree.
-        """
-        cuts, root = self.search.cuts.distinct, self.search.root
-        singular = [cut.law for cut in cuts if isinstance(cut, SingleCut) and cut.law.parts.singular]
-        deviations = SLICING + bool(singular) / SLICES
-        if not isinstance(root, Roots) and root.parts.pieces and root.profile(FINE).table.spots:
-            deviations += 1 / SLICES  # The foot of a lump stays in the background.
-        if not isinstance(root, Roots) and root.parts.singular:
-            depth = math.log(SLICES)
-            agreement = math.prod(
-                pieces_of(x, 0.0, _FIRST_SIZE).agreement(1 / SLICES) for x in cuts if has_pieces(x)
-            )
-            stays = agreement ** (depth * self._usual_steps / self._barrier / len(cuts))
-            mass = real(sum(root.parts.singular.values()))
-            deviations += mass * (1 / SLICES + stays * min(1, math.exp(self._barrier - depth)))
-            deviations += 2 * unsliced(root).max(initial=0)
-        # Without an atom in the root, only a length can tie, and each long step must then take a near atom.
-        steps = self._barrier / _LONG_STEP if isinstance(root, Roots) or not root.parts.atoms else 0
-        return deviations, sum(x.max(initial=0) * x.sum() ** steps for x in map(unsliced, singular))
-
-    def _in_a_slice(self, steps: int) -> Array:
-        """By step: the mass of the cut's slice that holds an atom of the root. It goes to one side whole."""
-        root, cuts = self.search.root, self.search.cuts
-        if isinstance(root, Roots) or not root.parts.atoms or self.search.only_fixed:
-            return np.zeros(steps)
-        fixed = {x: 1 if x.atomic else sum(real(w * p) for _, w, p in x.fixed_pieces) for x in cuts.distinct}
-        atoms = np.cumprod([root.parts.float_atoms[1].sum(), *(fixed[cuts.at(n)] for n in range(1, steps))])
-        return -np.diff(atoms, prepend=atoms[0]) / SLICES
-
     def _sum(self, weights_of: Callable[[Array], Array]) -> Estimate:
         """Σ weights[n]·P(N > n)."""
         if not self.answers:
@@ -186,7 +130,7 @@ class Boxed:
             steps = np.arange(len(chances[-1]))
             weights, going, spread = weights_of(steps), chances[-1], _spread(chances[-1])
             ties, grain = (np.pad(x, (0, len(steps) - len(x)), "edge") for x in (fine.ties, fine.grain))
-            deviations, unseen = (0, 0) if fine.exact else self._shared_doubts
+            deviations, unseen = (0, 0) if fine.exact else self._outlook.unseen
             gap = irregular_gap([np.array(weights @ x) for x in chances])
             if np.count_nonzero(weights) == 1:  # Three levels may agree by chance at one step.
                 relative = np.pad(irregular_gap(chances) / spread.clip(min=math.sqrt(DONE)), _NEAR_STEPS)
@@ -197,7 +141,7 @@ class Boxed:
             # A length can be on the tolerance only at a step where runs end.
             ending = np.abs(np.diff(going, prepend=1))
             on_tol = np.minimum(
-                ties * going / 2 + unseen + self._in_a_slice(len(steps)),
+                ties * going / 2 + unseen + self._outlook.in_a_slice(len(steps)),
                 np.maximum(ending, np.roll(ending, -1)),
             )
             value = float(weights @ going)
@@ -223,39 +167,6 @@ class Boxed:
         """E[(N - centre)²]."""
         return self._sum(lambda steps: 2.0 * (steps - centre) + 1 + centre**2 * (steps == 0))
 
-    @memo
-    def _saddle(self, n: int) -> tuple[float, float]:
-        """The power that makes Markov's bound E[(L_n/tol)^power] least for a uniform root, and its log.
-
-        Runs that are weighted with that power end near tol.
-        """
-        from scipy.optimize import minimize_scalar
-
-        def log_bound(x: float) -> float:
-            bound = math.exp(x) * self._barrier
-            for leg in legs_of(self.search.cuts, (0, n)):
-                rules = (pieces_of(cut, math.exp(x) + 1, _FIRST_SIZE, far=True) for cut in leg.cuts)
-                bound += int(leg.repeats) * sum(y.scale + math.log(y.weights.sum()) for y in rules)
-            return max(bound, math.log(FAR_TAIL) + x)  # Beyond the tails it would fall for ever.
-
-        ends = -math.log(10 * self._barrier), math.log(_MOST_POWER)
-        best = minimize_scalar(log_bound, bounds=ends, options={"xatol": _SADDLE_STEP})
-        return math.exp(best.x), best.fun
-
-    def _overlooked(self, n: int, size: float) -> float:
-        """A bound for runs that are long because rare cuts steered the root, which no weight favours.
-
-        Boxes lose a share of the weighted mass at each step. From any position that grows at most 1/tol times
-        as much as from a uniform one, and by no more than the weight tol^-power.
-        """
-        power, log_bound = self._saddle(n)
-        share = 10 ** (-_DIGITS_TO_A_LEVEL * math.log2(2 * size / _FIRST_SIZE))
-        return (
-            0
-            if self.search.flat
-            else n * share * math.exp(min(log_bound + self._barrier, power * self._barrier))
-        )
-
     def tail(self, n: int, within: Within) -> Estimate:
         """P(N > n), with a relative error."""
         if not self.reaches(n):
@@ -265,11 +176,11 @@ class Boxed:
             logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs[-3:]], runs[-1]
             value, least = wide(math.e) ** logs[-1], n * FAR_TAIL
             if not fine.exact:
-                least += self._overlooked(n, _FIRST_SIZE * 2 ** (len(runs) - 1))
+                least += self._outlook.overlooked(n, _FIRST_SIZE * 2 ** (len(runs) - 1))
             # Coarse boxes miss a tail by factors, so levels are compared in logs.
             ratio = irregular_gap([max(x, math.log(least)) for x in logs])
             sliced = TAIL_SLICING * min(n, 1 - fine.logs[-1] / _DEEP_STEP)
-            doubt = 0 if fine.exact else fine.ties[-1] + fine.grain[-1] + self._shared_doubts[0] + sliced
+            doubt = 0 if fine.exact else fine.ties[-1] + fine.grain[-1] + self._outlook.unseen[0] + sliced
             return Approximation(
                 value,
                 value + max(value, least) * (wide(math.e) ** (2 * ratio) - 1) / 2,
@@ -279,4 +190,6 @@ class Boxed:
             )
 
         share = min(self._balanced.cut_share, _MOST_CUT_SHARE)
-        return self._refined(read, replace(self.search, power=self._saddle(n)[0], cut_share=share), n, within)
+        return self._refined(
+            read, replace(self.search, power=self._outlook.saddle(n)[0], cut_share=share), n, within
+        )
