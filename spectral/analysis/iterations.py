@@ -153,9 +153,12 @@ class Iterations(Cost):
             if abs(chance.value - risk) > chance.error:
                 return bool(chance.value < risk)
             if chance.error > _TIE * min(risk, 1 - risk):
+                what, shown, level = (
+                    ("more than", chance, risk) if 2 * risk < 1 else ("at most", 1 - chance, 1 - risk)
+                )
                 raise SpectralError(
-                    f"the chance of more than {n} steps is known only as {chance}, which does not tell on "
-                    f"which side of {sympy.N(risk, 3)} it lies; q is too close to 0 or 1 for these laws"
+                    f"the chance of {what} {n} steps is known only as {shown}, which does not tell on "
+                    f"which side of {sympy.N(level, 3)} it lies; q is too close to 0 or 1 for these laws"
                 )
             return bool(chance.value <= risk)
 
