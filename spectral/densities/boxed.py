@@ -4,6 +4,10 @@ The root's boxes take the first steps, which see what is sharp. ``Ahead`` gives 
 """
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
 
 from spectral.arithmetic.approximation import Approximation, irregular_gap
 from spectral.arithmetic.estimate import Estimate, Scalar
@@ -27,7 +31,8 @@ _MOST_CYCLES, _CRAWL = 40, 0.02
 """Boxes take no more, and stop at a cycle that shrinks log L by less. The solve then has all the weight."""
 _LEFT = 1e-5
 """Nor do they go on once a cycle adds less than this share."""
-_GOAL = 3e-4
+_GOAL, _REGULAR = 3e-4, 0.1
+"""The relative error that is sought; and by how much two gaps may miss the ratio 2."""
 _ROUNDING = 1e-14
 """Relative, for each unit of E[T]: that is how much a solve magnifies it."""
 
@@ -54,6 +59,17 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int) -> tuple[float
     return gain + sum(rest), ahead
 
 
+def _halving(values: Sequence[float]) -> bool:
+    """Whether the last gaps halve. So they do where steps are far shorter than the nodes are apart."""
+    return all(
+        abs(older - 2 * newer) < _REGULAR * abs(newer) for older, newer in pairwise(np.diff(values[-4:]))
+    )
+
+
+def _extrapolated(values: Sequence[float]) -> list[float]:
+    return [2 * fine - coarse for coarse, fine in pairwise(values)]
+
+
 def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal: float = _GOAL) -> Estimate:
     """``uniform`` is the moment for a uniform root under the cycle. It shows what all sizes miss alike."""
     if order > _MOST_ORDER or not all(map(has_pieces, cuts.distinct)):
@@ -61,18 +77,26 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
     laws = root, *(cut.law for cut in cuts.distinct if isinstance(cut, SingleCut))
     # A singular law has detail within every slice.
     detail = order * sum(1 / SLICES + unsliced(law).max(initial=0) for law in laws if law.parts.singular)
-    values = []
+    values, misses = list[float](), list[float]()
+
+    def judged(levels: Sequence[float], miss: float, mean: float) -> Approximation:
+        value = levels[-1]
+        return Approximation(
+            value,
+            value + irregular_gap(levels),
+            rounding=_ROUNDING * abs(value) * mean,
+            tables=abs(value) * (order * SLICING + detail + abs(miss)),
+        )
+
     for size in track(_SIZES, "boxes", len(_SIZES)):
         value, ahead = _at_size(cuts, root, order, size)
         values.append(value)
+        misses.append(ahead.mean(order) / float(uniform) - 1)
         if len(values) < 3:
             continue
-        result = Approximation(
-            value,
-            value + irregular_gap(values),
-            rounding=_ROUNDING * value * ahead.mean(1),
-            tables=value * (order * SLICING + detail + abs(ahead.mean(order) / float(uniform) - 1)),
-        )
+        result = judged(values, misses[-1], ahead.mean(1))
+        if len(values) > 3 and _halving(values):
+            result = judged(_extrapolated(values), _extrapolated(misses)[-1], ahead.mean(1))
         if result.error <= goal * value:
             break
     return result.estimate()

@@ -41,6 +41,9 @@ _MOST_DEGREE = 1000
 _USABLE = 3e-4
 """The relative error of a moment for which no other method is tried."""
 
+_LONG_RUN = 1000
+"""From this mean total length on, the solver's steps would take minutes."""
+
 _forms = Memory(most=12)
 """The forms that were used last, by their problem. Calls on the same laws then share their steps."""
 
@@ -162,7 +165,11 @@ class Chain(Problem):
         if isinstance(self.forms[-1], NumericOrbit):
             if self.cuts.atomic:
                 attempts.append(partial(enclosure.total_moment, self.cuts, self.root, order))
-            attempts.append(lambda: boxed.total_moment(self.cuts, self.root, order, uniform(order)))
+            crawls = self.best is self.forms[-1] and float(uniform(1)) > _LONG_RUN
+            attempts.insert(
+                0 if crawls else len(attempts),
+                lambda: boxed.total_moment(self.cuts, self.root, order, uniform(order)),
+            )
         return rounded(first_good(attempts, _usable), self.digits)
 
     def mean_excess(self, n: int) -> Estimate:

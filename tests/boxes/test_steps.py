@@ -7,7 +7,7 @@ import pytest
 from flint import fmpq
 from hypothesis import given, settings
 from scipy import stats
-from support import cuts, polynomial_roots
+from support import covers, cuts, polynomial_roots
 
 from spectral import Bisection, Roots, Uniform, as_law
 from spectral.boxes.ahead import Ahead
@@ -63,3 +63,11 @@ def test_what_is_ahead_under_a_uniform_cut():
 def test_what_is_ahead_of_a_uniform_root(cut):
     ahead, exact = Ahead(steps_of(cut).cycle, 2, 512), Bisection(cut).total_length()
     assert [ahead.mean(1), ahead.mean(2)] == pytest.approx([float(exact.moment(k)) for k in (1, 2)], rel=5e-3)
+
+
+@pytest.mark.slow
+def test_a_crawling_search_has_its_moments():
+    """Under a symmetric cut, a root and its mirror image are alike, and 2u is half of a uniform root."""
+    cut = "mixture(uniform(0,1/10000):1/2, uniform(9999/10000,1):1/2)"
+    found = Bisection(cut, "mixture(2u:1-1e-20, point(1/3):1e-20)").total_length()
+    assert all(covers(found.moment(k), Bisection(cut).total_length().moment(k), 1e-3) for k in (1, 2))
