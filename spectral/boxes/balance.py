@@ -14,6 +14,8 @@ from spectral.boxes.run import DONE, Search, chances_of
 _CUT_SHARE, _LENGTH_SHARE = 0.6, 2.0
 """Of the first run. Each of the others has four times as many of one kind."""
 _MOST_CUT_SHARE, _MOST_LENGTH_SHARE = 2.0, 6.0
+_THIRD_LEVEL = 100
+"""The most that it costs, in first levels. An error needs three."""
 _ORDER = 4 / 3
 """Errors fall about as this power of each number."""
 
@@ -36,8 +38,8 @@ def balanced(search: Search, size: int, steps: int, most_work: float) -> Search:
     cut, length, root = (float(np.linalg.norm(x - first)) + DONE for x in finer)
     # Other boxes for the cut also stir the root's cells, which moves the result as much as finer cells do.
     cut = math.sqrt(max(cut**2 - root**2, 0))
-    return replace(
-        search,
-        cut_share=min(_CUT_SHARE * (2 * cut / root) ** (1 / _ORDER), _MOST_CUT_SHARE),
-        length_share=min(_LENGTH_SHARE * (length / root) ** (1 / _ORDER), _MOST_LENGTH_SHARE),
-    )
+    cut_share = min(_CUT_SHARE * (2 * cut / root) ** (1 / _ORDER), _MOST_CUT_SHARE)
+    length_share = min(_LENGTH_SHARE * (length / root) ** (1 / _ORDER), _MOST_LENGTH_SHARE)
+    work = runs[0].work * cut_share / _CUT_SHARE * length_share / _LENGTH_SHARE
+    excess = math.sqrt(max(work * _THIRD_LEVEL / most_work, 1))
+    return replace(search, cut_share=cut_share / excess, length_share=length_share / excess)

@@ -144,7 +144,8 @@ class Search:
             return fixed_pieces(cut, self.power) if cut.fixed_pieces else None
         while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
             growth *= _CUT_GROWTH
-        return pieces_of(cut, self.power, cut_boxes(size, self.cut_share) * growth, self.far)
+        count = max(cut_boxes(size) * growth, cut_boxes(size, self.cut_share))
+        return pieces_of(cut, self.power, count, self.far)
 
     def _rooms(self, size: float, unmixed: float, pieces: int) -> tuple[Room, Room]:
         """For the root and for the length. A point costs one entry, where a cell costs a whole row."""

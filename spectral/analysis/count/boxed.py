@@ -36,7 +36,8 @@ _MOST_CUT_SHARE = 0.5
 """In a tail, where only more cells for the root lower what is overlooked."""
 _STUCK = 0.1
 """The share of an error that is the gap between levels, below which it is mostly what they all miss."""
-_NEAR_STEPS = 2
+_NEAR_STEPS, _ALIKE = 2, 0.5
+"""Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
 _DEEP_STEP = 5
@@ -133,7 +134,8 @@ class Boxed:
             deviations, unseen = (0, 0) if fine.exact else self._outlook.unseen
             gap = irregular_gap([np.array(weights @ x) for x in chances])
             if np.count_nonzero(weights) == 1:  # Three levels may agree by chance at one step.
-                relative = np.pad(irregular_gap(chances) / spread.clip(min=math.sqrt(DONE)), _NEAR_STEPS)
+                least = max(_ALIKE * float(weights @ spread), math.sqrt(DONE))
+                relative = np.pad(irregular_gap(chances) / spread.clip(min=least), _NEAR_STEPS)
                 nearby = np.lib.stride_tricks.sliding_window_view(relative, 2 * _NEAR_STEPS + 1)
                 gap = np.maximum(gap, weights @ (spread * np.sqrt((nearby.clip(max=1) ** 2).mean(axis=1))))
             else:  # So may a sum, whose terms then show what its gap could have been.
