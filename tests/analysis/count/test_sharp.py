@@ -1,10 +1,13 @@
 """The count where tables would blur the laws, against values from other methods."""
 
+import math
+
 import pytest
 import sympy
 from support import R, covers, slow
 
 from spectral import Bisection, Estimate
+from spectral.analysis.count.boxed import Boxed
 
 B = Bisection
 USEFUL = 1e-3
@@ -85,3 +88,9 @@ def test_a_small_variance_is_no_difference_of_wide_moments():
     """It is summed about the mean. The true one comes from the chances."""
     count = B("beta(100000,100000)", "discrete(1/4:1/2, 0.7:1/2)").iterations("1/4096")
     assert covers(count.var(), count.cdf(12) * count.sf(12), 0.01)
+
+
+def test_the_coarsest_boxes_own_up_to_a_root_as_near_to_an_end_as_the_tolerance():
+    """The truth is from 4 million runs, within three standard errors."""
+    search = B("beta(2,2)", "0.999").iterations("0.00103")._count._boxes.search
+    assert covers(Boxed(search, goal=math.inf).moment(1), Estimate(9.9685, 0.0032), 0.01)
