@@ -42,6 +42,7 @@ class Run(NamedTuple):
     """About the heaviest length that is not held as a point."""
     grain: Array
     """The standard deviation that spreading the root's atoms adds to a result with the deviation 1."""
+    size: float
     work: float
     exact: bool
     """Whether nothing was gathered, so that only rounding is lost."""
@@ -77,6 +78,7 @@ def _mixed(runs: Sequence[Run], masses: Sequence[float]) -> Run:
         whole,
         (ties * shares).sum(axis=0),
         np.asarray(masses) @ grains,
+        runs[0].size,
         sum(run.work for run in runs),
         all(run.exact for run in runs),
     )
@@ -219,4 +221,4 @@ class Search:
             if not self.power and scale < math.log(DONE):
                 break
         logs, ties, grains = np.array(rows).T
-        return Run(logs, ties, np.sqrt(grains), work, exact)
+        return Run(logs, ties, np.sqrt(grains), size, work, exact)

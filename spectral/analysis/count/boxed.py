@@ -90,23 +90,33 @@ class Boxed:
         """Whether a tail is. Its axes do not shrink as the runs end."""
         return n <= _MOST_STEPS / 4 and self.answers
 
+    def _run(self, search: Search, size: float, steps: int) -> Run | None:
+        """None if it is too much work, or if its runs should have ended and have not."""
+        run = self._runs.get((search, size, steps), partial(search.run, size, steps, _MOST_WORK))
+        unfinished = run and not search.power and run.logs[-1] > math.log(DONE) and len(run.logs) > steps
+        return None if unfinished else run
+
     def _levels(self, search: Search, steps: int) -> Iterator[list[Run]]:
-        """Ever longer lists, from three levels on, or one level that is exact."""
+        """Ever finer threes of runs, each twice the size of the one before. An exact run stands for three."""
         runs = list[Run]()
         for level in range(_LAST_LEVEL + 1):
-            size = _FIRST_SIZE * 2**level
             if level > 1 and _next_work(runs) > _MOST_WORK:
                 break
-            run = self._runs.get((search, size, steps), partial(search.run, size, steps, _MOST_WORK))
-            if run is None or (not search.power and run.logs[-1] > math.log(DONE) and len(run.logs) > steps):
+            if not (run := self._run(search, _FIRST_SIZE * 2**level, steps)):
                 break
             runs.append(run)
-            if run.exact or len(runs) >= 3:
-                yield [run] * 3 if run.exact else runs
             if run.exact:
+                yield [run] * 3
                 return
+            if len(runs) >= 3:
+                yield runs[-3:]
         if len(runs) < 3:
             raise Unable("the runs are too long to be followed on boxes")
+        # The work may allow half a level more.
+        if math.sqrt(runs[-1].work * _next_work(runs)) < _MOST_WORK:
+            between = [self._run(search, math.sqrt(2) * x.size, steps) for x in runs[-3:]]
+            if all(between):
+                yield [run for run in between if run]
 
     def _refined(
         self, read: Callable[[list[Run]], Approximation], search: Search, steps: int, within: Within
@@ -127,7 +137,7 @@ class Boxed:
             raise Unable("the runs are too long to be followed on boxes")
 
         def read(runs: list[Run]) -> Approximation:
-            chances, fine = chances_of(runs[-3:]), runs[-1]
+            chances, fine = chances_of(runs), runs[-1]
             steps = np.arange(len(chances[-1]))
             weights, going, spread = weights_of(steps), chances[-1], _spread(chances[-1])
             ties, grain = (np.pad(x, (0, len(steps) - len(x)), "edge") for x in (fine.ties, fine.grain))
@@ -175,10 +185,10 @@ class Boxed:
             raise Unable("the runs are too long to be followed on boxes")
 
         def read(runs: list[Run]) -> Approximation:
-            logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs[-3:]], runs[-1]
+            logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs], runs[-1]
             value, least = wide(math.e) ** logs[-1], n * FAR_TAIL
             if not fine.exact:
-                least += self._outlook.overlooked(n, _FIRST_SIZE * 2 ** (len(runs) - 1))
+                least += self._outlook.overlooked(n, fine.size)
             # Coarse boxes miss a tail by factors, so levels are compared in logs.
             ratio = irregular_gap([max(x, math.log(least)) for x in logs])
             sliced = TAIL_SLICING * min(n, 1 - fine.logs[-1] / _DEEP_STEP)
