@@ -37,6 +37,8 @@ _MOST_ATOMS = 400
 """Two steps under more atoms than this are more moves than a count may take."""
 _TAIL_GOAL = 2e-7
 """The relative error at which a small chance is not refined."""
+_GOOD_TAIL = 5e-3
+"""The one at which no other method is tried. Boxes would take a minute to do a little better."""
 _GOALS = 0.3, 0.01, _TAIL_GOAL
 """Relative errors in turn. The first tells for most n on which side of a risk the chance lies."""
 _WIDTH_ROUNDING = 1e-15
@@ -242,4 +244,4 @@ class Count:
             if lines_last and not self._all_fixed:
                 yield from lines
 
-        return as_chance(first_good(attempts(), partial(at_the_floor, ENOUGH)))
+        return as_chance(first_good(attempts(), partial(at_the_floor, _GOOD_TAIL)))
