@@ -24,8 +24,8 @@ _BY_MASS = 0.3
 """The share of the edges that are quantiles. The others also go into gaps and tails."""
 _INWARDS = 1 / 8
 """Most edges go by the mass times this power of the distance from an end, since cuts at 1e-100 do little."""
-_TEMPERED = 1 / 24
-"""Far tails get edges by this power of their mass. A normal law is then five times as wide."""
+_TAILS = {False: (0.5, 1 / 4), True: (2, 1 / 24)}
+"""Near and far: how many more edges go by which power of the mass. Else each step would clip the tails."""
 TINY = 1e-300
 """Keeps a sum of masses, or a width, from being 0."""
 
@@ -104,8 +104,8 @@ def _edges(centres: Array, masses: Array, room: Room, line: Line) -> Array:
     monitor = _shares_of_edges(between, distances)
     if line.circle:
         monitor = monitor / 4 + 3 / 4 * _shares_of_edges(between * np.abs(x[1:]) ** _INWARDS, distances)
-    if room.far:
-        monitor += 2 * _shares_of_edges(between**_TEMPERED * distances.clip(min=TINY), distances)
+    more, power = _TAILS[room.far]
+    monitor += more * _shares_of_edges(between**power * distances.clip(min=TINY), distances)
     levels = np.append(0, np.cumsum(monitor))
     return np.unique(np.append(np.interp(np.arange(1, count) * levels[-1] / count, levels, x), 0))
 

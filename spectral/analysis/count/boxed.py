@@ -38,6 +38,8 @@ _STUCK = 0.1
 """The share of an error that is the gap between levels, below which it is mostly what they all miss."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
+_CLIPPED = 3
+"""A box has an end, so a tail is lost beyond a chance of about the size to the minus this power."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
 _DEEP_STEP = 5
@@ -162,7 +164,8 @@ class Boxed:
                 value + float(gap),
                 rounding=_ROUNDING * len(steps) * (np.abs(weights) @ going),
                 tables=np.abs(weights) @ (spread * (grain + deviations)) + np.linalg.norm(weights * on_tol),
-                cut_off=DONE * len(steps) * max(weights[1:].max(initial=0), 1),
+                cut_off=(DONE * len(steps) + (0 if fine.exact else fine.size**-_CLIPPED))
+                * max(weights[1:].max(initial=0), 1),
             )
 
         return self._refined(read, self._balanced, _MOST_STEPS, lambda goal, x: x.error <= goal * scale_of(x))

@@ -62,6 +62,7 @@ def test_a_broad_cut_gets_enough_boxes():
     assert covers(count._boxes.moment(1), count._shares.moment(1), USEFUL)
 
 
+@pytest.mark.slow
 def test_a_singular_root_under_fixed_cuts_is_counted_in_floats():
     """Two brackets from each, so the exact count ends after a dozen steps."""
     count = B("1/3", "binary_digits(1/10)").iterations("1/20000")._count
@@ -94,3 +95,10 @@ def test_the_coarsest_boxes_own_up_to_a_root_as_near_to_an_end_as_the_tolerance(
     """The truth is from 4 million runs, within three standard errors."""
     search = B("beta(2,2)", "0.999").iterations("0.00103")._count._boxes.search
     assert covers(Boxed(search, goal=math.inf).moment(1), Estimate(9.9685, 0.0032), 0.01)
+
+
+@pytest.mark.slow
+def test_boxes_do_not_clip_a_tail_in_silence():
+    """Four deviations out. Weighted runs give the small chance itself."""
+    count = B("truncnorm(7/8,1/100)", "uniform(0,1/1000)").iterations("0.00103")
+    assert covers(1 - count.cdf(54), Estimate(3.0e-5, 3e-7), 10)

@@ -153,9 +153,9 @@ def test_a_lead_that_lands_on_the_tolerance():
     assert chance.value <= chance.error < 1e-4
 
 
-@pytest.mark.slow
 def test_a_tolerance_on_the_kink_of_one_step():
-    assert covers(B("beta(100,100)", 0.3).iterations(0.7).sf(1), 2 * stats.beta(100, 100).cdf(0.3), 0.3)
+    truth = 2 * stats.beta(100, 100).cdf(0.3)
+    assert covers(B("beta(100,100)", 0.3).iterations(0.7).sf(1), Estimate(truth, 1e-12 * truth), 1e-12)
 
 
 def test_a_tolerance_next_to_1():
