@@ -9,9 +9,9 @@ import numpy as np
 from spectral.boxes.axis import Boxes, Room
 from spectral.boxes.pieces import pieces_of
 from spectral.boxes.run import cut_boxes, start
-from spectral.boxes.step import move_number, move_position
+from spectral.boxes.step import move_position
 from spectral.cuts.cut import Cut
-from spectral.laws.roots import Root, Roots
+from spectral.laws.law import Law
 from spectral.symbols import Array
 
 _FEW_BOXES, _GROWTH = 16, 64
@@ -26,11 +26,10 @@ class Weighted(NamedTuple):
     boxes: Boxes
     shares: Array
     scale: float = 0.0
-    several: bool = False
 
     @classmethod
-    def of(cls, root: Root, size: int) -> "Weighted":
-        return cls(*start(root, Room(size, 2**20)), several=isinstance(root, Roots))
+    def of(cls, root: Law, size: int) -> "Weighted":
+        return cls(*start(root, Room(size, 2**20)))
 
     @property
     def mass(self) -> float:
@@ -41,12 +40,12 @@ class Weighted(NamedTuple):
         few = len(self.shares) <= _FEW_BOXES
         count = cut_boxes(size) * _GROWTH if few else cut_boxes(size, _CUT_SHARE)
         pieces = pieces_of(cut, power, count)
-        moved = (move_number if self.several else move_position)(self.boxes, self.shares, pieces)
+        moved = move_position(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)
         new = moved.onto(each * moved.kept, Room(size, size))
         masses = new.masses(each.ravel())
         scale = self.scale + pieces.scale + math.log(masses.sum())
-        return Weighted(new.boxes, masses / masses.sum(), scale, self.several)
+        return Weighted(new.boxes, masses / masses.sum(), scale)
 
     @staticmethod
     def mix(terms: Sequence[tuple[int, "Weighted"]]) -> "Weighted":
@@ -58,4 +57,4 @@ class Weighted(NamedTuple):
         )
         centres, halves, points = map(np.concatenate, zip(*(x.boxes for x in states), strict=True))
         shares = np.concatenate([x.shares * math.exp(y - scale) for x, y in zip(states, logs, strict=True)])
-        return Weighted(Boxes(centres[order], halves[order], points), shares[order], scale, states[0].several)
+        return Weighted(Boxes(centres[order], halves[order], points), shares[order], scale)
