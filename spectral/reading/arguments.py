@@ -123,8 +123,9 @@ def as_generator(rng: Seed) -> np.random.Generator:
 
 def as_array(x: NumberLike | ArrayLike) -> Array:
     try:
-        values = np.asarray(real(as_number(x)) if isinstance(x, str) else x)
-        # NumPy would read None as NaN, which float refuses.
-        return np.vectorize(float, otypes=[float])(values) if values.dtype == object else values.astype(float)
+        values = real(as_number(x)) if isinstance(x, str) else x
+        if np.asarray(values).dtype == object:  # NumPy would read None as NaN, which float refuses.
+            return np.asarray(np.vectorize(float, otypes=[float])(values))
+        return np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise SpectralError(f"expected a number or an array of numbers, not {excerpt(x)}") from None

@@ -37,3 +37,8 @@ def test_it_complements_the_cdf():
 def test_none_is_no_number(x):
     with pytest.raises(SpectralError, match="expected a number"):
         as_law("beta(2,3)").sf(x)
+
+
+def test_a_complex_point_is_refused():
+    with pytest.raises(SpectralError, match="expected a number"):
+        as_law("beta(2,3)").sf([0.5 + 1j])
