@@ -1,6 +1,8 @@
 """What several test modules share."""
 
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -68,3 +70,18 @@ def runs_that_round(cut, root, tol):
     cuts = sequence_of(as_law(cut))
     *_, form = Chain(cuts, root).stepwise(list(by_width(cuts.at(1)).values()))
     return FixedRuns(form, tol)
+
+
+PATIENCE = 60
+"""Seconds after which a thread counts as stuck."""
+
+
+def together(job, items):
+    start = threading.Barrier(len(items))
+
+    def run(item):
+        start.wait(PATIENCE)
+        return job(item)
+
+    with ThreadPoolExecutor(len(items)) as pool:
+        return list(pool.map(run, items, timeout=PATIENCE))

@@ -9,7 +9,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import R, forced
+from support import R, forced, together
 
 from spectral import Bisection, Density, Empirical, TransferOperator, as_law, cache
 from spectral.analysis.count.fixed import FixedRuns
@@ -20,29 +20,6 @@ from spectral.cuts.steps import sequence_of
 from spectral.densities import chain
 from spectral.densities.words import ExactWords
 from spectral.solver.stepper import Stepper
-
-PATIENCE = 60
-"""Seconds after which a thread counts as stuck."""
-
-
-@pytest.fixture
-def eager_switching():
-    before = sys.getswitchinterval()
-    sys.setswitchinterval(1e-5)
-    yield
-    sys.setswitchinterval(before)
-
-
-def together(job, items):
-    start = threading.Barrier(len(items))
-
-    def run(item):
-        start.wait(PATIENCE)
-        return job(item)
-
-    with ThreadPoolExecutor(len(items)) as pool:
-        return list(pool.map(run, items, timeout=PATIENCE))
-
 
 SHARED = {
     "exact pieces": (

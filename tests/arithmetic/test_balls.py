@@ -1,8 +1,5 @@
 """What ball arithmetic certifies, and the global precision that it shares with other code."""
 
-import sys
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import count
 
@@ -10,7 +7,7 @@ import flint
 import mpmath
 import pytest
 import sympy
-from support import R, a, covers
+from support import R, a, covers, together
 
 from spectral import Beta, Bisection, Estimate, Point, SpectralError, TransferOperator
 from spectral.arithmetic import balls
@@ -69,29 +66,6 @@ def test_global_precision_is_restored_and_ignored():
         with pytest.raises(SpectralError):
             TransferOperator("beta(a,b)").distance("beta(2,2)", 1)
         assert (flint.ctx.prec, mpmath.mp.prec) == (12, 12)
-
-
-PATIENCE = 60
-"""Seconds after which a thread counts as stuck."""
-
-
-@pytest.fixture
-def eager_switching():
-    before = sys.getswitchinterval()
-    sys.setswitchinterval(1e-5)
-    yield
-    sys.setswitchinterval(before)
-
-
-def together(job, items):
-    start = threading.Barrier(len(items))
-
-    def run(item):
-        start.wait(PATIENCE)
-        return job(item)
-
-    with ThreadPoolExecutor(len(items)) as pool:
-        return list(pool.map(run, items, timeout=PATIENCE))
 
 
 def test_threads_do_not_disturb_each_others_precision(eager_switching):
