@@ -149,11 +149,23 @@ class Search:
         count = max(cut_boxes(size) * growth, cut_boxes(size, self.cut_share))
         return pieces_of(cut, self.power, count, self.far)
 
-    def _rooms(self, size: float, unmixed: float, pieces: int) -> tuple[Room, Room]:
+    def _share_of_cells(self, table: Any, roots: Boxes, rooms: Boxes) -> float:
+        """A root that is nearly uniform needs few cells, but only once the bracket has shrunk.
+
+        Before that the cuts cannot have levelled a faint bump, and few cells would do so at every size.
+        """
+        if self.far and not self.flat:
+            return 1
+        length = (
+            0 if self.flat else math.exp(np.average(rooms.centres, weights=table.sum(axis=0)) + log(self.tol))
+        )
+        return min(1, max(2 * math.sqrt(_unmixed(table, roots)), length))
+
+    def _rooms(self, size: float, share: float, pieces: int) -> tuple[Room, Room]:
         """For the root and for the length. A point costs one entry, where a cell costs a whole row."""
         atoms = 0 if isinstance(self.root, Roots) else len(self.root.parts.atoms)
         stretch = min(max(math.sqrt(atoms / _ATOMS_TO_A_CELL), 1), _MOST_STRETCH)
-        cells = 4 + round(size * stretch * math.sqrt(min(1, 4 * unmixed)))
+        cells = 4 + round(size * stretch * share)
         lengths = round(max(5 * math.sqrt(size), self.length_share * size))
         lightest = max(2, pieces / 8) / size**2
         return (
@@ -199,11 +211,8 @@ class Search:
                 break
             scale += pieces.scale + math.log(going)
             few = 1 if self.power else min(1, _FEW_LEFT * math.exp(scale)) ** (1 / 3)
-            room, length_room = self._rooms(
-                max(size * few, 4),
-                1 if self.far and not self.flat else _unmixed(table, roots),
-                len(pieces.weights),
-            )
+            share = self._share_of_cells(table, roots, rooms)
+            room, length_room = self._rooms(max(size * few, 4), share, len(pieces.weights))
             new_roots = across.onto(by_root, room)
             new_rooms = down.onto(down.kept * (table.T @ across.kept) * pieces.weights, length_room)
             spread = _spread_atoms(roots, by_root, new_roots, room.cells)

@@ -54,6 +54,14 @@ def test_a_light_lump_is_not_merged_with_its_background(share):
 
 
 @pytest.mark.slow
+def test_a_faint_bump_lasts_through_many_short_steps():
+    """The root is nearly uniform, but a few cells would level its bump long before the cuts do."""
+    count = B("beta(1,100)", "mixture(beta(3000,3000):1/1000, uniform:999/1000)").iterations("0.3")._count
+    coarsest = Boxed(count._boxes.search, goal=math.inf)
+    assert covers(coarsest.survival(95), count._shares.survival(95), USEFUL)
+
+
+@pytest.mark.slow
 def test_a_broad_cut_gets_enough_boxes():
     """With as few as a narrow cut needs, the error falls too slowly for three levels to show it."""
     count = (
