@@ -47,6 +47,11 @@ class Run(NamedTuple):
     exact: bool
     """Whether nothing was gathered, so that only rounding is lost."""
 
+    @property
+    def clipped(self) -> float:
+        """A box has an end, so a tail is lost beyond about this chance."""
+        return 0 if self.exact else self.size**-3
+
 
 def chances_of(runs: Sequence[Run]) -> list[Array]:
     """P(L_n ≥ tol) from each run, up to one step past the longest."""

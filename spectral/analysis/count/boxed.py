@@ -32,14 +32,12 @@ _MOST_STEPS = 3000
 """Three levels of so many take some twenty seconds."""
 _FIRST_SIZE, _LAST_LEVEL = 24, 9
 """Each level has twice the size. The last has about as many cells as a law has slices."""
-_MOST_CUT_SHARE = 0.5
+_MOST_CUT_SHARE, _TAIL_LENGTH_SHARE = 0.5, 0.25
 """In a tail, where only more cells for the root lower what is overlooked."""
 _STUCK = 0.1
 """The share of an error that is the gap between levels, below which it is mostly what they all miss."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
-_CLIPPED = 3
-"""A box has an end, so a tail is lost beyond a chance of about the size to the minus this power."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
 _DEEP_STEP = 5
@@ -164,8 +162,7 @@ class Boxed:
                 value + float(gap),
                 rounding=_ROUNDING * len(steps) * (np.abs(weights) @ going),
                 tables=np.abs(weights) @ (spread * (grain + deviations)) + np.linalg.norm(weights * on_tol),
-                cut_off=(DONE * len(steps) + (0 if fine.exact else fine.size**-_CLIPPED))
-                * max(weights[1:].max(initial=0), 1),
+                cut_off=(DONE * len(steps) + fine.clipped) * max(weights[1:].max(initial=0), 1),
             )
 
         return self._refined(read, self._balanced, _MOST_STEPS, lambda goal, x: x.error <= goal * scale_of(x))
@@ -204,7 +201,10 @@ class Boxed:
                 cut_off=least,
             )
 
-        share = min(self._balanced.cut_share, _MOST_CUT_SHARE)
-        return self._refined(
-            read, replace(self.search, power=self._outlook.saddle(n)[0], cut_share=share), n, within
+        search = replace(
+            self.search,
+            power=self._outlook.saddle(n)[0],
+            cut_share=min(self._balanced.cut_share, _MOST_CUT_SHARE),
+            length_share=self.search.length_share if self.search.flat else _TAIL_LENGTH_SHARE,
         )
+        return self._refined(read, search, n, within)

@@ -106,6 +106,15 @@ def test_the_coarsest_boxes_own_up_to_a_root_as_near_to_an_end_as_the_tolerance(
 
 
 @pytest.mark.slow
+def test_a_tail_of_runs_that_rare_cuts_steer():
+    """Five cuts, together eleven deviations off, leave the root next to an end. The truth is by importance
+    sampling about those cuts.
+    """
+    count = B("truncnorm(1/3,1/1000)", "1/2").iterations(1e-4)._count
+    assert covers(count.tail(18, R(1, 10**30)), Estimate(5.89e-30, 1e-31), 1)
+
+
+@pytest.mark.slow
 def test_boxes_do_not_clip_a_tail_in_silence():
     """Four deviations out. Weighted runs give the small chance itself."""
     count = B("truncnorm(7/8,1/100)", "uniform(0,1/1000)").iterations("0.00103")
