@@ -38,6 +38,18 @@ class PieceMoments(NamedTuple):
     denominator: Any
 
 
+START = sympy.Dummy("a")
+
+
+class PieceDensities(NamedTuple):
+    """Polynomials in the width ``u``, which need not be expanded."""
+
+    first: sympy.Expr
+    last: sympy.Expr
+    inner: sympy.Expr
+    """Of the pairs (``START``, u), summed over the pieces that touch neither end."""
+
+
 def from_rows(field: Field, rows: Sequence[Sequence[Any]]) -> PieceMoments:
     """From rows k = 0..n of field elements."""
     numerators, denominator = field.clear([x for row in reversed(rows) for x in row])
@@ -218,6 +230,10 @@ class Cut(Parametric):
     def layout(self, resolution: Resolution) -> Layout:
         """The pieces in the form that the numeric solver takes."""
         return Layout(fixed=tuple(piece.fractions() for piece in self.fixed_pieces))
+
+    def piece_densities(self, degree: int) -> PieceDensities | None:
+        """None unless they are polynomials of at most this degree."""
+        return None
 
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
         """The law of ℓ for a root whose CDF is this polynomial G. None if it has no closed form.

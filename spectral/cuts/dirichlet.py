@@ -23,7 +23,7 @@ from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.roughness import Spot, distinct
-from spectral.cuts.cut import Cut, PieceMoments, from_rows
+from spectral.cuts.cut import START, Cut, PieceDensities, PieceMoments, from_rows
 from spectral.cuts.layout import INNER_PEAK, Inner, Layout, both_ends
 from spectral.display import brief
 from spectral.errors import SpectralError
@@ -148,6 +148,17 @@ class Dirichlet(Cut):
         first, last = (self.end_law(side).profile(resolution) for side in (1, -1))
         return Layout(open=both_ends(first, last), inner=self._inner())
 
+    def piece_densities(self, degree: int) -> PieceDensities | None:
+        if not all(x.is_Integer for x in self.shapes) or self.total - 2 > degree:
+            return None
+
+        def of_piece(before: sympy.Expr, own: sympy.Expr) -> sympy.Expr:
+            pairs = (START, before), (u, own), (1 - START - u, self.total - before - own)
+            return sympy.gamma(self.total) * sympy.Mul(*(x ** (k - 1) / sympy.gamma(k) for x, k in pairs))
+
+        first, last = (self.end_law(side).pdf_expr() for side in (1, -1))
+        return PieceDensities(first, last, sympy.Add(*map(of_piece, self._starts[1:-1], self.shapes[1:-1])))
+
     def factor_parts(self, cdf: sympy.Expr) -> Parts | None:
         """Given its width u, a piece starts at a = (1 - u) times a Beta variable.
 
@@ -219,6 +230,12 @@ class UniformCuts(Dirichlet):
         return Inner(
             lambda a, w, rest: scale + (count - 2) * np.logaddexp(a, rest), count - 2, spread=count**-0.5
         )
+
+    def piece_densities(self, degree: int) -> PieceDensities | None:
+        if self.cuts.free_symbols or self.cuts - 1 > degree:
+            return None
+        at_an_end = self.cuts * (1 - u) ** (self.cuts - 1)
+        return PieceDensities(at_an_end, at_an_end, -at_an_end.diff(u))
 
     def mean_given_root(self) -> sympy.Expr:
         return (2 - u**self.total - (1 - u) ** self.total) / self.total

@@ -15,12 +15,12 @@ from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction
-from spectral.arithmetic.polynomials import uncentred
+from spectral.arithmetic.polynomials import degree_bound, expression, uncentred
 from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces, quadrature
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
-from spectral.cuts.cut import Cut, PieceMoments, fixed_between
+from spectral.cuts.cut import START, Cut, PieceDensities, PieceMoments, fixed_between
 from spectral.cuts.layout import FixedPiece, Layout, both_ends
 from spectral.errors import SpectralError
 from spectral.laws.law import Draws, Law
@@ -67,6 +67,23 @@ class CutsFromLaw(Cut):
     @property
     def inert(self) -> bool:
         return self.law.lies_in({ZERO, ONE})
+
+    def piece_densities(self, degree: int) -> PieceDensities | None:
+        """A cut falls on each free end of a piece, and the others miss it."""
+        parts, count = self.law.parts, self.cut_count
+        if not parts.has_density or len(parts.pieces) > 1 or parts.pieces[0].opaque:
+            return None
+        own = degree_bound(density := parts.pieces[0].expr)
+        if own is None or count * (own + 1) - 1 > degree:
+            return None
+        cdf = expression([ZERO, *(c / (k + 1) for k, c in enumerate(self.law.polynomial or ()))])
+        start, stop = {u: START}, {u: START + u}
+        missed = 1 - cdf.xreplace(stop) + cdf.xreplace(start)
+        return PieceDensities(
+            count * density * (1 - cdf) ** (count - 1),
+            (count * density * cdf ** (count - 1)).xreplace({u: 1 - u}),
+            count * (count - 1) * density.xreplace(start) * density.xreplace(stop) * missed ** (count - 2),
+        )
 
 
 class SingleCut(CutsFromLaw):
