@@ -98,9 +98,9 @@ def _function(expr: sympy.Expr) -> Callable[[acb], acb]:
     return lambda z: outer(*[f(z) for f in inner])
 
 
-def _largest(f: Callable[[acb], acb], radius: float) -> arb | None:
-    """A bound for |f| on the whole ellipse, if f is analytic there. The lower half mirrors the upper."""
-    wide, tall = (radius + 1 / radius) / 4 * _BRANCH_MARGIN, (radius - 1 / radius) / 4 * _BRANCH_MARGIN
+def _largest(f: Callable[[acb], acb], centre: float, wide: float, tall: float) -> arb | None:
+    """A bound for |f| on a whole ellipse, if f is analytic there. The lower half mirrors the upper."""
+    wide, tall = wide * _BRANCH_MARGIN, tall * _BRANCH_MARGIN
     most = arb(0)
     dx, dy = 1 / _COLUMNS, 1 / _ROWS / 2  # Half the sides of a box. One without a finite value is halved.
     boxes = [(dx * (2 * i + 1) - 1, dy * (2 * j + 1), dx, dy) for i in range(_COLUMNS) for j in range(_ROWS)]
@@ -110,7 +110,7 @@ def _largest(f: Callable[[acb], acb], radius: float) -> arb | None:
         x, y, dx, dy = boxes.pop()  # On the scale on which the ellipse is the unit circle.
         if math.hypot(max(abs(x) - dx, 0), y - dy) > 1:
             continue
-        value = f(acb(arb(x, dx) * wide + 0.5, arb(y, dy) * tall))
+        value = f(acb(arb(x, dx) * wide + centre, arb(y, dy) * tall))
         if value.is_finite():
             most = most.max(value.abs_upper())
         elif dx * dy < _LEAST_BOX:
@@ -131,7 +131,7 @@ class Approximant:
         with balls.precision(_SURVEY_BITS):
             f = _function(expr)
             for radius in _RADII:
-                if (most := _largest(f, radius)) is None:
+                if (most := _largest(f, 0.5, (radius + 1 / radius) / 4, (radius - 1 / radius) / 4)) is None:
                     break
                 self.ellipses.append((radius, most))
         if not self.ellipses:
@@ -188,3 +188,40 @@ class Approximant:
 @lru_cache(maxsize=64)
 def approximant(expr: sympy.Expr) -> Approximant:
     return Approximant(expr)
+
+
+def is_analytic_at(expr: sympy.Expr, point: int) -> bool:
+    """True only with a proof."""
+    with balls.precision(_SURVEY_BITS):
+        try:
+            return bool(_function(expr)(acb(point)).is_finite())
+        except NotAnalytic:
+            return False
+
+
+class Taylor:
+    """A formula that is analytic on the disc |u| ≤ R, as a polynomial whose coefficients fall as R^-k.
+
+    If |g| ≤ M there, Cauchy's estimate puts the k-th Taylor coefficient under M·R^-k. The interpolant at the
+    n-th roots of unity moves those from n on to lower powers, so it is off by at most 2M·R^-n/(1 - 1/R).
+    """
+
+    def __init__(self, expr: sympy.Expr, radius: float) -> None:
+        with balls.precision(_SURVEY_BITS):
+            most = _largest(_function(expr), 0, radius, radius)
+        if most is None:
+            raise NotAnalytic
+        self.expr, self.radius, self.most = expr, radius, most
+
+    def function(self) -> Callable[[Any], acb]:
+        f = _function(self.expr)
+        return lambda z: f(acb(z))
+
+    def polynomial(self) -> arb_poly:
+        """To the working precision. At each point of [0, 1], its constant term's ball holds the remainder."""
+        half = max(math.ceil((balls.working_bits() + balls.log2(self.most)) / math.log2(self.radius) / 2), 1)
+        f = _function(self.expr)
+        upper = [f(acb(*arb.sin_cos_pi_fmpq(fmpq(j, half))[::-1])) for j in range(half + 1)]
+        sums = acb.dft(upper + [x.conjugate() for x in upper[-2:0:-1]])
+        remainder = 2 * self.most / arb(self.radius) ** (2 * half) / (1 - 1 / arb(self.radius))
+        return arb_poly([x.real / (2 * half) for x in sums]) + arb(0, remainder.abs_upper())
