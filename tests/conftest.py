@@ -28,6 +28,14 @@ def nothing_remembered():
 
 
 @pytest.fixture
+def without_series(monkeypatch):
+    """For tests of the solver on laws that series would take."""
+    from spectral.densities import chain
+
+    monkeypatch.setattr(chain, "FORMS", tuple(x for x in chain.FORMS if x is not chain.SeriesOrbit))
+
+
+@pytest.fixture
 def eager_switching():
     before = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)

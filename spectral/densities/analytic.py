@@ -90,6 +90,10 @@ class AnalyticOrbit(Orbit):
     def approximant(self) -> Approximant:
         return approximant(self.root.parts.pieces[0].expr)
 
+    @cached
+    def slow(self) -> bool:  # type: ignore[override]
+        return self.approximant.degree_for(balls.bits_for(self.digits or DISTANCE_DIGITS)) > _QUICK_DEGREE
+
     def _attempt(self, task: Callable[[Interpolant, Field], T], bits: int, order: int) -> tuple[T, bool]:
         """Run a task with the derivative of this order right to ``bits``. Also: whether it is certified."""
         degree, field = self.approximant.degree_for(bits, order), Balls()

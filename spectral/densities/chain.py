@@ -21,6 +21,7 @@ from spectral.densities.linear import Stepwise
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Covariances, Orbit, Problem, Unable, Walk, first_good
+from spectral.densities.series import SeriesOrbit
 from spectral.densities.several import SeveralRoots
 from spectral.densities.words import ExactWords, WordOrbit
 from spectral.laws.families import Uniform
@@ -32,7 +33,7 @@ from spectral.symbols import ONE
 T = TypeVar("T")
 F = TypeVar("F", bound=Orbit)
 
-FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, ExactOrbit, WordOrbit)
+FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, SeriesOrbit, ExactOrbit, WordOrbit)
 """For one root. The numeric solver comes after these, and takes any."""
 
 _MOST_DEGREE = 1000
@@ -94,8 +95,12 @@ class Chain(Problem):
         cheaper = stuck or len(self.root.polynomial or ()) > _MOST_DEGREE
         return Chain(self.cuts, self.root, self.digits, hide=True) if cheaper else self
 
+    @cached
+    def _in_turn(self) -> list[Orbit]:
+        return [*sorted(self.forms[:-1], key=lambda form: form.slow), self.forms[-1]]
+
     def _ask(self, question: Callable[[Orbit], T]) -> T:
-        for form in self.forms[:-1]:
+        for form in self._in_turn[:-1]:
             with suppress(Unable):
                 return question(form)
         return question(self.forms[-1])
@@ -121,9 +126,10 @@ class Chain(Problem):
         return self.for_distances._ask(lambda form: form.distance(n))
 
     def distances(self, steps: int) -> list[Estimate]:
-        """Together if the first form can, and otherwise each from the best form that reaches it."""
-        with suppress(Unable):
-            return self.for_distances.best.distances(steps)
+        """Together if one form can, and otherwise each from the best form that reaches it."""
+        for form in self.for_distances._in_turn[:-1] or self.for_distances.forms:
+            with suppress(Unable):
+                return form.distances(steps)
         return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
 
     def coefficients(

@@ -64,7 +64,7 @@ class Fitted(Derived):
         return Estimate(rounded.value, rounded.error + self.error, self._remainder.certified)
 
 
-class _Rounded(Law):
+class Rounded(Law):
     approximate = True
     origin: Origin
 
@@ -84,7 +84,7 @@ class _Rounded(Law):
         raise SpectralError(f"{self} is known only in floats and has no closed form; use its cdf")
 
 
-class Tabulated(_Rounded):
+class Tabulated(Rounded):
     """An iterate from the numeric solver."""
 
     error: sympy.Float
@@ -129,7 +129,7 @@ class Tabulated(_Rounded):
         return x, rest
 
 
-class Pulled(_Rounded):
+class Pulled(Rounded):
     """A singular iterate: the root's CDF, summed over brackets (start, length, weight)."""
 
     cdf_error: float

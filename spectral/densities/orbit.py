@@ -104,6 +104,8 @@ class Orbit(Problem):
     """Whether a far step costs no more than a near one."""
     analytic = False
     """Whether the root is proved analytic on [0, 1], so that nothing competes with its modes."""
+    slow = False
+    """Whether the other exact forms should be asked first."""
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:

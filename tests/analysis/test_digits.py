@@ -24,14 +24,14 @@ def test_a_tiny_distance_gets_its_digits():
     "call",
     [
         lambda: T("1/2", digits=30).distance(WAVE, 8),
-        lambda: T("uniform", digits=30).iterate("beta(1/2,2)", 1),
+        lambda: T("uniform", digits=30).iterate("density(-log(u))", 1),
         lambda: T("uniform", digits=30).decay("beta(1/2,2)"),
         lambda: T(stats.johnsonsb(0, 1), digits=30).eigenvalues(1),
         lambda: T(stats.johnsonsb(0, 1), digits=30).matrix(1),
         lambda: B("uniform", "beta(1/2,2)", digits=30).factor_cdf("1/4", 2),
         lambda: B("density(u^u, normalize=true)", digits=30).typical_rate(),
         lambda: B("uniform", digits=30).iterations("1/100").mean(),
-        lambda: B("uniform", "1/2", digits=30).total_length().mean(),
+        lambda: B("triangular(1/2)", "1/2", digits=30).total_length().mean(),
     ],
 )
 def test_every_kind_of_result_says_when_it_falls_short(call):

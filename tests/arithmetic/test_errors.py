@@ -18,6 +18,8 @@ from spectral.cuts.steps import sequence_of
 from spectral.densities import boxed
 from spectral.solver.sequences import Rivals, limit
 
+pytestmark = pytest.mark.usefixtures("without_series")
+
 T, B = TransferOperator, Bisection
 SOURCES = ("gap", "rounding", "tables", "stand_in", "cut_off")
 ONE = sympy.S.One

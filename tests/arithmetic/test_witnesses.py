@@ -13,6 +13,8 @@ from spectral.cuts.single import SingleCut
 from spectral.densities import orbit
 from spectral.solver import state, widths
 
+pytestmark = pytest.mark.usefixtures("without_series")
+
 T, B = TransferOperator, Bisection
 WITNESSES = {name: x for name, x in vars(witness).items() if isinstance(x, witness.Witness)}
 THIN = R(1, 10**7)

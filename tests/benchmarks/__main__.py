@@ -11,6 +11,7 @@ from measure import machine
 
 SUITES = {"exact": exact.main, "sampling": sampling.main, "growth": exact.growth, "files": sampling.files}
 SUITES |= {"pairs": pairs.main, "corners": pairs.corners, "search": search.main, "questions": questions.main}
+SUITES |= {"digits": sampling.digits}
 
 if __name__ == "__main__":
     print(machine())

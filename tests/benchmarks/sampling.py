@@ -58,6 +58,22 @@ def main():
     row("`montecarlo.distances`, 10^8 runs", mine, round(megabytes), "", "", "")
 
 
+def digits():
+    table("Root", "30 digits (s)", "NumPy (s)", "NumPy / ours", "100 digits / 30", "n = 400 / n = 40")
+    for root in ROOTS:
+        jobs = (
+            f"TransferOperator('uniform', digits={count}).distances('{root}', {n})"
+            for count, n in ((30, 40), (100, 40), (30, 400))
+        )
+        times, _, certified = zip(
+            *(isolated("", x, "all(d.certified for d in result)") for x in jobs), strict=True
+        )
+        assert set(certified) == {"True"}
+        mine, longer, further = times
+        peer = best(lambda root=root: plain_distances(root), 1)
+        row(f"`{root}`", mine, peer, peer / mine, longer / mine, further / mine)
+
+
 def files():
     table("Samples in a CSV file", "Reading and λ_0..λ_5 (s)", "Peak memory (MB)")
     setup = (

@@ -55,6 +55,12 @@ def test_iterate_without_a_formula_gives_values_and_their_error():
     assert "rounded" in run(f"{command} --format csv").stderr
 
 
+def test_a_long_series_stays_off_the_screen():
+    command = "iterate --root beta(1/2,2) --digits 20"
+    assert len(run(command).stdout) < 2000
+    assert float(sympy.sympify(as_json(command)["cdf_expr"]).subs("u", 1)) == pytest.approx(1)
+
+
 def test_iterate_with_atoms_has_only_a_cdf():
     data = as_json("iterate --cut midpoint --root 0.3 --steps 1")
     assert data["pdf_expr"] is None

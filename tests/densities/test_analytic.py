@@ -107,9 +107,9 @@ def test_a_branch_point_or_pole_inside_limits_the_ellipse():
 
 def test_digits_that_were_not_met_are_said_so():
     with pytest.warns(SpectralWarning, match="digits=30 was not met"):
-        assert not T("uniform", digits=30).distance("beta(1/2,2)", 2).certified
+        assert not T("uniform", digits=30).distance("density(-log(u))", 2).certified
     with warnings.catch_warnings(action="error"):
-        assert T("uniform", digits=5).distance("beta(1/2,2)", 2).error < 1e-9
+        assert T("uniform", digits=5).distance("density(-log(u))", 2).error < 1e-9
 
 
 @pytest.mark.parametrize(("integrand", "limits"), [("exp(x - 1)", (1, 2)), ("2*exp(2*x)", (0, R(1, 2)))])

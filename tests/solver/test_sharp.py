@@ -7,6 +7,8 @@ from support import R, covers, forced, slow
 
 from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, as_law, best_schedule, u
 
+pytestmark = pytest.mark.usefixtures("without_series")
+
 T, B = TransferOperator, Bisection
 
 

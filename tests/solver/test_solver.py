@@ -12,6 +12,8 @@ from spectral.densities import averaging
 from spectral.densities.numeric import steppers
 from spectral.solver.sequences import Rivals
 
+pytestmark = pytest.mark.usefixtures("without_series")
+
 ONE = sympy.S.One
 
 

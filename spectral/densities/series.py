@@ -1,0 +1,248 @@
+"""Roots with powers, breaks and atoms, under cuts with a polynomial density: series on cells, certified.
+
+The proved error is absolute and never shrinks. So the steps start with as many more bits as the result is
+expected to lose, and are taken again with more if that was too few.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+
+import sympy
+from flint import arb
+
+from spectral.arithmetic import balls
+from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
+from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.polynomials import degree_bound
+from spectral.cache import Memory, cached, memo
+from spectral.calculus.mesh import log
+from spectral.cuts.cut import Cut, PieceDensities
+from spectral.densities.expanded import Expanded
+from spectral.densities.iterates import Origin
+from spectral.densities.legs import Leg, legs_of
+from spectral.densities.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem, Walk
+from spectral.densities.totals import Sums
+from spectral.laws.law import Law
+from spectral.powers.cells import Cover, NoSeries
+from spectral.powers.norm import l1_norm
+from spectral.powers.step import Kernel, State
+from spectral.progress import track
+from spectral.symbols import ONE, ZERO, u
+
+_MOST_DEGREE, _MOST_WEIGHT = 100, 100
+"""Of the cut's density, and of the power of a length. The work grows about as the cube of each."""
+_DEGREES_TO_A_CELL = 4
+"""Cells narrow as the degree d of the cut grows, so that u^-d changes by no more than e^4 on one."""
+_QUICK_CELLS, _MOST_CELLS = 24, 4000
+_QUICK_STEP, _MOST_WORK = 0.015, 600.0
+"""In about seconds: for one step without ``digits``, where the solver takes 0.01, and for all with them."""
+_CELL_WORK, _DOUBLING_BITS = 1.5e-4, 150
+"""One term of the cut on one cell takes the first, times (1 + bits/the second)²."""
+_SPARE_BITS = 24
+"""For the sum of what all cells drop at all steps."""
+_BITS_TO_A_DEGREE = 4
+"""The coefficients of a density cancel by about 2.6 bits for each degree."""
+_LADDER = 1.2
+"""Precisions are powers of this, so that calls for nearby steps share one walk."""
+_ATTEMPTS = 4
+"""Each at least doubles the bits while a result is not told from 0."""
+
+
+class Truncated(Walk[State]):
+    """The steps to about 2^-bits each. They are taken within ``precise``."""
+
+    def __init__(self, whole: "SeriesOrbit", bits: int) -> None:
+        super().__init__(whole.cuts, whole.root, whole.digits)
+        self.cover, self.bits, self._densities = whole.cover, bits, whole.densities
+        cells = self.cover.cells
+        self._mirrored = self.symmetric and cells[::-1] == [cell.mirrored for cell in cells]
+        self.precise = partial(balls.precision, bits + _SPARE_BITS + _BITS_TO_A_DEGREE * whole.cut_degree)
+
+    @memo
+    def kernel(self, cut: Cut, weight: sympy.Expr) -> Kernel:
+        return Kernel.of(self._densities[cut], weight)
+
+    def start(self) -> State:
+        atoms = {x: balls.ball(p) for x, p in self.root.parts.atoms.items()}
+        series = self.cover.series()
+        if self._mirrored:  # Half of a step serves only a state whose very roundings are symmetric.
+            series = (half := series[: len(series) // 2]) + half[::-1]
+        state = State(self.cover.cells, arb(0), series, atoms, arb(0)).levelled().settled(self.bits)
+        if not state.mass.contains(1):  # A formula that was given as a density was checked to some 30 digits.
+            raise self._unable("a certified result")
+        return state
+
+    def step(self, state: State, cut: Cut, weight: sympy.Expr) -> State:
+        return state.step(self.kernel(cut, weight), self.bits, self._mirrored)
+
+    def mix(self, terms: Sequence[tuple[int, State]]) -> State:
+        return State.mix(terms)
+
+    def norm(self, n: int, bits: int) -> arb:
+        """d_n, to a relative 2^-bits."""
+        state = self.state(n)
+        deviation, noise = state.raised(state.level - 1), arb((1, -self.bits))
+        if self._mirrored:
+            spread = 2 * l1_norm(deviation[: len(deviation) // 2], bits, noise)
+        else:
+            spread = l1_norm(deviation, bits, noise)
+        return spread + sum(state.atoms.values()) + arb(0, state.error)
+
+
+class SeriesOrbit(Orbit):
+    @classmethod
+    def applies(cls, problem: Problem) -> bool:
+        return not problem.root.polynomial and problem.cuts.smoothing
+
+    @cached
+    def _pieces(self) -> dict[Cut, PieceDensities | None]:
+        return {cut: cut.piece_densities(_MOST_DEGREE) for cut in self.cuts.distinct}
+
+    @cached
+    def densities(self) -> dict[Cut, PieceDensities]:
+        known = {cut: x for cut, x in self._pieces.items() if x and all(map(balls.provable, x))}
+        if len(known) < len(self._pieces) or any(x.first.free_symbols - {u} for x in known.values()):
+            raise self._unable("a series under this cut")
+        return known
+
+    @cached
+    def cut_degree(self) -> int:
+        return max(degree_bound(f) or 0 for x in self.densities.values() for f in (x.first, x.last))
+
+    @cached
+    def _cover(self) -> Cover | None:
+        ratio = ONE / max(2, math.ceil(self.cut_degree / _DEGREES_TO_A_CELL))
+        try:
+            return Cover(self.root.parts, ratio, _MOST_CELLS if self.digits else _QUICK_CELLS)
+        except NoSeries:
+            return None
+
+    @property
+    def cover(self) -> Cover:
+        if self._cover is None:
+            raise self._unable("a series")
+        return self._cover
+
+    @cached
+    def _walks(self) -> Memory:
+        return Memory(most=3)
+
+    @property
+    def _bits(self) -> int:
+        return balls.bits_for(self.digits or DISTANCE_DIGITS)
+
+    def _require_work(self, steps: float, bits: float) -> None:
+        each = _CELL_WORK * (1 + bits / _DOUBLING_BITS) ** 2 * (1 + self.cut_degree / 2)
+        step = len(self.cover.cells) * each
+        if steps * step > _MOST_WORK or (step > _QUICK_STEP and not self.digits):
+            raise self._unable("a series over so many steps")
+
+    @memo
+    def _halvings(self, cut: Cut, weight: sympy.Expr, side: int) -> float:
+        """-log2 of the factor for the mass of a uniform root (side = 0), or of a root at one end."""
+        with balls.precision(_SPARE_BITS + _BITS_TO_A_DEGREE * (self.cut_degree + _SPARE_BITS)):
+            kernel = Kernel.of(self.densities[cut], weight)
+            return -math.log2(
+                (kernel.left if side > 0 else kernel.right).on_atom if side else kernel.eigenvalue
+            )
+
+    def _shrinkage(self, legs: Sequence[Leg], side: int = 0) -> float:
+        """In bits."""
+        return sum(int(n) * self._halvings(cut, weight, side) for cuts, weight, n in legs for cut in cuts)
+
+    def _fading(self, n: int) -> float:
+        """The same for the slowest of the first mode and the terms at the ends."""
+        ends = [(x + 1, side) for side in (1, -1) for x in self.cover.end_exponents(side) if x < _MOST_WEIGHT]
+        ends += [(ZERO, 1) for x in (ZERO, ONE) if x in self.root.parts.atoms]
+        rivals = [(2 if self.symmetric else 1, 0), *ends]
+        return min(self._shrinkage(legs_of(self.cuts, (weight, n)), side) for weight, side in rivals)
+
+    def _walk(self, steps: float, lost: float) -> Truncated:
+        bits = math.ceil(_LADDER ** math.ceil(math.log(self._bits + _SPARE_BITS + lost, _LADDER)))
+        self._require_work(steps, bits)
+        return self._walks.get(bits, lambda: Truncated(self, bits))
+
+    def _estimates(self, task: Callable[[Truncated], list[arb]], steps: float, lost: float) -> list[Estimate]:
+        """``lost`` is a guess at the bits by which the least result is below 1."""
+        for _ in range(_ATTEMPTS):
+            walk = self._walk(steps, lost)
+            with walk.precise():
+                values = task(walk)
+            if (lacking := max(balls.lacking_bits(x, self._bits) for x in values)) <= 0:
+                break
+            lost = walk.bits - self._bits + (walk.bits if math.isinf(lacking) else lacking)
+        return [to_estimate(x, self._bits) for x in values]
+
+    def _norms(self, steps: range) -> list[Estimate]:
+        def task(walk: Truncated) -> list[arb]:
+            return [walk.norm(n, self._bits) for n in track(steps, "d_n", len(steps))]
+
+        return self._estimates(task, steps[-1] + len(steps), self._fading(steps[-1]))
+
+    def distance(self, n: int) -> Estimate:
+        return self._norms(range(n, n + 1))[0]
+
+    def distances(self, steps: int) -> list[Estimate]:
+        return self._norms(range(steps + 1))
+
+    def moment(self, legs: Sequence[Leg]) -> Scalar:
+        if any(
+            x.symbolic or not (0 <= real(x.weight) <= _MOST_WEIGHT and balls.provable(x.weight)) for x in legs
+        ):
+            raise self._unable("a series for this step or power")
+        steps = sum(int(leg.repeats) * len(leg.cuts) for leg in legs)
+        return self._estimates(lambda walk: [walk.walk(legs).mass], steps, self._shrinkage(legs))[0]
+
+    def mean_excess(self, n: int) -> Estimate:
+        def task(walk: Truncated) -> list[arb]:
+            mean = walk.walk(legs_of(self.cuts, (0, n - 1), (1, 1))).mass
+            return [mean - walk.kernel(self.cuts.at(n), ONE).eigenvalue]
+
+        return self._estimates(task, n, self._fading(n))[0]
+
+    def covariance(self, steps: int) -> Covariances:
+        raise self._unable("a table of covariances")  # It is wanted in floats.
+
+    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
+        """The sum over whole cycles, and the rest of the run as for a uniform root.
+
+        No root keeps more than the widest piece, so E[T^j | r] ≤ j!·longest^j (Khas'minskii's lemma). Taking
+        the rest as uniform is then off by at most that, times the norm of what is not uniform.
+        """
+        cycles = self._bits / self._shrinkage([Leg(self.cuts.cycle, 2 * ONE, ONE)])
+
+        def task(walk: Truncated) -> list[arb]:
+            sums = Sums[State](order, walk.mix, walk.step, lambda z: z.mass)
+            moments = [1, *(self._proved(uniform(j)) for j in range(1, order + 1))]
+            longest = self.cuts.period / (1 - self._proved(self.cuts.whole.widest_moment(ONE)))
+            largest = [math.factorial(j) * longest**j for j in range(order + 1)]
+            states, gain = sums.advance({order: walk.state(0)}, self.cuts.lead)
+            for cycle in track(itertools.count(1), "the total length", math.ceil(cycles)):
+                self._require_work(cycle * self.cuts.period * order, walk.bits)
+                states, more = sums.advance(states, self.cuts.cycle)
+                gain += more
+                uneven, dropped = (
+                    replace(sums, mass=attrgetter(name)).closed(states, largest) for name in ("size", "error")
+                )
+                if uneven < dropped.max(arb((1, -self._bits - balls.GUARD_BITS))).abs_upper():
+                    break
+            return [gain + sums.closed(states, moments) + arb(0, (uneven + dropped).abs_upper())]
+
+        return self._estimates(task, cycles * self.cuts.period * order, _SPARE_BITS)[0]
+
+    def _proved(self, x: Scalar) -> arb:
+        if not (x.certified if isinstance(x, Estimate) else balls.provable(x)):
+            raise self._unable("a certified total length")
+        return balls.ball(x)
+
+    def law(self, n: sympy.Expr) -> Law:
+        if n.free_symbols:
+            raise self._unable("a symbolic number of steps")
+        # The density on the narrowest cell should have its digits too.
+        walk = self._walk(int(n), -min(log(abs(fraction(x.reach))) for x in self.cover.cells) / math.log(2))
+        with walk.precise():
+            return Expanded(Origin(self.cuts.law, self.root, n), walk.state(n), walk.bits, self.digits)

@@ -1,0 +1,31 @@
+"""The solver against series on cells. Those are certified, so a miss is the solver's."""
+
+import sympy
+
+from spectral import Uniform, as_law
+from spectral.cuts.steps import sequence_of
+from spectral.densities.chain import Chain
+from spectral.densities.legs import legs_of
+from spectral.densities.numeric import NumericOrbit
+from spectral.densities.series import SeriesOrbit
+from sweep.checks import SPOTS, cdf_of, check
+from sweep.claims import same
+
+CUTS = ("uniform", "beta(2,2)", "beta(1,3)", "beta(4,2)", "multisection(2)", "dirichlet(2,1,2)")
+DIGITS = 16
+
+
+@check(weight=0.5, cost=2)
+def solver_against_series(pair, rng):
+    """Few drawn cuts have a polynomial density, so this takes the root alone, if it has series."""
+    cut, n, power = rng.choice(CUTS), rng.choice([1, 2, 5, 20]), sympy.Rational(rng.choice([1, 2, 4]), 2)
+    problem, x = (sequence_of(as_law(cut)), as_law(pair.root.text)), float(rng.choice(SPOTS))
+    questions = {
+        f"d_{n}": lambda form: form.distance(n),
+        f"G_{n}({x})": lambda form: cdf_of(form.law(sympy.Integer(n)), x),
+        f"E[L_{n}^{power}]": lambda form: form.moment(legs_of(problem[0], (power, n))),
+        "E[T]": lambda form: form.total_moment(1, Chain(problem[0], Uniform()).total_moment),
+    }
+    for name, ask in rng.sample(list(questions.items()), 2):
+        certified = ask(SeriesOrbit(*problem, DIGITS))
+        yield same(f"{name} under {cut}", ask(NumericOrbit(*problem)), certified)
