@@ -36,6 +36,8 @@ _TOTAL_EFFORT = 4.0
 """For one moment of the total length. Smooth cuts need a tenth of this."""
 _SHARP_EFFORT = 16.0
 """The same while the root is sharp, since the rest of the run then has only a crude bound."""
+_HARDLY_SHRUNK = 0.1
+"""Above this length the cuts may not have met the root yet, and the terms so far show no trend."""
 NEGLIGIBLE = 1e-15
 """A form that rounds may drop a state with less mass than this."""
 DISTANCE_DIGITS = 18
@@ -265,7 +267,8 @@ class Walk(Orbit, Generic[S]):
             value = gain + sums.closed(states, moments)
             if self.is_sharp(states[1]):
                 sharp_until = 2 * n  # ``limit`` judges by the later half of the terms.
-            doubt = abs(float(sums.closed(states, largest))) if n <= sharp_until else 0
+            early = n <= sharp_until or float(sums.mass(states[order])) > _HARDLY_SHRUNK**order
+            doubt = abs(float(sums.closed(states, largest))) if early else 0
             return float(value), float(value.value + value.error) + doubt
 
         def affords(n: int) -> bool:

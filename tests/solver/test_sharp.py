@@ -5,11 +5,31 @@ import pytest
 from scipy import special, stats
 from support import R, covers, forced, slow
 
-from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, as_law, best_schedule, u
+from spectral import (
+    Bisection,
+    Empirical,
+    Estimate,
+    SpectralError,
+    TransferOperator,
+    Uniform,
+    as_law,
+    best_schedule,
+    u,
+)
+from spectral.densities.chain import Chain
 
 pytestmark = pytest.mark.usefixtures("without_series")
 
 T, B = TransferOperator, Bisection
+
+
+@pytest.mark.slow
+def test_the_first_steps_of_a_crawl_show_no_trend():
+    """The cuts take hundreds of steps to reach the root. The truth is from boxes."""
+    orbit = forced("truncnorm(999/1000,1/1000)", "beta(9/2,2)")
+    assert covers(
+        orbit.total_moment(1, Chain(orbit.cuts, Uniform()).total_moment), Estimate(239.92, 0.02), 100
+    )
 
 
 @pytest.mark.parametrize(
