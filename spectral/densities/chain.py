@@ -21,7 +21,7 @@ from spectral.densities.linear import Stepwise
 from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Covariances, Orbit, Problem, Unable, Walk, first_good
-from spectral.densities.series import SeriesOrbit
+from spectral.densities.series import LastResort, SeriesOrbit
 from spectral.densities.several import SeveralRoots
 from spectral.densities.words import ExactWords, WordOrbit
 from spectral.laws.families import Uniform
@@ -105,6 +105,13 @@ class Chain(Problem):
                 return question(form)
         return question(self.forms[-1])
 
+    @property
+    def _last_resort(self) -> SeriesOrbit:
+        """Series that are too slow to be the default, for where the solver is wide."""
+        if not any(isinstance(form, SeriesOrbit) for form in self.forms):
+            raise Unable("series do not take these laws")
+        return _forms.get((LastResort, self.cuts, self.root), lambda: LastResort(self.cuts, self.root))
+
     def _try(self, question: Callable[[Orbit], T]) -> T | None:
         try:
             return self._ask(question)
@@ -158,6 +165,7 @@ class Chain(Problem):
         attempts = [lambda: self._ask(lambda form: form.moment(legs))]
         if self.cuts.atomic and isinstance(self.forms[-1], NumericOrbit):
             attempts.append(lambda: enclosure.moment(self.root, legs))
+        attempts.append(lambda: self._last_resort.moment(legs))
         moment = first_good(attempts, _usable)
         return moment if constant == 1 else moment * constant
 
@@ -171,6 +179,7 @@ class Chain(Problem):
         if isinstance(self.forms[-1], NumericOrbit):
             if self.cuts.atomic:
                 attempts.append(partial(enclosure.total_moment, self.cuts, self.root, order))
+            attempts.append(lambda: self._last_resort.total_moment(order, uniform))
             crawls = self.best is self.forms[-1] and float(uniform(1)) > _LONG_RUN
             attempts.insert(
                 0 if crawls else len(attempts),

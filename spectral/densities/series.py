@@ -21,6 +21,7 @@ from spectral.arithmetic.polynomials import degree_bound
 from spectral.cache import Memory, cached, memo
 from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut, PieceDensities
+from spectral.cuts.steps import CutSequence
 from spectral.densities.expanded import Expanded
 from spectral.densities.iterates import Origin
 from spectral.densities.legs import Leg, legs_of
@@ -38,8 +39,8 @@ _MOST_DEGREE, _MOST_WEIGHT = 100, 100
 _DEGREES_TO_A_CELL = 4
 """Cells narrow as the degree d of the cut grows, so that u^-d changes by no more than e^4 on one."""
 _QUICK_CELLS, _MOST_CELLS = 24, 4000
-_QUICK_STEP, _MOST_WORK = 0.015, 600.0
-"""In about seconds: for one step without ``digits``, where the solver takes 0.01, and for all with them."""
+_QUICK_STEP = 0.015
+"""In about seconds, for one step without ``digits``. The solver takes 0.01."""
 _CELL_WORK, _DOUBLING_BITS = 1.5e-4, 150
 """One term of the cut on one cell takes the first, times (1 + bits/the second)²."""
 _SPARE_BITS = 24
@@ -94,6 +95,9 @@ class Truncated(Walk[State]):
 
 
 class SeriesOrbit(Orbit):
+    _most_work = 600.0
+    """In about seconds."""
+
     @classmethod
     def applies(cls, problem: Problem) -> bool:
         return not problem.root.polynomial and problem.cuts.smoothing
@@ -138,7 +142,7 @@ class SeriesOrbit(Orbit):
     def _require_work(self, steps: float, bits: float) -> None:
         each = _CELL_WORK * (1 + bits / _DOUBLING_BITS) ** 2 * (1 + self.cut_degree / 2)
         step = len(self.cover.cells) * each
-        if steps * step > _MOST_WORK or (step > _QUICK_STEP and not self.digits):
+        if steps * step > self._most_work or (step > _QUICK_STEP and not self.digits):
             raise self._unable("a series over so many steps")
 
     @memo
@@ -246,3 +250,12 @@ class SeriesOrbit(Orbit):
         walk = self._walk(int(n), -min(log(abs(fraction(x.reach))) for x in self.cover.cells) / math.log(2))
         with walk.precise():
             return Expanded(Origin(self.cuts.law, self.root, n), walk.state(n), walk.bits, self.digits)
+
+
+class LastResort(SeriesOrbit):
+    """A few digits, for as much work as the boxes would take."""
+
+    _most_work = 30.0
+
+    def __init__(self, cuts: CutSequence, root: Law) -> None:
+        super().__init__(cuts, root, digits=6)

@@ -143,6 +143,14 @@ def test_other_roots_are_left_to_the_solver(root):
     assert not T("uniform").distance(root, 2).certified
 
 
+@pytest.mark.slow
+def test_series_step_in_where_the_solver_is_wide():
+    """The mean is linear in the root, and the sliver is all but a point."""
+    cut, sliver = "multisection(2, beta(5,2))", "uniform(0.2999995,0.3000005)"
+    each = [B(cut, root, digits=12).total_length().mean() for root in ("0.3", "2x")]
+    assert certifies(B(cut, f"mixture({sliver}:1/2, 2x:1/2)").total_length().mean(), sum(each) / 2, 6)
+
+
 class TestIterate:
     def test_one_step_from_a_point(self):
         """The density is (1 - r)/(1 - u)² left of r, and r/u² right of it."""
