@@ -1,9 +1,10 @@
-"""The pieces that a cut makes, as finitely many: its fixed ones, and two for each box of a single cut."""
+"""The pieces that a cut makes, as finitely many: fixed ones, or those between boxes of its cuts."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectral.boxes import several
 from spectral.boxes.axis import TINY, UNIT, Boxes, Gathered, Room, to_units
 from spectral.boxes.laws import AT_AN_END, both_distances, gathered, signed_points, slices
 from spectral.cache import memo
@@ -125,11 +126,22 @@ def _single(cut: SingleCut, power: float, count: int, far: bool) -> Pieces:
     return Pieces(starts, stops, weight, logs.max(), Boxes(mean, half))
 
 
+@memo
+def _several(cut: Cut, power: float, count: int) -> Pieces:
+    starts, stops, chances, (falls, halves) = several.pairs_of(cut, count)
+    kept = chances > 0
+    logs = np.log(chances[kept]) - power * falls[kept]
+    first, last = (Ends.of(Boxes(*x[:, kept])) for x in (starts, stops))
+    weights, falls = np.exp(logs - logs.max()), falls[kept].clip(min=0)
+    return Pieces(first, last, weights, logs.max(), Boxes(falls, np.minimum(halves[kept], falls)))
+
+
 def has_pieces(cut: Cut) -> bool:
-    """Several cuts from a density would need boxes in two dimensions."""
-    return isinstance(cut, SingleCut) or cut.atomic
+    return isinstance(cut, SingleCut) or cut.atomic or several.is_taken(cut)
 
 
 def pieces_of(cut: Cut, power: float, count: int, far: bool = False) -> Pieces:
-    """A single cut has about ``count`` boxes, and up to twice as many atoms."""
-    return _single(cut, power, count, far) if isinstance(cut, SingleCut) else fixed_pieces(cut, power)
+    """A single cut has about ``count`` boxes, and up to twice as many atoms. Only its tails go ``far``."""
+    if isinstance(cut, SingleCut):
+        return _single(cut, power, count, far)
+    return fixed_pieces(cut, power) if cut.atomic else _several(cut, power, count)

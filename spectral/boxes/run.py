@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
+from spectral.boxes import several
 from spectral.boxes.axis import TINY, Boxes, Gathered, Room, to_units
 from spectral.boxes.laws import gathered, lumps_apart, part_of, slices
 from spectral.boxes.pieces import Pieces, fixed_pieces, pieces_of
 from spectral.boxes.step import move_length, move_number, move_position
 from spectral.boxes.table import product
 from spectral.calculus.mesh import log
+from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.laws.roots import Root, Roots
 from spectral.progress import track
@@ -89,9 +91,12 @@ def _mixed(runs: Sequence[Run], masses: Sequence[float]) -> Run:
     )
 
 
-def cut_boxes(size: float, share: float = 0.0) -> int:
-    """For axes of this size. A narrow cut needs only a few, since a step averages over it."""
-    return round(max(1.4 * math.sqrt(size), share * size))
+def cut_boxes(cut: Cut, size: float, share: float, growth: int) -> int:
+    """For axes of this size. A narrow cut needs only a few, since a step averages over it.
+
+    Several cuts share theirs among pairs, and so always need many.
+    """
+    return round(max(1.4 * math.sqrt(size) * growth, share * size, size * several.is_taken(cut)))
 
 
 def _unmixed(table: Any, roots: Boxes) -> float:
@@ -145,14 +150,18 @@ class Search:
         """Whether the root's position plays no part."""
         return isinstance(self.root, Roots) or self.root.is_uniform
 
+    @property
+    def has_several_cuts(self) -> bool:
+        """From a density. Their boxes are coarse, and do not follow a tail."""
+        return not self.only_fixed and any(map(several.is_taken, self.cuts.distinct))
+
     def _pieces(self, n: int, size: float, entries: int) -> Pieces | None:
         cut, growth = self.cuts.at(n), 1
         if self.only_fixed and not cut.atomic:
             return fixed_pieces(cut, self.power) if cut.fixed_pieces else None
         while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
             growth *= _CUT_GROWTH
-        count = max(cut_boxes(size) * growth, cut_boxes(size, self.cut_share))
-        return pieces_of(cut, self.power, count, self.far)
+        return pieces_of(cut, self.power, cut_boxes(cut, size, self.cut_share, growth), self.far)
 
     def _share_of_cells(self, table: Any, roots: Boxes, rooms: Boxes) -> float:
         """A root that is nearly uniform needs few cells, but only once the bracket has shrunk.

@@ -16,8 +16,8 @@ from spectral.symbols import Array
 
 _FEW_BOXES, _GROWTH = 16, 64
 """Each box of the cut shows in what becomes of so few roots, and so it gets this many times as many."""
-_CUT_SHARE = 1 / 6
-"""Boxes of the cut for each cell of the root."""
+_CUT_SHARE, _NARROW_SHARE = 1 / 6, 1 / 2
+"""Boxes of the cut for each cell of the root. A narrow root meets few of them, and so gets more."""
 
 
 class Weighted(NamedTuple):
@@ -35,11 +35,16 @@ class Weighted(NamedTuple):
     def mass(self) -> float:
         return math.exp(self.scale)
 
+    @property
+    def _breadth(self) -> float:
+        """The length that the cells fill. A point counts as if it were spread over [0, 1]."""
+        return float(1 / np.sum(self.shares**2 / np.where(self.boxes.halves > 0, 2 * self.boxes.halves, 1)))
+
     def step(self, cut: Cut, power: float, size: int) -> "Weighted":
         """With about ``size`` cells, and as many points."""
-        few = len(self.shares) <= _FEW_BOXES
-        count = cut_boxes(size) * _GROWTH if few else cut_boxes(size, _CUT_SHARE)
-        pieces = pieces_of(cut, power, count)
+        growth = _GROWTH if len(self.shares) <= _FEW_BOXES else 1
+        share = _NARROW_SHARE if self._breadth < _CUT_SHARE else _CUT_SHARE
+        pieces = pieces_of(cut, power, cut_boxes(cut, size, share, growth))
         moved = move_position(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)
         new = moved.onto(each * moved.kept, Room(size, size))

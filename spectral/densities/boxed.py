@@ -11,6 +11,7 @@ import numpy as np
 
 from spectral.arithmetic.approximation import Approximation, irregular_gap
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.boxes import several
 from spectral.boxes.ahead import Ahead
 from spectral.boxes.laws import SLICES, SLICING, unsliced
 from spectral.boxes.pieces import has_pieces
@@ -24,6 +25,8 @@ from spectral.progress import track
 
 _SIZES = 128, 256, 512, 1024, 2048
 """The last takes some seconds for each order."""
+_SIZES_FOR_SEVERAL = 3
+"""Several cuts spread a sharp root over many cells, which takes gigabytes at the later sizes."""
 _LEAST_SIZE = 32
 _MOST_ORDER = 8
 """E[T^j] is then still a float, however slowly the bracket shrinks."""
@@ -88,7 +91,8 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
             tables=abs(value) * (order * SLICING + detail + abs(miss)),
         )
 
-    for size in track(_SIZES, "boxes", len(_SIZES)):
+    sizes = _SIZES[: _SIZES_FOR_SEVERAL if any(map(several.is_taken, cuts.distinct)) else None]
+    for size in track(sizes, "boxes", len(sizes)):
         value, ahead = _at_size(cuts, root, order, size)
         values.append(value)
         misses.append(ahead.mean(order) / float(uniform) - 1)

@@ -1,11 +1,15 @@
 """The total length, the resolvent, and sums along a run."""
 
+import math
+
 import pytest
 import sympy
 from hypothesis import given, settings
 from support import R, a, covers, cuts, forced, is_zero, n, polynomial_roots, slow
 
-from spectral import Bisection, SpectralError, TransferOperator, u
+from spectral import Bisection, SpectralError, TransferOperator, Uniform, u
+from spectral.densities import boxed
+from spectral.densities.chain import Chain
 
 T, B = TransferOperator, Bisection
 
@@ -37,6 +41,18 @@ def test_the_cost_of_one_rank(cut, root, mean, variance):
     cost = B(cut, root).total_length()
     assert covers(cost.mean(), mean, 1e-10)
     assert abs(cost.var() - variance) < 1e-10
+
+
+@pytest.mark.slow
+def test_the_coarsest_boxes_resolve_the_cut_for_a_narrow_root():
+    """With few boxes for the cut, three sizes would err alike."""
+    orbit = forced("beta(3,2)", "beta(19999/2,2855/2)")
+    uniform = Chain(orbit.cuts, Uniform()).total_moment
+    assert covers(
+        boxed.total_moment(orbit.cuts, orbit.root, 1, uniform(1), math.inf),
+        orbit.total_moment(1, uniform),
+        1e-3,
+    )
 
 
 def test_a_periodic_rank_under_a_fixed_cut():

@@ -32,6 +32,8 @@ _MOST_STEPS = 3000
 """Three levels of so many take some twenty seconds."""
 _FIRST_SIZE, _LAST_LEVEL = 24, 9
 """Each level has twice the size. The last has about as many cells as a law has slices."""
+_LAST_FOR_SEVERAL = 4
+"""The boxes of several cuts spread a sharp root over many cells. The next level may take a gigabyte."""
 _MOST_CUT_SHARE, _TAIL_LENGTH_SHARE = 0.5, 0.25
 """In a tail, where only more cells for the root lower what is overlooked."""
 _STUCK = 0.1
@@ -88,7 +90,7 @@ class Boxed:
 
     def reaches(self, n: int) -> bool:
         """Whether a tail is. Its axes do not shrink as the runs end."""
-        return n <= _MOST_STEPS / 4 and self.answers
+        return n <= _MOST_STEPS / 4 and not self.search.has_several_cuts and self.answers
 
     def _run(self, search: Search, size: float, steps: int) -> Run | None:
         """None if it is too much work, or if its runs should have ended and have not."""
@@ -99,7 +101,7 @@ class Boxed:
     def _levels(self, search: Search, steps: int) -> Iterator[list[Run]]:
         """Ever finer threes of runs, each twice the size of the one before. An exact run stands for three."""
         runs = list[Run]()
-        for level in range(_LAST_LEVEL + 1):
+        for level in range(1 + (_LAST_FOR_SEVERAL if search.has_several_cuts else _LAST_LEVEL)):
             if level > 1 and _next_work(runs) > _MOST_WORK:
                 break
             if not (run := self._run(search, _FIRST_SIZE * 2**level, steps)):

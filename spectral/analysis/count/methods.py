@@ -136,7 +136,7 @@ class Count:
             yield partial(ask, self._shares)
         yield from more
         yield partial(ask, self._boxes)
-        if self._sharp and not self._boxes.answers:
+        if self._sharp and (self._boxes.search.has_several_cuts or not self._boxes.answers):
             yield partial(ask, self._shares)
 
     # Chances that some laws allow at some n.

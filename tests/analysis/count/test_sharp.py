@@ -28,6 +28,26 @@ def test_what_every_mesh_blurs_alike(cut, root, tol, n, chance):
     assert covers(B(cut, root).iterations(tol).cdf(n), chance, USEFUL)
 
 
+@pytest.mark.parametrize(
+    ("cut", "root", "tol", "mean"),
+    [
+        ("dirichlet(200000,100000,200000)", "1/4", "0.00103", Estimate(7.6796, 0.0015)),
+        slow("multisection(2, truncnorm(0.3,0.001))", "0.71", "1e-6", Estimate(23.625, 0.013)),
+    ],
+)
+def test_several_narrow_cuts(cut, root, tol, mean):
+    """The truth is from a million runs, within three standard errors."""
+    assert covers(B(cut, root).iterations(tol).mean(), mean, USEFUL)
+
+
+@pytest.mark.parametrize(
+    "cut", ["multisection(3)", slow("dirichlet(1/2,2,1,3)"), slow("multisection(2, beta(5,2))")]
+)
+def test_boxes_for_several_cuts_agree_with_tables(cut):
+    count = B(cut, "beta(1/2,2)").iterations("0.03")._count
+    assert covers(Boxed(count._boxes.search, goal=math.inf).moment(1), count._shares.moment(1), 0.02)
+
+
 def test_one_step_under_a_singular_cut():
     assert B("binary_digits(1/10)", "3/4").iterations("1/2").cdf(1) == R(9, 100)
 
