@@ -8,10 +8,12 @@ import sympy
 
 from spectral import limits
 from spectral.analysis import covariances, projection
+from spectral.analysis.decay.family import FamilyDecay
 from spectral.analysis.decay.rule import DistanceDecay, after_steps
 from spectral.analysis.decay.rule import _later as _later  # Released pickles look here.
 from spectral.analysis.digits import as_entry, check_digits, checks_digits
 from spectral.analysis.results import Decay, Expansion, doubts, on_cycles
+from spectral.analysis.shares import is_family
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.cuts.steps import CutLaw, sequence_of
@@ -263,7 +265,8 @@ class TransferOperator:
     def project(self, root: LawLike, degree: NumberLike | None = None) -> Expansion:
         """The coefficients a_0, a_1, … of a root in the eigenpolynomials.
 
-        The root may also be a ``sympy.Poly``, which is projected whether or not it is a density.
+        The root may also be a ``sympy.Poly``, which is projected whether or not it is a density. Under a
+        uniform cut it may be a Beta law with symbols, and the ``note`` then says where each formula holds.
 
         Parameters
         ----------
@@ -286,7 +289,7 @@ class TransferOperator:
             orbit, taken = self._start(root)
             shares, note = projection.coefficients(orbit, last)
             shares = projection.after(orbit, shares, taken) if taken else shares
-            exact = orbit.best.degree is not None and orbit.best.degree < len(shares)
+            exact = not is_family(orbit.root) and orbit.best.degree in range(len(shares))
         values, modes = (partial(f, len(shares) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
         note = "; ".join(filter(None, [on_cycles(self._cuts), doubts(shares), note]))
         return Expansion(shares, values, note, modes, exact)
@@ -353,9 +356,17 @@ class TransferOperator:
         -------
         Decay
             The law d_n ~ constant · n^power · rate^n. Read its ``cause`` before you use its ``rate``.
+
+        Examples
+        --------
+        A Beta root may have symbols for its shapes.
+
+        >>> TransferOperator("uniform").decay("beta(a,b)").rate
+        Max(2/3, 1/(a + 1), 1/(b + 1))
         """
         orbit, taken = self._start(root)
-        decay = DistanceDecay(self._cuts, orbit.root, self.digits).decay()
+        rule = FamilyDecay if is_family(orbit.root) else DistanceDecay
+        decay = rule(self._cuts, orbit.root, self.digits).decay()
         return after_steps(decay, taken) if taken else decay
 
 

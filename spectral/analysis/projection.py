@@ -1,23 +1,28 @@
 """The coefficients a_m of a root: which of them exist, and what they are."""
 
+from collections.abc import Callable
+
+from spectral.analysis import shares
 from spectral.analysis.decay.ends import Competitors
+from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.densities.chain import Chain
+from spectral.display import brief
 from spectral.eigen import basis
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
+from spectral.laws.families import Beta
 from spectral.reading.arguments import as_count
+from spectral.solver.sequences import Rivals
 
 _DEFAULT_DEGREE = 6  # Later modes have faded after a few steps.
 _MOST_COEFFICIENTS = 40
 """Of a root that is not a polynomial. Each needs its own series or its own limit."""
 
 
-def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
-    """a_0..a_degree, and why they stop short if they do. a_m exists while λ_m beats every competitor."""
-    if orbit.best.degree is not None:
-        return orbit.coefficients(range((orbit.best.degree if degree is None else degree) + 1)), ""
+def _existing(orbit: Chain, degree: int | None) -> tuple[int, str, Callable[[int], Rivals]]:
+    """How many a_m there are, why no more, and what else is in g_n. a_m exists while λ_m beats all that."""
     basis.require_basis(orbit.cuts.whole)
     last = _DEFAULT_DEGREE if degree is None else as_count(degree, "the degree", _MOST_COEFFICIENTS)
     competitors = Competitors(orbit, last)
@@ -26,10 +31,31 @@ def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
     count, note = next(((m, note) for m, note in notes if note), (last + 1, ""))
     if note and degree is not None:
         raise SpectralError(f"{note}; ask for degree {count - 1} at most")
-    return orbit.coefficients(range(count), lambda m: competitors.against(real(eigenvalues[m]))), note
+    return count, note, lambda m: competitors.against(real(eigenvalues[m]))
 
 
-def after(orbit: Chain, shares: list[Scalar], steps: int) -> list[Scalar]:
+def _of_family(orbit: Chain, root: Beta, degree: int | None) -> tuple[list[Scalar], str]:
+    """A shape that is a number may end the list. One with symbols is taken as large enough."""
+    if not shares.have_formulas(orbit.cuts):
+        raise SpectralError("a_m has a formula in the shapes only under a uniform cut; give numbers for them")
+    witness = Beta(*(_MOST_COEFFICIENTS if x.free_symbols else x for x in root.arguments))
+    count, note, _ = _existing(Chain(orbit.cuts, witness), degree)
+    where = " and ".join(dict.fromkeys(f"{brief(x)} > m/2" for x in root.arguments if x.free_symbols))
+    formulas = [rounded(shares.of_beta(root, m), orbit.digits) for m in range(count)]
+    return formulas, "; ".join(filter(None, [f"the formula for a_m holds for {where}", note]))
+
+
+def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
+    """a_0..a_degree, and a note on where they hold or why they stop short."""
+    if shares.is_family(orbit.root):
+        return _of_family(orbit, orbit.root, degree)
+    if orbit.best.degree is not None:
+        return orbit.coefficients(range((orbit.best.degree if degree is None else degree) + 1)), ""
+    count, note, rivals = _existing(orbit, degree)
+    return orbit.coefficients(range(count), rivals), note
+
+
+def after(orbit: Chain, before: list[Scalar], steps: int) -> list[Scalar]:
     """a_m · λ_m^k, after the k whole cycles that these steps make."""
-    eigenvalues = Spectrum(orbit.cuts.whole, orbit.digits).eigenvalues(range(len(shares)))
-    return [estimate(x) ** (steps // orbit.cuts.period) * a for x, a in zip(eigenvalues, shares, strict=True)]
+    eigenvalues = Spectrum(orbit.cuts.whole, orbit.digits).eigenvalues(range(len(before)))
+    return [estimate(x) ** (steps // orbit.cuts.period) * a for x, a in zip(eigenvalues, before, strict=True)]

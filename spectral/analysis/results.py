@@ -4,6 +4,7 @@ import html
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import sympy
@@ -19,12 +20,13 @@ from spectral.progress import track
 from spectral.reading.arguments import as_index, as_tolerance
 from spectral.symbols import ONE, NumberLike
 
-Cause = Literal["mode", "endpoint", "resonance", "uniform", "bound", "no_convergence"]
+Cause = Literal["mode", "endpoint", "resonance", "uniform", "bound", "no_convergence", "family"]
 
 _MOST_SCANNED, _MOST_SCANNED_IN_VAIN = 20_000, 200
 """Steps that are searched one by one; the second is for a sequence that does not converge."""
 _CERTIFIED_TIE, _ESTIMATED_TIE = 1e-15, 1e-9
 """A value that matches a tolerance to this relative error has reached it, as when it is that tolerance."""
+_FORMULA = 300  # Characters of a family's rate in its sentence.
 _SHOWN = 8  # Coefficients in a repr, which then fits on a line.
 
 
@@ -181,15 +183,17 @@ class Decay:
     cause : str
         ``"mode"``, ``"endpoint"`` or ``"resonance"`` when the law is known. ``"uniform"``: d_n is exactly
         0 from some step on. ``"bound"``: the true rate is undecided, and ``rate`` is an upper bound.
-        ``"no_convergence"``: d_n does not tend to 0.
+        ``"no_convergence"``: d_n does not tend to 0. ``"family"``: the root's shapes are symbols, and so
+        ``rate`` is a formula. It is right for all values but those that make the mode's constant zero.
     rate : SymPy expression or Estimate
         The factor for one step.
     power : int
         The power of n, which a resonance or a logarithm at an end brings.
     constant : SymPy expression, Estimate or None
-        For a bound, the C of a proved d_n ≤ C · rate^n, if there is one.
+        For a bound, the C of a proved d_n ≤ C · rate^n, if there is one. For a family it is the
+        mode's, and holds where the mode wins.
     mode : int or None
-        The m whose λ_m is the rate, for a mode or a resonance.
+        The m whose λ_m is the rate, for a mode or a resonance. For a family, the mode that competes.
     reason : str
         Why, in words.
     curve : Curve
@@ -213,13 +217,15 @@ class Decay:
         if self.cause in ("uniform", "no_convergence") or self.rate == 1:
             return ""
         rate = group.format(write(self.rate)) + "^n"
-        constant = "C" if self.constant is None else write(self.constant)
-        constant = group.format(constant) if getattr(self.constant, "is_Add", False) else constant
+        known = None if self.cause == "family" else self.constant
+        constant = "C" if known is None else write(known)
+        constant = group.format(constant) if getattr(known, "is_Add", False) else constant
         growth = {0: [], 1: ["n"]}.get(self.power, [f"n^{self.power}"])
         return f"{name} {at_most if self.cause == 'bound' else like} {times.join([constant, *growth, rate])}"
 
     def __str__(self) -> str:
-        claim = self._claim(self.curve.name, show, (" · ", "~", "≤", "({})"))
+        write = partial(display.brief, length=_FORMULA) if self.cause == "family" else show
+        claim = self._claim(self.curve.name, write, (" · ", "~", "≤", "({})"))
         return f"{claim}: {self.reason}." if claim else f"{self.reason[0].upper()}{self.reason[1:]}."
 
     def __repr__(self) -> str:

@@ -115,6 +115,18 @@ def _ratios(law: Decay, distances: Sequence[Estimate]) -> dict[str, list[Any]]:
     return {f"d_n/{name}": [Estimate(d.value / x, d.error / x).rounded(5) if x else "" for d, x in pairs]}
 
 
+def _add_distances(out: Output, operator: TransferOperator, root: Law, law: Decay, last: int) -> None:
+    distances = out.optional("table of d_n", lambda: operator.distances(root, last))
+    out.data["distances"] = distances
+    if distances:
+        columns: dict[str, Sequence[Any]] = {
+            "n": range(len(distances)),
+            "d_n": [d.rounded(operator.digits or phrases.DIGITS) for d in distances],
+            "error": [sympy.Float(d.error, 2) for d in distances],
+        }
+        out.blocks.append(phrases.table(columns | _ratios(law, distances)))
+
+
 def decay(
     shared: Shared,
     root: RootOption,
@@ -127,7 +139,7 @@ def decay(
 
     d_n is the integral of |g_n - 1|, where g_n is the density of the root's relative position after n steps.
     Its asymptote is constant · n^power · rate^n, and is in force once their ratio is near 1. λ_m and φ_m are
-    the eigenvalues and eigenpolynomials of the cut.
+    the eigenvalues and eigenpolynomials of the cut. A root such as beta(a,b) gets a formula for the rate.
     """
     cut_law, root_law = shared.laws(cut, root)
     operator = TransferOperator(cut_law, digits=digits)
@@ -140,21 +152,22 @@ def decay(
     if law.power:
         facts.append([f"Power of n: {law.power}"])
     if law.constant is not None:
-        facts.append(["Constant: ", *phrases.number(law.constant)])
+        facts.append(
+            [
+                "The mode's constant: " if law.cause == "family" else "Constant: ",
+                *phrases.number(law.constant),
+            ]
+        )
     out.blocks.append(Lines(facts))
-    distances = out.optional("table of d_n", lambda: operator.distances(root_law, last))
-    out.data["distances"] = distances
-    if distances:
-        columns: dict[str, Sequence[Any]] = {
-            "n": range(len(distances)),
-            "d_n": [d.rounded(operator.digits or phrases.DIGITS) for d in distances],
-            "error": [sympy.Float(d.error, 2) for d in distances],
-        }
-        out.blocks.append(phrases.table(columns | _ratios(law, distances)))
+    if law.cause == "family":
+        out.data["distances"] = None
+        out.panels.append(lambda p, ax: p.rates(operator, root=root_law, ax=ax))
+    else:
+        out.panels.append(lambda p, ax: p.decay(operator, root_law, steps, ax=ax))
+        _add_distances(out, operator, root_law, law, last)
     if tolerance is not None:
         out.data["steps_to"] = first = law.steps_to(tolerance)
         out.blocks.append(f"The first step with d_n ≤ {brief(tolerance)} is n = {first}.")
-    out.panels.append(lambda p, ax: p.decay(operator, root_law, steps, ax=ax))
     return out
 
 

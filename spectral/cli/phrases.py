@@ -38,6 +38,7 @@ class Lines:
 Block: TypeAlias = str | Lines | display.Table | Decay
 
 DIGITS = 10  # Of a decimal, unless --digits is given: enough to compare, and narrow enough for a column.
+_FORMULA = 800  # Characters: ten lines.
 _MINUS = Math(" − ", " - ")
 
 
@@ -77,6 +78,8 @@ def number(x: Scalar) -> Line:
     """A number in a sentence, with its decimal or its error."""
     if isinstance(x, Estimate):
         return [Math(x, repr(x))]
+    if _has_symbols(x):
+        return [Math(x, display.brief(x, _FORMULA))]
     if (text := show(x)).startswith("≈"):
         return [text]
     return [Math(x, text), *([f" ≈ {decimal(x)}"] if _is_exact_number(x) and not x.is_Integer else [])]

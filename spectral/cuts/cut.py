@@ -119,7 +119,7 @@ class Cut(Parametric):
 
     def dual_density(self, m: int) -> sympy.Expr | None:
         """The density of ν_m, against which g^(m)/m! integrates to a_m, where it is known."""
-        return ONE if self.equal_pieces else None
+        return ONE if self.splits_evenly and not self.inert else None
 
     # Moments of any order.
 
@@ -224,6 +224,16 @@ class Cut(Parametric):
     def equal_pieces(self) -> bool:
         """Whether every step makes the same pieces, all of one width."""
         return self.atomic and len({x.width for x in self.fixed_pieces}) == 1 and not self.inert
+
+    @property
+    def splits_evenly(self) -> bool:
+        """Whether the pieces of a step are equal, though their number may be random, and may be 1."""
+        if self.equal_pieces or not self.atomic or len(self.cut_atoms) > FEW_ATOMS:
+            return self.equal_pieces
+        chances = {piece.width: piece.probability for piece in self.fixed_pieces}
+        if not all((1 / width).is_Integer and 1 / width <= len(self.fixed_pieces) for width in chances):
+            return False
+        return set(self.fixed_pieces) == {(k * w, w, p) for w, p in chances.items() for k in range(1 / w)}
 
     # The numeric solver, the factor ℓ by which a step shrinks the bracket, and the simulator.
 

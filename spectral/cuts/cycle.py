@@ -53,6 +53,10 @@ class Cycle(Cut):
     def equal_pieces(self) -> bool:
         return all(cut.equal_pieces for cut in self.cuts)
 
+    @property
+    def splits_evenly(self) -> bool:
+        return all(cut.splits_evenly for cut in self.cuts)
+
     def constants(self, degree: int) -> Constants:
         return join(*(cut.constants(degree) for cut in dict.fromkeys(self.cuts)))
 

@@ -184,7 +184,9 @@ class SingleCut(CutsFromLaw):
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         """E[c^p] or E[(1-c)^p]. A cut on that end counts with the width 1."""
         empty = self.law.parts.atoms.get(ZERO if side > 0 else ONE, ZERO)
-        return total([self.law.power_moment(p, side), empty])
+        if (moment := self.law.power_moment(p, side)) is None:
+            raise SpectralError(f"the moments of {self} have no closed form; give a number for the order")
+        return total([moment, empty])
 
     def carried_moment(self, p: sympy.Expr) -> Scalar:
         return self.widest_moment(p) if self.law.parts.singular else super().carried_moment(p)

@@ -7,6 +7,7 @@ from spectral.plots.brackets import correlation, iterations, lengths, total_leng
 from spectral.plots.checks import qq, validation
 from spectral.plots.operator import cdfs, decay, densities, eigenpolynomials, spectrum
 from spectral.plots.plans import plan, plan_value
+from spectral.plots.rates import rates
 
 __all__ = [
     "cdfs",
@@ -19,6 +20,7 @@ __all__ = [
     "plan",
     "plan_value",
     "qq",
+    "rates",
     "spectrum",
     "total_length",
     "validation",

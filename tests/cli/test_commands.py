@@ -55,6 +55,14 @@ def test_iterate_without_a_formula_gives_values_and_their_error():
     assert "rounded" in run(f"{command} --format csv").stderr
 
 
+def test_a_family_of_roots(tmp_path):
+    data = as_json(f"decay --root beta(a,b) --plot {tmp_path / 'rates.png'}")
+    assert (data["cause"], data["rate"]) == ("family", "Max(2/3, 1/(a + 1), 1/(b + 1))")
+    assert (tmp_path / "rates.png").stat().st_size
+    assert "…" not in run("decay --root beta(a,b)").stdout
+    assert as_json("project --root beta(a,a) --degree 4")["coefficients"] == ["1", "0", "-6", "0", "30"]
+
+
 def test_a_long_series_stays_off_the_screen():
     command = "iterate --root beta(1/2,2) --digits 20"
     assert len(run(command).stdout) < 2000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from spectral import Bisection, as_law, montecarlo, plots
+from spectral import Bisection, SpectralError, as_law, montecarlo, plots
 
 
 def drawn(plot, *args, **more):
@@ -56,3 +56,19 @@ def test_the_plot_of_the_count():
     bars = plots.iterations("1/3", "2x", "1/4", ax=ax).patches
     shown = {round(bar.get_center()[0]): bar.get_height() for bar in bars}
     assert shown == pytest.approx({n: float(law.pmf(n)) for n in (2, 3, 4)})  # Only rounding to floats.
+
+
+def test_rates_over_a_family():
+    ax = drawn(plots.rates, "uniform")
+    mesh, labels = ax.collections[0], {x.get_text(): x.get_position() for x in ax.texts}
+    corners = mesh.get_coordinates()
+    a, b = np.moveaxis((corners[1:, 1:] + corners[:-1, :-1]) / 2, -1, 0)
+    assert np.asarray(mesh.get_array()) == pytest.approx(
+        np.asarray(np.maximum(2 / 3, 1 / (np.minimum(a, b) + 1)))
+    )
+    assert labels["end 0"][0] < 1 / 2 < min(labels["mode 1"]) and labels["end 1"][1] < 1 / 2
+    a, rate = drawn(plots.rates, "midpoint", root="beta(a,2)").lines[0].get_data()
+    assert rate == pytest.approx(0.5 ** np.minimum(a, 2))
+    for cut, root in (("point(c)", "beta(a,b)"), ("uniform", "beta(2,3)"), ("uniform", "beta(a+c,b)")):
+        with pytest.raises(SpectralError, match="symbols"):
+            plots.rates(cut, root=root)
