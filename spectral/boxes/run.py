@@ -33,6 +33,8 @@ _FIRST_STEPS = 3
 _ATOMS_TO_A_CELL, _MOST_STRETCH = 4, 8
 """A root with more atoms stretches its own axis, by the square root of their number."""
 _DEVIATIONS = 3
+_UNIFORM_MIXING = 1 / 3
+"""1 - λ_1."""
 
 
 class Run(NamedTuple):
@@ -163,17 +165,20 @@ class Search:
             growth *= _CUT_GROWTH
         return pieces_of(cut, self.power, cut_boxes(cut, size, self.cut_share, growth), self.far)
 
-    def _share_of_cells(self, table: Any, roots: Boxes, rooms: Boxes) -> float:
+    def _share_of_cells(self, table: Any, roots: Boxes, rooms: Boxes, pieces: Pieces) -> float:
         """A root that is nearly uniform needs few cells, but only once the bracket has shrunk.
 
         Before that the cuts cannot have levelled a faint bump, and few cells would do so at every size.
+        Each step blurs by a cell, so cuts that mix more slowly than a uniform one need more cells.
         """
         if self.far and not self.flat:
             return 1
         length = (
             0 if self.flat else math.exp(np.average(rooms.centres, weights=table.sum(axis=0)) + log(self.tol))
         )
-        return min(1, max(2 * math.sqrt(_unmixed(table, roots)), length))
+        mixing = 1 - np.average(pieces.widths, weights=pieces.weights * pieces.widths)
+        slowness = 1 if self.flat else math.sqrt(max(_UNIFORM_MIXING / max(mixing, TINY), 1))
+        return min(1, slowness * max(2 * math.sqrt(_unmixed(table, roots)), length))
 
     def _rooms(self, size: float, share: float, pieces: int) -> tuple[Room, Room]:
         """For the root and for the length. A point costs one entry, where a cell costs a whole row."""
@@ -225,7 +230,7 @@ class Search:
                 break
             scale += pieces.scale + math.log(going)
             few = 1 if self.power else min(1, _FEW_LEFT * math.exp(scale)) ** (1 / 3)
-            share = self._share_of_cells(table, roots, rooms)
+            share = self._share_of_cells(table, roots, rooms, pieces)
             room, length_room = self._rooms(max(size * few, 4), share, len(pieces.weights))
             new_roots = across.onto(by_root, room)
             new_rooms = down.onto(down.kept * (table.T @ across.kept) * pieces.weights, length_room)
