@@ -7,7 +7,7 @@ import numpy as np
 
 from spectral.arithmetic.numbers import real
 from spectral.boxes.laws import FAR_TAIL, SLICES, SLICING, unsliced
-from spectral.boxes.pieces import has_pieces, pieces_of
+from spectral.boxes.pieces import has_pieces, pieces_of, takes
 from spectral.boxes.run import Search
 from spectral.cache import cached, memo
 from spectral.calculus.mesh import FINE, log
@@ -38,7 +38,7 @@ class Outlook:
     def usual_steps(self) -> float:
         """For a uniform root. Infinite for cuts that boxes do not take."""
         cuts = self.search.cuts
-        if not (self.search.only_fixed or all(map(has_pieces, cuts.distinct))):
+        if not (self.search.only_fixed or takes(cuts.distinct, self.search.root)):
             return math.inf
         rules = [pieces_of(cut, 0.0, _CUT_BOXES) for cut in cuts.cycle if has_pieces(cut)]
         fall = sum(math.exp(x.scale) * (x.weights * x.widths) @ x.falls.centres for x in rules)

@@ -1,5 +1,6 @@
 """The pieces that a cut makes, as finitely many: fixed ones, or those between boxes of its cuts."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,17 @@ from spectral.boxes.laws import AT_AN_END, both_distances, gathered, signed_poin
 from spectral.cache import memo
 from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut
-from spectral.cuts.single import SingleCut
+from spectral.cuts.dirichlet import Dirichlet
+from spectral.cuts.single import CutsFromLaw, SingleCut
+from spectral.laws.families import Beta
+from spectral.laws.law import Law
+from spectral.laws.roots import Root, Roots
 from spectral.symbols import Array
 
 _LEAST_WEIGHT = 1e-250
 """So that each box has a mean, however much a power favours the others."""
+_NEXT_TO_AN_END, _NEGLIGIBLE = 1e3 * AT_AN_END, 1e-9
+"""The first holds a law's last slice. The second is a chance for each of a thousand steps."""
 
 
 class Ends(NamedTuple):
@@ -138,6 +145,30 @@ def _several(cut: Cut, power: float, count: int) -> Pieces:
 
 def has_pieces(cut: Cut) -> bool:
     return isinstance(cut, SingleCut) or cut.atomic or several.is_taken(cut)
+
+
+def _outer_laws(cut: Cut) -> list[Law]:
+    """Of the cuts that come nearest to the ends."""
+    if isinstance(cut, Dirichlet):
+        return [cut.end_law(1), Beta(*cut.end_law(-1).arguments[::-1])]
+    return [cut.law] if isinstance(cut, CutsFromLaw) else []
+
+
+def _at_the_ends(law: Law, atoms: bool) -> Array:
+    """The masses that boxes cannot tell from 0, and from 1."""
+    thin, masses = slices(law)
+    lost = masses * (np.abs(thin.centres) < _NEXT_TO_AN_END) * (atoms | (thin.halves > 0))
+    return np.bincount(thin.centres < 0, lost, 2)
+
+
+def takes(cuts: Sequence[Cut], root: Root) -> bool:
+    """Whether each cut has pieces, and hardly ever lies as near to an end as the root beyond telling."""
+    if not all(map(has_pieces, cuts)):
+        return False
+    laws = [law for cut in cuts if not cut.atomic for law in _outer_laws(cut)]
+    return isinstance(root, Roots) or all(
+        _at_the_ends(law, atoms=False) @ _at_the_ends(root, atoms=True) < _NEGLIGIBLE for law in laws
+    )
 
 
 def pieces_of(cut: Cut, power: float, count: int, far: bool = False) -> Pieces:

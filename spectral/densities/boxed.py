@@ -14,7 +14,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.boxes import several
 from spectral.boxes.ahead import Ahead
 from spectral.boxes.laws import SLICES, SLICING, unsliced
-from spectral.boxes.pieces import has_pieces
+from spectral.boxes.pieces import takes
 from spectral.boxes.weighted import Weighted
 from spectral.cuts.single import SingleCut
 from spectral.cuts.steps import CutSequence
@@ -75,8 +75,8 @@ def _extrapolated(values: Sequence[float]) -> list[float]:
 
 def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal: float = _GOAL) -> Estimate:
     """``uniform`` is the moment for a uniform root under the cycle. It shows what all sizes miss alike."""
-    if order > _MOST_ORDER or not all(map(has_pieces, cuts.distinct)):
-        raise Unable("boxes do not take these cuts")
+    if order > _MOST_ORDER or not takes(cuts.distinct, root):
+        raise Unable("boxes do not take these laws")
     laws = root, *(cut.law for cut in cuts.distinct if isinstance(cut, SingleCut))
     # A singular law has detail within every slice.
     detail = order * sum(1 / SLICES + unsliced(law).max(initial=0) for law in laws if law.parts.singular)

@@ -6,8 +6,9 @@ import pytest
 import sympy
 from support import R, covers, slow
 
-from spectral import Bisection, Estimate
+from spectral import Bisection, Estimate, SpectralError
 from spectral.analysis.count.boxed import Boxed
+from spectral.densities import boxed
 
 B = Bisection
 USEFUL = 1e-3
@@ -79,6 +80,21 @@ def test_a_faint_bump_lasts_through_many_short_steps():
     count = B("beta(1,100)", "mixture(beta(3000,3000):1/1000, uniform:999/1000)").iterations("0.3")._count
     coarsest = Boxed(count._boxes.search, goal=math.inf)
     assert covers(coarsest.survival(95), count._shares.survival(95), USEFUL)
+
+
+@pytest.mark.slow
+def test_a_slope_lasts_through_many_short_steps():
+    count = B("beta(60,1)", "density(exp(u), normalize=true)").iterations("1.03e-6")._count
+    assert covers(Boxed(count._boxes.search, goal=math.inf).survival(188), count._shares.survival(188), 0.01)
+
+
+@pytest.mark.parametrize(("cut", "root"), [("beta(1/1000,1)", "0"), ("beta(2,1/500)", "beta(1,1/1000)")])
+def test_boxes_refuse_a_cut_and_a_root_that_are_both_beyond_floats(cut, root):
+    """They could not tell on which side of the cut the root lies."""
+    search = B(cut, root).iterations("0.1")._count._boxes.search
+    assert not Boxed(search).answers
+    with pytest.raises(SpectralError, match="boxes do not take"):
+        boxed.total_moment(search.cuts, search.root, 1, 1)
 
 
 @pytest.mark.slow
