@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
+from typing import TypeVar
 
 import sympy
 from flint import arb
@@ -33,6 +34,8 @@ from spectral.powers.norm import l1_norm
 from spectral.powers.step import Kernel, State
 from spectral.progress import track
 from spectral.symbols import ONE, ZERO, u
+
+T = TypeVar("T")
 
 _MOST_DEGREE, _MOST_WEIGHT = 100, 100
 """Of the cut's density, and of the power of a length. The work grows about as the cube of each."""
@@ -170,16 +173,23 @@ class SeriesOrbit(Orbit):
         self._require_work(steps, bits)
         return self._walks.get(bits, lambda: Truncated(self, bits))
 
-    def _estimates(self, task: Callable[[Truncated], list[arb]], steps: float, lost: float) -> list[Estimate]:
-        """``lost`` is a guess at the bits by which the least result is below 1."""
+    def _refined(self, task: Callable[[Truncated], tuple[T, float]], steps: float, lost: float) -> T:
+        """The task gives a result and the bits that it lacks. ``lost`` is a first guess at those."""
         for _ in range(_ATTEMPTS):
             walk = self._walk(steps, lost)
             with walk.precise():
-                values = task(walk)
-            if (lacking := max(balls.lacking_bits(x, self._bits) for x in values)) <= 0:
-                break
+                result, lacking = task(walk)
+            if lacking <= 0:
+                return result
             lost = walk.bits - self._bits + (walk.bits if math.isinf(lacking) else lacking)
-        return [to_estimate(x, self._bits) for x in values]
+        raise self._unable("a result so near to 0")
+
+    def _estimates(self, task: Callable[[Truncated], list[arb]], steps: float, lost: float) -> list[Estimate]:
+        def judged(walk: Truncated) -> tuple[list[arb], float]:
+            values = task(walk)
+            return values, max(balls.lacking_bits(x, self._bits) for x in values)
+
+        return [to_estimate(x, self._bits) for x in self._refined(judged, steps, lost)]
 
     def _norms(self, steps: range) -> list[Estimate]:
         def task(walk: Truncated) -> list[arb]:
@@ -246,10 +256,14 @@ class SeriesOrbit(Orbit):
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:
             raise self._unable("a symbolic number of steps")
+
+        def task(walk: Truncated) -> tuple[Law, float]:
+            law = Expanded(Origin(self.cuts.law, self.root, n), walk.state(n), walk.bits, self.digits)
+            return law, balls.log2(arb(law.error)) + self._bits
+
         # The density on the narrowest cell should have its digits too.
-        walk = self._walk(int(n), -min(log(abs(fraction(x.reach))) for x in self.cover.cells) / math.log(2))
-        with walk.precise():
-            return Expanded(Origin(self.cuts.law, self.root, n), walk.state(n), walk.bits, self.digits)
+        narrowest = min(log(abs(fraction(x.reach))) for x in self.cover.cells) / math.log(2)
+        return self._refined(task, int(n), -narrowest)
 
 
 class LastResort(SeriesOrbit):

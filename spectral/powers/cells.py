@@ -16,7 +16,7 @@ import sympy
 from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from spectral.arithmetic import balls, polynomials
-from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.numbers import fraction
 from spectral.cache import cached
 from spectral.calculus import pieces
 from spectral.calculus.analytic import NotAnalytic, Taylor, is_analytic_at
@@ -32,8 +32,6 @@ _MOST_DEGREE = 200
 """A longer polynomial is quicker to evaluate as it is written."""
 _MOST_POWERS = 24
 """Different exponents at one point."""
-_LEAST_SHAPE = 1e-9
-"""Under t^(a-1) the mass lies near t = e^(-1/a), and finding such a point costs log(1/a) bits."""
 _SURVEY_BITS = 64
 
 _Powers = dict[sympy.Expr, sympy.Expr]
@@ -135,7 +133,7 @@ class _Factor(NamedTuple):
 
 
 def _factor(exponent: sympy.Expr, formula: sympy.Expr) -> _Factor:
-    if real(exponent + 1) < _LEAST_SHAPE or not balls.provable(exponent) or not is_analytic_at(formula, 0):
+    if not fraction(exponent + 1) > 0 or not balls.provable(exponent) or not is_analytic_at(formula, 0):
         raise NoSeries
     degree = polynomials.degree_bound(formula)
     short = degree is not None and degree <= _MOST_DEGREE and not formula.has(sympy.Integral)

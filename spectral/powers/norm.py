@@ -119,7 +119,9 @@ def l1_norm(series: Sequence[Series], bits: int, noise: arb) -> arb:
         if f.size < tolerance:
             total += arb(0, (f.size + lost).abs_upper())
             continue
-        with balls.precision(int(balls.log2(f.size / tolerance)) + 2 * _SPARE_BITS):
+        # Under t^(a-1) the mass lies near z = -1/a, and a stands in the exponent only as its last bits.
+        depth = max(-balls.log2(balls.ball(x + 1)) for x in f.terms)
+        with balls.precision(int(balls.log2(f.size / tolerance) + 2 * depth) + 2 * _SPARE_BITS):
             marks = list(_marks(_Scaled(f), tolerance))
             variation = _variation(f.primitive(), [*(z.exp() for z, _ in marks), arb(1)])
         total += variation + arb(0, (lost + 2 * sum(loss for _, loss in marks)).abs_upper())

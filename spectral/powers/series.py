@@ -63,7 +63,7 @@ class Series(NamedTuple):
         return Series({exponent: p.left_shift(1) for exponent, p in self.averaged(0).terms.items()})
 
     def at(self, t: arb | int) -> arb:
-        """For t > 0."""
+        """For t > 0. A power of a tiny t magnifies the rounding of its exponent by log(1/t)."""
         return sum((p(t) * t ** balls.ball(x) for x, p in self.terms.items()), arb(0))
 
     def leading(self) -> Iterator[tuple[sympy.Expr, int, arb_poly]]:
@@ -74,8 +74,9 @@ class Series(NamedTuple):
 
     @property
     def size(self) -> arb:
-        """A bound for the L¹ norm."""
-        return sum((height(p) / balls.ball(x + 1) for x, p in self.terms.items()), arb(0)).abs_upper()
+        """A bound for the L¹ norm. Only the first power of a term may have a large integral."""
+        sizes = (abs(p[0]) / balls.ball(x + 1) + height(p.right_shift(1)) for x, p in self.terms.items())
+        return sum(sizes, arb(0)).abs_upper()
 
     def settled(self, least: arb) -> tuple["Series", arb]:
         """Midpoints, up to the last that is above ``least``. Also the L¹ norm of what is lost."""

@@ -125,6 +125,23 @@ def test_terms_that_all_but_cancel():
     assert certifies(T("uniform", digits=20).distance(Beta(1 + small, 1), 0), truth, 20)
 
 
+def test_a_shape_just_above_a_whole_number():
+    """Its power is held as t^(-1+ε) times a multiple of t², which is no spike."""
+    op, near = T("uniform"), Beta(2 + R(1, 10**30), 3)
+    assert certifies(
+        op.distance(near, 1), T("uniform", digits=25).distance(Beta(2, 3), 1) + Estimate(0, 1e-25), 18
+    )
+    assert op.iterate(near, 1).error < 1e-18 and op.iterate(near, 1).cdf_error < 1e-13
+
+
+@pytest.mark.parametrize("a", [R(1, 10**10), R(1, 10**60)])
+def test_a_tiny_shape(a):
+    """The density a·u^(a-1) crosses 1 at x = a^(1/(1-a)), so d_0 = 2·(x^a - x)."""
+    op, x = T("uniform", digits=90), sympy.Float(a, 200) ** (1 / sympy.Float(1 - a, 200))
+    assert abs(op.distance(Beta(a, 1), 0).value - 2 * (x ** sympy.Float(a, 200) - x)) < 1e-89
+    assert op.distance(Beta(a, 1), 3).error < 1e-89
+
+
 def test_a_far_step_keeps_its_digits():
     """2^n·d_n tends to the constant of the mode φ_2, and the next mode falls behind as (2/3)^n."""
     op = T("uniform", digits=20)
