@@ -161,6 +161,7 @@ def decay(
     out.blocks.append(Lines(facts))
     if law.cause == "family":
         out.data["distances"] = None
+        out.table = phrases.table({"rate": [law.rate], "the mode's constant": [law.constant or ""]})
         out.panels.append(lambda p, ax: p.rates(operator, root=root_law, ax=ax))
     else:
         out.panels.append(lambda p, ax: p.decay(operator, root_law, steps, ax=ax))

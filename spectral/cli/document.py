@@ -129,6 +129,8 @@ def _block(block: Block) -> str:
         return _table(block)
     if isinstance(block, Decay) and (claim := block.latex()) and _width(claim) < _PAGE:
         return rf"\fit{{{claim}}}: {_words(block.reason)}.\par\medskip"
+    if isinstance(block, Decay) and block.cause == "family":  # Its rate has a line of its own below.
+        return rf"{_words(block.reason[0].upper() + block.reason[1:])}.\par\medskip"
     lines = block.lines if isinstance(block, Lines) else [[line] for line in str(block).splitlines()]
     return "\\par\n".join("".join(map(_inline, line)) for line in lines) + "\\par\\medskip"
 

@@ -60,6 +60,8 @@ def test_a_family_of_roots(tmp_path):
     assert (data["cause"], data["rate"]) == ("family", "Max(2/3, 1/(a + 1), 1/(b + 1))")
     assert (tmp_path / "rates.png").stat().st_size
     assert "…" not in run("decay --root beta(a,b)").stdout
+    assert "Max(2/3" in run("decay --root beta(a,b) --format csv").stdout
+    assert "Piecewise" not in run("decay --root beta(a,b) --cut 1/2 --format latex").stdout
     assert as_json("project --root beta(a,a) --degree 4")["coefficients"] == ["1", "0", "-6", "0", "30"]
 
 

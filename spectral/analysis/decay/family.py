@@ -137,8 +137,10 @@ class FamilyDecay(DistanceDecay):
             clauses[1] = f"the mode φ_{self.mode}, with {rate}, wins for {where}, and elsewhere {ends}"
         if absent := [f"{text(end.shape)} = {k}" for end in self.ends for k in self._exceptions(end)]:
             clauses.append(f"an end has no term for {' or '.join(dict.fromkeys(absent))}")
-        clauses.append("a tie with the mode may give a further factor n")
-        return "; ".join([*clauses, "the rate may be lower where the mode's constant is zero"])
+        clauses.append(f"a θ that equals λ_{self.mode} may give a further factor n")
+        if self._mode_can_win:
+            clauses.append("the rate may be lower where the mode's constant is zero")
+        return "; ".join(clauses)
 
     def _constant(self, m: int) -> sympy.Expr | None:
         """Under a uniform cut. The formula for a_2 does not reach the uniform root."""
@@ -153,7 +155,7 @@ class FamilyDecay(DistanceDecay):
         a, b = self.root.arguments
         rate = sympy.Piecewise(
             (ZERO, sympy.Eq(a, 1) & sympy.Eq(b, 1)),
-            (self._rate(1, a + 1), sympy.Eq(a, b) & sympy.Eq(sympy.Mod(a, 2), 1)),
+            (self._rate(1, a + 1), sympy.Eq(a, b) & sympy.Eq(sympy.Mod(a if b.free_symbols else b, 2), 1)),
             (self._rate(1, sympy.Min(a, b)), True),
         )
         reason = (
@@ -165,6 +167,8 @@ class FamilyDecay(DistanceDecay):
     def decay(self) -> Decay:
         if self.cuts.inert:
             return super().decay()
+        if self.digits:
+            raise SpectralError("digits= needs numbers, but this rate is a formula; leave digits out")
         if self.mode is None:
             return self._under_even_splits()
         terms = (

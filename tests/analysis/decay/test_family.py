@@ -87,6 +87,7 @@ def test_a_mode_that_never_wins_has_no_constant():
         (lambda: T("truncnorm(0.3,0.1)").decay("beta(a,b)"), "have no formula"),
         (lambda: T("binary_digits(1/3)").decay("beta(a,2)"), "have no formula"),
         (lambda: T("uniform").decay("beta(a,b)").steps_to(0.1), "numbers in place of symbols"),
+        (lambda: T("uniform", digits=9).decay("beta(a,b)"), "leave digits out"),
         (lambda: T("beta(2,2)").project("beta(a,b)"), "only under a uniform cut"),
         (lambda: T("uniform").project("beta(a,1/2)", 2), "a_1 does not exist"),
     ],
