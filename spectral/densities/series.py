@@ -106,14 +106,13 @@ class SeriesOrbit(Orbit):
         return not problem.root.polynomial and problem.cuts.smoothing
 
     @cached
-    def _pieces(self) -> dict[Cut, PieceDensities | None]:
-        return {cut: cut.piece_densities(_MOST_DEGREE) for cut in self.cuts.distinct}
-
-    @cached
     def densities(self) -> dict[Cut, PieceDensities]:
-        known = {cut: x for cut, x in self._pieces.items() if x and all(map(balls.provable, x))}
-        if len(known) < len(self._pieces) or any(x.first.free_symbols - {u} for x in known.values()):
-            raise self._unable("a series under this cut")
+        known = {}
+        for cut in self.cuts.distinct:
+            own = cut.piece_densities(_MOST_DEGREE)
+            if own is None or own.first.free_symbols - {u} or not all(map(balls.provable, own)):
+                raise self._unable("a series under this cut")
+            known[cut] = own
         return known
 
     @cached

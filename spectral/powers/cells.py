@@ -73,6 +73,10 @@ class Cell:
     def width(self) -> arb:
         return abs(balls.ball(self.reach))
 
+    def in_t(self, expr: sympy.Expr) -> sympy.Expr:
+        """A formula in u as one in t, which is again written u."""
+        return expr.xreplace({u: self.origin + self.reach * u})
+
 
 def _product(first: _Powers, second: _Powers) -> _Powers:
     return _sum((a + b, f * g) for a, f in first.items() for b, g in second.items())
@@ -87,27 +91,29 @@ def _sum(terms: Iterator[tuple[sympy.Expr, sympy.Expr]]) -> _Powers:
     return sums
 
 
-def _by_powers(expr: sympy.Expr, cell: Cell) -> _Powers:
-    """Takes the powers of t out of each polynomial that is raised to a power and is 0 at the origin."""
-    moved = expr.xreplace({u: cell.origin + cell.reach * u})
-    if not expr.has(u) or polynomials.degree_bound(expr) is not None:
-        return {ZERO: moved}
-    if expr.is_Add:
-        return _sum(x for arg in expr.args for x in _by_powers(arg, cell).items())
-    if expr.is_Mul:
-        return reduce(_product, (_by_powers(arg, cell) for arg in expr.args))
-    if not expr.is_Pow or expr.exp.has(u):
-        return {ZERO: moved}
-    degree = polynomials.degree_bound(expr.base)
+def _raised(base: sympy.Expr, power: sympy.Expr, cell: Cell) -> _Powers:
+    """A polynomial that is 0 at the origin gives up its power of t. A sum of powers is multiplied out."""
+    degree = polynomials.degree_bound(base)
     if degree is not None and degree <= _MOST_DEGREE:
-        terms = polynomials.coefficients(expr.base.xreplace({u: cell.origin + cell.reach * u})) or []
+        terms = polynomials.coefficients(cell.in_t(base)) or []
         zeros = next((k for k, c in enumerate(terms) if c != 0), 0)
-        return {zeros * expr.exp: polynomials.expression(terms[zeros:]) ** expr.exp}
-    inner = _by_powers(expr.base, cell)
+        return {zeros * power: polynomials.expression(terms[zeros:]) ** power}
+    inner = _by_powers(base, cell)
     if len(inner) == 1:
-        return {exponent * expr.exp: formula**expr.exp for exponent, formula in inner.items()}
-    whole = expr.exp.is_Integer and 0 < expr.exp < _MOST_POWERS
-    return reduce(_product, [inner] * int(expr.exp)) if whole else {ZERO: moved}
+        return {exponent * power: formula**power for exponent, formula in inner.items()}
+    whole = power.is_Integer and 0 < power < _MOST_POWERS
+    return reduce(_product, [inner] * int(power)) if whole else {ZERO: cell.in_t(base**power)}
+
+
+def _by_powers(expr: sympy.Expr, cell: Cell) -> _Powers:
+    if polynomials.degree_bound(expr) is None:
+        if expr.is_Add:
+            return _sum(x for arg in expr.args for x in _by_powers(arg, cell).items())
+        if expr.is_Mul:
+            return reduce(_product, (_by_powers(arg, cell) for arg in expr.args))
+        if expr.is_Pow and not expr.exp.has(u):
+            return _raised(expr.base, expr.exp, cell)
+    return {ZERO: cell.in_t(expr)}
 
 
 class _Factor(NamedTuple):
