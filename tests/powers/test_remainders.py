@@ -85,3 +85,14 @@ def test_the_sum_over_the_steps(bits):
         distance, length = spike.norm(9, 100), point.walk(legs_of(cuts, (1, 27))).mass
     assert holds(distance, R("0.68876246096422885519499"), 2.0 ** (-bits - 8), 2.0 ** (12 - bits))
     assert holds(length, R("1.34461339118903835544248e-5"), 2.0 ** (-bits - 14), 2.0 ** (12 - bits))
+
+
+def test_a_series_below_the_noise():
+    assert holds(l1_norm([Series({ZERO: arb_poly([2.0**-30])})], 100, arb(1e-3)), R(1, 2**30), 1e-10, 1e-8)
+
+
+def test_the_rest_of_the_total_length(monkeypatch):
+    """For one digit the sum ends after a dozen steps. The ball is taken before it is rounded."""
+    monkeypatch.setattr("spectral.densities.series.to_estimate", lambda ball, bits: ball)
+    orbit = SeriesOrbit(sequence_of(as_law("uniform")), as_law("1/2"), 1)
+    assert holds(orbit.total_moment(1, lambda j: R(3)), 2 + 2 * sympy.log(2), 1e-10, 1e-4)
