@@ -19,18 +19,38 @@ class Ratio:
             top, bottom = top / common, bottom / common
         self.top, self.bottom = top, bottom
 
+    @classmethod
+    def _reduced(cls, top: fmpz_mpoly, bottom: fmpz_mpoly) -> "Ratio":
+        """For parts that are known to have no common factor."""
+        ratio = cls.__new__(cls)
+        ratio.top, ratio.bottom = (top, bottom) if bottom.leading_coefficient() > 0 else (-top, -bottom)
+        return ratio
+
     def _parts(self, other: Any) -> tuple[Any, Any]:
-        return (other.top, other.bottom) if isinstance(other, Ratio) else (other, 1)
+        if isinstance(other, Ratio):
+            return other.top, other.bottom
+        one = self.bottom.context().constant(1)
+        return one * other, one
+
+    def _times(self, top: fmpz_mpoly, bottom: fmpz_mpoly) -> "Ratio":
+        """Cancelling across first keeps each gcd small."""
+        if bottom.is_zero():
+            raise ZeroDivisionError("a rational function has a zero denominator")
+        ours, theirs = self.top.gcd(bottom), top.gcd(self.bottom)
+        return Ratio._reduced(self.top / ours * (top / theirs), self.bottom / theirs * (bottom / ours))
 
     def __add__(self, other: Any) -> "Ratio":
         top, bottom = self._parts(other)
         if self.bottom == bottom:
             return Ratio(self.top + top, self.bottom)
-        return Ratio(self.top * bottom + top * self.bottom, self.bottom * bottom)
+        # Only a factor that both denominators have can cancel.
+        shared = self.bottom.gcd(bottom)
+        ours, theirs = self.bottom / shared, bottom / shared
+        rest = Ratio(self.top * theirs + top * ours, shared)
+        return Ratio._reduced(rest.top, rest.bottom * ours * theirs)
 
     def __mul__(self, other: Any) -> "Ratio":
-        top, bottom = self._parts(other)
-        return Ratio(self.top * top, self.bottom * bottom)
+        return self._times(*self._parts(other))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -44,8 +64,7 @@ class Ratio:
         return -self + other
 
     def __truediv__(self, other: Any) -> "Ratio":
-        top, bottom = self._parts(other)
-        return Ratio(self.top * bottom, self.bottom * top)
+        return self._times(*self._parts(other)[::-1])
 
     def __pow__(self, n: int) -> "Ratio":
         return Ratio(self.top**n, self.bottom**n) if n >= 0 else Ratio(self.bottom**-n, self.top**-n)
