@@ -11,6 +11,7 @@ from flint import arb, arb_mat
 
 from spectral import limits
 from spectral.arithmetic import balls, polynomials
+from spectral.arithmetic.constants import power
 from spectral.arithmetic.engine import Constants, join
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, to_estimate
 from spectral.arithmetic.fields import Balls, Field, Vector
@@ -19,8 +20,9 @@ from spectral.arithmetic.signs import sign
 from spectral.cache import cached, memo
 from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
-from spectral.cuts.cut import Cut, from_rows
+from spectral.cuts.cut import Cut, SomePieces, from_rows
 from spectral.cuts.cycle import in_a_row
+from spectral.cuts.layout import FixedPiece
 from spectral.densities.iterates import Fitted, Origin
 from spectral.densities.legs import Leg, after_plain, legs_of, over_phases
 from spectral.densities.linear import LinearOrbit
@@ -84,6 +86,9 @@ class PolynomialOrbit(LinearOrbit):
     def operator(self, field: Field, cut: Cut, weight: sympy.Expr) -> triangular.Matrix:
         if weight.is_Integer:
             return basis.matrix(cut, field, self.size, int(weight))
+        if cut.atomic and not field.exact:  # Each piece counts w^weight times, and no formula is needed.
+            weighted = SomePieces([FixedPiece(a, w, p * power(w, weight)) for a, w, p in cut.fixed_pieces])
+            return triangular.matrix(weighted.piece_moments(field, self.size), self.size)
         rows = [[field(x) for x in row] for row in _fractional_moments(cut, weight, self.size)]
         return triangular.matrix(from_rows(field, rows), self.size)
 
