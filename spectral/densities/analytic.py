@@ -30,6 +30,9 @@ from spectral.densities.modes import PolynomialOrbit
 from spectral.densities.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem, Unable
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
+from spectral.laws.parts import Parts
+from spectral.powers.cells import Cover, NoSeries
+from spectral.powers.series import integral
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO
 
@@ -37,6 +40,8 @@ T = TypeVar("T")
 
 _QUICK_DEGREE = 90
 """Without ``digits``, the solver takes over above this degree, where it is several times quicker."""
+_MOST_CELLS = 100
+"""Enough for a pole at 1e-25 from an end."""
 _MOST_DEGREE = 1500
 """Here one distance takes minutes."""
 _CANCELLATION = 5
@@ -128,9 +133,26 @@ class AnalyticOrbit(Orbit):
         weight = self.cuts.dual_density(m)
         return None if weight is None else duals.closed_form(self.root.parts, weight, m)
 
+    def _share_by_series(self, m: int) -> Estimate | None:
+        """∫ g^(m) dν_m / m! on cells, which narrow towards a near pole and so keep their series short."""
+        if (weight := self.cuts.dual_density(m)) is None:
+            return None
+        integrand = duals.derivative(self.root.parts.pieces[0], m).times(weight / math.factorial(m))
+        try:
+            cover = Cover(Parts(pieces=(integrand,)), ONE / 2, _MOST_CELLS, law=False)
+        except NoSeries:
+            return None
+        bits = balls.bits_for(self.digits or balls.DEFAULT_DIGITS)
+        with balls.precision(bits + _MARGINS[1]):
+            share = integral(cover.series())
+        return to_estimate(share, bits) if balls.lacking_bits(share, bits) <= 0 else None
+
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
         known: dict[int, Scalar] = {m: x for m in indices if (x := self._closed_share(m)) is not None}
         wanted = [m for m in indices if m not in known]
+        if self.slow:
+            known |= {m: x for m in wanted if (x := self._share_by_series(m)) is not None}
+            wanted = [m for m in wanted if m not in known]
 
         def task(p: Interpolant, field: Field) -> list[arb]:
             shares = zip(wanted, p.shares(field, wanted), strict=True)

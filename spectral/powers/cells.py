@@ -170,16 +170,16 @@ def _without_normaliser(parts: Parts) -> tuple[pieces.Piece, ...] | None:
 
 
 class Cover:
-    """No cell reaches further than ``ratio`` of the way from its origin to 0 or 1."""
+    """No cell reaches over ``ratio`` of the way from its origin to 0 or 1. A ``law`` has the mass 1."""
 
-    def __init__(self, parts: Parts, ratio: sympy.Rational, most: int) -> None:
+    def __init__(self, parts: Parts, ratio: sympy.Rational, most: int, law: bool = True) -> None:
         if (
             parts.singular
             or any(x.opaque for x in parts.pieces)
             or len(parts.pieces) + len(parts.atoms) > most
         ):
             raise NoSeries
-        bare = _without_normaliser(parts)
+        bare = _without_normaliser(parts) if law else None
         self._normalise, self._ratio = bare is not None, fraction(ratio)
         density = bare or parts.pieces or (pieces.Piece(ZERO, ONE, fmpq_poly()),)
         marks = pieces.ordered([ONE, *parts.atoms, *(piece.low for piece in density)])

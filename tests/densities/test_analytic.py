@@ -5,11 +5,13 @@ import warnings
 import mpmath
 import pytest
 import sympy
-from support import R, covers, forced
+from support import R, covers, forced, slow
 
 from spectral import Bisection, SpectralWarning, TransferOperator, as_law, u
 from spectral.arithmetic import balls
 from spectral.calculus.analytic import Approximant, NotAnalytic, approximant
+from spectral.cuts.steps import sequence_of
+from spectral.densities import duals
 from spectral.solver.sequences import Rivals
 
 T = TransferOperator
@@ -103,6 +105,24 @@ def test_what_may_not_be_analytic_is_not_taken_for_it(formula):
 def test_a_branch_point_or_pole_inside_limits_the_ellipse():
     for formula in (sympy.log(1 + 4 * (u - R(1, 2)) ** 2), 1 / (1 + 4 * (u - R(1, 2)) ** 2)):
         assert max(radius for radius, _ in approximant(formula).ellipses) < 1 + 2**0.5
+
+
+@pytest.mark.parametrize("cut", ["uniform", "midpoint"])
+@pytest.mark.parametrize("root", ["1/(u+1/1000)", slow("exp(u)/(u+1/30)")])
+def test_coefficients_next_to_a_pole(cut, root):
+    law = as_law(f"density({root}, normalize=true)")
+    shares, cuts = T(cut, digits=25).project(law, 3), sequence_of(as_law(cut))
+    for m in (1, 3):
+        assert shares[m].certified
+        assert covers(shares[m], duals.against_density(law.parts, cuts.dual_density(m), m, 35), 1e-25)
+
+
+def test_a_fractional_power_under_a_fixed_cut():
+    """The left piece is kept with the chance G(3/4)."""
+    root, s = as_law("density(sqrt(u+1/10), normalize=true)"), R(3, 2)
+    left = root.cdf_expr().subs(u, R(3, 4))
+    truth = left * R(3, 4) ** s + (1 - left) * R(1, 4) ** s
+    assert covers(Bisection("3/4", root, digits=15).length_moment(1, s), truth, 1e-15)
 
 
 def test_digits_that_were_not_met_are_said_so():
