@@ -81,7 +81,7 @@ FAULTS = {
     ),
     "TOTAL_RANGE": (
         planted(orbit, "limit", lambda x: x / 10),
-        lambda: B("multisection(3)", "1/3").total_length().mean(),
+        lambda: B("multisection(7)", "1/3").total_length().mean(),  # Too many cuts for the boxes to step in.
         None,
     ),
 }
