@@ -23,7 +23,7 @@ _ORDER = 4 / 3
 """Errors fall about as this power of each number."""
 
 
-def _breadth(search: Search) -> float:
+def breadth(search: Search) -> float:
     """The chance that two cuts differ. Only boxes that double at each level show a broad cut's error."""
     cuts = filter(has_pieces, search.cuts.distinct)
     return max((1 - pieces_of(cut, 0.0, _PROBES).agreement(_APART) for cut in cuts), default=0)
@@ -47,7 +47,7 @@ def balanced(search: Search, size: int, steps: int, most_work: float) -> Search:
     cut, length, root = (float(np.linalg.norm(x - first)) + DONE for x in finer)
     # Other boxes for the cut also stir the root's cells, which moves the result as much as finer cells do.
     cut = math.sqrt(max(cut**2 - root**2, 0))
-    cut_share = min(_CUT_SHARE * max((2 * cut / root) ** (1 / _ORDER), _breadth(search)), _MOST_CUT_SHARE)
+    cut_share = min(_CUT_SHARE * max((2 * cut / root) ** (1 / _ORDER), breadth(search)), _MOST_CUT_SHARE)
     length_share = min(_LENGTH_SHARE * (length / root) ** (1 / _ORDER), _MOST_LENGTH_SHARE)
     work = runs[0].work * cut_share / _CUT_SHARE * length_share / _LENGTH_SHARE
     excess = math.sqrt(max(work * _THIRD_LEVEL / most_work, 1))

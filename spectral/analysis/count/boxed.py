@@ -9,7 +9,7 @@ import numpy as np
 
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
-from spectral.boxes.balance import balanced
+from spectral.boxes.balance import balanced, breadth
 from spectral.boxes.laws import FAR_TAIL, TAIL_SLICING
 from spectral.boxes.outlook import Outlook
 from spectral.boxes.run import DONE, Run, Search, chances_of
@@ -36,6 +36,8 @@ _LAST_FOR_SEVERAL = 4
 """The boxes of several cuts spread a sharp root over many cells. The next level may take a gigabyte."""
 _MOST_CUT_SHARE, _TAIL_LENGTH_SHARE = 0.5, 0.25
 """In a tail, where only more cells for the root lower what is overlooked."""
+_BROAD = 8
+"""A cut counts as broad if two draws differ once in so many times."""
 _STUCK = 0.1
 """The share of an error that is the gap between levels, below which it is mostly what they all miss."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
@@ -203,10 +205,12 @@ class Boxed:
                 cut_off=least,
             )
 
+        # The trial runs overrate the needs of a narrow cut, whose boxes stir the root's cells.
+        narrow = 1 if self.search.flat else min(_BROAD * breadth(self.search), 1)
         search = replace(
             self.search,
             power=self._outlook.saddle(n)[0],
-            cut_share=min(self._balanced.cut_share, _MOST_CUT_SHARE),
+            cut_share=min(self._balanced.cut_share, narrow * _MOST_CUT_SHARE),
             length_share=self.search.length_share if self.search.flat else _TAIL_LENGTH_SHARE,
         )
         return self._refined(read, search, n, within)
