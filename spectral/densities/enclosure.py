@@ -18,6 +18,7 @@ from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.densities.legs import Leg, unrolled
 from spectral.densities.orbit import Unable
+from spectral.densities.totals import moment_bounds
 from spectral.laws.law import Law, quick_cdf
 from spectral.progress import track
 from spectral.solver.propagation import move_atoms
@@ -141,7 +142,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int) -> Estimate:
     if not widest < 1:
         raise Unable("the bracket may shrink too slowly for bounds on a grid")
     longest, orders = len(cuts.lead) + cuts.period / (1 - widest), range(order + 1)
-    most = np.array([math.factorial(j) * longest**j for j in orders])
+    most = np.array(moment_bounds(longest, order))
     count = cuts.after_cycles(math.ceil(math.log(_REST / most[-1]) / math.log(widest)))
     if count > _MOST_CALLS:
         raise Unable("the bounds on a grid would take too long")

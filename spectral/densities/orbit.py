@@ -16,7 +16,7 @@ from spectral.cache import Forgetful, Memory, cached, locked
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence, sequence_of
 from spectral.densities.legs import Leg, after_plain, legs_of, unrolled
-from spectral.densities.totals import Sums
+from spectral.densities.totals import Sums, moment_bounds
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
@@ -254,10 +254,10 @@ class Walk(Orbit, Generic[S]):
         moments = [1, *map(uniform, range(1, order + 1))]
         states, gain = sums.advance({order: self.state(0)}, self.cuts.lead)
 
-        # No root keeps more than the widest piece, so E[T^j] ≤ j! · longest^j (Khas'minskii's lemma).
+        # No root keeps more than the widest piece.
         widest = real(self.cuts.whole.widest_moment(ONE))
         longest = self.cuts.period / max(1 - widest, ROUNDING)
-        largest = [math.factorial(j) * sympy.Float(longest) ** j for j in range(order + 1)]
+        largest = moment_bounds(sympy.Float(longest), order)
         sharp_until = 0
 
         def term(n: int, weights: list[float]) -> tuple[float, float]:

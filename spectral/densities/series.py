@@ -27,7 +27,7 @@ from spectral.densities.expanded import Expanded
 from spectral.densities.iterates import Origin
 from spectral.densities.legs import Leg, legs_of
 from spectral.densities.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem, Walk
-from spectral.densities.totals import Sums
+from spectral.densities.totals import Sums, moment_bounds
 from spectral.laws.law import Law
 from spectral.powers.cells import Cover, NoSeries
 from spectral.powers.norm import l1_norm
@@ -223,8 +223,8 @@ class SeriesOrbit(Orbit):
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
         """The sum over whole cycles, and the rest of the run as for a uniform root.
 
-        No root keeps more than the widest piece, so E[T^j | r] ≤ j!·longest^j (Khas'minskii's lemma). Taking
-        the rest as uniform is then off by at most that, times the norm of what is not uniform.
+        No root keeps more than the widest piece, which bounds E[T^j | r]. Taking the rest as uniform is then
+        off by at most that bound, times the norm of what is not uniform.
         """
         cycles = self._bits / self._shrinkage([Leg(self.cuts.cycle, 2 * ONE, ONE)])
 
@@ -232,7 +232,7 @@ class SeriesOrbit(Orbit):
             sums = Sums[State](order, walk.mix, walk.step, lambda z: z.mass)
             moments = [1, *(self._proved(uniform(j)) for j in range(1, order + 1))]
             longest = self.cuts.period / (1 - self._proved(self.cuts.whole.widest_moment(ONE)))
-            largest = [math.factorial(j) * longest**j for j in range(order + 1)]
+            largest = moment_bounds(longest, order)
             states, gain = sums.advance({order: walk.state(0)}, self.cuts.lead)
             for cycle in track(itertools.count(1), "the total length", math.ceil(cycles)):
                 self._require_work(cycle * self.cuts.period * order, walk.bits)

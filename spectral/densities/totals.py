@@ -19,6 +19,11 @@ from spectral.symbols import ONE
 S = TypeVar("S")
 
 
+def moment_bounds(longest: Any, order: int) -> list[Any]:
+    """If E[T | r] ≤ longest for all r, then E[T^j | r] ≤ j!·longest^j (Khas'minskii's lemma)."""
+    return [math.factorial(j) * longest**j for j in range(order + 1)]
+
+
 @dataclass(frozen=True)
 class Sums(Generic[S]):
     """The recurrence above, from a form's three operations on its states."""
