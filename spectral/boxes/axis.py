@@ -88,6 +88,14 @@ def ramps(firsts: Indices, spans: Indices) -> Indices:
     return np.arange(spans.sum()) - np.repeat(np.cumsum(spans) - spans - firsts, spans)
 
 
+def pooled(groups: Indices, weights: Array, centres: Array, halves: Array) -> tuple[Array, Array]:
+    """For each group of boxes, the centre and the half of the one box that has its mean and its variance."""
+    shares = weights.clip(min=TINY)
+    shares /= np.bincount(groups, shares)[groups]
+    mean = np.bincount(groups, shares * centres)
+    return mean, np.sqrt(np.bincount(groups, shares * (3 * (centres - mean[groups]) ** 2 + halves**2)))
+
+
 def _shares_of_edges(between: Array, distances: Array) -> Array:
     """Their density is partly that of the mass, and partly its square root."""
     wide = np.sqrt(between * distances)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral.boxes import several
-from spectral.boxes.axis import TINY, UNIT, Boxes, Gathered, Room, to_units
+from spectral.boxes.axis import TINY, UNIT, Boxes, Gathered, Room, pooled, to_units
 from spectral.boxes.laws import AT_AN_END, both_distances, gathered, signed_points, slices
 from spectral.cache import memo
 from spectral.calculus.mesh import log
@@ -91,12 +91,9 @@ def _on_one_side(thin: Boxes, cuts: Gathered, weights: Array, falls: Array) -> A
 
     A piece holds the root about as often as it is wide, so its fall is averaged with that weight.
     """
-    old, new = cuts.old, cuts.new
-    held = ((weights * np.exp(-falls))[old] * cuts.shares).clip(min=TINY)
-    held /= np.bincount(new, held)[new]
-    mean = np.bincount(new, held * falls[old])
-    within = (thin.halves * np.exp(falls)).clip(max=1)[old] * cuts.shares
-    half = np.sqrt(np.bincount(new, held * (3 * (falls[old] - mean[new]) ** 2 + within**2)))
+    held = (weights * np.exp(-falls))[cuts.old] * cuts.shares
+    within = (thin.halves * np.exp(falls)).clip(max=1)[cuts.old] * cuts.shares
+    mean, half = pooled(cuts.new, held, falls[cuts.old], within)
     return np.array([cuts.masses(weights), mean, np.minimum(half, mean) * (cuts.boxes.halves > 0)])
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectral.boxes.axis import TINY, Boxes, Gathered, Room
+from spectral.boxes.axis import TINY, Boxes, Gathered, Room, pooled
 from spectral.boxes.laws import AT_AN_END, both_distances, gathered, signed, slices
 from spectral.cuts.cut import Cut
 from spectral.cuts.dirichlet import Dirichlet, UniformCuts
@@ -74,10 +74,7 @@ def _joined(starts: Boxes, stops: Gathered, chances: Array, falls: Array, halves
     count = len(stops.boxes.centres)
     keys, pair = np.unique(stops.old // chances.shape[1] * count + stops.new, return_inverse=True)
     chances, falls, halves = (x.ravel()[stops.old] for x in (chances, falls, halves))
-    held = (chances * stops.shares * np.exp(-falls)).clip(min=TINY)
-    held /= np.bincount(pair, held)[pair]
-    mean = np.bincount(pair, held * falls)
-    half = np.sqrt(np.bincount(pair, held * (3 * (falls - mean[pair]) ** 2 + halves.clip(max=1) ** 2)))
+    mean, half = pooled(pair, chances * stops.shares * np.exp(-falls), falls, halves.clip(max=1))
     ends = _rows(starts, keys // count), _rows(stops.boxes, keys % count)
     return Pairs(*ends, np.bincount(pair, chances * stops.shares), np.array([mean, half]))
 
