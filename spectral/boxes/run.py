@@ -173,12 +173,13 @@ class Search:
         """
         if self.far and not self.flat:
             return 1
-        length = (
-            0 if self.flat else math.exp(np.average(rooms.centres, weights=table.sum(axis=0)) + log(self.tol))
-        )
+        unmixed = 2 * math.sqrt(_unmixed(table, roots))
+        if self.flat:
+            return min(1, unmixed)
+        length = math.exp(np.average(rooms.centres, weights=table.sum(axis=0)) + log(self.tol))
         mixing = 1 - np.average(pieces.widths, weights=pieces.weights * pieces.widths)
-        slowness = 1 if self.flat else math.sqrt(max(_UNIFORM_MIXING / max(mixing, TINY), 1))
-        return min(1, slowness * max(2 * math.sqrt(_unmixed(table, roots)), length))
+        slowness = math.sqrt(max(_UNIFORM_MIXING / max(mixing, TINY), 1))
+        return min(1, slowness * max(unmixed, length))
 
     def _rooms(self, size: float, share: float, pieces: int) -> tuple[Room, Room]:
         """For the root and for the length. A point costs one entry, where a cell costs a whole row."""
