@@ -15,7 +15,7 @@ from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Curve, Decay, show
 from spectral.arithmetic.numbers import rational, real
 from spectral.arithmetic.signs import compare, tidy
-from spectral.cache import cached
+from spectral.cache import cached, memo
 from spectral.densities.chain import Chain
 from spectral.display import text
 from spectral.errors import SpectralError
@@ -24,6 +24,7 @@ from spectral.symbols import ONE, ZERO
 
 _WITNESSES = (5, 4), (4, 7)
 """Shapes at which the first two modes exist under any cut. The second is for an a_m that is 0 by chance."""
+_POWER = sympy.Dummy(positive=True)
 _SIMPLE = 100
 """A border is tried as a fraction with no larger a denominator."""
 
@@ -50,17 +51,21 @@ class FamilyDecay(DistanceDecay):
     def curve(self) -> Curve:
         return Curve("d_n", Chain(self.cuts, self.root, self.digits).distance)
 
-    def _rate(self, side: int, shape: sympy.Expr) -> sympy.Expr:
-        p = sympy.Dummy(positive=True)
+    @memo
+    def _end_moment(self, side: int) -> sympy.Expr:
+        """As a formula in ``_POWER``."""
         try:
-            rate = self.cuts.whole.end_moment(side, p)
+            rate = self.cuts.whole.end_moment(side, _POWER)
         except SpectralError:
             rate = None
         if not isinstance(rate, sympy.Expr) or rate.has(sympy.Integral):
             raise SpectralError(
                 f"the end moments of the cut {self.cuts} have no formula, so the root's shapes need numbers"
             )
-        return cast(sympy.Expr, tidy(rate)).xreplace({p: shape})
+        return cast(sympy.Expr, tidy(rate))
+
+    def _rate(self, side: int, shape: sympy.Expr) -> sympy.Expr:
+        return self._end_moment(side).xreplace({_POWER: shape})
 
     @cached
     def ends(self) -> list[End]:
