@@ -113,8 +113,8 @@ class Piece(Forgetful):
             wanted, v = balls.working_bits(), v.mid()
             value = plain(v)
             for extra in _EXTRA_BITS:
-                tiny = balls.log2(value) < -wanted - _UNDERFLOW_BITS
-                if tiny or (value.is_finite() and value.rel_accuracy_bits() >= wanted - _SPARE_BITS):
+                accurate = value.is_finite() and value.rel_accuracy_bits() >= wanted - _SPARE_BITS
+                if accurate or balls.log2(value) < -wanted - _UNDERFLOW_BITS:
                     break
                 with balls.precision(wanted + extra):
                     value = plain(v)

@@ -33,6 +33,9 @@ from spectral.symbols import u
 _FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by chance.
 _LAST_NODE = 20
 """Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
+_NODES_KEPT = 2**13  # Those of a few precisions. Each takes some hundred bytes.
+MASS_DIGITS, _DIGIT_STEP = 48, 16
+"""A mass is found once to the first, which serves every table, and beyond that in steps of the second."""
 
 
 class Node(NamedTuple):
@@ -52,27 +55,35 @@ def around_peaks(pieces: Sequence[Piece]) -> list[Piece]:
     return parts
 
 
+@lru_cache(maxsize=_NODES_KEPT)
+def _abscissa(k: int, level: int, bits: int) -> tuple[arb, arb, bool]:
+    """At s = k/2^level: the share of the interval, the weight, and whether the share is below 2^-bits."""
+    with balls.precision(bits):
+        sinh, cosh = arb((k, -level)).sinh_cosh()
+        share = 1 / (1 + (arb.pi() * sinh).exp())
+        return share, arb((1, -level)) * arb.pi() * cosh * share * (1 - share), balls.log2(share) < -bits
+
+
 def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
     """The rule with step 2^-level, in increasing order; with ``fresh``, only what that level adds."""
-    length, step = balls.ball(piece.high - piece.low), arb((1, -level))
+    length, bits = balls.ball(piece.high - piece.low), balls.working_bits()
     halves: dict[int, list[Node]] = {1: [], -1: []}
     for side, half in halves.items():
         end, f = balls.ball(piece.end(side)), piece.function(piece.end(side))
-        largest = -math.inf
+        reach, largest = side * length, arb(0)
         first = 1 if fresh or side < 0 else 0  # The middle node belongs to the lower half.
         for k in itertools.count(first, 2 if fresh else 1):
-            sinh, cosh = (k * step).sinh_cosh()
-            share = 1 / (1 + (arb.pi() * sinh).exp())
-            offset = side * length * share
-            half.append(Node(end + offset, step * arb.pi() * cosh * share * (1 - share) * length, f(offset)))
-            size = balls.log2(half[-1].weight * half[-1].value)
-            largest = max(largest, size)
-            if balls.log2(share) < -balls.working_bits() and (size <= largest - balls.working_bits()):
-                break
-            if size == math.inf or k * step > _LAST_NODE:
+            share, weight, at_the_end = _abscissa(k, level, bits)
+            offset = reach * share
+            half.append(node := Node(end + offset, weight * length, f(offset)))
+            size = (weight * node.value).abs_upper()
+            if not size.is_finite() or k > _LAST_NODE << level:
                 raise SpectralError(
                     f"the integral of {brief(piece.expr)} does not converge at u = {brief(piece.end(side))}"
                 )
+            largest = max(largest, size)
+            if at_the_end and balls.log2(size) <= balls.log2(largest) - bits:
+                break
     return itertools.chain(reversed(halves[1]), halves[-1])
 
 
@@ -145,15 +156,17 @@ class Mass(sympy.Integral):
         return cls(expr.xreplace({u: t}), (t, 0, 1))
 
     def _eval_evalf(self, prec: int) -> sympy.Float:
-        return _mass(on_unit_interval(self), 40 * math.ceil(prec / 120))  # Digits, in steps for the cache.
+        digits = max(_DIGIT_STEP * math.ceil(prec * math.log10(2) / _DIGIT_STEP), MASS_DIGITS)
+        return estimate(mass_of(on_unit_interval(self), digits), digits).value
 
     def _eval_expand_basic(self, **hints: object) -> "Mass":
         return self
 
 
 @lru_cache(maxsize=64)
-def _mass(expr: sympy.Expr, digits: int) -> sympy.Float:
-    return estimate(integrate(split(expr), digits), digits).value
+def mass_of(expr: sympy.Expr, digits: int) -> Scalar:
+    """The integral of a formula over [0, 1]."""
+    return integrate(split(expr), digits)
 
 
 def with_masses(expr: sympy.Expr) -> sympy.Expr:

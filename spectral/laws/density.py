@@ -78,7 +78,7 @@ def _check_end(piece: Piece, side: int) -> None:
 def _mass(expr: sympy.Expr, pieces: Sequence[Piece]) -> Scalar:
     """The integral of ``expr``, whose pieces are ``pieces``."""
     symbolic = any(piece.symbolic for piece in pieces)
-    mass = integrals.integral(pieces) if symbolic else quadrature.integrate(pieces)
+    mass = integrals.integral(pieces) if symbolic else quadrature.mass_of(expr, quadrature.MASS_DIGITS)
     if mass is None:
         raise SpectralError(f"the integral of {brief(expr)} has no closed form; use numbers for its symbols")
     if symbolic and isinstance(mass, sympy.Expr):
