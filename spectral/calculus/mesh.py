@@ -206,7 +206,7 @@ class Segment:
     def local(self, z: Array, panel: NDArray[np.intp]) -> Array:
         """A coordinate as a point of [-1, 1]. Beyond the last edge the smooth factor is held constant."""
         low, high = self._edges[panel], self._edges[panel + 1]
-        return np.clip((2 * z - (low + high)) / (high - low), -1, 1)
+        return np.asarray(((z - (low + high) / 2) / ((high - low) / 2)).clip(-1, 1))
 
     def divided(self, parts: int) -> "Segment":
         """With each panel cut into equal parts."""

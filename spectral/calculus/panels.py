@@ -33,9 +33,11 @@ _CELLS = 128  # To a panel, for quantiles: so many that the primitive is nearly 
 def clenshaw(coefficients: Array, panel: Indices, x: Array) -> Array:
     """Σ c_k·T_k(x) by Clenshaw's recurrence, where c is row ``panel``. That and x are broadcast together."""
     columns = coefficients.T
-    later, latest, twice = np.zeros_like(x), np.zeros_like(x), 2 * x
+    later, latest, spare, twice = np.zeros_like(x), np.zeros_like(x), np.empty_like(x), 2 * x
     for column in columns[:0:-1]:
-        later, latest = twice * later - latest + column[panel], later
+        np.subtract(np.multiply(twice, later, out=spare), latest, out=latest)
+        latest += column[panel]
+        later, latest = latest, later
     return x * later - latest + columns[0][panel]
 
 
@@ -211,11 +213,14 @@ class Panels:
 
     def smooth_factor(self, index: int, left: Array, right: Array) -> Array:
         """The smooth factor on segment ``index``."""
+        z = self.segments[index].coordinate(left, right)
+        return self.on_panels(index, z, self.segments[index].panel_of(z))
+
+    def on_panels(self, index: int, z: Array, panel: Indices) -> Array:
+        """The same at coordinates whose panels are known. The two are broadcast together."""
         segment, rows = list(self)[index]
-        z = segment.coordinate(left, right)
-        panel = segment.panel_of(z)
         if self.trimmed.shape[1] == 1:
-            return self.trimmed[rows, 0][panel]
+            return np.broadcast_to(self.trimmed[rows, 0][panel], z.shape)
         return clenshaw(self.trimmed[rows], panel, segment.local(z, panel))
 
     def _located(self, x: Array, logs: Logs | None) -> Iterator[tuple[int, NDArray[np.bool_], Array, Array]]:

@@ -69,7 +69,12 @@ class TabulatedWidth:
         self, segment: int, left: Array, right: Array, targets: Targets, which: Indices, power: float
     ) -> tuple[Array, Array]:
         """span^power times the smooth factor at these offsets, as a logarithm and a multiplier."""
-        return np.array(power * self.log_span), self.table.smooth_factor(segment, left, right)
+        z = self.table.segments[segment].coordinate(left, right)
+        return np.array(power * self.log_span), self.at(segment, z)
+
+    def at(self, segment: int, z: Array) -> Array:
+        """The smooth factor at coordinates, of which each column lies in one panel."""
+        return self.table.on_panels(segment, z, self.table.segments[segment].panel_of(z[len(z) // 2]))
 
 
 Width = TabulatedWidth | InnerWidth
@@ -168,6 +173,23 @@ class _Overlap:
         known = known + self.source.log_weight(*in_source) + self.width.log_weight(*in_width)
         return known, in_source, in_width
 
+    def plainly(self, row: Indices, low: Array, high: Array, count: int) -> tuple[Array, Array, Array]:
+        """Where nothing is stretched, no logarithm is needed at the nodes of the rule in t.
+
+        The results are c^power · dc over the target's weight, and the coordinates of r and of c.
+        """
+        (x, weights), length, log_u = gauss(count), self.log_length[row], self.log_u[row]
+        start, stop = (np.exp(logit_offsets(y)[0]) for y in (low, high))
+        t = start + np.outer((1 + x) / 2, stop - start)
+
+        def coordinate(gaps: tuple[Array, Array], whole: Array | float) -> Array:
+            return np.asarray(np.exp(gaps[0][row] - whole) + t * np.exp(length - whole))
+
+        in_width = coordinate(self.width_gaps, log_u + self.width.log_length)
+        c = real(self.width.low) + real(self.width.high - self.width.low) * in_width
+        sizes = np.outer(weights / 2, (stop - start) * np.exp(length - log_u - self.log_weight[row]))
+        return sizes * c**self.power, coordinate(self.source_gaps, self.source.log_length), in_width
+
 
 def _rule(low: Array, high: Array, linear: bool, count: int) -> tuple[Array, Array, Array]:
     """Gauss nodes (log t, log(1 - t)) and log weights, one interval to a column: in t, or in logit t."""
@@ -213,12 +235,16 @@ def add_first_piece(
         rows, lows, highs = overlap.intervals(f)
         for block, linear, count in _blocks(highs - lows, overlap.stretched, order, thin):
             row, which = rows[block], overlap.which[rows[block]]
-            left, right, step = _rule(lows[block], highs[block], linear, count)
-            known, in_source, in_width = overlap.locate(row, left, right)
-            extra, factor = f.factor(j, in_width[0], in_width[1], targets, which, power)
-            z = source.coordinate(*in_source)
+            if isinstance(f, TabulatedWidth) and not overlap.stretched:
+                weights, z, in_width = overlap.plainly(row, lows[block], highs[block], count)
+                weights *= f.at(j, in_width) * np.exp(power * f.log_span)
+            else:
+                left, right, step = _rule(lows[block], highs[block], linear, count)
+                known, in_source, offsets = overlap.locate(row, left, right)
+                extra, factor = f.factor(j, offsets[0], offsets[1], targets, which, power)
+                z = source.coordinate(*in_source)
+                weights = np.nan_to_num(np.exp(known + step + extra) * factor, copy=False)
             panel = source.panel_of(z[count // 2])  # An interval lies in one panel.
-            weights = np.nan_to_num(np.exp(known + step + extra) * factor, copy=False)
             sums = _chebyshev_sums(weights, source.local(z, panel), out.shape[2])
             # Intervals come in order, so those of one target and one panel are neighbours.
             starts = np.flatnonzero(np.diff(which * source.panels + panel, prepend=-1))

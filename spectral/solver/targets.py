@@ -29,7 +29,9 @@ def log_plus(gap: Array, x: Array) -> Array:
     """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
     if gap.max(initial=-np.inf) == -np.inf:
         return x
-    return np.asarray(np.maximum(gap, x) + np.log1p(np.exp(-np.abs(gap - x))))
+    larger, rest = np.maximum(gap, x), np.minimum(gap, x)
+    rest -= larger
+    return np.asarray(np.add(larger, np.log1p(np.exp(rest, out=rest), out=rest), out=rest))
 
 
 def logit_of_log(log_x: Array) -> Array:
