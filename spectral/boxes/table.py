@@ -15,8 +15,8 @@ _SPARSE = 12
 """A product of sparse matrices costs about this many times as much for each entry."""
 _COPIES = 4
 """Building or rearranging a matrix costs about as much as this many products with it."""
-_AT_ONCE = 2**20
-"""Entries between the two products of a dense step, so that they need little memory."""
+_TILE = 2**17
+"""Entries between the two products of a dense step. They stay in cache, which is four times as fast."""
 
 
 class _Moves(NamedTuple):
@@ -45,25 +45,38 @@ def _sparsely(table: Any, moves: _Moves, second: Any, rows: int) -> tuple[Any, f
 
 
 def _densely(table: Any, moves: _Moves, second: Any, rows: int) -> tuple[Any, float]:
+    """In tiles: a band of the new rows, under a group of pieces."""
     from scipy import sparse
 
     sources, old = np.unique(moves.old, return_inverse=True)
     targets, new = np.unique(moves.new, return_inverse=True)
-    count = second.shape[0] // table.shape[1]
+    columns, new_columns = table.shape[1], second.shape[1]
+    count, bands = second.shape[0] // columns, -(-len(targets) * columns // _TILE)
+    height = -(-len(targets) // bands)
+    size = min(max(_TILE // (height * columns), 1), count)
+    groups = -(-count // size)
+    group, member = np.divmod(moves.piece, size)
     first = sparse.csr_array(
-        (moves.shares, (new * count + moves.piece, old)), (len(targets) * count, len(sources))
+        (moves.shares, ((group * bands * height + new) * size + member, old)),
+        (groups * bands * height * size, len(sources)),
     )
-    rows_of, each = table[sources].toarray(), max(_AT_ONCE // second.shape[0], 1)
-
-    def part(low: int) -> Array:
-        moved = (first[low * count : (low + each) * count] @ rows_of).reshape(-1, count, table.shape[1])
-        return np.asarray(second.T @ moved.transpose(2, 1, 0).reshape(second.shape[0], -1)).T
-
-    block = np.vstack([part(low) for low in range(0, len(targets), each)])
+    entries = second.tocoo()
+    column, piece = np.divmod(entries.row, count)
+    last = sparse.csr_array(
+        (entries.data, (piece // size * new_columns + entries.col, piece % size * columns + column)),
+        (groups * new_columns, size * columns),
+    )
+    rows_of, parts = table[sources].toarray(), np.zeros((bands, new_columns, height))
+    for k in range(groups):
+        own = last[k * new_columns : (k + 1) * new_columns]
+        for tile, part in enumerate(parts, k * bands):
+            moved = first[tile * height * size : (tile + 1) * height * size] @ rows_of
+            part += own @ np.ascontiguousarray(moved.reshape(height, -1).T)
+    block = parts.transpose(0, 2, 1).reshape(-1, new_columns)
     i, j = np.nonzero(block)
-    products = len(targets) * second.nnz + first.nnz * table.shape[1]
+    products = len(targets) * second.nnz + first.nnz * columns
     return (
-        sparse.csr_array((block[i, j], (targets[i], j)), (rows, second.shape[1])),
+        sparse.csr_array((block[i, j], (targets[i], j)), (rows, new_columns)),
         products + _COPIES * (len(targets) * second.shape[0] + _SPARSE * block.size),
     )
 
