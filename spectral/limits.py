@@ -8,6 +8,7 @@ STEPS = 100_000
 """Steps that are taken one at a time. A polynomial root can jump to any step up to ``JUMP``."""
 JUMP = 10**12
 CORRELATION_STEPS = 500  # The result has an entry for each pair of steps.
+ROWS = 1_000  # Of a table or a plot of mean lengths. Each row costs three computations.
 CUTS = 1_000  # At one step, or in a schedule. Each adds to the work of every moment.
 BATES = 10_000  # The n of Bates(n), whose density has n pieces.
 RUNS = 10**11  # Simulated in batches, so this bounds time and not memory.
@@ -24,9 +25,11 @@ BASIS_BITS = 2**34
 """The same for rational eigenpolynomials, whose size is known closely: 2 GiB, held twice at the peak."""
 EXACT_WORK = 4 * 10**14
 """Bit operations of exact back-substitution: about ten minutes. φ_300 for Beta(1/2, 2) takes 10^12."""
-SYMBOLIC_TERMS = 3 * 10**6  # Expected in a result with symbols. Each becomes a SymPy object.
+SYMBOLIC_TERMS = 10**7  # Expected in a result with symbols. Each becomes a SymPy object.
 BALL_WORK = 10**11
 """Products of balls, each counted as (bits / 64)^1.5: ten minutes. φ_2000 to 30 digits takes 10^9."""
+WORK = 600
+"""Of certified steps or of piece moments, in the budget's units: about ten minutes."""
 QUADRATURE_BITS = 4_000  # More bits take both more nodes and more work at each.
 ATOMS = 200_000
 """Atoms or pieces of an iterate that is held exactly."""

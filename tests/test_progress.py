@@ -2,54 +2,77 @@
 
 import io
 import sys
+import threading
 
 import pytest
 
-from spectral import TransferOperator, progress
+from spectral import Density, budget, progress
+
+PATIENCE = 30  # Seconds. Only a failing test waits for them.
 
 
 class Terminal(io.StringIO):
+    def __init__(self):
+        super().__init__()
+        self.drawn = threading.Event()
+
     def isatty(self):
         return True
 
+    def write(self, text):
+        if "%" in text:
+            self.drawn.set()
+        return super().write(text)
+
 
 @pytest.fixture
-def eager_progress(monkeypatch):
-    monkeypatch.setattr(progress, "DELAY", 0)
-    monkeypatch.setenv("TERM", "xterm")
+def terminal(monkeypatch):
+    def eager():
+        monkeypatch.setattr(progress, "DELAY", 0)
+        monkeypatch.setenv("TERM", "xterm")
+        monkeypatch.setattr(sys, "stderr", stream := Terminal())
+        return stream
+
+    return eager
 
 
-@pytest.mark.parametrize("kind", [io.StringIO, Terminal])
-def test_progress_shows_only_to_a_watcher_and_holds_nothing_after_an_interrupt(
-    eager_progress, monkeypatch, kind
-):
-    def job():
-        steps = progress.track(range(9), "job", 9)
-        for _ in steps:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(sys, "stderr", stream := kind())
-    with pytest.raises(KeyboardInterrupt) as kept:  # As in a REPL, the traceback keeps the loop suspended.
-        job()
-    assert sys.stderr is stream
-    TransferOperator("0.3").eigenpolynomials(5)
-    assert kept.traceback[-1].locals["steps"].gi_suspended
+def test_a_call_that_counts_no_work_shows_a_bar_and_leaves_nothing(terminal):
+    stream, threads = terminal(), threading.active_count()
+    Density(lambda x: float(stream.drawn.wait(PATIENCE)))
     shown = stream.getvalue()
-    assert ("job" in shown) == ("φ_m" in shown) == shown.endswith("\x1b[0K") == stream.isatty()
+    assert "Density" in shown
+    assert shown.endswith("\x1b[0K")
     assert "\n" not in shown
     assert "\x1b[?25l" not in shown  # This would hide the cursor.
+    assert threading.active_count() == threads
 
 
-def test_progress_waits_for_its_delay(monkeypatch):
-    monkeypatch.setattr(sys, "stderr", stream := Terminal())
-    assert list(progress.track(range(3), "job", 3)) == [0, 1, 2]
+def test_an_interrupt_ends_the_bar_of_a_loop(terminal):
+    @budget.budgeted
+    def job():
+        for step in budget.track(range(4), "steps", 4):
+            while step == 1 and "steps  25%" not in stream.getvalue():
+                stream.drawn.clear()
+                assert stream.drawn.wait(PATIENCE)
+            if step == 2:
+                raise KeyboardInterrupt
+
+    stream = terminal()
+    with pytest.raises(KeyboardInterrupt):
+        job()
+    assert stream.getvalue().endswith("\x1b[0K")
+
+
+def test_progress_waits_for_its_delay(terminal, monkeypatch):
+    stream = terminal()
+    monkeypatch.setattr(progress, "DELAY", PATIENCE)
+    assert Density("2x").mean() * 3 == 2
     assert not stream.getvalue()
 
 
-def test_progress_survives_any_stderr(eager_progress, monkeypatch):
-    (closed := io.StringIO()).close()
-    for stream in (None, object(), closed, Terminal()):
+def test_progress_needs_a_watcher_and_survives_any_stderr(terminal, monkeypatch):
+    (closed := terminal()).close()
+    for stream in (None, object(), closed, file := io.StringIO()):
         monkeypatch.setattr(sys, "stderr", stream)
-        for _ in progress.track(range(3), "job", 3):
-            if isinstance(stream, Terminal):
-                stream.close()
+        assert Density("exp(u)", normalize=True).mean() > 1 / 2
+    assert not file.getvalue()

@@ -4,11 +4,13 @@ from spectral import display
 from spectral.analysis.digits import checks_digits
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.signs import square_root, variance
+from spectral.budget import budgeted
 from spectral.cache import Forgetful
 from spectral.docstrings import documented
 
 
 @documented
+@budgeted
 class Cost(Forgetful):
     def _moment(self, order: int) -> Scalar:
         raise NotImplementedError

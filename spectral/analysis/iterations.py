@@ -14,6 +14,7 @@ from spectral.analysis.results import first_true
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign
+from spectral.budget import budgeted
 from spectral.cache import cached
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
 from spectral.display import brief
@@ -40,6 +41,7 @@ def _as_steps(n: Any) -> int:
 
 
 @documented
+@budgeted
 class Iterations(Cost):
     """The law of N, the first n with L_n < tol. ``Bisection.iterations`` makes it.
 
@@ -168,10 +170,8 @@ class Iterations(Cost):
         if np.asarray(q).ndim:
             return np.vectorize(lambda x: self._quantile(x, risk_of), otypes=[int])(q)
         q = as_number(q, "q")
-        if (
-            sign(risk_of(q)) not in ((0, 1) if self._count.bounded else (1,))
-            or compare(risk_of(q), ONE) != -1
-        ):
+        side = sign(risk_of(q))
+        if not (side == 1 or (side == 0 and self._count.bounded)) or compare(risk_of(q), ONE) != -1:
             raise SpectralError(f"q must lie strictly between 0 and 1; got {brief(q)}")
         return self._steps_at(risk_of(q))
 

@@ -12,11 +12,11 @@ import sympy
 from spectral import display, limits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
+from spectral.budget import track
 from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
 from spectral.densities.orbit import Orbit
 from spectral.errors import SpectralError
-from spectral.progress import track
 from spectral.reading.arguments import as_index, as_tolerance
 from spectral.symbols import ONE, NumberLike
 

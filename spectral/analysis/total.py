@@ -12,6 +12,7 @@ from spectral.analysis.digits import checks_digits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign, square_root, variance
+from spectral.budget import budgeted
 from spectral.cache import Memory, cached, memo
 from spectral.densities.chain import Chain
 from spectral.docstrings import documented
@@ -30,6 +31,7 @@ _laws = Memory(most=3)
 
 
 @documented
+@budgeted
 class TotalLength(Cost):
     """The law of T = L_0 + L_1 + …, with L_0 = 1. ``Bisection.total_length`` makes it.
 
@@ -87,7 +89,7 @@ class TotalLength(Cost):
     def _law(self) -> Perpetuity:
         cuts, root, mean = self._orbit.cuts, self._orbit.root, self._moment(1)
         moments = estimate(mean), estimate(square_root(variance(mean, self._moment(2))))
-        return _laws.get((cuts, root), lambda: perpetuity(cuts, root, moments))
+        return _laws.get((cuts, root, self._digits), lambda: perpetuity(cuts, root, moments))
 
     def _read(self, read: Callable[[Perpetuity, Array], tuple[Array, Array]], t: Any) -> Scalar | Array:
         """The CDF or the density, which are 0 up to t = 1. A constant T has only the first."""

@@ -13,6 +13,7 @@ import mpmath
 import sympy
 from flint import arb, fmpq
 
+from spectral import budget
 from spectral.cache import LOCK
 from spectral.display import brief
 from spectral.errors import SpectralError
@@ -162,6 +163,8 @@ _FUNCTIONS: dict[Any, Callable[..., arb]] = {
     sympy.besseli: lambda order, x: x.bessel_i(order),
     sympy.besselj: lambda order, x: x.bessel_j(order),
 }
+_SYMPY_WORK, _SUM_WORK = 3e-4, 0.05
+"""Of one value from ``evalf``, and of one that holds a series."""
 _SYMPY_MARGIN = 20
 """Extra bits for ``evalf``, whose last few are often wrong."""
 
@@ -182,6 +185,7 @@ def provable(x: sympy.Basic) -> bool:
 def _evaluated(expr: sympy.Expr) -> arb:
     """SymPy's value as a ball, on trust that it is right to the working precision."""
     bits = working_bits()
+    budget.spend(_SUM_WORK if expr.has(sympy.Sum) else _SYMPY_WORK)
     value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
     return ball(value) * arb(1, (1, -bits)) if value.is_Float or value.is_Rational else arb.nan()
 
@@ -258,6 +262,9 @@ def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callab
     if (slope := _slope(expr)) is not None:
         start, rate = ball_function(sympy.expand(expr.xreplace({u: origin}))), ball_function(slope)
         return lambda v: start(v) + rate(v) * v
+    if _is_kummer(expr):
+        top, bottom, argument = (ball_function(x, origin) for x in (*expr.ap, *expr.bq, expr.argument))
+        return lambda v: argument(v).hypgeom_1f1(top(v), bottom(v))
     if (outer := _operation(expr)) is None:
         where = ball_function(u, origin)
         return lambda v: _across(lambda x: expr.xreplace({u: x}), where(v))

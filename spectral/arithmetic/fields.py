@@ -25,12 +25,21 @@ from spectral.symbols import u
 
 Vector = tuple[list[Any], Any]
 """Numerators, and their common denominator."""
+_SPARSE_GROWTH = 3
+"""The terms of λ_k grow as k³ under Kumaraswamy's law, and as k² under Beta's."""
 _MOST_FACTORED_TERMS = 400
 """Factoring only tidies a result, so its cost is bounded."""
 _MOST_FACTORED_DEGREE = 60
 """The same bound, on the degree."""
 _MOST_ALGEBRAIC_DEGREE = 16
 """The cost of a number field grows with its degree; above this, radicals are kept as symbols."""
+
+
+def too_many_terms(what: str) -> SpectralError:
+    return SpectralError(
+        f"{what} would have over {limits.SYMBOLIC_TERMS:,} terms in exact form; ask for less, "
+        "or give numbers for any symbols and ask for decimals with digits=30 (--digits 30)"
+    )
 
 
 class Field:
@@ -230,16 +239,17 @@ class Functions(_Generated):
         return sympy.Poly.from_list(coefficients, u, domain=domain)
 
     def check_size(self, sample: Ratio, factors: int, count: float, what: str, growth: float = 1) -> None:
-        """Here size is counted in terms: degree d in v variables allows C(d + v, v) of them."""
+        """Here size is counted in terms. Degree d in v variables allows C(d + v, v) of them.
+
+        A product of k factors with t terms each has at most C(t + k, k), which is less if they are sparse.
+        """
         degree = int(max(sample.top.total_degree(), sample.bottom.total_degree()))
         # Linear in the moments stays linear.
         degree = factors * (int(degree * growth) if degree > 1 else degree)
-        variables = len(self.gens)
-        if math.comb(degree + variables, variables) * count > limits.SYMBOLIC_TERMS:
-            raise SpectralError(
-                f"{what} would have over {limits.SYMBOLIC_TERMS:,} terms in exact form; ask for less, "
-                "or give numbers for any symbols and ask for decimals with digits=30 (--digits 30)"
-            )
+        variables, terms = len(self.gens), len(sample.top) + len(sample.bottom)
+        sparse = math.comb(math.ceil(terms * growth**_SPARSE_GROWTH) + factors, factors)
+        if min(math.comb(degree + variables, variables), sparse) * count > limits.SYMBOLIC_TERMS:
+            raise too_many_terms(what)
 
 
 class Balls(Field):

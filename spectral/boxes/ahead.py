@@ -9,19 +9,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spectral import budget
 from spectral.boxes.axis import TINY, Boxes
 from spectral.boxes.laws import AT_AN_END, both_distances, signed
 from spectral.boxes.pieces import Pieces, pieces_of
-from spectral.boxes.step import gaps_to
+from spectral.boxes.step import positions
 from spectral.cuts.cut import Cut
 from spectral.symbols import Array, Indices
 
+_BAND = 64
+"""Nodes whose rows are built at a time, so that they need little memory."""
+_ENTRY_WORK, _SOLVE_WORK = 6e-8, 3e-11
+"""For a node under a piece, and for each of the size³ products of a solve."""
+
+
+def _nodes(size: int) -> Array:
+    """As logits. Half of them are spread evenly in r, and half in asinh(logit r)."""
+    x = np.linspace(-1, 1, 8 * size)
+    logits = np.sinh(x * np.arcsinh(-math.log(AT_AN_END)))
+    return np.interp(np.linspace(-2, 2, size), x + np.tanh(logits / 2), logits)
+
 
 class Ahead:
-    """At the start of a cycle, for j up to ``order``. The nodes are about even in asinh(logit r)."""
+    """At the start of a cycle, for j up to ``order``."""
 
     def __init__(self, cycle: Sequence[Cut], order: int, size: int) -> None:
-        self._logits = np.sinh(np.linspace(-1, 1, size) * np.arcsinh(-math.log(AT_AN_END)))
+        self._logits = _nodes(size)
         self._u, self._rest = 1 / (1 + np.exp(-self._logits)), 1 / (1 + np.exp(self._logits))
         # For each cut of the cycle, the terms K_i f_i that are known so far.
         terms: list[list[Array]] = [[np.ones(size)] for _ in cycle]
@@ -32,6 +45,7 @@ class Ahead:
             around, gain = steps[-1], known[-1]
             for step, more in zip(steps[-2::-1], known[-2::-1], strict=True):
                 around, gain = step @ around, more + step @ gain
+            budget.spend(_SOLVE_WORK * len(cycle) * size**3)
             f = np.linalg.solve(np.eye(size) - around, gain)
             self.moments.append(f)
             for step, more, own in zip(steps[::-1], known[::-1], terms[::-1], strict=True):
@@ -49,17 +63,17 @@ class Ahead:
 
     def _step(self, pieces: Pieces) -> Array:
         """The matrix of K_i on the nodes, for the power that the pieces are weighted with."""
-        size, nodes = len(self._u), signed(self._u, self._rest)
-        left, right = -gaps_to(pieces.starts, nodes), gaps_to(pieces.stops, nodes)
-        i, k = np.nonzero(
-            ((left > 0) | (pieces.starts.u <= AT_AN_END)) & ((right >= 0) | (pieces.stops.rest <= AT_AN_END))
-        )
-        left, right = left[i, k].clip(min=0), right[i, k].clip(min=0)
-        width = (left + right).clip(min=TINY)
-        below, share = self._between(left / width, right / width)
-        weights, places = pieces.weights[k] * math.exp(pieces.scale), i * size + below
-        matrix = np.bincount(places, weights * (1 - share), size**2)
-        return (matrix + np.bincount(places + 1, weights * share, size**2)).reshape(size, size)
+        nodes = signed(self._u, self._rest)
+        budget.spend(_ENTRY_WORK * len(nodes) * len(pieces.weights))
+        return np.vstack([self._rows(nodes[i : i + _BAND], pieces) for i in range(0, len(nodes), _BAND)])
+
+    def _rows(self, nodes: Array, pieces: Pieces) -> Array:
+        kept, images = positions(Boxes(nodes, 0 * nodes), np.ones((len(nodes), len(pieces.weights))), pieces)
+        (i, k), size = np.nonzero(kept), len(self._u)
+        below, share = self._between(*both_distances(images(i, k).centres))
+        weights, places = pieces.weights[k] * kept[i, k] * math.exp(pieces.scale), i * size + below
+        rows = np.bincount(places, weights * (1 - share), len(nodes) * size)
+        return (rows + np.bincount(places + 1, weights * share, len(rows))).reshape(-1, size)
 
     def at(self, j: int, boxes: Boxes) -> Array:
         """f_j at the centres."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
+from spectral import budget
 from spectral.boxes import several
 from spectral.boxes.axis import TINY, Boxes, Gathered, Room, to_units
 from spectral.boxes.laws import gathered, lumps_apart, part_of, slices
@@ -18,13 +19,12 @@ from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.laws.roots import Root, Roots
-from spectral.progress import track
 from spectral.symbols import Array
 
 DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
-_BOX_WORK = 100
-"""What one box under one piece costs, in entries of a dense product. About 5e8 of those take a second."""
+_STEP_WORK, _ENTRY_WORK, BOX_WORK, _POINT_WORK = 1.5e-3, 3.5e-10, 1.1e-7, 2.5e-6
+"""Of any step, an entry of a dense product, a box under a piece, and an exact point. From a fit."""
 _FEW_LEFT = 30
 """Once under 1/30 of the runs are going, the axes shrink as the cube root of that share."""
 _CUT_GROWTH, _MOST_GROWTH = 4, 256
@@ -222,7 +222,7 @@ class Search:
         rooms = Boxes(np.array([-log(self.tol)]), np.zeros(1), np.array([to_units(1 / self.tol)], object))
         table, scale, work = sparse.csr_array(masses[:, None]), self.power * rooms.centres[0], 0.0
         rows, exact = [(0.0, 0.0, 0.0)], self.flat or len(roots.points) == len(masses)
-        for n in track(range(1, steps + 1), "the count", steps):
+        for n in range(1, steps + 1):
             if not (pieces := self._pieces(n, size, max(table.nnz, *table.shape))):
                 break
             across, down = move(roots, table.sum(axis=1), pieces), move_length(rooms, pieces)
@@ -238,7 +238,10 @@ class Search:
             spread = _spread_atoms(roots, by_root, new_roots, room.cells)
             grain = rows[-1][2] + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max()))
             table, entries = product(table, new_roots, new_rooms, pieces.weights / going)
-            work += entries + _BOX_WORK * (across.kept.size + down.kept.size + len(new_roots.old))
+            boxes = across.kept.size + down.kept.size + len(new_roots.old)
+            points = len(new_roots.boxes.points) + len(new_rooms.boxes.points)
+            budget.spend(more := _STEP_WORK + _ENTRY_WORK * entries + BOX_WORK * boxes + _POINT_WORK * points)
+            work += more
             roots, rooms = new_roots.boxes, new_rooms.boxes
             exact &= len(rooms.points) == len(rooms.centres) and (
                 self.flat or len(roots.points) == len(roots.centres)

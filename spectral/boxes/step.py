@@ -52,7 +52,7 @@ def _moved(
     return Moved(kept, onto)
 
 
-def gaps_to(ends: Ends, centres: Array) -> Array:
+def _gaps_to(ends: Ends, centres: Array) -> Array:
     """By position and end: how far the end lies to the right. Next to 1 it keeps its digits too."""
     u, rest = (x[:, None] for x in both_distances(centres))
     return np.where(ends.u < ends.rest, ends.u - u, rest - ends.rest)
@@ -63,7 +63,7 @@ def _left_of(ends: Ends, roots: Boxes, sharp: Any) -> tuple[Array, Array, Array]
 
     A root on a cut goes left, unless the cut is 0.
     """
-    gaps = gaps_to(ends, roots.centres)
+    gaps = _gaps_to(ends, roots.centres)
     halves = np.maximum(roots.halves[:, None], ends.halves * sharp)
     chances, fixed = share_above(gaps, halves), len(ends.points)
     near = (np.abs(gaps) + halves <= NEAR * np.minimum(ends.u, ends.rest))[:, :fixed]
@@ -74,15 +74,14 @@ def _left_of(ends: Ends, roots: Boxes, sharp: Any) -> tuple[Array, Array, Array]
     return gaps, halves, chances
 
 
-def move_position(roots: Boxes, masses: Array, pieces: Pieces) -> Moved:
-    """r ↦ (r - start)/width.
+def positions(roots: Boxes, sharp: Any, pieces: Pieces) -> tuple[Array, Callable[[Indices, Indices], Boxes]]:
+    """r ↦ (r - start)/width: the share of each box that each piece keeps, and a way to get its image.
 
-    A box of the cut acts as its centre, which keeps a uniform root uniform. Only a sharp root sees it as
-    an interval, and would otherwise come out as a comb. Where two boxes meet, the wider one is split at
-    the other's centre.
+    A box of the cut acts as its centre, which keeps a uniform root uniform. Only a root that is ``sharp``
+    sees it as an interval, and would otherwise come out as a comb. Where two boxes meet, the wider one is
+    split at the other's centre.
     """
     blurs = pieces.starts.halves, pieces.stops.halves
-    sharp = roots.halves[:, None] < np.outer(_SHARP * masses / masses.sum(), blurs[0] + blurs[1])
     before, first, missed = _left_of(pieces.starts, roots, sharp)
     after, last, reached = _left_of(pieces.stops, roots, sharp)
     kept = (reached - missed).clip(min=0)
@@ -100,6 +99,14 @@ def move_position(roots: Boxes, masses: Array, pieces: Pieces) -> Moved:
         blur = (at_start * right + at_stop * left) * np.where(split, 1, share)
         centres = signed(left, right)
         return Boxes(centres, np.minimum(np.hypot(half, blur) / width, np.abs(centres)))
+
+    return kept, images
+
+
+def move_position(roots: Boxes, masses: Array, pieces: Pieces) -> Moved:
+    blurs = pieces.starts.halves + pieces.stops.halves
+    sharp = roots.halves[:, None] < np.outer(_SHARP * masses / masses.sum(), blurs)
+    kept, images = positions(roots, sharp, pieces)
 
     def exactly(i: Indices, k: Indices) -> Any:
         start, stop, x = pieces.starts.points[k], pieces.stops.points[k], roots.points[i]

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectral import budget
 from spectral.boxes.axis import Boxes, Room
 from spectral.boxes.pieces import pieces_of
-from spectral.boxes.run import cut_boxes, start
+from spectral.boxes.run import BOX_WORK, cut_boxes, start
 from spectral.boxes.step import move_position
 from spectral.cuts.cut import Cut
 from spectral.laws.law import Law
@@ -48,6 +49,7 @@ class Weighted(NamedTuple):
         moved = move_position(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)
         new = moved.onto(each * moved.kept, Room(size, size))
+        budget.spend(BOX_WORK * (moved.kept.size + len(new.old)))
         masses = new.masses(each.ravel())
         scale = self.scale + pieces.scale + math.log(masses.sum())
         return Weighted(new.boxes, masses / masses.sum(), scale)

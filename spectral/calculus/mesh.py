@@ -124,6 +124,15 @@ def log(x: fmpq) -> float:
     return math.log(abs(int(x.p))) - math.log(int(x.q))
 
 
+def log_plus(gap: Array, x: Array) -> Array:
+    """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
+    if gap.max(initial=-np.inf) == -np.inf:
+        return x
+    larger, rest = np.maximum(gap, x), np.minimum(gap, x)
+    rest = np.asarray(rest - larger.clip(min=-np.finfo(float).max))  # Both may be -inf.
+    return np.asarray(np.add(larger, np.log1p(np.exp(rest, out=rest), out=rest), out=rest))
+
+
 def logit_offsets(z: Array) -> tuple[Array, Array]:
     """(log t, log(1 - t)) from logit t."""
     tail = np.log1p(np.exp(-np.abs(z)))

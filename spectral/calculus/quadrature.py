@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy
 from flint import arb
 
-from spectral import limits
+from spectral import budget, limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.estimate import Scalar, estimate
@@ -33,6 +33,7 @@ from spectral.symbols import u
 _FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by chance.
 _LAST_NODE = 20
 """Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
+_NODE_WORK = 1.5e-5
 _NODES_KEPT = 2**13  # Those of a few precisions. Each takes some hundred bytes.
 MASS_DIGITS, _DIGIT_STEP = 48, 16
 """A mass is found once to the first, which serves every table, and beyond that in steps of the second."""
@@ -84,6 +85,7 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
             largest = max(largest, size)
             if at_the_end and balls.log2(size) <= balls.log2(largest) - bits:
                 break
+    budget.spend(_NODE_WORK * sum(map(len, halves.values())))
     return itertools.chain(reversed(halves[1]), halves[-1])
 
 

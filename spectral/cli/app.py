@@ -14,6 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spectral import progress
 from spectral.cli import commands, iterates, lengths
 from spectral.cli.advice import for_shell
 from spectral.cli.options import FormatOption, Shared
@@ -109,10 +110,12 @@ def _register(job: Callable[..., Output], example: str) -> None:
     def command(**given: Any) -> None:
         with _refusals():
             shared = Shared(**{name: given.pop(name) for name in common})
-            out = job(shared, **given)
+            with progress.shown(lambda: (job.__name__, 0)):  # Its calls may each be short.
+                out = job(shared, **given)
             _write(out, shared.kind)  # First, so that a picture that fails loses nothing.
             if shared.plot is not None:
-                _draw(out.panels, shared.plot)
+                with progress.shown(lambda: ("drawing", 0)):
+                    _draw(out.panels, shared.plot)
         raise typer.Exit(out.status)
 
     # Typer finds a command's options in its signature.

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import sympy
 
+from spectral import limits
 from spectral.analysis.bisection import Bisection
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.signs import sign
@@ -15,11 +16,10 @@ from spectral.cli.phrases import Lines
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
-from spectral.progress import track
 from spectral.reading.arguments import as_number, as_steps, as_tolerance
 
-_MOST_ROWS = 1000  # Each row costs three computations, and is printed.
 _QUANTILES = ("0.025", "0.5", "0.975")  # The median, and the ends of the middle 95%.
+_MAP_STEPS = 30  # A larger map of correlations shows nothing more, and its work grows with the square.
 _QUANTILE_DIGITS = 4  # As many as most roots have.
 
 
@@ -122,13 +122,13 @@ def lengths(
     """
     run = Bisection(*shared.with_roots(cut, root), digits=digits)
     out = Output.about(cut=run.cut, root=run.root)
-    ns = range(1, as_steps(steps, _MOST_ROWS, least=1) + 1)
+    ns = range(1, as_steps(steps, limits.ROWS, least=1) + 1)
     tolerance = None if tol is None else as_tolerance(tol)
     if risk is not None and tol is None:
         raise SpectralError("--risk needs --tol, the length that the bracket must fall below")
     chance = None if risk is None else _as_risk(risk)
     columns = {
-        name: [getattr(run, name)(n) for n in track(ns, name, len(ns))]
+        name: [getattr(run, name)(n) for n in ns]
         for name in ("factor_mean", "factor_variance", "length_moment")
     }
     out.data |= columns
@@ -149,7 +149,7 @@ def lengths(
         _add_iterations(out, run, tolerance, chance)
     out.table = phrases.table(table | _cost_columns(out, run.digits, len(ns)))
     out.panels.append(lambda p, ax: p.lengths(run.cut, run.root, steps, ax=ax))
-    out.panels.append(lambda p, ax: p.correlation(run.correlation(steps), ax=ax))
+    out.panels.append(lambda p, ax: p.correlation(run.correlation(min(len(ns), _MAP_STEPS)), ax=ax))
     if out.data.get("iterations"):
         out.panels.append(lambda p, ax: p.iterations(run.cut, run.root, tol, ax=ax))
     return out

@@ -33,8 +33,8 @@ from spectral.laws.parts import FEW_ATOMS, FLOAT_DENSITY, Parts
 from spectral.reading.arguments import as_index
 from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
 
-_MOST_WORK = 10**9
-"""About ten minutes. A unit is one product of small numbers in Python."""
+_PRODUCT_WORK = 6e-7
+"""Of one product of small numbers in Python."""
 _BITS_PER_UNIT = 2000
 """FLINT passes over this many bits of a polynomial in that time."""
 _LONG_PRODUCT = 10
@@ -97,7 +97,7 @@ class Multisection(CutsFromLaw):
         return [x for piece in self._cdf for x in (piece.high, *(piece.coefficients or ()))]
 
     def _work(self, field: Field, degree: int) -> float:
-        """The cost of the piece moments, in the units of ``_MOST_WORK``."""
+        """The cost of the piece moments, in products."""
         count = self.cut_count
         if self._cdf is None:
             return 3000 * count * degree**2
@@ -112,7 +112,7 @@ class Multisection(CutsFromLaw):
 
     def _rows(self, field: Field, degree: int) -> list[list[Any]]:
         count = self.cut_count
-        if self._work(field, degree) > _MOST_WORK:
+        if _PRODUCT_WORK * self._work(field, degree) > limits.WORK:
             raise SpectralError(
                 f"degree {degree} is out of reach for {self}; lower the degree or the number of cuts"
             )

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
-from numpy.polynomial.legendre import legval
 
 from spectral.arithmetic.approximation import Approximation, wide
 from spectral.arithmetic.estimate import Estimate
@@ -22,7 +22,6 @@ from spectral.densities.orbit import Unable
 from spectral.eigen.spectrum import Spectrum
 from spectral.solver.propagation import followed, moved_spots
 from spectral.solver.sequences import Rivals, limit
-from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
 from spectral.symbols import Array
 
@@ -100,13 +99,17 @@ def by_averaging(
 
 def from_iterates(
     cut: Cut,
-    states: Callable[[int], Sequence[State]],
+    integrals: Callable[[int, Array], Sequence[Any]],
     m: int,
     rivals: Rivals,
-    affords: Callable[[int], bool],
+    work: Callable[[int], float],
+    enough: float,
     first: int = 0,
 ) -> Estimate:
-    """a_m(g) = a_m(g_k) / λ_m^k, where g_k past ``first`` cycles is smooth enough to be a polynomial."""
+    """a_m(g) = a_m(g_k) / λ_m^k, where g_k past ``first`` cycles is smooth enough to be a polynomial.
+
+    ``integrals`` gives that of a Legendre series against g_k, at the fine and the coarse resolution.
+    """
     weights, spectrum = legendre.weights(cut, m, m + _EXTRA_DEGREE), Spectrum(cut, 17)
     eigenvalue = wide(real(spectrum.eigenvalue(m)))
     # What the polynomial leaves out fades no faster than its first missing mode.
@@ -115,11 +118,10 @@ def from_iterates(
 
     @cache
     def term(k: int) -> list[float]:
-        shares = ((x.table.integral(lambda t: legval(2 * t - 1, weights)), x.scale) for x in states(k))
-        return [float(share * scale / eigenvalue**k) for share, scale in shares]
+        return [float(x / eigenvalue**k) for x in integrals(k, weights)]
 
     def combined(k: int, shares: list[float]) -> tuple[float, float]:
         fine, coarse = np.dot(shares, [term(first + k + j) for j in range(len(shares))])
         return fine, coarse
 
-    return limit(combined, rivals, affords=lambda k: affords(first + k))
+    return limit(combined, rivals, lambda k: work(first + k), enough)

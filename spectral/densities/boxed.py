@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from spectral import budget
 from spectral.arithmetic.approximation import Approximation, irregular_gap
 from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.boxes import several
 from spectral.boxes.ahead import Ahead
 from spectral.boxes.laws import SLICES, SLICING, unsliced
 from spectral.boxes.pieces import takes
@@ -21,17 +21,18 @@ from spectral.cuts.steps import CutSequence
 from spectral.densities.orbit import Unable
 from spectral.densities.totals import Sums
 from spectral.laws.law import Law
-from spectral.progress import track
 
 _SIZES = 128, 256, 512, 1024, 2048
-"""The last takes some seconds for each order."""
-_SIZES_FOR_SEVERAL = 3
-"""Several cuts spread a sharp root over many cells, which takes gigabytes at the later sizes."""
+"""The last has matrices of 32 MB."""
+_GROWTH = 4
+"""Of the work, from one size to the next."""
 _LEAST_SIZE = 32
 _MOST_ORDER = 8
 """E[T^j] is then still a float, however slowly the bracket shrinks."""
 _MOST_CYCLES, _CRAWL = 40, 0.02
 """Boxes take no more, and stop at a cycle that shrinks log L by less. The solve then has all the weight."""
+_USUAL = 4
+"""About the mean total length under a broad cut."""
 _LEFT = 1e-5
 """Nor do they go on once a cycle adds less than this share."""
 _GOAL, _REGULAR = 3e-4, 0.1
@@ -44,10 +45,14 @@ def _sums(order: int, size: int) -> Sums[Weighted]:
     return Sums(order, Weighted.mix, lambda z, cut, power: z.step(cut, float(power), size), lambda z: z.mass)
 
 
-def _at_size(cuts: CutSequence, root: Law, order: int, size: int) -> tuple[float, Ahead]:
-    """A cycle's size goes as the cube root of its share of the sum, which costs least for a given error."""
+def _at_size(cuts: CutSequence, root: Law, order: int, size: int, least: float) -> tuple[float, float, Ahead]:
+    """The share of the moment that boxes add up, and the rest.
+
+    A cycle's size goes as the cube root of its share of the sum, which costs least for a given error. The
+    sum is taken to be at ``least`` so large.
+    """
     states, gain = _sums(order, size).advance({order: Weighted.of(root, size)}, cuts.lead)
-    share = 1.0
+    share = 1 / least
     for cycle in range(_MOST_CYCLES):
         before = states[order].scale
         states, more = _sums(order, max(round(size * share ** (1 / 3)), _LEAST_SIZE)).advance(
@@ -55,11 +60,11 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int) -> tuple[float
         )
         gain += more
         crawling = cycle > 0 and states[order].scale > before - order * _CRAWL
-        if (share := more / gain) < _LEFT or crawling:
+        if (share := more / max(gain, least)) < _LEFT or crawling:
             break
     ahead = Ahead(cuts.cycle, order, size)
     rest = (math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())
-    return gain + sum(rest), ahead
+    return gain, sum(rest), ahead
 
 
 def _halving(values: Sequence[float]) -> bool:
@@ -73,13 +78,17 @@ def _extrapolated(values: Sequence[float]) -> list[float]:
     return [2 * fine - coarse for coarse, fine in pairwise(values)]
 
 
+def _detail(cuts: CutSequence, root: Law) -> float:
+    """What singular laws have within their slices."""
+    laws = root, *(cut.law for cut in cuts.distinct if isinstance(cut, SingleCut))
+    return sum(1 / SLICES + unsliced(law).max(initial=0) for law in laws if law.parts.singular)
+
+
 def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal: float = _GOAL) -> Estimate:
     """``uniform`` is the moment for a uniform root under the cycle. It shows what all sizes miss alike."""
     if order > _MOST_ORDER or not takes(cuts.distinct, root):
         raise Unable("boxes do not take these laws")
-    laws = root, *(cut.law for cut in cuts.distinct if isinstance(cut, SingleCut))
-    # A singular law has detail within every slice.
-    detail = order * sum(1 / SLICES + unsliced(law).max(initial=0) for law in laws if law.parts.singular)
+    detail = order * _detail(cuts, root)
     values, misses = list[float](), list[float]()
 
     def judged(levels: Sequence[float], miss: float, mean: float) -> Approximation:
@@ -91,11 +100,16 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
             tables=abs(value) * (order * SLICING + detail + abs(miss)),
         )
 
-    sizes = _SIZES[: _SIZES_FOR_SEVERAL if any(map(several.is_taken, cuts.distinct)) else None]
-    for size in track(sizes, "boxes", len(sizes)):
-        value, ahead = _at_size(cuts, root, order, size)
-        values.append(value)
-        misses.append(ahead.mean(order) / float(uniform) - 1)
+    work, exact = 0.0, all(cut.atomic and len(cut.cut_atoms) <= _LEAST_SIZE for cut in cuts.distinct)
+    for size in _SIZES:
+        if len(values) >= 3 and not budget.affords(_GROWTH * work, budget.CALL / 2):
+            break
+        before = budget.spent()
+        gain, rest, ahead = _at_size(cuts, root, order, size, max(float(uniform) / _USUAL**order, 1))
+        work = budget.spent() - before
+        values.append(value := gain + rest)
+        # Boxes hold fixed pieces exactly, so under those a miss tells of the rest alone.
+        misses.append((ahead.mean(order) / float(uniform) - 1) * (rest / value if exact else 1))
         if len(values) < 3:
             continue
         result = judged(values, misses[-1], ahead.mean(1))

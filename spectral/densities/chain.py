@@ -10,7 +10,9 @@ import sympy
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Balls, field_for
+from spectral.budget import track
 from spectral.cache import Memory, cached
+from spectral.calculus import peaks
 from spectral.cuts.cut import Cut
 from spectral.densities import boxed, enclosure
 from spectral.densities.analytic import AnalyticOrbit
@@ -26,7 +28,6 @@ from spectral.densities.several import SeveralRoots
 from spectral.densities.words import ExactWords, WordOrbit
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
-from spectral.progress import track
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE
 
@@ -39,18 +40,14 @@ FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, SeriesOrbit, E
 _MOST_DEGREE = 1000
 """Certified distances take seconds each at this degree, and the numeric solver a hundredth of that."""
 
-_USABLE = 3e-4
-"""The relative error of a moment for which no other method is tried."""
+_USABLE, _WITH_DIGITS = 3e-4, 1e-6
+"""The relative error of a moment for which no other method is tried. With ``digits`` it may be the second."""
 
-_LONG_RUN = 1000
-"""From this mean total length on, the solver's steps would take minutes."""
+_LONG_RUN, _LONG_FOR_A_PEAK = 1000, 30
+"""From this mean total length on, the solver's steps would take minutes. A sharp root makes each dearer."""
 
 _forms = Memory(most=12)
 """The forms that were used last, by their problem. Calls on the same laws then share their steps."""
-
-
-def _usable(moment: Estimate) -> bool:
-    return bool(moment.error <= _USABLE * moment.value)
 
 
 class Chain(Problem):
@@ -112,6 +109,10 @@ class Chain(Problem):
             raise Unable("series do not take these laws")
         return _forms.get((LastResort, self.cuts, self.root), lambda: LastResort(self.cuts, self.root))
 
+    def _usable(self, moment: Estimate) -> bool:
+        wanted = min(_WITH_DIGITS + 10.0 ** -(self.digits or 0), _USABLE)
+        return bool(moment.error <= wanted * moment.value)
+
     def _try(self, question: Callable[[Orbit], T]) -> T | None:
         try:
             return self._ask(question)
@@ -166,7 +167,7 @@ class Chain(Problem):
         if self.cuts.atomic and isinstance(self.forms[-1], NumericOrbit):
             attempts.append(lambda: enclosure.moment(self.root, legs))
         attempts.append(lambda: self._last_resort.moment(legs))
-        moment = first_good(attempts, _usable)
+        moment = first_good(attempts, self._usable)
         return moment if constant == 1 else moment * constant
 
     def total_moment(self, order: int) -> Scalar:
@@ -180,12 +181,15 @@ class Chain(Problem):
             if self.cuts.atomic:
                 attempts.append(partial(enclosure.total_moment, self.cuts, self.root, order))
             attempts.append(lambda: self._last_resort.total_moment(order, uniform))
-            crawls = self.best is self.forms[-1] and float(uniform(1)) > _LONG_RUN
+            smooth = self.root.parts.has_density and not peaks.spots(self.root.parts.pieces)
+            crawls = self.best is self.forms[-1] and float(uniform(1)) > (
+                _LONG_RUN if smooth else _LONG_FOR_A_PEAK
+            )
             attempts.insert(
                 0 if crawls else len(attempts),
                 lambda: boxed.total_moment(self.cuts, self.root, order, uniform(order)),
             )
-        return rounded(first_good(attempts, _usable), self.digits)
+        return rounded(first_good(attempts, self._usable), self.digits)
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))

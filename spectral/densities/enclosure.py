@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectral import budget
 from spectral.arithmetic.approximation import Approximation, wide
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import fraction, real
@@ -20,12 +21,11 @@ from spectral.densities.legs import Leg, unrolled
 from spectral.densities.orbit import Unable
 from spectral.densities.totals import moment_bounds
 from spectral.laws.law import Law, quick_cdf
-from spectral.progress import track
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import ONE, Array
 
-_MOST_WORK, _MOST_CALLS = 1e8, 2e5
-"""Pieces times cells, and pieces alone, over all steps: some seconds each."""
+_CELL_WORK, _PIECE_WORK = 3e-8, 3e-5
+"""Of one piece on one cell of one function, and of a piece whatever its cells."""
 _LEAST_CELLS, _MOST_CELLS = 256, 2**20
 _MOST_ATOMS, _MOST_EXACT_STEPS = 50_000, 6
 """The root's atoms take their first steps in fractions, which settles their ties with the cuts."""
@@ -59,6 +59,7 @@ def _back(step: _Step, bounds: Array, cells: int) -> Array:
     for its upper bound only.
     """
     size, result = bounds.shape[-1], np.zeros((*bounds.shape[:-1], cells))
+    budget.spend(len(step.cut.fixed_pieces) * (_PIECE_WORK + _CELL_WORK * len(step.powers) * cells))
     padded = np.concatenate([bounds, bounds[..., -1:]], axis=-1)
     for start, width, probability, after in _pieces(step.cut).tolist():
         first = max(math.floor((start - _ROUNDING) * cells), 0)
@@ -92,6 +93,10 @@ def _forward(steps: Sequence[_Step], root: Law, functions: int) -> tuple[int, Ar
     return done, np.array([real(x) for x in atoms]), np.reshape([*atoms.values()], (-1, functions))
 
 
+def _is_too_long(pieces: int) -> bool:
+    return _PIECE_WORK * pieces > budget.allowance(budget.CALL / 2)
+
+
 def _enclosed(steps: Sequence[_Step], root: Law, most: Array, fading: float) -> Estimate:
     """The mean of the last function, when each lies from 1 to ``most`` after the last step.
 
@@ -99,15 +104,16 @@ def _enclosed(steps: Sequence[_Step], root: Law, most: Array, fading: float) -> 
     """
     counts = np.array([len(step.cut.fixed_pieces) for step in steps])
     decay = max(np.abs(step.powers).max() * -math.log(_pieces(step.cut)[:, 1].min()) for step in steps)
-    if counts.sum() > _MOST_CALLS or decay > _MOST_DECAY:
+    if _is_too_long(counts.sum()) or decay > _MOST_DECAY:
         raise Unable("the bounds on a grid would take too long")
     done, places, shares = _forward(steps, root, len(most))
     spread = bool(root.parts.pieces or root.parts.singular)
     first = 0 if spread else done
     sizes = fading ** (np.arange(len(steps)) - done).clip(min=0)
-    finest = min(_MOST_WORK / len(most) / max(sizes[first:] @ counts[first:], 1), _MOST_CELLS)
+    affordable = budget.allowance(budget.STAGE) / _CELL_WORK
+    finest = min(affordable / len(most) / max(sizes[first:] @ counts[first:], 1), _MOST_CELLS)
     bounds, scale, ends = np.array([np.ones_like(most), -most])[..., None], wide(1), np.array([wide(0)] * 2)
-    for n in track(range(len(steps), first - 1, -1), "bounds", len(steps) - first + 1):
+    for n in range(len(steps), first - 1, -1):
         if n < len(steps):
             bounds = _back(steps[n], bounds, max(int(finest * sizes[n]), _LEAST_CELLS))
             if fading < 1:  # These are E[T^j], which keep their first bounds. That of order 0 is 1.
@@ -144,7 +150,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int) -> Estimate:
     longest, orders = len(cuts.lead) + cuts.period / (1 - widest), range(order + 1)
     most = np.array(moment_bounds(longest, order))
     count = cuts.after_cycles(math.ceil(math.log(_REST / most[-1]) / math.log(widest)))
-    if count > _MOST_CALLS:
+    if _is_too_long(count):
         raise Unable("the bounds on a grid would take too long")
     mix = np.array([[math.comb(j, i) for i in orders] for j in orders], float)
     steps = [_Step(cuts.at(n + 1), np.array(orders), mix) for n in range(count)]

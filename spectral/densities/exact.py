@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 from flint import arb, fmpq, fmpq_poly
 
-from spectral import limits
+from spectral import budget, limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
@@ -34,10 +34,10 @@ _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
 _TOO_CLOSE = fmpq(1, 2 ** (POSITION_BITS - 100))
 """Well above the gap between an irrational position and its fraction."""
-_JUMP_MOVES, _STEP_MOVES = 3, 15
+_JUMP_MOVES, _STEP_MOVES = 5, 15
 """What a jump costs in moves of a fraction, and what any step does."""
-_MOVE_EFFORT = 5e-5
-"""For all the steps that lead to one atom."""
+_SMALL_BITS = 1000
+"""Up to this size, arithmetic on a fraction costs no more than the call."""
 _SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
 """Breaks that all reach the ends do so within a few steps, without ever being many."""
 
@@ -97,9 +97,11 @@ class Exact:
         return cls(dict(atoms), {position: jump for position, jump in jumps.items() if jump})
 
     @property
-    def size(self) -> int:
+    def size(self) -> float:
         """In moves of a fraction."""
-        return len(self.atoms) * (_SLOWER if self._slow else 1) + _JUMP_MOVES * len(self.jumps)
+        moves = len(self.atoms) * (_SLOWER if self._slow else 1) + _JUMP_MOVES * len(self.jumps)
+        numbers = (next(reversed(x), None) for x in (self.atoms, self.atoms.values(), self.jumps))
+        return moves * (1 + sum(x.height_bits() for x in numbers if isinstance(x, fmpq)) / _SMALL_BITS)
 
     @cached
     def masses(self) -> dict[sympy.Expr, sympy.Expr]:
@@ -190,11 +192,8 @@ class ExactOrbit(Walk[Exact]):
     def mix(self, terms: Sequence[tuple[int, Exact]]) -> Exact:
         return Exact.mix(terms)
 
-    def effort(self, state: Exact) -> float:
-        return state.size * _MOVE_EFFORT * self.branching
-
-    def moves(self, state: Exact) -> float:
-        return state.size and state.size + _STEP_MOVES
+    def work(self, state: Exact, pieces: int) -> float:
+        return budget.MOVE * pieces * (state.size + _STEP_MOVES) if state.size else 0
 
     def formula(self, n: sympy.Expr) -> Law:
         return Derived(self.state(n).parts(), Origin(self.cuts.law, self.root, n))

@@ -1,6 +1,8 @@
 """A root with a broad density under fixed cuts, as its CDF on a grid that crowds towards the ends."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ _DEEPEST = 28
 _FINE = np.exp(logit_offsets(np.sinh(np.linspace(-1, 1, _CELLS + 1) * np.arcsinh(_DEEPEST)))[0])
 _FINE[[0, -1]] = 0, 1
 _GRIDS = _FINE, _FINE[::2]
-_MOVES = 12
+_STEP_WORK = 2e-4
 _ROUNDING = 1e-13
 """Of a mass: the root's table, and a few floats for each of many steps."""
 
@@ -69,7 +71,7 @@ class GridOrbit(Walk[Array]):
         return np.asarray(moved)
 
     def mix(self, terms: Sequence[tuple[int, Array]]) -> Array:
-        return np.asarray(sum(c * state for c, state in terms))
+        return reduce(add, (state if c == 1 else c * state for c, state in terms))
 
     def mass(self, state: Array) -> Scalar:
         """The two masses may agree by chance, so the gap is a mean over the grid where that is larger."""
@@ -77,5 +79,5 @@ class GridOrbit(Walk[Array]):
         gaps = np.abs(fine[::2] - coarse)
         return Approximation(fine[-1], fine[-1] + max(gaps[-1], gaps.mean()), rounding=_ROUNDING).estimate()
 
-    def moves(self, state: Array) -> float:
-        return _MOVES * (abs(state[-1]) > NEGLIGIBLE)
+    def work(self, state: Array, pieces: int) -> float:
+        return _STEP_WORK * pieces if abs(state[-1]) > NEGLIGIBLE else 0

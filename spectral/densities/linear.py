@@ -12,10 +12,12 @@ import numpy as np
 import sympy
 from flint import arb
 
+from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Scalar, to_estimate
 from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
+from spectral.budget import track
 from spectral.cache import memo
 from spectral.cuts.cut import Cut
 from spectral.densities.legs import Leg, after_plain, legs_of
@@ -23,7 +25,6 @@ from spectral.densities.orbit import NEGLIGIBLE, Covariances, Orbit, Walk
 from spectral.densities.totals import Sums
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
-from spectral.progress import track
 from spectral.reading.arguments import as_steps
 from spectral.symbols import ONE, ZERO
 
@@ -206,7 +207,10 @@ class Stepwise(Walk[list[Any]]):
             mass = triangular.dot(self.field, self.form.functional(self.field), self.field.clear(state))
             return self.field.export(mass) if self.field.exact else to_estimate(mass, _STEP_BITS // 2, False)
 
-    def moves(self, state: list[Any]) -> float:
+    def work(self, state: list[Any], pieces: int) -> float:
+        return budget.MOVE * pieces * self._moves(state)
+
+    def _moves(self, state: list[Any]) -> float:
         """An entry has up to ``size`` times as many digits as a length."""
         entries = len(state) ** 2 - 1
         if not self.field.exact:

@@ -17,6 +17,7 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, to_
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
+from spectral.budget import track
 from spectral.cache import cached, memo
 from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
@@ -32,7 +33,6 @@ from spectral.eigen.spectrum import Spectrum
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
-from spectral.progress import track
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO
 

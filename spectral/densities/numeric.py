@@ -8,30 +8,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+from numpy.polynomial.legendre import legval
 
+from spectral import budget
 from spectral.arithmetic.approximation import ROUNDING, Approximation, better, wide
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate, product, total
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import DISTANCE_RANGE, LENGTH_RANGE
+from spectral.budget import track
 from spectral.cache import Memory, cached, memo
 from spectral.calculus import peaks
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import NARROW, REACH, inside
 from spectral.cuts.cut import Cut
 from spectral.cuts.cycle import in_a_row
-from spectral.densities import averaging, duals, legendre
+from spectral.densities import averaging, backwards, duals, legendre
 from spectral.densities.iterates import Origin, Tabulated
 from spectral.densities.legs import Leg
 from spectral.densities.orbit import Unable, Walk
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.smoothing import BLUR
-from spectral.progress import track
 from spectral.solver.cleaning import Cleaner
 from spectral.solver.sequences import Rivals
 from spectral.solver.state import State
 from spectral.solver.stepper import Stepper
-from spectral.symbols import ONE, ZERO
+from spectral.symbols import ONE, ZERO, Array
 
 Pair = tuple[State, State]
 """The fine and the coarse solution."""
@@ -45,12 +47,10 @@ _PROBES = (np.arange(2000) + 0.5**0.5) / 2000
 
 _BOTH = 1.6
 """The work at both resolutions, over that at the fine one."""
-_WORK, _MOST_WORK, _LEAST_WORK = 4.0, 1.6, 0.4
-"""For all coefficients of one call, and at most and at least for each. More would gain a digit or two."""
-_POOR, _LAST_RESORT = 1e-3, 5.0
-"""With a relative error above the first, the steps go on to the second amount of work."""
-_SHARP_WORK = 5.0
-"""A fixed root under a cut of width 1e-6 near the middle needs about this much to widen."""
+_ALONE, _LEAST_SHARE = 2, 1 / 4
+"""So many coefficients have a quick allowance each. More share those, down to the second."""
+_POOR = 1e-3
+"""A coefficient with a larger relative error is worth more than quick work."""
 _FEW_ATOMS = 500
 """One more step would take the atoms past what the solver follows."""
 _MOST_OVERLAPS = 1000
@@ -79,7 +79,7 @@ class Solution(NamedTuple):
     stand_in: float
     """The same from a stand-in law, relative to the mass."""
     work: float = 0.0
-    """Of all steps so far, as ``Stepper.work`` counts it."""
+    """Of the steps so far, as ``Stepper.work`` counts it. With a weight, of the last one alone."""
 
 
 def _measured(pair: Pair, carried: Any) -> Solution:
@@ -135,10 +135,10 @@ class NumericOrbit(Walk[Solution]):
         cleaner = None if weight else self._cleaner
         fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
         stepper, before = steppers(cut)[0], state.pair[0]
-        work = state.work + _BOTH * stepper.work(before.table, fine.table)
+        work = _BOTH * sum(stepper.work(table, fine.table, bool(weight)) for table in before.tables)
         if state.distance and not weight:
             fading = self._fading(stepper, state.distance.fine, fine)
-            after = _measured((fine, coarse), state.distance.tables * fading)._replace(work=work)
+            after = _measured((fine, coarse), state.distance.tables * fading)._replace(work=state.work + work)
             _require_no_growth(state.distance, after.distance)
             return after
         # An earlier error shrinks as the mass does if it lies with the mass, and else as a constant does.
@@ -159,9 +159,12 @@ class NumericOrbit(Walk[Solution]):
     def is_sharp(self, state: Solution) -> bool:
         return bool(state.pair[0].spots)
 
-    def effort(self, state: Solution) -> float:
+    def work(self, state: Solution, pieces: int) -> float:
+        """As much as the step before."""
         crowded = len(state.pair[0].atoms) * len(self._cycle_atoms) > _FEW_ATOMS
         return math.inf if crowded else state.work
+
+    _paid_step = step  # The kernels spend what they do.
 
     def _fading(self, stepper: Stepper, before: Any, state: State) -> Any:
         """An earlier error shrinks by no more than the slowest thing that it could excite."""
@@ -231,7 +234,7 @@ class NumericOrbit(Walk[Solution]):
         return Approximation(fine, coarse, tables=wide(self.distance(n - 1).error)).estimate()
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        work = min(max(_WORK / len(indices), _LEAST_WORK), _MOST_WORK)
+        work = budget.allowance(budget.QUICK) * min(max(_ALONE / len(indices), _LEAST_SHARE), 1)
         return [self._coefficient(m, rivals, work) for m in track(indices, "a_m", len(indices))]
 
     def _coefficient(self, m: int, rivals: Callable[[int], Rivals], work: float) -> Scalar:
@@ -246,6 +249,13 @@ class NumericOrbit(Walk[Solution]):
         cut, *others = self.cuts.listed
         if others:  # The series and the averages need ν_m of one cut. The iterates serve for any sequence.
             return self._from_iterates(m, rivals(m))
+        if m == 1 and backwards.applies(cut, self.root):
+            share = backwards.first_share(cut, self.root, rivals(m), _POOR)
+            return (
+                share
+                if share.error < _POOR * abs(share.value)
+                else better(share, self._by_steps(m, rivals(m), work))
+            )
         series = cut.quick_moments and not self._too_fine_for_a_series
         return (self._by_both if series else self._by_steps)(m, rivals(m), work)
 
@@ -275,7 +285,8 @@ class NumericOrbit(Walk[Solution]):
         if series.error <= _GOOD * abs(series.value) or slow:
             return series
         # A cut that mixes slowly needs hundreds of steps, but only a longer series.
-        if work == _MOST_WORK and cut.cut_count == 1 and steppers(cut)[0].eigenvalue(1) > _SLOW_MIXING:
+        alone = work == budget.allowance(budget.QUICK)
+        if alone and cut.cut_count == 1 and steppers(cut)[0].eigenvalue(1) > _SLOW_MIXING:
             series = legendre.share(cut, self.root, m, rivals, legendre.HIGH_DEGREE)
             if series.error <= _POOR * abs(series.value) or not duals.has_derivative(self.root.parts, m):
                 return series
@@ -293,23 +304,24 @@ class NumericOrbit(Walk[Solution]):
 
     def _from_iterates(self, m: int, rivals: Rivals) -> Estimate:
         first = self._first_without_spots()
-        spent = self.state(self.cuts.after_cycles(first)).work
-        for allowed in (_MOST_WORK, _LAST_RESORT):  # All m share these steps.
-            affords = self.affords(spent + allowed)
-            share = averaging.from_iterates(self.cuts.whole, self.after_cycles, m, rivals, affords, first)
-            if share.error < _POOR * abs(share.value):
-                break
-        return share
+        spent = self.work_of(first)  # All m share these steps.
+
+        def integrals(cycles: int, series: Array) -> list[Any]:
+            states = self.after_cycles(cycles)
+            return [x.scale * x.table.integral(lambda t: legval(2 * t - 1, series)) for x in states]
+
+        return averaging.from_iterates(
+            self.cuts.whole, integrals, m, rivals, lambda n: self.work_of(n) - spent, _POOR, first
+        )
 
     def _first_without_spots(self) -> int:
         """In cycles. Before that, no polynomial can stand for the iterate."""
         cycles = 0
         while self.after_cycles(cycles + 1)[0].spots:  # A fixed root makes its first spot in a step.
-            if not self.affords(_SHARP_WORK)(cycles):
+            if self.work_of(cycles) > budget.allowance(budget.STAGE):
                 raise SpectralError("the root stays a narrow peak for more steps than the solver takes")
             cycles += 1
         return cycles
 
-    def affords(self, work: float) -> Callable[[int], bool]:
-        """Whether the first n cycles stay within this much work."""
-        return lambda n: self.state(self.cuts.after_cycles(n)).work <= work
+    def work_of(self, cycles: int) -> float:
+        return self.state(self.cuts.after_cycles(cycles)).work

@@ -8,10 +8,12 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 import numpy as np
 import sympy
 
+from spectral import budget
 from spectral.arithmetic.approximation import ROUNDING, better
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import TOTAL_RANGE
+from spectral.budget import track
 from spectral.cache import Forgetful, Memory, cached, locked
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence, sequence_of
@@ -21,7 +23,6 @@ from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.roots import Root
-from spectral.progress import track
 from spectral.reading.arguments import as_steps
 from spectral.solver.sequences import Rivals, limit
 from spectral.symbols import ONE, ZERO, Array
@@ -32,10 +33,12 @@ _FIRST_KEPT, _LAST_KEPT = 64, 16
 """States that a walk keeps. Those between are computed anew when they are asked for again."""
 _WALKS_KEPT = 48  # Weighted states: the last two of two dozen walks.
 _FLOAT_DIGITS = 17  # Enough to tell any two floats apart.
-_TOTAL_EFFORT = 4.0
-"""For one moment of the total length. Smooth cuts need a tenth of this."""
-_SHARP_EFFORT = 16.0
-"""The same while the root is sharp, since the rest of the run then has only a crude bound."""
+_ENOUGH = 1e-8
+"""The relative error of a moment of the total length, from which only quick steps go on."""
+_SHARP_SHARE = 0.4
+"""Steps count for this much while the root is sharp. The rest of the run then has only a crude bound."""
+_TERM_WORK = 2e-3
+"""Of the arithmetic with errors in one term, for each order."""
 _HARDLY_SHRUNK = 0.1
 """Above this length the cuts may not have met the root yet, and the terms so far show no trend."""
 NEGLIGIBLE = 1e-15
@@ -196,12 +199,8 @@ class Walk(Orbit, Generic[S]):
         """A sum of multiples of states that have taken the same cuts."""
         raise NotImplementedError
 
-    def effort(self, state: S) -> float:
-        """About the seconds that it took to reach a state, counted from its size."""
-        raise NotImplementedError
-
-    def moves(self, state: S) -> float:
-        """The work of one fixed piece on a state, in moves of a fraction. 0 if it may be dropped."""
+    def work(self, state: S, pieces: int) -> float:
+        """Of a step from a state, under a cut with so many fixed pieces. 0 if the state may be dropped."""
         raise NotImplementedError
 
     def is_sharp(self, state: S) -> bool:
@@ -250,7 +249,7 @@ class Walk(Orbit, Generic[S]):
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
         """The limit of: the sum over n whole cycles, plus the rest of the run as for a uniform root."""
-        sums = Sums(order, self.mix, self.step, lambda z: estimate(self.mass(z), _FLOAT_DIGITS))
+        sums = Sums(order, self.mix, self._paid_step, lambda z: estimate(self.mass(z), _FLOAT_DIGITS))
         moments = [1, *map(uniform, range(1, order + 1))]
         states, gain = sums.advance({order: self.state(0)}, self.cuts.lead)
 
@@ -258,25 +257,26 @@ class Walk(Orbit, Generic[S]):
         widest = real(self.cuts.whole.widest_moment(ONE))
         longest = self.cuts.period / max(1 - widest, ROUNDING)
         largest = moment_bounds(sympy.Float(longest), order)
-        sharp_until = 0
+        sharp_until, done = 0, 0.0
 
         def term(n: int, weights: list[float]) -> tuple[float, float]:
-            nonlocal states, gain, sharp_until
+            nonlocal states, gain, sharp_until, done
             states, more = sums.advance(states, self.cuts.cycle)
             gain = gain + more
             value = gain + sums.closed(states, moments)
             if self.is_sharp(states[1]):
                 sharp_until = 2 * n  # ``limit`` judges by the later half of the terms.
+            steps = (self.work(z, len(cut.fixed_pieces)) for z in states.values() for cut in self.cuts.cycle)
+            done += sum(steps) + order * _TERM_WORK
             early = n <= sharp_until or float(sums.mass(states[order])) > _HARDLY_SHRUNK**order
             doubt = abs(float(sums.closed(states, largest))) if early else 0
             return float(value), float(value.value + value.error) + doubt
 
-        def affords(n: int) -> bool:
-            return order * self.effort(states[1]) < (_SHARP_EFFORT if n <= sharp_until else _TOTAL_EFFORT)
+        def work(n: int) -> float:
+            return done * (_SHARP_SHARE if n <= sharp_until else 1)
 
-        return TOTAL_RANGE.within(limit(term, Rivals(unknown=widest), affords=affords), 1, math.inf)
+        return TOTAL_RANGE.within(limit(term, Rivals(unknown=widest), work, _ENOUGH), 1, math.inf)
 
-    @property
-    def branching(self) -> int:
-        """How many fixed pieces one cycle makes."""
-        return math.prod(len(cut.fixed_pieces) for cut in self.cuts.cycle)
+    def _paid_step(self, state: S, cut: Cut, weight: sympy.Expr) -> S:
+        budget.spend(self.work(state, len(cut.fixed_pieces)))
+        return self.step(state, cut, weight)

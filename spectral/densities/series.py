@@ -15,10 +15,12 @@ from typing import TypeVar
 import sympy
 from flint import arb
 
+from spectral import budget, limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import degree_bound
+from spectral.budget import track
 from spectral.cache import Memory, cached, memo
 from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut, PieceDensities
@@ -32,7 +34,6 @@ from spectral.laws.law import Law
 from spectral.powers.cells import Cover, NoSeries
 from spectral.powers.norm import l1_norm
 from spectral.powers.step import Kernel, State
-from spectral.progress import track
 from spectral.symbols import ONE, ZERO, u
 
 T = TypeVar("T")
@@ -43,7 +44,7 @@ _DEGREES_TO_A_CELL = 4
 """Cells narrow as the degree d of the cut grows, so that u^-d changes by no more than e^4 on one."""
 _QUICK_CELLS, _MOST_CELLS = 24, 4000
 _QUICK_STEP = 0.015
-"""In about seconds, for one step without ``digits``. The solver takes 0.01."""
+"""The work of one step without ``digits``. The solver takes 0.01."""
 _CELL_WORK, _DOUBLING_BITS = 1.5e-4, 150
 """One term of the cut on one cell takes the first, times (1 + bits/the second)²."""
 _SPARE_BITS = 24
@@ -62,7 +63,7 @@ class Truncated(Walk[State]):
     def __init__(self, whole: "SeriesOrbit", bits: int) -> None:
         super().__init__(whole.cuts, whole.root, whole.digits)
         self.cover, self.bits, self._densities = whole.cover, bits, whole.densities
-        cells = self.cover.cells
+        cells, self._work = self.cover.cells, whole.step_work(bits)
         self._mirrored = self.symmetric and cells[::-1] == [cell.mirrored for cell in cells]
         self.precise = partial(balls.precision, bits + _SPARE_BITS + _BITS_TO_A_DEGREE * whole.cut_degree)
 
@@ -81,6 +82,7 @@ class Truncated(Walk[State]):
         return state
 
     def step(self, state: State, cut: Cut, weight: sympy.Expr) -> State:
+        budget.spend(self._work)
         return state.step(self.kernel(cut, weight), self.bits, self._mirrored)
 
     def mix(self, terms: Sequence[tuple[int, State]]) -> State:
@@ -98,9 +100,6 @@ class Truncated(Walk[State]):
 
 
 class SeriesOrbit(Orbit):
-    _most_work = 600.0
-    """In about seconds."""
-
     @classmethod
     def applies(cls, problem: Problem) -> bool:
         return not problem.root.polynomial and problem.cuts.smoothing
@@ -141,10 +140,16 @@ class SeriesOrbit(Orbit):
     def _bits(self) -> int:
         return balls.bits_for(self.digits or DISTANCE_DIGITS)
 
-    def _require_work(self, steps: float, bits: float) -> None:
+    def step_work(self, bits: float) -> float:
         each = _CELL_WORK * (1 + bits / _DOUBLING_BITS) ** 2 * (1 + self.cut_degree / 2)
-        step = len(self.cover.cells) * each
-        if steps * step > self._most_work or (step > _QUICK_STEP and not self.digits):
+        return len(self.cover.cells) * each
+
+    def _affords(self, work: float) -> bool:
+        return work <= limits.WORK
+
+    def _require_work(self, steps: float, bits: float) -> None:
+        step = self.step_work(bits)
+        if not self._affords(steps * step) or (step > _QUICK_STEP and not self.digits):
             raise self._unable("a series over so many steps")
 
     @memo
@@ -266,9 +271,10 @@ class SeriesOrbit(Orbit):
 
 
 class LastResort(SeriesOrbit):
-    """A few digits, for as much work as the boxes would take."""
+    """A few digits, within the budget of the call."""
 
-    _most_work = 30.0
+    def _affords(self, work: float) -> bool:
+        return budget.affords(0, budget.CALL, done=work)
 
     def __init__(self, cuts: CutSequence, root: Law) -> None:
         super().__init__(cuts, root, digits=6)

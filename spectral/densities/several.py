@@ -16,6 +16,7 @@ from spectral.arithmetic import polynomials
 from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field, Vector
+from spectral.budget import track
 from spectral.cache import memo
 from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
@@ -28,7 +29,6 @@ from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.laws.roots import Roots
-from spectral.progress import track
 from spectral.reading.arguments import as_steps
 from spectral.solver.sequences import Rivals
 from spectral.symbols import ONE, ZERO, u

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import sympy
 
-from spectral import limits
+from spectral import budget, limits
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar, total
 from spectral.arithmetic.numbers import real
@@ -24,7 +24,6 @@ from spectral.symbols import ONE, ZERO, Array
 Brackets = tuple[Array, Array, Array]
 """The start, the length and the weight of each."""
 
-_BRACKET_EFFORT = 1e-4
 _FLOAT_MOVES, _FORMULA_MOVES, _QUADRATURE_MOVES = 0.05, 100, 3000
 """What one bracket's mass costs, in moves of a fraction."""
 _MOST_TERMS = 20_000
@@ -62,8 +61,8 @@ class ExactWords(Walk[list[FixedPiece]]):
             return math.inf
         return _FORMULA_MOVES if not parts.pieces or closed_cdf(parts) else _QUADRATURE_MOVES
 
-    def moves(self, state: list[FixedPiece]) -> float:
-        return len(state) * self._bracket_moves
+    def work(self, state: list[FixedPiece], pieces: int) -> float:
+        return budget.MOVE * pieces * len(state) * self._bracket_moves
 
 
 class WordOrbit(Walk[Brackets]):
@@ -94,11 +93,8 @@ class WordOrbit(Walk[Brackets]):
             return starts[0], lengths[0], np.sum(weights, axis=0)
         return np.concatenate(starts), np.concatenate(lengths), np.concatenate(weights)
 
-    def moves(self, state: Brackets) -> float:
-        return len(state[0]) * _FLOAT_MOVES
-
-    def effort(self, state: Brackets) -> float:
-        return len(state[0]) * _BRACKET_EFFORT * self.branching
+    def work(self, state: Brackets, pieces: int) -> float:
+        return budget.MOVE * pieces * len(state[0]) * _FLOAT_MOVES
 
     def _cdf(self, x: Array, nudge: float = 0) -> Array:
         """The root's CDF. ``nudge`` moves the points by their rounding error, to show its effect."""

@@ -10,12 +10,12 @@ from flint import fmpq_poly
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.arithmetic.fields import RATIONALS, Field, Vector
+from spectral.arithmetic.fields import RATIONALS, Field, Functions, Vector, too_many_terms
 from spectral.arithmetic.polynomials import uncentred
+from spectral.budget import track
 from spectral.cuts.cut import Cut
 from spectral.eigen import triangular
 from spectral.errors import SpectralError
-from spectral.progress import track
 
 SIZE_PROBE = 24
 """An eigenvalue's size grows about linearly with its index, so this one stands for the higher ones."""
@@ -27,6 +27,10 @@ _MOST_PROBE = 96
 """By this degree the growth has settled, and a probe still takes a fraction of a second."""
 _WORTH_PROBING = 2**27
 """In bits. A request that is expected to be smaller takes seconds, even if the guess is ten times off."""
+_CHEAP_TERMS = 50_000
+"""A probe with so many terms takes under a second."""
+_MORE_SYMBOLS = 1.6
+"""Where each moment brings symbols of its own, the power itself grows. This fits Kumaraswamy's law."""
 _MOST_GROWTH = 3
 """φ_m has m coefficients of at most about m² bits."""
 _PRODUCT_GROWTH = 0.6
@@ -55,6 +59,20 @@ def _check_work(field: Field, products: float, what: str) -> None:
         )
 
 
+def _check_with_symbols(cut: Cut, field: Functions, indices: Sequence[int]) -> None:
+    """The terms of φ_m grow like a power of m: the third for one symbol, and the sixth for two.
+
+    That power is measured at ever higher degrees, for as long as they are cheap beside the request.
+    """
+    degree, probe, terms = max(indices), _SMALL // 2, list[int]()
+    while len(terms) < 2 or (2 * probe <= degree and terms[-1] ** 2 / terms[-2] < _CHEAP_TERMS):
+        terms.append(sum(map(len, eigenvectors(cut, field, [probe])[0][0])))
+        probe *= 2
+    growth = math.log2(terms[-1] / terms[-2]) * (_MORE_SYMBOLS if len(field.gens) > degree else 1)
+    if sum(terms[-1] * (2 * m / probe) ** growth for m in indices) > limits.SYMBOLIC_TERMS:
+        raise too_many_terms(f"φ_{degree}")
+
+
 def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
     """Refuse exact eigenpolynomials that are out of reach.
 
@@ -65,6 +83,8 @@ def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
     degree, count = max(indices), sum(indices) / 4
     # A multiple of 4, so that its half is even too: parity affects the size.
     probe = min(degree // _PROBE_SHARE, _MOST_PROBE) // 4 * 4
+    if isinstance(field, Functions) and degree > _SMALL:
+        return _check_with_symbols(cut, field, indices)
     if field is not RATIONALS or probe < _SMALL:
         return check_size(cut, field, degree, degree, count, f"φ_{degree}")
     if field.height(cut.eigenvalues(field, [probe])[0]) * degree**2 / probe * count < _WORTH_PROBING:

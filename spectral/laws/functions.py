@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from spectral.budget import budgeted
 from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
 from spectral.calculus.roughness import roughness
@@ -96,6 +97,7 @@ class FunctionDensity(FloatDensity):
     """On a fixed grid. They keep a function's results apart when a variable that it reads has changed."""
     source: str
 
+    @budgeted
     def __init__(self, function: Callable[..., Any], normalize: bool, source: str = "") -> None:
         function = snapshot(function, _value)
         points, values = scan(lambda x: _value(function, x))

@@ -16,6 +16,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, generators
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import square_root, variance
+from spectral.budget import budgeted
 from spectral.cache import cached, locked, memo
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Resolution
@@ -81,6 +82,7 @@ class Law(Parametric):
         A subclass's parameters. They become attributes, and decide equality.
     """
 
+    @budgeted
     def moment(self, k: NumberLike) -> Scalar:
         """E[X^k], for a whole, real or symbolic k ≥ 0.
 
@@ -114,6 +116,7 @@ class Law(Parametric):
     def pdf(self, x: float) -> float: ...
     @overload
     def pdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
+    @budgeted
     def pdf(self, x: ArrayLike | NumberLike) -> float | Array:
         """The density at a float, or at an array of floats.
 
@@ -135,6 +138,7 @@ class Law(Parametric):
     def cdf(self, x: float) -> float: ...
     @overload
     def cdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
+    @budgeted
     def cdf(self, x: ArrayLike | NumberLike) -> float | Array:
         """P(X ≤ x) at a float, or at an array of floats.
 
@@ -150,6 +154,7 @@ class Law(Parametric):
         """
         return on_unit_interval(self.cumulative, x, 1.0)
 
+    @budgeted
     def sf(self, x: ArrayLike | NumberLike) -> float | Array:
         """P(X > x) at a float, or at an array of floats. A small chance keeps its digits.
 
@@ -165,6 +170,7 @@ class Law(Parametric):
         """
         return on_unit_interval(self.survival, x, 0.0, below=1.0)
 
+    @budgeted
     def ppf(self, q: NumberLike | ArrayLike) -> float | Array:
         """The quantile function, at a float or at an array of floats.
 
@@ -189,10 +195,12 @@ class Law(Parametric):
         quantiles = np.select([shares == 0, shares == 1], ends, inside)
         return quantiles if quantiles.ndim else float(quantiles)
 
+    @budgeted
     def mean(self) -> Scalar:
         """The mean E[X]."""
         return self.moment(1)
 
+    @budgeted
     def var(self) -> Scalar:
         """The variance of X.
 
@@ -208,6 +216,7 @@ class Law(Parametric):
         """The standard deviation of X."""
         return square_root(self.var())
 
+    @budgeted
     def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
         """Independent samples.
 

@@ -9,6 +9,7 @@ import numpy as np
 from sympy.logic.boolalg import BooleanAtom
 
 from spectral.arithmetic.numbers import real
+from spectral.budget import budgeted
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
@@ -77,6 +78,7 @@ def _narrowed(
 
 
 @documented
+@budgeted
 def bisect(
     f: Callable[[float], SupportsFloat],
     a: float,

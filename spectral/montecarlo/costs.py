@@ -10,6 +10,7 @@ from itertools import accumulate
 import numpy as np
 import sympy
 
+from spectral import budget
 from spectral.montecarlo.experiments import bits_until, log_barrier, totals
 from spectral.montecarlo.intervals import Summary
 from spectral.montecarlo.process import Runs, Simulation
@@ -25,8 +26,8 @@ from spectral.montecarlo.report import (
     judged,
 )
 
-_EXACT_RUNS = 1000
-"""The most runs to the end that are followed one by one in fractions. Each takes about a millisecond."""
+_RUN_WORK = 1e-3
+"""Of a run that is followed to its end in fractions of its own."""
 
 
 def _affordable(simulation: Simulation, bits: int) -> Simulation:
@@ -36,7 +37,7 @@ def _affordable(simulation: Simulation, bits: int) -> Simulation:
         trial.step()
     fewer = copy.copy(simulation)
     if len(trial.values) > 16:  # Runs that share a position are moved together, so a few are cheap.
-        fewer.runs = min(simulation.runs, _EXACT_RUNS)
+        fewer.runs = min(simulation.runs, round(budget.allowance(budget.QUICK) / _RUN_WORK))
     return fewer
 
 

@@ -12,6 +12,7 @@ import sympy
 from spectral import limits
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
+from spectral.budget import budgeted
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
@@ -37,6 +38,7 @@ class Factors(Result):
 
 
 @documented
+@budgeted
 def factors(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -74,6 +76,7 @@ def factors(
 
 
 @documented
+@budgeted
 def lengths(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -96,6 +99,7 @@ def lengths(
 
 
 @documented
+@budgeted
 def correlation(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -154,6 +158,7 @@ class Distances(Result):
 
 
 @documented
+@budgeted
 def distances(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -216,6 +221,7 @@ def log_barrier(tol: sympy.Expr) -> float:
 
 
 @documented
+@budgeted
 def iterations(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -289,6 +295,7 @@ def bits_until(halvings: float) -> int:
 
 
 @documented
+@budgeted
 def total_length(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -317,6 +324,7 @@ def total_length(
 
 
 @documented
+@budgeted
 def roots(
     cut: LawLike,
     root: LawLike = UNIFORM,

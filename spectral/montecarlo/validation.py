@@ -17,6 +17,7 @@ import sympy
 from spectral.analysis.bisection import Bisection
 from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.estimate import estimate
+from spectral.budget import budgeted
 from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
@@ -170,6 +171,7 @@ def _whole_search_rows(checks: list[_Check], simulation: Simulation, shares: int
 
 
 @documented
+@budgeted
 def validate(
     cut: LawLike,
     root: LawLike = UNIFORM,

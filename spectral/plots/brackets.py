@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from spectral import limits
 from spectral.analysis.bisection import Bisection
+from spectral.budget import budgeted, track
 from spectral.cuts.steps import sequence_of
 from spectral.display import brief
 from spectral.docstrings import documented
@@ -19,13 +21,17 @@ _CURVE_POINTS = 400  # About one to a pixel.
 
 
 @documented
+@budgeted
 def lengths(
     cut: OperatorLike, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
 ) -> "Axes":
     """E[L_n], beside λ_1^n and the midpoint's 2^-n."""
     run = Bisection(operator_of(cut).cut, root)
-    n = np.arange(as_steps(steps, 1000) + 1)
-    values, plain = (floats([x.length_moment(int(k)) for k in n]) for x in (run, Bisection(run.cut)))
+    n = np.arange(as_steps(steps, limits.ROWS) + 1)
+    values, plain = (
+        floats([x.length_moment(int(k)) for k in track(n, "E[L_n]", len(n))])
+        for x in (run, Bisection(run.cut))
+    )
     ax = titled(ax, f"Root {run.root}, cut {run.cut}", "step $n$", "mean length $E[L_n]$", whole=True)
     ax.semilogy(n, values, "o-", markersize=4, linewidth=1, label="computed")
     one_cut = len(sequence_of(run.cut).listed) == 1
@@ -36,6 +42,7 @@ def lengths(
 
 
 @documented
+@budgeted
 def iterations(
     cut: OperatorLike, root: LawLike = "uniform", tol: NumberLike = 1e-8, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -65,6 +72,7 @@ def iterations(
 
 
 @documented
+@budgeted
 def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """The law of T = L_0 + L_1 + …, with its mean: its density if the cuts have one, and else its CDF."""
     run = Bisection(operator_of(cut).cut, root)
@@ -87,6 +95,7 @@ def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | No
 
 
 @documented
+@budgeted
 def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "Axes":
     """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``.
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spectral.budget import budgeted
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.montecarlo.report import COUNT, FOUND, TOTAL, TOTAL_UP_TO, Report, Row
@@ -13,6 +14,7 @@ from spectral.symbols import ArrayLike, LawLike
 
 
 @documented
+@budgeted
 def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law.
 
@@ -62,6 +64,7 @@ def _mark_costs(ax: "Axes", report: Report, last: int) -> None:
 
 
 @documented
+@budgeted
 def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1.
 

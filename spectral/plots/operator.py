@@ -6,6 +6,7 @@ import numpy as np
 
 from spectral.arithmetic import polynomials
 from spectral.arithmetic.estimate import Estimate
+from spectral.budget import budgeted
 from spectral.calculus import tables
 from spectral.calculus.pieces import Piece
 from spectral.docstrings import documented
@@ -27,6 +28,7 @@ def _spread(last: int, first: int = 0) -> list[int]:
 
 
 @documented
+@budgeted
 def spectrum(cut: OperatorLike, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
     """λ_k against k, on a logarithmic scale.
 
@@ -43,6 +45,7 @@ def spectrum(cut: OperatorLike, degree: int = 10, *, ax: "Axes | None" = None) -
 
 
 @documented
+@budgeted
 def eigenpolynomials(cut: OperatorLike, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
     """φ_1, …, φ_degree, each divided by its largest value.
 
@@ -95,6 +98,7 @@ def _iterates(
 
 
 @documented
+@budgeted
 def densities(
     cut: OperatorLike, root: LawLike, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -109,6 +113,7 @@ def densities(
 
 
 @documented
+@budgeted
 def cdfs(
     cut: OperatorLike, root: LawLike, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -137,6 +142,7 @@ def _mark_missing(ax: "Axes", distances: Sequence[Estimate]) -> None:
 
 
 @documented
+@budgeted
 def decay(
     cut: OperatorLike,
     root: LawLike,

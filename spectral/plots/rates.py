@@ -6,6 +6,7 @@ import sympy
 from spectral.analysis import shares
 from spectral.analysis.decay.family import FamilyDecay
 from spectral.arithmetic.numbers import real
+from spectral.budget import budgeted
 from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
@@ -42,6 +43,7 @@ def _draw_plane(ax: "Axes", a: Array, b: Array, rivals: dict[str, Array]) -> Non
 
 
 @documented
+@budgeted
 def rates(cut: OperatorLike, *, root: LawLike = "beta(a,b)", ax: "Axes | None" = None) -> "Axes":
     """The rate of d_n over the plane of Beta roots, with the borders between its causes.
 

@@ -14,9 +14,9 @@ import numpy as np
 from flint import fmpq
 
 from spectral.cache import cached
-from spectral.calculus.mesh import Segment, gauss, logit_offsets
+from spectral.calculus.mesh import Segment, gauss, log_plus, logit_offsets
 from spectral.cuts.layout import Inner
-from spectral.solver.targets import Targets, log_plus
+from spectral.solver.targets import Targets
 from spectral.symbols import Array, Indices
 
 _MOST_DEGREE = 200  # A Gauss rule grows with the degree, and tanh-sinh does not.
@@ -108,7 +108,7 @@ class InnerWidth:
         terms = []
         for left, right, u, rest, low, length, gap in places:
             for up, down, weight in zip(*rule, strict=True):
-                share, other = np.logaddexp(low, length + up), np.logaddexp(gap, length + down)  # τ, 1 - τ.
+                share, other = log_plus(low, length + up), log_plus(gap, length + down)  # τ, 1 - τ.
                 beyond = log_plus(right, left + rest + other)  # 1 - b = 1 - c + c·(1 - u)·(1 - τ).
                 density = self.inner.log_density(left + u + other, left + share, beyond)
                 terms.append(np.fmax(density + (power * share + length + weight), _LOG_ZERO))

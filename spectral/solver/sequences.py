@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from numpy.polynomial import polynomial
 
+from spectral import budget
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Estimate
 from spectral.errors import SpectralError
-from spectral.progress import track
 from spectral.symbols import Array
 
 _CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)  # Spaced by ratio.
@@ -81,19 +81,21 @@ def tail(terms: Sequence[float], ratio: float) -> float:
 
 
 def limit(
-    term: Combination, rivals: Rivals, power: int = 0, affords: Callable[[int], bool] = lambda n: True
+    term: Combination, rivals: Rivals, work: Callable[[int], float], enough: float, power: int = 0
 ) -> Estimate:
     """The limit of term(n)/n^power. Rounding errors can grow with n, so the best checkpoint wins.
 
-    ``affords(n)`` says whether to go on past term n. The first checkpoint is always reached.
+    ``work(n)`` is that of the terms up to n. While it is quick, they go on even if the relative error is
+    ``enough``. The first checkpoint is always reached.
     """
     weights, ratio = _extractor(power, rivals)
     terms: list[float] = []
     best, stalled = Approximation(0.0, 0.0, cut_off=math.inf), 0
-    for n in track(range(_CHECKPOINTS[-1] + 1), "the limit", _CHECKPOINTS[-1] + 1):
+    for n in range(_CHECKPOINTS[-1] + 1):
         fine, coarse = term(1 + n, weights)
         terms.append(fine)
-        last = n >= _CHECKPOINTS[0] and not affords(n + len(weights))
+        share = budget.QUICK if best.error <= enough * abs(best.fine) else budget.STAGE
+        last = n >= _CHECKPOINTS[0] and not budget.affords(0, share, done=work(n + len(weights)))
         if not (last or n in _CHECKPOINTS) or not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):
             continue
         now = Approximation(fine, coarse, rounding=_NOISE * abs(fine), cut_off=tail(terms, ratio))

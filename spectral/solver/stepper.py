@@ -46,6 +46,7 @@ _LOOSER_SINGULAR = 100
 _LOOSER_BLURRED = 1e3
 """A smoothed cut is only a stand-in, so its steps do not merit full accuracy."""
 _STEP_WORK, _FIXED_WORK, _FIXED_NODE_WORK, _OVERLAP_WORK, _INTERVAL_WORK = 2e-3, 2e-4, 5e-6, 3e-3, 2.5e-6
+_WITNESS_WORK = 1e-3
 """Rounded up from a least-squares fit to timed steps under fourteen pairs of laws."""
 _KINK_MARGIN = 0.5
 """The Gauss rule ignores the kink of min(c, 1 - c), but has too many nodes to be off by half."""
@@ -258,14 +259,16 @@ class Stepper:
             panels = sum(s.panels for s in mesh) + _PANELS_AFTER_A_CROWD
         return self.resolution._replace(tolerance=tolerance, panels=panels)
 
-    def work(self, before: Panels, after: Panels) -> float:
+    def work(self, before: Panels, after: Panels, weighted: bool = False) -> float:
         """What a step between these tables costs, counted from their meshes alone.
 
-        The unit is about a second on the benchmark's machine. On a mesh that stays, rows are used again.
+        On a mesh that stays, rows are used again. A step with a weight also pays for its witness.
         """
         nodes, segments = after.coefficients.size, len(before.segments)
         breaks = len(before.coefficients) // 2 if before.crowded else segments
         work = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * breaks + _FIXED_NODE_WORK * nodes)
+        if weighted:
+            work += _WITNESS_WORK * len(self._widths) * segments
         if before.segments != after.segments:
             for f, _, _ in self._widths:
                 covered = sum(real(s.high - s.low) for s in f.segments.values())

@@ -25,15 +25,6 @@ def log_minus(a: Array, b: Array) -> Array:
     return np.asarray(a + np.log(-np.expm1(b - a)))
 
 
-def log_plus(gap: Array, x: Array) -> Array:
-    """log(e^gap + e^x). The gap is often zero throughout, and NumPy's ``logaddexp`` is not vectorised."""
-    if gap.max(initial=-np.inf) == -np.inf:
-        return x
-    larger, rest = np.maximum(gap, x), np.minimum(gap, x)
-    rest -= larger
-    return np.asarray(np.add(larger, np.log1p(np.exp(rest, out=rest), out=rest), out=rest))
-
-
 def logit_of_log(log_x: Array) -> Array:
     """log(x / (1 - x)) from log x."""
     return np.asarray(log_x - np.log(-np.expm1(log_x)))

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import sympy
 
+from spectral.budget import budgeted
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutLaw, CutSequence, Schedule
 from spectral.errors import SpectralError
@@ -48,6 +49,7 @@ def _from_text(text: str, options: Options) -> CutLaw | Roots:
     return read_samples(text, options) if is_file and isinstance(law, Point) and law.c.free_symbols else law
 
 
+@budgeted
 def as_law(
     x: LawLike,
     *,

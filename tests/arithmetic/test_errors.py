@@ -38,7 +38,7 @@ def in_floats():
 
 def drifting(ratio, said):
     """1 + ratio^n, where the limit is told only a bound for the ratio."""
-    return limit(lambda n, weights: (1 + ratio**n,) * 2, Rivals(unknown=said))
+    return limit(lambda n, weights: (1 + ratio**n,) * 2, Rivals(unknown=said), lambda n: 0, 0)
 
 
 def digits_mean():
@@ -259,7 +259,7 @@ def test_known_ratios_are_removed_from_a_limit():
     def term(n, weights):
         return (sum(w * (2 + 0.999 ** (n + j) + 1.2 ** (n + j)) for j, w in enumerate(weights)),) * 2
 
-    assert covers(limit(term, Rivals([0.999, 1.2])), 2, 1e-8)
+    assert covers(limit(term, Rivals([0.999, 1.2]), lambda n: 0, 0), 2, 1e-8)
 
 
 def test_a_cut_off_expansion_of_digits_keeps_its_rest():

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from spectral import Beta, Bisection
+from spectral.analysis.count.boxed import Boxed
 from spectral.boxes.axis import share_above
 from spectral.boxes.laws import TAIL_SLICING, both_distances, slices
 from spectral.boxes.outlook import Outlook
@@ -48,3 +49,9 @@ def test_even_slices_in_a_steep_tail():
     (thin, masses), places = slices(Beta(1, 200), far=True), np.linspace(0.1, 0.45, 50)
     tails = share_above(both_distances(thin.centres)[0] - places[:, None], thin.halves) @ masses
     assert 1e-6 < np.abs(tails / stats.beta(1, 200).sf(places) - 1).max() <= TAIL_SLICING
+
+
+def test_fixed_cuts_err_alike_at_every_step():
+    laws = "partition(1/4,1/3)", "uniform(1/4,1/2)"
+    coarsest = Boxed(search_of(*laws, "0.00103"), goal=math.inf).moment(1)
+    assert abs(coarsest.value - Bisection(*laws).iterations("0.00103").mean()) < coarsest.error

@@ -51,7 +51,7 @@ def test_fixed_cuts_are_exact_even_at_a_tie(root):
 
 
 def test_too_much_work_gives_no_run():
-    assert Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(24, 15, 1) is None
+    assert Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(24, 15, 1e-6) is None
 
 
 def test_what_is_ahead_under_a_uniform_cut():

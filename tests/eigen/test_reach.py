@@ -29,3 +29,16 @@ def test_work_on_balls():
 def test_roots_that_do_not_fit_in_memory():
     with pytest.raises(SpectralError, match=r"8 GB.*memory"):
         montecarlo.roots("uniform", runs=10**9, steps=1)
+
+
+def test_sparse_results_with_symbols_are_not_refused():
+    cut = "kumaraswamy(a,b)"
+    value = TransferOperator(cut).eigenvalues(5)[5]
+    at_numbers = value.subs({x: 2 if x.name == "a" else 3 for x in value.free_symbols})
+    assert float(at_numbers) == pytest.approx(float(TransferOperator("kumaraswamy(2,3)").eigenvalue(5)))
+
+
+@pytest.mark.parametrize(("cut", "degree"), [("beta(a,b)", 28), ("kumaraswamy(a,b)", 11), ("point(c)", 300)])
+def test_eigenpolynomials_with_symbols_that_would_take_hours(cut, degree):
+    with pytest.raises(SpectralError, match="terms in exact form"):
+        TransferOperator(cut).eigenpolynomial(degree)

@@ -110,9 +110,7 @@ def test_a_spike_travels_exactly_under_a_fixed_cut():
 def test_three_ways_to_project_agree(root):
     orbit, exact = forced("uniform", root), TransferOperator("uniform").project(root, 1).coefficients[1]
     assert not exact.has(sympy.Float)
-    assert covers(
-        averaging.from_iterates(orbit.cuts.whole, orbit.states, 1, Rivals(), orbit.affords(9)), exact, 1e-7
-    )
+    assert covers(orbit._from_iterates(1, Rivals()), exact, 1e-7)
     if orbit.root.parts.has_density:
         assert float(
             averaging.by_averaging(

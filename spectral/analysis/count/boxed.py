@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from spectral import budget
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
 from spectral.boxes.balance import balanced, breadth
@@ -26,10 +28,10 @@ _NEARLY_SURE = 0.1
 """A complement next to 1 keeps one more digit than its size asks for."""
 _GOAL = 1e-5
 """The relative error that is sought while levels are quick."""
-_QUICK_WORK, _MOST_WORK = 6e8, 2e10
-"""Of one level, as ``Run.work`` counts it: about a second, and thirty."""
 _MOST_STEPS = 3000
-"""Three levels of so many take some twenty seconds."""
+"""Each step blurs the root's position, and more of them leave no digit."""
+_CLEARLY = 3
+"""A chance that is so many errors from a risk is not refined. Coarse levels may understate theirs."""
 _FIRST_SIZE, _LAST_LEVEL = 24, 9
 """Each level has twice the size. The last has about as many cells as a law has slices."""
 _LAST_FOR_SEVERAL = 4
@@ -63,7 +65,7 @@ def _spread(chances: Array) -> Array:
 
 
 def _next_work(runs: list[Run]) -> float:
-    return runs[-1].work ** 2 / max(runs[-2].work, 1)
+    return runs[-1].work ** 2 / runs[-2].work if runs[-2].work else 0
 
 
 class Boxed:
@@ -78,7 +80,12 @@ class Boxed:
         steps = round(
             min(2 * self._outlook.usual_steps + _FIRST_SIZE, _MOST_STEPS)
         )  # Most runs have ended by then.
-        return balanced(self.search, _FIRST_SIZE, steps, _MOST_WORK)
+        return balanced(self.search, _FIRST_SIZE, steps, budget.allowance(budget.CALL))
+
+    @cached
+    def _alike(self) -> float:
+        """The chance that two runs take the same fixed cut. Nothing then averages the errors of the steps."""
+        return 1 - breadth(self.search) if self.search.cuts.atomic else 0
 
     @cached
     def answers(self) -> bool:
@@ -96,15 +103,22 @@ class Boxed:
 
     def _run(self, search: Search, size: float, steps: int) -> Run | None:
         """None if it is too much work, or if its runs should have ended and have not."""
-        run = self._runs.get((search, size, steps), partial(search.run, size, steps, _MOST_WORK))
+        follow = partial(search.run, size, steps, budget.allowance(budget.CALL))
+        run = self._runs.get((search, size, steps), follow)
         unfinished = run and not search.power and run.logs[-1] > math.log(DONE) and len(run.logs) > steps
         return None if unfinished else run
 
     def _levels(self, search: Search, steps: int) -> Iterator[list[Run]]:
         """Ever finer threes of runs, each twice the size of the one before. An exact run stands for three."""
         runs = list[Run]()
+
+        def affordable(size: float, work: float) -> bool:
+            if len(runs) < 3:  # Fewer give no result at all.
+                return work <= budget.allowance(budget.CALL)
+            return (search, size, steps) in self._runs or budget.affords(work, budget.CALL)
+
         for level in range(1 + (_LAST_FOR_SEVERAL if search.has_several_cuts else _LAST_LEVEL)):
-            if level > 1 and _next_work(runs) > _MOST_WORK:
+            if level > 1 and not affordable(_FIRST_SIZE * 2**level, _next_work(runs)):
                 break
             if not (run := self._run(search, _FIRST_SIZE * 2**level, steps)):
                 break
@@ -117,7 +131,8 @@ class Boxed:
         if len(runs) < 3:
             raise Unable("the runs are too long to be followed on boxes")
         # The work may allow half a level more.
-        if math.sqrt(runs[-1].work * _next_work(runs)) < _MOST_WORK:
+        growth = math.sqrt(_next_work(runs) / runs[-1].work)
+        if affordable(math.sqrt(2) * runs[-1].size, growth * sum(x.work for x in runs[-3:])):
             between = [self._run(search, math.sqrt(2) * x.size, steps) for x in runs[-3:]]
             if all(between):
                 yield [run for run in between if run]
@@ -128,14 +143,15 @@ class Boxed:
         """Up to the first level that is good enough, or whose error finer boxes would hardly lower."""
         before = math.inf
         for runs in self._levels(search, steps):
-            found, goal = read(runs), max(self._goal, ENOUGH * (_next_work(runs) > _QUICK_WORK))
+            quick = _next_work(runs) <= budget.allowance(budget.QUICK) / 2  # With the levels before it.
+            found, goal = read(runs), self._goal if quick else max(self._goal, ENOUGH)
             stuck = found.gap < _STUCK * found.error and found.error > (1 - 2 * _STUCK) * before
             if within(goal, found.estimate()) or stuck:
                 break
             before = found.error
         return found.estimate()
 
-    def _sum(self, weights_of: Callable[[Array], Array]) -> Estimate:
+    def _sum(self, weights_of: Callable[[Array], Array], risk: Any = None) -> Estimate:
         """Σ weights[n]·P(N > n)."""
         if not self.answers:
             raise Unable("the runs are too long to be followed on boxes")
@@ -153,7 +169,8 @@ class Boxed:
                 nearby = np.lib.stride_tricks.sliding_window_view(relative, 2 * _NEAR_STEPS + 1)
                 gap = np.maximum(gap, weights @ (spread * np.sqrt((nearby.clip(max=1) ** 2).mean(axis=1))))
             else:  # So may a sum, whose terms then show what its gap could have been.
-                gap = np.maximum(gap, np.linalg.norm(weights * irregular_gap(chances)))
+                terms = np.abs(weights) * irregular_gap(chances)
+                gap = np.maximum(gap, max(np.linalg.norm(terms), self._alike * terms.sum()))
             # A length can be on the tolerance only at a step where runs end.
             ending = np.abs(np.diff(going, prepend=1))
             on_tol = np.minimum(
@@ -169,11 +186,16 @@ class Boxed:
                 cut_off=(DONE * len(steps) + fine.clipped) * max(weights[1:].max(initial=0), 1),
             )
 
-        return self._refined(read, self._balanced, _MOST_STEPS, lambda goal, x: x.error <= goal * scale_of(x))
+        def within(goal: float, x: Estimate) -> bool:
+            told = risk is not None and abs(x.value - risk) > _CLEARLY * x.error
+            return bool(told or x.error <= goal * scale_of(x))
+
+        return self._refined(read, self._balanced, _MOST_STEPS, within)
 
     @memo
-    def survival(self, n: int) -> Estimate:
-        return self._sum(lambda steps: 1.0 * (steps == n))
+    def survival(self, n: int, risk: Any = None) -> Estimate:
+        """It is refined no further once it is told from a ``risk``."""
+        return self._sum(lambda steps: 1.0 * (steps == n), risk)
 
     def moment(self, order: int) -> Estimate:
         """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""

@@ -10,18 +10,18 @@ from typing import Any, Protocol
 
 import sympy
 
+from spectral import budget
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, total
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import decide
-from spectral.cache import locked, memo
+from spectral.cache import cached, locked, memo
+from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut, SomePieces
 from spectral.densities.orbit import Unable, Walk
 from spectral.errors import TooManyAtoms
 from spectral.symbols import ONE, ZERO
 
-_MOST_MOVES = 400_000
-"""Of fractions: about two seconds."""
 _SMALL_BITS = 3000
 """Up to this size, a product of fractions costs no more than the call."""
 _IRRATIONAL_MOVES, _IRRATIONAL_BITS = 40, 300
@@ -74,23 +74,36 @@ class FixedRuns:
     def _lasts(self, length: Any) -> bool:
         return bool(length >= self._least) if self._quick else decide(length, self.tol) != -1
 
-    def _moves(self, pieces: int) -> float:
-        """Of the next step."""
-        moves = sum(map(self.form.moves, self._level.values()))
+    def _next_work(self, pieces: int) -> float:
+        work = sum(self.form.work(state, pieces) for state in self._level.values())
         if self._quick:
             height = next(iter(self._level)).height_bits()
         else:
-            moves, height = moves + _IRRATIONAL_MOVES * len(self._level), _IRRATIONAL_BITS * len(self.alive)
-        return moves * pieces * (1 + height / _SMALL_BITS) ** 2
+            work += budget.MOVE * _IRRATIONAL_MOVES * pieces * len(self._level)
+            height = _IRRATIONAL_BITS * len(self.alive)
+        return work * (1 + height / _SMALL_BITS) ** 2
 
-    def _step(self) -> bool:
-        """False if that is too much work."""
+    @cached
+    def _steepest(self) -> float:
+        """The least log of a width. 0 unless all cuts of a cycle have unequal fixed pieces and no others."""
+        lasting = all(cut.atomic and not cut.equal_pieces for cut in self.cuts.cycle)
+        widths = [fraction(w) for cut in self.cuts.listed for w in by_width(cut)]
+        return log(min(widths)) if lasting and self._quick else 0
+
+    def _sure_steps(self) -> float:
+        """Those that no run can end in, and which are therefore about as much work as the next, or more."""
+        return log(self._least / min(self._level)) / self._steepest if self._steepest else 0
+
+    def _step(self, last: float) -> bool:
+        """False if the steps up to the ``last`` are too much work."""
         n, form = len(self.alive), self.form
         cuts = {
             w: x for w, x in by_width(self.cuts.at(n)).items() if w != 1 or n <= self._lead or not self.idle
         }
-        if self._work + (work := self._moves(len(cuts)) if cuts else 0) > _MOST_MOVES:
+        work = self._next_work(len(cuts)) if cuts else 0
+        if self._work + work * max(min(last + 1 - n, self._sure_steps()), 1) > budget.allowance(budget.STAGE):
             return False
+        budget.spend(work)
         after = defaultdict(list)
         for width, cut in cuts.items():
             factor = self._number(width)
@@ -98,7 +111,7 @@ class FixedRuns:
                 if self._lasts(shorter := length * factor):
                     after[shorter].append((1, form.step(state, cut, ZERO)))
         states = ((length, form.mix(terms)) for length, terms in after.items())
-        level = {length: state for length, state in states if form.moves(state)}
+        level = {length: state for length, state in states if form.work(state, 1)}
         masses = [form.mass(form.mix([(1, state) for state in level.values()]))] if level else []
         self._level, self.alive, self._work = level, self.alive + masses, self._work + work
         return True
@@ -122,7 +135,7 @@ class FixedRuns:
             while self._level and len(self.alive) <= n:
                 if len(self.alive) == self._lead + 1 and self.cuts.whole.equal_pieces:
                     self._finish()
-                elif not self._step():
+                elif not self._step(n):
                     return False
         except (Unable, TooManyAtoms):
             self._work = math.inf

@@ -12,6 +12,7 @@ from operator import sub
 
 import numpy as np
 
+from spectral import budget
 from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
 from spectral.analysis.count.several import OnRoots
 from spectral.analysis.count.transforms import BLUR_REACH, FINENESS, Grain, OnPanels, OnWalk, Transform
@@ -19,7 +20,6 @@ from spectral.cache import memo
 from spectral.cuts.steps import CutSequence
 from spectral.densities.numeric import steppers
 from spectral.laws.roots import Root, Roots
-from spectral.progress import track
 from spectral.symbols import Array
 
 _FREQUENCIES = 72
@@ -38,6 +38,22 @@ _CELLS = 32 * _FREQUENCIES
 _UNSEEN = 1e-9
 """What the blur does to a chance that is below a lattice's own error."""
 _FADED = 1e-14
+_LEAPING = 600
+"""Leaps cost about as much as this many steps, however far they go."""
+
+
+def _sums_by_leaps(start: Array, matrices: Array, steps: int) -> Array:
+    """start·M^n·1 for n below ``steps``, and each M of a stack.
+
+    With n = k·j + i that is the row start·(M^k)^j times the column M^i·1, for a power of two k near √steps.
+    """
+    columns, leap = np.ones((*matrices.shape[:2], 1), complex), matrices
+    while columns.shape[2] ** 2 < steps / 4:
+        columns, leap = np.concatenate([columns, leap @ columns], axis=2), leap @ leap
+    rows = [np.tile(start, (len(matrices), 1, 1)).astype(complex)]
+    while len(rows) * columns.shape[2] < steps:
+        rows.append(rows[-1] @ leap)
+    return np.asarray((np.concatenate(rows, axis=1) @ columns).reshape(len(matrices), -1)[:, :steps])
 
 
 class Inversion:
@@ -79,10 +95,16 @@ class Inversion:
         builders = cache(lambda cut: self.transform.matrices(cut, np.append(0, waves)))
         start = self.transform.beyond_uniform()
         found = np.zeros((len(self.weights), steps), dtype=complex)
-        batches = range(0, len(self.weights), _BATCH)
-        for first in track(batches, "the count", len(batches)):
+        for first in range(0, len(self.weights), _BATCH):
+            budget.spend(self.work(steps) * _BATCH / len(self.weights))
             weights = self.weights[first : first + _BATCH]
             matrices = cache(lambda cut, own=weights: builders(cut)(own))
+            if self._leaps(steps):
+                sums = (
+                    _sums_by_leaps(start, x, steps) for x in matrices(self.cuts.at(1))[: 1 + self.counted]
+                )
+                found[first : first + _BATCH, 1:] = reduce(sub, sums)[:, 1:]
+                continue
             rows = [np.tile(start, (_BATCH, 1, 1)).astype(complex) for _ in range(1 + self.counted)]
             for n in range(1, steps):
                 rows = [row @ matrix for row, matrix in zip(rows, matrices(self.cuts.at(n)), strict=False)]
@@ -140,8 +162,11 @@ class Inversion:
                 hidden[n] = change * (1 + more_mass[n] / max(mass, change)) if change > _UNSEEN else 0
         return hidden
 
+    def _leaps(self, steps: int) -> bool:
+        return steps > _LEAPING and len(self.cuts.listed) == 1
+
     def work(self, steps: int) -> float:
-        return self.transform.work(steps) * len(self.weights)
+        return self.transform.work(_LEAPING if self._leaps(steps) else steps) * len(self.weights)
 
     def changes(self, steps: int) -> Array:
         """For n from 0 to below ``steps``. To several roots no end is special, so nothing is unblurred."""

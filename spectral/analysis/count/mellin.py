@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from spectral import budget
 from spectral.analysis.count.inversion import transform_for
 from spectral.analysis.count.lattice import lattice_masses
 from spectral.analysis.count.transforms import FINENESS, Grain, OnWalk
@@ -20,7 +21,6 @@ from spectral.cuts.steps import CutSequence
 from spectral.densities.numeric import steppers
 from spectral.errors import SpectralError
 from spectral.laws.roots import Root
-from spectral.progress import track
 from spectral.symbols import Array
 
 _POINTS = 8
@@ -33,6 +33,8 @@ _WAVES_TO_A_RULE, _WAVE_GROWTH = 1.5, 8
 """Ten nodes integrate this many of the shortest waves. That grows as e^(y/8), since the weight is e^-y."""
 _SOLVED = 1e-4
 """The fixed point's relative residual, over what the period leaks in."""
+_PRODUCTS = 40
+"""With each matrix, in a usual solve."""
 _RESTART, _RESTARTS = 40, 10
 
 
@@ -54,6 +56,10 @@ class Mellin:
         """Of the cycle's matrices, which are held together."""
         return len(set(self.cuts.cycle)) * len(self.weights) * len(self.start) ** 2
 
+    @property
+    def work(self) -> float:
+        return len(self.weights) * self.transform.work(_PRODUCTS)
+
     def _matrices(self, cut: Cut) -> Array:
         """E[ℓ^s] by frequency. Independent steps have so many that they come from one FFT of a lattice."""
         count, states = len(self.weights), len(self.start)
@@ -70,7 +76,8 @@ class Mellin:
             self.transform.matrices(cut, np.array(waves)),
             np.empty((count, states, states), complex),
         )
-        for first in track(range(0, count, _BATCH), "the law of T", count // _BATCH):
+        for first in range(0, count, _BATCH):
+            budget.spend(_BATCH * self.transform.work(_PRODUCTS))
             stack[first : first + _BATCH] = build(self.weights[first : first + _BATCH])[0]
         return stack
 

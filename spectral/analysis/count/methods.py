@@ -11,6 +11,7 @@ from itertools import islice
 
 import sympy
 
+from spectral import budget
 from spectral.analysis.count.boxed import ENOUGH, Boxed, scale_of
 from spectral.analysis.count.fixed import FixedRuns, Method, by_width
 from spectral.analysis.count.lattice import walk_of
@@ -33,8 +34,6 @@ from spectral.laws.parts import FEW_ATOMS
 from spectral.laws.roots import Root, Roots
 from spectral.symbols import ONE, ZERO
 
-_MOST_ATOMS = 400
-"""Two steps under more atoms than this are more moves than a count may take."""
 _TAIL_GOAL = 2e-7
 """The relative error at which a small chance is not refined."""
 _GOOD_TAIL = 5e-3
@@ -67,7 +66,7 @@ class Count:
     def _barrier(self) -> float:
         return -real(sympy.log(self.tol, evaluate=False))
 
-    def _has_more_atoms(self, most: int) -> bool:
+    def _has_more_atoms(self, most: float) -> bool:
         return self._shrinks and any(len(cut.cut_atoms) > most for cut in self.cuts.listed)
 
     # The methods.
@@ -75,7 +74,8 @@ class Count:
     @memo
     def _runs(self, rounded: bool) -> FixedRuns | None:
         """None if there is no such form, or if not even two steps could be counted."""
-        if self._has_more_atoms(_MOST_ATOMS):
+        # Two steps under k atoms move (2k)² fractions.
+        if self._has_more_atoms(math.sqrt(budget.allowance(budget.STAGE) / budget.MOVE) / 2):
             return None
         fixed = [x for cut in self.cuts.distinct for x in by_width(cut).values()]
         form = next(islice(Chain(self.cuts, self.root).stepwise(fixed), rounded, None), None)
@@ -193,10 +193,13 @@ class Count:
 
         return first_good([lambda: variance(mean, self.moment(2)), on_boxes], _usable)
 
-    def _survival(self, n: int, good: Callable[[Estimate], bool]) -> Scalar:
+    def _survival(self, n: int, good: Callable[[Estimate], bool], risk: sympy.Expr | None = None) -> Scalar:
         if n < 0 or (n == 0 and self._shrinks):
             return ONE
         exactly = partial(self._exactly, n)
+
+        def ask(method: Method) -> Scalar:
+            return method.survival(n, risk) if isinstance(method, Boxed) else method.survival(n)
 
         def attempts() -> Iterator[Callable[[], Scalar]]:
             if n == 1 and self._shrinks:
@@ -206,7 +209,7 @@ class Count:
             # A count under many atoms is slow, and so is a line through the saddle on a mesh.
             quick_line = self.cuts.smoothing and (isinstance(self.root, Roots) or walk_of(self.root))
             more = [exactly, partial(self._through_the_saddle, n, _TAIL_GOAL)] if quick_line else [exactly]
-            yield from self._attempts(lambda method: method.survival(n), more)
+            yield from self._attempts(ask, more)
 
         return as_chance(first_good(attempts(), good))
 
@@ -216,9 +219,9 @@ class Count:
         return self._survival(n, _usable)
 
     @memo
-    def _quickest(self, n: int) -> Scalar:
-        """The same from the first method that answers, however wide its error is."""
-        return self._survival(n, lambda _: True)
+    def _quickest(self, n: int, risk: sympy.Expr | None) -> Scalar:
+        """The same from the first method that answers, and only until it is told from a ``risk``."""
+        return self._survival(n, lambda _: True, risk)
 
     @memo
     def tail(self, n: int, risk: sympy.Expr | None = None) -> Scalar:
@@ -236,7 +239,7 @@ class Count:
 
         def attempts() -> Iterator[Callable[[], Scalar]]:
             goals = _GOALS[-1:] if risk is None else _GOALS
-            quick = [partial(self._quickest, n), partial(self._exactly, n)]
+            quick = [partial(self._quickest, n, risk), partial(self._exactly, n)]
             lines = [partial(self._through_the_saddle, n, goal) for goal in goals]
             lines_last = self._sharp and self._boxes.reaches(n)
             yield partial(first_good, quick if lines_last else quick + lines, partial(within, _TAIL_GOAL))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from spectral import budget
 from spectral.analysis.count.lattice import walk_of
 from spectral.analysis.count.mellin import Mellin
 from spectral.arithmetic.approximation import ROUNDING
@@ -176,7 +177,9 @@ def perpetuity(cuts: CutSequence, root: Root, moments: tuple[Estimate, Estimate]
     coarse, law = Mellin(cuts, root, top, depth, counts[0], 0), None
     for level, count in enumerate(counts[1:], 1):
         fine = Mellin(cuts, root, top, depth, count, level)
-        if fine.entries > (_MOST_TO_REFINE if law else _MOST_ENTRIES):
+        if fine.entries > (_MOST_TO_REFINE if law else _MOST_ENTRIES) or (
+            law and not budget.affords(fine.work, budget.CALL)
+        ):
             break
         coarse, law = fine, _compared(fine, coarse, moments)
         if law.chances.errors[law.chances.v > _NEAR_ONE].max() < goal:

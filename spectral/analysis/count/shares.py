@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from spectral import budget
 from spectral.analysis.count.fixed import Method
 from spectral.analysis.count.inversion import ALIASING, Inversion
 from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
@@ -46,8 +47,6 @@ _SHORT_RUN = 6
 """Each step with a density adds a derivative to the law of log L_n, and extrapolation needs four."""
 _HEAVY = 0.05
 """A lighter atom is within the error that the stand-in states for itself."""
-_MOST_WORK = 6e9
-"""Entries of matrices, times frequencies and steps, at one level: a few seconds."""
 
 
 def _extrapolated(lattices: Sequence[Lattice], of: Callable[[Lattice], float]) -> tuple[float, float]:
@@ -142,7 +141,7 @@ class Shares:
         found = list[Array]()
         for level in range(len(FINENESS)):
             finer = Inversion(self.cuts, self.root, self.barrier, level, self.fixed is not None)
-            if level > 1 and finer.work(steps) > _MOST_WORK:
+            if level > 1 and not budget.affords(finer.work(steps)):
                 break
             inversion = finer
             with np.errstate(over="ignore", invalid="ignore"):

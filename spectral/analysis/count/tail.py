@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectral import budget
 from spectral.analysis.count.inversion import transform_for
 from spectral.analysis.count.lattice import uniform_step, walk_of
 from spectral.analysis.count.reach import reach_of
@@ -48,8 +49,8 @@ _MOST_WAVES, _MOST_WAVES_ON_PANELS = 1500, 100
 """Frequencies, and intervals of a step's rule. On panels each costs about a megabyte."""
 _SHORTEST_WAVE = 1 / 15
 """That a mesh follows, in units of t, as in the blurred inversion."""
-_MOST_WORK = 6e9
-"""Entries of matrices, times frequencies and steps, at one level: a few seconds."""
+_SQUARED = 1000
+"""More steps than this go by squaring, and cost no more."""
 _REST = 3
 """With tol on a kink the later terms have one sign, and add all of what 1/ω² predicts, or a third more."""
 _UNSETTLED = 4
@@ -129,6 +130,7 @@ class _Line:
         """B(s)/e^scale for whole batches of weights, without the runs that are counted elsewhere."""
 
         def of_batch(batch: Array) -> Array:
+            budget.spend(_BATCH * self.transform.work(min(self.tail.n, _SQUARED)))
             built = cache(lambda cut: self._builders(cut)(batch))
             whole = np.exp(self._logs(batch, lambda cut: built(cut)[0]) - scale)
             if self.tail.counted:
@@ -269,12 +271,12 @@ class Tail:
             top = min(2 * max(top, 2 * math.pi * _BATCH / period), highest)
             value, rest, density = summed(0)
         values, ahead = [value], 2 * float(np.interp(top, *unfaded))
-        work = line.transform.work(min(self.n, 1000)) * top * period / (2 * math.pi)
+        work = line.transform.work(min(self.n, _SQUARED)) * top * period / (2 * math.pi)
         for level in range(1, len(FINENESS)):
             value, rest, density = summed(level)
             values.append(value)
             settled = abs(value - values[-2]) < max(goal / 4 * abs(value), (rest + ahead) / 4)
-            if settled or work * FINENESS[level] ** 3 > _MOST_WORK:
+            if settled or not budget.affords(work * FINENESS[level] ** 3):
                 break
         gap = abs(value - values[-2]) if settled else _UNSETTLED * max(abs(x - value) for x in values[-3:])
         if not math.isfinite(value + gap + rest):

@@ -47,6 +47,8 @@ _LEAST_MASS = math.exp(-20)
 """Of a point that is followed exactly."""
 _SMOOTH_ENOUGH = 3
 """A break of this order does not show in a panel's error."""
+_ENTRY_WORK = 5e-10
+"""Of one entry of a matrix, at one step."""
 
 Matrices = Callable[[Array], tuple[Array, ...]]
 """From weights s in arithmetic progression, to the whole step and to its share through fixed pieces."""
@@ -84,8 +86,8 @@ class Transform:
         raise NotImplementedError
 
     def work(self, steps: int) -> float:
-        """Entries of matrices times steps, for one weight."""
-        return len(self.start()) ** 2 * steps
+        """For one weight."""
+        return _ENTRY_WORK * len(self.start()) ** 2 * steps
 
 
 class OnWalk(Transform):
@@ -224,4 +226,4 @@ class OnPanels(Transform):
     def work(self, steps: int) -> float:
         """Building a matrix counts as some hundred steps."""
         building = sum(50 + 100 * len(x.open) + 400 * bool(x.inner) for x in self._layouts)
-        return len(self.mesh.nodes) ** 2 * (steps + building)
+        return _ENTRY_WORK * len(self.mesh.nodes) ** 2 * (steps + building)

@@ -29,8 +29,8 @@ from spectral.symbols import ONE, ZERO, u
 
 _ORDERS = (8, 40)
 """Modes are searched up to the first order, and only if all of those vanish up to the second."""
-_LIMIT_WORK = 3.0
-"""As ``Stepper.work`` counts it. Smooth cuts need a tenth of this."""
+_ENOUGH = 1e-6
+"""The relative error of a constant, from which only quick steps go on."""
 _LATER_MODES = 3
 """Beyond λ_m, this many more are removed from a limit. The rest fade quickly."""
 _VANISHING_STEPS, _VANISHING_SIZE = 8, 400
@@ -287,9 +287,7 @@ class DistanceDecay(Problem):
         eigenvalues = [x for x in map(self.spectrum.eigenvalue, modes) if compare(x, rate) != 0]
         rivals = others._replace(known=[*others.known, *(real(x) / size for x in eigenvalues)])
         try:
-            return abs(
-                limit(partial(self.scaled_term, orbit, size), rivals, power, orbit.affords(_LIMIT_WORK))
-            )
+            return abs(limit(partial(self.scaled_term, orbit, size), rivals, orbit.work_of, _ENOUGH, power))
         except SpectralError:
             return None
 

@@ -11,16 +11,15 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import R, covers, slow
 
-from spectral import Bisection, Estimate, SpectralError
-from spectral.analysis.count import boxed, tail
+from spectral import Bisection, Estimate, SpectralError, budget
 
 B = Bisection
 
 
 @pytest.fixture
 def little_work(monkeypatch):
-    monkeypatch.setattr(boxed, "_MOST_WORK", 3e9)
-    monkeypatch.setattr(tail, "_MOST_WORK", 0)
+    monkeypatch.setattr(budget, "CALL", 3.0)
+    monkeypatch.setattr(budget, "STAGE", 0.2)
 
 
 def poisson_above(k, mean):
