@@ -9,10 +9,12 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.norms import is_nonnegative
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import compare, sign
+from spectral.budget import budgeted
 from spectral.calculus import integrals, quadrature, zeros
 from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import measured_exponent
+from spectral.calculus.sums import without_sums
 from spectral.display import brief, latex
 from spectral.errors import SpectralError
 from spectral.laws.functions import FunctionDensity, is_function
@@ -88,7 +90,8 @@ def _mass(expr: sympy.Expr, pieces: Sequence[Piece]) -> Scalar:
 
 def _is_one(mass: Scalar) -> bool:
     if isinstance(mass, Estimate) or mass.is_number:
-        return bool(abs(estimate(mass).value - 1) < _MASS_TOLERANCE) and compare(mass, ONE) in (0, None)
+        near = bool(abs(estimate(mass).value - 1) < _MASS_TOLERANCE)
+        return near and (isinstance(mass, Estimate) or compare(mass, ONE) in (0, None))
     return compare(mass, ONE) == 0
 
 
@@ -121,10 +124,11 @@ class Density(Law):
             return FunctionDensity(expr, normalize)
         return super().__new__(cls)
 
+    @budgeted
     def __init__(
         self, expr: NumberLike | sympy.Poly | Callable[[float], float], normalize: bool = False
     ) -> None:
-        expr = quadrature.with_masses(in_u(as_expression(expr, "a density")))
+        expr = quadrature.with_masses(without_sums(in_u(as_expression(expr, "a density"))))
         if expr.has(sympy.I, sympy.DiracDelta, sympy.core.function.AppliedUndef):
             raise SpectralError(f"a density must be a real function with a formula, not {brief(expr)}")
         pieces = split(expr)
