@@ -39,6 +39,11 @@ class Piece(Forgetful):
     hints = tuple[tuple[float, float], ...]()
     """For such a function: the position and the width of each peak that its source knows of."""
 
+    @property
+    def noise(self) -> float:
+        """The relative error of its values, beyond rounding."""
+        return 0.0
+
     def __getstate__(self) -> dict[str, Any]:
         """FLINT's polynomials do not pickle, so they travel as lists."""
         state = super().__getstate__()

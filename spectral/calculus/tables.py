@@ -31,6 +31,8 @@ _STILL_GROWING = 1.01
 """Between the two depths a logarithm doubles, and log log grows by 7%."""
 _MASS_ERROR = 1e-9
 """Well above the tolerances, so a larger error in the mass means a missed peak."""
+_NOISY_MASS = 1e5
+"""In units of the noise. A density that is a difference quotient is that far off next to its jumps."""
 _EDGE_ROUNDING = 1e-14
 """Relative. An edge's position is the exponential of a rounded logarithm."""
 _TAIL_GROWTH, _TAIL_TOLERANCE = 1e3, 1e-12
@@ -145,6 +147,8 @@ def table(
     suspects = partial(_off_the_cdf, cdf=known.cdf, shift=shift) if known.cdf else None
     sample = _sampler(pieces, shift)
     room = resolution._replace(panels=resolution.panels + len(breaks)).with_room_for(spots)
+    noise = max(piece.noise for piece in pieces)
+    room, allowed = room._replace(tolerance=max(room.tolerance, noise)), max(_MASS_ERROR, _NOISY_MASS * noise)
     while True:
         result = tabulate(mesh, sample, room, suspects=suspects)
         misses = {}
@@ -153,7 +157,7 @@ def table(
         if known.mean is not None:
             mean = result.integral(lambda x: x) + shift / 2
             misses[TABLE_MEAN] = TABLE_MEAN.miss(mean, known.mean, ROUNDING)
-        failed = [witness for witness, miss in misses.items() if not miss < _MASS_ERROR]
+        failed = [witness for witness, miss in misses.items() if not miss < allowed]
         if not failed:
             return replace(result, defect=max([result.defect, *map(float, misses.values())]), spots=spots)
         mesh = [s.divided(2) for s in mesh]

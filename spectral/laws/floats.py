@@ -10,19 +10,24 @@ import numpy as np
 import sympy
 from flint import arb
 
+from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached
-from spectral.calculus.mesh import COARSE, FINE
+from spectral.calculus.mesh import COARSE, FINE, LEAST_FLOAT
 from spectral.calculus.pieces import Piece
 from spectral.laws.law import Law
 from spectral.symbols import ZERO
 
 _EXPONENT_SNAP = 1e-6
 """A measured exponent this near to a decimal of three places is taken to be that decimal."""
+_NOISE_STEP, _MOST_NOISE = 2.0**-27, 1e-10
+"""A density that is noisier than the second cannot pass for one."""
+_VALUE_WORK = 1e-4
+"""Of a call of SciPy's, or of a user's function."""
 _PROBES = ((np.arange(8) + 0.5**0.5) / 8).tolist()
 """The irrational offset keeps them off any pole."""
 
@@ -65,6 +70,16 @@ class FloatPiece(Piece):
         return replace(self, low=1 - self.high, high=1 - self.low, pdf=lambda x: self.pdf(1 - x), hints=hints)
 
     @cached
+    def noise(self) -> float:
+        """From fourth differences over so short a way that a smooth function has none."""
+        low, length = real(self.low), real(self.high - self.low)
+        values = np.array(
+            [[self.pdf(low + length * (x + k * _NOISE_STEP)) for k in range(5)] for x in _PROBES]
+        )
+        differences = np.sort(np.abs(np.diff(values, 4).ravel()))
+        return min(float(differences[-2] / max(values.max(), LEAST_FLOAT)), _MOST_NOISE)
+
+    @cached
     def exponents(self) -> dict[int, float]:
         """For each side, the s of f ≈ c·v^s at the distance v from that end, from two small distances."""
         exponents = {}
@@ -79,6 +94,7 @@ class FloatPiece(Piece):
         ends = {side: real(self.end(side)) for side in (1, -1)}
 
         def value(v: arb) -> arb:
+            budget.spend(_VALUE_WORK)
             gaps = {side: abs(balls.ball(origin - self.end(side)) + v) for side in ends}
             side = min(gaps, key=lambda s: gaps[s].mid())
             x = ends[side] + side * max(float(gaps[side].mid()), 2.0**-50)

@@ -32,7 +32,7 @@ _ONE_SIGMA = [0.16, 0.5, 0.84]
 """The shares of a normal law below its mean and one σ to either side."""
 
 _NORM_SLACK = 1e-8
-"""How far the L¹ norm of a density's table may exceed 1."""
+"""How far the L¹ norm of a density's table may exceed its mass."""
 
 _SUM_ROUNDING = 1e-13
 """A sum of masses that misses 1 by more than this is not merely rounded."""
@@ -101,7 +101,8 @@ class SciPyDensity(FloatDensity):
                 f"the density of {name} does not integrate to 1 over its support, "
                 "or is too rough to tabulate; give its formula with Density"
             ) from None
-        if self.profile(FINE).table.l1_norm > 1 + _NORM_SLACK:
+        table = self.profile(FINE).table
+        if table.l1_norm > table.mass + _NORM_SLACK:
             raise SpectralError(f"the density of {name} is negative somewhere")
 
     @property
