@@ -6,11 +6,13 @@ from itertools import product
 
 import numpy as np
 from flint import fmpq
+from numpy.polynomial import chebyshev
 
 from spectral.arithmetic.numbers import fraction, real
 from spectral.calculus import tables
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Resolution, Segment
+from spectral.calculus.mesh import Resolution, Segment, log_plus
+from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import Rough, inside, mark
 from spectral.calculus.tables import Profile
 from spectral.cuts.layout import INNER_PEAK, Inner, OpenPiece
@@ -22,6 +24,47 @@ _MOST_BREAKS = 200
 """The rule for inner pieces has a cell for each, and a step then takes many minutes."""
 _ABOVE_ZERO = 1e-300
 """The least factor whose logarithm is taken, since rounding can leave one at or below 0."""
+_SKETCH_POINTS = 400
+"""To a panel. Straight lines between them hold a density to about 1e-6."""
+
+
+class _InFull:
+    """A density's table at points (log u, log(1 - u))."""
+
+    def __init__(self, table: Panels) -> None:
+        self.table = table
+
+    def log_density(self, logs: Logs) -> Array:
+        weight, factor = self.table.factored(np.exp(logs[0]), logs)
+        # A node that floats cannot tell from a spike gets no mass. The solver counts what is lost.
+        return np.where(weight == np.inf, -np.inf, weight) + np.log(factor.clip(min=_ABOVE_ZERO))
+
+    def cdf(self, logs: Logs) -> Array:
+        return self.table.primitive(np.exp(logs[0]), logs)
+
+
+class _Sketch(_InFull):
+    """The same by straight lines in logit u. That is ten times as quick, where the rule keeps few digits."""
+
+    def __init__(self, table: Panels) -> None:
+        super().__init__(table)
+        nodes, columns = chebyshev.chebpts1(_SKETCH_POINTS), []
+        for segment in table.segments:
+            logs = segment.log_position(*segment.offsets(segment.on_panels(nodes).ravel()))
+            columns.append([logs[0] - logs[1], super().log_density(logs), super().cdf(logs)])
+        rows = np.hstack(columns)
+        self._logits, self._logs, self._cdf = rows[:, np.isfinite(rows).all(axis=0)]
+        self._logits = np.maximum.accumulate(self._logits)
+        # Beyond the table a power of u goes on as a straight line.
+        self._slopes = table.segments[0].powers[0], -table.segments[-1].powers[1]
+
+    def log_density(self, logs: Logs) -> Array:
+        z, (first, last) = logs[0] - logs[1], self._logits[[0, -1]]
+        beyond = self._slopes[0] * (z - first).clip(max=0) + self._slopes[1] * (z - last).clip(min=0)
+        return np.asarray(np.interp(z, self._logits, self._logs) + beyond)
+
+    def cdf(self, logs: Logs) -> Array:
+        return np.interp(logs[0] - logs[1], self._logits, self._cdf)
 
 
 class GapTables:
@@ -82,21 +125,6 @@ class GapTables:
         """The density K(K-1) · f(a) · f(b) · (1 - F(b) + F(a))^(K-2), whose degree is given."""
         count, f = self.count, self.f.table
         jumps = [(real(x), p) for x, p in self.atoms.items() if 0 < x < 1]
-
-        def log_density(a: Array, w: Array, rest: Array) -> Array:
-            ends = [
-                (np.exp(logs[0]), logs) for logs in ((a, np.logaddexp(w, rest)), (np.logaddexp(a, w), rest))
-            ]
-            total = np.full_like(a, math.log(count * (count - 1)))
-            for end in ends:
-                weight, factor = f.factored(*end)
-                # A node that floats cannot tell from a spike gets no mass. The solver counts what is lost.
-                total += np.where(weight == np.inf, -np.inf, weight) + np.log(factor.clip(min=_ABOVE_ZERO))
-            if count > 2:
-                low, high = (f.primitive(x, logs) + sum(p * (x > at) for at, p in jumps) for x, logs in ends)
-                total += (count - 2) * np.log((1 - high + low).clip(min=_ABOVE_ZERO))
-            return total
-
         rough = inside(self.f.roughness if count > 2 else self.parts.roughness)
         # The density varies on about the scale of the cuts' spread, over √K.
         mean = f.integral(lambda x: x) / f.mass
@@ -106,6 +134,17 @@ class GapTables:
             raise SpectralError(
                 f"several cuts from a law with over {_MOST_BREAKS} breaks need a polynomial root"
             )
-        if peaks := tuple(spot for spot in f.spots if spot.width < INNER_PEAK):
+        peaks = tuple(spot for spot in f.spots if spot.width < INNER_PEAK)
+        table = _Sketch(f) if breaks and not peaks else _InFull(f)
+
+        def log_density(a: Array, w: Array, rest: Array) -> Array:
+            ends = (a, log_plus(w, rest)), (log_plus(a, w), rest)
+            total = math.log(count * (count - 1)) + table.log_density(ends[0]) + table.log_density(ends[1])
+            if count > 2:
+                low, high = (table.cdf(x) + sum(p * (np.exp(x[0]) > at) for at, p in jumps) for x in ends)
+                total += (count - 2) * np.log((1 - high + low).clip(min=_ABOVE_ZERO))
+            return total
+
+        if peaks:
             return Inner(log_density, None, breaks, peaks=peaks)
         return Inner(log_density, degree, breaks, spread)
