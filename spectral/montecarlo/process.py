@@ -20,10 +20,10 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic.numbers import fraction, real
+from spectral.budget import track
 from spectral.cuts.steps import sequence_of
 from spectral.laws.law import Draws
 from spectral.laws.roots import Roots
-from spectral.progress import track
 from spectral.reading.arguments import as_count, as_generator
 from spectral.sources.convert import as_cut, as_roots, require_one_cut
 from spectral.symbols import Array, Seed
@@ -32,6 +32,10 @@ T = TypeVar("T")
 
 CHUNK = 2**16
 """Runs in a chunk. On two threads 2^15 lost a third to the interpreter's lock, and 2^17 gained nothing."""
+
+_SPREAD, _TIE_BITS = 256, 32
+"""Among so many exact roots, one that a single run holds goes on as a float once its denominator has so many
+more bits than any cut's. All of those would have to cancel before it could fall on a cut."""
 
 
 class _Stopped(Exception):
@@ -56,7 +60,17 @@ class Simulation:
         require_one_cut(self.cuts, self.root)
         self.atoms = sorted(map(fraction, self.cuts.cut_atoms))
         self.float_atoms = np.array([real(x) for x in self.atoms])
+        self.tie_bits = self._tie_bits()
         self.start(1, self.stream(0), self.bits_for(0))
+
+    def _tie_bits(self) -> int:
+        """0 where the digits of an exact root have a law or a pattern, and must be followed to the end."""
+        if not self.atoms or isinstance(self.root, Roots) or self.root.parts.singular:
+            return 0
+        numbers = [*self.cuts.cut_atoms, *self.root.atom_positions]
+        return (
+            _TIE_BITS + max(x.q.bit_length() for x in numbers) if all(x.is_Rational for x in numbers) else 0
+        )
 
     def stream(self, key: int) -> np.random.Generator:
         """The same numbers whenever a key is asked for. The chunks have the keys from 1 on."""
@@ -81,9 +95,6 @@ class Simulation:
         def chunk(start: int) -> T:
             return work(self.start(min(size, self.runs - start), self.stream(1 + start // size), bits))
 
-        # Freeing one large block makes glibc keep memory instead of returning it after every array.
-        # Without this, page faults take a third of the time.
-        np.empty(2**21)
         pending: deque[Future[T]] = deque()
         with ThreadPoolExecutor(self.workers) as pool:
             try:
@@ -181,13 +192,17 @@ class Runs:
         case = self.index[followed]
         for row in which[:, followed]:
             _, first, case = np.unique(case * len(floats) + row, return_index=True, return_inverse=True)
-        moved = [_moved(self.values[self.index[i]], [atoms[j] for j in which[:, i]]) for i in followed[first]]
-        places: dict[fmpq, int] = {}
-        now = np.array([places.setdefault(x, len(places)) for x in moved], dtype=int)[case]
-        self.values, self.index = list(places), np.full_like(self.index, -1)
+        cases = zip(self.index[followed[first]].tolist(), which[:, followed[first]].T.tolist(), strict=True)
+        moved = [_moved(self.values[i], [atoms[j] for j in own]) for i, own in cases]
+        places: dict[tuple[int, int], int] = {}  # A pair of integers hashes faster than a fraction.
+        now = np.array([places.setdefault((int(x.p), int(x.q)), len(places)) for x in moved], dtype=int)[case]
+        self.values, self.index = [fmpq(*x) for x in places], np.full_like(self.index, -1)
         self.index[followed] = now
-        self.r[followed] = np.array([real(x) for x in self.values])[now]
-        self.rest[followed] = np.array([real(1 - x) for x in self.values])[now]
+        self.r[followed] = np.array([p / q for p, q in places])[now]
+        self.rest[followed] = np.array([(q - p) / q for p, q in places])[now]
+        if len(places) > _SPREAD and self.simulation.tie_bits:
+            long = np.array([q.bit_length() > self.simulation.tie_bits for _, q in places])
+            self.index[followed[(long & (np.bincount(now) == 1))[now]]] = -1
 
 
 class SignedRuns(Runs):
@@ -241,6 +256,8 @@ def _least_not_negative(known: Array, new: Array) -> Array:
 
 def _moved(r: fmpq, cuts: Sequence[fmpq]) -> fmpq:
     """One step, exactly."""
+    if len(cuts) == 1:
+        return r / cuts[0] if r <= cuts[0] and cuts[0] else (r - cuts[0]) / (1 - cuts[0])
     low = max((c for c in cuts if c < r), default=fmpq(0))
     high = min((c for c in cuts if c >= r and c > 0), default=fmpq(1))
     return (r - low) / (high - low)

@@ -1,0 +1,102 @@
+"""One budget for each call: what it gives up, when it refuses, and what raises it."""
+
+import math
+import warnings
+
+import pytest
+import scipy.stats
+import sympy.stats
+from support import covers
+
+from spectral import Bisection, SpectralError, TransferOperator, as_law, budget, montecarlo
+from spectral.densities import backwards
+
+SHARP = "truncnorm(1/3,1/1000)"
+
+
+@pytest.fixture
+def little(monkeypatch):
+    def shrink(factor):
+        for name in ("QUICK", "STAGE", "CALL"):
+            monkeypatch.setattr(budget, name, getattr(budget, name) * factor)
+
+    return shrink
+
+
+def test_calls_within_a_call_share_its_budget():
+    @budget.budgeted
+    def inner():
+        budget.spend(budget.CALL / 3)
+        return budget.affords(budget.CALL / 2, budget.CALL)
+
+    assert [inner(), inner()] == [True, True]
+    assert budget.budgeted(lambda: [inner(), inner()])() == [True, False]
+
+
+def test_steps_that_were_asked_for_are_not_refused():
+    def steps(items):
+        for _ in items:
+            budget.spend(budget.CALL)
+        return budget.spent()
+
+    assert budget.budgeted(steps)(budget.track(range(50), "steps", 50)) == 50 * budget.CALL
+    with pytest.raises(SpectralError, match="more work than one call may"):
+        budget.budgeted(steps)(range(50))
+
+
+def test_less_work_gives_fewer_digits_with_an_honest_error_and_digits_raise_it(little):
+    def chance(digits=None):
+        with warnings.catch_warnings(action="ignore"):
+            return Bisection("uniform(0.33,0.34)", "1/2", digits=digits).iterations(1e-3).cdf(10)
+
+    little(0.04)
+    poor, raised = chance(), chance(digits=6)
+    assert poor.error > 1.5 * raised.error
+    assert abs(poor.value - raised.value) < poor.error
+
+
+def test_a_repeated_call_stops_at_the_same_place(little):
+    little(0.1)
+    first, second = (TransferOperator("discrete(1/3:1/2,3/5:1/2)").decay(SHARP).constant for _ in range(2))
+    assert (first.value, first.error) == (second.value, second.error)
+
+
+def test_a_refusal_offers_digits_only_where_a_call_takes_them(little):
+    run = Bisection("truncnorm(2/7,1/77)", "2/9")
+    little(1e-6)
+    with pytest.raises(SpectralError, match="digits=6"):
+        run.factor_mean(1)
+    with pytest.raises(SpectralError, match="may; use laws"):
+        as_law("truncnorm(3/7,1/77)")
+
+
+def test_a_density_that_is_a_series():
+    """The mean of a noncentral Beta law is that of Beta(a + k, b) for a Poisson k."""
+    mean = sum(math.exp(-0.5) * 0.5**k / math.factorial(k) * (2 + k) / (5 + k) for k in range(30))
+    assert float(as_law(sympy.stats.BetaNoncentral("X", 2, 3, 1)).mean()) == pytest.approx(mean, 1e-14)
+
+
+@pytest.mark.slow
+def test_a_density_that_is_a_difference_quotient():
+    from scipy.integrate import quad
+
+    law = scipy.stats.kstwo(5)
+    mean = 0.1 + sum(quad(law.sf, k / 10, (k + 1) / 10)[0] for k in range(1, 10))
+    assert covers(as_law(law).mean(), mean, 1e-5)
+
+
+def test_runs_that_leave_their_fractions_keep_their_mean():
+    cut = "empirical(" + ",".join(f"{k}/97" for k in range(5, 97, 9)) + ")"
+    truth = Bisection(cut, "50/97").length_moment(9)
+    runs = montecarlo.lengths(cut, "50/97", runs=4_000, steps=9, rng=3)
+    assert abs(runs.estimate[-1] - float(truth)) < runs.high[-1] - runs.low[-1]
+
+
+@pytest.mark.slow
+def test_the_backward_step_against_an_exact_coefficient():
+    from spectral.cuts.steps import sequence_of
+    from spectral.solver.sequences import Rivals
+
+    cut, root = "multisection(2, triangular(1/3))", "beta(3,5)"
+    share = backwards.first_share(sequence_of(as_law(cut)).whole, as_law(root), Rivals(), 0)
+    assert covers(share, TransferOperator(cut).project(root)[1], 1e-3)
