@@ -2,16 +2,16 @@
 
 import sys
 
+import calls
 import exact
-import pairs
 import questions
 import sampling
 import search
 from measure import machine
 
 SUITES = {"exact": exact.main, "sampling": sampling.main, "growth": exact.growth, "files": sampling.files}
-SUITES |= {"pairs": pairs.main, "corners": pairs.corners, "search": search.main, "questions": questions.main}
-SUITES |= {"digits": sampling.digits}
+SUITES |= {"calls": calls.main, "corners": calls.corners, "search": search.main, "questions": questions.main}
+SUITES |= {"digits": sampling.digits, "some-calls": lambda: calls.main(every=10)}
 
 if __name__ == "__main__":
     print(machine())

@@ -1,7 +1,7 @@
 """Plans and several roots, each in a fresh process, against the paper's NumPy experiment."""
 
+from calls import numpy_experiment
 from measure import isolated, row, table
-from pairs import numpy_experiment
 
 PLANS = [
     "best_schedule('beta(2,5)', 4)",

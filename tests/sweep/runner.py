@@ -54,7 +54,7 @@ def outcomes(name, found, seed=0):
         yield "fault", f"{error!r} at {place}, from `{call}`"
 
 
-def _warm_up():
+def warm_up():
     """Pay once for the imports and tables that every forked process would otherwise make again."""
     Bisection("beta(2,2)", "beta(1/2,2)").factor_cdf("0.3", 2)
     TransferOperator("uniform").decay("density(exp(u), normalize=true)")
@@ -208,7 +208,7 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     if options.workers < 1:
         parser.error("--workers must be at least 1")
-    _warm_up()
+    warm_up()
     sweep = Sweep(options)
     sweep.run()
     sweep.report()
