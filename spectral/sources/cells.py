@@ -6,13 +6,15 @@ import re
 from collections.abc import Iterator
 
 from spectral.arithmetic.constants import float_ratio
-from spectral.errors import SpectralError
+from spectral.errors import SpectralError, excerpt
 from spectral.sources.decoding import plain
 
 _NUMBER = re.compile(
-    r"([-+]?)(?=[.,]?[0-9])([0-9]{0,400})(?:[.,]([0-9]{0,400}))?(?:[eE]([-+]?[0-9]{1,3}))?"
+    r"([-+]?)(?=[.,]?[0-9])([0-9]{0,400})(?:[.,]([0-9]{0,400}))?(?:[eEdD]([-+]?[0-9]{1,3}))?"
     r"(?:\s*/\s*0*([1-9][0-9]{0,400}))?\s*(%?)"
-)  # The limits on digits keep one cell from becoming a huge integer.
+)  # The limits on digits keep one cell from becoming a huge integer. Fortran writes D for E.
+_GROUPED = re.compile(r"\+?[1-9]\d{0,2}(?:([.,'’\s])(?:\d{2,3}\1){0,99}\d{3})(?:(?!\1)[.,]\d+)?")
+"""Digits in groups, as in 1,200.5 or 1 200 or 1,20,000."""
 _MISSING = re.compile(r"|[-–—.?]|--|#?n/?a|<na>|-?nan|null|none|missing", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
@@ -25,6 +27,18 @@ class Stored(str):
 
 class Percentage(Stored):
     """A number that its sheet shows with a percent sign."""
+
+
+class FalsePercentage(Stored):
+    """A number whose format prints a percent sign without multiplying by 100."""
+
+
+class Summary(str):
+    """A table's total, or a function of the cells above it."""
+
+
+class PossibleSummary(str):
+    """Another formula over the cells above it, such as 1 - SUM(A1:A3)."""
 
 
 class Date(str):
@@ -60,12 +74,43 @@ def ratio(cell: str) -> tuple[int, int] | None:
 
 
 def is_value(cell: str) -> bool:
-    return bool(ratio(cell)) or isinstance(cell, Formula)
+    return bool(ratio(cell) or isinstance(cell, Formula) or _GROUPED.fullmatch(cell))
 
 
-def _swallows(cells: list[str], later: list[str], delimiter: str | None) -> bool:
-    """Whether a quoted cell that runs on over the ``later`` lines holds values, and is no mere note."""
-    inside = [line for cell in cells if len(lines := re.split("[\r\n]", cell)) > 1 for line in lines]
+def decimal_mark(cell: str) -> str:
+    """The one that a typed number shows beyond doubt, if any."""
+    if isinstance(cell, Stored):
+        return ""
+    if grouped := _GROUPED.fullmatch(cell):
+        return {",": ".", ".": ","}.get(grouped[1], "") if len(re.findall("[.,]", cell)) > 1 else ""
+    return next((mark for mark in ".," if mark in cell), "")
+
+
+def ungrouped(cell: str, marks: set[str]) -> str:
+    """Without the signs between groups of digits. ``marks`` are the decimal marks of the other numbers."""
+    if isinstance(cell, Stored) or not (grouped := _GROUPED.fullmatch(cell)):
+        return cell
+    sign, doubtful = grouped[1], ratio(cell) is not None
+    if doubtful and (marks == {sign} or (sign == "." and not marks)):
+        return cell
+    if doubtful and len(marks) != 1:
+        raise SpectralError(
+            f"{excerpt(cell)} may be {cell.replace(sign, '')} or {cell.replace(',', '.')}, and the other "
+            "numbers do not tell; write it without a separator, or with another number of decimals"
+        )
+    return cell.replace(sign, "")
+
+
+def _swallows(cells: list[str], lines: list[str], delimiter: str | None) -> bool:
+    """Whether a quoted cell that runs on over these lines holds rows of values, and is no mere note.
+
+    A note is closed, and may have a number on a line of its own.
+    """
+    inside = [line for cell in cells if len(parts := re.split("[\r\n]", cell)) > 1 for line in parts]
+    later = lines[1:]
+    if delimiter and sum(line.count('"') for line in lines) % 2 == 0:
+        inside = [line for line in inside if delimiter in line]
+        later = [line for line in later if len(line.split(delimiter)) >= len(cells)]
     return all(
         any(ratio(x.strip()) for line in text for x in line.split(delimiter)) for text in (later, inside)
     )
@@ -79,8 +124,7 @@ def split_rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
     try:
         before = 0
         for cells in reader:
-            later = lines[before + 1 : reader.line_num]
-            if later and _swallows(cells, later, delimiter):
+            if reader.line_num > before + 1 and _swallows(cells, lines[before : reader.line_num], delimiter):
                 raise SpectralError(f"line {before + 1} opens a quotation mark that takes in later values")
             cells = [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]
             if any(cells):

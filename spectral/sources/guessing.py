@@ -22,6 +22,8 @@ _COMMENT = re.compile(r"\s*#(?![,;\t|]|\d+[,;\t| ]|n/a\b|[\w/]+[!?](\s*$|[,;\t|]
 """Not the heading #, a label such as #12, or a spreadsheet's error such as #DIV/0!."""
 _QUOTED = "\ufffc"
 """Stands for a quoted cell, whose marks separate nothing."""
+_QUOTED_CELL = re.compile(r'(?<![^\r\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\r\n,;\t|])')
+"""It may have several lines."""
 SAMPLE = 2000
 """The guesses look at this many rows, so that their cost does not grow with the file."""
 
@@ -50,7 +52,8 @@ def guess_delimiter(lines: list[str], column: Choice) -> str | None:
     """The mark between cells, or None if each line is one cell."""
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return stated[1]
-    bare = [re.sub('"[^"]*"', _QUOTED, line).strip("\r\n ") for line in lines[:SAMPLE] if line.strip()]
+    rows = re.split(r"\r\n?|\n", _QUOTED_CELL.sub(_QUOTED, "".join(lines[:SAMPLE])))
+    bare = [re.sub('"[^"]*"', _QUOTED, line).strip(" ") for line in rows if line.strip()]
     body = list(filter(_holds_a_number, bare)) or bare
     header = bare[bare.index(body[0]) - 1] if body and body[0] != bare[0] else ""
     if mark := _unambiguous_mark(body, header):
@@ -264,11 +267,23 @@ def _first_value_row(rows: list[Row], chosen: int, start: int) -> int:
         like_next_row = others and i == start - 1 and len(cells) > chosen
         if like_next_row or _LOOKS_LIKE_DATA.fullmatch(cell_at(cells, chosen)):
             return i
-    if start > 1 and len(rows[start - 2][1]) == len(rows[start][1]) > 1 and all(rows[start - 2][1]):
+    if start > 1 and _is_header_of(rows[start - 2][1], rows[start - 1][1], rows[start][1]):
         return start - 1
     return start
 
 
+def _is_header_of(header: list[str], damaged: list[str], values: list[str]) -> bool:
+    """A line of a title, such as a date with its label, has more cells than the one column below it."""
+    filled = max(sum(map(bool, cells)) for cells in (damaged, values))
+    return (
+        len(header) == len(values) > 1 and all(header) and (filled > 1 or not any(map(_has_a_digit, header)))
+    )
+
+
+def _has_a_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
 def _alike(a: str, b: str) -> bool:
     """Whether two cells differ in their digits alone, as dates and serial numbers do."""
-    return any(map(str.isdigit, a)) and re.sub(r"\d+", "0", a) == re.sub(r"\d+", "0", b)
+    return _has_a_digit(a) and re.sub(r"\d+", "0", a) == re.sub(r"\d+", "0", b)

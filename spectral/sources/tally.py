@@ -3,12 +3,25 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.discrete import Empirical
-from spectral.sources.cells import Date, Formula, Percentage, Row, cell_at, is_missing, ratio
+from spectral.sources.cells import (
+    Date,
+    FalsePercentage,
+    Formula,
+    Percentage,
+    PossibleSummary,
+    Row,
+    Summary,
+    cell_at,
+    decimal_mark,
+    is_missing,
+    ratio,
+    ungrouped,
+)
 
 Ratio = tuple[int, int]
 
@@ -16,6 +29,9 @@ SUMMARY = re.compile(
     r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance|min|max|summe|moyenne)\b",
     re.IGNORECASE,
 )
+_MOST_SUMMARIES = 12
+"""More such rows are a moving average or the like, and may be the samples."""
+_IF_A_HEADING = "; if it is a heading, name it with --column (column= in Python)"
 _MOST_WEIGHT_BITS = 4096
 """Past this common denominator, exact weights would take memory quadratic in the rows."""
 _WEIGHT_DIGITS = 40  # What the least weight then keeps: far more than a measurement has.
@@ -49,6 +65,10 @@ def _number(cell: str, what: str) -> Ratio:
         return value
     if isinstance(cell, Formula):
         raise SpectralError("a formula has no stored value; open the workbook in a spreadsheet and save it")
+    if isinstance(cell, PossibleSummary):
+        raise SpectralError(
+            "its formula reads the cells above it, so it may be a summary; remove it, or type its value"
+        )
     if isinstance(cell, Date):
         raise SpectralError(f"{excerpt(cell)} is a date or a time; format the cell as a number and retype it")
     if is_missing(cell):
@@ -62,6 +82,11 @@ def _number(cell: str, what: str) -> Ratio:
 def _share(cell: str, percent: bool) -> Ratio:
     """The fraction in [0, 1] that a cell must hold."""
     value = _number(cell, "value")
+    if isinstance(cell, FalsePercentage):
+        raise SpectralError(
+            f"the cell holds {cell} but is shown as {cell}%, so it is ambiguous; "
+            "format it as a true percentage, or as a plain number"
+        )
     if percent and "%" not in cell and not isinstance(cell, Percentage):
         raise SpectralError(
             f"the heading speaks of percent but {excerpt(cell)} has no % sign; "
@@ -72,10 +97,32 @@ def _share(cell: str, percent: bool) -> Ratio:
     return value
 
 
-def _weight(cell: str) -> Ratio:
-    if (value := _number(cell, "weight"))[0] < 0:
-        raise SpectralError(f"the weight {excerpt(cell)} is negative")
-    return value
+def _weights(cells: list[tuple[int, str]], marks: set[str], unit: str) -> Iterator[Ratio]:
+    """``marks`` are the decimal marks of the values. They tell whether 1,200 is a count or 1.2."""
+    marks = (marks | {decimal_mark(cell) for _, cell in cells}) - {""}
+    for line, cell in cells:
+        try:
+            if (value := _number(ungrouped(cell, marks), "weight"))[0] < 0:
+                raise SpectralError(f"the weight {excerpt(cell)} is negative")
+        except SpectralError as error:
+            raise SpectralError(f"{unit} {line}: {error}") from None
+        yield value
+
+
+def _above_summaries(rows: Iterable[Row], at: Columns, left_out: list[int]) -> Iterator[Row]:
+    """The rows of samples. A few rows that a workbook shows to be summaries may end them."""
+    columns = [j for j in (at.values, at.weights) if j is not None]
+    for line, cells in rows:
+        summary = any(isinstance(cell_at(cells, j), Summary) for j in columns)
+        if left_out and (not summary or len(left_out) == _MOST_SUMMARIES):
+            raise SpectralError(
+                f"{at.unit} {left_out[0]} is a summary of the cells above it, but {at.unit} {line} goes on "
+                "below it; remove one of them"
+            )
+        if summary:
+            left_out.append(line)
+        else:
+            yield line, cells
 
 
 def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio]) -> None:
@@ -106,10 +153,22 @@ def _weighted(pairs: list[tuple[Ratio, Ratio]], source: str) -> Empirical:
     return Empirical.from_counts(counts, source, None if common == 1 else len(pairs))
 
 
+def _left_out(skipped: int, summaries: list[int]) -> str:
+    """The words on it in a law's ``source``."""
+    words = ""
+    if skipped:
+        words += f"; {skipped:,} row{'s' if skipped > 1 else ''} with a missing value skipped"
+    if summaries:
+        words += (
+            f"; the summary in row{'s' if summaries[1:] else ''} {', '.join(map(str, summaries))} left out"
+        )
+    return words
+
+
 def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> Empirical:
     counts: Counter[Ratio] = Counter()
-    pairs, skipped = [], 0
-    for line, cells in rows:
+    values, weights, marks, summaries, skipped = [], [], set[str](), list[int](), 0
+    for line, cells in _above_summaries(rows, at, summaries):
         _check_row(line, cells, at, counts)
         cell = cell_at(cells, at.values)
         weight = "1" if at.weights is None else cell_at(cells, at.weights)
@@ -117,14 +176,17 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
             skipped += 1
             continue
         try:
-            value = _share(cell, at.percent)
-            counts[value] += 1
-            if at.weights is not None:
-                pairs.append((value, _weight(weight)))
+            counts[value := _share(cell, at.percent)] += 1
         except SpectralError as error:
-            raise SpectralError(f"{at.unit} {line}: {error}") from None
+            heading = _IF_A_HEADING if not counts and str(error).endswith("not a number") else ""
+            raise SpectralError(f"{at.unit} {line}: {error}{heading}") from None
+        if at.weights is not None:
+            values.append(value)
+            weights.append((line, weight))
+            marks.add(decimal_mark(cell))
     if not counts:
         raise SpectralError("it holds no numbers")
-    if skipped:
-        source += f"; {skipped:,} row{'s' if skipped > 1 else ''} with a missing value skipped"
-    return Empirical.from_counts(counts, source) if at.weights is None else _weighted(pairs, source)
+    source += _left_out(skipped, summaries)
+    if at.weights is None:
+        return Empirical.from_counts(counts, source)
+    return _weighted(list(zip(values, _weights(weights, marks, at.unit), strict=True)), source)

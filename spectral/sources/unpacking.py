@@ -2,7 +2,9 @@
 
 import io
 import re
+from collections.abc import Callable
 from importlib import import_module
+from typing import Any
 
 from spectral.errors import SpectralError
 
@@ -10,7 +12,11 @@ MOST_BYTES = 2**29
 """The unpacked size of a compressed file or a workbook. A million rows of a sheet take about 60 MB."""
 
 ZIP = b"PK\x03\x04"
-_PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_GZIP = b"\x1f\x8b"
+_PACKERS = {
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": ("bz2", "BZ2Decompressor"),
+    rb"\xfd7zXZ\x00": ("lzma", "LZMADecompressor"),
+}
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "this is an old .xls workbook, or one with a password; save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "this is a Zstandard file; unpack it first",
@@ -43,13 +49,27 @@ def _from_archive(data: bytes) -> bytes:
             return member.read(MOST_BYTES)
 
 
+def _streams(data: bytes, decompressor: Callable[[], Any]) -> bytes:
+    """All of them. Python's own readers stop in silence at padding, or at a later stream that is damaged."""
+    parts, size = [], 0
+    while data := data.lstrip(b"\0"):
+        stream = decompressor()
+        parts.append(stream.decompress(data, MOST_BYTES + 1 - size))
+        _check_size(size := size + len(parts[-1]))
+        if not stream.eof:
+            raise EOFError("it ends in the middle of a stream")
+        data = stream.unused_data
+    return b"".join(parts)
+
+
 def _one_layer(data: bytes) -> bytes:
-    for mark, module in _PACKERS.items():
+    if data.startswith(_GZIP):
+        with import_module("gzip").open(io.BytesIO(data)) as stream:
+            _check_size(len(data := stream.read(MOST_BYTES + 1)))
+        return data
+    for mark, (module, decompressor) in _PACKERS.items():
         if re.match(mark, data):
-            with import_module(module).open(io.BytesIO(data)) as stream:
-                data = stream.read(MOST_BYTES + 1)
-            _check_size(len(data))
-            return data
+            return _streams(data, getattr(import_module(module), decompressor))
     return _from_archive(data) if data.startswith(ZIP) else data
 
 

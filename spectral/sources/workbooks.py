@@ -1,94 +1,137 @@
-"""A sheet of an .xlsx or .xlsm workbook as rows of cells. Only stored values are read."""
+"""A sheet of a workbook as rows of cells, by what the workbook declares. No formula is ever computed."""
 
-import datetime
-import io
-import warnings
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from itertools import chain, islice
-from typing import Any
 
 from spectral.errors import SpectralError, excerpt
-from spectral.sources.cells import Date, Formula, Percentage, Row, as_cell, is_value
+from spectral.sources.cells import (
+    Date,
+    FalsePercentage,
+    Formula,
+    Percentage,
+    PossibleSummary,
+    Row,
+    Summary,
+    as_cell,
+    is_value,
+)
 from spectral.sources.guessing import SAMPLE, Choice, ask_to_choose, folded
+from spectral.sources.sheets import Cell, Tab, Workbook, address
 
-_BATCH = 1000
-"""Rows that are read at a time, since silencing openpyxl costs more than reading a row."""
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
+"""In a number format: what is only printed, and does not change the number."""
+_REFERENCE = re.compile(r"(?<![\w!:$])(\$?[A-Z]{1,3}\$?\d+)(?::(\$?[A-Z]{1,3}\$?\d+))?(?![\w(!])")
+"""A cell or a range of the same sheet."""
+_STARTS_WITH_A_CALL = re.compile(r"\s*\+?[\w.]+\(")
+_MANY_REFERENCES = 3
+"""With fewer, a formula may be a recurrence that makes the samples."""
 
 
-def _guarded(read: Callable[[], Any]) -> Any:
-    """Call openpyxl without its warnings, and with its errors as refusals."""
+@contextmanager
+def _damage() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # Of features that saving would lose.
-            return read()
+        yield
     except SpectralError:
         raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise.
+    except Exception as error:  # The archive, the XML and each conversion have errors of their own.
         raise SpectralError(f"it is damaged, or is not a workbook: {excerpt(str(error), 100)}") from None
 
 
-def _open(data: bytes, *, stored: bool) -> Any:
-    import openpyxl
+@cache
+def _shown_as(number_format: str) -> type[str] | None:
+    from openpyxl.styles.numbers import is_date_format
 
-    return _guarded(
-        lambda: openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=stored, keep_links=False)
-    )
-
-
-def _numbered(sheet: Any) -> Iterator[tuple[int, Any]]:
-    sheet.reset_dimensions()  # Some programs state too few rows.
-    return enumerate(sheet.iter_rows(), 1)
+    if is_date_format(number_format):
+        return Date
+    if "%" in _LITERAL.sub("", number_format):
+        return Percentage
+    return FalsePercentage if "%" in re.sub("_.", "", number_format) else None
 
 
-def _cell(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        return Date(value)
-    if type(value) in (int, float) and "%" in cell.number_format:
-        return Percentage(value)
-    return as_cell(value)
+def _date(days: float, book: Workbook) -> Date:
+    from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
+
+    try:
+        return Date(from_excel(days, MAC_EPOCH if book.from_1904 else WINDOWS_EPOCH))
+    except (OverflowError, ValueError):
+        return Date(days)
 
 
-def _cells(sheet: Any, formulas: Callable[[], Any]) -> Iterator[Row]:
-    """A formula with no stored value looks like a blank with a style, so only those need ``formulas``."""
-    written = None
-    for line, row in _numbered(sheet):
-        cells = list(map(_cell, row))
-        blank = [j for j, x in enumerate(row) if x.value is None and x.data_type == "n" and hasattr(x, "row")]
-        if blank:
-            written = written or _numbered(formulas()[sheet.title])
-            twin = next(other for number, other in written if number == line)
-            for j in blank:
-                cells[j] = Formula("=…") if twin[j].data_type == "f" else ""
-        if any(cells):
-            yield line, cells
+def _over_its_column(formula: str, row: int, column: int) -> type[str] | None:
+    """The kind of cell, if its formula reads several of the cells above it."""
+    ranges, singles = False, 0
+    for first, last in _REFERENCE.findall(re.sub('"[^"]*"', "", formula)):
+        (top, left), (bottom, right) = address(first), address(last or first)
+        if left <= column <= right and top < row:
+            ranges, singles = ranges or top < bottom, singles + 1
+    if ranges:
+        return Summary if _STARTS_WITH_A_CALL.match(formula) else PossibleSummary
+    # A whole column of a table, as in AVERAGE(Cuts[pivot]). One of its rows would have [#This Row] or @.
+    if re.fullmatch(r"[\w.]+\((\d+,)?\w*\[[^][@#]+\]\)", formula):
+        return Summary
+    return PossibleSummary if singles >= _MANY_REFERENCES else None
 
 
-def _rows(sheet: Any, formulas: Callable[[], Any]) -> Iterator[Row]:
-    rows = _cells(sheet, formulas)
-    while batch := _guarded(lambda: list(islice(rows, _BATCH))):
-        yield from batch
+def _stored(cell: Cell, book: Workbook) -> str:
+    if cell.formula is not None and cell.kind == "n" and not cell.value:
+        return Formula("=…")
+    if cell.kind != "n" or not cell.value:
+        if cell.kind == "b":
+            return "TRUE" if cell.value == "1" else "FALSE"
+        return Date(cell.value) if cell.kind == "d" and cell.value else as_cell(cell.value)
+    value = int(cell.value) if cell.value.isdigit() else float(cell.value)
+    if cell.formula is not None and value == 0 and book.uncalculated:  # XlsxWriter's stand-in for a result.
+        return Formula("=…")
+    shown = _shown_as(cell.number_format)
+    return _date(value, book) if shown is Date else (shown or as_cell)(value)
 
 
-def _named(sheets: list[Any], sheet: str | int) -> Any:
-    names = [folded(x.title) for x in sheets]
-    numbers = [str(i + 1) for i in range(len(sheets))]
+def _rows(book: Workbook, part: str) -> Iterator[Row]:
+    with _damage():
+        totals, shared = book.totals(part), dict[str | None, type[str] | None]()
+        for number, cells in book.rows(part):
+            texts = {}
+            for cell in cells:
+                kind = None
+                if cell.formula is not None:  # A formula that was filled in has its text in the first cell.
+                    if cell.formula.text:
+                        shared[cell.formula.get("si")] = _over_its_column(
+                            cell.formula.text, number, cell.column
+                        )
+                    kind = shared.get(cell.formula.get("si"))
+                kind = Summary if (number, cell.column) in totals else kind
+                if text := kind("=…") if kind else _stored(cell, book):
+                    texts[cell.column] = text
+            if texts:
+                yield number, [texts.get(j, "") for j in range(max(texts) + 1)]
+
+
+def _named(tabs: list[Tab], sheet: str | int) -> Tab:
+    names = [folded(x.title) for x in tabs]
+    numbers = [str(i + 1) for i in range(len(tabs))]
+    problem = f"it has no sheet {excerpt(sheet)}"
     for keys in (numbers, names) if isinstance(sheet, int) else (names, numbers):
         if folded(str(sheet)) in keys:
-            return sheets[keys.index(folded(str(sheet)))]
-    raise ask_to_choose(f"it has no sheet {excerpt(sheet)}", [x.title for x in sheets], "sheet")
+            if (tab := tabs[keys.index(folded(str(sheet)))]).part:
+                return tab
+            problem = f"the sheet {excerpt(tab.title)} is a chart"
+            break
+    raise ask_to_choose(problem, [x.title for x in tabs if x.part], "sheet")
 
 
 def sheet_rows(data: bytes, sheet: Choice) -> tuple[str, Iterator[Row]]:
     """The title and the rows of this sheet, or else of the only one with numbers."""
-    sheets = _open(data, stored=True).worksheets
-    formulas = cache(lambda: _open(data, stored=False))
+    with _damage():
+        book = Workbook(data)
+        tabs = book.tabs if sheet is None else [_named(book.tabs, sheet)]
     filled, numeric = [], []
-    for one in sheets if sheet is None else [_named(sheets, sheet)]:
-        rows = _rows(one, formulas)
+    for title, part in tabs:
+        rows = _rows(book, part) if part else iter(())
         if top := list(islice(rows, SAMPLE)):
-            filled.append((one.title, chain(top, rows)))
+            filled.append((title, chain(top, rows)))
         if any(is_value(x) for _, cells in top for x in cells):
             numeric.append(filled[-1])
     if len(numeric) > 1:
