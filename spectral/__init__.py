@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _moved.forward()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Bates",

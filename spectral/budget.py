@@ -117,6 +117,9 @@ def _with_a_budget(call: Callable[..., T]) -> Callable[..., T]:
         try:
             with progress.shown(budget.state):
                 return call(*args, **named)
+        except SpectralError as refusal:
+            refusal.__class__ = SpectralError  # Its kinds only steer the choice of a method.
+            raise
         finally:
             _current.reset(token)
 

@@ -7,6 +7,7 @@ FLINT has no such limit, so the printers here use it and leave the interpreter's
 import html
 import keyword
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -146,6 +147,22 @@ _ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
 _SUBSCRIPTED_OR_CHARACTER = re.compile(r"(?<![A-Za-z0-9])([λφθℓadgGrL])_(\d+|[kmn]\b)|(.)", re.DOTALL)
 
 
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0306\u0308\u030a\u030c\u0327", "`'^~u\"rvc", strict=True))
+_GREEK = "αβγδεζηικμνξπρστυχψωΓΔΘΞΠΣΦΨΩ"
+"""LaTeX has a command for each, under its name in Unicode."""
+
+
+def _beyond_ascii(c: str) -> str:
+    """pdflatex has no font for most scripts, so their letters are given by their code points."""
+    letter, *marks = unicodedata.normalize("NFD", c)
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
+    if c in _GREEK:
+        name = unicodedata.name(c).split()[-1]
+        return f"$\\{name.title() if c.isupper() else name.lower()}$"
+    return r"\ss{}" if c == "ß" else rf"{{[}}U+{ord(c):04X}{{]}}\allowbreak{{}}"
+
+
 def escape_latex(words: str) -> str:
     """Plain words as LaTeX text. Nothing in them can act as a command."""
     out = []
@@ -153,7 +170,7 @@ def escape_latex(words: str) -> str:
         if subscript:
             out.append(f"${_ESCAPES.get(letter, letter).strip('$')}_{{{subscript}}}$")
         else:
-            out.append(_ESCAPES.get(c, c if " " <= c <= "~" else "?"))
+            out.append(_ESCAPES.get(c) or (c if " " <= c <= "~" else _beyond_ascii(c)))
     return "".join(out)
 
 

@@ -15,6 +15,17 @@ class Cost(Forgetful):
     def _moment(self, order: int) -> Scalar:
         raise NotImplementedError
 
+    @property
+    def _key(self) -> tuple[object, ...]:
+        """What the law is of."""
+        raise NotImplementedError
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cost) and type(self) is type(other) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
     def _variance(self) -> Scalar:
         return variance(self._moment(1), self._moment(2))
 

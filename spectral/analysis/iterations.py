@@ -70,6 +70,10 @@ class Iterations(Cost):
     def _cuts(self) -> CutSequence:
         return sequence_of(self._cut)
 
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return self._cuts, self._root, self.tol, self._digits
+
     def __repr__(self) -> str:
         root = "" if self._root.is_uniform else f"{self._root}, "
         return f"Iterations({self._cuts}, {root}tol={brief(self.tol)})"

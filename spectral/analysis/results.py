@@ -225,7 +225,7 @@ class Decay:
 
     def __str__(self) -> str:
         write = partial(display.brief, length=_FORMULA) if self.cause == "family" else show
-        claim = self._claim(self.curve.name, write, (" · ", "~", "≤", "({})"))
+        claim = self._claim(self.curve.name, lambda x: write(x).removeprefix("≈"), (" · ", "~", "≤", "({})"))
         return f"{claim}: {self.reason}." if claim else f"{self.reason[0].upper()}{self.reason[1:]}."
 
     def __repr__(self) -> str:

@@ -50,6 +50,10 @@ class TotalLength(Cost):
             )
         self._orbit = orbit
 
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return self._orbit.cuts, self._orbit.root, self._digits
+
     def __repr__(self) -> str:
         return f"TotalLength({self._orbit.cuts}, {self._orbit.root})"
 

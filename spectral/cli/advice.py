@@ -5,12 +5,16 @@ import re
 _OPTION = "(digits|column|weights|sheet)"
 _REWORDINGS = [
     # Messages that give both forms keep the shell's.
-    (r" \([^()]* in Python\)", ""),
+    (r" \([^()]* in Python\)|, or [^,;]* in Python", ""),
     (r"\b\w+=\S* \((--[^()]*)\)", r"\1"),
     (r"\bskip_missing(=True|=)?", "--skip-missing"),
     (rf"(?<![\w(]){_OPTION}=(?=[\w\"'])", r"--\1 "),
     (rf"(?<![\w(]){_OPTION}=", r"--\1"),
-    (r"pass normalize=True", "write it as density(…, normalize=true)"),
+    (r"the root of Bisection, and .*", "the --root of spectral lengths and spectral validate"),
+    (r"ask it of ", "give --cut as "),
+    (r"give repeat=(\d+)", r"add repeat=\1 to the schedule"),
+    (r", or for the closed form eigenvalue\(k\) with a symbol k", ""),
+    (r"leave digits out", "leave out --digits"),
     (r"\b(with|use) (Density|Discrete)\b(?!\()", lambda m: f"{m[1]} {m[2].lower()}(…)"),
     (r"use Moments\.symbolic\(\)", "write moments alone, for symbolic ones"),
     (r"use decay\b", "run spectral decay"),

@@ -19,6 +19,7 @@ from spectral.cli import commands, iterates, lengths
 from spectral.cli.advice import for_shell
 from spectral.cli.options import FormatOption, Shared
 from spectral.cli.output import Format, Output, Panel
+from spectral.cli.screen import tell
 from spectral.display import Table
 from spectral.errors import SpectralError, SpectralWarning, excerpt
 from spectral.sources.text import TEXT_FORMS
@@ -58,7 +59,7 @@ def _top(
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print("spectral: warning:", *for_shell(message).splitlines(), file=sys.stderr)
+    tell(" ".join(["spectral: warning:", *for_shell(message).splitlines()]))
 
 
 @contextmanager
@@ -70,17 +71,17 @@ def _refusals() -> Iterator[None]:
             warnings.showwarning = _show_warning
             yield
     except SpectralError as error:
-        print(f"spectral: error: {for_shell(error)}", file=sys.stderr)
+        tell(f"spectral: error: {for_shell(error)}")
         raise typer.Exit(2) from None
 
 
-def _write(out: Output, kind: Format) -> None:
+def _write(out: Output, kind: Format, full: bool = False) -> None:
     """A CSV file has no place for notes, so they go to standard error."""
     if kind is Format.csv:
         for note in out.notes:
-            print("spectral: note:", note, file=sys.stderr)
+            tell(f"spectral: note: {note}")
     try:
-        print(out.render(kind), flush=True)
+        print(out.render(kind, full), flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would fail again at exit.
         if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
@@ -88,6 +89,7 @@ def _write(out: Output, kind: Format) -> None:
 
 
 def _draw(panels: Sequence[Panel], plot: Path) -> None:
+    os.environ.pop("MPLBACKEND", None)  # A file needs none, and Jupyter names one that we may lack.
     from matplotlib.figure import Figure
 
     from spectral import plots
@@ -112,7 +114,7 @@ def _register(job: Callable[..., Output], example: str) -> None:
             shared = Shared(**{name: given.pop(name) for name in common})
             with progress.shown(lambda: (job.__name__, 0)):  # Its calls may each be short.
                 out = job(shared, **given)
-            _write(out, shared.kind)  # First, so that a picture that fails loses nothing.
+            _write(out, shared.kind, shared.full)  # First, so that a picture that fails loses nothing.
             if shared.plot is not None:
                 with progress.shown(lambda: ("drawing", 0)):
                     _draw(out.panels, shared.plot)

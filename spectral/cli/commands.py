@@ -1,6 +1,6 @@
 """The commands that need no module of their own. Options arrive as text, and the library checks them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Annotated, Any
 
@@ -148,14 +148,14 @@ def decay(
     law = operator.decay(root_law)
     out = Output.about(cut=cut_law, root=root_law)
     out.data |= out.add_decay(law) | {"reason": for_shell(law.reason)}
-    facts: list[Line] = [[f"Cause: {law.cause}"], ["Rate: ", *phrases.number(law.rate)]]
+    facts: list[Line] = [[f"Cause: {law.cause}"], ["Rate: ", *phrases.number(law.rate, operator.digits)]]
     if law.power:
         facts.append([f"Power of n: {law.power}"])
     if law.constant is not None:
         facts.append(
             [
                 "The mode's constant: " if law.cause == "family" else "Constant: ",
-                *phrases.number(law.constant),
+                *phrases.number(law.constant, operator.digits),
             ]
         )
     out.blocks.append(Lines(facts))
@@ -215,6 +215,16 @@ def _search(root: Law, steps: str, tol: str | None, one_law: bool) -> Plan:
     return best_cut(steps, tol)
 
 
+def _cut_text(best: Plan, write: Callable[[Any], str]) -> str:
+    """With every digit, so that --cut takes it."""
+    if isinstance(best.cut, Schedule):
+        return f"schedule({', '.join(write(point.arguments[0]) for point in best.cut.cuts)})"
+    atoms = best.cut.parts.atoms  # type: ignore[union-attr]
+    if len(atoms) == 1:
+        return write(*atoms)
+    return f"discrete({', '.join(f'{write(x)}: {write(p)}' for x, p in atoms.items())})"
+
+
 def plan(
     shared: Shared,
     steps: Annotated[str, option("--steps", "N", "The number of steps that the search may take, up to 60.")],
@@ -233,23 +243,26 @@ def plan(
     Each cut is a relative position in the bracket. No strategy can beat the bound.
     """
     best = _search(shared.laws("uniform", root)[1], steps, tol, one_law)
-    if isinstance(best.cut, Schedule):  # The text has every digit, so that --cut takes it.
-        cuts = [point.arguments[0] for point in best.cut.cuts]
-        text = f"schedule({', '.join(map(str, cuts))})"
-        ns = range(1, best.steps + 1)
-        columns = {"step": ns, "cut": [cuts[min(n, len(cuts)) - 1] for n in ns]}
-    else:
-        atoms = best.cut.parts.atoms  # type: ignore[union-attr]
-        text = f"discrete({', '.join(f'{x}: {p}' for x, p in atoms.items())})"
-        columns = {"probability": [*atoms.values()], "cut": [*atoms]}
     names = ("steps", "tol", "value", "midpoint", "bound", "proved", "reason")
-    out = Output({"root": str(best.root), "cut": text} | {name: getattr(best, name) for name in names})
-    values = {"This plan": best.value, "The midpoint": best.midpoint, "The bound": best.bound}
+    data = {"root": str(best.root), "cut": _cut_text(best, str)}
+    out = Output(data | {name: getattr(best, name) for name in names})
+    if isinstance(best.cut, Schedule):
+        ns = range(1, best.steps + 1)
+        cuts = [best.cut.at(n).arguments[0] for n in ns]
+        columns: dict[str, Sequence[Any]] = {"step": ns}
+    else:
+        cuts = [*best.cut.parts.atoms]  # type: ignore[union-attr]
+        columns = {"probability": [*map(phrases.as_typed, best.cut.parts.atoms.values())]}  # type: ignore[union-attr]
+    columns["cut"] = [*map(phrases.as_typed, cuts)]
+    decimals = {"decimal": [phrases.decimal(x, 14) for x in cuts]}
+    values = phrases.one_kind([best.value, best.midpoint, best.bound])
     out.blocks += [
-        Lines([["Root: ", Math(best.root, str(best.root))], [f"Cut: {text}"]]),
-        phrases.table(columns | {"decimal": [phrases.decimal(x, 14) for x in columns["cut"]]}),
-        phrases.table({"strategy": [*values], best.aim: phrases.one_kind([*values.values()])}),
+        Lines([["Root: ", Math(best.root, str(best.root))], [f"Cut: {_cut_text(best, phrases.as_typed)}"]]),
+        phrases.table(columns | (decimals if "/" in "".join(columns["cut"]) else {})),
+        phrases.table({"strategy": ["This plan", "The midpoint", "The bound"], best.aim: values}),
     ]
+    beside = {name: [x] * len(cuts) for name, x in zip(("value", "midpoint", "bound"), values, strict=True)}
+    out.table = phrases.table(columns | decimals | beside)
     out.note(f"It is {'the best' if best.proved else 'the best found'}: {best.reason}.")
     out.panels += [lambda p, ax: p.plan(best, ax=ax), lambda p, ax: p.plan_value(best, ax=ax)]
     return out

@@ -20,8 +20,6 @@ from spectral.reading.arguments import as_index
 _POINTS = np.arange(11) / 10  # Round positions, and few enough to read.
 _READABLE = 500
 """Characters of a formula beyond which a table of its values is added."""
-_PRINTABLE = 5000
-"""Characters of a rounded formula beyond which only the table is shown."""
 
 
 def _state_error(out: Output, law: Law, formulas: Iterable[sympy.Expr], digits: int) -> None:
@@ -78,10 +76,7 @@ def iterate(
         out.data[f"{key}_expr"] = expr = out.optional(f"formula for {name}", getattr(law, f"{key}_expr"))
         if expr is not None:
             formulas[name] = expr
-            if law.approximate and len(display.text(expr)) > _PRINTABLE:
-                out.note(f"The formula for {name} is a long series; --format json gives it.")
-            else:
-                out.blocks.append(phrases.formula(name, expr))
+            out.blocks.append(phrases.formula(name, expr))
     out.table = display.Table(["function", "formula"], list(formulas.items()))
     readable = [x for x in formulas.values() if len(display.text(x)) <= _READABLE]
     if shared.kind is Format.csv or len(readable) < len(names):

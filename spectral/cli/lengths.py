@@ -33,9 +33,9 @@ def _moments(out: Output, key: str, what: str, short: str, find_law: Callable[[]
     return law
 
 
-def _sentence(start: str, moments: dict[str, Any], end: str) -> Lines:
-    spread = [] if moments["var"] is None else [", variance ", *phrases.number(moments["var"])]
-    return Lines([[f"{start}: mean ", *phrases.number(moments["mean"]), *spread, end]])
+def _sentence(start: str, moments: dict[str, Any], end: str, digits: int | None) -> Lines:
+    spread = [] if moments["var"] is None else [", variance ", *phrases.number(moments["var"], digits)]
+    return Lines([[f"{start}: mean ", *phrases.number(moments["mean"], digits), *spread, end]])
 
 
 def _quantile(x: Scalar) -> str:
@@ -54,7 +54,7 @@ def _add_total_length(out: Output, run: Bisection) -> None:
         return
     ppf = out.optional("quantiles of the total length", lambda: {q: law.ppf(q) for q in _QUANTILES})
     out.data["total_length"]["ppf"] = ppf
-    out.blocks.append(_sentence("Total length of all brackets", out.data["total_length"], "."))
+    out.blocks.append(_sentence("Total length of all brackets", out.data["total_length"], ".", run.digits))
     if ppf:
         low, median, high = map(_quantile, ppf.values())
         out.blocks.append(
@@ -78,7 +78,7 @@ def _add_iterations(out: Output, run: Bisection, tol: sympy.Expr, risk: sympy.Ex
     ppf = out.optional("quantiles of the count", lambda: {q: law.ppf(q) for q in _QUANTILES})
     out.data["iterations"]["ppf"] = ppf
     end = ", median {1}, and from {0} to {2} in at least 95% of runs.".format(*ppf.values()) if ppf else "."
-    out.blocks.append(_sentence(f"Steps until L_n < {brief(tol)}", out.data["iterations"], end))
+    out.blocks.append(_sentence(f"Steps until L_n < {brief(tol)}", out.data["iterations"], end, run.digits))
     if risk is None:
         return
     out.data["iterations"]["steps_at_risk"] = steps = out.optional(
@@ -137,7 +137,9 @@ def lengths(
     out.blocks.append(phrases.table(table))
     out.data["typical_rate"] = typical = out.optional("typical rate", run.typical_rate)
     if typical is not None:
-        out.blocks.append(Lines([["A typical run shrinks by ", *phrases.number(typical), " a step."]]))
+        out.blocks.append(
+            Lines([["A typical run shrinks by ", *phrases.number(typical, run.digits), " a step."]])
+        )
     if (decay := out.optional("decay of the mean", run.factor_mean_decay)) is not None:
         out.data["factor_mean_decay"] = out.add_decay(decay)
     if isinstance(run.root, Roots) and (chances := out.optional("root found", run.root_found)):

@@ -45,6 +45,9 @@ class Shared:
     skip_missing: Annotated[
         bool, typer.Option("--skip-missing", help="Leave out the rows of a file that have no value.")
     ] = False
+    full: Annotated[bool, typer.Option("--full", help="Print every formula and number, however long.")] = (
+        False
+    )
 
     def __post_init__(self) -> None:
         """A picture's name is checked before any long work starts."""

@@ -2,7 +2,7 @@
 
 import json
 import math
-import textwrap
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -17,6 +17,7 @@ from spectral.arithmetic.estimate import Estimate
 from spectral.cli.advice import for_shell
 from spectral.cli.document import to_latex
 from spectral.cli.phrases import Block, Line, Lines, Math
+from spectral.cli.screen import Screen, width_of
 from spectral.cli.spreadsheet import to_csv
 from spectral.cuts.steps import CutLaw
 from spectral.display import Table
@@ -74,11 +75,11 @@ class Output:
             self.data.setdefault("notes", []).append(self.notes[-1])
             return None
 
-    def render(self, kind: Format) -> str:
+    def render(self, kind: Format, full: bool = False) -> str:
         if kind is Format.json:
             return json.dumps(_plain(self.data), indent=2, allow_nan=False)
         if kind is Format.text:
-            return "\n\n".join(map(_text, self.blocks))
+            return Screen(width_of(sys.stdout), full).text(self.blocks)
         if kind is Format.latex:
             return to_latex(self.blocks)
         for table in (self.table, *self.blocks):
@@ -100,12 +101,3 @@ def _plain(x: Any) -> Any:
     if isinstance(x, sympy.Basic):
         return display.source(x)
     return None if isinstance(x, float) and not math.isfinite(x) else x
-
-
-def _text(block: Block) -> str:
-    if isinstance(block, Table):
-        return str(block)
-    return "\n".join(
-        textwrap.fill(line, 100, break_long_words=False, break_on_hyphens=False)
-        for line in str(block).splitlines()
-    )

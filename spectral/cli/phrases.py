@@ -38,7 +38,6 @@ class Lines:
 Block: TypeAlias = str | Lines | display.Table | Decay
 
 DIGITS = 10  # Of a decimal, unless --digits is given: enough to compare, and narrow enough for a column.
-_FORMULA = 800  # Characters: ten lines.
 _MINUS = Math(" − ", " - ")
 
 
@@ -53,6 +52,15 @@ def _is_exact_number(x: Scalar) -> bool:
 def decimal(x: Scalar, digits: int = DIGITS) -> Any:
     """For a column of decimals, rounded from two more digits. A value with symbols has none."""
     return "" if _has_symbols(x) else estimate(x, digits + 2).rounded(digits)
+
+
+def as_typed(x: sympy.Rational) -> str:
+    """As a decimal if that is exact, and else as a fraction."""
+    places = x.q.bit_length()
+    if (scaled := x * 10**places).q > 1:
+        return str(x)
+    whole, rest = divmod(scaled.p, 10**places)
+    return f"{whole}.{rest:0{places}}".rstrip("0").rstrip(".")
 
 
 def with_decimals(name: str, values: Sequence[Scalar]) -> dict[str, Sequence[Any]]:
@@ -74,12 +82,14 @@ def table(columns: dict[str, Sequence[Any]]) -> display.Table:
     return display.Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def number(x: Scalar) -> Line:
-    """A number in a sentence, with its decimal or its error."""
+def number(x: Scalar, digits: int | None = None) -> Line:
+    """A number in a sentence, with its decimal, or with its error if that shows in the usual digits."""
     if isinstance(x, Estimate):
-        return [Math(x, repr(x))]
+        if digits or x.error * 10**DIGITS >= abs(x.value):
+            return [Math(x, repr(x))]
+        return [Math(decimal(x), display.text(decimal(x)))]
     if _has_symbols(x):
-        return [Math(x, display.brief(x, _FORMULA))]
+        return [Math(x, display.text(x))]
     if (text := show(x)).startswith("≈"):
         return [text]
     return [Math(x, text), *([f" ≈ {decimal(x)}"] if _is_exact_number(x) and not x.is_Integer else [])]

@@ -1,7 +1,7 @@
 """A law given by a formula for its density."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import sympy
 
@@ -117,6 +117,7 @@ class Density(Law):
     """
 
     expr: sympy.Expr
+    _name = ""
 
     def __new__(cls, expr: object = None, normalize: bool = False, *_: object, **__: object) -> Any:
         """A function has no formula, so its law is of another class."""
@@ -149,6 +150,23 @@ class Density(Law):
             expr, pieces = expr * scale, tuple(piece.times(scale) for piece in pieces)
         super().__init__(expr=expr)
         self._store(parts=Parts(pieces=pieces))
+
+    def named(self, name: str) -> Self:
+        """Itself, to be shown by the text that made it."""
+        self._store(_name=name)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | ({"_name": self._name} if self._name else {})
+
+    def __repr__(self) -> str:
+        scale, shape = self.expr.as_independent(u, as_Add=False)
+        if scale.has(quadrature.Mass):
+            return self._name or f"Density({brief(shape)}, normalize=True)"
+        return self._name or super().__repr__()
+
+    def latex(self) -> str:
+        return latex(self._name) if self._name else super().latex()
 
     def take_apart(self) -> Parts:
         return Parts(pieces=split(self.expr))

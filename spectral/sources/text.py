@@ -47,7 +47,8 @@ def _density(expr: Any, normalize: Any = False) -> Density:
 
 def _truncnorm(mu: Any, sigma: Any) -> Density:
     centre, width = as_number(mu, "the normal law's mean"), as_positive(sigma, "the normal law's sigma")
-    return Density(sympy.exp(-((u - centre) ** 2) / (2 * width**2)), normalize=True)
+    law = Density(sympy.exp(-((u - centre) ** 2) / (2 * width**2)), normalize=True)
+    return law.named(f"truncnorm({brief(centre)}, {brief(width)})")
 
 
 def _median_of(k: Any) -> Beta:

@@ -123,7 +123,7 @@ def test_options_for_files_reach_only_files(monkeypatch):
 
 
 def test_advice_works_in_a_shell():
-    assert "density(…, normalize=true)" in run("spectrum --cut exp(x)").stderr
+    assert "density(exp(u), normalize=true)" in run("spectrum --cut exp(x)").stderr
     assert for_shell("ask for decimals with digits=30 (--digits 30), or") == (
         "ask for decimals with --digits 30, or"
     )

@@ -19,6 +19,7 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import absolute, compare, sign, tidy
 from spectral.cache import cached
 from spectral.calculus.panels import Panels
+from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Problem
@@ -35,7 +36,13 @@ _LATER_MODES = 3
 """Beyond λ_m, this many more are removed from a limit. The rest fade quickly."""
 _VANISHING_STEPS, _VANISHING_SIZE = 8, 400
 """Each step doubles a formula that does not collapse, so it is given up soon."""
-_ON_CYCLES = "; that is for a whole cycle of {0} steps, and a constant holds for n = {1} + {0}k"
+
+
+def _on_cycles(cuts: CutSequence) -> str:
+    ends = ", ".join(str(cuts.after_cycles(k)) for k in (1, 2, 3))
+    return (
+        f"; that is for a whole cycle of {cuts.period} steps, and a constant holds for n = {ends} and so on"
+    )
 
 
 def _zero_from(step: int, at: Callable[[int], Estimate], n: int) -> Estimate:
@@ -125,7 +132,7 @@ class DistanceDecay(Problem):
             constant = self._in_steps(rate, constant, more.get("power", 0), cause == "bound")
             constant = rounded(tidy(constant), self.digits)
         if self.cuts.period > 1 and cause not in ("uniform", "no_convergence"):
-            reason += _ON_CYCLES.format(self.cuts.period, len(self.cuts.lead))
+            reason += _on_cycles(self.cuts)
         rate = rounded(tidy(self.cuts.per_step(rate)), self.digits)
         return Decay(cause, rate, reason, self.curve, constant, **more)
 
@@ -193,7 +200,7 @@ class DistanceDecay(Problem):
         later = type(self)(rest, self.orbit.law(ONE * step), self.digits).decay()
         if later.cause == "uniform":
             return self.uniform(step)
-        theirs, ours = (_ON_CYCLES.format(cuts.period, len(cuts.lead)) for cuts in (rest, self.cuts))
+        theirs, ours = _on_cycles(rest), _on_cycles(self.cuts)
         reason = f"the density is one polynomial from step {step} on, and then "
         reason += later.reason.replace(theirs, ours)
         constant = None if later.constant is None else later.constant / later.rate**step

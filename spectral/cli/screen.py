@@ -1,0 +1,130 @@
+"""Output as plain text that fits a terminal. No line breaks inside a word or a number."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Context, Decimal
+from itertools import zip_longest
+from typing import Any, TextIO
+
+import sympy
+
+from spectral import display
+from spectral.cli.phrases import DIGITS, Block, Lines, Math
+from spectral.display import Table
+
+_USUAL_WIDTH, _LEAST_WIDTH = 100, 30
+"""Lines of prose are no longer than the first, even in a wide terminal."""
+_READABLE, _HEAD, _TAIL = 800, 200, 80
+"""Characters. A formula of over ten lines keeps only its start and its end."""
+_MARGIN = 12
+"""Beside the longest number: the first column, a sign and a power."""
+_GAP = "  "
+_JOINTS = re.compile(r"(?<=[^*]\*)(?!\*)|(?<=\)/)|(?<=\d/)(?=\D)|(?<=\D,)")
+"""Where a formula without spaces may break."""
+_SHORTENED = (
+    "Long formulas and numbers are shortened here. --full gives all of them, and so does --format json."
+)
+
+
+def width_of(stream: TextIO) -> int | None:
+    """None for a file or a pipe, unless COLUMNS gives a width."""
+    with suppress(KeyError, ValueError):
+        return max(int(os.environ["COLUMNS"]), _LEAST_WIDTH)
+    with suppress(AttributeError, OSError, ValueError):
+        return max(os.get_terminal_size(stream.fileno()).columns or _USUAL_WIDTH, _LEAST_WIDTH)
+    return None
+
+
+def _units(text: str, width: int) -> list[str]:
+    """What must stay on one line, each with the spaces after it."""
+    words = re.findall(r"\S+ *", text)
+    return [x for word in words for x in (_JOINTS.split(word) if len(word.rstrip()) > width else [word])]
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    lines = [""]
+    for unit in _units(text, width):
+        if lines[-1] and len(lines[-1] + unit.rstrip()) > width:
+            lines.append("")
+        lines[-1] += unit
+    return [line.rstrip() for line in lines]
+
+
+def tell(message: str) -> None:
+    """On standard error. Only a terminal gets it in several lines."""
+    width = width_of(sys.stderr)
+    print("\n".join(wrapped(message, width)) if width else message, file=sys.stderr)
+
+
+def _decimal(number: re.Match[str]) -> str:
+    top, _, bottom = number[0].partition("/")
+    return f"{Context(DIGITS, Emax=10**9, Emin=-(10**9)).divide(Decimal(top), Decimal(bottom or 1)):g}"
+
+
+class Screen:
+    """With ``full``, nothing is shortened."""
+
+    def __init__(self, width: int | None, full: bool) -> None:
+        self._width, self._full, self._shortened = width, full, False
+        longest = width - _MARGIN if width else _READABLE
+        self._long_number = re.compile(rf"(?<![\d./])(?=[\d/]{{{longest}}})\d+(/\d+)?(?![\d.])")
+
+    def _short(self, value: Any, text: str) -> str:
+        fits = len(text) <= _READABLE and not self._long_number.search(text)
+        if self._full or fits or not isinstance(value, sympy.Basic) or value.is_Float:  # Digits were asked for.
+            return text
+        self._shortened = True
+        if isinstance(value, sympy.Poly) and value.free_symbols <= {value.gen}:
+            return "≈ " + display.outline(value.all_coeffs(), value.gen, display.text, "…")
+        if value.is_number:
+            return display.brief(value, 0)
+        if len(text := self._long_number.sub(_decimal, text)) <= _READABLE:
+            return text
+        return f"{text[:_HEAD].rpartition(' ')[0]} … {text[-_TAIL:].partition(' ')[2]}"
+
+    def _columns(self, columns: Sequence[Sequence[str]], room: int) -> str:
+        """The widest columns give way first, and their cells take several lines."""
+        widths, least = [max(map(len, x)) for x in columns], [_least_width(x, room) for x in columns]
+        for _ in range(sum(widths) + len(_GAP) * (len(widths) - 1) - room):
+            if loose := [j for j, width in enumerate(widths) if width > least[j]]:
+                widths[max(loose, key=widths.__getitem__)] -= 1
+        rows = (zip_longest(*map(wrapped, row, widths), fillvalue="") for row in zip(*columns, strict=True))
+        return "\n".join(_GAP.join(map(str.ljust, line, widths)).rstrip() for row in rows for line in row)
+
+    def _table(self, table: Table) -> str:
+        """Columns that do not fit go on in further tables, each of which repeats the first column."""
+        rows = [table.header, *([self._short(x, display.text(x)) for x in row] for row in table.rows)]
+        if not self._width:
+            return str(Table(rows[0], rows[1:]))
+        first, *others = zip(*rows, strict=True)
+        groups = [[first]]
+        for column in others:
+            needed = sum(_least_width(x, self._width) + len(_GAP) for x in (*groups[-1], column))
+            if len(groups[-1]) > 1 and needed - len(_GAP) > self._width:
+                groups.append([first])
+            groups[-1].append(column)
+        return "\n\n".join(self._columns(group, self._width) for group in groups)
+
+    def _block(self, block: Block) -> str:
+        if isinstance(block, Table):
+            return self._table(block)
+        lines = block.lines if isinstance(block, Lines) else [[line] for line in str(block).splitlines()]
+        texts = (
+            "".join(self._short(x.value, x.text) if isinstance(x, Math) else x for x in y) for y in lines
+        )
+        width = min(self._width or _USUAL_WIDTH, _USUAL_WIDTH)
+        return "\n".join(line for text in texts for line in wrapped(text, width))
+
+    def text(self, blocks: Sequence[Block]) -> str:
+        parts = [self._block(block) for block in blocks]
+        return "\n\n".join([*parts, self._block(_SHORTENED)] if self._shortened else parts)
+
+
+def _least_width(column: Sequence[str], room: int) -> int:
+    """A short cell stays on one line, and a long one gets at least a third of the room."""
+    third = room // 3
+    units = (len(unit.rstrip()) for cell in column for unit in _units(cell, third))
+    return max(min(max(map(len, column)), third), *units)
