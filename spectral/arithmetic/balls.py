@@ -160,6 +160,7 @@ _FUNCTIONS: dict[Any, Callable[..., arb]] = {
     sympy.Ci: arb.ci,
     sympy.beta: _beta,
     sympy.betainc: lambda a, b, low, high: _beta_up_to(high, a, b) - _beta_up_to(low, a, b),
+    sympy.polylog: lambda order, x: x.polylog(order),
     sympy.besseli: lambda order, x: x.bessel_i(order),
     sympy.besselj: lambda order, x: x.bessel_j(order),
 }
@@ -185,7 +186,7 @@ def provable(x: sympy.Basic) -> bool:
 def _evaluated(expr: sympy.Expr) -> arb:
     """SymPy's value as a ball, on trust that it is right to the working precision."""
     bits = working_bits()
-    budget.spend(_SUM_WORK if expr.has(sympy.Sum) else _SYMPY_WORK)
+    budget.spend(_SUM_WORK if expr.has(sympy.Sum, sympy.hyper) else _SYMPY_WORK)
     value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
     return ball(value) * arb(1, (1, -bits)) if value.is_Float or value.is_Rational else arb.nan()
 
