@@ -107,7 +107,7 @@ def _with_a_budget(call: Callable[..., T]) -> Callable[..., T]:
     def budgeted_call(*args: Any, **named: Any) -> T:
         if _current.get():
             return call(*args, **named)
-        budget = Budget(call.__qualname__.removesuffix(".__init__"))
+        budget = Budget(call.__qualname__.removesuffix(".__init__").rpartition(".")[2])
         digits = getattr(args[0], "_digits", 0) if args else 0  # 0 for a call that takes none.
         if digits:
             budget.stretch = _WITH_DIGITS

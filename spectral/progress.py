@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 
 State = Callable[[], tuple[str, float]]
 """Gives what a job is doing, and the share of it that is done."""
@@ -20,8 +20,10 @@ _BROKEN = (AttributeError, OSError, ValueError)
 """What a stream raises when it is incomplete, gone or closed. None of them should stop a job."""
 
 
-_jobs: list[State] = []
-"""Those that are shown, the outermost first. They share one bar."""
+_jobs: ContextVar[list[State]] = ContextVar("jobs")
+"""Those of one thread, the outermost first."""
+_line = threading.Lock()
+"""Threads take turns on the one line of a terminal."""
 
 
 @contextmanager
@@ -76,28 +78,39 @@ def _bar() -> Callable[[], AbstractContextManager[Draw]] | None:
         return None
 
 
-def _watch(bar: Callable[[], AbstractContextManager[Draw]], done: threading.Event) -> None:
-    if done.wait(DELAY):
-        return
-    with bar() as draw:
-        while not done.is_set():
-            for state in _jobs[-1:]:
-                draw(*state())
-            done.wait(_PERIOD)
+def _watch(bar: Callable[[], AbstractContextManager[Draw]], jobs: list[State], done: threading.Event) -> None:
+    delay = DELAY
+    while not done.wait(delay):
+        delay = _PERIOD
+        if _line.acquire(blocking=False):
+            try:
+                with bar() as draw:
+                    while not done.is_set():
+                        draw(*jobs[-1]())
+                        done.wait(_PERIOD)
+            finally:
+                _line.release()
 
 
 @contextmanager
 def shown(state: State) -> Iterator[None]:
     """Show a job once it has outlasted ``DELAY``. A job within another takes over its bar."""
-    done, bar = threading.Event(), None if _jobs else _bar()
-    watcher = bar and threading.Thread(target=copy_context().run, args=(_watch, bar, done), daemon=True)
-    _jobs.append(state)
+    if jobs := _jobs.get(None):
+        jobs.append(state)
+        try:
+            yield
+        finally:
+            jobs.pop()
+        return
+    jobs, done, bar = [state], threading.Event(), _bar()
+    watcher = bar and threading.Thread(target=copy_context().run, args=(_watch, bar, jobs, done), daemon=True)
+    token = _jobs.set(jobs)
     try:
         if watcher:
             watcher.start()
         yield
     finally:
-        _jobs.remove(state)
+        _jobs.reset(token)
         done.set()
         if watcher and watcher.is_alive():
             watcher.join()

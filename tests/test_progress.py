@@ -76,3 +76,19 @@ def test_progress_needs_a_watcher_and_survives_any_stderr(terminal, monkeypatch)
         monkeypatch.setattr(sys, "stderr", stream)
         assert Density("exp(u)", normalize=True).mean() > 1 / 2
     assert not file.getvalue()
+
+
+def test_a_thread_gets_its_bar_whatever_another_has_started(terminal):
+    stream, ended = terminal(), threading.Event()
+
+    @budget.budgeted
+    def later():
+        assert ended.wait(PATIENCE)
+        stream.drawn.clear()
+        while "later" not in stream.getvalue() and stream.drawn.wait(PATIENCE):
+            stream.drawn.clear()
+
+    budget.budgeted((other := threading.Thread(target=later)).start)()
+    ended.set()
+    other.join()
+    assert "later" in stream.getvalue()
