@@ -37,6 +37,8 @@ _LEFT = 1e-5
 """Nor do they go on once a cycle adds less than this share."""
 _GOAL, _REGULAR = 3e-4, 0.1
 """The relative error that is sought; and by how much two gaps may miss the ratio 2."""
+_BY_CHANCE = 0.03
+"""Relative, times the size. Three sizes that agree more closely may do so by chance."""
 _ROUNDING = 1e-14
 """Relative, for each unit of E[T]: that is how much a solve magnifies it."""
 
@@ -97,7 +99,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
             value,
             value + irregular_gap(levels),
             rounding=_ROUNDING * abs(value) * mean,
-            tables=abs(value) * (order * SLICING + detail + abs(miss)),
+            tables=abs(value) * (order * (SLICING + _BY_CHANCE / size) + detail + abs(miss)),
         )
 
     work, exact = 0.0, all(cut.atomic and len(cut.cut_atoms) <= _LEAST_SIZE for cut in cuts.distinct)

@@ -12,6 +12,7 @@ from spectral.analysis.count.boxed import Boxed
 from spectral.boxes.axis import share_above
 from spectral.boxes.laws import TAIL_SLICING, both_distances, slices
 from spectral.boxes.outlook import Outlook
+from spectral.densities.boxed import total_moment
 
 ALL_THE_WORK = math.inf
 
@@ -55,3 +56,16 @@ def test_fixed_cuts_err_alike_at_every_step():
     laws = "partition(1/4,1/3)", "uniform(1/4,1/2)"
     coarsest = Boxed(search_of(*laws, "0.00103"), goal=math.inf).moment(1)
     assert abs(coarsest.value - Bisection(*laws).iterations("0.00103").mean()) < coarsest.error
+
+
+def test_a_jump_under_a_fixed_cut():
+    search = search_of("1/pi", "mixture(uniform(2/3,1):9/10, beta(4,1):1/10)", "0.00103")
+    coarsest = Boxed(search, goal=math.inf).survival(13)
+    assert abs(coarsest.value - 0.351194) < coarsest.error  # From the runs on a grid, to 2e-6.
+
+
+def test_sizes_that_agree_by_chance():
+    cut, root = "mixture(beta(163635/2,199999/2):1/2, uniform:1/2)", "beta(1000000,500000)"
+    search = search_of(cut, root, "0.1")
+    coarsest = total_moment(search.cuts, search.root, 1, Bisection(cut).total_length().mean(), math.inf)
+    assert abs(coarsest.value - 2.5794486) < coarsest.error  # From the solver, to 4e-10.

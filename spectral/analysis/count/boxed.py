@@ -44,6 +44,8 @@ _STUCK = 0.1
 """The share of an error that is the gap between levels, below which it is mostly what they all miss."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
+_PLACING = 0.25
+"""In deviations, times the size. A cell places a jump only within its width, and fixed cuts keep it."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
 _DEEP_STEP = 5
@@ -162,6 +164,8 @@ class Boxed:
             weights, going, spread = weights_of(steps), chances[-1], _spread(chances[-1])
             ties, grain = (np.pad(x, (0, len(steps) - len(x)), "edge") for x in (fine.ties, fine.grain))
             deviations, unseen = (0, 0) if fine.exact else self._outlook.unseen
+            if not (fine.exact or self.search.flat):
+                deviations += self._alike * _PLACING / fine.size
             gap = irregular_gap([np.array(weights @ x) for x in chances])
             if np.count_nonzero(weights) == 1:  # Three levels may agree by chance at one step.
                 least = max(_ALIKE * float(weights @ spread), math.sqrt(DONE))
