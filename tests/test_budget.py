@@ -8,7 +8,7 @@ import scipy.stats
 import sympy.stats
 from support import covers
 
-from spectral import Bisection, SpectralError, TransferOperator, as_law, budget, montecarlo
+from spectral import Bisection, Density, SpectralError, TransferOperator, as_law, budget, montecarlo, u
 from spectral.densities import backwards
 
 SHARP = "truncnorm(1/3,1/1000)"
@@ -70,10 +70,30 @@ def test_a_refusal_offers_digits_only_where_a_call_takes_them(little):
         as_law("truncnorm(3/7,1/77)")
 
 
+def test_a_total_whose_fractions_would_take_hours_is_certified_instead(little):
+    laws = "empirical(19/20, 2/20, 6/20)", "beta(20,25)"
+    exact = Bisection(*laws).total_length().mean()
+    little(1e-4)
+    rounded = Bisection(*laws).total_length().mean()
+    assert exact.is_Rational and rounded.certified and covers(rounded, exact, 1e-30)
+
+
 def test_a_density_that_is_a_series():
     """The mean of a noncentral Beta law is that of Beta(a + k, b) for a Poisson k."""
     mean = sum(math.exp(-0.5) * 0.5**k / math.factorial(k) * (2 + k) / (5 + k) for k in range(30))
     assert float(as_law(sympy.stats.BetaNoncentral("X", 2, 3, 1)).mean()) == pytest.approx(mean, 1e-14)
+
+
+def test_other_series():
+    k = sympy.Symbol("k", integer=True)
+    for term, cause in (
+        (sympy.exp(-((k - 40) ** 2)) * u**k, "not hypergeometric"),
+        ((1 + u) ** k, "diverges"),
+    ):
+        with pytest.raises(SpectralError, match=cause):
+            Density(sympy.Sum(term, (k, 0, sympy.oo)) + u, normalize=True)
+    law = Density(sympy.Sum(k * u**k / sympy.factorial(k), (k, 0, sympy.oo)))
+    assert float(law.mean()) == pytest.approx(math.e - 2)
 
 
 @pytest.mark.slow

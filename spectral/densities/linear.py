@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import cache, partial, reduce
 from itertools import starmap
 from operator import add, mul
@@ -16,7 +17,7 @@ from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Scalar, to_estimate
-from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector
+from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector, field_for
 from spectral.budget import track
 from spectral.cache import memo
 from spectral.cuts.cut import Cut
@@ -30,6 +31,8 @@ from spectral.symbols import ONE, ZERO
 
 _COVARIANCE_BITS = 60
 """Below the least variance, so that correlations are right as floats."""
+_GCD_WORK, _GCD_GROWTH = 3.5e-11, 1.4
+"""Reducing a fraction takes the first, times its bits to the second power."""
 _STEP_BITS = 128
 _ENTRY_MOVES, _SLOWER = 0.3, 15
 """What an entry of a matrix costs in moves of a fraction, and how many times more if it is irrational."""
@@ -133,7 +136,20 @@ class LinearOrbit(Orbit):
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
         engine = self.engine([Leg(self.cuts.listed, ONE * order, ONE)])
+        if not self.digits and self._exact_total_work(engine, order) > budget.allowance(budget.CALL):
+            engine = replace(engine, digits=balls.DEFAULT_DIGITS)
         return engine.scalar(lambda field: self.total_in(field, order))
+
+    def _exact_total_work(self, engine: Engine, order: int) -> float:
+        """A resolvent reduces size² fractions, whose denominators are products of the 1 - λ_k."""
+        if (
+            self.size <= basis.SIZE_PROBE
+            or engine.constants is None
+            or field_for(engine.constants) is not RATIONALS
+        ):
+            return 0
+        height = RATIONALS.height(self.cuts.whole.eigenvalues(RATIONALS, [self.size])[0])
+        return float(_GCD_WORK * order * self.size**2 * (order * self.size * height) ** _GCD_GROWTH)
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""

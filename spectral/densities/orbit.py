@@ -52,7 +52,10 @@ class Unable(SpectralError):
 
 
 def first_good(attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimate], bool]) -> Scalar:
-    """The best of the results up to the first that is good. If all refuse, one with a reason is raised."""
+    """The best of the results up to the first that is good, or that uses up the call's budget.
+
+    If all refuse, one with a reason is raised.
+    """
     best, refusals = None, []
     for attempt in attempts:
         try:
@@ -63,7 +66,7 @@ def first_good(attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimat
         if not isinstance(result, Estimate):
             return result
         best = result if best is None else better(best, result)
-        if good(best):
+        if good(best) or not budget.affords(0, budget.CALL):
             break
     if best is None:
         raise min(refusals, key=lambda x: isinstance(x, Unable))
