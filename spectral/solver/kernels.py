@@ -103,14 +103,19 @@ class _Overlap:
     """
 
     def __init__(self, targets: Targets, width: Segment, source: Segment, power: float) -> None:
-        reaches, to_low = targets.signed_log(width.high, source.low)
-        passes, to_high = targets.signed_log(width.low, source.high)
-        self.which = own = np.flatnonzero((reaches > 0) & (passes < 0))
+        bounds = (source.low, width.high), (source.high, width.low)
+        candidates, near = targets.between(*(real(x / c) if x < 2 * c else 2.0 for x, c in bounds))
+        self.which = candidates
+        if not len(candidates):
+            return
+        reaches, to_low = near.signed_log(width.high, source.low)
+        passes, to_high = near.signed_log(width.low, source.high)
+        own = np.flatnonzero((reaches > 0) & (passes < 0))
         # The width's segment sets the low end where below > 0, and the high end where above < 0.
-        below, low_gap = (x[own] for x in targets.signed_log(width.low, source.low))
-        above, high_gap = (x[own] for x in targets.signed_log(width.high, source.high))
-        self.width, self.source, self.power = width, source, power
-        self.log_u, self.log_weight = targets.log_u[own], targets.log_weight[own]
+        below, low_gap = (x[own] for x in near.signed_log(width.low, source.low))
+        above, high_gap = (x[own] for x in near.signed_log(width.high, source.high))
+        self.which, self.width, self.source, self.power = candidates[own], width, source, power
+        self.log_u, self.log_weight = targets.log_u[self.which], targets.log_weight[self.which]
         self.log_length = np.where(
             below > 0,
             np.where(above < 0, self.log_u + width.log_length, to_high[own]),

@@ -79,16 +79,18 @@ class Targets:
         """The targets in those segments that may meet [low, high], and their indices."""
         near = (self._ends[:, 1] >= low - _MARGIN) & (self._ends[:, 0] <= high + _MARGIN)
         own, first = np.flatnonzero(near[self.index]), int(np.argmax(near))
-        segments = self.segments[first : first + int(near.sum())]
-        return own, Targets(segments, self.index[own] - first, self.left[own], self.right[own])
+        span = slice(first, first + int(near.sum()))
+        some = Targets(self.segments[span], self.index[own] - first, self.left[own], self.right[own])
+        vars(some).update(_ends=self._ends[span], _log_lengths=self._log_lengths[own])  # Seeds the caches.
+        return own, some
 
     def signed_log(self, b: fmpq, x: fmpq) -> tuple[Array, Array]:
         """The sign and the logarithm of b·u - x, as its value at the segment's nearer end plus the rest.
 
         An end where it is 0 serves however far it is: the result is then the logarithm of the rest alone.
         """
-        ends = real(b) * self._ends - real(x)
-        for i, j in np.argwhere(np.abs(ends) <= _CANCELLATION * abs(real(x))).tolist():
+        ends = real(b) * self._ends - (near := real(x))
+        for i, j in np.argwhere(np.abs(ends) <= _CANCELLATION * abs(near)).tolist():
             ends[i, j] = real(b * (self.segments[i].high if j else self.segments[i].low) - x)
         at_low, at_high = ends[self.index].T
         from_low = (at_low == 0) | ((at_high != 0) & (self.left < self.right))
