@@ -14,7 +14,7 @@ _PARAMETERS = {
     The law of the root's position: a law such as ``Beta(3, 5)``, text such as ``"beta(3,5)"``, a density
     such as ``"6x(1-x)"``, a fixed position, a SciPy or SymPy distribution, or a file of samples.""",
     "digits": """int, optional
-    Give results as ``Estimate``s with this many certain digits, instead of exact values. A result that
+    Give results as estimates with this many certain digits, instead of exact values. A result that
     cannot have so many comes with a ``SpectralWarning``.""",
     "steps": "int\n    The number of steps.",
     "runs": "int\n    The number of independent runs.",

@@ -48,5 +48,16 @@ def test_every_public_name_is_in_the_manual():
 
 
 def test_the_manual_states_the_limits_in_force():
-    for limit in (limits.DEGREE, limits.DIGITS, limits.STEPS, limits.CUTS, limits.NUMBER_BITS, limits.ATOMS):
+    for limit in (
+        limits.DEGREE,
+        limits.DIGITS,
+        limits.STEPS,
+        limits.CUTS,
+        limits.NUMBER_BITS,
+        limits.ATOMS,
+        limits.ROWS,
+        limits.BINS,
+        limits.TEXT,
+        limits.BATES,
+    ):
         assert f"{limit:,}" in PAGES["accuracy.md"]

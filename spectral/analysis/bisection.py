@@ -46,7 +46,7 @@ class Bisection(Forgetful):
     """Random bisection of one root law by one cut law.
 
     Step n ≥ 1 shrinks the bracket by the factor ℓ_n, and L_n = ℓ_1 ⋯ ℓ_n is its length. Results are
-    exact for a polynomial root, and ``Estimate``s for most others. The root may also be ``Roots``.
+    exact for a polynomial root, and estimates for most others. The root may also be ``Roots``.
 
     Examples
     --------

@@ -27,6 +27,8 @@ from spectral.symbols import ONE, Array, ArrayLike, NumberLike
 
 _TIE = 0.01
 """A chance that holds q within its error decides a quantile by its value, if it has two digits."""
+_NO_DIGIT = 0.4
+"""With such an error, no other q would help."""
 
 
 class _Discarded:
@@ -45,7 +47,7 @@ def _as_steps(n: Any) -> int:
 class Iterations(Cost):
     """The law of N, the first n with L_n < tol. ``Bisection.iterations`` makes it.
 
-    Results are exact for fixed cuts and a root with an exact CDF, and otherwise ``Estimate``s.
+    Results are exact for fixed cuts and a root with an exact CDF, and otherwise estimates.
 
     Parameters
     ----------
@@ -158,6 +160,10 @@ class Iterations(Cost):
                 return compare(chance, risk) != 1
             if abs(chance.value - risk) > chance.error:
                 return bool(chance.value < risk)
+            if chance.error > _NO_DIGIT:
+                raise SpectralError(
+                    f"no method gives a digit of the chance of more than {n} steps; use a larger tolerance"
+                )
             if chance.error > _TIE * min(risk, 1 - risk):
                 what, shown, level = (
                     ("more than", chance, risk) if 2 * risk < 1 else ("at most", 1 - chance, 1 - risk)

@@ -74,7 +74,9 @@ class Screen:
 
     def _short(self, value: Any, text: str) -> str:
         fits = len(text) <= _READABLE and not self._long_number.search(text)
-        if self._full or fits or not isinstance(value, sympy.Basic) or value.is_Float:  # Digits were asked for.
+        if (
+            self._full or fits or not isinstance(value, sympy.Basic) or value.is_Float
+        ):  # Digits were asked for.
             return text
         self._shortened = True
         if isinstance(value, sympy.Poly) and value.free_symbols <= {value.gen}:

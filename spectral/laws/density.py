@@ -106,7 +106,7 @@ class Density(Law):
     ----------
     expr : str, SymPy expression or function
         In ``u``, or in its only symbol. It may be piecewise, and infinite at some points.
-        A Python function of one float is tabulated, and gives a law whose results are ``Estimate``s.
+        A Python function of one float is tabulated, and gives a law whose results are estimates.
     normalize : bool
         Divide by the integral. Without it, the integral must be 1.
 

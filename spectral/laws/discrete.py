@@ -108,7 +108,7 @@ class Empirical(Law):
     """Observed cuts, with equal weights. Time and memory are linear in their number.
 
     Results are exact unless the samples' common denominator is over 4,096 bits, as it is for many
-    floats of full length. Then they are certified ``Estimate``s.
+    floats of full length. Then they are certified estimates.
 
     Parameters
     ----------

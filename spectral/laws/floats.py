@@ -104,7 +104,7 @@ class FloatPiece(Piece):
 
 
 class FloatDensity(Law):
-    """A law made of ``FloatPiece``s. Results are ``Estimate``s of about 12 digits."""
+    """A law made of ``FloatPiece``s. Results are estimates of about 12 digits."""
 
     quick_moments = False
 

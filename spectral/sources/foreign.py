@@ -83,7 +83,7 @@ def _bulk(x: Any) -> tuple[tuple[float, float], ...]:
 
 
 class SciPyDensity(FloatDensity):
-    """A continuous SciPy law outside our families. Results are ``Estimate``s of about 12 digits."""
+    """A continuous SciPy law outside our families. Results are estimates of about 12 digits."""
 
     wrapped: Any
     name: str

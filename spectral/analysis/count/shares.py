@@ -149,7 +149,10 @@ class Shares:
             if level and np.abs(found[-1] - found[-2]).max() < _GOAL:
                 break
         if not np.abs(found[-1]).max() < 1:  # A difference of two chances.
-            raise SpectralError(f"no mesh follows the root {self.root} under {self.cuts} for {steps:,} steps")
+            raise SpectralError(
+                f"no mesh follows the root {self.root} under {self.cuts} for {steps:,} steps; "
+                "use a larger tolerance"
+            )
         moves = np.abs(np.diff(found, axis=0)).max(axis=1)
         sharp = any(reach_of(cut, None).unseen for cut in self.cuts.distinct)
         if moves[-1] < _GOAL or (len(moves) > 1 and moves[-1] < moves[-2] / _QUICKLY and not sharp):
