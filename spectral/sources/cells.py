@@ -24,6 +24,9 @@ Row = tuple[int, list[str]]
 class Stored(str):
     """A cell that was a float, and so is read as any float is: 0.3333333333333333 is 1/3."""
 
+    computed = False
+    """Whether it is the value of a formula."""
+
 
 class Percentage(Stored):
     """A number that its sheet shows with a percent sign."""

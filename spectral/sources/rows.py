@@ -6,6 +6,7 @@ and every later row must hold a value, unless missing ones are to be skipped and
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -43,6 +44,7 @@ def _columns(header: list[str], first: list[str], chosen: int, weights: int | No
         width=next((len(x) for x in (header, first) if len(x) > 1), 1) if text else None,
         percent=bool(re.search("%|percent", cell_at(header, chosen), re.IGNORECASE)),
         unit="line" if text else "row",
+        sheet=not text,
     )
 
 
@@ -55,11 +57,13 @@ def from_rows(rows: Iterator[Row], options: Options, name: str, sheet: str | Non
         top = [(line, cells + [""] * (widest - len(cells))) for line, cells in top]
     if options.column is None and options.weights is None and (across := one_row(top)):
         source = f"{origin}along {unit} {across[0][0]}"
-        return tally(chain(across, rows), Columns(0, unit=unit), source, options.skip_missing)
+        return tally(
+            chain(across, rows), Columns(0, unit=unit, sheet=sheet is not None), source, options.skip_missing
+        )
     chosen, weights, start = locate_values(top, options.column, options.weights, options.skip_missing, name)
     header = top[start - 1][1] if start else []
     first = top[start][1] if start < len(top) else []
-    at = _columns(header, first, chosen, weights, sheet is None)
+    at = replace(_columns(header, first, chosen, weights, sheet is None), guessed=options.column is None)
     source = f"{origin}from {unit} {top[min(start, len(top) - 1)][0]} on"
     if start:
         source += f", under the heading {excerpt(cell_at(header, chosen))}"

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from spectral.errors import SpectralError, excerpt
+from spectral.errors import SpectralError, excerpt, warn
 from spectral.laws.discrete import Empirical
 from spectral.sources.cells import (
     Date,
@@ -31,6 +31,7 @@ SUMMARY = re.compile(
 )
 _MOST_SUMMARIES = 12
 """More such rows are a moving average or the like, and may be the samples."""
+_RECALCULATE = "open the workbook in a spreadsheet, recalculate all of it, and save it"
 _IF_A_HEADING = "; if it is a heading, name it with --column (column= in Python)"
 _MOST_WEIGHT_BITS = 4096
 """Past this common denominator, exact weights would take memory quadratic in the rows."""
@@ -50,6 +51,10 @@ class Columns:
     percent: bool = False
     """Whether the heading speaks of percent."""
     unit: str = "row"
+    sheet: bool = False
+    """Whether cells may be formulas."""
+    guessed: bool = False
+    """Whether the first row of values was found without the name of a heading."""
 
 
 def _is_total(cell: str, counts: Counter[Ratio]) -> bool:
@@ -64,7 +69,7 @@ def _number(cell: str, what: str) -> Ratio:
     if (value := ratio(cell)) is not None:
         return value
     if isinstance(cell, Formula):
-        raise SpectralError("a formula has no stored value; open the workbook in a spreadsheet and save it")
+        raise SpectralError(f"a formula has no stored value; {_RECALCULATE}")
     if isinstance(cell, PossibleSummary):
         raise SpectralError(
             "its formula reads the cells above it, so it may be a summary; remove it, or type its value"
@@ -107,6 +112,24 @@ def _weights(cells: list[tuple[int, str]], marks: set[str], unit: str) -> Iterat
         except SpectralError as error:
             raise SpectralError(f"{unit} {line}: {error}") from None
         yield value
+
+
+def _with_formulas_checked(rows: Iterable[Row], at: Columns) -> Iterator[Row]:
+    """LibreOffice keeps the zeros of formulas that were never computed, and drops the sign that tells so."""
+    seen = {j: Counter[bool | None]() for j in (at.values, at.weights) if j is not None}
+    for line, cells in rows:
+        for j, zeros in seen.items():
+            cell = cell_at(cells, j)
+            zeros[float(cell) == 0 if getattr(cell, "computed", False) else None] += 1
+        yield line, cells
+    for j, zeros in seen.items():
+        if zeros[True] and not zeros[False]:
+            doubt = (
+                f"every formula in column {j + 1} stores 0, as if it had never been computed; {_RECALCULATE}"
+            )
+            if not zeros[None]:
+                raise SpectralError(doubt)
+            warn(doubt)
 
 
 def _above_summaries(rows: Iterable[Row], at: Columns, left_out: list[int]) -> Iterator[Row]:
@@ -168,7 +191,9 @@ def _left_out(skipped: int, summaries: list[int]) -> str:
 def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> Empirical:
     counts: Counter[Ratio] = Counter()
     values, weights, marks, summaries, skipped = [], [], set[str](), list[int](), 0
-    for line, cells in _above_summaries(rows, at, summaries):
+    if at.sheet:
+        rows = _with_formulas_checked(_above_summaries(rows, at, summaries), at)
+    for line, cells in rows:
         _check_row(line, cells, at, counts)
         cell = cell_at(cells, at.values)
         weight = "1" if at.weights is None else cell_at(cells, at.weights)
@@ -178,7 +203,9 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
         try:
             counts[value := _share(cell, at.percent)] += 1
         except SpectralError as error:
-            heading = _IF_A_HEADING if not counts and str(error).endswith("not a number") else ""
+            heading = (
+                _IF_A_HEADING if at.guessed and not counts and str(error).endswith("not a number") else ""
+            )
             raise SpectralError(f"{at.unit} {line}: {error}{heading}") from None
         if at.weights is not None:
             values.append(value)

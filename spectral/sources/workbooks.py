@@ -14,6 +14,7 @@ from spectral.sources.cells import (
     Percentage,
     PossibleSummary,
     Row,
+    Stored,
     Summary,
     as_cell,
     is_value,
@@ -85,8 +86,12 @@ def _stored(cell: Cell, book: Workbook) -> str:
     value = int(cell.value) if cell.value.isdigit() else float(cell.value)
     if cell.formula is not None and value == 0 and book.uncalculated:  # XlsxWriter's stand-in for a result.
         return Formula("=…")
-    shown = _shown_as(cell.number_format)
-    return _date(value, book) if shown is Date else (shown or as_cell)(value)
+    if (shown := _shown_as(cell.number_format)) is Date:
+        return _date(value, book)
+    text = (shown or (Stored if cell.formula is not None else as_cell))(value)
+    if isinstance(text, Stored):
+        text.computed = cell.formula is not None
+    return text
 
 
 def _rows(book: Workbook, part: str) -> Iterator[Row]:

@@ -87,6 +87,7 @@ STRICT = (
     ("schemas.openxmlformats.org/spreadsheetml/2006/main", "purl.oclc.org/ooxml/spreadsheetml/main"),
     ("schemas.openxmlformats.org/officeDocument/2006/", "purl.oclc.org/ooxml/officeDocument/"),
 )
+SAVED_AGAIN = ' fullCalcOnLoad="1"', ""
 FIRST, SECOND = b"0.25\n0.5\n", b"0.6\n"
 ACCEPTED = {
     "a formula with its value": (column(0.25, "=1/2", 0.6, value=0.5), {}),
@@ -117,6 +118,11 @@ def test_the_clean_result(read, case):
 
 REFUSED = {
     "a formula that was never computed": (column(0.25, "=1/2"), {}, "row 3.*no stored value"),
+    "zeros that were saved again": (
+        repacked(column("=1/4", "=1/2"), SAVED_AGAIN),
+        {},
+        "stores 0.*recalculate",
+    ),
     "a printed percent sign": (column(0.5, number_format='0.00"%"'), {}, r"0\.5%.*ambiguous"),
     "an escaped one": (column(0.5, number_format=r"0.00\%"), {}, "ambiguous"),
     "a subtotal": (column(0.1, 0.2, "=SUM(A2:A3)", 0.5, value=0.3), {}, "row 4 is a summary.*row 5"),
@@ -136,6 +142,11 @@ def test_a_message_that_names_the_cause(read, case):
     content, options, cause = REFUSED[case]
     with pytest.raises(SpectralError, match=cause):
         read(content, **options)
+
+
+def test_a_lone_zero_may_be_a_result(read):
+    with pytest.warns(SpectralWarning, match="stores 0"):
+        assert read(repacked(column(0.5, "=1-1"), SAVED_AGAIN)) == Empirical([0, 0.5])
 
 
 def test_a_summary_is_not_dropped_in_silence(read):
