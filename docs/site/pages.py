@@ -1,9 +1,11 @@
 """What the site adds to the Markdown pages: a page for each public call, the notebooks, and the sidebar."""
 
 import inspect
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from sphinx.application import Sphinx
 
@@ -18,6 +20,8 @@ _SIDEBAR = {
     "Notebooks": ["notebooks/*"],
     "Develop": ["extending", "methods", "architecture"],
 }
+_SYMBOL = re.compile(r"(``.*?``)|(?<!\w)([λφℓadgGLr])_(\d+|[ijkmn])\b(\^n)?")
+"""Code, which stays as it is, or a letter with a subscript."""
 
 
 def _page(title: str, body: str, listed: Iterable[tuple[str, str]] = ()) -> str:
@@ -82,6 +86,16 @@ def _adapt(_: Sphinx, name: str, source: list[str]) -> None:
             )
 
 
+def _with_subscripts(_: Sphinx, *about: Any) -> None:
+    """Typeset symbols such as λ_m, which docstrings write so that ``help`` can show them."""
+    lines = about[-1]
+    for i, line in enumerate(lines):
+        if line.lstrip().startswith(">>>"):
+            break
+        lines[i] = _SYMBOL.sub(lambda x: x[1] or rf"\ :math:`{x[2]}_{{{x[3]}}}{x[4] or ''}`\ ", line)
+
+
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _write)
     app.connect("source-read", _adapt)
+    app.connect("autodoc-process-docstring", _with_subscripts, priority=900)
