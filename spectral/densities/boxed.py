@@ -31,12 +31,14 @@ _MOST_ORDER = 8
 """E[T^j] is then still a float, however slowly the bracket shrinks."""
 _MOST_CYCLES, _CRAWL = 40, 0.02
 """Boxes take no more, and stop at a cycle that shrinks log L by less. The solve then has all the weight."""
-_USUAL = 4
-"""About the mean total length under a broad cut."""
+_LONG = 20
+"""From this total length on, the solve needs twice as many nodes as the boxes need cells."""
 _LEFT = 1e-5
 """Nor do they go on once a cycle adds less than this share."""
-_GOAL, _REGULAR = 3e-4, 0.1
-"""The relative error that is sought; and by how much two gaps may miss the ratio 2."""
+_GOAL = 3e-4
+"""The relative error that is sought."""
+_REGULAR = 1.7, 5
+"""Gaps halve while steps are far shorter than the nodes are apart, and later fall by 4."""
 _BY_CHANCE = 0.03
 """Relative, times the size. Three sizes that agree more closely may do so by chance."""
 _ROUNDING = 1e-14
@@ -47,37 +49,37 @@ def _sums(order: int, size: int) -> Sums[Weighted]:
     return Sums(order, Weighted.mix, lambda z, cut, power: z.step(cut, float(power), size), lambda z: z.mass)
 
 
-def _at_size(cuts: CutSequence, root: Law, order: int, size: int, least: float) -> tuple[float, float, Ahead]:
-    """The share of the moment that boxes add up, and the rest.
+def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> tuple[float, float, Ahead]:
+    """The share of the moment that boxes add up, with at ``most`` so many cells, and the rest.
 
-    A cycle's size goes as the cube root of its share of the sum, which costs least for a given error. The
-    sum is taken to be at ``least`` so large.
+    A cycle's size goes as the cube root of its share of the sum, which costs least for a given error.
     """
-    states, gain = _sums(order, size).advance({order: Weighted.of(root, size)}, cuts.lead)
-    share = 1 / least
+    states, gain = _sums(order, most).advance({order: Weighted.of(root, size)}, cuts.lead)
+    share = 1.0
     for cycle in range(_MOST_CYCLES):
         before = states[order].scale
-        states, more = _sums(order, max(round(size * share ** (1 / 3)), _LEAST_SIZE)).advance(
+        states, more = _sums(order, max(round(most * share ** (1 / 3)), _LEAST_SIZE)).advance(
             states, cuts.cycle
         )
         gain += more
         crawling = cycle > 0 and states[order].scale > before - order * _CRAWL
-        if (share := more / max(gain, least)) < _LEFT or crawling:
+        if (share := more / gain) < _LEFT or crawling:
             break
     ahead = Ahead(cuts.cycle, order, size)
     rest = (math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())
     return gain, sum(rest), ahead
 
 
-def _halving(values: Sequence[float]) -> bool:
-    """Whether the last gaps halve. So they do where steps are far shorter than the nodes are apart."""
-    return all(
-        abs(older - 2 * newer) < _REGULAR * abs(newer) for older, newer in pairwise(np.diff(values[-4:]))
-    )
+def _ratios(values: Sequence[float]) -> list[float]:
+    """Of the last three gaps, if they fall regularly, as they do under cuts that crawl."""
+    gaps = np.diff(values[-4:])
+    ratios = [float(older / newer) for older, newer in pairwise(gaps) if newer]
+    return ratios if len(ratios) == 2 and all(_REGULAR[0] < x < _REGULAR[1] for x in ratios) else []
 
 
-def _extrapolated(values: Sequence[float]) -> list[float]:
-    return [2 * fine - coarse for coarse, fine in pairwise(values)]
+def _extrapolated(values: Sequence[float], ratio: float) -> float:
+    """By Aitken's rule: the later gaps go on falling by this ratio."""
+    return values[-1] + (values[-1] - values[-2]) / (ratio - 1)
 
 
 def _detail(cuts: CutSequence, root: Law) -> float:
@@ -86,37 +88,39 @@ def _detail(cuts: CutSequence, root: Law) -> float:
     return sum(1 / SLICES + unsliced(law).max(initial=0) for law in laws if law.parts.singular)
 
 
+def _held_exactly(cuts: CutSequence) -> bool:
+    return all(cut.atomic and len(cut.cut_atoms) <= _LEAST_SIZE for cut in cuts.distinct)
+
+
 def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal: float = _GOAL) -> Estimate:
     """``uniform`` is the moment for a uniform root under the cycle. It shows what all sizes miss alike."""
     if order > _MOST_ORDER or not takes(cuts.distinct, root):
         raise Unable("boxes do not take these laws")
-    detail = order * _detail(cuts, root)
+    detail, long = order * _detail(cuts, root), float(uniform) > _LONG**order
     values, misses = list[float](), list[float]()
 
-    def judged(levels: Sequence[float], miss: float, mean: float) -> Approximation:
-        value = levels[-1]
-        return Approximation(
-            value,
-            value + irregular_gap(levels),
-            rounding=_ROUNDING * abs(value) * mean,
-            tables=abs(value) * (order * (SLICING + _BY_CHANCE / size) + detail + abs(miss)),
-        )
-
-    work, exact = 0.0, all(cut.atomic and len(cut.cut_atoms) <= _LEAST_SIZE for cut in cuts.distinct)
+    work, exact = 0.0, _held_exactly(cuts)
     for size in _SIZES:
         if len(values) >= 3 and not budget.affords(_GROWTH * work, budget.CALL / 2):
             break
         before = budget.spent()
-        gain, rest, ahead = _at_size(cuts, root, order, size, max(float(uniform) / _USUAL**order, 1))
+        gain, rest, ahead = _at_size(cuts, root, order, size, size // 2 if long else size)
         work = budget.spent() - before
         values.append(value := gain + rest)
         # Boxes hold fixed pieces exactly, so under those a miss tells of the rest alone.
         misses.append((ahead.mean(order) / float(uniform) - 1) * (rest / value if exact else 1))
         if len(values) < 3:
             continue
-        result = judged(values, misses[-1], ahead.mean(1))
-        if len(values) > 3 and _halving(values):
-            result = judged(_extrapolated(values), _extrapolated(misses)[-1], ahead.mean(1))
+        gap, miss = irregular_gap(values), misses[-1]
+        if long and (ratios := _ratios(values)):
+            value, miss = (_extrapolated(x, ratios[1]) for x in (values, misses))
+            gap = max(abs(value - _extrapolated(values[:-1], ratios[0])), abs(value - values[-1]) / 2)
+        result = Approximation(
+            value,
+            value + gap,
+            rounding=_ROUNDING * abs(value) * ahead.mean(1),
+            tables=abs(value) * (order * (SLICING + _BY_CHANCE / size) + detail + abs(miss)),
+        )
         if result.error <= goal * value:
             break
     return result.estimate()
