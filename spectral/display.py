@@ -19,6 +19,8 @@ from sympy.printing.str import StrPrinter
 
 PRINTABLE_BITS = 14_000
 """Integers up to this size are within Python's default limit."""
+_TINY = sympy.Float(10) ** -5000
+"""Beyond this, reading a decimal back is slow."""
 
 
 class _Text(StrPrinter):
@@ -88,13 +90,23 @@ def source(value: sympy.Basic) -> str:
     return _print(_Source(), value)
 
 
+def ten_digits(number: sympy.Expr) -> sympy.Expr:
+    """Rounded once, in decimal. ``evalf(10)`` rounds to bits first, and can miss the last digit."""
+    value = number.evalf(30)
+    return (
+        sympy.Float(f"{value:.9e}", 10)
+        if value.is_Float and _TINY < abs(value) < 1 / _TINY
+        else value.evalf(10)
+    )
+
+
 def brief(value: Any, length: int = 60) -> str:
     """The value itself when it is short, and otherwise ten digits of it, or its start."""
     full = text(value)
     if len(full) <= length:
         return full
     if isinstance(value, sympy.Expr) and not value.free_symbols:
-        return f"≈{text(value.evalf(10))}"
+        return f"≈{text(ten_digits(value))}"
     return full[: length - 1] + "…"
 
 
@@ -154,9 +166,10 @@ _GREEK = "αβγδεζηικμνξπρστυχψωΓΔΘΞΠΣΦΨΩ"
 
 def _beyond_ascii(c: str) -> str:
     """pdflatex has no font for most scripts, so their letters are given by their code points."""
-    letter, *marks = unicodedata.normalize("NFD", c)
-    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", c)
+    letter, mark = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and mark in _ACCENTS:
+        return rf"\{_ACCENTS[mark]}{{{letter}}}"
     if c in _GREEK:
         name = unicodedata.name(c).split()[-1]
         return f"$\\{name.title() if c.isupper() else name.lower()}$"

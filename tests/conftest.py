@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The test processes already fill the cores.
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.pop("COLUMNS", None)  # Commands would wrap their text to the terminal that runs the tests.
 
 settings.register_profile(
     "seeded",

@@ -5,14 +5,14 @@ import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from decimal import Context, Decimal
 from itertools import zip_longest
 from typing import Any, TextIO
+from unicodedata import east_asian_width
 
 import sympy
 
 from spectral import display
-from spectral.cli.phrases import DIGITS, Block, Lines, Math
+from spectral.cli.phrases import Block, Lines, Math
 from spectral.display import Table
 
 _USUAL_WIDTH, _LEAST_WIDTH = 100, 30
@@ -38,6 +38,11 @@ def width_of(stream: TextIO) -> int | None:
     return None
 
 
+def _cells(text: str) -> int:
+    """A Chinese character takes two."""
+    return len(text) if text.isascii() else sum(1 + (east_asian_width(c) in "WF") for c in text)
+
+
 def _units(text: str, width: int) -> list[str]:
     """What must stay on one line, each with the spaces after it."""
     words = re.findall(r"\S+ *", text)
@@ -47,7 +52,7 @@ def _units(text: str, width: int) -> list[str]:
 def wrapped(text: str, width: int) -> list[str]:
     lines = [""]
     for unit in _units(text, width):
-        if lines[-1] and len(lines[-1] + unit.rstrip()) > width:
+        if lines[-1] and _cells(lines[-1] + unit.rstrip()) > width:
             lines.append("")
         lines[-1] += unit
     return [line.rstrip() for line in lines]
@@ -59,9 +64,19 @@ def tell(message: str) -> None:
     print("\n".join(wrapped(message, width)) if width else message, file=sys.stderr)
 
 
-def _decimal(number: re.Match[str]) -> str:
-    top, _, bottom = number[0].partition("/")
-    return f"{Context(DIGITS, Emax=10**9, Emin=-(10**9)).divide(Decimal(top), Decimal(bottom or 1)):g}"
+def _outline(value: sympy.Basic, text: str, long: Sequence[sympy.Rational]) -> str:
+    """With decimals for its ``long`` fractions, and without its middle if that is not enough."""
+    if isinstance(value, sympy.Poly):
+        if value.free_symbols <= {value.gen}:
+            return "≈" + display.outline(value.all_coeffs(), value.gen, display.text, "…")
+        value = value.as_expr()
+    if value.is_number:
+        return display.brief(value, 0)
+    if long:
+        text = "≈" + display.text(value.xreplace({x: display.ten_digits(x) for x in long}))
+    if len(text) <= _READABLE:
+        return text
+    return f"{text[:_HEAD].rpartition(' ')[0]} … {text[-_TAIL:].partition(' ')[2]}"
 
 
 class Screen:
@@ -69,23 +84,19 @@ class Screen:
 
     def __init__(self, width: int | None, full: bool) -> None:
         self._width, self._full, self._shortened = width, full, False
-        longest = width - _MARGIN if width else _READABLE
-        self._long_number = re.compile(rf"(?<![\d./])(?=[\d/]{{{longest}}})\d+(/\d+)?(?![\d.])")
+        self._longest = width - _MARGIN if width else _READABLE
 
     def _short(self, value: Any, text: str) -> str:
-        fits = len(text) <= _READABLE and not self._long_number.search(text)
-        if (
-            self._full or fits or not isinstance(value, sympy.Basic) or value.is_Float
-        ):  # Digits were asked for.
+        """Decimals are left whole, since their digits were asked for."""
+        if self._full or not isinstance(value, sympy.Basic) or value.is_Float or len(text) <= self._longest:
+            return text
+        numbers = value.coeffs() if isinstance(value, sympy.Poly) else [value]
+        fractions = {x for number in numbers for x in number.atoms(sympy.Rational)}
+        long = [x for x in fractions if len(display.text(x)) > self._longest]
+        if len(text) <= _READABLE and not long:
             return text
         self._shortened = True
-        if isinstance(value, sympy.Poly) and value.free_symbols <= {value.gen}:
-            return "≈ " + display.outline(value.all_coeffs(), value.gen, display.text, "…")
-        if value.is_number:
-            return display.brief(value, 0)
-        if len(text := self._long_number.sub(_decimal, text)) <= _READABLE:
-            return text
-        return f"{text[:_HEAD].rpartition(' ')[0]} … {text[-_TAIL:].partition(' ')[2]}"
+        return _outline(value, text, long)
 
     def _columns(self, columns: Sequence[Sequence[str]], room: int) -> str:
         """The widest columns give way first, and their cells take several lines."""

@@ -8,11 +8,12 @@ import subprocess
 import sys
 
 import pytest
+import sympy
 from typer.testing import CliRunner
 
 from spectral import Bisection, SpectralError, TransferOperator, as_law
 from spectral.cli.app import app
-from spectral.display import escape_latex
+from spectral.display import brief, escape_latex
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -55,6 +56,19 @@ def test_a_long_formula_is_outlined_with_the_option_for_all_of_it(command):
     short, whole = shown(command, 80), shown(f"{command} --full", 80)
     assert "--full" in short and "…" in short and max(map(len, short.splitlines())) <= 80
     assert "…" not in whole and len(whole) > 2 * len(short)
+
+
+@pytest.mark.parametrize("columns", [50, 80])
+def test_a_shortened_formula_keeps_its_value(columns):
+    text = shown("iterate --cut 0.1234567 --root 12u^2(1-u) --steps 4", columns)
+    formula = sympy.sympify(re.search(r"g_4\(u\) = ≈(.*?)\n\n", text, re.DOTALL)[1].replace("\n", " "))
+    truth = TransferOperator("0.1234567").iterate("12u^2(1-u)", 4).pdf(0.3)
+    assert float(formula.subs("u", 0.3)) == pytest.approx(truth, rel=1e-8)
+    assert max(map(len, text.splitlines())) <= columns
+
+
+def test_the_tenth_digit_is_rounded_once():
+    assert brief(sympy.Rational("0.67535436925057"), 0) == "≈0.6753543693"
 
 
 def test_digits_are_alike_unless_more_are_asked_for():
