@@ -12,7 +12,7 @@ from spectral.laws.discrete import Empirical
 from spectral.sources.cells import as_cell
 from spectral.sources.guessing import SAMPLE, locate_headed
 from spectral.sources.rows import Options, weighting
-from spectral.sources.tally import Columns, tally
+from spectral.sources.tally import SUMMARY, Columns, tally
 
 
 def _from_columns(header: list[str], columns: list[Any], options: Options) -> Empirical:
@@ -22,7 +22,8 @@ def _from_columns(header: list[str], columns: list[Any], options: Options) -> Em
     top = list(islice(rows, SAMPLE))
     chosen, weights = locate_headed(header, top, options.column, options.weights)
     source = f"from column {excerpt(header[chosen] or chosen + 1)}{weighting(header, weights)}"
-    return tally(chain(top, rows), Columns(chosen, weights), source, options.skip_missing)
+    labels = 0 if chosen and weights != 0 and top and not SUMMARY.match(top[0][1][0]) else None
+    return tally(chain(top, rows), Columns(chosen, weights, labels), source, options.skip_missing)
 
 
 def is_frame(x: Any) -> bool:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from spectral.arithmetic.constants import float_ratio
-from spectral.errors import SpectralError, excerpt
+from spectral.errors import SpectralError, excerpt, warn
 from spectral.sources.decoding import plain
 
 _NUMBER = re.compile(
@@ -24,8 +24,8 @@ Row = tuple[int, list[str]]
 class Stored(str):
     """A cell that was a float, and so is read as any float is: 0.3333333333333333 is 1/3."""
 
-    computed = False
-    """Whether it is the value of a formula."""
+    formula: str | None = None
+    """Of which it is the value. One that was filled in from another cell has no text."""
 
 
 class Percentage(Stored):
@@ -94,6 +94,8 @@ def ungrouped(cell: str, marks: set[str]) -> str:
     if isinstance(cell, Stored) or not (grouped := _GROUPED.fullmatch(cell)):
         return cell
     sign, doubtful = grouped[1], ratio(cell) is not None
+    if doubtful and sign == "." and not marks:
+        warn("a weight such as 1.200 is read as a decimal; if it means 1200, remove the point")
     if doubtful and (marks == {sign} or (sign == "." and not marks)):
         return cell
     if doubtful and len(marks) != 1:
@@ -104,6 +106,10 @@ def ungrouped(cell: str, marks: set[str]) -> str:
     return cell.replace(sign, "")
 
 
+def _is_share(cell: str) -> bool:
+    return (value := ratio(cell.strip())) is not None and 0 <= value[0] <= value[1]
+
+
 def _swallows(cells: list[str], lines: list[str], delimiter: str | None) -> bool:
     """Whether a quoted cell that runs on over these lines holds rows of values, and is no mere note.
 
@@ -112,7 +118,7 @@ def _swallows(cells: list[str], lines: list[str], delimiter: str | None) -> bool
     inside = [line for cell in cells if len(parts := re.split("[\r\n]", cell)) > 1 for line in parts]
     later = lines[1:]
     if delimiter and sum(line.count('"') for line in lines) % 2 == 0:
-        inside = [line for line in inside if delimiter in line]
+        inside = [line for line in inside if delimiter in line and any(map(_is_share, line.split(delimiter)))]
         later = [line for line in later if len(line.split(delimiter)) >= len(cells)]
     return all(
         any(ratio(x.strip()) for line in text for x in line.split(delimiter)) for text in (later, inside)

@@ -12,7 +12,7 @@ from spectral.laws.discrete import Empirical
 from spectral.sources.arrays import read_array
 from spectral.sources.cells import split_rows
 from spectral.sources.decoding import decode
-from spectral.sources.guessing import guess_delimiter, with_row_names, without_comments
+from spectral.sources.guessing import check_headings, guess_delimiter, with_row_names, without_comments
 from spectral.sources.rows import Options, from_rows
 from spectral.sources.unpacking import ZIP, unpack
 from spectral.sources.workbooks import sheet_rows
@@ -22,7 +22,10 @@ STANDARD_INPUT = "-"
 
 def _from_lines(lines: list[str], options: Options, name: str) -> Empirical:
     delimiter = guess_delimiter(lines, options.weights if options.column is None else options.column)
-    return from_rows(with_row_names(split_rows(lines, delimiter), delimiter), options, name)
+    rows = with_row_names(split_rows(lines, delimiter), delimiter)
+    if delimiter == " ":
+        rows = check_headings(rows, (options.column, options.weights))
+    return from_rows(rows, options, name)
 
 
 def _from_text(text: str, options: Options, name: str) -> Empirical:
@@ -53,7 +56,7 @@ def _from_bytes(data: bytes, options: Options, name: str) -> Empirical:
         raise SpectralError("it is not a workbook, so it has no sheets; leave out --sheet (sheet= in Python)")
     if data.startswith(b"\x93NUMPY"):
         return read_array(data, options)
-    return _from_text(decode(data), options, name)
+    return _from_text(decode(data, str(options.column or options.weights or "")), options, name)
 
 
 def _standard_input() -> bytes:

@@ -120,6 +120,21 @@ def with_row_names(rows: Iterator[Row], delimiter: str | None) -> Iterator[Row]:
     return chain(top, rows)
 
 
+def check_headings(rows: Iterator[Row], wanted: Sequence[Choice]) -> Iterator[Row]:
+    """For cells between spaces. A heading of two words would shift every later one off its column."""
+    top = list(islice(rows, SAMPLE))
+    names = {folded(x) for x in wanted if isinstance(x, str) and not ratio(x)}
+    for i, (line, cells) in enumerate(top[:-1]):
+        if names & set(map(folded, cells[1:])):
+            if len(cells) > max(len(later) for _, later in top[i + 1 :]):
+                raise SpectralError(
+                    f"line {line} has more words than the rows have cells, so a heading may hold a space; "
+                    "give the number of the column instead of its name"
+                )
+            break
+    return chain(top, rows)
+
+
 def one_row(rows: list[Row]) -> list[Row]:
     """The values as a column, if they all lie in the last row and at most a title is above it."""
     if not rows or any(sum(map(bool, x)) > 1 or any(map(ratio, x)) for _, x in rows[:-1]):
@@ -224,7 +239,11 @@ def _by_heading(rows: list[Row], column: str | int, numbered_header: bool) -> tu
         named = [j for j, cell in enumerate(cells) if folded(cell) == folded(str(column))]
         if len(named) > 1:
             raise SpectralError(f"two columns are named {excerpt(column)}; give the number of one")
-        if named and (not ratio(cells[named[0]]) or (numbered_header and i == 0 and column == "0")):
+        # A number heads a column if it is in the first row, and cannot be the number of one.
+        no_place = i == 0 and isinstance(column, str) and not (column.isdigit() and int(column) <= len(cells))
+        if named and (
+            not ratio(cells[named[0]]) or no_place or (numbered_header and i == 0 and column == "0")
+        ):
             return named[0], i + 1
     return None
 

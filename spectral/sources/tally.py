@@ -26,9 +26,13 @@ from spectral.sources.cells import (
 Ratio = tuple[int, int]
 
 SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance|min|max|summe|moyenne)\b",
+    r"((grand|sample|weighted) )?"
+    r"(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance|min|max|summe|moyenne)\b"
+    r"|(all|overall|sem|gesamt|mittelwert|promedio|итого|среднее|合計|合计|平均)\W*$",
     re.IGNORECASE,
 )
+_FEWEST_ABOVE, _TELLING_DIGITS = 3, 3
+"""With fewer samples, or a mean that is rounded to fewer decimals, the last value may match it by chance."""
 _MOST_SUMMARIES = 12
 """More such rows are a moving average or the like, and may be the samples."""
 _RECALCULATE = "open the workbook in a spreadsheet, recalculate all of it, and save it"
@@ -114,22 +118,40 @@ def _weights(cells: list[tuple[int, str]], marks: set[str], unit: str) -> Iterat
         yield value
 
 
-def _with_formulas_checked(rows: Iterable[Row], at: Columns) -> Iterator[Row]:
-    """LibreOffice keeps the zeros of formulas that were never computed, and drops the sign that tells so."""
-    seen = {j: Counter[bool | None]() for j in (at.values, at.weights) if j is not None}
-    for line, cells in rows:
-        for j, zeros in seen.items():
-            cell = cell_at(cells, j)
-            zeros[float(cell) == 0 if getattr(cell, "computed", False) else None] += 1
+def _with_formulas_checked(rows: Iterable[Row], column: int) -> Iterator[Row]:
+    """Doubt a column whose formulas all store 0, or that has one lone formula at its top or its foot.
+
+    LibreOffice keeps the zeros of formulas that were never computed, and drops the sign that tells so.
+    """
+    count, stored, referring = 0, list[bool](), list[int]()
+    for count, (line, cells) in enumerate(rows, 1):
+        if (formula := getattr(cell_at(cells, column), "formula", None)) is not None:
+            stored.append(float(cells[column]) != 0)
+            referring += [count] if re.search("[A-Za-z]", formula) else []
         yield line, cells
-    for j, zeros in seen.items():
-        if zeros[True] and not zeros[False]:
-            doubt = (
-                f"every formula in column {j + 1} stores 0, as if it had never been computed; {_RECALCULATE}"
-            )
-            if not zeros[None]:
-                raise SpectralError(doubt)
-            warn(doubt)
+    if stored and not any(stored):
+        doubt = f"every formula in column {column + 1} stores 0, as if never computed; {_RECALCULATE}"
+        if len(stored) == count:
+            raise SpectralError(doubt)
+        warn(doubt)
+    elif len(stored) == 1 and count > _FEWEST_ABOVE and referring in ([1], [count]):
+        place = "first" if referring == [1] else "last"
+        warn(f"the {place} sample alone is a formula, so it may be a summary; if it is one, remove it")
+
+
+def _warn_if_a_mean(cell: str, counts: Counter[Ratio], where: str) -> None:
+    """The last sample may be a summary whose label, if it has one, is in any language."""
+    p, q = ratio(cell) or (0, 1)
+    above = counts - Counter([(p, q)])
+    if above.total() < _FEWEST_ABOVE or len(above) < 2:
+        return
+    mean = math.fsum(n * a / b for (a, b), n in above.items()) / above.total()
+    decimals = len(re.sub(r"^\d*[.,]", "", cell)) if re.fullmatch(r"\d*[.,]\d+", cell) else 0
+    rounding = 10.0**-decimals / 2 if decimals >= _TELLING_DIGITS and (p, q) not in above else 0
+    if math.isclose(p / q, mean, abs_tol=rounding) and ((p, q) not in above or decimals >= _TELLING_DIGITS):
+        warn(
+            f"{where} is the mean of those before it, but is read as a sample; if it is a summary, remove it"
+        )
 
 
 def _above_summaries(rows: Iterable[Row], at: Columns, left_out: list[int]) -> Iterator[Row]:
@@ -148,6 +170,11 @@ def _above_summaries(rows: Iterable[Row], at: Columns, left_out: list[int]) -> I
             yield line, cells
 
 
+def _of_a_sheet(rows: Iterable[Row], at: Columns, summaries: list[int]) -> Iterator[Row]:
+    rows = _with_formulas_checked(_above_summaries(rows, at, summaries), at.values)
+    return rows if at.weights is None else _with_formulas_checked(rows, at.weights)
+
+
 def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio]) -> None:
     if at.width is not None and any(cells[at.width :]):
         raise SpectralError(f"line {line} has more cells than the lines above; is a decimal comma unquoted?")
@@ -155,7 +182,8 @@ def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio])
         label = cell_at(cells, at.labels)
         if SUMMARY.match(label) or (not label and _is_total(cell_at(cells, at.values), counts)):
             raise SpectralError(
-                f"{at.unit} {line}, labelled {excerpt(label)}, looks like a summary; remove it"
+                f"{at.unit} {line}, labelled {excerpt(label)}, looks like a summary; "
+                "remove it, or change its label"
             )
 
 
@@ -191,9 +219,7 @@ def _left_out(skipped: int, summaries: list[int]) -> str:
 def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> Empirical:
     counts: Counter[Ratio] = Counter()
     values, weights, marks, summaries, skipped = [], [], set[str](), list[int](), 0
-    if at.sheet:
-        rows = _with_formulas_checked(_above_summaries(rows, at, summaries), at)
-    for line, cells in rows:
+    for line, cells in _of_a_sheet(rows, at, summaries) if at.sheet else rows:
         _check_row(line, cells, at, counts)
         cell = cell_at(cells, at.values)
         weight = "1" if at.weights is None else cell_at(cells, at.weights)
@@ -202,6 +228,7 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
             continue
         try:
             counts[value := _share(cell, at.percent)] += 1
+            last = cell, line
         except SpectralError as error:
             heading = (
                 _IF_A_HEADING if at.guessed and not counts and str(error).endswith("not a number") else ""
@@ -213,6 +240,8 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
             marks.add(decimal_mark(cell))
     if not counts:
         raise SpectralError("it holds no numbers")
+    if at.weights is None:
+        _warn_if_a_mean(last[0], counts, f"the value in {at.unit} {last[1]}")
     source += _left_out(skipped, summaries)
     if at.weights is None:
         return Empirical.from_counts(counts, source)

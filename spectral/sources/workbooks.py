@@ -76,25 +76,31 @@ def _over_its_column(formula: str, row: int, column: int) -> type[str] | None:
     return PossibleSummary if singles >= _MANY_REFERENCES else None
 
 
-def _stored(cell: Cell, book: Workbook) -> str:
-    if cell.formula is not None and cell.kind == "n" and not cell.value:
-        return Formula("=…")
-    if cell.kind != "n" or not cell.value:
-        if cell.kind == "b":
-            return "TRUE" if cell.value == "1" else "FALSE"
-        return Date(cell.value) if cell.kind == "d" and cell.value else as_cell(cell.value)
-    value = int(cell.value) if cell.value.isdigit() else float(cell.value)
-    if cell.formula is not None and value == 0 and book.uncalculated:  # XlsxWriter's stand-in for a result.
-        return Formula("=…")
+def _number(cell: Cell, stored: str, book: Workbook) -> str:
+    value = int(stored) if stored.isdigit() else float(stored)
     if (shown := _shown_as(cell.number_format)) is Date:
         return _date(value, book)
-    text = (shown or (Stored if cell.formula is not None else as_cell))(value)
-    if isinstance(text, Stored):
-        text.computed = cell.formula is not None
+    if cell.formula is None:
+        return (shown or as_cell)(value)
+    if value == 0 and book.uncalculated:  # XlsxWriter's stand-in for a result.
+        return Formula("=…")
+    text = (shown or Stored)(value)
+    vars(text).update(formula=cell.formula.text or "")
     return text
 
 
-def _rows(book: Workbook, part: str) -> Iterator[Row]:
+def _stored(cell: Cell, book: Workbook) -> str:
+    if not cell.value:
+        return Formula("=…") if cell.formula is not None and cell.kind == "n" else ""
+    if cell.kind == "b":
+        return "TRUE" if cell.value == "1" else "FALSE"
+    if cell.kind == "d":
+        return Date(cell.value)
+    return _number(cell, cell.value, book) if cell.kind == "n" else as_cell(cell.value)
+
+
+def _rows(book: Workbook, title: str, part: str) -> Iterator[Row]:
+    own_name = re.compile(rf"(?<![\w'])'?{re.escape(title)}'?!")
     with _damage():
         totals, shared = book.totals(part), dict[str | None, type[str] | None]()
         for number, cells in book.rows(part):
@@ -104,7 +110,7 @@ def _rows(book: Workbook, part: str) -> Iterator[Row]:
                 if cell.formula is not None:  # A formula that was filled in has its text in the first cell.
                     if cell.formula.text:
                         shared[cell.formula.get("si")] = _over_its_column(
-                            cell.formula.text, number, cell.column
+                            own_name.sub("", cell.formula.text), number, cell.column
                         )
                     kind = shared.get(cell.formula.get("si"))
                 kind = Summary if (number, cell.column) in totals else kind
@@ -134,7 +140,7 @@ def sheet_rows(data: bytes, sheet: Choice) -> tuple[str, Iterator[Row]]:
         tabs = book.tabs if sheet is None else [_named(book.tabs, sheet)]
     filled, numeric = [], []
     for title, part in tabs:
-        rows = _rows(book, part) if part else iter(())
+        rows = _rows(book, title, part) if part else iter(())
         if top := list(islice(rows, SAMPLE)):
             filled.append((title, chain(top, rows)))
         if any(is_value(x) for _, cells in top for x in cells):

@@ -95,6 +95,10 @@ ACCEPTED = {
     "a totals row": (written(with_totals), {}),
     "a mean at the foot": (column(*SAMPLES, "=AVERAGE(A2:A4)", value=0.45), {}),
     "two without a value": (column(*SAMPLES, None, "=SUM($A$2:A5)/3", "=STDEV.S(A2:A4)"), {}),
+    "one that names its sheet": (column(*SAMPLES, "=MEDIAN(Sheet1!A2:A4)", value=0.5), {}),
+    "a date in a note": ('note,cut\n"seen\nMay 3, 2024",0.25\na,0.5\nb,0.6\n', {}),
+    "a year as a heading": ("run,2023,2024\n1,0.25,0\n2,0.5,0\n3,0.6,0\n", {"column": "2023"}),
+    "a Russian code page": ("n;доля\n1;0,25\n2;0,5\n3;0,6\n".encode("cp1251"), {"column": "доля"}),
     "true percentages": (column(*SAMPLES, number_format='0.0%" done"'), {}),
     "a chart first": (written(after_a_chart), {"sheet": 2}),
     "a dated title": (written(dated), {}),
@@ -131,6 +135,8 @@ REFUSED = {
     "a chart": (written(after_a_chart), {"sheet": 1}, "'picture' is a chart.*'first', 'second'"),
     "a damaged stream": (bz2.compress(FIRST) + b"x" + bz2.compress(SECOND)[1:], {}, "damaged"),
     "a short stream": (lzma.compress(FIRST) + lzma.compress(SECOND)[:-9], {}, "damaged"),
+    "a heading of two words": ("run id cut err\n1 0.2 0.01\n2 0.5 0.02\n", {"column": "cut"}, "hold a space"),
+    "the margin of a pivot table": ("run,cut\na,0.2\nb,0.5\nAll,0.3\n", {}, "'All'.*summary"),
     "two arrays": (arrays([0.25, 0.5], [0.6]), {}, "more than one array"),
     "no decimal mark": ("c;n\n1/4;1,200\n3/4;800\n", {"weights": "n"}, "line 2.*1200 or 1.200"),
     "a word for the first value": ("a,b\nx,y\nz,0.5\n", {}, "'y' is not a number.*--column"),
@@ -144,9 +150,24 @@ def test_a_message_that_names_the_cause(read, case):
         read(content, **options)
 
 
-def test_a_lone_zero_may_be_a_result(read):
-    with pytest.warns(SpectralWarning, match="stores 0"):
-        assert read(repacked(column(0.5, "=1-1"), SAVED_AGAIN)) == Empirical([0, 0.5])
+@pytest.mark.parametrize(
+    ("content", "options", "doubt"),
+    [
+        (repacked(column(0.5, "=1-1"), SAVED_AGAIN), {}, "stores 0"),
+        (column(*SAMPLES, "=MEDIAN(cuts)", value=0.5), {}, "last sample alone is a formula"),
+        ("0.2,a\n0.3,b\n0.6,c\n0.367,keskiarvo\n", {}, "line 4.*mean of those before"),
+        ("cut;n\n20%;1.200\n50%;300\n", {"weights": "n"}, "means 1200"),
+    ],
+    ids=range(4),
+)
+def test_a_warning_where_both_readings_are_likely(read, content, options, doubt):
+    with pytest.warns(SpectralWarning, match=doubt):
+        read(content, **options)
+
+
+def test_a_frame_with_its_total():
+    with pytest.raises(SpectralError, match="summary"):
+        as_law(pd.DataFrame({"run": ["a", "b", "Total"], "cut": [0.2, 0.5, 0.7]}))
 
 
 def test_a_summary_is_not_dropped_in_silence(read):
