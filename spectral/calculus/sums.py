@@ -37,12 +37,16 @@ def _summed(series: sympy.Sum) -> sympy.Expr:
         head = sympy.Add(*(term.xreplace({k: j * ONE}) for j in range(max(zeros))))
         return head + _summed(sympy.Sum(series.function, (index, low + max(zeros), high)))
     first, z = term.xreplace({k: 0 * ONE}).rewrite(sympy.gamma), sympy.factor(top[0] / bottom[0])
-    total = sympy.hyper([*top[1], ONE], bottom[1], z)
+    return first * _convergent(sympy.hyper([*top[1], ONE], bottom[1], z), series)
+
+
+def _convergent(total: sympy.hyper, series: sympy.Sum) -> sympy.Expr:
+    z = total.argument
     if total.radius_of_convergence == sympy.oo:
-        return first * total
+        return total
     if any((abs(z.xreplace({u: x})) - total.radius_of_convergence).is_positive for x in _POINTS):
         raise _refusal(series, "diverges somewhere in [0, 1]")
-    return first * sympy.hyperexpand(total)  # Next to its radius, the series itself is very slow.
+    return sympy.hyperexpand(total)  # Next to its radius, the series itself is very slow.
 
 
 def without_sums(expr: sympy.Expr) -> sympy.Expr:
