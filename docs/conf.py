@@ -14,6 +14,7 @@ exclude_patterns = ["site"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # The notebooks hold their outputs, and .ci/run executes them.
+nb_merge_streams = True
 
 add_module_names = False
 autodoc_typehints = "none"  # The docstrings say in words what to pass.

@@ -37,7 +37,7 @@ def _inline(writer: Any, node: nodes.math) -> None:
 
 def _block(writer: Any, node: nodes.math_block) -> None:
     """A notebook's output may be a sentence with formulas in it, as that of a decay law is."""
-    if len(parts := node.astext().split("$")) > 1:
+    if len(parts := node.astext().split("$")) > 1 or re.match(r"[A-Z][a-z]+ [a-z]+ ", parts[0]):
         content = "".join(_typeset(x) if i % 2 else html.escape(x) for i, x in enumerate(parts))
     else:
         content = _typeset(parts[0], "block")
