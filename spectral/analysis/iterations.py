@@ -174,7 +174,7 @@ class Iterations(Cost):
                 )
             return bool(chance.value <= risk)
 
-        return first_true(reached, -1, "that share of runs is not done")
+        return first_true(reached, -1, "that share of runs is not done", self._count.steps_near(risk))
 
     def _quantile(self, q: NumberLike | ArrayLike, risk_of: Callable[[Any], Any]) -> int | np.ndarray:
         if np.asarray(q).ndim:

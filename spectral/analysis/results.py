@@ -30,13 +30,19 @@ _FORMULA = 300  # Characters of a family's rate in its sentence.
 _SHOWN = 8  # Coefficients in a repr, which then fits on a line.
 
 
-def first_true(holds: Callable[[int], bool], after: int, failure: str) -> int:
-    """The least n > after for a condition that stays true once it holds, by doubling and then halving."""
-    low, high = after, max(after + 1, 1)
+def first_true(holds: Callable[[int], bool], after: int, failure: str, guess: int | None = None) -> int:
+    """The least n > after for a condition that stays true once it holds.
+
+    Strides from the guess double until they pass it, and are then halved.
+    """
+    low, high, stride = after, max(after + 1, 1, guess or 0), 1
     while not holds(high):
         if high > limits.JUMP:
             raise SpectralError(f"{failure} within {limits.JUMP:,} steps")
-        low, high = high, 2 * high
+        low, high, stride = high, high + (stride if guess else high), 2 * stride
+    while guess and low == after < high - stride:
+        low, high = (low, high - stride) if holds(high - stride) else (high - stride, high)
+        stride *= 2
     return low + 1 + bisect_left(range(low + 1, high), True, key=holds)
 
 

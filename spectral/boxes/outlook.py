@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from spectral.boxes.pieces import has_pieces, pieces_of, takes
 from spectral.boxes.run import Search
 from spectral.cache import cached, memo
 from spectral.calculus.mesh import FINE, log
+from spectral.cuts.cut import Cut
 from spectral.cuts.single import SingleCut
 from spectral.laws.roots import Roots
 from spectral.symbols import Array
@@ -20,10 +22,18 @@ _CUT_BOXES = 24
 _SADDLE_STEP = 0.1
 """In the logarithm of the power, which needs no accuracy."""
 _MOST_POWER = 1e9
+_LEAST_FALL = 1e-12
+"""Less is rounding."""
 _LONG_STEP = 7
 """In log(1/ℓ). Longer steps are rare."""
 _DIGITS_TO_A_LEVEL, _NO_DIGIT = 9, 12
 """Each doubling from this size sees so much further into the root's tails. Normal laws show 10 or more."""
+
+
+def _log_moment(cut: Cut, power: float) -> float:
+    """log E[ℓ^power] for a uniform root."""
+    rule = pieces_of(cut, power + 1, _CUT_BOXES, far=True)
+    return rule.scale + math.log(rule.weights.sum())
 
 
 class Outlook:
@@ -77,26 +87,37 @@ class Outlook:
         atoms = np.cumprod([root.parts.float_atoms[1].sum(), *(fixed[cuts.at(n)] for n in range(1, steps))])
         return -np.diff(atoms, prepend=atoms[0]) / SLICES
 
+    def _over_powers(self, size: Callable[[float], float]) -> tuple[float, float]:
+        """The power at which ``size`` is least, and that size."""
+        from scipy.optimize import minimize_scalar
+
+        ends, options = (-math.log(10 * self._barrier), math.log(_MOST_POWER)), {"xatol": _SADDLE_STEP}
+        best = minimize_scalar(lambda x: size(math.exp(x)), bounds=ends, options=options)
+        return math.exp(best.x), best.fun
+
     @memo
     def saddle(self, n: int) -> tuple[float, float]:
         """The power that makes Markov's bound E[(L_n/tol)^power] least for a uniform root, and its log.
 
         Runs that are weighted with that power end near tol.
         """
-        from scipy.optimize import minimize_scalar
-
         uses = Counter(map(self.search.cuts.at, range(1, n + 1)))
 
-        def log_bound(x: float) -> float:
-            rules = ((pieces_of(cut, math.exp(x) + 1, _CUT_BOXES, far=True), k) for cut, k in uses.items())
-            bound = math.exp(x) * self._barrier + sum(
-                k * (y.scale + math.log(y.weights.sum())) for y, k in rules
-            )
-            return max(bound, math.log(FAR_TAIL) + x)  # Beyond the tails it would fall for ever.
+        def log_bound(power: float) -> float:
+            bound = power * self._barrier + sum(k * _log_moment(cut, power) for cut, k in uses.items())
+            return max(bound, math.log(FAR_TAIL * power))  # Beyond the tails it would fall for ever.
 
-        ends = -math.log(10 * self._barrier), math.log(_MOST_POWER)
-        best = minimize_scalar(log_bound, bounds=ends, options={"xatol": _SADDLE_STEP})
-        return math.exp(best.x), best.fun
+        return self._over_powers(log_bound)
+
+    def steps_to(self, log_risk: float) -> tuple[float, float]:
+        """The steps of the cycle after which that bound is a risk, and the fall of its log at each."""
+        cycle = self.search.cuts.cycle
+
+        def fall(power: float) -> float:
+            return max(-sum(_log_moment(cut, power) for cut in cycle) / len(cycle), _LEAST_FALL)
+
+        power, steps = self._over_powers(lambda x: (x * self._barrier - log_risk) / fall(x))
+        return steps, fall(power)
 
     def overlooked(self, n: int, size: float) -> float:
         """A bound for runs that are long because rare cuts steered the root, which no weight favours.

@@ -51,10 +51,13 @@ class Unable(SpectralError):
     """This form cannot answer, but the next one may. The last form's message reaches the user."""
 
 
-def first_good(attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimate], bool]) -> Scalar:
+def first_good(
+    attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimate], bool], needed: bool = False
+) -> Scalar:
     """The best of the results up to the first that is good, or that uses up the call's budget.
 
-    If all refuse, one with a reason is raised.
+    If all refuse, one with a reason is raised. Where a good one is ``needed``, as for a decision, any other
+    counts as none, so only a refusal for too much work ends the attempts.
     """
     best, refusals = None, []
     for attempt in attempts:
@@ -66,7 +69,7 @@ def first_good(attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimat
         if not isinstance(result, Estimate):
             return result
         best = result if best is None else better(best, result)
-        if good(best) or not budget.affords(0, budget.CALL):
+        if good(best) or not (needed or budget.affords(0, budget.CALL)):
             break
     if best is None:
         raise min(refusals, key=lambda x: isinstance(x, Unable))

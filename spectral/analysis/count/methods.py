@@ -11,7 +11,7 @@ from itertools import islice
 
 import sympy
 
-from spectral import budget
+from spectral import budget, limits
 from spectral.analysis.count.boxed import ENOUGH, Boxed, scale_of
 from spectral.analysis.count.fixed import FixedRuns, Method, by_width
 from spectral.analysis.count.lattice import walk_of
@@ -22,6 +22,8 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate, total
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import compare, largest, variance
 from spectral.boxes.laws import FAR_TAIL
+from spectral.boxes.outlook import Outlook
+from spectral.boxes.pieces import has_pieces
 from spectral.boxes.run import Search
 from spectral.cache import cached, memo
 from spectral.cuts.single import SingleCut
@@ -40,6 +42,12 @@ _GOOD_TAIL = 5e-3
 """The one at which no other method is tried. Boxes would take a minute to do a little better."""
 _GOALS = 0.3, 0.01, _TAIL_GOAL
 """Relative errors in turn. The first tells for most n on which side of a risk the chance lies."""
+_FAR = 1e-9
+"""A smaller chance is beyond the absolute errors, and is dear at each n."""
+_BOUND_SUFFICES = 1e-3
+"""Of a risk. The bound is some 30 chances, and nearer to the risk the search needs their values."""
+_CORRECTIONS = 4
+"""Of a guess at the steps for a risk. It is then within a step or two."""
 _WIDTH_ROUNDING = 1e-15
 """Of the logarithm of a width or of the tolerance, for each step and each unit."""
 
@@ -171,10 +179,22 @@ class Count:
         return shrunk > self._barrier + _WIDTH_ROUNDING * (n + self._barrier)
 
     @memo
-    def _through_the_saddle(self, n: int, goal: float) -> Scalar:
-        # A stand-in holds its atoms already.
+    def _line(self, n: int) -> tuple[Tail, FixedRuns | None]:
+        """The inversion, and the runs that it leaves out. A stand-in holds its atoms already."""
         counted = None if self._shares.lump else self._reaching(n)
-        inverted = Tail(self.cuts, self.root, self._barrier, n, counted=counted is not None).estimate(goal)
+        return Tail(self.cuts, self.root, self._barrier, n, counted=counted is not None), counted
+
+    def _suits_lines(self, n: int, risk: sympy.Expr | None) -> bool:
+        """A decision needs few digits, and boxes give those sooner than a line far from the saddle."""
+        try:
+            return not self._sharp and (risk is None or self._line(n)[0].reaches_its_saddle)
+        except SpectralError:
+            return False
+
+    @memo
+    def _through_the_saddle(self, n: int, goal: float, negligible: float = 0) -> Scalar:
+        tail, counted = self._line(n)
+        inverted = tail.estimate(goal, negligible)
         return (counted.survival(n) if counted else ZERO) + inverted + Estimate(0, self._shares.lumps(n))
 
     # The questions.
@@ -223,6 +243,11 @@ class Count:
         """The same from the first method that answers, and only until it is told from a ``risk``."""
         return self._survival(n, lambda _: True, risk)
 
+    def _is_far(self, risk: sympy.Expr | None) -> bool:
+        """Whether the search for this risk starts in the tail, where an absolute error tells nothing."""
+        bounded = all(has_pieces(cut) and not cut.atomic for cut in self.cuts.cycle)
+        return bounded and self._shrinks and risk is not None and 0 < real(risk) < _FAR
+
     @memo
     def tail(self, n: int, risk: sympy.Expr | None = None) -> Scalar:
         """P(N > n), with a relative error. It is refined no further once it is told from a ``risk``."""
@@ -239,12 +264,36 @@ class Count:
 
         def attempts() -> Iterator[Callable[[], Scalar]]:
             goals = _GOALS[-1:] if risk is None else _GOALS
-            quick = [partial(self._quickest, n, risk), partial(self._exactly, n)]
-            lines = [partial(self._through_the_saddle, n, goal) for goal in goals]
-            lines_last = self._sharp and self._boxes.reaches(n)
+            absolute, far = [partial(self._quickest, n, risk)], self._is_far(risk)
+            quick = [*([] if far else absolute), partial(self._exactly, n)]
+            negligible = 0 if risk is None else _BOUND_SUFFICES * real(risk)
+            lines = [partial(self._through_the_saddle, n, goal, negligible) for goal in goals]
+            lines_last = not self._suits_lines(n, risk) and self._boxes.reaches(n)
             yield partial(first_good, quick if lines_last else quick + lines, partial(within, _TAIL_GOAL))
             yield partial(self._boxes.tail, n, at_the_floor)
             if lines_last and not self._all_fixed:
                 yield from lines
+            if far:
+                yield from absolute
 
-        return as_chance(first_good(attempts(), partial(at_the_floor, _GOOD_TAIL)))
+        return as_chance(first_good(attempts(), partial(at_the_floor, _GOOD_TAIL), needed=risk is not None))
+
+    def steps_near(self, risk: sympy.Expr) -> int | None:
+        """A guess at the n with P(N > n) = risk in a far tail: from Markov's bound, then along secants."""
+        if not self._is_far(risk):
+            return None
+        goal = math.log(real(risk))
+        steps, fall = Outlook(self._boxes.search).steps_to(goal)
+        n, logs = len(self.cuts.lead) + math.ceil(steps), dict[int, float]()
+        while n not in logs and len(logs) < _CORRECTIONS and n <= limits.JUMP:
+            chance = estimate(self.tail(n, risk))
+            upper = chance.value + chance.error
+            if not (chance.error < chance.value / 2 or 0 < upper < risk):
+                break
+            known = real(sympy.log(upper))
+            if logs:
+                last = next(reversed(logs))
+                fall = max((logs[last] - known) / (n - last), fall / 2)
+            logs[n] = known
+            n = min(max(math.ceil(n + (known - goal) / fall), n // 2, 1), 2 * n)
+        return min(n, limits.JUMP)

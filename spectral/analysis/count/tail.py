@@ -9,7 +9,7 @@ whole k ≠ 0.
 import math
 from collections.abc import Callable
 from functools import cache, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from spectral.analysis.count.reach import reach_of
 from spectral.analysis.count.transforms import FINENESS, Grain, OnPanels, OnWalk, Transform
 from spectral.arithmetic.approximation import Approximation, better, wide
 from spectral.arithmetic.estimate import Estimate
+from spectral.cache import cached
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.densities.legs import legs_of
@@ -41,6 +42,8 @@ _NEAR = 4
 """The root's own saddle is sought within this factor of a uniform root's."""
 _OFF_SADDLE = 4
 """Leaving the saddle may raise B(σ), and the rounding with it, by e to this power."""
+_HARDLY_RAISED = 0.1
+"""Of log B(σ), by what the tables may miss. That is already some three answers."""
 _SADDLE_STEP = 0.003
 """Of log σ. Missing the saddle by this costs a factor e in the error only from 200,000 steps on."""
 _CELLS, _PADDING = 4096, 8
@@ -175,6 +178,7 @@ class Tail:
         deepest = max(x.edge for x in self.reach.values())
         return _MOST_DECAY / max(deepest, _MOST_DECAY * self.barrier / _MOST_SIGMA)
 
+    @cached
     def _saddle(self) -> float:
         """First for independent steps, whose rule is quick to build, and then near that for the root."""
         from scipy.optimize import minimize_scalar
@@ -193,6 +197,13 @@ class Tail:
             return sigma
         line = _Line(self, sigma, 0, 0)
         return least(lambda _: line, sigma / _NEAR, min(sigma * _NEAR, highest))
+
+    @cached
+    @np.errstate(all="ignore")
+    def reaches_its_saddle(self) -> bool:
+        """Whether B(σ) is mostly from the tables. What they may miss keeps σ below the law's own saddle."""
+        plain, raised = _Line(self, self._saddle, 0, 0).log_bounds(self._saddle)
+        return raised - plain < _HARDLY_RAISED
 
     def _unfaded(self, sigma: float) -> tuple[Array, Array]:
         """Frequencies, and for each the share of B(σ) that all higher ones may add, for independent steps.
@@ -237,11 +248,14 @@ class Tail:
         return _Contour(line, sigma, plain, scale, period, top, highest, (frequencies, unfaded))
 
     @np.errstate(all="ignore")
-    def estimate(self, goal: float) -> Estimate:
-        """It is refined until its relative error is about ``goal``."""
-        saddle = contour = self._contour(self._saddle(), goal)
+    def estimate(self, goal: float, negligible: float = 0) -> Estimate:
+        """It is refined until its relative error is about ``goal``, unless B(σ) is ``negligible``."""
+        saddle = contour = self._contour(self._saddle, goal)
         if not math.isfinite(saddle.scale):
             return Estimate(0.5, 0.5)
+        bounded = self._bounded(saddle)
+        if bounded.error < negligible or 2 * self._missed(saddle) > wide(math.e) ** saddle.scale:
+            return bounded
         estimate = self._along(saddle, goal)
         # A line further right has a shorter period, and so reaches further with as many frequencies.
         while contour.top == contour.highest and (sigma := 1.5 * contour.sigma) < self._highest_sigma:
@@ -251,8 +265,30 @@ class Tail:
         enough = contour is saddle or estimate.error <= goal * estimate.value
         return estimate if enough else better(estimate, self._along(contour, goal))
 
+    def _shift(self, line: _Line) -> float:
+        """A root inside a peak that the mesh does not see moves log L by about that peak's width."""
+        shift = _SHIFTS * max(x.unseen for x in self.reach.values())
+        if not (shift and isinstance(line.transform, OnPanels)):
+            return 0
+        return shift * line.transform.largest_mass(shift)
+
+    def _missed(self, contour: _Contour) -> Any:
+        """What the tables may miss of the chance. Once that is most of B(σ), no inversion gives a digit."""
+        share = abs(math.expm1(contour.plain - contour.scale))
+        return min(wide(math.e) ** contour.scale * share, self.n * max(x.defect for x in self.reach.values()))
+
+    def _bounded(self, contour: _Contour) -> Estimate:
+        """By B(σ) alone. It is from the coarsest level, so it is doubled."""
+        scale = contour.scale
+        if self._shift(contour.line):
+            # The mesh may miss B(σ) too. A long bracket holds a uniform root with a chance of tol or more.
+            line = _Line(self, contour.sigma, 0, 0, stand_in=True)
+            scale = line.log_bounds(contour.sigma)[1] + self.barrier
+        bound = wide(math.e) ** scale
+        return Approximation(bound, bound, cut_off=bound).estimate()
+
     def _along(self, contour: _Contour, goal: float) -> Estimate:
-        line, sigma, plain, scale, period, top, highest, unfaded = contour
+        line, sigma, _, scale, period, top, highest, unfaded = contour
 
         def summed(level: int) -> tuple[float, float, float]:
             """Over B(σ): the chance; the rest, if the last terms go on as 1/ω²; and the density at t."""
@@ -281,21 +317,13 @@ class Tail:
         gap = abs(value - values[-2]) if settled else _UNSETTLED * max(abs(x - value) for x in values[-3:])
         if not math.isfinite(value + gap + rest):
             return Estimate(0.5, 0.5)
-        bound, defect = wide(math.e) ** scale, max(x.defect for x in self.reach.values())
-        # A root inside a peak that the mesh does not see moves log L by about that peak's width.
-        shift = _SHIFTS * max(x.unseen for x in self.reach.values())
-        shift *= line.transform.largest_mass(shift) if shift and isinstance(line.transform, OnPanels) else 0
+        bound = wide(math.e) ** scale
+        shift = self._shift(line)
         inverted = Approximation(
             bound * value,
             bound * (value + gap),
             rounding=bound * _ROUNDING * (self.n + sigma * self.barrier + abs(scale)),
-            tables=min(bound * abs(math.expm1(plain - scale)), self.n * defect) + bound * shift * density,
+            tables=self._missed(contour) + bound * shift * density,
             cut_off=bound * (rest + ahead + 4 * math.exp(-_ALIASING)),
         ).estimate()
-        if shift:
-            # The mesh may miss B(σ) too. A long bracket holds a uniform root with a chance of tol or more.
-            bound = wide(math.e) ** (
-                _Line(self, sigma, 0, 0, stand_in=True).log_bounds(sigma)[1] + self.barrier
-            )
-        # The bound is itself from the coarsest level, so it is doubled.
-        return better(inverted, Approximation(bound, bound, cut_off=bound).estimate())
+        return better(inverted, self._bounded(contour))

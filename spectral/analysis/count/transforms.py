@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from spectral import budget
 from spectral.analysis.count.lattice import Walk
 from spectral.arithmetic.numbers import fraction, real
 from spectral.cache import cached
@@ -49,6 +50,8 @@ _SMOOTH_ENOUGH = 3
 """A break of this order does not show in a panel's error."""
 _ENTRY_WORK = 5e-10
 """Of one entry of a matrix, at one step."""
+_WAVE_WORK = 3e-8
+"""Of w^s at one node."""
 
 Matrices = Callable[[Array], tuple[Array, ...]]
 """From weights s in arithmetic progression, to the whole step and to its share through fixed pieces."""
@@ -108,6 +111,7 @@ class OnWalk(Transform):
         fixed = np.array([-log(width) for width in step.atoms]), np.array([*step.atoms.values()])
 
         def means(weights: Array) -> tuple[Array, Array]:
+            budget.spend(_WAVE_WORK * len(weights) * sum(len(y) for y, _ in (fixed, *rules)))
             own, *spread = (np.exp(-np.outer(weights, y)) @ masses for y, masses in (fixed, *rules))
             return (own + sum(spread)).reshape(-1, 1, 1), own.reshape(-1, 1, 1)
 

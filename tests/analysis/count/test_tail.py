@@ -12,6 +12,7 @@ from scipy import stats
 from support import R, covers, slow
 
 from spectral import Bisection, Estimate, SpectralError, budget
+from spectral.analysis.count.methods import Count
 
 B = Bisection
 
@@ -77,6 +78,29 @@ def test_the_steps_that_suffice():
     assert count.sf([-1, 100.5]) == pytest.approx([1, 7.23213001896e-18], rel=1e-6, abs=0)
 
 
+def test_a_far_tail_is_found_from_few_chances(monkeypatch):
+    asked, tail = set(), Count.tail
+    monkeypatch.setattr(Count, "tail", lambda self, n, risk: asked.add(n) or tail(self, n, risk))
+    steps = B("uniform", 0).iterations("1e-8").isf(1e-30)
+    assert poisson_above(steps, 8 * sympy.log(10)) <= 1e-30 < poisson_above(steps - 1, 8 * sympy.log(10))
+    assert len(asked) <= 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cut", "root", "tol"),
+    [
+        ("density(abs(u-3/4)^(-1/2), normalize=true)", "beta(3,5)", 0.1371),
+        ("mixture(beta(1285,3000):1/2, uniform:1/2)", "1/4", 1e-6),
+    ],
+)
+def test_the_search_for_a_risk_leaves_work_for_its_last_chances(cut, root, tol):
+    count = B(cut, root).iterations(tol)
+    steps = count.isf(1e-30)
+    before, after = count.sf(steps - 1), count.sf(steps)
+    assert after.value + after.error < 1e-30 < before.value - before.error
+
+
 @pytest.mark.parametrize(
     ("cut", "tol", "steps"),
     [
@@ -87,6 +111,12 @@ def test_the_steps_that_suffice():
 )
 def test_a_concentrated_cut_is_bounded_beyond_its_table(cut, tol, steps):
     assert B(cut).iterations(tol).isf(1e-30) == steps
+
+
+@pytest.mark.slow
+def test_a_line_that_can_give_no_digit_leaves_the_work_to_boxes():
+    """Two cuts at 0.3 keep 0.09, and one must miss it by 180 deviations to change that."""
+    assert B("beta(430000,1000000)", 0).iterations(0.1371).isf(1e-30) == 2
 
 
 @pytest.mark.slow
