@@ -284,5 +284,9 @@ class Walk(Orbit, Generic[S]):
         return TOTAL_RANGE.within(limit(term, Rivals(unknown=widest), work, _ENOUGH), 1, math.inf)
 
     def _paid_step(self, state: S, cut: Cut, weight: sympy.Expr) -> S:
-        budget.spend(self.work(state, len(cut.fixed_pieces)))
-        return self.step(state, cut, weight)
+        """A step that is refused costs nothing, so that the next form has the work."""
+        if (work := self.work(state, len(cut.fixed_pieces))) > budget.allowance(budget.CALL):
+            raise self._unable("a step through so many pieces")
+        after = self.step(state, cut, weight)
+        budget.spend(work)
+        return after
