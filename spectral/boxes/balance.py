@@ -11,6 +11,7 @@ import numpy as np
 
 from spectral.boxes.pieces import has_pieces, pieces_of
 from spectral.boxes.run import DONE, Run, Search, chances_of
+from spectral.cuts.cut import Cut
 
 _CUT_SHARE, _LENGTH_SHARE = 0.6, 2.0
 """Of the first run. Each of the others has four times as many of one kind."""
@@ -23,10 +24,14 @@ _ORDER = 4 / 3
 """Errors fall about as this power of each number."""
 
 
+def differing(cut: Cut) -> float:
+    """The chance that two draws of the cut differ."""
+    return 1 - pieces_of(cut, 0.0, _PROBES).agreement(_APART)
+
+
 def breadth(search: Search) -> float:
-    """The chance that two cuts differ. Only boxes that double at each level show a broad cut's error."""
-    cuts = filter(has_pieces, search.cuts.distinct)
-    return max((1 - pieces_of(cut, 0.0, _PROBES).agreement(_APART) for cut in cuts), default=0)
+    """For the broadest cut. Only boxes that double at each level show a broad cut's error."""
+    return max(map(differing, filter(has_pieces, search.cuts.distinct)), default=0)
 
 
 def _shares(search: Search, runs: list[Run]) -> tuple[float, float]:

@@ -13,9 +13,13 @@ from spectral import budget
 from spectral.arithmetic.approximation import Approximation, irregular_gap
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.boxes.ahead import Ahead
+from spectral.boxes.balance import differing
 from spectral.boxes.laws import SLICES, SLICING, unsliced
 from spectral.boxes.pieces import takes
 from spectral.boxes.weighted import Weighted
+from spectral.cache import memo
+from spectral.calculus import peaks
+from spectral.cuts.cut import Cut
 from spectral.cuts.single import SingleCut
 from spectral.cuts.steps import CutSequence
 from spectral.densities.orbit import Unable
@@ -31,6 +35,8 @@ _MOST_ORDER = 8
 """E[T^j] is then still a float, however slowly the bracket shrinks."""
 _MOST_CYCLES, _CRAWL = 40, 0.02
 """Boxes take no more, and stop at a cycle that shrinks log L by less. The solve then has all the weight."""
+_BROAD = 0.7
+"""The chance that two cuts differ, above which a cut without peaks is broad."""
 _LONG = 20
 """From this total length on, the solve needs twice as many nodes as the boxes need cells."""
 _LEFT = 1e-5
@@ -49,6 +55,15 @@ def _sums(order: int, size: int) -> Sums[Weighted]:
     return Sums(order, Weighted.mix, lambda z, cut, power: z.step(cut, float(power), size), lambda z: z.mass)
 
 
+@memo
+def _is_broad(cut: Cut) -> bool:
+    """Whether it leaves nothing sharp in E[T^j | root]. The solve then blurs less than steps on boxes do."""
+    if not isinstance(cut, SingleCut):
+        return False
+    parts = cut.law.parts
+    return not (parts.atoms or parts.singular or peaks.spots(parts.pieces)) and differing(cut) > _BROAD
+
+
 def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> tuple[float, float, Ahead]:
     """The share of the moment that boxes add up, with at ``most`` so many cells, and the rest.
 
@@ -56,7 +71,7 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> 
     """
     states, gain = _sums(order, most).advance({order: Weighted.of(root, size)}, cuts.lead)
     share = 1.0
-    for cycle in range(_MOST_CYCLES):
+    for cycle in range(1 if all(map(_is_broad, cuts.cycle)) else _MOST_CYCLES):
         before = states[order].scale
         states, more = _sums(order, max(round(most * share ** (1 / 3)), _LEAST_SIZE)).advance(
             states, cuts.cycle

@@ -7,15 +7,16 @@ import pytest
 from flint import fmpq
 from hypothesis import given, settings
 from scipy import stats
-from support import covers, cuts, polynomial_roots
+from support import R, covers, cuts, polynomial_roots
 
-from spectral import Bisection, Roots, Uniform, as_law
+from spectral import Bisection, Empirical, Roots, Uniform, as_law
 from spectral.boxes.ahead import Ahead
 from spectral.boxes.axis import Boxes
 from spectral.boxes.pieces import has_pieces
 from spectral.boxes.run import Search
 from spectral.boxes.weighted import Weighted
 from spectral.cuts.steps import sequence_of
+from spectral.densities.boxed import total_moment
 
 
 def steps_of(cut):
@@ -73,3 +74,21 @@ def test_a_crawling_search_has_its_moments():
     cut = "mixture(uniform(0,1/10000):1/2, uniform(9999/10000,1):1/2)"
     found = Bisection(cut, "mixture(2u:1-1e-20, point(1/3):1e-20)").total_length()
     assert all(covers(found.moment(k), Bisection(cut).total_length().moment(k), 1e-3) for k in (1, 2))
+
+
+@pytest.mark.parametrize(("cut", "root"), [("beta(3/2,3/10)", "beta(1,6)"), ("beta(3/10,1/2)", "beta(9,2)")])
+def test_broad_cuts_leave_the_total_to_the_solve(cut, root):
+    exact, uniform = (Bisection(cut, x).total_length().moment(2) for x in (root, "uniform"))
+    assert covers(total_moment(steps_of(cut), as_law(root), 2, uniform, goal=math.inf), exact, 1e-3)
+
+
+@pytest.mark.slow
+def test_a_step_that_is_refused_leaves_its_work_to_other_forms():
+    """Two parts of a uniform root have its mean total between them, and neither has a closed form."""
+    cut = Empirical([R(k * k % 997, 997) for k in range(1, 400)])
+    parts = (
+        "mixture(uniform(0,1/5):1/2, uniform(3/5,4/5):1/2)",
+        "mixture(uniform(1/5,3/5):2/3, uniform(4/5,1):1/3)",
+    )
+    some, rest = (Bisection(cut, x).total_length().mean() for x in parts)
+    assert covers((2 * some + 3 * rest) / 5, Bisection(cut).total_length().mean(), 1e-3)
