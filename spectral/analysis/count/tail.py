@@ -16,7 +16,7 @@ import numpy as np
 from spectral import budget
 from spectral.analysis.count.inversion import transform_for
 from spectral.analysis.count.lattice import uniform_step, walk_of
-from spectral.analysis.count.reach import reach_of
+from spectral.analysis.count.reach import Reach, reach_of
 from spectral.analysis.count.transforms import FINENESS, Grain, OnPanels, OnWalk, Transform
 from spectral.arithmetic.approximation import Approximation, better, wide
 from spectral.arithmetic.estimate import Estimate
@@ -205,6 +205,14 @@ class Tail:
         plain, raised = _Line(self, self._saddle, 0, 0).log_bounds(self._saddle)
         return raised - plain < _HARDLY_RAISED
 
+    def _in_one_cell(self, reach: Reach, span: float) -> bool:
+        """Whether a lattice on this span takes most steps for one atom, and its far half is empty."""
+        if reach.step.atoms:
+            return False
+        edges = reach.start + span * np.array([0, 1 / _CELLS, 1 / 2, 1])
+        first, near, far = sum(np.diff(above(x, edges)) for x in reach.step.tables)
+        return bool(first > near and self.n * far < _FADED * first and span > _CELLS * _ROUNDING)
+
     def _unfaded(self, sigma: float) -> tuple[Array, Array]:
         """Frequencies, and for each the share of B(σ) that all higher ones may add, for independent steps.
 
@@ -212,7 +220,10 @@ class Tail:
         by the FFT of each step's masses on a lattice, tilted by w^σ.
         """
         lows = {cut: x.atoms[0].min(initial=x.start) for cut, x in self.reach.items()}
-        spacing = (self.span(sigma) + max(x.start - lows[cut] for cut, x in self.reach.items())) / _CELLS
+        span = self.span(sigma) + max(x.start - lows[cut] for cut, x in self.reach.items())
+        while all(self._in_one_cell(x, span) for x in self.reach.values()):
+            span /= 2
+        spacing = span / _CELLS
         edges = spacing * np.arange(_CELLS + 1)
 
         def spectra(cut: Cut) -> Array:

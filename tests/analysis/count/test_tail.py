@@ -113,6 +113,14 @@ def test_a_concentrated_cut_is_bounded_beyond_its_table(cut, tol, steps):
     assert B(cut).iterations(tol).isf(1e-30) == steps
 
 
+def test_the_tail_of_steps_far_shorter_than_the_saddle_is_wide():
+    """Steps of 5e-7 ± 2.9e-7 add up to a normal law, and each ends the run with the chance 5e-7."""
+    n = B("uniform(0,1e-6)").iterations(1.03e-6).isf(1e-30)
+    z = (-math.log(1.03e-6) - n * (1e-6 / 2)) / (1e-6 * math.sqrt(n / 12))
+    # One step changes the chance by 0.3%, and the second order of log(1 - c) by 1%.
+    assert stats.norm.cdf(z) * math.exp(-n * 5e-7) == pytest.approx(1e-30, rel=0.02, abs=0)
+
+
 @pytest.mark.slow
 def test_a_line_that_can_give_no_digit_leaves_the_work_to_boxes():
     """Two cuts at 0.3 keep 0.09, and one must miss it by 180 deviations to change that."""
