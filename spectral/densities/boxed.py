@@ -45,6 +45,8 @@ _GOAL = 3e-4
 """The relative error that is sought."""
 _REGULAR = 1.7, 5
 """Gaps halve while steps are far shorter than the nodes are apart, and later fall by 4."""
+_UNCORRECTED = 0.25
+"""The share of a correction that stays in doubt, however well two of them agree."""
 _BY_CHANCE = 0.03
 """Relative, times the size. Three sizes that agree more closely may do so by chance."""
 _ROUNDING = 1e-14
@@ -85,16 +87,15 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> 
     return gain, sum(rest), ahead
 
 
-def _ratios(values: Sequence[float]) -> list[float]:
-    """Of the last three gaps, if they fall regularly, as they do under cuts that crawl."""
-    gaps = np.diff(values[-4:])
-    ratios = [float(older / newer) for older, newer in pairwise(gaps) if newer]
-    return ratios if len(ratios) == 2 and all(_REGULAR[0] < x < _REGULAR[1] for x in ratios) else []
+def _regular(values: Sequence[float]) -> bool:
+    """Whether the last three gaps fall regularly, as they do under cuts that crawl."""
+    ratios = [older / newer for older, newer in pairwise(np.diff(values[-4:])) if newer]
+    return len(ratios) == 2 and all(_REGULAR[0] < x < _REGULAR[1] for x in ratios)
 
 
-def _extrapolated(values: Sequence[float], ratio: float) -> float:
-    """By Aitken's rule: the later gaps go on falling by this ratio."""
-    return values[-1] + (values[-1] - values[-2]) / (ratio - 1)
+def _corrected(values: Sequence[float], misses: Sequence[float]) -> float:
+    """Along the line through the last two sizes, to where a uniform root's moment is not missed."""
+    return values[-1] - misses[-1] * (values[-1] - values[-2]) / (misses[-1] - misses[-2])
 
 
 def _detail(cuts: CutSequence, root: Law) -> float:
@@ -127,9 +128,11 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
         if len(values) < 3:
             continue
         gap, miss = irregular_gap(values), misses[-1]
-        if long and (ratios := _ratios(values)):
-            value, miss = (_extrapolated(x, ratios[1]) for x in (values, misses))
-            gap = max(abs(value - _extrapolated(values[:-1], ratios[0])), abs(value - values[-1]) / 2)
+        if long and _regular(values) and _regular(misses):
+            value, miss = _corrected(values, misses), 0
+            gap = max(
+                abs(value - _corrected(values[:-1], misses[:-1])), _UNCORRECTED * abs(value - values[-1])
+            )
         result = Approximation(
             value,
             value + gap,

@@ -92,3 +92,12 @@ def test_a_step_that_is_refused_leaves_its_work_to_other_forms():
     )
     some, rest = (Bisection(cut, x).total_length().mean() for x in parts)
     assert covers((2 * some + 3 * rest) / 5, Bisection(cut).total_length().mean(), 1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cut", "root"), [("beta(1,1/10000)", "beta(5,4)"), ("uniform(0,1/1000)", "beta(1,5)")]
+)
+def test_a_uniform_root_shows_what_the_solve_misses_under_a_crawl(cut, root):
+    exact, uniform = (Bisection(cut, x).total_length().moment(2) for x in (root, "uniform"))
+    assert covers(total_moment(steps_of(cut), as_law(root), 2, uniform), exact, 1e-3)
