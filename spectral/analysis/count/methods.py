@@ -13,6 +13,7 @@ import sympy
 
 from spectral import budget, limits
 from spectral.analysis.count.boxed import ENOUGH, Boxed, scale_of
+from spectral.analysis.count.crowding import crowding
 from spectral.analysis.count.fixed import FixedRuns, Method, by_width
 from spectral.analysis.count.lattice import walk_of
 from spectral.analysis.count.reach import reach_of
@@ -48,6 +49,8 @@ _BOUND_SUFFICES = 1e-3
 """Of a risk. The bound is some 30 chances, and nearer to the risk the search needs their values."""
 _CORRECTIONS = 4
 """Of a guess at the steps for a risk. It is then within a step or two."""
+_CROWDED = 0.01
+"""With this much crowding, tables would be wider than boxes."""
 _WIDTH_ROUNDING = 1e-15
 """Of the logarithm of a width or of the tolerance, for each step and each unit."""
 
@@ -130,7 +133,8 @@ class Count:
         if isinstance(self.root, Roots) or walk_of(self.root):
             return False
         try:
-            return any(reach_of(cut, None).unseen for cut in self.cuts.distinct)
+            crowded = crowding(self.cuts, self.root) > _CROWDED
+            return crowded or any(reach_of(cut, None).unseen for cut in self.cuts.distinct)
         except SpectralError:
             return True
 

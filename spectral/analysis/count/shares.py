@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from spectral import budget
+from spectral.analysis.count.crowding import crowding
 from spectral.analysis.count.fixed import Method
 from spectral.analysis.count.inversion import ALIASING, Inversion
 from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
@@ -65,6 +66,10 @@ class Shares:
     @cached
     def lump(self) -> float:
         return BLUR * max(steppers(cut)[0].layout.blurred for cut in self.cuts.listed)
+
+    @cached
+    def crowding(self) -> float:
+        return crowding(self.cuts, self.root)
 
     def lumps(self, steps: float) -> float:
         """The error of a chance from a smooth stand-in for a cut.
@@ -174,7 +179,7 @@ class Shares:
             rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
             stand_in=self.lumps(steps) * max(1, abs(fine)),
             cut_off=(ALIASING + _DONE) * size,
-            tables=abs(of(self._ties)) if self._ties else 0,
+            tables=(abs(of(self._ties)) if self._ties else 0) + self.crowding * max(1, abs(fine)),
         ).estimate()
 
     def moment(self, order: int) -> Scalar:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectral import budget
+from spectral.analysis.count.crowding import crowding
 from spectral.analysis.count.inversion import transform_for
 from spectral.analysis.count.lattice import uniform_step, walk_of
 from spectral.analysis.count.reach import Reach, reach_of
@@ -60,6 +61,8 @@ _UNSETTLED = 4
 """Levels that have not settled may all lie on one side of the truth, so their spread counts this often."""
 _SHIFTS = 2
 """A root moves away from a peak by a factor 2 or so at each step, so it is inside for about two."""
+_STEERED = 2
+"""Runs that a mesh misplaces may be all of a tail or none of it, in the truth as on the mesh."""
 _BATCH = 4
 """Frequencies at a time."""
 _ROUNDING = 1e-15
@@ -166,6 +169,7 @@ class Tail:
     def __init__(self, cuts: CutSequence, root: Root, barrier: float, n: int, counted: bool) -> None:
         self.cuts, self.root, self.barrier, self.n = cuts, root, barrier, n
         self.reach = {cut: reach_of(cut, walk_of(root)) for cut in cuts.listed[:n]}
+        self.crowding = crowding(cuts, root)
         self.counted = counted and all(cut.fixed_pieces for cut in self.reach)
 
     def span(self, sigma: float) -> float:
@@ -291,7 +295,7 @@ class Tail:
     def _bounded(self, contour: _Contour) -> Estimate:
         """By B(σ) alone. It is from the coarsest level, so it is doubled."""
         scale = contour.scale
-        if self._shift(contour.line):
+        if self._shift(contour.line) or self.crowding > _HARDLY_RAISED:
             # The mesh may miss B(σ) too. A long bracket holds a uniform root with a chance of tol or more.
             line = _Line(self, contour.sigma, 0, 0, stand_in=True)
             scale = line.log_bounds(contour.sigma)[1] + self.barrier
@@ -334,7 +338,7 @@ class Tail:
             bound * value,
             bound * (value + gap),
             rounding=bound * _ROUNDING * (self.n + sigma * self.barrier + abs(scale)),
-            tables=self._missed(contour) + bound * shift * density,
+            tables=self._missed(contour) + bound * (shift * density + _STEERED * self.crowding * abs(value)),
             cut_off=bound * (rest + ahead + 4 * math.exp(-_ALIASING)),
         ).estimate()
         return better(inverted, self._bounded(contour))

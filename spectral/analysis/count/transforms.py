@@ -187,7 +187,9 @@ class OnPanels(Transform):
         marks = logits(_marks(self._layouts, self.root))
         plain = np.array([*self._half_mesh(1), 0.0, *self._half_mesh(-1)])
         apart = np.abs(plain[:, None] - marks).min(axis=1, initial=np.inf) > THINNEST
-        return NodalBasis(np.unique([*plain[apart], *marks]), _ORDER)
+        # Marks may leave the same panels at each level, and only the order then tells the levels apart.
+        marked = any(any(_cut_marks(layout)) for layout in self._layouts)
+        return NodalBasis(np.unique([*plain[apart], *marks]), _ORDER + marked * self.grain.level)
 
     @cached
     def points(self) -> list[fmpq]:
