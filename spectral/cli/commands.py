@@ -220,7 +220,7 @@ def _cut_text(best: Plan, write: Callable[[Any], str]) -> str:
     if isinstance(best.cut, Schedule):
         return f"schedule({', '.join(write(point.arguments[0]) for point in best.cut.cuts)})"
     atoms = best.cut.parts.atoms  # type: ignore[union-attr]
-    if len(atoms) == 1:
+    if len(atoms) == 1 and write is not str:  # JSON has a discrete law for any number of atoms.
         return write(*atoms)
     return f"discrete({', '.join(f'{write(x)}: {write(p)}' for x, p in atoms.items())})"
 
