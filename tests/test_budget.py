@@ -105,6 +105,7 @@ def test_a_density_that_is_a_difference_quotient():
     assert covers(as_law(law).mean(), mean, 1e-5)
 
 
+@pytest.mark.slow
 def test_runs_that_leave_their_fractions_keep_their_mean():
     cut = "empirical(" + ",".join(f"{k}/97" for k in range(5, 97, 9)) + ")"
     truth = Bisection(cut, "50/97").length_moment(9)

@@ -52,6 +52,7 @@ def test_the_ways_to_print_under_a_legacy_code_page():
     assert "φ_1" in command.stdout.decode()
 
 
+@pytest.mark.slow
 def test_utf8_mode_overrides_a_legacy_locale():
     # PYTHONIOENCODING outranks UTF-8 mode, so here the C locale stands in for the code page.
     env = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}

@@ -6,6 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from support import slow
 from typer.testing import CliRunner
 
 import spectral
@@ -24,7 +25,7 @@ def blocks(page, kind):
     return re.findall(rf"^```{kind}\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")])
+@pytest.mark.parametrize("page", [slow(x) if x == "tutorial.md" else x for x in PAGES if blocks(x, "pycon")])
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page, page, 0)

@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy import stats
+from support import slow
 from typer.testing import CliRunner
 
 import spectral
@@ -197,8 +198,11 @@ RECIPES = {
     "report": 'montecarlo.validate("uniform", runs=1000, steps=2, rng=1)',
     "bisect": "montecarlo.bisect(lambda x: x - 0.3, 0, 1, rng=1)",
 }
+COSTLY = "fixed count", "discrete(0:1/2, 1/3:1/2)", "mixture(1/3:1/2, uniform:1/2)"
 PICKLES = [
-    pytest.param(name if more else RECIPES.get(name, f"as_law({name!r})"), data, id=f"{release} {name}")
+    (slow if any(x in name for x in COSTLY) else pytest.param)(
+        name if more else RECIPES.get(name, f"as_law({name!r})"), data, id=f"{release} {name}"
+    )
     for release in RELEASES
     for more in ("", "-more")
     for name, data in pickle.loads((FOLDER / f"{release}{more}.pickle").read_bytes()).items()

@@ -61,6 +61,7 @@ def test_a_slice_has_no_fault(seed):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_each_check_compares_something(name):
     found = list(runner.outcomes(name, SPECIAL.get(name, EXACT)))

@@ -13,6 +13,7 @@ WAVE = "density(exp(cos(2*pi*u)), normalize=true)"
 pytestmark = pytest.mark.filterwarnings("error::spectral.SpectralWarning")
 
 
+@pytest.mark.slow
 @mpmath.workdps(40)
 def test_a_tiny_distance_gets_its_digits():
     """Six halvings leave the wave of frequency 64 in exp(cos) = I_0 + 2·Σ I_k·cos(2πku)."""

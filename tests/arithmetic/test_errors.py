@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy import stats
-from support import R, covers, forced
+from support import R, covers, forced, slow
 
 from spectral import BinaryDigits, Bisection, Estimate, Multisection, SpectralError, TransferOperator, as_law
 from spectral.analysis.plans import bounds as plan_bounds
@@ -214,7 +214,15 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+COSTLY = {
+    "fixed runs on a grid",
+    "boxed count",
+    "numeric excess of the mean",
+    "sequences of the total length",
+}
+
+
+@pytest.mark.parametrize("name", [slow(name) if name in COSTLY else name for name in CASES])
 def test_the_error_covers_the_truth_and_counts_each_source(name, monkeypatch):
     call, truth, relative, sources = CASES[name]
     counted, build = set(), Approximation.__init__

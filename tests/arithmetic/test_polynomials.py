@@ -27,6 +27,7 @@ def printed_without_flint():
     return done.stdout.splitlines()
 
 
+@pytest.mark.slow
 def test_the_public_way_to_build_a_poly_gives_the_same(printed_without_flint):
     assert printed_without_flint[0] == str([p.all_coeffs() for p in T("0.3").eigenpolynomials(8)])
 

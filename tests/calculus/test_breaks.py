@@ -19,6 +19,7 @@ def by_quadrature(f, breaks, weight):
     return sympy.Float(mpmath.quad(lambda x: weight(f(x) / mass, x), breaks), 40)
 
 
+@pytest.mark.slow
 @mpmath.workdps(40)
 def test_a_branch_between_the_samples():
     def f(x):
@@ -39,6 +40,7 @@ def test_a_break_without_a_closed_form():
     assert covers(Density("max(u, cos(u))", normalize=True).mean(), truth, 1e-28)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(1, 99), st.integers(3, 9))
 def test_a_bump_above_a_slope_makes_three_pieces(place, narrowness):

@@ -65,6 +65,7 @@ def test_a_family_of_roots(tmp_path):
     assert as_json("project --root beta(a,a) --degree 4")["coefficients"] == ["1", "0", "-6", "0", "30"]
 
 
+@pytest.mark.slow
 def test_a_long_series_stays_off_the_screen():
     command = "iterate --root beta(1/2,2) --digits 20"
     assert len(run(command).stdout) < 2000

@@ -18,6 +18,7 @@ def refuse(*_):
     raise SpectralError("it is out of reach")
 
 
+@pytest.mark.slow
 def test_the_commands_give_the_costs():
     command = "lengths --cut 1/3 --root 2x --steps 1 --tol 1/4"
     data = json.loads(run(f"{command} --format json").stdout)

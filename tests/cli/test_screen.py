@@ -9,6 +9,7 @@ import sys
 
 import pytest
 import sympy
+from support import slow
 from typer.testing import CliRunner
 
 from spectral import Bisection, SpectralError, TransferOperator, as_law
@@ -38,7 +39,7 @@ def numbers(text):
         "iterate --root beta(3,5) --steps n",
         "decay --root beta(1/10,2) --steps 2",
         "decay --root x^2",
-        "plan --root 1 --steps 3",
+        slow("plan --root 1 --steps 3"),
         "laws",
     ],
 )

@@ -39,6 +39,7 @@ def test_a_hundred_digits_agree_with_the_solver_and_with_each_other(cut, root):
     assert abs(far / (law.constant * law.rate**1000) - 1) < 100 * second**1000 + R(1, 10**98)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", CUTS)
 def test_every_digit_against_the_exact_taylor_polynomial(cut):
     taylor = sum(u**j / sympy.factorial(j) for j in range(45))  # It is within 1e-56 of exp(u).

@@ -11,6 +11,7 @@ from spectral.laws.parts import Parts
 T, B = TransferOperator, Bisection
 
 
+@pytest.mark.slow
 def test_operator_bisection_and_validate_solve_once(monkeypatch):
     starts, start = [], NumericOrbit.start
     monkeypatch.setattr(NumericOrbit, "start", lambda self: starts.append(self) or start(self))
@@ -36,6 +37,7 @@ def test_a_rounded_polynomial_iterate_owns_up_to_its_rounding(order):
     assert abs(rounded.cdf(0.4) - exact.cdf(0.4)) <= rounded.cdf_error
 
 
+@pytest.mark.slow
 def test_exact_pieces_hand_over_to_the_solver():
     """201 pieces at once are too many for a root with 211 breaks. As 3 and then 67 they are not."""
 

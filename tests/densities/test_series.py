@@ -96,6 +96,7 @@ def test_a_power_that_is_not_whole(cut):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(1, 3), st.integers(1, 3), shapes, shapes, positions, st.sampled_from([0, 1, R(1, 3)]))
 def test_the_solver_agrees(p, q, a, b, weight, atom):
@@ -142,6 +143,7 @@ def test_a_tiny_shape(a):
     assert op.distance(Beta(a, 1), 3).error < 1e-89
 
 
+@pytest.mark.slow
 def test_a_far_step_keeps_its_digits():
     """2^n·d_n tends to the constant of the mode φ_2, and the next mode falls behind as (2/3)^n."""
     op = T("uniform", digits=20)

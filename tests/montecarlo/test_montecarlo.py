@@ -54,6 +54,8 @@ PAIRS += [("multisection(2,mixture(uniform:1/2,0.3:1/2))", root) for root in ("0
 COSTLY = {
     ("bates(20)", "beta(1/2,2)"),
     ("0.3", "binary_digits(1/4)"),
+    ("beta(2,2)", "binary_digits(1/4)"),
+    ("multisection(2,mixture(uniform:1/2,0.3:1/2))", "beta(1/2,2)"),
     ("multisection(2,mixture(uniform:1/2,0.3:1/2))", "0.6"),
 }
 """Each of these laws is in another pair too."""
@@ -70,6 +72,7 @@ def test_validate_passes(cut, root, monkeypatch):
     assert len(report.rows) >= 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "theory",
     [("beta(2.1,2.1)", "beta(3,5)"), pytest.param(("beta(2,2)", "beta(3.05,5)"), marks=pytest.mark.slow)],
@@ -80,10 +83,12 @@ def test_validate_catches_a_slightly_wrong_law(theory):
     assert "FAIL" in str(report)
 
 
+@pytest.mark.slow
 def test_validate_does_not_cry_wolf_with_few_runs():
     assert all(mc.validate("beta(1/2,2)", "2u", runs=30, steps=6, rng=seed).passed for seed in range(25))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [300, 6000])
 def test_intervals_cover_about_95_percent(runs):
     run, trials = Bisection("uniform", "beta(3,5)"), 120
@@ -105,6 +110,7 @@ def test_intervals_cover_about_95_percent(runs):
             assert 0.89 < np.mean([x.pooled.low <= means.mean() <= x.pooled.high for x in found]) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", ["beta(1/2,2)", "multisection(3)", "mixture(uniform:1/2,0.3:1/4,1:1/4)"])
 def test_algorithm_1_agrees_with_the_rescaled_process(cut):
     rng, r = np.random.default_rng(1), 0.35

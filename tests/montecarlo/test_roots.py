@@ -7,6 +7,7 @@ from spectral import Bisection, Roots, montecarlo
 B = Bisection
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", ["beta(1/2,2)", "schedule(0.3, uniform, midpoint)"])
 def test_the_real_algorithm_agrees(cut):
     report = montecarlo.validate(cut, Roots(5), runs=30_000, steps=3, tol=0.01, rng=1)

@@ -8,6 +8,7 @@ from spectral import montecarlo
 MIXED = "schedule(0.3, beta(2,1), midpoint, repeat=2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "root"), [slow(MIXED, "beta(1/2,2)"), ("schedule(1/4, partition(1/3,2/3))", "1/7")]
 )

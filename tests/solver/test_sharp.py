@@ -58,6 +58,7 @@ def test_a_narrow_root_under_a_uniform_cut(sigma):
     assert covers(B("uniform", f"truncnorm(0.2,{sigma})").length_moment(1), truth, 1e-11)
 
 
+@pytest.mark.slow
 def test_the_total_length_under_a_narrow_cut():
     run = B("truncnorm(0.5,0.001)", "1/10")
     terms = [run.length_moment(n) for n in range(45)]
@@ -79,6 +80,7 @@ def test_a_peak_that_straddles_the_cut():
     assert law.cdf(x) == pytest.approx(truth, abs=law.cdf_error + 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("root", ["1/10", slow("1/2"), "beta(1/2,2)"])
 @pytest.mark.parametrize(
     "k", [10**4, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 3, 10, 100, 1000, 10**5, 10**6))]
@@ -139,6 +141,7 @@ def test_a_histogram_as_the_root(heights):
     assert covers(T("uniform").distance(histogram(heights), 1), exact_first_distance(heights), 1e-6)
 
 
+@pytest.mark.slow
 def test_later_steps_of_a_histogram():
     """This ramp is within 1/200 of the density 2u in L¹, and three steps shrink that by about λ_1³."""
     distance = T("uniform").distance(histogram(np.arange(1, 151)), 3)

@@ -8,7 +8,7 @@ import pytest
 import sympy
 import sympy.stats
 from scipy import stats
-from support import R
+from support import R, slow
 
 from spectral import Density, SpectralError, TransferOperator, as_law, u
 
@@ -59,7 +59,7 @@ def test_a_function_serves_as_cut_and_root():
         (lambda x, y: 1, "TypeError at u ="),
         (lambda x: 0, "zero"),
         (lambda x: 1 / x, "integrable"),
-        (lambda x: round(2 * x, 5), "too many jumps"),
+        slow(lambda x: round(2 * x, 5), "too many jumps"),
     ],
 )
 def test_a_bad_function_is_refused(f, cause):

@@ -48,6 +48,7 @@ def test_singular_cuts_against_the_simulated_table(cut):
     assert abs(count.cdf(27) - case["at_most_27"]) < 0.002
 
 
+@pytest.mark.slow
 def test_fixed_roots_average_to_the_uniform_root():
     """The law of N is linear in the root, so the nodes of a Gauss rule make one root of many atoms."""
     x, weights = np.polynomial.legendre.leggauss(40)
@@ -101,6 +102,7 @@ def test_idle_steps_and_the_variance():
     assert covers(B("uniform").iterations("1/100").var(), 2 * sympy.log(100), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "root"),
     [

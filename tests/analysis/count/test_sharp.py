@@ -15,6 +15,7 @@ USEFUL = 1e-3
 LONG_SCHEDULE = "schedule(discrete(37/64:1/4, 99/100:3/4), empirical(1/10,1/5,2/5,37/64), 1/3, repeat=2)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "root", "tol", "n", "chance"),
     [
@@ -29,6 +30,7 @@ def test_what_every_mesh_blurs_alike(cut, root, tol, n, chance):
     assert covers(B(cut, root).iterations(tol).cdf(n), chance, USEFUL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "root", "tol", "mean"),
     [
@@ -41,6 +43,7 @@ def test_several_narrow_cuts(cut, root, tol, mean):
     assert covers(B(cut, root).iterations(tol).mean(), mean, USEFUL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cut", ["multisection(3)", slow("dirichlet(1/2,2,1,3)"), slow("multisection(2, beta(5,2))")]
 )
@@ -53,6 +56,7 @@ def test_one_step_under_a_singular_cut():
     assert B("binary_digits(1/10)", "3/4").iterations("1/2").cdf(1) == R(9, 100)
 
 
+@pytest.mark.slow
 def test_a_tolerance_near_the_root():
     count = B("uniform", "discrete(3/10:1/4, 2/3:3/4)").iterations("1001/1500")
     assert covers(count.mean(), Estimate(1.98447513849, 1e-11), USEFUL)
@@ -135,6 +139,7 @@ def test_a_small_variance_is_no_difference_of_wide_moments():
     assert covers(count.var(), count.cdf(12) * count.sf(12), 0.01)
 
 
+@pytest.mark.slow
 def test_the_coarsest_boxes_own_up_to_a_root_as_near_to_an_end_as_the_tolerance():
     """The truth is from 4 million runs, within three standard errors."""
     search = B("beta(2,2)", "0.999").iterations("0.00103")._count._boxes.search

@@ -101,6 +101,7 @@ def test_the_search_for_a_risk_leaves_work_for_its_last_chances(cut, root, tol):
     assert after.value + after.error < 1e-30 < before.value - before.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "tol", "steps"),
     [
@@ -195,6 +196,7 @@ def test_a_tolerance_on_the_kink_of_one_step():
     assert covers(B("beta(100,100)", 0.3).iterations(0.7).sf(1), Estimate(truth, 1e-12 * truth), 1e-12)
 
 
+@pytest.mark.slow
 def test_a_tolerance_next_to_1():
     tol = 1 - R(1, 10**8)
     count = B("uniform").iterations(tol)

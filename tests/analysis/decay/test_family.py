@@ -42,6 +42,7 @@ def agrees(seed):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(0, 21, 2), *(slow(range(k, k + 25)) for k in range(100, 300, 25))])
 def test_numbers_in_the_formula_give_the_rate_for_numbers(seeds):
     assert all(map(agrees, seeds))

@@ -68,6 +68,7 @@ def test_ends_cancel_without_symmetry():
     assert (found.cause, found.rate, found.power) == ("endpoint", R(2, 3), 0)
 
 
+@pytest.mark.slow
 def test_logarithms_raise_the_power():
     op = TransferOperator("uniform")
     found = op.decay("density(-log(u) u^(-3/4), normalize=true)")

@@ -32,6 +32,7 @@ def test_the_least_mean_length(root, steps, value, bound):
     assert float(plan.bound) == pytest.approx(bound, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("root", "steps", "value", "bound"),
     [("uniform", 26, 0.38101, 0.67109), slow("beta(1,20)", 24, 0.82662, 0.9746)],
@@ -189,6 +190,7 @@ def test_atoms_and_narrow_bumps_are_caught_for_sure(root, steps, tol):
     assert plan.value == 1 and plan.proved and confirmed(plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("root", "steps", "tol", "cuts"),
     [
