@@ -214,7 +214,7 @@ class Tail:
         if reach.step.atoms:
             return False
         edges = reach.start + span * np.array([0, 1 / _CELLS, 1 / 2, 1])
-        first, near, far = sum(np.diff(above(x, edges)) for x in reach.step.tables)
+        first, near, far = np.sum([np.diff(above(x, edges)) for x in reach.step.tables], axis=0)
         return bool(first > near and self.n * far < _FADED * first and span > _CELLS * _ROUNDING)
 
     def _unfaded(self, sigma: float) -> tuple[Array, Array]:
