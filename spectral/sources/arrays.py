@@ -12,7 +12,8 @@ from spectral.laws.discrete import Empirical
 from spectral.sources.cells import as_cell
 from spectral.sources.guessing import SAMPLE, locate_headed
 from spectral.sources.rows import Options, weighting
-from spectral.sources.tally import SUMMARY, Columns, tally
+from spectral.sources.summaries import SUMMARY
+from spectral.sources.tally import Columns, tally
 
 
 def _from_columns(header: list[str], columns: list[Any], options: Options) -> Empirical:

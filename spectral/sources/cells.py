@@ -17,6 +17,7 @@ _GROUPED = re.compile(r"\+?[1-9]\d{0,2}(?:([.,'’\s])(?:\d{2,3}\1){0,99}\d{3})(
 """Digits in groups, as in 1,200.5 or 1 200 or 1,20,000."""
 _MISSING = re.compile(r"|[-–—.?]|--|#?n/?a|<na>|-?nan|null|none|missing", re.IGNORECASE)
 
+Ratio = tuple[int, int]
 Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""
 

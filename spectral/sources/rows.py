@@ -14,7 +14,8 @@ from spectral.errors import excerpt
 from spectral.laws.discrete import Empirical
 from spectral.sources.cells import Row, cell_at
 from spectral.sources.guessing import SAMPLE, Choice, locate_values, one_row
-from spectral.sources.tally import SUMMARY, Columns, tally
+from spectral.sources.summaries import SUMMARY
+from spectral.sources.tally import Columns, tally
 
 
 class Options(NamedTuple):

@@ -1,12 +1,11 @@
 """Rows of cells as an empirical law: each value and weight is checked, and then counted."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from spectral.errors import SpectralError, excerpt, warn
+from spectral.errors import SpectralError, excerpt
 from spectral.laws.discrete import Empirical
 from spectral.sources.cells import (
     Date,
@@ -14,28 +13,23 @@ from spectral.sources.cells import (
     Formula,
     Percentage,
     PossibleSummary,
+    Ratio,
     Row,
-    Summary,
     cell_at,
     decimal_mark,
     is_missing,
     ratio,
     ungrouped,
 )
-
-Ratio = tuple[int, int]
-
-SUMMARY = re.compile(
-    r"((grand|sample|weighted) )?"
-    r"(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance|min|max|summe|moyenne)\b"
-    r"|(all|overall|sem|gesamt|mittelwert|promedio|итого|среднее|合計|合计|平均)\W*$",
-    re.IGNORECASE,
+from spectral.sources.summaries import (
+    RECALCULATE,
+    SUMMARY,
+    above_summaries,
+    is_total,
+    warn_if_a_mean,
+    with_formulas_checked,
 )
-_FEWEST_ABOVE, _TELLING_DIGITS = 3, 3
-"""With fewer samples, or a mean that is rounded to fewer decimals, the last value may match it by chance."""
-_MOST_SUMMARIES = 12
-"""More such rows are a moving average or the like, and may be the samples."""
-_RECALCULATE = "open the workbook in a spreadsheet, recalculate all of it, and save it"
+
 _IF_A_HEADING = "; if it is a heading, name it with --column (column= in Python)"
 _MOST_WEIGHT_BITS = 4096
 """Past this common denominator, exact weights would take memory quadratic in the rows."""
@@ -61,19 +55,11 @@ class Columns:
     """Whether the first row of values was found without the name of a heading."""
 
 
-def _is_total(cell: str, counts: Counter[Ratio]) -> bool:
-    """Whether a cell is the sum of the values so far. The limits keep that sum quick, and within floats."""
-    value = ratio(cell)
-    if value is None or not 1 < len(counts) < 1000 or not 0 <= value[0] <= value[1] << 64:
-        return False
-    return math.isclose(value[0] / value[1], sum(n * p / q for (p, q), n in counts.items()))
-
-
 def _number(cell: str, what: str) -> Ratio:
     if (value := ratio(cell)) is not None:
         return value
     if isinstance(cell, Formula):
-        raise SpectralError(f"a formula has no stored value; {_RECALCULATE}")
+        raise SpectralError(f"a formula has no stored value; {RECALCULATE}")
     if isinstance(cell, PossibleSummary):
         raise SpectralError(
             "its formula reads the cells above it, so it may be a summary; remove it, or type its value"
@@ -118,61 +104,10 @@ def _weights(cells: list[tuple[int, str]], marks: set[str], unit: str) -> Iterat
         yield value
 
 
-def _with_formulas_checked(rows: Iterable[Row], column: int) -> Iterator[Row]:
-    """Doubt a column whose formulas all store 0, or that has one lone formula at its top or its foot.
-
-    LibreOffice keeps the zeros of formulas that were never computed, and drops the sign that tells so.
-    """
-    count, stored, referring = 0, list[bool](), list[int]()
-    for count, (line, cells) in enumerate(rows, 1):
-        if (formula := getattr(cell_at(cells, column), "formula", None)) is not None:
-            stored.append(float(cells[column]) != 0)
-            referring += [count] if re.search("[A-Za-z]", formula) else []
-        yield line, cells
-    if stored and not any(stored):
-        doubt = f"every formula in column {column + 1} stores 0, as if never computed; {_RECALCULATE}"
-        if len(stored) == count:
-            raise SpectralError(doubt)
-        warn(doubt)
-    elif len(stored) == 1 and count > _FEWEST_ABOVE and referring in ([1], [count]):
-        place = "first" if referring == [1] else "last"
-        warn(f"the {place} sample alone is a formula, so it may be a summary; if it is one, remove it")
-
-
-def _warn_if_a_mean(cell: str, counts: Counter[Ratio], where: str) -> None:
-    """The last sample may be a summary whose label, if it has one, is in any language."""
-    p, q = ratio(cell) or (0, 1)
-    above = counts - Counter([(p, q)])
-    if above.total() < _FEWEST_ABOVE or len(above) < 2:
-        return
-    mean = math.fsum(n * a / b for (a, b), n in above.items()) / above.total()
-    decimals = len(re.sub(r"^\d*[.,]", "", cell)) if re.fullmatch(r"\d*[.,]\d+", cell) else 0
-    rounding = 10.0**-decimals / 2 if decimals >= _TELLING_DIGITS and (p, q) not in above else 0
-    if math.isclose(p / q, mean, abs_tol=rounding) and ((p, q) not in above or decimals >= _TELLING_DIGITS):
-        warn(
-            f"{where} is the mean of those before it, but is read as a sample; if it is a summary, remove it"
-        )
-
-
-def _above_summaries(rows: Iterable[Row], at: Columns, left_out: list[int]) -> Iterator[Row]:
-    """The rows of samples. A few rows that a workbook shows to be summaries may end them."""
-    columns = [j for j in (at.values, at.weights) if j is not None]
-    for line, cells in rows:
-        summary = any(isinstance(cell_at(cells, j), Summary) for j in columns)
-        if left_out and (not summary or len(left_out) == _MOST_SUMMARIES):
-            raise SpectralError(
-                f"{at.unit} {left_out[0]} is a summary of the cells above it, but {at.unit} {line} goes on "
-                "below it; remove one of them"
-            )
-        if summary:
-            left_out.append(line)
-        else:
-            yield line, cells
-
-
 def _of_a_sheet(rows: Iterable[Row], at: Columns, summaries: list[int]) -> Iterator[Row]:
-    rows = _with_formulas_checked(_above_summaries(rows, at, summaries), at.values)
-    return rows if at.weights is None else _with_formulas_checked(rows, at.weights)
+    columns = [j for j in (at.values, at.weights) if j is not None]
+    rows = with_formulas_checked(above_summaries(rows, columns, at.unit, summaries), at.values)
+    return rows if at.weights is None else with_formulas_checked(rows, at.weights)
 
 
 def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio]) -> None:
@@ -180,7 +115,7 @@ def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio])
         raise SpectralError(f"line {line} has more cells than the lines above; is a decimal comma unquoted?")
     if at.labels is not None:
         label = cell_at(cells, at.labels)
-        if SUMMARY.match(label) or (not label and _is_total(cell_at(cells, at.values), counts)):
+        if SUMMARY.match(label) or (not label and is_total(cell_at(cells, at.values), counts)):
             raise SpectralError(
                 f"{at.unit} {line}, labelled {excerpt(label)}, looks like a summary; "
                 "remove it, or change its label"
@@ -241,7 +176,7 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
     if not counts:
         raise SpectralError("it holds no numbers")
     if at.weights is None:
-        _warn_if_a_mean(last[0], counts, f"the value in {at.unit} {last[1]}")
+        warn_if_a_mean(last[0], counts, f"the value in {at.unit} {last[1]}")
     source += _left_out(skipped, summaries)
     if at.weights is None:
         return Empirical.from_counts(counts, source)
