@@ -33,6 +33,8 @@ _FIRST_STEPS = 3
 _ATOMS_TO_A_CELL, _MOST_STRETCH = 4, 8
 """A root with more atoms stretches its own axis, by the square root of their number."""
 _DEVIATIONS = 3
+_TOGETHER = 4
+"""The shares of a point in so many cells count as moving alike."""
 _UNIFORM_MIXING = 1 / 3
 """1 - λ_1."""
 
@@ -120,11 +122,16 @@ def _exposure(pieces: Pieces, cells: int, room: float) -> float:
 
 
 def _spread_atoms(roots: Boxes, going: Array, new: Gathered, cells: int) -> float:
-    """Σ mass² over the points that went into cells, and are too light to have cells of their own."""
-    box, count = new.old // going.shape[1], len(roots.points)
-    lost = np.unique(new.old[(box < count) & (new.new >= len(new.boxes.points))])
-    masses = np.bincount(lost // going.shape[1], going.ravel()[lost], 1) / going.sum()
-    return float(np.sum(masses[masses < 2 / cells] ** 2))
+    """Σ mass² over the points that went into cells, and are too light to have cells of their own.
+
+    What one point sends to different cells is moved independently, so its shares are squared apart.
+    """
+    pieces, boxes = going.shape[1], len(new.boxes.centres)
+    lost = (new.old // pieces < len(roots.points)) & (new.new >= len(new.boxes.points))
+    moves, place = np.unique(new.old[lost] // pieces * boxes + new.new[lost], return_inverse=True)
+    shares = np.bincount(place, going.ravel()[new.old[lost]] * new.shares[lost]) / going.sum()
+    masses, squares = (np.bincount(moves // boxes, x) for x in (shares, shares**2))
+    return float(np.minimum(masses**2, _TOGETHER * squares)[masses < 2 / cells].sum())
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import math
 import pytest
 import sympy
 from support import R, covers, slow
+from sweep.wide import draw
 
 from spectral import Bisection, Estimate, SpectralError
 from spectral.analysis.count.boxed import Boxed
@@ -160,3 +161,12 @@ def test_boxes_do_not_clip_a_tail_in_silence():
     """Four deviations out. Weighted runs give the small chance itself."""
     count = B("truncnorm(7/8,1/100)", "uniform(0,1/1000)").iterations("0.00103")
     assert covers(1 - count.cdf(54), Estimate(3.0e-5, 3e-7), 10)
+
+
+@pytest.mark.slow
+def test_a_fixed_root_under_hundreds_of_atoms():
+    """The reference is the mean of 1.2e7 runs."""
+    pair = draw(78029)  # 200 pivots, and the root 0.925471.
+    assert covers(
+        B(pair.cut.text, pair.root.text).iterations(1.03e-6).mean(), Estimate(28.168, 0.004), USEFUL
+    )
