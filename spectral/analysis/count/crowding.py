@@ -23,6 +23,8 @@ _SHARES = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.75, 0.5, 1])
 """Of that distance. The last two fix the smooth part of the mass."""
 _LIKELIEST, _DEEPEST = 64, 8
 """Brackets that are followed at each step, and steps. Later ones are too short to be told from their ends."""
+_SAMPLED = 5e-3
+"""Twice what brackets finer than the nodes do to a chance for narrow roots. Levels may agree by accident."""
 _CELLS, _HEAVY = 1024, 4
 """A singular law crowds in a cell that has so many times its share."""
 
@@ -60,10 +62,25 @@ def _in_heavy_cells(cut: Law, root: Law) -> float:
     return float(np.convolve(cuts, np.ones(3), "same") @ roots)
 
 
+def _finer_than_nodes(cuts: CutSequence) -> float:
+    """The chance that fixed pieces alone make a bracket so short. The nodes then only sample its shape."""
+    chance, length = 1.0, 1.0
+    for n in range(1, len(cuts.lead) + _DEEPEST + 1):
+        if not (pieces := cuts.at(n).fixed_pieces):
+            break
+        width, p = np.array([[real(x.width), real(x.probability)] for x in pieces]).T
+        chance, length = chance * (width @ p), length * np.average(width, weights=width * p)
+        if length < _NEAR:
+            return float(chance)
+    return 0.0
+
+
 def crowding(cuts: CutSequence, root: Root) -> float:
     """About the chance of a run that every mesh misplaces alike."""
     if isinstance(root, Roots) or walk_of(root):
         return 0.0
     chance = sum(float(p @ _rough_mass(root, x, near)) for x, near, p in _fixed_cuts(cuts))
+    if not (root.atomic and len(root.parts.atoms) <= FEW_ATOMS):
+        chance += _SAMPLED * _finer_than_nodes(cuts)
     singular = (x.law for x in cuts.distinct if isinstance(x, SingleCut) and x.law.parts.singular)
     return min(chance + sum(_in_heavy_cells(law, root) for law in singular), 1)

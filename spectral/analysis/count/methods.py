@@ -49,7 +49,7 @@ _BOUND_SUFFICES = 1e-3
 """Of a risk. The bound is some 30 chances, and nearer to the risk the search needs their values."""
 _CORRECTIONS = 4
 """Of a guess at the steps for a risk. It is then within a step or two."""
-_CROWDED = 0.01
+_CROWDED = 2e-3
 """With this much crowding, tables would be wider than boxes."""
 _WIDTH_ROUNDING = 1e-15
 """Of the logarithm of a width or of the tolerance, for each step and each unit."""

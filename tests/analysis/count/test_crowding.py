@@ -3,7 +3,7 @@
 import pytest
 from support import R, covers
 
-from spectral import Bisection, Empirical, as_law
+from spectral import Bisection, Empirical, Estimate, as_law
 from spectral.analysis.count.crowding import crowding
 from spectral.cuts.steps import sequence_of
 
@@ -50,3 +50,14 @@ def test_a_root_where_a_singular_cut_is_heavy():
 @pytest.mark.parametrize("root", ["beta(2,2)", "beta(20,20)", "beta(1/2,3)", "1/2", "truncnorm(1/3,1e-6)"])
 def test_other_roots_keep_their_tables(root):
     assert crowding(sequence_of(as_law("schedule(1/2, uniform)")), as_law(root)) < 1e-5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("lead", "root", "tol", "mean"),
+    [(7, "beta(1000,1500)", 1e-5, 21.321790), (10, "truncnorm(0.4,0.0004)", 1e-7, 29.399874)],
+)
+def test_fixed_steps_that_end_finer_than_the_mesh(lead, root, tol, mean):
+    """The references integrate the closed form for uniform cuts and a fixed root over each bracket."""
+    count = Bisection(f"schedule({'1/2, ' * lead}uniform)", root).iterations(tol)
+    assert covers(count.mean(), Estimate(mean, 1e-6), 1e-3)
