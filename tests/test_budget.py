@@ -8,8 +8,19 @@ import scipy.stats
 import sympy.stats
 from support import covers
 
-from spectral import Bisection, Density, SpectralError, TransferOperator, as_law, budget, montecarlo, u
+from spectral import (
+    Bisection,
+    Density,
+    Estimate,
+    SpectralError,
+    TransferOperator,
+    as_law,
+    budget,
+    montecarlo,
+    u,
+)
 from spectral.densities import backwards
+from spectral.densities.orbit import first_good
 
 SHARP = "truncnorm(1/3,1/1000)"
 
@@ -121,3 +132,16 @@ def test_the_backward_step_against_an_exact_coefficient():
     cut, root = "multisection(2, triangular(1/3))", "beta(3,5)"
     share = backwards.first_share(sequence_of(as_law(cut)).whole, as_law(root), Rivals(), 0)
     assert covers(share, TransferOperator(cut).project(root)[1], 1e-3)
+
+
+def test_a_spent_budget_ends_the_attempts_only_once_there_are_digits():
+    def spending(result):
+        budget.spend(2 * budget.CALL)
+        return result
+
+    @budget.budgeted
+    def best_of(first):
+        return first_good([lambda: spending(first), lambda: Estimate(8, 1e-6)], lambda x: x.error < 1e-5)
+
+    assert best_of(Estimate(8, 0.01)).error > 1e-3
+    assert best_of(Estimate(8, 6)).error < 1e-5

@@ -41,6 +41,8 @@ _TERM_WORK = 2e-3
 """Of the arithmetic with errors in one term, for each order."""
 _HARDLY_SHRUNK = 0.1
 """Above this length the cuts may not have met the root yet, and the terms so far show no trend."""
+_TWO_DIGITS = 0.01
+"""A result with a larger relative error is worth another method, whatever has been spent on it."""
 NEGLIGIBLE = 1e-15
 """A form that rounds may drop a state with less mass than this."""
 DISTANCE_DIGITS = 18
@@ -54,7 +56,7 @@ class Unable(SpectralError):
 def first_good(
     attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimate], bool], needed: bool = False
 ) -> Scalar:
-    """The best of the results up to the first that is good, or that uses up the call's budget.
+    """The best of the results up to the first that is good, or that has digits when the budget is spent.
 
     If all refuse, one with a reason is raised. Where a good one is ``needed``, as for a decision, any other
     counts as none, so only a refusal for too much work ends the attempts.
@@ -69,7 +71,8 @@ def first_good(
         if not isinstance(result, Estimate):
             return result
         best = result if best is None else better(best, result)
-        if good(best) or not (needed or budget.affords(0, budget.CALL)):
+        of_use = not needed and best.error <= _TWO_DIGITS * abs(best.value)
+        if good(best) or (of_use and not budget.affords(0, budget.CALL)):
             break
     if best is None:
         raise min(refusals, key=lambda x: isinstance(x, Unable))
