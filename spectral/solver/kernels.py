@@ -104,7 +104,9 @@ class _Overlap:
 
     def __init__(self, targets: Targets, width: Segment, source: Segment, power: float) -> None:
         bounds = (source.low, width.high), (source.high, width.low)
-        candidates, near = targets.between(*(real(x / c) if x < 2 * c else 2.0 for x, c in bounds))
+        # A source that is seen from a later start can lie below 0.
+        reach = (2.0 if x >= 2 * c else real(x / c) if x > 0 else 0.0 for x, c in bounds)
+        candidates, near = targets.between(*reach)
         self.which = candidates
         if not len(candidates):
             return
