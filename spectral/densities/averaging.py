@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from spectral import budget
 from spectral.arithmetic.approximation import Approximation, wide
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
@@ -34,6 +35,8 @@ _SOLVE_NOISE = 1e-13
 """Relative, of the terms of the left eigenvector."""
 _SHIFT = 1e-9
 """Relative, for inverse iteration: three rounds then reach float accuracy, and the matrix stays regular."""
+_LAST_METHOD = 2 * budget.STAGE
+"""No method comes after the iterates, and a rate is undecided until they tell a_m from 0."""
 _EXTRA_DEGREE = 10
 """The modes above this fade so much faster than λ_m that the limit soon settles."""
 
@@ -124,4 +127,4 @@ def from_iterates(
         fine, coarse = np.dot(shares, [term(first + k + j) for j in range(len(shares))])
         return fine, coarse
 
-    return limit(combined, rivals, lambda k: work(first + k), enough)
+    return limit(combined, rivals, lambda k: work(first + k), enough, most=_LAST_METHOD)

@@ -81,12 +81,17 @@ def tail(terms: Sequence[float], ratio: float) -> float:
 
 
 def limit(
-    term: Combination, rivals: Rivals, work: Callable[[int], float], enough: float, power: int = 0
+    term: Combination,
+    rivals: Rivals,
+    work: Callable[[int], float],
+    enough: float,
+    power: int = 0,
+    most: float = budget.STAGE,
 ) -> Estimate:
     """The limit of term(n)/n^power. Rounding errors can grow with n, so the best checkpoint wins.
 
     ``work(n)`` is that of the terms up to n. While it is quick, they go on even if the relative error is
-    ``enough``. The first checkpoint is always reached.
+    ``enough``, and otherwise up to the ``most`` of the budget. The first checkpoint is always reached.
     """
     weights, ratio = _extractor(power, rivals)
     terms: list[float] = []
@@ -94,7 +99,7 @@ def limit(
     for n in range(_CHECKPOINTS[-1] + 1):
         fine, coarse = term(1 + n, weights)
         terms.append(fine)
-        share = budget.QUICK if best.error <= enough * abs(best.fine) else budget.STAGE
+        share = budget.QUICK if best.error <= enough * abs(best.fine) else most
         last = n >= _CHECKPOINTS[0] and not budget.affords(0, share, done=work(n + len(weights)))
         if not (last or n in _CHECKPOINTS) or not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):
             continue
