@@ -215,12 +215,13 @@ def _search(root: Law, steps: str, tol: str | None, one_law: bool) -> Plan:
     return best_cut(steps, tol)
 
 
-def _cut_text(best: Plan, write: Callable[[Any], str]) -> str:
-    """With every digit, so that --cut takes it."""
+def _cut_text(best: Plan, for_json: bool = False) -> str:
+    """With every digit, so that --cut takes it. JSON has fractions, and a discrete law even for one atom."""
+    write: Callable[[Any], str] = str if for_json else phrases.as_typed
     if isinstance(best.cut, Schedule):
         return f"schedule({', '.join(write(point.arguments[0]) for point in best.cut.cuts)})"
     atoms = best.cut.parts.atoms  # type: ignore[union-attr]
-    if len(atoms) == 1 and write is not str:  # JSON has a discrete law for any number of atoms.
+    if len(atoms) == 1 and not for_json:
         return write(*atoms)
     return f"discrete({', '.join(f'{write(x)}: {write(p)}' for x, p in atoms.items())})"
 
@@ -244,7 +245,7 @@ def plan(
     """
     best = _search(shared.laws("uniform", root)[1], steps, tol, one_law)
     names = ("steps", "tol", "value", "midpoint", "bound", "proved", "reason")
-    data = {"root": str(best.root), "cut": _cut_text(best, str)}
+    data = {"root": str(best.root), "cut": _cut_text(best, for_json=True)}
     out = Output(data | {name: getattr(best, name) for name in names})
     if isinstance(best.cut, Schedule):
         ns = range(1, best.steps + 1)
@@ -257,7 +258,7 @@ def plan(
     decimals = {"decimal": [phrases.decimal(x, 14) for x in cuts]}
     values = phrases.one_kind([best.value, best.midpoint, best.bound])
     out.blocks += [
-        Lines([["Root: ", Math(best.root, str(best.root))], [f"Cut: {_cut_text(best, phrases.as_typed)}"]]),
+        Lines([["Root: ", Math(best.root, str(best.root))], [f"Cut: {_cut_text(best)}"]]),
         phrases.table(columns | (decimals if "/" in "".join(columns["cut"]) else {})),
         phrases.table({"strategy": ["This plan", "The midpoint", "The bound"], best.aim: values}),
     ]
