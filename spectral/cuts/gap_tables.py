@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 from spectral.arithmetic.numbers import fraction, real
 from spectral.calculus import tables
 from spectral.calculus.adaptive import pointwise, tabulate
-from spectral.calculus.mesh import Resolution, Segment, log_plus
+from spectral.calculus.mesh import Resolution, Segment, log_plus, logit_offsets
 from spectral.calculus.panels import Logs, Panels
 from spectral.calculus.roughness import Rough, inside, mark
 from spectral.calculus.tables import Profile
@@ -26,10 +26,15 @@ _ABOVE_ZERO = 1e-300
 """The least factor whose logarithm is taken, since rounding can leave one at or below 0."""
 _SKETCH_POINTS = 400
 """To a panel. Straight lines between them hold a density to about 1e-6."""
+_INSIDE = 1 - 1e-10
+"""The outermost of them, in a panel from -1 to 1. A jump then keeps a point close by on each side."""
 
 
 class _InFull:
     """A density's table at points (log u, log(1 - u))."""
+
+    defects = 0.0, 0.0
+    """The mean error of the log density and of the CDF, beyond the table's own."""
 
     def __init__(self, table: Panels) -> None:
         self.table = table
@@ -48,7 +53,7 @@ class _Sketch(_InFull):
 
     def __init__(self, table: Panels) -> None:
         super().__init__(table)
-        nodes, columns = chebyshev.chebpts1(_SKETCH_POINTS), []
+        nodes, columns = _INSIDE * chebyshev.chebpts2(_SKETCH_POINTS), []
         for segment in table.segments:
             logs = segment.log_position(*segment.offsets(segment.on_panels(nodes).ravel()))
             columns.append([logs[0] - logs[1], super().log_density(logs), super().cdf(logs)])
@@ -57,6 +62,13 @@ class _Sketch(_InFull):
         self._logits = np.maximum.accumulate(self._logits)
         # Beyond the table a power of u goes on as a straight line.
         self._slopes = table.segments[0].powers[0], -table.segments[-1].powers[1]
+        # Straight lines miss most at their middles.
+        middles, masses = logit_offsets((self._logits[1:] + self._logits[:-1]) / 2), np.diff(self._cdf)
+        misses = (
+            self.log_density(middles) - super().log_density(middles),
+            self.cdf(middles) - super().cdf(middles),
+        )
+        self.defects = tuple(np.fmin(np.abs(misses), 1) @ np.abs(masses))
 
     def log_density(self, logs: Logs) -> Array:
         z, (first, last) = logs[0] - logs[1], self._logits[[0, -1]]
@@ -147,4 +159,6 @@ class GapTables:
 
         if peaks:
             return Inner(log_density, None, breaks, peaks=peaks)
-        return Inner(log_density, degree, breaks, spread)
+        # Each of the two ends has a density, and each other cut must miss both.
+        defect = 2 * (table.defects[0] + (count - 2) * table.defects[1])
+        return Inner(log_density, degree, breaks, spread, defect=float(defect))

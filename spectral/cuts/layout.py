@@ -73,6 +73,8 @@ class Inner(NamedTuple):
     """About the scale on which it varies, away from its peaks."""
     peaks: tuple[Spot, ...] = ()
     """Values of a or b around which it is sharp."""
+    defect: float = 0.0
+    """What ``log_density`` misses at every resolution, in L¹ and weighted by the width."""
 
     @property
     def marks(self) -> list[float]:
@@ -122,7 +124,7 @@ class Layout:
     @cached
     def defect(self) -> float:
         """What the tables of the pieces miss, in L¹."""
-        return sum(piece.table.defect for piece in self.open)
+        return sum(piece.table.defect for piece in self.open) + (self.inner.defect if self.inner else 0)
 
     @cached
     def bulks(self) -> list[list[Spot]]:
