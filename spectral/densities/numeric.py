@@ -135,7 +135,7 @@ class NumericOrbit(Walk[Solution]):
         cleaner = None if weight else self._cleaner
         fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
         stepper, before = steppers(cut)[0], state.pair[0]
-        work = _BOTH * sum(stepper.work(table, fine.table, bool(weight)) for table in before.tables)
+        work = _BOTH * sum(stepper.work(table, fine.table, power) for table in before.tables)
         if state.distance and not weight:
             fading = self._fading(stepper, state.distance.fine, fine)
             after = _measured((fine, coarse), state.distance.tables * fading)._replace(work=state.work + work)

@@ -64,19 +64,23 @@ class InnerWidth:
             edges += [80.0, 160.0]
         return {0: Segment(fmpq(0), fmpq(1), (*(-z for z in reversed(edges)), 0.0, *edges), stretched=True)}
 
-    @property
-    def evaluations(self) -> int:
-        return len(self._rule(1)[0]) * (1 + len(self.inner.breaks) + len(self.inner.peaks))
+    def evaluations(self, power: float) -> int:
+        return len(self._rule(power)[0]) * (1 + len(self.inner.breaks) + len(self.inner.peaks))
 
     def _rule(self, power: float) -> tuple[Array, Array, Array]:
         """Nodes (log τ, log(1 - τ)) and log weights: Gauss for a polynomial, and otherwise tanh-sinh."""
         degree, spread = self.inner.degree, self.inner.spread
-        if degree is None or degree > _MOST_DEGREE or power % 1:
+        if degree is None or degree > _MOST_DEGREE or (power % 1 and (power < 1 or not self.inner.breaks)):
             return tanh_sinh(self.order, spread)
         exact = degree // 2 + 2 + math.ceil(power / 2)  # For τ^power times the polynomial.
         margin = math.ceil(self.order / (8 * spread)) if degree > 8 else 0  # A high degree can be sharp.
-        x, weights = gauss(exact + margin)
-        return np.log((1 + x) / 2), np.log((1 - x) / 2), np.log(weights / 2)
+        if not power % 1:
+            x, weights = gauss(exact + margin)
+            return np.log((1 + x) / 2), np.log((1 - x) / 2), np.log(weights / 2)
+        # With τ = s², n nodes miss τ^power by n^(-4·power - 4), which is less than breaks cost anyway.
+        x, weights = gauss(2 * exact + margin + self.order // 8)
+        s = (1 + x) / 2
+        return 2 * np.log(s), np.log1p(-s * s), np.log(weights * s)
 
     def _splits(self, log_c: Array, log_u: Array, log_rest: Array) -> list[Array]:
         """The τ at which an end, a = r·(1 - τ) or b = r + c·(1 - u)·τ, meets each mark."""

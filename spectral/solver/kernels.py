@@ -50,7 +50,9 @@ class TabulatedWidth:
     log_span: float = 0.0
     """The piece's width is c times this span."""
 
-    evaluations = 1  # How many values of a density one value of ``factor`` takes.
+    def evaluations(self, power: float) -> int:
+        """How many values of a density one value of ``factor`` takes."""
+        return 1
 
     @cached
     def segments(self) -> Mapping[int, Segment]:
@@ -245,7 +247,7 @@ def add_first_piece(
             continue
         rows, lows, highs = overlap.intervals(f)
         for block, linear, count in _blocks(highs - lows, overlap.stretched, order, thin):
-            budget.spend(_NODE_WORK * len(block) * count * f.evaluations)
+            budget.spend(_NODE_WORK * len(block) * count * f.evaluations(power))
             row, which = rows[block], overlap.which[rows[block]]
             if isinstance(f, TabulatedWidth) and not overlap.stretched:
                 weights, z, in_width = overlap.plainly(row, lows[block], highs[block], count)

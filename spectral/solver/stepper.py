@@ -259,7 +259,7 @@ class Stepper:
             panels = sum(s.panels for s in mesh) + _PANELS_AFTER_A_CROWD
         return self.resolution._replace(tolerance=tolerance, panels=panels)
 
-    def work(self, before: Panels, after: Panels, weighted: bool = False) -> float:
+    def work(self, before: Panels, after: Panels, weight: float = 0) -> float:
         """What a step between these tables costs, counted from their meshes alone.
 
         On a mesh that stays, rows are used again. A step with a weight also pays for its witness.
@@ -267,14 +267,14 @@ class Stepper:
         nodes, segments = after.coefficients.size, len(before.segments)
         breaks = len(before.coefficients) // 2 if before.crowded else segments
         work = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * breaks + _FIXED_NODE_WORK * nodes)
-        if weighted:
+        if weight:
             work += _WITNESS_WORK * len(self._widths) * segments
         if before.segments != after.segments:
             for f, _, _ in self._widths:
                 covered = sum(real(s.high - s.low) for s in f.segments.values())
                 intervals = covered * len(before.coefficients) + sum(s.panels for s in f.segments.values())
                 work += _OVERLAP_WORK * segments * len(f.segments)
-                work += _INTERVAL_WORK * nodes * intervals * f.evaluations
+                work += _INTERVAL_WORK * nodes * intervals * f.evaluations(1 + weight)
         return work
 
     @memo
