@@ -13,9 +13,14 @@ POSITION_BITS = 1200
 
 
 def fraction(x: sympy.Expr) -> fmpq:
-    """A rational number as it is, and any other constant to ``POSITION_BITS``."""
+    """A rational number as it is, and any other constant to ``POSITION_BITS``.
+
+    A position is rounded from the nearer end of [0, 1], so that x and 1 - x stay mirror images.
+    """
     if not x.is_Rational:
-        x = sympy.Rational(estimate(x, POSITION_BITS * 3 // 10).value)  # A bit is 0.3 digits.
+        digits = POSITION_BITS * 3 // 10  # A bit is 0.3 digits.
+        near = sympy.Rational(estimate(x, digits).value)
+        x = 1 - sympy.Rational(estimate(1 - x, digits).value) if 1 < 2 * near < 2 else near
     return fmpq(x.p, x.q)
 
 

@@ -42,3 +42,11 @@ def test_none_is_no_number(x):
 def test_a_complex_point_is_refused():
     with pytest.raises(SpectralError, match="expected a number"):
         as_law("beta(2,3)").sf([0.5 + 1j])
+
+
+@pytest.mark.parametrize("power", [-0.25, 0.5])
+@pytest.mark.parametrize(("text", "place"), [("1/pi", 1 / math.pi), ("sqrt(2)/2", 0.5**0.5)])
+def test_the_upper_tail_of_a_density_that_is_singular_at_an_irrational_point(text, place, power):
+    law, gap = as_law(f"density(abs(u-{text})^({power}), normalize=true)"), 2.0**-30
+    mass = (place ** (power + 1) + (1 - place) ** (power + 1)) / (power + 1)
+    assert law.sf([1 - gap]) == pytest.approx([gap * (1 - place) ** power / mass], rel=1e-8, abs=0)
