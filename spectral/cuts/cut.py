@@ -195,8 +195,11 @@ class Cut(Parametric):
         """No piece is wider."""
         return max(real(piece.width) for piece in self.fixed_pieces) if self.atomic else 1.0
 
-    def chance_wider(self, widths: Array) -> Array:
-        """For each width, a bound on the chance of a wider piece. A small one keeps its digits."""
+    def chance_wider(self, widths: Array, side: int = 0) -> Array:
+        """For each width, a bound on the chance of a wider piece: any, or the one at the end on a ``side``.
+
+        A small one keeps its digits.
+        """
         return np.where(widths < self.widest, 1.0, 0.0)
 
     @property

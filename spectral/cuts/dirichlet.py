@@ -115,6 +115,9 @@ class Dirichlet(Cut):
         terms = (x * Beta(shape, self.total - shape).power_moment(p) for shape, x in self.offsets(i).items())
         return sympy.Add(*terms) / integrals.rising(self.total + p, i)
 
+    def chance_wider(self, widths: Array, side: int = 0) -> Array:
+        return self.end_law(side).survival(widths) if side else super().chance_wider(widths)
+
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         return self.end_law(side).power_moment(p)
 

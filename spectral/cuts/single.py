@@ -14,7 +14,7 @@ from spectral.arithmetic.constants import power
 from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import degree_bound, expression, uncentred
 from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces, quadrature
@@ -48,9 +48,12 @@ class CutsFromLaw(Cut):
         low, high = self.law.parts.support
         return max(high, 1 - low)
 
-    def chance_wider(self, widths: Array) -> Array:
-        """A piece wider than w ≥ 1/2 covers [1 - w, w], so no cut lies there."""
-        return (self.law.survival(widths) + self.law.cumulative(1 - widths)).clip(max=1) ** self.cut_count
+    def chance_wider(self, widths: Array, side: int = 0) -> Array:
+        """No cut lies in a piece wider than w. It covers [1 - w, w] for w ≥ 1/2, and at 0 all of (0, w]."""
+        at_0, at_1 = (real(self.law.parts.atoms.get(end, ZERO)) for end in (ZERO, ONE))
+        below = at_0 if side > 0 else self.law.cumulative(1 - widths)
+        above = at_1 if side < 0 else self.law.survival(widths)
+        return np.minimum(below + above, 1) ** self.cut_count
 
     @property
     def smoothing(self) -> bool:

@@ -71,6 +71,11 @@ def walk_of(root: Root) -> Walk | None:
     )
 
 
+def side_of(walk: Walk | None) -> int:
+    """1 for the walk of a root at 0, -1 for that of a root at 1, and otherwise 0."""
+    return int(walk is _AT_ENDS[ZERO]) - int(walk is _AT_ENDS[ONE])
+
+
 def lattice_masses(step: Kept, h: float, size: int) -> tuple[Array, Array]:
     """At the multiples of h: the masses from the density, and those from the atoms."""
     spread, lumps = np.zeros(size), np.zeros(size + 1)

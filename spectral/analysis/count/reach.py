@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectral.analysis.count.lattice import Kept, Walk, uniform_step
+from spectral.analysis.count.lattice import Kept, Walk, side_of, uniform_step
 from spectral.arithmetic.balls import ball
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached, memo
@@ -110,7 +110,8 @@ class Reach:
 
     @cached
     def _chances_beyond(self) -> Array:
-        return self.cut.chance_wider(np.exp(-self.start * _BEYOND[:-1])).clip(max=self.defect)
+        widths = np.exp(-self.start * _BEYOND[:-1])
+        return self.cut.chance_wider(widths, side_of(self.walk)).clip(max=self.defect)
 
     def missed(self, sigma: float) -> float:
         """A bound on what the tables miss of E[ℓ^σ]: their defect, and the widths above the cut-off w*.

@@ -202,3 +202,18 @@ def test_a_tolerance_next_to_1():
     count = B("uniform").iterations(tol)
     assert count.sf(0) == 1 and count.isf(1e-30) == 4
     assert covers(count.sf(3), poisson_above(3, -2 * sympy.log(tol)), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "tol", "steps"),
+    [
+        # One step keeps 1e-3 with the chance 0.28, and two must keep 0.03 each, which is 30 deviations.
+        slow("truncnorm(1/1000,1/1000)", 0, 1e-3, 2),
+        ("uniform(0.9999,1)", 1, 1e-6, 2),  # Two steps keep under 1e-8.
+        # With E = 1000·ℓ nearly exponential, P(E_1 ⋯ E_n ≥ y) is about exp(-n·y^(1/n)): e^-30 and e^-127.
+        slow("beta(1000,1)", 1, 1e-6, 4),
+        slow("dirichlet(1,500,500)", 0, 1e-6, 4),
+    ],
+)
+def test_a_root_at_an_end_never_keeps_the_wide_piece_at_the_other(cut, root, tol, steps):
+    assert B(cut, root).iterations(tol).isf(1e-30) == steps
