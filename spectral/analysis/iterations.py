@@ -1,6 +1,8 @@
 """The law of the number of steps that shrink the bracket below a tolerance, as users ask for it."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, overload
 
 import numpy as np
@@ -19,7 +21,7 @@ from spectral.cache import cached
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
 from spectral.display import brief
 from spectral.docstrings import documented
-from spectral.errors import SpectralError
+from spectral.errors import SpectralError, warn
 from spectral.laws.families import Uniform
 from spectral.laws.roots import Root, Roots
 from spectral.reading.arguments import as_count, as_number
@@ -29,6 +31,24 @@ _TIE = 0.01
 """A chance that holds q within its error decides a quantile by its value, if it has two digits."""
 _NO_DIGIT = 0.4
 """With such an error, no other q would help."""
+_SLACK = 0.02
+"""A quantile that is known to within this share of its steps is still worth having."""
+_FEW_RISKS = 1e4
+"""With an error of more, the next steps are undecided too, and each takes all the methods to show it."""
+
+
+class _Undecided(Exception):
+    """Holds an n, and a P(N > n) whose error holds the risk."""
+
+
+def _doubt(n: int, chance: Estimate, risk: sympy.Expr) -> str:
+    if chance.error > _NO_DIGIT:
+        return f"no method gives a digit of the chance of more than {n:,} steps"
+    what, shown, level = ("more than", chance, risk) if 2 * risk < 1 else ("at most", 1 - chance, 1 - risk)
+    return (
+        f"the chance of {what} {n:,} steps is known only as {shown}, which does not tell on which side of "
+        f"{sympy.N(level, 3)} it lies"
+    )
 
 
 class _Discarded:
@@ -152,29 +172,33 @@ class Iterations(Cost):
         return self._count.tail(_as_steps(n))
 
     def _steps_at(self, risk: sympy.Expr) -> int:
-        """The least n with P(N > n) ≤ risk."""
+        """The least n with P(N > n) ≤ risk. If errors hide it among a few steps, the last, with a warning."""
 
         def reached(n: int) -> bool:
             chance = self._count.tail(n, risk)
             if not isinstance(chance, Estimate):
                 return compare(chance, risk) != 1
-            if abs(chance.value - risk) > chance.error:
-                return bool(chance.value < risk)
-            if chance.error > _NO_DIGIT:
-                raise SpectralError(
-                    f"no method gives a digit of the chance of more than {n} steps; use a larger tolerance"
-                )
-            if chance.error > _TIE * min(risk, 1 - risk):
-                what, shown, level = (
-                    ("more than", chance, risk) if 2 * risk < 1 else ("at most", 1 - chance, 1 - risk)
-                )
-                raise SpectralError(
-                    f"the chance of {what} {n} steps is known only as {shown}, which does not tell on "
-                    f"which side of {sympy.N(level, 3)} it lies; q is too close to 0 or 1 for these laws"
-                )
+            if chance.error >= max(abs(chance.value - risk), _TIE * min(risk, 1 - risk)) and chance.error:
+                raise _Undecided(n, chance)
             return bool(chance.value <= risk)
 
-        return first_true(reached, -1, "that share of runs is not done", self._count.steps_near(risk))
+        try:
+            return first_true(reached, -1, "that share of runs is not done", self._count.steps_near(risk))
+        except _Undecided as undecided:
+            n, chance = undecided.args
+        hopeful = chance.error < min(_FEW_RISKS * risk, _NO_DIGIT)
+        for slack in sorted({1, math.ceil(_SLACK * n)}) if hopeful else ():
+            with suppress(_Undecided):
+                if reached(n + slack) and not reached(n - slack):
+                    warn(
+                        f"{_doubt(n, chance, risk)}. The answer lies between {n - slack + 1:,} and "
+                        f"{n + slack:,}, and you get the latter"
+                    )
+                    return int(n + slack)
+        way_out = "use a larger tolerance" if chance.error > _NO_DIGIT else "use a q further from 0 and 1"
+        if bound := self._count.steps_that_suffice(risk):
+            way_out += f". By Markov's inequality, {bound:,} steps suffice for any root"
+        raise SpectralError(f"{_doubt(n, chance, risk)}; {way_out}")
 
     def _quantile(self, q: NumberLike | ArrayLike, risk_of: Callable[[Any], Any]) -> int | np.ndarray:
         if np.asarray(q).ndim:
@@ -215,7 +239,8 @@ class Iterations(Cost):
         Returns
         -------
         int or array of ints
-            The least n with P(N > n) ≤ q.
+            The least n with P(N > n) ≤ q. Where the errors of the chances hide it among a few steps, you
+            get the last of those, which suffices, and a warning.
 
         Examples
         --------

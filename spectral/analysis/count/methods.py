@@ -16,7 +16,7 @@ from spectral.analysis.count.boxed import ENOUGH, Boxed, scale_of
 from spectral.analysis.count.crowding import crowding
 from spectral.analysis.count.fixed import FixedRuns, Method, by_width
 from spectral.analysis.count.lattice import walk_of
-from spectral.analysis.count.reach import reach_of
+from spectral.analysis.count.reach import reach_of, steps_for_any_root
 from spectral.analysis.count.shares import Shares
 from spectral.analysis.count.tail import Tail
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate, total
@@ -281,6 +281,11 @@ class Count:
                 yield from absolute
 
         return as_chance(first_good(attempts(), partial(at_the_floor, _GOOD_TAIL), needed=risk is not None))
+
+    def steps_that_suffice(self, risk: sympy.Expr) -> int | None:
+        """An upper bound on the least n with P(N > n) ≤ risk, which is proved but ignores the root."""
+        known = self._shrinks and risk != 0
+        return steps_for_any_root(self.cuts, self._barrier, real(sympy.log(risk))) if known else None
 
     def steps_near(self, risk: sympy.Expr) -> int | None:
         """A guess at the n with P(N > n) = risk in a far tail: from Markov's bound, then along secants."""

@@ -16,6 +16,7 @@ from spectral.cache import cached, memo
 from spectral.calculus.mesh import log
 from spectral.calculus.panels import Panels
 from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutSequence
 from spectral.densities.numeric import steppers
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
@@ -30,6 +31,8 @@ _SEARCH = np.append(0, np.geomspace(1e-18, 700, 200))
 """Values of log(1/w), up to the range of a float."""
 _ORDERS = [2**j for j in range(12)]
 """Of the eigenvalues that are asked for, if they need no integrals. Each takes under a second."""
+_BY_INTEGRALS = 6
+"""So many of those, where each needs an integral."""
 _BEYOND = 1 - np.append(0, np.geomspace(1e-5, 1, 100))
 """Values of y over the cut-off's, crowded next to it, where most of what is cut off lies."""
 _BODY, _EDGE = 1e-4, 1e-12
@@ -58,6 +61,17 @@ def _log_eigenvalue(cut: Cut, k: int) -> float:
     except SpectralError:
         return 0.0
     return float(ball(value).upper().log())
+
+
+def steps_for_any_root(cuts: CutSequence, barrier: float, log_risk: float) -> int | None:
+    """An n with P(N > n) ≤ risk, by P(L_n ≥ tol) ≤ E Σ (length/tol)^(k+1) = Π λ_k / tol^(k+1).
+
+    The sum is over all brackets after n steps, of which the root keeps one.
+    """
+    orders = _ORDERS if all(cut.quick_moments for cut in cuts.cycle) else _ORDERS[:_BY_INTEGRALS]
+    falls = {k: -sum(_log_eigenvalue(cut, k) for cut in cuts.cycle) for k in orders}
+    cycles = [((k + 1) * barrier - log_risk) / fall for k, fall in falls.items() if fall > 0]
+    return cuts.after_cycles(math.ceil(min(cycles))) if cycles else None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """Far tails of the count, against closed forms and independently computed values."""
 
 import math
+import re
+import warnings
 
 import mpmath
 import numpy as np
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import R, covers, slow
 
-from spectral import Bisection, Estimate, SpectralError, budget
+from spectral import Bisection, Estimate, SpectralError, SpectralWarning, budget
 from spectral.analysis.count.methods import Count
 
 B = Bisection
@@ -170,8 +172,11 @@ def test_a_risk_is_a_chance(q):
 
 
 @pytest.mark.slow
-def test_a_tail_that_is_not_resolved_is_refused(little_work):
-    with pytest.raises(SpectralError, match="does not tell"):
+def test_a_tail_that_is_not_resolved_is_not_taken_for_decided(little_work):
+    with (
+        pytest.raises((SpectralError, SpectralWarning), match="does not tell"),
+        warnings.catch_warnings(action="error"),
+    ):
         B("truncnorm(1/3,1/1000)", "1/2").iterations(1e-4).isf(6e-30)
 
 
@@ -217,3 +222,29 @@ def test_a_tolerance_next_to_1():
 )
 def test_a_root_at_an_end_never_keeps_the_wide_piece_at_the_other(cut, root, tol, steps):
     assert B(cut, root).iterations(tol).isf(1e-30) == steps
+
+
+def blurred_by(share, monkeypatch):
+    """Every chance gets this relative error."""
+    tail = Count.tail
+
+    def blurred(self, n, risk=None):
+        value = float(tail(self, n))
+        return Estimate(value, share * value)
+
+    monkeypatch.setattr(Count, "tail", blurred)
+
+
+def test_a_risk_within_the_error_of_a_chance_gets_steps_that_suffice_and_a_warning(monkeypatch):
+    blurred_by(0.1, monkeypatch)
+    risk = 0.95 * poisson_above(40, 2 * sympy.log(100))
+    with pytest.warns(SpectralWarning, match="between 40 and 41"):
+        assert B("uniform").iterations(0.01).isf(risk) == 41
+
+
+def test_a_refused_risk_names_steps_that_suffice_for_every_root(monkeypatch):
+    truth = max(B("uniform", root).iterations(0.01).isf(1e-30) for root in ("uniform", "1/2"))
+    blurred_by(1e6, monkeypatch)
+    with pytest.raises(SpectralError, match="steps suffice for any root") as refusal:
+        B("uniform").iterations(0.01).isf(1e-30)
+    assert truth <= int(re.search(r"(\d+) steps suffice", str(refusal.value))[1]) <= 1.2 * truth
