@@ -75,13 +75,13 @@ def _refusals() -> Iterator[None]:
         raise typer.Exit(2) from None
 
 
-def _write(out: Output, kind: Format, full: bool = False) -> None:
+def _write(out: Output, kind: Format, full: bool = False, digits: bool = False) -> None:
     """A CSV file has no place for notes, so they go to standard error."""
     if kind is Format.csv:
         for note in out.notes:
             tell(f"spectral: note: {note}")
     try:
-        print(out.render(kind, full), flush=True)
+        print(out.render(kind, full, digits), flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python would fail again at exit.
         if not isinstance(error, BrokenPipeError):  # A reader such as head may stop early.
@@ -114,7 +114,8 @@ def _register(job: Callable[..., Output], example: str) -> None:
             shared = Shared(**{name: given.pop(name) for name in common})
             with progress.shown(lambda: (job.__name__, 0)):  # Its calls may each be short.
                 out = job(shared, **given)
-            _write(out, shared.kind, shared.full)  # First, so that a picture that fails loses nothing.
+            # First, so that a picture that fails loses nothing.
+            _write(out, shared.kind, shared.full, digits=given.get("digits") is not None)
             if shared.plot is not None:
                 with progress.shown(lambda: ("drawing", 0)):
                     _draw(out.panels, shared.plot)

@@ -238,7 +238,7 @@ def plan(
         typer.Option("--one-law", help="Use one cut law at every step. It needs --tol and a uniform root."),
     ] = False,
 ) -> Output:
-    """The best cuts that can be found for a root and a number of steps.
+    """The best cuts found for a root and a number of steps.
 
     The aim is the least mean length E[L_N] of the bracket, or with --tol the greatest chance of being done.
     Each cut is a relative position in the bracket. No strategy can beat the bound.

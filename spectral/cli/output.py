@@ -75,11 +75,11 @@ class Output:
             self.data.setdefault("notes", []).append(self.notes[-1])
             return None
 
-    def render(self, kind: Format, full: bool = False) -> str:
+    def render(self, kind: Format, full: bool = False, digits: bool = False) -> str:
         if kind is Format.json:
             return json.dumps(_plain(self.data), indent=2, allow_nan=False)
         if kind is Format.text:
-            return Screen(width_of(sys.stdout), full).text(self.blocks)
+            return Screen(width_of(sys.stdout), full, digits).text(self.blocks)
         if kind is Format.latex:
             return to_latex(self.blocks)
         for table in (self.table, *self.blocks):

@@ -12,6 +12,7 @@ from unicodedata import east_asian_width
 import sympy
 
 from spectral import display
+from spectral.arithmetic.estimate import Estimate
 from spectral.cli.phrases import Block, Lines, Math
 from spectral.display import Table
 
@@ -24,6 +25,8 @@ _MARGIN = 12
 _GAP = "  "
 _JOINTS = re.compile(r"(?<=[^*]\*)(?!\*)|(?<=\)/)|(?<=\d/)(?=\D)|(?<=\D,)")
 """Where a formula without spaces may break."""
+_LONG_DECIMAL = re.compile(r"(\d+\.\d{18,}(?:e[-+]?\d+)?)(?: ± \S+\d)?")
+"""One with more digits than a float. An estimate shows only those that its error supports."""
 _SHORTENED = (
     "Long formulas and numbers are shortened here. --full gives all of them, and so does --format json."
 )
@@ -80,14 +83,16 @@ def _outline(value: sympy.Basic, text: str, long: Sequence[sympy.Rational]) -> s
 
 
 class Screen:
-    """With ``full``, nothing is shortened."""
+    """With ``full`` nothing is shortened, and with ``digits`` no decimal is."""
 
-    def __init__(self, width: int | None, full: bool) -> None:
-        self._width, self._full, self._shortened = width, full, False
+    def __init__(self, width: int | None, full: bool, digits: bool) -> None:
+        self._width, self._full, self._digits, self._shortened = width, full, digits, False
         self._longest = width - _MARGIN if width else _READABLE
 
     def _short(self, value: Any, text: str) -> str:
-        """Decimals are left whole, since their digits were asked for."""
+        if isinstance(value, sympy.Basic | Estimate) and not (self._full or self._digits):
+            text, count = _LONG_DECIMAL.subn(lambda x: str(display.ten_digits(sympy.Float(x[1]))), text)
+            self._shortened |= count > 0
         if self._full or not isinstance(value, sympy.Basic) or value.is_Float or len(text) <= self._longest:
             return text
         numbers = value.coeffs() if isinstance(value, sympy.Poly) else [value]
@@ -100,7 +105,7 @@ class Screen:
 
     def _columns(self, columns: Sequence[Sequence[str]], room: int) -> str:
         """The widest columns give way first, and their cells take several lines."""
-        widths, least = [max(map(len, x)) for x in columns], [_least_width(x, room) for x in columns]
+        widths, least = [max(map(len, x)) for x in columns], _least_widths(columns, room)
         for _ in range(sum(widths) + len(_GAP) * (len(widths) - 1) - room):
             if loose := [j for j, width in enumerate(widths) if width > least[j]]:
                 widths[max(loose, key=widths.__getitem__)] -= 1
@@ -115,7 +120,7 @@ class Screen:
         first, *others = zip(*rows, strict=True)
         groups = [[first]]
         for column in others:
-            needed = sum(_least_width(x, self._width) + len(_GAP) for x in (*groups[-1], column))
+            needed = sum(x + len(_GAP) for x in _least_widths([*groups[-1], column], self._width))
             if len(groups[-1]) > 1 and needed - len(_GAP) > self._width:
                 groups.append([first])
             groups[-1].append(column)
@@ -136,8 +141,11 @@ class Screen:
         return "\n\n".join([*parts, self._block(_SHORTENED)] if self._shortened else parts)
 
 
-def _least_width(column: Sequence[str], room: int) -> int:
-    """A short cell stays on one line, and a long one gets at least a third of the room."""
-    third = room // 3
-    units = (len(unit.rstrip()) for cell in column for unit in _units(cell, third))
-    return max(min(max(map(len, column)), third), *units)
+def _least_widths(columns: Sequence[Sequence[str]], room: int) -> list[int]:
+    """A short cell stays on one line. A long one gets at least a third of the room, and a label a quarter."""
+
+    def least(column: Sequence[str], share: int) -> int:
+        units = (len(unit.rstrip()) for cell in column for unit in _units(cell, share))
+        return max(min(max(map(len, column)), share), *units)
+
+    return [least(columns[0], room // 4), *(least(x, room // 3) for x in columns[1:])]

@@ -14,7 +14,9 @@ from typer.testing import CliRunner
 
 from spectral import Bisection, SpectralError, TransferOperator, as_law
 from spectral.cli.app import app
+from spectral.cli.screen import Screen
 from spectral.display import brief, escape_latex
+from spectral.montecarlo.report import Report, Row
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -130,3 +132,19 @@ def test_the_laws_of_costs_equal_their_copies():
         assert {law} == {copy.deepcopy(law), pickle.loads(pickle.dumps(law))}
     assert run.iterations(0.1) != run.iterations(0.2)
     assert run.total_length() != Bisection("beta(2,2)").total_length()
+
+
+@pytest.mark.parametrize("command", ["spectrum --degree 2", "project --root 3x^2"])
+def test_thirty_digits_that_nobody_asked_for_are_rounded(command):
+    command += " --cut truncnorm(0.3,0.1)"
+    short = shown(command, 80)
+    assert "0.5993787025 " in short and "1.360150653*u" in short and "--full" in short
+    assert max(map(len, numbers(short))) <= len("0.0123456789") + 1
+    for more in ("--full", "--digits 25"):
+        assert "0.59937870253355278676878" in shown(f"{command} {more}", 80)
+
+
+def test_a_label_gives_way_before_a_verdict_leaves_its_row():
+    row = Row("P(1.37e-06 < r ≤ 0.00137)", 0, 2.80508e-05, -0.0179925, 6.16286e-10, 0.00147422, False)
+    lines = Screen(80, full=False, digits=False).text([Report([row], 10, []).table()]).splitlines()
+    assert lines[1].endswith("0.00147422  FAIL") and max(map(len, lines)) <= 80
