@@ -1,12 +1,14 @@
 """A long job shows its progress to a watcher, and to nobody else."""
 
+import inspect
 import io
 import sys
 import threading
 
 import pytest
 
-from spectral import Density, budget, progress
+import spectral
+from spectral import Density, budget, montecarlo, plots, progress
 
 PATIENCE = 30  # Seconds. Only a failing test waits for them.
 
@@ -92,3 +94,18 @@ def test_a_thread_gets_its_bar_whatever_another_has_started(terminal):
     ended.set()
     other.join()
     assert "later" in stream.getvalue()
+
+
+def _has_a_budget(call):
+    return call is not None and (
+        call.__code__.co_name == "budgeted_call" or _has_a_budget(getattr(call, "__wrapped__", None))
+    )
+
+
+def test_every_public_function_that_can_be_slow_opens_a_budget_and_with_it_a_bar():
+    public = [getattr(module, name) for module in (spectral, montecarlo, plots) for name in module.__all__]
+    methods = [spectral.Decay.steps_to, spectral.Expansion.as_expr, spectral.Expansion.table]
+    methods += [spectral.Expansion.eigenpolynomials.fget, spectral.Law.pdf_expr, spectral.Law.cdf_expr]
+    methods += [kind.__init__ for kind in (spectral.Discrete, spectral.Empirical, spectral.Mixture)]
+    calls = [*filter(inspect.isfunction, public), *methods]
+    assert [call.__qualname__ for call in calls if not _has_a_budget(call)] == []

@@ -12,7 +12,7 @@ import sympy
 from spectral import display, limits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
-from spectral.budget import track
+from spectral.budget import budgeted, track
 from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
 from spectral.densities.orbit import Orbit
@@ -114,10 +114,12 @@ class Expansion:
         return self.coefficients[m]
 
     @property
+    @budgeted
     def eigenpolynomials(self) -> list[sympy.Poly]:
-        """φ_m for the same m."""
+        """φ_m for each coefficient a_m, in the same order."""
         return self._eigenpolynomials()
 
+    @budgeted
     def as_expr(self, n: NumberLike = 0) -> sympy.Expr:
         """The sum as a formula.
 
@@ -137,9 +139,10 @@ class Expansion:
 
     @property
     def eigenvalues(self) -> list[Scalar]:
-        """λ_m for the same m."""
+        """λ_m for each coefficient a_m, in the same order."""
         return self._eigenvalues()
 
+    @budgeted
     def table(self) -> display.Table:
         """The expansion for printing.
 
@@ -268,6 +271,7 @@ class Decay:
             )
         return True  # A tie.
 
+    @budgeted
     def steps_to(self, tol: NumberLike | Estimate) -> int:
         """When a tolerance is reached, from the sequence itself and not from its asymptote.
 

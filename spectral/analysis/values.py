@@ -5,6 +5,7 @@ import sympy
 from flint import arb, fmpq_poly
 
 from spectral.arithmetic import balls, polynomials
+from spectral.budget import budgeted
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.density import in_u
@@ -12,6 +13,7 @@ from spectral.reading.arguments import as_array, as_expression
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
 
 
+@budgeted
 def evaluate(p: sympy.Poly | NumberLike, x: NumberLike | ArrayLike) -> float | Array:
     """The values of a polynomial, right to the last bit or so at any degree.
 

@@ -17,6 +17,7 @@ from spectral.arithmetic.estimate import Scalar, combine, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
+from spectral.budget import budgeted
 from spectral.cache import cached
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
@@ -95,6 +96,7 @@ class Discrete(Law):
 
     weights: dict[sympy.Expr, sympy.Expr]
 
+    @budgeted
     def __init__(
         self, weights: Mapping[_Position, NumberLike] | Iterable[tuple[_Position, NumberLike]]
     ) -> None:
@@ -126,6 +128,7 @@ class Empirical(Law):
     is_uniform = has_density = False
     _MOST_BITS = 4096  # Of the common denominator. Moment k has k times as many.
 
+    @budgeted
     def __init__(self, samples: Iterable[NumberLike]) -> None:
         values: Any = np.asarray(samples) if hasattr(samples, "__array__") else samples
         if getattr(values, "dtype", None) == np.float64 and values.ndim == 1:
@@ -248,6 +251,7 @@ class Mixture(Law):
 
     weights: dict[Law, sympy.Expr]
 
+    @budgeted
     def __init__(
         self, weights: Mapping[_Component, NumberLike] | Iterable[tuple[_Component, NumberLike]]
     ) -> None:

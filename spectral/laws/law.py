@@ -234,6 +234,7 @@ class Law(Parametric):
         count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
         return self.draw(count, as_generator(rng))[0].reshape(shape)
 
+    @budgeted
     def pdf_expr(self) -> sympy.Expr:
         """The density on [0, 1], as an expression in ``u``.
 
@@ -246,6 +247,7 @@ class Law(Parametric):
             raise SpectralError(f"the density of {self} has no closed form; use pdf for its values")
         return pieces.piecewise(self._density_pieces())
 
+    @budgeted
     def cdf_expr(self) -> sympy.Expr:
         """The CDF on [0, 1], as an expression in ``u``.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from spectral.analysis.plans.plan import Plan
 from spectral.arithmetic.numbers import real
+from spectral.budget import budgeted
 from spectral.cuts.steps import sequence_of
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
@@ -21,6 +22,7 @@ def _require(plan: Plan) -> None:
 
 
 @documented
+@budgeted
 def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     """Where the first steps may cut, over the root's density. Each later step is drawn lower.
 
@@ -50,6 +52,7 @@ def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
 
 
 @documented
+@budgeted
 def plan_value(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     """A plan's value, between the midpoint's and the bound.
 

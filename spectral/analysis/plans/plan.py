@@ -191,6 +191,7 @@ def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = Non
     return asked.plan(plain, [] if bound == 0 else others, bound)
 
 
+@budgeted
 def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
     """The one cut law, used at every step, that best meets a deadline for a uniform root.
 
