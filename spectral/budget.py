@@ -31,6 +31,8 @@ _PATIENCE = 4
 """A call that has no result after so many times as much is refused."""
 _WITH_DIGITS = 4
 """Asking for digits multiplies every allowance by this."""
+BRIEF = QUICK / 50
+"""For a search that is one of many, and that something else makes up for if it fails."""
 MOVE = 5e-6
 """The work of moving one fraction through one piece of a cut."""
 _LARGE_BLOCK = 3 * 2**20
@@ -86,6 +88,18 @@ def spend(work: float) -> None:
         budget.spent += work
         if budget.spent > _PATIENCE * allowance(CALL) + budget.granted:
             raise SpectralError(f"this takes more work than one call may; {budget.way_out}")
+
+
+def count(work: float, share: float = QUICK) -> int:
+    """How many items of this ``work`` a share holds, whatever has been spent."""
+    return round(allowance(share) / work)
+
+
+def turns(work: float, share: float = QUICK) -> Iterator[int]:
+    """Those of a loop whose length depends on the laws. Each spends its ``work``, until the share is gone."""
+    for turn in range(count(work, share)):
+        spend(work)
+        yield turn
 
 
 def track(items: Iterable[T], label: str, total: int) -> Iterator[T]:

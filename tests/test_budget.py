@@ -15,6 +15,7 @@ from spectral import (
     SpectralError,
     TransferOperator,
     as_law,
+    best_cut,
     budget,
     montecarlo,
     u,
@@ -145,3 +146,20 @@ def test_a_spent_budget_ends_the_attempts_only_once_there_are_digits():
 
     assert best_of(Estimate(8, 0.01)).error > 1e-3
     assert best_of(Estimate(8, 6)).error < 1e-5
+
+
+def test_the_turns_of_a_loop_are_paid_for_and_end_with_their_share():
+    turns = budget.budgeted(lambda: (len([*budget.turns(budget.QUICK / 8)]), budget.spent()))
+    assert turns() == (8, budget.QUICK)
+
+
+def test_the_search_for_a_plan_is_counted():
+    assert budget.budgeted(lambda: best_cut(4, "1/20") and budget.spent())() > 0.01
+
+
+def test_the_search_for_the_zeros_of_a_formula_ends_with_the_budget(little):
+    text = "density(abs(exp(u) - 2 + sin({}u)/3), normalize=true)"
+    assert len(as_law(text.format(17)).parts.pieces) == 2
+    little(1e-3)
+    with pytest.raises(SpectralError, match=r"cannot find exactly|more work"):
+        as_law(text.format(18))

@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 import sympy
 from flint import arb, fmpq
 
+from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import sign, simplifies_to_zero
@@ -21,8 +22,8 @@ from spectral.symbols import u
 
 _BITS = 192
 """Leaves a hundred bits inside the thinnest cell."""
-_MOST_CELLS = 6000
-"""About a second. Each halving towards a point takes two or three."""
+_CELL_WORK = 1 / 6000
+"""Of proving a sign on a cell. Each halving towards a point takes two or three."""
 _SPLIT = fmpq(33, 67)
 """Off centre, so that no cell ends on a round number, where a zero is likely."""
 _SLIVER = fmpq(1, 2**64)
@@ -35,8 +36,8 @@ _GUESSED = fmpq(1, 2**24)
 """A cell this thin with no decision holds a multiple zero, which may be at a simple number."""
 _MOST_DENOMINATOR = 1000  # Such fractions lie so far apart that a cell that thin holds at most one.
 _MOST_MULTIPLICITY = 6  # Each costs a further derivative, and their formulas grow quickly.
-_MOST_BISECTIONS = 400
-"""Of the search for a negative value."""
+_BISECTION_WORK = 5e-5
+"""In the search for a negative value."""
 _END_OCTAVES = 40  # Halvings towards each end. Floats still tell 1 - 2^-40 well from 1.
 
 
@@ -151,7 +152,7 @@ class _Cells:
 def _crossings(cells: _Cells, sliver: fmpq) -> Iterator[sympy.Expr | None]:
     """The zeros that are not known, by splitting cells until f is monotone on each. None if that fails."""
     waiting, f = [(cells.low, cells.high)], cells.piece.expr
-    for _ in range(_MOST_CELLS):
+    for _ in budget.turns(_CELL_WORK):
         if not waiting:
             return
         a, b = waiting.pop()
@@ -201,7 +202,7 @@ def negative_point(piece: Piece) -> float | None:
         yield from (real(spot.position) for spot in peaks(piece))
         yield from (low + length * t for j in range(1, _END_OCTAVES) for t in (2.0**-j, 1 - 2.0**-j))
         cells = [(low + length / 1024, length * 1022 / 1024)]  # Clear of the ends, which may be singular.
-        for _ in range(_MOST_BISECTIONS):
+        for _ in budget.turns(_BISECTION_WORK, budget.BRIEF):
             for start, width in cells:
                 enclosure = enclose(arb(start + width / 2, width / 2))
                 if not enclosure >= 0:

@@ -27,8 +27,8 @@ from spectral.solver.stepper import Stepper
 from spectral.symbols import Array
 
 _MOST_AVERAGED = 60  # Steps. Each raises the order of a rough point, or moves it without end.
-_MOST_SOLVED = 80
-"""Panels. A dense solve on more would take seconds."""
+_SOLVE_WORK = 2e-6
+"""Of the dense solves, over the cube of the panels."""
 _SLOW_DEGREE = 32
 """Of the series, for a cut whose every moment is an integral."""
 _SOLVE_NOISE = 1e-13
@@ -61,7 +61,7 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
             break
     if any(spot.width < NARROW for spot in table.spots):
         raise Unable("the derivative of the density stays too sharp for a series")
-    return table, noise, not inside(rough) and len(table.coefficients) <= _MOST_SOLVED
+    return table, noise, not inside(rough) and len(table.coefficients) ** 3 <= budget.count(_SOLVE_WORK)
 
 
 def _left_eigenvector(stepper: Stepper, table: Panels, m: int) -> Array:

@@ -53,8 +53,8 @@ _POOR = 1e-3
 """A coefficient with a larger relative error is worth more than quick work."""
 _FEW_ATOMS = 500
 """One more step would take the atoms past what the solver follows."""
-_MOST_OVERLAPS = 1000
-"""Pieces of the root times those of the cut. With more, each step takes over three seconds."""
+_OVERLAP_WORK = 3e-3
+"""Of a step, for each pair of a piece of the root and one of the cut."""
 _UNSEEN = 2e-3
 """A width that no Legendre polynomial of the series resolves."""
 _SLOW_MIXING = 0.97
@@ -281,7 +281,7 @@ class NumericOrbit(Walk[Solution]):
         series, layout = legendre.share(cut, self.root, m, rivals), cut.layout(COARSE)
         overlaps = len(self.root.parts.pieces) * sum(len(x.table.segments) for x in layout.open)
         # Steps under inner pieces with breaks are slow, and keep only four digits.
-        slow = overlaps > _MOST_OVERLAPS or (layout.inner and layout.inner.breaks)
+        slow = overlaps > budget.count(_OVERLAP_WORK, budget.STAGE) or (layout.inner and layout.inner.breaks)
         if series.error <= _GOOD * abs(series.value) or slow:
             return series
         # A cut that mixes slowly needs hundreds of steps, but only a longer series.

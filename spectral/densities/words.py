@@ -1,6 +1,5 @@
 """Any root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -26,8 +25,8 @@ Brackets = tuple[Array, Array, Array]
 
 _FLOAT_MOVES, _FORMULA_MOVES, _QUADRATURE_MOVES = 0.05, 100, 3000
 """What one bracket's mass costs, in moves of a fraction."""
-_MOST_TERMS = 20_000
-"""One value of a longer polynomial takes seconds."""
+_PLAIN_TERMS = 1000
+"""One value of a longer polynomial costs more than that of a formula, by the cube of its length."""
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""
 
@@ -56,9 +55,9 @@ class ExactWords(Walk[list[FixedPiece]]):
 
     @cached
     def _bracket_moves(self) -> float:
+        if (terms := len(self.root.polynomial or ())) > _PLAIN_TERMS:
+            return _FORMULA_MOVES * (terms / _PLAIN_TERMS) ** 3
         parts = self.root.parts
-        if len(self.root.polynomial or ()) > _MOST_TERMS:
-            return math.inf
         return _FORMULA_MOVES if not parts.pieces or closed_cdf(parts) else _QUADRATURE_MOVES
 
     def work(self, state: list[FixedPiece], pieces: int) -> float:

@@ -13,7 +13,8 @@ from numpy.polynomial import chebyshev
 
 from spectral.errors import SpectralError
 
-MOST_BREAKS, _MOST_PANELS = 100, 20_000  # A break takes about 70 panels, so more means noise.
+MOST_BREAKS = 100
+_MOST_PANELS = 200 * MOST_BREAKS  # A break takes about 70 panels, so more means noise.
 _ORDER = 12  # Low, since each node is a call of the user's function.
 _NODES = (1 - np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)) / 2
 """They include both ends, so that no jump lies between two panels."""

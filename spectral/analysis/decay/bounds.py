@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpz
 
+from spectral import budget
 from spectral.arithmetic.estimate import Estimate, Scalar, total
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
 from spectral.cache import memo
@@ -25,8 +26,8 @@ from spectral.laws.parts import Parts
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import ONE, ZERO, u
 
-_MOST_VISITED, _MOST_STEPS = 5000, 300
-"""An orbit of atoms that has neither closed nor met a cut by then is left undecided."""
+_VISIT_WORK, _STEP_WORK = 2e-4, 1 / 300
+"""Of an atom, and of a step, whose fractions grow. An orbit that outlasts the work is left undecided."""
 _PEAK_MARGIN = 1e-4
 """Sixteen times a table's nodes miss the top of a peak by less than this."""
 _NORM_MARGIN = 1e-9
@@ -127,12 +128,13 @@ def _reaches_an_end(cuts: CutSequence, parts: Parts) -> Stuck | None:
     apart = all(c.is_Rational for c in cuts.cut_atoms)
     atoms = {fraction(x): fraction(p) for x, p in parts.atoms.items() if not (apart and x.is_irrational)}
     seen = set[tuple[int, fmpq]]()
-    for at in map(cuts.place, range(1, len(cuts.listed) + _MOST_STEPS)):
+    for at in map(cuts.place, range(1, len(cuts.listed) + budget.count(_STEP_WORK))):
         atoms = {x: p for x, p in atoms.items() if (at, x) not in seen and may_meet(cuts, x)}
         if not atoms:
             return None
-        if len(seen) > _MOST_VISITED:
+        if len(seen) > budget.count(_VISIT_WORK):
             break
+        budget.spend(len(atoms) * _VISIT_WORK)
         seen |= {(at, x) for x in atoms}
         atoms = move_atoms(atoms, pieces[at])
         if met := atoms.get(fmpq(1)):

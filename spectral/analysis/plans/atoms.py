@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 import sympy
 
+from spectral import budget
 from spectral.analysis.plans import search
 from spectral.analysis.plans.search import Aim
 from spectral.cache import cached
@@ -21,8 +22,8 @@ from spectral.symbols import ONE, Array
 
 _SHAPES = ((1, False), (1, True), (2, False), (2, True), (3, False))
 """The number of free atoms, and whether the midpoint is one more."""
-_MOST_OUTCOMES = 5000
-"""A shape with more is not tried, since its value could not be confirmed exactly."""
+_OUTCOME_WORK = 6e-4
+"""Of confirming a value exactly. A shape with too many outcomes for that is not tried."""
 _LOSS = 1e-6
 """Relative: what is given up for fewer atoms, and again for shorter decimals."""
 _SCANNED = 2000
@@ -85,7 +86,7 @@ def candidates(steps: int, log_tol: float) -> Iterator[Law]:
     """Laws of ever more atoms, each better than those before. A search starts near the best single atom."""
     least, point = math.inf, 0.0
     for shape in (Shape(steps, *pair) for pair in _SHAPES):
-        if math.comb(steps + shape.widths - 1, steps) > _MOST_OUTCOMES:
+        if math.comb(steps + shape.widths - 1, steps) > budget.count(_OUTCOME_WORK, budget.STAGE):
             return
         aim = Aim(shape.outcomes, log_tol, _REACH - log_tol)
         shares = shape.free + shape.midpoint - 1
