@@ -26,6 +26,7 @@ _QUOTED_CELL = re.compile(r'(?<![^\r\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\r\n,;\t|])
 """It may have several lines."""
 SAMPLE = 2000
 """The guesses look at this many rows, so that their cost does not grow with the file."""
+_IF_COUNTS = ". If another holds their counts, name it with --weights (weights= in Python)"
 
 
 def without_comments(lines: list[str], headings: Sequence[Choice]) -> list[str]:
@@ -211,7 +212,10 @@ def locate_headed(
 
 def _check_distinct(values: int, weights: int | None) -> None:
     if values == weights:
-        raise SpectralError(f"column {values + 1} cannot hold both the values and their weights")
+        raise SpectralError(
+            f"column {values + 1} cannot hold both the values and their weights; give each a column, with "
+            "one sample to a row"
+        )
 
 
 def ask_to_choose(problem: str, names: Sequence[str | int], option: str) -> SpectralError:
@@ -221,7 +225,8 @@ def ask_to_choose(problem: str, names: Sequence[str | int], option: str) -> Spec
 
 def _no_column(wanted: Choice, option: str, header: list[str], candidates: Sequence[int]) -> SpectralError:
     problem = "it has several columns of numbers" if wanted is None else f"it has no column {excerpt(wanted)}"
-    return ask_to_choose(problem, [cell_at(header, j) or j + 1 for j in candidates], option)
+    refusal = ask_to_choose(problem, [cell_at(header, j) or j + 1 for j in candidates], option)
+    return SpectralError(f"{refusal}{_IF_COUNTS}") if wanted is None else refusal
 
 
 def _choose(rows: list[Row], column: Choice, option: str, taken: int | None = None) -> tuple[int, int]:

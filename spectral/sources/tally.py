@@ -151,6 +151,15 @@ def _left_out(skipped: int, summaries: list[int]) -> str:
     return words
 
 
+def _for_text(cell: str, at: Columns, below_values: bool) -> str:
+    """What to do about words where a value should be."""
+    if not below_values:
+        return _IF_A_HEADING if at.guessed else ""
+    if SUMMARY.match(cell):
+        return f", and looks like a summary; remove that {at.unit}"
+    return f"; if that {at.unit} is a note, remove it"
+
+
 def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> Empirical:
     counts: Counter[Ratio] = Counter()
     values, weights, marks, summaries, skipped = [], [], set[str](), list[int](), 0
@@ -165,10 +174,8 @@ def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> 
             counts[value := _share(cell, at.percent)] += 1
             last = cell, line
         except SpectralError as error:
-            heading = (
-                _IF_A_HEADING if at.guessed and not counts and str(error).endswith("not a number") else ""
-            )
-            raise SpectralError(f"{at.unit} {line}: {error}{heading}") from None
+            advice = _for_text(cell, at, bool(counts)) if str(error).endswith("not a number") else ""
+            raise SpectralError(f"{at.unit} {line}: {error}{advice}") from None
         if at.weights is not None:
             values.append(value)
             weights.append((line, weight))

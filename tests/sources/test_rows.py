@@ -186,3 +186,22 @@ def test_data_frames():
     assert as_law(pandas.Series([0, 1])).size == 2
     with pytest.raises(SpectralError, match="several columns"):
         as_law(frame)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "advice"),
+    [
+        ("pivot,count\n0.2,3\n0.5,4\n", {}, "counts, name it with --weights"),
+        (
+            "pivot,count\n0.2,3\n0.5,4\nTotal,7\n",
+            {"weights": "count"},
+            "line 4.* looks like a summary; remove",
+        ),
+        ("pivot,count\n0.2,3\n0.5,4\nSource: lab book\n", {"weights": "count"}, "line 4.* a note, remove it"),
+        ("pivot,0.2,0.5\ncount,3,4\n", {"column": "pivot", "weights": "count"}, "one sample to a row"),
+    ],
+)
+def test_a_refusal_of_a_table_with_counts_names_the_way_out(tmp_path, text, options, advice):
+    (path := tmp_path / "pivots.csv").write_text(text)
+    with pytest.raises(SpectralError, match=advice):
+        as_law(path, **options)
