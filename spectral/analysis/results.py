@@ -69,7 +69,8 @@ def on_cycles(cuts: CutSequence) -> str:
 def show(x: Scalar) -> str:
     """A number inside a sentence."""
     if not isinstance(x, Estimate):
-        return display.brief(x)
+        looks_negative = isinstance(x, sympy.Mul) and x.is_number and x.could_extract_minus_sign()
+        return display.brief(sympy.expand_mul(x) if looks_negative else x)
     return x.decimal(10) if x.error < abs(x.value) / 100 else f"({x!r})"
 
 

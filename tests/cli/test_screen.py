@@ -148,3 +148,8 @@ def test_a_label_gives_way_before_a_verdict_leaves_its_row():
     row = Row("P(1.37e-06 < r ≤ 0.00137)", 0, 2.80508e-05, -0.0179925, 6.16286e-10, 0.00147422, False)
     lines = Screen(80, full=False, digits=False).text([Report([row], 10, []).table()]).splitlines()
     assert lines[1].endswith("0.00147422  FAIL") and max(map(len, lines)) <= 80
+
+
+def test_a_positive_rate_has_no_minus_in_front():
+    law = TransferOperator("triangular(1/4)").decay("beta(1/4,3)")
+    assert "(128/135 - 16*sqrt(2)/135)^n" in str(law)
