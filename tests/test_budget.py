@@ -29,8 +29,8 @@ SHARP = "truncnorm(1/3,1/1000)"
 @pytest.fixture
 def little(monkeypatch):
     def shrink(factor):
-        for name in ("QUICK", "STAGE", "CALL"):
-            monkeypatch.setattr(budget, name, getattr(budget, name) * factor)
+        allowance = budget.allowance
+        monkeypatch.setattr(budget, "allowance", lambda share: allowance(share) * factor)
 
     return shrink
 
@@ -161,5 +161,5 @@ def test_the_search_for_the_zeros_of_a_formula_ends_with_the_budget(little):
     text = "density(abs(exp(u) - 2 + sin({}u)/3), normalize=true)"
     assert len(as_law(text.format(17)).parts.pieces) == 2
     little(1e-3)
-    with pytest.raises(SpectralError, match=r"cannot find exactly|more work"):
+    with pytest.raises(SpectralError, match="cannot find exactly"):
         as_law(text.format(18))
