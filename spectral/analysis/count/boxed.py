@@ -46,8 +46,8 @@ _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
 _PLACING = 0.25
 """In deviations, times the size. A cell places a jump only within its width, and fixed cuts keep it."""
-_COARSEST = 1.3
-"""The first three levels converge least regularly, and can miss by a fifth more than they show."""
+_COARSEST = 2
+"""The first three levels converge least regularly, and can miss by 1.4 times what they show."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
 _DEEP_STEP = 5
@@ -184,7 +184,7 @@ class Boxed:
                 np.maximum(ending, np.roll(ending, -1)),
             )
             value = float(weights @ going)
-            gap *= _COARSEST if runs[0].size == _FIRST_SIZE else 1
+            gap *= _COARSEST if runs[0].size < 2 * _FIRST_SIZE else 1
             return Approximation(
                 value,
                 value + float(gap),

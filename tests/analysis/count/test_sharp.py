@@ -170,3 +170,10 @@ def test_a_fixed_root_under_hundreds_of_atoms():
     assert covers(
         B(pair.cut.text, pair.root.text).iterations(1.03e-6).mean(), Estimate(28.168, 0.004), USEFUL
     )
+
+
+@pytest.mark.slow
+def test_the_coarsest_boxes_own_up_to_a_peak_that_all_three_miss():
+    cut, root = "mixture(beta(3,2.001):1/2, beta(2,3):1/2)", "density(1/(1+(100u-50)^2), normalize=true)"
+    count = B(cut, root).iterations("0.00103")._count
+    assert covers(Boxed(count._boxes.search, goal=math.inf).moment(1), count._shares.moment(1), USEFUL)
