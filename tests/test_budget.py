@@ -163,3 +163,10 @@ def test_the_search_for_the_zeros_of_a_formula_ends_with_the_budget(little):
     little(1e-3)
     with pytest.raises(SpectralError, match="cannot find exactly"):
         as_law(text.format(18))
+
+
+def test_radicals_of_long_fractions_count_for_their_length():
+    """SymPy tries to factor each, which took minutes before the count gave up."""
+    count = Bisection("1e-6", "density(abs(u-1/4)^(-1/4), normalize=true)").iterations(0.1)._count
+    runs = count._runs(rounded=False)
+    assert not runs.reaches(math.inf) and len(runs.alive) < 80

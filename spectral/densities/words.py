@@ -18,7 +18,7 @@ from spectral.densities.orbit import Problem, Walk
 from spectral.errors import TooManyAtoms
 from spectral.laws.cdf import closed_cdf
 from spectral.laws.law import Law
-from spectral.symbols import ONE, ZERO, Array
+from spectral.symbols import ONE, ZERO, Array, u
 
 Brackets = tuple[Array, Array, Array]
 """The start, the length and the weight of each."""
@@ -27,6 +27,8 @@ _FLOAT_MOVES, _FORMULA_MOVES, _QUADRATURE_MOVES = 0.05, 100, 3000
 """What one bracket's mass costs, in moves of a fraction."""
 _PLAIN_TERMS = 1000
 """One value of a longer polynomial costs more than that of a formula, by the cube of its length."""
+_RADICAL_BITS = 100
+"""SymPy factors a fraction to take its root, which from this size on costs more than the formula."""
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""
 
@@ -60,8 +62,15 @@ class ExactWords(Walk[list[FixedPiece]]):
         parts = self.root.parts
         return _FORMULA_MOVES if not parts.pieces or closed_cdf(parts) else _QUADRATURE_MOVES
 
+    @cached
+    def _has_radicals(self) -> bool:
+        powers = (x for piece in self.root.parts.pieces for x in piece.expr.atoms(sympy.Pow))
+        return any(x.has(u) and x.exp.is_Rational and not x.exp.is_Integer for x in powers)
+
     def work(self, state: list[FixedPiece], pieces: int) -> float:
-        return budget.MOVE * pieces * len(state) * self._bracket_moves
+        bits = max((x.width.q.bit_length() for x in state if x.width.is_Rational), default=0)
+        factoring = (1 + bits / _RADICAL_BITS) ** 2 if self._has_radicals else 1
+        return budget.MOVE * pieces * len(state) * self._bracket_moves * factoring
 
 
 class WordOrbit(Walk[Brackets]):
