@@ -248,3 +248,13 @@ def test_a_refused_risk_names_steps_that_suffice_for_every_root(monkeypatch):
     with pytest.raises(SpectralError, match="steps suffice for any root") as refusal:
         B("uniform").iterations(0.01).isf(1e-30)
     assert truth <= int(re.search(r"(\d+) steps suffice", str(refusal.value))[1]) <= 1.2 * truth
+
+
+@pytest.mark.parametrize(
+    ("a", "root", "digits", "n"),
+    [(3, "1e-100", 5, 100), slow(7, "1e-30", 5, 178), slow(5, "1e-12", 3, 115), slow(3, "1e-20", 5, 60)],
+)
+def test_two_meshes_that_agree_by_chance_do_not_set_the_error(a, root, digits, n):
+    """So near to 0 the root acts as one at 0, but it is still held on a mesh."""
+    chance = B(f"beta({a},1)", root).iterations(R(1, 10**digits)).sf(n)
+    assert covers(chance, poisson_above(n, a * digits * sympy.log(10)), 1e-5)
