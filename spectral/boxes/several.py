@@ -20,6 +20,8 @@ from spectral.symbols import Array
 
 _MOST_CUTS = 6
 """With more, most boxes would hold two cuts."""
+SLOWER = 3
+"""A gap between levels counts so often. The boxes of each cut grow only as the root of the size."""
 _FINER = 4
 """A share has so many times the boxes of the cut that it leads to."""
 

@@ -12,6 +12,7 @@ import numpy as np
 from spectral import budget
 from spectral.arithmetic.approximation import Approximation, irregular_gap
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.boxes import several
 from spectral.boxes.ahead import Ahead
 from spectral.boxes.balance import differing
 from spectral.boxes.laws import SLICES, SLICING, unsliced
@@ -116,6 +117,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
     values, misses = list[float](), list[float]()
 
     work, exact = 0.0, _held_exactly(cuts)
+    slower = several.SLOWER if any(map(several.is_taken, cuts.distinct)) else 1
     for size in _SIZES:
         if len(values) >= 3 and not budget.affords(_GROWTH * work, budget.CALL / 2):
             break
@@ -127,7 +129,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
         misses.append((ahead.mean(order) / float(uniform) - 1) * (rest / value if exact else 1))
         if len(values) < 3:
             continue
-        gap, miss = irregular_gap(values), misses[-1]
+        gap, miss = slower * irregular_gap(values), misses[-1]
         if long and _regular(values) and _regular(misses):
             value, miss = _corrected(values, misses), 0
             gap = max(

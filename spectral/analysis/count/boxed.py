@@ -11,6 +11,7 @@ import numpy as np
 from spectral import budget
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
+from spectral.boxes import several
 from spectral.boxes.balance import balanced, breadth
 from spectral.boxes.laws import FAR_TAIL, TAIL_SLICING
 from spectral.boxes.outlook import Outlook
@@ -184,7 +185,8 @@ class Boxed:
                 np.maximum(ending, np.roll(ending, -1)),
             )
             value = float(weights @ going)
-            gap *= _COARSEST if runs[0].size < 2 * _FIRST_SIZE else 1
+            coarsest = _COARSEST if runs[0].size < 2 * _FIRST_SIZE else 1
+            gap *= several.SLOWER if self.search.has_several_cuts else coarsest
             return Approximation(
                 value,
                 value + float(gap),

@@ -177,3 +177,12 @@ def test_the_coarsest_boxes_own_up_to_a_peak_that_all_three_miss():
     cut, root = "mixture(beta(3,2.001):1/2, beta(2,3):1/2)", "density(1/(1+(100u-50)^2), normalize=true)"
     count = B(cut, root).iterations("0.00103")._count
     assert covers(Boxed(count._boxes.search, goal=math.inf).moment(1), count._shares.moment(1), USEFUL)
+
+
+@pytest.mark.slow
+def test_the_error_under_several_cuts_allows_for_their_slow_convergence():
+    """The truths are from 15 and 20 million runs, within three standard errors."""
+    jumping = "multisection(3, mixture(uniform(0,1/3):2/3, uniform(1/3,1):1/3))"
+    assert covers(B(jumping, "1/3").iterations(1e-3).var(), Estimate(3.5709, 0.004), 0.05)
+    schedule = "schedule(0.9, dirichlet(1/2,2,1/2), beta(300,100), repeat=2)"
+    assert covers(B(schedule, 0.999).iterations(1e-3).mean(), Estimate(5.7692, 0.0009), 0.01)
