@@ -35,6 +35,8 @@ _SOLVED = 1e-4
 """The fixed point's relative residual, over what the period leaks in."""
 _PRODUCTS = 40
 """With each matrix, in a usual solve."""
+_ENTRY_WORK, _GRID_WORK = 7e-10, 1e-8
+"""In one product: of an entry of a matrix, and of a point of the grid for one state."""
 _RESTART, _RESTARTS = 40, 10
 
 
@@ -77,7 +79,7 @@ class Mellin:
             np.empty((count, states, states), complex),
         )
         for first in range(0, count, _BATCH):
-            budget.spend(_BATCH * self.transform.work(_PRODUCTS))
+            budget.spend(_BATCH * self.transform.work(0))
             stack[first : first + _BATCH] = build(self.weights[first : first + _BATCH])[0]
         return stack
 
@@ -130,6 +132,7 @@ class Mellin:
 
         def defect(flat: Array) -> Array:
             """The map is linear over the reals only, so a state is flattened to floats."""
+            budget.spend(_ENTRY_WORK * self.entries + _GRID_WORK * self.size * len(self.start))
             state = np.ascontiguousarray(flat).view(complex).reshape(shape)
             return np.ascontiguousarray(state - before(self.cuts.cycle, state, 0)).view(float).ravel()
 
