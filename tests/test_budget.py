@@ -170,3 +170,10 @@ def test_radicals_of_long_fractions_count_for_their_length():
     count = Bisection("1e-6", "density(abs(u-1/4)^(-1/4), normalize=true)").iterations(0.1)._count
     runs = count._runs(rounded=False)
     assert not runs.reaches(math.inf) and len(runs.alive) < 80
+
+
+def test_a_moment_of_the_total_length_is_found_once():
+    run = Bisection("beta(1/2,2)", 0.31)
+    mean = budget.budgeted(lambda: (run.total_length().mean(), budget.spent()))
+    (first, work), (second, more) = mean(), mean()
+    assert first == second and work > 0 == more

@@ -262,6 +262,11 @@ class Bisection(Forgetful):
         >>> cost.mean(), cost.var()
         (5/2, 5/12)
         """
+        return self._total
+
+    @cached
+    def _total(self) -> TotalLength:
+        """One for all questions, which then share its moments."""
         return TotalLength(self._orbit)
 
     def iterations(self, tol: NumberLike) -> Iterations:
