@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import NARROW, REACH, inside
 from spectral.cuts.cut import Cut
 from spectral.cuts.cycle import in_a_row
-from spectral.densities import averaging, backwards, duals, legendre
+from spectral.densities import averaging, backwards, duals, legendre, totals
 from spectral.densities.iterates import Origin, Tabulated
 from spectral.densities.legs import Leg
 from spectral.densities.orbit import Unable, Walk
@@ -181,20 +182,30 @@ class NumericOrbit(Walk[Solution]):
     def mass(self, state: Solution) -> Scalar:
         return LENGTH_RANGE.within(_mass(state).estimate(), 0, math.inf)
 
-    def moment(self, legs: Sequence[Leg]) -> Scalar:
-        """A root at an end keeps the piece there. Its share can be far too small for a table to show."""
+    @cached
+    def ends(self) -> dict[int, sympy.Expr]:
+        """The root's mass by side, if it is all at the ends. It then keeps the piece there at every step."""
         atoms = self.root.parts.atoms
-        symbolic = any(leg.symbolic for leg in legs)
-        if symbolic or atoms.get(ZERO, 0) + atoms.get(ONE, 0) != 1:
+        masses = {side: atoms[end] for end, side in ((ZERO, 1), (ONE, -1)) if end in atoms}
+        return masses if sum(masses.values()) == 1 else {}
+
+    def moment(self, legs: Sequence[Leg]) -> Scalar:
+        """The share of the piece at an end can be far too small for a table to show."""
+        if not self.ends or any(leg.symbolic for leg in legs):
             return super().moment(legs)
         weighted = [leg for leg in legs if leg.weight != 0]
 
-        def at(end: sympy.Expr) -> Scalar:
-            side = 1 if end == 0 else -1
+        def at(side: int) -> Scalar:
             factors = (estimate(in_a_row(cuts).end_moment(side, s)) ** n for cuts, s, n in weighted)
-            return product([atoms[end], *factors])
+            return product([self.ends[side], *factors])
 
-        return estimate(total(map(at, atoms)))
+        return estimate(total(map(at, self.ends)))
+
+    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
+        if not self.ends:
+            return super().total_moment(order, uniform)
+        at = partial(totals.at_an_end, self.cuts, order=order, digits=self.digits)
+        return total(product([mass, at(side)]) for side, mass in self.ends.items())
 
     def states(self, n: int) -> Pair:
         return self.state(n).pair

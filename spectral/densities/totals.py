@@ -9,12 +9,16 @@ for j = 1..k. It starts from Z_k = g alone. A step adds L to S and shrinks L, so
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from functools import cache
+from typing import Any, Generic, TypeVar, cast
 
 import sympy
 
+from spectral.arithmetic.balls import DEFAULT_DIGITS
+from spectral.arithmetic.estimate import Scalar, estimate, product, total
 from spectral.cuts.cut import Cut
-from spectral.symbols import ONE
+from spectral.cuts.steps import CutSequence
+from spectral.symbols import ONE, ZERO
 
 S = TypeVar("S")
 
@@ -22,6 +26,26 @@ S = TypeVar("S")
 def moment_bounds(longest: Any, order: int) -> list[Any]:
     """If E[T | r] ≤ longest for all r, then E[T^j | r] ≤ j!·longest^j (Khas'minskii's lemma)."""
     return [math.factorial(j) * longest**j for j in range(order + 1)]
+
+
+def at_an_end(cuts: CutSequence, side: int, order: int, digits: int | None) -> Scalar:
+    """For a root that stays at one end, the steps are independent: E[T^j] = Σ_i C(j, i)·E[ℓ^i]·E[T′^i]."""
+
+    @cache
+    def factor(cut: Cut, i: int) -> Scalar:
+        return estimate(cut.end_moment(side, ONE * i), DEFAULT_DIGITS + (digits or 0)) if i else ONE
+
+    def before(steps: Sequence[Cut], moments: list[Any]) -> list[Any]:
+        for cut in reversed(steps):
+            terms = [factor(cut, i) * moment for i, moment in enumerate(moments)]
+            moments = [total(math.comb(j, i) * terms[i] for i in range(j + 1)) for j in range(len(terms))]
+        return moments
+
+    moments: list[Any] = [ONE]
+    for j in range(1, order + 1):  # A cycle leaves them as they are.
+        kept = product(factor(cut, j) for cut in cuts.cycle)
+        moments.append(before(cuts.cycle, [*moments, ZERO])[j] / (1 - kept))
+    return cast(Scalar, before(cuts.lead, moments)[order])
 
 
 @dataclass(frozen=True)
