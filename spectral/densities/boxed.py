@@ -109,9 +109,13 @@ def _held_exactly(cuts: CutSequence) -> bool:
     return all(cut.atomic and len(cut.cut_atoms) <= _LEAST_SIZE for cut in cuts.distinct)
 
 
+def takes_order(cuts: CutSequence, root: Law, order: int) -> bool:
+    return order <= _MOST_ORDER and takes(cuts.distinct, root)
+
+
 def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal: float = _GOAL) -> Estimate:
     """``uniform`` is the moment for a uniform root under the cycle. It shows what all sizes miss alike."""
-    if order > _MOST_ORDER or not takes(cuts.distinct, root):
+    if not takes_order(cuts, root, order):
         raise Unable("boxes do not take these laws")
     detail, long = order * _detail(cuts, root), float(uniform) > _LONG**order
     values, misses = list[float](), list[float]()

@@ -44,10 +44,17 @@ _USABLE, _WITH_DIGITS = 3e-4, 1e-6
 """The relative error of a moment for which no other method is tried. With ``digits`` it may be the second."""
 
 _LONG_RUN, _LONG_FOR_A_PEAK = 1000, 30
-"""From this mean total length on, the solver's steps would take minutes. A sharp root makes each dearer."""
+"""From the first mean total length on, steps give no digit. For a sharp root they are dear sooner."""
 
 _forms = Memory(most=12)
 """The forms that were used last, by their problem. Calls on the same laws then share their steps."""
+
+
+def _first(forms: Sequence[Orbit], question: Callable[[Orbit], T]) -> T:
+    for form in forms[:-1]:
+        with suppress(Unable):
+            return question(form)
+    return question(forms[-1])
 
 
 class Chain(Problem):
@@ -97,10 +104,7 @@ class Chain(Problem):
         return [*sorted(self.forms[:-1], key=lambda form: form.slow), self.forms[-1]]
 
     def _ask(self, question: Callable[[Orbit], T]) -> T:
-        for form in self._in_turn[:-1]:
-            with suppress(Unable):
-                return question(form)
-        return question(self.forms[-1])
+        return _first(self._in_turn, question)
 
     @property
     def _last_resort(self) -> SeriesOrbit:
@@ -174,22 +178,37 @@ class Chain(Problem):
         def uniform(j: int) -> Scalar:
             return Chain(self.cuts.without(len(self.cuts.lead)), Uniform()).total_moment(j)
 
-        attempts: list[Callable[[], Scalar]] = [
-            lambda: self._ask(lambda form: form.total_moment(order, uniform))
-        ]
-        if isinstance(self.forms[-1], NumericOrbit):
+        def of(forms: Sequence[Orbit]) -> Scalar:
+            return _first(forms, lambda form: form.total_moment(order, uniform))
+
+        def on_boxes() -> Scalar:
+            return boxed.total_moment(self.cuts, self.root, order, uniform(order))
+
+        def attempts() -> Iterator[Callable[[], Scalar]]:
+            walks = [form for form in self._in_turn if isinstance(form, Walk)]
+            if others := [form for form in self._in_turn if form not in walks]:
+                yield partial(of, others)
+            if not walks:
+                return
+            if self.solver.ends:
+                yield partial(of, [self.solver])
+            if getattr(mean := uniform(1), "free_symbols", None):
+                yield partial(of, walks)  # They refuse, and say why.
+                return
+            length = float(mean)
+            sharp = not self.root.parts.has_density or peaks.spots(self.root.parts.pieces)
+            first = length > (_LONG_FOR_A_PEAK if sharp and len(walks) == 1 else _LONG_RUN)
+            if first:
+                yield on_boxes
+            if length < _LONG_RUN or not boxed.takes_order(self.cuts, self.root, order):
+                yield partial(of, walks)
             if self.cuts.atomic:
-                attempts.append(partial(enclosure.total_moment, self.cuts, self.root, order))
-            attempts.append(lambda: self._last_resort.total_moment(order, uniform))
-            smooth = self.root.parts.has_density and not peaks.spots(self.root.parts.pieces)
-            crawls = self.best is self.forms[-1] and float(uniform(1)) > (
-                _LONG_RUN if smooth else _LONG_FOR_A_PEAK
-            )
-            attempts.insert(
-                0 if crawls else len(attempts),
-                lambda: boxed.total_moment(self.cuts, self.root, order, uniform(order)),
-            )
-        return rounded(first_good(attempts, self._usable), self.digits)
+                yield partial(enclosure.total_moment, self.cuts, self.root, order)
+            yield lambda: self._last_resort.total_moment(order, uniform)
+            if not first:
+                yield on_boxes
+
+        return rounded(first_good(attempts(), self._usable), self.digits)
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))

@@ -10,6 +10,7 @@ from support import R, a, covers, cuts, forced, is_zero, n, polynomial_roots, sl
 from spectral import Bisection, SpectralError, TransferOperator, Uniform, u
 from spectral.densities import boxed
 from spectral.densities.chain import Chain
+from spectral.densities.orbit import Walk
 
 T, B = TransferOperator, Bisection
 
@@ -103,3 +104,31 @@ def test_a_cut_that_never_moves():
     assert T("point(0)").covariance("u", "u", 5) == R(1, 12)
     with pytest.raises(SpectralError, match="infinite"):
         B("point(0)").total_length()
+
+
+@pytest.mark.parametrize("shape", [R(1, 50), R(60), R(10**5)])
+def test_a_root_at_an_end_has_the_moments_of_dickmans_law(shape):
+    """Under the cut Beta(a, 1), T - 1 at 0 has the cumulants a/k."""
+    for cut, root in ((f"beta({shape},1)", 0), (f"beta(1,{shape})", 1)):
+        law = Bisection(cut, root).total_length()
+        assert covers(law.mean(), 1 + shape, 1e-15) and covers(law.var(), shape / 2, 1e-12)
+
+
+def test_roots_at_both_ends_under_a_schedule():
+    """The solver's sum over steps is the second method."""
+    run = Bisection("schedule(0.3, beta(1/2,2), truncnorm(0.4,0.2), repeat=2)", "discrete(0:1/4, 1:3/4)")
+    cuts, root = run._orbit.cuts, run._orbit.root
+    stepped = Walk.total_moment(Chain(cuts, root).solver, 3, Chain(cuts.without(1), Uniform()).total_moment)
+    assert covers(run.total_length().moment(3), stepped, 1e-12) and stepped.error < 1e-4 * stepped.value
+
+
+def test_the_solver_is_not_asked_for_a_run_of_thousands_of_steps(monkeypatch):
+    monkeypatch.setattr(Walk, "total_moment", None)
+    assert Bisection("beta(1/10000,1)", "uniform(0,1/2)").total_length().moment(2).error < 1e6
+
+
+@pytest.mark.parametrize("cut", ["beta(a,b)", "point(c)", "moments", "moments(1/2, 1/3)"])
+@pytest.mark.parametrize("root", [0, 0.3, "beta(1/2,2)"])
+def test_a_cut_without_numbers_needs_a_polynomial_root(cut, root):
+    with pytest.raises(SpectralError):
+        Bisection(cut, root).total_length().mean()
