@@ -174,41 +174,40 @@ class Chain(Problem):
         moment = first_good(attempts, self._usable)
         return moment if constant == 1 else moment * constant
 
+    def _uniform_total(self, order: int) -> Scalar:
+        return Chain(self.cuts.without(len(self.cuts.lead)), Uniform()).total_moment(order)
+
+    def _total_from(self, forms: Sequence[Orbit], order: int) -> Scalar:
+        return _first(forms, lambda form: form.total_moment(order, self._uniform_total))
+
+    def _total_on_boxes(self, order: int) -> Scalar:
+        return boxed.total_moment(self.cuts, self.root, order, self._uniform_total(order))
+
+    def _ways_to_a_total(self, order: int) -> Iterator[Callable[[int], Scalar]]:
+        """The forms that need no long walk. Then walks and boxes, by the length of a run."""
+        walks = [form for form in self._in_turn if isinstance(form, Walk)]
+        if others := [form for form in self._in_turn if not isinstance(form, Walk)]:
+            yield partial(self._total_from, others)
+        if not walks:
+            return
+        if self.solver.ends:
+            yield partial(self._total_from, [self.solver])
+        mean = self._uniform_total(1)
+        length = 0 if getattr(mean, "free_symbols", None) else float(mean)  # Walks refuse symbols.
+        sharp = not self.root.parts.has_density or peaks.spots(self.root.parts.pieces)
+        if boxes_first := length > (_LONG_FOR_A_PEAK if sharp and len(walks) == 1 else _LONG_RUN):
+            yield self._total_on_boxes
+        if length < _LONG_RUN or not boxed.takes_order(self.cuts, self.root, order):
+            yield partial(self._total_from, walks)
+        if self.cuts.atomic and length:
+            yield partial(enclosure.total_moment, self.cuts, self.root)
+        yield lambda k: self._last_resort.total_moment(k, self._uniform_total)
+        if length and not boxes_first:
+            yield self._total_on_boxes
+
     def total_moment(self, order: int) -> Scalar:
-        def uniform(j: int) -> Scalar:
-            return Chain(self.cuts.without(len(self.cuts.lead)), Uniform()).total_moment(j)
-
-        def of(forms: Sequence[Orbit]) -> Scalar:
-            return _first(forms, lambda form: form.total_moment(order, uniform))
-
-        def on_boxes() -> Scalar:
-            return boxed.total_moment(self.cuts, self.root, order, uniform(order))
-
-        def attempts() -> Iterator[Callable[[], Scalar]]:
-            walks = [form for form in self._in_turn if isinstance(form, Walk)]
-            if others := [form for form in self._in_turn if form not in walks]:
-                yield partial(of, others)
-            if not walks:
-                return
-            if self.solver.ends:
-                yield partial(of, [self.solver])
-            if getattr(mean := uniform(1), "free_symbols", None):
-                yield partial(of, walks)  # They refuse, and say why.
-                return
-            length = float(mean)
-            sharp = not self.root.parts.has_density or peaks.spots(self.root.parts.pieces)
-            first = length > (_LONG_FOR_A_PEAK if sharp and len(walks) == 1 else _LONG_RUN)
-            if first:
-                yield on_boxes
-            if length < _LONG_RUN or not boxed.takes_order(self.cuts, self.root, order):
-                yield partial(of, walks)
-            if self.cuts.atomic:
-                yield partial(enclosure.total_moment, self.cuts, self.root, order)
-            yield lambda: self._last_resort.total_moment(order, uniform)
-            if not first:
-                yield on_boxes
-
-        return rounded(first_good(attempts(), self._usable), self.digits)
+        attempts = (partial(way, order) for way in self._ways_to_a_total(order))
+        return rounded(first_good(attempts, self._usable), self.digits)
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask(lambda form: form.mean_excess(n))
