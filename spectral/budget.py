@@ -8,7 +8,9 @@ it refines a result. A loop whose length the user asked for is ``track``ed, and 
 """
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import wraps
@@ -39,6 +41,10 @@ _LARGE_BLOCK = 3 * 2**20
 """In floats. Once it has freed such a block, glibc keeps memory, and page faults no longer take a third."""
 
 
+class _Overdue(Exception):
+    """Not a refusal, so that no method takes it for one and goes on."""
+
+
 @dataclass
 class _Loop:
     label: str
@@ -54,7 +60,12 @@ class Budget:
     spent: float = 0
     granted: float = 0
     """For the steps that were asked for. It puts off a refusal, and buys no digit."""
+    ceiling: float = math.inf
+    """At which the present attempt is given up."""
     loops: list[_Loop] = field(default_factory=list)
+
+    def refusal(self) -> SpectralError:
+        return SpectralError(f"this takes more work than one call may; {self.way_out}")
 
     def state(self) -> tuple[str, float]:
         """What the bar shows: the outermost loop of known length, and else the work, which never fills it."""
@@ -86,8 +97,26 @@ def affords(work: float, share: float = STAGE, done: float = 0) -> bool:
 def spend(work: float) -> None:
     if budget := _current.get():
         budget.spent += work
+        if budget.spent > budget.ceiling:
+            raise _Overdue
         if budget.spent > _PATIENCE * allowance(CALL) + budget.granted:
-            raise SpectralError(f"this takes more work than one call may; {budget.way_out}")
+            raise budget.refusal()
+
+
+@contextmanager
+def capped(work: float) -> Iterator[None]:
+    """For an attempt that has a substitute. It is refused as soon as it has spent this ``work``."""
+    budget = _current.get() or Budget("")
+    outer = budget.ceiling
+    budget.ceiling = min(outer, budget.spent + work)
+    try:
+        yield
+    except _Overdue:
+        if budget.spent > outer:
+            raise
+        raise budget.refusal() from None
+    finally:
+        budget.ceiling = outer
 
 
 def count(work: float, share: float = QUICK) -> int:

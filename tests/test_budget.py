@@ -177,3 +177,36 @@ def test_a_moment_of_the_total_length_is_found_once():
     mean = budget.budgeted(lambda: (run.total_length().mean(), budget.spent()))
     (first, work), (second, more) = mean(), mean()
     assert first == second and work > 0 == more
+
+
+def test_an_attempt_that_could_only_add_digits_ends_with_the_budget():
+    def endless():
+        while True:
+            budget.spend(1)
+
+    @budget.budgeted
+    def work_after(first):
+        assert first_good([lambda: first, endless], lambda x: False) is first
+        return budget.spent()
+
+    assert work_after(Estimate(8, 0.01)) < 1.5 * budget.CALL < work_after(Estimate(8, 6))
+
+
+def test_a_cap_holds_within_a_wider_one_and_is_lifted_afterwards():
+    @budget.budgeted
+    def spend_under(outer, inner):
+        with pytest.raises(SpectralError), budget.capped(outer), budget.capped(inner):
+            for _ in range(9):
+                budget.spend(1)
+        budget.spend(10)
+        return budget.spent()
+
+    assert spend_under(2, 5) == spend_under(5, 2) == 13
+
+
+@pytest.mark.slow
+def test_dear_steps_leave_work_for_boxes():
+    """Both cuts are nearly 2/3, and a root below 1/2 keeps that much until it has moved past them."""
+    cut, root = "multisection(2, uniform(39997/60000,40003/60000))", "uniform(1/5,1/2)"
+    mean, fixed = (Bisection(x, root).total_length().mean() for x in (cut, "2/3"))
+    assert mean.error < 1e-2 and abs(mean.value - fixed.value) < 2e-3 + mean.error

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import sympy
 
+from spectral import budget
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Balls, field_for
@@ -45,6 +46,9 @@ _USABLE, _WITH_DIGITS = 3e-4, 1e-6
 
 _LONG_RUN, _LONG_FOR_A_PEAK = 1000, 30
 """From the first mean total length on, steps give no digit. For a sharp root they are dear sooner."""
+
+_WALK = budget.CALL * 2 / 3
+"""A walk plans for less, but its first steps can cost any amount. Boxes then get the rest of the work."""
 
 _forms = Memory(most=12)
 """The forms that were used last, by their problem. Calls on the same laws then share their steps."""
@@ -183,27 +187,37 @@ class Chain(Problem):
     def _total_on_boxes(self, order: int) -> Scalar:
         return boxed.total_moment(self.cuts, self.root, order, self._uniform_total(order))
 
+    def _with_boxes(self, walks: Sequence[Orbit], order: int) -> list[Callable[[int], Scalar]]:
+        """Walks give more digits, unless the run is long or its steps are dear."""
+        walk, mean = partial(self._total_from, walks), self._uniform_total(1)
+        if getattr(mean, "free_symbols", None):
+            return [walk]  # It refuses, and says why.
+        others: list[Callable[[int], Scalar]] = [
+            *([partial(enclosure.total_moment, self.cuts, self.root)] if self.cuts.atomic else []),
+            lambda k: self._last_resort.total_moment(k, self._uniform_total),
+        ]
+        if not boxed.takes_order(self.cuts, self.root, order):
+            return [walk, *others]
+        if float(mean) > _LONG_RUN:
+            return [self._total_on_boxes, *others]
+        sharp = not self.root.parts.has_density or peaks.spots(self.root.parts.pieces)
+        if sharp and len(walks) == 1 and float(mean) > _LONG_FOR_A_PEAK:
+            return [self._total_on_boxes, walk, *others]
+
+        def briefly(k: int) -> Scalar:
+            with budget.capped(budget.allowance(_WALK)):
+                return walk(k)
+
+        return [briefly, *others, self._total_on_boxes]
+
     def _ways_to_a_total(self, order: int) -> Iterator[Callable[[int], Scalar]]:
-        """The forms that need no long walk. Then walks and boxes, by the length of a run."""
         walks = [form for form in self._in_turn if isinstance(form, Walk)]
         if others := [form for form in self._in_turn if not isinstance(form, Walk)]:
             yield partial(self._total_from, others)
-        if not walks:
-            return
-        if self.solver.ends:
+        if walks and self.solver.ends:
             yield partial(self._total_from, [self.solver])
-        mean = self._uniform_total(1)
-        length = 0 if getattr(mean, "free_symbols", None) else float(mean)  # Walks refuse symbols.
-        sharp = not self.root.parts.has_density or peaks.spots(self.root.parts.pieces)
-        if boxes_first := length > (_LONG_FOR_A_PEAK if sharp and len(walks) == 1 else _LONG_RUN):
-            yield self._total_on_boxes
-        if length < _LONG_RUN or not boxed.takes_order(self.cuts, self.root, order):
-            yield partial(self._total_from, walks)
-        if self.cuts.atomic and length:
-            yield partial(enclosure.total_moment, self.cuts, self.root)
-        yield lambda k: self._last_resort.total_moment(k, self._uniform_total)
-        if length and not boxes_first:
-            yield self._total_on_boxes
+        if walks:
+            yield from self._with_boxes(walks, order)
 
     def total_moment(self, order: int) -> Scalar:
         attempts = (partial(way, order) for way in self._ways_to_a_total(order))

@@ -43,6 +43,8 @@ _HARDLY_SHRUNK = 0.1
 """Above this length the cuts may not have met the root yet, and the terms so far show no trend."""
 _TWO_DIGITS = 0.01
 """A result with a larger relative error is worth another method, whatever has been spent on it."""
+_OVERDRAWN = 1.25 * budget.CALL
+"""An attempt at more digits is given up here. It plans for less, but may misjudge its last refinement."""
 NEGLIGIBLE = 1e-15
 """A form that rounds may drop a state with less mass than this."""
 DISTANCE_DIGITS = 18
@@ -61,10 +63,11 @@ def first_good(
     If all refuse, one with a reason is raised. Where a good one is ``needed``, as for a decision, any other
     counts as none, so only a refusal for too much work ends the attempts.
     """
-    best, refusals = None, []
+    best, refusals, of_use = None, [], False
     for attempt in attempts:
         try:
-            result = attempt()
+            with budget.capped(budget.allowance(_OVERDRAWN) - budget.spent() if of_use else math.inf):
+                result = attempt()
         except SpectralError as refusal:
             refusals.append(refusal)
             continue
