@@ -250,6 +250,7 @@ class Mixture(Law):
     """
 
     weights: dict[Law, sympy.Expr]
+    _FEW = 8  # More components are mostly the bins of a histogram, of which a point needs only one.
 
     @budgeted
     def __init__(
@@ -313,6 +314,14 @@ class Mixture(Law):
 
     def cumulative(self, x: Array) -> Array:
         return np.asarray(self._mixed(lambda law: law.cumulative(x))).clip(0, 1)
+
+    def known_cdf(self) -> Callable[[Array], Array] | None:
+        """A narrow component knows its own, where the formula for the sum may have thousands of terms."""
+        if len(self.weights) > self._FEW:
+            return super().known_cdf()
+        terms = [(real(p), law.known_cdf()) for law, p in self.weights.items() if law.parts.pieces]
+        known = [(p, cdf) for p, cdf in terms if cdf]
+        return (lambda x: np.sum([p * cdf(x) for p, cdf in known], axis=0)) if known == terms else None
 
     def survival(self, x: Array) -> Array:
         return np.asarray(self._mixed(lambda law: law.survival(x))).clip(0, 1)

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from spectral import SpectralError, TransferOperator, as_law
+from spectral.laws.parts import Parts
 
 
 @pytest.mark.parametrize(
@@ -50,3 +51,9 @@ def test_the_upper_tail_of_a_density_that_is_singular_at_an_irrational_point(tex
     law, gap = as_law(f"density(abs(u-{text})^({power}), normalize=true)"), 2.0**-30
     mass = (place ** (power + 1) + (1 - place) ** (power + 1)) / (power + 1)
     assert law.sf([1 - gap]) == pytest.approx([gap * (1 - place) ** power / mass], rel=1e-8, abs=0)
+
+
+def test_a_mixture_takes_the_witness_for_its_table_from_its_components(monkeypatch):
+    monkeypatch.setattr(Parts, "running", None)  # Here it would write out a polynomial of degree 4,500.
+    law, x = as_law("mixture(beta(3000,1500):1/2, kumaraswamy(2,1):1/4, 0.3:1/4)"), np.array([0.5, 0.66, 1])
+    assert law.known_cdf()(x) == pytest.approx(stats.beta(3000, 1500).cdf(x) / 2 + x**2 / 4, rel=1e-12)
