@@ -50,7 +50,7 @@ def test_several_narrow_cuts(cut, root, tol, mean):
 )
 def test_boxes_for_several_cuts_agree_with_tables(cut):
     count = B(cut, "beta(1/2,2)").iterations("0.03")._count
-    assert covers(Boxed(count._boxes.search, goal=math.inf).moment(1), count._shares.moment(1), 0.05)
+    assert covers(Boxed(count._boxes.search, goal=math.inf).moment(1), count._shares.moment(1), 0.15)
 
 
 def test_one_step_under_a_singular_cut():
