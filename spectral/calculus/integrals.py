@@ -128,7 +128,8 @@ def _linear(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
 
 def _in_powers_of(form: sympy.Expr, p: sympy.Expr) -> list[sympy.Expr]:
     start, slope = _linear(form)
-    return require_polynomial(p.xreplace({u: (u - start) / slope}))
+    scale, rest = p.as_independent(u, as_Add=False)  # Without an irrational factor, FLINT expands it.
+    return [scale * x for x in require_polynomial(rest.xreplace({u: (u - start) / slope}))]
 
 
 def _power_rule(p: sympy.Expr, form: sympy.Expr, exponent: sympy.Expr, logs: int) -> _Primitive:
