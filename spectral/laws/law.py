@@ -318,12 +318,18 @@ class Law(Parametric):
         return []
 
     @locked
+    @memo
+    def _closed_moment(self, k: int) -> sympy.Expr | None:
+        moment = integrals.integral([piece.times(u**k) for piece in self.parts.pieces])
+        return moment if moment is not None and workable(moment) else None
+
     def _closed_moments(self, n: int) -> list[sympy.Expr] | None:
         """∫ u^k · g(u) du over the density alone, for k = 0..n, if each has a workable closed form."""
         known = self._density_moments
+        if n > len(known) and None not in known[-1:] and self._closed_moment(n) is None:
+            return None  # The last is the likeliest to have none, and the others would be wasted.
         while len(known) <= n and None not in known[-1:]:
-            moment = integrals.integral([piece.times(u ** len(known)) for piece in self.parts.pieces])
-            known.append(moment if moment is not None and workable(moment) else None)
+            known.append(self._closed_moment(len(known)))
         return None if None in known[: n + 1] else known[: n + 1]
 
     @property
