@@ -210,3 +210,11 @@ def test_dear_steps_leave_work_for_boxes():
     cut, root = "multisection(2, uniform(39997/60000,40003/60000))", "uniform(1/5,1/2)"
     mean, fixed = (Bisection(x, root).total_length().mean() for x in (cut, "2/3"))
     assert mean.error < 1e-2 and abs(mean.value - fixed.value) < 2e-3 + mean.error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("root", ["beta(30,40)", "beta(128,300)"])
+def test_a_long_polynomial_under_a_cut_with_radicals_gets_decimals(root):
+    """In closed form either takes minutes. Boxes are the second method."""
+    run = Bisection("density(abs(u-3/5)^(-1/4), normalize=true)", root)
+    assert covers(run.total_length().mean(), run._orbit._total_on_boxes(1), 1e-25)

@@ -142,12 +142,10 @@ class LinearOrbit(Orbit):
 
     def _exact_total_work(self, engine: Engine, order: int) -> float:
         """A resolvent reduces size² fractions, whose denominators are products of the 1 - λ_k."""
-        if (
-            self.size <= basis.SIZE_PROBE
-            or engine.constants is None
-            or field_for(engine.constants) is not RATIONALS
-        ):
+        if self.size <= basis.SIZE_PROBE or engine.constants is None:
             return 0
+        if field_for(engine.constants) is not RATIONALS:  # With radicals it takes minutes from degree 60.
+            return 0 if any(x.free_symbols for x in engine.constants) else math.inf
         height = RATIONALS.height(self.cuts.whole.eigenvalues(RATIONALS, [self.size])[0])
         return float(_GCD_WORK * order * self.size**2 * (order * self.size * height) ** _GCD_GROWTH)
 
