@@ -56,6 +56,7 @@ def test_steps_that_were_asked_for_are_not_refused():
         budget.budgeted(steps)(range(50))
 
 
+@pytest.mark.slow
 def test_less_work_gives_fewer_digits_with_an_honest_error_and_digits_raise_it(little):
     def chance(digits=None):
         with warnings.catch_warnings(action="ignore"):
@@ -172,6 +173,7 @@ def test_radicals_of_long_fractions_count_for_their_length():
     assert not runs.reaches(math.inf) and len(runs.alive) < 80
 
 
+@pytest.mark.slow
 def test_a_moment_of_the_total_length_is_found_once():
     run = Bisection("beta(1/2,2)", 0.31)
     mean = budget.budgeted(lambda: (run.total_length().mean(), budget.spent()))

@@ -52,7 +52,7 @@ def plant(monkeypatch, change, name="length_moment"):
     monkeypatch.setattr(Bisection, name, lambda *arguments: change(true(*arguments)))
 
 
-@pytest.mark.parametrize("seed", range(50, 54))
+@pytest.mark.parametrize("seed", [50, pytest.param(51, marks=pytest.mark.slow), 52, 53])
 def test_a_slice_has_no_fault(seed):
     assert not [
         text

@@ -114,6 +114,7 @@ def test_a_root_at_an_end_has_the_moments_of_dickmans_law(shape):
         assert covers(law.mean(), 1 + shape, 1e-15) and covers(law.var(), shape / 2, 1e-12)
 
 
+@pytest.mark.slow
 def test_roots_at_both_ends_under_a_schedule():
     """The solver's sum over steps is the second method."""
     run = Bisection("schedule(0.3, beta(1/2,2), truncnorm(0.4,0.2), repeat=2)", "discrete(0:1/4, 1:3/4)")

@@ -142,6 +142,7 @@ def test_users_text_stays_text(tmp_path):
     assert "\\end" not in op.cut._repr_latex_()
 
 
+@pytest.mark.slow
 def test_a_reader_may_stop_early():
     command = [sys.executable, "-m", "spectral", "spectrum", "--cut", "beta(2,5)", "--degree", "60"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:

@@ -120,6 +120,7 @@ def test_other_scripts_in_latex():
     assert escape_latex("é σ 切") == r"\'{e} $\sigma$ {[}U+5207{]}\allowbreak{}"
 
 
+@pytest.mark.slow
 def test_a_plot_needs_no_backend(tmp_path):
     command = [sys.executable, "-m", "spectral", "spectrum", "--plot", str(tmp_path / "a.png")]
     subprocess.run(command, env=os.environ | {"MPLBACKEND": "not_installed"}, check=True, capture_output=True)

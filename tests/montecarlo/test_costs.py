@@ -42,6 +42,7 @@ def test_validate_appends_the_costs(cut, root, tol):
     assert {name[:5] for name in names[names.index("E[T]") + 1 :]} == {"P(N ≤", "P(T ≤"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "wrong"),
     [("uniform", "beta(5/4,5/4)"), ("beta(5/4,5/4)", "uniform"), ("partition(1/3,2/3)", "1/2")],

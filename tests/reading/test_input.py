@@ -175,7 +175,7 @@ texts = (
 )
 
 
-@pytest.mark.parametrize("examples", [300, slow(1500)])
+@pytest.mark.parametrize("examples", [100, slow(1500)])
 def test_any_text_is_a_law_or_a_refusal(examples):
     @settings(max_examples=examples)
     @given(texts)

@@ -209,15 +209,16 @@ def test_a_tolerance_next_to_1():
     assert covers(count.sf(3), poisson_above(3, -2 * sympy.log(tol)), 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cut", "root", "tol", "steps"),
     [
         # One step keeps 1e-3 with the chance 0.28, and two must keep 0.03 each, which is 30 deviations.
-        slow("truncnorm(1/1000,1/1000)", 0, 1e-3, 2),
+        ("truncnorm(1/1000,1/1000)", 0, 1e-3, 2),
         ("uniform(0.9999,1)", 1, 1e-6, 2),  # Two steps keep under 1e-8.
         # With E = 1000·ℓ nearly exponential, P(E_1 ⋯ E_n ≥ y) is about exp(-n·y^(1/n)): e^-30 and e^-127.
-        slow("beta(1000,1)", 1, 1e-6, 4),
-        slow("dirichlet(1,500,500)", 0, 1e-6, 4),
+        ("beta(1000,1)", 1, 1e-6, 4),
+        ("dirichlet(1,500,500)", 0, 1e-6, 4),
     ],
 )
 def test_a_root_at_an_end_never_keeps_the_wide_piece_at_the_other(cut, root, tol, steps):
@@ -242,6 +243,7 @@ def test_a_risk_within_the_error_of_a_chance_gets_steps_that_suffice_and_a_warni
         assert B("uniform").iterations(0.01).isf(risk) == 41
 
 
+@pytest.mark.slow
 def test_a_refused_risk_names_steps_that_suffice_for_every_root(monkeypatch):
     truth = max(B("uniform", root).iterations(0.01).isf(1e-30) for root in ("uniform", "1/2"))
     blurred_by(1e6, monkeypatch)
@@ -250,9 +252,10 @@ def test_a_refused_risk_names_steps_that_suffice_for_every_root(monkeypatch):
     assert truth <= int(re.search(r"(\d+) steps suffice", str(refusal.value))[1]) <= 1.2 * truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("a", "root", "digits", "n"),
-    [(3, "1e-100", 5, 100), slow(7, "1e-30", 5, 178), slow(5, "1e-12", 3, 115), slow(3, "1e-20", 5, 60)],
+    [(3, "1e-100", 5, 100), (7, "1e-30", 5, 178), (5, "1e-12", 3, 115), (3, "1e-20", 5, 60)],
 )
 def test_two_meshes_that_agree_by_chance_do_not_set_the_error(a, root, digits, n):
     """So near to 0 the root acts as one at 0, but it is still held on a mesh."""

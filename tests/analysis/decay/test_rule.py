@@ -33,7 +33,7 @@ HALF = R(1, 2)
         ("discrete(0:1/2, 1/2:1/2)", "beta(1/2,1)", "endpoint", HALF + sympy.sqrt(2) / 4, 0, 130),
         slow("multisection(2)", "beta(1/2,2)", "endpoint", R(8, 15), 0, 250),
         ("dirichlet(1,2,3)", "beta(1/10,1)", "endpoint", 120 / sympy.rf(R(11, 10), 5), 0, 40),
-        ("uniform", "binary_digits(1/10)", "endpoint", 1 / sympy.log(R(20, 9), 2), 0, 60),
+        slow("uniform", "binary_digits(1/10)", "endpoint", 1 / sympy.log(R(20, 9), 2), 0, 60),
     ],
 )
 def test_the_distances_follow_the_law(cut, root, cause, rate, power, step):
@@ -174,7 +174,7 @@ def test_symbolic_cuts():
 
 
 @pytest.mark.parametrize("root", ["beta(3,5)", "beta(0.1,2)"])
-@pytest.mark.parametrize("tol", [3, 0.3, 1e-9])
+@pytest.mark.parametrize("tol", [3, 0.3, slow(1e-9)])
 def test_steps_to_is_the_first_step(root, tol):
     op = TransferOperator("uniform")
     first = op.decay(root).steps_to(tol)
