@@ -59,10 +59,8 @@ _REST = 3
 """With tol on a kink the later terms have one sign, and add all of what 1/ω² predicts, or a third more."""
 _UNSETTLED = 4
 """Levels that have not settled may all lie on one side of the truth, so their spread counts this often."""
-_FALL, _BY_CHANCE = 8, 3e-7
-"""Two meshes may agree by chance. A gap counts as 1/8 of the one before, and the first as this share."""
-_FAR_PANELS = 2e-8
-"""Relative. Those next to the ends are alike at every level, and miss about this."""
+_FALL, _BY_CHANCE = 8, 2e-7
+"""Two meshes may agree by chance. A gap counts as at least 1/8 of the one before, and as this share."""
 _SHIFTS = 2
 """A root moves away from a peak by a factor 2 or so at each step, so it is inside for about two."""
 _STEERED = 2
@@ -335,8 +333,8 @@ class Tail:
                 break
         gap = abs(value - values[-2]) if settled else _UNSETTLED * max(abs(x - value) for x in values[-3:])
         if isinstance(line.transform, OnPanels):
-            before = abs(values[-2] - values[-3]) if values[2:] else _FALL * _BY_CHANCE * abs(value)
-            gap = max(gap, before / _FALL, _FAR_PANELS * abs(value))
+            before = abs(values[-2] - values[-3]) if values[2:] else 0
+            gap = max(gap, before / _FALL, _BY_CHANCE * abs(value))
         if not math.isfinite(value + gap + rest):
             return Estimate(0.5, 0.5)
         bound = wide(math.e) ** scale

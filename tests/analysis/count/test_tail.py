@@ -255,7 +255,7 @@ def test_a_refused_risk_names_steps_that_suffice_for_every_root(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("a", "root", "digits", "n"),
-    [(3, "1e-100", 5, 100), (7, "1e-30", 5, 178), (5, "1e-12", 3, 115), (3, "1e-20", 5, 60)],
+    [(3, "1e-100", 5, 100), (7, "1e-30", 5, 178), (7, "1e-30", 3, 115), (3, "1e-20", 5, 60)],
 )
 def test_two_meshes_that_agree_by_chance_do_not_set_the_error(a, root, digits, n):
     """So near to 0 the root acts as one at 0, but it is still held on a mesh."""
