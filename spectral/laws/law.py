@@ -317,12 +317,12 @@ class Law(Parametric):
         """Those found so far. The list ends at the first that has no workable closed form."""
         return []
 
-    @locked
     @memo
     def _closed_moment(self, k: int) -> sympy.Expr | None:
         moment = integrals.integral([piece.times(u**k) for piece in self.parts.pieces])
         return moment if moment is not None and workable(moment) else None
 
+    @locked
     def _closed_moments(self, n: int) -> list[sympy.Expr] | None:
         """∫ u^k · g(u) du over the density alone, for k = 0..n, if each has a workable closed form."""
         known = self._density_moments
