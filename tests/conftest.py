@@ -42,3 +42,15 @@ def eager_switching():
     sys.setswitchinterval(1e-5)
     yield
     sys.setswitchinterval(before)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Makes a law from the content of a file."""
+    from spectral import as_law
+
+    def call(content, **options):
+        (path := tmp_path / "cuts").write_bytes(content.encode() if isinstance(content, str) else content)
+        return as_law(path, **options)
+
+    return call

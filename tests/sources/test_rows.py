@@ -23,15 +23,6 @@ CLEAN = Empirical(["1/4", "1/2", "5/8"])
 TEXT = b"cut\n0.25\n0.5\n0.625\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def call(content, **options):
-        (path := tmp_path / "cuts").write_bytes(content.encode() if isinstance(content, str) else content)
-        return as_law(path, **options)
-
-    return call
-
-
 def book(**sheets):
     found = openpyxl.Workbook()
     for name, rows in sheets.items():

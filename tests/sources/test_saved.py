@@ -20,15 +20,6 @@ SAMPLES = [0.25, 0.5, 0.6]
 CLEAN = Empirical(SAMPLES)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def call(content, **options):
-        (path := tmp_path / "cuts").write_bytes(content.encode() if isinstance(content, str) else content)
-        return as_law(path, **options)
-
-    return call
-
-
 def written(fill):
     with xlsxwriter.Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
         fill(book)
