@@ -35,6 +35,8 @@ _WITH_DIGITS = 4
 """Asking for digits multiplies every allowance by this."""
 BRIEF = QUICK / 50
 """For a search that is one of many, and that something else makes up for if it fails."""
+MEMORY = 360 * 2**20
+"""In bytes. A refinement whose arrays would take more is not made."""
 MOVE = 5e-6
 """The work of moving one fraction through one piece of a cut."""
 _LARGE_BLOCK = 3 * 2**20
@@ -92,6 +94,11 @@ def affords(work: float, share: float = STAGE, done: float = 0) -> bool:
     ``done`` includes what came from a cache, so that a repeated call stops at the same place.
     """
     return done + work <= allowance(share) and spent() + work <= allowance(CALL)
+
+
+def holds(size: float) -> bool:
+    """Whether a refinement may take so many bytes."""
+    return size <= allowance(MEMORY)
 
 
 def spend(work: float) -> None:

@@ -220,3 +220,14 @@ def test_a_long_polynomial_under_a_cut_with_radicals_gets_decimals(root):
     """In closed form either takes minutes. Boxes are the second method."""
     run = Bisection("density(abs(u-3/5)^(-1/4), normalize=true)", root)
     assert covers(run.total_length().mean(), run._orbit._total_on_boxes(1), 1e-25)
+
+
+@pytest.mark.slow
+def test_less_memory_gives_fewer_digits_with_an_honest_error(monkeypatch):
+    def chance(root):
+        return Bisection("uniform(0.49,0.51)", root).iterations(1e-3).cdf(10)
+
+    truth, usual = chance("uniform"), chance("2x")  # The cut is symmetric.
+    monkeypatch.setattr(budget, "MEMORY", 0)
+    poor = chance("2x")
+    assert poor.error > 1.5 * usual.error and abs(poor.value - truth.value) < poor.error + truth.error

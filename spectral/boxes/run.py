@@ -25,11 +25,15 @@ DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
 _STEP_WORK, _ENTRY_WORK, BOX_WORK, _POINT_WORK = 1.5e-3, 3.5e-10, 1.1e-7, 2.5e-6
 """Of any step, an entry of a dense product, a box under a piece, and an exact point. From a fit."""
+_BOX_BYTES = 95
+"""At the peak of a step, for each box under a piece and each of its parts. From traced runs."""
 _FEW_LEFT = 30
 """Once under 1/30 of the runs are going, the axes shrink as the cube root of that share."""
 _CUT_GROWTH, _MOST_GROWTH = 4, 256
 """While the table is small, the cut gets more boxes by these factors, since each one then shows."""
 _FIRST_STEPS = 3
+_MOST_THINNING, _NOT_THINNED = 4, 12
+"""A cut's boxes fall by up to the first. Above the second their number still grows at every level."""
 _ATOMS_TO_A_CELL, _MOST_STRETCH = 4, 8
 """A root with more atoms stretches its own axis, by the square root of their number."""
 _DEVIATIONS = 3
@@ -50,6 +54,7 @@ class Run(NamedTuple):
     """The standard deviation that spreading the root's atoms adds to a result with the deviation 1."""
     size: float
     work: float
+    memory: float
     exact: bool
     """Whether nothing was gathered, so that only rounding is lost."""
 
@@ -57,6 +62,25 @@ class Run(NamedTuple):
     def clipped(self) -> float:
         """A box has an end, so a tail is lost beyond about this chance."""
         return 0 if self.exact else self.size**-3
+
+
+class _Stage(NamedTuple):
+    """The joint law of the root and the length, over e^scale, and what the steps to it have cost."""
+
+    table: Any
+    roots: Boxes
+    rooms: Boxes
+    scale: float
+    fineness: float = 1.0
+    """The share of its cells that the root still needs."""
+    tie: float = 0.0
+    grain: float = 0.0
+    work: float = 0.0
+    memory: float = 0.0
+
+
+def _only_points(axis: Boxes) -> bool:
+    return len(axis.points) == len(axis.centres)
 
 
 def chances_of(runs: Sequence[Run]) -> list[Array]:
@@ -91,6 +115,7 @@ def _mixed(runs: Sequence[Run], masses: Sequence[float]) -> Run:
         np.asarray(masses) @ grains,
         runs[0].size,
         sum(run.work for run in runs),
+        max(run.memory for run in runs),
         all(run.exact for run in runs),
     )
 
@@ -164,13 +189,18 @@ class Search:
         """From a density. Their boxes are coarse, and do not follow a tail."""
         return not self.only_fixed and any(map(several.is_taken, self.cuts.distinct))
 
-    def _pieces(self, n: int, size: float, entries: int) -> Pieces | None:
+    def _pieces(self, n: int, size: float, entries: int, fineness: float) -> Pieces | None:
+        """A cut with a density needs no more boxes than the root has cells."""
         cut, growth = self.cuts.at(n), 1
         if self.only_fixed and not cut.atomic:
             return fixed_pieces(cut, self.power) if cut.fixed_pieces else None
         while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
             growth *= _CUT_GROWTH
-        return pieces_of(cut, self.power, cut_boxes(cut, size, self.cut_share, growth), self.far)
+        thinning = 1.0
+        if cut.smoothing:  # By powers of 2, so that the pieces are used again.
+            wanted = 2 ** int(-math.log2(max(fineness, 1 / _MOST_THINNING)))
+            thinning = max(min(wanted, math.sqrt(self.cut_share * size / _NOT_THINNED)), 1)
+        return pieces_of(cut, self.power, cut_boxes(cut, size, self.cut_share / thinning, growth), self.far)
 
     def _share_of_cells(self, table: Any, roots: Boxes, rooms: Boxes, pieces: Pieces) -> float:
         """A root that is nearly uniform needs few cells, but only once the bracket has shrunk.
@@ -222,42 +252,57 @@ class Search:
         runs = [self._follow(*start(self.root, room, x / x.sum()), size, steps, most_work) for x in parts]
         return _mixed([run for run in runs if run], [x.sum() for x in parts]) if all(runs) else None
 
+    def _step(self, now: _Stage, n: int, size: float) -> _Stage | None:
+        """None if no run goes on."""
+        table, roots, rooms = now.table, now.roots, now.rooms
+        if not (pieces := self._pieces(n, size, max(table.nnz, *table.shape), now.fineness)):
+            return None
+        move = move_number if isinstance(self.root, Roots) else move_position
+        across, down = move(roots, table.sum(axis=1), pieces), move_length(rooms, pieces)
+        by_root = across.kept * (table @ down.kept) * pieces.weights
+        if not (going := by_root.sum()) > 0:
+            return None
+        scale = now.scale + pieces.scale + math.log(going)
+        few = 1 if self.power else min(1, _FEW_LEFT * math.exp(scale)) ** (1 / 3)
+        share = self._share_of_cells(table, roots, rooms, pieces)
+        room, length_room = self._rooms(max(size * few, 4), share, len(pieces.weights))
+        by_length = down.kept * (table.T @ across.kept) * pieces.weights
+        new_roots = across.onto(by_root, room)
+        spread = _spread_atoms(roots, by_root, new_roots, room.cells)
+        boxes = by_root.size + by_length.size + len(new_roots.old)
+        del across, by_root  # Each is as large as what the length needs next.
+        new_rooms = down.onto(by_length, length_room)
+        del down, by_length
+        table, entries = product(table, new_roots, new_rooms, pieces.weights / going)
+        points = len(new_roots.boxes.points) + len(new_rooms.boxes.points)
+        budget.spend(work := _STEP_WORK + _ENTRY_WORK * entries + BOX_WORK * boxes + _POINT_WORK * points)
+        return _Stage(
+            table,
+            new_roots.boxes,
+            new_rooms.boxes,
+            scale,
+            fineness=few if self.flat else few * share,
+            tie=max(now.tie / 2, new_rooms.heaviest / going),  # A step shares an atom among its pieces.
+            grain=now.grain + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max())),
+            work=now.work + work,
+            memory=max(now.memory, _BOX_BYTES * (boxes + len(new_rooms.old))),
+        )
+
     def _follow(self, roots: Boxes, masses: Array, size: float, steps: int, most_work: float) -> Run | None:
         from scipy import sparse
 
-        move = move_number if isinstance(self.root, Roots) else move_position
         rooms = Boxes(np.array([-log(self.tol)]), np.zeros(1), np.array([to_units(1 / self.tol)], object))
-        table, scale, work = sparse.csr_array(masses[:, None]), self.power * rooms.centres[0], 0.0
-        rows, exact = [(0.0, 0.0, 0.0)], self.flat or len(roots.points) == len(masses)
+        now = _Stage(sparse.csr_array(masses[:, None]), roots, rooms, self.power * rooms.centres[0])
+        rows, exact = [(0.0, 0.0, 0.0)], self.flat or _only_points(roots)
         for n in range(1, steps + 1):
-            if not (pieces := self._pieces(n, size, max(table.nnz, *table.shape))):
+            if not (after := self._step(now, n, size)):
                 break
-            across, down = move(roots, table.sum(axis=1), pieces), move_length(rooms, pieces)
-            by_root = across.kept * (table @ down.kept) * pieces.weights
-            if not (going := by_root.sum()) > 0:
-                break
-            scale += pieces.scale + math.log(going)
-            few = 1 if self.power else min(1, _FEW_LEFT * math.exp(scale)) ** (1 / 3)
-            share = self._share_of_cells(table, roots, rooms, pieces)
-            room, length_room = self._rooms(max(size * few, 4), share, len(pieces.weights))
-            new_roots = across.onto(by_root, room)
-            new_rooms = down.onto(down.kept * (table.T @ across.kept) * pieces.weights, length_room)
-            spread = _spread_atoms(roots, by_root, new_roots, room.cells)
-            grain = rows[-1][2] + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max()))
-            table, entries = product(table, new_roots, new_rooms, pieces.weights / going)
-            boxes = across.kept.size + down.kept.size + len(new_roots.old)
-            points = len(new_roots.boxes.points) + len(new_rooms.boxes.points)
-            budget.spend(more := _STEP_WORK + _ENTRY_WORK * entries + BOX_WORK * boxes + _POINT_WORK * points)
-            work += more
-            roots, rooms = new_roots.boxes, new_rooms.boxes
-            exact &= len(rooms.points) == len(rooms.centres) and (
-                self.flat or len(roots.points) == len(roots.centres)
-            )
-            tie = max(rows[-1][1] / 2, new_rooms.heaviest / going)  # A step shares an atom among its pieces.
-            rows.append((scale + self._log_chance(rooms, table.sum(axis=0)), tie, grain))
-            if work > most_work:
+            now = after
+            exact &= _only_points(now.rooms) and (self.flat or _only_points(now.roots))
+            rows.append((now.scale + self._log_chance(now.rooms, now.table.sum(axis=0)), now.tie, now.grain))
+            if now.work > most_work:
                 return None
-            if not self.power and scale < math.log(DONE):
+            if not self.power and now.scale < math.log(DONE):
                 break
         logs, ties, grains = np.array(rows).T
-        return Run(logs, ties, np.sqrt(grains), size, work, exact)
+        return Run(logs, ties, np.sqrt(grains), size, now.work, now.memory, exact)

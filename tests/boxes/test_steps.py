@@ -1,6 +1,7 @@
 """Steps on boxes, against exact results."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -101,3 +102,13 @@ def test_a_step_that_is_refused_leaves_its_work_to_other_forms():
 def test_a_uniform_root_shows_what_the_solve_misses_under_a_crawl(cut, root):
     exact, uniform = (Bisection(cut, x).total_length().moment(2) for x in (root, "uniform"))
     assert covers(total_moment(steps_of(cut), as_law(root), 2, uniform), exact, 1e-3)
+
+
+@pytest.mark.parametrize("cut", ["beta(2,3)", "uniform(0.33,0.34)", "multisection(2)"])
+def test_a_run_knows_about_how_much_memory_it_takes(cut):
+    search = Search(steps_of(cut), as_law("truncnorm(1/3,1/100)"), fmpq(1, 1000), cut_share=0.5)
+    search.run(96, 3, math.inf)  # Fills the caches.
+    tracemalloc.start()
+    run, (_, peak) = search.run(96, 3, math.inf), tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert 0.6 < peak / run.memory < 1.6

@@ -35,8 +35,6 @@ _CLEARLY = 3
 """A chance that is so many errors from a risk is not refined. Coarse levels may understate theirs."""
 _FIRST_SIZE, _LAST_LEVEL = 24, 9
 """Each level has twice the size. The last has about as many cells as a law has slices."""
-_LAST_FOR_SEVERAL = 4
-"""The boxes of several cuts spread a sharp root over many cells. The next level may take a gigabyte."""
 _MOST_CUT_SHARE, _TAIL_LENGTH_SHARE = 0.5, 0.25
 """In a tail, where only more cells for the root lower what is overlooked."""
 _BROAD = 8
@@ -69,8 +67,13 @@ def _spread(chances: Array) -> Array:
     return np.sqrt(np.abs(chances * (1 - chances)))
 
 
-def _next_work(runs: list[Run]) -> float:
-    return runs[-1].work ** 2 / runs[-2].work if runs[-2].work else 0
+def _cost(runs: list[Run], levels: float = 1) -> tuple[float, float]:
+    """The work and the memory of a run that is so many levels finer, if both grow as they last did."""
+    *_, before, last = runs
+    if not before.work:
+        return 0, 0
+    work, memory = last.work / before.work, last.memory / before.memory
+    return last.work * work**levels, last.memory * memory**levels
 
 
 class Boxed:
@@ -117,13 +120,14 @@ class Boxed:
         """Ever finer threes of runs, each twice the size of the one before. An exact run stands for three."""
         runs = list[Run]()
 
-        def affordable(size: float, work: float) -> bool:
+        def affordable(size: float, work: float, memory: float) -> bool:
             if len(runs) < 3:  # Fewer give no result at all.
                 return work <= budget.allowance(budget.CALL)
-            return (search, size, steps) in self._runs or budget.affords(work, budget.CALL)
+            known = (search, size, steps) in self._runs
+            return known or (budget.affords(work, budget.CALL) and budget.holds(memory))
 
-        for level in range(1 + (_LAST_FOR_SEVERAL if search.has_several_cuts else _LAST_LEVEL)):
-            if level > 1 and not affordable(_FIRST_SIZE * 2**level, _next_work(runs)):
+        for level in range(1 + _LAST_LEVEL):
+            if level > 1 and not affordable(_FIRST_SIZE * 2**level, *_cost(runs)):
                 break
             if not (run := self._run(search, _FIRST_SIZE * 2**level, steps)):
                 break
@@ -136,8 +140,10 @@ class Boxed:
         if len(runs) < 3:
             raise Unable("the runs are too long to be followed on boxes")
         # The work may allow half a level more.
-        growth = math.sqrt(_next_work(runs) / runs[-1].work)
-        if affordable(math.sqrt(2) * runs[-1].size, growth * sum(x.work for x in runs[-3:])):
+        work, memory = _cost(runs, 1 / 2)
+        if affordable(
+            math.sqrt(2) * runs[-1].size, work * sum(x.work for x in runs[-3:]) / runs[-1].work, memory
+        ):
             between = [self._run(search, math.sqrt(2) * x.size, steps) for x in runs[-3:]]
             if all(between):
                 yield [run for run in between if run]
@@ -148,7 +154,7 @@ class Boxed:
         """Up to the first level that is good enough, or whose error finer boxes would hardly lower."""
         before = math.inf
         for runs in self._levels(search, steps):
-            quick = _next_work(runs) <= budget.allowance(budget.QUICK) / 2  # With the levels before it.
+            quick = _cost(runs)[0] <= budget.allowance(budget.QUICK) / 2  # With the levels before it.
             found, goal = read(runs), self._goal if quick else max(self._goal, ENOUGH)
             stuck = found.gap < _STUCK * found.error and found.error > (1 - 2 * _STUCK) * before
             if within(goal, found.estimate()) or stuck:
