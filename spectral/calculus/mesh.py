@@ -209,6 +209,10 @@ class Segment:
             np.logaddexp(log(1 - self.high), self.log_length + right),
         )
 
+    def log_edges(self) -> tuple[Array, Array]:
+        """The same at the edges."""
+        return self.log_position(*self.offsets(self._edges))
+
     def panel_of(self, z: Array) -> NDArray[np.intp]:
         return np.searchsorted(self._edges[1:-1], z)
 

@@ -173,7 +173,7 @@ class Panels:
     @cached
     def edge_positions(self) -> Array:
         """The low end of each panel, and 1."""
-        lows = (s.log_position(*s.offsets(np.array(s.edges[:-1])))[0] for s in self.segments)
+        lows = (s.log_edges()[0][:-1] for s in self.segments)
         return np.append(np.exp(np.concatenate(list(lows))), 1.0)
 
     def edges(self) -> list[fmpq]:

@@ -59,10 +59,11 @@ def _step(cut: Cut, order: int, fineness: int) -> tuple[NodalBasis, Array]:
     return mesh, Backward(layout, mesh, [], np.zeros(1), fineness).matrices(np.arange(2.0) + 0j)[0][0].real
 
 
-def _row(root: Law, mesh: NodalBasis) -> Array:
+def row_of(root: Law, mesh: NodalBasis) -> Array:
     """It integrates against the root."""
     masses = np.array([real(p) for p in root.parts.atoms.values()])
-    marks = logits(fraction(piece.low) for piece in root.parts.pieces[1:])
+    segments = root.profile(FINE).table.segments if root.parts.pieces else ()
+    marks = np.array([z for s in segments for z in np.subtract(*s.log_edges())])
 
     def cdf(z: Array) -> Array:
         return quick_cdf(root, np.exp(logit_offsets(z)[0]), logit_offsets(z), atoms=False)
@@ -78,7 +79,7 @@ def first_share(cut: Cut, root: Law, rivals: Rivals, enough: float) -> Estimate:
     @cache
     def rows(k: int) -> list[Array]:
         if not k:
-            return [_row(root, mesh) for mesh, _ in steps]
+            return [row_of(root, mesh) for mesh, _ in steps]
         return [row @ matrix for row, (_, matrix) in zip(rows(k - 1), steps, strict=True)]
 
     def integrals(k: int, series: Array) -> list[float]:

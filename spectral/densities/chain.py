@@ -17,6 +17,7 @@ from spectral.calculus import peaks
 from spectral.cuts.cut import Cut
 from spectral.densities import boxed, enclosure
 from spectral.densities.analytic import AnalyticOrbit
+from spectral.densities.conditional import ConditionalOrbit
 from spectral.densities.exact import ExactOrbit
 from spectral.densities.grid import GridOrbit
 from spectral.densities.legs import Leg, Stretch, legs_of, over_phases
@@ -105,7 +106,9 @@ class Chain(Problem):
 
     @cached
     def _in_turn(self) -> list[Orbit]:
-        return [*sorted(self.forms[:-1], key=lambda form: form.slow), self.forms[-1]]
+        *exact, last = self.forms
+        backward = [self._form(ConditionalOrbit)] if isinstance(last, NumericOrbit) else []
+        return [*sorted(exact, key=lambda form: form.slow), *backward, last]
 
     def _ask(self, question: Callable[[Orbit], T]) -> T:
         return _first(self._in_turn, question)

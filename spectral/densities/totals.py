@@ -7,7 +7,7 @@ for j = 1..k. It starts from Z_k = g alone. A step adds L to S and shrinks L, so
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic, TypeVar, cast
@@ -28,8 +28,13 @@ def moment_bounds(longest: Any, order: int) -> list[Any]:
     return [math.factorial(j) * longest**j for j in range(order + 1)]
 
 
+def with_first_length(terms: Sequence[Any], add: Callable[[Iterable[Any]], Any] = sum) -> list[Any]:
+    """From E[ℓ^i·T′^i] for each i, the moments E[T^j] = Σ_i C(j, i)·E[ℓ^i·T′^i] of T = 1 + ℓ·T′."""
+    return [add(math.comb(j, i) * terms[i] for i in range(j + 1)) for j in range(len(terms))]
+
+
 def at_an_end(cuts: CutSequence, side: int, order: int, digits: int | None) -> Scalar:
-    """For a root that stays at one end, the steps are independent: E[T^j] = Σ_i C(j, i)·E[ℓ^i]·E[T′^i]."""
+    """For a root that stays at one end, the steps are independent."""
 
     @cache
     def factor(cut: Cut, i: int) -> Scalar:
@@ -37,8 +42,7 @@ def at_an_end(cuts: CutSequence, side: int, order: int, digits: int | None) -> S
 
     def before(steps: Sequence[Cut], moments: list[Any]) -> list[Any]:
         for cut in reversed(steps):
-            terms = [factor(cut, i) * moment for i, moment in enumerate(moments)]
-            moments = [total(math.comb(j, i) * terms[i] for i in range(j + 1)) for j in range(len(terms))]
+            moments = with_first_length([factor(cut, i) * moment for i, moment in enumerate(moments)], total)
         return moments
 
     moments: list[Any] = [ONE]

@@ -155,9 +155,9 @@ def _intervals(depth: Array, edges: Array, widths: Array) -> tuple[Indices, Arra
     return row, z[row, column], z[row, column + 1]
 
 
-def _on_intervals(depth: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
+def _on_intervals(depth: Array, low: Array, high: Array, nodes: int) -> tuple[Array, Array, Array]:
     """At Gauss nodes: y, the logit of r′ = r/c = e^(y - depth), and the weight in c = e^-y."""
-    x, weights = gauss(_NODES)
+    x, weights = gauss(nodes)
     left, right = logit_offsets(spread(low, high, x))
     y, rest = depth[:, None] * np.exp(left), depth[:, None] * np.exp(right)
     return y, logit_of_log(-rest), np.exp(right - y) * y * np.outer(high - low, weights / 2)
@@ -178,9 +178,7 @@ def _shared(table: Panels, y: Array, sizes: Array, chances: Array) -> Array:
 
 def _table_edges(table: Panels) -> Array:
     """In log(1/w)."""
-    return np.unique(
-        np.concatenate([-s.log_position(*s.offsets(np.array(s.edges)))[0] for s in table.segments])
-    )
+    return np.unique(np.concatenate([-s.log_edges()[0] for s in table.segments]))
 
 
 @np.errstate(all="ignore")
@@ -195,7 +193,7 @@ def width_rule(table: Panels, waves: Array, count: int) -> tuple[Array, Array]:
     return y.ravel(), _shared(table, y, sizes * np.exp(-y), np.diff(above(table, edges)))
 
 
-def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array) -> Moves:
+def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array, nodes: int) -> Moves:
     """r ↦ r/c, seen from the fixed end. Each interval gets its exact chance, so a spike loses no mass."""
     table, span = piece.table, log(1 - piece.start)
     depth = -np.log1p(-np.exp(logit_offsets(places)[1] - span)) if piece.start else -logit_offsets(places)[0]
@@ -204,18 +202,20 @@ def _through_open(piece: OpenPiece, places: Array, edges: Array, waves: Array) -
     ends[0, np.diff(row, prepend=-1) > 0] = 0  # A row starts with all the widths that are 1 in floats.
     chance = above(table, ends[1]) - above(table, ends[0])
     row, low, high, chance = (x[np.abs(chance) > _NEGLIGIBLE] for x in (row, low, high, chance))
-    y, logit, sizes = _on_intervals(depth[row], low, high)
-    return Moves(row.repeat(_NODES), logit.ravel(), span - y.ravel(), _shared(table, y, sizes, chance))
+    y, logit, sizes = _on_intervals(depth[row], low, high, nodes)
+    return Moves(row.repeat(nodes), logit.ravel(), span - y.ravel(), _shared(table, y, sizes, chance))
 
 
-def _through_inner(inner: Inner, places: Array, edges: Array, waves: Array, shares: _Shares) -> Moves:
+def _through_inner(
+    inner: Inner, places: Array, edges: Array, waves: Array, shares: _Shares, nodes: int
+) -> Moves:
     """For r′ > r a piece has the width c·τ with c = r/r′, and the density r·τ·p(r·(1 - τ), c·τ) in (c, τ)."""
     log_r = logit_offsets(places)[0]
     row, low, high = _intervals(-log_r, edges, waves)
-    y, logit, sizes = _on_intervals(-log_r[row], low, high)
+    y, logit, sizes = _on_intervals(-log_r[row], low, high, nodes)
     bounded = np.exp(log_r[row]) if inner.degree is not None else 1  # Else r times the density may be large.
     wanted = sizes.sum(axis=1) * bounded > _NEGLIGIBLE
-    row = row[wanted].repeat(_NODES)
+    row = row[wanted].repeat(nodes)
     y, logit, sizes = (x[wanted].ravel() for x in (y, logit, sizes))
     reach = logit_offsets(logit)[1] - y  # The piece leaves 1 - c + c·(1 - r′)·(1 - τ) on its right.
     shape = np.empty((len(y), len(shares.logs)))
@@ -268,14 +268,21 @@ class Backward:
     """The matrices of one cut on a mesh. ``waves`` are further edges in log(1/w), which resolve w^s.
 
     Fixed pieces give f jumps that no mesh holds. So ``points`` get rows and columns after the mesh's, and
-    move among each other exactly. ``fineness`` is the number of nodes on each panel of ``_SHARE_EDGES``.
+    move among each other exactly. ``fineness`` is the number of nodes on each panel of ``_SHARE_EDGES``,
+    and ``nodes`` that on each interval of a row.
     """
 
     def __init__(
-        self, layout: Layout, mesh: NodalBasis, points: Sequence[fmpq], waves: Array, fineness: int
+        self,
+        layout: Layout,
+        mesh: NodalBasis,
+        points: Sequence[fmpq],
+        waves: Array,
+        fineness: int,
+        nodes: int = _NODES,
     ) -> None:
         self._rows = np.append(mesh.nodes, logits(points))
-        self.mesh, self._waves = mesh, waves
+        self.mesh, self._waves, self._nodes = mesh, waves, nodes
         self._shares = _Shares.of(layout.inner, fineness)
         with np.errstate(all="ignore"):
             self._fixed = list(self._fixed_terms(layout, points))
@@ -308,12 +315,12 @@ class Backward:
             left -= real(chance) * ((low < rows) & (rows <= high))
         for piece in layout.open:
             turn = -1 if piece.mirror else 1
-            moves = _through_open(piece, turn * rows, turn * edges, waves)
+            moves = _through_open(piece, turn * rows, turn * edges, waves, self._nodes)
             left -= np.bincount(moves.row, moves.chance, len(rows))
             yield self._sparse(moves, turn)
         if layout.inner:
             both = {
-                turn: _through_inner(inner, turn * rows, turn * edges, waves, self._shares)
+                turn: _through_inner(inner, turn * rows, turn * edges, waves, self._shares, self._nodes)
                 for turn, inner in ((1, layout.inner), (-1, layout.inner.mirrored()))
             }
             factors = self._filling(left, both.values())

@@ -77,6 +77,12 @@ CASES = {
         1,
         {"stand_in"},
     ),
+    "conditional": (
+        lambda: B("uniform", "1/3").total_length().mean(),
+        lambda: 2 + 2 * sympy.log(3) - 4 * sympy.log(2) / 3,
+        1e-11,
+        {"gap", "tables"},
+    ),
     "numeric mean of a stand-in": (
         lambda: forced("0.3", "binary_digits(1/4)").moment_of((0, 1), (1, 1)),
         digits_mean,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import sympy
 from support import R, covers, forced
@@ -12,6 +13,7 @@ from spectral.calculus import peaks
 from spectral.cuts.single import SingleCut
 from spectral.densities import orbit
 from spectral.solver import state, widths
+from spectral.solver.backward import Backward
 
 pytestmark = pytest.mark.usefixtures("without_series")
 
@@ -64,6 +66,11 @@ FAULTS = {
         lambda: B("density(u^u, normalize=true)").typical_rate(),
         None,
     ),
+    "UNIFORM_ROOT": (
+        planted(Backward, "matrices", lambda x: (x[0] * np.array([1, 1.001, 1])[:, None, None],)),
+        lambda: B("uniform", "1/3").length_moment(1),
+        R(13, 18),  # 1/2 + r·(1 - r).
+    ),
     "DISTANCE_RANGE": (
         planted(state.State, "step", lambda x: replace(x, scale=3 * x.scale)),
         lambda: T("uniform").distance("beta(1/2,2)", 1),
@@ -71,7 +78,7 @@ FAULTS = {
     ),
     "LENGTH_RANGE": (
         planted(state.State, "step", lambda x: replace(x, level=x.level / 10)),
-        lambda: B("uniform", "1/3").length_moment(1),
+        lambda: forced("uniform", "1/3").moment_of((1, 1)),
         None,
     ),
     "CHANCE_RANGE": (
@@ -81,7 +88,7 @@ FAULTS = {
     ),
     "TOTAL_RANGE": (
         planted(orbit, "limit", lambda x: x / 10),
-        lambda: B("multisection(7)", "1/3").total_length().mean(),  # Too many cuts for the boxes to step in.
+        lambda: forced("uniform", "1/3").total_moment(1, lambda j: R(3)),
         None,
     ),
 }
