@@ -134,8 +134,9 @@ class NumericOrbit(Walk[Solution]):
         """Step both resolutions, carry the error on, and hold the result against its range."""
         power = real(weight)
         cleaner = None if weight else self._cleaner
-        fine, coarse = (x.step(s, power, cleaner) for x, s in zip(state.pair, steppers(cut), strict=True))
-        stepper, before = steppers(cut)[0], state.pair[0]
+        (before, rougher), (stepper, coarser) = state.pair, steppers(cut)
+        fine = before.step(stepper, power, cleaner)
+        coarse = rougher.step(coarser, power, cleaner, watched=False)  # What it misses shows in the gap.
         work = _BOTH * sum(stepper.work(table, fine.table, power) for table in before.tables)
         if state.distance and not weight:
             fading = self._fading(stepper, state.distance.fine, fine)

@@ -126,11 +126,14 @@ class State:
     def distance(self) -> Any:
         return self.scale * self.size
 
-    def step(self, stepper: Stepper, weight: float = 0, clean: Cleaner | None = None) -> "State":
+    def step(
+        self, stepper: Stepper, weight: float = 0, clean: Cleaner | None = None, watched: bool = True
+    ) -> "State":
         """μ ↦ E Σ w^(1+weight) · μ(a + w·u), summed over the cut's pieces [a, a + w].
 
         The parts: move the atoms, follow the rough points, tabulate the density, take the excess mass out
-        of the deviation, remove the modes that are proved absent, and rescale to unit size.
+        of the deviation, remove the modes that are proved absent, and rescale to unit size. A step with
+        a weight has a dear witness, which it is spared unless it is ``watched``.
         """
         layout = stepper.layout
         inner = {x: mass for x, mass in self.atoms.items() if 0 < x < 1}
@@ -143,7 +146,9 @@ class State:
 
         excess = table.mass + sum(atoms.values()) + self.hidden
         table = table.plus(Panels.constant(1, table.segments, table.order), -excess)
-        noise = table.defect + (ROUNDING + layout.defect) * self.size + self._lost(stepper, weight, excess)
+        noise = table.defect + (ROUNDING + layout.defect) * self.size
+        if watched or not weight:
+            noise += self._lost(stepper, weight, excess)
         level = self.level * stepper.eigenvalue(weight) + self.scale * excess if weight else self.level
 
         if clean and not (atoms or self.hidden):

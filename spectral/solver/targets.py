@@ -14,8 +14,8 @@ from spectral.symbols import Array, Indices
 
 _SAME_NODE = 1e-12
 """Mirrored nodes are computed apart, so they agree only to rounding."""
-_MARGIN = 1e-9
-"""Ends are rounded to floats, and a segment too many does no harm."""
+_MARGIN = 1e-12
+"""Positions are rounded to floats, and a target too many does no harm."""
 _CANCELLATION = 1e-2
 """A smaller relative difference loses two digits in floats, so it is taken exactly."""
 
@@ -75,11 +75,17 @@ class Targets:
     def _log_lengths(self) -> Array:
         return np.array([s.log_length for s in self.segments])[self.index]
 
+    @cached
+    def _positions(self) -> Array:
+        return np.asarray(self._ends[self.index, 0] + np.exp(self._log_lengths + self.left))
+
     def between(self, low: float, high: float) -> tuple[Indices, "Targets"]:
-        """The targets in those segments that may meet [low, high], and their indices."""
-        near = (self._ends[:, 1] >= low - _MARGIN) & (self._ends[:, 0] <= high + _MARGIN)
-        own, first = np.flatnonzero(near[self.index]), int(np.argmax(near))
-        span = slice(first, first + int(near.sum()))
+        """The targets that may lie in [low, high], and their indices."""
+        own = np.flatnonzero((self._positions >= low - _MARGIN) & (self._positions <= high + _MARGIN))
+        if not len(own):
+            return own, self
+        first = int(self.index[own[0]])
+        span = slice(first, int(self.index[own[-1]]) + 1)
         some = Targets(self.segments[span], self.index[own] - first, self.left[own], self.right[own])
         vars(some).update(_ends=self._ends[span], _log_lengths=self._log_lengths[own])  # Seeds the caches.
         return own, some

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from spectral import budget
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import FACTOR_MASS
 from spectral.calculus.adaptive import pointwise, tabulate
@@ -24,6 +25,8 @@ from spectral.solver.stepper import MASS_TOLERANCES, Stepper
 from spectral.symbols import Array
 
 _MOST_MARKS = 8  # Of the root's rough points, and of its spots' ends. Each costs two cells of an integral.
+_SAMPLE_WORK = 1.5e-4
+"""For a segment of the result, a piece of the cut, and a segment of the root."""
 _SEARCH_POINTS = 9999
 """The CDF is flat at a smooth maximum, so a grid finds it to the square of its spacing."""
 _LOOSER = 10
@@ -159,6 +162,7 @@ def _widths(layout: Layout, root: Measure, resolution: Resolution) -> Widths:
     def sample(segment: Segment, left: Array, right: Array) -> Array:
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
         density = np.zeros_like(weight)
+        budget.spend(_SAMPLE_WORK * len(layout.open) * sum(len(table.segments) for table in root.tables))
         for piece in layout.open:
             own, factor = _open_density(piece, root, logs)
             density += np.nan_to_num(np.exp(own - weight), posinf=0) * factor

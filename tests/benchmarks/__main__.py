@@ -2,6 +2,7 @@
 
 import sys
 
+import boundaries
 import calls
 import exact
 import questions
@@ -11,7 +12,7 @@ from measure import machine
 
 SUITES = {"exact": exact.main, "sampling": sampling.main, "growth": exact.growth, "files": sampling.files}
 SUITES |= {"calls": calls.main, "corners": calls.corners, "search": search.main, "questions": questions.main}
-SUITES |= {"digits": sampling.digits, "some-calls": lambda: calls.main(every=30)}
+SUITES |= {"digits": sampling.digits, "some-calls": lambda: calls.main(every=30), "limits": boundaries.main}
 
 if __name__ == "__main__":
     print(machine())

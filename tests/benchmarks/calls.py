@@ -70,13 +70,13 @@ def _job(pipe, call, laws):
     )
 
 
-def timed(call, **laws):
+def timed(call, patience=PATIENCE, **laws):
     """Seconds, peak megabytes, and whether it was refused."""
     ours, theirs = multiprocessing.Pipe(duplex=False)
     child = multiprocessing.get_context("fork").Process(target=_job, args=(theirs, call, laws))
     child.start()
     theirs.close()
-    result = ours.recv() if ours.poll(PATIENCE) else (float(PATIENCE), 0.0, False)
+    result = ours.recv() if ours.poll(patience) else (float(patience), 0.0, False)
     child.kill()
     child.join()
     return result
