@@ -25,7 +25,7 @@ DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
 _STEP_WORK, _ENTRY_WORK, BOX_WORK, _POINT_WORK = 1.5e-3, 3.5e-10, 1.1e-7, 2.5e-6
 """Of any step, an entry of a dense product, a box under a piece, and an exact point. From a fit."""
-_BOX_BYTES = 95
+BOX_BYTES = 95
 """At the peak of a step, for each box under a piece and each of its parts. From traced runs."""
 _FEW_LEFT = 30
 """Once under 1/30 of the runs are going, the axes shrink as the cube root of that share."""
@@ -285,7 +285,7 @@ class Search:
             tie=max(now.tie / 2, new_rooms.heaviest / going),  # A step shares an atom among its pieces.
             grain=now.grain + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max())),
             work=now.work + work,
-            memory=max(now.memory, _BOX_BYTES * (boxes + len(new_rooms.old))),
+            memory=max(now.memory, BOX_BYTES * (boxes + len(new_rooms.old))),
         )
 
     def _follow(self, roots: Boxes, masses: Array, size: float, steps: int, most_work: float) -> Run | None:

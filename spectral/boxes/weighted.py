@@ -9,7 +9,7 @@ import numpy as np
 from spectral import budget
 from spectral.boxes.axis import Boxes, Room
 from spectral.boxes.pieces import pieces_of
-from spectral.boxes.run import BOX_WORK, cut_boxes, start
+from spectral.boxes.run import BOX_BYTES, BOX_WORK, cut_boxes, start
 from spectral.boxes.step import move_position
 from spectral.cuts.cut import Cut
 from spectral.laws.law import Law
@@ -27,6 +27,8 @@ class Weighted(NamedTuple):
     boxes: Boxes
     shares: Array
     scale: float = 0.0
+    memory: float = 0.0
+    """That the largest of its steps took."""
 
     @classmethod
     def of(cls, root: Law, size: int) -> "Weighted":
@@ -49,10 +51,10 @@ class Weighted(NamedTuple):
         moved = move_position(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)
         new = moved.onto(each * moved.kept, Room(size, size))
-        budget.spend(BOX_WORK * (moved.kept.size + len(new.old)))
+        budget.spend(BOX_WORK * (boxes := moved.kept.size + len(new.old)))
         masses = new.masses(each.ravel())
         scale = self.scale + pieces.scale + math.log(masses.sum())
-        return Weighted(new.boxes, masses / masses.sum(), scale)
+        return Weighted(new.boxes, masses / masses.sum(), scale, max(self.memory, BOX_BYTES * boxes))
 
     @staticmethod
     def mix(terms: Sequence[tuple[int, "Weighted"]]) -> "Weighted":
@@ -64,4 +66,5 @@ class Weighted(NamedTuple):
         )
         centres, halves, points = map(np.concatenate, zip(*(x.boxes for x in states), strict=True))
         shares = np.concatenate([x.shares * math.exp(y - scale) for x, y in zip(states, logs, strict=True)])
-        return Weighted(Boxes(centres[order], halves[order], points), shares[order], scale)
+        boxes = Boxes(centres[order], halves[order], points)
+        return Weighted(boxes, shares[order], scale, max(x.memory for x in states))

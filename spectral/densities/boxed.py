@@ -30,7 +30,7 @@ from spectral.laws.law import Law
 _SIZES = 128, 256, 512, 1024, 2048
 """The last has matrices of 32 MB."""
 _GROWTH = 4
-"""Of the work, from one size to the next."""
+"""Of the work and the memory, from one size to the next."""
 _LEAST_SIZE = 32
 _MOST_ORDER = 8
 """E[T^j] is then still a float, however slowly the bracket shrinks."""
@@ -67,8 +67,8 @@ def _is_broad(cut: Cut) -> bool:
     return not (parts.atoms or parts.singular or peaks.spots(parts.pieces)) and differing(cut) > _BROAD
 
 
-def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> tuple[float, float, Ahead]:
-    """The share of the moment that boxes add up, with at ``most`` so many cells, and the rest.
+def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> tuple[float, float, Ahead, float]:
+    """The share of the moment that boxes add up, with at ``most`` so many cells, and the rest; and the memory.
 
     A cycle's size goes as the cube root of its share of the sum, which costs least for a given error.
     """
@@ -85,7 +85,7 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> 
             break
     ahead = Ahead(cuts.cycle, order, size)
     rest = (math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())
-    return gain, sum(rest), ahead
+    return gain, sum(rest), ahead, max(z.memory for z in states.values())
 
 
 def _regular(values: Sequence[float]) -> bool:
@@ -120,13 +120,14 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
     detail, long = order * _detail(cuts, root), float(uniform) > _LONG**order
     values, misses = list[float](), list[float]()
 
-    work, exact = 0.0, _held_exactly(cuts)
+    work, memory, exact = 0.0, 0.0, _held_exactly(cuts)
     slower = several.SLOWER if any(map(several.is_taken, cuts.distinct)) else 1
     for size in _SIZES:
-        if len(values) >= 3 and not budget.affords(_GROWTH * work, budget.CALL / 2):
+        affordable = budget.affords(_GROWTH * work, budget.CALL / 2) and budget.holds(_GROWTH * memory)
+        if len(values) >= 3 and not affordable:
             break
         before = budget.spent()
-        gain, rest, ahead = _at_size(cuts, root, order, size, size // 2 if long else size)
+        gain, rest, ahead, memory = _at_size(cuts, root, order, size, size // 2 if long else size)
         work = budget.spent() - before
         values.append(value := gain + rest)
         # Boxes hold fixed pieces exactly, so under those a miss tells of the rest alone.
