@@ -6,6 +6,7 @@ The root's boxes take the first steps, which see what is sharp. ``Ahead`` gives 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,8 +68,16 @@ def _is_broad(cut: Cut) -> bool:
     return not (parts.atoms or parts.singular or peaks.spots(parts.pieces)) and differing(cut) > _BROAD
 
 
-def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> tuple[float, float, Ahead, float]:
-    """The share of the moment that boxes add up, with at ``most`` so many cells, and the rest; and the memory.
+class _Parts(NamedTuple):
+    gain: float
+    """The share of the moment that boxes add up."""
+    rest: float
+    ahead: Ahead
+    memory: float
+
+
+def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> _Parts:
+    """The boxes have at ``most`` so many cells.
 
     A cycle's size goes as the cube root of its share of the sum, which costs least for a given error.
     """
@@ -85,7 +94,7 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> 
             break
     ahead = Ahead(cuts.cycle, order, size)
     rest = (math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())
-    return gain, sum(rest), ahead, max(z.memory for z in states.values())
+    return _Parts(gain, sum(rest), ahead, max(z.memory for z in states.values()))
 
 
 def _regular(values: Sequence[float]) -> bool:
