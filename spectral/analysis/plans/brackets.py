@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import sympy
@@ -44,6 +44,13 @@ def _leans_right(root: Law) -> bool:
     """Whether the mean, 1 - ∫G, is above 1/2."""
     x = (np.arange(_KNOTS) + 0.5) / _KNOTS
     return bool(quick_cdf(root, x).mean() < 0.5 - _BALANCED)
+
+
+@cache
+def _sides(cuts: int) -> Array:
+    """For each bracket a column: at which steps it keeps the left piece, and then at which the right one."""
+    right = np.arange(2**cuts) >> np.arange(cuts)[::-1, None] & 1
+    return np.vstack([1 - right, right]).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,17 +100,18 @@ class FloatCdf:
 
     def brackets(self, z: Array) -> tuple[Array, Array]:
         """The outcomes of fixed cuts: the log length and the mass of every bracket, from left to right."""
-        starts, logs = np.zeros((2, 1, z.shape[1]))
-        for left, right in zip(*logit_offsets(z), strict=True):
-            starts = np.stack([starts, starts + np.exp(logs + left)], axis=1).reshape(-1, z.shape[1])
-            logs = np.stack([logs + left, logs + right], axis=1).reshape(-1, z.shape[1])
-        masses = np.diff(self(starts.T).T, axis=0, append=self.values[-1])
-        thin = logs < math.log(_THIN)
-        cells = np.searchsorted(self.knots, starts[thin], "right").clip(1, len(self.slopes)) - 1
-        widths = np.exp(logs[thin])
-        within = starts[thin] + widths < self.knots[cells + 1]
-        masses[thin] = np.where(within, self.slopes[cells] * widths, masses[thin])
-        return logs, masses
+        logs = np.concatenate(logit_offsets(z)).T @ _sides(len(z))
+        widths, ends = np.exp(logs), np.zeros((len(logs), logs.shape[1] + 1))
+        np.cumsum(widths, axis=1, out=ends[:, 1:])
+        ends[:, -1] = 1
+        below = self(ends)
+        masses = below[:, 1:] - below[:, :-1]
+        if (thin := widths < _THIN).any():
+            starts, widths = ends[:, :-1][thin], widths[thin]
+            cells = np.searchsorted(self.knots, starts, "right").clip(1, len(self.slopes)) - 1
+            within = starts + widths < self.knots[cells + 1]
+            masses[thin] = np.where(within, self.slopes[cells] * widths, masses[thin])
+        return logs.T, masses.T
 
 
 def _grown(aim: Aim, cdf: FloatCdf, z: Array, guesses: Starts) -> Array:

@@ -7,7 +7,7 @@ Exploring is done in arsinh z, which is even around the midpoint and still reach
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ Outcomes = Callable[[Array], tuple[Array, Array]]
 
 _MEMBERS, _GENERATIONS = 24, 60
 """Members for each number that is sought. Six times the work found nothing better for 24 random roots."""
-_CALL_WORK, _OUTCOME_WORK, _LEAST_OUTCOMES = 3e-4, 2.0**-24, 16
+_CALL_WORK, _OUTCOME_WORK, _LEAST_OUTCOMES = 1.5e-4, 2.0**-24, 16
 """Of asking for costs, and of each outcome of each candidate. A candidate counts as some outcomes."""
 _SCAN, _LEADERS = budget.QUICK / 16, 12
 """The work of a scan, whose best few are polished: a narrow peak can escape a population."""
@@ -65,17 +65,22 @@ class Aim(NamedTuple):
 
 def _with_slope(f: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
     """f at z and its central differences, from one call. The last axis of f runs over candidates."""
-    moves = _NUDGE * np.eye(len(z))
-    values = f(z[:, None] + np.column_stack([np.zeros_like(z), moves, -moves]))
-    return values[..., 0], (values[..., 1 : len(z) + 1] - values[..., len(z) + 1 :]) / (2 * _NUDGE)
+    size = len(z)
+    values = f(z[:, None] + _nudges(size))
+    return values[..., 0], (values[..., 1 : size + 1] - values[..., size + 1 :]) / (2 * _NUDGE)
 
 
-def _descended(aim: Aim, costs: Callable[[Array], Array], z: Array, **method: Any) -> Array:
-    """The local minimum of smooth ``costs`` near z, or z if that is better by the aim's own cost."""
+@cache
+def _nudges(size: int) -> Array:
+    return _NUDGE * np.column_stack([np.zeros(size), np.eye(size), -np.eye(size)])
+
+
+def _descended(aim: Aim, cost: Callable[[Array], tuple[Any, Any]], z: Array, **method: Any) -> Array:
+    """The local minimum of a smooth ``cost``, given with its slope, or z if that is better for the aim."""
     from scipy.optimize import minimize
 
     box = [(-aim.reach, aim.reach)] * len(z)
-    return min(minimize(partial(_with_slope, costs), z, jac=True, bounds=box, **method).x, z, key=aim.cost)
+    return min(minimize(cost, z, jac=True, bounds=box, **method).x, z, key=aim.cost)
 
 
 def polished(aim: Aim, z: Array) -> Array:
@@ -84,22 +89,31 @@ def polished(aim: Aim, z: Array) -> Array:
     For a chance, the mass of those outcomes is raised under the constraint that they stay below the barrier.
     """
     if (barrier := aim.barrier) is None:
-        return _descended(aim, aim.costs, z, options={"ftol": 1e-13, "gtol": 1e-7, "maxiter": 60})
+        options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 60}
+        return _descended(aim, partial(_with_slope, aim.costs), z, options=options)
     logs, masses = (x[:, 0] for x in aim.outcomes(z[:, None]))
     won = np.flatnonzero((logs < barrier - _CLEARANCE) & (masses > 0))
     if not len(won):
         return z
     nearest = won[np.argsort(-logs[won], kind="stable")[:_MOST_CONSTRAINTS]]
 
-    def costs(y: Array) -> Array:
-        return -aim.outcomes(y)[1][won].sum(axis=0) / masses[won].sum()
+    def cost_and_room(y: Array) -> Array:
+        """The cost in the first row, and in the others how far the nearest are from the barrier."""
+        own_logs, own_masses = aim.outcomes(y)
+        budget.spend(_CALL_WORK + _OUTCOME_WORK * own_logs.size)
+        cost = -own_masses[won].sum(axis=0) / masses[won].sum()
+        return np.vstack([cost, barrier - 2 * _CLEARANCE - own_logs[nearest]])
 
-    room = partial(_with_slope, lambda y: barrier - 2 * _CLEARANCE - aim.outcomes(y)[0][nearest])
-    limit = {"type": "ineq", "fun": lambda x: room(x)[0], "jac": lambda x: room(x)[1]}
+    @lru_cache(maxsize=1)  # SciPy asks for each of the four parts apart.
+    def at(*y: float) -> tuple[Array, Array]:
+        return _with_slope(cost_and_room, np.array(y))
+
+    limit = {"type": "ineq", "fun": lambda y: at(*y)[0][1:], "jac": lambda y: at(*y)[1][1:]}
     with warnings.catch_warnings():  # SciPy 1.15 warns when its own step rounds past a bound.
         warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
         options = {"ftol": 1e-12, "maxiter": 40}
-        return _descended(aim, costs, z, method="SLSQP", constraints=limit, options=options)
+        method = {"method": "SLSQP", "constraints": limit, "options": options}
+        return _descended(aim, lambda y: (at(*y)[0][0], at(*y)[1][0].copy()), z, **method)
 
 
 def _scattered(aim: Aim, size: int, count: int) -> Array:
