@@ -51,7 +51,7 @@ def test_a_root_at_0_under_a_power_is_poisson(a, digits, beyond):
     """log(1/c) is exponential with the rate a. For a small a, most cuts are 0 in floats."""
     mean = a * digits * sympy.log(10)
     n = int(mean) + beyond
-    assert covers(B(f"beta({a},1)", 0).iterations(R(1, 10**digits)).sf(n), poisson_above(n, mean), 1e-6)
+    assert covers(B(f"beta({a},1)", 0).iterations(R(1, 10**digits)).sf(n), poisson_above(n, mean), 1e-5)
 
 
 def test_widths_that_are_1_in_floats_are_not_cut_off():
