@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from spectral import budget
+from spectral.analysis.count.need import EVERY_DIGIT, Need
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
 from spectral.boxes import several
@@ -162,7 +162,7 @@ class Boxed:
             before = found.error
         return found.estimate()
 
-    def _sum(self, weights_of: Callable[[Array], Array], risk: Any = None) -> Estimate:
+    def _sum(self, weights_of: Callable[[Array], Array], need: Need = EVERY_DIGIT) -> Estimate:
         """Σ weights[n]·P(N > n)."""
         if not self.answers:
             raise Unable("the runs are too long to be followed on boxes")
@@ -202,15 +202,13 @@ class Boxed:
             )
 
         def within(goal: float, x: Estimate) -> bool:
-            told = risk is not None and abs(x.value - risk) > _CLEARLY * x.error
-            return bool(told or x.error <= goal * scale_of(x))
+            return need.met(x, _CLEARLY) or bool(x.error <= goal * scale_of(x))
 
         return self._refined(read, self._balanced, _MOST_STEPS, within)
 
     @memo
-    def survival(self, n: int, risk: Any = None) -> Estimate:
-        """It is refined no further once it is told from a ``risk``."""
-        return self._sum(lambda steps: 1.0 * (steps == n), risk)
+    def survival(self, n: int, need: Need = EVERY_DIGIT) -> Estimate:
+        return self._sum(lambda steps: 1.0 * (steps == n), need)
 
     def moment(self, order: int) -> Estimate:
         """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""

@@ -144,6 +144,7 @@ class Inversion:
                 break
         return found
 
+    @memo
     def blur(self, steps: int) -> Array:
         """The witness: for each step, what the filter may hide from every level alike.
 
@@ -168,6 +169,7 @@ class Inversion:
     def work(self, steps: int) -> float:
         return self.transform.work(_LEAPING if self._leaps(steps) else steps) * len(self.weights)
 
+    @memo
     def changes(self, steps: int) -> Array:
         """For n from 0 to below ``steps``. To several roots no end is special, so nothing is unblurred."""
         changes = np.asarray((self.rule @ self._transforms(steps)).real)

@@ -16,6 +16,7 @@ from spectral.analysis.count.boxed import ENOUGH, Boxed, scale_of
 from spectral.analysis.count.crowding import crowding
 from spectral.analysis.count.fixed import FixedRuns, Method, by_width
 from spectral.analysis.count.lattice import walk_of
+from spectral.analysis.count.need import EVERY_DIGIT, Need
 from spectral.analysis.count.reach import reach_of, steps_for_any_root
 from spectral.analysis.count.shares import Shares
 from spectral.analysis.count.tail import Tail
@@ -188,12 +189,13 @@ class Count:
         counted = None if self._shares.lump else self._reaching(n)
         return Tail(self.cuts, self.root, self._barrier, n, counted=counted is not None), counted
 
-    def _suits_lines(self, n: int, risk: sympy.Expr | None) -> bool:
+    @memo
+    def _lines_last(self, n: int, risk: sympy.Expr | None) -> bool:
         """A decision needs few digits, and boxes give those sooner than a line far from the saddle."""
-        try:
-            return not self._sharp and (risk is None or self._line(n)[0].reaches_its_saddle)
-        except SpectralError:
-            return False
+        with suppress(SpectralError):
+            if not self._sharp and (risk is None or self._line(n)[0].reaches_its_saddle):
+                return False
+        return self._boxes.reaches(n)
 
     @memo
     def _through_the_saddle(self, n: int, goal: float, negligible: float = 0) -> Scalar:
@@ -217,13 +219,13 @@ class Count:
 
         return first_good([lambda: variance(mean, self.moment(2)), on_boxes], _usable)
 
-    def _survival(self, n: int, good: Callable[[Estimate], bool], risk: sympy.Expr | None = None) -> Scalar:
+    def _survival(self, n: int, good: Callable[[Estimate], bool], need: Need = EVERY_DIGIT) -> Scalar:
         if n < 0 or (n == 0 and self._shrinks):
             return ONE
         exactly = partial(self._exactly, n)
 
         def ask(method: Method) -> Scalar:
-            return method.survival(n, risk) if isinstance(method, Boxed) else method.survival(n)
+            return method.survival(n, need) if isinstance(method, Boxed | Shares) else method.survival(n)
 
         def attempts() -> Iterator[Callable[[], Scalar]]:
             if n == 1 and self._shrinks:
@@ -245,7 +247,12 @@ class Count:
     @memo
     def _quickest(self, n: int, risk: sympy.Expr | None) -> Scalar:
         """The same from the first method that answers, and only until it is told from a ``risk``."""
-        return self._survival(n, lambda _: True, risk)
+        return self._survival(n, lambda _: True, Need(risk))
+
+    @memo
+    def roughly(self, n: int, error: float) -> Scalar:
+        """The same, refined only down to this ``error``."""
+        return self._survival(n, lambda x: x.error <= error, Need(error=error))
 
     def _is_far(self, risk: sympy.Expr | None) -> bool:
         """Whether the search for this risk starts in the tail, where an absolute error tells nothing."""
@@ -269,13 +276,19 @@ class Count:
         def attempts() -> Iterator[Callable[[], Scalar]]:
             goals = _GOALS[-1:] if risk is None else _GOALS
             absolute, far = [partial(self._quickest, n, risk)], self._is_far(risk)
-            quick = [*([] if far else absolute), partial(self._exactly, n)]
             negligible = 0 if risk is None else _BOUND_SUFFICES * real(risk)
             lines = [partial(self._through_the_saddle, n, goal, negligible) for goal in goals]
-            lines_last = not self._suits_lines(n, risk) and self._boxes.reaches(n)
-            yield partial(first_good, quick if lines_last else quick + lines, partial(within, _TAIL_GOAL))
+            if risk is not None and 2 * real(risk) > 1:  # A large chance needs no relative error.
+                lines = []
+
+            def first() -> Iterator[Callable[[], Scalar]]:
+                yield from [] if far else absolute
+                yield partial(self._exactly, n)
+                yield from [] if lines and self._lines_last(n, risk) else lines
+
+            yield partial(first_good, first(), partial(within, _TAIL_GOAL))
             yield partial(self._boxes.tail, n, at_the_floor)
-            if lines_last and not self._all_fixed:
+            if lines and self._lines_last(n, risk) and not self._all_fixed:
                 yield from lines
             if far:
                 yield from absolute

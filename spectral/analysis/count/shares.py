@@ -6,6 +6,7 @@ and what this root changes in those, by an inversion.
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 
@@ -16,12 +17,13 @@ from spectral.analysis.count.crowding import crowding
 from spectral.analysis.count.fixed import Method
 from spectral.analysis.count.inversion import ALIASING, Inversion
 from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
+from spectral.analysis.count.need import EVERY_DIGIT, Need
 from spectral.analysis.count.reach import reach_of
 from spectral.analysis.count.transforms import FINENESS
 from spectral.analysis.results import first_true
 from spectral.arithmetic.approximation import ROUNDING, Approximation
-from spectral.arithmetic.estimate import Estimate, Scalar
-from spectral.cache import cached
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.cache import cached, memo
 from spectral.cuts.single import CutsFromLaw
 from spectral.cuts.steps import CutSequence
 from spectral.densities.numeric import steppers
@@ -40,6 +42,8 @@ _DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
 _MOST_STEPS = 20_000
 _NEAR_STEPS = 3
+_FIRST_LEVELS, _CLEARLY = 2, 30
+"""They take a tenth of the work, and decide for a chance that is so many of their errors from a risk."""
 _QUICKLY = 5
 """If a level shrinks the gap by this factor, the last gap alone bounds the error."""
 _LATTICE_SPREAD = 2
@@ -127,25 +131,30 @@ class Shares:
         )
         return lattice.at_barrier(reach)
 
+    @cached
     def _last_step(self) -> int:
         """By when a run is done, whether its root is uniform or at an end."""
         steps = (uniform_step, partial(end_step, side=1), partial(end_step, side=-1))
         walks = [self._lattice(_CELLS[0], own, 1, False) for own in steps]
         return first_true(lambda n: all(x.survival(n) < _DONE for x in walks), 0, "the runs are not done")
 
-    @cached
-    def _changes(self) -> tuple[Array, Array]:
+    @memo
+    def _inversion(self, level: int) -> Inversion:
+        return Inversion(self.cuts, self.root, self.barrier, level, self.fixed is not None)
+
+    @memo
+    def _changes(self, levels: int) -> tuple[Array, Array]:
         """What the root changes at each step, and how far the levels differ near that step."""
         if walk_of(self.root):
             return np.zeros(0), np.zeros(0)
-        if (steps := self._last_step() + 2) > _MOST_STEPS:
+        if (steps := self._last_step + 2) > _MOST_STEPS:
             raise SpectralError(
                 f"runs can take over {_MOST_STEPS:,} steps, too many for a root that is not uniform; "
                 "use a larger tolerance"
             )
         found = list[Array]()
-        for level in range(len(FINENESS)):
-            finer = Inversion(self.cuts, self.root, self.barrier, level, self.fixed is not None)
+        for level in range(levels):
+            finer = self._inversion(level)
             if level > 1 and not budget.affords(finer.work(steps)):
                 break
             inversion = finer
@@ -167,9 +176,16 @@ class Shares:
         nearby = np.lib.stride_tricks.sliding_window_view(gaps, 2 * _NEAR_STEPS + 1).max(axis=1)
         return found[-1], np.maximum(nearby, inversion.blur(steps))
 
-    def _sum(self, of: Callable[[Lattice], float], weights: Array, steps: float = math.inf) -> Estimate:
+    def _sum(
+        self,
+        of: Callable[[Lattice], float],
+        weights_of: Callable[[Array], Array],
+        steps: float = math.inf,
+        levels: int = len(FINENESS),
+    ) -> Estimate:
         """Σ weights[n]·P(N > n), for the last two shares. The weights reach as far as the root's changes."""
-        (fine, coarse), (changes, gap) = _extrapolated(self._lattices, of), self._changes
+        (fine, coarse), (changes, gap) = _extrapolated(self._lattices, of), self._changes(levels)
+        weights = weights_of(np.arange(len(changes)))
         size, shift = float(np.abs(weights).sum()), float(weights @ changes)
         # Next to a kink the error is not in h², and two extrapolations may agree by chance.
         kinked = abs(of(self._lattices[-1]) - of(self._lattices[-2])) if self._has_kinks else 0
@@ -183,12 +199,16 @@ class Shares:
         ).estimate()
 
     def moment(self, order: int) -> Scalar:
-        weights = (2.0 * np.arange(len(self._changes[0])) + 1) ** (order - 1)
-        others = self._sum(lambda lattice: lattice.moment(order), weights)
+        others = self._sum(lambda lattice: lattice.moment(order), lambda n: (2.0 * n + 1) ** (order - 1))
         return self.fixed.moment(order) + others if self.fixed else others
 
-    def survival(self, n: int) -> Scalar:
-        others = self._sum(
-            lambda lattice: lattice.survival(n), 1.0 * (np.arange(len(self._changes[0])) == n), n
-        )
+    def _survival(self, n: int, levels: int) -> Scalar:
+        others = self._sum(lambda lattice: lattice.survival(n), lambda steps: 1.0 * (steps == n), n, levels)
         return self.fixed.survival(n) + others if self.fixed else others
+
+    def survival(self, n: int, need: Need = EVERY_DIGIT) -> Scalar:
+        if need.risk is not None:
+            with suppress(SpectralError):  # Finer meshes may follow the root.
+                if need.met(chance := estimate(self._survival(n, _FIRST_LEVELS)), _CLEARLY):
+                    return chance
+        return self._survival(n, len(FINENESS))

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import REFERENCE, R, covers, positions, runs_that_round, slow
 
-from spectral import Bisection, Discrete, as_law, montecarlo
+from spectral import Bisection, Discrete, Estimate, as_law, budget, montecarlo
 from spectral.cuts.single import cut_of
 from spectral.symbols import ONE
 
@@ -128,3 +128,21 @@ def test_a_narrow_root_is_integrated_between_its_own_edges():
     x, weights = np.polynomial.hermite_e.hermegauss(10)
     truth = cut.cdf(tol) - weights @ cut.cdf(0.2 + x / 1000) / weights.sum()
     assert covers(B(cut, root).iterations(tol).pmf(1), truth, 1e-5)
+
+
+@pytest.mark.slow
+def test_a_quantile_that_coarse_meshes_decide_takes_less_work_and_is_the_same():
+    def with_work(question):
+        law = Bisection("beta(5/2,3)", "beta(5,2)").iterations(1e-3)
+        return budget.budgeted(lambda: (question(law), budget.spent()))()
+
+    n, little = with_work(lambda law: law.ppf(0.9))
+    (before, at), much = with_work(lambda law: law.cdf([n - 1, n]))
+    assert before < 0.9 <= at and little < much / 2
+
+
+def test_an_array_of_chances_warns_of_a_wide_error(monkeypatch):
+    law = Bisection("uniform").iterations(1e-3)
+    monkeypatch.setattr(law._count, "survival", lambda n: Estimate(0.5, 0.1))
+    with pytest.warns(UserWarning, match="errors of up to 0.1"):
+        assert law.cdf([[3, 4]]).tolist() == [[0.5, 0.5]]
