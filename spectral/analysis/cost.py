@@ -7,6 +7,17 @@ from spectral.arithmetic.signs import square_root, variance
 from spectral.budget import budgeted
 from spectral.cache import Forgetful
 from spectral.docstrings import documented
+from spectral.errors import warn
+
+WIDE = 0.01
+"""An array or a picture has no place for errors, so one above this brings a warning."""
+
+
+def warn_if_wide(cost: str, error: float) -> None:
+    if error > WIDE:
+        warn(
+            f"the law of {cost} has errors of up to {float(error):.1g} here; ask for one value to see its own"
+        )
 
 
 @documented

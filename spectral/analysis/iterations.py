@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.analysis.cost import Cost
+from spectral.analysis.cost import Cost, warn_if_wide
 from spectral.analysis.count.methods import Count, as_chance
 from spectral.analysis.digits import checks_digits
 from spectral.analysis.results import first_true
@@ -56,6 +56,12 @@ class _Discarded:
 
 
 _FixedWalk = _Lattice = _Discarded
+
+
+def _in_floats(chance: Callable[[Any], Any], steps: NumberLike | ArrayLike) -> Array:
+    chances = np.vectorize(chance, otypes=[object])(steps)
+    warn_if_wide("N", max((x.error for x in chances.flat if isinstance(x, Estimate)), default=0))
+    return np.asarray(np.vectorize(real, otypes=[float])(chances))
 
 
 def _as_steps(n: Any) -> int:
@@ -125,7 +131,7 @@ class Iterations(Cost):
             P(N ≤ n).
         """
         if np.asarray(n).ndim:
-            return np.vectorize(lambda k: real(self.cdf(k)), otypes=[float])(n)
+            return _in_floats(self.cdf, n)
         return as_chance(combine(lambda x: 1 - x, self._count.survival(_as_steps(n))))
 
     @checks_digits
@@ -143,7 +149,7 @@ class Iterations(Cost):
             P(N = n).
         """
         if np.asarray(n).ndim:
-            return np.vectorize(lambda k: real(self.pmf(k)), otypes=[float])(n)
+            return _in_floats(self.pmf, n)
         n = as_count(n, "n", 100 * limits.STEPS, -limits.JUMP)
         return as_chance(combine(lambda a, b: a - b, self._count.survival(n - 1), self._count.survival(n)))
 
@@ -168,7 +174,7 @@ class Iterations(Cost):
         7.23213e-18
         """
         if np.asarray(n).ndim:
-            return np.vectorize(lambda k: real(self.sf(k)), otypes=[float])(n)
+            return _in_floats(self.sf, n)
         return self._count.tail(_as_steps(n))
 
     def _steps_at(self, risk: sympy.Expr) -> int:

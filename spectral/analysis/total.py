@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from spectral.analysis.cost import Cost
+from spectral.analysis.cost import WIDE, Cost, warn_if_wide
 from spectral.analysis.count.perpetuity import Perpetuity, perpetuity
 from spectral.analysis.digits import checks_digits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
@@ -23,8 +23,6 @@ from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
 
 _MOST_ORDER = 40
 """The work grows like the cube of the order."""
-_WIDE = 0.01
-"""An array has no place for errors, so one above this brings a warning."""
 
 _laws = Memory(most=3)
 """The last laws of T, so that a plot or a check after a question does not find one again."""
@@ -111,8 +109,7 @@ class TotalLength(Cost):
             return np.where(points >= real(constant), 1.0, 0.0)
         result, inside = np.zeros(points.shape), points > 1
         result[inside], errors = read(self._law, np.log(points[inside] - 1))
-        if (worst := (errors / result[inside].clip(min=1)).max(initial=0)) > _WIDE:
-            warn(f"the law of T has errors of up to {worst:.1g} here; ask for one t to see its own")
+        warn_if_wide("T", (errors / result[inside].clip(min=1)).max(initial=0))
         return result
 
     @checks_digits
@@ -194,7 +191,7 @@ class TotalLength(Cost):
         values, errors = self._law.ppf(shares)
         if (errors > values / 2).any():
             raise SpectralError("q is too close to 1 for the digits that the law of T is known to")
-        if several and (worst := (errors / values).max(initial=0)) > _WIDE:
+        if several and (worst := (errors / values).max(initial=0)) > WIDE:
             warn(
                 f"the quantiles of T have relative errors of up to {worst:.1g}; ask for one q to see its own"
             )

@@ -6,6 +6,10 @@ import numpy as np
 
 from spectral import limits
 from spectral.analysis.bisection import Bisection
+from spectral.analysis.cost import warn_if_wide
+from spectral.analysis.count.methods import Count
+from spectral.analysis.results import first_true
+from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.budget import budgeted, track
 from spectral.cuts.steps import sequence_of
 from spectral.display import brief
@@ -18,6 +22,16 @@ from spectral.symbols import ArrayLike, LawLike, NumberLike
 
 _MOST_BARS = 150  # More would be only a few pixels wide.
 _CURVE_POINTS = 400  # About one to a pixel.
+_VISIBLE = 1e-3
+"""A smaller chance, or error of one, hardly shows beside a bar."""
+_LABEL_DIGITS = 5
+
+
+def _mean_label(mean: Estimate) -> str:
+    """With no more digits than are known."""
+    value, error = float(mean), float(mean.error)
+    digits = round(math.log10(max(value / error, 10))) if error else _LABEL_DIGITS
+    return f"mean, {value:.{min(digits, _LABEL_DIGITS)}g}"
 
 
 @documented
@@ -55,15 +69,25 @@ def iterations(
     """
     run = Bisection(operator_of(cut).cut, root)
     law = run.iterations(tol)
-    first, last, mean = law.ppf("0.001"), law.ppf("0.999"), float(law.mean())
+    count = Count(sequence_of(run.cut), run.root, law.tol)
+
+    def going(n: int) -> Estimate:
+        return estimate(count.roughly(n, _VISIBLE))
+
+    def done_by(share: float) -> int:
+        return first_true(lambda n: float(going(n)) <= 1 - share, -1, "that share of runs is not done")
+
+    mean, first, last = estimate(count.moment(1)), done_by(_VISIBLE), done_by(1 - _VISIBLE)
     width = math.ceil((last - first + 1) / _MOST_BARS)  # A wide bar shows the mean chance of its steps.
     edges = np.arange(first - 1, last + width, width)
-    chances = np.diff(np.asarray(law.cdf(edges))) / width
+    survivals = [going(n) for n in edges.tolist()]
+    warn_if_wide("N", max(x.error for x in survivals))
+    chances = (-np.diff([float(x) for x in survivals])).clip(min=0) / width
     midpoint = int(Bisection("midpoint").iterations(tol).ppf("1/2"))
     x = f"steps $n$ until $L_n$ < {brief(law.tol)}"
     ax = titled(ax, f"Root {run.root}, cut {run.cut}", x, "$P(N = n)$", whole=True)
     ax.bar(edges[1:] - (width - 1) / 2, chances, 0.8 if width == 1 else width, label="computed")
-    ax.axvline(mean, **GUIDE, label=f"mean, {mean:.5g}")
+    ax.axvline(float(mean), **GUIDE, label=_mean_label(mean))
     ax.axvline(midpoint, color="C2", linewidth=1, linestyle=":", label=f"midpoint, {midpoint}")
     ax.set_xlim(min(ax.get_xlim()[0], first - 2), max(ax.get_xlim()[1], last + 2))
     ax.margins(y=0.25)
@@ -77,7 +101,7 @@ def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | No
     """The law of T = L_0 + L_1 + …, with its mean: its density if the cuts have one, and else its CDF."""
     run = Bisection(operator_of(cut).cut, root)
     law, smooth = run.total_length(), sequence_of(run.cut).smoothing
-    low, high, mean = float(law.ppf("0.0002")), float(law.ppf("0.998")), float(law.mean())
+    low, high, mean = float(law.ppf("0.0002")), float(law.ppf("0.998")), estimate(law.mean())
     if smooth:  # Next to 1 the density has few digits, and may have no bound.
         low = max(low, 1 + (high - 1) / 100)
     else:  # The CDF is shown flat on both sides, also for a constant T.
@@ -88,7 +112,7 @@ def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | No
         ax, f"Root {run.root}, cut {run.cut}", "total length $t$", "density" if smooth else r"$P(T \leq t)$"
     )
     (line,) = ax.plot(t, np.asarray(law.pdf(t) if smooth else law.cdf(t)), label=f"root {run.root}")
-    ax.axvline(mean, color=line.get_color(), linewidth=1, linestyle="--", label=f"mean, {mean:.5g}")
+    ax.axvline(float(mean), color=line.get_color(), linewidth=1, linestyle="--", label=_mean_label(mean))
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * np.max(line.get_ydata())))
     ax.legend(fontsize="small")
     return ax

@@ -72,3 +72,13 @@ def test_rates_over_a_family():
     for cut, root in (("point(c)", "beta(a,b)"), ("uniform", "beta(2,3)"), ("uniform", "beta(a+c,b)")):
         with pytest.raises(SpectralError, match="symbols"):
             plots.rates(cut, root=root)
+
+
+@pytest.mark.slow
+def test_the_bars_for_a_sharp_cut_are_right_to_what_shows():
+    """The cut is symmetric, so the root 2x has the count of a uniform one."""
+    ax = plots.iterations("uniform(0.49,0.51)", "2x", 1e-3)
+    law = Bisection("uniform(0.49,0.51)").iterations(1e-3)
+    heights = {round(bar.get_center()[0]): bar.get_height() for bar in ax.patches}
+    assert sum(heights.values()) > 0.997
+    assert list(heights.values()) == pytest.approx(law.pmf(list(heights)), abs=2e-3)
