@@ -158,6 +158,9 @@ class NumericOrbit(Walk[Solution]):
         stand_in, work = np.max([(x.stand_in, x.work) for _, x in terms], axis=0).tolist()
         return Solution((fine, coarse), None, sum(factor * x.tables for factor, x in terms), stand_in, work)
 
+    def unevenness(self, legs: Sequence[Leg]) -> float:
+        return math.inf if self.ends else max(float(x.distance) for x in self.walk(legs).pair)
+
     def is_sharp(self, state: Solution) -> bool:
         return bool(state.pair[0].spots)
 

@@ -178,17 +178,30 @@ class Orbit(Problem):
         mean = self.moment(legs_of(self.cuts, (0, n - 1), (1, 1)))
         return estimate(mean - Spectrum(self.cuts.at(n), None).eigenvalue(1))
 
+    def unevenness(self, legs: Sequence[Leg]) -> float:
+        """A bound on the L¹ distance of the measure after these legs from the uniform one of its mass."""
+        return math.inf
+
     def covariance(self, steps: int) -> Covariances:
-        """Cov(ℓ_i, ℓ_j) for i, j ≤ steps, each from a moment of its own."""
+        """Cov(ℓ_i, ℓ_j) for i, j ≤ steps, each from a moment of its own.
+
+        Once the root is uniform before step j, with the weight ℓ_i and without it, all later ones are 0.
+        """
 
         def product(i: int, j: int) -> Scalar:
             tail = [(1, 1), (0, j - i - 1), (1, 1)] if j > i else [(2, 1)]
             return self.moment(legs_of(self.cuts, (0, i), *tail))
 
+        def forgotten(i: int, j: int) -> bool:
+            both = legs_of(self.cuts, (0, i), (1, 1), (0, j - i - 1)), legs_of(self.cuts, (0, j))
+            return all(self.unevenness(legs) < NEGLIGIBLE for legs in both)
+
         means = [self.moment(legs_of(self.cuts, (0, i), (1, 1))) for i in range(steps)]
         result, error = np.zeros((steps, steps)), 0.0
         for i in track(range(steps), "correlations", steps):
             for j in range(i, steps):
+                if j > i and forgotten(i, j):
+                    break
                 value = estimate(product(i, j) - means[i] * means[j], _FLOAT_DIGITS)
                 result[i, j] = result[j, i] = float(value)
                 error = max(error, 0 if value.certified else float(value.error))

@@ -133,3 +133,12 @@ def test_a_pole_in_the_density_of_a_factor():
     assert run.factor_pdf(1) == B("beta(1/2,1/2)", "2u").factor_pdf(1) == sympy.oo
     with pytest.raises(SpectralError, match="beside it"):
         run.factor_pdf(0)
+
+
+@pytest.mark.slow
+def test_a_long_table_of_covariances_stops_where_the_root_is_forgotten():
+    cut, root, steps = "beta(9,9)", "beta(3,5)", 70
+    matrix, error = forced(cut, root).covariance(steps)
+    exact = Bisection(cut, root)._orbit.covariance(steps).matrix
+    assert np.abs(matrix - exact).max() <= error < 1e-11
+    assert np.count_nonzero(matrix) < steps**2 / 2
