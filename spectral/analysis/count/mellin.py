@@ -6,6 +6,7 @@ is the change of variable E[T^s]/s = 1/s + ∫ f(v) · (1 + e^v)^(-iω) dv.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,12 @@ _PRODUCTS = 40
 """With each matrix, in a usual solve."""
 _ENTRY_WORK, _GRID_WORK = 7e-10, 1e-8
 """In one product: of an entry of a matrix, and of a point of the grid for one state."""
-_RESTART, _RESTARTS = 40, 10
+_RESTART = 40
+"""Products in a round, between restarts of the solve. Each keeps one more copy of the state."""
+_SOLVE, _FEWEST_ROUNDS = budget.CALL / 2, 4
+"""The work of a solve. Large matrices get the second all the same, which is what a slow cut needs."""
+_SPEEDING = 2
+"""Later rounds may gain this many times the digits of the last."""
 
 
 class Mellin:
@@ -113,11 +119,32 @@ class Mellin:
         masses = self._moving @ np.fft.irfft(transforms, self.size, axis=0)
         return np.fft.rfft(masses, axis=0)[: len(self.weights)]
 
+    @property
+    def _product_work(self) -> float:
+        return _ENTRY_WORK * self.entries + _GRID_WORK * self.size * len(self.start)
+
+    def _solved(self, linear: Callable[[Array], Array], source: Array) -> Array:
+        """By GMRES. It is given up as soon as the fall of its residual shows that it would take too long."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        operator = LinearOperator((source.size, source.size), linear, dtype=float)
+        tolerance = max(_SOLVED * math.exp(-self.depth), 1e-12)  # Rounding keeps a residual above 1e-13.
+        solution, residual = np.zeros_like(source), 1.0
+        for left in reversed(range(max(budget.count(_RESTART * self._product_work, _SOLVE), _FEWEST_ROUNDS))):
+            solution, failed = gmres(operator, source, solution, rtol=tolerance, restart=_RESTART, maxiter=1)
+            if not failed:
+                return np.asarray(solution)
+            before, residual = (
+                residual,
+                float(np.linalg.norm(source - linear(solution)) / np.linalg.norm(source)),
+            )
+            if not residual * min(residual / before, 1) ** (_SPEEDING * left) < tolerance:
+                break
+        raise SpectralError(f"under {self.cuts} the bracket shrinks too slowly to find the law of T")
+
     @cached
     def spectrum(self) -> Array:
         """E[X^s]/s for the root. Steps are taken from the last to the first."""
-        from scipy.sparse.linalg import LinearOperator, gmres
-
         held, one = {cut: self._matrices(cut) for cut in dict.fromkeys(self.cuts.cycle)}, self._one()
         shape = len(self.weights), len(self.start)
 
@@ -132,18 +159,14 @@ class Mellin:
 
         def defect(flat: Array) -> Array:
             """The map is linear over the reals only, so a state is flattened to floats."""
-            budget.spend(_ENTRY_WORK * self.entries + _GRID_WORK * self.size * len(self.start))
+            budget.spend(self._product_work)
             state = np.ascontiguousarray(flat).view(complex).reshape(shape)
             return np.ascontiguousarray(state - before(self.cuts.cycle, state, 0)).view(float).ravel()
 
         source = (
             np.ascontiguousarray(before(self.cuts.cycle, np.zeros(shape, complex), one)).view(float).ravel()
         )
-        operator = LinearOperator((source.size, source.size), defect, dtype=float)
-        tolerance = max(_SOLVED * math.exp(-self.depth), 1e-12)  # Rounding keeps a residual above 1e-13.
-        flat, failed = gmres(operator, source, rtol=tolerance, restart=_RESTART, maxiter=_RESTARTS)
-        if failed:
-            raise SpectralError(f"under {self.cuts} the bracket shrinks too slowly to find the law of T")
+        flat = self._solved(defect, source)
         first, *later = self.cuts.lead or self.cuts.cycle
         return shrunk(first, before(tuple(later), flat.view(complex).reshape(shape), one)) @ self.start
 
