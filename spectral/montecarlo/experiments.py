@@ -344,9 +344,9 @@ def roots(
     simulation, steps = Simulation(cut, as_single_law(root), runs, rng, workers, least=1), as_steps(steps)
     if simulation.runs > limits.ARRAY:
         raise SpectralError(
-            f"{simulation.runs:,} roots would take {simulation.runs * 8 / 1e9:.3g} GB, and twice that while "
-            f"they are gathered, which may not fit in memory: the runs are above the limit of "
-            f"{limits.ARRAY:,}; ask in batches, or use distances, which holds only a histogram"
+            f"{simulation.runs:,} roots would take {simulation.runs * 8 / 1e9:.3g} GB, which may not fit in "
+            f"memory: the runs are above the limit of {limits.ARRAY:,}; ask in batches, or use distances, "
+            "which holds only a histogram"
         )
 
     def work(chunk: Runs) -> Array:
@@ -354,4 +354,7 @@ def roots(
             chunk.step()
         return chunk.r
 
-    return np.concatenate(list(simulation.map(work, simulation.bits_for(steps))))
+    positions, done = np.empty(simulation.runs), 0
+    for chunk in simulation.map(work, simulation.bits_for(steps)):
+        positions[done : done + len(chunk)], done = chunk, done + len(chunk)
+    return positions
