@@ -9,6 +9,7 @@ from spectral.analysis.bisection import Bisection
 from spectral.analysis.cost import warn_if_wide
 from spectral.analysis.count.methods import Count
 from spectral.analysis.results import first_true
+from spectral.analysis.total import TotalLength
 from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.budget import budgeted, track
 from spectral.cuts.steps import sequence_of
@@ -25,6 +26,7 @@ _CURVE_POINTS = 400  # About one to a pixel.
 _VISIBLE = 1e-3
 """A smaller chance, or error of one, hardly shows beside a bar."""
 _LABEL_DIGITS = 5
+_DEVIATIONS = 5  # By Cantelli's inequality, under 4% of a law lies beyond them on either side.
 
 
 def _mean_label(mean: Estimate) -> str:
@@ -95,13 +97,23 @@ def iterations(
     return ax
 
 
+def _bulk(law: TotalLength) -> tuple[float, float]:
+    """Where nearly all of T lies. From its moments, if its far quantiles have no digit."""
+    law.cdf(2)  # A law that is refused stops here.
+    try:
+        return float(law.ppf("0.0002")), float(law.ppf("0.998"))
+    except SpectralError:
+        mean, spread = float(law.mean()), _DEVIATIONS * float(law.std())
+        return max(mean - spread, 1), mean + spread
+
+
 @documented
 @budgeted
 def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """The law of T = L_0 + L_1 + …, with its mean: its density if the cuts have one, and else its CDF."""
     run = Bisection(operator_of(cut).cut, root)
     law, smooth = run.total_length(), sequence_of(run.cut).smoothing
-    low, high, mean = float(law.ppf("0.0002")), float(law.ppf("0.998")), estimate(law.mean())
+    (low, high), mean = _bulk(law), estimate(law.mean())
     if smooth:  # Next to 1 the density has few digits, and may have no bound.
         low = max(low, 1 + (high - 1) / 100)
     else:  # The CDF is shown flat on both sides, also for a constant T.
