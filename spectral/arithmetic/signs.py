@@ -5,6 +5,7 @@ from functools import cmp_to_key
 
 import sympy
 
+from spectral import budget
 from spectral.arithmetic.balls import ball, precision
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.display import brief
@@ -20,8 +21,8 @@ _BITS = (*_QUADRATURE_BITS, 1000, 8192)
 """The precisions that are tried, cheapest first."""
 _MOST_EXPONENT = 200
 """SymPy expands powers, at a cost that grows with the exponent."""
-_MOST_OPERATIONS = 200
-"""Bounds the size of what SymPy is asked to simplify."""
+_OPERATION_WORK = 5e-3
+"""Of one operation in what SymPy is asked to simplify."""
 _MOST_RADICALS = 10
 """Each product of radicals is a variable to SymPy, which recurses once for each variable."""
 
@@ -60,7 +61,8 @@ def _is_tame(x: sympy.Expr) -> bool:
     powers = (r for p in x.atoms(sympy.Pow, sympy.exp) for r in p.as_base_exp()[1].atoms(sympy.Rational))
     small = all(max(abs(r.p), r.q) <= _MOST_EXPONENT for r in powers)
     few = sum(not p.exp.is_Integer for p in x.atoms(sympy.Pow)) <= _MOST_RADICALS
-    return small and few and not x.has(sympy.Integral) and sympy.count_ops(x) <= _MOST_OPERATIONS
+    plain = small and few and not x.has(sympy.Integral)
+    return plain and sympy.count_ops(x) <= budget.count(_OPERATION_WORK)
 
 
 def simplifies_to_zero(x: sympy.Expr) -> bool:

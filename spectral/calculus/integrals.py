@@ -17,6 +17,7 @@ from typing import NamedTuple
 import sympy
 from sympy.simplify.fu import TR8
 
+from spectral import budget
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.polynomials import coefficients, degree_bound, expression, require_polynomial
@@ -24,7 +25,7 @@ from spectral.arithmetic.signs import sign
 from spectral.calculus.pieces import Piece
 from spectral.symbols import ONE, ZERO, u
 
-_MOST_TERMS = 300  # Of a product of sums, multiplied out. Each term costs a rule of its own.
+_TERM_WORK = 1 / 300  # Of the rule for one term, once a product of sums is multiplied out.
 _MOST_DEGREE = 400  # A closed form has a term for each power, and SymPy is slow on long sums.
 _MOST_FACTORS = 2000
 """Bounds the length of a rising product that stands for a ratio of gamma functions."""
@@ -95,7 +96,7 @@ def _terms(expr: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
         return [term for arg in expr.args for term in _terms(arg)]
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp <= _MOST_POWER):
         groups = [_terms(f) for f in (expr.args if expr.is_Mul else [expr.base] * int(expr.exp))]
-        if math.prod(map(len, groups)) > _MOST_TERMS:
+        if math.prod(map(len, groups)) > budget.count(_TERM_WORK):
             raise _Unknown
         return [tuple(sympy.Mul(*side) for side in zip(*c, strict=True)) for c in itertools.product(*groups)]
     return [(ONE, expr)]

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import sympy
 
+from spectral import budget
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.signs import sign
 from spectral.symbols import ONE, ZERO, u
 
-_MOST_TERMS = 200  # A product costs the square of this. A longer series is cut off at a lower order.
+_PAIR_WORK = 2.5e-5  # Of two terms in a product. A series that is too long for that is cut off sooner.
 _FLAT = 1e6
 """The order of a function that vanishes faster than every power."""
 _MOST_POWERS = 24
@@ -66,8 +67,8 @@ def collect(terms: Iterable[Term], order: float) -> Series:
     totals = [Term(s, k, sympy.expand_mul(sympy.Add(*parts))) for (s, k), parts in sums.items()]
     kept = [t for t in totals if sign(t.coefficient) != 0]
     kept.sort(key=lambda t: (float(t.exponent), -float(t.logs)))
-    if len(kept) > _MOST_TERMS:
-        return collect(kept, float(kept[_MOST_TERMS].exponent))
+    if len(kept) > (most := math.isqrt(budget.count(_PAIR_WORK))):
+        return collect(kept, float(kept[most].exponent))
     return Series(tuple(kept), order)
 
 

@@ -26,7 +26,7 @@ from spectral.solver.sequences import Rivals, limit
 from spectral.solver.stepper import Stepper
 from spectral.symbols import Array
 
-_MOST_AVERAGED = 60  # Steps. Each raises the order of a rough point, or moves it without end.
+_STEP_WORK = 0.05  # With its share of the series. A step may move a rough point without end.
 _SOLVE_WORK = 2e-6
 """Of the dense solves, over the cube of the panels."""
 _SLOW_DEGREE = 32
@@ -49,7 +49,7 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
     rough, eigenvalue = roughness(pieces), stepper.eigenvalue(m)
     table = tables.table(pieces, rough, stepper.resolution)
     noise, steady = table.defect, 0
-    for _ in range(_MOST_AVERAGED):
+    for _ in range(budget.count(_STEP_WORK, budget.STAGE)):
         spots = moved_spots(stepper.layout, table.spots, rough, ())
         rough = followed(stepper.layout, rough, (), stepper.resolution.points // 2)
         floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue

@@ -26,8 +26,8 @@ from spectral.symbols import ONE, Array
 
 _CELL_WORK, _PIECE_WORK = 3e-8, 3e-5
 """Of one piece on one cell of one function, and of a piece whatever its cells."""
-_LEAST_CELLS, _MOST_CELLS = 256, 2**20
-_MOST_ATOMS, _MOST_EXACT_STEPS = 50_000, 6
+_LEAST_CELLS, _CELL_BYTES = 256, 360
+_ATOM_WORK, _MOST_EXACT_STEPS = 4 * budget.MOVE, 6
 """The root's atoms take their first steps in fractions, which settles their ties with the cuts."""
 _MOST_DECAY = 100
 """Of s·log(1/w), so that the masses after the exact steps are still floats."""
@@ -83,7 +83,7 @@ def _forward(steps: Sequence[_Step], root: Law, functions: int) -> tuple[int, Ar
     done, rational = 0, all(x.is_Rational for x in root.parts.atoms)
     for cut, powers, mix in steps[:_MOST_EXACT_STEPS]:
         rational = rational and all(x.start.is_Rational and x.width.is_Rational for x in cut.fixed_pieces)
-        if not (atoms and rational) or len(atoms) * len(cut.cut_atoms) > _MOST_ATOMS:
+        if not (atoms and rational) or len(atoms) * len(cut.cut_atoms) > budget.count(_ATOM_WORK):
             break
         pieces = [
             (*piece.fractions()[:2], p * w**powers)
@@ -111,7 +111,8 @@ def _enclosed(steps: Sequence[_Step], root: Law, most: Array, fading: float) -> 
     first = 0 if spread else done
     sizes = fading ** (np.arange(len(steps)) - done).clip(min=0)
     affordable = budget.allowance(budget.STAGE) / _CELL_WORK
-    finest = min(affordable / len(most) / max(sizes[first:] @ counts[first:], 1), _MOST_CELLS)
+    held = budget.count(_CELL_BYTES, budget.MEMORY)
+    finest = min(affordable / len(most) / max(sizes[first:] @ counts[first:], 1), held)
     bounds, scale, ends = np.array([np.ones_like(most), -most])[..., None], wide(1), np.array([wide(0)] * 2)
     for n in range(len(steps), first - 1, -1):
         if n < len(steps):

@@ -29,7 +29,7 @@ from spectral.laws.parts import Parts, merged
 from spectral.solver.propagation import move_atoms
 from spectral.symbols import ZERO
 
-_MOST_BREAKS = 20_000  # With more, the numeric solver is far quicker.
+_BREAK_WORK = 5e-5  # Of one break in a step. Beyond quick work, the numeric solver takes over.
 _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
 _TOO_CLOSE = fmpq(1, 2 ** (POSITION_BITS - 100))
@@ -75,7 +75,7 @@ class Exact:
         quick = all(
             isinstance(x, fmpq) or x.is_Rational for x in chain(self.atoms, self.atoms.values(), *weighted)
         )
-        if len(self.jumps) * len(pieces) > 2 * _MOST_BREAKS:
+        if len(self.jumps) * len(pieces) > 2 * budget.count(_BREAK_WORK):
             raise Unable("the exact iterate has too many pieces; ask for fewer steps")
         most = limits.ATOMS // (1 if quick else _SLOWER)
         # An atom goes through about half of the pieces.
@@ -168,7 +168,7 @@ class ExactOrbit(Walk[Exact]):
     @staticmethod
     @memo
     def takes(cut: Cut, root: Law) -> bool:
-        if not cut.atomic or root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS:
+        if not cut.atomic or root.parts.singular or len(cut.cut_atoms) > budget.count(_BREAK_WORK):
             return False
         numbers = [x for piece in cut.fixed_pieces for x in piece]
         if not root.parts.pieces:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy
 from flint import fmpq
 
-from spectral import limits
+from spectral import budget, limits
 from spectral.arithmetic import balls, norms
 from spectral.arithmetic.engine import Engine, join
 from spectral.arithmetic.estimate import Scalar
@@ -18,8 +18,8 @@ from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
-_MOST_SEARCHED = 100
-"""Eigenvalues beyond a polynomial's degree do not stop its resolvent, and are looked for only this far."""
+_EIGENVALUE_WORK = 0.01
+"""Those beyond a polynomial's degree do not stop its resolvent, and are looked for only while it is quick."""
 _MOST_EXACT_NORM = 6
 """Above this degree the roots of φ_m are not given by square roots, even with symmetry."""
 
@@ -97,7 +97,7 @@ class Spectrum:
     def _refuse_eigenvalue(self, z: sympy.Expr, degree: int) -> None:
         """The eigenvalues fall, so the search ends at the first one below z."""
         positive = not z.free_symbols and sign(z) == 1
-        for k in range(max(degree, _MOST_SEARCHED if positive else 0) + 1):
+        for k in range(max(degree, budget.count(_EIGENVALUE_WORK) if positive else 0) + 1):
             try:
                 eigenvalue = Spectrum(self.cut, None).eigenvalue(k)
             except SpectralError:  # A list of moments has run out.

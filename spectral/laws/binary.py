@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from flint import arb, arb_poly, fmpq
 
+from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
@@ -26,8 +27,8 @@ _LONGEST_EXACT = 64
 """Digits before they repeat. Each adds a degree in p to the exact CDF."""
 _MOST_EXACT_ORDER = 2000
 """Moment n has n²/2 bits and takes time near n^5: minutes at this order. Higher ones come from balls."""
-_MOST_DIGITS = 50_000
-"""Of x, for P(X ≤ x) on balls. The sum ends sooner unless p is very near 0 or 1."""
+_DIGIT_WORK = 2e-5
+"""Of a digit of x, for P(X ≤ x) on balls. The sum ends sooner unless p is very near 0 or 1."""
 _LEAST_CHANCE = 1e-4
 """With a smaller p or 1 - p, the law is within 1e-4 of the exponent -1, which the solver's mesh refuses."""
 _SINGLE_OCTAVES, _BLOCK_GROWTH = 2000, 1.005
@@ -145,7 +146,8 @@ class BinaryDigits(Law):
             digit = int(2 * rest >= 1)
             below, share = below + digit * share * (1 - self.p), share * (self.p if digit else 1 - self.p)
             rest = 2 * rest - digit
-        return self._mass_by_digits(fraction(x), _MOST_DIGITS if x.is_Rational else POSITION_BITS - 100)
+        digits = budget.count(_DIGIT_WORK) if x.is_Rational else POSITION_BITS - 100
+        return self._mass_by_digits(fraction(x), digits)
 
     def _mass_by_digits(self, rest: fmpq, count: int) -> Estimate:
         """As ``cumulative``, on balls. The digits that are not read can add at most ``share``."""

@@ -11,10 +11,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from spectral import budget
 from spectral.errors import SpectralError
 
 MOST_BREAKS = 100
-_MOST_PANELS = 200 * MOST_BREAKS  # A break takes about 70 panels, so more means noise.
+_PANEL_WORK = 1.5e-4  # A break takes about 70 panels. Only noise takes all that the budget allows.
 _ORDER = 12  # Low, since each node is a call of the user's function.
 _NODES = (1 - np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)) / 2
 """They include both ends, so that no jump lies between two panels."""
@@ -46,7 +47,7 @@ def _too_rough() -> SpectralError:
 def _narrow_panels(f: Function, edges: list[float], scale: float) -> list[tuple[float, float]]:
     """Split until polynomials fit. These are the panels that became narrow, from left to right."""
     waiting, narrow = list(pairwise(edges))[::-1], list[tuple[float, float]]()
-    for _ in range(_MOST_PANELS):
+    for _ in range(budget.count(_PANEL_WORK, budget.STAGE)):
         if not waiting:
             return narrow
         a, b = waiting.pop()

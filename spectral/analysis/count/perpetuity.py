@@ -33,8 +33,10 @@ _INDEPENDENT = _Effort((2**12, 2**13, 2**14, 2**15), 22, 8e-7)
 _DEPENDENT = _Effort((96, 192, 384, 768), 14, 1e-4)
 _NEAR_ONE = -3
 """Below this v the error grows as 1/(T - 1) at every level, and is no reason to refine."""
-_MOST_ENTRIES, _MOST_TO_REFINE = 4e7, 1.2e7
-"""Of the matrices at one level, at 16 bytes each: for any answer at all, and for a better one."""
+_ENTRY_BYTES = 36
+"""An entry of a matrix takes 16. The rules behind the matrices and the solve take as much again."""
+_FIRST_ANSWER = 3.8
+"""It may take this many times the memory of a refinement."""
 _ORDER, _MARGIN = 12, 7
 """T exceeds 7 times its norm of order 12 with a chance under 1e-10."""
 _BEYOND = float(_MARGIN) ** -_ORDER
@@ -177,9 +179,8 @@ def perpetuity(cuts: CutSequence, root: Root, moments: tuple[Estimate, Estimate]
     coarse, law = Mellin(cuts, root, top, depth, counts[0], 0), None
     for level, count in enumerate(counts[1:], 1):
         fine = Mellin(cuts, root, top, depth, count, level)
-        if fine.entries > (_MOST_TO_REFINE if law else _MOST_ENTRIES) or (
-            law and not budget.affords(fine.work, budget.CALL)
-        ):
+        held = budget.holds(_ENTRY_BYTES * fine.entries / (1 if law else _FIRST_ANSWER))
+        if not held or (law and not budget.affords(fine.work, budget.CALL)):
             break
         coarse, law = fine, _compared(fine, coarse, moments)
         if law.chances.errors[law.chances.v > _NEAR_ONE].max() < goal:

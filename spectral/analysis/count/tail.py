@@ -49,8 +49,8 @@ _SADDLE_STEP = 0.003
 """Of log σ. Missing the saddle by this costs a factor e in the error only from 200,000 steps on."""
 _CELLS, _PADDING = 4096, 8
 """Of the lattice that shows where the transform fades. It sees frequencies up to some 300·σ."""
-_MOST_WAVES, _MOST_WAVES_ON_PANELS = 1500, 100
-"""Frequencies, and intervals of a step's rule. On panels each costs about a megabyte."""
+_WAVE_WORK, _WAVE_BYTES = 2e-3, 3.6 * 2**20
+"""Of a frequency and its intervals in a step's rule: for independent steps, and on panels."""
 _SHORTEST_WAVE = 1 / 15
 """That a mesh follows, in units of t, as in the blurred inversion."""
 _SQUARED = 1000
@@ -117,7 +117,9 @@ class _Line:
             OnWalk(tail.cuts, uniform_step, grain) if stand_in else transform_for(tail.cuts, tail.root, grain)
         )
         span = tail.span(sigma)
-        waves = np.linspace(0, span, 2 + min(int(span / wavelength), 4 * _MOST_WAVES))
+        waves = np.linspace(
+            0, span, 2 + min(int(span / wavelength), 4 * budget.count(_WAVE_WORK, budget.STAGE))
+        )
         self._builders = cache(lambda cut: self.transform.matrices(cut, tail.reach[cut].start + waves))
         self._start = self.transform.start()
 
@@ -258,7 +260,12 @@ class Tail:
         line = _Line(self, sigma, 0, 0)
         plain, scale = line.log_bounds(sigma)
         period = self._period(line, sigma, scale)
-        most = _MOST_WAVES_ON_PANELS if isinstance(line.transform, OnPanels) else _MOST_WAVES
+        cost = (
+            (_WAVE_BYTES, budget.MEMORY)
+            if isinstance(line.transform, OnPanels)
+            else (_WAVE_WORK, budget.STAGE)
+        )
+        most = budget.count(*cost)
         highest = 2 * math.pi * most / max(period, self.span(sigma))
         frequencies, unfaded = self._unfaded(sigma)
         top = min(frequencies[np.count_nonzero(unfaded[:-1] > _FADED * goal)], highest)
