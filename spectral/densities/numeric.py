@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from numpy.polynomial.legendre import legval
+from numpy.polynomial.legendre import legvander
 
 from spectral import budget
 from spectral.arithmetic.approximation import ROUNDING, Approximation, better, wide
@@ -60,6 +60,7 @@ _UNSEEN = 2e-3
 """A width that no Legendre polynomial of the series resolves."""
 _SLOW_MIXING = 0.97
 """A λ_1 above this takes over 30 steps for one factor e."""
+_DEGREES = 24  # Legendre moments are found in multiples of this, so that several a_m share them.
 _GOOD = 1e-10
 """A relative error that the solver would not better by enough to be worth its time."""
 
@@ -317,13 +318,19 @@ class NumericOrbit(Walk[Solution]):
                 return averaging.by_averaging(cut, steppers(cut), pieces, m, rivals, work / _BOTH)
         return self._from_iterates(m, rivals)
 
+    @memo
+    def _legendre_moments(self, cycles: int, degree: int) -> list[tuple[Any, Array]]:
+        """Of the deviation, with its scale, at both resolutions. They outlast the states, for later a_m."""
+        rules = ((x.scale, *x.table.rule()) for x in self.after_cycles(cycles))
+        return [(scale, masses @ legvander(2 * positions - 1, degree)) for scale, positions, masses in rules]
+
     def _from_iterates(self, m: int, rivals: Rivals) -> Estimate:
         first = self._first_without_spots()
         spent = self.work_of(first)  # All m share these steps.
 
         def integrals(cycles: int, series: Array) -> list[Any]:
-            states = self.after_cycles(cycles)
-            return [x.scale * x.table.integral(lambda t: legval(2 * t - 1, series)) for x in states]
+            moments = self._legendre_moments(cycles, _DEGREES * math.ceil(len(series) / _DEGREES))
+            return [scale * (x[: len(series)] @ series) for scale, x in moments]
 
         return averaging.from_iterates(
             self.cuts.whole, integrals, m, rivals, lambda n: self.work_of(n) - spent, _POOR, first
@@ -338,5 +345,6 @@ class NumericOrbit(Walk[Solution]):
             cycles += 1
         return cycles
 
+    @memo
     def work_of(self, cycles: int) -> float:
         return self.state(self.cuts.after_cycles(cycles)).work

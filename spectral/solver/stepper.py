@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from spectral import budget
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import CUT_MASS
 from spectral.cache import cached, locked, memo
@@ -224,6 +225,7 @@ class Stepper:
         pieces with a density. ``roughness`` and ``spots`` are the result's, and ``slack`` multiplies the
         tolerance. The error is judged against the result's norm, or ``floor`` if that is larger.
         """
+        budget.spend(_STEP_WORK)
         layout = self.layout
         # A constant, which is all the density of a fixed root's deviation, needs no rows.
         varying = [source for source in sources if not source.is_constant]
