@@ -152,6 +152,17 @@ def track(items: Iterable[T], label: str, total: int) -> Iterator[T]:
         budget.loops = [x for x in budget.loops if x is not loop]
 
 
+def meter() -> Callable[[float], None]:
+    """For work that was asked for, in any thread. It moves the bar of this call, and is never refused."""
+    budget = _current.get() or Budget("")
+
+    def record(work: float) -> None:
+        budget.spent += work
+        budget.granted += work
+
+    return record
+
+
 def _with_a_budget(call: Callable[..., T]) -> Callable[..., T]:
     @wraps(call)
     def budgeted_call(*args: Any, **named: Any) -> T:

@@ -231,3 +231,14 @@ def test_less_memory_gives_fewer_digits_with_an_honest_error(monkeypatch):
     monkeypatch.setattr(budget, "MEMORY", 0)
     poor = chance("2x")
     assert poor.error > 1.5 * usual.error and abs(poor.value - truth.value) < poor.error + truth.error
+
+
+def test_a_simulation_of_one_chunk_moves_the_bar_and_is_not_refused(little):
+    @budget.budgeted
+    def work_under(cut):
+        montecarlo.iterations(cut, runs=100, tol=1e-3, rng=1)
+        return budget.spent()
+
+    as_law("beta(1/20,2)").sample(1, rng=0)
+    little(1e-4)
+    assert work_under("beta(1/20,2)") > 5 * work_under("uniform") > 0
