@@ -48,7 +48,7 @@ def largest(call, accepted, refused):
     """To within one part in a hundred."""
     while refused - accepted > max(1, accepted / 100):
         middle = (accepted + refused) // 2
-        if timed(call.format(middle), AT_ONCE, **SHORT_NAMES)[2]:
+        if timed(call.format(middle), AT_ONCE, **SHORT_NAMES).refused:
             refused = middle
         else:
             accepted = middle
@@ -60,6 +60,6 @@ def main(limits=LIMITS):
     table("Call", "Seconds", "Peak memory (MB)", "Refused", "The next size is refused")
     for call, *sizes in limits:
         accepted, refused = map(call.format, largest(call, *sizes))
-        seconds, megabytes, failed = timed(accepted, PATIENCE, **SHORT_NAMES)
-        at_once = timed(refused, AT_ONCE, **SHORT_NAMES)[2]
+        seconds, megabytes, failed, _ = timed(accepted, PATIENCE, **SHORT_NAMES)
+        at_once = timed(refused, AT_ONCE, **SHORT_NAMES).refused
         row(f"`{accepted}`", seconds, round(megabytes), "yes" if failed else "", "" if at_once else "no")

@@ -3,12 +3,14 @@
 Each call runs in a process that has imported the package and computed nothing for these laws.
 """
 
+import math
 import multiprocessing
 import resource
 import sys
 import time
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from corners import CORNERS, SHORT_NAMES
@@ -62,21 +64,33 @@ def run(call, **laws):
         return refusal
 
 
+class Outcome(NamedTuple):
+    seconds: float
+    megabytes: float = 0.0
+    refused: bool = False
+    digits: float = math.inf
+
+
+def _digits(result):
+    """That the stated errors leave: of a number, the constant of a decay, or the worst coefficient."""
+    numbers = getattr(result, "coefficients", None) or [getattr(result, "constant", result)]
+    inexact = [x for x in numbers if isinstance(x, spectral.Estimate) and x.error and x.value]
+    return min((math.floor(math.log10(abs(x.value) / x.error)) for x in inexact), default=math.inf)
+
+
 def _job(pipe, call, laws):
     start = time.perf_counter()
-    refused = isinstance(run(call, **laws), spectral.SpectralError)
-    pipe.send(
-        (time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, refused)
-    )
+    result = run(call, **laws)
+    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    pipe.send(Outcome(seconds, peak, isinstance(result, spectral.SpectralError), _digits(result)))
 
 
 def timed(call, patience=PATIENCE, **laws):
-    """Seconds, peak megabytes, and whether it was refused."""
     ours, theirs = multiprocessing.Pipe(duplex=False)
     child = multiprocessing.get_context("fork").Process(target=_job, args=(theirs, call, laws))
     child.start()
     theirs.close()
-    result = ours.recv() if ours.poll(patience) else (float(patience), 0.0, False)
+    result = ours.recv() if ours.poll(patience) else Outcome(float(patience))
     child.kill()
     child.join()
     return result
@@ -102,7 +116,7 @@ def prepare():
 
 
 def _shares(results, unit):
-    seconds, megabytes, refused = np.array(results).T
+    seconds, megabytes, refused, _ = np.array(results).T
     return [
         len(results),
         int(refused.sum()),
@@ -129,7 +143,8 @@ def main(seeds=range(90_000, 90_300), every=1):
 def corners():
     unit = numpy_experiment()
     prepare()
-    table("Call", "Ours / NumPy", "Peak memory (MB)", "Refused")
+    table("Call", "Ours / NumPy", "Peak memory (MB)", "Digits")
     for call in CORNERS:
-        seconds, megabytes, refused = timed(call, **SHORT_NAMES)
-        row(f"`{call}`", seconds / unit, round(megabytes), "yes" if refused else "")
+        seconds, megabytes, refused, digits = timed(call, **SHORT_NAMES)
+        shown = "refused" if refused else "" if math.isinf(digits) else digits
+        row(f"`{call}`", seconds / unit, round(megabytes), shown)
