@@ -117,7 +117,7 @@ def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | No
     if smooth:  # Next to 1 the density has few digits, and may have no bound.
         low = max(low, 1 + (high - 1) / 100)
     else:  # The CDF is shown flat on both sides, also for a constant T.
-        margin = (high - low) / 20 or 0.5
+        margin = (high - low) / 20 if high - low > _VISIBLE * high else 0.5
         low, high = low - margin, high + margin
     t = np.linspace(low, high, _CURVE_POINTS)
     ax = titled(

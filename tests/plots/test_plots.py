@@ -82,3 +82,8 @@ def test_the_bars_for_a_sharp_cut_are_right_to_what_shows():
     heights = {round(bar.get_center()[0]): bar.get_height() for bar in ax.patches}
     assert sum(heights.values()) > 0.997
     assert list(heights.values()) == pytest.approx(law.pmf(list(heights)), abs=2e-3)
+
+
+def test_a_total_that_is_constant_but_not_proved_so_is_drawn_as_a_step():
+    x, y = plots.total_length("1/3", 0).lines[0].get_data()
+    assert x[0] < 1.1 and x[-1] > 1.9 and y == pytest.approx(1.0 * (x > 1.5), abs=1e-6)
