@@ -266,6 +266,9 @@ class Count:
             return self.survival(n)
         if self._out_of_reach(n):
             return ZERO
+        if risk is not None and 2 * real(risk) > 1:  # A relative error would not tell a chance from 1.
+            ways = partial(self._quickest, n, risk), partial(self.survival, n)
+            return first_good(ways, partial(Need(risk).met, margin=1), needed=True)
 
         def within(goal: float, x: Estimate) -> bool:
             return bool(x.error <= goal * x.value or (risk is not None and abs(x.value - risk) > x.error))
@@ -278,17 +281,15 @@ class Count:
             absolute, far = [partial(self._quickest, n, risk)], self._is_far(risk)
             negligible = 0 if risk is None else _BOUND_SUFFICES * real(risk)
             lines = [partial(self._through_the_saddle, n, goal, negligible) for goal in goals]
-            if risk is not None and 2 * real(risk) > 1:  # A large chance needs no relative error.
-                lines = []
 
             def first() -> Iterator[Callable[[], Scalar]]:
                 yield from [] if far else absolute
                 yield partial(self._exactly, n)
-                yield from [] if lines and self._lines_last(n, risk) else lines
+                yield from [] if self._lines_last(n, risk) else lines
 
             yield partial(first_good, first(), partial(within, _TAIL_GOAL))
             yield partial(self._boxes.tail, n, at_the_floor)
-            if lines and self._lines_last(n, risk) and not self._all_fixed:
+            if self._lines_last(n, risk) and not self._all_fixed:
                 yield from lines
             if far:
                 yield from absolute

@@ -146,3 +146,9 @@ def test_an_array_of_chances_warns_of_a_wide_error(monkeypatch):
     monkeypatch.setattr(law._count, "survival", lambda n: Estimate(0.5, 0.1))
     with pytest.warns(UserWarning, match="errors of up to 0.1"):
         assert law.cdf([[3, 4]]).tolist() == [[0.5, 0.5]]
+
+
+@pytest.mark.slow
+def test_a_low_quantile_tries_every_method():
+    """One step suffices with the chance E|r - 1/2| = 5e-5, which tables cannot tell from 0."""
+    assert Bisection("uniform", "uniform(0.4999,0.5001)").iterations(0.5).ppf(1e-6) == 1
