@@ -29,6 +29,10 @@ _WORTH_PROBING = 2**27
 """In bits. A request that is expected to be smaller takes seconds, even if the guess is ten times off."""
 _CHEAP_TERMS = 50_000
 """A probe with so many terms takes under a second."""
+_TERM_BITS = 64
+"""What a term takes besides its coefficient."""
+_GCD_WORK, _GCD_GROWTH, _RISING = 1e-10, 1.4, 0.4
+"""Lowest terms take the first, times the bits to the second power. The bits' own power rises by the third."""
 _MORE_SYMBOLS = 1.6
 """Where each moment brings symbols of its own, the power itself grows. This fits Kumaraswamy's law."""
 _MOST_GROWTH = 3
@@ -62,15 +66,26 @@ def _check_work(field: Field, products: float, what: str) -> None:
 def _check_with_symbols(cut: Cut, field: Functions, indices: Sequence[int]) -> None:
     """The terms of φ_m grow like a power of m: the third for one symbol, and the sixth for two.
 
-    That power is measured at ever higher degrees, for as long as they are cheap beside the request.
+    That power is measured at ever higher degrees, for as long as they are cheap beside the request. So is
+    that of the bits, which decide the time.
     """
-    degree, probe, terms = max(indices), _SMALL // 2, list[int]()
+    degree, probe, terms, bits = max(indices), _SMALL // 2, list[int](), list[int]()
     while len(terms) < 2 or (2 * probe <= degree and terms[-1] ** 2 / terms[-2] < _CHEAP_TERMS):
-        terms.append(sum(map(len, eigenvectors(cut, field, [probe])[0][0])))
+        coefficients = [c for p in eigenvectors(cut, field, [probe])[0][0] for c in p.coeffs()]
+        terms.append(len(coefficients))
+        bits.append(sum(c.bit_length() + _TERM_BITS for c in coefficients))
         probe *= 2
-    growth = math.log2(terms[-1] / terms[-2]) * (_MORE_SYMBOLS if len(field.gens) > degree else 1)
-    if sum(terms[-1] * (2 * m / probe) ** growth for m in indices) > limits.SYMBOLIC_TERMS:
+
+    def expected(sizes: list[int], rising: float = 0) -> list[float]:
+        growth = math.log2(sizes[-1] / sizes[-2]) * (_MORE_SYMBOLS if len(field.gens) > degree else 1)
+        return [sizes[-1] * (2 * m / probe) ** (growth + rising) for m in indices]
+
+    if sum(expected(terms)) > limits.SYMBOLIC_TERMS:
         raise too_many_terms(f"φ_{degree}")
+    if sum(_GCD_WORK * size**_GCD_GROWTH for size in expected(bits, _RISING)) > limits.WORK:
+        raise SpectralError(
+            f"φ_{degree} would take over ten minutes in exact form; ask for less, or give numbers for any symbols"
+        )
 
 
 def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
