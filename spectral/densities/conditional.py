@@ -18,7 +18,7 @@ from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.witness import UNIFORM_ROOT
-from spectral.cache import Memory, cached, memo
+from spectral.cache import Memory, cached
 from spectral.calculus import peaks
 from spectral.calculus.mesh import FINE, LEAST_FLOAT, logit_offsets
 from spectral.calculus.roughness import inside
@@ -52,6 +52,10 @@ _SHORT_RUN = 3
 """Above this mean total length, both methods lose digits in proportion."""
 _ENTRY_WORK, _SOLVE_WORK, _PRODUCT_WORK = 5e-7, 3e-11, 1e-9
 """Of building an entry of a matrix; over the cube of its size, of a solve; and of an entry in a product."""
+_CUT_WORK = 0.3
+"""Of one cut's matrices at both levels."""
+_USUAL_POWERS = 0, 1, 2  # They are built together, at little more than the cost of one.
+_MATRICES_KEPT = 48  # Those of the highest moment of T. Each takes about 2 MB.
 _FUNCTIONS_KEPT = 2000  # Those of a table of correlations. Each takes some kilobytes.
 
 Steps = tuple[tuple[Cut, float], ...]
@@ -97,20 +101,23 @@ class _Level:
 
     def __init__(self, mesh: NodalBasis, nodes: int) -> None:
         self.mesh, self._nodes = mesh, nodes
-        self._functions = Memory(most=_FUNCTIONS_KEPT)
+        self._matrices, self._functions = Memory(most=_MATRICES_KEPT), Memory(most=_FUNCTIONS_KEPT)
 
-    @memo
-    def _matrices(self, cut: Cut, power: float) -> tuple[Array, float]:
-        """For the weights 0, ``power`` and twice that; and the chance that a row misses."""
+    def _build(self, cut: Cut, powers: tuple[float, ...]) -> tuple[dict[float, Array], float]:
+        """For 0, 1 and 2, or for one other weight; and the chance that a row misses."""
         layout, size = cut.layout(FINE), len(self.mesh.nodes)
         budget.spend(_ENTRY_WORK * size**2 * (len(layout.open) + 2 * bool(layout.inner)))
-        step = Backward(layout, self.mesh, [], _WAVES, 0, self._nodes)
-        matrices = np.ascontiguousarray(step.matrices(np.arange(3) * complex(power))[0].real)
-        return matrices, float(np.abs(matrices[0].sum(axis=1) - 1).max()) + layout.defect + ROUNDING
+        weights = sorted({0, *powers})
+        stack = Backward(layout, self.mesh, [], _WAVES, 0, self._nodes).matrices(np.array(weights, complex))[
+            0
+        ]
+        defect = float(np.abs(stack[0].sum(axis=1) - 1).max()) + layout.defect + ROUNDING
+        return {s: stack[weights.index(s)].real.copy() for s in powers}, defect
 
     def _matrix(self, cut: Cut, power: float) -> tuple[Array, float]:
-        matrices, defect = self._matrices(cut, 1 if power in (0, 2) else power)
-        return matrices[int(power) if power in (0, 2) else 1], defect
+        powers = _USUAL_POWERS if power in _USUAL_POWERS else (power,)
+        matrices, defect = self._matrices.get((cut, powers), partial(self._build, cut, powers))
+        return matrices[power], defect
 
     def _before(self, cut: Cut, power: float, f: _Function) -> _Function:
         """E[ℓ^power · f(r′) | r]."""
@@ -156,7 +163,9 @@ class ConditionalOrbit(Orbit):
     def _depths(self) -> list[int] | None:
         """How many of ``_EDGES`` each side needs. None if the mesh does not suit these laws."""
         cuts = self.cuts.distinct
-        if self.root.parts.singular or not all(cut.smoothing and _is_broad(cut) for cut in cuts):
+        if self.root.parts.singular or len(cuts) > budget.count(_CUT_WORK, budget.STAGE):
+            return None
+        if not all(cut.smoothing and _is_broad(cut) for cut in cuts):
             return None
         needed = [(_beyond(self.root, side) > ROUNDING) | (_EDGES < _LEAST_DEPTH) for side in (1, -1)]
         suits = len(_marks(cuts)) <= _FEW_MARKS and not any(x[-1] for x in needed)
@@ -222,6 +231,8 @@ class ConditionalOrbit(Orbit):
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
         levels = self._levels
+        if (order - 1) * len(self.cuts.distinct) > _MATRICES_KEPT:
+            raise self._unable("so high a moment")
         moments = [1.0, *(real(uniform(j)) for j in range(1, order + 1))]
         for cut in reversed(self.cuts.lead):  # A uniform root stays uniform, so its steps are independent.
             terms = [steppers(cut)[0].eigenvalue(i) * moment for i, moment in enumerate(moments)]

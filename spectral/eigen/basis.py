@@ -84,7 +84,8 @@ def _check_with_symbols(cut: Cut, field: Functions, indices: Sequence[int]) -> N
         raise too_many_terms(f"φ_{degree}")
     if sum(_GCD_WORK * size**_GCD_GROWTH for size in expected(bits, _RISING)) > limits.WORK:
         raise SpectralError(
-            f"φ_{degree} would take over ten minutes in exact form; ask for less, or give numbers for any symbols"
+            f"φ_{degree} would take over ten minutes in exact form; "
+            "ask for less, or give numbers for any symbols"
         )
 
 

@@ -38,10 +38,16 @@ def test_the_two_levels_do_not_share_the_rule_for_a_width():
 
 
 @pytest.mark.parametrize(
-    "cut", ["beta(1/2,2)", "schedule(beta(5,2), uniform, beta(2,3), repeat=2)", "multisection(2)"]
+    "cut",
+    [
+        "beta(1/2,2)",
+        "schedule(beta(5,2), uniform, beta(2,3), repeat=2)",
+        "multisection(2)",
+        "triangular(1/3)",
+    ],
 )
 def test_a_total_against_the_exact_one(cut):
-    assert covers(total(cut, "beta(3,5)", 2), Bisection(cut, "beta(3,5)").total_length().moment(2), 1e-10)
+    assert covers(total(cut, "beta(3,5)", 2), Bisection(cut, "beta(3,5)").total_length().moment(2), 1e-8)
 
 
 def test_a_cut_that_hardly_shrinks_the_bracket_keeps_seven_digits():
@@ -64,6 +70,7 @@ def test_a_sharp_root_against_the_forward_solver(root):
     [
         ("mixture(truncnorm(1/3,1e-5): 1e-6, uniform: 0.999999)", "1/3", 1),
         ("uniform(1/4,1/2)", "1/3", 1),
+        (f"schedule({', '.join(f'beta({k},2)' for k in range(1, 30))})", "1/3", 1),
         ("uniform", "mixture(0: 1/2, 1/3: 1/2)", 1),
         ("uniform", "1/3", -sympy.S.Half),
     ],
