@@ -38,6 +38,8 @@ _PRODUCTS = 40
 """With each matrix, in a usual solve."""
 _ENTRY_WORK, _GRID_WORK = 7e-10, 1e-8
 """In one product: of an entry of a matrix, and of a point of the grid for one state."""
+_ENTRY_BYTES, _SHORT_ENTRY_BYTES = 36, 12
+"""An entry of a matrix takes 16, or 8. The rest is for the rules behind the matrices, and for the solve."""
 _RESTART = 40
 """Products in a round, between restarts of the solve. Each keeps one more copy of the state."""
 _SOLVE, _FEWEST_ROUNDS = budget.CALL / 2, 4
@@ -64,6 +66,15 @@ class Mellin:
         """Of the cycle's matrices, which are held together."""
         return len(set(self.cuts.cycle)) * len(self.weights) * len(self.start) ** 2
 
+    @cached
+    def roomy(self) -> bool:
+        """Otherwise they are held in single precision. Cuts that need so many leave fewer digits anyway."""
+        return budget.holds(_ENTRY_BYTES * self.entries)
+
+    @property
+    def fits(self) -> bool:
+        return budget.holds(_SHORT_ENTRY_BYTES * self.entries)
+
     @property
     def work(self) -> float:
         return len(self.weights) * self.transform.work(_PRODUCTS)
@@ -80,10 +91,8 @@ class Mellin:
             waves.append(
                 waves[-1] + _WAVES_TO_A_RULE * self.period / count * math.exp(waves[-1] / _WAVE_GROWTH)
             )
-        build, stack = (
-            self.transform.matrices(cut, np.array(waves)),
-            np.empty((count, states, states), complex),
-        )
+        build = self.transform.matrices(cut, np.array(waves))
+        stack = np.empty((count, states, states), complex if self.roomy else np.complex64)
         for first in range(0, count, _BATCH):
             budget.spend(_BATCH * self.transform.work(0))
             stack[first : first + _BATCH] = build(self.weights[first : first + _BATCH])[0]
@@ -150,7 +159,9 @@ class Mellin:
 
         def shrunk(cut: Cut, state: Array) -> Array:
             matrices = held[cut] if cut in held else self._matrices(cut)
-            return np.asarray((matrices @ state[..., None])[..., 0])
+            batch = len(matrices) if matrices.dtype == complex else _BATCH  # Each is widened for the product.
+            parts = (slice(first, first + batch) for first in range(0, len(matrices), batch))
+            return np.concatenate([matrices[part] @ state[part, :, None] for part in parts])[..., 0]
 
         def before(cuts: tuple[Cut, ...], state: Array, added: Array | float) -> Array:
             for cut in reversed(cuts):

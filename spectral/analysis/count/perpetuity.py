@@ -1,6 +1,7 @@
 """The CDF and the density of T = 1 + ℓ_1 + ℓ_1·ℓ_2 + …, each with its error, from two resolutions."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +34,8 @@ _INDEPENDENT = _Effort((2**12, 2**13, 2**14, 2**15), 22, 8e-7)
 _DEPENDENT = _Effort((96, 192, 384, 768), 14, 1e-4)
 _NEAR_ONE = -3
 """Below this v the error grows as 1/(T - 1) at every level, and is no reason to refine."""
-_ENTRY_BYTES = 36
-"""An entry of a matrix takes 16. The rules behind the matrices and the solve take as much again."""
-_FIRST_ANSWER = 3.8
-"""It may take this many times the memory of a refinement."""
+_THINNINGS = 1, 2, 3
+"""Where the first two levels would not fit in memory, their frequencies are divided by one of these."""
 _ORDER, _MARGIN = 12, 7
 """T exceeds 7 times its norm of order 12 with a chance under 1e-10."""
 _BEYOND = float(_MARGIN) ** -_ORDER
@@ -175,16 +174,17 @@ def _compared(fine: Mellin, coarse: Mellin, moments: tuple[Estimate, Estimate]) 
 def perpetuity(cuts: CutSequence, root: Root, moments: tuple[Estimate, Estimate]) -> Perpetuity:
     """The law of T, refined until the goal is met or the matrices would be too large."""
     counts, depth, goal = _INDEPENDENT if walk_of(root) else _DEPENDENT
-    top = _top(cuts)
-    coarse, law = Mellin(cuts, root, top, depth, counts[0], 0), None
-    for level, count in enumerate(counts[1:], 1):
-        fine = Mellin(cuts, root, top, depth, count, level)
-        held = budget.holds(_ENTRY_BYTES * fine.entries / (1 if law else _FIRST_ANSWER))
-        if not held or (law and not budget.affords(fine.work, budget.CALL)):
-            break
-        coarse, law = fine, _compared(fine, coarse, moments)
+    at = partial(Mellin, cuts, root, _top(cuts), depth)
+    thinning = next((k for k in _THINNINGS if at(counts[1] // k, 1).fits), None)
+    if thinning is None:
+        raise SpectralError(f"the law of T needs too much memory for {cuts} and the root {root}")
+    fine = at(counts[1] // thinning, 1)
+    law = _compared(fine, at(counts[0] // thinning, 0), moments)
+    for level, count in enumerate(counts[2:], 2):
         if law.chances.errors[law.chances.v > _NEAR_ONE].max() < goal:
             break
-    if law is None:
-        raise SpectralError(f"the law of T needs too much memory for {cuts} and the root {root}")
+        coarse, fine = fine, at(count, level)
+        if not (fine.roomy and budget.affords(fine.work, budget.CALL)):
+            break
+        law = _compared(fine, coarse, moments)
     return law
