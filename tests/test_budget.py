@@ -20,6 +20,7 @@ from spectral import (
     montecarlo,
     u,
 )
+from spectral.analysis import total
 from spectral.densities import backwards
 from spectral.densities.orbit import first_good
 
@@ -242,3 +243,38 @@ def test_a_simulation_of_one_chunk_moves_the_bar_and_is_not_refused(little):
     as_law("beta(1/20,2)").sample(1, rng=0)
     little(1e-4)
     assert work_under("beta(1/20,2)") > 5 * work_under("uniform") > 0
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        lambda cut, root: Bisection(cut, root).length_moment(2),
+        lambda cut, root: TransferOperator(cut).project(root, 1).coefficients[1],
+    ],
+)
+def test_a_long_polynomial_whose_fractions_outrun_the_budget_is_certified_instead(question, little):
+    laws = "discrete(1/3:1/2, 4/7:1/2)", "beta(20,25)"
+    exact = question(*laws)
+    little(1e-6)
+    rounded = question(*laws)
+    assert exact.is_Rational and rounded.certified and covers(rounded, exact, 1e-30)
+
+
+def test_a_fractional_power_for_a_very_long_polynomial_is_not_sought_in_closed_form():
+    """A root below 2/5 keeps the left piece, and Beta(2, 1000) is there but for 1e-219."""
+    moment = Bisection("2/5", "beta(2,1000)").length_moment(1, "1/2")
+    assert float(moment) == pytest.approx(math.sqrt(0.4), 1e-11)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [1 / 4, 1 / 12])
+def test_with_less_memory_the_law_of_the_total_is_held_in_short_floats_and_then_thinned(share, monkeypatch):
+    def chance():
+        total._laws.clear()
+        return Bisection("uniform", "1/3").total_length().cdf(3)
+
+    usual = chance()
+    monkeypatch.setattr(budget, "MEMORY", share * budget.MEMORY)
+    poor = chance()
+    total._laws.clear()
+    assert poor.value != usual.value and abs(poor.value - usual.value) < poor.error < 0.05

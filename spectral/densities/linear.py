@@ -76,6 +76,19 @@ class LinearOrbit(Orbit):
         steps += [(cut, leg.weight) for leg in legs for cut in leg.cuts]
         return Engine(join(*starmap(self.constants, dict.fromkeys(steps))), self.digits, self.size)
 
+    def within_reach(self, engine: Engine, dear: Callable[[float], bool], radicals: bool = False) -> Engine:
+        """One for certified decimals, if fractions are too ``dear`` for the bits of the last eigenvalue.
+
+        With ``radicals`` also if the constants are irrational, which takes minutes from degree 60.
+        """
+        if self.digits or self.size <= basis.SIZE_PROBE or engine.constants is None or engine.symbolic:
+            return engine
+        if field_for(engine.constants) is RATIONALS:
+            rounds = dear(RATIONALS.height(self.cuts.whole.eigenvalues(RATIONALS, [self.size])[0]))
+        else:
+            rounds = radicals
+        return replace(engine, digits=balls.DEFAULT_DIGITS) if rounds else engine
+
     def _check_size(self, field: Field, n: int, extra: int = 0, *, stepwise: bool = False) -> None:
         """Refuse an exact state after n steps that is too large. Its entries are like λ_(size+extra)^n."""
         if not (field.exact and n):
@@ -113,7 +126,9 @@ class LinearOrbit(Orbit):
         skipped, rest = after_plain(legs)
         if skipped.free_symbols:
             raise self._unable("a symbolic number of steps")
-        return self.engine(rest).scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
+        # The matrix has size²/2 entries, each about as long as the last eigenvalue.
+        engine = self.within_reach(self.engine(rest), lambda bits: not budget.holds(self.size**2 * bits / 16))
+        return engine.scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
 
     def total_in(self, field: Field, order: int) -> Any:
         """E[T^order]. Over all cycles each Z_j sums to a resolvent (1 - 𝓛_j)⁻¹, the highest j first."""
@@ -135,19 +150,13 @@ class LinearOrbit(Orbit):
         return gain + sums.advance(summed, self.cuts.cycle)[1]
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        engine = self.engine([Leg(self.cuts.listed, ONE * order, ONE)])
-        if not self.digits and self._exact_total_work(engine, order) > budget.allowance(budget.CALL):
-            engine = replace(engine, digits=balls.DEFAULT_DIGITS)
-        return engine.scalar(lambda field: self.total_in(field, order))
+        def dear(height: float) -> bool:
+            """A resolvent reduces size² fractions, whose denominators are products of the 1 - λ_k."""
+            work = _GCD_WORK * order * self.size**2 * (order * self.size * height) ** _GCD_GROWTH
+            return bool(work > budget.allowance(budget.CALL))
 
-    def _exact_total_work(self, engine: Engine, order: int) -> float:
-        """A resolvent reduces size² fractions, whose denominators are products of the 1 - λ_k."""
-        if self.size <= basis.SIZE_PROBE or engine.constants is None:
-            return 0
-        if field_for(engine.constants) is not RATIONALS:  # With radicals it takes minutes from degree 60.
-            return 0 if any(x.free_symbols for x in engine.constants) else math.inf
-        height = RATIONALS.height(self.cuts.whole.eigenvalues(RATIONALS, [self.size])[0])
-        return float(_GCD_WORK * order * self.size**2 * (order * self.size * height) ** _GCD_GROWTH)
+        engine = self.engine([Leg(self.cuts.listed, ONE * order, ONE)])
+        return self.within_reach(engine, dear, radicals=True).scalar(lambda f: self.total_in(f, order))
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""

@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 from flint import arb, arb_mat
 
-from spectral import limits
+from spectral import budget, limits
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.engine import Constants, join
@@ -40,6 +40,10 @@ _FEW_STEPS = 60
 """Up to here, more precision costs less than the proof that a mode is absent."""
 _MOST_TERMS = 1500
 """Above this an exact step takes minutes. Such a root is narrow, and goes to the numeric solver."""
+_WORD_BITS, _WORD_WORK, _PRODUCT_GROWTH = 64, 4e-9, 1.6
+"""A product of long numbers takes the second, times their words to the third power."""
+_FORMULA_WORK = 5e-4
+"""Of one piece moment of a fractional order."""
 _LIMITED_DIGITS = 6
 """What the ``Engine`` gives for a polynomial when the cut is known only in floats."""
 
@@ -78,6 +82,8 @@ class PolynomialOrbit(LinearOrbit):
     def constants(self, cut: Cut, weight: sympy.Expr) -> Constants:
         if weight.is_Integer:
             return join(cut.constants(self.size + int(weight)), self.terms)
+        if not self.digits and self.size**2 / 2 > budget.count(_FORMULA_WORK, budget.CALL):
+            raise self._unable("a fractional power in closed form")
         return [x for row in _fractional_moments(cut, weight, self.size) for x in row]
 
     def start(self, field: Field) -> Vector:
@@ -106,7 +112,13 @@ class PolynomialOrbit(LinearOrbit):
         return [known.get(m, field(0)) for m in indices]
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        return self.engine().scalars(lambda field: self.shares(field, indices))
+        def dear(bits: float) -> bool:
+            """Entry k of a left eigenvector has k eigenvalues' bits, and is multiplied by k short numbers."""
+            words = bits / _WORD_BITS
+            products = sum(max(self.size - m, 0) ** 3 for m in indices if m) / 6
+            return bool(_WORD_WORK * products * words**_PRODUCT_GROWTH > budget.allowance(budget.CALL))
+
+        return self.within_reach(self.engine(), dear).scalars(lambda field: self.shares(field, indices))
 
     def _modes(self, field: Field, first: int = 0) -> Iterator[tuple[Any, list[Any]]]:
         """λ_m and all size + 1 coefficients of a_m·φ_m, for each a_m ≠ 0 from m = ``first`` on."""
