@@ -127,7 +127,7 @@ def capped(work: float) -> Iterator[None]:
 
 
 def count(work: float, share: float = QUICK) -> int:
-    """How many items of this ``work`` a share holds, whatever has been spent."""
+    """How many items of this ``work`` a share holds, whatever has been spent. For ``MEMORY`` it is bytes."""
     return round(allowance(share) / work)
 
 

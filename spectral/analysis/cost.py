@@ -15,9 +15,8 @@ WIDE = 0.01
 
 def warn_if_wide(cost: str, error: float) -> None:
     if error > WIDE:
-        warn(
-            f"the law of {cost} has errors of up to {float(error):.1g} here; ask for one value to see its own"
-        )
+        size = f"{float(error):.1g}"
+        warn(f"the law of {cost} has errors of up to {size} here; ask for one value to see its own")
 
 
 @documented

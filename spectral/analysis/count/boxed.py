@@ -141,9 +141,8 @@ class Boxed:
             raise Unable("the runs are too long to be followed on boxes")
         # The work may allow half a level more.
         work, memory = _cost(runs, 1 / 2)
-        if affordable(
-            math.sqrt(2) * runs[-1].size, work * sum(x.work for x in runs[-3:]) / runs[-1].work, memory
-        ):
+        work *= sum(x.work for x in runs[-3:]) / runs[-1].work  # All three are run again.
+        if affordable(math.sqrt(2) * runs[-1].size, work, memory):
             between = [self._run(search, math.sqrt(2) * x.size, steps) for x in runs[-3:]]
             if all(between):
                 yield [run for run in between if run]

@@ -43,7 +43,7 @@ _ENTRY_BYTES, _SHORT_ENTRY_BYTES = 36, 12
 _RESTART = 40
 """Products in a round, between restarts of the solve. Each keeps one more copy of the state."""
 _SOLVE, _FEWEST_ROUNDS = budget.CALL / 2, 4
-"""The work of a solve. Large matrices get the second all the same, which is what a slow cut needs."""
+"""The work of a solve, and the rounds that it gets however large its matrices are."""
 _SPEEDING = 2
 """Later rounds may gain this many times the digits of the last."""
 
@@ -138,17 +138,15 @@ class Mellin:
 
         operator = LinearOperator((source.size, source.size), linear, dtype=float)
         tolerance = max(_SOLVED * math.exp(-self.depth), 1e-12)  # Rounding keeps a residual above 1e-13.
-        solution, residual = np.zeros_like(source), 1.0
+        solution, before = np.zeros_like(source), 1.0
         for left in reversed(range(max(budget.count(_RESTART * self._product_work, _SOLVE), _FEWEST_ROUNDS))):
             solution, failed = gmres(operator, source, solution, rtol=tolerance, restart=_RESTART, maxiter=1)
             if not failed:
                 return np.asarray(solution)
-            before, residual = (
-                residual,
-                float(np.linalg.norm(source - linear(solution)) / np.linalg.norm(source)),
-            )
+            residual = float(np.linalg.norm(source - linear(solution)) / np.linalg.norm(source))
             if not residual * min(residual / before, 1) ** (_SPEEDING * left) < tolerance:
                 break
+            before = residual
         raise SpectralError(f"under {self.cuts} the bracket shrinks too slowly to find the law of T")
 
     @cached

@@ -117,9 +117,8 @@ class _Line:
             OnWalk(tail.cuts, uniform_step, grain) if stand_in else transform_for(tail.cuts, tail.root, grain)
         )
         span = tail.span(sigma)
-        waves = np.linspace(
-            0, span, 2 + min(int(span / wavelength), 4 * budget.count(_WAVE_WORK, budget.STAGE))
-        )
+        count = min(int(span / wavelength), 4 * budget.count(_WAVE_WORK, budget.STAGE))
+        waves = np.linspace(0, span, 2 + count)
         self._builders = cache(lambda cut: self.transform.matrices(cut, tail.reach[cut].start + waves))
         self._start = self.transform.start()
 
@@ -260,12 +259,9 @@ class Tail:
         line = _Line(self, sigma, 0, 0)
         plain, scale = line.log_bounds(sigma)
         period = self._period(line, sigma, scale)
-        cost = (
-            (_WAVE_BYTES, budget.MEMORY)
-            if isinstance(line.transform, OnPanels)
-            else (_WAVE_WORK, budget.STAGE)
-        )
-        most = budget.count(*cost)
+        most = budget.count(_WAVE_WORK, budget.STAGE)
+        if isinstance(line.transform, OnPanels):
+            most = budget.count(_WAVE_BYTES, budget.MEMORY)
         highest = 2 * math.pi * most / max(period, self.span(sigma))
         frequencies, unfaded = self._unfaded(sigma)
         top = min(frequencies[np.count_nonzero(unfaded[:-1] > _FADED * goal)], highest)
