@@ -46,6 +46,8 @@ _GOALS = 0.3, 0.01, _TAIL_GOAL
 """Relative errors in turn. The first tells for most n on which side of a risk the chance lies."""
 _FAR = 1e-9
 """A smaller chance is beyond the absolute errors, and is dear at each n."""
+_BULK = 0.05
+"""A larger risk is decided by absolute errors. A relative one would not tell a chance from 1."""
 _BOUND_SUFFICES = 1e-3
 """Of a risk. The bound is some 30 chances, and nearer to the risk the search needs their values."""
 _CORRECTIONS = 4
@@ -266,7 +268,7 @@ class Count:
             return self.survival(n)
         if self._out_of_reach(n):
             return ZERO
-        if risk is not None and 2 * real(risk) > 1:  # A relative error would not tell a chance from 1.
+        if risk is not None and real(risk) > _BULK:
             ways = partial(self._quickest, n, risk), partial(self.survival, n)
             return first_good(ways, partial(Need(risk).met, margin=1), needed=True)
 
