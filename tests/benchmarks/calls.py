@@ -72,10 +72,11 @@ class Outcome(NamedTuple):
 
 
 def _digits(result):
-    """That the stated errors leave: of a number, the constant of a decay, or the worst coefficient."""
+    """Significant ones, above the stated error: of a number, the constant of a decay, or the worst coefficient."""
     numbers = getattr(result, "coefficients", None) or [getattr(result, "constant", result)]
     inexact = [x for x in numbers if isinstance(x, spectral.Estimate) and x.error and x.value]
-    return min((math.floor(math.log10(abs(x.value) / x.error)) for x in inexact), default=math.inf)
+    places = ([math.floor(math.log10(abs(y))) for y in (x.value, x.error)] for x in inexact)
+    return min((first - last for first, last in places), default=math.inf)
 
 
 def _job(pipe, call, laws):
