@@ -72,7 +72,7 @@ class Outcome(NamedTuple):
 
 
 def _digits(result):
-    """Significant ones, above the stated error: of a number, the constant of a decay, or the worst coefficient."""
+    """Those above the stated error: of a number, the constant of a decay, or the worst coefficient."""
     numbers = getattr(result, "coefficients", None) or [getattr(result, "constant", result)]
     inexact = [x for x in numbers if isinstance(x, spectral.Estimate) and x.error and x.value]
     places = ([math.floor(math.log10(abs(y))) for y in (x.value, x.error)] for x in inexact)
