@@ -105,6 +105,7 @@ def test_a_uniform_root_shows_what_the_solve_misses_under_a_crawl(cut, root):
 
 
 @pytest.mark.parametrize("cut", ["beta(2,3)", "uniform(0.33,0.34)", "multisection(2)"])
+@pytest.mark.slow
 def test_a_run_knows_about_how_much_memory_it_takes(cut):
     search = Search(steps_of(cut), as_law("truncnorm(1/3,1/100)"), fmpq(1, 1000), cut_share=0.5)
     search.run(96, 3, math.inf)  # Fills the caches.

@@ -46,10 +46,12 @@ def test_the_two_levels_do_not_share_the_rule_for_a_width():
         "triangular(1/3)",
     ],
 )
+@pytest.mark.slow
 def test_a_total_against_the_exact_one(cut):
     assert covers(total(cut, "beta(3,5)", 2), Bisection(cut, "beta(3,5)").total_length().moment(2), 1e-8)
 
 
+@pytest.mark.slow
 def test_a_cut_that_hardly_shrinks_the_bracket_keeps_seven_digits():
     cut = "beta(1/1000,2)"
     assert covers(total(cut, "beta(3,5)", 1), Bisection(cut, "beta(3,5)").total_length().mean(), 1e-7)
