@@ -96,9 +96,9 @@ def affords(work: float, share: float = STAGE, done: float = 0) -> bool:
     return done + work <= allowance(share) and spent() + work <= allowance(CALL)
 
 
-def holds(size: float, needed: bool = False) -> bool:
-    """Whether a refinement may take so many bytes. It is ``needed`` if the result has hardly a digit yet."""
-    return size <= allowance(MEMORY) * (_PATIENCE if needed else 1)
+def holds(size: float) -> bool:
+    """Whether a refinement may take so many bytes."""
+    return size <= allowance(MEMORY)
 
 
 def spend(work: float) -> None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
+from spectral.arithmetic.bands import SHORT, bands, in_bands
 from spectral.symbols import Array, Indices
 
 UNIT = 1 << 1200
@@ -70,7 +71,10 @@ class Gathered(NamedTuple):
     """Of the atoms that are no longer points."""
 
     def masses(self, old: Array) -> Array:
-        return np.bincount(self.new, old[self.old] * self.shares, len(self.boxes.centres))
+        total = np.zeros(len(self.boxes.centres))
+        for band in bands(len(self.old)):
+            total += np.bincount(self.new[band], old[self.old[band]] * self.shares[band], len(total))
+        return total
 
 
 def to_units(x: fmpq) -> int:
@@ -96,66 +100,114 @@ def pooled(groups: Indices, weights: Array, centres: Array, halves: Array) -> tu
     return mean, np.sqrt(np.bincount(groups, shares * (3 * (centres - mean[groups]) ** 2 + halves**2)))
 
 
-def _shares_of_edges(between: Array, distances: Array) -> Array:
-    """Their density is partly that of the mass, and partly its square root."""
-    wide = np.sqrt(between * distances)
-    return np.asarray(_BY_MASS * between / between.sum() + (1 - _BY_MASS) * wide / max(wide.sum(), TINY))
+def _add_shares_of_edges(monitor: Array, factor: float, between: Array, distances: Array) -> None:
+    """Their density is partly that of the mass, and partly its square root. ``between`` is used up."""
+    total = between.sum()
+    for band in bands(len(monitor)):
+        monitor[band] += factor * _BY_MASS * between[band] / total
+        between[band] = np.sqrt(between[band] * distances[band])
+    between /= max(between.sum(), TINY) / (factor * (1 - _BY_MASS))
+    monitor += between
 
 
-def _edges(centres: Array, masses: Array, room: Room, line: Line) -> Array:
-    """About ``room.cells`` edges between the centres, and one at 0."""
-    order, count = np.argsort(centres), room.cells
-    x, m = centres[order], masses[order]
-    if len(x) <= count:
-        return np.unique(np.append((x[:-1] + x[1:]) / 2, 0))
-    between, distances = m[:-1] + m[1:], np.abs(np.diff(line.scale(x)))
-    monitor = _shares_of_edges(between, distances)
+def _edges(centres: Array, masses: Array, order: Indices, room: Room, line: Line) -> Array:
+    """About ``room.cells`` edges between the centres that ``order`` sorts, and one at 0."""
+    if len(order) <= room.cells:
+        return np.unique(np.append((centres[order[:-1]] + centres[order[1:]]) / 2, 0))
+    (more, power), gaps, low, high = _TAILS[room.far], len(order) - 1, order[:-1], order[1:]
+    distances = np.abs(np.diff(in_bands(lambda band: [line.scale(centres[order[band]])], len(order))[0]))
+    between = in_bands(lambda band: [masses[low[band]] + masses[high[band]]], gaps)[0]
+    levels = np.zeros(len(order))
+
+    def add(factor: float, density: Callable[[slice], Array]) -> None:
+        _add_shares_of_edges(levels[1:], factor, in_bands(lambda x: [density(x)], gaps)[0], distances)
+
     if line.circle:
-        monitor = monitor / 4 + 3 / 4 * _shares_of_edges(between * np.abs(x[1:]) ** _INWARDS, distances)
-    more, power = _TAILS[room.far]
-    monitor += more * _shares_of_edges(between**power * distances.clip(min=TINY), distances)
-    levels = np.append(0, np.cumsum(monitor))
-    return np.unique(np.append(np.interp(np.arange(1, count) * levels[-1] / count, levels, x), 0))
+        add(3 / 4, lambda band: between[band] * np.abs(centres[high[band]]) ** _INWARDS)
+    add(more, lambda band: between[band] ** power * distances[band].clip(min=TINY))
+    _add_shares_of_edges(levels[1:], 1 / 4 if line.circle else 1, between, distances)
+    np.cumsum(levels, out=levels)
+    wanted = np.arange(1, room.cells) * levels[-1] / room.cells
+    return np.unique(np.append(np.interp(wanted, levels, centres[order]), 0))
 
 
-def _split(boxes: Boxes, edges: Array, circle: bool) -> tuple[Indices, Indices, Boxes, Array]:
-    """The parts of boxes between edges: the box and the cell of each, the part itself, and its share."""
-    if circle:
-        own = np.append(-0.5, edges[np.abs(edges) < 0.5])
-        edges = np.concatenate([own - 1, own, own + 1, [np.inf]])
-    else:
-        edges = np.concatenate([[-np.inf], edges, [np.inf]])
-    lows, highs = boxes.centres - boxes.halves, boxes.centres + boxes.halves
-    first = np.searchsorted(edges, lows, side="right") - 1
-    spans = (np.searchsorted(edges, highs) - first).clip(min=1)
-    old, cells = np.repeat(np.arange(len(spans)), spans), ramps(first, spans)
-    low, high = np.maximum(lows[old], edges[cells]), np.minimum(highs[old], edges[cells + 1])
-    shares = np.divide(high - low, (highs - lows)[old], out=np.ones(len(old)), where=spans[old] > 1)
-    middles = (low + high) / 2
-    if circle:
-        turns, cells = np.divmod(cells, len(own))
-        middles -= turns - 1
-    return old, cells, Boxes(middles, (high - low) / 2), shares
+class _Cells:
+    """Those between edges. On a circle they are laid out three times over."""
+
+    def __init__(self, edges: Array, circle: bool) -> None:
+        own = np.append(-0.5, edges[np.abs(edges) < 0.5]) if circle else np.append(-np.inf, edges)
+        self._edges = np.concatenate([own - 1, own, own + 1, [np.inf]] if circle else [own, [np.inf]])
+        self.count, self._circle = len(own), circle
+
+    def met_by(self, centres: Array, halves: Array) -> tuple[Indices, Indices]:
+        """The first cell of each box, and their number."""
+        first = np.searchsorted(self._edges, centres - halves, side="right") - 1
+        spans = (np.searchsorted(self._edges, centres + halves) - first).clip(min=1)
+        return first.astype(SHORT), spans.astype(SHORT)
+
+    def split(self, boxes: Boxes, first: Indices, spans: Indices) -> tuple[Indices, Indices, Boxes, Array]:
+        """The parts of boxes between edges: the box and the cell of each, the part itself, and its share."""
+        old, cells = np.repeat(np.arange(len(spans)), spans), ramps(first, spans)
+        lows, highs = (boxes.centres - boxes.halves)[old], (boxes.centres + boxes.halves)[old]
+        low, high = np.maximum(lows, self._edges[cells]), np.minimum(highs, self._edges[1:][cells])
+        shares = np.divide(high - low, highs - lows, out=np.ones(len(old)), where=(spans > 1)[old])
+        middles = (low + high) / 2
+        if self._circle:
+            turns = cells // self.count
+            cells -= turns * self.count
+            middles -= turns - 1
+        return old, cells, Boxes(middles, (high - low) / 2), shares
 
 
-def _into_cells(boxes: Boxes, masses: Array, room: Room, line: Line) -> Gathered:
-    """Each cell becomes the box that has the mean and the variance of what it gets."""
-    old, cells, parts, shares = _split(boxes, _edges(boxes.centres, masses, room, line), line.circle)
-    weights = (masses[old] * shares).clip(min=TINY)
+def _by_cell(cells: Indices, weights: Array, centres: Array, halves: Array) -> tuple[Any, ...]:
+    """The cells that get anything, their masses, and the boxes that have their means and variances."""
     totals = np.bincount(cells, weights)
-    new, totals = (np.cumsum(totals > 0) - 1)[cells], totals[totals > 0]
-    weights /= totals[new]
-
+    weights = weights / totals[cells]
     # Offsets are taken from one member of each cell, so that equal atoms keep no width at all.
     member = np.zeros(len(totals))
-    member[new] = parts.centres
-    offsets = parts.centres - member[new]
-    means = np.bincount(new, weights * offsets)
+    member[cells] = centres
+    offsets = centres - member[cells]
+    means = np.bincount(cells, weights * offsets)
     size = np.abs(member + means).clip(min=TINY)  # Relative squares do not underflow next to 0.
     with np.errstate(over="ignore"):
-        squares = 3 * ((offsets - means[new]) / size[new]) ** 2 + (parts.halves / size[new]) ** 2
-    halves = size * np.sqrt(np.bincount(new, weights * squares.clip(max=1 / TINY))).clip(max=1)
-    return Gathered(Boxes(member + means, halves), old, new, shares)
+        sizes = size[cells]
+        squares = 3 * ((offsets - means[cells]) / sizes) ** 2 + (halves / sizes) ** 2
+    halves = size * np.sqrt(np.bincount(cells, weights * squares.clip(max=1 / TINY)))
+    (filled,) = np.nonzero(totals)
+    return filled, totals[filled], (member + means)[filled], halves[filled]
+
+
+def _into_cells(boxes: Boxes, masses: Array, room: Room, line: Line, apart: Gathered) -> Gathered:
+    """All boxes but those that are set ``apart`` as points."""
+    order = np.argsort(boxes.centres)
+    if len(apart.old):
+        others = np.ones(len(order), bool)
+        others[apart.old] = False
+        order = order[others[order]]
+    cells = _Cells(_edges(boxes.centres, masses, order, room, line), line.circle)
+    del order
+    first, spans = in_bands(lambda x: cells.met_by(boxes.centres[x], boxes.halves[x]), len(masses))
+    spans[apart.old] = 0
+    done, parts, pools = len(apart.old), len(apart.old) + int(spans.sum()), []
+    old, new, shares = np.empty(parts, SHORT), np.empty(parts, SHORT), np.empty(parts)
+    old[:done], new[:done], shares[:done] = apart.old, apart.new, apart.shares
+    for band in bands(len(masses), parts / len(masses)):
+        source, cell, part, share = cells.split(
+            Boxes(boxes.centres[band], boxes.halves[band]), first[band], spans[band]
+        )
+        if len(cell):
+            place = slice(done, done := done + len(cell))
+            old[place], new[place], shares[place] = source + band.start, cell, share
+            pools.append(_by_cell(cell, (masses[band][source] * share).clip(min=TINY), *part[:2]))
+    filled, _, centres, halves = (
+        _by_cell(*map(np.concatenate, zip(*pools, strict=True))) if pools[1:] else pools[0]
+    )
+    numbers = np.zeros(cells.count, SHORT)
+    numbers[filled] = len(apart.boxes.points) + np.arange(len(filled))
+    new[len(apart.old) :] = numbers[new[len(apart.old) :]]
+    halves = np.minimum(halves, np.abs(centres).clip(min=TINY))
+    both = Boxes(*map(np.concatenate, zip(apart.boxes, Boxes(centres, halves), strict=True)))
+    return Gathered(both, old, new, shares, apart.heaviest)
 
 
 def gather(
@@ -175,14 +227,5 @@ def gather(
     rank, chosen = np.argsort(order)[group], atoms[starts][order[:count]]
     kept, rank = atoms[rank < count], rank[rank < count]
     points = Boxes(boxes.centres[chosen], np.zeros(count), exactly(chosen))
-    others = np.delete(np.arange(len(masses)), kept)
-    if not len(others):
-        return Gathered(points, kept, rank, np.ones(len(kept)))
-    cells = _into_cells(Boxes(boxes.centres[others], boxes.halves[others]), masses[others], room, line)
-    return Gathered(
-        Boxes(*map(np.concatenate, zip(points, cells.boxes, strict=True))),
-        np.append(kept, others[cells.old]),
-        np.append(rank, cells.new + count),
-        np.append(np.ones(len(kept)), cells.shares),
-        float(totals[order[count:]].max(initial=0)),
-    )
+    apart = Gathered(points, kept, rank, np.ones(len(kept)), float(totals[order[count:]].max(initial=0)))
+    return apart if len(kept) == len(masses) else _into_cells(boxes, masses, room, line, apart)

@@ -25,8 +25,10 @@ DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
 _STEP_WORK, _ENTRY_WORK, BOX_WORK, _POINT_WORK = 1.5e-3, 3.5e-10, 1.1e-7, 2.5e-6
 """Of any step, an entry of a dense product, a box under a piece, and an exact point. From a fit."""
-BOX_BYTES = 95
-"""At the peak of a step, for each box under a piece and each of its parts. From traced runs."""
+BOX_BYTES, PART_BYTES = 48, 8
+"""While an axis is gathered: for a box under a piece, and for each of its parts. From traced runs."""
+_ENTRY_BYTES = 45
+"""In the product: for a part, and for an entry of the table."""
 _FEW_LEFT = 30
 """Once under 1/30 of the runs are going, the axes shrink as the cube root of that share."""
 _CUT_GROWTH, _MOST_GROWTH = 4, 256
@@ -152,8 +154,8 @@ def _spread_atoms(roots: Boxes, going: Array, new: Gathered, cells: int) -> floa
     What one point sends to different cells is moved independently, so its shares are squared apart.
     """
     pieces, boxes = going.shape[1], len(new.boxes.centres)
-    lost = (new.old // pieces < len(roots.points)) & (new.new >= len(new.boxes.points))
-    moves, place = np.unique(new.old[lost] // pieces * boxes + new.new[lost], return_inverse=True)
+    lost = (new.old < len(roots.points) * pieces) & (new.new >= len(new.boxes.points))
+    moves, place = np.unique(new.old[lost].astype(int) // pieces * boxes + new.new[lost], return_inverse=True)
     shares = np.bincount(place, going.ravel()[new.old[lost]] * new.shares[lost]) / going.sum()
     masses, squares = (np.bincount(moves // boxes, x) for x in (shares, shares**2))
     return float(np.minimum(masses**2, _TOGETHER * squares)[masses < 2 / cells].sum())
@@ -269,13 +271,15 @@ class Search:
         by_length = down.kept * (table.T @ across.kept) * pieces.weights
         new_roots = across.onto(by_root, room)
         spread = _spread_atoms(roots, by_root, new_roots, room.cells)
-        boxes = by_root.size + by_length.size + len(new_roots.old)
+        boxes = by_root.size + by_length.size
         del across, by_root  # Each is as large as what the length needs next.
         new_rooms = down.onto(by_length, length_room)
         del down, by_length
         table, entries = product(table, new_roots, new_rooms, pieces.weights / going)
         points = len(new_roots.boxes.points) + len(new_rooms.boxes.points)
-        budget.spend(work := _STEP_WORK + _ENTRY_WORK * entries + BOX_WORK * boxes + _POINT_WORK * points)
+        parts = len(new_roots.old) + len(new_rooms.old)
+        work = _STEP_WORK + _ENTRY_WORK * entries + BOX_WORK * (boxes + len(new_roots.old))
+        budget.spend(work := work + _POINT_WORK * points)
         return _Stage(
             table,
             new_roots.boxes,
@@ -285,7 +289,9 @@ class Search:
             tie=max(now.tie / 2, new_rooms.heaviest / going),  # A step shares an atom among its pieces.
             grain=now.grain + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max())),
             work=now.work + work,
-            memory=max(now.memory, BOX_BYTES * (boxes + len(new_rooms.old))),
+            memory=max(
+                now.memory, BOX_BYTES * boxes + PART_BYTES * parts, _ENTRY_BYTES * (parts + table.nnz)
+            ),
         )
 
     def _follow(self, roots: Boxes, masses: Array, size: float, steps: int, most_work: float) -> Run | None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectral.arithmetic.bands import SHORT, bands, in_bands
 from spectral.boxes.axis import NEAR, TIE, TINY, UNIT, Boxes, Gathered, Line, Room, gather, share_above
 from spectral.boxes.laws import AT_AN_END, FAR_TAIL, POSITIONS, both_distances, signed, signed_points
 from spectral.boxes.pieces import Ends, Pieces
@@ -42,36 +43,43 @@ def _moved(
     """Both functions take boxes and pieces. The second is asked only within the first ``atoms`` of each."""
 
     def onto(masses: Array, room: Room) -> Gathered:
-        i, k = np.nonzero(masses > _least(room) * masses.max())
-        (exact,) = np.nonzero((i < atoms[0]) & (k < atoms[1]))
-        new = gather(images(i, k), masses[i, k], room, line, exact, lambda j: exactly(i[j], k[j]))
+        going = masses > _least(room) * masses.max()
+        live, pieces = np.flatnonzero(going).astype(SHORT), kept.shape[1]
+        exact = np.flatnonzero(live[: np.count_nonzero(going[: atoms[0]])] % pieces < atoms[1])
+
+        def box_and_piece(some: Any) -> tuple[Indices, Indices]:
+            places = live[some].astype(int)
+            i = places // pieces
+            return i, places - i * pieces
+
+        boxes = Boxes(*in_bands(lambda band: images(*box_and_piece(band))[:2], len(live)))
+        new = gather(boxes, masses[going], room, line, exact, lambda j: exactly(*box_and_piece(j)))
         if line.circle:  # A step magnifies the rounding of a position.
             new.boxes.centres[: len(new.boxes.points)] = signed_points(new.boxes.points)
-        return new._replace(old=(i * kept.shape[1] + k)[new.old], shares=new.shares * kept[i, k][new.old])
+        for band in bands(len(new.old)):
+            new.old[band] = live[new.old[band]]
+            new.shares[band] *= kept.ravel()[new.old[band]]
+        return new
 
     return Moved(kept, onto)
 
 
-def _gaps_to(ends: Ends, centres: Array) -> Array:
-    """By position and end: how far the end lies to the right. Next to 1 it keeps its digits too."""
-    u, rest = (x[:, None] for x in both_distances(centres))
-    return np.where(ends.u < ends.rest, ends.u - u, rest - ends.rest)
+def _gaps_to(ends: Ends, k: Any, u: Array, rest: Array) -> Array:
+    """How far the ends ``k`` lie to the right of these positions. Next to 1 it keeps its digits too."""
+    return np.where((ends.u < ends.rest)[k], ends.u[k] - u, rest - ends.rest[k])
 
 
-def _left_of(ends: Ends, roots: Boxes, sharp: Any) -> tuple[Array, Array, Array]:
-    """By root and end: the gap to the end, the wider half of the two, and the chance of lying left of it.
-
-    A root on a cut goes left, unless the cut is 0.
-    """
-    gaps = _gaps_to(ends, roots.centres)
+def _left_of(ends: Ends, roots: Boxes, sharp: Any) -> Array:
+    """By root and end: the chance of lying left of it. A root on a cut goes left, unless the cut is 0."""
+    gaps = _gaps_to(ends, ..., *both_distances(roots.centres[:, None]))
     halves = np.maximum(roots.halves[:, None], ends.halves * sharp)
     chances, fixed = share_above(gaps, halves), len(ends.points)
-    near = (np.abs(gaps) + halves <= NEAR * np.minimum(ends.u, ends.rest))[:, :fixed]
+    near = np.abs(gaps[:, :fixed]) + halves[:, :fixed] <= NEAR * np.minimum(ends.u, ends.rest)[:fixed]
     chances[:, :fixed][near] = 1
     i, k = np.nonzero(near[: len(roots.points)])
     chances[i, k] = roots.points[i] <= ends.points[k] + TIE
     chances[:, ends.u <= AT_AN_END], chances[:, ends.rest <= AT_AN_END] = 0, 1
-    return gaps, halves, chances
+    return chances
 
 
 def positions(roots: Boxes, sharp: Any, pieces: Pieces) -> tuple[Array, Callable[[Indices, Indices], Boxes]]:
@@ -81,18 +89,24 @@ def positions(roots: Boxes, sharp: Any, pieces: Pieces) -> tuple[Array, Callable
     sees it as an interval, and would otherwise come out as a comb. Where two boxes meet, the wider one is
     split at the other's centre.
     """
-    blurs = pieces.starts.halves, pieces.stops.halves
-    before, first, missed = _left_of(pieces.starts, roots, sharp)
-    after, last, reached = _left_of(pieces.stops, roots, sharp)
-    kept = (reached - missed).clip(min=0)
+    ends, distances = (pieces.starts, pieces.stops), both_distances(roots.centres)
+
+    def keeps(band: slice) -> list[Array]:
+        missed, reached = (_left_of(end, Boxes(*(x[band] for x in roots)), sharp[band]) for end in ends)
+        return [(reached - missed).clip(min=0)]
+
+    (kept,) = in_bands(keeps, *sharp.shape)
 
     def images(i: Indices, k: Indices) -> Boxes:
-        own, share, (at_start, at_stop) = roots.halves[i], kept[i, k], (x[k] * sharp[i, k] for x in blurs)
+        places, (u, rest) = i * kept.shape[1] + k, (x[i] for x in distances)
+        own, share, seen = roots.halves[i], kept.ravel()[places], sharp.ravel()[places]
+        at_start, at_stop = (end.halves[k] * seen for end in ends)
+        before, after = (_gaps_to(end, k, u, rest) for end in ends)
         split = own >= at_start + at_stop
         half = np.where(split, own * share, own)
         left, right = (
-            (gap - wide).clip(min=0) + np.where(wide > own, wide * share, half)
-            for gap, wide in ((-before[i, k], first[i, k]), (after[i, k], last[i, k]))
+            (gap - np.maximum(own, blur)).clip(min=0) + np.where(blur > own, blur * share, half)
+            for gap, blur in ((-before, at_start), (after, at_stop))
         )
         width = (left + right).clip(min=TINY)
         left, right = left / width, right / width
@@ -139,18 +153,24 @@ def move_number(numbers: Boxes, masses: Array, pieces: Pieces) -> Moved:
 
 def move_length(rooms: Boxes, pieces: Pieces) -> Moved:
     """The axis is log(L/tol), and a run ends below 0. Its points are values of L/tol."""
-    gaps = rooms.centres[:, None] - pieces.falls.centres
-    halves = np.hypot(rooms.halves[:, None], pieces.falls.halves)
-    kept, near = share_above(gaps, halves), (np.abs(gaps) + halves <= NEAR)[:, : pieces.fixed]
+    falls = pieces.falls
 
     def images(i: Indices, k: Indices) -> Boxes:
-        half = halves[i, k] * kept[i, k]
-        return Boxes((gaps[i, k] - halves[i, k]).clip(min=0) + half, half)
+        gaps, halves = rooms.centres[i] - falls.centres[k], np.hypot(rooms.halves[i], falls.halves[k])
+        half = halves * kept.ravel()[i * kept.shape[1] + k]
+        return Boxes((gaps - halves).clip(min=0) + half, half)
 
     def exactly(i: Indices, k: Indices) -> Any:
         return rooms.points[i] * (pieces.stops.points[k] - pieces.starts.points[k]) // UNIT
 
-    kept[:, : pieces.fixed][near] = 1
-    i, k = np.nonzero(near[: len(rooms.points)])
-    kept[i, k] = exactly(i, k) >= UNIT - TIE
+    def keeps(band: slice) -> list[Array]:
+        gaps = rooms.centres[band, None] - falls.centres
+        halves, fixed = np.hypot(rooms.halves[band, None], falls.halves), pieces.fixed
+        shares, near = share_above(gaps, halves), np.abs(gaps[:, :fixed]) + halves[:, :fixed] <= NEAR
+        shares[:, :fixed][near] = 1
+        i, k = np.nonzero(near[: len(rooms.points[band])])
+        shares[i, k] = exactly(i + band.start, k) >= UNIT - TIE
+        return [shares]
+
+    (kept,) = in_bands(keeps, len(rooms.centres), len(falls.centres))
     return _moved(kept, (len(rooms.points), pieces.fixed), _LENGTHS, images, exactly)

@@ -9,7 +9,7 @@ import numpy as np
 from spectral import budget
 from spectral.boxes.axis import Boxes, Room
 from spectral.boxes.pieces import pieces_of
-from spectral.boxes.run import BOX_BYTES, BOX_WORK, cut_boxes, start
+from spectral.boxes.run import BOX_BYTES, BOX_WORK, PART_BYTES, cut_boxes, start
 from spectral.boxes.step import move_position
 from spectral.cuts.cut import Cut
 from spectral.laws.law import Law
@@ -51,10 +51,11 @@ class Weighted(NamedTuple):
         moved = move_position(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)
         new = moved.onto(each * moved.kept, Room(size, size))
-        budget.spend(BOX_WORK * (boxes := moved.kept.size + len(new.old)))
+        budget.spend(BOX_WORK * (each.size + len(new.old)))
+        memory = (BOX_BYTES + each.itemsize) * each.size + PART_BYTES * len(new.old)
         masses = new.masses(each.ravel())
         scale = self.scale + pieces.scale + math.log(masses.sum())
-        return Weighted(new.boxes, masses / masses.sum(), scale, max(self.memory, BOX_BYTES * boxes))
+        return Weighted(new.boxes, masses / masses.sum(), scale, max(self.memory, memory))
 
     @staticmethod
     def mix(terms: Sequence[tuple[int, "Weighted"]]) -> "Weighted":

@@ -23,8 +23,6 @@ from spectral.symbols import Array
 
 ENOUGH = 9e-4
 """The relative error for which all the work is spent that a count may take."""
-_ONE_DIGIT = 0.03
-"""A larger relative error is worth more memory."""
 _SMALL = 1e-3
 """Unless it is a tail, a smaller chance needs no smaller error than this one."""
 _NEARLY_SURE = 0.1
@@ -118,18 +116,15 @@ class Boxed:
         unfinished = run and not search.power and run.logs[-1] > math.log(DONE) and len(run.logs) > steps
         return None if unfinished else run
 
-    def _levels(self, search: Search, steps: int, needed: Callable[[], bool] = bool) -> Iterator[list[Run]]:
-        """Ever finer threes of runs, each twice the size of the one before. An exact run stands for three.
-
-        ``needed`` says whether the last three left hardly a digit.
-        """
+    def _levels(self, search: Search, steps: int) -> Iterator[list[Run]]:
+        """Ever finer threes of runs, each twice the size of the one before. An exact run stands for three."""
         runs = list[Run]()
 
         def affordable(size: float, work: float, memory: float) -> bool:
             if len(runs) < 3:  # Fewer give no result at all.
                 return work <= budget.allowance(budget.CALL)
             known = (search, size, steps) in self._runs
-            return known or (budget.affords(work, budget.CALL) and budget.holds(memory, needed()))
+            return known or (budget.affords(work, budget.CALL) and budget.holds(memory))
 
         for level in range(1 + _LAST_LEVEL):
             if level > 1 and not affordable(_FIRST_SIZE * 2**level, *_cost(runs)):
@@ -156,15 +151,14 @@ class Boxed:
         self, read: Callable[[list[Run]], Approximation], search: Search, steps: int, within: Within
     ) -> Estimate:
         """Up to the first level that is good enough, or whose error finer boxes would hardly lower."""
-        before, poor = math.inf, False
-        levels = self._levels(search, steps, lambda: poor)
-        for runs in levels:
+        before = math.inf
+        for runs in self._levels(search, steps):
             quick = _cost(runs)[0] <= budget.allowance(budget.QUICK) / 2  # With the levels before it.
             found, goal = read(runs), self._goal if quick else max(self._goal, ENOUGH)
             stuck = found.gap < _STUCK * found.error and found.error > (1 - 2 * _STUCK) * before
             if within(goal, found.estimate()) or stuck:
                 break
-            before, poor = found.error, bool(found.error > _ONE_DIGIT * abs(found.fine))
+            before = found.error
         return found.estimate()
 
     def _sum(self, weights_of: Callable[[Array], Array], need: Need = EVERY_DIGIT) -> Estimate:
