@@ -17,6 +17,8 @@ import numpy as np
 import sympy
 from flint import fmpq
 
+from spectral import budget
+from spectral.arithmetic.bands import bands, in_bands
 from spectral.arithmetic.numbers import real
 from spectral.cache import cached, memo
 from spectral.calculus.mesh import gauss, log
@@ -34,6 +36,12 @@ _PADDING, _DAMPING = 4, 7.5
 """Damping by e^-7.5 along the lattice leaves e^-30 of what a cyclic convolution wraps around."""
 _GRADED_CELLS = 32
 """The first cells get a graded rule, since the CDF can start like a small power."""
+_CELL_WORK, _POWER_WORK, _TERM_WORK = 4e-7, 4e-8, 1e-8
+"""Of a cell under a cut; of a power at one frequency; and of a step's term in a moment there."""
+_TRANSFORM_BYTES, _BUILDING = 8 * _PADDING, 3
+"""For each cell. Building a transform takes as much as so many more."""
+_FADED, _BLOCK = -60, 256
+"""Frequencies at which a power is below e^-60 add nothing. They are dropped in such blocks."""
 
 
 class Kept(NamedTuple):
@@ -81,8 +89,13 @@ def lattice_masses(step: Kept, h: float, size: int) -> tuple[Array, Array]:
     spread, lumps = np.zeros(size), np.zeros(size + 1)
     # The lattice CDF at a point is the mean of the true one over the cell that follows it.
     (nodes, weights), (more, shares) = gauss(2), gauss(24)
+    starts = np.arange(size)[:, None]
+
+    def means(table: Panels, band: slice) -> list[Array]:
+        return [above(table, h * (starts[band] + (1 + nodes) / 2)) @ weights / 2]
+
     for table in step.tables:
-        plain = above(table, h * (np.arange(size)[:, None] + (1 + nodes) / 2)) @ weights / 2
+        (plain,) = in_bands(partial(means, table), size, len(nodes))
         t = (1 + more) / 2
         plain[:_GRADED_CELLS] = above(table, h * (np.arange(_GRADED_CELLS)[:, None] + t**4)) @ (
             2 * t**3 * shares
@@ -93,6 +106,13 @@ def lattice_masses(step: Kept, h: float, size: int) -> tuple[Array, Array]:
         if cell < size:
             lumps[int(cell) : int(cell) + 2] += [mass * (1 - share), mass * share]
     return spread, lumps[:-1]
+
+
+def cost_of(cuts: CutSequence, size: int, counted: bool) -> tuple[float, float]:
+    """The work and the bytes of a lattice with so many points, and of its moments."""
+    work = _CELL_WORK * len(cuts.distinct) + _PADDING * _TERM_WORK * len(cuts.listed)
+    transforms = (len(cuts.distinct) + len(cuts.listed)) * (1 + counted) + _BUILDING
+    return size * work, size * transforms * _TRANSFORM_BYTES
 
 
 class Lattice:
@@ -118,6 +138,7 @@ class Lattice:
 
     def _transforms(self, step: Kept, counted: bool) -> Array:
         """A row for the whole step, and one for its atoms if they are to be left out."""
+        budget.spend(_CELL_WORK * self.size)
         spread, lumps = lattice_masses(step, self.spacing, self.size)
         rows = [spread + lumps, lumps] if counted else [spread + lumps]
         return np.fft.rfft(np.array(rows) * self._damping, _PADDING * self.size)
@@ -150,8 +171,9 @@ class Lattice:
         return np.asarray(np.fft.irfft(transform / (1 - ratio))[: self.size] / self._damping)
 
     def read(self, transforms: Array, weights: Array | None = None) -> float:
-        """By default, the mass below the barrier."""
-        whole, *counted = (transforms @ (self.below if weights is None else weights)).real
+        """By default, the mass below the barrier. Frequencies that are left off count as 0."""
+        weights = self.below if weights is None else weights
+        whole, *counted = (transforms @ weights[: transforms.shape[1]]).real
         return float(whole - sum(counted))
 
     def transforms(self) -> Iterator[Array]:
@@ -165,23 +187,35 @@ class Lattice:
         """The transforms before each step up to the end of the first cycle, and that of one whole cycle."""
         return list(islice(self.transforms(), len(self.lead) + len(self.cycle))), reduce(mul, self.cycle)
 
+    @cached
+    def _ceilings(self) -> Array:
+        """The log of the largest factor that a cycle has, from each block of frequencies on."""
+        sizes = np.abs(self._parts[1]).max(axis=0)
+        blocks = np.maximum.reduceat(sizes, np.arange(0, len(sizes), _BLOCK))
+        return np.log(np.maximum.accumulate(blocks[::-1])[::-1].clip(min=np.finfo(float).tiny))
+
     def survival(self, n: int) -> float:
         first, around = self._parts
         turns = max(n - len(self.lead), 0) // len(self.cycle)
+        live = _BLOCK * np.count_nonzero(float(turns) * self._ceilings > _FADED)
+        before, around = first[n - turns * len(self.cycle)][:, :live], around[:, :live]
+        budget.spend(_POWER_WORK * around.size)
         with np.errstate(under="ignore"):
-            return self.read(first[n - turns * len(self.cycle)] * around**turns)
+            return self.read(before * around**turns)
 
     def moment(self, order: int) -> float:
         """Σ survival(n) for order 1, and Σ (2n + 1)·survival(n) for order 2. Cycles sum geometrically."""
         first, around = self._parts
-        repeats, later = 1 / (1 - around), 2 * len(self.cycle) * around / (1 - around)
-        terms = (
-            z
-            * (
-                (2 * n + 1) ** (order - 1)
-                if n < len(self.lead)
-                else repeats * (2 * n + 1 + later) ** (order - 1)
-            )
-            for n, z in enumerate(first)
+        budget.spend(_TERM_WORK * len(first) * around.size)
+
+        def term(n: int, band: slice) -> Array:
+            z, ratio = first[n][:, band], around[:, band]
+            if n < len(self.lead):
+                return np.asarray(z * (2 * n + 1) ** (order - 1))
+            later = 2 * len(self.cycle) * ratio / (1 - ratio) if order > 1 else 0
+            return np.asarray(z / (1 - ratio) * (2 * n + 1 + later) ** (order - 1))
+
+        return sum(
+            self.read(reduce(add, (term(n, band) for n in range(len(first)))), self.below[band])
+            for band in bands(around.shape[1])
         )
-        return self.read(reduce(add, terms))

@@ -16,13 +16,14 @@ from spectral import budget
 from spectral.analysis.count.crowding import crowding
 from spectral.analysis.count.fixed import Method
 from spectral.analysis.count.inversion import ALIASING, Inversion
-from spectral.analysis.count.lattice import Lattice, Walk, end_step, uniform_step, walk_of
+from spectral.analysis.count.lattice import Lattice, Walk, cost_of, end_step, uniform_step, walk_of
 from spectral.analysis.count.need import EVERY_DIGIT, Need
 from spectral.analysis.count.reach import reach_of
 from spectral.analysis.count.transforms import FINENESS
 from spectral.analysis.results import first_true
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.boxes.run import DONE
 from spectral.cache import cached, memo
 from spectral.cuts.single import CutsFromLaw
 from spectral.cuts.steps import CutSequence
@@ -32,14 +33,12 @@ from spectral.laws.roots import Root
 from spectral.laws.smoothing import BLUR
 from spectral.symbols import Array
 
-_CELLS = (2**11, 2**13, 2**15, 2**17, 2**18)
-"""The coarsest of three lattices, each twice as fine as the last."""
+_FIRST_CELLS, _ALL_THREE = 2**11, 1 + 2 + 4
+"""Of the coarsest of three lattices. Each is twice as fine as the last."""
 _GOAL = 3e-8
 """Two resolutions that agree to this are not refined. The inversion's rounding is a tenth of it."""
 _LATTICE_ROUNDING = 1e-10
 """Of a chance on the lattice, where undoing the damping magnifies the transform's rounding."""
-_DONE = 1e-10
-"""The chance of a run that is still going, at which the steps are no longer followed."""
 _MOST_STEPS = 20_000
 _NEAR_STEPS = 3
 _FIRST_LEVELS, _CLEARLY = 2, 30
@@ -100,18 +99,25 @@ class Shares:
 
     @cached
     def _lattices(self) -> list[Lattice]:
-        walk = walk_of(self.root) or uniform_step
-        for cells in _CELLS:
-            found = [self._lattice(cells << j, walk, int(j == 0), self.fixed is not None) for j in range(3)]
+        walk, counted, cells = walk_of(self.root) or uniform_step, self.fixed is not None, _FIRST_CELLS
+
+        def affordable(cells: int) -> bool:
+            work, memory = cost_of(self.cuts, _ALL_THREE * cells, counted)
+            return budget.affords(work) and budget.holds(memory)
+
+        while True:
+            found = [self._lattice(cells << j, walk, int(j == 0), counted) for j in range(3)]
             mean = found[0].moment(1)
             near = {
                 max(0, round(mean + 1 + k * step)) for k in (-1, 0, 1) for step in (1, math.sqrt(abs(mean)))
             }
             pairs = [_extrapolated(found, partial(Lattice.survival, n=n)) for n in near]
             pairs.append(_extrapolated(found, lambda x: x.moment(1) / (1 + abs(mean))))  # noqa: B023
-            if max(abs(fine - coarse) for fine, coarse in pairs) < _GOAL or self.lump:
-                break
-        return found
+            good = max(abs(fine - coarse) for fine, coarse in pairs) < _GOAL or self.lump
+            if good or not affordable(2 * cells):
+                return found
+            cells *= 4 if affordable(4 * cells) else 2
+            del found
 
     @cached
     def _has_kinks(self) -> bool:
@@ -135,8 +141,8 @@ class Shares:
     def _last_step(self) -> int:
         """By when a run is done, whether its root is uniform or at an end."""
         steps = (uniform_step, partial(end_step, side=1), partial(end_step, side=-1))
-        walks = [self._lattice(_CELLS[0], own, 1, False) for own in steps]
-        return first_true(lambda n: all(x.survival(n) < _DONE for x in walks), 0, "the runs are not done")
+        walks = [self._lattice(_FIRST_CELLS, own, 1, False) for own in steps]
+        return first_true(lambda n: all(x.survival(n) < DONE for x in walks), 0, "the runs are not done")
 
     @memo
     def _inversion(self, level: int) -> Inversion:
@@ -194,7 +200,7 @@ class Shares:
             fine + shift + abs(fine - coarse) + kinked + weights @ gap,
             rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
             stand_in=self.lumps(steps) * max(1, abs(fine)),
-            cut_off=(ALIASING + _DONE) * size,
+            cut_off=(ALIASING + DONE) * size,
             tables=(abs(of(self._ties)) if self._ties else 0) + self.crowding * max(1, abs(fine)),
         ).estimate()
 
