@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import mpmath
 import numpy as np
 from corners import CORNERS, SHORT_NAMES
 from measure import best, row, table
@@ -75,7 +76,7 @@ def _digits(result):
     """Those above the stated error: of a number, the constant of a decay, or the worst coefficient."""
     numbers = getattr(result, "coefficients", None) or [getattr(result, "constant", result)]
     inexact = [x for x in numbers if isinstance(x, spectral.Estimate) and x.error and x.value]
-    places = ([math.floor(math.log10(abs(y))) for y in (x.value, x.error)] for x in inexact)
+    places = ([int(mpmath.floor(mpmath.log10(abs(y)))) for y in (x.value, x.error)] for x in inexact)
     return min((first - last for first, last in places), default=math.inf)
 
 
