@@ -145,6 +145,11 @@ def ordered(points: Iterable[sympy.Expr]) -> list[sympy.Expr]:
     return line[:1] + [b for a, b in itertools.pairwise(line) if before(a, b)]
 
 
+def constant(low: sympy.Expr, high: sympy.Expr, value: sympy.Expr) -> Piece:
+    """A rational one is held by FLINT, so that a sum with a long polynomial stays there."""
+    return Piece(low, high, fmpq_poly([fraction(value)]) if value.is_Rational else value)
+
+
 def _sum_on(low: sympy.Expr, high: sympy.Expr, cell: Sequence[Piece]) -> Piece:
     """The sum of pieces that all cover [low, high]."""
     if any(p.opaque for p in cell):

@@ -1,16 +1,21 @@
 """Any root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
 import sympy
+from flint import fmpq
 
 from spectral import budget, limits
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar, total
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import fraction, rational, real
+from spectral.arithmetic.signs import compare
 from spectral.cache import cached
+from spectral.calculus.integrals import substitute
+from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
 from spectral.densities.iterates import Origin, Pulled
@@ -18,6 +23,7 @@ from spectral.densities.orbit import Problem, Walk
 from spectral.errors import TooManyAtoms
 from spectral.laws.cdf import closed_cdf
 from spectral.laws.law import Law
+from spectral.laws.parts import FEW_ATOMS
 from spectral.symbols import ONE, ZERO, Array, u
 
 Brackets = tuple[Array, Array, Array]
@@ -29,6 +35,7 @@ _PLAIN_TERMS = 1000
 """One value of a longer polynomial costs more than that of a formula, by the cube of its length."""
 _RADICAL_BITS = 100
 """SymPy factors a fraction to take its root, which from this size on costs more than the formula."""
+_INDETERMINATE = sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""
 
@@ -49,11 +56,36 @@ class ExactWords(Walk[list[FixedPiece]]):
         ]
 
     @cached
+    def _formulas(self) -> Sequence[Piece]:
+        """Of the root's CDF, between its breaks. Empty if there are none."""
+        parts = self.root.parts
+        return (
+            len(parts.atoms) <= FEW_ATOMS and parts.pieces and closed_cdf(parts) and parts.running()
+        ) or ()
+
+    def _cdf_at(self, x: sympy.Expr) -> Scalar:
+        """A formula may be indeterminate at the ends of its piece, and it misses an atom there."""
+        if x == 0:
+            return ZERO
+        place = bisect_left(self._formulas, True, key=lambda piece: compare(x, piece.high) != 1)
+        for piece in self._formulas[place : place + 1]:
+            if compare(piece.low, x) == compare(x, piece.high) == -1:
+                if piece.is_rational and x.is_Rational:
+                    return rational(piece.poly(fraction(x)))  # type: ignore[misc]
+                if (value := substitute(piece.expr, x)).is_Rational or not value.has(*_INDETERMINATE):
+                    return value
+        return self.root.parts.mass(ZERO, x)
+
+    @cached
     def _below(self) -> Callable[[sympy.Expr], Scalar]:
-        return cache(lambda x: self.root.parts.mass(ZERO, x) if x else ZERO)
+        return cache(self._cdf_at)
 
     def mass(self, state: list[FixedPiece]) -> Scalar:
-        return total(p * (self._below(a + w) - self._below(a)) for a, w, p in state)
+        terms = [(p, self._below(a), self._below(a + w)) for a, w, p in state]
+        if all(isinstance(x, sympy.Rational) for term in terms for x in term):  # FLINT's gcd is far quicker.
+            fractions = (map(fraction, term) for term in terms)
+            return rational(sum((p * (high - low) for p, low, high in fractions), fmpq(0)))
+        return total(p * (high - low) for p, low, high in terms)
 
     @cached
     def _bracket_moves(self) -> float:

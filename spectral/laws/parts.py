@@ -215,13 +215,13 @@ class Parts:
             partial, whole = integrals.running(weighted), integrals.integral([weighted])
             if partial is None or whole is None:
                 return None
-            terms += [[partial], [Piece(piece.low, piece.high, before)]]
+            terms += [[partial], [pieces.constant(piece.low, piece.high, before)]]
             before += whole
         marks = pieces.ordered([ZERO, *self.atoms, ONE])
         level, steps = ZERO, []
         for low, high in itertools.pairwise(marks):
             level += self.atoms.get(low, ZERO) * _at(weight, low)
-            steps.append(Piece(low, high, level))
+            steps.append(pieces.constant(low, high, level))
         return pieces.add(*terms, steps)
 
 

@@ -1,11 +1,14 @@
 """The chain of forms: what is shared, and what a form has to give."""
 
 import pytest
+import sympy
 from support import R, covers
 
-from spectral import Bisection, Density, Law, Partition, Schedule, TransferOperator, montecarlo, u
+from spectral import Bisection, Density, Law, Partition, Schedule, TransferOperator, as_law, montecarlo, u
+from spectral.arithmetic.signs import compare
 from spectral.calculus.breaks import split
 from spectral.densities.numeric import NumericOrbit
+from spectral.densities.words import ExactWords
 from spectral.laws.parts import Parts
 
 T, B = TransferOperator, Bisection
@@ -53,3 +56,15 @@ def test_exact_pieces_hand_over_to_the_solver():
     assert covers(B(at_once, root).length_moment(3), B(in_turn, root).length_moment(4), 1e-6)
     law = op.iterate(root, 2)
     assert abs(law.cdf(0.4) - exact.iterate(root, 3).cdf(0.4)) <= law.cdf_error < 1e-6
+
+
+@pytest.mark.parametrize(
+    "root",
+    ["mixture(1/3:1/4, uniform(1/9,2/3):1/4, beta(5/2,2):1/2)", "mixture(0:1/2, triangular(1/pi):1/2)"],
+)
+def test_brackets_read_the_cdf_from_its_formulas(root):
+    """Their ends fall on an atom, on breaks, and between them."""
+    law = as_law(root)
+    words = ExactWords(as_law("point(1/3)"), law)
+    for x in (*(sympy.Rational(k, 9) for k in (1, 2, 3, 6, 9)), 1 / sympy.pi):
+        assert compare(words._cdf_at(x), law.parts.mass(sympy.S.Zero, x)) == 0
