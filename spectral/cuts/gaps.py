@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
+from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.fields import RATIONALS, Field
@@ -30,6 +31,11 @@ from spectral.laws.parts import Parts, merged
 from spectral.symbols import ONE, Array
 
 Triangle = list[list[Any]]
+
+_NODE_WORK, _DOUBLING_BITS, _ENTRIES_TO_AN_INTEGRAL = 5e-6, 500, 25
+"""Of a node in a running integral, the bits that double it, and the entries of a row that cost as much."""
+_NODES_TO_A_BIT = 7
+"""In a cell, over all levels."""
 
 
 def _product(p: Sequence[Any], q: Sequence[Any]) -> list[Any]:
@@ -99,13 +105,28 @@ def _generic_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> 
     return result
 
 
+def _work_of_nodes(nodes: float, cuts: int, n: int) -> float:
+    each = _NODE_WORK * (1 + balls.working_bits() / _DOUBLING_BITS)
+    return each * nodes * n * (cuts + 1 + n / _ENTRIES_TO_AN_INTEGRAL)
+
+
+def _cells(parts: Parts) -> Sequence[Piece]:
+    marks = [Piece(a, b, fmpq_poly()) for a, b in pairwise(pieces.ordered([0 * ONE, *parts.atoms, ONE]))]
+    return quadrature.around_peaks(
+        [x for cell in marks for x in pieces.between(parts.pieces, cell.low, cell.high)]
+    )
+
+
+def numeric_work(parts: Parts, cuts: int, n: int) -> float:
+    """Of ``numeric_triangle``, at the working precision."""
+    return _work_of_nodes(_NODES_TO_A_BIT * balls.working_bits() * len(_cells(parts)), cuts, n)
+
+
 class Samples:
     """Functions at the nodes of the tanh-sinh rule, with running integrals by sinc interpolation."""
 
     def __init__(self, parts: Parts, level: int) -> None:
-        marks = [Piece(a, b, fmpq_poly()) for a, b in pairwise(pieces.ordered([0 * ONE, *parts.atoms, ONE]))]
-        cells = [x for cell in marks for x in pieces.between(parts.pieces, cell.low, cell.high)]
-        cells = quadrature.around_peaks(cells)
+        cells = _cells(parts)
         groups = [list(quadrature.nodes(cell, level)) for cell in cells]
         self.sizes = [len(group) for group in groups]
         self.x, self.weights, density = np.array([node for group in groups for node in group], dtype=object).T
@@ -119,7 +140,9 @@ class Samples:
         for block in np.split(values * self.weights, np.cumsum(self.sizes)[:-1]):
             size = len(block)
             kernel = [1 - s for s in self.sinc[size - 1 : 0 : -1]] + self.sinc[:size]
-            product = arb_poly(list(block)) * arb_poly(kernel)
+            # FLINT takes up to 20 times as long on terms of very different sizes, so they are rounded alike.
+            largest = max(x.abs_upper() for x in block)
+            product = arb_poly(list(block + largest - largest)) * arb_poly(kernel)
             integrals += [before + product[size - 1 + k] for k in range(size)]
             before += block.sum()
         return np.array(integrals, dtype=object)
@@ -129,8 +152,9 @@ class Samples:
         one = np.full(len(self.x), arb(1), dtype=object)
         monomials = _powers(self.x, n, one)
         lefts, rights = (_powers(p, cuts, one) for p in (self.cdf, 1 - self.cdf))
-        entries = []
+        entries, meter = [], budget.meter()
         for i in range(n):
+            meter(_work_of_nodes(len(self.x), cuts, n) / n)
             terms = (
                 math.comb(cuts, r) * self.running(monomials[i] * lefts[r]) * rights[cuts - r]
                 for r in range(cuts + 1)

@@ -35,6 +35,8 @@ from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
 
 _PRODUCT_WORK = 6e-7
 """Of one product of small numbers in Python."""
+_SAMPLED = 3000
+"""A pass over the samples of a CDF costs so many."""
 _BITS_PER_UNIT = 2000
 """FLINT passes over this many bits of a polynomial in that time."""
 _LONG_PRODUCT = 10
@@ -96,11 +98,17 @@ class Multisection(CutsFromLaw):
             return None
         return [x for piece in self._cdf for x in (piece.high, *(piece.coefficients or ()))]
 
+    @property
+    def _is_sampled(self) -> bool:
+        return bool(self.law.parts.singular) or any(piece.opaque for piece in self.law.parts.pieces)
+
     def _work(self, field: Field, degree: int) -> float:
         """The cost of the piece moments, in products."""
         count = self.cut_count
         if self._cdf is None:
-            return 3000 * count * degree**2
+            if self._is_sampled:
+                return _SAMPLED * count * degree**2
+            return gaps.numeric_work(self.law.parts, count, degree) / _PRODUCT_WORK
         lengths = [degree + count * (len(p.coefficients or ()) - 1) + 1 for p in self._cdf]
         if not gaps.polynomial_type(field):
             return sum(10 * count * length**2 for length in lengths)
@@ -118,7 +126,7 @@ class Multisection(CutsFromLaw):
             )
         if self._cdf is not None:
             triangle = gaps.exact_triangle(field, self._cdf, count, degree)
-        elif self.law.parts.singular or any(piece.opaque for piece in self.law.parts.pieces):
+        elif self._is_sampled:
             triangle = gaps.sampled_triangle(field, self.law.cumulative, count, degree)
         else:
             triangle = gaps.numeric_triangle(field, self.law.parts, count, degree) if degree else []
