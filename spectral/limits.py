@@ -33,6 +33,8 @@ WORK = 600
 QUADRATURE_BITS = 4_000  # More bits take both more nodes and more work at each.
 ATOMS = 200_000
 """Atoms or pieces of an iterate that is held exactly."""
+GAMMA = 2000
+"""The argument up to which a gamma function is written out as a product."""
 
 
 def check_exact_size(bits: float, what: str, limit: int = EXACT_BITS) -> None:

@@ -278,3 +278,20 @@ def test_with_less_memory_the_law_of_the_total_is_held_in_short_floats_and_then_
     poor = chance()
     total._laws.clear()
     assert poor.value != usual.value and abs(poor.value - usual.value) < poor.error < 0.05
+
+
+@pytest.mark.slow
+def test_a_lattice_ends_with_the_budget_and_keeps_an_honest_error(little):
+    full = Bisection("truncnorm(9999/10000,1/10000)", 0).iterations("1e-3").mean()
+    little(1 / 100)
+    short = Bisection("truncnorm(9999/10000,1/10000)", 0).iterations("0.001000000000001").mean()
+    assert short.error > full.error and abs(short.value - full.value) <= short.error + full.error
+
+
+@pytest.mark.parametrize("cut", ["beta(10^6,10^6)", "mixture(beta(1999/2,5999/2):1/1000, uniform:999/1000)"])
+def test_a_family_of_roots_under_a_cut_with_long_gamma_functions(cut):
+    operator = TransferOperator(cut)
+    family = operator.decay("beta(a,b)").rate
+    shapes = {x: sympy.Float(0.25 if x.name == "a" else 3.5, 30) for x in family.free_symbols}
+    theta = as_law(cut).moment("1/4")
+    assert float(family.xreplace(shapes)) == pytest.approx(float(theta), rel=1e-12)

@@ -3,12 +3,13 @@
 import numpy as np
 import sympy
 
+from spectral import budget
 from spectral.analysis.decay import bounds
 from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, product
-from spectral.arithmetic.signs import sign, variance
+from spectral.arithmetic.signs import has_long_gamma, sign, variance
 from spectral.calculus import breaks, integrals, pieces
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
@@ -23,8 +24,8 @@ from spectral.symbols import ONE, ZERO, Array, u
 
 _LOG_NOISE = 1e-11
 """Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""
-_MOST_LOGS = 1000
-"""Atoms of a cut. A sum of more logarithms is of no use as a formula."""
+_ATOM_WORK = 3e-3
+"""Of the logarithms that an atom of the cut adds to a formula."""
 _MOST_EXPONENT = 1000
 """SymPy would expand exp(p/q · log 2) into integers with p digits."""
 _LEAST_VARIANCE = 1e-12
@@ -101,10 +102,13 @@ def correlations(orbit: Chain, steps: int) -> Array:
 def _mean_log(cut: Cut) -> sympy.Expr | None:
     """E[log ℓ] = Λ′(0) for a uniform root, where that has a closed form."""
     s = sympy.Dummy(positive=True)
-    moment = cut.piece_moment(0, s + 1) if len(cut.cut_atoms) <= _MOST_LOGS else None
+    if len(cut.cut_atoms) > budget.count(_ATOM_WORK, budget.STAGE):
+        return None
+    budget.spend(_ATOM_WORK * len(cut.cut_atoms))
+    moment = cut.piece_moment(0, s + 1)
     if not isinstance(moment, sympy.Expr) or moment.has(sympy.betainc, sympy.hyper, sympy.Integral):
         return None
-    if integrals.has_long_gamma(moment):
+    if has_long_gamma(moment):
         return None
     slope = sympy.expand(sympy.expand_func(moment.diff(s).xreplace({s: ZERO})), log=False)
     return None if slope.has(sympy.nan, sympy.zoo) else slope

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import flint
 import mpmath
 import sympy
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpz_poly
 
 from spectral import budget
 from spectral.cache import LOCK
@@ -216,9 +216,12 @@ def _operation(x: sympy.Basic) -> Callable[..., arb] | None:
     return partial(_across, x.func) if plain else None
 
 
-@lru_cache(maxsize=256)  # Narrowing a root is slow, and a formula asks for the same few again and again.
-def _near_root(root: sympy.CRootOf, bits: int) -> sympy.Expr:
-    return root.eval_rational(dx=sympy.Rational(1, 2**bits))
+@lru_cache(maxsize=256)  # A formula asks for the same few again and again.
+def _real_root(root: sympy.CRootOf, bits: int) -> arb:
+    """SymPy numbers the real roots first, from the left. Its polynomial has no repeated root."""
+    with precision(bits):
+        roots = fmpz_poly([int(c) for c in reversed(root.poly.all_coeffs())]).complex_roots()
+    return sorted((z.real for z, _ in roots if z.imag.is_zero()), key=arb.mid)[root.index]
 
 
 def ball(x: Any) -> arb:
@@ -239,7 +242,7 @@ def ball(x: Any) -> arb:
     if _is_kummer(x):
         return ball(x.argument).hypgeom_1f1(ball(x.ap[0]), ball(x.bq[0]))
     if isinstance(x, sympy.CRootOf) and x.is_real:
-        return ball(_near_root(x, working_bits())) + arb(0, (1, -working_bits()))
+        return _real_root(x, working_bits())
     return _evaluated(x)
 
 

@@ -5,11 +5,13 @@ from functools import cmp_to_key
 
 import sympy
 
-from spectral import budget
+from spectral import budget, limits
 from spectral.arithmetic.balls import ball, precision
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
+from spectral.arithmetic.polynomials import to_flint
 from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.symbols import u
 
 _MARGIN = 4
 """An error that is only estimated may be too small, so a value must clear it this many times."""
@@ -38,6 +40,31 @@ def _cancels(x: sympy.Expr) -> bool:
     return bool(sympy.expand(sympy.numer(sympy.together(x))) == 0)
 
 
+def _divides(root: sympy.CRootOf, x: sympy.Expr) -> bool | None:
+    """Whether the root's own polynomial divides x. None unless x is a rational polynomial in that root."""
+    p = to_flint(x.xreplace({root: u}))
+    return None if p is None else p % to_flint(root.poly.as_expr(u)) == 0
+
+
+def _is_zero(x: sympy.Expr) -> bool:
+    if len(roots := x.atoms(sympy.CRootOf)) == 1 and (zero := _divides(*roots, x)) is not None:
+        return zero
+    return _cancels(
+        _with_gammas_apart(x) if has_long_gamma(x) else sympy.expand_func(x)
+    ) or simplifies_to_zero(x)
+
+
+def _with_gammas_apart(x: sympy.Expr) -> sympy.Expr:
+    """Each gamma function as a symbol, times the factors by which it exceeds one that lies a little lower."""
+    bases, shifted = dict[sympy.Expr, sympy.Dummy](), {}
+    for call in sorted(x.atoms(sympy.gamma), key=lambda call: call.args[0].as_coeff_Add()[0]):
+        z = call.args[0]
+        base = next((y for y in bases if (z - y).is_Integer and z - y <= limits.GAMMA), z)
+        symbol = bases.setdefault(base, sympy.Dummy())
+        shifted[call] = sympy.Mul(symbol, *(base + j for j in range(z - base)))
+    return x.xreplace(shifted)
+
+
 def sign(x: Scalar) -> int | None:
     """The sign of a number, or None when it cannot be decided. Zero is reported only with a proof."""
     if isinstance(x, Estimate):
@@ -51,14 +78,21 @@ def sign(x: Scalar) -> int | None:
             value = ball(x)
         if value > 0 or value < 0:
             return 1 if value > 0 else -1
-        if bits == _PROOF_BITS and (_cancels(sympy.expand_func(x)) or simplifies_to_zero(x)):
+        if bits == _PROOF_BITS and _is_zero(x):
             return 0
     return None
+
+
+def has_long_gamma(x: sympy.Expr) -> bool:
+    """Whether SymPy would write out thousands of factors to simplify a gamma function in x."""
+    return any(abs(call.args[0].as_coeff_Add()[0]) > limits.GAMMA for call in x.atoms(sympy.gamma))
 
 
 def _is_tame(x: sympy.Expr) -> bool:
     """Whether SymPy can rewrite x quickly. It expands powers, and does integrals."""
     powers = (r for p in x.atoms(sympy.Pow, sympy.exp) for r in p.as_base_exp()[1].atoms(sympy.Rational))
+    if has_long_gamma(x):
+        return False
     small = all(max(abs(r.p), r.q) <= _MOST_EXPONENT for r in powers)
     few = sum(not p.exp.is_Integer for p in x.atoms(sympy.Pow)) <= _MOST_RADICALS
     plain = small and few and not x.has(sympy.Integral)

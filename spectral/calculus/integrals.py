@@ -17,7 +17,7 @@ from typing import NamedTuple
 import sympy
 from sympy.simplify.fu import TR8
 
-from spectral import budget
+from spectral import budget, limits
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.polynomials import coefficients, degree_bound, expression, require_polynomial
@@ -27,8 +27,6 @@ from spectral.symbols import ONE, ZERO, u
 
 _TERM_WORK = 1 / 300  # Of the rule for one term, once a product of sums is multiplied out.
 _MOST_DEGREE = 400  # A closed form has a term for each power, and SymPy is slow on long sums.
-_MOST_FACTORS = 2000
-"""Bounds the length of a rising product that stands for a ratio of gamma functions."""
 _MOST_POWER = 8
 """Higher powers of a sum stay whole, since the terms multiply with each factor."""
 _MOST_FACTORED = 8
@@ -67,21 +65,16 @@ def rising(x: sympy.Expr, n: int) -> sympy.Expr:
 def gamma(x: sympy.Expr) -> sympy.Expr:
     """Γ(x), shifted so that gamma functions a whole number apart cancel."""
     whole = int(sympy.floor(x.as_coeff_Add()[0]))
-    if abs(whole) > _MOST_FACTORS:
+    if abs(whole) > limits.GAMMA:
         return sympy.gamma(x, evaluate=False)
     if whole <= 0 or x == whole:
         return sympy.gamma(x)
     return sympy.gamma(x - whole) * rising(x - whole, whole)
 
 
-def has_long_gamma(x: sympy.Expr) -> bool:
-    """Whether SymPy would write out thousands of factors to simplify a gamma function in x."""
-    return any(abs(call.args[0].as_coeff_Add()[0]) > _MOST_FACTORS for call in x.atoms(sympy.gamma))
-
-
 def beta(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     """B(a, b) = Γ(a)·Γ(b)/Γ(a + b). For a whole b that is (b - 1)! / (a·(a + 1)⋯(a + b - 1))."""
-    small = [x for x in (a, b) if x.is_Integer and 0 < x <= _MOST_FACTORS]
+    small = [x for x in (a, b) if x.is_Integer and 0 < x <= limits.GAMMA]
     if not small:
         return gamma(a) * gamma(b) / gamma(a + b)
     n = min(small)

@@ -16,10 +16,9 @@ from spectral.arithmetic.engine import Constants, join
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, product, to_estimate
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
-from spectral.arithmetic.signs import sign
+from spectral.arithmetic.signs import has_long_gamma, sign
 from spectral.budget import track
 from spectral.cache import cached, memo
-from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import Cut, SomePieces, from_rows
 from spectral.cuts.cycle import in_a_row

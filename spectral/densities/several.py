@@ -16,9 +16,9 @@ from spectral.arithmetic import polynomials
 from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.fields import Field, Vector
+from spectral.arithmetic.signs import has_long_gamma
 from spectral.budget import track
 from spectral.cache import memo
-from spectral.calculus.integrals import has_long_gamma
 from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import Cut
 from spectral.densities.linear import LinearOrbit

@@ -32,3 +32,17 @@ def test_a_comparison_that_cannot_be_decided_is_refused():
 
 def test_a_root_that_is_closer_to_a_cut_than_any_fraction_shows():
     assert B("1/pi", "point(1/pi + 10^(-400))").length_moment(1) == 1 - 1 / sympy.pi
+
+
+def test_signs_of_polynomials_in_algebraic_numbers():
+    x = sympy.Symbol("x")
+    low, high = (sympy.CRootOf(x**60 + x - 1, k) for k in (0, 1))
+    assert (decide(low, R(-1)), decide(high, R(19, 20))) == (-1, 1)
+    assert decide(high**61 + high**2, high) == 0
+    assert decide(high**61 + high**2, high + R(1, 10**90)) == -1
+
+
+def test_long_gamma_functions_cancel_without_being_written_out():
+    low, high = (sympy.gamma(R(10**7 + k), evaluate=False) for k in (0, 2))
+    assert decide(high / low, R(10**7 * (10**7 + 1))) == 0
+    assert decide(high / low, 10**7 * (10**7 + 1) + R(1, 10**90)) == -1

@@ -14,7 +14,7 @@ from spectral.analysis.decay.ends import EndTerm
 from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Curve, Decay, show
 from spectral.arithmetic.numbers import rational, real
-from spectral.arithmetic.signs import compare, tidy
+from spectral.arithmetic.signs import compare, has_long_gamma, tidy
 from spectral.cache import cached, memo
 from spectral.densities.chain import Chain
 from spectral.display import text
@@ -27,6 +27,15 @@ _WITNESSES = (5, 4), (4, 7)
 _POWER = sympy.Dummy(positive=True)
 _SIMPLE = 100
 """A border is tried as a fraction with no larger a denominator."""
+
+
+def _at(formula: sympy.Expr, x: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
+    """SymPy would write out a gamma function at any whole number, however large."""
+    arguments = {
+        call: call.args[0].xreplace({x: value}) for call in formula.atoms(sympy.gamma) if call.has(x)
+    }
+    long = {call: sympy.gamma(z, evaluate=False) for call, z in arguments.items() if has_long_gamma(call)}
+    return formula.xreplace(long | {x: value})
 
 
 class End(NamedTuple):
@@ -65,7 +74,7 @@ class FamilyDecay(DistanceDecay):
         return cast(sympy.Expr, tidy(rate))
 
     def _rate(self, side: int, shape: sympy.Expr) -> sympy.Expr:
-        return self._end_moment(side).xreplace({_POWER: shape})
+        return _at(self._end_moment(side), _POWER, shape)
 
     @cached
     def ends(self) -> list[End]:
@@ -118,7 +127,7 @@ class FamilyDecay(DistanceDecay):
             return None
         shape = brentq(lambda y: real(gap.xreplace({x: sympy.Float(y, 30)})), 1e-12, self.mode + 2)
         simple = rational(Fraction(shape).limit_denominator(_SIMPLE))
-        return simple if simple and compare(gap.xreplace({x: simple}), ZERO) == 0 else sympy.Float(shape, 4)
+        return simple if simple and compare(_at(gap, x, simple), ZERO) == 0 else sympy.Float(shape, 4)
 
     @cached
     def _mode_can_win(self) -> bool:
