@@ -151,6 +151,15 @@ def to_flint(expr: sympy.Expr) -> fmpq_poly | None:
         return None
 
 
+def on_balls(expr: sympy.Expr) -> arb_poly:
+    """A polynomial in u at the working precision. Its constants are not multiplied out."""
+    if expr == u or not expr.has(u):
+        return arb_poly([0, 1] if expr == u else [balls.ball(expr)])
+    if expr.is_Pow:
+        return on_balls(expr.base) ** int(expr.exp)
+    return reduce(add if expr.is_Add else mul, map(on_balls, expr.args))
+
+
 def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
     """The coefficients of a polynomial in u, the constant first; None for anything else."""
     if (p := to_flint(expr)) is not None:

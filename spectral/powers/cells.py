@@ -117,17 +117,17 @@ def _by_powers(expr: sympy.Expr, cell: Cell) -> _Powers:
 
 
 class _Factor(NamedTuple):
-    """t^exponent times a polynomial, given by its coefficients, or times an analytic formula."""
+    """t^exponent times a polynomial, or times an analytic formula."""
 
     exponent: sympy.Expr
-    formula: fmpq_poly | list[sympy.Expr] | Taylor
+    formula: fmpq_poly | sympy.Expr | Taylor
 
     def polynomial(self) -> arb_poly:
         if isinstance(self.formula, Taylor):
             return self.formula.polynomial()
         if isinstance(self.formula, fmpq_poly):
             return arb_poly(self.formula.coeffs())
-        return arb_poly([*map(balls.ball, self.formula)])
+        return polynomials.on_balls(self.formula)
 
     def is_tame(self, cell: Cell) -> bool:
         with balls.precision(_SURVEY_BITS):
@@ -143,7 +143,9 @@ def _factor(exponent: sympy.Expr, formula: sympy.Expr) -> _Factor:
         raise NoSeries
     degree = polynomials.degree_bound(formula)
     short = degree is not None and degree <= _MOST_DEGREE and not formula.has(sympy.Integral)
-    return _Factor(exponent, (short and polynomials.coefficients(formula)) or Taylor(formula, _RADIUS))
+    if not short:
+        return _Factor(exponent, Taylor(formula, _RADIUS))
+    return _Factor(exponent, formula if (exact := polynomials.to_flint(formula)) is None else exact)
 
 
 def _factors(piece: pieces.Piece, cell: Cell) -> list[_Factor] | None:
