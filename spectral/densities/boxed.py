@@ -5,7 +5,7 @@ The root's boxes take the first steps, which see what is sharp. ``Ahead`` gives 
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +28,7 @@ from spectral.densities.orbit import Unable
 from spectral.densities.totals import Sums
 from spectral.laws.law import Law
 
-_SIZES = 128, 256, 512, 1024, 2048
-"""The last has matrices of 32 MB."""
+_FIRST_SIZE, _ENTRY_BYTES = 128, 8
 _GROWTH = 4
 """Of the work and the memory, from one size to the next."""
 _LEAST_SIZE = 32
@@ -94,7 +93,8 @@ def _at_size(cuts: CutSequence, root: Law, order: int, size: int, most: int) -> 
             break
     ahead = Ahead(cuts.cycle, order, size)
     rest = (math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())
-    return _Parts(gain, sum(rest), ahead, max(z.memory for z in states.values()))
+    matrices = _ENTRY_BYTES * size**2 * (cuts.period + 3)  # A solve makes three more.
+    return _Parts(gain, sum(rest), ahead, max(matrices, *(z.memory for z in states.values())))
 
 
 def _regular(values: Sequence[float]) -> bool:
@@ -131,7 +131,7 @@ def total_moment(cuts: CutSequence, root: Law, order: int, uniform: Scalar, goal
 
     work, memory, exact = 0.0, 0.0, _held_exactly(cuts)
     slower = several.SLOWER if any(map(several.is_taken, cuts.distinct)) else 1
-    for size in _SIZES:
+    for size in (_FIRST_SIZE << level for level in count()):
         affordable = budget.affords(_GROWTH * work, budget.CALL / 2) and budget.holds(_GROWTH * memory)
         if len(values) >= 3 and not affordable:
             break

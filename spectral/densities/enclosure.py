@@ -26,6 +26,8 @@ from spectral.symbols import ONE, Array
 
 _CELL_WORK, _PIECE_WORK = 3e-8, 3e-5
 """Of one piece on one cell of one function, and of a piece whatever its cells."""
+_LATE = budget.QUICK / 3
+"""For each of the later moments in a call that asks for many, as a plot does."""
 _LEAST_CELLS, _CELL_BYTES = 256, 360
 _ATOM_WORK, _MOST_EXACT_STEPS = 4 * budget.MOVE, 6
 """The root's atoms take their first steps in fractions, which settles their ties with the cuts."""
@@ -110,7 +112,7 @@ def _enclosed(steps: Sequence[_Step], root: Law, most: Array, fading: float) -> 
     spread = bool(root.parts.pieces or root.parts.singular)
     first = 0 if spread else done
     sizes = fading ** (np.arange(len(steps)) - done).clip(min=0)
-    affordable = budget.allowance(budget.STAGE) / _CELL_WORK
+    affordable = budget.allowance(budget.STAGE if budget.affords(0, budget.CALL / 2) else _LATE) / _CELL_WORK
     held = budget.count(_CELL_BYTES, budget.MEMORY)
     finest = min(affordable / len(most) / max(sizes[first:] @ counts[first:], 1), held)
     bounds, scale, ends = np.array([np.ones_like(most), -most])[..., None], wide(1), np.array([wide(0)] * 2)

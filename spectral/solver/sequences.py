@@ -1,5 +1,6 @@
 """The limit of a sequence that the numeric solver produces at two resolutions."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -12,7 +13,9 @@ from spectral.arithmetic.estimate import Estimate
 from spectral.errors import SpectralError
 from spectral.symbols import Array
 
-_CHECKPOINTS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)  # Spaced by ratio.
+_FIRST_CHECKPOINT = 4
+_TERM_WORK = 2e-3
+"""No step takes less."""
 _GOOD = 2e-11
 """The relative error at which the solver's own noise takes over."""
 _NOISE = 1e-13
@@ -80,6 +83,11 @@ def tail(terms: Sequence[float], ratio: float) -> float:
     return max(late * seen, 2 * max(late, early * shrink) * shrink / (1 - shrink))
 
 
+def _is_checkpoint(n: int) -> bool:
+    """4, 8, 12, 16, 24, 32, 48, …, which are spaced by ratio."""
+    return n > 0 and n % _FIRST_CHECKPOINT == 0 and n // (n & -n) in (1, 3)
+
+
 def limit(
     term: Combination,
     rivals: Rivals,
@@ -96,12 +104,18 @@ def limit(
     weights, ratio = _extractor(power, rivals)
     terms: list[float] = []
     best, stalled = Approximation(0.0, 0.0, cut_off=math.inf), 0
-    for n in range(_CHECKPOINTS[-1] + 1):
+    for n in itertools.count():
         fine, coarse = term(1 + n, weights)
         terms.append(fine)
         share = budget.QUICK if best.error <= enough * abs(best.fine) else most
-        last = n >= _CHECKPOINTS[0] and not budget.affords(0, share, done=work(n + len(weights)))
-        if not (last or n in _CHECKPOINTS) or not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):
+        last = n >= _FIRST_CHECKPOINT and not budget.affords(
+            0, share, done=max(work(n + len(weights)), n * _TERM_WORK)
+        )
+        if not (last or _is_checkpoint(n)):
+            continue
+        if not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):
+            if last:
+                break
             continue
         now = Approximation(fine, coarse, rounding=_NOISE * abs(fine), cut_off=tail(terms, ratio))
         stalled = stalled + 1 if best.error < min(2 * now.error, _NEARLY_DONE * abs(best.fine)) else 0
