@@ -47,7 +47,7 @@ def _divides(root: sympy.CRootOf, x: sympy.Expr) -> bool | None:
 
 
 def _is_zero(x: sympy.Expr) -> bool:
-    if len(roots := x.atoms(sympy.CRootOf)) == 1 and (zero := _divides(*roots, x)) is not None:
+    if len(roots := x.atoms(sympy.CRootOf)) == 1 and (zero := _divides(roots.pop(), x)) is not None:
         return zero
     return _cancels(
         _with_gammas_apart(x) if has_long_gamma(x) else sympy.expand_func(x)
