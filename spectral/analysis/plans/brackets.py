@@ -159,5 +159,7 @@ def for_a_deadline(cdf: FloatCdf, steps: int, log_tol: float, guesses: Starts) -
         aim = Aim(cdf.brackets, barrier, _REACH / 2 - barrier)
         z = _grown(aim, cdf, z, guesses)
         results.append((aim.cost(z) + count * _CHANCE_LOSS, aim, z))
+        if aim.cost(z) < _CHANCE_LOSS:  # It is sure to succeed, so a further cut could not pay.
+            break
     _, aim, z = min(results, key=lambda x: x[0])
     return cdf.turned(_trimmed(search.decimals(aim, z, _CHANCE_LOSS)))
