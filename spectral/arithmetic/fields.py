@@ -203,11 +203,15 @@ class Functions(_Generated):
     def _expression(self, p: Any) -> sympy.Expr:
         return sympy.Add(*(sympy.Mul(int(c), *map(pow, self.gens, map(int, e))) for e, c in p.terms()))
 
+    def _irreducible(self, p: Any) -> tuple[Any, list[tuple[Any, int]]]:
+        """Over the integers, python-flint overflows when it sorts factors with large coefficients."""
+        content, factors = fmpq_mpoly_ctx.get(self.context.names(), "lex").from_dict(p.to_dict()).factor()
+        return content.p, [(self.context.from_dict({e: c.p for e, c in f.terms()}), k) for f, k in factors]
+
     def _factored(self, p: Any) -> sympy.Expr:
         if len(p) > _MOST_FACTORED_TERMS or p.total_degree() > _MOST_FACTORED_DEGREE:
             return self._expression(p)
-        # Over the integers, python-flint overflows when it sorts factors with large coefficients.
-        content, factors = fmpq_mpoly_ctx.get(self.context.names(), "lex").from_dict(p.to_dict()).factor()
+        content, factors = self._irreducible(p)
         return sympy.Mul(int(content), *(self._expression(f) ** int(k) for f, k in factors))
 
     def export(self, x: Ratio) -> sympy.Expr:
@@ -225,6 +229,13 @@ class Functions(_Generated):
 
     def quotient(self, top: Any, bottom: Any) -> Ratio:
         return Ratio(top, bottom)
+
+    def elements(self, vector: Vector) -> list[Ratio]:
+        """Where the denominator's factors are known, trial division takes the place of a far dearer gcd."""
+        if not isinstance(vector, Nested):
+            return super().elements(vector)
+        primes = [f for x in vector.factors for f, k in self._irreducible(x)[1] for _ in range(k)]
+        return [Ratio.over_primes(top, vector[1], primes) for top in vector[0]]
 
     def polynomial(self, vector: Vector) -> sympy.Poly:
         elements = self.elements(vector)[::-1]

@@ -1,8 +1,11 @@
 """Rational functions in several variables, in lowest terms, on FLINT's integer polynomials."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from flint import fmpz_mpoly
+from flint.utils.flint_exceptions import DomainError
 
 
 class Ratio:
@@ -25,6 +28,15 @@ class Ratio:
         ratio = cls.__new__(cls)
         ratio.top, ratio.bottom = (top, bottom) if bottom.leading_coefficient() > 0 else (-top, -bottom)
         return ratio
+
+    @classmethod
+    def over_primes(cls, top: fmpz_mpoly, bottom: fmpz_mpoly, primes: Iterable[fmpz_mpoly]) -> "Ratio":
+        """``bottom`` is a whole number times the product of these irreducible and primitive polynomials."""
+        for prime in primes:
+            with suppress(DomainError):
+                top, bottom = top / prime, bottom / prime
+        common = top.content().gcd(bottom.content())
+        return cls._reduced(top / common, bottom / common)
 
     def _parts(self, other: Any) -> tuple[Any, Any]:
         if isinstance(other, Ratio):

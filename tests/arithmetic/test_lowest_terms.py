@@ -6,9 +6,12 @@ import pytest
 import sympy
 from flint import arb, fmpq, fmpq_poly
 
-from spectral import Bisection, TransferOperator, display
+from spectral import Bisection, TransferOperator, as_law, display
 from spectral.arithmetic import balls, lowest
+from spectral.arithmetic.fields import field_for
 from spectral.arithmetic.polynomials import coefficients, formula, to_poly
+from spectral.cuts.steps import sequence_of
+from spectral.eigen.basis import eigenvectors
 from spectral.symbols import u
 
 CUTS = [
@@ -99,3 +102,11 @@ def test_the_factor_of_a_symbolic_cut():
             balls.ball(Bisection("beta(2,3)", "beta(3,5)").factor_cdf("0.4129", 2))
         )
         assert balls.ball(value).rel_accuracy_bits() > 60
+
+
+@pytest.mark.parametrize(("cut", "degree"), [("point(c)", 9), ("beta(a,b)", 6), ("triangular(c)", 8)])
+def test_trial_division_gives_what_a_gcd_gives(cut, degree):
+    cut = sequence_of(as_law(cut)).at(1)
+    field = field_for(cut.constants(degree))
+    (vector,) = eigenvectors(cut, field, [degree])
+    assert vector.factors and field.elements(vector) == field.elements(tuple(vector))
