@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
@@ -69,7 +70,7 @@ def first_good(
             with budget.capped(budget.allowance(_OVERDRAWN) - budget.spent() if of_use else math.inf):
                 result = attempt()
         except SpectralError as refusal:
-            refusals.append(refusal)
+            refusals.append(copy(refusal))  # Without its traceback, which would keep every frame's arrays.
             continue
         if not isinstance(result, Estimate):
             return result

@@ -41,6 +41,8 @@ _LATTICE_ROUNDING = 1e-10
 """Of a chance on the lattice, where undoing the damping magnifies the transform's rounding."""
 _MOST_STEPS = 20_000
 _NEAR_STEPS = 3
+_DEVIATION_SHARES = 8, 64
+"""Of √n, which is the deviation of N under a broad cut. The second suits a narrow one."""
 _FIRST_LEVELS, _CLEARLY = 2, 30
 """They take a tenth of the work, and decide for a chance that is so many of their errors from a risk."""
 _QUICKLY = 5
@@ -58,6 +60,12 @@ def _extrapolated(lattices: Sequence[Lattice], of: Callable[[Lattice], float]) -
     values = [(of(lattice), lattice.spacing**2) for lattice in lattices]
     coarse, fine = ((y * a - x * b) / (a - b) for (x, a), (y, b) in pairwise(values))
     return fine, coarse
+
+
+def _beside(n: float) -> set[int]:
+    """Steps within a share of a deviation of n. In a long run, the lattices cross near the mean."""
+    distances = [] if math.isinf(n) else [math.isqrt(int(n)) // share for share in _DEVIATION_SHARES]
+    return {int(n) + side * d for d in distances for side in (-1, 1) if d}
 
 
 class Shares:
@@ -81,7 +89,7 @@ class Shares:
         """
         if not self.lump:
             return 0.0
-        error = self.lump ** max(1, min(steps, self._lattices[0].moment(1)) / 3)
+        error = self.lump ** max(1, min(steps, self._mean_steps) / 3)
         for cut in self.cuts.distinct:
             if isinstance(cut, CutsFromLaw) and steppers(cut)[0].layout.blurred:
                 x, masses = cut.law.parts.float_atoms
@@ -120,9 +128,13 @@ class Shares:
             del found
 
     @cached
+    def _mean_steps(self) -> float:
+        return abs(self._lattices[0].moment(1))
+
+    @cached
     def _has_kinks(self) -> bool:
         """Whether few steps with a density may be all that smooth the length of a run."""
-        return not self.cuts.smoothing or self._lattices[0].moment(1) < _SHORT_RUN
+        return not self.cuts.smoothing or self._mean_steps < _SHORT_RUN
 
     @cached
     def _ties(self) -> Lattice | None:
@@ -130,7 +142,7 @@ class Shares:
         if self.fixed is not None or not steppers(self.cuts.at(1))[0].layout.fixed:
             return None
         cells = self._lattices[0].size
-        reach = math.ceil(_LATTICE_SPREAD * math.sqrt(1 + abs(self._lattices[0].moment(1))))
+        reach = math.ceil(_LATTICE_SPREAD * math.sqrt(1 + self._mean_steps))
         walk = walk_of(self.root) or uniform_step
         lattice = Lattice(
             self.cuts, lambda cut: walk(steppers(cut)[0]), self.barrier, cells, 2 * cells, False
@@ -193,12 +205,14 @@ class Shares:
         (fine, coarse), (changes, gap) = _extrapolated(self._lattices, of), self._changes(levels)
         weights = weights_of(np.arange(len(changes)))
         size, shift = float(np.abs(weights).sum()), float(weights @ changes)
+        beside = (_extrapolated(self._lattices, partial(Lattice.survival, n=n)) for n in _beside(steps))
+        apart = max(abs(x - y) for x, y in [(fine, coarse), *beside])
         # Next to a kink the error is not in h², and two extrapolations may agree by chance.
         kinked = abs(of(self._lattices[-1]) - of(self._lattices[-2])) if self._has_kinks else 0
         return Approximation(
             fine + shift,
-            fine + shift + abs(fine - coarse) + kinked + weights @ gap,
-            rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * fine**2,
+            fine + shift + apart + kinked + weights @ gap,
+            rounding=_LATTICE_ROUNDING * (1 + abs(fine)) + ROUNDING * abs(fine) * self._mean_steps,
             stand_in=self.lumps(steps) * max(1, abs(fine)),
             cut_off=(ALIASING + DONE) * size,
             tables=(abs(of(self._ties)) if self._ties else 0) + self.crowding * max(1, abs(fine)),

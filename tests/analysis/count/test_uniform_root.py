@@ -1,6 +1,8 @@
 """The iteration count for a uniform root, against closed forms, inversion and simulation."""
 
+import gc
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -54,3 +56,26 @@ def test_counts_against_simulation(cut):
         abs(float(Bisection(cut).iterations(2**-8).mean()) - simulated.estimate)
         < simulated.high - simulated.low
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("a", "tol"), [(2000, 1e-8), (10_000, 1e-20), (100_000, 1e-3)])
+def test_a_long_run_at_its_mean_where_the_lattices_cross(a, tol):
+    count, truth = Bisection(f"beta({a},1)", 0).iterations(tol), stats.poisson(-a * math.log(tol), loc=1)
+    for n in math.floor(truth.mean()) + np.array([0, 1, -round(truth.std() / 8)]):
+        chance = count.cdf(int(n))
+        assert abs(chance.value - truth.cdf(n)) <= chance.error < 0.01
+    variance = count.var()
+    assert abs(variance.value - truth.var()) <= variance.error
+
+
+def test_a_count_frees_its_lattices_without_the_garbage_collector():
+    gc.disable()
+    try:
+        count = Bisection("beta(3,1)", 0).iterations(0.01)
+        count.cdf(14)
+        lattice = weakref.ref(count._count._shares._lattices[0])
+        del count
+        assert lattice() is None
+    finally:
+        gc.enable()
