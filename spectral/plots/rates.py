@@ -19,6 +19,7 @@ _BORDERS_IN_VIEW, _WITHOUT_BORDERS = 2.5, 3.0
 """The axes reach to this multiple of the furthest border, or else to this shape."""
 
 
+@np.errstate(over="ignore")  # A huge gamma function sets the flag that ``vectorize`` reads.
 def _on_grid(formula: sympy.Expr, axes: dict[sympy.Symbol, Array]) -> Array:
     """The axes lie across each other, so a formula in one symbol is evaluated along one of them only."""
     own = [x for x in axes if formula.has(x)]
