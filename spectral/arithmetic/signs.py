@@ -8,10 +8,8 @@ import sympy
 from spectral import budget, limits
 from spectral.arithmetic.balls import ball, precision
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
-from spectral.arithmetic.polynomials import to_flint
 from spectral.display import brief
 from spectral.errors import SpectralError
-from spectral.symbols import u
 
 _MARGIN = 4
 """An error that is only estimated may be too small, so a value must clear it this many times."""
@@ -36,22 +34,18 @@ def _sign_of_estimate(x: Estimate) -> int | None:
 
 
 def _cancels(x: sympy.Expr) -> bool:
-    """Whether the numerator of x expands to 0."""
-    return bool(sympy.expand(sympy.numer(sympy.together(x))) == 0)
-
-
-def _divides(root: sympy.CRootOf, x: sympy.Expr) -> bool | None:
-    """Whether the root's own polynomial divides x. None unless x is a rational polynomial in that root."""
-    p = to_flint(x.xreplace({root: u}))
-    return None if p is None else p % to_flint(root.poly.as_expr(u)) == 0
+    """Whether the numerator of x expands to 0, once it is reduced by the polynomials of its roots."""
+    names = {root: sympy.Dummy() for root in x.atoms(sympy.CRootOf)}
+    rest = sympy.numer(sympy.together(x.xreplace(names)))
+    for root, name in names.items():
+        if rest.is_polynomial(name):
+            rest = sympy.rem(rest, root.poly.as_expr(name), name)
+    return bool(sympy.expand(rest) == 0)
 
 
 def _is_zero(x: sympy.Expr) -> bool:
-    if len(roots := x.atoms(sympy.CRootOf)) == 1 and (zero := _divides(roots.pop(), x)) is not None:
-        return zero
-    return _cancels(
-        _with_gammas_apart(x) if has_long_gamma(x) else sympy.expand_func(x)
-    ) or simplifies_to_zero(x)
+    plain = _with_gammas_apart(x) if has_long_gamma(x) else sympy.expand_func(x)
+    return _cancels(plain) or simplifies_to_zero(x)
 
 
 def _with_gammas_apart(x: sympy.Expr) -> sympy.Expr:

@@ -38,7 +38,8 @@ def test_signs_of_polynomials_in_algebraic_numbers():
     x = sympy.Symbol("x")
     low, high = (sympy.CRootOf(x**60 + x - 1, k) for k in (0, 1))
     assert (decide(low, R(-1)), decide(high, R(19, 20))) == (-1, 1)
-    assert decide(high**61 + high**2, high) == 0
+    assert decide(high**61 + high**2, high) == decide(high**60 / (1 - high), R(1)) == 0
+    assert decide(sympy.sqrt(2) * (high**60 - low**60), sympy.sqrt(2) * (low - high)) == 0
     assert decide(high**61 + high**2, high + R(1, 10**90)) == -1
 
 
