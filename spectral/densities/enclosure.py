@@ -99,6 +99,12 @@ def _is_too_long(pieces: int) -> bool:
     return _PIECE_WORK * pieces > budget.allowance(budget.CALL / 2)
 
 
+def _finest(pieces: float) -> float:
+    """The cells of the finest grid, if this many pieces are moved on it."""
+    work = budget.allowance(budget.STAGE if budget.affords(0, budget.CALL / 2) else _LATE)
+    return min(work / _CELL_WORK / pieces, budget.count(_CELL_BYTES, budget.MEMORY))
+
+
 def _enclosed(steps: Sequence[_Step], root: Law, most: Array, fading: float) -> Estimate:
     """The mean of the last function, when each lies from 1 to ``most`` after the last step.
 
@@ -112,9 +118,7 @@ def _enclosed(steps: Sequence[_Step], root: Law, most: Array, fading: float) -> 
     spread = bool(root.parts.pieces or root.parts.singular)
     first = 0 if spread else done
     sizes = fading ** (np.arange(len(steps)) - done).clip(min=0)
-    affordable = budget.allowance(budget.STAGE if budget.affords(0, budget.CALL / 2) else _LATE) / _CELL_WORK
-    held = budget.count(_CELL_BYTES, budget.MEMORY)
-    finest = min(affordable / len(most) / max(sizes[first:] @ counts[first:], 1), held)
+    finest = _finest(len(most) * max(sizes[first:] @ counts[first:], 1))
     bounds, scale, ends = np.array([np.ones_like(most), -most])[..., None], wide(1), np.array([wide(0)] * 2)
     for n in range(len(steps), first - 1, -1):
         if n < len(steps):
