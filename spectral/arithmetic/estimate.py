@@ -68,7 +68,7 @@ class Estimate:
             if not number.is_Float:
                 raise SpectralError("the result or its error is not a finite number, so it is out of reach")
             object.__setattr__(self, name, number)
-        if self.error.is_negative:
+        if self.error._mpf_[0]:  # Its sign. Asking SymPy for it takes longer than the arithmetic.
             raise SpectralError(f"the error of an estimate cannot be negative; got {self.error}")
 
     def _sympy_(self) -> sympy.Float:
