@@ -1,5 +1,6 @@
 """Moving exact numbers between SymPy, FLINT and floats."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -27,6 +28,14 @@ def fraction(x: sympy.Expr) -> fmpq:
 def dyadic(x: float) -> fmpq:
     """The very number that a float holds."""
     return fmpq(*x.as_integer_ratio())
+
+
+def by_position(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    """The total mass at each position. Hashing a fraction takes a modular inverse, so it is done once."""
+    totals: dict[object, Any] = {}
+    for x, mass in pairs:
+        totals.setdefault((x.p, x.q) if isinstance(x, fmpq) else x, [x, 0])[1] += mass
+    return dict(totals.values())
 
 
 def rational(x: fmpq | Fraction) -> sympy.Rational:

@@ -14,7 +14,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.norms import l1_norm
-from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
+from spectral.arithmetic.numbers import POSITION_BITS, by_position, fraction, rational
 from spectral.arithmetic.signs import decide
 from spectral.cache import cached, memo
 from spectral.calculus.pieces import Piece
@@ -88,13 +88,9 @@ class Exact:
         if len(terms) == 1 and terms[0][0] == 1:
             return terms[0][1]
         slow = any(state.atoms and state._slow for _, state in terms)
-        atoms, jumps = defaultdict[Any, Any](int), defaultdict[fmpq, fmpq_poly](fmpq_poly)
-        for factor, state in terms:
-            for position, mass in (state.masses if slow else state.atoms).items():
-                atoms[position] += factor * mass
-            for position, jump in state.jumps.items():
-                jumps[position] += factor * jump
-        return cls(dict(atoms), {position: jump for position, jump in jumps.items() if jump})
+        atoms = by_position((x, k * p) for k, z in terms for x, p in (z.masses if slow else z.atoms).items())
+        jumps = by_position((x, k * jump) for k, z in terms for x, jump in z.jumps.items())
+        return cls(atoms, {position: jump for position, jump in jumps.items() if jump})
 
     @property
     def size(self) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, product, starmap
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from flint import fmpq
 
 from spectral import budget
-from spectral.arithmetic.numbers import dyadic, real
+from spectral.arithmetic.numbers import by_position, dyadic, real
 from spectral.calculus.roughness import (
     LEFT_END,
     NARROW,
@@ -58,12 +57,12 @@ def move_atoms(
         return {}
     line = sorted(((key(x), x, mass) for x, mass in atoms.items()), key=lambda atom: atom[0])
     places = [atom[0] for atom in line]
-    moved: dict[Any, Any] = defaultdict(int)
+    moved = []
     for start, width, weight in pieces:
         first = 0 if start == 0 else bisect_right(places, key(start))
         for _, x, mass in line[first : bisect_right(places, key(start + width))]:
-            moved[(x - start) / width] += mass * weight
-    return dict(moved)
+            moved.append(((x - start) / width, mass * weight))
+    return by_position(moved)
 
 
 def _through_open_piece(points: Roughness, piece: OpenPiece) -> Roughness:
