@@ -223,12 +223,18 @@ class PolynomialOrbit(LinearOrbit):
             mean = sum((c / (k + 1) for k, c in enumerate(start) if k), arb(0))
             yield from ([-mean, *start[1:]] for _ in steps)
             return
-        whole = basis.matrix(self.cuts.whole, field, self.size)
-        lefts = [field.elements(triangular.left_eigenvector(field, whole, m)) for m in range(first)]
+        lefts = [field.elements(left) for left in self._left_eigenvectors(field, first)]
         for terms in track(self._powers(field, field.clear(start[first:]), steps), "d_n", len(steps)):
             for left in reversed(lefts):
                 terms.insert(0, -sum(map(mul, left[1:], terms)))
             yield terms
+
+    def _left_eigenvectors(self, field: Field, count: int) -> Iterator[Vector]:
+        """The first is the integral, since a step keeps the mass, and needs no matrix."""
+        yield triangular.integral(field, self.size)
+        if count > 1:
+            whole = basis.matrix(self.cuts.whole, field, self.size)
+            yield from (triangular.left_eigenvector(field, whole, m) for m in range(1, count))
 
     def _powers(self, field: Field, vector: Vector, steps: range) -> Iterator[list[arb]]:
         """The highest coefficients after each number of steps, on balls.
@@ -239,8 +245,13 @@ class PolynomialOrbit(LinearOrbit):
 
         @cache
         def matrix(cut: Cut) -> arb_mat:
+            """Each row is freed once it is copied, since at degree 1,000 they take 250 MB."""
             rows, denominator = self.operator(field, cut, ZERO)
-            return arb_mat([[0] * k + row for k, row in enumerate(rows[-size:])]) / denominator
+            result = arb_mat(size, size)
+            for k in reversed(range(size)):
+                for j, entry in enumerate(rows.pop(), k):
+                    result[k, j] = entry / denominator
+            return result
 
         column = arb_mat([[x] for x in vector[0]]) / vector[1]
         for leg in legs_of(self.cuts, (0, steps[0])):
