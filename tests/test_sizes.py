@@ -6,7 +6,7 @@ import mpmath
 import pytest
 import sympy
 
-from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, as_law
+from spectral import Bisection, Empirical, Estimate, Multisection, SpectralError, TransferOperator, as_law
 from spectral.arithmetic.estimate import estimate
 
 pytestmark = pytest.mark.slow
@@ -117,3 +117,35 @@ def test_a_distance_for_a_break_of_high_degree(degree):
         low = mpmath.findroot(lambda x: 1 - x - x**degree - mass, 0.5)
         truth = integral(lambda x: abs(abs(x**degree + x - 1) / mass - 1), low, zero, high)
     assert agrees(distance, truth)
+
+
+@pytest.mark.parametrize(("a", "expected"), [(1000, "certified"), (1001, "estimated")])
+def test_a_distance_for_a_polynomial_of_high_degree(a, expected):
+    """Under a uniform cut, g_1(u) = ∫ r·g(r) dr / u² below u, plus ∫ (1 - r)·g(r) dr / (1 - u)² above it."""
+
+    def excess(x):
+        with mpmath.workdps(150):  # Near 1 the second term cancels.
+            above = 1 - x**a - a * (1 - x ** (a + 1)) / (a + 1)
+            return a * x ** (a - 1) / (a + 1) + above / (1 - x) ** 2 - 1
+
+    distance = TransferOperator("uniform").distance(f"beta({a},1)", 1)
+    with mpmath.workdps(40):
+        truth = -2 * mpmath.quad(excess, [0, 0.5, 0.9, mpmath.findroot(excess, (0.96, 0.97))])
+    assert agrees(distance, truth) and kind(distance) == expected
+
+
+@pytest.mark.parametrize(("a", "expected"), [(1500, "exact"), (1501, "estimated")])
+def test_a_length_for_a_polynomial_of_high_degree(a, expected):
+    """Under a uniform cut, E[ℓ | r] = 1/2 + r·(1 - r)."""
+    mean = Bisection("uniform", f"beta({a},1)").length_moment(1)
+    assert agrees(mean, sympy.S.Half + sympy.Rational(a, (a + 1) * (a + 2))) and kind(mean) == expected
+
+
+def test_two_cuts_from_many_atoms():
+    def distance(atoms):
+        cut = Multisection(2, Empirical([sympy.Rational(k, 83) for k in range(1, atoms + 1)]))
+        return TransferOperator(cut).distance("beta(1/2,2)", 1)
+
+    assert distance(80).error < 1e-12
+    with pytest.raises(SpectralError, match="over 80"):
+        distance(81)

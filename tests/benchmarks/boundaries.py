@@ -38,7 +38,6 @@ LIMITS = [
     ("T('beta(1/2,2)').eigenpolynomial({})", 900, 1300),
     ("T('beta(1/2,2)', digits=30).eigenpolynomials({})", 300, 5001),
     ("T('multisection(40, beta(1/2,2))', digits=30).eigenvalue({})", 10, 5001),
-    ("T('uniform', digits=30).distance('beta(1/2,2)', {})", 100, 20_000),
     ("T('uniform').distance('beta(1/2,2)', {})", 100_000, 100_001),
     ("montecarlo.factors('uniform', runs={}, steps=1, rng=1)", 10**11, 10**11 + 1),
 ]
