@@ -159,6 +159,17 @@ def test_the_search_for_a_plan_is_counted():
     assert budget.budgeted(lambda: best_cut(4, "1/20") and budget.spent())() > 0.01
 
 
+def test_the_series_at_the_breaks_of_a_formula_are_counted():
+    """They grow with the square of the spikes, and take minutes for sixty."""
+
+    def work(spikes):
+        terms = "+".join(f"abs(u-{k}/11)^(-1/2)" for k in range(1, spikes + 1))
+        parts = as_law(f"density({terms}, true)").parts
+        return budget.budgeted(lambda: parts.roughness and budget.spent())()
+
+    assert work(4) > 3 * work(2) > 0
+
+
 def test_the_search_for_the_zeros_of_a_formula_ends_with_the_budget(little):
     text = "density(abs(exp(u) - 2 + sin({}u)/3), normalize=true)"
     assert len(as_law(text.format(17)).parts.pieces) == 2

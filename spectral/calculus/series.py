@@ -19,6 +19,7 @@ from spectral.arithmetic.signs import sign
 from spectral.symbols import ONE, ZERO, u
 
 _PAIR_WORK = 2.5e-5  # Of two terms in a product. A series that is too long for that is cut off sooner.
+_TERM_WORK = 7e-5  # Of a term that is summed with its like, in SymPy.
 _FLAT = 1e6
 """The order of a function that vanishes faster than every power."""
 _MOST_POWERS = 24
@@ -62,6 +63,7 @@ def collect(terms: Iterable[Term], order: float) -> Series:
     """Sum like terms, and keep those below ``order`` that are not proved to be zero."""
     sums = defaultdict(list)
     for exponent, logs, coefficient in terms:
+        budget.spend(_TERM_WORK)
         if float(exponent) < order:
             sums[exponent, logs].append(coefficient)
     totals = [Term(s, k, sympy.expand_mul(sympy.Add(*parts))) for (s, k), parts in sums.items()]
