@@ -3,7 +3,6 @@
 The deviation has zero mass and is rescaled at every step, so errors stay relative while it decays.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 from flint import fmpq
 
 from spectral.arithmetic.approximation import ROUNDING, wide
-from spectral.arithmetic.numbers import fraction, real
+from spectral.arithmetic.numbers import by_position, fraction, real
 from spectral.arithmetic.witness import STEP_MASS, STEP_MEAN
 from spectral.cache import cached
 from spectral.calculus import pieces, tables
@@ -69,10 +68,9 @@ class State:
         """Σ factor · state, ready for a step with a weight."""
         scale = max(factor * state.scale for factor, state in terms)
         shares = [(float(factor * state.scale / scale), state) for factor, state in terms]
-        atoms, roughness = defaultdict[fmpq, float](float), Roughness()
-        for share, state in shares:
-            for position, mass in state.atoms.items():
-                atoms[position] += share * mass
+        atoms = by_position((x, share * mass) for share, state in shares for x, mass in state.atoms.items())
+        roughness = Roughness()
+        for _, state in shares:
             for key, rough in state.roughness.items():
                 mark(roughness, *key, rough)
         first, *others = (state.table.scaled(share) for share, state in shares)
@@ -81,7 +79,7 @@ class State:
             table=first,
             others=tuple(others),
             roughness=roughness,
-            atoms=dict(atoms),
+            atoms=atoms,
             level=sum(factor * state.level for factor, state in terms),
             scale=scale,
             loose=sum(factor * state.loose for factor, state in terms),

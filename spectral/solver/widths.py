@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate, combinations_with_replacement
@@ -12,7 +11,7 @@ import numpy as np
 from flint import fmpq
 
 from spectral import budget
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import by_position, real
 from spectral.arithmetic.witness import FACTOR_MASS
 from spectral.calculus.adaptive import pointwise, tabulate
 from spectral.calculus.mesh import Resolution, Segment, log, segments_for
@@ -175,10 +174,8 @@ def _widths(layout: Layout, root: Measure, resolution: Resolution) -> Widths:
         table = tabulate(_mesh(layout, root), pointwise(sample), resolution._replace(depth=0), _FLOOR)
     ends = sorted({x for a, w, _ in layout.fixed for x in (a, a + w)})
     below = dict(zip(ends, root.masses_left_of(ends), strict=True))
-    atoms = defaultdict[fmpq, float](float)
-    for start, width, probability in layout.fixed:
-        atoms[width] += real(probability) * (below[start + width] - below[start])
-    return Widths(table, dict(atoms))
+    atoms = by_position((w, real(p) * (below[a + w] - below[a])) for a, w, p in layout.fixed)
+    return Widths(table, atoms)
 
 
 def _checked(stepper: Stepper, root: Measure, total: float, allowed: float) -> Widths:

@@ -6,7 +6,6 @@ order of the spacing squared.
 
 import copy
 import itertools
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial, reduce
 from itertools import accumulate, chain, islice
@@ -19,7 +18,7 @@ from flint import fmpq
 
 from spectral import budget
 from spectral.arithmetic.bands import bands, in_bands
-from spectral.arithmetic.numbers import real
+from spectral.arithmetic.numbers import by_position, real
 from spectral.cache import cached, memo
 from spectral.calculus.mesh import gauss, log
 from spectral.calculus.panels import Panels
@@ -60,9 +59,8 @@ def uniform_step(stepper: Stepper) -> Kept:
 
 def end_step(stepper: Stepper, side: int) -> Kept:
     """For a root at 0 (side = 1) or at 1."""
-    atoms = defaultdict[fmpq, float](float)
-    for start, width, probability in stepper.layout.fixed:
-        atoms[width] += real(probability) * ((start if side > 0 else 1 - start - width) == 0)
+    fixed = stepper.layout.fixed
+    atoms = by_position((w, real(p) if (a if side > 0 else 1 - a - w) == 0 else 0.0) for a, w, p in fixed)
     return Kept(stepper.layout.at_end(side), atoms)
 
 
