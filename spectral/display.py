@@ -9,6 +9,7 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from sympy.printing.str import StrPrinter
 
 PRINTABLE_BITS = 14_000
 """Integers up to this size are within Python's default limit."""
+_SPARE_DIGITS = 100  # SymPy's own allowance for terms that cancel.
 _TINY = sympy.Float(10) ** -5000
 """Beyond this, reading a decimal back is slow."""
 
@@ -91,8 +93,11 @@ def source(value: sympy.Basic) -> str:
 
 
 def ten_digits(number: sympy.Expr) -> sympy.Expr:
-    """Rounded once, in decimal. ``evalf(10)`` rounds to bits first, and can miss the last digit."""
-    value = number.evalf(30)
+    """Rounded once, in decimal. ``evalf(10)`` rounds to bits first, and can miss the last digit.
+
+    Terms seldom cancel by more digits than it takes to write them. If they do, SymPy raises.
+    """
+    value = number.evalf(30, maxn=_SPARE_DIGITS + 2 * len(text(number)), strict=True)
     return (
         sympy.Float(f"{value:.9e}", 10)
         if value.is_Float and _TINY < abs(value) < 1 / _TINY
@@ -101,13 +106,20 @@ def ten_digits(number: sympy.Expr) -> sympy.Expr:
 
 
 def brief(value: Any, length: int = 60) -> str:
-    """The value itself when it is short, and otherwise ten digits of it, or its start."""
+    """The value itself when it is short, and otherwise ten digits of it, or its start.
+
+    A formula is never cut inside a bracket or a number.
+    """
     full = text(value)
     if len(full) <= length:
         return full
+    if not isinstance(value, sympy.Basic):
+        return full[: length - 1] + "…"
     if isinstance(value, sympy.Expr) and not value.free_symbols:
-        return f"≈{text(ten_digits(value))}"
-    return full[: length - 1] + "…"
+        with suppress(sympy.PrecisionExhausted):
+            return f"≈{text(ten_digits(value))}"
+    starts = (full[: sign.end()] for sign in re.finditer(r" [-+] |(?<!\*)[*/](?!\*)", full[: length - 1]))
+    return max((x for x in starts if x.count("(") == x.count(")")), key=len, default="") + "…"
 
 
 def latex(value: Any) -> str:
@@ -202,6 +214,7 @@ class Table:
 
     def html(self) -> str:
         def line(tag: str, cells: Sequence[Any]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(brief(c))}</{tag}>" for c in cells) + "</tr>"
+            texts = (text(c) if getattr(c, "free_symbols", None) else brief(c) for c in cells)
+            return "<tr>" + "".join(f"<{tag}>{html.escape(x)}</{tag}>" for x in texts) + "</tr>"
 
         return "<table>" + line("th", self.header) + "".join(line("td", r) for r in self.rows) + "</table>"

@@ -15,7 +15,7 @@ from spectral.analysis.results import Decay
 from spectral.analysis.total import TotalLength
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Scalar
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.cache import Forgetful, Memory, cached
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
 from spectral.densities.chain import Chain
@@ -41,7 +41,7 @@ def _step(n: NumberLike) -> sympy.Expr:
 
 
 @documented
-@budgeted
+@public
 class Bisection(Forgetful):
     """Random bisection of one root law by one cut law.
 

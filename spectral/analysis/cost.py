@@ -4,7 +4,7 @@ from spectral import display
 from spectral.analysis.digits import checks_digits
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.signs import square_root, variance
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.cache import Forgetful
 from spectral.docstrings import documented
 from spectral.errors import warn
@@ -20,7 +20,7 @@ def warn_if_wide(cost: str, error: float) -> None:
 
 
 @documented
-@budgeted
+@public
 class Cost(Forgetful):
     def _moment(self, order: int) -> Scalar:
         raise NotImplementedError

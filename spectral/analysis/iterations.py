@@ -16,7 +16,7 @@ from spectral.analysis.results import first_true
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.cache import cached
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
 from spectral.display import brief
@@ -69,7 +69,7 @@ def _as_steps(n: Any) -> int:
 
 
 @documented
-@budgeted
+@public
 class Iterations(Cost):
     """The law of N, the first n with L_n < tol. ``Bisection.iterations`` makes it.
 

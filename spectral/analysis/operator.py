@@ -16,7 +16,7 @@ from spectral.analysis.results import Decay, Expansion, doubts, on_cycles
 from spectral.analysis.shares import is_family
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.polynomials import require_polynomial
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.cuts.steps import CutLaw, sequence_of
 from spectral.densities.chain import Chain
 from spectral.docstrings import documented
@@ -37,7 +37,7 @@ from spectral.symbols import LawLike, NumberLike, u
 
 
 @documented
-@budgeted
+@public
 class TransferOperator:
     """The operator 𝓛 that moves the root's density by one step of random bisection.
 

@@ -12,7 +12,8 @@ import sympy
 from spectral import display, limits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
-from spectral.budget import budgeted, track
+from spectral.boundary import public
+from spectral.budget import track
 from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
 from spectral.densities.orbit import Orbit
@@ -115,12 +116,12 @@ class Expansion:
         return self.coefficients[m]
 
     @property
-    @budgeted
+    @public
     def eigenpolynomials(self) -> list[sympy.Poly]:
         """φ_m for each coefficient a_m, in the same order."""
         return self._eigenpolynomials()
 
-    @budgeted
+    @public
     def as_expr(self, n: NumberLike = 0) -> sympy.Expr:
         """The sum as a formula.
 
@@ -143,7 +144,7 @@ class Expansion:
         """λ_m for each coefficient a_m, in the same order."""
         return self._eigenvalues()
 
-    @budgeted
+    @public
     def table(self) -> display.Table:
         """The expansion for printing.
 
@@ -272,7 +273,7 @@ class Decay:
             )
         return True  # A tie.
 
-    @budgeted
+    @public
     def steps_to(self, tol: NumberLike | Estimate) -> int:
         """When a tolerance is reached, from the sequence itself and not from its asymptote.
 

@@ -12,7 +12,7 @@ from spectral.analysis.digits import checks_digits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign, square_root, variance
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.cache import Memory, cached, memo
 from spectral.densities.chain import Chain
 from spectral.docstrings import documented
@@ -29,7 +29,7 @@ _laws = Memory(most=3)
 
 
 @documented
-@budgeted
+@public
 class TotalLength(Cost):
     """The law of T = L_0 + L_1 + …, with L_0 = 1. ``Bisection.total_length`` makes it.
 

@@ -146,7 +146,7 @@ _SAME_NAME = (
     "exp log sin cos tan cot sec csc asin acos atan atan2 sinh cosh tanh coth sech csch asinh acosh atanh "
     "erf erfc erfi erfinv gamma digamma floor sinc zeta"
 )
-_FUNCTIONS: dict[Any, Callable[..., arb]] = {
+FUNCTIONS: dict[Any, Callable[..., arb]] = {
     **{getattr(sympy, name): getattr(arb, name) for name in _SAME_NAME.split()},
     sympy.Abs: abs,
     sympy.Add: lambda *terms: reduce(add, terms),
@@ -179,7 +179,7 @@ def provable(x: sympy.Basic) -> bool:
     """Whether ``ball`` encloses x by ball arithmetic alone, so that its radius is a proof."""
     if x.is_Atom or isinstance(x, sympy.CRootOf):
         return not x.is_NumberSymbol or x in _CONSTANTS
-    known = x.func in _FUNCTIONS or _is_kummer(x) or isinstance(x, sympy.Tuple)
+    known = x.func in FUNCTIONS or _is_kummer(x) or isinstance(x, sympy.Tuple)
     return known and all(map(provable, x.args))
 
 
@@ -210,8 +210,8 @@ def _across(function: Callable[..., sympy.Expr], *arguments: arb) -> arb:
 
 def _operation(x: sympy.Basic) -> Callable[..., arb] | None:
     """What gives x from the balls of its arguments."""
-    if x.func in _FUNCTIONS:
-        return _FUNCTIONS[x.func]
+    if x.func in FUNCTIONS:
+        return FUNCTIONS[x.func]
     plain = x.is_Function and all(isinstance(arg, sympy.Expr) for arg in x.args)
     return partial(_across, x.func) if plain else None
 

@@ -272,9 +272,10 @@ def estimate(x: Scalar, digits: int = DEFAULT_DIGITS) -> Estimate:
 
     def attempt() -> tuple[arb, float]:
         value = ball(x)
-        if balls.working_bits() > patience and value.is_finite():
+        may_be_all = balls.log2(value.rad()) < -bits or x.has(sympy.Integral)  # Else terms still cancel.
+        if balls.working_bits() > patience and value.is_finite() and may_be_all:
             return value, 0
-        if balls.working_bits() > _FURTHER_BITS + _PATIENCE * bits:
+        if balls.working_bits() > _FURTHER_BITS + _PATIENCE * bits and not value.is_finite():
             raise SpectralError(f"{brief(x)} is not a finite real number")
         return value, balls.lacking_bits(value, bits)
 

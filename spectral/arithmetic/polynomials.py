@@ -14,6 +14,7 @@ from spectral import budget, display, limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.lowest import lowest_terms, rationals
 from spectral.arithmetic.numbers import rational
+from spectral.arithmetic.steady import steady
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
@@ -25,7 +26,8 @@ _MOST_SHOWN = 5_000
 class Poly(sympy.Poly):
     """A ``sympy.Poly`` that hands out rational coefficients quickly, and prints them at any size.
 
-    SymPy builds the results of arithmetic in this class too, so nothing here assumes a domain or a variable.
+    Its coefficients and its expression are steady. SymPy builds the results of arithmetic in this class too,
+    so nothing here assumes a domain or a variable.
     """
 
     factors: Sequence[fmpz] = ()
@@ -49,25 +51,35 @@ class Poly(sympy.Poly):
         return None if (p := self._flint) is None else lowest_terms(p, self.factors)
 
     def all_coeffs(self) -> list[sympy.Expr]:
-        return rationals(p, self.factors)[::-1] if (p := self._flint) else super().all_coeffs()
+        if p := self._flint:
+            return rationals(p, self.factors)[::-1]
+        return [steady(c) for c in super().all_coeffs()]
 
     def coeffs(self, order: Any = None) -> list[sympy.Expr]:
-        return [c for c in self.all_coeffs() if c] if self._flint and not order else super().coeffs(order)
+        if self._flint and not order:
+            return [c for c in self.all_coeffs() if c]
+        return [steady(c) for c in super().coeffs(order)]
 
     def nth(self, *N: Any) -> sympy.Expr:
         if (p := self._flint) and len(N) == 1 and isinstance(N[0], int) and 0 <= N[0] < len(p):
             return rational(p[N[0]])
-        return super().nth(*N)
+        return steady(super().nth(*N))
+
+    def TC(self) -> sympy.Expr:
+        return steady(super().TC())
+
+    def eval(self, x: Any, a: Any = None, auto: bool = True) -> Any:
+        """At a float, SymPy would round the coefficients before they cancel."""
+        point = x if a is None else a
+        if self.is_univariate and isinstance(point, float | sympy.Float) and (a is None or x == self.gen):
+            return self.expr.subs(self.gen, point)
+        return steady(super().eval(x, a, auto))
 
     @property
     def expr(self) -> sympy.Expr:
         if not self._flint:
-            return super().expr
-        return sympy.Add(*(c * self.gen**k for k, c in enumerate(reversed(self.all_coeffs())) if c))
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """Where it can, it pickles as a plain ``sympy.Poly``, which opens without this package."""
-        return super().__reduce_ex__(protocol) if self._large else (sympy.Poly, self.args)
+            return steady(super().expr)
+        return steady(sympy.Add(*(c * self.gen**k for k, c in enumerate(reversed(self.all_coeffs())) if c)))
 
     def _sympystr(self, printer: Any) -> str:
         if not self._large:

@@ -12,7 +12,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import ROUNDING
 from spectral.arithmetic.estimate import Scalar, to_estimate
 from spectral.arithmetic.numbers import dyadic, fraction, real
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.calculus.pieces import Piece, piecewise
 from spectral.cuts.steps import sequence_of
 from spectral.densities.iterates import Origin, Rounded
@@ -131,11 +131,11 @@ class Expanded(Rounded):
             return super().pdf_expr()
         return piecewise([f.piece(self._digits + _MORE_DIGITS) for f in function], closed=False)
 
-    @budgeted
+    @public
     def pdf_expr(self) -> sympy.Expr:
         return self._formula(self._whole_density())
 
-    @budgeted
+    @public
     def cdf_expr(self) -> sympy.Expr:
         below_one = self._formula(self._cdf)
         return sympy.Piecewise((ONE, u >= 1), *below_one.args) if ONE in self._atoms else below_one

@@ -9,6 +9,7 @@ import sympy
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import rational, real
+from spectral.boundary import public
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.cuts.steps import CutLaw
@@ -54,6 +55,7 @@ class Fitted(Derived):
     def cdf_error(self) -> float:
         return float(self.error)
 
+    @public
     def moment(self, k: NumberLike) -> Scalar:
         order = as_order(k)
         terms = (sympy.Rational(c) / (j + order + 1) for j, c in enumerate(self.polynomial or ()))

@@ -17,6 +17,7 @@ from spectral.arithmetic.estimate import Scalar, combine, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
+from spectral.boundary import public
 from spectral.budget import budgeted
 from spectral.cache import cached
 from spectral.display import brief
@@ -306,6 +307,7 @@ class Mixture(Law):
         terms = [(weight, law.power_moment(p, side)) for law, weight in self.weights.items()]
         return None if any(x is None for _, x in terms) else total(combine(mul, *pair) for pair in terms)
 
+    @public
     def pdf_expr(self) -> sympy.Expr:
         return sympy.Add(*(p * law.pdf_expr() for law, p in self.weights.items()))
 

@@ -17,6 +17,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
+from spectral.boundary import public
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import logit_offsets
 from spectral.calculus.pieces import Piece
@@ -265,6 +266,7 @@ class Kumaraswamy(Family):
     def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
         return self.b * integrals.beta(1 + p / self.a, self.b) if side > 0 else super().power_moment(p, side)
 
+    @public
     def cdf_expr(self) -> sympy.Expr:
         return 1 - (1 - u**self.a) ** self.b
 

@@ -16,7 +16,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, generators
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import square_root, variance
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.cache import cached, locked, memo
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Resolution
@@ -82,7 +82,7 @@ class Law(Parametric):
         A subclass's parameters. They become attributes, and decide equality.
     """
 
-    @budgeted
+    @public
     def moment(self, k: NumberLike) -> Scalar:
         """E[X^k], for a whole, real or symbolic k ≥ 0.
 
@@ -116,7 +116,7 @@ class Law(Parametric):
     def pdf(self, x: float) -> float: ...
     @overload
     def pdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
-    @budgeted
+    @public
     def pdf(self, x: ArrayLike | NumberLike) -> float | Array:
         """The density at a float, or at an array of floats.
 
@@ -138,7 +138,7 @@ class Law(Parametric):
     def cdf(self, x: float) -> float: ...
     @overload
     def cdf(self, x: ArrayLike | NumberLike) -> float | Array: ...
-    @budgeted
+    @public
     def cdf(self, x: ArrayLike | NumberLike) -> float | Array:
         """P(X ≤ x) at a float, or at an array of floats.
 
@@ -154,7 +154,7 @@ class Law(Parametric):
         """
         return on_unit_interval(self.cumulative, x, 1.0)
 
-    @budgeted
+    @public
     def sf(self, x: ArrayLike | NumberLike) -> float | Array:
         """P(X > x) at a float, or at an array of floats. A small chance keeps its digits.
 
@@ -170,7 +170,7 @@ class Law(Parametric):
         """
         return on_unit_interval(self.survival, x, 0.0, below=1.0)
 
-    @budgeted
+    @public
     def ppf(self, q: NumberLike | ArrayLike) -> float | Array:
         """The quantile function, at a float or at an array of floats.
 
@@ -195,12 +195,12 @@ class Law(Parametric):
         quantiles = np.select([shares == 0, shares == 1], ends, inside)
         return quantiles if quantiles.ndim else float(quantiles)
 
-    @budgeted
+    @public
     def mean(self) -> Scalar:
         """The mean E[X]."""
         return self.moment(1)
 
-    @budgeted
+    @public
     def var(self) -> Scalar:
         """The variance of X.
 
@@ -212,11 +212,12 @@ class Law(Parametric):
         """
         return variance(self.moment(1), self.moment(2))
 
+    @public
     def std(self) -> Scalar:
         """The standard deviation of X."""
         return square_root(self.var())
 
-    @budgeted
+    @public
     def sample(self, size: int | tuple[int, ...], rng: Seed = None) -> Array:
         """Independent samples.
 
@@ -234,7 +235,7 @@ class Law(Parametric):
         count = as_count(int(np.prod(shape, dtype=object)), "the size", limits.ARRAY)
         return self.draw(count, as_generator(rng))[0].reshape(shape)
 
-    @budgeted
+    @public
     def pdf_expr(self) -> sympy.Expr:
         """The density on [0, 1], as an expression in ``u``.
 
@@ -247,7 +248,7 @@ class Law(Parametric):
             raise SpectralError(f"the density of {self} has no closed form; use pdf for its values")
         return pieces.piecewise(self._density_pieces())
 
-    @budgeted
+    @public
     def cdf_expr(self) -> sympy.Expr:
         """The CDF on [0, 1], as an expression in ``u``.
 

@@ -11,6 +11,7 @@ from spectral.arithmetic.constants import check_constant, exact
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import sign
+from spectral.arithmetic.steady import plain
 from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.reading.parser import parse_expression
@@ -27,7 +28,7 @@ def as_expression(x: Any, what: str) -> sympy.Expr:
         )
     if isinstance(x, np.ndarray) and not x.ndim:
         x = x[()]
-    return exact(x.as_expr() if isinstance(x, sympy.Poly) else x, what)
+    return exact(plain(x.as_expr() if isinstance(x, sympy.Poly) else x), what)
 
 
 def as_number(x: Any, what: str = "a parameter") -> sympy.Expr:

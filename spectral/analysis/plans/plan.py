@@ -14,7 +14,7 @@ from spectral.analysis.results import show
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, decide
-from spectral.budget import budgeted
+from spectral.boundary import public
 from spectral.cuts.steps import CutLaw, Schedule, sequence_of
 from spectral.densities.chain import Chain
 from spectral.docstrings import documented
@@ -155,7 +155,7 @@ def _schedules(asked: _Question, search: Callable[[Starts], list[sympy.Rational]
 
 
 @documented
-@budgeted
+@public
 def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = None) -> Plan:
     """The cuts that shorten the bracket most, or best meet a deadline, for a root of known law.
 
@@ -191,7 +191,7 @@ def best_schedule(root: LawLike, steps: NumberLike, tol: NumberLike | None = Non
     return asked.plan(plain, [] if bound == 0 else others, bound)
 
 
-@budgeted
+@public
 def best_cut(steps: NumberLike, tol: NumberLike) -> Plan:
     """The one cut law, used at every step, that best meets a deadline for a uniform root.
 
