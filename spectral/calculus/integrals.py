@@ -8,35 +8,24 @@ and answer None for what they do not know. A *form* is linear in u. Each term is
 - powers of two forms (a Beta integral), with an exponential or without.
 """
 
-import itertools
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import sympy
-from sympy.simplify.fu import TR8
 
-from spectral import budget, limits
+from spectral import limits
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.polynomials import coefficients, degree_bound, expression, require_polynomial
 from spectral.arithmetic.signs import sign
 from spectral.calculus.pieces import Piece
+from spectral.calculus.terms import Factors, Unknown, linear, sorted_terms
 from spectral.symbols import ONE, ZERO, u
 
-_TERM_WORK = 1 / 300  # Of the rule for one term, once a product of sums is multiplied out.
 _MOST_DEGREE = 400  # A closed form has a term for each power, and SymPy is slow on long sums.
-_MOST_POWER = 8
-"""Higher powers of a sum stay whole, since the terms multiply with each factor."""
-_MOST_FACTORED = 8
-"""Bounds the cost of factoring a base."""
 _MOST_HALVES = 60
 """Bounds the length of the elementary form of a Beta integral with half-integer exponents."""
-
-
-class _Unknown(Exception):
-    """No rule fits."""
 
 
 class _Primitive(NamedTuple):
@@ -81,54 +70,15 @@ def beta(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
     return math.factorial(n - 1) / rising(a + b - n, int(n))
 
 
-def _terms(expr: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
-    """The expression as a sum of (polynomial, other factor). Powers of sums stay whole."""
-    if degree_bound(expr) is not None:
-        return [(expr, ONE)]
-    if expr.is_Add:
-        return [term for arg in expr.args for term in _terms(arg)]
-    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp <= _MOST_POWER):
-        groups = [_terms(f) for f in (expr.args if expr.is_Mul else [expr.base] * int(expr.exp))]
-        if math.prod(map(len, groups)) > budget.count(_TERM_WORK):
-            raise _Unknown
-        return [tuple(sympy.Mul(*side) for side in zip(*c, strict=True)) for c in itertools.product(*groups)]
-    return [(ONE, expr)]
-
-
-def _linear_factors(base: sympy.Expr, inside: sympy.Expr) -> tuple[sympy.Expr, dict[sympy.Expr, int]]:
-    """``base`` as a constant times whole powers of forms ±(u - root) that are positive at ``inside``."""
-    if not (degree := degree_bound(base)) or degree > _MOST_FACTORED:
-        raise _Unknown
-    constant, factors = sympy.Poly(base, u).factor_list()
-    forms = {}
-    for factor, multiplicity in factors:
-        if factor.degree() != 1:
-            raise _Unknown
-        form = factor.monic().as_expr()
-        direction = 1 if form == u else -1 if form == u - 1 else sign(form.xreplace({u: inside}))
-        if not direction:
-            raise _Unknown
-        constant *= (direction * factor.LC()) ** multiplicity
-        forms[direction * form] = multiplicity
-    return constant, forms
-
-
-def _linear(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """The value at 0 and the slope."""
-    if (degree := degree_bound(expr)) is None or degree > 1:
-        raise _Unknown
-    return expr.xreplace({u: ZERO}), expr.diff(u)
-
-
 def _in_powers_of(form: sympy.Expr, p: sympy.Expr) -> list[sympy.Expr]:
-    start, slope = _linear(form)
+    start, slope = linear(form)
     scale, rest = p.as_independent(u, as_Add=False)  # Without an irrational factor, FLINT expands it.
     return [scale * x for x in require_polynomial(rest.xreplace({u: (u - start) / slope}))]
 
 
 def _power_rule(p: sympy.Expr, form: sympy.Expr, exponent: sympy.Expr, logs: int) -> _Primitive:
     """Term by term in x = form: ∫ x^(q-1)·log^n x dx = x^q · Σ (-1)^i · n!/(n-i)! · log^(n-i) x / q^(i+1)."""
-    start, slope = _linear(form)
+    start, slope = linear(form)
     log, total = sympy.log(form), []
     for j, c in enumerate(_in_powers_of(form, p)):
         if (q := exponent + j + 1) == 0:
@@ -145,10 +95,10 @@ def _power_rule(p: sympy.Expr, form: sympy.Expr, exponent: sympy.Expr, logs: int
 def _wave_rule(p: sympy.Expr, growth: sympy.Expr, wave: sympy.Expr | None) -> _Primitive:
     """By parts, ∫ p·e^(cu) = e^(cu) · Σ (-1)^j · p^(j) / c^(j+1), for the complex c = rate + i·frequency."""
     angle = ZERO if wave is None else wave.args[0]
-    rate, frequency = _linear(growth)[1], _linear(angle)[1]
+    rate, frequency = linear(growth)[1], linear(angle)[1]
     norm = rate**2 + frequency**2
     if norm == 0:
-        raise _Unknown
+        raise Unknown
     re, im = rate / norm, -frequency / norm  # Of (-1)^j / c^(j+1).
     real_part = imaginary_part = ZERO
     terms = require_polynomial(p)
@@ -165,18 +115,18 @@ def _wave_rule(p: sympy.Expr, growth: sympy.Expr, wave: sympy.Expr | None) -> _P
 
 def _facing(forms: dict[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
     """The rising and the falling form, each with its exponent, and the gap between their zeros."""
-    (first, a), (second, b) = sorted(forms.items(), key=lambda item: -_linear(item[0])[1])
+    (first, a), (second, b) = sorted(forms.items(), key=lambda item: -linear(item[0])[1])
     if (length := sympy.expand(first + second)).has(u):
-        raise _Unknown
+        raise Unknown
     if (a + 1).is_nonpositive or (b + 1).is_nonpositive:  # The integral from that zero diverges.
-        raise _Unknown
+        raise Unknown
     return first, a, second, b, length
 
 
 def _kummer_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr], growth: sympy.Expr) -> _Primitive:
     """Only from one zero to the other: ∫ t^a·(1-t)^b·e^(ct) dt = B(a+1, b+1) · ₁F₁(a+1; a+b+2; c)."""
     first, a, second, b, length = _facing(forms)
-    rate = _linear(growth)[1] * length
+    rate = linear(growth)[1] * length
     factor = sympy.exp(growth.xreplace({u: u - first})) * power(length, a + b + 1)
     terms = enumerate(_in_powers_of(first / length, p))
     whole = (c * beta(a + 1 + j, b + 1) * sympy.hyper([a + 1 + j], [a + b + 2 + j], rate) for j, c in terms)
@@ -206,50 +156,16 @@ def _beta_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr]) -> _Primitive
     return _Primitive(factor * primitive, limits)
 
 
-class _Factors(NamedTuple):
-    """polynomial · Π form^exponent · exp(growth) · Π waves · Π log(form)^count."""
-
-    polynomial: sympy.Expr
-    forms: dict[sympy.Expr, sympy.Expr]
-    growth: sympy.Expr
-    waves: list[sympy.Expr]
-    logs: list[tuple[sympy.Expr, int]]
-
-
-def _factors(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> _Factors:
-    """Sort the factors of p · other by kind. Whole powers of forms join the polynomial."""
-    forms: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: ZERO)
-    growth, waves, logs = ZERO, [], []
-    for factor in sympy.Mul.make_args(other):
-        base, exponent = factor.as_base_exp()
-        if not base.has(u):
-            growth += exponent * sympy.log(base)
-        elif isinstance(factor, sympy.sin | sympy.cos):
-            waves.append(factor)
-        elif isinstance(base, sympy.log) and exponent.is_Integer and exponent > 0:
-            logs.append((base.args[0], int(exponent)))
-        elif exponent.has(u):
-            raise _Unknown
-        else:
-            constant, multiplicities = _linear_factors(base, inside)
-            p *= power(constant, exponent)
-            for form, multiplicity in multiplicities.items():
-                forms[form] += multiplicity * exponent
-    for form in [f for f, e in forms.items() if e.is_Integer and e >= 0]:
-        p *= form ** forms.pop(form)
-    return _Factors(p, forms, growth, waves, logs)
-
-
-def _primitive(factors: _Factors) -> _Primitive:
+def _primitive(factors: Factors) -> _Primitive:
     """Choose the rule that fits."""
     p, forms, growth, waves, logs = factors
     if (degree_bound(p) or 0) > _MOST_DEGREE:
-        raise _Unknown
+        raise Unknown
     if len(forms) == 2 and not (logs or waves):
         return _kummer_rule(p, forms, growth) if growth.has(u) else _beta_rule(p * sympy.exp(growth), forms)
     if growth.has(u) or waves:
         if forms or logs or len(waves) > 1:
-            raise _Unknown
+            raise Unknown
         return _wave_rule(p, growth, waves[0] if waves else None)
     return _single_form_rule(p * sympy.exp(growth), forms, logs)
 
@@ -260,20 +176,14 @@ def _single_form_rule(
     """The power rule, if the power and the logarithm are of the same form."""
     form, count = logs[0] if logs else (next(iter(forms), u), 0)
     if len(logs) > 1 or set(forms) - {form}:
-        raise _Unknown
+        raise Unknown
     return _power_rule(p, form, forms.get(form, ZERO), count)
 
 
 def _primitives(piece: Piece) -> list[_Primitive] | None:
-    """One for each kind of term. First sinh and cosh become exponentials, and products of waves sums."""
-    expr = piece.expr.replace(lambda x: x.func in (sympy.sinh, sympy.cosh), lambda x: x.rewrite(sympy.exp))
-    grouped: dict[sympy.Expr, sympy.Expr] = defaultdict(lambda: ZERO)
     try:
-        for p, other in _terms(expr):
-            for q, single in _terms(TR8(other) if other.has(sympy.sin, sympy.cos) else other):
-                grouped[single] += p * q
-        return [_primitive(_factors(p, other, (piece.low + piece.high) / 2)) for other, p in grouped.items()]
-    except (_Unknown, sympy.PolynomialError):
+        return [_primitive(term) for term in sorted_terms(piece)]
+    except (Unknown, sympy.PolynomialError):
         return None
 
 
