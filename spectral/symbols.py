@@ -1,4 +1,4 @@
-"""The variable of densities, two constants, and the names of the types that users may pass.
+"""The variables of formulas, two constants, and the names of the types that users may pass.
 
 ``help()`` shows a ``TypeAliasType`` by its name, where it would spell out a plain alias.
 """
@@ -16,6 +16,9 @@ from typing_extensions import TypeAliasType
 
 u = sympy.Symbol("u")
 """The variable of every density and polynomial."""
+
+POWER = sympy.Dummy("p", positive=True)
+"""The p of E[X^p] while a formula is being built. In λ_k it is k + 1."""
 
 ZERO, ONE = sympy.S.Zero, sympy.S.One
 

@@ -1,6 +1,7 @@
 """What several test modules share."""
 
 import json
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -85,3 +86,8 @@ def together(job, items):
 
     with ThreadPoolExecutor(len(items)) as pool:
         return list(pool.map(run, items, timeout=PATIENCE))
+
+
+def with_numbers(text, values):
+    """The text of a law, with numbers for its symbols."""
+    return re.sub(r"\b[a-z]\b", lambda x: f"({values.get(sympy.Symbol(x[0]), x[0])})", text)

@@ -22,6 +22,7 @@ from spectral.densities.chain import Chain
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
+from spectral.laws.parametric import require_own_name
 from spectral.laws.roots import Root, Roots
 from spectral.reading.arguments import (
     as_count,
@@ -34,10 +35,6 @@ from spectral.reading.arguments import (
 )
 from spectral.sources.convert import as_cut, as_roots, require_one_cut, unrounded
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, LawLike, NumberLike
-
-
-def _step(n: NumberLike) -> sympy.Expr:
-    return as_index(n, "the step n", limits.JUMP, least=1)
 
 
 @documented
@@ -92,9 +89,15 @@ class Bisection(Forgetful):
     def _factors(self) -> Memory:
         return Memory(most=1)
 
+    def _index(self, index: sympy.Expr) -> sympy.Expr:
+        return require_own_name(index, self._cut, self._root)
+
+    def _step(self, n: NumberLike) -> sympy.Expr:
+        return self._index(as_index(n, "the step n", limits.JUMP, least=1))
+
     def _factor(self, n: NumberLike) -> FactorLaw:
         """The last one is kept, since a plot or a table asks it for many values."""
-        step = _step(n)
+        step = self._step(n)
         if step.free_symbols and len(self._cuts.listed) > 1:
             raise SpectralError("under a schedule the law of ℓ_n needs a whole number for n")
         return self._factors.get(step, lambda: factor_law(self._orbit, step))
@@ -112,7 +115,7 @@ class Bisection(Forgetful):
         n : int or str
             The step, from 1 on. For a polynomial root it may be a symbol, such as ``"n"``.
         """
-        return lengths.factor_mean(self._orbit, _step(n))
+        return lengths.factor_mean(self._orbit, self._step(n))
 
     @checks_digits
     def factor_variance(self, n: NumberLike = 1) -> Scalar:
@@ -123,7 +126,7 @@ class Bisection(Forgetful):
         n : int or str
             The step, from 1 on. For a polynomial root it may be a symbol, such as ``"n"``.
         """
-        return lengths.factor_variance(self._orbit, _step(n))
+        return lengths.factor_variance(self._orbit, self._step(n))
 
     @checks_digits
     def factor_cdf(self, t: NumberLike | ArrayLike, n: NumberLike = 1) -> Scalar | Array:
@@ -209,7 +212,8 @@ class Bisection(Forgetful):
         power : number or str
             Above -1. A negative one needs a root with a bounded density.
         """
-        steps, weight = as_index(n, "the number of steps", limits.JUMP), as_number(power, "the power")
+        steps = self._index(as_index(n, "the number of steps", limits.JUMP))
+        weight = self._index(as_number(power, "the power"))
         require(weight + 1, f"the power must be above -1; got {weight}", strict=True)
         if weight.is_negative and not lengths.has_negative_moments(self._orbit):
             raise SpectralError(

@@ -13,11 +13,12 @@ from flint import arb, fmpq
 from spectral.arithmetic import balls, norms
 from spectral.arithmetic.approximation import Approximation, wide
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import absolute, compare, largest, sign
 from spectral.arithmetic.witness import CHANCE_RANGE
 from spectral.cache import cached
-from spectral.calculus import integrals, pieces
+from spectral.calculus import pieces
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.cuts.steps import sequence_of
@@ -26,6 +27,7 @@ from spectral.densities.numeric import NumericOrbit, steppers
 from spectral.errors import SpectralError
 from spectral.laws.cdf import on_unit_interval
 from spectral.laws.density import Derived
+from spectral.laws.parametric import require_own_name
 from spectral.laws.parts import Parts, merged
 from spectral.laws.smoothing import BLUR
 from spectral.reading.arguments import as_expression
@@ -116,7 +118,7 @@ class NumericFactor:
 
 def _exact_density(parts: Parts, t: sympy.Expr) -> sympy.Expr:
     piece = next(p for p in parts.pieces if pieces.ordered([t, p.high])[0] == t)
-    value = integrals.substitute(piece.expr, t)
+    value = substituted(piece.expr, u, t)
     return sympy.limit(piece.expr, u, t, "+" if t == 0 else "-") if value.has(sympy.nan, sympy.zoo) else value
 
 
@@ -167,7 +169,7 @@ class FactorLaw:
             raise SpectralError("ℓ_n has atoms, so it has no density; use factor_cdf")
         if isinstance(t, np.ndarray | list | tuple):
             return self._at_array(t, density)
-        point = as_expression(t, "t")
+        point = require_own_name(as_expression(t, "t"), self.orbit.cuts.law, self.orbit.root, self.before)
         if not point.free_symbols:
             return self._at_number(point, density)
         if self.parts is None:

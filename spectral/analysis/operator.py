@@ -15,14 +15,20 @@ from spectral.analysis.digits import as_entry, check_digits, checks_digits
 from spectral.analysis.results import Decay, Expansion, doubts, on_cycles
 from spectral.analysis.shares import is_family
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.boundary import public
 from spectral.cuts.steps import CutLaw, sequence_of
 from spectral.densities.chain import Chain
+from spectral.display import brief
 from spectral.docstrings import documented
+from spectral.eigen import formulas
+from spectral.eigen.asymptote import asymptote
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
+from spectral.laws.families import Uniform
 from spectral.laws.law import Law
+from spectral.laws.parametric import require_own_name, symbols_of
 from spectral.reading.arguments import (
     as_count,
     as_degree,
@@ -30,10 +36,12 @@ from spectral.reading.arguments import (
     as_expression,
     as_index,
     as_number,
+    as_positive,
     as_steps,
+    require,
 )
 from spectral.sources.convert import as_cut, as_single_law, unrounded
-from spectral.symbols import LawLike, NumberLike, u
+from spectral.symbols import POWER, LawLike, NumberLike, u
 
 
 @documented
@@ -112,22 +120,59 @@ class TransferOperator:
 
     @checks_digits
     def eigenvalue(self, k: NumberLike) -> Scalar:
-        """The eigenvalue λ_k.
+        """The eigenvalue λ_k, or its continuation Λ(k) to a real k.
 
         Parameters
         ----------
-        k : int or str
-            The index, from 0 on. A symbol, such as ``"k"``, asks for a formula.
+        k : number or str
+            Above -1. A symbol, such as ``"k"``, asks for a formula.
 
         Returns
         -------
         sympy.Expr or Estimate
-            For a symbol k, a closed form, or else a finite sum over the cut's moments m(j).
+            For a symbol k, a closed form, or else an ``Integral`` over the cut's density. A law that is
+            known only by its moments gives a finite sum over them.
+
+        Examples
+        --------
+        >>> TransferOperator("-log(u)").eigenvalue("k")
+        harmonic(k + 2)/(k + 2) + (k + 2)**(-2)
+        >>> TransferOperator("uniform").eigenvalue(0.5)
+        4/5
         """
-        index = as_index(k, "k", limits.JUMP)
+        index, cut = require_own_name(as_number(k, "k"), self._cut), self._spectrum.cut
+        require(index + 1, f"k must be above -1; got {brief(index)}", strict=True)
         if index.free_symbols:
-            return self._spectrum.cut.symbolic_eigenvalue(index)
-        return self._spectrum.eigenvalue(int(index))
+            return formulas.eigenvalue(cut, index)
+        require(limits.JUMP - index, f"k is above the limit of {limits.JUMP:,}; ask for a smaller one")
+        if index.is_Integer:
+            return self._spectrum.eigenvalue(int(index))
+        if formulas.has_formula(cut):
+            return formulas.eigenvalue_at(cut, index, self._digits)
+        return Chain(self._cuts, Uniform(), self._digits).moment((index, self._cuts.period))
+
+    def eigenvalue_asymptote(self, k: NumberLike) -> sympy.Expr:
+        """The leading term of λ_k for large k. A law that has none is refused.
+
+        Parameters
+        ----------
+        k : str or number
+            A symbol, such as ``"k"``, or a number at which to take the term.
+
+        Returns
+        -------
+        sympy.Expr
+            Its ratio to λ_k tends to 1. Where symbols decide which term leads, it holds each that may.
+
+        Examples
+        --------
+        >>> TransferOperator("beta(1/2,2)").eigenvalue_asymptote("k")
+        3*sqrt(pi)/(4*sqrt(k))
+        """
+        index = require_own_name(as_positive(k, "k"), self._cut)
+        if index.is_number:
+            require(limits.EXPONENT - index, f"k is above the limit of {limits.EXPONENT:,}; use a symbol")
+        return substituted(asymptote(self._spectrum.cut, POWER), POWER, index)
 
     @checks_digits
     def eigenvalues(self, degree: NumberLike) -> list[Scalar]:
@@ -145,24 +190,26 @@ class TransferOperator:
         """
         return self._spectrum.eigenvalues(range(as_degree(degree) + 1))
 
-    def eigenpolynomial(self, m: NumberLike) -> sympy.Poly:
+    def eigenpolynomial(self, m: NumberLike) -> sympy.Poly | sympy.Expr:
         """The eigenpolynomial φ_m.
 
         Parameters
         ----------
-        m : int
-            Its degree.
+        m : int or str
+            Its degree. Under a uniform cut or equal pieces it may be a symbol, such as ``"m"``.
 
         Returns
         -------
-        sympy.Poly
-            Monic and in ``u``, with 𝓛φ_m = λ_m·φ_m.
+        sympy.Poly or sympy.Expr
+            Monic and in ``u``, with 𝓛φ_m = λ_m·φ_m. For a symbol m it is an expression.
 
         Examples
         --------
         >>> TransferOperator("midpoint").eigenpolynomial(2).as_expr()
         u**2 - u + 1/6
         """
+        if type(m) is not int and (degree := as_number(m, "the degree")).free_symbols:
+            return formulas.eigenpolynomial(self._spectrum.cut, require_own_name(degree, self._cut))
         return self._spectrum.eigenpolynomials([as_degree(m)])[0]
 
     def eigenpolynomials(self, degree: NumberLike) -> list[sympy.Poly]:
@@ -247,10 +294,12 @@ class TransferOperator:
         >>> TransferOperator("uniform").covariance("u", "u", "n")
         (2/3)**n/12
         """
-        steps = as_index(lag, "the lag", limits.JUMP)
+        steps = require_own_name(as_index(lag, "the lag", limits.JUMP), self._cut)
         if len(self._cuts.listed) > 1 and not self._cuts.inert:
             as_count(steps, "under a schedule the lag", limits.STEPS)
-        return covariances.covariance(self._cuts, self._terms(f), self._terms(h), steps, self._digits)
+        first, second = self._terms(f), self._terms(h)
+        require_own_name(steps, *first, *second)
+        return covariances.covariance(self._cuts, first, second, steps, self._digits)
 
     @checks_digits
     def asymptotic_variance(self, f: NumberLike | sympy.Poly) -> Scalar:
@@ -316,7 +365,9 @@ class TransferOperator:
         4*u/3 + 1/3
         """
         orbit, taken = self._start(root)
-        steps = as_index(n, "the number of steps", limits.JUMP) + taken
+        steps = (
+            require_own_name(as_index(n, "the number of steps", limits.JUMP), self._cut, orbit.root) + taken
+        )
         return orbit.root if steps == 0 or self._cuts.inert else orbit.law(steps)
 
     @checks_digits
@@ -361,13 +412,14 @@ class TransferOperator:
 
         Examples
         --------
-        A Beta root may have symbols for its shapes.
+        The cut and the shapes of a Beta root may hold symbols. A formula is right wherever it has a value.
 
-        >>> TransferOperator("uniform").decay("beta(a,b)").rate
-        Max(2/3, 1/(a + 1), 1/(b + 1))
+        >>> rate = TransferOperator("uniform").decay("beta(a,b)").rate
+        >>> rate.subs({"a": 3, "b": 5}), rate.subs({"a": 3, "b": 3})
+        (2/3, nan)
         """
         orbit, taken = self._start(root)
-        rule = FamilyDecay if is_family(orbit.root) else DistanceDecay
+        rule = FamilyDecay if is_family(orbit.root) or symbols_of(self._cut) else DistanceDecay
         decay = rule(self._cuts, orbit.root, self.digits).decay()
         return after_steps(decay, taken) if taken else decay
 

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 
+import sympy
+
 from spectral.analysis import shares
 from spectral.analysis.decay.ends import Competitors
+from spectral.arithmetic.conditions import where
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
@@ -40,9 +43,15 @@ def _of_family(orbit: Chain, root: Beta, degree: int | None) -> tuple[list[Scala
         raise SpectralError("a_m has a formula in the shapes only under a uniform cut; give numbers for them")
     witness = Beta(*(_MOST_COEFFICIENTS if x.free_symbols else x for x in root.arguments))
     count, note, _ = _existing(Chain(orbit.cuts, witness), degree)
-    where = " and ".join(dict.fromkeys(f"{brief(x)} > m/2" for x in root.arguments if x.free_symbols))
-    formulas = [rounded(shares.of_beta(root, m), orbit.digits) for m in range(count)]
-    return formulas, "; ".join(filter(None, [f"the formula for a_m holds for {where}", note]))
+    shapes = dict.fromkeys(x for x in root.arguments if x.free_symbols)
+    valid = " and ".join(f"{brief(x)} > m/2" for x in shapes)
+
+    def formula(m: int) -> Scalar:
+        holds = sympy.And(*(x > sympy.Rational(m, 2) for x in shapes if m))
+        return where(holds, rounded(shares.of_beta(root, m), orbit.digits))
+
+    notes = [f"the formula for a_m holds for {valid}", note]
+    return [*map(formula, range(count))], "; ".join(filter(None, notes))
 
 
 def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:

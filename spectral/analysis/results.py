@@ -2,14 +2,14 @@
 
 import html
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Literal
 
 import sympy
 
 from spectral import display, limits
+from spectral.arithmetic.conditions import apart
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.signs import compare
 from spectral.boundary import public
@@ -17,7 +17,9 @@ from spectral.budget import track
 from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
 from spectral.densities.orbit import Orbit
+from spectral.eigen.formulas import unused_symbol
 from spectral.errors import SpectralError
+from spectral.laws.parametric import require_own_name
 from spectral.reading.arguments import as_index, as_tolerance
 from spectral.symbols import ONE, NumberLike
 
@@ -27,8 +29,9 @@ _MOST_SCANNED, _MOST_SCANNED_IN_VAIN = 20_000, 200
 """Steps that are searched one by one; the second is for a sequence that does not converge."""
 _CERTIFIED_TIE, _ESTIMATED_TIE = 1e-15, 1e-9
 """A value that matches a tolerance to this relative error has reached it, as when it is that tolerance."""
-_FORMULA = 300  # Characters of a family's rate in its sentence.
-_SHOWN = 8  # Coefficients in a repr, which then fits on a line.
+_LONG_RATE, _LONG_CONSTANT = 300, 60
+"""Characters of a formula, beyond which a sentence has only its name."""
+_SHOWN, _NARROW = 8, 24  # Coefficients in a repr, and the characters of each. It then fits on a line.
 
 
 def first_true(holds: Callable[[int], bool], after: int, failure: str, guess: int | None = None) -> int:
@@ -67,12 +70,34 @@ def on_cycles(cuts: CutSequence) -> str:
     return f"λ_m and φ_m are those of a whole cycle of {cuts.period} steps" if cuts.period > 1 else ""
 
 
+def _named_if_long(x: Scalar, name: str, length: int) -> Scalar:
+    """For a sentence, which gives the conditions of a formula in words of its own."""
+    formula = apart(x)[0]
+    long = getattr(formula, "free_symbols", None) and len(display.text(formula)) > length
+    return sympy.Symbol(name) if long else formula
+
+
 def show(x: Scalar) -> str:
-    """A number inside a sentence."""
+    """A number inside a sentence. A formula is whole."""
     if not isinstance(x, Estimate):
+        if x.free_symbols:
+            return display.text(x)
         looks_negative = isinstance(x, sympy.Mul) and x.is_number and x.could_extract_minus_sign()
         return display.brief(sympy.expand_mul(x) if looks_negative else x)
     return x.decimal(10) if x.error < abs(x.value) / 100 else f"({x!r})"
+
+
+def _step_symbol(values: Iterable[object]) -> sympy.Symbol:
+    """n, unless a law has taken that name."""
+    return unused_symbol("nkj", (s for x in values for s in getattr(x, "free_symbols", ())))
+
+
+def _typeset(x: Scalar) -> str:
+    return display.latex(x.rounded(10) if isinstance(x, Estimate) else x)
+
+
+def _is_a_sum(x: Scalar) -> bool:
+    return isinstance(x, sympy.Add | sympy.Piecewise)
 
 
 @dataclass(frozen=True, repr=False)
@@ -136,7 +161,8 @@ class Expansion:
             Σ a_m·λ_m^n·φ_m in ``u``. An ``Estimate`` enters with its value, as a ``Float``.
         """
         steps = as_index(n, "the number of steps", limits.STEPS)
-        modes = zip(self.coefficients, self.eigenvalues, self.eigenpolynomials, strict=True)
+        modes = list(zip(self.coefficients, self.eigenvalues, self.eigenpolynomials, strict=True))
+        require_own_name(steps, modes)
         return sympy.Add(*(_plain(a) * _plain(rate) ** steps * phi.as_expr() for a, rate, phi in modes))
 
     @property
@@ -157,12 +183,24 @@ class Expansion:
         return display.Table(["m", "a_m", "λ_m"], [[sympy.Integer(m), *row] for m, row in enumerate(rows)])
 
     def __repr__(self) -> str:
-        shown = [
-            x.decimal(6) if isinstance(x, Estimate) else display.brief(x, 24)
-            for x in self.coefficients[:_SHOWN]
-        ]
+        named = (_named_if_long(x, f"a_{m}", _NARROW) for m, x in enumerate(self.coefficients[:_SHOWN]))
+        shown = [x.decimal(6) if isinstance(x, Estimate) else display.brief(x, _NARROW) for x in named]
         more = ", …" if len(self.coefficients) > _SHOWN else ""
         return f"Expansion([{', '.join(shown)}{more}])"
+
+    @property
+    def _step(self) -> sympy.Symbol:
+        return _step_symbol([*self.coefficients, *self.eigenvalues])
+
+    def _latex(self, printer: object) -> str:
+        """g_n as its sum of modes, for ``sympy.latex``."""
+        n, terms = self._step, []
+        for m, (a, rate) in enumerate(zip(self.coefficients, self.eigenvalues, strict=True)):
+            mode = rf" \left({_typeset(rate)}\right)^{{{n}}} \varphi_{{{m}}}(u)" if m else ""
+            if isinstance(a, Estimate) or a != 0:
+                terms.append((rf"\left({_typeset(a)}\right)" if _is_a_sum(a) else _typeset(a)) + mode)
+        total = " + ".join(terms or ["0"]).replace("+ -", "- ")
+        return f"g_{{{n}}}(u) = {total}" if self.exact else rf"g_{{{n}}}(u) \sim {total} + \cdots"
 
     def _repr_html_(self) -> str:
         return self.table().html() + (f"<p>{html.escape(self.note)}</p>" if self.note else "")
@@ -194,15 +232,14 @@ class Decay:
     cause : str
         ``"mode"``, ``"endpoint"`` or ``"resonance"`` when the law is known. ``"uniform"``: d_n is exactly
         0 from some step on. ``"bound"``: the true rate is undecided, and ``rate`` is an upper bound.
-        ``"no_convergence"``: d_n does not tend to 0. ``"family"``: the root's shapes are symbols, and so
-        ``rate`` is a formula. It is right for all values but those that make the mode's constant zero.
+        ``"no_convergence"``: d_n does not tend to 0. ``"family"``: symbols in the laws decide what wins.
     rate : SymPy expression or Estimate
-        The factor for one step.
+        The factor for one step. With symbols it is right wherever it has a value.
     power : int
         The power of n, which a resonance or a logarithm at an end brings.
     constant : SymPy expression, Estimate or None
         For a bound, the C of a proved d_n ≤ C · rate^n, if there is one. For a family it is the
-        mode's, and holds where the mode wins.
+        mode's, and has a value only where the mode wins.
     mode : int or None
         The m whose λ_m is the rate, for a mode or a resonance. For a family, the mode that competes.
     reason : str
@@ -227,21 +264,23 @@ class Decay:
         times, like, at_most, group = words
         if self.cause in ("uniform", "no_convergence") or self.rate == 1:
             return ""
-        rate = group.format(write(self.rate)) + "^n"
-        known = None if self.cause == "family" else self.constant
-        constant = "C" if known is None else write(known)
-        constant = group.format(constant) if getattr(known, "is_Add", False) else constant
-        growth = {0: [], 1: ["n"]}.get(self.power, [f"n^{self.power}"])
+        n = _step_symbol([self.rate, self.constant])
+        name = name.replace("_n", f"_{n}")
+        rate = group.format(write(_named_if_long(self.rate, "rho", _LONG_RATE))) + f"^{n}"
+        unknown = self.cause == "family" or self.constant is None
+        known = sympy.Symbol("C") if unknown else _named_if_long(self.constant, "C", _LONG_CONSTANT)
+        constant = group.format(write(known)) if _is_a_sum(known) else write(known)
+        growth = {0: [], 1: [f"{n}"]}.get(self.power, [f"{n}^{self.power}"])
         return f"{name} {at_most if self.cause == 'bound' else like} {times.join([constant, *growth, rate])}"
 
     def __str__(self) -> str:
-        write = partial(display.brief, length=_FORMULA) if self.cause == "family" else show
-        claim = self._claim(self.curve.name, lambda x: write(x).removeprefix("≈"), (" · ", "~", "≤", "({})"))
+        claim = self._claim(self.curve.name, lambda x: show(x).removeprefix("≈"), (" · ", "~", "≤", "({})"))
         return f"{claim}: {self.reason}." if claim else f"{self.reason[0].upper()}{self.reason[1:]}."
 
     def __repr__(self) -> str:
-        constant = None if self.constant is None else show(self.constant)
-        return f"Decay(cause={self.cause!r}, rate={show(self.rate)}, power={self.power}, constant={constant})"
+        rate = show(_named_if_long(self.rate, "rho", _LONG_RATE))
+        constant = None if self.constant is None else show(_named_if_long(self.constant, "C", _LONG_CONSTANT))
+        return f"Decay(cause={self.cause!r}, rate={rate}, power={self.power}, constant={constant})"
 
     def latex(self) -> str:
         """The claim alone.
@@ -251,12 +290,14 @@ class Decay:
         str
             LaTeX for math mode; empty when the result is no formula.
         """
-
-        def write(x: Scalar) -> str:
-            return display.latex(x.rounded(10) if isinstance(x, Estimate) else x)
-
         name = self.curve.name.replace("ℓ", r"\ell").replace("λ", r"\lambda").replace("E[", r"\mathrm{E}[")
-        return self._claim(name, write, (r" \cdot ", r"\sim", r"\le", r"\left({}\right)"))
+        return self._claim(name, _typeset, (r" \cdot ", r"\sim", r"\le", r"\left({}\right)"))
+
+    def _latex(self, printer: object) -> str:
+        """For ``sympy.latex``: the claim with its condition, or else the sentence."""
+        condition = apart(self.rate)[1]
+        where = "" if condition == sympy.true else rf" \quad \text{{if }} {display.latex(condition)}"
+        return self.latex() + where if self.latex() else display.latex(str(self))
 
     def _repr_latex_(self) -> str:
         claim = self.latex()

@@ -5,7 +5,7 @@ from typing import TypeGuard
 
 import sympy
 
-from spectral.calculus import integrals
+from spectral.calculus import euler
 from spectral.cuts.steps import CutSequence, sequence_of
 from spectral.laws.families import Beta, Uniform
 from spectral.laws.law import Law
@@ -14,11 +14,6 @@ from spectral.symbols import ONE, ZERO
 
 def is_family(root: Law) -> TypeGuard[Beta]:
     return isinstance(root, Beta) and any(x.free_symbols for x in root.arguments)
-
-
-def with_whole_shapes(root: Beta, a: int, b: int) -> Beta:
-    """A polynomial root that keeps only the whole shapes of this one."""
-    return Beta(root.a if root.a.is_Integer else a, root.b if root.b.is_Integer else b)
 
 
 def have_formulas(cuts: CutSequence) -> bool:
@@ -33,12 +28,12 @@ def _at_an_end(shape: sympy.Expr, m: int) -> tuple[sympy.Expr, list[sympy.Expr]]
     h, steps = sympy.Rational(m, 2), range(m + 1)
     if shape.is_Integer:
         return sympy.gamma(h + 1) / sympy.gamma(shape), [
-            integrals.rising(h - k + 1, int(shape) - 1) for k in steps
+            euler.rising(h - k + 1, int(shape) - 1) for k in steps
         ]
     if h.is_Integer:
-        return ONE, [sympy.ff(h, k) * integrals.rising(shape, int(h) - k) if k <= h else ZERO for k in steps]
+        return ONE, [sympy.ff(h, k) * euler.rising(shape, int(h) - k) if k <= h else ZERO for k in steps]
     common = sympy.gamma(shape - h) / sympy.gamma(shape)
-    return common, [sympy.ff(h, k) * integrals.rising(shape - h, m - k) for k in steps]
+    return common, [sympy.ff(h, k) * euler.rising(shape - h, m - k) for k in steps]
 
 
 def of_beta(root: Beta, m: int) -> sympy.Expr:
@@ -51,4 +46,4 @@ def of_beta(root: Beta, m: int) -> sympy.Expr:
     (first, left), (second, right) = (_at_an_end(shape, m) for shape in root.arguments)
     terms = sympy.Add(*((-1) ** k * math.comb(m, k) * left[k] * right[m - k] for k in range(m + 1)))
     half = sympy.Rational(m, 2)
-    return first * second * sympy.factor(terms) / (math.factorial(m) * integrals.beta(half + 1, half + 1))
+    return first * second * sympy.factor(terms) / (math.factorial(m) * euler.beta(half + 1, half + 1))

@@ -18,7 +18,7 @@ def evaluate(p: sympy.Poly | NumberLike, x: NumberLike | ArrayLike) -> float | A
     """The values of a polynomial, right to the last bit or so at any degree.
 
     The coefficients of an eigenpolynomial can be hundreds of orders of magnitude above its values, so
-    ``numpy.polyval`` and ``lambdify`` lose every digit.
+    ``numpy.polyval`` loses every digit.
 
     Parameters
     ----------

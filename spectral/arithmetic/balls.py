@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import flint
 import mpmath
 import sympy
-from flint import arb, fmpq, fmpz_poly
+from flint import acb, arb, fmpq, fmpz_poly
 
 from spectral import budget
 from spectral.cache import LOCK
@@ -135,6 +135,18 @@ def _beta_up_to(x: arb, a: arb, b: arb) -> arb:
     return x.beta_lower(a, b)
 
 
+def _polygamma(order: arb, x: arb) -> arb:
+    """ψ^(n)(x) = (-1)^(n+1) · n! · ζ(n + 1, x), for n ≥ 1."""
+    return x.digamma() if order.is_zero() else (-1) ** (order + 1) * (order + 1).gamma() * (order + 1).zeta(x)
+
+
+def _harmonic(x: arb, order: arb | None = None) -> arb:
+    """Σ 1/j^order over j = 1..x, continued to a real x."""
+    if order is None or order == 1:
+        return (x + 1).digamma() + arb.const_euler()
+    return order.zeta() - order.zeta(x + 1)
+
+
 _CONSTANTS = {
     sympy.pi: arb.pi,
     sympy.E: arb.const_e,
@@ -158,6 +170,11 @@ FUNCTIONS: dict[Any, Callable[..., arb]] = {
     sympy.Ei: arb.ei,
     sympy.Si: arb.si,
     sympy.Ci: arb.ci,
+    sympy.factorial: lambda x: (x + 1).gamma(),
+    sympy.rf: arb.rising,
+    sympy.binomial: lambda x, j: (x - j + 1).rising(j) * (j + 1).rgamma(),
+    sympy.harmonic: _harmonic,
+    sympy.polygamma: _polygamma,
     sympy.beta: _beta,
     sympy.betainc: lambda a, b, low, high: _beta_up_to(high, a, b) - _beta_up_to(low, a, b),
     sympy.polylog: lambda order, x: x.polylog(order),
@@ -175,11 +192,27 @@ def _is_kummer(x: sympy.Basic) -> bool:
     return isinstance(x, sympy.hyper) and len(x.ap) == len(x.bq) == 1
 
 
+def _is_entire(x: sympy.Basic) -> bool:
+    """Whether x is a hypergeometric series that converges everywhere."""
+    return isinstance(x, sympy.hyper) and len(x.ap) <= len(x.bq)
+
+
+def _is_part_of_kummer(x: sympy.Basic) -> bool:
+    return isinstance(x, sympy.re | sympy.im) and _is_kummer(x.args[0])
+
+
+def _part_of_kummer(x: sympy.Expr) -> arb:
+    """The real or imaginary part of ₁F₁, for real parameters and a complex argument."""
+    (call,) = x.args
+    value = acb(*map(ball, call.argument.as_real_imag())).hypgeom_1f1(ball(call.ap[0]), ball(call.bq[0]))
+    return value.real if isinstance(x, sympy.re) else value.imag
+
+
 def provable(x: sympy.Basic) -> bool:
     """Whether ``ball`` encloses x by ball arithmetic alone, so that its radius is a proof."""
     if x.is_Atom or isinstance(x, sympy.CRootOf):
         return not x.is_NumberSymbol or x in _CONSTANTS
-    known = x.func in FUNCTIONS or _is_kummer(x) or isinstance(x, sympy.Tuple)
+    known = x.func in FUNCTIONS or _is_entire(x) or isinstance(x, sympy.Tuple)
     return known and all(map(provable, x.args))
 
 
@@ -187,7 +220,10 @@ def _evaluated(expr: sympy.Expr) -> arb:
     """SymPy's value as a ball, on trust that it is right to the working precision."""
     bits = working_bits()
     budget.spend(_SUM_WORK if expr.has(sympy.Sum, sympy.hyper) else _SYMPY_WORK)
-    value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
+    try:
+        value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
+    except mpmath.libmp.NoConvergence:
+        raise SpectralError(f"the series of {expr.func.__name__} is too long at such large numbers") from None
     return ball(value) * arb(1, (1, -bits)) if value.is_Float or value.is_Rational else arb.nan()
 
 
@@ -226,21 +262,25 @@ def _real_root(root: sympy.CRootOf, bits: int) -> arb:
 
 def ball(x: Any) -> arb:
     """A ball around a constant or an ``Estimate``, at the working precision; NaN if it is not real."""
-    if not isinstance(x, sympy.Basic):
-        return x.ball() if hasattr(x, "ball") else arb(x)
-    if x.is_Rational:
+    if isinstance(x, sympy.Rational):
         return arb(fmpq(x.p, x.q))
-    if x.is_Float:
+    if hasattr(x, "ball"):
+        return x.ball()
+    if not isinstance(x, sympy.Basic) or x.is_Float:
         return arb(x)
     if x.is_Symbol:
         given(x)
         raise SpectralError(f"this needs a number in place of the symbol {brief(x)}")
     if x in _CONSTANTS:
         return _CONSTANTS[x]()
+    if _is_part_of_kummer(x):
+        return _part_of_kummer(x)
     if operation := _operation(x):
         return operation(*map(ball, x.args))
     if _is_kummer(x):
         return ball(x.argument).hypgeom_1f1(ball(x.ap[0]), ball(x.bq[0]))
+    if _is_entire(x):
+        return ball(x.argument).hypgeom([*map(ball, x.ap)], [*map(ball, x.bq)])
     if isinstance(x, sympy.CRootOf) and x.is_real:
         return _real_root(x, working_bits())
     return _evaluated(x)

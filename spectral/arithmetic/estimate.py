@@ -231,6 +231,9 @@ class Estimate:
 
         return r" \pm ".join(map(scientific, repr(self).split(" ± ")))
 
+    def _latex(self, printer: object) -> str:
+        return self.latex()
+
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 

@@ -1,20 +1,22 @@
 """The value of a formula at given numbers, to full precision however much its terms cancel."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import sympy
 from flint import arb
 
+from spectral import limits
 from spectral.arithmetic import balls
+from spectral.arithmetic.constants import power
 
 Point = Mapping[sympy.Basic, sympy.Expr]
 """An exact real number for each symbol."""
 
 _GROWTH = 4  # Of the precision. The attempts that fail then cost little beside the last.
-_REACH_BITS, _REACH_PER_BIT = 2**13, 8
-"""Terms may cancel to the first, and to the second for each bit of the longest fraction in them."""
-_UNDERFLOW_BITS = 1100
-"""Just past the smallest float, 2^-1074."""
+_REACH_BITS, _SHORT_REACH_BITS = 2**13, 2**8
+"""Terms may cancel by so many bits, which is far below the smallest float. The second is for integrals."""
+_REACH_PER_BIT = 8  # And by so many more for each bit of the longest fraction in them.
 
 
 def _branch(x: sympy.Piecewise, point: Point) -> arb:
@@ -63,24 +65,54 @@ def ball_at(x: sympy.Basic, point: Point) -> arb:
     return balls.ball(x.xreplace({name: point[name] for name in x.free_symbols}))
 
 
+def _reach(x: sympy.Expr, value: arb, bits: int) -> int:
+    """The precision past which a value is given up. That is sooner where bits are costly, or it is NaN."""
+    longest = max((max(abs(r.p), r.q).bit_length() for r in x.atoms(sympy.Rational)), default=0)
+    patient = value.is_finite() and not x.has(sympy.Integral)
+    return bits + _REACH_PER_BIT * longest + (_REACH_BITS if patient else _SHORT_REACH_BITS)
+
+
 def value_at(x: sympy.Expr, point: Point, bits: int) -> arb:
-    """A ball that has ``bits`` correct bits, or that lies below every float. NaN if x is no real number.
+    """A ball that has ``bits`` correct bits, or zero if it never leaves 0. NaN if x is no real number.
 
     A law that is known only in floats gives what bits it has.
     """
-    working, reach = bits + 2 * balls.SPARE_BITS, 0
+    first = working = bits + 2 * balls.SPARE_BITS
     while True:
         with balls.precision(working):
             value = ball_at(x, point)
         if balls.lacking_bits(value, bits) <= 0:
             return value
-        if x.has(sympy.Integral) and value.is_finite() and not value.contains(0) and reach:
-            return value  # Each further bit of an integral is costly.
-        longest = max((max(abs(r.p), r.q).bit_length() for r in x.atoms(sympy.Rational)), default=0)
-        reach = _GROWTH * bits + _REACH_PER_BIT * longest
-        if value.is_finite() and not x.has(sympy.Integral):
-            reach += _REACH_BITS
-        if working > reach:
-            vanishes = balls.log2(value) < (-bits if x.has(sympy.Integral) else -_UNDERFLOW_BITS)
-            return arb(0) if vanishes else arb.nan()
+        if working > first and x.has(sympy.Integral) and not value.contains(0):
+            return value
+        if working > _reach(x, value, bits):
+            return arb(0) if balls.log2(value) < -bits else arb.nan()
         working *= _GROWTH
+
+
+class OnBalls:
+    """Put before a class of SymPy's, for a node whose value comes from its own ``ball``."""
+
+    def ball(self) -> arb:
+        """At the working precision, once the arguments are numbers."""
+        raise NotImplementedError
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+    def _eval_evalf(self: Any, prec: int) -> sympy.Float | None:
+        value = arb.nan() if self.free_symbols else value_at(self, {}, prec)
+        return balls.to_float(value, prec) if value.is_finite() else None
+
+
+def substituted(x: sympy.Expr, name: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
+    """x with an exact value for a symbol. Long gamma functions and high roots are not written out."""
+    if not (x.has(name) and x.args) or not isinstance(x, sympy.Expr) or x.is_Piecewise:
+        return x.xreplace({name: value})
+    args = [substituted(arg, name, value) for arg in x.args]
+    if x.func in (sympy.gamma, sympy.harmonic) and abs(args[0].as_coeff_Add()[0]) > limits.GAMMA:
+        return x.func(*args, evaluate=False)
+    return power(*args) if x.is_Pow else x.func(*args)

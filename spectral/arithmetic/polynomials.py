@@ -14,7 +14,7 @@ from spectral import budget, display, limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.lowest import lowest_terms, rationals
 from spectral.arithmetic.numbers import rational
-from spectral.arithmetic.steady import steady
+from spectral.arithmetic.steady import plain, steady
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
@@ -80,6 +80,15 @@ class Poly(sympy.Poly):
         if not self._flint:
             return steady(super().expr)
         return steady(sympy.Add(*(c * self.gen**k for k, c in enumerate(reversed(self.all_coeffs())) if c)))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Short fractions pickle as a plain ``sympy.Poly``, which opens without this package."""
+        fractions = self.domain.is_QQ or self.domain.is_ZZ
+        return (
+            (sympy.Poly, (plain(self.expr), *self.gens))
+            if fractions and not self._large
+            else super().__reduce_ex__(protocol)
+        )
 
     def _sympystr(self, printer: Any) -> str:
         if not self._large:

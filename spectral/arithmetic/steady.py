@@ -193,7 +193,8 @@ def steady(x: Any) -> Any:
     """An expression as a steady one. Anything else, and a bare number or symbol, is left as it is."""
     if not isinstance(x, sympy.Expr) or x.is_Atom or x.is_Matrix or isinstance(x, _Steady):
         return x
-    return _as(_steady_class(type(x)), x)
+    kind: type = type(x)
+    return _as(_steady_class(kind), x)
 
 
 def plain(x: Any) -> Any:

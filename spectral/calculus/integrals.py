@@ -5,23 +5,28 @@ and answer None for what they do not know. A *form* is linear in u. Each term is
 
 - a power of one form, with a whole power of its logarithm;
 - an exponential, with at most one sine or cosine;
-- powers of two forms (a Beta integral), with an exponential or without.
+- powers of two forms (a Beta integral).
+
+These have antiderivatives. ``euler`` has the rules for definite integrals of some more.
 """
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import sympy
 
-from spectral import limits
 from spectral.arithmetic.constants import power
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.polynomials import coefficients, degree_bound, expression, require_polynomial
 from spectral.arithmetic.signs import sign
+from spectral.calculus import euler
+from spectral.calculus.euler import beta
 from spectral.calculus.pieces import Piece
 from spectral.calculus.terms import Factors, Unknown, linear, sorted_terms
-from spectral.symbols import ONE, ZERO, u
+from spectral.symbols import ONE, POWER, ZERO, u
 
 _MOST_DEGREE = 400  # A closed form has a term for each power, and SymPy is slow on long sums.
 _MOST_HALVES = 60
@@ -36,38 +41,7 @@ class _Primitive(NamedTuple):
 
     def at(self, x: sympy.Expr) -> sympy.Expr:
         known = [limit for point, limit in self.limits.items() if sign(point - x) == 0]
-        return known[0] if known else substitute(self.expr, x)
-
-
-def substitute(expr: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
-    """``expr`` at u = x, safe for exponents with large denominators."""
-    if not expr.has(u) or expr == u or not isinstance(expr, sympy.Expr) or expr.is_Piecewise:
-        return expr.xreplace({u: x})
-    args = [substitute(arg, x) for arg in expr.args]
-    return power(*args) if expr.is_Pow else expr.func(*args)
-
-
-def rising(x: sympy.Expr, n: int) -> sympy.Expr:
-    return sympy.Mul(*(x + j for j in range(n)))
-
-
-def gamma(x: sympy.Expr) -> sympy.Expr:
-    """Γ(x), shifted so that gamma functions a whole number apart cancel."""
-    whole = int(sympy.floor(x.as_coeff_Add()[0]))
-    if abs(whole) > limits.GAMMA:
-        return sympy.gamma(x, evaluate=False)
-    if whole <= 0 or x == whole:
-        return sympy.gamma(x)
-    return sympy.gamma(x - whole) * rising(x - whole, whole)
-
-
-def beta(a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
-    """B(a, b) = Γ(a)·Γ(b)/Γ(a + b). For a whole b that is (b - 1)! / (a·(a + 1)⋯(a + b - 1))."""
-    small = [x for x in (a, b) if x.is_Integer and 0 < x <= limits.GAMMA]
-    if not small:
-        return gamma(a) * gamma(b) / gamma(a + b)
-    n = min(small)
-    return math.factorial(n - 1) / rising(a + b - n, int(n))
+        return known[0] if known else substituted(self.expr, u, x)
 
 
 def _in_powers_of(form: sympy.Expr, p: sympy.Expr) -> list[sympy.Expr]:
@@ -123,16 +97,6 @@ def _facing(forms: dict[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
     return first, a, second, b, length
 
 
-def _kummer_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr], growth: sympy.Expr) -> _Primitive:
-    """Only from one zero to the other: ∫ t^a·(1-t)^b·e^(ct) dt = B(a+1, b+1) · ₁F₁(a+1; a+b+2; c)."""
-    first, a, second, b, length = _facing(forms)
-    rate = linear(growth)[1] * length
-    factor = sympy.exp(growth.xreplace({u: u - first})) * power(length, a + b + 1)
-    terms = enumerate(_in_powers_of(first / length, p))
-    whole = (c * beta(a + 1 + j, b + 1) * sympy.hyper([a + 1 + j], [a + b + 2 + j], rate) for j, c in terms)
-    return _Primitive(sympy.nan, {u - first: ZERO, u + second: factor * sympy.Add(*whole)})
-
-
 def _beta_rule(p: sympy.Expr, forms: dict[sympy.Expr, sympy.Expr]) -> _Primitive:
     """With t = 0 and 1 at the forms' zeros, each power t^j of p gives a Beta integral ∫ t^(a+j)·(1-t)^b."""
     first, a, second, b, length = _facing(forms)
@@ -161,8 +125,8 @@ def _primitive(factors: Factors) -> _Primitive:
     p, forms, growth, waves, logs = factors
     if (degree_bound(p) or 0) > _MOST_DEGREE:
         raise Unknown
-    if len(forms) == 2 and not (logs or waves):
-        return _kummer_rule(p, forms, growth) if growth.has(u) else _beta_rule(p * sympy.exp(growth), forms)
+    if len(forms) == 2 and not (logs or waves or growth.has(u)):
+        return _beta_rule(p * sympy.exp(growth), forms)
     if growth.has(u) or waves:
         if forms or logs or len(waves) > 1:
             raise Unknown
@@ -180,15 +144,10 @@ def _single_form_rule(
     return _power_rule(p, form, forms.get(form, ZERO), count)
 
 
-def _primitives(piece: Piece) -> list[_Primitive] | None:
-    try:
-        return [_primitive(term) for term in sorted_terms(piece)]
-    except (Unknown, sympy.PolynomialError):
-        return None
-
-
 def _finite(expr: sympy.Expr) -> sympy.Expr | None:
-    return None if expr.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I) else expr
+    real_parts = dict.fromkeys(expr.atoms(sympy.re, sympy.im), ONE)
+    complex_valued = expr.has(sympy.I) and expr.xreplace(real_parts).has(sympy.I)
+    return None if complex_valued or expr.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) else expr
 
 
 def running(piece: Piece) -> Piece | None:
@@ -199,20 +158,58 @@ def running(piece: Piece) -> Piece | None:
     if (terms := coefficients(piece.expr)) is not None:
         total = expression([ZERO, *(c / (k + 1) for k, c in enumerate(terms))])
         return Piece(piece.low, piece.high, total - total.xreplace({u: piece.low}))
-    if (primitives := _primitives(piece)) is None:
+    try:
+        primitives = [_primitive(term) for term in sorted_terms(piece)]
+    except (Unknown, sympy.PolynomialError):
         return None
     total = _finite(sympy.Add(*(p.expr - p.at(piece.low) for p in primitives)))
     return None if total is None else Piece(piece.low, piece.high, total)
 
 
+def _definite(term: Factors, piece: Piece) -> sympy.Expr:
+    """Euler's rules serve symbols, and powers of two forms with an exponential.
+
+    For other numbers quadrature is quicker than their special functions, in all that follows from them.
+    """
+    with suppress(Unknown):
+        primitive = _primitive(term)
+        value = primitive.at(piece.high) - primitive.at(piece.low)
+        if not (piece.symbolic and value.has(sympy.nan, sympy.betainc)):
+            return value
+    kummer = len(term.forms) == 2 and term.growth.has(u) and not term.waves
+    if not (piece.symbolic or kummer) or (degree_bound(term.polynomial) or 0) > _MOST_DEGREE:
+        raise Unknown
+    with suppress(Unknown):
+        return euler.between(term, piece.low, piece.high)
+    if len(term.forms) != 1:
+        raise Unknown
+    start, slope = linear(*term.forms)  # From the zero of its one form, that is no further factor.
+    return euler.between(term, -start / slope, piece.high) - euler.between(term, -start / slope, piece.low)
+
+
 def integral(pieces: Sequence[Piece]) -> sympy.Expr | None:
     """The integral over all pieces, which must converge."""
     total = []
-    for piece in pieces:
-        if piece.is_rational:
-            total.append(rational(running(piece).formula(fraction(piece.high))))  # type: ignore[union-attr]
-        elif primitives := _primitives(piece):
-            total += [p.at(piece.high) - p.at(piece.low) for p in primitives]
-        else:
-            return None
-    return _finite(sympy.Add(*total))
+    try:
+        for piece in pieces:
+            if piece.is_rational:
+                total.append(rational(running(piece).formula(fraction(piece.high))))  # type: ignore[union-attr]
+            else:
+                total += [_definite(term, piece) for term in sorted_terms(piece)]
+    except (Unknown, sympy.PolynomialError):
+        return None
+    return _finite(euler.aligned(sympy.Add(*total)))
+
+
+def with_power(piece: Piece) -> sympy.Expr | None:
+    """∫ u^POWER · f over a piece, in a form that has a value at every positive power.
+
+    A term of f that grows faster than 1/u would give it a pole that the integral does not have.
+    """
+    if piece.formula == 0:
+        return ZERO
+    try:
+        exponents = [term.forms.get(u, ZERO) for term in sorted_terms(piece)]
+    except (Unknown, sympy.PolynomialError):
+        return None
+    return None if any((x + 1).is_negative for x in exponents) else integral([piece.times(u**POWER)])

@@ -157,7 +157,21 @@ class Mass(sympy.Integral):
         t = sympy.Symbol("t")
         return cls(expr.xreplace({u: t}), (t, 0, 1))
 
-    def _eval_evalf(self, prec: int) -> sympy.Float:
+    def _eval_is_real(self) -> bool:
+        return True
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+    def doit(self, **hints: object) -> sympy.Expr:
+        """SymPy's own search for a closed form can hang, so only the rules here are tried."""
+        integrand = on_unit_interval(self)
+        closed = None if integrand is None else integrals.integral(split(integrand))
+        return self if closed is None else closed
+
+    def _eval_evalf(self, prec: int) -> sympy.Float | None:
+        if self.free_symbols:
+            return None
         digits = max(_DIGIT_STEP * math.ceil(prec * math.log10(2) / _DIGIT_STEP), MASS_DIGITS)
         return estimate(mass_of(on_unit_interval(self), digits), digits).value
 

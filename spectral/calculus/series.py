@@ -127,6 +127,8 @@ class _Expander:
         if p.is_Integer and 0 < p <= 4:
             return reduce(self.times, [x] * int(p))
         head, small = self.factor(x)
+        if (head.exponent * p).free_symbols or (head.logs * p).free_symbols:  # Such terms have no order.
+            raise _NoExpansion
         binomial = self.compose(lambda j: sympy.ff(p, j) / math.factorial(j), small)
         return scale(binomial, Term(head.exponent * p, head.logs * p, power(head.coefficient, p)))
 

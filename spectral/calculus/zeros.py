@@ -10,10 +10,10 @@ from flint import arb, fmpq
 
 from spectral import budget
 from spectral.arithmetic import balls
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import sign, simplifies_to_zero
 from spectral.cache import memo
-from spectral.calculus.integrals import substitute
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
 from spectral.display import brief
@@ -121,7 +121,7 @@ class _Cells:
     def _multiplicity(self, x: sympy.Expr) -> int:
         """How many of f, f′, f″, … in a row are proved to vanish at x."""
         for k in range(_MOST_MULTIPLICITY):
-            value = substitute(self._derivative(k), x)
+            value = substituted(self._derivative(k), u, x)
             if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or sign(value) != 0:
                 return k
         return _MOST_MULTIPLICITY

@@ -1,7 +1,7 @@
 """The commands that need no module of their own. Options arrive as text, and the library checks them."""
 
 from collections.abc import Callable, Sequence
-from itertools import chain
+from contextlib import suppress
 from typing import Annotated, Any
 
 import sympy
@@ -9,7 +9,8 @@ import typer
 
 from spectral.analysis.operator import TransferOperator
 from spectral.analysis.plans.plan import Plan, best_cut, best_schedule
-from spectral.analysis.results import Decay, Expansion, on_cycles
+from spectral.analysis.results import Decay, on_cycles
+from spectral.arithmetic.conditions import apart
 from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.cli import phrases
 from spectral.cli.advice import for_shell
@@ -18,9 +19,29 @@ from spectral.cli.output import Output
 from spectral.cli.phrases import Line, Lines, Math
 from spectral.cuts.steps import Schedule, sequence_of
 from spectral.display import Table, brief
+from spectral.eigen.formulas import is_closed, unused_symbol
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
+from spectral.laws.parametric import symbols_of
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
+
+
+def _add_formulas(out: Output, operator: TransferOperator) -> None:
+    """λ_k and its leading term, each where it is closed."""
+    k, lines = unused_symbol("kjn", symbols_of(operator.cut)), list[Line]()
+    forms = (
+        ("formula", f"λ_{k} = ", operator.eigenvalue),
+        ("asymptote", f"For large {k}, λ_{k} ~ ", operator.eigenvalue_asymptote),
+    )
+    for key, start, find in forms:
+        out.data[key] = None
+        with suppress(SpectralError):
+            formula: sympy.Expr = find(k)
+            if is_closed(formula) and not formula.has(sympy.Float):
+                out.data[key] = formula
+                lines.append([start, *phrases.number(formula)])
+    if lines:
+        out.blocks.append(Lines(lines))
 
 
 def spectrum(
@@ -33,7 +54,8 @@ def spectrum(
     """The eigenvalues and eigenpolynomials of a cut law.
 
     One step maps the density of the root's relative position u to a new density. It multiplies φ_k, a monic
-    polynomial of degree k, by the eigenvalue λ_k.
+    polynomial of degree k, by the eigenvalue λ_k. A closed formula for λ_k is printed too, with its leading
+    term for large k.
     """
     operator = TransferOperator(shared.laws(cut)[0], digits=digits)
     eigenvalues = operator.eigenvalues(degree)
@@ -43,6 +65,7 @@ def spectrum(
     basis = out.optional("eigenpolynomials", lambda: operator.eigenpolynomials(degree))
     out.blocks.insert(1, phrases.table(columns | ({"φ_k": basis} if basis else {})))
     out.data |= {"eigenvalues": eigenvalues, "eigenpolynomials": basis}
+    _add_formulas(out, operator)
     if note := on_cycles(sequence_of(operator.cut)):
         out.note(f"{note}.")
     if matrix:
@@ -54,14 +77,6 @@ def spectrum(
     if basis:  # Past degree 5 the curves would hide each other.
         out.panels.append(lambda p, ax: p.eigenpolynomials(operator, min(len(basis) - 1, 5), ax=ax))
     return out
-
-
-def _step_symbol(modes: Expansion) -> sympy.Symbol:
-    """n, unless a law has taken that name."""
-    values = (*modes.coefficients, *modes.eigenvalues)
-    taken = {str(s) for x in values for s in getattr(x, "free_symbols", ())}
-    names = chain("nkj", (f"n{i}" for i in range(len(taken))))
-    return sympy.Symbol(next(name for name in names if name not in taken))
 
 
 def project(
@@ -81,8 +96,11 @@ def project(
     operator = TransferOperator(cut_law, digits=digits)
     modes = operator.project(root_law, degree)
     out = Output.about(cut=cut_law, root=root_law)
-    out.data |= {"coefficients": modes.coefficients, "eigenvalues": modes.eigenvalues, "note": modes.note}
-    columns = {"m": range(len(modes.coefficients))} | phrases.with_decimals("a_m", modes.coefficients)
+    shares, conditions = zip(*map(apart, modes.coefficients), strict=True)  # The note gives these in words.
+    out.data |= {"coefficients": shares, "eigenvalues": modes.eigenvalues, "note": modes.note}
+    if set(conditions) != {sympy.true}:
+        out.data["coefficients_if"] = conditions
+    columns = {"m": range(len(shares))} | phrases.with_decimals("a_m", shares)
     columns |= phrases.with_decimals("λ_m", modes.eigenvalues)
     out.data["eigenpolynomials"] = basis = out.optional("eigenpolynomials", lambda: modes.eigenpolynomials)
     out.blocks.insert(1, phrases.table(columns | ({"φ_m": basis} if basis else {})))
@@ -90,7 +108,7 @@ def project(
         out.note(f"{for_shell(modes.note)}.")
     out.data["pdf_expr"] = None
     if basis and modes.exact:
-        n, period = _step_symbol(modes), sequence_of(operator.cut).period
+        n, period = modes._step, sequence_of(operator.cut).period
         out.data["pdf_expr"] = modes.as_expr(n)
         if period > 1:
             out.data["steps_in_a_cycle"] = period

@@ -13,6 +13,7 @@ import sympy
 
 from spectral import display
 from spectral.analysis.results import Decay
+from spectral.arithmetic.conditions import apart
 from spectral.arithmetic.estimate import Estimate
 from spectral.cli.advice import for_shell
 from spectral.cli.document import to_latex
@@ -62,9 +63,17 @@ class Output:
         self.blocks.append(sentence)
 
     def add_decay(self, law: Decay) -> dict[str, Any]:
-        """Add the sentence of a decay law, with its advice reworded. Returns its fields, for ``data``."""
+        """Add the sentence of a decay law, with its advice reworded. Returns its fields, for ``data``.
+
+        The condition of a formula has a key of its own.
+        """
         self.blocks.append(replace(law, reason=for_shell(law.reason)))
-        return {name: getattr(law, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
+        data = {name: getattr(law, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
+        for name in ("rate", "constant"):
+            data[name], condition = apart(data[name])
+            if condition != sympy.true:
+                data[f"{name}_if"] = condition
+        return data
 
     def optional(self, what: str, compute: Callable[[], Any]) -> Any:
         """A part of the output that some laws cannot give. Its absence is stated, and the rest is kept."""

@@ -8,6 +8,7 @@ import sympy
 
 from spectral import display
 from spectral.analysis.results import Decay, Expansion, show
+from spectral.arithmetic.conditions import apart
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 
 
@@ -89,7 +90,9 @@ def number(x: Scalar, digits: int | None = None) -> Line:
             return [Math(x, repr(x))]
         return [Math(decimal(x), display.text(decimal(x)))]
     if _has_symbols(x):
-        return [Math(x, display.text(x))]
+        formula, condition = apart(x)
+        holds: Line = [] if condition == sympy.true else [" if ", Math(condition, display.text(condition))]
+        return [Math(formula, display.text(formula)), *holds]
     if (text := show(x)).startswith("≈"):
         return [text]
     return [Math(x, text), *([f" ≈ {decimal(x)}"] if _is_exact_number(x) and not x.is_Integer else [])]

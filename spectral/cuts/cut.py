@@ -76,6 +76,16 @@ class Cut(Parametric):
         return self
 
     @property
+    def steps(self) -> Sequence["Cut"]:
+        """The cuts of the steps that this one stands for."""
+        return [self]
+
+    @property
+    def single_law(self) -> Law | None:
+        """The law of the cut, if a step makes only one."""
+        return None
+
+    @property
     def _all_fixed(self) -> bool:
         return self.atomic or sympy.expand(sum(w * p for _, w, p in self.fixed_pieces)) == 1
 
@@ -131,13 +141,6 @@ class Cut(Parametric):
         """Λ(s + k) for k < count on balls, for a number s at which they have no closed form."""
         field.certified, field.limited = False, True
         return [field(self.piece_moment(0, s + k + 1)) for k in range(count)]
-
-    def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
-        """λ_k as a formula in a symbolic k."""
-        formula = self.piece_moment(0, k + 1)
-        if not isinstance(formula, sympy.Expr):
-            raise SpectralError(f"λ_k has no closed form for {self}; ask for a whole number k")
-        return sympy.factor(formula) if formula.is_rational_function(*k.free_symbols) else formula
 
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         """θ(p - 1) = E[w^p] for the first (side = 1) or last (side = -1) piece that is not empty."""

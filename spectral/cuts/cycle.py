@@ -42,6 +42,10 @@ class Cycle(Cut):
         return f"Schedule({shown(self.cuts, brief)}, repeat={len(self.cuts)})"
 
     @property
+    def steps(self) -> Sequence[Cut]:
+        return self.cuts
+
+    @property
     def symmetric(self) -> bool:
         return all(cut.symmetric for cut in self.cuts)
 
@@ -73,9 +77,6 @@ class Cycle(Cut):
         """Only for i = 0, where it is a product."""
         factors = [cut.piece_moment(0, p) for cut in self.cuts]
         return None if i or any(x is None for x in factors) else product(factors)
-
-    def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
-        return sympy.Mul(*(cut.symbolic_eigenvalue(k) for cut in self.cuts))
 
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         return product(cut.end_moment(side, p) for cut in self.cuts)

@@ -20,7 +20,7 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.cache import cached, memo
-from spectral.calculus import integrals, pieces
+from spectral.calculus import euler, pieces
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.roughness import Spot, distinct
 from spectral.cuts.cut import START, Cut, PieceDensities, PieceMoments, from_rows
@@ -53,6 +53,7 @@ class Dirichlet(Cut):
     """
 
     shapes: tuple[sympy.Expr, ...]
+    _positive = True
 
     def __init__(self, shapes: Iterable[NumberLike]) -> None:
         given = tuple(as_positive(x, "a Dirichlet shape") for x in as_list(shapes, "the shapes"))
@@ -81,7 +82,7 @@ class Dirichlet(Cut):
         """For each shape α, Σ (A)_i over the pieces that have it."""
         sums = dict.fromkeys(self.shapes, ZERO)
         for start, shape in zip(self._starts, self.shapes, strict=True):
-            sums[shape] += integrals.rising(start, i)
+            sums[shape] += euler.rising(start, i)
         return sums
 
     def end_law(self, side: int) -> Beta:
@@ -113,7 +114,7 @@ class Dirichlet(Cut):
 
     def piece_moment(self, i: int, p: sympy.Expr) -> Scalar | None:
         terms = (x * Beta(shape, self.total - shape).power_moment(p) for shape, x in self.offsets(i).items())
-        return sympy.Add(*terms) / integrals.rising(self.total + p, i)
+        return sympy.Add(*terms) / euler.rising(self.total + p, i)
 
     def chance_wider(self, widths: Array, side: int = 0) -> Array:
         return self.end_law(side).survival(widths) if side else super().chance_wider(widths)
@@ -171,7 +172,7 @@ class Dirichlet(Cut):
         for i in range(len(terms) - 1):
             gain = sympy.Add(*(c * math.comb(m, i) * u ** (m - i) for m, c in enumerate(terms) if m > i))
             for shape, x in self.offsets(i).items():
-                shares[shape] += gain * (1 - u) ** i * x / integrals.rising(self.total - shape, i)
+                shares[shape] += gain * (1 - u) ** i * x / euler.rising(self.total - shape, i)
         laws = ((Beta(shape, self.total - shape), share) for shape, share in shares.items())
         return Parts(pieces=pieces.add([law.parts.pieces[0].times(share) for law, share in laws]))
 
@@ -218,7 +219,7 @@ class UniformCuts(Dirichlet):
         return f"Multisection({brief(self.cuts)})"
 
     def offsets(self, i: int) -> dict[sympy.Expr, sympy.Expr]:
-        return {sympy.S.One: integrals.rising(self.cuts, i + 1) / (i + 1) if i else self.total}
+        return {sympy.S.One: euler.rising(self.cuts, i + 1) / (i + 1) if i else self.total}
 
     def end_law(self, side: int) -> Beta:
         return Beta(1, self.cuts)

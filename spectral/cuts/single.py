@@ -17,14 +17,13 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import degree_bound, expression, uncentred
 from spectral.cache import cached, memo
-from spectral.calculus import integrals, pieces, quadrature
+from spectral.calculus import euler, pieces, quadrature
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import START, Cut, PieceDensities, PieceMoments, fixed_between
 from spectral.cuts.layout import FixedPiece, Layout, both_ends
 from spectral.errors import SpectralError
 from spectral.laws.law import Draws, Law
-from spectral.laws.moment_function import moment_function
 from spectral.laws.parts import Parts, merged
 from spectral.laws.smoothing import smoothed
 from spectral.symbols import ONE, ZERO, Array, u
@@ -98,6 +97,10 @@ class SingleCut(CutsFromLaw):
     def __repr__(self) -> str:
         return repr(self.law)
 
+    @property
+    def single_law(self) -> Law:
+        return self.law
+
     # The operator on polynomials.
 
     def constants(self, degree: int) -> Constants:
@@ -149,7 +152,7 @@ class SingleCut(CutsFromLaw):
         if not self.law.is_uniform:
             return super().dual_density(m)
         half = sympy.Rational(m, 2)
-        return u**half * (1 - u) ** half / integrals.beta(half + 1, half + 1)
+        return u**half * (1 - u) ** half / euler.beta(half + 1, half + 1)
 
     # Moments of any order.
 
@@ -174,15 +177,6 @@ class SingleCut(CutsFromLaw):
             for c, p in parts.atoms.items():
                 sums = [x + field(p) * field(c) ** field(s + k + 1) for k, x in enumerate(sums)]
         return sums
-
-    def symbolic_eigenvalue(self, k: sympy.Expr) -> sympy.Expr:
-        """A closed form for λ_k, or else a finite sum over the moments m(j)."""
-        if self.piece_moment(0, k + 1) is not None:
-            return super().symbolic_eigenvalue(k)
-        m, j = moment_function(self.law), sympy.Dummy("j", integer=True)
-        # The last terms of E[(1-c)^(k+1)] and E[c^(k+1)] cancel for even k, and are then not asked for.
-        last = sympy.Sum(2 * m(j), (j, k + 1, k + sympy.Mod(k, 2)))
-        return sympy.Sum((-1) ** j * sympy.binomial(k + 1, j) * m(j), (j, 0, k)) + last
 
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         """E[c^p] or E[(1-c)^p]. A cut on that end counts with the width 1."""

@@ -11,6 +11,7 @@ import sympy
 from flint import fmpq_poly
 
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate, total
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.polynomials import degree_bound, expression, to_flint
 from spectral.arithmetic.signs import tidy
@@ -54,7 +55,7 @@ def _boundary(piece: Piece, side: int, weight: sympy.Expr, m: int) -> sympy.Expr
     terms = []
     for i, slope in enumerate(_derivatives(weight, m)[:m]):
         if (taylor := series.taylor(j := m - 1 - i)) != 0:
-            value = integrals.substitute(slope, piece.end(side))
+            value = substituted(slope, u, piece.end(side))
             terms.append((-1) ** i * value * side**j * math.factorial(j) * taylor)
     return sympy.Add(*terms)
 

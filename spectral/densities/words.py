@@ -11,10 +11,10 @@ from flint import fmpq
 from spectral import budget, limits
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.estimate import Scalar, total
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import compare
 from spectral.cache import cached
-from spectral.calculus.integrals import substitute
 from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
@@ -72,7 +72,7 @@ class ExactWords(Walk[list[FixedPiece]]):
             if compare(piece.low, x) == compare(x, piece.high) == -1:
                 if piece.is_rational and x.is_Rational:
                     return rational(piece.poly(fraction(x)))  # type: ignore[misc]
-                if (value := substitute(piece.expr, x)).is_Rational or not value.has(*_INDETERMINATE):
+                if (value := substituted(piece.expr, u, x)).is_Rational or not value.has(*_INDETERMINATE):
                     return value
         return self.root.parts.mass(ZERO, x)
 

@@ -33,7 +33,7 @@ _TERM_BITS = 64
 """What a term takes besides its coefficient."""
 _GCD_WORK, _GCD_GROWTH, _RISING = 1e-10, 1.4, 0.4
 """Lowest terms take the first, times the bits to the second power. The bits' own power rises by the third."""
-_MORE_SYMBOLS = 1.6
+_MORE_SYMBOLS = 2.1
 """Where each moment brings symbols of its own, the power itself grows. This fits Kumaraswamy's law."""
 _MOST_GROWTH = 3
 """φ_m has m coefficients of at most about m² bits."""

@@ -7,14 +7,14 @@ import sympy
 from flint import fmpq
 
 from spectral import budget, limits
-from spectral.arithmetic import balls, norms
+from spectral.arithmetic import norms
 from spectral.arithmetic.engine import Engine, join
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.signs import compare, sign
 from spectral.cuts.cut import Cut
 from spectral.display import brief
-from spectral.eigen import basis, triangular
+from spectral.eigen import basis, formulas, triangular
 from spectral.errors import SpectralError
 from spectral.symbols import u
 
@@ -40,23 +40,14 @@ class Spectrum:
             basis.check_size(self.cut, field, degree, 1, len(indices), f"λ_{degree}")
             return self.cut.eigenvalues(field, indices)
 
-        return self._engine(degree).scalars(task)
+        engine = self._engine(degree)  # For one cut the first precision need not grow with the degree.
+        return (replace(engine, degree=0) if self.cut.single_law else engine).scalars(task)
 
     def eigenvalue(self, k: int) -> Scalar:
-        """Past the limit on degrees, it comes from the closed form of Λ."""
+        """Past the limit on degrees, it comes from the formula for Λ."""
         if k <= limits.DEGREE:
             return self.eigenvalues([k])[0]
-        symbol = sympy.Dummy(integer=True, positive=True)
-        closed = self.cut.piece_moment(0, symbol + 1)
-        if isinstance(closed, sympy.Expr) and closed.is_rational_function(symbol) and not self.digits:
-            return closed.xreplace({symbol: sympy.Integer(k)})
-        if not isinstance(closed, sympy.Expr) or not self.digits:
-            raise SpectralError(
-                f"k is above the limit of {limits.DEGREE:,}; beyond it λ_k needs a closed form and digits=30"
-            )
-        f = balls.ball_function(closed.xreplace({symbol: u}))
-        value = Engine(None, self.digits).scalar(lambda field: f(field(k)))
-        return replace(value, certified=balls.provable(closed))
+        return formulas.eigenvalue_at(self.cut, sympy.Integer(k), self.digits)
 
     def matrix(self, degree: int) -> list[list[Scalar]]:
         """By rows."""

@@ -13,7 +13,8 @@ from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
-from spectral.arithmetic.fields import Field
+from spectral.arithmetic.evaluation import OnBalls
+from spectral.arithmetic.fields import Balls, Field
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, real
 from spectral.cache import memo
 from spectral.calculus.pieces import Piece
@@ -27,6 +28,7 @@ _LONGEST_EXACT = 64
 """Digits before they repeat. Each adds a degree in p to the exact CDF."""
 _MOST_EXACT_ORDER = 2000
 """Moment n has n²/2 bits and takes time near n^5: minutes at this order. Higher ones come from balls."""
+_MOST_WRITTEN_ORDER = 30  # Of a moment in a formula. It then has some 140 digits.
 _DIGIT_WORK = 2e-5
 """Of a digit of x, for P(X ≤ x) on balls. The sum ends sooner unless p is very near 0 or 1."""
 _LEAST_CHANCE = 1e-4
@@ -180,14 +182,16 @@ class BinaryDigits(Law):
                 cells += [(start, width / 2, mass * rest), (start + width / 2, width / 2, mass * p)]
         return total
 
-    def power_above(self, q: sympy.Expr, low: sympy.Expr) -> Scalar:
+    def power_on_balls(self, field: Field, q: sympy.Expr, low: sympy.Expr = ZERO) -> arb:
         """E[X^q; X > low], for low = 0 or 1/2. Each lower octave is a scaled copy of the top one."""
+        top = self._upper_half(field, field(q))
+        return top if low else top / (1 - field(1 - self.p) / 2 ** field(q))
 
-        def task(field: Field) -> arb:
-            top = self._upper_half(field, field(q))
-            return top if low else top / (1 - field(1 - self.p) / 2 ** field(q))
+    def power_above(self, q: sympy.Expr, low: sympy.Expr) -> Scalar:
+        return Engine(None).scalar(lambda field: self.power_on_balls(field, q, low))
 
-        return Engine(None).scalar(task)
+    def power_formula(self, q: sympy.Expr) -> sympy.Expr:
+        return binary_moment(q, self.p)
 
     def end_coefficient(self, side: int) -> Scalar:
         """The residue of E[X^-z] at its first pole, z = s + 1. The other poles only make it oscillate."""
@@ -223,3 +227,16 @@ class BinaryDigits(Law):
         whole, unit = [int.from_bytes(row.tobytes()) * 2 + 1 for row in packed], 2 << (8 * count)
         draws = np.array([n / unit for n in whole]), np.array([(unit - n) / unit for n in whole])
         return ExactDraws(draws, np.arange(size), [fmpq(n, unit) for n in whole])
+
+
+class binary_moment(OnBalls, sympy.Function):
+    """binary_moment(q, p) is E[X^q] for X of the law ``BinaryDigits(p)``."""
+
+    @classmethod
+    def eval(cls, q: sympy.Expr, p: sympy.Expr) -> sympy.Expr | None:
+        """A low whole order is written out. A higher one has too many digits to be of use."""
+        written = q.is_Integer and 0 <= q <= _MOST_WRITTEN_ORDER and not p.has(sympy.Float)
+        return BinaryDigits(p).moment(q) if written else None
+
+    def ball(self) -> arb:
+        return BinaryDigits(self.args[1]).power_on_balls(Balls(), self.args[0])

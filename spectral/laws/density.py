@@ -162,7 +162,7 @@ class Density(Law):
     def __repr__(self) -> str:
         scale, shape = self.expr.as_independent(u, as_Add=False)
         if scale.has(quadrature.Mass):
-            return self._name or f"Density({brief(shape)}, normalize=True)"
+            return self._name or f"Density({brief(-shape if sign(scale) == -1 else shape)}, normalize=True)"
         return self._name or super().__repr__()
 
     def latex(self) -> str:

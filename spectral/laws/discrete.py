@@ -303,6 +303,18 @@ class Mixture(Law):
         scaled = [[field(p) * x for x in law.moments(field, n)] for law, p in self.weights.items()]
         return [sum(column[1:], column[0]) for column in zip(*scaled, strict=True)]
 
+    def two_sided_moments(self, field: Field, orders: Sequence[int]) -> list[Any]:
+        if self.moment_constants(max(orders)) is not None:
+            return two_sided(field, self.moments(field, max(orders)), orders, self.symmetric)
+        scaled = [
+            [field(p) * x for x in law.two_sided_moments(field, orders)] for law, p in self.weights.items()
+        ]
+        return [sum(column) for column in zip(*scaled, strict=True)]
+
+    @property
+    def components(self) -> Mapping[Law, sympy.Expr]:
+        return merged((part, p * q) for law, p in self.weights.items() for part, q in law.components.items())
+
     def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
         terms = [(weight, law.power_moment(p, side)) for law, weight in self.weights.items()]
         return None if any(x is None for _, x in terms) else total(combine(mul, *pair) for pair in terms)

@@ -18,15 +18,15 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
 from spectral.boundary import public
-from spectral.calculus import integrals, pieces
+from spectral.calculus import euler, pieces
 from spectral.calculus.mesh import logit_offsets
 from spectral.calculus.pieces import Piece
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.law import Draws, Law, workable
 from spectral.laws.parts import Parts
-from spectral.reading.arguments import as_count, as_position, as_positive, require
-from spectral.symbols import ONE, ZERO, Array, NumberLike, u
+from spectral.reading.arguments import as_index, as_position, as_positive, require
+from spectral.symbols import ONE, POWER, ZERO, Array, NumberLike, u
 
 _ABOVE_ZERO = 1e-300
 """Added to a product of uniform samples, which can be 0, so that its logarithm is finite."""
@@ -148,6 +148,7 @@ class Beta(Family):
 
     a: sympy.Expr
     b: sympy.Expr
+    _positive = True
 
     def __init__(self, a: NumberLike, b: NumberLike) -> None:
         super().__init__(a=as_positive(a, "Beta's shape a"), b=as_positive(b, "Beta's shape b"))
@@ -159,7 +160,7 @@ class Beta(Family):
                 "it still serves as a cut for polynomial roots"
             )
         a, b = self.a, self.b
-        return _tiled((ZERO, ONE, u ** (a - 1) * (1 - u) ** (b - 1) / integrals.beta(a, b)))
+        return _tiled((ZERO, ONE, u ** (a - 1) * (1 - u) ** (b - 1) / euler.beta(a, b)))
 
     @property
     def symmetric(self) -> bool:
@@ -188,9 +189,9 @@ class Beta(Family):
         """B(a + p, b)/B(a, b). For a whole b that is (a)_b/(a + p)_b, in rising factorials."""
         a, b = self.arguments[::side]
         if b.is_Integer and b <= (_READABLE_FACTORS if p.free_symbols else _QUICK_FACTORS):
-            return integrals.rising(a, int(b)) / integrals.rising(a + p, int(b))
-        gamma = sympy.gamma if p.free_symbols else integrals.gamma
-        return gamma(a + p) * integrals.gamma(a + b) / (integrals.gamma(a) * gamma(a + b + p))
+            return euler.rising(a, int(b)) / euler.rising(a + p, int(b))
+        gamma = sympy.gamma if p.free_symbols else euler.gamma
+        return gamma(a + p) * euler.gamma(a + b) / (euler.gamma(a) * gamma(a + b + p))
 
     def density(self, x: Array) -> Array:
         from scipy import special
@@ -245,6 +246,7 @@ class Kumaraswamy(Family):
 
     a: sympy.Expr
     b: sympy.Expr
+    _positive = True
 
     def __init__(self, a: NumberLike, b: NumberLike) -> None:
         super().__init__(a=as_positive(a, "Kumaraswamy's shape a"), b=as_positive(b, "Kumaraswamy's shape b"))
@@ -264,7 +266,10 @@ class Kumaraswamy(Family):
         return [field(x) for x in self._moments(n)]
 
     def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
-        return self.b * integrals.beta(1 + p / self.a, self.b) if side > 0 else super().power_moment(p, side)
+        if side < 0:
+            return super().power_moment(p, side)
+        order = POWER if p.free_symbols else p
+        return (self.b * euler.beta(1 + order / self.a, self.b)).xreplace({POWER: p})
 
     @public
     def cdf_expr(self) -> sympy.Expr:
@@ -288,17 +293,17 @@ class Bates(Family):
 
     Parameters
     ----------
-    n : int
-        At least 1.
+    n : int or str
+        At least 1. With a symbol it serves as a cut for polynomial roots.
     """
 
-    n: sympy.Integer
-    symmetric = True
+    n: sympy.Expr
+    symmetric = _positive = True
     _MOST_PIECES = 300  # The density has n pieces of degree n - 1, so its size grows like n³.
 
     def __init__(self, n: NumberLike) -> None:
         way_out = "use the Beta(a, a) with a = (3n - 1)/2, which has the same variance"
-        super().__init__(n=sympy.Integer(as_count(n, "Bates's n", limits.BATES, 1, way_out)))
+        super().__init__(n=as_index(n, "Bates's n", limits.BATES, 1, way_out))
 
     @property
     def is_uniform(self) -> bool:
@@ -306,6 +311,8 @@ class Bates(Family):
 
     def take_apart(self) -> Parts:
         """On [j/n, (j + 1)/n] the density is n/(n - 1)! · Σ (-1)^i · C(n, i) · (n·u - i)^(n-1) over i ≤ j."""
+        if self.n.free_symbols:
+            raise SpectralError(f"the density of {self} has a piece for each term, so n needs a number")
         n, cells, p = int(self.n), [], fmpq_poly()
         if n > self._MOST_PIECES:
             raise SpectralError(
@@ -320,6 +327,8 @@ class Bates(Family):
 
     def moments(self, field: Field, n: int) -> list[Any]:
         """From the size-th difference of x^(k + size), or for a large size from ((e^t - 1)/t)^size."""
+        if self.n.free_symbols:
+            return self._from_cumulants(field, n)
         size = int(self.n)
         if size <= n:
             terms = [(-1) ** (size - j) * math.comb(size, j) * j**size for j in range(size + 1)]
@@ -332,16 +341,33 @@ class Bates(Family):
         series = one.pow_trunc(size, n + 1)
         return [field(series[k] * fmpq(math.factorial(k), size**k)) for k in range(n + 1)]
 
+    def _from_cumulants(self, field: Field, n: int) -> list[Any]:
+        """m_k = Σ C(k - 1, j - 1)·κ_j·m_(k-j), where κ_j = B_j/(j·size^(j-1)) and Bernoulli's B_1 is 1/2."""
+        size, moments = field(self.n), [field(1)]
+        cumulants = {j: field(sympy.bernoulli(j) / j) / size ** (j - 1) for j in range(1, n + 1)}
+        for k in range(1, n + 1):
+            terms = (math.comb(k - 1, j - 1) * cumulants[j] * moments[k - j] for j in range(1, k + 1))
+            moments.append(sum(terms, field(0)))
+        return moments
+
+    def at_an_end(self, side: int) -> Parts:
+        n = self.n
+        first = Piece(ZERO, 1 / n, n**n / sympy.gamma(n) * u ** (n - 1))
+        return Parts(pieces=(first if side > 0 else first.mirrored(),))
+
     def power_moment(self, p: sympy.Expr, side: int = 1) -> sympy.Expr | None:
+        """The n-th difference of x^(p + n), over (p + 1)⋯(p + n)."""
+        if self.n.free_symbols or (p.free_symbols and self.n > _READABLE_FACTORS):
+            n, j = self.n, sympy.Dummy("j", integer=True)
+            difference = sympy.Sum((-1) ** (n - j) * sympy.binomial(n, j) * j**n * (j / n) ** p, (j, 1, n))
+            return difference * sympy.gamma(p + 1) / sympy.gamma(p + n + 1)
         n = int(self.n)
-        if n > self._MOST_PIECES and p.free_symbols:
-            return None
         terms = ((-1) ** (n - j) * math.comb(n, j) * j**n * power(j / self.n, p) for j in range(1, n + 1))
-        return sympy.Add(*terms) / integrals.rising(p + 1, n)
+        return sympy.Add(*terms) / euler.rising(p + 1, n)
 
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
-        x = np.zeros(size)
-        for _ in range(self.n):
+        x, n = np.zeros(size), round(real(self.n))
+        for _ in range(n):
             x += rng.random(size)
-        x /= int(self.n)
+        x /= n
         return x, 1 - x

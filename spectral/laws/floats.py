@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,17 @@ from flint import arb
 
 from spectral import budget
 from spectral.arithmetic import balls
-from spectral.arithmetic.approximation import ROUNDING, Approximation
+from spectral.arithmetic.approximation import ROUNDING, Approximation, wide
 from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.fields import Field
-from spectral.arithmetic.numbers import real
-from spectral.cache import cached
+from spectral.arithmetic.numbers import rational, real
+from spectral.cache import cached, memo
+from spectral.calculus import quadrature
 from spectral.calculus.mesh import COARSE, FINE, LEAST_FLOAT
 from spectral.calculus.pieces import Piece
 from spectral.laws.law import Law
-from spectral.symbols import ZERO
+from spectral.laws.parts import FLOAT_DENSITY
+from spectral.symbols import ZERO, Array
 
 _EXPONENT_SNAP = 1e-6
 """A measured exponent this near to a decimal of three places is taken to be that decimal."""
@@ -28,6 +31,10 @@ _NOISE_STEP, _MOST_NOISE = 2.0**-27, 1e-10
 """A density that is noisier than the second cannot pass for one."""
 _VALUE_WORK = 1e-4
 """Of a call of SciPy's, or of a user's function."""
+_RULE_BITS, _LEVELS = 64, (3, 4, 5, 6)
+"""Of the rule for a mean. On a panel that resolves the density, the second level has a float's digits."""
+_LEAST_PANEL = sympy.Rational(1, 10**4)
+"""A table crowds its panels towards a singular end, which the tanh-sinh rule takes in one."""
 _PROBES = ((np.arange(8) + 0.5**0.5) / 8).tolist()
 """The irrational offset keeps them off any pole."""
 
@@ -120,3 +127,41 @@ class FloatDensity(Law):
             fine, coarse = (table.integral(np.polynomial.Polynomial.basis(k)) for table in tables)
             moments.append(Approximation(fine, coarse, rounding=ROUNDING, tables=lost).ball())
         return moments
+
+    @memo
+    def _rule(self, side: int, level: int) -> tuple[Array, Array]:
+        """Positions and masses on balls, for X or for 1 - X, from the tanh-sinh rule on each panel."""
+        parts, table = self.parts, self.profile(FINE).table
+        if side < 0:
+            parts, table = parts.mirrored(), table.mirrored
+        edges = [rational(x) for x in table.edges()]
+        nodes: list[quadrature.Node] = []
+        with balls.precision(_RULE_BITS):
+            for piece in (piece for piece in parts.pieces if piece.opaque):
+                low, high = piece.low + _LEAST_PANEL, piece.high - _LEAST_PANEL
+                for a, b in pairwise([piece.low, *(x for x in edges if low < x < high), piece.high]):
+                    nodes += quadrature.nodes(replace(piece, low=a, high=b), level)
+            positions, weights, values = np.array(nodes, dtype=object).T
+            return positions, weights * values
+
+    def mean_of(self, weight: Callable[[Array], Array], side: int) -> arb:
+        """E weight(X), or the same of 1 - X. The density itself is called, so a tiny mean has digits."""
+        table = self.profile(FINE).table
+        least = FLOAT_DENSITY + abs(table.mass - 1) + max(piece.noise for piece in self.parts.pieces)
+        means = []
+        with balls.precision(_RULE_BITS):
+            for level in _LEVELS:
+                positions, masses = self._rule(side, level)
+                means.append((masses * weight(positions)).sum())
+                if len(means) > 1 and abs(means[-1] - means[-2]) < least * abs(means[-1]):
+                    break
+            fine, coarse = (wide(balls.to_float(x)) for x in means[:-3:-1])
+            return Approximation(fine, coarse, rounding=least * abs(fine)).ball()
+
+    def two_sided_moments(self, field: Field, orders: Sequence[int]) -> list[Any]:
+        field.certified, field.limited = False, True
+
+        def both_sides(n: int) -> arb:
+            return sum(self.mean_of(lambda x: x**n, side) for side in (1, -1)) if n > 1 else arb(1)
+
+        return list(map(both_sides, orders))

@@ -1,6 +1,6 @@
 """A probability law on [0, 1]: its parts, moments, density, CDF and samples."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from operator import mul, sub
 from types import ModuleType
 from typing import Any, NamedTuple, overload
@@ -34,10 +34,10 @@ from spectral.laws.cdf import (
     upper_tail,
 )
 from spectral.laws.moment_function import _moment_call as _moment_call  # Released pickles look here.
-from spectral.laws.parametric import Parametric
+from spectral.laws.parametric import Parametric, require_own_name
 from spectral.laws.parts import FEW_ATOMS, Parts
 from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
-from spectral.symbols import ONE, Array, ArrayLike, NumberLike, Seed, u
+from spectral.symbols import ONE, POWER, Array, ArrayLike, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3
 """With more independent constants than this, exact moments give eigenpolynomials too large to use."""
@@ -102,7 +102,7 @@ class Law(Parametric):
         >>> Beta(2, 3).moment(2)
         1/5
         """
-        k = as_order(k)
+        k = require_own_name(as_order(k), self)
         if k.is_Integer:
             n = as_degree(k, "the order of a moment")
             return Engine(self.moment_constants(n)).scalar(lambda field: self.moments(field, n)[n])
@@ -272,6 +272,11 @@ class Law(Parametric):
             f"{self} is known only by its moments, and this needs the law itself; give a density or atoms"
         )
 
+    @property
+    def only_moments(self) -> bool:
+        """Whether the moments of whole orders are all that is known."""
+        return type(self).take_apart is Law.take_apart
+
     @cached
     def parts(self) -> Parts:
         return self.take_apart()
@@ -345,19 +350,17 @@ class Law(Parametric):
 
     def moments(self, field: Field, n: int) -> list[Any]:
         """E[X^k] for k = 0..n."""
-        if (closed := self._closed_moments(n)) is None:
-            field.certified = False
-            totals = quadrature.moments(self.parts.pieces, n)
-        else:
-            totals = [field(x) for x in closed]
-        for position, mass in self.parts.atoms.items():
-            x, term = field(position), field(mass)
-            for k in range(n + 1):
-                totals[k], term = totals[k] + term, term * x
-        return totals
+        return _moments(field, self.parts, n, self._closed_moments(n))
 
     def two_sided_moments(self, field: Field, orders: Sequence[int]) -> list[Any]:
-        """E[X^n + (1 - X)^n] for each n. Few atoms are summed, which needs no lower order."""
+        """E[X^n + (1 - X)^n] for each n. Few atoms are summed, which needs no lower order.
+
+        Quadrature takes each side by itself, since the binomial theorem would lose 0.3·n digits.
+        """
+        if not self.quick_moments and self.moment_constants(max(orders)) is None:
+            sides = [self.parts] * 2 if self.symmetric else [self.parts, self.parts.mirrored()]
+            moments = {parts: _moments(field, parts, max(orders), None) for parts in dict.fromkeys(sides)}
+            return [moments[sides[0]][n] + moments[sides[1]][n] for n in orders]
         if not self.atomic or len(self.atom_positions) > FEW_ATOMS:
             return two_sided(field, self.moments(field, max(orders)), orders, self.symmetric)
         atoms = [(field(x), field(1 - x), field(p)) for x, p in self.parts.atoms.items()]
@@ -375,11 +378,21 @@ class Law(Parametric):
     def power_moment(self, p: sympy.Expr, side: int = 1) -> Scalar | None:
         """E[X^p], or E[(1 - X)^p] for side = -1. None if p is a symbol and there is no closed form."""
         parts = self.parts if side > 0 else self.parts.mirrored()
-        if p.free_symbols and (
-            parts.singular or integrals.integral([x.times(u**p) for x in parts.pieces]) is None
-        ):
+        if not p.free_symbols:
+            return parts.power_moment(p)
+        closed = [integrals.with_power(piece) for piece in parts.pieces]
+        if parts.singular or None in closed:
             return None
-        return parts.power_moment(p)
+        return sympy.Add(*closed, parts.over_atoms(u**POWER)).xreplace({POWER: p})
+
+    @property
+    def components(self) -> Mapping["Law", sympy.Expr]:
+        """The laws that this one is a mixture of, with their weights."""
+        return {self: ONE}
+
+    def at_an_end(self, side: int) -> Parts:
+        """The parts, or only those that lie nearest to 0 (side = 1) or to 1 (side = -1)."""
+        return self.parts
 
     # Hooks: values of the density and the CDF.
 
@@ -457,6 +470,18 @@ class Law(Parametric):
         positions = self.parts.float_atoms[0]
         index = np.searchsorted(positions, x).clip(max=len(positions) - 1)
         return ExactDraws((x, rest), np.where(positions[index] == x, index, -1), self.parts.exact_atoms)
+
+
+def _moments(field: Field, parts: Parts, n: int, closed: Sequence[sympy.Expr] | None) -> list[Any]:
+    """Up to order n. Those of the density come from quadrature, unless they are given in closed form."""
+    if closed is None:
+        field.certified = False
+    totals = quadrature.moments(parts.pieces, n) if closed is None else [field(x) for x in closed]
+    for position, mass in parts.atoms.items():
+        x, term = field(position), field(mass)
+        for k in range(n + 1):
+            totals[k], term = totals[k] + term, term * x
+    return totals
 
 
 def two_sided(field: Field, moments: Sequence[Any], orders: Sequence[int], symmetric: bool) -> list[Any]:

@@ -1,10 +1,14 @@
 """What laws, cuts, schedules and several roots share: each is a value, made of named parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import sympy
+
 from spectral import display
-from spectral.cache import cached
+from spectral.cache import cached, memo
+from spectral.errors import SpectralError
+from spectral.symbols import u
 
 _FOR_USERS = frozenset(
     {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex", "mean", "var", "std", "ppf"}
@@ -22,6 +26,8 @@ class Parametric:
     """Whether its own numbers are rounded, so that it cannot start an exact computation."""
 
     _names: tuple[str, ...]
+    _positive = False
+    """Whether every parameter must be positive."""
 
     def __init__(self, **parameters: object) -> None:
         self._store(**parameters, _names=tuple(parameters))
@@ -75,6 +81,9 @@ class Parametric:
         parts = (shown(x, display.latex).replace("…", r"\ldots") for x in self.arguments)
         return rf"\operatorname{{{type(self).__name__}}}\left({', '.join(parts)}\right)"
 
+    def _latex(self, printer: object) -> str:
+        return self.latex()
+
     def _repr_latex_(self) -> str:
         return f"${self.latex()}$"
 
@@ -96,3 +105,42 @@ def shown(parameter: Any, write: Callable[[Any], str]) -> str:
         items.append("…")
     opening, closing = "[]" if isinstance(parameter, tuple) or write is display.latex else "{}"
     return opening + ", ".join(items) + closing
+
+
+def _leaves(x: Any, positive: bool = False) -> Iterator[tuple[sympy.Basic, bool]]:
+    """The expressions among the parameters at any depth, and whether each must be positive."""
+    if isinstance(x, sympy.Basic):
+        yield x, positive
+    elif isinstance(x, Parametric):
+        yield from _leaves(x.arguments, x._positive)
+    elif isinstance(x, dict | tuple | list):
+        for item in (*x, *x.values()) if isinstance(x, dict) else x:
+            yield from _leaves(item, positive)
+
+
+@memo
+def symbols_of(law: Parametric) -> tuple[sympy.Symbol, ...]:
+    """The symbols in a law's parameters, in alphabetical order."""
+    return tuple(sorted({s for x, _ in _leaves(law) for s in x.free_symbols} - {u}, key=str))
+
+
+def positive_symbols(*laws: Parametric) -> set[sympy.Symbol]:
+    """Those that must be positive for the laws to be valid."""
+    return {x for x, positive in _leaves(laws) if positive and x.is_Symbol}
+
+
+def with_values(x: Any, values: Mapping[sympy.Symbol, sympy.Expr]) -> Any:
+    """A law, or a parameter of one, with values for its symbols. Those that make it invalid are refused."""
+    if isinstance(x, Parametric):
+        return type(x)(*with_values(x.arguments, values)) if symbols_of(x) else x
+    if isinstance(x, dict | tuple | list):  # Keys may become equal, so a dictionary goes as pairs.
+        return [with_values(item, values) for item in (x.items() if isinstance(x, dict) else x)]
+    return x.subs(values, simultaneous=True) if isinstance(x, sympy.Basic) else x
+
+
+def require_own_name(index: sympy.Expr, *others: object) -> sympy.Expr:
+    """Refuse an index whose symbol also stands for a parameter in these laws or values."""
+    if names := {str(s) for s in index.free_symbols - {u}}:
+        for name in names & {str(s) for x, _ in _leaves(others) for s in x.free_symbols}:
+            raise SpectralError(f"{name} already stands for a parameter; use another symbol for the index")
+    return index

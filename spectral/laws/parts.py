@@ -16,6 +16,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import compare, decide, sign, simplifies_to_zero
 from spectral.cache import cached, memo
@@ -50,6 +51,7 @@ class Singular(Protocol):
 
     def mass_up_to(self, x: sympy.Expr) -> Scalar: ...
     def power_above(self, q: sympy.Expr, low: sympy.Expr) -> Scalar: ...
+    def power_formula(self, q: sympy.Expr) -> sympy.Expr: ...
 
 
 def mass_up_to(positions: Array, masses: Array, x: Array) -> Array:
@@ -254,7 +256,7 @@ def _in_floats(own: Sequence[Piece]) -> Estimate:
 
 def _at(weight: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
     """A weight at an atom. Powers are positive here, so 0^p is 0 for a symbol p too."""
-    return integrals.substitute(weight, x).replace(lambda e: e.is_Pow and e.base == 0, lambda _: ZERO)
+    return substituted(weight, u, x).replace(lambda e: e.is_Pow and e.base == 0, lambda _: ZERO)
 
 
 def _same(a: Piece, b: Piece) -> bool:

@@ -62,11 +62,11 @@ def as_steps(x: Any, limit: int = limits.STEPS, least: int = 0, way_out: str = "
     return as_count(x, "the number of steps", limit, least, way_out)
 
 
-def as_index(x: Any, what: str, limit: int, least: int = 0) -> sympy.Expr:
+def as_index(x: Any, what: str, limit: int, least: int = 0, way_out: str = "") -> sympy.Expr:
     """A whole number as for ``as_count``, or an expression in symbols."""
     if type(x) is not int and (value := as_number(x, what)).free_symbols:
         return value
-    return sympy.Integer(as_count(x, what, limit, least))
+    return sympy.Integer(as_count(x, what, limit, least, way_out))
 
 
 def as_tolerance(x: Any) -> sympy.Expr:

@@ -10,7 +10,7 @@ from sympy import cos, exp, log, sin, sqrt
 
 from spectral import Density, TransferOperator, as_law, u
 from spectral.arithmetic import balls
-from spectral.calculus import integrals, quadrature
+from spectral.calculus import euler, integrals, quadrature
 from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
 from spectral.reading.parser import parse_expression
@@ -57,11 +57,11 @@ def test_no_rule_gives_none(formula):
 @settings(max_examples=15)
 @given(shapes, shapes)
 def test_the_beta_function(p, q):
-    assert float(integrals.beta(R(p), R(q))) == pytest.approx(mpmath.fp.beta(float(p), float(q)), rel=1e-12)
+    assert float(euler.beta(R(p), R(q))) == pytest.approx(mpmath.fp.beta(float(p), float(q)), rel=1e-12)
 
 
 def test_gamma_functions_a_whole_number_apart_cancel():
-    assert integrals.gamma(a + 3) / integrals.gamma(a + 1) == (a + 1) * (a + 2)
+    assert euler.gamma(a + 3) / euler.gamma(a + 1) == (a + 1) * (a + 2)
 
 
 def test_no_symbolic_integration(monkeypatch):

@@ -38,7 +38,7 @@ def test_sparse_results_with_symbols_are_not_refused():
     assert float(at_numbers) == pytest.approx(float(TransferOperator("kumaraswamy(2,3)").eigenvalue(5)))
 
 
-@pytest.mark.parametrize(("cut", "degree"), [("beta(a,b)", 26), ("kumaraswamy(a,b)", 11), ("point(c)", 100)])
+@pytest.mark.parametrize(("cut", "degree"), [("beta(a,b)", 26), ("kumaraswamy(a,b)", 14), ("point(c)", 100)])
 def test_eigenpolynomials_with_symbols_that_would_take_hours(cut, degree):
     with pytest.raises(SpectralError, match="in exact form; ask for less"):
         TransferOperator(cut).eigenpolynomial(degree)

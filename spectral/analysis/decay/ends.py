@@ -197,7 +197,8 @@ class Competitors:
         """What keeps a_m from existing: the slowest competitor that is not certainly faster than λ_m."""
         for group in (self.terms, self.doubts):
             if blocking := [x for x in group if compare(x.rate, eigenvalue) != -1]:
-                return slowest(blocking)[0]
+                symbolic = any(getattr(x.rate, "free_symbols", None) for x in blocking)
+                return blocking[0] if symbolic else slowest(blocking)[0]
         return None
 
     def objection(self, m: int, eigenvalue: Scalar) -> str:
@@ -205,6 +206,9 @@ class Competitors:
         if (obstacle := self.obstacle(eigenvalue)) is None:
             return ""
         pace = f"{show(obstacle.rate)} a step, no faster than λ_{m} = {show(eigenvalue)}"
+        if isinstance(obstacle, EndTerm) and compare(obstacle.rate, eigenvalue) is None:
+            rates = f"λ_{m} = {show(eigenvalue)} is above {show(obstacle.rate)}"
+            return f"a_{m} is undecided: it exists only if {rates}, by which {obstacle} shrinks"
         if isinstance(obstacle, EndTerm):
             return f"a_{m} does not exist: {obstacle} shrinks by {pace}"
         return f"a_{m} may not exist because of {obstacle.what}: that may shrink by only {pace}"

@@ -1,70 +1,67 @@
-"""The decay rule for Beta roots whose shapes are symbols.
+"""The decay rule with symbols: in the shapes of a Beta root, in the cut, or in both.
 
-The rivals are those of any root: the first mode that is present, and the term v^(shape-1) at each end.
-Numbers would settle which is slowest, and here that is left to a ``Max``.
+The rivals are those of any root: the first mode that is present, and the leading term at each end.
+Numbers would settle which is slowest, and here that is left to a ``Max``. The rate has no value where
+the mode would win but may be absent, and the constant has one only where the mode wins.
 """
 
 from fractions import Fraction
 from typing import NamedTuple, cast
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from spectral.analysis import shares
-from spectral.analysis.decay.ends import EndTerm
+from spectral.analysis.decay.ends import Competitors, EndTerm
+from spectral.analysis.decay.presence import presence
 from spectral.analysis.decay.rule import DistanceDecay
 from spectral.analysis.results import Curve, Decay, show
+from spectral.arithmetic.conditions import above, nonzero, where
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import rational, real
-from spectral.arithmetic.signs import compare, has_long_gamma, tidy
+from spectral.arithmetic.signs import compare, tidy
 from spectral.cache import cached, memo
 from spectral.densities.chain import Chain
 from spectral.display import text
 from spectral.errors import SpectralError
-from spectral.laws.families import Beta
-from spectral.symbols import ONE, ZERO
+from spectral.symbols import ONE, POWER, ZERO
 
-_WITNESSES = (5, 4), (4, 7)
-"""Shapes at which the first two modes exist under any cut. The second is for an a_m that is 0 by chance."""
-_POWER = sympy.Dummy(positive=True)
 _SIMPLE = 100
 """A border is tried as a fraction with no larger a denominator."""
 
 
-def _at(formula: sympy.Expr, x: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
-    """SymPy would write out a gamma function at any whole number, however large."""
-    arguments = {
-        call: call.args[0].xreplace({x: value}) for call in formula.atoms(sympy.gamma) if call.has(x)
-    }
-    long = {call: sympy.gamma(z, evaluate=False) for call, z in arguments.items() if has_long_gamma(call)}
-    return formula.xreplace(long | {x: value})
-
-
 class End(NamedTuple):
-    side: int
-    shape: sympy.Expr
-    rate: sympy.Expr
-    """θ(shape - 1), for a whole cycle."""
+    term: EndTerm
+    """Its rate is for a whole cycle."""
+    absent: list[int]
+    """The values of ``shape`` at which there is no term, although one might be as slow as the mode."""
+
+    @property
+    def shape(self) -> sympy.Expr:
+        return self.term.exponent + 1
 
     @property
     def position(self) -> int:
-        return int(self.side < 0)
+        return int(self.term.side < 0)
 
     def __str__(self) -> str:
-        term = EndTerm(self.side, self.shape - 1, ZERO, ONE, self.rate)
-        return f"{term} shrinks by θ_{self.position} = {show(self.rate)}"
+        return f"{self.term} shrinks by θ_{self.position} = {show(self.term.rate)}"
 
 
 class FamilyDecay(DistanceDecay):
-    root: Beta
-
     @cached
     def curve(self) -> Curve:
-        return Curve("d_n", Chain(self.cuts, self.root, self.digits).distance)
+        return (
+            Curve("d_n", Chain(self.cuts, self.root, self.digits).distance)
+            if shares.is_family(self.root)
+            else super().curve
+        )
 
     @memo
     def _end_moment(self, side: int) -> sympy.Expr:
-        """As a formula in ``_POWER``."""
+        """As a formula in ``POWER``."""
         try:
-            rate = self.cuts.whole.end_moment(side, _POWER)
+            rate = self.cuts.whole.end_moment(side, POWER)
         except SpectralError:
             rate = None
         if not isinstance(rate, sympy.Expr) or rate.has(sympy.Integral):
@@ -74,49 +71,51 @@ class FamilyDecay(DistanceDecay):
         return cast(sympy.Expr, tidy(rate))
 
     def _rate(self, side: int, shape: sympy.Expr) -> sympy.Expr:
-        return _at(self._end_moment(side), _POWER, shape)
+        return substituted(self._end_moment(side), POWER, shape)
+
+    def _end_of_beta(self, side: int, shape: sympy.Expr) -> End:
+        """From the whole shape m + 1 on, θ is below λ_m."""
+        whole = range(1, (self.mode or 0) + 1) if shape.free_symbols else ()
+        absent = [k for k in whole if self._above(self._rate(side, ONE * k), strict=False) != sympy.false]
+        return End(EndTerm(side, shape - 1, ZERO, ONE, self._rate(side, shape)), absent)
+
+    @cached
+    def _competitors(self) -> Competitors:
+        return Competitors(self.orbit, self.mode or 1)
 
     @cached
     def ends(self) -> list[End]:
         """A whole shape leaves no term of its own. Under even splits it leaves a mode with the same rate."""
+        if not shares.is_family(self.root):
+            return [End(term, []) for term in self._competitors.terms]
         shapes = zip((1, -1), self.root.arguments, strict=True)
-        return [
-            End(side, x, self._rate(side, x)) for side, x in shapes if self.mode is None or not x.is_Integer
-        ]
+        return [self._end_of_beta(side, x) for side, x in shapes if self.mode is None or not x.is_Integer]
 
     @cached
     def mode(self) -> int | None:
-        """The first whose a_m is not zero throughout. It is analytic in the shapes, so one root shows that.
+        """The first that symmetry does not rule out.
 
-        Under even splits a_m is a difference of derivatives at the two ends, which is zero if it exists.
+        Under even splits a_m is a difference of derivatives at the two ends, which for a Beta root is zero.
         """
-        if all(cut.splits_evenly for cut in self.cuts.distinct):
+        if shares.is_family(self.root) and all(cut.splits_evenly for cut in self.cuts.distinct):
             return None
-        symmetric = self.root.symmetric and self.cuts.symmetric
-        for first, second in _WITNESSES:
-            witness = shares.with_whole_shapes(self.root, first, first if self.root.symmetric else second)
-            if (mode := DistanceDecay(self.cuts, witness).decay().mode) == 1 + symmetric:
-                return mode
-        raise SpectralError(
-            f"no proof says which mode comes first under {self.cuts}; give numbers for the shapes"
-        )
+        return 2 if self.root.symmetric and self.cuts.symmetric else 1
 
     @cached
     def _eigenvalue(self) -> sympy.Expr:
         assert self.mode is not None
         return self.spectrum.eigenvalue(self.mode)
 
+    def _above(self, rate: sympy.Expr, *, strict: bool = True) -> Boolean:
+        """The condition that a rate is slower than the mode's."""
+        return above(rate, self._eigenvalue, self.positive, strict=strict)
+
     @property
     def rivals(self) -> dict[str, sympy.Expr]:
         """The rate of each cause for one step, at shapes that are not whole."""
-        rates = {f"end {end.position}": end.rate for end in self.ends}
+        rates = {f"end {end.position}": end.term.rate for end in self.ends}
         rates |= {f"mode {self.mode}": self._eigenvalue} if self.mode else {}
         return {name: self.cuts.per_step(rate) for name, rate in rates.items()}
-
-    def _exceptions(self, end: End) -> list[int]:
-        """The whole shapes whose term would win if there were one. From m + 1 on, θ is below λ_m."""
-        shapes = range(1, (self.mode or 0) + 1) if end.shape.free_symbols else ()
-        return [k for k in shapes if compare(self._rate(end.side, ONE * k), self._eigenvalue) not in (-1, 0)]
 
     def border(self, side: int) -> sympy.Expr | None:
         """The shape above which the mode is slower than the term at this end. None for a symbolic cut."""
@@ -127,16 +126,30 @@ class FamilyDecay(DistanceDecay):
             return None
         shape = brentq(lambda y: real(gap.xreplace({x: sympy.Float(y, 30)})), 1e-12, self.mode + 2)
         simple = rational(Fraction(shape).limit_denominator(_SIMPLE))
-        return simple if simple and compare(_at(gap, x, simple), ZERO) == 0 else sympy.Float(shape, 4)
+        return simple if simple and compare(substituted(gap, x, simple), ZERO) == 0 else sympy.Float(shape, 4)
 
     @cached
-    def _mode_can_win(self) -> bool:
-        fixed = (end.rate for end in self.ends if not end.shape.free_symbols)
-        return all(compare(rate, self._eigenvalue) not in (0, 1) for rate in fixed)
+    def _an_end_wins(self) -> Boolean:
+        """The condition that an endpoint term is there, and is at least as slow as the mode."""
+        each = (
+            sympy.And(self._above(end.term.rate, strict=False), *(sympy.Ne(end.shape, k) for k in end.absent))
+            for end in self.ends
+        )
+        return sympy.Or(*each)
+
+    @cached
+    def _covered(self) -> Boolean:
+        """The condition that the rivals are all there are, and that their rates are those of the formulas.
+
+        A cut at 0 or 1 makes an empty piece, and the piece beside it then touches that end.
+        """
+        inside = [sympy.Ne(c, end) for c in self.cuts.cut_atoms if c.free_symbols for end in (0, 1)]
+        doubts = [] if shares.is_family(self.root) else self._competitors.doubts
+        return sympy.And(*inside, *(above(self._eigenvalue, x.rate, self.positive) for x in doubts))
 
     def _condition(self, end: End) -> str:
         """For the mode to be slower than this term."""
-        if (border := self.border(end.side)) is None:
+        if not end.shape.free_symbols or (border := self.border(end.term.side)) is None:
             return f"θ_{end.position} < λ_{self.mode}"
         return f"{text(end.shape)} > {'about ' if border.is_Float else ''}{text(border)}"
 
@@ -144,25 +157,44 @@ class FamilyDecay(DistanceDecay):
     def _reason(self) -> str:
         ends = "the end with the larger θ" if len(self.ends) > 1 else "the endpoint term"
         clauses = [" and ".join(map(str, self.ends)), f"{ends} wins"]
-        if self._mode_can_win:
-            open_ends = (end for end in self.ends if (end.rate - self._eigenvalue).free_symbols)
-            where = " and ".join(dict.fromkeys(map(self._condition, open_ends)))
-            rate = f"λ_{self.mode} = {show(self._eigenvalue)}"
-            clauses[1] = f"the mode φ_{self.mode}, with {rate}, wins for {where}, and elsewhere {ends}"
-        if absent := [f"{text(end.shape)} = {k}" for end in self.ends for k in self._exceptions(end)]:
+        if mode_can_win := self._an_end_wins != sympy.true:
+            open_ends = (end for end in self.ends if self._above(end.term.rate) != sympy.false)
+            needs = " and ".join(dict.fromkeys(map(self._condition, open_ends)))
+            clauses[1] = f"the mode φ_{self.mode}, with λ_{self.mode} = {show(self._eigenvalue)}, wins"
+            clauses[1] += f" for {needs}, and elsewhere {ends}" if needs else ""
+        if absent := [f"{text(end.shape)} = {k}" for end in self.ends for k in end.absent]:
             clauses.append(f"an end has no term for {' or '.join(dict.fromkeys(absent))}")
-        clauses.append(f"a θ that equals λ_{self.mode} may give a further factor n")
-        if self._mode_can_win:
-            clauses.append("the rate may be lower where the mode's constant is zero")
-        return "; ".join(clauses)
+        if self._an_end_wins != sympy.false:
+            clauses.append(f"a θ that equals λ_{self.mode}, or a logarithm, may give a further factor n")
+        if mode_can_win and self._present != sympy.true:
+            clauses.append(f"where a_{self.mode} is zero the mode cannot win, and the rate has no value")
+        return "; ".join(filter(None, clauses))
+
+    @cached
+    def _share(self) -> sympy.Expr | None:
+        """a_m, where it has a formula: for a Beta root under a uniform cut, and where the mode wins."""
+        known = shares.is_family(self.root) and shares.have_formulas(self.cuts)
+        return shares.of_beta(self.root, self.mode) if known else None  # type: ignore[arg-type]
+
+    @cached
+    def _present(self) -> Boolean:
+        """The condition a_m ≠ 0. The formula for a_2 does not reach the uniform root."""
+        assert self.mode is not None
+        if self._share is None:
+            return presence(self.cuts, self.root, self.mode)
+        uniform = sympy.And(*(sympy.Eq(x, 1) for x in self.root.arguments)) if self.mode > 1 else sympy.false
+        return nonzero(self._share, self.positive) & ~uniform
 
     def _constant(self, m: int) -> sympy.Expr | None:
-        """Under a uniform cut. The formula for a_2 does not reach the uniform root."""
-        if not (self._mode_can_win and shares.have_formulas(self.cuts)):
+        if self._share is None or self._an_end_wins == sympy.true:
             return None
-        constant = abs(shares.of_beta(self.root, m)) * self.size(m)
-        uniform = sympy.Eq(self.root.a, 1) if self.root.symmetric else False
-        return sympy.Piecewise((ZERO, uniform), (constant, True))
+        faster = (above(self._eigenvalue, end.term.rate, self.positive) for end in self.ends)
+        return where(sympy.And(self._present, *faster), abs(self._share) * self.size(m))
+
+    def _if_there(self, end: End) -> sympy.Expr:
+        """The rate of a term, and 0 where an absent one would be slower than the mode."""
+        slower = (k for k in end.absent if self._above(self._rate(end.term.side, ONE * k)) != sympy.false)
+        return sympy.Piecewise(*((ZERO, sympy.Eq(end.shape, k)) for k in slower), (end.term.rate, True))
 
     def _under_even_splits(self) -> Decay:
         """Equal shapes that are odd cancel in a_m, and the next mode takes over."""
@@ -178,18 +210,24 @@ class FamilyDecay(DistanceDecay):
         )
         return self.result("family", rate, reason)
 
-    def decay(self) -> Decay:
-        if self.cuts.inert:
-            return super().decay()
+    def with_symbols(self) -> Decay:
         if self.digits:
             raise SpectralError("digits= needs numbers, but this rate is a formula; leave digits out")
         if self.mode is None:
             return self._under_even_splits()
-        terms = (
-            sympy.Piecewise(
-                *((ZERO, sympy.Eq(end.shape, k)) for k in self._exceptions(end)), (end.rate, True)
-            )
-            for end in self.ends
+        if not isinstance(self._eigenvalue, sympy.Expr) or not all(
+            isinstance(x.term.rate, sympy.Expr) for x in self.ends
+        ):
+            raise SpectralError(f"the rates under {self.cuts} have no formula, so the symbols need numbers")
+        terms = (self._if_there(end) for end in self.ends if self._above(end.term.rate) != sympy.false)
+        holds = self._covered & (self._an_end_wins | self._present)
+        if holds == sympy.false:
+            raise SpectralError("the rule does not cover this root; give numbers for the cut's symbols")
+        rate = where(holds, sympy.Max(self._eigenvalue, *terms))
+        decided = self._an_end_wins == sympy.false and not shares.is_family(self.root)
+        return self.result(
+            "mode" if decided else "family", rate, self._reason, self._constant(self.mode), mode=self.mode
         )
-        rate = sympy.Max(self._eigenvalue, *terms)
-        return self.result("family", rate, self._reason, self._constant(self.mode), mode=self.mode)
+
+    def decay(self) -> Decay:
+        return self.with_symbols() if shares.is_family(self.root) and not self.cuts.inert else super().decay()

@@ -8,11 +8,13 @@ from operator import mul
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from spectral.analysis.decay import bounds, shapes
 from spectral.analysis.decay.ends import Competitors, Doubt, EndTerm, slowest
 from spectral.analysis.results import Cause, Curve, Decay, show
 from spectral.arithmetic.approximation import wide
+from spectral.arithmetic.conditions import Positive, apart, nonzero, where
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar, combine, estimate, product
 from spectral.arithmetic.numbers import real
@@ -25,6 +27,7 @@ from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Problem
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
+from spectral.laws.parametric import positive_symbols, symbols_of
 from spectral.solver.sequences import Rivals, limit
 from spectral.symbols import ONE, ZERO, u
 
@@ -75,6 +78,10 @@ class DistanceDecay(Problem):
     def spectrum(self) -> Spectrum:
         """Without rounding where the cut allows, since zeros need exact proofs."""
         return Spectrum(self.cuts.whole, self.digits if self.cuts.constants(0) is None else None)
+
+    @cached
+    def positive(self) -> Positive:
+        return positive_symbols(self.cuts.law, self.root)
 
     # What depends on the quantity that is measured.
 
@@ -128,12 +135,14 @@ class DistanceDecay(Problem):
         self, cause: Cause, rate: Scalar, reason: str, constant: Scalar | None = None, **more: Any
     ) -> Decay:
         """``rate`` and ``constant`` count cycles, and the result counts steps."""
+        rate, rate_holds = apart(rate)
         if constant is not None:
+            constant, holds = apart(constant)
             constant = self._in_steps(rate, constant, more.get("power", 0), cause == "bound")
-            constant = rounded(tidy(constant), self.digits)
+            constant = where(holds, rounded(tidy(constant), self.digits))
         if self.cuts.period > 1 and cause not in ("uniform", "no_convergence"):
             reason += _on_cycles(self.cuts)
-        rate = rounded(tidy(self.cuts.per_step(rate)), self.digits)
+        rate = where(rate_holds, rounded(tidy(self.cuts.per_step(rate)), self.digits))
         return Decay(cause, rate, reason, self.curve, constant, **more)
 
     def uniform(self, step: int) -> Decay:
@@ -162,12 +171,26 @@ class DistanceDecay(Problem):
             return self._of_polynomial(self.orbit.best.degree)
         if (step := self.orbit.polynomial_from()) is not None:
             return self._of_later_polynomial(step)
+        if symbols_of(self.cuts.law):
+            return self.with_symbols()
         if decay := self._vanishes():
             return decay
         for order in _ORDERS:
             if decay := self._by_rule(order):
                 return decay
         return self.bound(self.spectrum.eigenvalue(order + 1), f"every a_m up to a_{order} is zero")
+
+    def with_symbols(self) -> Decay:
+        """For symbols in the cut, and a root that is no polynomial."""
+        raise SpectralError(
+            "for a root that is not a polynomial, this needs numbers in place of the cut's symbols"
+        )
+
+    def _moves(self, eigenvalue: Scalar) -> Boolean:
+        """The condition that the cuts do not fall on 0 and 1 alone, where every mode lasts for ever."""
+        laws = [cut.single_law for cut in self.cuts.cycle]
+        unknown = any(law and any(part.only_moments for part in law.components) for law in laws)
+        return sympy.true if unknown or self.cuts.smoothing else nonzero(1 - eigenvalue, self.positive)
 
     def _mode(self, m: int, a: Scalar, skipped: list[int]) -> Decay | None:
         """The result that a_m gives, or None if the search goes on."""
@@ -185,9 +208,12 @@ class DistanceDecay(Problem):
         size = self.size(m)  # In a cycle, the last step alone may be blind to φ_m.
         constant = None if sign(size) == 0 else combine(mul, absolute(a), size)
         reason = self.mode_reason(m, skipped)
-        if symbolic:
+        if (present := nonzero(a, self.positive) & nonzero(seen, self.positive)) != sympy.true:
             reason += ", except for parameters that make the constant zero"
-        return self.result("mode", rate, reason, constant, mode=m)
+        if constant is not None:
+            alone = self.sees_everything and self.orbit.best.degree == m
+            constant = where(present & (sympy.true if alone else self._moves(rate)), constant)
+        return self.result("mode", where(present, rate), reason, constant, mode=m)
 
     def _of_polynomial(self, degree: int) -> Decay:
         exact, skipped = Chain(self.cuts, self.root, self.spectrum.digits), list[int]()

@@ -2,13 +2,14 @@
 
 import pickle
 import random
-import re
 
+import mpmath
 import pytest
 import sympy
-from support import R, a, b, covers, slow
+from support import R, a, b, covers, slow, with_numbers
 
-from spectral import Beta, Estimate, SpectralError, TransferOperator
+from spectral import Beta, Bisection, Estimate, SpectralError, TransferOperator
+from spectral.arithmetic.conditions import apart
 
 T = TransferOperator
 p, q = sympy.symbols("p q")
@@ -22,35 +23,35 @@ CUTS = [
 SHAPES = [1, 1, 1, 2, 2, 3, 4, *(R(k, 2) for k in (1, 3, 5, 7)), R(1, 10), R(1, 3), R(9, 10), R(5, 4)]
 
 
+ROOTS = ["-log(u)", "beta(1/2,2)", "beta(3,5)", "3u^2", "beta(2,2)", "density(exp(u),true)", "beta(3/2,3/2)"]
+NUMBERS = [1, 2, 3, R(7, 2)]
+
+
 def agrees(seed):
+    """Whether the formulas have a value at the numbers drawn. Where they do, it is that for those numbers."""
     rng = random.Random(seed)
     cut, first, second = CUTS[seed % len(CUTS)], rng.choice(SHAPES), rng.choice(SHAPES)
-    shapes = rng.choice([(a, b), (a, b), (a, a), (a, second), (first, b)])
-    values = {a: first, b: second, p: rng.choice([1, 2, 3]), q: rng.choice([1, 2, R(7, 2)])}
-    family, root = T(cut).decay(Beta(*shapes)), Beta(*(sympy.S(x).subs(values) for x in shapes))
-    operator = T(re.sub(r"\b[pq]\b", lambda x: f"({values[sympy.Symbol(x[0])]})", cut))
-    one = operator.decay(root)
-    assert family.cause == "family" and one.cause != "bound"
-    constant = None if family.constant is None else family.constant.subs(values)
-    if abs(sympy.N(family.rate.subs(values) - one.rate, 30)) > 1e-25:
-        # The mode is absent: the rule on numbers went past it.
-        assert constant in (0, None) and one.rate < family.rate.subs(values)
-        assert one.cause == "uniform" or root.symmetric or one.mode is None or one.mode > family.mode
-        assert operator._cuts.lead or operator.project(root, family.mode)[family.mode] == 0
-    elif constant is not None and (one.cause, one.mode) == ("mode", family.mode):
-        assert abs(sympy.N(constant - one.constant)) < 1e-12
-    return True
+    root = rng.choice(["beta(a,b)", "beta(a,b)", "beta(a,a)", f"beta(a,{second})", f"beta({first},b)"])
+    if rng.random() < 0.4:
+        cut, root = rng.choice([*CUTS[-3:], "beta(p,p)"]), rng.choice(ROOTS)
+    values = {a: first, b: second, p: rng.choice(NUMBERS), q: rng.choice(NUMBERS)}
+    family, one = T(cut).decay(root), T(with_numbers(cut, values)).decay(with_numbers(root, values))
+    assert one.cause != "bound"
+    if (rate := family.rate.subs(values)) is not sympy.nan:
+        assert float(rate) == pytest.approx(float(one.rate), rel=1e-14), (cut, root, values)
+    if family.constant is not None and (constant := family.constant.subs(values)) is not sympy.nan:
+        assert float(constant) == pytest.approx(float(one.constant), rel=1e-9), (cut, root, values)
+    return rate is not sympy.nan
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seeds", [range(0, 21, 2), *(slow(range(k, k + 25)) for k in range(100, 300, 25))])
-def test_numbers_in_the_formula_give_the_rate_for_numbers(seeds):
-    assert all(map(agrees, seeds))
+@pytest.mark.parametrize("seeds", [range(0, 12, 2), *(slow(range(k, k + 25)) for k in range(100, 300, 25))])
+def test_numbers_in_the_formulas_give_the_result_for_numbers_or_no_value(seeds):
+    assert sum(map(agrees, seeds)) > 0.6 * len(seeds)
 
 
 def test_the_uniform_cut():
     decay = T("uniform").decay("beta(a,b)")
-    assert (decay.rate, decay.mode) == (sympy.Max(R(2, 3), 1 / (a + 1), 1 / (b + 1)), 1)
+    assert (apart(decay.rate)[0], decay.mode) == (sympy.Max(R(2, 3), 1 / (a + 1), 1 / (b + 1)), 1)
     assert decay.constant.subs({a: 3, b: 5}) == R(105, 512)
     assert "wins for a > 1/2 and b > 1/2" in str(decay)
     assert pickle.loads(pickle.dumps(decay)) == decay
@@ -58,11 +59,42 @@ def test_the_uniform_cut():
 
 def test_a_symmetric_family_skips_the_first_mode():
     decay = T("uniform").decay("beta(a,a)")
-    assert (decay.rate, decay.mode) == (sympy.Max(R(1, 2), 1 / (a + 1)), 2)
-    assert (decay.constant.subs(a, 1), decay.constant.subs(a, 2)) == (
-        0,
-        T("uniform").decay("beta(2,2)").constant,
-    )
+    assert (apart(decay.rate)[0], decay.mode) == (sympy.Max(R(1, 2), 1 / (a + 1)), 2)
+    assert decay.constant.subs(a, 2) == T("uniform").decay("beta(2,2)").constant
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "part", "values"),
+    [
+        ("uniform", "beta(a,b)", "constant", {a: R(3, 10), b: 2}),
+        ("uniform", "beta(a,b)", "rate", {a: 2, b: 2}),
+        ("uniform", "beta(a,a)", "rate", {a: 1}),
+        ("point(p)", "beta(a,b)", "rate", {p: R(1, 2), a: 3, b: 5}),
+        ("point(p)", "beta(3,5)", "rate", {p: R(1, 2)}),
+        ("point(p)", "3u^2", "constant", {p: 0}),
+        ("discrete(p:1/2, 1/3:1/2)", "beta(a,2)", "rate", {p: 0, a: R(1, 2)}),
+        ("uniform", "1+a(2u-1)", "rate", {a: 0}),
+    ],
+)
+def test_a_formula_has_no_value_where_it_does_not_hold(cut, root, part, values):
+    formula = getattr(T(cut).decay(root), part)
+    assert formula.subs(values) is sympy.nan
+    assert mpmath.isnan(sympy.lambdify(list(values), formula, "mpmath")(*map(float, values.values())))
+    assert pickle.loads(pickle.dumps(formula)) == formula
+
+
+def test_an_open_comparison_is_not_taken_for_an_answer():
+    op = T("beta(a,a)")
+    assert op.decay("-log(u)").rate == (a + 1) / (2 * a + 1)
+    assert op.project("-log(u)").note.startswith("a_1 is undecided")
+    with pytest.raises(SpectralError, match="numbers in place of the cut's symbols"):
+        Bisection("beta(a,2)", "-log(u)").factor_mean_decay()
+
+
+def test_a_sentence_has_whole_formulas_and_a_free_letter_for_the_step():
+    assert str(T("beta(a,a)").decay("beta(3,5)")).startswith("d_n ~ C · ((a + 1)/(2*a + 1))^n: ")
+    assert str(T("bates(n)").decay("2u")).startswith("d_k ~ 1/2 · ((3*n + 1)/(6*n))^k: ")
+    assert repr(T("beta(a,b)").project("beta(2,3)")) == "Expansion([1, a_1, a_2, 12])"
 
 
 def test_a_whole_shape_leaves_no_term():
@@ -109,7 +141,9 @@ def test_coefficients_hold_where_the_note_says(first, second):
         formulas = op.project(Beta(*shapes))
         assert "> m/2" in formulas.note
         for m, formula in enumerate(formulas[:5]):
-            if all(values[x] > R(m, 2) for x in shapes if x in values):
+            if not all(values[x] > R(m, 2) for x in shapes if x in values):
+                assert formula.subs(values) is sympy.nan
+            else:
                 exact, known = formula.subs(values), numbers[m]
                 assert (
                     covers(known, exact, 1e-9)
@@ -121,4 +155,4 @@ def test_coefficients_hold_where_the_note_says(first, second):
 def test_the_first_coefficient():
     gamma, half = sympy.gamma, R(1, 2)
     first = 4 / sympy.pi * (a - b) * gamma(a - half) * gamma(b - half) / (gamma(a) * gamma(b))
-    assert T("uniform").project("beta(a,b)", 4)[1:3] == [first, -6]
+    assert [apart(x)[0] for x in T("uniform").project("beta(a,b)", 4)[1:3]] == [first, -6]
