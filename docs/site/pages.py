@@ -15,7 +15,7 @@ from spectral.laws.parametric import Parametric, is_hook
 
 _SIDEBAR = {
     "Learn": ["tutorial", "costs", "mathematics"],
-    "Look up": ["laws", "files", "commands", "api", "accuracy", "performance"],
+    "Look up": ["laws", "files", "commands", "api", "accuracy", "performance", "changelog"],
     "Reference": ["reference/spectral", "reference/spectral.montecarlo", "reference/spectral.plots"],
     "Notebooks": ["notebooks/*"],
     "Develop": ["extending", "methods", "architecture"],

@@ -30,7 +30,7 @@ LIMITS = [
     ("montecarlo.roots('uniform', runs={}, steps=1, rng=1, workers=1)", 2 * 10**8, 2 * 10**8 + 1),
     ("T('point(c)').eigenpolynomial({})", 60, 80),
     ("T('beta(a,b)').eigenpolynomial({})", 18, 26),
-    ("T('kumaraswamy(a,b)').eigenpolynomial({})", 7, 12),
+    ("T('kumaraswamy(a,b)').eigenpolynomial({})", 10, 16),
     ("T('uniform').eigenpolynomials({})", 2000, 2600),
     ("T('beta(2,2)').eigenpolynomial({})", 5000, 5001),
     ("T('beta(2,2)').eigenpolynomials({})", 1200, 1800),

@@ -113,3 +113,12 @@ def growth():
         job = f"[TransferOperator('beta(1/2,2)', digits=30).eigenpolynomial({degree})]"
         seconds, megabytes, output = isolated("import spectral", job, size)
         row("one φ_m to 30 digits, `beta(1/2,2)`", degree, seconds, round(megabytes), float(output))
+
+
+def formulas():
+    table("Cut", "Formula (s)", "Leading term (s)")
+    cuts = ["triangular(c)", "uniform(a,b)", "uniform(1/4,3/4)", "-log(u)", "pi/2*sin(pi*u)"]
+    for cut in [*cuts, "density(exp(t*u),true)", "beta(1/2,2)", "bates(n)"]:
+        setup = "import spectral.analysis.operator"
+        calls = (f"TransferOperator('{cut}').{name}('k')" for name in ("eigenvalue", "eigenvalue_asymptote"))
+        row(f"`{cut}`", *(isolated(setup, call)[0] for call in calls))
