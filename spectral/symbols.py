@@ -3,9 +3,10 @@
 ``help()`` shows a ``TypeAliasType`` by its name, where it would spell out a plain alias.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain, count
 from os import PathLike
 from typing import Any, Protocol, TypeAlias
 
@@ -50,3 +51,9 @@ LawLike = TypeAliasType(
     "LawLike", _OurLaw | _SciPyLaw | _Frame | NumberLike | PathLike[str] | Callable[[float], float]
 )
 """Anything that ``as_law`` takes."""
+
+
+def unused_symbol(names: str, taken: Iterable[sympy.Symbol]) -> sympy.Symbol:
+    """The first of these letters that is not taken, or else the first with a number."""
+    used, numbered = set(map(str, taken)), (f"{names[0]}{i}" for i in count())
+    return sympy.Symbol(next(name for name in chain(names, numbered) if name not in used))

@@ -17,11 +17,10 @@ from spectral.budget import track
 from spectral.cuts.steps import CutSequence
 from spectral.densities.chain import Chain
 from spectral.densities.orbit import Orbit
-from spectral.eigen.formulas import unused_symbol
 from spectral.errors import SpectralError
 from spectral.laws.parametric import require_own_name
 from spectral.reading.arguments import as_index, as_tolerance
-from spectral.symbols import ONE, NumberLike
+from spectral.symbols import ONE, NumberLike, unused_symbol
 
 Cause = Literal["mode", "endpoint", "resonance", "uniform", "bound", "no_convergence", "family"]
 

@@ -65,6 +65,18 @@ class Poly(sympy.Poly):
             return rational(p[N[0]])
         return steady(super().nth(*N))
 
+    def terms(self, order: Any = None) -> list[tuple[tuple[int, ...], sympy.Expr]]:
+        return [(powers, steady(c)) for powers, c in super().terms(order)]
+
+    def all_terms(self) -> list[tuple[tuple[int, ...], sympy.Expr]]:
+        return [(powers, steady(c)) for powers, c in super().all_terms()]
+
+    def as_dict(self, native: bool = False, zero: bool = False) -> dict[tuple[int, ...], Any]:
+        return {powers: steady(c) for powers, c in super().as_dict(native, zero).items()}
+
+    def LC(self, order: Any = None) -> sympy.Expr:
+        return steady(super().LC(order))
+
     def TC(self) -> sympy.Expr:
         return steady(super().TC())
 

@@ -28,7 +28,7 @@ _BEYOND_NUMPY = (
 )
 """NumPy lacks these, or they overflow where their quotients do not."""
 _OPERATIONS = "add radd sub rsub mul rmul truediv rtruediv pow rpow neg abs"
-_REWRITINGS = "_subs xreplace doit diff _eval_derivative expand factor"
+_REWRITINGS = "_subs xreplace doit diff _eval_derivative expand factor coeff"
 
 _lambdified: list[tuple[sympy.Expr, Sequence[sympy.Symbol]]] = []
 """Code from ``lambdify`` is text, so it names a formula and its symbols by their place here."""
@@ -95,6 +95,18 @@ def _suits_numpy(x: sympy.Expr) -> bool:
     return error <= size - _FLOAT_BITS + _MOST_LOST_BITS
 
 
+def _with_constants_rounded(x: sympy.Expr, digits: int) -> sympy.Expr:
+    """Beside a symbol, SymPy rounds each term of a constant before they cancel."""
+    if not x.free_symbols:
+        return x if x.is_Atom else steady(x).evalf(digits)
+    if x.is_Pow:
+        return _with_constants_rounded(x.base, digits) ** x.exp
+    if not (x.is_Add or x.is_Mul):
+        return x
+    constant, rest = x.as_independent(*x.free_symbols, as_Add=x.is_Add)
+    return x.func(*(_with_constants_rounded(y, digits) for y in (constant, *x.func.make_args(rest))))
+
+
 class _Steady:
     """Put before the class of an expression's top node. What is built from it is steady again."""
 
@@ -114,6 +126,19 @@ class _Steady:
     def __reduce_ex__(self, protocol: Any) -> Any:
         return steady, (plain(self),)
 
+    def _eval_is_extended_real(self: Any) -> bool | None:
+        """SymPy cannot tell that a hypergeometric function is real, and would then not compare it."""
+        known = plain(self).is_extended_real
+        return (_number(self, {}, _FLOAT_BITS) is not None or None) if known is None else known
+
+    @property
+    def is_number(self: Any) -> bool:
+        return not self.free_symbols
+
+    @property
+    def is_comparable(self: Any) -> bool:
+        return _number(self, {}, _FLOAT_BITS) is not None
+
     def _eval_evalf(self: Any, prec: int) -> sympy.Expr | None:
         if self.free_symbols:
             return plain(self)._eval_evalf(prec)
@@ -127,7 +152,8 @@ class _Steady:
         if value is None and self.has(sympy.Sum) and self.free_symbols <= set(given):
             return sympy.nan
         if value is None:
-            return steady(plain(self).evalf(digits, subs, *args, **options))
+            rounded = _with_constants_rounded(plain(self), digits) if self.free_symbols else plain(self)
+            return steady(rounded.evalf(digits, subs, *args, **options))
         return value.evalf(digits, None, *args, **options)
 
     n = evalf
@@ -185,6 +211,7 @@ def _as(kind: type, x: sympy.Expr) -> sympy.Expr:
     for name in _slots(kind):
         if hasattr(x, name):
             setattr(twin, name, getattr(x, name))
+    twin._assumptions = twin.default_assumptions  # SymPy copies them on writing only if they are its class's.
     getattr(twin, "__dict__", {}).update(getattr(x, "__dict__", {}))
     return twin
 

@@ -28,7 +28,7 @@ from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import REACH, distinct
 from spectral.display import brief
 from spectral.errors import SpectralError
-from spectral.symbols import u
+from spectral.symbols import u, unused_symbol
 
 _FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by chance.
 _LAST_NODE = 20
@@ -154,7 +154,7 @@ class Mass(sympy.Integral):
     @classmethod
     def of(cls, expr: sympy.Expr) -> "Mass":
         """Over [0, 1]."""
-        t = sympy.Symbol("t")
+        t = unused_symbol("txyz", expr.free_symbols)
         return cls(expr.xreplace({u: t}), (t, 0, 1))
 
     def _eval_is_real(self) -> bool:

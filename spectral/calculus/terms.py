@@ -86,7 +86,9 @@ def _factors(p: sympy.Expr, other: sympy.Expr, inside: sympy.Expr) -> Factors:
         elif isinstance(factor, sympy.sin | sympy.cos):
             waves.append(factor)
         elif isinstance(base, sympy.log) and exponent.is_Integer and exponent > 0:
-            logs.append((base.args[0], int(exponent)))
+            form, turn = base.args[0].as_base_exp()  # log(1/x) is -log(x).
+            logs.append((form if turn == -1 else base.args[0], int(exponent)))
+            p *= (-1) ** exponent if turn == -1 else 1
         elif exponent.has(u):
             raise Unknown
         else:

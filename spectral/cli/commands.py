@@ -19,11 +19,12 @@ from spectral.cli.output import Output
 from spectral.cli.phrases import Line, Lines, Math
 from spectral.cuts.steps import Schedule, sequence_of
 from spectral.display import Table, brief
-from spectral.eigen.formulas import is_closed, unused_symbol
+from spectral.eigen.formulas import is_closed
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.parametric import symbols_of
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
+from spectral.symbols import unused_symbol
 
 
 def _add_formulas(out: Output, operator: TransferOperator) -> None:

@@ -1,8 +1,5 @@
 """λ_k and φ_m for a symbolic index, and Λ(s) for a real one."""
 
-from collections.abc import Iterable
-from itertools import chain, count
-
 import sympy
 
 from spectral import limits
@@ -20,15 +17,9 @@ from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.moment_function import FloatIntegral, density_function, moment_function
 from spectral.laws.parts import Parts
-from spectral.symbols import ONE, POWER, u
+from spectral.symbols import ONE, POWER, u, unused_symbol
 
 _T, _J = sympy.Dummy("t"), sympy.Dummy("j", integer=True)
-
-
-def unused_symbol(names: str, taken: Iterable[sympy.Symbol]) -> sympy.Symbol:
-    """The first of these letters that is not taken, or else the first with a number."""
-    used, numbered = set(map(str, taken)), (f"{names[0]}{i}" for i in count())
-    return sympy.Symbol(next(name for name in chain(names, numbered) if name not in used))
 
 
 def _with_plain_variables(formula: sympy.Expr) -> sympy.Expr:

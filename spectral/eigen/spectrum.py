@@ -16,7 +16,8 @@ from spectral.cuts.cut import Cut
 from spectral.display import brief
 from spectral.eigen import basis, formulas, triangular
 from spectral.errors import SpectralError
-from spectral.symbols import u
+from spectral.laws.parametric import symbols_of
+from spectral.symbols import ONE, u
 
 _EIGENVALUE_WORK = 0.01
 """Those beyond a polynomial's degree do not stop its resolvent, and are looked for only while it is quick."""
@@ -40,7 +41,10 @@ class Spectrum:
             basis.check_size(self.cut, field, degree, 1, len(indices), f"λ_{degree}")
             return self.cut.eigenvalues(field, indices)
 
-        engine = self._engine(degree)  # For one cut the first precision need not grow with the degree.
+        engine = self._engine(degree)
+        if engine.constants is None and symbols_of(self.cut):  # They are integrals with symbols in them.
+            return [formulas.eigenvalue_at(self.cut, ONE * k, self.digits) if k else ONE for k in indices]
+        # For one cut the first precision need not grow with the degree.
         return (replace(engine, degree=0) if self.cut.single_law else engine).scalars(task)
 
     def eigenvalue(self, k: int) -> Scalar:

@@ -82,7 +82,7 @@ def _mass(expr: sympy.Expr, pieces: Sequence[Piece]) -> Scalar:
     symbolic = any(piece.symbolic for piece in pieces)
     mass = integrals.integral(pieces) if symbolic else quadrature.mass_of(expr, quadrature.MASS_DIGITS)
     if mass is None:
-        raise SpectralError(f"the integral of {brief(expr)} has no closed form; use numbers for its symbols")
+        return quadrature.Mass.of(expr)
     if symbolic and isinstance(mass, sympy.Expr):
         mass = sympy.gammasimp(mass) if mass.has(sympy.gamma) else sympy.cancel(mass)
     return mass
@@ -139,6 +139,11 @@ class Density(Law):
         if not _is_one(mass):
             if sign(mass) == 0:
                 raise SpectralError("the density is zero on [0, 1]")
+            if not normalize and isinstance(mass, quadrature.Mass):
+                raise SpectralError(
+                    f"the integral of {brief(expr)} has no closed form, so it cannot be shown to be 1; "
+                    "use numbers for its symbols, or normalize=true"
+                )
             if not normalize:
                 shown = mass.decimal(20) if isinstance(mass, Estimate) else brief(mass)
                 raise SpectralError(

@@ -118,3 +118,21 @@ def test_an_estimate_waits_for_terms_that_cancel_by_thousands_of_digits():
         sympy.factorial(1500) * sum(1 / sympy.factorial(j) for j in range(1501))
     )
     assert float(estimate(x)) == pytest.approx(1 / 1501 + 1 / (1501 * 1502), rel=1e-6)
+
+
+def test_asking_for_a_sign_leaves_sympy_as_it_was():
+    x = T(EXP).eigenvalue(1)
+    assert x.is_positive and x > 0 and plain(x).is_positive
+    assert not sympy.Mul.default_assumptions and not type(x).default_assumptions
+
+
+def test_every_way_to_a_coefficient():
+    p = T(EXP).apply("u^25")
+    ways = [p.LC(), p.terms()[0][1], p.all_terms()[0][1], p.as_dict()[(25,)], p.as_expr().n().coeff(u, 25)]
+    assert [sympy.lambdify([], x, "mpmath")() for x in ways] == pytest.approx([0.0789209582] * 5)
+
+
+def test_special_functions_compare_as_numbers():
+    x = T(EXP).eigenvalue(0.5)
+    assert T(EXP).eigenvalue(1) < x < 1
+    assert float(round(x, 3)) == pytest.approx(float(x), abs=1e-3)

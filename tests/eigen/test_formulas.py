@@ -341,3 +341,15 @@ def test_latex_through_sympy():
     assert sympy.latex(op.decay("2u")) == r"d_n \sim \frac{1}{2} \cdot \left(\frac{2}{3}\right)^n"
     assert sympy.latex(op.decay("uniform")).startswith(r"\text{The root is uniform")
     assert sympy.latex(op.project("2u")) == r"g_{n}(u) = 1 + 2 \left(\frac{2}{3}\right)^{n} \varphi_{1}(u)"
+
+
+def test_a_constant_with_symbols_and_no_closed_form_is_an_integral():
+    op, numbers = T("truncnorm(a,t)"), {a: R(1, 3), t: R(1, 5)}
+    for formula in (op.eigenvalue(k).subs(k, 2), op.eigenvalue(2)):
+        assert covers(T("truncnorm(1/3,1/5)").eigenvalue(2), formula.subs(numbers), 1e-25)
+    with pytest.raises(SpectralError, match="number"):
+        op.eigenpolynomial(2)
+
+
+def test_the_logarithm_of_a_reciprocal():
+    assert T("log(1/u)").eigenvalue(k) == T("-log(u)").eigenvalue(k)
