@@ -16,4 +16,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # A legacy code page has no Greek letters.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    app(prog_name="spectral")
+    app(prog_name="spectral", windows_expand_args=False)  # Or 2*x would become the name of a file.

@@ -7,7 +7,7 @@ _REWORDINGS = [
     # Messages that give both forms keep the shell's.
     (r" \([^()]* in Python\)|, or [^,;]* in Python", ""),
     (r"\b\w+=\S* \((--[^()]*)\)", r"\1"),
-    (r"\bskip_missing(=True|=)?", "--skip-missing"),
+    (r"\bskip_(missing|header|footer)(=True|=)?", r"--skip-\1"),
     (rf"(?<![\w(]){_OPTION}=(?=[\w\"'])", r"--\1 "),
     (rf"(?<![\w(]){_OPTION}=", r"--\1"),
     (r"the root of Bisection, and .*", "the --root of spectral lengths and spectral validate"),

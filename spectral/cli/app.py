@@ -146,7 +146,7 @@ def laws(kind: FormatOption = Format.text) -> None:
     others = (
         'A number, such as 0.3, is a fixed position. A formula in x or u, such as "6x(1-x)", is a density on '
         "[0, 1]. A path is a file of samples, and - reads them from standard input; see --column, --weights, "
-        "--sheet and --skip-missing, which apply to every file given. "
+        "--sheet and the --skip options, which apply to every file given. "
         "In a shell, put quotes around a law with brackets or spaces."
     )
     data = {"laws": [dict(zip(header, row, strict=True)) for row in rows]}

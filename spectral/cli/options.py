@@ -12,6 +12,7 @@ from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Law
 from spectral.laws.roots import Root
 from spectral.sources.convert import as_cut, as_law, as_roots, as_single_law, names_a_file
+from spectral.sources.layout import Options
 
 
 def option(name: str, metavar: str, text: str) -> Any:
@@ -45,6 +46,12 @@ class Shared:
     skip_missing: Annotated[
         bool, typer.Option("--skip-missing", help="Leave out the rows of a file that have no value.")
     ] = False
+    skip_header: Annotated[
+        str | None, option("--skip-header", "N", "The first N lines of a file are title and headings.")
+    ] = None
+    skip_footer: Annotated[
+        str | None, option("--skip-footer", "N", "The last N rows of a file are no samples.")
+    ] = None
     full: Annotated[bool, typer.Option("--full", help="Print every formula and number, however long.")] = (
         False
     )
@@ -64,7 +71,7 @@ class Shared:
         """The options for files apply to whichever of the two is a file."""
         if cut == root == "-":
             raise SpectralError("only one of --cut and --root can be read from standard input")
-        values = {name: getattr(self, name) for name in ("column", "weights", "sheet", "skip_missing")}
+        values = {name: getattr(self, name) for name in Options._fields}
         given = {name: x for name, x in values.items() if x not in (None, False)}
         files = [text for text in (cut, root) if names_a_file(text)]
         cut_law, root_law = (as_law(text, **(given if text in files else {})) for text in (cut, root))

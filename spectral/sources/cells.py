@@ -1,13 +1,11 @@
-"""Lines as rows of cells, and a cell as an exact fraction."""
+"""A cell of a table, and the exact number that it holds."""
 
-import csv
 import math
 import re
-from collections.abc import Iterator
+import unicodedata
 
 from spectral.arithmetic.constants import float_ratio
-from spectral.errors import SpectralError, excerpt, warn
-from spectral.sources.decoding import plain
+from spectral.errors import SpectralError, excerpt
 
 _NUMBER = re.compile(
     r"([-+]?)(?=[.,]?[0-9])([0-9]{0,400})(?:[.,]([0-9]{0,400}))?(?:[eEdD]([-+]?[0-9]{1,3}))?"
@@ -15,7 +13,12 @@ _NUMBER = re.compile(
 )  # The limits on digits keep one cell from becoming a huge integer. Fortran writes D for E.
 _GROUPED = re.compile(r"\+?[1-9]\d{0,2}(?:([.,'’\s])(?:\d{2,3}\1){0,99}\d{3})(?:(?!\1)[.,]\d+)?")
 """Digits in groups, as in 1,200.5 or 1 200 or 1,20,000."""
-_MISSING = re.compile(r"|[-–—.?]|--|#?n/?a|<na>|-?nan|null|none|missing", re.IGNORECASE)
+MISSING = re.compile(r"|[-–—.?]|--|#?n/?a|<na>|-?nan|null|none|missing", re.IGNORECASE)
+PERCENT = re.compile("%|percent", re.IGNORECASE)
+PLAIN = {0xFEFF: "", 0x200B: "", 0x1A: "", 0x2212: "-"} | {0xFEE0 + c: chr(c) for c in range(0x21, 0x7F)}
+"""For ``str.translate``. It drops invisible marks, and gives ASCII for the minus and for full-width forms."""
+SAMPLE = 2000
+"""The layout is found from this many rows, so that its cost does not grow with the file."""
 
 Ratio = tuple[int, int]
 Row = tuple[int, list[str]]
@@ -23,50 +26,34 @@ Row = tuple[int, list[str]]
 
 
 class Stored(str):
-    """A cell that was a float, and so is read as any float is: 0.3333333333333333 is 1/3."""
+    """A cell that was no text. A float is read as any float is, so 0.3333333333333333 is 1/3."""
 
-    formula: str | None = None
-    """Of which it is the value. One that was filled in from another cell has no text."""
-
-
-class Percentage(Stored):
-    """A number that its sheet shows with a percent sign."""
-
-
-class FalsePercentage(Stored):
-    """A number whose format prints a percent sign without multiplying by 100."""
-
-
-class Summary(str):
-    """A table's total, or a function of the cells above it."""
-
-
-class PossibleSummary(str):
-    """Another formula over the cells above it, such as 1 - SUM(A1:A3)."""
-
-
-class Date(str):
-    """A cell that its sheet shows as a date or a time."""
-
-
-class Formula(str):
-    """A formula with no stored value."""
+    percent = False
+    """Whether its sheet shows it as a percentage."""
+    fault = ""
+    """Why it cannot be read as a number."""
+    formula = ""
+    """For a formula: "summary", "over the column", "of other cells" or "constant"."""
 
 
 def as_cell(value: object) -> str:
     if isinstance(value, float) and math.isfinite(value):
-        return Stored(float(value))
-    return "" if value is None else plain(str(value)).strip().removeprefix("'")
+        return Stored(float(value)) if value % 1 or abs(value) > 2**53 else Stored(int(value))
+    return "" if value is None else str(value).translate(PLAIN).strip().removeprefix("'")
 
 
-def is_missing(cell: str) -> bool:
-    return bool(_MISSING.fullmatch(cell))
+def cell_at(cells: list[str], j: int) -> str:
+    return cells[j] if j < len(cells) else ""
 
 
-def ratio(cell: str) -> tuple[int, int] | None:
+def folded(name: object) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def ratio(cell: str) -> Ratio | None:
     """The numerator and denominator, in lowest terms, of a cell such as 0,25 or 1/4 or 25% or 2.5e-1."""
-    if isinstance(cell, Stored) and math.isfinite(value := float(cell)):
-        return float_ratio(value)
+    if isinstance(cell, Stored):
+        return None if cell.fault else float_ratio(float(cell))
     if not (match := _NUMBER.fullmatch(cell)):
         return None
     sign, whole, decimals, exponent, below, percent = match.groups(default="")
@@ -77,8 +64,13 @@ def ratio(cell: str) -> tuple[int, int] | None:
     return p // common, q // common
 
 
+def is_share(cell: str) -> bool:
+    return (value := ratio(cell.strip())) is not None and 0 <= value[0] <= value[1]
+
+
 def is_value(cell: str) -> bool:
-    return bool(ratio(cell) or isinstance(cell, Formula) or _GROUPED.fullmatch(cell))
+    """Whether a cell stands for a number, even if it cannot be read."""
+    return bool(_NUMBER.fullmatch(cell) or getattr(cell, "formula", "") or _GROUPED.fullmatch(cell))
 
 
 def decimal_mark(cell: str) -> str:
@@ -95,54 +87,9 @@ def ungrouped(cell: str, marks: set[str]) -> str:
     if isinstance(cell, Stored) or not (grouped := _GROUPED.fullmatch(cell)):
         return cell
     sign, doubtful = grouped[1], ratio(cell) is not None
-    if doubtful and sign == "." and not marks:
-        warn("a weight such as 1.200 is read as a decimal; if it means 1200, remove the point")
-    if doubtful and (marks == {sign} or (sign == "." and not marks)):
-        return cell
     if doubtful and len(marks) != 1:
         raise SpectralError(
             f"{excerpt(cell)} may be {cell.replace(sign, '')} or {cell.replace(',', '.')}, and the other "
             "numbers do not tell; write it without a separator, or with another number of decimals"
         )
-    return cell.replace(sign, "")
-
-
-def _is_share(cell: str) -> bool:
-    return (value := ratio(cell.strip())) is not None and 0 <= value[0] <= value[1]
-
-
-def _swallows(cells: list[str], lines: list[str], delimiter: str | None) -> bool:
-    """Whether a quoted cell that runs on over these lines holds rows of values, and is no mere note.
-
-    A note is closed, and may have a number on a line of its own.
-    """
-    inside = [line for cell in cells if len(parts := re.split("[\r\n]", cell)) > 1 for line in parts]
-    later = lines[1:]
-    if delimiter and sum(line.count('"') for line in lines) % 2 == 0:
-        inside = [line for line in inside if delimiter in line and any(map(_is_share, line.split(delimiter)))]
-        later = [line for line in later if len(line.split(delimiter)) >= len(cells)]
-    return all(
-        any(ratio(x.strip()) for line in text for x in line.split(delimiter)) for text in (later, inside)
-    )
-
-
-def split_rows(lines: list[str], delimiter: str | None) -> Iterator[Row]:
-    """Rows that are not empty, with their line numbers. With no delimiter a line is one cell."""
-    if delimiter == " ":
-        lines = [" ".join(line.split()) + "\n" for line in lines]
-    reader = csv.reader(lines, delimiter=delimiter or "\x1f", skipinitialspace=True, strict=False)
-    try:
-        before = 0
-        for cells in reader:
-            if reader.line_num > before + 1 and _swallows(cells, lines[before : reader.line_num], delimiter):
-                raise SpectralError(f"line {before + 1} opens a quotation mark that takes in later values")
-            cells = [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]
-            if any(cells):
-                yield before + 1, cells
-            before = reader.line_num
-    except csv.Error as error:
-        raise SpectralError(f"line {reader.line_num} cannot be read: {error}") from None
-
-
-def cell_at(cells: list[str], j: int) -> str:
-    return cells[j] if j < len(cells) else ""
+    return cell if doubtful and marks == {sign} else cell.replace(sign, "")

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import sympy
 
+from spectral import limits
 from spectral.budget import budgeted
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutLaw, CutSequence, Schedule
@@ -17,13 +18,13 @@ from spectral.laws.families import Uniform
 from spectral.laws.functions import is_function
 from spectral.laws.law import Law
 from spectral.laws.roots import Root, Roots
-from spectral.reading.arguments import as_expression
+from spectral.reading.arguments import as_count, as_expression
 from spectral.sources.arrays import is_frame, read_frame
 from spectral.sources.files import STANDARD_INPUT, read_samples
 from spectral.sources.foreign import from_kernel_estimate, from_scipy, from_sympy
-from spectral.sources.rows import Options
+from spectral.sources.layout import Options
 from spectral.sources.text import from_expression, parse_law
-from spectral.symbols import LawLike
+from spectral.symbols import LawLike, NumberLike
 
 Given = TypeVar("Given", bound=CutLaw | Root)
 
@@ -37,10 +38,10 @@ def names_a_file(text: str) -> bool:
 
 def _from_text(text: str, options: Options) -> CutLaw | Roots:
     is_file = names_a_file(text)
-    if is_file and (options.column, options.weights, options.sheet) != (None, None, None):
+    if is_file and options._replace(skip_missing=False) != Options():
         return read_samples(text, options)
     try:
-        law = parse_law(text, quiet=is_file)
+        law = parse_law(text)
     except SpectralError:
         if is_file or _FILE_NAME.fullmatch(text):
             return read_samples(text, options)
@@ -57,6 +58,8 @@ def as_law(
     weights: str | int | None = None,
     sheet: str | int | None = None,
     skip_missing: bool = False,
+    skip_header: NumberLike | None = None,
+    skip_footer: NumberLike | None = None,
 ) -> CutLaw | Roots:
     """A law from its text form, a file of samples, a SciPy or SymPy distribution, a density or a number.
 
@@ -64,7 +67,7 @@ def as_law(
     ----------
     x : law-like
         An expression that holds ``u`` is a density, as is text that holds ``x``. Any other number or
-        expression is a point, with a ``SpectralWarning`` if it is also a valid density in its one symbol.
+        expression is a point, but it is refused if it is also a valid density in its one symbol.
         A Python function is a density. A data frame or a series holds samples, as a file does, and the
         text ``-`` reads them from standard input.
     column : str or int, optional
@@ -75,6 +78,11 @@ def as_law(
         For a workbook with several sheets of numbers: a name, or a number from 1.
     skip_missing : bool
         Leave out the rows whose value or weight is missing, and count them in the law's ``source``.
+    skip_header : int, optional
+        The first so many lines are title and headings, and the values start below them. 0 says that
+        there is no heading.
+    skip_footer : int, optional
+        The last so many rows that are not empty are no samples. 0 says that the last row is one.
 
     Returns
     -------
@@ -89,7 +97,11 @@ def as_law(
     """
     if isinstance(x, CutLaw | Roots):
         return x
-    options = Options(column, weights, sheet, skip_missing)
+    header, footer = (
+        None if count is None else as_count(count, name, limits.ARRAY)
+        for name, count in (("skip_header", skip_header), ("skip_footer", skip_footer))
+    )
+    options = Options(column, weights, sheet, skip_missing, header, footer)
     if isinstance(x, str):
         return _from_text(x, options)
     if isinstance(x, os.PathLike):

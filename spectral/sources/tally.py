@@ -1,88 +1,59 @@
-"""Rows of cells as an empirical law: each value and weight is checked, and then counted."""
+"""A table as an empirical law. No row is passed over in silence, and a doubtful one is refused."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections import Counter, deque
+from collections.abc import Iterator
+from itertools import chain, islice, takewhile
+
+import numpy as np
 
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.discrete import Empirical
+from spectral.sources import doubts
 from spectral.sources.cells import (
-    Date,
-    FalsePercentage,
-    Formula,
-    Percentage,
-    PossibleSummary,
+    MISSING,
+    PERCENT,
+    SAMPLE,
     Ratio,
     Row,
+    Stored,
     cell_at,
     decimal_mark,
-    is_missing,
+    folded,
+    is_share,
     ratio,
     ungrouped,
 )
-from spectral.sources.summaries import (
-    RECALCULATE,
-    SUMMARY,
-    above_summaries,
-    is_total,
-    warn_if_a_mean,
-    with_formulas_checked,
-)
+from spectral.sources.layout import Layout, Options, Table, are_row_names, is_numbered, locate, one_row
 
-_IF_A_HEADING = "; if it is a heading, name it with --column (column= in Python)"
 _MOST_WEIGHT_BITS = 4096
 """Past this common denominator, exact weights would take memory quadratic in the rows."""
 _WEIGHT_DIGITS = 40  # What the least weight then keeps: far more than a measurement has.
+_MOST_FLOAT_BITS = 500  # A larger weight is capped where statistics are taken in floats.
+_Doubt = tuple[int, str, str]
+"""A line, what is said of it, and "header" or "footer" if an option for that end settles the matter."""
+RECALCULATE = "open the workbook in a spreadsheet, recalculate all of it, and save it"
 
 
-@dataclass(frozen=True)
-class Columns:
-    """Which cells of a row matter. Columns count from 0."""
-
-    values: int
-    weights: int | None = None
-    labels: int | None = None
-    """The column that names the rows, and would mark a summary."""
-    width: int | None = None
-    """The most cells that a row may have."""
-    percent: bool = False
-    """Whether the heading speaks of percent."""
-    unit: str = "row"
-    sheet: bool = False
-    """Whether cells may be formulas."""
-    guessed: bool = False
-    """Whether the first row of values was found without the name of a heading."""
+def _skip(end: str, count: int) -> str:
+    return f"pass skip_{end}={count} (--skip-{end} {count})"
 
 
 def _number(cell: str, what: str) -> Ratio:
     if (value := ratio(cell)) is not None:
         return value
-    if isinstance(cell, Formula):
-        raise SpectralError(f"a formula has no stored value; {RECALCULATE}")
-    if isinstance(cell, PossibleSummary):
-        raise SpectralError(
-            "its formula reads the cells above it, so it may be a summary; remove it, or type its value"
-        )
-    if isinstance(cell, Date):
-        raise SpectralError(f"{excerpt(cell)} is a date or a time; format the cell as a number and retype it")
-    if is_missing(cell):
+    if MISSING.fullmatch(cell):
         raise SpectralError(
             f"the {what} is missing{f' ({excerpt(cell)})' if cell else ''}; "
             "to leave such rows out, pass skip_missing=True (--skip-missing)"
         )
-    raise SpectralError(f"{excerpt(cell)} is not a number")
+    raise SpectralError(getattr(cell, "fault", f"{excerpt(cell)} is not a number"))
 
 
 def _share(cell: str, percent: bool) -> Ratio:
     """The fraction in [0, 1] that a cell must hold."""
     value = _number(cell, "value")
-    if isinstance(cell, FalsePercentage):
-        raise SpectralError(
-            f"the cell holds {cell} but is shown as {cell}%, so it is ambiguous; "
-            "format it as a true percentage, or as a plain number"
-        )
-    if percent and "%" not in cell and not isinstance(cell, Percentage):
+    if percent and "%" not in cell and not getattr(cell, "percent", False):
         raise SpectralError(
             f"the heading speaks of percent but {excerpt(cell)} has no % sign; "
             "add the signs, or give fractions under a plain heading"
@@ -92,39 +63,9 @@ def _share(cell: str, percent: bool) -> Ratio:
     return value
 
 
-def _weights(cells: list[tuple[int, str]], marks: set[str], unit: str) -> Iterator[Ratio]:
-    """``marks`` are the decimal marks of the values. They tell whether 1,200 is a count or 1.2."""
-    marks = (marks | {decimal_mark(cell) for _, cell in cells}) - {""}
-    for line, cell in cells:
-        try:
-            if (value := _number(ungrouped(cell, marks), "weight"))[0] < 0:
-                raise SpectralError(f"the weight {excerpt(cell)} is negative")
-        except SpectralError as error:
-            raise SpectralError(f"{unit} {line}: {error}") from None
-        yield value
-
-
-def _of_a_sheet(rows: Iterable[Row], at: Columns, summaries: list[int]) -> Iterator[Row]:
-    columns = [j for j in (at.values, at.weights) if j is not None]
-    rows = with_formulas_checked(above_summaries(rows, columns, at.unit, summaries), at.values)
-    return rows if at.weights is None else with_formulas_checked(rows, at.weights)
-
-
-def _check_row(line: int, cells: list[str], at: Columns, counts: Counter[Ratio]) -> None:
-    if at.width is not None and any(cells[at.width :]):
-        raise SpectralError(f"line {line} has more cells than the lines above; is a decimal comma unquoted?")
-    if at.labels is not None:
-        label = cell_at(cells, at.labels)
-        if SUMMARY.match(label) or (not label and is_total(cell_at(cells, at.values), counts)):
-            raise SpectralError(
-                f"{at.unit} {line}, labelled {excerpt(label)}, looks like a summary; "
-                "remove it, or change its label"
-            )
-
-
-def _weighted(pairs: list[tuple[Ratio, Ratio]], source: str) -> Empirical:
+def _weighted(values: list[Ratio], weights: list[Ratio], source: str) -> Empirical:
     """Counts as they are, and real weights as whole multiples of a common unit."""
-    pairs = [(value, (p, q)) for value, (p, q) in pairs if p]
+    pairs = [(value, (p, q)) for value, (p, q) in zip(values, weights, strict=True) if p]
     if not pairs:
         raise SpectralError("the weights are all 0")
     common = 1
@@ -139,52 +80,207 @@ def _weighted(pairs: list[tuple[Ratio, Ratio]], source: str) -> Empirical:
     return Empirical.from_counts(counts, source, None if common == 1 else len(pairs))
 
 
-def _left_out(skipped: int, summaries: list[int]) -> str:
-    """The words on it in a law's ``source``."""
-    words = ""
-    if skipped:
-        words += f"; {skipped:,} row{'s' if skipped > 1 else ''} with a missing value skipped"
-    if summaries:
-        words += (
-            f"; the summary in row{'s' if summaries[1:] else ''} {', '.join(map(str, summaries))} left out"
-        )
-    return words
+def _without_last(rows: Iterator[Row], count: int) -> Iterator[Row]:
+    held = deque(islice(rows, count))
+    for row in rows:
+        held.append(row)
+        yield held.popleft()
 
 
-def _for_text(cell: str, at: Columns, below_values: bool) -> str:
-    """What to do about words where a value should be."""
-    if not below_values:
-        return _IF_A_HEADING if at.guessed else ""
-    if SUMMARY.match(cell):
-        return f", and looks like a summary; remove that {at.unit}"
-    return f"; if that {at.unit} is a note, remove it"
+class _Reading:
+    """One pass down the samples of a table. Only the rows near its two ends are kept whole."""
+
+    def __init__(self, table: Table, top: list[Row], at: Layout, options: Options) -> None:
+        self.table, self.at, self.options = table, at, options
+        self.heading = top[at.start - 1][1] if at.start else []
+        self.body = top[at.start :]
+        self.rows = chain(self.body, table.rows)
+        self.values, self.weights = list[Ratio](), list[Ratio]()
+        self.first, self.last = list[Row](), deque[Row](maxlen=SAMPLE)
+        self.skipped, self.left_out = list[int](), list[int]()
+        self.marked: dict[int, str] = {}
+        """By line, the labels that are words for a summary."""
+        self.formulas: dict[int, list[tuple[int, Stored]]] = {j: [] for j in at.columns}
+
+    def _way_out(self, line: int) -> str:
+        """For a row that cannot be read, if it is near an end."""
+        below = len(list(islice(self.rows, doubts.END)))
+        ways = []
+        if len(self.values) < doubts.END and below:
+            ways.append(f"if it is a title or a heading, {_skip('header', line)}")
+        if self.values and below < doubts.END:
+            count = below + 1 + (self.options.skip_footer or 0)
+            ways.append(f"if it is a summary or a note at the end, {_skip('footer', count)}")
+        return "".join(f"; {way}" for way in ways)
+
+    def _is_computed_summary(self, line: int, cells: list[str]) -> bool:
+        """A workbook shows its summaries. They may end the table, and ``skip_footer`` makes them samples."""
+        kinds = set()
+        for j, known in self.formulas.items():
+            if isinstance(cell := cell_at(cells, j), Stored) and cell.formula:
+                kinds.add(cell.formula)
+                known.append((line, cell))
+        if self.left_out and "summary" not in kinds:
+            raise SpectralError(f"it follows the summary in row {self.left_out[0]}; remove one of them")
+        if "over the column" in kinds and self.options.skip_footer is None:
+            raise SpectralError(
+                "its formula reads the cells above it, so it may be a summary; type its value"
+            )
+        self.left_out += [line] * ("summary" in kinds)
+        return "summary" in kinds and self.options.skip_footer is None
+
+    def _take_all(self) -> None:
+        at, typed = self.at, self.table.delimiter is not None
+        percent = bool(PERCENT.search(cell_at(self.heading, at.values)))
+        width = next((len(x) for x in (self.heading, *(x for _, x in self.body[:1])) if len(x) > 1), 1)
+        marks = {decimal_mark(cell_at(cells, j)) for _, cells in self.body for j in at.columns} - {""}
+        for line, cells in self.rows:
+            cell, weight = (
+                cell_at(cells, at.values),
+                "1" if at.weights is None else cell_at(cells, at.weights),
+            )
+            try:
+                if typed and any(cells[width:]):
+                    raise SpectralError(
+                        "it has more cells than the lines above, as if a comma split a number"
+                    )
+                if not typed and self._is_computed_summary(line, cells):
+                    continue
+                if self.options.skip_missing and (MISSING.fullmatch(cell) or MISSING.fullmatch(weight)):
+                    self.skipped.append(line)
+                    continue
+                self._take(_share(cell, percent), ungrouped(weight, marks), (line, cells))
+            except SpectralError as error:
+                raise SpectralError(f"{self.table.unit} {line}: {error}{self._way_out(line)}") from None
+
+    def _take(self, value: Ratio, weight: str, row: Row) -> None:
+        if self.at.weights is not None:
+            self.weights.append(_number(weight, "weight"))
+            if self.weights[-1][0] < 0:
+                raise SpectralError(f"the weight {excerpt(weight)} is negative")
+        self.values.append(value)
+        self.last.append(row)
+        if len(row[1]) > len(self.formulas) and (label := doubts.summary_word(row[1], self.at)):
+            self.marked[row[0]] = label
+        if len(self.first) < SAMPLE:
+            self.first.append(row)
+
+    def _labelled(self) -> Iterator[_Doubt]:
+        """Rows with a word for a summary: the innermost of a run at each end, and any among the samples."""
+        labels, inner = list(self.marked.values()), dict(self.marked)
+        if self.first[0][0] in inner and labels.count(labels[0]) > 1:  # It names a kind of sample.
+            return
+        for end, rows in (("footer", reversed(self.last)), ("header", self.first)):
+            run = [(line, inner.pop(line)) for line, _ in takewhile(lambda row: row[0] in inner, rows)]
+            if 0 < len(run) < len(self.values):
+                yield run[-1][0], f", labelled {excerpt(run[-1][1])}, looks like a summary", end
+        for line, label in inner.items():
+            yield (
+                line,
+                f", labelled {excerpt(label)}, looks like a summary; remove it, or change its label",
+                "",
+            )
+
+    def _headings(self) -> Iterator[_Doubt]:
+        """A first sample that may be a heading, and a comment below the headings that may be a sample."""
+        at, (line, cells) = self.at, self.first[0]
+        alone = at.guessed and not at.start
+        if alone and is_numbered(cells):
+            if len(self.first) > 1 and str(self.options.column) != "1":  # That choice keeps it as a sample.
+                yield line, " may be the heading that pandas gives to unnamed columns", "header"
+        elif (alone or (at.guessed and not cells[0])) and doubts.is_odd(self.first, at):
+            yield line, " may be a heading, since its label is unlike the others", "header"
+        above = self.body[0][0] - 1 if self.heading else self.options.skip_header or 0
+        for number, comment in self.table.comments:
+            if number > above and len(comment) == len(cells) > at.values > 0 and is_share(comment[at.values]):
+                ways = f", or {_skip('header', number)}" if number < line else ""
+                yield number, f" may be a comment or a sample; delete it or its #{ways}", ""
+
+    def _computed(self) -> Iterator[_Doubt]:
+        """LibreOffice keeps the zeros of formulas that were never computed, with no sign of that."""
+        ends = {self.first[0][0]: "header", self.last[-1][0]: "footer"}
+        for known in self.formulas.values():
+            own = [(line, cell) for line, cell in known if line not in self.left_out]
+            if own and all(cell == "0" for _, cell in own):
+                yield (
+                    own[0][0],
+                    f": every formula in its column stores 0, as if never computed; {RECALCULATE}",
+                    "",
+                )
+            if len(own) == 1 < len(self.values) - 2 and own[0][0] in ends and own[0][1].formula != "constant":
+                yield own[0][0], " may be a summary, since it alone is a formula", ends[own[0][0]]
+
+    def _statistics(self) -> Iterator[_Doubt]:
+        x = np.array([p / q for p, q in self.values])
+        weights = np.array([min(p, q << _MOST_FLOAT_BITS) / q for p, q in self.weights] or np.ones_like(x))
+        for end, rows, way in (("footer", list(self.last)[::-1], -1), ("header", self.first, 1)):
+            for count, reason in doubts.summaries(rows, x[::way], weights[::way], self.at, end == "footer"):
+                yield rows[count - 1][0], reason, end
+
+    def _check(self) -> None:
+        """An option that was given settles all doubt at its end."""
+        for line, reason, end in chain(
+            self._headings(), self._labelled(), self._statistics(), self._computed()
+        ):
+            if end and getattr(self.options, f"skip_{end}") is not None:
+                continue
+            below = sum(x >= line for x in chain(self.skipped, self.left_out, (x for x, _ in self.last)))
+            out, kept = (line, self.body[0][0] - 1) if end == "header" else (below, 0)
+            ways = f"; to leave it out {_skip(end, out)}, and to keep it {_skip(end, kept)}" if end else ""
+            raise SpectralError(f"{self.table.unit} {line}{reason}{ways}")
+
+    def law(self, source: str) -> Empirical:
+        if self.table.delimiter == ",":
+            rows = [row for i, row in enumerate(self.body) if i or not is_numbered(row[1])]
+            doubts.check_commas(rows, self.at, len(self.heading) > 1)
+        self._take_all()
+        if not self.values:
+            raise SpectralError("it holds no numbers")
+        self._check()
+        if count := len(self.skipped):
+            source += f"; {count:,} row{'s' * (count > 1)} with a missing value skipped"
+        if self.left_out and self.options.skip_footer is None:
+            rows = ", ".join(map(str, self.left_out))
+            source += f"; the summary in row{'s' * (len(self.left_out) > 1)} {rows} left out"
+        if self.at.weights is None:
+            return Empirical.from_counts(Counter(self.values), source)
+        return _weighted(self.values, self.weights, source)
 
 
-def tally(rows: Iterable[Row], at: Columns, source: str, skip_missing: bool) -> Empirical:
-    counts: Counter[Ratio] = Counter()
-    values, weights, marks, summaries, skipped = [], [], set[str](), list[int](), 0
-    for line, cells in _of_a_sheet(rows, at, summaries) if at.sheet else rows:
-        _check_row(line, cells, at, counts)
-        cell = cell_at(cells, at.values)
-        weight = "1" if at.weights is None else cell_at(cells, at.weights)
-        if skip_missing and (is_missing(cell) or is_missing(weight)):
-            skipped += 1
-            continue
-        try:
-            counts[value := _share(cell, at.percent)] += 1
-            last = cell, line
-        except SpectralError as error:
-            advice = _for_text(cell, at, bool(counts)) if str(error).endswith("not a number") else ""
-            raise SpectralError(f"{at.unit} {line}: {error}{advice}") from None
-        if at.weights is not None:
-            values.append(value)
-            weights.append((line, weight))
-            marks.add(decimal_mark(cell))
-    if not counts:
+def _with_names_aligned(top: list[Row], delimiter: str | None, options: Options) -> None:
+    """R puts no heading over its row names. Between spaces, a heading of two words shifts the others."""
+    if delimiter not in (" ", "\t") or len(top) < 2 or any(map(ratio, top[0][1])):
+        return
+    line, heading = top[0]
+    if all(len(cells) == len(heading) + 1 and cells[-1] for _, cells in top[1:]) and are_row_names(top[1:]):
+        top[0] = line, ["", *heading]
+    names = {folded(x) for x in (options.column, options.weights) if isinstance(x, str) and not ratio(x)}
+    for i, (line, cells) in enumerate(top[:-1] if delimiter == " " else []):
+        if names & set(map(folded, cells[1:])) and len(cells) > max(len(later) for _, later in top[i + 1 :]):
+            raise SpectralError(
+                f"line {line} has more words than the rows have cells, so a heading may hold a space; "
+                "give the number of the column instead of its name"
+            )
+
+
+def law_of(table: Table, options: Options, at: Layout | None = None) -> Empirical:
+    """``at`` is given if the table itself says where its samples are."""
+    table = table._replace(rows=_without_last(table.rows, options.skip_footer or 0))
+    top = list(islice(table.rows, SAMPLE + (options.skip_header or 0)))
+    body = [row for row in top if row[0] > (options.skip_header or 0)]
+    if not body:
         raise SpectralError("it holds no numbers")
-    if at.weights is None:
-        warn_if_a_mean(last[0], counts, f"the value in {at.unit} {last[1]}")
-    source += _left_out(skipped, summaries)
-    if at.weights is None:
-        return Empirical.from_counts(counts, source)
-    return _weighted(list(zip(values, _weights(weights, marks, at.unit), strict=True)), source)
+    if not at and (options.column, options.weights) == (None, None) and (across := one_row(body)):
+        options = options._replace(skip_header=0, skip_footer=0)
+        return _Reading(table, across, Layout(0), options).law(
+            f"{table.origin}along {table.unit} {across[0][0]}"
+        )
+    _with_names_aligned(top, table.delimiter, options)
+    reading = _Reading(table, top, at or locate(top, options), options)
+    values, weights, start, _ = reading.at
+    source = table.origin if at else f"{table.origin}from {table.unit} {top[min(start, len(top) - 1)][0]} on"
+    if start and not at:
+        source += f", under the heading {excerpt(cell_at(reading.heading, values))}"
+    if weights is not None:
+        source += f", weighted by column {excerpt(cell_at(reading.heading, weights) or weights + 1)}"
+    return reading.law(source + (f", less its last {options.skip_footer}" if options.skip_footer else ""))

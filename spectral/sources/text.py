@@ -13,7 +13,7 @@ from spectral.cuts.multisection import Multisection
 from spectral.cuts.partition import Partition
 from spectral.cuts.steps import CutLaw, Schedule
 from spectral.display import brief
-from spectral.errors import SpectralError, excerpt, warn
+from spectral.errors import SpectralError, excerpt
 from spectral.laws.binary import BinaryDigits
 from spectral.laws.density import Density
 from spectral.laws.discrete import Discrete, Empirical, Mixture, Point
@@ -133,24 +133,23 @@ def _could_be_a_density(expr: sympy.Expr) -> bool:
     return True
 
 
-def from_expression(expr: sympy.Expr, *, quiet: bool = False) -> Law:
+def from_expression(expr: sympy.Expr) -> Law:
     if any(s.name == "u" for s in expr.free_symbols):
         return Density(expr)
-    point = Point(expr)
-    if not quiet and _could_be_a_density(expr):
+    if _could_be_a_density(expr):
         text = brief(expr)
-        warn(
-            f"{text} is read as a point with a symbolic position, but it is also a valid density; write "
-            f"density({text}) or point({text}) to choose (Density or Point in Python)"
+        raise SpectralError(
+            f"{text} may be a density, or a point with a symbolic position; write density({text}) or "
+            f"point({text}) to choose (Density or Point in Python)"
         )
-    return point
+    return Point(expr)
 
 
-def parse_law(text: str, *, quiet: bool) -> Named:
+def parse_law(text: str) -> Named:
     if not text.strip():
         raise SpectralError("the text of the law is empty; try uniform or beta(2,2)")
     parsed = Parser(re.sub(r"(?i)binary[\s-]+digits", "binary_digits", text), _CALLS, _BARE).parse()
     if not isinstance(parsed, Named | sympy.Expr) or isinstance(parsed, Pair):
         raise SpectralError(f"{excerpt(text)} is not a law; try uniform or beta(2,2)")
     law = _in_text(parsed)
-    return law if isinstance(law, Named) else from_expression(as_expression(law, "a law"), quiet=quiet)
+    return law if isinstance(law, Named) else from_expression(as_expression(law, "a law"))

@@ -12,13 +12,14 @@ MOST_BYTES = 2**29
 """The unpacked size of a compressed file or a workbook. A million rows of a sheet take about 60 MB."""
 
 ZIP = b"PK\x03\x04"
+WORKBOOKS = ZIP, b"\xd0\xcf\x11\xe0"
+"""How what is left after unpacking starts, if it is a workbook. The second is for .xls."""
 _GZIP = b"\x1f\x8b"
 _PACKERS = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": ("bz2", "BZ2Decompressor"),
     rb"\xfd7zXZ\x00": ("lzma", "LZMADecompressor"),
 }
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "this is an old .xls workbook, or one with a password; save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "this is a Zstandard file; unpack it first",
     b"7z\xbc\xaf": "this is a 7-Zip archive; unpack it first",
     b"PAR1\x15": "this is a Parquet file; save it as CSV, or pass its data frame",
@@ -39,9 +40,7 @@ def _from_archive(data: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_size(sum(x.file_size for x in archive.infolist()))  # zipfile reads no more than is declared.
         names = [x for x in archive.namelist() if not x.endswith("/") and not x.startswith("__MACOSX/")]
-        if "mimetype" in names or "xl/workbook.bin" in names:
-            raise SpectralError("OpenDocument (.ods) and .xlsb files are not read; save it as .xlsx or CSV")
-        if "[Content_Types].xml" in names:
+        if "[Content_Types].xml" in names or "mimetype" in names:
             return data
         if len(names) != 1:
             raise SpectralError(f"this archive holds {len(names)} files; unpack it and name one")

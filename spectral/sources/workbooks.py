@@ -1,152 +1,100 @@
-"""A sheet of a workbook as rows of cells, by what the workbook declares. No formula is ever computed."""
+"""A sheet of a workbook as rows of cells. Stored values are read, and no formula is ever computed."""
 
-import re
+import datetime
+import io
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
 from itertools import chain, islice
+from typing import Any
 
 from spectral.errors import SpectralError, excerpt
-from spectral.sources.cells import (
-    Date,
-    FalsePercentage,
-    Formula,
-    Percentage,
-    PossibleSummary,
-    Row,
-    Stored,
-    Summary,
-    as_cell,
-    is_value,
-)
-from spectral.sources.guessing import SAMPLE, Choice, ask_to_choose, folded
-from spectral.sources.sheets import Cell, Tab, Workbook, address
-
-_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
-"""In a number format: what is only printed, and does not change the number."""
-_REFERENCE = re.compile(r"(?<![\w!:$])(\$?[A-Z]{1,3}\$?\d+)(?::(\$?[A-Z]{1,3}\$?\d+))?(?![\w(!])")
-"""A cell or a range of the same sheet."""
-_STARTS_WITH_A_CALL = re.compile(r"\s*\+?[\w.]+\(")
-_MANY_REFERENCES = 3
-"""With fewer, a formula may be a recurrence that makes the samples."""
+from spectral.sources.cells import SAMPLE, Row, Stored, as_cell, folded, is_value
+from spectral.sources.formulas import Note, Package
+from spectral.sources.layout import Choice, Table, ask_to_choose
+from spectral.sources.tally import RECALCULATE
 
 
-@contextmanager
-def _damage() -> Iterator[None]:
+def _faulty(text: object, fault: str) -> Stored:
+    cell = Stored(text)
+    cell.fault = fault
+    return cell
+
+
+def _cell(value: Any, note: Note | None) -> str:
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        return _faulty(value, f"{value} is a date or a time; format the cell as a number and retype it")
+    cell = as_cell(float(value) if type(value) is int else getattr(value, "value", value))  # Errors have one.
+    if note and note.uncomputed:
+        cell = _faulty("=…", f"a formula has no stored value; {RECALCULATE}")
+    if note and isinstance(cell, Stored):
+        cell.formula, cell.percent = note.formula, bool(note.percent)
+        if note.percent is False and not cell.fault:
+            cell.fault = (
+                f"the cell holds {cell} but is shown as {cell}%, so it is ambiguous; "
+                "format it as a true percentage, or as a plain number"
+            )
+    return cell
+
+
+def _rows(book: Any, title: str, archive: zipfile.ZipFile | None) -> list[Row] | Iterator[Row]:
+    parts = {name.replace("\\", "/").lower() for name in archive.namelist()} if archive else set()
+    merging = "mimetype" not in parts  # Calamine shows no merged cells of OpenDocument.
+    sheet = book.get_sheet_by_name(title, load_merged_cells=merging)
+    notes = Package(archive).notes(title) if archive and "xl/workbook.xml" in parts else {}
+    values = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+    for row, column in (place for place, note in notes.items() if note.uncomputed):  # It may lie outside.
+        values += [[] for _ in range(row - len(values))]
+        values[row - 1] += [""] * (column + 1 - len(values[row - 1]))
+    merged = {
+        (row + 1, left): _faulty(
+            "…", f"it is merged with row {top + 1}; unmerge them, and fill in each value"
+        )
+        for (top, left), (bottom, _) in (sheet.merged_cell_ranges if merging else ())
+        if top < len(values) and left < len(values[top]) and isinstance(values[top][left], int | float)
+        for row in range(top + 1, bottom + 1)
+    }
+    for row, _ in merged:
+        values += [[""] * len(values[0]) for _ in range(row - len(values))]
+    rows = (
+        (row, [merged.get((row, j)) or _cell(x, notes.get((row, j))) for j, x in enumerate(cells)])
+        for row, cells in enumerate(values, 1)
+    )
+    return (row for row in rows if any(row[1]))
+
+
+def _titles(book: Any, sheet: Choice) -> list[str]:
+    """Of the sheet that was chosen, or of all that are no charts."""
+    from python_calamine import SheetTypeEnum
+
+    tabs = [tab.name for tab in book.sheets_metadata]
+    sheets = [tab.name for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
+    names, numbers = {folded(x): x for x in tabs}, {str(i): x for i, x in enumerate(tabs, 1)}
+    title = (names | numbers if isinstance(sheet, int) else numbers | names).get(folded(sheet))
+    if sheet is None or title in sheets:
+        return sheets if sheet is None else [title]
+    problem = f"the sheet {excerpt(title)} is a chart" if title else f"it has no sheet {excerpt(sheet)}"
+    raise ask_to_choose(problem, sheets, "sheet")
+
+
+def sheet_table(data: bytes, sheet: Choice) -> Table:
+    """This sheet, or else the only one with numbers."""
+    from python_calamine import CalamineWorkbook, PasswordError
+
     try:
-        yield
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+        sheets = {title: iter(_rows(book, title, archive)) for title in _titles(book, sheet)}
     except SpectralError:
         raise
-    except Exception as error:  # The archive, the XML and each conversion have errors of their own.
+    except PasswordError:
+        raise SpectralError("it has a password; save a copy without one") from None
+    except Exception as error:  # The archive, the XML and each format have errors of their own.
         raise SpectralError(f"it is damaged, or is not a workbook: {excerpt(str(error), 100)}") from None
-
-
-@cache
-def _shown_as(number_format: str) -> type[str] | None:
-    from openpyxl.styles.numbers import is_date_format
-
-    if is_date_format(number_format):
-        return Date
-    if "%" in _LITERAL.sub("", number_format):
-        return Percentage
-    return FalsePercentage if "%" in re.sub("_.", "", number_format) else None
-
-
-def _date(days: float, book: Workbook) -> Date:
-    from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
-
-    try:
-        return Date(from_excel(days, MAC_EPOCH if book.from_1904 else WINDOWS_EPOCH))
-    except (OverflowError, ValueError):
-        return Date(days)
-
-
-def _over_its_column(formula: str, row: int, column: int) -> type[str] | None:
-    """The kind of cell, if its formula reads several of the cells above it."""
-    ranges, singles = False, 0
-    for first, last in _REFERENCE.findall(re.sub('"[^"]*"', "", formula)):
-        (top, left), (bottom, right) = address(first), address(last or first)
-        if left <= column <= right and top < row:
-            ranges, singles = ranges or top < bottom, singles + 1
-    if ranges:
-        return Summary if _STARTS_WITH_A_CALL.match(formula) else PossibleSummary
-    # A whole column of a table, as in AVERAGE(Cuts[pivot]). One of its rows would have [#This Row] or @.
-    if re.fullmatch(r"[\w.]+\((\d+,)?\w*\[[^][@#]+\]\)", formula):
-        return Summary
-    return PossibleSummary if singles >= _MANY_REFERENCES else None
-
-
-def _number(cell: Cell, stored: str, book: Workbook) -> str:
-    value = int(stored) if stored.isdigit() else float(stored)
-    if (shown := _shown_as(cell.number_format)) is Date:
-        return _date(value, book)
-    if cell.formula is None:
-        return (shown or as_cell)(value)
-    if value == 0 and book.uncalculated:  # XlsxWriter's stand-in for a result.
-        return Formula("=…")
-    text = (shown or Stored)(value)
-    vars(text).update(formula=cell.formula.text or "")
-    return text
-
-
-def _stored(cell: Cell, book: Workbook) -> str:
-    if not cell.value:
-        return Formula("=…") if cell.formula is not None and cell.kind == "n" else ""
-    if cell.kind == "b":
-        return "TRUE" if cell.value == "1" else "FALSE"
-    if cell.kind == "d":
-        return Date(cell.value)
-    return _number(cell, cell.value, book) if cell.kind == "n" else as_cell(cell.value)
-
-
-def _rows(book: Workbook, title: str, part: str) -> Iterator[Row]:
-    own_name = re.compile(rf"(?<![\w'])'?{re.escape(title)}'?!")
-    with _damage():
-        totals, shared = book.totals(part), dict[str | None, type[str] | None]()
-        for number, cells in book.rows(part):
-            texts = {}
-            for cell in cells:
-                kind = None
-                if cell.formula is not None:  # A formula that was filled in has its text in the first cell.
-                    if cell.formula.text:
-                        shared[cell.formula.get("si")] = _over_its_column(
-                            own_name.sub("", cell.formula.text), number, cell.column
-                        )
-                    kind = shared.get(cell.formula.get("si"))
-                kind = Summary if (number, cell.column) in totals else kind
-                if text := kind("=…") if kind else _stored(cell, book):
-                    texts[cell.column] = text
-            if texts:
-                yield number, [texts.get(j, "") for j in range(max(texts) + 1)]
-
-
-def _named(tabs: list[Tab], sheet: str | int) -> Tab:
-    names = [folded(x.title) for x in tabs]
-    numbers = [str(i + 1) for i in range(len(tabs))]
-    problem = f"it has no sheet {excerpt(sheet)}"
-    for keys in (numbers, names) if isinstance(sheet, int) else (names, numbers):
-        if folded(str(sheet)) in keys:
-            if (tab := tabs[keys.index(folded(str(sheet)))]).part:
-                return tab
-            problem = f"the sheet {excerpt(tab.title)} is a chart"
-            break
-    raise ask_to_choose(problem, [x.title for x in tabs if x.part], "sheet")
-
-
-def sheet_rows(data: bytes, sheet: Choice) -> tuple[str, Iterator[Row]]:
-    """The title and the rows of this sheet, or else of the only one with numbers."""
-    with _damage():
-        book = Workbook(data)
-        tabs = book.tabs if sheet is None else [_named(book.tabs, sheet)]
-    filled, numeric = [], []
-    for title, part in tabs:
-        rows = _rows(book, title, part) if part else iter(())
-        if top := list(islice(rows, SAMPLE)):
-            filled.append((title, chain(top, rows)))
-        if any(is_value(x) for _, cells in top for x in cells):
-            numeric.append(filled[-1])
+    tops = {title: top for title, rows in sheets.items() if (top := list(islice(rows, SAMPLE)))}
+    numeric = [title for title, top in tops.items() if any(is_value(x) for _, cells in top for x in cells)]
     if len(numeric) > 1:
-        raise ask_to_choose("it has several sheets of numbers", [title for title, _ in numeric], "sheet")
-    if not filled:
+        raise ask_to_choose("it has several sheets of numbers", numeric, "sheet")
+    if not tops:
         raise SpectralError("it holds no numbers")
-    return (numeric or filled)[0]
+    title = next(iter(numeric or tops))
+    return Table(chain(tops[title], sheets[title]), origin=f"sheet {excerpt(title)}, ")

@@ -14,7 +14,7 @@ import openpyxl
 import pytest
 from support import R
 
-from spectral import Empirical, SpectralError, SpectralWarning, TransferOperator, as_law
+from spectral import Empirical, SpectralError, TransferOperator, as_law
 from spectral.sources import unpacking
 from spectral.sources.convert import names_a_file
 
@@ -98,8 +98,8 @@ REFUSED = [
     (TEXT, {"sheet": 1}, "not a workbook"),
     (gzip.compress(TEXT)[:-9], {}, "damaged"),
     (zipped(a=TEXT, b=TEXT), {}, "2 files"),
-    (zipped(mimetype="application/vnd.oasis.opendocument.spreadsheet"), {}, r"\.ods.*\.xlsx"),
-    (b"\xd0\xcf\x11\xe0" + bytes(99), {}, r"\.xls .*\.xlsx"),
+    (zipped(mimetype="application/vnd.oasis.opendocument.spreadsheet"), {}, "damaged"),
+    (b"\xd0\xcf\x11\xe0" + bytes(99), {}, "damaged"),
     (npy(np.array([0.5, None])), {}, "Python objects"),
     (npy(np.zeros((2, 2, 2))), {}, "3 dimensions"),
     (book(a=[[0.1]], b=[[0.2]]), {}, "'a', 'b'.*--sheet"),
@@ -128,9 +128,9 @@ def test_missing_values_are_skipped_on_request_and_counted(read):
     assert "3 rows" in read("id,cut\na,\nb,\nc,\nd,0.5\n", skip_missing=True).source
 
 
-def test_a_row_that_may_be_commented_out_warns(read):
-    with pytest.warns(SpectralWarning, match="line 3"):
-        assert read("id,cut\na,0.25\n# b,0.5\nc,0.625\n") == CLEAN
+def test_a_row_that_may_be_commented_out(read):
+    with pytest.raises(SpectralError, match="line 3 may be a comment or a sample"):
+        read("id,cut\na,0.25\n# b,0.5\nc,0.625\n")
 
 
 def test_counts_and_weights(read):
@@ -186,9 +186,13 @@ def test_data_frames():
         (
             "pivot,count\n0.2,3\n0.5,4\nTotal,7\n",
             {"weights": "count"},
-            "line 4.* looks like a summary; remove",
+            "line 4.* a summary.*skip_footer=1",
         ),
-        ("pivot,count\n0.2,3\n0.5,4\nSource: lab book\n", {"weights": "count"}, "line 4.* a note, remove it"),
+        (
+            "pivot,count\n0.2,3\n0.5,4\nSource: lab book\n",
+            {"weights": "count"},
+            "line 4.* a note.*skip_footer=1",
+        ),
         ("pivot,0.2,0.5\ncount,3,4\n", {"column": "pivot", "weights": "count"}, "one sample to a row"),
     ],
 )

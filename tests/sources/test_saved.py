@@ -12,7 +12,7 @@ import pytest
 import xlsxwriter
 from support import R
 
-from spectral import Empirical, SpectralError, SpectralWarning, as_law
+from spectral import Empirical, SpectralError, as_law
 
 pytestmark = pytest.mark.filterwarnings("error::spectral.SpectralWarning")
 
@@ -89,7 +89,10 @@ ACCEPTED = {
     "one that names its sheet": (column(*SAMPLES, "=MEDIAN(Sheet1!A2:A4)", value=0.5), {}),
     "a date in a note": ('note,cut\n"seen\nMay 3, 2024",0.25\na,0.5\nb,0.6\n', {}),
     "a year as a heading": ("run,2023,2024\n1,0.25,0\n2,0.5,0\n3,0.6,0\n", {"column": "2023"}),
-    "a Russian code page": ("n;доля\n1;0,25\n2;0,5\n3;0,6\n".encode("cp1251"), {"column": "доля"}),
+    "a Russian code page": (
+        "Измерения положения опорного элемента\n\nn;доля\n1;0,25\n2;0,5\n3;0,6\n".encode("cp1251"),
+        {"column": "доля"},
+    ),
     "true percentages": (column(*SAMPLES, number_format='0.0%" done"'), {}),
     "a chart first": (written(after_a_chart), {"sheet": 2}),
     "a dated title": (written(dated), {}),
@@ -120,7 +123,7 @@ REFUSED = {
     ),
     "a printed percent sign": (column(0.5, number_format='0.00"%"'), {}, r"0\.5%.*ambiguous"),
     "an escaped one": (column(0.5, number_format=r"0.00\%"), {}, "ambiguous"),
-    "a subtotal": (column(0.1, 0.2, "=SUM(A2:A3)", 0.5, value=0.3), {}, "row 4 is a summary.*row 5"),
+    "a subtotal": (column(0.1, 0.2, "=SUM(A2:A3)", 0.5, value=0.3), {}, "row 5.*summary in row 4"),
     "the rest of a whole": (column(0.1, 0.2, "=1-SUM(A2:A3)", value=0.7), {}, "row 4.*may be a summary"),
     "a mean by hand": (column(*SAMPLES, "=(A2+A3+A4)/3", value=0.45), {}, "row 5.*may be a summary"),
     "a chart": (written(after_a_chart), {"sheet": 1}, "'picture' is a chart.*'first', 'second'"),
@@ -130,7 +133,7 @@ REFUSED = {
     "the margin of a pivot table": ("run,cut\na,0.2\nb,0.5\nAll,0.3\n", {}, "'All'.*summary"),
     "two arrays": (arrays([0.25, 0.5], [0.6]), {}, "more than one array"),
     "no decimal mark": ("c;n\n1/4;1,200\n3/4;800\n", {"weights": "n"}, "line 2.*1200 or 1.200"),
-    "a word for the first value": ("a,b\nx,y\nz,0.5\n", {}, "'y' is not a number.*--column"),
+    "a word for the first value": ("a,b\nx,y\nz,0.5\n", {}, "'y' is not a number.*--skip-header"),
 }
 
 
@@ -145,14 +148,14 @@ def test_a_message_that_names_the_cause(read, case):
     ("content", "options", "doubt"),
     [
         (repacked(column(0.5, "=1-1"), SAVED_AGAIN), {}, "stores 0"),
-        (column(*SAMPLES, "=MEDIAN(cuts)", value=0.5), {}, "last sample alone is a formula"),
-        ("0.2,a\n0.3,b\n0.6,c\n0.367,keskiarvo\n", {}, "line 4.*mean of those before"),
-        ("cut;n\n20%;1.200\n50%;300\n", {"weights": "n"}, "means 1200"),
+        (column(*SAMPLES, "=MEDIAN(cuts)", value=0.5), {}, "row 5.*alone is a formula.*skip_footer=1"),
+        ("0.2,a\n0.3,b\n0.6,c\n0.367,keskiarvo\n", {}, "line 4.*mean of the other"),
+        ("cut;n\n20%;1.200\n50%;300\n", {"weights": "n"}, "may be 1200"),
     ],
     ids=range(4),
 )
-def test_a_warning_where_both_readings_are_likely(read, content, options, doubt):
-    with pytest.warns(SpectralWarning, match=doubt):
+def test_a_refusal_where_both_readings_are_likely(read, content, options, doubt):
+    with pytest.raises(SpectralError, match=doubt):
         read(content, **options)
 
 
@@ -185,7 +188,7 @@ def test_counts_in_groups_of_digits(read, rows):
 def test_shares_from_value_counts():
     shares = pd.Series([0.25, 0.25, 0.25, 0.75], name="pivot").value_counts(normalize=True)
     for x in (shares, shares.rename("p"), shares.to_frame()):
-        with pytest.warns(SpectralWarning, match="samples.*weights.*reset_index"):
+        with pytest.raises(SpectralError, match=r"samples.*weights.*reset_index"):
             as_law(x)
     assert as_law(shares.reset_index(), weights=2).mean() == R(3, 8)
     assert as_law(shares.reset_index(drop=True)).mean() == R(1, 2)

@@ -1,0 +1,138 @@
+"""Rows that hold a number in [0, 1], and may yet be no sample: a heading, a summary, or a number cut in two.
+
+A summary is told by its label and its value together. The more the label differs from those of the other
+rows, the more roughly the value may match a statistic of theirs. Chance alone then seldom refuses a table.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from spectral.errors import SpectralError, excerpt
+from spectral.sources.cells import Row, cell_at, is_value, ratio
+from spectral.sources.layout import Layout
+from spectral.symbols import Array
+
+_SUMMARY = re.compile(
+    r"((grand|sample|weighted) |sub-?)?(totals?|sum|mean|average|avg|median|sd|std|st\.? ?dev|variance"
+    r"|standard (deviation|error)|m(in|ax)(imum)?|summe|moyenne)\b"
+    r"|(all|overall|sem?|gesamt|mittelwert|promedio|итого|среднее|合計|合计|平均)\W*$",
+    re.IGNORECASE,
+)
+END = 12
+"""Rows at either end of a table that may be summaries."""
+_TELLING_DECIMALS = 4  # A match to so many happens by chance in about one table of a thousand.
+_FEWEST_OTHERS = 3  # Two numbers and their sum or mean are a common small table.
+_ROUNDING = 1e-12  # Of a statistic in floats.
+
+
+class _Label(IntEnum):
+    """How far a row's other cells set it apart."""
+
+    NONE = 0
+    FAMILIAR = 1
+    NEW = 2
+    """Unlike any other, as each may be where rows have names."""
+    ODD = 3
+    """It breaks a pattern that all the others follow, such as a, b, c or run 1, run 2."""
+
+
+def _pattern(cell: str) -> str:
+    """What serial labels have in common."""
+    if is_value(cell):
+        return "0"
+    return re.sub(r"\b[A-Z]\b", "A", re.sub(r"\b[a-z]\b", "a", re.sub(r"\d+", "0", cell)))
+
+
+def _label(row: list[str], others: Sequence[list[str]], at: Layout) -> _Label:
+    signs = [_Label.NONE]
+    for j in set(range(max(map(len, [row, *others])))) - set(at.columns):
+        own, theirs = cell_at(row, j), {cell_at(cells, j) for cells in others}
+        patterns = set(map(_pattern, theirs))
+        if _pattern(own) not in patterns:
+            serial = len(patterns) == 1 < len(theirs) or (not own and len(others) > 1)
+            signs.append(_Label.ODD if serial else _Label.NEW)
+        elif own and (own.isdigit() or not is_value(own)):
+            signs.append(_Label.FAMILIAR)
+    return max(signs)
+
+
+def _statistics(x: Array, weights: Array) -> dict[str, Sequence[float]]:
+    low, first, median, third, high = np.quantile(x, [0, 0.25, 0.5, 0.75, 1])
+    variances = np.array([x.var(), x.var(ddof=1)])
+    return {
+        "mean": [x.mean(), *([x @ weights / weights.sum()] if weights.any() else [])],
+        "sum": [x.sum(), x @ weights],
+        "spread": [*variances, *np.sqrt(variances), *np.sqrt(variances / len(x)), third - first],
+        "median": [median],
+        "minimum": [low],
+        "maximum": [high],
+        "range": [high - low],
+    }
+
+
+def _matched(value: float, x: Array, weights: Array, label: _Label) -> str:
+    """The statistic of x that a value is, to the decimals that such a label calls for. Empty if none."""
+    if label == _Label.FAMILIAR or len(x) < (2 if label == _Label.ODD else _FEWEST_OTHERS):
+        return ""
+    shown = next((d for d in range(12) if abs(round(value, d) - value) < _ROUNDING), 12)
+    slack = 10.0 ** -max(shown, 2 if label == _Label.ODD else _TELLING_DECIMALS) / 2 + _ROUNDING
+    statistics = _statistics(x, weights)
+    if label == _Label.NONE and (shown < _TELLING_DECIMALS or len(np.unique(x)) < len(x)):
+        # Short or repeated values are often each other's median or extreme.
+        kept = (
+            ("mean", "sum", "spread") if shown >= _TELLING_DECIMALS else () if value in x else ("mean", "sum")
+        )
+        statistics = {name: statistics[name] for name in kept}
+        slack = 10.0**-shown / 2 if shown == _TELLING_DECIMALS - 1 and len(x) < END else slack
+    return next((name for name, own in statistics.items() if any(abs(y - value) <= slack for y in own)), "")
+
+
+def summaries(
+    rows: Sequence[Row], x: Array, weights: Array, at: Layout, foot: bool
+) -> Iterator[tuple[int, str]]:
+    """How many rows at one end may be summaries, and why the innermost may be.
+
+    ``rows`` are those nearest to that end, from the end inwards. ``x`` and ``weights`` are all, likewise.
+    """
+    for count in range(max(min(END, len(rows) - _FEWEST_OTHERS), len(rows) > 2), 0, -1):
+        others = [cells for _, cells in rows[count:]]
+        label = _label(rows[count - 1][1], others, at)
+        if label == _Label.NONE and not foot:
+            continue
+        # One row that is merely new may match by chance, so those further out must match too.
+        outer = range(count - 1, count - 2 if label == _Label.ODD else -1, -1)
+        names = (_matched(x[i], x[count:], weights[count:], label) for i in outer)
+        if (name := next(names)) and all(names):
+            yield count, f" may be a summary, since its value is the {name} of the other rows"
+
+
+def summary_word(cells: list[str], at: Layout) -> str:
+    """A cell that starts with a word such as Total. On the right, where notes are, it must stand alone."""
+    for j, cell in enumerate(cells):
+        word = _SUMMARY.match(cell)
+        if word and (j < at.values or word.end() >= len(cell.rstrip(" .:"))):
+            return cell
+    return ""
+
+
+def is_odd(rows: Sequence[Row], at: Layout) -> bool:
+    """Whether the first row's label breaks the pattern of the others."""
+    return len(rows) > 2 and _label(rows[0][1], [cells for _, cells in rows[1:]], at) == _Label.ODD
+
+
+def check_commas(rows: Sequence[Row], at: Layout, headed: bool) -> None:
+    """Refuse 0,75 or 1,200 as two cells, if no other row has a number in the second, or none a fraction."""
+    for j, split in zip(at.columns, (r"0\n\d+", r"\d{1,3}\n\d{3}"), strict=False):
+        pairs = {line: "\n".join(cells[j : j + 2]) for line, cells in rows}
+        suspects = [line for line, pair in pairs.items() if re.fullmatch(split, pair)]
+        rest = [cell_at(cells, j + 1) for line, cells in rows if not re.fullmatch(split, pairs[line])]
+        whole = j == at.values and not headed and all(cell_at(cells, j).isdigit() for _, cells in rows)
+        if suspects and (whole or (rest and j + 1 not in at.columns and not any(map(ratio, rest)))):
+            number = pairs[suspects[0]].replace("\n", ",")
+            raise SpectralError(
+                f"in line {suspects[0]}, {excerpt(number)} may be one number that a comma splits "
+                "into two cells; put such numbers in quotation marks, or save the file with semicolons"
+            )
