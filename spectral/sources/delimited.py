@@ -54,24 +54,35 @@ def _comma_or_decimal(first: str, heading: str, column: object) -> str | None:
     return "," if "," in heading and folded(column) != folded(heading) else None
 
 
+def _is_one_column(body: list[str]) -> bool:
+    """Whether the lines of the lower half are each one number, commas and all."""
+    return all(map(ratio, body[-max(1, len(body) // 2) :])) and not body[-1].endswith(",")
+
+
+def _comma_or_space(body: list[str], above: dict[str, str], column: object) -> str | None:
+    """The delimiter of these lines of numbers. ``above`` gives the line above each."""
+    commas = sum("," in line for line in body)
+    if commas and _is_one_column(body):
+        numbers = list(filter(ratio, body))
+        if not any("," in number for number in numbers):
+            return "," if "," in above.get(body[0], "") else None
+        return _comma_or_decimal(numbers[0], above[numbers[0]], column)
+    if commas * 2 >= len(body):
+        return ","
+    return " " if sum(map(_is_spaced_numbers, body)) * 2 > len(body) else None
+
+
 def _delimiter(text: str, column: object) -> str | None:
     """The mark between cells, or None if each line is one cell."""
     rows = re.split(r"\r\n?|\n", _QUOTED_CELL.sub(_QUOTED, text))
     lines = [re.sub('"[^"]*"', _QUOTED, line).strip(" ") for line in rows if line.strip()]
     body = list(filter(_holds_a_number, lines)) or lines or [""]
     above = dict(zip(reversed(lines), reversed(["", *lines[:-1]]), strict=False))
-    heading, commas = above.get(body[0], ""), sum("," in line for line in body)
+    heading = above.get(body[0], "")
     for mark in "\t;|":  # Under a heading with commas alone, any other mark belongs to the text of a note.
         if sum(mark in line for line in body) * 2 > len(body):
-            return mark if mark in heading or "," not in heading or commas < len(body) else ","
-    if commas and all(map(ratio, body[-max(1, len(body) // 2) :])) and not body[-1].endswith(","):
-        numbers = list(filter(ratio, body))
-        if not any("," in number for number in numbers):
-            return "," if "," in heading else None
-        return _comma_or_decimal(numbers[0], above[numbers[0]], column)
-    if commas * 2 >= len(body):
-        return ","
-    return " " if sum(map(_is_spaced_numbers, body)) * 2 > len(body) else None
+            return "," if mark not in heading and all("," in line for line in (heading, *body)) else mark
+    return _comma_or_space(body, above, column)
 
 
 def _swallows(cells: list[str], lines: list[str], delimiter: str | None) -> bool:

@@ -73,21 +73,25 @@ def _statistics(x: Array, weights: Array) -> dict[str, Sequence[float]]:
     }
 
 
+def _telling(value: float, shown: int, x: Array) -> tuple[str, ...]:
+    """For a row without a label. Short or repeated values are often each other's median or extreme."""
+    if shown >= _TELLING_DECIMALS:
+        return "mean", "sum", "spread"
+    return () if value in x else ("mean", "sum")
+
+
 def _matched(value: float, x: Array, weights: Array, label: _Label) -> str:
     """The statistic of x that a value is, to the decimals that such a label calls for. Empty if none."""
-    if label == _Label.FAMILIAR or len(x) < (2 if label == _Label.ODD else _FEWEST_OTHERS):
+    fewest, decimals = (2, 2) if label == _Label.ODD else (_FEWEST_OTHERS, _TELLING_DECIMALS)
+    if label == _Label.FAMILIAR or len(x) < fewest:
         return ""
     shown = next((d for d in range(12) if abs(round(value, d) - value) < _ROUNDING), 12)
-    slack = 10.0 ** -max(shown, 2 if label == _Label.ODD else _TELLING_DECIMALS) / 2 + _ROUNDING
+    slack = 10.0 ** -max(shown, decimals) / 2 + _ROUNDING
     statistics = _statistics(x, weights)
     if label == _Label.NONE and (shown < _TELLING_DECIMALS or len(np.unique(x)) < len(x)):
-        # Short or repeated values are often each other's median or extreme.
-        kept = (
-            ("mean", "sum", "spread") if shown >= _TELLING_DECIMALS else () if value in x else ("mean", "sum")
-        )
-        statistics = {name: statistics[name] for name in kept}
+        statistics = {name: statistics[name] for name in _telling(value, shown, x)}
         slack = 10.0**-shown / 2 if shown == _TELLING_DECIMALS - 1 and len(x) < END else slack
-    return next((name for name, own in statistics.items() if any(abs(y - value) <= slack for y in own)), "")
+    return next((name for name, own in statistics.items() if min(np.abs(np.array(own) - value)) <= slack), "")
 
 
 def summaries(

@@ -4,6 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, iterparse, parse
 
@@ -12,6 +13,8 @@ _REFERENCE = re.compile(rf"(?<![\w!:$]){_ADDRESS}(?::{_ADDRESS})?(?![\w(!])")
 """A cell or a range of the same sheet."""
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
 """In a number format: what is only printed, and does not change the number."""
+_STALE = {("fullCalcOnLoad", "1"), ("fullCalcOnLoad", "true"), ("calcOnSave", "0"), ("calcOnSave", "false")}
+"""Settings by which a book asks to be recalculated."""
 _BUILT_IN_PERCENT = {"9": "0%", "10": "0.00%"}
 _MANY_REFERENCES = 3
 """With fewer, a formula may be a recurrence that makes the samples."""
@@ -47,6 +50,24 @@ def _kind(formula: str, row: int, column: int) -> str:
     return "of other cells" if re.search("[A-Za-z]", formula) else "constant"
 
 
+def _cells(sheet: bytes) -> Iterator[tuple[int, int, Element]]:
+    """With their rows and columns, which a file may leave to be counted."""
+    row = 0
+    for _, element in iterparse(io.BytesIO(sheet)):
+        if element.tag.rpartition("}")[2] == "row":
+            row, column = int(element.get("r") or row + 1), -1
+            for cell in element.iterfind("{*}c"):
+                column = _column(cell.attrib["r"].rstrip("0123456789")) if "r" in cell.attrib else column + 1
+                yield row, column, cell
+            element.clear()
+
+
+def _is_uncomputed(formula_cell: Element, stale: bool) -> bool:
+    """XlsxWriter stores 0 for a result, and marks the book as stale."""
+    stored = formula_cell.findtext("{*}v")
+    return formula_cell.get("t", "n") == "n" and (not stored or (stale and not float(stored)))
+
+
 class Package:
     """The parts of the workbook, in any namespace. Some programs write their names in odd ways."""
 
@@ -79,32 +100,20 @@ class Package:
         return {str(i): "%" in _LITERAL.sub("", x) for i, x in enumerate(codes) if "%" in re.sub("_.", "", x)}
 
     def notes(self, title: str) -> dict[tuple[int, int], Note]:
-        """By row from 1 and column from 0. XlsxWriter stores 0 for a result, and asks to be recalculated."""
+        """By row from 1 and column from 0."""
         data, percent = self._sheet(title), self._percent_styles()
-        flags = {pair for x in self._book.iterfind("{*}calcPr") for pair in x.items()}
-        stale = flags & {
-            ("fullCalcOnLoad", "1"),
-            ("fullCalcOnLoad", "true"),
-            ("calcOnSave", "0"),
-            ("calcOnSave", "false"),
-        }
+        if not percent and not re.search(rb"[<:]f[\s/>]", data):
+            return {}
+        stale = any(_STALE.intersection(x.items()) for x in self._book.iterfind("{*}calcPr"))
         own_name = re.compile(rf"(?<![\w'])'?{re.escape(title)}'?!")
-        notes, kinds, row = {}, dict[str | None, str](), 0
-        for _, element in iterparse(io.BytesIO(data)) if percent or re.search(rb"[<:]f[\s/>]", data) else ():
-            if element.tag.rpartition("}")[2] != "row":
-                continue
-            row, column = int(element.get("r") or row + 1), -1
-            for cell in element.iterfind("{*}c"):
-                column = _column(cell.attrib["r"].rstrip("0123456789")) if "r" in cell.attrib else column + 1
-                formula, stored, kind = cell.find("{*}f"), cell.findtext("{*}v"), ""
-                if formula is not None:  # One that was filled in has its text in the first cell.
-                    if formula.text:
-                        kinds[formula.get("si")] = _kind(own_name.sub("", formula.text), row, column)
-                    kind = kinds.get(formula.get("si"), "of other cells")
-                uncomputed = bool(
-                    kind and cell.get("t", "n") == "n" and (not stored or (stale and not float(stored)))
-                )
-                if kind or cell.get("s", "0") in percent:
-                    notes[row, column] = Note(kind, percent.get(cell.get("s", "0")), uncomputed)
-            element.clear()
+        notes, kinds = {}, dict[str | None, str]()
+        for row, column, cell in _cells(data):
+            formula, kind = cell.find("{*}f"), ""
+            if formula is not None:  # One that was filled in has its text in the first cell.
+                if formula.text:
+                    kinds[formula.get("si")] = _kind(own_name.sub("", formula.text), row, column)
+                kind = kinds.get(formula.get("si"), "of other cells")
+            if kind or cell.get("s", "0") in percent:
+                uncomputed = bool(kind) and _is_uncomputed(cell, stale)
+                notes[row, column] = Note(kind, percent.get(cell.get("s", "0")), uncomputed)
         return notes

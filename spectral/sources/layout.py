@@ -99,23 +99,36 @@ def _by_heading(rows: list[Row], wanted: Choice, known: int | None) -> tuple[int
     return None
 
 
-def _by_numbers(rows: list[Row], below: int, wanted: Choice, option: str, taken: int | None) -> int:
-    """The column with this number, or else the only one that has over half as many numbers as the fullest."""
-    body = [cells for _, cells in rows[below:]]
-    numeric = Counter(
-        j for x in body for j, cell in enumerate(x) if is_value(cell) or _HOLDS_A_SHARE.fullmatch(cell)
-    )
+def _count_numbers(rows: list[Row], below: int) -> Counter[int]:
+    """By column, in the rows after the first ``below``."""
+    cells = (pair for _, row in rows[below:] for pair in enumerate(row))
+    numeric = Counter(j for j, cell in cells if is_value(cell) or _HOLDS_A_SHARE.fullmatch(cell))
     if not numeric:
-        faults = (f"; in row {i}, {x.fault}" for i, cells in rows for x in cells if hasattr(x, "fault"))
+        faults = (f"; in row {i}, {x.fault}" for i, row in rows for x in row if hasattr(x, "fault"))
         raise SpectralError(f"it holds no numbers{next(faults, '')}")
-    if re.fullmatch("[1-9][0-9]{0,5}", str(wanted)) and int(str(wanted)) - 1 in numeric:
-        return int(str(wanted)) - 1
+    return numeric
+
+
+def _first_value(rows: list[Row], column: int, below: int = 0) -> int:
+    return next((i for i in range(below, len(rows)) if is_value(cell_at(rows[i][1], column))), 0)
+
+
+def _fullest(rows: list[Row], numeric: Counter[int], taken: int | None) -> list[int]:
+    """The columns that have over half as many numbers as the fullest."""
     index = 0 if not rows[0][1][0] and are_row_names(rows[1:]) else None  # R and pandas give it no heading.
     kept = {j: count for j, count in numeric.items() if j not in (taken, index)} or numeric
-    candidates = sorted(j for j, count in kept.items() if 2 * count > max(kept.values()))
+    return sorted(j for j, count in kept.items() if 2 * count > max(kept.values()))
+
+
+def _by_numbers(rows: list[Row], below: int, wanted: Choice, option: str, taken: int | None) -> int:
+    """The column with this number, or else the only one that is full of numbers."""
+    numeric = _count_numbers(rows, below)
+    if re.fullmatch("[1-9][0-9]{0,5}", str(wanted)) and int(str(wanted)) - 1 in numeric:
+        return int(str(wanted)) - 1
+    candidates = _fullest(rows, numeric, taken)
     if wanted is None and len(candidates) == 1:
         return candidates[0]
-    first = next((i for i, x in enumerate(body, below) if is_value(cell_at(x, candidates[0]))), 0)
+    first = _first_value(rows, candidates[0], below)
     names = [cell_at(rows[first - 1][1] if first else [], j) or j + 1 for j in candidates]
     if wanted is not None:
         raise ask_to_choose(f"it has no column {excerpt(wanted)} of numbers", names, option)
@@ -178,7 +191,7 @@ def locate(rows: list[Row], options: Options) -> Layout:
         )
     if start or known is not None:
         return Layout(values, weights, start)
-    first = start = next((i for i, (_, x) in enumerate(rows) if is_value(cell_at(x, values))), 0)
+    first = start = _first_value(rows, values)
     while start and _may_be_a_sample(rows, start - 1, values, rows[first][1]):
         start -= 1
     return Layout(values, weights, start, guessed=True)

@@ -129,16 +129,18 @@ class _Reading:
         self.left_out += [line] * ("summary" in kinds)
         return "summary" in kinds and self.options.skip_footer is None
 
+    def _width(self) -> int:
+        """The cells of a row, by the heading or else the first sample."""
+        return next((len(x) for x in (self.heading, *(x for _, x in self.body[:1])) if len(x) > 1), 1)
+
     def _take_all(self) -> None:
         at, typed = self.at, self.table.delimiter is not None
         percent = bool(PERCENT.search(cell_at(self.heading, at.values)))
-        width = next((len(x) for x in (self.heading, *(x for _, x in self.body[:1])) if len(x) > 1), 1)
+        width = self._width()
         marks = {decimal_mark(cell_at(cells, j)) for _, cells in self.body for j in at.columns} - {""}
         for line, cells in self.rows:
-            cell, weight = (
-                cell_at(cells, at.values),
-                "1" if at.weights is None else cell_at(cells, at.weights),
-            )
+            cell = cell_at(cells, at.values)
+            weight = "1" if at.weights is None else cell_at(cells, at.weights)
             try:
                 if typed and any(cells[width:]):
                     raise SpectralError(
@@ -182,7 +184,7 @@ class _Reading:
             )
 
     def _headings(self) -> Iterator[_Doubt]:
-        """A first sample that may be a heading, and a comment below the headings that may be a sample."""
+        """A first sample that may be a heading."""
         at, (line, cells) = self.at, self.first[0]
         alone = at.guessed and not at.start
         if alone and is_numbered(cells):
@@ -190,6 +192,10 @@ class _Reading:
                 yield line, " may be the heading that pandas gives to unnamed columns", "header"
         elif (alone or (at.guessed and not cells[0])) and doubts.is_odd(self.first, at):
             yield line, " may be a heading, since its label is unlike the others", "header"
+
+    def _comments(self) -> Iterator[_Doubt]:
+        """A comment below the headings that may be a sample."""
+        at, (line, cells) = self.at, self.first[0]
         above = self.body[0][0] - 1 if self.heading else self.options.skip_header or 0
         for number, comment in self.table.comments:
             if number > above and len(comment) == len(cells) > at.values > 0 and is_share(comment[at.values]):
@@ -220,7 +226,7 @@ class _Reading:
     def _check(self) -> None:
         """An option that was given settles all doubt at its end."""
         for line, reason, end in chain(
-            self._headings(), self._labelled(), self._statistics(), self._computed()
+            self._headings(), self._comments(), self._labelled(), self._statistics(), self._computed()
         ):
             if end and getattr(self.options, f"skip_{end}") is not None:
                 continue
@@ -240,22 +246,17 @@ class _Reading:
         if count := len(self.skipped):
             source += f"; {count:,} row{'s' * (count > 1)} with a missing value skipped"
         if self.left_out and self.options.skip_footer is None:
-            rows = ", ".join(map(str, self.left_out))
-            source += f"; the summary in row{'s' * (len(self.left_out) > 1)} {rows} left out"
+            listed = ", ".join(map(str, self.left_out))
+            source += f"; the summary in row{'s' * (len(self.left_out) > 1)} {listed} left out"
         if self.at.weights is None:
             return Empirical.from_counts(Counter(self.values), source)
         return _weighted(self.values, self.weights, source)
 
 
-def _with_names_aligned(top: list[Row], delimiter: str | None, options: Options) -> None:
-    """R puts no heading over its row names. Between spaces, a heading of two words shifts the others."""
-    if delimiter not in (" ", "\t") or len(top) < 2 or any(map(ratio, top[0][1])):
-        return
-    line, heading = top[0]
-    if all(len(cells) == len(heading) + 1 and cells[-1] for _, cells in top[1:]) and are_row_names(top[1:]):
-        top[0] = line, ["", *heading]
+def _check_spaced_headings(top: list[Row], options: Options) -> None:
+    """Between spaces, a heading of two words shifts the others."""
     names = {folded(x) for x in (options.column, options.weights) if isinstance(x, str) and not ratio(x)}
-    for i, (line, cells) in enumerate(top[:-1] if delimiter == " " else []):
+    for i, (line, cells) in enumerate(top[:-1]):
         if names & set(map(folded, cells[1:])) and len(cells) > max(len(later) for _, later in top[i + 1 :]):
             raise SpectralError(
                 f"line {line} has more words than the rows have cells, so a heading may hold a space; "
@@ -263,11 +264,36 @@ def _with_names_aligned(top: list[Row], delimiter: str | None, options: Options)
             )
 
 
+def _align_headings(top: list[Row], delimiter: str | None, options: Options) -> None:
+    """R puts no heading over its row names."""
+    if delimiter not in (" ", "\t") or len(top) < 2 or any(map(ratio, top[0][1])):
+        return
+    line, heading = top[0]
+    if all(len(cells) == len(heading) + 1 and cells[-1] for _, cells in top[1:]) and are_row_names(top[1:]):
+        top[0] = line, ["", *heading]
+    if delimiter == " ":
+        _check_spaced_headings(top, options)
+
+
+def _source(reading: _Reading, top: list[Row], located: bool) -> str:
+    """Where the samples were found, in words."""
+    table, (values, weights, start, _), footer = reading.table, reading.at, reading.options.skip_footer
+    source = table.origin
+    if located:
+        source += f"from {table.unit} {top[min(start, len(top) - 1)][0]} on"
+    if located and start:
+        source += f", under the heading {excerpt(cell_at(reading.heading, values))}"
+    if weights is not None:
+        source += f", weighted by column {excerpt(cell_at(reading.heading, weights) or weights + 1)}"
+    return source + (f", less its last {footer}" if footer else "")
+
+
 def law_of(table: Table, options: Options, at: Layout | None = None) -> Empirical:
     """``at`` is given if the table itself says where its samples are."""
-    table = table._replace(rows=_without_last(table.rows, options.skip_footer or 0))
-    top = list(islice(table.rows, SAMPLE + (options.skip_header or 0)))
-    body = [row for row in top if row[0] > (options.skip_header or 0)]
+    header, footer = options.skip_header or 0, options.skip_footer or 0
+    table = table._replace(rows=_without_last(table.rows, footer))
+    top = list(islice(table.rows, SAMPLE + header))
+    body = [row for row in top if row[0] > header]
     if not body:
         raise SpectralError("it holds no numbers")
     if not at and (options.column, options.weights) == (None, None) and (across := one_row(body)):
@@ -275,12 +301,6 @@ def law_of(table: Table, options: Options, at: Layout | None = None) -> Empirica
         return _Reading(table, across, Layout(0), options).law(
             f"{table.origin}along {table.unit} {across[0][0]}"
         )
-    _with_names_aligned(top, table.delimiter, options)
+    _align_headings(top, table.delimiter, options)
     reading = _Reading(table, top, at or locate(top, options), options)
-    values, weights, start, _ = reading.at
-    source = table.origin if at else f"{table.origin}from {table.unit} {top[min(start, len(top) - 1)][0]} on"
-    if start and not at:
-        source += f", under the heading {excerpt(cell_at(reading.heading, values))}"
-    if weights is not None:
-        source += f", weighted by column {excerpt(cell_at(reading.heading, weights) or weights + 1)}"
-    return reading.law(source + (f", less its last {options.skip_footer}" if options.skip_footer else ""))
+    return reading.law(_source(reading, top, located=not at))

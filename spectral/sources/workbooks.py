@@ -3,7 +3,7 @@
 import datetime
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -36,25 +36,33 @@ def _cell(value: Any, note: Note | None) -> str:
     return cell
 
 
-def _rows(book: Any, title: str, archive: zipfile.ZipFile | None) -> list[Row] | Iterator[Row]:
+def _merged(ranges: Any, values: list[list[Any]]) -> dict[tuple[int, int], str]:
+    """By row from 1 and column from 0, the cells that are merged with a number above them."""
+    return {
+        (row + 1, left): _faulty(
+            "…", f"it is merged with row {top + 1}; unmerge them, and fill in each value"
+        )
+        for (top, left), (bottom, _) in ranges
+        if top < len(values) and left < len(values[top]) and isinstance(values[top][left], int | float)
+        for row in range(top + 1, bottom + 1)
+    }
+
+
+def _widen(values: list[list[Any]], places: Iterable[tuple[int, int]]) -> None:
+    """Calamine's rows stop at the last value, and a cell that stores none may lie outside them."""
+    for row, column in places:
+        values += [[] for _ in range(row - len(values))]
+        values[row - 1] += [""] * (column + 1 - len(values[row - 1]))
+
+
+def _rows(book: Any, title: str, archive: zipfile.ZipFile | None) -> Iterator[Row]:
     parts = {name.replace("\\", "/").lower() for name in archive.namelist()} if archive else set()
     merging = "mimetype" not in parts  # Calamine shows no merged cells of OpenDocument.
     sheet = book.get_sheet_by_name(title, load_merged_cells=merging)
     notes = Package(archive).notes(title) if archive and "xl/workbook.xml" in parts else {}
     values = sheet.to_python(skip_empty_area=False, preserve_errors=True)
-    for row, column in (place for place, note in notes.items() if note.uncomputed):  # It may lie outside.
-        values += [[] for _ in range(row - len(values))]
-        values[row - 1] += [""] * (column + 1 - len(values[row - 1]))
-    merged = {
-        (row + 1, left): _faulty(
-            "…", f"it is merged with row {top + 1}; unmerge them, and fill in each value"
-        )
-        for (top, left), (bottom, _) in (sheet.merged_cell_ranges if merging else ())
-        if top < len(values) and left < len(values[top]) and isinstance(values[top][left], int | float)
-        for row in range(top + 1, bottom + 1)
-    }
-    for row, _ in merged:
-        values += [[""] * len(values[0]) for _ in range(row - len(values))]
+    merged = _merged(sheet.merged_cell_ranges, values) if merging else {}
+    _widen(values, [*merged, *(place for place, note in notes.items() if note.uncomputed)])
     rows = (
         (row, [merged.get((row, j)) or _cell(x, notes.get((row, j))) for j, x in enumerate(cells)])
         for row, cells in enumerate(values, 1)
@@ -70,8 +78,10 @@ def _titles(book: Any, sheet: Choice) -> list[str]:
     sheets = [tab.name for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
     names, numbers = {folded(x): x for x in tabs}, {str(i): x for i, x in enumerate(tabs, 1)}
     title = (names | numbers if isinstance(sheet, int) else numbers | names).get(folded(sheet))
-    if sheet is None or title in sheets:
-        return sheets if sheet is None else [title]
+    if sheet is None:
+        return sheets
+    if title and title in sheets:
+        return [title]
     problem = f"the sheet {excerpt(title)} is a chart" if title else f"it has no sheet {excerpt(sheet)}"
     raise ask_to_choose(problem, sheets, "sheet")
 
@@ -83,7 +93,7 @@ def sheet_table(data: bytes, sheet: Choice) -> Table:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
-        sheets = {title: iter(_rows(book, title, archive)) for title in _titles(book, sheet)}
+        sheets = {title: _rows(book, title, archive) for title in _titles(book, sheet)}
     except SpectralError:
         raise
     except PasswordError:
