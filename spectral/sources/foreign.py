@@ -17,7 +17,7 @@ from spectral.calculus.roughness import NARROW
 from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.density import Density
-from spectral.laws.discrete import Discrete
+from spectral.laws.discrete import Discrete, Mixture
 from spectral.laws.families import Bates, Beta, Triangular, Uniform
 from spectral.laws.floats import FloatDensity, FloatPiece, snapshot
 from spectral.laws.functions import FunctionDensity
@@ -26,7 +26,7 @@ from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
 from spectral.sources.histograms import from_histogram
 from spectral.sources.snapping import ROUNDING, Ends, checked_support, placed, snapped
-from spectral.symbols import ONE, Array, u
+from spectral.symbols import ONE, ZERO, Array, u
 
 _ONE_SIGMA = [0.16, 0.5, 0.84]
 """The shares of a normal law below its mean and one σ to either side."""
@@ -44,10 +44,10 @@ _PMF_ROUNDING = 1e-14
 """The relative error of one mass: a pmf loses a digit or two through exp."""
 
 
-def _on(spans: list[Ends], pdf: sympy.Expr) -> Law:
+def _on(spans: list[Ends], pdf: sympy.Expr, *, normalize: bool = False) -> Law:
     """The density with this formula on the intervals, and 0 elsewhere."""
     cases = [(pdf, (u > low) & (u < high)) for low, high in spans]
-    return Density(pdf if spans == [(0, 1)] else sympy.Piecewise(*cases, (0, True)))
+    return Density(pdf if spans == [(0, 1)] else sympy.Piecewise(*cases, (0, True)), normalize)
 
 
 def _moved(law: Law, low: sympy.Expr, high: sympy.Expr) -> Law:
@@ -182,9 +182,10 @@ def _scipy_family(x: Any) -> tuple[str, dict[str, Any]]:
     if type(x) is stats.Uniform:
         return "uniform", {}
     # ``make_distribution`` gives its class the bound methods of the family that it wraps.
-    wrapped = getattr(vars(type(x)).get("_pdf_formula"), "__self__", None)
+    wrapped: Any = getattr(vars(type(x)).get("_pdf_formula"), "__self__", None)
     name = _family_name(wrapped)
-    return name, {key: getattr(x, key) for key in "abcn" if name and hasattr(x, key)}
+    keys = (wrapped.shapes or "").replace(",", " ").split() if name else []
+    return name, {key: getattr(x, key) for key in keys}
 
 
 def _scipy_support(x: Any, shapes: dict[str, Any], loc: Any, scale: Any, label: str) -> Ends:
@@ -196,7 +197,7 @@ def _scipy_support(x: Any, shapes: dict[str, Any], loc: Any, scale: Any, label: 
     elif hasattr(family, "shapes"):
         low, high = placed(family.support(**shapes), loc, scale)
     else:  # A new-style law gives its ends only after the shift.
-        shift = float(getattr(x, "loc", 0))
+        shift = float(x.loc) if _is_scipy(x, "ShiftedScaledDistribution") else 0
         low, high = (snapped(as_number(end), ROUNDING * (abs(shift) + abs(end - shift))) for end in ends)
     return checked_support(low, high, label)
 
@@ -225,14 +226,52 @@ def _scipy_discrete(family: Any, shapes: dict[str, Any], loc: Any, label: str) -
     return Discrete(zip(placed(points, loc), _probabilities(masses, label), strict=True))
 
 
-def _is_uniform_order(x: Any) -> bool:
-    """Whether x is an order statistic of a uniform law, which may be shifted and scaled."""
-    if not _is_scipy(x, "OrderStatisticDistribution"):
-        return False
-    inner = x._dist
-    while _is_scipy(inner, "ShiftedScaledDistribution"):
-        inner = inner._dist
-    return _scipy_family(inner)[0] == "uniform"
+def _standard(x: Any) -> Law | None:
+    """A law of a family that we know, shifted and scaled so that its support is [0, 1]."""
+    if _is_scipy(x, "ShiftedScaledDistribution"):
+        inner = _standard(x._dist)
+        return inner if inner is None or x.scale > 0 else _mirrored(inner)
+    if _is_scipy(x, "OrderStatisticDistribution") and _standard(x._dist) == Uniform():
+        return Beta(int(x.r), int(x.n) - int(x.r) + 1)  # The law of the r-th least of n uniform numbers.
+    name, shapes = _scipy_family(x)
+    return _SCIPY_FAMILIES[name](**{key: np.asarray(y).item() for key, y in shapes.items()}) if name else None
+
+
+def _mirrored(law: Law) -> Law:
+    """The law of 1 − X."""
+    if isinstance(law, Beta):
+        return Beta(law.b, law.a)
+    return law if law.symmetric else Density(law.pdf_expr().xreplace({u: 1 - u}))
+
+
+def _shape(x: Any, loc: sympy.Expr = ZERO, scale: sympy.Expr = ONE) -> sympy.Expr | None:
+    """The density of loc + scale·X on its support, up to a factor, if we know a formula for it."""
+    from scipy import stats
+
+    if _is_scipy(x, "ShiftedScaledDistribution"):
+        return _shape(x._dist, loc + scale * as_number(x.loc), scale * as_number(x.scale))
+    if isinstance(x, stats.Normal) and type(x).__module__.startswith("scipy."):
+        centre, width = loc + scale * as_number(x.mu), scale * as_number(x.sigma)
+        return sympy.exp(-((u - centre) ** 2) / (2 * width**2))
+    if (standard := _standard(x)) is None:
+        return None
+    first, last = (loc + scale * as_number(end) for end in x.support())
+    return standard.pdf_expr().xreplace({u: (u - first) / (last - first)})
+
+
+def _composite(x: Any, low: sympy.Expr, high: sympy.Expr) -> Law | None:
+    """A mixture or a truncation of laws that we know."""
+    if _is_scipy(x, "Mixture"):
+        laws = [from_scipy(part) for part in x.components]
+        exact = not any(isinstance(law, FloatDensity) for law in laws)
+        return (
+            Mixture(zip(laws, _probabilities(x.weights.tolist(), "the mixture"), strict=True))
+            if exact
+            else None
+        )
+    if not _is_scipy(x, "TruncatedDistribution") or (shape := _shape(x._dist)) is None:
+        return None
+    return _on([(low, high)], shape, normalize=True) if shape.has(u) else Uniform(low, high)
 
 
 def from_kernel_estimate(kde: Any) -> Law:
@@ -259,18 +298,17 @@ def from_scipy(x: Any) -> Law:
     low, high = _scipy_support(x, shapes, loc, scale, label)
     if _is_scipy(family, "rv_discrete", "DiscreteDistribution"):
         return _scipy_discrete(family, shapes, loc, label)
-    if _is_uniform_order(x):  # The r-th least of n uniform numbers has the law Beta(r, n − r + 1).
-        return _moved(Beta(int(x.r), int(x.n) - int(x.r) + 1), *_scipy_support(x._dist, {}, 0, 1, label))
-    if name:
-        standard = _SCIPY_FAMILIES[name](**{key: np.asarray(value).item() for key, value in shapes.items()})
+    if standard := _standard(x):
         return _moved(standard, low, high)
-    return SciPyDensity(x, label, low, high)
+    return _composite(x, low, high) or SciPyDensity(x, label, low, high)
 
 
 def from_sympy(x: Any) -> Law:
     if not hasattr(x, "pspace") or not hasattr(x.pspace, "distribution"):
         raise SpectralError(f"{brief(x)} is not a single random variable; give its density with Density")
     law = x.pspace.distribution
+    if type(law).__name__ == "CompoundDistribution":
+        raise SpectralError(f"the parameters of {brief(x)} are random; give its law with Density or Discrete")
     name = type(law).__name__.removesuffix("Distribution")
     if x.pspace.is_Finite:
         return Discrete(dict(law.dict))

@@ -15,6 +15,8 @@ from spectral.reading.arguments import as_number
 from spectral.sources.snapping import ROUNDING, SHARE_OF_GAP, SIMPLE, checked_support, placed, snapped
 from spectral.symbols import Array
 
+_CDF_ROUNDING = 1e-12  # A running sum of many masses loses some digits.
+
 
 def _edges(bins: Array, loc: Any, scale: Any) -> list[sympy.Expr]:
     """Bins that are equal but for rounding become equal."""
@@ -55,6 +57,10 @@ def from_histogram(family: Any, loc: Any, scale: Any) -> Law:
     widths, density = np.diff(bins), family._density
     if density is None:  # As SciPy decides.
         density = not np.allclose(widths, widths[0])
+    # SciPy keeps the caller's own array of heights, which may have changed since it found its CDF.
+    given, own = heights * (widths if density else 1), np.diff(family.cdf(bins))
+    if not np.allclose(given / given.sum(), own, rtol=0, atol=_CDF_ROUNDING):
+        heights, density = own, False
     edges = _edges(bins, loc, scale)
     masses = _masses(heights, bins, edges, bool(density))
     filled = [(ends, p) for ends, p in zip(pairwise(edges), masses, strict=True) if p]

@@ -226,3 +226,44 @@ def test_a_narrow_law_in_floats(foreign, mean):
 
 def test_high_moments_of_scipy_laws():
     assert as_law(stats.beta(2, 50)).moment(30) == sympy.rf(2, 30) / sympy.rf(52, 30)
+
+
+@pytest.mark.parametrize(
+    ("build", "ours"),
+    [
+        (lambda: stats.truncate(stats.Normal(mu=0.5, sigma=0.2), 0, 1), "truncnorm(0.5,0.2)"),
+        (lambda: stats.truncate(stats.Normal() * 0.2 + 0.5, 0, 1), "truncnorm(0.5,0.2)"),
+        (lambda: stats.truncate(stats.Uniform(a=-1, b=2), 0.25, 1), "uniform(1/4,1)"),
+        (lambda: stats.truncate(stats.make_distribution(stats.beta)(a=2, b=1) * 2, 0, 1), "2u"),
+        (lambda: 1 - stats.make_distribution(stats.beta)(a=2, b=3), "beta(3,2)"),
+        (lambda: stats.Uniform(a=1, b=2) / 2 - 0.25, "uniform(1/4,3/4)"),
+        (lambda: stats.make_distribution(stats.trapezoid)(c=0.2, d=0.7), stats.trapezoid(0.2, 0.7)),
+        (
+            lambda: stats.Mixture([stats.Uniform(a=0, b=0.5), stats.Uniform(a=0.2, b=1)], weights=[0.3, 0.7]),
+            "mixture(uniform(0,0.5): 0.3, uniform(0.2,1): 0.7)",
+        ),
+    ],
+)
+def test_new_style_laws_that_we_know_are_exact(build, ours):
+    assert as_law(build()) == as_law(ours)
+
+
+def test_a_truncated_normal_as_a_root():
+    decay = TransferOperator("uniform").decay(stats.truncate(stats.Normal(mu=0.5, sigma=0.2), 0, 1))
+    assert (decay.rate, float(decay.constant)) == (sympy.S.Half, pytest.approx(0.3507427369))
+
+
+def test_a_transformed_law_after_scipy_has_built_a_shifted_one():
+    stats.exp(-stats.Uniform(a=0, b=1))
+    assert float(as_law(1 / stats.Uniform(a=1, b=2)).mean()) == pytest.approx(np.log(2), rel=1e-11)
+
+
+def test_a_histogram_whose_counts_were_changed_afterwards():
+    law = stats.rv_histogram((counts := np.array([1.0, 3.0]), np.array([0, 0.5, 1])))
+    counts[0] = 5
+    assert as_law(law).cdf(0.5) == law.cdf(0.5) == 0.25
+
+
+def test_a_sympy_law_with_a_random_parameter():
+    with pytest.raises(SpectralError, match="parameters of Y are random"):
+        as_law(sympy.stats.Bernoulli("Y", sympy.stats.Beta("X", 2, 3), 0.75, 0.25))
