@@ -107,3 +107,19 @@ def test_order_statistics_of_a_uniform_law():
 def test_a_sympy_variable_on_two_intervals():
     where = sympy.Union(sympy.Interval(0, R(1, 4)), sympy.Interval(R(1, 2), R(3, 4)))
     assert as_law(sympy.stats.ContinuousRV(u, sympy.S(2), where)).moment(1) == R(3, 8)
+
+
+@pytest.mark.parametrize("width", [2e-4, 1e-5])
+@pytest.mark.parametrize(
+    "peak",
+    [
+        lambda z: math.exp(-z * z / 2) / math.sqrt(2 * math.pi),
+        lambda z: np.exp(-np.abs(z)) / 2,
+        lambda z: float(abs(z) < 0.5),
+    ],
+    ids=["smooth", "pointed", "flat"],
+)
+def test_a_narrow_peak_is_found(peak, width):
+    mean = Density(lambda x: 1 + peak((x - 0.3) / width) / width, True).mean()
+    assert abs(mean.value - 0.4) <= mean.error + 1e-11
+    assert mean.error < 1e-8
