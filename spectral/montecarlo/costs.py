@@ -12,7 +12,7 @@ import sympy
 
 from spectral import budget
 from spectral.montecarlo.experiments import bits_until, log_barrier, totals
-from spectral.montecarlo.intervals import Summary
+from spectral.montecarlo.intervals import Summary, bernstein
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.montecarlo.report import (
     COUNT,
@@ -21,7 +21,6 @@ from spectral.montecarlo.report import (
     TOTAL,
     TOTAL_UP_TO,
     Row,
-    bernstein,
     clopper_pearson,
     judged,
 )

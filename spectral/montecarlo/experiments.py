@@ -91,11 +91,16 @@ def lengths(
     Returns
     -------
     Result
-        ``estimate``, with a 95% interval from ``low`` to ``high``.
+        ``estimate``, with a 95% interval from ``low`` to ``high``. It is far wider at the steps where a few
+        runs carry the mean.
     """
     simulation, steps = Simulation(cut, root, runs, rng, workers), as_steps(steps, least=1)
     bits = simulation.bits_for(steps)
-    return Result(*means(simulation, lambda chunk: accumulate(chunk.walk(steps), np.multiply), steps, bits))
+
+    def columns(chunk: Runs) -> Iterator[Array]:
+        return accumulate(chunk.walk(steps), np.multiply)
+
+    return Result(*means(simulation, columns, steps, bits, skewed=True))
 
 
 @documented

@@ -1,5 +1,6 @@
 """Estimates with 95% intervals. Whole runs are resampled, since the steps of one run are not independent."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
@@ -16,6 +17,10 @@ _MEAN_ROUNDING = 1e-13  # An interval's relative margin, for rounding when every
 _BOOTSTRAP_RUNS = 5000  # Above this many runs a normal interval is as good, and needs no memory.
 _RESAMPLES = 1999  # With one more, 2.5% of them is a whole number.
 _BOOTSTRAP_CELLS = 2 * 10**6  # The most floats that the runs, or the resampled means, may take.
+
+_MISS, _MARKOV_MISS = 0.05, 0.01  # The chance that an interval misses, and the part of it for Markov's bound.
+_MANY_CARRYING, _MOST_CARRYING = 1000, 2 / 3
+"""A normal interval was measured to cover as it claims once so many runs carry the mean, or this share."""
 
 Columns = Callable[[Runs], Iterable[Array]]
 """Simulates a chunk, and yields quantities that have one value for each run."""
@@ -96,6 +101,12 @@ class Summary(NamedTuple):
         return np.asarray(self.spread / np.sqrt(self.runs * (self.runs - 1.0)))
 
 
+def bernstein(summary: Summary, level: float, width: float = 1) -> Array:
+    """The empirical Bernstein radius (Maurer and Pontil, 2009), for values in an interval of this width."""
+    log = math.log(4 / level)
+    return summary.standard_error * math.sqrt(2 * log) + 7 * width * log / (3 * (summary.runs - 1))
+
+
 def _bootstrap(data: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The percentile interval of each row's mean. Only the numbers of the runs are resampled."""
     from scipy import stats
@@ -110,19 +121,41 @@ def _bootstrap(data: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     return result.confidence_interval.low, result.confidence_interval.high
 
 
-def means(simulation: Simulation, columns: Columns, count: int, bits: int) -> tuple[Array, Array, Array]:
-    """The mean of each of ``count`` columns, and the two ends of its interval."""
+def _widened(summary: Summary, low: Array, high: Array) -> tuple[Array, Array]:
+    """For values in [0, 1]. Where a few runs carry a mean, the sample does not show how large it may be.
+
+    Bernstein's bound holds for any number of runs. By Markov's, a sample's mean is seldom far too high.
+    """
+    spread = summary.spread / np.maximum(summary.mean, np.finfo(float).tiny)
+    carrying = summary.runs / (1 + spread**2 / summary.runs)  # (Σx)²/Σx²
+    few = carrying < min(_MANY_CARRYING, _MOST_CARRYING * summary.runs)
+    radius = bernstein(summary, _MISS - _MARKOV_MISS)
+    least = np.maximum(summary.mean - radius, _MARKOV_MISS * summary.mean)
+    return np.where(few, np.minimum(low, least), low), np.where(
+        few, np.minimum(summary.mean + radius, 1), high
+    )
+
+
+def means(
+    simulation: Simulation, columns: Columns, count: int, bits: int, *, skewed: bool = False
+) -> tuple[Array, Array, Array]:
+    """The mean of each of ``count`` columns, and the two ends of its interval.
+
+    ``skewed`` is for values in [0, 1] whose mean may rest on rare runs.
+    """
     if (
         simulation.runs <= _BOOTSTRAP_RUNS
         and max(simulation.runs, _RESAMPLES + 1) * count <= _BOOTSTRAP_CELLS
     ):
         data = np.hstack(list(simulation.map(lambda runs: np.array(list(columns(runs))), bits)))
-        mean = data.mean(axis=1)
+        summary, mean = Summary.of(data), data.mean(axis=1)
         low, high = _bootstrap(data, simulation.stream(0))
     else:
         summary = reduce(Summary.merged, simulation.map(lambda runs: Summary.of(columns(runs)), bits))
         mean, radius = summary.mean, Z * summary.standard_error
         low, high = np.maximum(mean - radius, 0), mean + radius
+    if skewed:
+        low, high = _widened(summary, low, high)
     return mean, np.minimum(low, mean) * (1 - _MEAN_ROUNDING), np.maximum(high, mean) * (1 + _MEAN_ROUNDING)
 
 

@@ -1,14 +1,12 @@
 """A validation's report, and the intervals of its rows. They hold at any number of runs."""
 
 import html
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from spectral import display
-from spectral.montecarlo.intervals import Summary
 from spectral.symbols import Array
 
 FALSE_ALARM = 1e-3  # The chance that a right theory fails a report. Less would widen every interval.
@@ -81,12 +79,6 @@ def judged(
     """A row whose interval is widened by the theory's own error."""
     low, high = float(low - error), float(high + error)
     return Row(quantity, step, float(theory), float(estimate), low, high, bool(low <= theory <= high))
-
-
-def bernstein(summary: Summary, level: float, width: float = 1) -> Array:
-    """The empirical Bernstein radius (Maurer and Pontil, 2009), for values in an interval of this width."""
-    log = math.log(4 / level)
-    return summary.standard_error * math.sqrt(2 * log) + 7 * width * log / (3 * (summary.runs - 1))
 
 
 def clopper_pearson(counts: np.ndarray, runs: int, level: float) -> tuple[Array, Array]:

@@ -24,9 +24,9 @@ from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
 from spectral.montecarlo.costs import ChanceCheck, TotalCheck, TotalLawCheck, count_check, rank_check
 from spectral.montecarlo.experiments import UNIFORM
-from spectral.montecarlo.intervals import Summary
+from spectral.montecarlo.intervals import Summary, bernstein
 from spectral.montecarlo.process import Runs, Simulation
-from spectral.montecarlo.report import FALSE_ALARM, Report, Row, bernstein, clopper_pearson, judged
+from spectral.montecarlo.report import FALSE_ALARM, Report, Row, clopper_pearson, judged
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
