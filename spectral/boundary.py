@@ -1,4 +1,7 @@
-"""What happens to every result on its way to the user."""
+"""What happens to every result on its way to the user.
+
+An exact one is made safe to evaluate. One that has no correct digit is refused, with the range that holds it.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -6,14 +9,65 @@ from dataclasses import fields, is_dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import sympy
 
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.polynomials import Poly
 from spectral.arithmetic.steady import steady
 from spectral.budget import budgeted
+from spectral.errors import SpectralError
+from spectral.symbols import Array
 
 T = TypeVar("T")
+
+
+_NEGLIGIBLE = 1e-6
+"""A result with a smaller error is known to be about 0, even if it has no digit."""
+_WIDE_CHANCE, _CHANCES = 0.05, frozenset({"cdf", "sf", "pmf", "factor_cdf", "root_found"})
+"""The most error that a chance may have, and the calls that give one."""
+_RANGES = dict.fromkeys(_CHANCES, (0, 1)) | dict.fromkeys(("distance", "distances"), (0, 2))
+"""Where the result of a call lies in any case."""
+WIDE = 0.01
+"""A plain float has no place for an error, so it may be off by this much, or by this share above 1."""
+
+
+def has_a_digit(x: object) -> bool:
+    return not isinstance(x, Estimate) or x.error <= abs(x.value) or x.error <= _NEGLIGIBLE
+
+
+def _refusal(what: str, low: Any, high: Any) -> SpectralError:
+    """The ends are moved outwards by more than rounding them to three digits can take back."""
+    ends = (
+        sympy.Float(x + side * abs(x) / 200, 3) if x not in (0, 1, 2) else int(x)
+        for x, side in ((low, -1), (high, 1))
+    )
+    return SpectralError(
+        "{} is known only to lie between {} and {}; these laws are too sharp or too rough for more".format(
+            what, *ends
+        )
+    )
+
+
+def _require_digits(result: object, call: str, what: str = "the result") -> None:
+    if isinstance(result, list):
+        for i, x in enumerate(result):
+            _require_digits(x, call, f"entry {i} of the result")
+    elif isinstance(result, Estimate) and (
+        not has_a_digit(result) or (call in _CHANCES and result.error > _WIDE_CHANCE)
+    ):
+        least, most = _RANGES.get(call, (-sympy.oo, sympy.oo))
+        raise _refusal(what, max(result.value - result.error, least), min(result.value + result.error, most))
+
+
+def as_floats(values: Array, errors: Array | float, what: str) -> Array:
+    """Values that go to the user without their errors. They are refused if one may be far off."""
+    wide = np.isfinite(values) & (errors > WIDE * np.maximum(np.abs(values), 1))
+    if wide.any():
+        worst = np.argmax(np.where(wide, errors, 0))
+        value, error = values.flat[worst], np.broadcast_to(errors, values.shape).flat[worst]
+        raise _refusal(f"a value of {what}", max(value - error, 0), value + error)
+    return values
 
 
 def _steadied(result: Any) -> Any:
@@ -34,7 +88,9 @@ def _steadied(result: Any) -> Any:
 def _handing_over(call: Callable[..., T]) -> Callable[..., T]:
     @wraps(call)
     def public_call(*args: Any, **named: Any) -> T:
-        return cast(T, _steadied(call(*args, **named)))
+        result = call(*args, **named)
+        _require_digits(result, call.__name__)
+        return cast(T, _steadied(result))
 
     return budgeted(public_call)
 

@@ -13,7 +13,7 @@ class TooManyAtoms(SpectralError):
 
 
 class SpectralWarning(UserWarning):
-    """The input has a second reading, or a result has fewer digits than were asked for."""
+    """A result has fewer digits than were asked for. Its error says how many."""
 
 
 def warn(message: str) -> None:

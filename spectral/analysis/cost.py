@@ -7,16 +7,6 @@ from spectral.arithmetic.signs import square_root, variance
 from spectral.boundary import public
 from spectral.cache import Forgetful
 from spectral.docstrings import documented
-from spectral.errors import warn
-
-WIDE = 0.01
-"""An array or a picture has no place for errors, so one above this brings a warning."""
-
-
-def warn_if_wide(cost: str, error: float) -> None:
-    if error > WIDE:
-        size = f"{float(error):.1g}"
-        warn(f"the law of {cost} has errors of up to {size} here; ask for one value to see its own")
 
 
 @documented

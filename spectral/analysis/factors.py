@@ -17,6 +17,7 @@ from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import absolute, compare, largest, sign
 from spectral.arithmetic.witness import CHANCE_RANGE
+from spectral.boundary import as_floats
 from spectral.cache import cached
 from spectral.calculus import pieces
 from spectral.calculus.panels import Panels
@@ -78,6 +79,13 @@ class NumericFactor:
         return [
             _density(limit.table, gap.table.scaled(float(scale)), t) for limit, gap, scale in self._tables
         ]
+
+    def floats(self, t: Array, density: bool) -> Array:
+        fine, coarse = self.values(t, density)
+        losses = float(self._with_losses(0, 0, 1).error)
+        with np.errstate(invalid="ignore"):  # Both are infinite at a pole.
+            errors = Approximation(fine, coarse, tables=losses * (1 + fine if density else 1)).error
+        return as_floats(fine.clip(0, np.inf if density else 1), errors, "the law of ℓ_n")
 
     def at(self, t: sympy.Expr, density: bool) -> Scalar:
         """The CDF or the density at one point, with its error."""
@@ -179,8 +187,7 @@ class FactorLaw:
 
     def _at_array(self, t: ArrayLike, density: bool) -> float | Array:
         if self.parts is None:
-            most, above = (np.inf, 0.0) if density else (1, 1.0)
-            return on_unit_interval(lambda x: self.numeric.values(x, density)[0].clip(0, most), t, above)
+            return on_unit_interval(lambda x: self.numeric.floats(x, density), t, 0.0 if density else 1.0)
         return Derived(self.parts).pdf(t) if density else Derived(self.parts).cdf(t)
 
     def _at_number(self, t: sympy.Expr, density: bool) -> Scalar:

@@ -9,19 +9,19 @@ import numpy as np
 import sympy
 
 from spectral import limits
-from spectral.analysis.cost import Cost, warn_if_wide
+from spectral.analysis.cost import Cost
 from spectral.analysis.count.methods import Count, as_chance
 from spectral.analysis.digits import checks_digits
 from spectral.analysis.results import first_true
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign
-from spectral.boundary import public
+from spectral.boundary import as_floats, public
 from spectral.cache import cached
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
 from spectral.display import brief
 from spectral.docstrings import documented
-from spectral.errors import SpectralError, warn
+from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
 from spectral.laws.roots import Root, Roots
 from spectral.reading.arguments import as_count, as_number
@@ -32,7 +32,7 @@ _TIE = 0.01
 _NO_DIGIT = 0.4
 """With such an error, no other q would help."""
 _SLACK = 0.02
-"""A quantile that is known to within this share of its steps is still worth having."""
+"""A quantile that is known to within this share of its steps is still worth naming."""
 _FEW_RISKS = 1e4
 """With an error of more, the next steps are undecided too, and each takes all the methods to show it."""
 
@@ -60,8 +60,8 @@ _FixedWalk = _Lattice = _Discarded
 
 def _in_floats(chance: Callable[[Any], Any], steps: NumberLike | ArrayLike) -> Array:
     chances = np.vectorize(chance, otypes=[object])(steps)
-    warn_if_wide("N", max((x.error for x in chances.flat if isinstance(x, Estimate)), default=0))
-    return np.asarray(np.vectorize(real, otypes=[float])(chances))
+    errors = np.vectorize(lambda x: float(getattr(x, "error", 0)), otypes=[float])(chances)
+    return as_floats(np.asarray(np.vectorize(real, otypes=[float])(chances)), errors, "the law of N")
 
 
 def _as_steps(n: Any) -> int:
@@ -178,7 +178,7 @@ class Iterations(Cost):
         return self._count.tail(_as_steps(n))
 
     def _steps_at(self, risk: sympy.Expr) -> int:
-        """The least n with P(N > n) ≤ risk. If errors hide it among a few steps, the last, with a warning."""
+        """The least n with P(N > n) ≤ risk. If errors hide it among a few steps, the refusal names them."""
 
         def reached(n: int) -> bool:
             chance = self._count.tail(n, risk)
@@ -196,11 +196,10 @@ class Iterations(Cost):
         for slack in sorted({1, math.ceil(_SLACK * n)}) if hopeful else ():
             with suppress(_Undecided):
                 if reached(n + slack) and not reached(n - slack):
-                    warn(
-                        f"{_doubt(n, chance, risk)}. The answer lies between {n - slack + 1:,} and "
-                        f"{n + slack:,}, and you get the latter"
+                    raise SpectralError(
+                        f"{_doubt(n, chance, risk)}; the answer lies between {n - slack + 1:,} and "
+                        f"{n + slack:,} steps"
                     )
-                    return int(n + slack)
         way_out = "use a larger tolerance" if chance.error > _NO_DIGIT else "use a q further from 0 and 1"
         if bound := self._count.steps_that_suffice(risk):
             way_out += f". By Markov's inequality, {bound:,} steps suffice for any root"
@@ -245,8 +244,8 @@ class Iterations(Cost):
         Returns
         -------
         int or array of ints
-            The least n with P(N > n) ≤ q. Where the errors of the chances hide it among a few steps, you
-            get the last of those, which suffices, and a warning.
+            The least n with P(N > n) ≤ q. Where the errors of the chances hide it among a few steps, it is
+            refused, and the message names them.
 
         Examples
         --------

@@ -10,6 +10,7 @@ from spectral.arithmetic.conditions import where
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.numbers import real
+from spectral.boundary import has_a_digit
 from spectral.densities.chain import Chain
 from spectral.display import brief
 from spectral.eigen import basis
@@ -61,7 +62,13 @@ def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
     if orbit.best.degree is not None:
         return orbit.coefficients(range((orbit.best.degree if degree is None else degree) + 1)), ""
     count, note, rivals = _existing(orbit, degree)
-    return orbit.coefficients(range(count), rivals), note
+    found = orbit.coefficients(range(count), rivals)
+    if (lost := next((m for m, a in enumerate(found) if not has_a_digit(a)), None)) is None:
+        return found, note
+    note = f"a_{lost} is known only as {found[lost]!r}, which has no correct digit"
+    if degree is not None:
+        raise SpectralError(f"{note}; ask for degree {lost - 1} at most")
+    return found[:lost], note
 
 
 def after(orbit: Chain, before: list[Scalar], steps: int) -> list[Scalar]:

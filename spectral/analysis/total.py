@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from spectral.analysis.cost import WIDE, Cost, warn_if_wide
+from spectral.analysis.cost import Cost
 from spectral.analysis.count.perpetuity import Perpetuity, perpetuity
 from spectral.analysis.digits import checks_digits
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign, square_root, variance
-from spectral.boundary import public
+from spectral.boundary import as_floats, public
 from spectral.cache import Memory, cached, memo
 from spectral.densities.chain import Chain
 from spectral.docstrings import documented
-from spectral.errors import SpectralError, excerpt, warn
+from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Law
 from spectral.reading.arguments import as_array, as_count, as_number
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
@@ -109,7 +109,7 @@ class TotalLength(Cost):
             return np.where(points >= real(constant), 1.0, 0.0)
         result, inside = np.zeros(points.shape), points > 1
         result[inside], errors = read(self._law, np.log(points[inside] - 1))
-        warn_if_wide("T", (errors / result[inside].clip(min=1)).max(initial=0))
+        as_floats(result[inside], errors, "the law of T")
         return result
 
     @checks_digits
@@ -191,11 +191,9 @@ class TotalLength(Cost):
         values, errors = self._law.ppf(shares)
         if (errors > values / 2).any():
             raise SpectralError("q is too close to 1 for the digits that the law of T is known to")
-        if several and (worst := (errors / values).max(initial=0)) > WIDE:
-            warn(
-                f"the quantiles of T have relative errors of up to {worst:.1g}; ask for one q to see its own"
-            )
-        return values if several else Estimate(float(values), float(errors))
+        return (
+            as_floats(values, errors, "the quantile") if several else Estimate(float(values), float(errors))
+        )
 
 
 def _is_several(x: object) -> bool:

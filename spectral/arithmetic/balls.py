@@ -156,10 +156,11 @@ _CONSTANTS = {
 }
 _SAME_NAME = (
     "exp log sin cos tan cot sec csc asin acos atan atan2 sinh cosh tanh coth sech csch asinh acosh atanh "
-    "erf erfc erfi erfinv gamma digamma floor sinc zeta"
+    "erf erfc erfi erfinv gamma digamma floor zeta"
 )
 FUNCTIONS: dict[Any, Callable[..., arb]] = {
     **{getattr(sympy, name): getattr(arb, name) for name in _SAME_NAME.split()},
+    sympy.sinc: lambda x: x.sinc() if x.is_finite() else arb.nan(),  # FLINT bounds it even for NaN.
     sympy.Abs: abs,
     sympy.Add: lambda *terms: reduce(add, terms),
     sympy.Mul: lambda *factors: reduce(mul, factors),

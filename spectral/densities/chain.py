@@ -19,6 +19,7 @@ from spectral.densities import boxed, enclosure
 from spectral.densities.analytic import AnalyticOrbit
 from spectral.densities.conditional import ConditionalOrbit
 from spectral.densities.exact import ExactOrbit
+from spectral.densities.first import FirstStep
 from spectral.densities.grid import GridOrbit
 from spectral.densities.legs import Leg, Stretch, legs_of, over_phases
 from spectral.densities.linear import Stepwise
@@ -36,7 +37,14 @@ from spectral.symbols import ONE
 T = TypeVar("T")
 F = TypeVar("F", bound=Orbit)
 
-FORMS: tuple[type[Orbit], ...] = (PolynomialOrbit, AnalyticOrbit, SeriesOrbit, ExactOrbit, WordOrbit)
+FORMS: tuple[type[Orbit], ...] = (
+    PolynomialOrbit,
+    AnalyticOrbit,
+    SeriesOrbit,
+    ExactOrbit,
+    WordOrbit,
+    FirstStep,
+)
 """For one root. The numeric solver comes after these, and takes any."""
 
 _MOST_DEGREE = 1000

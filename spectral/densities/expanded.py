@@ -126,17 +126,18 @@ class Expanded(Rounded):
         return self._density
 
     def _formula(self, function: Sequence[Stored]) -> sympy.Expr:
-        """It has hundreds of terms, and so is refused unless digits were asked for."""
-        if not self._digits:
-            return super().pdf_expr()
-        return piecewise([f.piece(self._digits + _MORE_DIGITS) for f in function], closed=False)
+        """It has hundreds of terms, and so is given only if digits were asked for."""
+        return piecewise([f.piece((self._digits or 0) + _MORE_DIGITS) for f in function], closed=False)
 
     @public
     def pdf_expr(self) -> sympy.Expr:
-        return self._formula(self._whole_density())
+        density = self._whole_density()
+        return self._formula(density) if self._digits else super().pdf_expr()
 
     @public
     def cdf_expr(self) -> sympy.Expr:
+        if not self._digits:
+            return super().cdf_expr()
         below_one = self._formula(self._cdf)
         return sympy.Piecewise((ONE, u >= 1), *below_one.args) if ONE in self._atoms else below_one
 

@@ -235,8 +235,8 @@ class NumericOrbit(Walk[Solution]):
         return replace(distance, stand_in=BLUR * (cloud.mass if cloud else distance.stand_in / 2)).error
 
     def law(self, n: sympy.Expr) -> Law:
-        fine, origin = self.state(n).pair[0], Origin(self.cuts.law, self.root, n)
-        return Tabulated(origin, fine, self.distance(int(n)).error, float(self.cdf_error(int(n))))
+        states, origin = self.state(n).pair, Origin(self.cuts.law, self.root, n)
+        return Tabulated(origin, states, self.distance(int(n)).error, float(self.cdf_error(int(n))))
 
     def excesses(self, n: int) -> list[Any]:
         """E[ℓ_n] - λ_1 at both resolutions. It comes from the deviation alone, so nothing cancels."""

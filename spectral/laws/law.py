@@ -24,7 +24,7 @@ from spectral.calculus.panels import Logs
 from spectral.calculus.pieces import Piece
 from spectral.calculus.tables import Profile
 from spectral.docstrings import documented
-from spectral.errors import SpectralError, excerpt, warn
+from spectral.errors import SpectralError, excerpt
 from spectral.laws.cdf import (
     SMALL_CHANCE,
     closed_cdf,
@@ -188,7 +188,7 @@ class Law(Parametric):
         if not ((shares >= 0) & (shares <= 1)).all():
             raise SpectralError(f"q must lie in [0, 1]; got {excerpt(q)}")
         if ((shares > 0) & (shares < getattr(self, "cdf_error", 0))).any():
-            warn(f"q is below the cdf_error of {self}, so its quantile may be far off")
+            raise SpectralError(f"q is below the cdf_error of {self}, so its quantile is not known")
         slack = ROUNDING if self.atom_positions else 0  # Masses that add up to q may fall short in floats.
         inside = least_reaching(self.cumulative, shares.ravel() * (1 - slack)).reshape(shares.shape)
         ends = (0.0, 1.0) if self.approximate else self.parts.support

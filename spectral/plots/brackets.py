@@ -6,11 +6,11 @@ import numpy as np
 
 from spectral import limits
 from spectral.analysis.bisection import Bisection
-from spectral.analysis.cost import warn_if_wide
 from spectral.analysis.count.methods import Count
 from spectral.analysis.results import first_true
 from spectral.analysis.total import TotalLength
 from spectral.arithmetic.estimate import Estimate, estimate
+from spectral.boundary import as_floats
 from spectral.budget import budgeted, track
 from spectral.cuts.steps import sequence_of
 from spectral.display import brief
@@ -83,8 +83,8 @@ def iterations(
     width = math.ceil((last - first + 1) / _MOST_BARS)  # A wide bar shows the mean chance of its steps.
     edges = np.arange(first - 1, last + width, width)
     survivals = [going(n) for n in edges.tolist()]
-    warn_if_wide("N", max(x.error for x in survivals))
-    chances = (-np.diff([float(x) for x in survivals])).clip(min=0) / width
+    values, errors = np.array([(x.value, x.error) for x in survivals], dtype=float).T
+    chances = (-np.diff(as_floats(values, errors, "the law of N"))).clip(min=0) / width
     midpoint = int(Bisection("midpoint").iterations(tol).ppf("1/2"))
     x = f"steps $n$ until $L_n$ < {brief(law.tol)}"
     ax = titled(ax, f"Root {run.root}, cut {run.cut}", x, "$P(N = n)$", whole=True)

@@ -1,9 +1,10 @@
 """The expansion of a root in the eigenpolynomials."""
 
+import pytest
 from hypothesis import given
 from support import cuts, is_zero, n, polynomial_roots
 
-from spectral import TransferOperator
+from spectral import SpectralError, TransferOperator
 
 T = TransferOperator
 
@@ -20,6 +21,6 @@ def test_an_expansion_sums_to_the_iterate(cut, root):
     assert is_zero(found.as_expr(n).subs(n, 2) - T(cut).iterate(root, 2).pdf_expr())
 
 
-def test_a_coefficient_without_a_correct_digit_is_named():
-    found = T("multisection(2,uniform(1/4,3/4))").project("1/4", 1)
-    assert (found.note, found.exact) == ("a_1 has no correct digit, and may be 0", False)
+def test_a_coefficient_without_a_correct_digit_is_refused():
+    with pytest.raises(SpectralError, match=r"a_1 is known only as .* ask for degree 0"):
+        T("multisection(2,uniform(1/4,3/4))").project("1/4", 1)

@@ -11,7 +11,16 @@ import sympy
 from scipy import stats
 from support import R, covers, forced, slow
 
-from spectral import BinaryDigits, Bisection, Estimate, Multisection, SpectralError, TransferOperator, as_law
+from spectral import (
+    BinaryDigits,
+    Bisection,
+    Estimate,
+    Multisection,
+    SpectralError,
+    TransferOperator,
+    as_law,
+    boundary,
+)
 from spectral.analysis.plans import bounds as plan_bounds
 from spectral.arithmetic.approximation import Approximation
 from spectral.cuts.steps import sequence_of
@@ -227,6 +236,12 @@ COSTLY = {
     "numeric excess of the mean",
     "sequences of the total length",
 }
+
+
+@pytest.fixture(autouse=True)
+def _wide_errors_too(monkeypatch):
+    """A refusal quotes the range of such an estimate, so it must hold as well."""
+    monkeypatch.setattr(boundary, "_require_digits", lambda *_: None)
 
 
 @pytest.mark.parametrize("name", [slow(name) if name in COSTLY else name for name in CASES])

@@ -1,7 +1,5 @@
 """Narrow peaks, dips and fronts are found, and integrals and tables then hold their mass."""
 
-import math
-
 import numpy as np
 import pytest
 import sympy
@@ -10,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 from support import R, covers
 
-from spectral import Density, SpectralError, SpectralWarning, TransferOperator, as_law, u
+from spectral import Density, SpectralError, TransferOperator, as_law, u
 from spectral.calculus.breaks import split
 from spectral.calculus.peaks import spots
 
@@ -92,10 +90,10 @@ def test_the_tail_of_a_law_in_floats():
     assert as_law(foreign).cdf(0.2) == pytest.approx(foreign.cdf(0.2), rel=1e-10, abs=0)
 
 
-def test_a_quantile_below_an_iterates_error_is_said_to_be_unsure():
+def test_a_quantile_below_an_iterates_error_is_refused():
     law = TransferOperator("beta(50,50)").iterate("0.2", 1)
-    with pytest.warns(SpectralWarning, match="cdf_error"):
-        assert math.isfinite(law.ppf(1e-25))
+    with pytest.raises(SpectralError, match="cdf_error"):
+        law.ppf(1e-25)
 
 
 def test_an_integral_in_a_formula_keeps_its_narrow_peak():

@@ -161,7 +161,14 @@ def test_thousands_of_digits_print(command, kind):
 
 
 @pytest.mark.filterwarnings("error::spectral.SpectralWarning")
-def test_commands_print_a_warning_as_one_line(tmp_path):
+def test_commands_print_a_warning_as_one_line():
+    command = ["iterate", "--cut", "beta(1/2,1/2)", "--root", "1/3", "--steps", "2", "--digits", "30"]
+    found = CliRunner().invoke(app, command)
+    assert found.exit_code == 0
+    assert [line[:19] for line in found.stderr.splitlines()] == ["spectral: warning: "]
+
+
+def test_commands_refuse_input_with_two_readings(tmp_path):
     (path := tmp_path / "cuts.csv").write_text(SERIES)
 
     def run(*more):
@@ -169,9 +176,7 @@ def test_commands_print_a_warning_as_one_line(tmp_path):
 
     for cut in ("3t^2", str(path)):
         found = run(cut)
-        assert found.exit_code == 0
-        assert json.loads(found.stdout)["eigenvalues"]
-        assert [line[:19] for line in found.stderr.splitlines()] == ["spectral: warning: "]
+        assert (found.exit_code, found.stdout) == (2, "")
     chosen = run(str(path), "--column", "0")
     assert not chosen.stderr
     assert R(json.loads(chosen.stdout)["eigenvalues"][1]) == R(53, 96)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import REFERENCE, R, covers, positions, runs_that_round, slow
 
-from spectral import Bisection, Discrete, Estimate, as_law, budget, montecarlo
+from spectral import Bisection, Discrete, Estimate, SpectralError, as_law, budget, montecarlo
 from spectral.cuts.single import cut_of
 from spectral.symbols import ONE
 
@@ -141,11 +141,12 @@ def test_a_quantile_that_coarse_meshes_decide_takes_less_work_and_is_the_same():
     assert before < 0.9 <= at and little < much / 2
 
 
-def test_an_array_of_chances_warns_of_a_wide_error(monkeypatch):
+def test_an_array_of_chances_with_a_wide_error_is_refused(monkeypatch):
     law = Bisection("uniform").iterations(1e-3)
-    monkeypatch.setattr(law._count, "survival", lambda n: Estimate(0.5, 0.1))
-    with pytest.warns(UserWarning, match="errors of up to 0.1"):
-        assert law.cdf([[3, 4]]).tolist() == [[0.5, 0.5]]
+    monkeypatch.setattr(law._count, "survival", lambda n: Estimate(0.5, 0.02))
+    assert law.cdf(3).value == 0.5
+    with pytest.raises(SpectralError, match=r"known only to lie between 0\.47. and 0\.52"):
+        law.cdf([[3, 4]])
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 from support import R, covers, slow
 
-from spectral import Bisection, Estimate, SpectralError, SpectralWarning, montecarlo, plots
+from spectral import Bisection, Estimate, SpectralError, boundary, montecarlo, plots
 from spectral.analysis.count.perpetuity import perpetuity
 from spectral.cuts.steps import sequence_of
 from spectral.laws.families import Uniform
@@ -94,9 +94,12 @@ def test_validate_sees_a_wrong_law():
     assert not all(row.passed for row in report.rows if row.quantity.startswith("P(T ≤"))
 
 
-def test_the_error_holds_an_atom():
+def test_the_error_holds_an_atom(monkeypatch):
     """T is 2 unless the first cut falls on 0, when it is 3."""
     law = total("schedule(discrete(0:1/4, 1/2:3/4), 1/2)")
+    with pytest.raises(SpectralError, match=r"between 0 and 0\.75"):
+        law.cdf(2)
+    monkeypatch.setattr(boundary, "_require_digits", lambda *_: None)
     for t, chance in ((2, 0.75), (2.5, 0.75), (3 - 1e-9, 0.75), (3, 1)):
         assert within(law.cdf(t), chance, 0.01 if t == 2.5 else 1)
 
@@ -119,8 +122,8 @@ def test_the_moments_bound_a_law_that_the_grid_cannot_hold():
     assert within(law.ppf(0.5), law.mean(), 1e-4) and within(law.cdf(2.3), 1, 1e-6)
 
 
-def test_an_array_warns_of_a_wide_error():
-    with pytest.warns(SpectralWarning, match="errors of up to"):
+def test_an_array_with_a_wide_error_is_refused():
+    with pytest.raises(SpectralError, match="known only to lie between"):
         total("beta(2,2)").pdf([1 + 1e-9])
 
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 
 import mpmath
 import numpy as np
@@ -13,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import R, covers, slow
 
-from spectral import Bisection, Estimate, SpectralError, SpectralWarning, budget
+from spectral import Bisection, Estimate, SpectralError, budget
 from spectral.analysis.count.methods import Count
 
 B = Bisection
@@ -173,10 +172,7 @@ def test_a_risk_is_a_chance(q):
 
 @pytest.mark.slow
 def test_a_tail_that_is_not_resolved_is_not_taken_for_decided(little_work):
-    with (
-        pytest.raises((SpectralError, SpectralWarning), match="does not tell"),
-        warnings.catch_warnings(action="error"),
-    ):
+    with pytest.raises(SpectralError, match="does not tell"):
         B("truncnorm(1/3,1/1000)", "1/2").iterations(1e-4).isf(6e-30)
 
 
@@ -236,11 +232,11 @@ def blurred_by(share, monkeypatch):
     monkeypatch.setattr(Count, "tail", blurred)
 
 
-def test_a_risk_within_the_error_of_a_chance_gets_steps_that_suffice_and_a_warning(monkeypatch):
+def test_a_risk_within_the_error_of_a_chance_is_refused_with_its_range(monkeypatch):
     blurred_by(0.1, monkeypatch)
     risk = 0.95 * poisson_above(40, 2 * sympy.log(100))
-    with pytest.warns(SpectralWarning, match="between 40 and 41"):
-        assert B("uniform").iterations(0.01).isf(risk) == 41
+    with pytest.raises(SpectralError, match="between 40 and 41"):
+        B("uniform").iterations(0.01).isf(risk)
 
 
 @pytest.mark.slow
