@@ -24,7 +24,6 @@ _HOMES = {
     "laws.tables.layout": ["cuts.layout", "calculus.tables"],
     "montecarlo.bisection": ["montecarlo.algorithm"],
 }
-_RENAMED = {"laws.cut": {"Table": "PieceMoments", "table_of": "from_rows"}}
 
 
 class _Forwarder:
@@ -43,8 +42,6 @@ class _Forwarder:
         for home in _HOMES[moved]:
             names = vars(import_module(f"spectral.{home}"))
             vars(module).update({name: x for name, x in names.items() if not name.startswith("__")})
-        for old, new in _RENAMED.get(moved, {}).items():
-            setattr(module, old, getattr(module, new))
 
 
 def forward() -> None:

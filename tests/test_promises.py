@@ -11,6 +11,7 @@ import json
 import pickle
 import pkgutil
 import re
+import shlex
 from importlib import import_module
 from pathlib import Path
 
@@ -41,7 +42,7 @@ from spectral.cuts.cut import Cut
 from spectral.laws.parametric import Parametric
 
 FOLDER = Path(__file__).parent / "released"
-RELEASES = ("57b432c", "5ebb7fb")
+RELEASES = ("57b432c", "5ebb7fb", "c86beac")
 
 
 def released(section):
@@ -80,47 +81,21 @@ def test_released_calls_still_bind(name, parameters):
         assert p.name in old or p.default is not p.empty or p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD), p
 
 
-def test_the_released_examples_of_adding_a_law():
-    """Those of 57b432c are the first of them."""
-    page = (FOLDER / "5ebb7fb-extending.md").read_text(encoding="utf-8")
-    examples = "\n".join(re.findall(r"^```pycon\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
-    test = doctest.DocTestParser().get_doctest(examples, {}, "adding a law", None, 0)
-    assert tuple(doctest.DocTestRunner().run(test)) == (0, 15)
+EXAMPLES = sorted((FOLDER / f"{RELEASES[-1]}-examples").iterdir())
 
 
-def test_a_cut_may_still_give_its_hooks_under_their_released_names():
-    import spectral.laws.cut
-
-    class Thirds(spectral.laws.cut.Cut):
-        def constants(self, degree):
-            return []
-
-        def table(self, field, degree):
-            return spectral.Dirichlet([1, 2, 3]).table(field, degree)
-
-    class Alias(spectral.laws.cut.Cut):
-        model = spectral.Beta(2, 3)
-
-    assert TransferOperator(Thirds()).matrix(3) == TransferOperator("dirichlet(1,2,3)").matrix(3)
-    assert Bisection(Alias(), "2x").length_moment(2) == Bisection("beta(2,3)", "2x").length_moment(2)
-
-
-def test_a_released_hook_may_come_from_a_mixin():
-    from spectral.laws.cut import Table, table_of
-
-    class Halves:
-        def table(self, field, degree) -> Table:
-            half = field(1) / field(2)
-            rows = [
-                [half ** (k + 1) * (half**i + field(int(not i))) for i in range(degree + 1 - k)]
-                for k in range(degree + 1)
-            ]
-            return table_of(field, rows)
-
-    class Mixed(Halves, Cut):
-        pass
-
-    assert TransferOperator(Mixed()).matrix(3) == TransferOperator("midpoint").matrix(3)
+@pytest.mark.parametrize("page", [slow(x.name) if x.stem == "tutorial" else x.name for x in EXAMPLES])
+def test_the_examples_of_the_latest_release_still_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (EXAMPLES[0].parent / page).read_text(encoding="utf-8")
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    python, commands = (re.findall(rf"^```{x}\n(.*?)^```", text, re.M | re.S) for x in ("pycon", "console"))
+    assert python or commands
+    test = doctest.DocTestParser().get_doctest("\n".join(python), {}, page, page, 0)
+    assert not doctest.DocTestRunner(optionflags=flags).run(test).failed
+    for command, _, expected in (block.partition("\n") for block in commands):
+        output = CliRunner().invoke(app, shlex.split(command)[2:]).output
+        assert doctest.OutputChecker().check_output(expected, output, flags), output
 
 
 @pytest.mark.parametrize("kind", [Law, Cut])
@@ -193,6 +168,13 @@ RECIPES = {
     "fixed count": 'B("beta(2,2)", 0.3).iterations("1/1000")',
     "total": 'B("uniform", "beta(3,5)").total_length()',
     "several total": 'B("schedule(0.3, uniform)", "roots(3)").total_length()',
+    "family decay": 'T("uniform").decay("beta(a,b)")',
+    "certified iterate": 'T("uniform").iterate("beta(1/2,2)", 2)',
+    "solved iterate": 'T("beta(1/2,2)").iterate("beta(3/10,2)", 2)',
+    "exact iterate": 'T("1/3").iterate("triangular(1/4)", 2)',
+    "word iterate": 'T("1/3").iterate("binary_digits(1/4)", 2)',
+    "mean decay": 'B("beta(2,3)", "beta(1/2,2)").factor_mean_decay()',
+    "bound": 'T("midpoint").decay("triangular(1/3)")',
     "plan": 'best_schedule("beta(2,5)", 2)',
     "factors": 'montecarlo.factors("uniform", runs=100, steps=2, rng=1)',
     "report": 'montecarlo.validate("uniform", runs=1000, steps=2, rng=1)',
@@ -203,9 +185,9 @@ PICKLES = [
     (slow if any(x in name for x in COSTLY) else pytest.param)(
         name if more else RECIPES.get(name, f"as_law({name!r})"), data, id=f"{release} {name}"
     )
-    for release in RELEASES
-    for more in ("", "-more")
-    for name, data in pickle.loads((FOLDER / f"{release}{more}.pickle").read_bytes()).items()
+    for path in sorted(FOLDER.glob("*.pickle"))
+    for release, _, more in [path.stem.partition("-")]
+    for name, data in pickle.loads(path.read_bytes()).items()
 ]
 
 # What to ask of each kind of object x. The first kind that fits is taken.

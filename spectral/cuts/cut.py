@@ -26,8 +26,6 @@ from spectral.symbols import ONE, ZERO, Array, u
 
 _FLOAT_TIE = 1e-12
 """Relative. Sums that are this close in floats are compared exactly."""
-_RENAMED = {"table": "piece_moments", "centred_table": "centred_moments"}
-"""Hooks as release 0.2.0 names them. A subclass may give or call either name."""
 
 
 class PieceMoments(NamedTuple):
@@ -62,13 +60,6 @@ class Cut(Parametric):
 
     The defaults count the pieces in ``fixed_pieces``. A cut that has others overrides them, or they refuse.
     """
-
-    def __init_subclass__(cls) -> None:
-        for old, new in _RENAMED.items():
-            if getattr(cls, old) is not getattr(cls, new):  # The nearest class that gives either one decides.
-                hook = next(filter(None, (vars(x).get(new, vars(x).get(old)) for x in cls.__mro__)))
-                setattr(cls, old, hook)
-                setattr(cls, new, hook)
 
     @property
     def model(self) -> "Law | Cut":
@@ -115,8 +106,6 @@ class Cut(Parametric):
     def centred_moments(self, field: Field, degree: int) -> PieceMoments | None:
         """For a symmetric cut, the same in x = 2u - 1, with even i only. None if they are not at hand."""
         return None
-
-    table, centred_table = piece_moments, centred_moments
 
     def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
         """λ_k = E Σ w^(k+1) for each k."""

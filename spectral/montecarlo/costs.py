@@ -16,7 +16,6 @@ from spectral.montecarlo.intervals import Summary, bernstein
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.montecarlo.report import (
     COUNT,
-    FALSE_ALARM,
     FOUND,
     TOTAL,
     TOTAL_UP_TO,
@@ -55,8 +54,6 @@ class TotalCheck:
     reach: float
     """At least the mean total length from any root and any step on."""
     floor: float
-    cap_level: float = FALSE_ALARM
-    """The level that the cap is tuned to. Any cap is valid, and this one fixes what a seed gives."""
 
     def __len__(self) -> int:
         return 1
@@ -65,7 +62,7 @@ class TotalCheck:
         bits = bits_until(-math.log2(self.floor))
         simulation = _affordable(simulation, bits)
         # This margin balances the cap's loss, σ²/4d, against the range's term in Bernstein's bound.
-        margin = self.deviation * math.sqrt(3 * simulation.runs / (28 * math.log(4 / self.cap_level)))
+        margin = self.deviation * math.sqrt(3 * simulation.runs / (28 * math.log(4 / level)))
         cap = self.mean + self.error + margin
         chunks = simulation.map(lambda x: Summary.of([totals(x, self.floor, cap)]), bits)
         summary = reduce(Summary.merged, chunks)

@@ -8,7 +8,6 @@ right theory fails at most one report in a thousand.
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -163,13 +162,6 @@ def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs:
     return judged(f"P({_BINS[j]})", step, masses[j], error, shares[j], low[j], high[j])
 
 
-def _whole_search_rows(checks: list[_Check], simulation: Simulation, shares: int) -> list[Row]:
-    """The cap on T is tuned without the rows for its law, so a seed gives the released E[T]."""
-    cap_level = FALSE_ALARM / (shares - sum(len(x) for x in checks if isinstance(x, TotalLawCheck)))
-    tuned = (replace(x, cap_level=cap_level) if isinstance(x, TotalCheck) else x for x in checks)
-    return [row for check in tuned for row in check.rows(simulation, FALSE_ALARM / shares)]
-
-
 @documented
 @budgeted
 def validate(
@@ -247,5 +239,5 @@ def validate(
     for (i, j), (value, scale) in known.pairs.items():
         rows.append(judged(f"corr(ℓ_{i + 1}, ℓ_n)", j + 1, value, error / scale, *(next(seen) / scale)))
     rows += [_worst_bin(n, p, error, counts[n], runs, level) for n, (p, error) in enumerate(bins)]
-    rows += _whole_search_rows(known.checks, simulation, shares)
+    rows += [row for check in known.checks for row in check.rows(simulation, FALSE_ALARM / shares)]
     return Report(rows, runs, known.skipped)
