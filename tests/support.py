@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
 from spectral.analysis.count.fixed import FixedRuns, by_width
 from spectral.cuts.steps import sequence_of
-from spectral.densities.chain import Chain
 from spectral.densities.legs import legs_of
 from spectral.densities.numeric import NumericOrbit
+from spectral.densities.search_chain import SearchChain
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 
@@ -69,7 +69,7 @@ def forced(cut, root):
 def runs_that_round(cut, root, tol):
     """The fixed runs on the form that rounds, even if the exact one could count them."""
     cuts = sequence_of(as_law(cut))
-    *_, form = Chain(cuts, root).stepwise(list(by_width(cuts.at(1)).values()))
+    *_, form = SearchChain(cuts, root).stepwise(list(by_width(cuts.at(1)).values()))
     return FixedRuns(form, tol)
 
 

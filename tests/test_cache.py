@@ -18,7 +18,7 @@ from spectral.calculus.mesh import COARSE
 from spectral.cuts.single import cut_of
 from spectral.cuts.steps import sequence_of
 from spectral.densities import chain
-from spectral.densities.words import ExactWords
+from spectral.densities.brackets import ExactWords
 from spectral.solver.stepper import Stepper
 
 SHARED = {

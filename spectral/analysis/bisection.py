@@ -18,7 +18,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.boundary import public
 from spectral.cache import Forgetful, Memory, cached
 from spectral.cuts.steps import CutLaw, CutSequence, sequence_of
-from spectral.densities.chain import Chain
+from spectral.densities.search_chain import SearchChain
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
@@ -82,7 +82,7 @@ class Bisection(Forgetful):
         return sequence_of(self._cut)
 
     @cached
-    def _orbit(self) -> Chain:
+    def _orbit(self) -> SearchChain:
         return lengths.orbit_for_lengths(self._cuts, self._root, self._digits)
 
     @cached
@@ -248,8 +248,8 @@ class Bisection(Forgetful):
             The chance of each root, from left to right. It is 0 for every second one, where the sign
             changes the other way, and the list is [1] for a single root.
         """
-        if isinstance(self._root, Roots):
-            return Chain(self._cuts, self._root, self._digits).best.root_found()
+        if several := SearchChain(self._cuts, self._root, self._digits).several:
+            return several.root_found()
         return [self._rounded(ONE)]
 
     def total_length(self) -> TotalLength:

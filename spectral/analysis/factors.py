@@ -23,8 +23,8 @@ from spectral.calculus import pieces
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.cuts.steps import sequence_of
-from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit, steppers
+from spectral.densities.search_chain import SearchChain
 from spectral.errors import SpectralError
 from spectral.laws.cdf import on_unit_interval
 from spectral.laws.density import Derived
@@ -150,7 +150,7 @@ def _largest_cdf(gap: Parts, digits: int | None) -> Scalar | None:
 
 
 class FactorLaw:
-    def __init__(self, orbit: Chain, n: sympy.Expr, digits: int | None) -> None:
+    def __init__(self, orbit: SearchChain, n: sympy.Expr, digits: int | None) -> None:
         """``orbit`` is without ``digits``, so that its iterates are formulas where they can be."""
         self.orbit, self.before, self.digits = orbit, n - 1, digits
         self.numeric = NumericFactor(orbit.solver, n)
@@ -206,8 +206,9 @@ class FactorLaw:
         return self.numeric.distance()
 
 
-def factor_law(orbit: Chain, n: sympy.Expr) -> FactorLaw:
-    plain = Chain(orbit.cuts, orbit.root)
-    if (root := plain.best.as_one_root(n)) is None:
+def factor_law(orbit: SearchChain, n: sympy.Expr) -> FactorLaw:
+    plain = SearchChain(orbit.cuts, orbit.root)
+    if plain.several is None:
         return FactorLaw(plain, n, orbit.digits)
-    return FactorLaw(Chain(sequence_of(orbit.cuts.at(int(n))), root), ONE, orbit.digits)
+    root = plain.several.as_one_root(n)
+    return FactorLaw(SearchChain(sequence_of(orbit.cuts.at(int(n))), root), ONE, orbit.digits)

@@ -13,8 +13,8 @@ from spectral.arithmetic.signs import has_long_gamma, sign, variance
 from spectral.calculus import breaks, integrals, pieces
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
-from spectral.densities.chain import Chain
 from spectral.densities.numeric import steppers
+from spectral.densities.search_chain import SearchChain
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
 from spectral.laws.parts import FEW_ATOMS, Parts
@@ -33,10 +33,10 @@ _LEAST_VARIANCE = 1e-12
 _TWO_DIGITS = 1e-2  # Correlations come without an error, so worse ones are refused.
 
 
-def orbit_for_lengths(cuts: CutSequence, root: Root, digits: int | None) -> Chain:
+def orbit_for_lengths(cuts: CutSequence, root: Root, digits: int | None) -> SearchChain:
     """If all pieces of a step have one width, the root does not matter, and the uniform one is simplest."""
     constant = all(cut.equal_pieces or cut.inert for cut in cuts.listed)
-    return Chain(cuts, Uniform() if constant else root, digits)
+    return SearchChain(cuts, Uniform() if constant else root, digits)
 
 
 def _first_mean(cut: Cut, parts: Parts) -> sympy.Expr | None:
@@ -56,7 +56,7 @@ def _first_mean(cut: Cut, parts: Parts) -> sympy.Expr | None:
     return None if integral is None or integral.has(sympy.Integral) else integral + parts.over_atoms(given)
 
 
-def factor_mean(orbit: Chain, n: sympy.Expr) -> Scalar:
+def factor_mean(orbit: SearchChain, n: sympy.Expr) -> Scalar:
     """E[ℓ_n]. The first may have a closed form even where the orbit has none."""
     first = orbit.cuts.at(1)
     direct = n == 1 and not orbit.best.finite and first.smoothing
@@ -64,12 +64,12 @@ def factor_mean(orbit: Chain, n: sympy.Expr) -> Scalar:
     return orbit.moment((0, n - 1), (1, 1)) if exact is None else rounded(exact, orbit.digits)
 
 
-def factor_variance(orbit: Chain, n: sympy.Expr) -> Scalar:
+def factor_variance(orbit: SearchChain, n: sympy.Expr) -> Scalar:
     square = orbit.moment((0, n - 1), (2, 1))
     return variance(factor_mean(orbit, n), square)
 
 
-def has_negative_moments(orbit: Chain) -> bool:
+def has_negative_moments(orbit: SearchChain) -> bool:
     """Whether E[L_n^s] is surely finite for s > -1, as it is under fixed cuts or for a bounded density."""
     if orbit.best.finite or orbit.cuts.atomic:
         return True
@@ -77,12 +77,12 @@ def has_negative_moments(orbit: Chain) -> bool:
     return parts.has_density and all(x.branch > 0 for x in parts.roughness.values())
 
 
-def _is_constant(orbit: Chain, n: int) -> bool:
+def _is_constant(orbit: SearchChain, n: int) -> bool:
     cut = orbit.cuts.at(n)
     return cut.equal_pieces or cut.inert or sign(factor_variance(orbit, ONE * n)) == 0
 
 
-def correlations(orbit: Chain, steps: int) -> Array:
+def correlations(orbit: SearchChain, steps: int) -> Array:
     """corr(ℓ_i, ℓ_j) for i, j ≤ steps, with NaN for a constant factor."""
     if orbit.root.is_uniform:  # The factors are independent.
         places = [orbit.cuts.place(n + 1) for n in range(steps)]
@@ -133,7 +133,7 @@ def _typical_rate(cut: Cut, digits: int | None) -> Scalar:
     return combine(lambda x: x.exp(), estimate(slope, (digits or balls.DEFAULT_DIGITS) + 1))
 
 
-def typical_rate(orbit: Chain) -> Scalar:
+def typical_rate(orbit: SearchChain) -> Scalar:
     """exp Λ′(0), as a geometric mean over the cycle. It holds for any root that becomes uniform."""
     if not orbit.best.finite and (stuck := bounds.stuck(orbit.cuts, orbit.root.parts)):
         raise SpectralError(f"this root has no typical rate, because {stuck.reason}")

@@ -14,7 +14,7 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, sign, square_root, variance
 from spectral.boundary import as_floats, public
 from spectral.cache import Memory, cached, memo
-from spectral.densities.chain import Chain
+from spectral.densities.search_chain import SearchChain
 from spectral.docstrings import documented
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Law
@@ -37,11 +37,11 @@ class TotalLength(Cost):
 
     Parameters
     ----------
-    orbit : Chain
+    orbit : SearchChain
         The cuts and the root, as ``Bisection`` holds them.
     """
 
-    def __init__(self, orbit: Chain) -> None:
+    def __init__(self, orbit: SearchChain) -> None:
         if orbit.cuts.inert:
             raise SpectralError(
                 f"the cuts of {orbit.cuts} fall only on 0 and 1, so the total length is infinite"

@@ -108,10 +108,10 @@ class AnalyticOrbit(Orbit):
         except (SpectralError, NotAnalytic) as error:
             raise Unable(str(error)) from None
         if field.limited:
-            raise self._unable("a certified result under a cut that is known only in floats")
+            raise self.unable("a certified result under a cut that is known only in floats")
         return result, field.certified
 
-    def _estimates(
+    def estimates(
         self, task: Callable[[Interpolant, Field], list[arb]], digits: int, order: int
     ) -> list[Estimate]:
         """Run a task with ever wider margins, until its results have their digits."""
@@ -159,7 +159,7 @@ class AnalyticOrbit(Orbit):
             return [a + p.remainder(m) / math.factorial(m) for m, a in shares]
 
         if wanted:
-            known.update(zip(wanted, self._estimates(task, balls.DEFAULT_DIGITS, max(wanted)), strict=True))
+            known.update(zip(wanted, self.estimates(task, balls.DEFAULT_DIGITS, max(wanted)), strict=True))
         return [known[m] for m in indices]
 
     @cached
@@ -184,7 +184,7 @@ class AnalyticOrbit(Orbit):
         def task(p: Interpolant, field: Field) -> list[arb]:
             return [l1_norm(terms, bits) + rest for terms, rest in self._deviations(p, field, steps)]
 
-        return self._estimates(task, DISTANCE_DIGITS, self._first_mode)
+        return self.estimates(task, DISTANCE_DIGITS, self._first_mode)
 
     def distance(self, n: int) -> Estimate:
         return self._norms(range(n, n + 1))[0]
@@ -197,22 +197,19 @@ class AnalyticOrbit(Orbit):
             ((terms, rest),) = self._deviations(p, field, range(n - 1, n))
             return [p.mass_after(field, field.clear(terms), [Leg((self.cuts.at(n),), ONE, ONE)]) + rest]
 
-        return self._estimates(task, DISTANCE_DIGITS, self._first_mode)[0]
+        return self.estimates(task, DISTANCE_DIGITS, self._first_mode)[0]
 
     def moment(self, legs: Sequence[Leg]) -> Scalar:
         if any(leg.symbolic for leg in legs):
-            raise self._unable("a symbolic step or power")
+            raise self.unable("a symbolic step or power")
         if not self.digits and not all(leg.weight.is_Integer for leg in legs):
-            raise self._unable("a quick fractional power")  # Its matrix is built from formulas.
+            raise self.unable("a quick fractional power")  # Its matrix is built from formulas.
         skipped, rest = after_plain(legs)
 
         def task(p: Interpolant, field: Field) -> list[arb]:
             return [p.mass_after(field, p.state(field, int(skipped)), rest)]
 
-        return self._estimates(task, DISTANCE_DIGITS, 0)[0]
-
-    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        return self._estimates(lambda p, field: [p.total_in(field, order)], DISTANCE_DIGITS, 0)[0]
+        return self.estimates(task, DISTANCE_DIGITS, 0)[0]
 
     def covariance(self, steps: int) -> Covariances:
         bits = balls.bits_for(balls.DEFAULT_DIGITS)
@@ -220,7 +217,7 @@ class AnalyticOrbit(Orbit):
 
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:
-            raise self._unable("a symbolic number of steps")
+            raise self.unable("a symbolic number of steps")
         bits = balls.bits_for(self.digits or DISTANCE_DIGITS)
 
         def task(p: Interpolant, field: Field) -> sympy.Poly | None:
@@ -228,5 +225,5 @@ class AnalyticOrbit(Orbit):
 
         density, certified = self._attempt(task, bits + _MARGINS[0], 0)
         if density is None:
-            raise self._unable("this iterate")
+            raise self.unable("this iterate")
         return Fitted(density, Origin(self.cuts.law, self.root, n), self.digits or DISTANCE_DIGITS, certified)

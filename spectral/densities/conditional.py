@@ -175,7 +175,7 @@ class ConditionalOrbit(Orbit):
     def _levels(self) -> list[_Level]:
         """A step takes a kink of f at x, and one of the cut at c, to a milder one at c·x or its mirror."""
         if self._depths is None:
-            raise self._unable("the backward step")
+            raise self.unable("the backward step")
         marks = _marks(self.cuts.distinct)
         pairs = list(product(marks, repeat=2))
         kinks = logits(marks.union(*({c * x, c + (1 - c) * x} for c, x in pairs)))
@@ -209,7 +209,7 @@ class ConditionalOrbit(Orbit):
         tables = fine.loss + defect * np.abs(fine.values).max() + handed_on
         result = Approximation(value, value + gap, tables=tables)
         if not result.error <= min(goal, 10.0 ** -(self.digits or 0)) * value:
-            raise self._unable("that many digits from the backward step")
+            raise self.unable("that many digits from the backward step")
         return result.estimate()
 
     @cached
@@ -220,19 +220,19 @@ class ConditionalOrbit(Orbit):
 
     def moment(self, legs: Sequence[Leg]) -> Scalar:
         if any(leg.symbolic or real(leg.weight) < 0 for leg in legs):
-            raise self._unable("this moment")
+            raise self.unable("this moment")
         if sum(leg.repeats * len(leg.cuts) for leg in legs) > _STEPS or not self._moves_the_mesh:
-            raise self._unable("this moment")
+            raise self.unable("this moment")
         levels, steps = self._levels, tuple((cut, real(weight)) for cut, weight in unrolled(legs))
         uniform = math.prod(steppers(cut)[0].eigenvalue(power) for cut, power in steps if power)
         if not uniform > LEAST_FLOAT:
-            raise self._unable("so small a moment")
+            raise self.unable("so small a moment")
         return self._mean([level.moment(steps) for level in levels], uniform, _MOMENT_GOAL)
 
     def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
         levels = self._levels
         if (order - 1) * len(self.cuts.distinct) > _MATRICES_KEPT:
-            raise self._unable("so high a moment")
+            raise self.unable("so high a moment")
         moments = [1.0, *(real(uniform(j)) for j in range(1, order + 1))]
         for cut in reversed(self.cuts.lead):  # A uniform root stays uniform, so its steps are independent.
             terms = [steppers(cut)[0].eigenvalue(i) * moment for i, moment in enumerate(moments)]
@@ -241,10 +241,10 @@ class ConditionalOrbit(Orbit):
         return self._mean([level.total(self.cuts, order) for level in levels], plain, goal)
 
     def mean_excess(self, n: int) -> Estimate:
-        raise self._unable("a relative error in the excess")
+        raise self.unable("a relative error in the excess")
 
     def covariance(self, steps: int) -> Covariances:
         """Each entry takes a product of its own, so the solver's walks are quicker for long tables."""
         if steps**2 > _FUNCTIONS_KEPT:
-            raise self._unable("so many correlations")
+            raise self.unable("so many correlations")
         return super().covariance(steps)

@@ -177,9 +177,9 @@ class ExactOrbit(Walk[Exact]):
 
     def step(self, state: Exact, cut: Cut, weight: sympy.Expr) -> Exact:
         if not self.takes(cut, self.root):
-            raise self._unable("an exact step")
+            raise self.unable("an exact step")
         if self.root.parts.pieces and not weight.is_Integer:
-            raise self._unable("an exact fractional power")
+            raise self.unable("an exact fractional power")
         return state.step(cut.fixed_pieces, weight)
 
     def mass(self, state: Exact) -> Scalar:

@@ -144,11 +144,11 @@ class FirstStep(Orbit):
 
     def law(self, n: Any) -> FirstIterate:
         if n != 1:
-            raise self._unable("a later step")
+            raise self.unable("a later step")
         return FirstIterate(Origin(self.cuts.law, self.root, sympy.S.One))
 
     def distance(self, n: int) -> Estimate:
         law = self.law(n)
         if len(self.root.parts.atoms) * _FIRST_CELLS * 2 ** (_LEAST_GRIDS - 1) > 4 * _MOST_PAIRS:
-            raise self._unable("a sum over so many atoms")
+            raise self.unable("a sum over so many atoms")
         return law.variation()

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import cache, partial, reduce
+from functools import cache, partial
 from itertools import starmap
-from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -16,14 +14,12 @@ from flint import arb
 from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine, join
-from spectral.arithmetic.estimate import Scalar, to_estimate
+from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import RATIONALS, Balls, Field, Vector, field_for
 from spectral.budget import track
-from spectral.cache import memo
 from spectral.cuts.cut import Cut
 from spectral.densities.legs import Leg, after_plain, legs_of
-from spectral.densities.orbit import NEGLIGIBLE, Covariances, Orbit, Walk
-from spectral.densities.totals import Sums
+from spectral.densities.orbit import Covariances, Orbit
 from spectral.eigen import basis, triangular
 from spectral.errors import SpectralError
 from spectral.reading.arguments import as_steps
@@ -31,11 +27,6 @@ from spectral.symbols import ONE, ZERO
 
 _COVARIANCE_BITS = 60
 """Below the least variance, so that correlations are right as floats."""
-_GCD_WORK, _GCD_GROWTH = 3.5e-11, 1.4
-"""Reducing a fraction takes the first, times its bits to the second power."""
-_STEP_BITS = 128
-_ENTRY_MOVES, _SLOWER = 0.3, 15
-"""What an entry of a matrix costs in moves of a fraction, and how many times more if it is irrational."""
 _NO_VARIANCE = -300
 """log2 of a variance that counts as zero."""
 
@@ -125,38 +116,10 @@ class LinearOrbit(Orbit):
     def moment(self, legs: Sequence[Leg]) -> Scalar:
         skipped, rest = after_plain(legs)
         if skipped.free_symbols:
-            raise self._unable("a symbolic number of steps")
+            raise self.unable("a symbolic number of steps")
         # The matrix has size²/2 entries, each about as long as the last eigenvalue.
         engine = self.within_reach(self.engine(rest), lambda bits: not budget.holds(self.size**2 * bits / 16))
         return engine.scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
-
-    def total_in(self, field: Field, order: int) -> Any:
-        """E[T^order]. Over all cycles each Z_j sums to a resolvent (1 - 𝓛_j)⁻¹, the highest j first."""
-        operator = cache(partial(self.operator, field))
-        functional = self.functional(field)
-        sums = Sums[list[Any]](
-            order,
-            mix=lambda terms: [sum(c * z[i] for c, z in terms) for i in range(len(functional[0]))],
-            step=lambda z, cut, j: field.elements(triangular.apply(operator(cut, j), field.clear(z))),
-            mass=lambda z: triangular.dot(field, functional, field.clear(z)),
-        )
-        first, gain = sums.advance({order: field.elements(self.start(field))}, self.cuts.lead)
-        summed = dict[int, list[Any]]()
-        for j in range(order, 0, -1):
-            fed = sums.advance(summed, self.cuts.cycle)[0] if summed else {}
-            source = sums.mix([(1, states[j]) for states in (first, fed) if j in states])
-            around = triangular.in_turn([operator(cut, ONE * j) for cut in self.cuts.cycle])
-            summed[j] = triangular.resolvent(field, around, field(1), source)
-        return gain + sums.advance(summed, self.cuts.cycle)[1]
-
-    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        def dear(height: float) -> bool:
-            """A resolvent reduces size² fractions, whose denominators are products of the 1 - λ_k."""
-            work = _GCD_WORK * order * self.size**2 * (order * self.size * height) ** _GCD_GROWTH
-            return bool(work > budget.allowance(budget.CALL))
-
-        engine = self.engine([Leg(self.cuts.listed, ONE * order, ONE)])
-        return self.within_reach(engine, dear, radicals=True).scalar(lambda f: self.total_in(f, order))
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:
         """E[ℓ_i ℓ_j] is a row that looks ahead to ℓ_j, times the vector after the weighted step i."""
@@ -196,47 +159,3 @@ class LinearOrbit(Orbit):
             return from_balls(matrix), 0 if field.limited else radius - min(sizes) + _COVARIANCE_BITS
 
         return balls.refine(attempt, 160 + 3 * self.size)  # A first guess: each degree cancels about 3 bits.
-
-
-class Stepwise(Walk[list[Any]]):
-    """A linear form on one field, with no weights. On balls it keeps the digits of a float."""
-
-    def __init__(self, form: LinearOrbit, field: Field) -> None:
-        super().__init__(form.cuts, form.root)
-        self.form, self.field = form, field
-
-    def _precise(self) -> AbstractContextManager[None]:
-        return nullcontext() if self.field.exact else balls.precision(_STEP_BITS + 2 * self.form.size)
-
-    @memo
-    def _rows(self, cut: Cut) -> list[list[Any]]:
-        rows, denominator = self.form.operator(self.field, cut, ZERO)
-        return [self.field.elements((row, denominator)) for row in rows]
-
-    def start(self) -> list[Any]:
-        return self.field.elements(self.form.start(self.field))
-
-    def step(self, state: list[Any], cut: Cut, weight: sympy.Expr) -> list[Any]:
-        with self._precise():
-            return [reduce(add, map(mul, row, state[k:])) for k, row in enumerate(self._rows(cut))]
-
-    def mix(self, terms: Sequence[tuple[int, list[Any]]]) -> list[Any]:
-        with self._precise():
-            scaled = (state if c == 1 else [self.field(c) * x for x in state] for c, state in terms)
-            return [reduce(add, column) for column in zip(*scaled, strict=True)]
-
-    def mass(self, state: list[Any]) -> Scalar:
-        with self._precise():
-            mass = triangular.dot(self.field, self.form.functional(self.field), self.field.clear(state))
-            return self.field.export(mass) if self.field.exact else to_estimate(mass, _STEP_BITS // 2, False)
-
-    def work(self, state: list[Any], pieces: int) -> float:
-        return budget.MOVE * pieces * self._moves(state)
-
-    def _moves(self, state: list[Any]) -> float:
-        """An entry has up to ``size`` times as many digits as a length."""
-        entries = len(state) ** 2 - 1
-        if not self.field.exact:
-            return (1 + _ENTRY_MOVES * entries) * (sum(map(float, state)) > NEGLIGIBLE)
-        rational = 1 + _ENTRY_MOVES * entries * (1 + self.form.size / 4)
-        return rational if self.field is RATIONALS else _SLOWER * rational

@@ -82,7 +82,7 @@ class PolynomialOrbit(LinearOrbit):
         if weight.is_Integer:
             return join(cut.constants(self.size + int(weight)), self.terms)
         if not self.digits and self.size**2 / 2 > budget.count(_FORMULA_WORK, budget.CALL):
-            raise self._unable("a fractional power in closed form")
+            raise self.unable("a fractional power in closed form")
         return [x for row in _fractional_moments(cut, weight, self.size) for x in row]
 
     def start(self, field: Field) -> Vector:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import NARROW, REACH, inside
 from spectral.cuts.cut import Cut
 from spectral.cuts.cycle import in_a_row
-from spectral.densities import averaging, backwards, duals, legendre, totals
+from spectral.densities import averaging, backwards, duals, legendre
 from spectral.densities.iterates import Origin, Tabulated
 from spectral.densities.legs import Leg
 from spectral.densities.orbit import Unable, Walk
@@ -205,12 +204,6 @@ class NumericOrbit(Walk[Solution]):
             return product([self.ends[side], *factors])
 
         return estimate(total(map(at, self.ends)))
-
-    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        if not self.ends:
-            return super().total_moment(order, uniform)
-        at = partial(totals.at_an_end, self.cuts, order=order, digits=self.digits)
-        return total(product([mass, at(side)]) for side, mass in self.ends.items())
 
     def states(self, n: int) -> Pair:
         return self.state(n).pair

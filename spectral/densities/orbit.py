@@ -10,38 +10,27 @@ import numpy as np
 import sympy
 
 from spectral import budget
-from spectral.arithmetic.approximation import ROUNDING, better
+from spectral.arithmetic.approximation import better
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
-from spectral.arithmetic.numbers import real
-from spectral.arithmetic.witness import TOTAL_RANGE
 from spectral.budget import track
 from spectral.cache import Forgetful, Memory, cached, locked
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence, sequence_of
 from spectral.densities.legs import Leg, after_plain, legs_of, unrolled
-from spectral.densities.totals import Sums, moment_bounds
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.roots import Root
 from spectral.reading.arguments import as_steps
-from spectral.solver.sequences import Rivals, limit
-from spectral.symbols import ONE, ZERO, Array
+from spectral.solver.sequences import Rivals
+from spectral.symbols import ZERO, Array
 
 S = TypeVar("S")
 
 _FIRST_KEPT, _LAST_KEPT = 64, 16
 """States that a walk keeps. Those between are computed anew when they are asked for again."""
 _WALKS_KEPT = 48  # Weighted states: the last two of two dozen walks.
-_FLOAT_DIGITS = 17  # Enough to tell any two floats apart.
-_ENOUGH = 1e-8
-"""The relative error of a moment of the total length, from which only quick steps go on."""
-_SHARP_SHARE = 0.4
-"""Steps count for this much while the root is sharp. The rest of the run then has only a crude bound."""
-_TERM_WORK = 2e-3
-"""Of the arithmetic with errors in one term, for each order."""
-_HARDLY_SHRUNK = 0.1
-"""Above this length the cuts may not have met the root yet, and the terms so far show no trend."""
+FLOAT_DIGITS = 17  # Enough to tell any two floats apart.
 _TWO_DIGITS = 0.01
 """A result with a larger relative error is worth another method, whatever has been spent on it."""
 _OVERDRAWN = 1.25 * budget.CALL
@@ -133,46 +122,34 @@ class Orbit(Problem):
     def symmetric(self) -> bool:
         return self.root.symmetric and self.cuts.symmetric
 
-    def _unable(self, what: str) -> Unable:
+    def unable(self, what: str) -> Unable:
         return Unable(f"{what} is out of reach for the root {self.root}")
 
     def law(self, n: sympy.Expr) -> Law:
         """The law of r_n."""
-        raise self._unable("the law of r_n")
+        raise self.unable("the law of r_n")
 
     def formula(self, n: sympy.Expr) -> Law:
         """The law of r_n, if it can be had without rounding."""
-        raise self._unable("a formula")
+        raise self.unable("a formula")
 
     def distance(self, n: int) -> Estimate:
-        raise self._unable("d_n")
+        raise self.unable("d_n")
 
     def distances(self, steps: int) -> list[Estimate]:
         return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
         """a_m of the law after the lead. They must exist. ``rivals(m)`` says what else is in g_n/λ_m^n."""
-        raise self._unable("a_m")
+        raise self.unable("a_m")
 
     def polynomial_from(self) -> int:
         """The first step from which the density is one polynomial."""
-        raise self._unable("a polynomial")
+        raise self.unable("a polynomial")
 
     def moment(self, legs: Sequence[Leg]) -> Scalar:
         """E[ℓ_1^(s_1) ⋯ ℓ_n^(s_n)]."""
-        raise self._unable("this moment")
-
-    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        """E[T^order] for T = L_0 + L_1 + …. ``uniform(j)`` is E[T^j] for a uniform root, without the lead."""
-        raise self._unable("the total length")
-
-    def as_one_root(self, n: sympy.Expr) -> Law | None:
-        """The law of a single root that stands for the state before step n. None if it is one already."""
-        return None
-
-    def root_found(self) -> list[Scalar]:
-        """The chance that a search ends at each of several roots."""
-        raise self._unable("the root found")
+        raise self.unable("this moment")
 
     def mean_excess(self, n: int) -> Estimate:
         """E[ℓ_n] - λ_1, with the λ_1 of step n."""
@@ -203,7 +180,7 @@ class Orbit(Problem):
             for j in range(i, steps):
                 if j > i and forgotten(i, j):
                     break
-                value = estimate(product(i, j) - means[i] * means[j], _FLOAT_DIGITS)
+                value = estimate(product(i, j) - means[i] * means[j], FLOAT_DIGITS)
                 result[i, j] = result[j, i] = float(value)
                 error = max(error, 0 if value.certified else float(value.error))
         return Covariances(result, error)
@@ -272,41 +249,3 @@ class Walk(Orbit, Generic[S]):
 
     def moment(self, legs: Sequence[Leg]) -> Scalar:
         return self.mass(self.walk(legs))
-
-    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        """The limit of: the sum over n whole cycles, plus the rest of the run as for a uniform root."""
-        sums = Sums(order, self.mix, self._paid_step, lambda z: estimate(self.mass(z), _FLOAT_DIGITS))
-        moments = [1, *map(uniform, range(1, order + 1))]
-        states, gain = sums.advance({order: self.state(0)}, self.cuts.lead)
-
-        # No root keeps more than the widest piece.
-        widest = real(self.cuts.whole.widest_moment(ONE))
-        longest = self.cuts.period / max(1 - widest, ROUNDING)
-        largest = moment_bounds(sympy.Float(longest), order)
-        sharp_until, done = 0, 0.0
-
-        def term(n: int, weights: list[float]) -> tuple[float, float]:
-            nonlocal states, gain, sharp_until, done
-            states, more = sums.advance(states, self.cuts.cycle)
-            gain = gain + more
-            value = gain + sums.closed(states, moments)
-            if self.is_sharp(states[1]):
-                sharp_until = 2 * n  # ``limit`` judges by the later half of the terms.
-            steps = (self.work(z, len(cut.fixed_pieces)) for z in states.values() for cut in self.cuts.cycle)
-            done += sum(steps) + order * _TERM_WORK
-            early = n <= sharp_until or float(sums.mass(states[order])) > _HARDLY_SHRUNK**order
-            doubt = abs(float(sums.closed(states, largest))) if early else 0
-            return float(value), float(value.value + value.error) + doubt
-
-        def work(n: int) -> float:
-            return done * (_SHARP_SHARE if n <= sharp_until else 1)
-
-        return TOTAL_RANGE.within(limit(term, Rivals(unknown=widest), work, _ENOUGH), 1, math.inf)
-
-    def _paid_step(self, state: S, cut: Cut, weight: sympy.Expr) -> S:
-        """A step that is refused costs nothing, so that the next form has the work."""
-        if (work := self.work(state, len(cut.fixed_pieces))) > budget.allowance(budget.CALL):
-            raise self._unable("a step through so many pieces")
-        after = self.step(state, cut, weight)
-        budget.spend(work)
-        return after

@@ -4,12 +4,9 @@ The proved error is absolute and never shrinks. So the steps start with as many 
 expected to lose, and are taken again with more if that was too few.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
-from operator import attrgetter
 from typing import TypeVar
 
 import sympy
@@ -24,12 +21,10 @@ from spectral.budget import track
 from spectral.cache import Memory, cached, memo
 from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut, PieceDensities
-from spectral.cuts.steps import CutSequence
 from spectral.densities.expanded import Expanded
 from spectral.densities.iterates import Origin
 from spectral.densities.legs import Leg, legs_of
 from spectral.densities.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem, Walk
-from spectral.densities.totals import Sums, moment_bounds
 from spectral.laws.law import Law
 from spectral.powers.cells import Cover, NoSeries
 from spectral.powers.norm import l1_norm
@@ -47,7 +42,7 @@ _QUICK_STEP = 0.015
 """The work of one step without ``digits``. The solver takes 0.01."""
 _CELL_WORK, _DOUBLING_BITS = 1.5e-4, 150
 """One term of the cut on one cell takes the first, times (1 + bits/the second)²."""
-_SPARE_BITS = 24
+SPARE_BITS = 24
 """For the sum of what all cells drop at all steps."""
 _BITS_TO_A_DEGREE = 4
 """The coefficients of a density cancel by about 2.6 bits for each degree."""
@@ -65,7 +60,7 @@ class Truncated(Walk[State]):
         self.cover, self.bits, self._densities = whole.cover, bits, whole.densities
         cells, self._work = self.cover.cells, whole.step_work(bits)
         self._mirrored = self.symmetric and cells[::-1] == [cell.mirrored for cell in cells]
-        self.precise = partial(balls.precision, bits + _SPARE_BITS + _BITS_TO_A_DEGREE * whole.cut_degree)
+        self.precise = partial(balls.precision, bits + SPARE_BITS + _BITS_TO_A_DEGREE * whole.cut_degree)
 
     @memo
     def kernel(self, cut: Cut, weight: sympy.Expr) -> Kernel:
@@ -78,7 +73,7 @@ class Truncated(Walk[State]):
             series = (half := series[: len(series) // 2]) + half[::-1]
         state = State(self.cover.cells, arb(0), series, atoms, arb(0)).levelled().settled(self.bits)
         if not state.mass.contains(1):  # A formula that was given as a density was checked to some 30 digits.
-            raise self._unable("a certified result")
+            raise self.unable("a certified result")
         return state
 
     def step(self, state: State, cut: Cut, weight: sympy.Expr) -> State:
@@ -110,7 +105,7 @@ class SeriesOrbit(Orbit):
         for cut in self.cuts.distinct:
             own = cut.piece_densities(_MOST_DEGREE)
             if own is None or own.first.free_symbols - {u} or not all(map(balls.provable, own)):
-                raise self._unable("a series under this cut")
+                raise self.unable("a series under this cut")
             known[cut] = own
         return known
 
@@ -129,7 +124,7 @@ class SeriesOrbit(Orbit):
     @property
     def cover(self) -> Cover:
         if self._cover is None:
-            raise self._unable("a series")
+            raise self.unable("a series")
         return self._cover
 
     @cached
@@ -137,7 +132,7 @@ class SeriesOrbit(Orbit):
         return Memory(most=3)
 
     @property
-    def _bits(self) -> int:
+    def bits(self) -> int:
         return balls.bits_for(self.digits or DISTANCE_DIGITS)
 
     def step_work(self, bits: float) -> float:
@@ -147,21 +142,21 @@ class SeriesOrbit(Orbit):
     def _affords(self, work: float) -> bool:
         return work <= limits.WORK
 
-    def _require_work(self, steps: float, bits: float) -> None:
+    def require_work(self, steps: float, bits: float) -> None:
         step = self.step_work(bits)
         if not self._affords(steps * step) or (step > _QUICK_STEP and not self.digits):
-            raise self._unable("a series over so many steps")
+            raise self.unable("a series over so many steps")
 
     @memo
     def _halvings(self, cut: Cut, weight: sympy.Expr, side: int) -> float:
         """-log2 of the factor for the mass of a uniform root (side = 0), or of a root at one end."""
-        with balls.precision(_SPARE_BITS + _BITS_TO_A_DEGREE * (self.cut_degree + _SPARE_BITS)):
+        with balls.precision(SPARE_BITS + _BITS_TO_A_DEGREE * (self.cut_degree + SPARE_BITS)):
             kernel = Kernel.of(self.densities[cut], weight)
             return -math.log2(
                 (kernel.left if side > 0 else kernel.right).on_atom if side else kernel.eigenvalue
             )
 
-    def _shrinkage(self, legs: Sequence[Leg], side: int = 0) -> float:
+    def shrinkage(self, legs: Sequence[Leg], side: int = 0) -> float:
         """In bits."""
         return sum(int(n) * self._halvings(cut, weight, side) for cuts, weight, n in legs for cut in cuts)
 
@@ -170,11 +165,11 @@ class SeriesOrbit(Orbit):
         ends = [(x + 1, side) for side in (1, -1) for x in self.cover.end_exponents(side) if x < _MOST_WEIGHT]
         ends += [(ZERO, 1) for x in (ZERO, ONE) if x in self.root.parts.atoms]
         rivals = [(2 if self.symmetric else 1, 0), *ends]
-        return min(self._shrinkage(legs_of(self.cuts, (weight, n)), side) for weight, side in rivals)
+        return min(self.shrinkage(legs_of(self.cuts, (weight, n)), side) for weight, side in rivals)
 
     def _walk(self, steps: float, lost: float) -> Truncated:
-        bits = math.ceil(_LADDER ** math.ceil(math.log(self._bits + _SPARE_BITS + lost, _LADDER)))
-        self._require_work(steps, bits)
+        bits = math.ceil(_LADDER ** math.ceil(math.log(self.bits + SPARE_BITS + lost, _LADDER)))
+        self.require_work(steps, bits)
         return self._walks.get(bits, lambda: Truncated(self, bits))
 
     def _refined(self, task: Callable[[Truncated], tuple[T, float]], steps: float, lost: float) -> T:
@@ -185,21 +180,21 @@ class SeriesOrbit(Orbit):
                 result, lacking = task(walk)
             if lacking <= 0:
                 return result
-            lost = walk.bits - self._bits + (walk.bits if math.isinf(lacking) else lacking)
-        raise self._unable("a result so near to 0")
+            lost = walk.bits - self.bits + (walk.bits if math.isinf(lacking) else lacking)
+        raise self.unable("a result so near to 0")
 
-    def _estimates(self, task: Callable[[Truncated], list[arb]], steps: float, lost: float) -> list[Estimate]:
+    def estimates(self, task: Callable[[Truncated], list[arb]], steps: float, lost: float) -> list[Estimate]:
         def judged(walk: Truncated) -> tuple[list[arb], float]:
             values = task(walk)
-            return values, max(balls.lacking_bits(x, self._bits) for x in values)
+            return values, max(balls.lacking_bits(x, self.bits) for x in values)
 
-        return [to_estimate(x, self._bits) for x in self._refined(judged, steps, lost)]
+        return [to_estimate(x, self.bits) for x in self._refined(judged, steps, lost)]
 
     def _norms(self, steps: range) -> list[Estimate]:
         def task(walk: Truncated) -> list[arb]:
-            return [walk.norm(n, self._bits) for n in track(steps, "d_n", len(steps))]
+            return [walk.norm(n, self.bits) for n in track(steps, "d_n", len(steps))]
 
-        return self._estimates(task, steps[-1] + len(steps), self._fading(steps[-1]))
+        return self.estimates(task, steps[-1] + len(steps), self._fading(steps[-1]))
 
     def distance(self, n: int) -> Estimate:
         return self._norms(range(n, n + 1))[0]
@@ -211,70 +206,28 @@ class SeriesOrbit(Orbit):
         if any(
             x.symbolic or not (0 <= real(x.weight) <= _MOST_WEIGHT and balls.provable(x.weight)) for x in legs
         ):
-            raise self._unable("a series for this step or power")
+            raise self.unable("a series for this step or power")
         steps = sum(int(leg.repeats) * len(leg.cuts) for leg in legs)
-        return self._estimates(lambda walk: [walk.walk(legs).mass], steps, self._shrinkage(legs))[0]
+        return self.estimates(lambda walk: [walk.walk(legs).mass], steps, self.shrinkage(legs))[0]
 
     def mean_excess(self, n: int) -> Estimate:
         def task(walk: Truncated) -> list[arb]:
             mean = walk.walk(legs_of(self.cuts, (0, n - 1), (1, 1))).mass
             return [mean - walk.kernel(self.cuts.at(n), ONE).eigenvalue]
 
-        return self._estimates(task, n, self._fading(n))[0]
+        return self.estimates(task, n, self._fading(n))[0]
 
     def covariance(self, steps: int) -> Covariances:
-        raise self._unable("a table of covariances")  # It is wanted in floats.
-
-    def total_moment(self, order: int, uniform: Callable[[int], Scalar]) -> Scalar:
-        """The sum over whole cycles, and the rest of the run as for a uniform root.
-
-        No root keeps more than the widest piece, which bounds E[T^j | r]. Taking the rest as uniform is then
-        off by at most that bound, times the norm of what is not uniform.
-        """
-        cycles = self._bits / self._shrinkage([Leg(self.cuts.cycle, 2 * ONE, ONE)])
-
-        def task(walk: Truncated) -> list[arb]:
-            sums = Sums[State](order, walk.mix, walk.step, lambda z: z.mass)
-            moments = [1, *(self._proved(uniform(j)) for j in range(1, order + 1))]
-            longest = self.cuts.period / (1 - self._proved(self.cuts.whole.widest_moment(ONE)))
-            largest = moment_bounds(longest, order)
-            states, gain = sums.advance({order: walk.state(0)}, self.cuts.lead)
-            for cycle in track(itertools.count(1), "the total length", math.ceil(cycles)):
-                self._require_work(cycle * self.cuts.period * order, walk.bits)
-                states, more = sums.advance(states, self.cuts.cycle)
-                gain += more
-                uneven, dropped = (
-                    replace(sums, mass=attrgetter(name)).closed(states, largest) for name in ("size", "error")
-                )
-                if uneven < dropped.max(arb((1, -self._bits - balls.GUARD_BITS))).abs_upper():
-                    break
-            return [gain + sums.closed(states, moments) + arb(0, (uneven + dropped).abs_upper())]
-
-        return self._estimates(task, cycles * self.cuts.period * order, _SPARE_BITS)[0]
-
-    def _proved(self, x: Scalar) -> arb:
-        if not (x.certified if isinstance(x, Estimate) else balls.provable(x)):
-            raise self._unable("a certified total length")
-        return balls.ball(x)
+        raise self.unable("a table of covariances")  # It is wanted in floats.
 
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:
-            raise self._unable("a symbolic number of steps")
+            raise self.unable("a symbolic number of steps")
 
         def task(walk: Truncated) -> tuple[Law, float]:
             law = Expanded(Origin(self.cuts.law, self.root, n), walk.state(n), walk.bits, self.digits)
-            return law, balls.log2(arb(law.error)) + self._bits
+            return law, balls.log2(arb(law.error)) + self.bits
 
         # The density on the narrowest cell should have its digits too.
         narrowest = min(log(abs(fraction(x.reach))) for x in self.cover.cells) / math.log(2)
         return self._refined(task, int(n), -narrowest)
-
-
-class LastResort(SeriesOrbit):
-    """A few digits, within the budget of the call."""
-
-    def _affords(self, work: float) -> bool:
-        return budget.affords(0, budget.CALL, done=work)
-
-    def __init__(self, cuts: CutSequence, root: Law) -> None:
-        super().__init__(cuts, root, digits=6)

@@ -1,108 +1,28 @@
 """Any root under fixed cuts: sums of its CDF over the brackets that n steps can leave."""
 
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 import sympy
-from flint import fmpq
 
 from spectral import budget, limits
 from spectral.arithmetic.approximation import ROUNDING, Approximation
-from spectral.arithmetic.estimate import Scalar, total
-from spectral.arithmetic.evaluation import substituted
-from spectral.arithmetic.numbers import fraction, rational, real
-from spectral.arithmetic.signs import compare
-from spectral.cache import cached
-from spectral.calculus.pieces import Piece
+from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.numbers import real
 from spectral.cuts.cut import Cut
-from spectral.cuts.layout import FixedPiece
 from spectral.densities.iterates import Origin, Pulled
 from spectral.densities.orbit import Problem, Walk
 from spectral.errors import TooManyAtoms
-from spectral.laws.cdf import closed_cdf
 from spectral.laws.law import Law
-from spectral.laws.parts import FEW_ATOMS
-from spectral.symbols import ONE, ZERO, Array, u
+from spectral.symbols import Array
 
 Brackets = tuple[Array, Array, Array]
 """The start, the length and the weight of each."""
 
-_FLOAT_MOVES, _FORMULA_MOVES, _QUADRATURE_MOVES = 0.05, 100, 3000
+FLOAT_MOVES = 0.05
 """What one bracket's mass costs, in moves of a fraction."""
-_PLAIN_TERMS = 1000
-"""One value of a longer polynomial costs more than that of a formula, by the cube of its length."""
-_RADICAL_BITS = 100
-"""SymPy factors a fraction to take its root, which from this size on costs more than the formula."""
-_INDETERMINATE = sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I
 _PROBES = np.linspace(0, 1, 17)
 """Dyadic points, where the CDF of binary digits is steepest."""
-
-
-class ExactWords(Walk[list[FixedPiece]]):
-    """Each bracket as (start, length, probability). Masses are as exact as the root's CDF."""
-
-    def start(self) -> list[FixedPiece]:
-        return [FixedPiece(ZERO, ONE, ONE)]
-
-    def step(self, state: list[FixedPiece], cut: Cut, weight: sympy.Expr) -> list[FixedPiece]:
-        pieces = [FixedPiece(a, w, p * w**weight) for a, w, p in cut.fixed_pieces]
-        return [piece.inside(bracket) for bracket in state for piece in pieces]
-
-    def mix(self, terms: Sequence[tuple[int, list[FixedPiece]]]) -> list[FixedPiece]:
-        return [
-            x if c == 1 else x._replace(probability=c * x.probability) for c, state in terms for x in state
-        ]
-
-    @cached
-    def _formulas(self) -> Sequence[Piece]:
-        """Of the root's CDF, between its breaks. Empty if there are none."""
-        parts = self.root.parts
-        return (
-            len(parts.atoms) <= FEW_ATOMS and parts.pieces and closed_cdf(parts) and parts.running()
-        ) or ()
-
-    def _cdf_at(self, x: sympy.Expr) -> Scalar:
-        """A formula may be indeterminate at the ends of its piece, and it misses an atom there."""
-        if x == 0:
-            return ZERO
-        place = bisect_left(self._formulas, True, key=lambda piece: compare(x, piece.high) != 1)
-        for piece in self._formulas[place : place + 1]:
-            if compare(piece.low, x) == compare(x, piece.high) == -1:
-                if piece.is_rational and x.is_Rational:
-                    return rational(piece.poly(fraction(x)))  # type: ignore[misc]
-                if (value := substituted(piece.expr, u, x)).is_Rational or not value.has(*_INDETERMINATE):
-                    return value
-        return self.root.parts.mass(ZERO, x)
-
-    @cached
-    def _below(self) -> Callable[[sympy.Expr], Scalar]:
-        return cache(self._cdf_at)
-
-    def mass(self, state: list[FixedPiece]) -> Scalar:
-        terms = [(p, self._below(a), self._below(a + w)) for a, w, p in state]
-        if all(isinstance(x, sympy.Rational) for term in terms for x in term):  # FLINT's gcd is far quicker.
-            fractions = (map(fraction, term) for term in terms)
-            return rational(sum((p * (high - low) for p, low, high in fractions), fmpq(0)))
-        return total(p * (high - low) for p, low, high in terms)
-
-    @cached
-    def _bracket_moves(self) -> float:
-        if (terms := len(self.root.polynomial or ())) > _PLAIN_TERMS:
-            return _FORMULA_MOVES * (terms / _PLAIN_TERMS) ** 3
-        parts = self.root.parts
-        return _FORMULA_MOVES if not parts.pieces or closed_cdf(parts) else _QUADRATURE_MOVES
-
-    @cached
-    def _has_radicals(self) -> bool:
-        powers = (x for piece in self.root.parts.pieces for x in piece.expr.atoms(sympy.Pow))
-        return any(x.has(u) and x.exp.is_Rational and not x.exp.is_Integer for x in powers)
-
-    def work(self, state: list[FixedPiece], pieces: int) -> float:
-        bits = max((x.width.q.bit_length() for x in state if x.width.is_Rational), default=0)
-        factoring = (1 + bits / _RADICAL_BITS) ** 2 if self._has_radicals else 1
-        return budget.MOVE * pieces * len(state) * self._bracket_moves * factoring
 
 
 class WordOrbit(Walk[Brackets]):
@@ -134,7 +54,7 @@ class WordOrbit(Walk[Brackets]):
         return np.concatenate(starts), np.concatenate(lengths), np.concatenate(weights)
 
     def work(self, state: Brackets, pieces: int) -> float:
-        return budget.MOVE * pieces * len(state[0]) * _FLOAT_MOVES
+        return budget.MOVE * pieces * len(state[0]) * FLOAT_MOVES
 
     def _cdf(self, x: Array, nudge: float = 0) -> Array:
         """The root's CDF. ``nudge`` moves the points by their rounding error, to show its effect."""

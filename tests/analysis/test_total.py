@@ -8,9 +8,8 @@ from hypothesis import given, settings
 from support import R, a, covers, cuts, forced, is_zero, n, polynomial_roots, slow
 
 from spectral import Bisection, SpectralError, TransferOperator, Uniform, u
-from spectral.densities import boxed
-from spectral.densities.chain import Chain
-from spectral.densities.orbit import Walk
+from spectral.densities import boxed, total_moments
+from spectral.densities.search_chain import SearchChain
 
 T, B = TransferOperator, Bisection
 
@@ -48,10 +47,10 @@ def test_the_cost_of_one_rank(cut, root, mean, variance):
 def test_the_coarsest_boxes_resolve_the_cut_for_a_narrow_root():
     """With few boxes for the cut, three sizes would err alike."""
     orbit = forced("beta(3,2)", "beta(19999/2,2855/2)")
-    uniform = Chain(orbit.cuts, Uniform()).total_moment
+    uniform = SearchChain(orbit.cuts, Uniform()).total_moment
     assert covers(
         boxed.total_moment(orbit.cuts, orbit.root, 1, uniform(1), math.inf),
-        orbit.total_moment(1, uniform),
+        total_moments.total_moment(orbit, 1, uniform),
         1e-3,
     )
 
@@ -65,7 +64,9 @@ def test_a_periodic_rank_under_a_fixed_cut():
 def test_the_walk_against_the_resolvent(cut):
     uniform = B(cut).total_length().moment
     assert covers(
-        forced(cut, "beta(2,3)").total_moment(2, uniform), B(cut, "beta(2,3)").total_length().moment(2), 1e-8
+        total_moments.total_moment(forced(cut, "beta(2,3)"), 2, uniform),
+        B(cut, "beta(2,3)").total_length().moment(2),
+        1e-8,
     )
 
 
@@ -119,12 +120,14 @@ def test_roots_at_both_ends_under_a_schedule():
     """The solver's sum over steps is the second method."""
     run = Bisection("schedule(0.3, beta(1/2,2), truncnorm(0.4,0.2), repeat=2)", "discrete(0:1/4, 1:3/4)")
     cuts, root = run._orbit.cuts, run._orbit.root
-    stepped = Walk.total_moment(Chain(cuts, root).solver, 3, Chain(cuts.without(1), Uniform()).total_moment)
+    stepped = total_moments.by_steps(
+        SearchChain(cuts, root).solver, 3, SearchChain(cuts.without(1), Uniform()).total_moment
+    )
     assert covers(run.total_length().moment(3), stepped, 1e-12) and stepped.error < 1e-4 * stepped.value
 
 
 def test_the_solver_is_not_asked_for_a_run_of_thousands_of_steps(monkeypatch):
-    monkeypatch.setattr(Walk, "total_moment", None)
+    monkeypatch.setattr(total_moments, "by_steps", None)
     assert Bisection("beta(1/10000,1)", "uniform(0,1/2)").total_length().moment(2).error < 1e6
 
 

@@ -24,8 +24,7 @@ from spectral import (
 from spectral.analysis.plans import bounds as plan_bounds
 from spectral.arithmetic.approximation import Approximation
 from spectral.cuts.steps import sequence_of
-from spectral.densities import boxed
-from spectral.densities.orbit import Walk
+from spectral.densities import boxed, total_moments
 from spectral.solver.sequences import Rivals, limit
 
 pytestmark = pytest.mark.usefixtures("without_series")
@@ -196,7 +195,7 @@ CASES = {
         {"rounding"},
     ),
     "sequences of the total length": (
-        lambda: Walk.total_moment(B("uniform", 0)._orbit.solver, 3, B("uniform").total_length().moment),
+        lambda: total_moments.by_steps(B("uniform", 0)._orbit.solver, 3, B("uniform").total_length().moment),
         lambda: R(34, 3),
         1e-9,
         {"cut_off"},

@@ -11,7 +11,7 @@ from spectral import Bisection, Estimate, SpectralError, TransferOperator
 from spectral.arithmetic import witness
 from spectral.calculus import peaks
 from spectral.cuts.single import SingleCut
-from spectral.densities import orbit
+from spectral.densities import orbit, total_moments
 from spectral.solver import state, widths
 from spectral.solver.backward import Backward
 
@@ -88,7 +88,7 @@ FAULTS = {
     ),
     "TOTAL_RANGE": (
         planted(orbit, "limit", lambda x: x / 10),
-        lambda: forced("uniform", "1/3").total_moment(1, lambda j: R(3)),
+        lambda: total_moments.total_moment(forced("uniform", "1/3"), 1, lambda j: R(3)),
         None,
     ),
 }

@@ -7,8 +7,8 @@ from support import R, covers
 from spectral import Bisection, Density, Law, Partition, Schedule, TransferOperator, as_law, montecarlo, u
 from spectral.arithmetic.signs import compare
 from spectral.calculus.breaks import split
+from spectral.densities.brackets import ExactWords
 from spectral.densities.numeric import NumericOrbit
-from spectral.densities.words import ExactWords
 from spectral.laws.parts import Parts
 
 T, B = TransferOperator, Bisection

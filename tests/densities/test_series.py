@@ -12,8 +12,9 @@ from support import R, covers, forced, positions, shapes, slow
 
 from spectral import Beta, Bisection, Estimate, Mixture, Point, TransferOperator, as_law, u
 from spectral.cuts.steps import sequence_of
-from spectral.densities.chain import Chain
+from spectral.densities import total_moments
 from spectral.densities.legs import legs_of
+from spectral.densities.search_chain import SearchChain
 from spectral.densities.series import SeriesOrbit
 
 T, B = TransferOperator, Bisection
@@ -77,13 +78,15 @@ def test_the_cost_of_the_minimum():
 @pytest.mark.parametrize("cut", CUTS)
 def test_a_polynomial_root_gives_the_exact_results(cut):
     problem = sequence_of(as_law(cut)), Beta(2, 4)
-    series, exact = SeriesOrbit(*problem, 25), Chain(*problem, 35)
+    series, exact = SeriesOrbit(*problem, 25), SearchChain(*problem, 35)
     assert certifies(series.distance(7), exact.distance(7), 25)
     assert certifies(series.mean_excess(4), exact.mean_excess(4), 25)
     stretches = (0, 1), (2, 3), (1, 2)
     assert certifies(series.moment(legs_of(problem[0], *stretches)), exact.moment(*stretches), 25)
-    uniform = Chain(problem[0].without(len(problem[0].lead)), Beta(1, 1)).total_moment
-    assert certifies(SeriesOrbit(*problem, 8).total_moment(2, uniform), exact.total_moment(2), 8)
+    uniform = SearchChain(problem[0].without(len(problem[0].lead)), Beta(1, 1)).total_moment
+    assert certifies(
+        total_moments.total_moment(SeriesOrbit(*problem, 8), 2, uniform), exact.total_moment(2), 8
+    )
 
 
 @pytest.mark.parametrize("cut", ["beta(3,1)", "multisection(3)", "dirichlet(2,1,3,1)"])
@@ -91,7 +94,7 @@ def test_a_power_that_is_not_whole(cut):
     problem, stretch = (sequence_of(as_law(cut)), Beta(2, 4)), (R(1, 3), 3)
     assert certifies(
         SeriesOrbit(*problem, 25).moment(legs_of(problem[0], stretch)),
-        Chain(*problem, 35).moment(stretch),
+        SearchChain(*problem, 35).moment(stretch),
         25,
     )
 

@@ -9,6 +9,7 @@ from spectral import as_law, u
 from spectral.arithmetic import balls
 from spectral.calculus.analytic import Taylor
 from spectral.cuts.steps import sequence_of
+from spectral.densities import total_moments
 from spectral.densities.legs import legs_of
 from spectral.densities.series import SeriesOrbit, Truncated
 from spectral.powers.norm import l1_norm
@@ -95,4 +96,4 @@ def test_the_rest_of_the_total_length(monkeypatch):
     """For one digit the sum ends after a dozen steps. The ball is taken before it is rounded."""
     monkeypatch.setattr("spectral.densities.series.to_estimate", lambda ball, bits: ball)
     orbit = SeriesOrbit(sequence_of(as_law("uniform")), as_law("1/2"), 1)
-    assert holds(orbit.total_moment(1, lambda j: R(3)), 2 + 2 * sympy.log(2), 1e-10, 1e-4)
+    assert holds(total_moments.total_moment(orbit, 1, lambda j: R(3)), 2 + 2 * sympy.log(2), 1e-10, 1e-4)

@@ -16,7 +16,8 @@ from spectral import (
     best_schedule,
     u,
 )
-from spectral.densities.chain import Chain
+from spectral.densities import total_moments
+from spectral.densities.search_chain import SearchChain
 
 pytestmark = pytest.mark.usefixtures("without_series")
 
@@ -28,7 +29,9 @@ def test_the_first_steps_of_a_crawl_show_no_trend():
     """The cuts take hundreds of steps to reach the root. The truth is from boxes."""
     orbit = forced("truncnorm(999/1000,1/1000)", "beta(9/2,2)")
     assert covers(
-        orbit.total_moment(1, Chain(orbit.cuts, Uniform()).total_moment), Estimate(239.92, 0.02), 100
+        total_moments.total_moment(orbit, 1, SearchChain(orbit.cuts, Uniform()).total_moment),
+        Estimate(239.92, 0.02),
+        100,
     )
 
 

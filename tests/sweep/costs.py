@@ -13,7 +13,7 @@ from spectral.arithmetic.numbers import fraction
 from spectral.boxes.run import Search
 from spectral.cuts.steps import sequence_of
 from spectral.densities import boxed
-from spectral.densities.chain import Chain
+from spectral.densities.search_chain import SearchChain
 from sweep.checks import can_finish, can_simulate, check
 from sweep.claims import Width, at_most, same
 from sweep.models import exact
@@ -65,5 +65,5 @@ def total_in_full(pair, rng):
     yield Width(name, moment)
     cuts, root = _cuts_and_root(pair)
     with suppress(SpectralError):
-        uniform = Chain(cuts.without(len(cuts.lead)), Uniform()).total_moment(k)
+        uniform = SearchChain(cuts.without(len(cuts.lead)), Uniform()).total_moment(k)
         yield same(f"{name} and that on boxes", moment, boxed.total_moment(cuts, root, k, uniform, math.inf))

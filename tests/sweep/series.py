@@ -4,9 +4,10 @@ import sympy
 
 from spectral import Uniform, as_law
 from spectral.cuts.steps import sequence_of
-from spectral.densities.chain import Chain
+from spectral.densities import total_moments
 from spectral.densities.legs import legs_of
 from spectral.densities.numeric import NumericOrbit
+from spectral.densities.search_chain import SearchChain
 from spectral.densities.series import SeriesOrbit
 from sweep.checks import SPOTS, cdf_of, check
 from sweep.claims import same
@@ -24,7 +25,9 @@ def solver_against_series(pair, rng):
         f"d_{n}": lambda form: form.distance(n),
         f"G_{n}({x})": lambda form: cdf_of(form.law(sympy.Integer(n)), x),
         f"E[L_{n}^{power}]": lambda form: form.moment(legs_of(problem[0], (power, n))),
-        "E[T]": lambda form: form.total_moment(1, Chain(problem[0], Uniform()).total_moment),
+        "E[T]": lambda form: total_moments.total_moment(
+            form, 1, SearchChain(problem[0], Uniform()).total_moment
+        ),
     }
     for name, ask in rng.sample(list(questions.items()), 2):
         certified = ask(SeriesOrbit(*problem, DIGITS))

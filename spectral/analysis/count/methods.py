@@ -30,9 +30,9 @@ from spectral.boxes.run import Search
 from spectral.cache import cached, memo
 from spectral.cuts.single import SingleCut
 from spectral.cuts.steps import CutSequence
-from spectral.densities.chain import Chain
 from spectral.densities.legs import legs_of
 from spectral.densities.orbit import Unable, first_good
+from spectral.densities.search_chain import SearchChain
 from spectral.errors import SpectralError
 from spectral.laws.parts import FEW_ATOMS
 from spectral.laws.roots import Root, Roots
@@ -92,7 +92,7 @@ class Count:
         if self._has_more_atoms(math.sqrt(budget.allowance(budget.STAGE) / budget.MOVE) / 2):
             return None
         fixed = [x for cut in self.cuts.distinct for x in by_width(cut).values()]
-        form = next(islice(Chain(self.cuts, self.root).stepwise(fixed), rounded, None), None)
+        form = next(islice(SearchChain(self.cuts, self.root).stepwise(fixed), rounded, None), None)
         return FixedRuns(form, self.tol) if form else None
 
     def _reaching(self, n: float) -> FixedRuns | None:

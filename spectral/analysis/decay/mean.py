@@ -15,9 +15,9 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.signs import sign
 from spectral.cache import cached, memo
 from spectral.cuts.steps import CutSequence
-from spectral.densities.chain import Chain
 from spectral.densities.numeric import NumericOrbit
 from spectral.densities.orbit import Problem
+from spectral.densities.search_chain import SearchChain
 from spectral.eigen import basis, triangular
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
@@ -66,8 +66,8 @@ class MeanDecay(DistanceDecay):
         super().__init__(cuts, root, digits)
 
     @cached
-    def orbit(self) -> Chain:
-        return Chain(self.cuts, self.root, self.digits)
+    def orbit(self) -> SearchChain:
+        return SearchChain(self.cuts, self.root, self.digits)
 
     def _gap(self, n: int) -> Estimate:
         return self.orbit.mean_excess(n)

@@ -16,7 +16,7 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, decide
 from spectral.boundary import public
 from spectral.cuts.steps import CutLaw, Schedule, sequence_of
-from spectral.densities.chain import Chain
+from spectral.densities.search_chain import SearchChain
 from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.discrete import Point
@@ -111,7 +111,7 @@ class _Question:
 
     def value(self, cut: CutLaw) -> Scalar:
         if self.tol is None and len(self.root.polynomial or ()) > _MOST_DEGREE and sequence_of(cut).lead:
-            return Chain(sequence_of(cut), self.root, hide=True).moment((1, self.steps))
+            return SearchChain(sequence_of(cut), self.root, hide=True).moment((1, self.steps))
         run = Bisection(cut, self.root)
         return run.length_moment(self.steps) if self.tol is None else run.iterations(self.tol).cdf(self.steps)
 
