@@ -105,6 +105,12 @@ def test_a_model_computes_for_a_law_or_a_cut(kind, model):
     assert TransferOperator(alias).eigenvalues(2) == TransferOperator(model).eigenvalues(2)
 
 
+def steady_part(row):
+    """Of a report's row. Its interval, and the cap in the mean of T, depend on the number of rows."""
+    capped = {"estimate": round(row["estimate"], 2)} if row["quantity"] == "E[T]" else {}
+    return row | {"low": 0, "high": 0} | capped
+
+
 def check_json(old, new, key=""):
     if isinstance(old, dict):
         assert set(old) <= set(new), key
@@ -118,7 +124,7 @@ def check_json(old, new, key=""):
         return
     assert type(new) is type(old), key
     if key == "rows":  # Later checks are appended. They share the false-alarm rate, which widens intervals.
-        old, new = ([row | {"low": 0, "high": 0} for row in rows[: len(old)]] for rows in (old, new))
+        old, new = ([steady_part(row) for row in rows[: len(old)]] for rows in (old, new))
     if isinstance(old, list):
         for pair in zip(old, new, strict=True):
             check_json(*pair, key)
@@ -237,6 +243,8 @@ def agree(old, new, slack=0):
             (x.value, x.error) if isinstance(x, Estimate) else (sympy.N(x, 60), 0) for x in (old, new)
         )
         return abs(a - b) <= a_error + b_error
+    if isinstance(new, sympy.Piecewise) and not isinstance(old, sympy.Piecewise):  # It gained its condition.
+        return old == new.args[0].expr
     if isinstance(old, sympy.Float):  # From digits=20; the guard digits may differ.
         return abs(old - new) <= 1e-20 * abs(new)
     if isinstance(old, float | np.ndarray):
@@ -256,9 +264,11 @@ def test_released_pickles_load_and_work(recipe, data):
     if isinstance(old, Decay) and old.cause == "bound":  # Today's rule may decide more, but never less.
         assert float(new.rate) <= float(old.rate)
         found = {question: x for question, x in found.items() if "steps_to" in question}
+    if isinstance(old, Decay) and old.cause == "family" and old.constant is None:
+        del found["x.constant"]  # Today's rule gives it.
     if "x.rows" in found:  # As in JSON: the released rows come first, and their intervals may widen.
         for x in (found, expected):
-            x["x.rows"] = [row._replace(low=0, high=0) for row in x["x.rows"][: len(old.rows)]]
+            x["x.rows"] = [list(steady_part(row._asdict()).values()) for row in x["x.rows"][: len(old.rows)]]
     slack = float(getattr(old, "error", 0)) if isinstance(old, Parametric) else 0  # An iterate's own error.
     assert any(answer is not SpectralError for answer in found.values())
     for question, answer in found.items():
