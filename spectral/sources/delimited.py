@@ -44,6 +44,13 @@ def _is_spaced_numbers(line: str) -> bool:
     return len(words) > 1 and all(ratio(word) or word in (_QUOTED, "NA", "NaN", "nan") for word in words)
 
 
+def _are_named(body: list[str]) -> bool:
+    """Whether all lines have as many words, and end in a name and a number."""
+    rows = [line.split() for line in body]
+    alike = len(rows) > 1 and {len(words) for words in rows} == {max(len(rows[0]), 2)}
+    return alike and all(ratio(words[-1]) and words[-2][0].isalpha() for words in rows)
+
+
 def _comma_or_decimal(first: str, heading: str, column: object) -> str | None:
     """Decide whether 0,25 is one number or two cells. Only a heading with a comma leaves it in doubt."""
     if "," in heading and column is None:
@@ -69,7 +76,7 @@ def _comma_or_space(body: list[str], above: dict[str, str], column: object) -> s
         return _comma_or_decimal(numbers[0], above[numbers[0]], column)
     if commas * 2 >= len(body):
         return ","
-    return " " if sum(map(_is_spaced_numbers, body)) * 2 > len(body) else None
+    return " " if sum(map(_is_spaced_numbers, body)) * 2 > len(body) or _are_named(body) else None
 
 
 def _delimiter(text: str, column: object) -> str | None:

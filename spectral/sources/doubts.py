@@ -7,11 +7,12 @@ rows, the more roughly the value may match a statistic of theirs. Chance alone t
 import re
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from spectral.errors import SpectralError, excerpt
-from spectral.sources.cells import Row, cell_at, is_value, ratio
+from spectral.sources.cells import MISSING, Row, cell_at, is_value, ratio
 from spectral.sources.layout import Layout
 from spectral.symbols import Array
 
@@ -59,7 +60,7 @@ def _label(row: list[str], others: Sequence[list[str]], at: Layout) -> _Label:
     return max(signs)
 
 
-def _statistics(x: Array, weights: Array) -> dict[str, Sequence[float]]:
+def _statistics(x: Array, weights: Array, quartiles: bool) -> dict[str, Sequence[float]]:
     low, first, median, third, high = np.quantile(x, [0, 0.25, 0.5, 0.75, 1])
     variances = np.array([x.var(), x.var(ddof=1)])
     return {
@@ -70,7 +71,11 @@ def _statistics(x: Array, weights: Array) -> dict[str, Sequence[float]]:
         "minimum": [low],
         "maximum": [high],
         "range": [high - low],
-    }
+    } | ({"quartile": [first, third]} if quartiles else {})
+
+
+def _decimals(value: float) -> int:
+    return next((d for d in range(12) if abs(round(value, d) - value) < _ROUNDING), 12)
 
 
 def _telling(value: float, shown: int, x: Array) -> tuple[str, ...]:
@@ -85,13 +90,44 @@ def _matched(value: float, x: Array, weights: Array, label: _Label) -> str:
     fewest, decimals = (2, 2) if label == _Label.ODD else (_FEWEST_OTHERS, _TELLING_DECIMALS)
     if label == _Label.FAMILIAR or len(x) < fewest:
         return ""
-    shown = next((d for d in range(12) if abs(round(value, d) - value) < _ROUNDING), 12)
+    shown = _decimals(value)
     slack = 10.0 ** -max(shown, decimals) / 2 + _ROUNDING
-    statistics = _statistics(x, weights)
+    statistics = _statistics(x, weights, quartiles=label == _Label.ODD)
     if label == _Label.NONE and (shown < _TELLING_DECIMALS or len(np.unique(x)) < len(x)):
         statistics = {name: statistics[name] for name in _telling(value, shown, x)}
         slack = 10.0**-shown / 2 if shown == _TELLING_DECIMALS - 1 and len(x) < END else slack
     return next((name for name, own in statistics.items() if min(np.abs(np.array(own) - value)) <= slack), "")
+
+
+def _after_a_gap(rows: Sequence[Row], count: int) -> bool:
+    """Whether the table's only empty lines lie between the first ``count`` rows and the others."""
+    gaps = [i for i, (a, b) in enumerate(pairwise(rows), 1) if abs(a[0] - b[0]) > 1]
+    return gaps == [count]
+
+
+def strays(rows: Sequence[Row], at: Layout) -> Iterator[int]:
+    """How many of the last rows, given from the end, break the shape whatever their values are.
+
+    They have words where all others have numbers, or odd labels below an empty line.
+    """
+    for count in range(min(END, len(rows) // 3), 0, -1):
+        outer, others = ([cells for _, cells in part] for part in (rows[:count], rows[count:]))
+        worded = at.values > 0 and all(x[0].isdigit() for x in others)
+        worded = worded and all(re.search(r"[^\W\d]{2}", x[0]) and not MISSING.fullmatch(x[0]) for x in outer)
+        if worded or (_after_a_gap(rows, count) and _label(outer[-1], others, at) == _Label.ODD):
+            yield count
+
+
+def subtotals(rows: Sequence[Row], x: Array, at: Layout) -> list[int]:
+    """The lines of rows that stand alone below a group, if each is the sum or the mean of its group."""
+    labels = [[_pattern(c) for j, c in enumerate(cells) if j not in at.columns] for _, cells in rows]
+    runs = [list(run) for _, run in groupby(range(len(rows)), labels.__getitem__)]
+    alone = [(run[0], x[group]) for group, run in pairwise(runs) if len(run) == 1 < len(group)]
+    for i, group in alone:
+        slack = 10.0 ** -max(_decimals(x[i]), 2) / 2 + _ROUNDING
+        if min(abs(x[i] - group.sum()), abs(x[i] - group.mean())) > slack or np.ptp(group) == 0:
+            return []
+    return [rows[i][0] for i, _ in alone] if len(alone) > 1 else []
 
 
 def summaries(
@@ -106,6 +142,8 @@ def summaries(
         label = _label(rows[count - 1][1], others, at)
         if label == _Label.NONE and not foot:
             continue
+        if label == _Label.NONE and _after_a_gap(rows, count):
+            label = _Label.NEW
         # One row that is merely new may match by chance, so those further out must match too.
         outer = range(count - 1, count - 2 if label == _Label.ODD else -1, -1)
         names = (_matched(x[i], x[count:], weights[count:], label) for i in outer)
@@ -127,6 +165,11 @@ def is_odd(rows: Sequence[Row], at: Layout) -> bool:
     return len(rows) > 2 and _label(rows[0][1], [cells for _, cells in rows[1:]], at) == _Label.ODD
 
 
+def _is_unused(j: int, rest: list[str], at: Layout) -> bool:
+    """Whether the column after j holds no number in the other rows. A column of values is never all 0."""
+    return j + 1 not in at.columns and bool(rest or j == at.values) and not any(map(ratio, rest))
+
+
 def check_commas(rows: Sequence[Row], at: Layout, headed: bool) -> None:
     """Refuse 0,75 or 1,200 as two cells, if no other row has a number in the second, or none a fraction."""
     for j, split in zip(at.columns, (r"0\n\d+", r"\d{1,3}\n\d{3}"), strict=False):
@@ -134,7 +177,8 @@ def check_commas(rows: Sequence[Row], at: Layout, headed: bool) -> None:
         suspects = [line for line, pair in pairs.items() if re.fullmatch(split, pair)]
         rest = [cell_at(cells, j + 1) for line, cells in rows if not re.fullmatch(split, pairs[line])]
         whole = j == at.values and not headed and all(cell_at(cells, j).isdigit() for _, cells in rows)
-        if suspects and (whole or (rest and j + 1 not in at.columns and not any(map(ratio, rest)))):
+        unused = _is_unused(j, rest, at)
+        if suspects and (whole or unused):
             number = pairs[suspects[0]].replace("\n", ",")
             raise SpectralError(
                 f"in line {suspects[0]}, {excerpt(number)} may be one number that a comma splits "

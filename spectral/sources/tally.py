@@ -31,7 +31,7 @@ _MOST_WEIGHT_BITS = 4096
 _WEIGHT_DIGITS = 40  # What the least weight then keeps: far more than a measurement has.
 _MOST_FLOAT_BITS = 500  # A larger weight is capped where statistics are taken in floats.
 _Doubt = tuple[int, str, str]
-"""A line, what is said of it, and "header" or "footer" if an option for that end settles the matter."""
+"""A line, what is said of it, and the option that settles the matter: "header", "footer", "both" or none."""
 RECALCULATE = "open the workbook in a spreadsheet, recalculate all of it, and save it"
 
 
@@ -177,11 +177,7 @@ class _Reading:
             if 0 < len(run) < len(self.values):
                 yield run[-1][0], f", labelled {excerpt(run[-1][1])}, looks like a summary", end
         for line, label in inner.items():
-            yield (
-                line,
-                f", labelled {excerpt(label)}, looks like a summary; remove it, or change its label",
-                "",
-            )
+            yield line, f", labelled {excerpt(label)}, looks like a summary", "both"
 
     def _headings(self) -> Iterator[_Doubt]:
         """A first sample that may be a heading."""
@@ -222,18 +218,35 @@ class _Reading:
         for end, rows, way in (("footer", list(self.last)[::-1], -1), ("header", self.first, 1)):
             for count, reason in doubts.summaries(rows, x[::way], weights[::way], self.at, end == "footer"):
                 yield rows[count - 1][0], reason, end
+        for line in doubts.subtotals(self.first, x, self.at):
+            yield line, " may be a summary, since it is the sum or the mean of the rows just above", "both"
+        for count in doubts.strays(list(self.last)[::-1], self.at):
+            yield (
+                self.last[-count][0],
+                " may be a summary or a note, since its label is unlike the others",
+                "footer",
+            )
+
+    def _settling(self, line: int, end: str) -> str:
+        """The options that leave a doubtful row out, and those that keep it."""
+        header, footer = self.body[0][0] - 1, self.options.skip_footer or 0
+        if end == "both":
+            return (
+                f"; remove it, or to keep every row {_skip('header', header)} and {_skip('footer', footer)}"
+            )
+        below = sum(x >= line for x in chain(self.skipped, self.left_out, (x for x, _ in self.last)))
+        out, kept = (line, header) if end == "header" else (below, 0)
+        return f"; to leave it out {_skip(end, out)}, and to keep it {_skip(end, kept)}" if end else ""
 
     def _check(self) -> None:
-        """An option that was given settles all doubt at its end."""
+        """An option that was given settles all doubt at its end, and the two together that in between."""
+        header, footer = self.options.skip_header is not None, self.options.skip_footer is not None
+        settled = {"header": header, "footer": footer, "both": header and footer}
         for line, reason, end in chain(
             self._headings(), self._comments(), self._labelled(), self._statistics(), self._computed()
         ):
-            if end and getattr(self.options, f"skip_{end}") is not None:
-                continue
-            below = sum(x >= line for x in chain(self.skipped, self.left_out, (x for x, _ in self.last)))
-            out, kept = (line, self.body[0][0] - 1) if end == "header" else (below, 0)
-            ways = f"; to leave it out {_skip(end, out)}, and to keep it {_skip(end, kept)}" if end else ""
-            raise SpectralError(f"{self.table.unit} {line}{reason}{ways}")
+            if not settled.get(end):
+                raise SpectralError(f"{self.table.unit} {line}{reason}{self._settling(line, end)}")
 
     def law(self, source: str) -> Empirical:
         if self.table.delimiter == ",":

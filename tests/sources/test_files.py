@@ -47,7 +47,7 @@ def test_files_as_spreadsheets_save_them(tmp_path, content, column):
         ("id,cut\n1,0.25\n2,0.5\n", None, "several columns.*'id', 'cut'"),
         ("id,cut\n1,0.25\n2,0.5\n", "cuts", "no column 'cuts'"),
         ("a,b\n0,1\n0,1\n", None, "decimal comma, or two cells"),
-        ("name,cut\na,0,25\nb,0,5\n", "cut", "line 2: it has more cells"),
+        ("name,cut\na,0,25\nb,0,5\n", "cut", "line 2, .0,25. may be one number"),
         ("cut (%)\n0.5\n0.7\n", None, "percent"),
         ("name,cut\na,0.25\nb,0.5\nTotal,0.75\n", None, "line 4, labelled 'Total'"),
         ("name,cut\na,0.25\nb,0.5\nStd dev,0.07\n", None, "line 4"),

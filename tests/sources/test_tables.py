@@ -220,3 +220,58 @@ def test_clean_tables_are_read_and_none_with_a_summary_is_misread(read, tables):
         except SpectralError as refusal:
             assert re.search(r"line \d+.*skip_", str(refusal))
     assert refused < 0.01 * tables
+
+
+SEVEN = ["0.231", "0.547", "0.712", "0.388", "0.905", "0.164", "0.623"]
+PEOPLE = ["Anna", "Bob", "Carl", "Dora", "Emil", "Fay", "Gus"]
+
+
+def written(tmp_path, *lines):
+    (path := tmp_path / "cuts.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return str(path)
+
+
+def labelled(labels, mark=","):
+    return [f"{label}{mark}{x}" for label, x in zip(labels, SEVEN, strict=True)]
+
+
+@pytest.mark.parametrize("label", ["Zwischensumme", "A Total", "小计"])
+@pytest.mark.parametrize("values", [("0.51", "0.48"), ("0.17", "0.16")])
+def test_the_sums_or_means_of_groups_are_refused(tmp_path, label, values):
+    first, second = (f"{label},{x}" for x in values)
+    path = written(tmp_path, "g,x", "A,0.11", "A,0.23", "A,0.17", first, "B,0.05", "B,0.31", "B,0.12", second)
+    with pytest.raises(SpectralError, match=r"line 5 may be a summary.*skip_header=1 .* skip_footer=0"):
+        as_law(path)
+    assert as_law(path, skip_header=1, skip_footer=0).size == 8
+
+
+def test_a_name_that_is_a_word_for_a_summary_can_be_kept(tmp_path):
+    path = written(tmp_path, "name,x", *labelled([*PEOPLE[:2], "Max", *PEOPLE[3:]]))
+    assert as_law(path, skip_header=1, skip_footer=0).size == 7
+
+
+def test_decimal_commas_in_every_row_are_not_read_as_zeros(tmp_path):
+    with pytest.raises(SpectralError, match="a comma splits"):
+        as_law(written(tmp_path, "x,note", *(x.replace(".", ",") for x in SEVEN)), column="x")
+
+
+@pytest.mark.parametrize("column", [None, "x"])
+def test_names_and_values_between_spaces(tmp_path, column):
+    law = as_law(written(tmp_path, "name x", *labelled(PEOPLE, "  ")), column=column)
+    assert float(law.moment(1)) == 0.51
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["id,x", *labelled(range(1, 8)), "95% CI,0.2471"],
+        ["id,x", *labelled(f"s{i}" for i in range(7)), "", "alpha,0.05"],
+        ["id,x", *labelled(f"s{i}" for i in range(7)), "Q1,0.3095", "Q3,0.6675"],
+        ["x", *SEVEN, "", "0.5470"],
+    ],
+)
+def test_last_rows_that_stand_apart_are_refused(tmp_path, lines):
+    with pytest.raises(SpectralError, match="skip_footer") as refusal:
+        as_law(written(tmp_path, *lines), column="x")
+    footer = int(re.search(r"skip_footer=(\d+)", str(refusal.value))[1])
+    assert float(as_law(written(tmp_path, *lines), column="x", skip_footer=footer).moment(1)) == 0.51
