@@ -127,12 +127,11 @@ def _table(pieces: tuple[FloatPiece, ...]) -> Panels:
 def _examined(f: Callable[..., Any]) -> tuple[tuple[sympy.Expr, ...], Hints, list[float], float]:
     """A function's breaks, its narrow peaks, its values on a fixed grid, and its integral."""
     hints: Hints = ()
-    fine = None
+    fine = _on_the_fine_grid(f)
+    scale = float(np.mean(fine)) or 1.0  # Tables are made for functions of about unit size.
     for _ in range(_ROUNDS):
-        points, values = scan(lambda x: _value(f, x), [x for x, _ in hints])
-        fine = _on_the_fine_grid(f) if fine is None else fine
+        points, values = scan(lambda x: _value(f, x), scale, [x for x, _ in hints])
         breaks = tuple(map(sympy.Rational, points))
-        scale = float(np.mean(fine)) or 1.0  # Tables are made for functions of about unit size.
         table = _table(pieces := _pieces(f, breaks, scale, hints))
         missed = _missed_peaks(table, fine / scale, max(piece.noise for piece in pieces))
         if not missed or len(hints := hints + missed) > _MOST_PEAKS:

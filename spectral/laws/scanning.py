@@ -73,15 +73,16 @@ def _pinned(f: Function, cluster: list[tuple[float, float]]) -> Fraction:
     return short if abs(short - Fraction(b)) <= math.ulp(b) else Fraction(b)
 
 
-def scan(f: Function, suspects: Sequence[float] = ()) -> tuple[list[Fraction], list[float]]:
+def scan(f: Function, mean: float, suspects: Sequence[float] = ()) -> tuple[list[Fraction], list[float]]:
     """The points inside (0, 1) where f ≥ 0 is not smooth, and its values on a fixed grid.
 
-    ``suspects`` become nodes, so that a narrow feature there is seen.
+    Errors are relative to ``mean``, which is about that of f. ``suspects`` become nodes, so that a narrow
+    feature there is seen.
     """
     grid = [(j + _SPLIT) / 256 for j in range(256)]
     values = [f(x) for x in grid]
     clusters: list[list[tuple[float, float]]] = []
-    for panel in _narrow_panels(f, sorted({_MARGIN, *grid, *suspects, 1 - _MARGIN}), float(np.mean(values))):
+    for panel in _narrow_panels(f, sorted({_MARGIN, *grid, *suspects, 1 - _MARGIN}), mean):
         if not clusters or panel[0] - clusters[-1][-1][1] > 4 * _NARROW:
             clusters.append([])
         clusters[-1].append(panel)

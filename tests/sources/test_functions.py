@@ -123,3 +123,9 @@ def test_a_narrow_peak_is_found(peak, width):
     mean = Density(lambda x: 1 + peak((x - 0.3) / width) / width, True).mean()
     assert abs(mean.value - 0.4) <= mean.error + 1e-11
     assert mean.error < 1e-8
+
+
+@pytest.mark.parametrize("width", [1e-5, 3e-5])
+def test_a_narrow_peak_with_nothing_around_it(width):
+    law = Density(lambda x: np.exp(-(((x - 0.3) / width) ** 2) / 2), normalize=True)
+    assert float(law.moment(1)) == pytest.approx(0.3, abs=1e-10)
