@@ -97,3 +97,9 @@ def test_the_interval_for_a_mean_length_covers_as_it_claims():
     covered = np.sum([(x.low <= truth) & (truth <= x.high) for x in results], axis=0)
     assert covered.min() >= 88 and covered[-1] >= 95
     assert (results[0].high / results[0].low)[:10].max() < 1.1
+
+
+@pytest.mark.parametrize(("cut", "truth"), [("0.01", 0.9802), ("discrete(0.5:0.99,0.001:0.01)", 0.50498002)])
+def test_the_interval_allows_for_an_event_that_few_runs_meet(cut, truth):
+    results = [montecarlo.lengths(cut, runs=50, steps=1, rng=seed, workers=1) for seed in range(100)]
+    assert sum(x.low[0] <= truth <= x.high[0] for x in results) >= 92

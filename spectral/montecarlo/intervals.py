@@ -19,6 +19,8 @@ _RESAMPLES = 1999  # With one more, 2.5% of them is a whole number.
 _BOOTSTRAP_CELLS = 2 * 10**6  # The most floats that the runs, or the resampled means, may take.
 
 _MISS, _MARKOV_MISS = 0.05, 0.01  # The chance that an interval misses, and the part of it for Markov's bound.
+_UNSEEN_RUNS = -math.log(_MISS / 2)
+"""An event that so many runs should meet may be met by none. It is taken to remove or double a length."""
 _MANY_CARRYING, _MOST_CARRYING = 1000, 2 / 3
 """A normal interval was measured to cover as it claims once so many runs carry the mean, or this share."""
 
@@ -129,6 +131,8 @@ def _widened(summary: Summary, low: Array, high: Array) -> tuple[Array, Array]:
     spread = summary.spread / np.maximum(summary.mean, np.finfo(float).tiny)
     carrying = summary.runs / (1 + spread**2 / summary.runs)  # (Σx)²/Σx²
     few = carrying < min(_MANY_CARRYING, _MOST_CARRYING * summary.runs)
+    unseen = _UNSEEN_RUNS * summary.mean / summary.runs
+    low, high = np.maximum(low - unseen, _MARKOV_MISS * summary.mean), np.minimum(high + unseen, 1)
     radius = bernstein(summary, _MISS - _MARKOV_MISS)
     least = np.maximum(summary.mean - radius, _MARKOV_MISS * summary.mean)
     return np.where(few, np.minimum(low, least), low), np.where(
