@@ -1,15 +1,5 @@
 """The public names, which the package loads on first use."""
 
-from spectral.analysis.bisection import Bisection as Bisection
-from spectral.analysis.iterations import Iterations as Iterations
-from spectral.analysis.operator import TransferOperator as TransferOperator
-from spectral.analysis.plans.plan import Plan as Plan
-from spectral.analysis.plans.plan import best_cut as best_cut
-from spectral.analysis.plans.plan import best_schedule as best_schedule
-from spectral.analysis.results import Decay as Decay
-from spectral.analysis.results import Expansion as Expansion
-from spectral.analysis.total import TotalLength as TotalLength
-from spectral.analysis.values import evaluate as evaluate
 from spectral.arithmetic.estimate import Estimate as Estimate
 from spectral.cuts.dirichlet import Dirichlet as Dirichlet
 from spectral.cuts.multisection import Multisection as Multisection
@@ -30,5 +20,15 @@ from spectral.laws.families import Uniform as Uniform
 from spectral.laws.law import Law as Law
 from spectral.laws.moments import Moments as Moments
 from spectral.laws.roots import Roots as Roots
+from spectral.operator import TransferOperator as TransferOperator
+from spectral.results.records import Decay as Decay
+from spectral.results.records import Expansion as Expansion
+from spectral.results.values import evaluate as evaluate
+from spectral.search.bisection import Bisection as Bisection
+from spectral.search.iterations import Iterations as Iterations
+from spectral.search.plans.plan import Plan as Plan
+from spectral.search.plans.plan import best_cut as best_cut
+from spectral.search.plans.plan import best_schedule as best_schedule
+from spectral.search.total import TotalLength as TotalLength
 from spectral.sources.convert import as_law as as_law
 from spectral.symbols import u as u

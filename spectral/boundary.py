@@ -15,8 +15,8 @@ import sympy
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.polynomials import Poly
 from spectral.arithmetic.steady import steady
-from spectral.budget import budgeted
 from spectral.errors import SpectralError
+from spectral.shared.budget import budgeted
 from spectral.symbols import Array
 
 T = TypeVar("T")

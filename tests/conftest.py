@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def nothing_remembered():
     """A test that patches the solver must neither see nor leave a shared orbit."""
-    from spectral.densities import chain, numeric
+    from spectral.orbits import chain, numeric
 
     chain._forms.clear()
     numeric._steppers.clear()
@@ -31,7 +31,7 @@ def nothing_remembered():
 @pytest.fixture
 def without_series(monkeypatch):
     """For tests of the solver on laws that series would take."""
-    from spectral.densities import chain
+    from spectral.orbits import chain
 
     monkeypatch.setattr(chain, "FORMS", tuple(x for x in chain.FORMS if x is not chain.SeriesOrbit))
 

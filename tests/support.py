@@ -12,11 +12,11 @@ import sympy
 from hypothesis import strategies as st
 
 from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
-from spectral.analysis.count.fixed import FixedRuns, by_width
 from spectral.cuts.steps import sequence_of
-from spectral.densities.legs import legs_of
-from spectral.densities.numeric import NumericOrbit
-from spectral.densities.search_chain import SearchChain
+from spectral.orbits.legs import legs_of
+from spectral.orbits.numeric import NumericOrbit
+from spectral.search.chain import SearchChain
+from spectral.search.count.fixed import FixedRuns, by_width
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 

@@ -8,7 +8,7 @@ from support import R, covers
 from spectral import Bisection, Empirical, Estimate, SpectralError, TransferOperator, montecarlo, u
 from spectral.arithmetic import balls
 from spectral.boundary import as_floats, public
-from spectral.densities import first
+from spectral.orbits import first
 
 T = TransferOperator
 GRID = Empirical([R(2 * j + 1, 200) for j in range(100)])

@@ -5,9 +5,9 @@ import re
 
 import spectral
 from spectral import montecarlo, plots
-from spectral.cache import cached
-from spectral.docstrings import documented
 from spectral.laws.parametric import Parametric, is_hook
+from spectral.shared.cache import cached
+from spectral.shared.docstrings import documented
 
 
 def public():

@@ -13,10 +13,10 @@ import mpmath
 import sympy
 from flint import acb, arb, fmpq, fmpz_poly
 
-from spectral import budget
-from spectral.cache import LOCK
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared import budget
+from spectral.shared.cache import LOCK
+from spectral.shared.display import brief
 from spectral.symbols import u
 
 T = TypeVar("T")

@@ -11,8 +11,8 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
+from spectral.shared.display import brief
 
 TOO_LARGE = (
     f"a number is too large or too fine: the limit is {limits.NUMBER_BITS:,} bits (about 3,000 digits); "

@@ -11,8 +11,8 @@ from spectral.arithmetic.balls import Missing, given
 from spectral.arithmetic.estimate import Scalar, estimate, to_estimate
 from spectral.arithmetic.fields import Balls, Field, Vector, field_for
 from spectral.arithmetic.polynomials import rounded_poly
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared.display import brief
 from spectral.symbols import u
 
 Constants = Sequence[sympy.Expr] | None

@@ -17,8 +17,8 @@ from typing_extensions import TypeAliasType
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import DEFAULT_DIGITS, SPARE_BITS, ball, precision, to_float
 from spectral.arithmetic.constants import exact
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared.display import brief
 from spectral.symbols import NumberLike
 
 _Operand: TypeAlias = "Estimate | NumberLike"

@@ -10,12 +10,13 @@ import numpy as np
 import sympy
 from flint import arb, arb_poly, fmpq, fmpq_poly, fmpz, fmpz_poly
 
-from spectral import budget, display, limits
+from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.lowest import lowest_terms, rationals
 from spectral.arithmetic.numbers import rational
 from spectral.arithmetic.steady import plain, steady
 from spectral.errors import SpectralError
+from spectral.shared import budget, display
 from spectral.symbols import u
 
 _TERM_WORK = 5e-5  # SymPy expands term by term in Python, so a short formula could keep it busy for long.

@@ -5,11 +5,12 @@ from functools import cmp_to_key
 
 import sympy
 
-from spectral import budget, limits
+from spectral import limits
 from spectral.arithmetic.balls import ball, precision
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared import budget
+from spectral.shared.display import brief
 
 _MARGIN = 4
 """An error that is only estimated may be too small, so a value must clear it this many times."""

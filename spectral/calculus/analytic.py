@@ -15,8 +15,9 @@ from typing import Any
 import sympy
 from flint import acb, arb, arb_poly, fmpq, fmpz_poly
 
-from spectral import budget, limits
+from spectral import limits
 from spectral.arithmetic import balls
+from spectral.shared import budget
 from spectral.symbols import u
 
 _RADII = (1.0625, 1.125, 1.25, 1.5, 2, 2.75, 3.75, 5, 8, 16, 32, 64)

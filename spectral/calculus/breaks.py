@@ -17,8 +17,8 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare, decide, exact_order
 from spectral.calculus.pieces import Piece, add, ordered
 from spectral.calculus.zeros import all_zeros
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared.display import brief
 from spectral.symbols import ONE, ZERO, u
 
 _MOST_PIECES = 2_000  # A short formula such as floor(10^9·u) would otherwise fill the memory with pieces.

@@ -26,7 +26,6 @@ from numpy.polynomial import chebyshev, legendre
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import real
-from spectral.cache import cached
 from spectral.calculus.roughness import (
     LEFT_END,
     NARROW,
@@ -40,6 +39,7 @@ from spectral.calculus.roughness import (
     mark,
 )
 from spectral.errors import SpectralError
+from spectral.shared.cache import cached
 from spectral.symbols import Array
 
 _FEW_SEGMENTS = 4

@@ -17,9 +17,9 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from spectral.arithmetic.numbers import dyadic, real
-from spectral.cache import cached
 from spectral.calculus.mesh import LEAST_FLOAT, Segment, chebyshev_rule, gauss
 from spectral.calculus.roughness import Spot
+from spectral.shared.cache import cached
 from spectral.symbols import Array, Indices
 
 Logs = tuple[Array, Array]  # (log x, log(1 - x)), from a caller that knows them better than x tells.

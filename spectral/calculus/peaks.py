@@ -17,8 +17,8 @@ from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.arithmetic.polynomials import degree_bound
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import NARROW, Spot
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared.display import brief
 from spectral.symbols import u
 
 _TAIL = [5.0, 6.0, 8.0, 12.0, 16.0, 24.0, 32.0, 64.0, 128.0]

@@ -12,9 +12,9 @@ from flint import arb, arb_poly, fmpq_poly
 from spectral.arithmetic import balls, polynomials
 from spectral.arithmetic.numbers import fraction, rational
 from spectral.arithmetic.signs import compare, decide
-from spectral.cache import Forgetful, cached, memo
 from spectral.calculus import series
 from spectral.errors import SpectralError
+from spectral.shared.cache import Forgetful, cached, memo
 from spectral.symbols import ONE, ZERO, u
 
 _LEAST_POSITION_BITS = 53  # A ball as narrow as a float stands for a point, and a wider one for an interval.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy
 from flint import arb
 
-from spectral import budget, limits
+from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Engine
 from spectral.arithmetic.estimate import Scalar, estimate
@@ -26,8 +26,9 @@ from spectral.calculus.breaks import split
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import REACH, distinct
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared import budget
+from spectral.shared.display import brief
 from spectral.symbols import u, unused_symbol
 
 _FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by chance.

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import sympy
 
-from spectral import budget
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.signs import sign
+from spectral.shared import budget
 from spectral.symbols import ONE, ZERO, u
 
 _PAIR_WORK = 2.5e-5  # Of two terms in a product. A series that is too long for that is cut off sooner.

@@ -2,8 +2,8 @@
 
 import sympy
 
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared.display import brief
 from spectral.symbols import ONE, u
 
 _POINTS = [ONE * j / 16 for j in range(17)]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import sympy
 from sympy.simplify.fu import TR8
 
-from spectral import budget
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.polynomials import degree_bound
 from spectral.arithmetic.signs import sign
 from spectral.calculus.pieces import Piece
+from spectral.shared import budget
 from spectral.symbols import ONE, ZERO, u
 
 _TERM_WORK = 1 / 300  # Of the rule for one term, once a product of sums is multiplied out.

@@ -8,16 +8,16 @@ from functools import cache, lru_cache
 import sympy
 from flint import arb, fmpq
 
-from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, rational, real
 from spectral.arithmetic.signs import sign, simplifies_to_zero
-from spectral.cache import memo
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
-from spectral.display import brief
 from spectral.errors import SpectralError
+from spectral.shared import budget
+from spectral.shared.cache import memo
+from spectral.shared.display import brief
 from spectral.symbols import u
 
 _BITS = 192

@@ -14,14 +14,14 @@ from typing import Annotated, Any
 
 import typer
 
-from spectral import progress
 from spectral.cli import commands, iterates, lengths
 from spectral.cli.advice import for_shell
 from spectral.cli.options import FormatOption, Shared
 from spectral.cli.output import Format, Output, Panel
 from spectral.cli.screen import tell
-from spectral.display import Table
 from spectral.errors import SpectralError, SpectralWarning, excerpt
+from spectral.shared import progress
+from spectral.shared.display import Table
 from spectral.sources.text import TEXT_FORMS
 
 app = typer.Typer(

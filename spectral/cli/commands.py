@@ -7,9 +7,6 @@ from typing import Annotated, Any
 import sympy
 import typer
 
-from spectral.analysis.operator import TransferOperator
-from spectral.analysis.plans.plan import Plan, best_cut, best_schedule
-from spectral.analysis.results import Decay, on_cycles
 from spectral.arithmetic.conditions import apart
 from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.cli import phrases
@@ -18,12 +15,15 @@ from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, St
 from spectral.cli.output import Output
 from spectral.cli.phrases import Line, Lines, Math
 from spectral.cuts.steps import Schedule, sequence_of
-from spectral.display import Table, brief
 from spectral.eigen.formulas import is_closed
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.parametric import symbols_of
+from spectral.operator import TransferOperator
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
+from spectral.results.records import Decay, on_cycles
+from spectral.search.plans.plan import Plan, best_cut, best_schedule
+from spectral.shared.display import Table, brief
 from spectral.symbols import unused_symbol
 
 

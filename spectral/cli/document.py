@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from spectral import display
-from spectral.analysis.results import Decay
 from spectral.cli.phrases import Block, Lines, Math
-from spectral.display import Table
+from spectral.results.records import Decay
+from spectral.shared import display
+from spectral.shared.display import Table
 
 _PAGE, _GAP, _LETTER = 495, 12, 5.3  # The widths of the text, between two columns, and of a small letter.
 _MOST_SHRINKING = 1.3  # A term that must shrink by more would be hard to read.

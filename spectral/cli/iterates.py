@@ -7,15 +7,16 @@ from typing import Annotated
 import numpy as np
 import sympy
 
-from spectral import display, limits
-from spectral.analysis.operator import TransferOperator
+from spectral import limits
 from spectral.arithmetic.balls import DEFAULT_DIGITS
 from spectral.cli import phrases
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, option
 from spectral.cli.output import Format, Output
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
+from spectral.operator import TransferOperator
 from spectral.reading.arguments import as_index
+from spectral.shared import display
 
 _POINTS = np.arange(11) / 10  # Round positions, and few enough to read.
 _READABLE = 500

@@ -6,17 +6,17 @@ from typing import Annotated, Any
 import sympy
 
 from spectral import limits
-from spectral.analysis.bisection import Bisection
 from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.signs import sign
 from spectral.cli import phrases
 from spectral.cli.options import CutOption, DigitsOption, RootOption, Shared, StepsOption, option
 from spectral.cli.output import Output
 from spectral.cli.phrases import Lines
-from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
 from spectral.reading.arguments import as_number, as_steps, as_tolerance
+from spectral.search.bisection import Bisection
+from spectral.shared.display import brief
 
 _QUANTILES = ("0.025", "0.5", "0.975")  # The median, and the ends of the middle 95%.
 _MAP_STEPS = 30  # A larger map of correlations shows nothing more, and its work grows with the square.

@@ -11,8 +11,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
-from spectral import display
-from spectral.analysis.results import Decay
 from spectral.arithmetic.conditions import apart
 from spectral.arithmetic.estimate import Estimate
 from spectral.cli.advice import for_shell
@@ -21,9 +19,11 @@ from spectral.cli.phrases import Block, Line, Lines, Math
 from spectral.cli.screen import Screen, width_of
 from spectral.cli.spreadsheet import to_csv
 from spectral.cuts.steps import CutLaw
-from spectral.display import Table
 from spectral.errors import SpectralError
 from spectral.laws.roots import Root
+from spectral.results.records import Decay
+from spectral.shared import display
+from spectral.shared.display import Table
 
 Panel: TypeAlias = Callable[[Any, Any], object]
 """Draws one panel, given the module ``plots`` and the axes."""

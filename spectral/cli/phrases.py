@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 
 import sympy
 
-from spectral import display
-from spectral.analysis.results import Decay, Expansion, show
 from spectral.arithmetic.conditions import apart
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
+from spectral.results.records import Decay, Expansion, show
+from spectral.shared import display
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from unicodedata import east_asian_width
 
 import sympy
 
-from spectral import display
 from spectral.arithmetic.estimate import Estimate
 from spectral.cli.phrases import Block, Lines, Math
-from spectral.display import Table
+from spectral.shared import display
+from spectral.shared.display import Table
 
 _USUAL_WIDTH, _LEAST_WIDTH = 100, 30
 """Lines of prose are no longer than the first, even in a wide terminal."""

@@ -5,8 +5,8 @@ import io
 import re
 from typing import Any
 
-from spectral import display
 from spectral.arithmetic.estimate import Estimate
+from spectral.shared import display
 
 _NUMBER = re.compile(r"-?(\d{1,15}|\d+\.\d*(e[-+]?\d+)?|\d+e[-+]?\d+)")
 """A longer integer would lose digits."""

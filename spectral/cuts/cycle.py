@@ -12,8 +12,8 @@ from spectral.arithmetic.engine import Constants, join
 from spectral.arithmetic.estimate import Scalar, product
 from spectral.arithmetic.fields import Field
 from spectral.cuts.cut import Cut, PieceMoments
-from spectral.display import brief
 from spectral.laws.parametric import shown
+from spectral.shared.display import brief
 
 _Rows = list[list[Any]]
 

@@ -19,18 +19,18 @@ from spectral.arithmetic.estimate import Scalar, estimate
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import require_polynomial
-from spectral.cache import cached, memo
 from spectral.calculus import euler, pieces
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.roughness import Spot, distinct
 from spectral.cuts.cut import START, Cut, PieceDensities, PieceMoments, from_rows
 from spectral.cuts.layout import INNER_PEAK, Inner, Layout, both_ends
-from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.families import Beta, log_gammas
 from spectral.laws.law import Draws, Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_list, as_positive
+from spectral.shared.cache import cached, memo
+from spectral.shared.display import brief
 from spectral.symbols import ZERO, Array, NumberLike, u
 
 _MOST_PEAKS = 4

@@ -20,7 +20,6 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
-from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import ROUNDING, Approximation
 from spectral.arithmetic.fields import RATIONALS, Field
@@ -28,6 +27,7 @@ from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import pieces, quadrature
 from spectral.calculus.pieces import Piece
 from spectral.laws.parts import Parts, merged
+from spectral.shared import budget
 from spectral.symbols import ONE, Array
 
 Triangle = list[list[Any]]

@@ -9,10 +9,10 @@ import sympy
 from flint import fmpq
 
 from spectral.arithmetic.numbers import dyadic, fraction, real
-from spectral.cache import cached
 from spectral.calculus.panels import Panels
 from spectral.calculus.roughness import REACH, Roughness, Spot, distinct
 from spectral.calculus.tables import Profile
+from spectral.shared.cache import cached
 from spectral.symbols import Array
 
 INNER_PEAK = 0.02

@@ -16,7 +16,6 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.polynomials import expression, to_flint
-from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces
 from spectral.calculus.mesh import COARSE, FINE, Resolution
 from spectral.calculus.pieces import Piece
@@ -31,6 +30,7 @@ from spectral.laws.families import Uniform
 from spectral.laws.law import Draws, Law, converters
 from spectral.laws.parts import FEW_ATOMS, FLOAT_DENSITY, Parts
 from spectral.reading.arguments import as_index
+from spectral.shared.cache import cached, memo
 from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
 
 _PRODUCT_WORK = 6e-7

@@ -11,13 +11,13 @@ from spectral.arithmetic.constants import power
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import largest
-from spectral.cache import cached
 from spectral.cuts.cut import Cut, fixed_between
 from spectral.cuts.layout import FixedPiece
-from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.law import Draws
 from spectral.reading.arguments import as_list, as_position, require
+from spectral.shared.cache import cached
+from spectral.shared.display import brief
 from spectral.symbols import NumberLike
 
 

@@ -16,7 +16,6 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.polynomials import degree_bound, expression, uncentred
-from spectral.cache import cached, memo
 from spectral.calculus import euler, pieces, quadrature
 from spectral.calculus.mesh import Resolution
 from spectral.calculus.pieces import Piece
@@ -26,6 +25,7 @@ from spectral.errors import SpectralError
 from spectral.laws.law import Draws, Law
 from spectral.laws.parts import Parts, merged
 from spectral.laws.smoothing import smoothed
+from spectral.shared.cache import cached, memo
 from spectral.symbols import ONE, ZERO, Array, u
 
 

@@ -9,16 +9,16 @@ import sympy
 from spectral import limits
 from spectral.arithmetic.engine import Constants, join
 from spectral.arithmetic.estimate import Scalar, combine
-from spectral.cache import cached, memo
 from spectral.cuts.cut import Cut
 from spectral.cuts.cycle import in_a_row
 from spectral.cuts.single import SingleCut, cut_of, model_of
-from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Law, converters
 from spectral.laws.parametric import Parametric, shown
 from spectral.laws.roots import Roots
 from spectral.reading.arguments import as_count
+from spectral.shared.cache import cached, memo
+from spectral.shared.display import brief
 from spectral.symbols import ONE, LawLike, NumberLike
 
 

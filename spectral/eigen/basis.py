@@ -12,10 +12,10 @@ from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.fields import RATIONALS, Field, Functions, Vector, too_many_terms
 from spectral.arithmetic.polynomials import uncentred
-from spectral.budget import track
 from spectral.cuts.cut import Cut
 from spectral.eigen import triangular
 from spectral.errors import SpectralError
+from spectral.shared.budget import track
 
 SIZE_PROBE = 24
 """An eigenvalue's size grows about linearly with its index, so this one stands for the higher ones."""

@@ -6,7 +6,6 @@ from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import Scalar, to_estimate
 from spectral.arithmetic.evaluation import OnBalls, substituted, value_at
-from spectral.cache import memo
 from spectral.calculus import integrals
 from spectral.calculus.pieces import Piece
 from spectral.calculus.quadrature import Mass
@@ -17,6 +16,7 @@ from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.moment_function import FloatIntegral, density_function, moment_function
 from spectral.laws.parts import Parts
+from spectral.shared.cache import memo
 from spectral.symbols import ONE, POWER, u, unused_symbol
 
 _T, _J = sympy.Dummy("t"), sympy.Dummy("j", integer=True)

@@ -6,17 +6,18 @@ from dataclasses import replace
 import sympy
 from flint import fmpq
 
-from spectral import budget, limits
+from spectral import limits
 from spectral.arithmetic import norms
 from spectral.arithmetic.engine import Engine, join
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.signs import compare, sign
 from spectral.cuts.cut import Cut
-from spectral.display import brief
 from spectral.eigen import basis, formulas, triangular
 from spectral.errors import SpectralError
 from spectral.laws.parametric import symbols_of
+from spectral.shared import budget
+from spectral.shared.display import brief
 from spectral.symbols import ONE, u
 
 _EIGENVALUE_WORK = 0.01

@@ -9,19 +9,19 @@ import numpy as np
 import sympy
 from flint import arb, arb_poly, fmpq
 
-from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Estimate, Scalar, to_estimate
 from spectral.arithmetic.evaluation import OnBalls
 from spectral.arithmetic.fields import Balls, Field
 from spectral.arithmetic.numbers import POSITION_BITS, fraction, real
-from spectral.cache import memo
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
 from spectral.laws.law import Draws, ExactDraws, Law
 from spectral.laws.parts import Cloud, Parts
 from spectral.reading.arguments import as_position
+from spectral.shared import budget
+from spectral.shared.cache import memo
 from spectral.symbols import ONE, ZERO, Array, NumberLike
 
 _LONGEST_EXACT = 64

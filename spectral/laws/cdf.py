@@ -8,12 +8,12 @@ import numpy as np
 import sympy
 
 from spectral.arithmetic.numbers import real
-from spectral.cache import memo
 from spectral.calculus import tables
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_array
+from spectral.shared.cache import memo
 from spectral.symbols import ZERO, Array, ArrayLike, NumberLike
 
 SMALL_CHANCE = 1e-3

@@ -9,19 +9,19 @@ from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.norms import is_nonnegative
 from spectral.arithmetic.numbers import fraction
 from spectral.arithmetic.signs import compare, sign
-from spectral.budget import budgeted
 from spectral.calculus import integrals, quadrature, zeros
 from spectral.calculus.breaks import split
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import measured_exponent
 from spectral.calculus.sums import without_sums
-from spectral.display import brief, latex
 from spectral.errors import SpectralError
 from spectral.laws.functions import FunctionDensity, is_function
 from spectral.laws.law import Law
 from spectral.laws.parametric import shown
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression
+from spectral.shared.budget import budgeted
+from spectral.shared.display import brief, latex
 from spectral.symbols import ONE, NumberLike, u
 
 _MOST_PROVED_DEGREE = 200

@@ -18,13 +18,13 @@ from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
 from spectral.boundary import public
-from spectral.budget import budgeted
-from spectral.cache import cached
-from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Draws, ExactDraws, Law, converters, two_sided
 from spectral.laws.parts import Parts, merged
 from spectral.reading.arguments import as_list, as_number, as_position, require
+from spectral.shared.budget import budgeted
+from spectral.shared.cache import cached
+from spectral.shared.display import brief
 from spectral.symbols import ONE, Array, LawLike, NumberLike
 
 # The keys of a Mapping are invariant, so a plain union would refuse a dict[str, float].

@@ -21,11 +21,11 @@ from spectral.boundary import public
 from spectral.calculus import euler, pieces
 from spectral.calculus.mesh import logit_offsets
 from spectral.calculus.pieces import Piece
-from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.law import Draws, Law, workable
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_index, as_position, as_positive, require
+from spectral.shared.display import brief
 from spectral.symbols import ONE, POWER, ZERO, Array, NumberLike, u
 
 _ABOVE_ZERO = 1e-300

@@ -11,18 +11,18 @@ import numpy as np
 import sympy
 from flint import arb
 
-from spectral import budget
 from spectral.arithmetic import balls
 from spectral.arithmetic.approximation import ROUNDING, Approximation, wide
 from spectral.arithmetic.engine import Constants
 from spectral.arithmetic.fields import Field
 from spectral.arithmetic.numbers import rational, real
-from spectral.cache import cached, memo
 from spectral.calculus import quadrature
 from spectral.calculus.mesh import COARSE, FINE, LEAST_FLOAT
 from spectral.calculus.pieces import Piece
 from spectral.laws.law import Law
 from spectral.laws.parts import FLOAT_DENSITY
+from spectral.shared import budget
+from spectral.shared.cache import cached, memo
 from spectral.symbols import ZERO, Array
 
 _EXPONENT_SNAP = 1e-6

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import sympy
 
-from spectral.budget import budgeted
 from spectral.calculus import tables
 from spectral.calculus.mesh import FINE
 from spectral.calculus.panels import Panels
@@ -18,6 +17,7 @@ from spectral.errors import SpectralError, excerpt
 from spectral.laws.floats import FloatDensity, FloatPiece, snapshot
 from spectral.laws.parts import Parts
 from spectral.laws.scanning import scan
+from spectral.shared.budget import budgeted
 from spectral.symbols import ONE, ZERO, Array, u
 
 _MASS_SLACK = 1e-9

@@ -17,13 +17,11 @@ from spectral.arithmetic.fields import Field, generators
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import square_root, variance
 from spectral.boundary import public
-from spectral.cache import cached, locked, memo
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import FINE, Resolution
 from spectral.calculus.panels import Logs
 from spectral.calculus.pieces import Piece
 from spectral.calculus.tables import Profile
-from spectral.docstrings import documented
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.cdf import (
     SMALL_CHANCE,
@@ -37,6 +35,8 @@ from spectral.laws.moment_function import _moment_call as _moment_call  # Releas
 from spectral.laws.parametric import Parametric, require_own_name
 from spectral.laws.parts import FEW_ATOMS, Parts
 from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
+from spectral.shared.cache import cached, locked, memo
+from spectral.shared.docstrings import documented
 from spectral.symbols import ONE, POWER, Array, ArrayLike, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3

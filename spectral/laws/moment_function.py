@@ -9,8 +9,8 @@ from flint import arb
 from spectral.arithmetic import balls
 from spectral.arithmetic.evaluation import OnBalls
 from spectral.arithmetic.fields import Balls
-from spectral.cache import Memory
 from spectral.laws.parametric import symbols_of
+from spectral.shared.cache import Memory
 from spectral.symbols import u
 
 _classes = Memory()

@@ -5,9 +5,9 @@ from typing import Any
 
 import sympy
 
-from spectral import display
-from spectral.cache import cached, memo
 from spectral.errors import SpectralError
+from spectral.shared import display
+from spectral.shared.cache import cached, memo
 from spectral.symbols import u
 
 _FOR_USERS = frozenset(

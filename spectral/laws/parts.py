@@ -19,13 +19,13 @@ from spectral.arithmetic.estimate import Estimate, Scalar, combine, total
 from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.signs import compare, decide, sign, simplifies_to_zero
-from spectral.cache import cached, memo
 from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import Roughness, roughness
 from spectral.errors import SpectralError
+from spectral.shared.cache import cached, memo
 from spectral.symbols import ONE, ZERO, Array, u
 
 Cloud = tuple[Array, Array]

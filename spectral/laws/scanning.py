@@ -11,8 +11,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from spectral import budget
 from spectral.errors import SpectralError
+from spectral.shared import budget
 
 MOST_BREAKS = 100
 _PANEL_WORK = 1.5e-4  # A break takes about 70 panels. Only noise takes all that the budget allows.

@@ -9,13 +9,13 @@ import numpy as np
 from sympy.logic.boolalg import BooleanAtom
 
 from spectral.arithmetic.numbers import real
-from spectral.budget import budgeted
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import sequence_of
-from spectral.docstrings import documented
 from spectral.errors import SpectralError, excerpt
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.reading.arguments import as_count, as_generator, as_number
+from spectral.shared.budget import budgeted
+from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_cut
 from spectral.symbols import LawLike, Seed
 

@@ -10,7 +10,6 @@ from itertools import accumulate
 import numpy as np
 import sympy
 
-from spectral import budget
 from spectral.montecarlo.experiments import bits_until, log_barrier, totals
 from spectral.montecarlo.intervals import Summary, bernstein
 from spectral.montecarlo.process import Runs, Simulation
@@ -23,6 +22,7 @@ from spectral.montecarlo.report import (
     clopper_pearson,
     judged,
 )
+from spectral.shared import budget
 
 _RUN_WORK = 1e-3
 """Of a run that is followed to its end in fractions of its own."""

@@ -12,13 +12,13 @@ import sympy
 from spectral import limits
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
-from spectral.budget import budgeted
-from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
 from spectral.montecarlo.intervals import Interval, Result, Z, means, share
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
+from spectral.shared.budget import budgeted
+from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_single_law
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectral import display
 from spectral.montecarlo.process import Runs, Simulation
+from spectral.shared import display
 from spectral.symbols import Array
 
 Z = 1.959963984540054  # The normal quantile of a 95% interval.

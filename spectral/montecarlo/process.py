@@ -20,11 +20,11 @@ from flint import fmpq
 
 from spectral import limits
 from spectral.arithmetic.numbers import fraction, real
-from spectral.budget import meter, track
 from spectral.cuts.steps import sequence_of
 from spectral.laws.law import Draws
 from spectral.laws.roots import Roots
 from spectral.reading.arguments import as_count, as_generator
+from spectral.shared.budget import meter, track
 from spectral.sources.convert import as_cut, as_roots, require_one_cut
 from spectral.symbols import Array, Seed
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectral import display
+from spectral.shared import display
 from spectral.symbols import Array
 
 FALSE_ALARM = 1e-3  # The chance that a right theory fails a report. Less would widen every interval.

@@ -13,12 +13,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from spectral.analysis.bisection import Bisection
-from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.estimate import estimate
-from spectral.budget import budgeted
 from spectral.cuts.steps import sequence_of
-from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.laws.roots import Roots
 from spectral.montecarlo.costs import ChanceCheck, TotalCheck, TotalLawCheck, count_check, rank_check
@@ -26,7 +22,11 @@ from spectral.montecarlo.experiments import UNIFORM
 from spectral.montecarlo.intervals import Summary, bernstein
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.montecarlo.report import FALSE_ALARM, Report, Row, clopper_pearson, judged
+from spectral.operator import TransferOperator
 from spectral.reading.arguments import as_steps, as_tolerance
+from spectral.search.bisection import Bisection
+from spectral.shared.budget import budgeted
+from spectral.shared.docstrings import documented
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
 _VALUE_ROUNDING = 1e-13  # Relative, and allowed for rounding when a prediction is compared in floats.

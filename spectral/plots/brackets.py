@@ -5,20 +5,20 @@ import math
 import numpy as np
 
 from spectral import limits
-from spectral.analysis.bisection import Bisection
-from spectral.analysis.count.methods import Count
-from spectral.analysis.results import first_true
-from spectral.analysis.total import TotalLength
 from spectral.arithmetic.estimate import Estimate, estimate
 from spectral.boundary import as_floats
-from spectral.budget import budgeted, track
 from spectral.cuts.steps import sequence_of
-from spectral.display import brief
-from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.montecarlo.intervals import Result
 from spectral.plots.canvas import GUIDE, Axes, OperatorLike, floats, operator_of, titled
 from spectral.reading.arguments import as_steps
+from spectral.results.records import first_true
+from spectral.search.bisection import Bisection
+from spectral.search.count.methods import Count
+from spectral.search.total import TotalLength
+from spectral.shared.budget import budgeted, track
+from spectral.shared.display import brief
+from spectral.shared.docstrings import documented
 from spectral.symbols import ArrayLike, LawLike, NumberLike
 
 _MOST_BARS = 150  # More would be only a few pixels wide.

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spectral.analysis.operator import TransferOperator
 from spectral.arithmetic.estimate import Scalar, estimate
+from spectral.operator import TransferOperator
 from spectral.symbols import LawLike
 
 if TYPE_CHECKING:

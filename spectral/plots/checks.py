@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectral.budget import budgeted
-from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.montecarlo.report import COUNT, FOUND, TOTAL, TOTAL_UP_TO, Report, Row
 from spectral.plots.canvas import GUIDE, Axes, titled
+from spectral.shared.budget import budgeted
+from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ArrayLike, LawLike
 

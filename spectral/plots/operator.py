@@ -6,14 +6,14 @@ import numpy as np
 
 from spectral.arithmetic import polynomials
 from spectral.arithmetic.estimate import Estimate
-from spectral.budget import budgeted
 from spectral.calculus import tables
 from spectral.calculus.pieces import Piece
-from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.montecarlo.experiments import Distances
 from spectral.plots.canvas import GRID, GUIDE, Axes, OperatorLike, floats, operator_of, titled
 from spectral.reading.arguments import as_count, as_steps
+from spectral.shared.budget import budgeted
+from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ONE, ZERO, LawLike
 

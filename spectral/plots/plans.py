@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 
-from spectral.analysis.plans.plan import Plan
 from spectral.arithmetic.numbers import real
-from spectral.budget import budgeted
 from spectral.cuts.steps import sequence_of
-from spectral.docstrings import documented
 from spectral.errors import SpectralError
 from spectral.plots.canvas import GRID, Axes, floats, titled
+from spectral.search.plans.plan import Plan
+from spectral.shared.budget import budgeted
+from spectral.shared.docstrings import documented
 
 _SHOWN_STEPS = 5
 """Step 5 has 16 cuts for each atom, which still stand apart."""

@@ -3,14 +3,14 @@
 import numpy as np
 import sympy
 
-from spectral.analysis import shares
-from spectral.analysis.decay.family import FamilyDecay
 from spectral.arithmetic.numbers import real
-from spectral.budget import budgeted
 from spectral.cuts.steps import sequence_of
-from spectral.docstrings import documented
+from spectral.decay.family import FamilyDecay
 from spectral.errors import SpectralError
+from spectral.orbits import shares
 from spectral.plots.canvas import Axes, OperatorLike, operator_of, titled
+from spectral.shared.budget import budgeted
+from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_single_law
 from spectral.symbols import Array, LawLike
 

@@ -12,9 +12,9 @@ from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import sign
 from spectral.arithmetic.steady import plain
-from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.reading.parser import parse_expression
+from spectral.shared.display import brief
 from spectral.symbols import Array, ArrayLike, NumberLike, Seed
 
 

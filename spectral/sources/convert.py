@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 import sympy
 
 from spectral import limits
-from spectral.budget import budgeted
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutLaw, CutSequence, Schedule
 from spectral.errors import SpectralError
@@ -19,6 +18,7 @@ from spectral.laws.functions import is_function
 from spectral.laws.law import Law
 from spectral.laws.roots import Root, Roots
 from spectral.reading.arguments import as_count, as_expression
+from spectral.shared.budget import budgeted
 from spectral.sources.arrays import is_frame, read_frame
 from spectral.sources.files import STANDARD_INPUT, read_samples
 from spectral.sources.foreign import from_kernel_estimate, from_scipy, from_sympy

@@ -14,7 +14,6 @@ from spectral.arithmetic.numbers import real
 from spectral.calculus import pieces
 from spectral.calculus.mesh import FINE
 from spectral.calculus.roughness import NARROW
-from spectral.display import brief
 from spectral.errors import SpectralError
 from spectral.laws.density import Density
 from spectral.laws.discrete import Discrete, Mixture
@@ -24,6 +23,7 @@ from spectral.laws.functions import FunctionDensity
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression, as_number
+from spectral.shared.display import brief
 from spectral.sources.histograms import from_histogram
 from spectral.sources.snapping import ROUNDING, Ends, checked_support, placed, snapped
 from spectral.symbols import ONE, ZERO, Array, u

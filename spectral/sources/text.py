@@ -12,7 +12,6 @@ from spectral.cuts.dirichlet import Dirichlet
 from spectral.cuts.multisection import Multisection
 from spectral.cuts.partition import Partition
 from spectral.cuts.steps import CutLaw, Schedule
-from spectral.display import brief
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.binary import BinaryDigits
 from spectral.laws.density import Density
@@ -23,6 +22,7 @@ from spectral.laws.moments import Moments
 from spectral.laws.roots import Roots
 from spectral.reading.arguments import as_expression, as_index, as_number, as_positive
 from spectral.reading.parser import Pair, Parser
+from spectral.shared.display import brief
 from spectral.symbols import ONE, u
 
 Named = CutLaw | Roots

@@ -21,11 +21,11 @@ from spectral import (
     as_law,
     boundary,
 )
-from spectral.analysis.plans import bounds as plan_bounds
 from spectral.arithmetic.approximation import Approximation
 from spectral.cuts.steps import sequence_of
-from spectral.densities import boxed, total_moments
-from spectral.solver.sequences import Rivals, limit
+from spectral.orbits.solver.sequences import Rivals, limit
+from spectral.search.forms import boxed, total_moments
+from spectral.search.plans import bounds as plan_bounds
 
 pytestmark = pytest.mark.usefixtures("without_series")
 

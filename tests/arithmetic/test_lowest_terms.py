@@ -6,12 +6,13 @@ import pytest
 import sympy
 from flint import arb, fmpq, fmpq_poly
 
-from spectral import Bisection, TransferOperator, as_law, display
+from spectral import Bisection, TransferOperator, as_law
 from spectral.arithmetic import balls, lowest
 from spectral.arithmetic.fields import field_for
 from spectral.arithmetic.polynomials import coefficients, formula, to_poly
 from spectral.cuts.steps import sequence_of
 from spectral.eigen.basis import eigenvectors
+from spectral.shared import display
 from spectral.symbols import u
 
 CUTS = [

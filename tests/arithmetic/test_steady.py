@@ -15,7 +15,7 @@ from spectral.arithmetic import balls
 from spectral.arithmetic.estimate import estimate
 from spectral.arithmetic.steady import plain
 from spectral.cli.app import app
-from spectral.display import brief
+from spectral.shared.display import brief
 
 T = TransferOperator
 EXP = "density(exp(u),true)"

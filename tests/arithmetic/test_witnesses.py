@@ -11,9 +11,10 @@ from spectral import Bisection, Estimate, SpectralError, TransferOperator
 from spectral.arithmetic import witness
 from spectral.calculus import peaks
 from spectral.cuts.single import SingleCut
-from spectral.densities import orbit, total_moments
-from spectral.solver import state, widths
-from spectral.solver.backward import Backward
+from spectral.orbits import orbit
+from spectral.orbits.solver import state, widths
+from spectral.orbits.solver.backward import Backward
+from spectral.search.forms import total_moments
 
 pytestmark = pytest.mark.usefixtures("without_series")
 

@@ -14,8 +14,8 @@ from spectral import TransferOperator, as_law
 from spectral.arithmetic import balls
 from spectral.arithmetic.fields import Balls
 from spectral.cuts.single import cut_of
-from spectral.display import text
 from spectral.eigen import basis
+from spectral.shared.display import text
 
 GP = """
 default(parisizemax, 8*10^9); default(parisize, 10^9);
@@ -102,7 +102,7 @@ def main():
 
 def growth():
     table("Job", "Degree", "Time (s)", "Peak memory (MB)", "Output (MB of digits)")
-    size = "sum(len(spectral.display.text(p)) for p in result) / 1e6"
+    size = "sum(len(spectral.shared.display.text(p)) for p in result) / 1e6"
     jobs = [("beta(1/2,2)", (25, 50, 100, 200)), ("beta(2,2)", (100, 200, 400)), ("uniform", (200, 400, 800))]
     for cut, degrees in [*jobs, ("beta(a,b)", (8, 10, 12)), ("moments", (5, 6, 7))]:
         for degree in degrees:
@@ -119,6 +119,6 @@ def formulas():
     table("Cut", "Formula (s)", "Leading term (s)")
     cuts = ["triangular(c)", "uniform(a,b)", "uniform(1/4,3/4)", "-log(u)", "pi/2*sin(pi*u)"]
     for cut in [*cuts, "density(exp(t*u),true)", "beta(1/2,2)", "bates(n)"]:
-        setup = "import spectral.analysis.operator"
+        setup = "import spectral.operator"
         calls = (f"TransferOperator('{cut}').{name}('k')" for name in ("eigenvalue", "eigenvalue_asymptote"))
         row(f"`{cut}`", *(isolated(setup, call)[0] for call in calls))

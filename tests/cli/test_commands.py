@@ -18,7 +18,7 @@ from spectral import Bisection, Estimate, TransferOperator, as_law
 from spectral.cli.advice import for_shell
 from spectral.cli.app import app
 from spectral.cli.spreadsheet import to_csv
-from spectral.display import Table
+from spectral.shared.display import Table
 
 NAMES = ["spectrum", "project", "iterate", "decay", "lengths", "validate", "plan"]
 

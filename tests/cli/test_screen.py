@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 from spectral import Bisection, SpectralError, TransferOperator, as_law
 from spectral.cli.app import app
 from spectral.cli.screen import Screen
-from spectral.display import brief, escape_latex
 from spectral.montecarlo.report import Report, Row
+from spectral.shared.display import brief, escape_latex
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

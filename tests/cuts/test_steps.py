@@ -10,7 +10,7 @@ from support import n
 from spectral import Schedule, as_law
 from spectral.cuts.single import cut_of
 from spectral.cuts.steps import sequence_of
-from spectral.densities.legs import legs_of, unrolled
+from spectral.orbits.legs import legs_of, unrolled
 
 MIXED = "schedule(0.3, beta(2,1), midpoint, repeat=2)"
 STEPS = 40

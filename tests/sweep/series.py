@@ -4,11 +4,11 @@ import sympy
 
 from spectral import Uniform, as_law
 from spectral.cuts.steps import sequence_of
-from spectral.densities import total_moments
-from spectral.densities.legs import legs_of
-from spectral.densities.numeric import NumericOrbit
-from spectral.densities.search_chain import SearchChain
-from spectral.densities.series import SeriesOrbit
+from spectral.orbits.legs import legs_of
+from spectral.orbits.numeric import NumericOrbit
+from spectral.orbits.series import SeriesOrbit
+from spectral.search.chain import SearchChain
+from spectral.search.forms import total_moments
 from sweep.checks import SPOTS, cdf_of, check
 from sweep.claims import same
 

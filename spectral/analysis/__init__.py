@@ -1,1 +1,0 @@
-"""What users ask: the spectrum, projections, decay laws and interval lengths."""

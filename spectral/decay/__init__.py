@@ -1,0 +1,1 @@
+"""How fast a density becomes uniform: the rule, the ends, the bounds, and families of laws."""

@@ -1,1 +1,0 @@
-"""The forms that the law of r_n takes, behind one interface."""

@@ -1,0 +1,1 @@
+"""The forms of g_n, and the coefficients a_m."""

@@ -1,0 +1,1 @@
+"""The cost of a search: `Bisection`, and all that only it needs."""

@@ -1,0 +1,1 @@
+"""Forms of an orbit that serve costs alone."""

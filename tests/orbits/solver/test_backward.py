@@ -1,0 +1,26 @@
+"""The backward step without a weight keeps a constant, since some piece holds the root."""
+
+import numpy as np
+import pytest
+
+from spectral import as_law
+from spectral.cuts.steps import sequence_of
+from spectral.orbits.solver.backward import Backward, NodalBasis
+from spectral.search.count.transforms import layout_of
+
+
+@pytest.mark.parametrize(
+    "cut",
+    [
+        "beta(1/100,1/2)",  # One cut in 1,200 is below the least float.
+        "beta(2,1/1000)",
+        "mixture(uniform:1/2, 1/3:1/2)",
+        "dirichlet(1/10,3,2)",
+        "dirichlet(3000,2,2)",
+        "multisection(3, mixture(1/3:1/2, beta(1/4,1):1/2))",
+    ],
+)
+def test_each_row_sums_to_1(cut):
+    mesh = NodalBasis(np.array([-30, -8, -3, -np.log(2), 0, 3, 8, 30]), 10)
+    step = Backward(layout_of(sequence_of(as_law(cut)).at(1)), mesh, [], np.arange(8.0), 3)
+    assert step.matrices(np.array([0, 1j]))[0][0].sum(axis=1) == pytest.approx(1, abs=1e-6)
