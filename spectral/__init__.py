@@ -8,12 +8,12 @@ Decay(cause='mode', rate=2/3, power=0, constant=105/512)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from spectral import _moved
+from spectral import storage
 
 if TYPE_CHECKING:
     from spectral._api import *  # noqa: F403
 
-_moved.forward()
+storage.serve_old_modules()
 
 __version__ = "0.3.0"
 

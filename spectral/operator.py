@@ -15,7 +15,6 @@ from spectral.cuts.steps import CutLaw, sequence_of
 from spectral.decay import projection
 from spectral.decay.family import FamilyDecay
 from spectral.decay.rule import DistanceDecay, after_steps
-from spectral.decay.rule import _later as _later  # Released pickles look here.
 from spectral.eigen import formulas
 from spectral.eigen.asymptote import asymptote
 from spectral.eigen.spectrum import Spectrum
@@ -42,6 +41,7 @@ from spectral.results.records import Decay, Expansion, doubts, on_cycles
 from spectral.shared.display import brief
 from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_cut, as_single_law, unrounded
+from spectral.storage import recipe
 from spectral.symbols import POWER, LawLike, NumberLike, u
 
 
@@ -91,7 +91,7 @@ class TransferOperator:
         return f"TransferOperator({self.cut}{digits})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.cut, self.digits)
+        return recipe("_restore", self.cut, self.digits)
 
     def _start(self, root: LawLike) -> tuple[Chain, int]:
         """An orbit, and the steps taken. A rounded iterate of this operator resumes from its origin."""

@@ -54,3 +54,10 @@ def read(tmp_path):
         return as_law(path, **options)
 
     return call
+
+
+@pytest.fixture
+def any_error(monkeypatch):
+    """Results come back however wide they are. A refusal quotes their range, so it must hold too."""
+    monkeypatch.setattr("spectral.boundary._require_digits", lambda *_: None)
+    monkeypatch.setattr("spectral.boundary.WIDE", float("inf"))

@@ -1,6 +1,8 @@
 """What several test modules share."""
 
+import io
 import json
+import pickle
 import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -91,3 +93,16 @@ def together(job, items):
 def with_numbers(text, values):
     """The text of a law, with numbers for its symbols."""
     return re.sub(r"\b[a-z]\b", lambda x: f"({values.get(sympy.Symbol(x[0]), x[0])})", text)
+
+
+def our_modules(data):
+    """Those that a pickle names."""
+    named = set()
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    Spy(io.BytesIO(data)).load()
+    return {module for module in named if module.partition(".")[0] == "spectral"}

@@ -1,17 +1,33 @@
 """Every public result can leave a process pool, and can be copied."""
 
 import copy
+import math
 import pickle
+from importlib import import_module
 
 import numpy as np
 import pytest
 import sympy
 from scipy import stats
-from support import k
+from support import k, our_modules
 
-from spectral import Bisection, Decay, Expansion, Iterations, Law, TotalLength, TransferOperator, montecarlo
+from spectral import (
+    Bisection,
+    Decay,
+    Density,
+    Empirical,
+    Expansion,
+    Iterations,
+    Law,
+    SpectralError,
+    TotalLength,
+    TransferOperator,
+    as_law,
+    montecarlo,
+    storage,
+)
 
-NAMES = {"T": TransferOperator, "B": Bisection, "mc": montecarlo, "stats": stats}
+NAMES = {"T": TransferOperator, "B": Bisection, "mc": montecarlo, "stats": stats, "Empirical": Empirical}
 RESULTS = [
     "T('uniform').project('3x^2')",
     "T('beta(2,2)').project('beta(0.8,2)')",
@@ -42,6 +58,12 @@ RESULTS = [
     "B('0.3', '1/7').iterations(0.01)",
     "B('1/3', '1/4').total_length()",
     "B('beta(2,2)', '2x').total_length()",
+    "T('uniform').iterate(Empirical([j / 100 for j in range(1, 100)]), 1)",
+    "T('beta(1/2,2)').iterate('1/3', 2)",
+    "T('uniform').decay('beta(a,2)').rate",
+    "T('uniform').project('beta(a,b)', 2)",
+    "T('beta(1/2,2)').eigenvalue('k')",
+    "B('uniform', 'roots(3)').factor_mean_decay()",
     "mc.validate('uniform', runs=100, steps=1, rng=1)",
 ]
 
@@ -68,6 +90,7 @@ def test_results_pickle_and_copy_before_and_after_use(call):
     expected = facts(result)
     twins += [pickle.loads(stored := pickle.dumps(result)), copy.deepcopy(result)]
     assert len(stored) < 100_000
+    assert our_modules(stored) <= {"spectral.storage"}
     for twin in twins:
         if "stats" in call:  # SciPy's laws compare by identity.
             assert twin.cdf(0.3) == result.cdf(0.3)
@@ -79,6 +102,48 @@ def test_results_pickle_and_copy_before_and_after_use(call):
 def test_a_sum_over_moments_still_evaluates(cut):
     op = TransferOperator(cut)
     formula = op.eigenvalue(k)
+    assert our_modules(pickle.dumps(formula)) <= {"spectral.storage"}
     for twin in (pickle.loads(pickle.dumps(formula)), copy.deepcopy(formula)):
         assert twin == formula
         assert abs(sympy.expand(twin.subs(k, 2).doit() - sympy.sympify(op.eigenvalue(2)))) < 1e-25
+
+
+OTHERS = [
+    "Density(math.sqrt, normalize=True)",
+    "as_law(stats.johnsonsb(1, 2))",
+    "Density('|cos(3u) - u|', normalize=True).pdf_expr()",
+    "mc.lengths('uniform', runs=50, steps=2, rng=1)",
+    "mc.distances('uniform', '2u', runs=500, steps=2, rng=1)",
+    "mc.iterations('uniform', tol=0.01, runs=50, rng=1)",
+    "mc.correlation('uniform', runs=50, steps=2, rng=1)",
+    "mc.total_length('uniform', runs=50, rng=1)",
+    "SpectralError('why')",
+    "T('1/3').eigenpolynomial(200)",
+]
+
+
+@pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
+@pytest.mark.parametrize("call", OTHERS)
+def test_other_objects_name_only_the_storage(call, protocol):
+    x = eval(
+        call, NAMES | {"math": math, "Density": Density, "as_law": as_law, "SpectralError": SpectralError}
+    )
+    data = pickle.dumps(x, protocol)
+    assert our_modules(data) <= {"spectral.storage"}
+    assert pickle.loads(data) == x if isinstance(x, sympy.Basic) else repr(pickle.loads(data)) == repr(x)
+
+
+def test_every_kind_is_where_the_table_says():
+    assert all(storage._find(kind).__module__ == home for kind, home in storage._HOME.items())
+
+
+def test_a_pickle_from_a_later_release_is_refused():
+    with pytest.raises(SpectralError, match="later release"):
+        storage.load(storage.VERSION + 1, "Beta", ())
+
+
+def test_old_modules_serve_pickles_alone():
+    with pytest.raises(SpectralError, match="has moved"):
+        type("Mine", (import_module("spectral.laws.cut").Cut,), {})
+    with pytest.raises(ImportError):
+        import_module("spectral.analysis_")

@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy import stats
-from support import slow
+from support import our_modules, slow
 from typer.testing import CliRunner
 
 import spectral
@@ -256,6 +256,8 @@ def agree(old, new, slack=0):
 @pytest.mark.parametrize(("recipe", "data"), PICKLES)
 def test_released_pickles_load_and_work(recipe, data):
     old, new = pickle.loads(data), eval(recipe, SCOPE)
+    assert our_modules(pickle.dumps(old)) | our_modules(pickle.dumps(new)) <= {"spectral.storage"}
+    old = pickle.loads(pickle.dumps(old))  # What was migrated is stored whole again.
     assert repr(old)
     if isinstance(new, Parametric) and ".iterate(" not in recipe and "stats." not in recipe:
         assert old == new
@@ -266,6 +268,10 @@ def test_released_pickles_load_and_work(recipe, data):
         found = {question: x for question, x in found.items() if "steps_to" in question}
     if isinstance(old, Decay) and old.cause == "family" and old.constant is None:
         del found["x.constant"]  # Today's rule gives it.
+    if recipe.startswith("montecarlo.lengths"):  # Its interval may widen.
+        assert (expected["x.low"] <= found.pop("x.low")).all() and (
+            expected["x.high"] >= found.pop("x.high")
+        ).all()
     if "x.rows" in found:  # As in JSON: the released rows come first, and their intervals may widen.
         for x in (found, expected):
             x["x.rows"] = [list(steady_part(row._asdict()).values()) for row in x["x.rows"][: len(old.rows)]]

@@ -19,6 +19,7 @@ from spectral.arithmetic.balls import DEFAULT_DIGITS, SPARE_BITS, ball, precisio
 from spectral.arithmetic.constants import exact
 from spectral.errors import SpectralError
 from spectral.shared.display import brief
+from spectral.storage import stored
 from spectral.symbols import NumberLike
 
 _Operand: TypeAlias = "Estimate | NumberLike"
@@ -33,6 +34,7 @@ _FURTHER_BITS = 2**16
 """A ball that is still not finite after this many more bits is taken to have no finite value."""
 
 
+@stored
 @dataclass(frozen=True)
 class Estimate:
     """A number together with its absolute error.

@@ -17,6 +17,7 @@ from spectral.arithmetic.numbers import rational
 from spectral.arithmetic.steady import plain, steady
 from spectral.errors import SpectralError
 from spectral.shared import budget, display
+from spectral.storage import stored
 from spectral.symbols import u
 
 _TERM_WORK = 5e-5  # SymPy expands term by term in Python, so a short formula could keep it busy for long.
@@ -24,6 +25,7 @@ _MOST_SHOWN = 5_000
 """Characters of a polynomial beyond which a notebook gets its outline."""
 
 
+@stored
 class Poly(sympy.Poly):
     """A ``sympy.Poly`` that hands out rational coefficients quickly, and prints them at any size.
 

@@ -16,6 +16,7 @@ import sympy
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.evaluation import Point, ball_at, value_at
+from spectral.storage import recipe
 
 _FLOAT_BITS = 53
 _MOST_LOST_BITS = 10
@@ -124,7 +125,7 @@ class _Steady:
         return super().__hash__()  # SymPy hashes the name of the class, which is the plain one's.
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return steady, (plain(self),)
+        return recipe("steady", plain(self))
 
     def _eval_is_extended_real(self: Any) -> bool | None:
         """SymPy cannot tell that a hypergeometric function is real, and would then not compare it."""

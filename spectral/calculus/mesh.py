@@ -40,6 +40,7 @@ from spectral.calculus.roughness import (
 )
 from spectral.errors import SpectralError
 from spectral.shared.cache import cached
+from spectral.storage import stored
 from spectral.symbols import Array
 
 _FEW_SEGMENTS = 4
@@ -59,6 +60,7 @@ _LEAST_LOG_GAP = -300
 """About log 1e-130. The square of such a gap is still a float."""
 
 
+@stored
 class Resolution(NamedTuple):
     """How finely a function is tabulated. Errors are estimated by comparing two resolutions."""
 
@@ -139,6 +141,7 @@ def logit_offsets(z: Array) -> tuple[Array, Array]:
     return np.minimum(z, 0) - tail, np.minimum(-z, 0) - tail
 
 
+@stored
 @dataclass(frozen=True)
 class Segment:
     """An interval on which a function is t^powers[0] · (1-t)^powers[1] times a bounded, smooth factor."""

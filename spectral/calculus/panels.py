@@ -20,6 +20,7 @@ from spectral.arithmetic.numbers import dyadic, real
 from spectral.calculus.mesh import LEAST_FLOAT, Segment, chebyshev_rule, gauss
 from spectral.calculus.roughness import Spot
 from spectral.shared.cache import cached
+from spectral.storage import stored
 from spectral.symbols import Array, Indices
 
 Logs = tuple[Array, Array]  # (log x, log(1 - x)), from a caller that knows them better than x tells.
@@ -41,6 +42,7 @@ def clenshaw(coefficients: Array, panel: Indices, x: Array) -> Array:
     return x * later - latest + columns[0][panel]
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Panels:
     """A function on [0, 1]. ``coefficients`` has a row for each panel, and holds the smooth factor."""

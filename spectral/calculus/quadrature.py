@@ -29,6 +29,7 @@ from spectral.calculus.roughness import REACH, distinct
 from spectral.errors import SpectralError
 from spectral.shared import budget
 from spectral.shared.display import brief
+from spectral.storage import stored
 from spectral.symbols import u, unused_symbol
 
 _FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by chance.
@@ -149,6 +150,7 @@ def integrate(pieces: Sequence[Piece], digits: int | None = None) -> Scalar:
     return Engine(None, digits).scalar(task)
 
 
+@stored
 class Mass(sympy.Integral):
     """A definite integral that stands in a formula as a constant, and evaluates by the rule here."""
 

@@ -19,6 +19,7 @@ from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.arithmetic.signs import sign
 from spectral.calculus import series
 from spectral.calculus.pieces import Piece
+from spectral.storage import stored
 from spectral.symbols import u
 
 SMOOTH = 7
@@ -28,6 +29,7 @@ _KINKS = 2
 _ENTIRE = sympy.Add, sympy.Mul, sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.erf
 
 
+@stored
 class Rough(NamedTuple):
     """Behaviour on one side of a point, at a distance v from it."""
 
@@ -39,6 +41,7 @@ class Rough(NamedTuple):
     """There may be structure down to v = e^-depth."""
 
 
+@stored
 class Spot(NamedTuple):
     """A place where a function is smooth, but sharp."""
 

@@ -18,6 +18,7 @@ from spectral.errors import SpectralError
 from spectral.shared import budget
 from spectral.shared.cache import memo
 from spectral.shared.display import brief
+from spectral.storage import stored
 from spectral.symbols import u
 
 _BITS = 192
@@ -41,6 +42,7 @@ _BISECTION_WORK = 5e-5
 _END_OCTAVES = 40  # Halvings towards each end. Floats still tell 1 - 2^-40 well from 1.
 
 
+@stored
 class Crossing(sympy.Integral):
     """∫ H(f) over an interval on which f falls through 0 once: the distance to that zero.
 

@@ -19,6 +19,7 @@ from spectral.laws.roots import Roots
 from spectral.reading.arguments import as_count
 from spectral.shared.cache import cached, memo
 from spectral.shared.display import brief
+from spectral.storage import recipe
 from spectral.symbols import ONE, LawLike, NumberLike
 
 
@@ -108,7 +109,7 @@ class CutSequence:
         return repr(self.law)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return sequence_of, (self.law,)
+        return recipe("sequence_of", self.law)
 
     @property
     def period(self) -> int:

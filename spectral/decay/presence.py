@@ -16,6 +16,7 @@ from spectral.laws.law import Law
 from spectral.laws.parametric import symbols_of, with_values
 from spectral.orbits.chain import Chain
 from spectral.shared.cache import Memory
+from spectral.storage import recipe
 from spectral.symbols import u
 
 _classes = Memory()
@@ -46,7 +47,7 @@ class _Share(sympy.Function):
         return sympy.S.Zero
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _share, (self.cut, self.root, self.m, *self.args)
+        return recipe("_share", self.cut, self.root, self.m, *self.args)
 
 
 def _symbols(cut: CutLaw, root: Law) -> list[sympy.Symbol]:

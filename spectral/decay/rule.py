@@ -29,6 +29,7 @@ from spectral.orbits.orbit import Problem
 from spectral.orbits.solver.sequences import Rivals, limit
 from spectral.results.records import Cause, Curve, Decay, show
 from spectral.shared.cache import cached
+from spectral.storage import StoredFunction
 from spectral.symbols import ONE, ZERO, u
 
 _ORDERS = (8, 40)
@@ -48,10 +49,12 @@ def _on_cycles(cuts: CutSequence) -> str:
     )
 
 
+@StoredFunction
 def _zero_from(step: int, at: Callable[[int], Estimate], n: int) -> Estimate:
     return at(n) if n < step else Estimate(0, 0, True)
 
 
+@StoredFunction
 def _later(taken: int, at: Callable[[int], Estimate], n: int) -> Estimate:
     return at(n + taken)
 

@@ -22,6 +22,7 @@ from spectral.laws.parts import Cloud, Parts
 from spectral.reading.arguments import as_position
 from spectral.shared import budget
 from spectral.shared.cache import memo
+from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, Array, NumberLike
 
 _LONGEST_EXACT = 64
@@ -229,6 +230,7 @@ class BinaryDigits(Law):
         return ExactDraws(draws, np.arange(size), [fmpq(n, unit) for n in whole])
 
 
+@stored
 class binary_moment(OnBalls, sympy.Function):
     """binary_moment(q, p) is E[X^q] for X of the law ``BinaryDigits(p)``."""
 

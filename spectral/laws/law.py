@@ -31,7 +31,7 @@ from spectral.laws.cdf import (
     tabulated_cdf,
     upper_tail,
 )
-from spectral.laws.moment_function import _moment_call as _moment_call  # Released pickles look here.
+from spectral.laws.moment_function import moment_function
 from spectral.laws.parametric import Parametric, require_own_name
 from spectral.laws.parts import FEW_ATOMS, Parts
 from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
@@ -505,3 +505,8 @@ def converters() -> ModuleType:
     from spectral.sources import convert
 
     return convert
+
+
+def _moment_call(law: Law, order: sympy.Expr, *parameters: sympy.Expr) -> sympy.Expr:
+    """The recipe of m(order) in a stored formula."""
+    return moment_function(law, order, *parameters)

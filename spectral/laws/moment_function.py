@@ -11,6 +11,7 @@ from spectral.arithmetic.evaluation import OnBalls
 from spectral.arithmetic.fields import Balls
 from spectral.laws.parametric import symbols_of
 from spectral.shared.cache import Memory
+from spectral.storage import recipe, stored
 from spectral.symbols import u
 
 _classes = Memory()
@@ -41,15 +42,11 @@ class _Moment(_OfLaw):
         return self.law.moments(Balls(), int(order))[order] if order.is_Integer else arb.nan()
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _moment_call, (self.law, *self.args)
+        return recipe("_moment_call", self.law, *self.args)
 
 
-def _moment_call(law: Any, order: sympy.Expr, *parameters: sympy.Expr) -> sympy.Expr:
+def moment_function(law: Any, order: sympy.Expr, *parameters: sympy.Expr) -> sympy.Expr:
     return _Moment.of(law, "m")(order, *(parameters or symbols_of(law)))
-
-
-def moment_function(law: Any, order: sympy.Expr) -> sympy.Expr:
-    return _moment_call(law, order)
 
 
 class _Density(_OfLaw):
@@ -57,7 +54,7 @@ class _Density(_OfLaw):
         return arb(self.law.pdf(float(self.args[0])))
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return density_function, (self.law, *self.args)
+        return recipe("density_function", self.law, *self.args)
 
 
 def density_function(law: Any, x: sympy.Expr) -> sympy.Expr:
@@ -65,6 +62,7 @@ def density_function(law: Any, x: sympy.Expr) -> sympy.Expr:
     return _Density.of(law, "f")(x)
 
 
+@stored
 class FloatIntegral(OnBalls, sympy.Integral):
     """∫ weight(t)·f(t) dt over [0, 1] for such a law, or the same with f(1 - t)."""
 

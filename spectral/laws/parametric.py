@@ -8,6 +8,7 @@ import sympy
 from spectral.errors import SpectralError
 from spectral.shared import display
 from spectral.shared.cache import cached, memo
+from spectral.storage import stored
 from spectral.symbols import u
 
 _FOR_USERS = frozenset(
@@ -19,6 +20,7 @@ _SHOWN = 6
 """Entries of a long parameter that are printed. So many fit on a line."""
 
 
+@stored
 class Parametric:
     """Immutable, and compared and hashed by the parameters that a subclass passes to ``__init__``."""
 

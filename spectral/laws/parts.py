@@ -26,6 +26,7 @@ from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import Roughness, roughness
 from spectral.errors import SpectralError
 from spectral.shared.cache import cached, memo
+from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, Array, u
 
 Cloud = tuple[Array, Array]
@@ -68,6 +69,7 @@ def merged(pairs: Iterable[tuple[object, sympy.Expr]]) -> dict:
     return {key: total for key, total in totals.items() if total != 0}
 
 
+@stored
 @dataclass(frozen=True, eq=False)
 class Parts:
     """``pieces`` tile [0, 1], or are empty when there is no density."""

@@ -17,9 +17,11 @@ from spectral.reading.arguments import as_count, as_generator, as_number
 from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_cut
+from spectral.storage import stored
 from spectral.symbols import LawLike, Seed
 
 
+@stored
 @dataclass(frozen=True)
 class Bracketing:
     """``root`` is the middle of ``bracket``. ``history`` holds every bracket, the first one included."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.shared import display
+from spectral.storage import stored
 from spectral.symbols import Array
 
 Z = 1.959963984540054  # The normal quantile of a 95% interval.
@@ -28,6 +29,7 @@ Columns = Callable[[Runs], Iterable[Array]]
 """Simulates a chunk, and yields quantities that have one value for each run."""
 
 
+@stored
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """An estimate and its 95% interval, as floats or as arrays."""
@@ -55,6 +57,7 @@ class Result:
         return display.Table(["n", "estimate", "low", "high"], numbered).html()
 
 
+@stored
 class Interval(float):
     """A float that also has ``estimate``, ``low`` and ``high``."""
 

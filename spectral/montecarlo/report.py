@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectral.shared import display
+from spectral.storage import stored
 from spectral.symbols import Array
 
 FALSE_ALARM = 1e-3  # The chance that a right theory fails a report. Less would widen every interval.
@@ -15,6 +16,7 @@ TOTAL_UP_TO = "P(T ≤ "
 """How the quantity of a row for the law of T starts."""
 
 
+@stored
 class Row(NamedTuple):
     """It passes when ``theory`` lies from ``low`` to ``high``. For the law of r_n it is the worst bin.
 
@@ -30,6 +32,7 @@ class Row(NamedTuple):
     passed: bool
 
 
+@stored
 @dataclass(frozen=True, repr=False)
 class Report:
     """``skipped`` names what the theory could not give, and why."""

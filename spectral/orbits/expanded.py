@@ -22,6 +22,7 @@ from spectral.orbits.numeric import NumericOrbit
 from spectral.orbits.powers.cells import Cell
 from spectral.orbits.powers.series import Series, term
 from spectral.orbits.powers.step import Side, State, sweep
+from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, Array, NumberLike, u
 
 _LOST_BITS, _MOST_ORDER = 2, 1000
@@ -37,6 +38,7 @@ def _position(x: sympy.Expr) -> tuple[float, float]:
     return real(x), real(fraction(x) - dyadic(real(x)))
 
 
+@stored
 class Stored(NamedTuple):
     """A function on one cell, as Σ t^α·P(t) with P(0) ≠ 0, in numbers that pickle."""
 

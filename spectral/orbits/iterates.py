@@ -20,6 +20,7 @@ from spectral.laws.density import Derived
 from spectral.laws.law import Draws, Law, as_order
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.orbits.solver.state import State
+from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, Array, NumberLike, u
 
 _MOMENT_ROUNDING = 1e-13
@@ -29,6 +30,7 @@ _MOMENT_ROUNDING = 1e-13
 _MOST_WRITTEN_ATOMS = 200  # A formula has a piece for each, and each piece a term for each.
 
 
+@stored
 class Origin(NamedTuple):
     """Of a law that is an iterate."""
 

@@ -12,7 +12,7 @@ import sympy
 from spectral.arithmetic.approximation import better
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.cuts.cut import Cut
-from spectral.cuts.steps import CutSequence, sequence_of
+from spectral.cuts.steps import CutSequence
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
@@ -91,10 +91,9 @@ class Problem(Forgetful):
         self.cuts, self.digits, self.hide = cuts, digits, hide
         self.root = cast(Law, root)  # ``Roots`` reaches no form but its own.
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Released pickles hold the cut as a user gives it, and some also hold what was computed."""
-        cuts = state["cuts"] if "cuts" in state else sequence_of(state["cut"])
-        Problem.__init__(self, cuts, state["root"], state["digits"], state.get("hide", False))
+    def __getstate__(self) -> dict[str, Any]:
+        """All else is computed from these."""
+        return {name: getattr(self, name) for name in ("cuts", "root", "digits", "hide")}
 
 
 class Orbit(Problem):

@@ -16,11 +16,10 @@ from spectral.boundary import public
 from spectral.cuts.steps import CutSequence
 from spectral.errors import SpectralError
 from spectral.laws.parametric import require_own_name
-from spectral.orbits.chain import Chain
-from spectral.orbits.orbit import Orbit
 from spectral.reading.arguments import as_index, as_tolerance
 from spectral.shared import display
 from spectral.shared.budget import track
+from spectral.storage import stored
 from spectral.symbols import ONE, NumberLike, unused_symbol
 
 Cause = Literal["mode", "endpoint", "resonance", "uniform", "bound", "no_convergence", "family"]
@@ -100,6 +99,7 @@ def _is_a_sum(x: Scalar) -> bool:
     return isinstance(x, sympy.Add | sympy.Piecewise)
 
 
+@stored
 @dataclass(frozen=True, repr=False)
 class Expansion:
     """g_n ≈ Σ a_m · λ_m^n · φ_m: an identity for a polynomial root, and otherwise an expansion for large n.
@@ -206,6 +206,7 @@ class Expansion:
         return self.table().html() + (f"<p>{html.escape(self.note)}</p>" if self.note else "")
 
 
+@stored
 @dataclass(frozen=True)
 class Curve:
     """The sequence whose decay is described."""
@@ -216,13 +217,8 @@ class Curve:
     jumps: bool = False
     """Whether it can be searched by bisection: it is monotone, and all terms cost the same."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Pickles from release 0.1.0 hold one form of the orbit, which needs its chain to fall back on."""
-        form = getattr(state["at"], "__self__", None)
-        at = Chain(form.cuts, form.root, form.digits).distance if isinstance(form, Orbit) else state["at"]
-        vars(self).update(state, at=at)
 
-
+@stored
 @dataclass(frozen=True, repr=False)
 class Decay:
     """The law d_n ~ constant · n^power · rate^n. It prints as a sentence that gives the reason.

@@ -51,13 +51,6 @@ def _doubt(n: int, chance: Estimate, risk: sympy.Expr) -> str:
     )
 
 
-class _Discarded:
-    """Stands for what pickles from release 0.1.0 hold besides the cut and the tolerance."""
-
-
-_FixedWalk = _Lattice = _Discarded
-
-
 def _in_floats(chance: Callable[[Any], Any], steps: NumberLike | ArrayLike) -> Array:
     chances = np.vectorize(chance, otypes=[object])(steps)
     errors = np.vectorize(lambda x: float(getattr(x, "error", 0)), otypes=[float])(chances)

@@ -14,6 +14,8 @@ from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
 
+from spectral.storage import recipe, stored
+
 T = TypeVar("T")
 Owner = TypeVar("Owner")
 P = ParamSpec("P")
@@ -44,7 +46,7 @@ class Memory:
         self._known: dict[Hashable, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Memory, (self._most,)
+        return recipe("Memory", state=vars(Memory(self._most)))
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._known
@@ -96,6 +98,7 @@ class cached(Generic[T]):
             return known[self._name]
 
 
+@stored
 class Forgetful:
     """Leaves the values of ``cached`` properties out of copies and pickles, also when it reads an old one."""
 

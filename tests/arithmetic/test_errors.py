@@ -19,7 +19,6 @@ from spectral import (
     SpectralError,
     TransferOperator,
     as_law,
-    boundary,
 )
 from spectral.arithmetic.approximation import Approximation
 from spectral.cuts.steps import sequence_of
@@ -237,10 +236,7 @@ COSTLY = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _wide_errors_too(monkeypatch):
-    """A refusal quotes the range of such an estimate, so it must hold as well."""
-    monkeypatch.setattr(boundary, "_require_digits", lambda *_: None)
+pytestmark = pytest.mark.usefixtures("any_error")
 
 
 @pytest.mark.parametrize("name", [slow(name) if name in COSTLY else name for name in CASES])

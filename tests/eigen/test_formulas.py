@@ -235,7 +235,9 @@ def test_drawn_laws_against_quadrature(seed):
     ratio = formula.subs(values) / op.eigenvalue_asymptote(k).subs(values)
     last = 2000 if "|u" in str(law.cut) and "exp" not in str(law.cut) else 10**12  # That ₂F₁ has k terms.
     near, far = (abs(ratio.subs(k, float(x)) - 1) for x in (last**0.5, last))
-    assert far < 0.7 * near or far < 1e-4
+    assert far < 0.7 * near or far < (
+        1e-2 if "log" in str(law.cut) else 1e-4
+    )  # Powers of 1/log k may cancel.
     assert far < (0.2 if "log" in str(law.cut) else 0.02)
 
 

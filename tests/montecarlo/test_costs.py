@@ -35,7 +35,7 @@ def test_inert_cuts_have_no_total_length():
         slow("0.3", "2u", 2),
     ],
 )
-def test_validate_appends_the_costs(cut, root, tol):
+def test_validate_appends_the_costs(cut, root, tol, any_error):
     report = mc.validate(cut, root, runs=5000, steps=1, rng=1, tol=tol)
     names = [row.quantity for row in report.rows]
     assert report.passed, str(report)
@@ -74,3 +74,10 @@ def test_validate_skips_what_is_refused_or_slow(monkeypatch):
         "the iteration count",
         "the law of the total length",
     ]
+
+
+@pytest.mark.slow
+def test_validate_skips_a_chance_that_is_not_known():
+    report = mc.validate("0.3", "2u", runs=5000, steps=1, rng=1)
+    assert report.passed and "the law of the total length, because" in report.skipped[-1]
+    assert "known only to lie between" in report.skipped[-1]

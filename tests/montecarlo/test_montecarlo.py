@@ -62,7 +62,7 @@ COSTLY = {
 
 
 @pytest.mark.parametrize(("cut", "root"), [slow(*pair) if pair in COSTLY else pair for pair in PAIRS])
-def test_validate_passes(cut, root, monkeypatch):
+def test_validate_passes(cut, root, monkeypatch, any_error):
     def refuse(_):
         raise SpectralError("the solver takes a second or more for each pair, and the sweep covers it")
 

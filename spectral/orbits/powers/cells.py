@@ -22,6 +22,7 @@ from spectral.calculus.analytic import NotAnalytic, Taylor, is_analytic_at
 from spectral.laws.parts import Parts
 from spectral.orbits.powers.series import Series, height, integral, term
 from spectral.shared.cache import cached
+from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, u
 
 _RADIUS = 1.75
@@ -42,6 +43,7 @@ class NoSeries(Exception):
     """The root is no sum of powers times analytic formulas, or it needs too many cells."""
 
 
+@stored
 @dataclass(frozen=True)
 class Cell:
     origin: sympy.Expr

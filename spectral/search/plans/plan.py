@@ -24,6 +24,7 @@ from spectral.search.plans import atoms, bounds, brackets, guesses
 from spectral.search.plans.brackets import FloatCdf, Starts
 from spectral.shared.docstrings import documented
 from spectral.sources.convert import as_single_law, unrounded
+from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, LawLike, NumberLike
 
 _MOST_STEPS = 60
@@ -38,6 +39,7 @@ def _short(x: Scalar) -> str:
     return str(x) if x in (0, 1) else show(estimate(x))
 
 
+@stored
 @dataclass(frozen=True, repr=False)
 class Plan:
     """The cuts that ``best_schedule`` or ``best_cut`` found. It prints as a sentence.

@@ -127,7 +127,7 @@ def test_a_singular_root_under_fixed_cuts_is_counted_in_floats():
         slow("mixture(1/2:1/2, uniform:1/2)", "0.4", 0.4),
     ],
 )
-def test_a_tolerance_on_a_root_inside_a_slice(cut, root, tol):
+def test_a_tolerance_on_a_root_inside_a_slice(cut, root, tol, any_error):
     """A piece that holds the root r ≤ 1/2 is at least r long."""
     chance = B(cut, root).iterations(tol).cdf(1)
     assert abs(chance.value) <= chance.error < 1e-4

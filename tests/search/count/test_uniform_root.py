@@ -60,7 +60,7 @@ def test_counts_against_simulation(cut):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("a", "tol"), [(2000, 1e-8), (10_000, 1e-20), (100_000, 1e-3)])
-def test_a_long_run_at_its_mean_where_the_lattices_cross(a, tol):
+def test_a_long_run_at_its_mean_where_the_lattices_cross(a, tol, any_error):
     count, truth = Bisection(f"beta({a},1)", 0).iterations(tol), stats.poisson(-a * math.log(tol), loc=1)
     for n in math.floor(truth.mean()) + np.array([0, 1, -round(truth.std() / 8)]):
         chance = count.cdf(int(n))
