@@ -26,7 +26,7 @@ from spectral.orbits.solver.sequences import Rivals, limit
 from spectral.search.forms import boxed, total_moments
 from spectral.search.plans import bounds as plan_bounds
 
-pytestmark = pytest.mark.usefixtures("without_series")
+pytestmark = pytest.mark.usefixtures("without_series", "any_error")
 
 T, B = TransferOperator, Bisection
 SOURCES = ("gap", "rounding", "tables", "stand_in", "cut_off")
@@ -234,9 +234,6 @@ COSTLY = {
     "numeric excess of the mean",
     "sequences of the total length",
 }
-
-
-pytestmark = pytest.mark.usefixtures("any_error")
 
 
 @pytest.mark.parametrize("name", [slow(name) if name in COSTLY else name for name in CASES])

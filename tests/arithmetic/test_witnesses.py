@@ -11,7 +11,6 @@ from spectral import Bisection, Estimate, SpectralError, TransferOperator
 from spectral.arithmetic import witness
 from spectral.calculus import peaks
 from spectral.cuts.single import SingleCut
-from spectral.orbits import orbit
 from spectral.orbits.solver import state, widths
 from spectral.orbits.solver.backward import Backward
 from spectral.search.forms import total_moments
@@ -88,7 +87,7 @@ FAULTS = {
         None,
     ),
     "TOTAL_RANGE": (
-        planted(orbit, "limit", lambda x: x / 10),
+        planted(total_moments, "limit", lambda x: x / 10),
         lambda: total_moments.total_moment(forced("uniform", "1/3"), 1, lambda j: R(3)),
         None,
     ),
