@@ -88,6 +88,7 @@ def test_results_pickle_and_copy_before_and_after_use(call):
     result = eval(call, NAMES)
     twins = [pickle.loads(pickle.dumps(result))]
     expected = facts(result)
+    assert not isinstance(result, Law) or result in {result}  # Its hash is kept too.
     twins += [pickle.loads(stored := pickle.dumps(result)), copy.deepcopy(result)]
     assert len(stored) < 100_000
     assert our_modules(stored) <= {"spectral.storage"}
