@@ -81,9 +81,9 @@ def test_a_formula_that_cancels_at_floats():
     formula, points = law.pdf_expr(), np.array([0.1, 0.45, 0.9])
     truth = pytest.approx(law.pdf(points), rel=1e-13)
     assert sympy.lambdify(u, formula)(points) == truth
-    assert [sympy.lambdify(u, formula, "mpmath")(x) for x in points] == truth
-    assert [formula.subs(u, x) for x in points] == truth
-    assert [formula.n(subs={u: x}) for x in points] == truth
+    assert [float(sympy.lambdify(u, formula, "mpmath")(x)) for x in points] == truth
+    assert [float(formula.subs(u, x)) for x in points] == truth
+    assert [float(formula.n(subs={u: x})) for x in points] == truth
     x, y = sympy.plot(formula, (u, 0, 1), n=9, show=False)[0].get_points()
     assert y == pytest.approx(law.pdf(x), rel=1e-13)
 
