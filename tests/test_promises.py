@@ -36,6 +36,7 @@ from spectral import (
     TotalLength,
     TransferOperator,
     montecarlo,
+    storage,
 )
 from spectral.cli.app import app
 from spectral.cuts.cut import Cut
@@ -279,3 +280,20 @@ def test_released_pickles_load_and_work(recipe, data):
     assert any(answer is not SpectralError for answer in found.values())
     for question, answer in found.items():
         assert agree(answer, expected[question], slack), (question, answer, expected[question])
+
+
+FORMULAS = pickle.loads((FOLDER / "formulas.pickles").read_bytes())
+"""What ``eigenvalue("k")`` gave, by the release and the cut."""
+
+
+@pytest.mark.parametrize(("release", "cut"), FORMULAS)
+def test_released_sums_over_moments_keep_their_values(release, cut):
+    formula = pickle.loads(FORMULAS[release, cut])
+    assert float(formula.subs("k", 2).doit()) == pytest.approx(float(TransferOperator(cut).eigenvalue(2)))
+
+
+def test_a_stored_moment_of_a_law_in_floats_keeps_its_value():
+    moment = storage.load(
+        storage.VERSION, "_moment_call", (spectral.Density(lambda x: 2 * x), sympy.Integer(2))
+    )
+    assert float(moment) == pytest.approx(1 / 2)

@@ -13,8 +13,8 @@ from spectral.cuts.cut import Cut
 from spectral.eigen.basis import require_basis
 from spectral.eigen.collecting import INDEX, collected
 from spectral.errors import SpectralError
-from spectral.laws.law import Law
-from spectral.laws.moment_function import FloatIntegral, density_function, moment_function
+from spectral.laws.law import Law, moment_function
+from spectral.laws.moment_function import FloatIntegral, density_function
 from spectral.laws.parts import Parts
 from spectral.shared.cache import memo
 from spectral.symbols import ONE, POWER, u, unused_symbol

@@ -31,7 +31,7 @@ from spectral.laws.cdf import (
     tabulated_cdf,
     upper_tail,
 )
-from spectral.laws.moment_function import moment_function
+from spectral.laws.moment_function import _moment_call
 from spectral.laws.parametric import Parametric, require_own_name
 from spectral.laws.parts import FEW_ATOMS, Parts
 from spectral.reading.arguments import as_array, as_count, as_degree, as_generator, as_number, require
@@ -507,6 +507,6 @@ def converters() -> ModuleType:
     return convert
 
 
-def _moment_call(law: Law, order: sympy.Expr, *parameters: sympy.Expr) -> sympy.Expr:
-    """The recipe of m(order) in a stored formula."""
-    return moment_function(law, order, *parameters)
+def moment_function(law: Law, order: sympy.Expr) -> sympy.Expr:
+    """m(order), which becomes the law's moment when the order becomes a whole number."""
+    return _moment_call(law, order)

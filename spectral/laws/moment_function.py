@@ -33,6 +33,8 @@ class _Moment(_OfLaw):
 
     @classmethod
     def eval(cls, order: sympy.Expr, *parameters: sympy.Expr) -> sympy.Expr | None:
+        if order.is_Integer and not cls.law.only_moments and any(x.opaque for x in cls.law.parts.pieces):
+            return cls.law.moment(order).value  # A law in floats has no balls.
         if not order.is_Integer or cls.law.moment_constants(int(order)) is None:
             return None
         return cls.law.moment(order).xreplace(dict(zip(symbols_of(cls.law), parameters, strict=True)))
@@ -45,7 +47,7 @@ class _Moment(_OfLaw):
         return recipe("_moment_call", self.law, *self.args)
 
 
-def moment_function(law: Any, order: sympy.Expr, *parameters: sympy.Expr) -> sympy.Expr:
+def _moment_call(law: Any, order: sympy.Expr, *parameters: sympy.Expr) -> sympy.Expr:
     return _Moment.of(law, "m")(order, *(parameters or symbols_of(law)))
 
 
