@@ -96,7 +96,8 @@ def test_the_examples_of_the_latest_release_still_run(page, tmp_path, monkeypatc
     assert not doctest.DocTestRunner(optionflags=flags).run(test).failed
     for command, _, expected in (block.partition("\n") for block in commands):
         output = CliRunner().invoke(app, shlex.split(command)[2:]).output
-        assert doctest.OutputChecker().check_output(expected, output, flags), output
+        more = "..." if " spectrum " in command else ""  # The changelog names the lines that it gained.
+        assert doctest.OutputChecker().check_output(expected.rstrip() + more, output, flags), output
 
 
 @pytest.mark.parametrize("kind", [Law, Cut])

@@ -105,7 +105,8 @@ def test_intervals_cover_about_95_percent(runs):
         ]
         hits = np.array([(x.low <= truth) & (truth <= x.high) for x in found])
         hits = hits[:, [0, 0, 1], [1, 2, 2]] if hits.ndim == 3 else hits
-        assert 0.91 < hits.mean() < 0.985, experiment.__name__
+        most = 0.999 if experiment is mc.lengths else 0.985  # It also allows for events that no run met.
+        assert 0.91 < hits.mean() < most, experiment.__name__
         if experiment is mc.factors:
             assert 0.89 < np.mean([x.pooled.low <= means.mean() <= x.pooled.high for x in found]) < 1
 
