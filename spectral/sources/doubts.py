@@ -22,6 +22,7 @@ _SUMMARY = re.compile(
     r"|(all|overall|sem?|gesamt|mittelwert|promedio|итого|среднее|合計|合计|平均)\W*$",
     re.IGNORECASE,
 )
+_HEADING = re.compile("name|label|id|group|sample|item|key", re.IGNORECASE)
 END = 12
 """Rows at either end of a table that may be summaries."""
 _TELLING_DECIMALS = 4  # A match to so many happens by chance in about one table of a thousand.
@@ -105,6 +106,13 @@ def _after_a_gap(rows: Sequence[Row], count: int) -> bool:
     return gaps == [count]
 
 
+def _is_set_apart(rows: Sequence[Row], count: int, at: Layout) -> bool:
+    """Whether a gap parts the first rows from the others, and their labels are odd. For one, new will do."""
+    least = _Label.NEW if count == 1 and len(rows) > 2 * _FEWEST_OTHERS else _Label.ODD
+    others = [cells for _, cells in rows[count:]]
+    return _after_a_gap(rows, count) and _label(rows[count - 1][1], others, at) >= least
+
+
 def strays(rows: Sequence[Row], at: Layout) -> Iterator[int]:
     """How many of the last rows, given from the end, break the shape whatever their values are.
 
@@ -114,7 +122,7 @@ def strays(rows: Sequence[Row], at: Layout) -> Iterator[int]:
         outer, others = ([cells for _, cells in part] for part in (rows[:count], rows[count:]))
         worded = at.values > 0 and all(x[0].isdigit() for x in others)
         worded = worded and all(re.search(r"[^\W\d]{2}", x[0]) and not MISSING.fullmatch(x[0]) for x in outer)
-        if worded or (_after_a_gap(rows, count) and _label(outer[-1], others, at) == _Label.ODD):
+        if worded or _is_set_apart(rows, count, at):
             yield count
 
 
@@ -161,8 +169,12 @@ def summary_word(cells: list[str], at: Layout) -> str:
 
 
 def is_odd(rows: Sequence[Row], at: Layout) -> bool:
-    """Whether the first row's label breaks the pattern of the others."""
-    return len(rows) > 2 and _label(rows[0][1], [cells for _, cells in rows[1:]], at) == _Label.ODD
+    """Whether the first row's label breaks the pattern of the others, or is new and set apart."""
+    if len(rows) <= 2:
+        return False
+    label = _label(rows[0][1], [cells for _, cells in rows[1:]], at)
+    heads = label == _Label.NEW and bool(_HEADING.fullmatch(rows[0][1][0]))
+    return label == _Label.ODD or heads or _is_set_apart(rows, 1, at)
 
 
 def _is_unused(j: int, rest: list[str], at: Layout) -> bool:

@@ -268,6 +268,7 @@ def test_names_and_values_between_spaces(tmp_path, column):
         ["id,x", *labelled(f"s{i}" for i in range(7)), "", "alpha,0.05"],
         ["id,x", *labelled(f"s{i}" for i in range(7)), "Q1,0.3095", "Q3,0.6675"],
         ["x", *SEVEN, "", "0.5470"],
+        ["name,x", *labelled(PEOPLE), "", "alpha,0.05"],
     ],
 )
 def test_last_rows_that_stand_apart_are_refused(tmp_path, lines):
@@ -275,3 +276,11 @@ def test_last_rows_that_stand_apart_are_refused(tmp_path, lines):
         as_law(written(tmp_path, *lines), column="x")
     footer = int(re.search(r"skip_footer=(\d+)", str(refusal.value))[1])
     assert float(as_law(written(tmp_path, *lines), column="x", skip_footer=footer).moment(1)) == 0.51
+
+
+@pytest.mark.parametrize("top", [["Name,1"], ["name,0.5"], ["tolerance,0.001", ""]])
+def test_a_first_row_that_stands_apart_from_names_is_refused(tmp_path, top):
+    path = written(tmp_path, *top, *labelled(PEOPLE))
+    with pytest.raises(SpectralError, match="skip_header=1"):
+        as_law(path)
+    assert float(as_law(path, skip_header=1).moment(1)) == 0.51
