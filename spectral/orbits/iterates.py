@@ -20,7 +20,7 @@ from spectral.laws.density import Derived
 from spectral.laws.law import Draws, Law, as_order
 from spectral.laws.parts import Parts, mass_up_to
 from spectral.orbits.solver.state import State
-from spectral.shared.cache import cached
+from spectral.shared.cache import without_cached
 from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, Array, NumberLike, u
 
@@ -82,10 +82,7 @@ class Rounded(Law):
         super().__init__(origin=origin)
 
     def __getstate__(self) -> dict[str, Any]:
-        kind = type(self)
-        return {
-            name: x for name, x in vars(self).items() if not isinstance(getattr(kind, name, None), cached)
-        }
+        return without_cached(self, vars(self).copy())
 
     def __repr__(self) -> str:
         return f"Iterate({self.origin.root}, {self.origin.steps})"

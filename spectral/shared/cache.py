@@ -98,16 +98,17 @@ class cached(Generic[T]):
             return known[self._name]
 
 
+def without_cached(owner: object, state: dict[str, Any]) -> dict[str, Any]:
+    """An object's state, less the values of its ``cached`` properties."""
+    return {name: x for name, x in state.items() if not isinstance(getattr(type(owner), name, None), cached)}
+
+
 @stored
 class Forgetful:
     """Leaves the values of ``cached`` properties out of copies and pickles, also when it reads an old one."""
 
-    def _lasting(self, state: dict[str, Any]) -> dict[str, Any]:
-        kind = type(self)
-        return {name: x for name, x in state.items() if not isinstance(getattr(kind, name, None), cached)}
-
     def __getstate__(self) -> dict[str, Any]:
-        return self._lasting(vars(self).copy())
+        return without_cached(self, vars(self).copy())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(self._lasting(state))
+        vars(self).update(without_cached(self, state))
