@@ -70,8 +70,8 @@ class SearchChain(Chain):
 
     def stepwise(self, fixed: Sequence[Cut]) -> Iterator[Walk[Any]]:
         """Forms that take these fixed pieces a step at a time: an exact one, and then one that rounds."""
-        if SeveralRoots.applies(self) or self.root.is_uniform:
-            linear = self._form(SeveralRoots if SeveralRoots.applies(self) else PolynomialOrbit)
+        if self.several or self.root.is_uniform:
+            linear = self.several or self._form(PolynomialOrbit)
             yield Stepwise(linear, field_for(x for cut in fixed for x in cut.constants(0) or ()))
             yield Stepwise(linear, Balls())
             return
