@@ -135,12 +135,10 @@ def _widened(summary: Summary, low: Array, high: Array) -> tuple[Array, Array]:
     carrying = summary.runs / (1 + spread**2 / summary.runs)  # (Σx)²/Σx²
     few = carrying < min(_MANY_CARRYING, _MOST_CARRYING * summary.runs)
     unseen = _UNSEEN_RUNS * summary.mean / summary.runs
-    low, high = np.maximum(low - unseen, _MARKOV_MISS * summary.mean), np.minimum(high + unseen, 1)
     radius = bernstein(summary, _MISS - _MARKOV_MISS)
-    least = np.maximum(summary.mean - radius, _MARKOV_MISS * summary.mean)
-    return np.where(few, np.minimum(low, least), low), np.where(
-        few, np.minimum(summary.mean + radius, 1), high
-    )
+    low = np.where(few, np.minimum(low - unseen, summary.mean - radius), low - unseen)
+    high = np.where(few, summary.mean + radius, high + unseen)
+    return np.maximum(low, _MARKOV_MISS * summary.mean), np.minimum(high, 1)
 
 
 def means(
