@@ -1,5 +1,6 @@
 """No number without a digit reaches the user."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy
@@ -103,3 +104,21 @@ def test_the_interval_for_a_mean_length_covers_as_it_claims():
 def test_the_interval_allows_for_an_event_that_few_runs_meet(cut, truth):
     results = [montecarlo.lengths(cut, runs=50, steps=1, rng=seed, workers=1) for seed in range(100)]
     assert sum(x.low[0] <= truth <= x.high[0] for x in results) >= 92
+
+
+def test_the_error_of_a_first_iterate_holds_the_truth():
+    """G_1(x) is the mean over the samples r of F(r) - F(c), plus 1 if x > r. The cut c takes r to x."""
+
+    def cut_cdf(c):
+        return mp.betainc(mp.mpf(7) / 3, mp.mpf(3) / 2, 0, c, regularized=True)
+
+    law, points = T("beta(7/3,3/2)").iterate(GRID, 1), [0.0625, 0.3125, 0.9375]
+    with mp.workdps(30):
+        samples = [mp.mpf(2 * j + 1) / 200 for j in range(100)]
+        truths = [
+            sum(cut_cdf(r) + (1 - cut_cdf(r / x) if x > r else -cut_cdf((r - x) / (1 - x))) for r in samples)
+            / 100
+            for x in points
+        ]
+        miss = max(abs(truth - found) for truth, found in zip(truths, law.cdf(points).tolist(), strict=True))
+    assert 0 < miss <= law.cdf_error < 1e-9
