@@ -22,7 +22,7 @@ from spectral.cuts.cycle import in_a_row
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.smoothing import BLUR
-from spectral.orbits import averaging, backwards, duals, legendre
+from spectral.orbits import averaging, duals, legendre
 from spectral.orbits.iterates import Origin, Tabulated
 from spectral.orbits.legs import Leg
 from spectral.orbits.orbit import Unable, Walk
@@ -258,13 +258,6 @@ class NumericOrbit(Walk[Solution]):
         cut, *others = self.cuts.listed
         if others:  # The series and the averages need ν_m of one cut. The iterates serve for any sequence.
             return self._from_iterates(m, rivals(m))
-        if m == 1 and backwards.applies(cut, self.root):
-            share = backwards.first_share(cut, self.root, rivals(m), _POOR)
-            return (
-                share
-                if share.error < _POOR * abs(share.value)
-                else better(share, self._by_steps(m, rivals(m), work))
-            )
         series = cut.quick_moments and not self._too_fine_for_a_series
         return (self._by_both if series else self._by_steps)(m, rivals(m), work)
 

@@ -19,7 +19,6 @@ from spectral import (
     montecarlo,
     u,
 )
-from spectral.orbits import backwards
 from spectral.orbits.orbit import first_good
 from spectral.search import total
 from spectral.shared import budget
@@ -125,16 +124,6 @@ def test_runs_that_leave_their_fractions_keep_their_mean():
     truth = Bisection(cut, "50/97").length_moment(9)
     runs = montecarlo.lengths(cut, "50/97", runs=4_000, steps=9, rng=3)
     assert abs(runs.estimate[-1] - float(truth)) < runs.high[-1] - runs.low[-1]
-
-
-@pytest.mark.slow
-def test_the_backward_step_against_an_exact_coefficient():
-    from spectral.cuts.steps import sequence_of
-    from spectral.orbits.solver.sequences import Rivals
-
-    cut, root = "multisection(2, triangular(1/3))", "beta(3,5)"
-    share = backwards.first_share(sequence_of(as_law(cut)).whole, as_law(root), Rivals(), 0)
-    assert covers(share, TransferOperator(cut).project(root)[1], 1e-3)
 
 
 def test_a_spent_budget_ends_the_attempts_only_once_there_are_digits():

@@ -23,8 +23,7 @@ from spectral.calculus.roughness import inside
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.laws.families import Uniform
-from spectral.laws.law import Law
-from spectral.orbits.backwards import row_of
+from spectral.laws.law import Law, quick_cdf
 from spectral.orbits.legs import Leg, unrolled
 from spectral.orbits.numeric import steppers
 from spectral.orbits.orbit import Covariances, Orbit
@@ -94,6 +93,19 @@ def _beyond(root: Law, side: int) -> Array:
         table, logs = root.profile(FINE).table, logit_offsets(-_EDGES)
         beyond = beyond + np.abs((table if side > 0 else table.mirrored).primitive(np.exp(logs[0]), logs))
     return np.asarray(beyond)
+
+
+def row_of(root: Law, mesh: NodalBasis) -> Array:
+    """It integrates against the root."""
+    masses = np.array([real(p) for p in root.parts.atoms.values()])
+    segments = root.profile(FINE).table.segments if root.parts.pieces else ()
+    marks = np.array([z for s in segments for z in np.subtract(*s.log_edges())])
+
+    def cdf(z: Array) -> Array:
+        return quick_cdf(root, np.exp(logit_offsets(z)[0]), logit_offsets(z), atoms=False)
+
+    atoms = mesh.against_atoms(logits(map(fraction, root.parts.atoms)), masses)
+    return atoms + mesh.against_cdf(cdf, 1 - masses.sum(), marks)
 
 
 class _Level:
