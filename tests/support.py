@@ -18,7 +18,7 @@ from spectral.cuts.steps import sequence_of
 from spectral.orbits.legs import legs_of
 from spectral.orbits.numeric import NumericOrbit
 from spectral.search.chain import SearchChain
-from spectral.search.count.fixed import FixedRuns, by_width
+from spectral.search.fixed import FixedRuns, by_width
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 

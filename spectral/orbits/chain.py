@@ -10,8 +10,8 @@ from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.laws.law import Law
 from spectral.orbits.analytic import AnalyticOrbit
-from spectral.orbits.exact import ExactOrbit
 from spectral.orbits.first import FirstStep
+from spectral.orbits.fixed import ExactOrbit
 from spectral.orbits.legs import Leg, Stretch, legs_of, over_phases
 from spectral.orbits.modes import PolynomialOrbit
 from spectral.orbits.numeric import NumericOrbit

@@ -13,20 +13,21 @@ from spectral.cuts.steps import CutSequence
 from spectral.laws.families import Uniform
 from spectral.laws.law import Law
 from spectral.orbits.chain import MOST_DEGREE, Chain, first_able
-from spectral.orbits.exact import ExactOrbit
+from spectral.orbits.fixed import ExactOrbit
 from spectral.orbits.legs import Leg
 from spectral.orbits.modes import PolynomialOrbit
 from spectral.orbits.numeric import NumericOrbit
 from spectral.orbits.orbit import Covariances, Orbit, Unable, Walk, first_good
 from spectral.orbits.series import SeriesOrbit
 from spectral.orbits.words import WordOrbit
-from spectral.search.forms import boxed, enclosure
+from spectral.search.boxes import moments as boxed
+from spectral.search.forms import enclosure
 from spectral.search.forms.brackets import ExactWords
-from spectral.search.forms.conditional import ConditionalOrbit
 from spectral.search.forms.grid import GridOrbit
-from spectral.search.forms.several import SeveralRoots
 from spectral.search.forms.stepwise import Stepwise
 from spectral.search.forms.total_moments import total_moment
+from spectral.search.matrix.moments import ConditionalOrbit
+from spectral.search.several import SeveralRoots
 from spectral.shared import budget
 from spectral.shared.cache import cached
 

@@ -16,7 +16,7 @@ from spectral.reading.arguments import as_array, as_count, as_number
 from spectral.results.digits import checks_digits
 from spectral.search.chain import SearchChain
 from spectral.search.cost import Cost
-from spectral.search.count.perpetuity import Perpetuity, perpetuity
+from spectral.search.matrix.perpetuity import Perpetuity, perpetuity
 from spectral.shared.cache import Memory, cached, memo
 from spectral.shared.docstrings import documented
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike

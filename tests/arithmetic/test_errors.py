@@ -23,7 +23,8 @@ from spectral import (
 from spectral.arithmetic.approximation import Approximation
 from spectral.cuts.steps import sequence_of
 from spectral.orbits.solver.sequences import Rivals, limit
-from spectral.search.forms import boxed, total_moments
+from spectral.search.boxes import moments as boxed
+from spectral.search.forms import total_moments
 from spectral.search.plans import bounds as plan_bounds
 
 pytestmark = pytest.mark.usefixtures("without_series", "any_error")

@@ -12,8 +12,8 @@ from spectral.arithmetic import witness
 from spectral.calculus import peaks
 from spectral.cuts.single import SingleCut
 from spectral.orbits.solver import state, widths
-from spectral.orbits.solver.backward import Backward
 from spectral.search.forms import total_moments
+from spectral.search.matrix.backward import Backward
 
 pytestmark = pytest.mark.usefixtures("without_series")
 

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from support import R, a, covers, cuts, forced, is_zero, n, polynomial_roots, slow
 
 from spectral import Bisection, SpectralError, TransferOperator, Uniform, u
+from spectral.search.boxes import moments as boxed
 from spectral.search.chain import SearchChain
-from spectral.search.forms import boxed, total_moments
+from spectral.search.forms import total_moments
 
 T, B = TransferOperator, Bisection
 

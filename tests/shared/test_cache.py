@@ -18,7 +18,7 @@ from spectral.cuts.single import cut_of
 from spectral.cuts.steps import sequence_of
 from spectral.orbits import chain
 from spectral.orbits.solver.stepper import Stepper
-from spectral.search.count.fixed import FixedRuns
+from spectral.search.fixed import FixedRuns
 from spectral.search.forms.brackets import ExactWords
 from spectral.shared import cache
 

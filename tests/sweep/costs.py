@@ -10,10 +10,10 @@ from contextlib import suppress
 from spectral import Bisection, SpectralError, Uniform, as_law
 from spectral.arithmetic.numbers import fraction
 from spectral.cuts.steps import sequence_of
+from spectral.search.boxes import moments as boxed
+from spectral.search.boxes.count import Boxed
 from spectral.search.boxes.run import Search
 from spectral.search.chain import SearchChain
-from spectral.search.count.boxed import Boxed
-from spectral.search.forms import boxed
 from sweep.checks import can_finish, can_simulate, check
 from sweep.claims import Width, at_most, same
 from sweep.models import exact

@@ -24,9 +24,9 @@ from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.laws.law import Law
 from spectral.laws.roots import Root
-from spectral.orbits.solver.backward import above
 from spectral.orbits.solver.stepper import Stepper
 from spectral.orbits.solver.widths import limit_widths
+from spectral.search.matrix.backward import above
 from spectral.shared import budget
 from spectral.shared.cache import cached, memo
 from spectral.symbols import ONE, ZERO, Array

@@ -22,19 +22,19 @@ from spectral.laws.parts import FEW_ATOMS
 from spectral.laws.roots import Root, Roots
 from spectral.orbits.legs import legs_of
 from spectral.orbits.orbit import Unable, first_good
+from spectral.search.boxes.count import ENOUGH, Boxed, scale_of
 from spectral.search.boxes.laws import FAR_TAIL
 from spectral.search.boxes.outlook import Outlook
 from spectral.search.boxes.pieces import has_pieces
 from spectral.search.boxes.run import Search
 from spectral.search.chain import SearchChain
-from spectral.search.count.boxed import ENOUGH, Boxed, scale_of
 from spectral.search.count.crowding import crowding
-from spectral.search.count.fixed import FixedRuns, Method, by_width
 from spectral.search.count.lattice import walk_of
 from spectral.search.count.need import EVERY_DIGIT, Need
 from spectral.search.count.reach import reach_of, steps_for_any_root
 from spectral.search.count.shares import Shares
 from spectral.search.count.tail import Tail
+from spectral.search.fixed import FixedRuns, Method, by_width
 from spectral.shared import budget
 from spectral.shared.cache import cached, memo
 from spectral.symbols import ONE, ZERO

@@ -18,8 +18,8 @@ from spectral.cuts.steps import CutSequence
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.orbits.numeric import steppers
-from spectral.orbits.solver.backward import above
 from spectral.search.count.lattice import Kept, Walk, side_of, uniform_step
+from spectral.search.matrix.backward import above
 from spectral.shared.cache import cached, memo
 from spectral.symbols import Array
 

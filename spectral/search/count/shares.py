@@ -23,12 +23,12 @@ from spectral.orbits.numeric import steppers
 from spectral.results.records import first_true
 from spectral.search.boxes.run import DONE
 from spectral.search.count.crowding import crowding
-from spectral.search.count.fixed import Method
 from spectral.search.count.inversion import ALIASING, Inversion
 from spectral.search.count.lattice import Lattice, Walk, cost_of, end_step, uniform_step, walk_of
 from spectral.search.count.need import EVERY_DIGIT, Need
 from spectral.search.count.reach import reach_of
 from spectral.search.count.transforms import FINENESS
+from spectral.search.fixed import Method
 from spectral.shared import budget
 from spectral.shared.cache import cached, memo
 from spectral.symbols import Array

@@ -19,12 +19,12 @@ from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.laws.roots import Root
 from spectral.orbits.legs import legs_of
-from spectral.orbits.solver.backward import above
 from spectral.search.count.crowding import crowding
 from spectral.search.count.inversion import transform_for
 from spectral.search.count.lattice import uniform_step, walk_of
 from spectral.search.count.reach import Reach, reach_of
 from spectral.search.count.transforms import FINENESS, Grain, OnPanels, OnWalk, Transform
+from spectral.search.matrix.backward import above
 from spectral.shared import budget
 from spectral.shared.cache import cached
 from spectral.symbols import Array

@@ -20,9 +20,9 @@ from spectral.cuts.layout import Layout
 from spectral.cuts.steps import CutSequence
 from spectral.laws.law import Law, quick_cdf
 from spectral.orbits.numeric import steppers
-from spectral.orbits.solver.backward import Backward, NodalBasis, logits, width_rule
 from spectral.orbits.solver.propagation import move_atoms
 from spectral.search.count.lattice import Walk
+from spectral.search.matrix.backward import Backward, NodalBasis, logits, width_rule
 from spectral.shared import budget
 from spectral.shared.cache import cached
 from spectral.symbols import Array

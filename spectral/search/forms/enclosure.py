@@ -19,7 +19,7 @@ from spectral.laws.law import Law, quick_cdf
 from spectral.orbits.legs import Leg, unrolled
 from spectral.orbits.orbit import Unable
 from spectral.orbits.solver.propagation import move_atoms
-from spectral.search.forms.totals import moment_bounds
+from spectral.search.totals import moment_bounds
 from spectral.shared import budget
 from spectral.shared.cache import memo
 from spectral.symbols import ONE, Array

@@ -32,9 +32,9 @@ from spectral.orbits.orbit import (
 from spectral.orbits.powers.step import State
 from spectral.orbits.series import SPARE_BITS, SeriesOrbit, Truncated
 from spectral.orbits.solver.sequences import Rivals, limit
-from spectral.search.forms import totals
-from spectral.search.forms.conditional import ConditionalOrbit
-from spectral.search.forms.totals import Sums, moment_bounds
+from spectral.search import totals
+from spectral.search.matrix.moments import ConditionalOrbit
+from spectral.search.totals import Sums, moment_bounds
 from spectral.shared import budget
 from spectral.shared.budget import track
 from spectral.symbols import ONE

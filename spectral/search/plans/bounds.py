@@ -16,7 +16,7 @@ from spectral.calculus.mesh import COARSE, FINE
 from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
-from spectral.orbits.exact import Exact
+from spectral.orbits.fixed import Exact
 from spectral.search.plans.brackets import FloatCdf
 from spectral.symbols import ONE, ZERO
 

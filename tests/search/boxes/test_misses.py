@@ -9,10 +9,10 @@ from scipy import stats
 
 from spectral import Beta, Bisection
 from spectral.search.boxes.axis import share_above
+from spectral.search.boxes.count import Boxed
 from spectral.search.boxes.laws import TAIL_SLICING, both_distances, slices
+from spectral.search.boxes.moments import total_moment
 from spectral.search.boxes.outlook import Outlook
-from spectral.search.count.boxed import Boxed
-from spectral.search.forms.boxed import total_moment
 
 ALL_THE_WORK = math.inf
 

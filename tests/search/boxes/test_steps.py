@@ -14,10 +14,10 @@ from spectral import Bisection, Empirical, Roots, Uniform, as_law
 from spectral.cuts.steps import sequence_of
 from spectral.search.boxes.ahead import Ahead
 from spectral.search.boxes.axis import Boxes
+from spectral.search.boxes.moments import total_moment
 from spectral.search.boxes.pieces import has_pieces
 from spectral.search.boxes.run import Search
 from spectral.search.boxes.weighted import Weighted
-from spectral.search.forms.boxed import total_moment
 
 
 def steps_of(cut):

@@ -8,8 +8,8 @@ from support import R, covers, slow
 from sweep.wide import draw
 
 from spectral import Bisection, Estimate, SpectralError
-from spectral.search.count.boxed import Boxed
-from spectral.search.forms import boxed
+from spectral.search.boxes import moments as boxed
+from spectral.search.boxes.count import Boxed
 
 B = Bisection
 USEFUL = 1e-3

@@ -16,7 +16,7 @@ from spectral.laws.roots import Root
 from spectral.laws.smoothing import BLUR
 from spectral.orbits.numeric import steppers
 from spectral.search.count.lattice import walk_of
-from spectral.search.count.mellin import Mellin
+from spectral.search.matrix.mellin import Mellin
 from spectral.shared import budget
 from spectral.symbols import Array
 

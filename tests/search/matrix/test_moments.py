@@ -9,7 +9,7 @@ from support import R, covers, forced
 from spectral import Bisection
 from spectral.orbits.legs import legs_of
 from spectral.orbits.orbit import Unable
-from spectral.search.forms.conditional import ConditionalOrbit
+from spectral.search.matrix.moments import ConditionalOrbit
 
 
 def backward(cut, root, digits=None):

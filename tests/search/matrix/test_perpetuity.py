@@ -13,7 +13,7 @@ from support import R, covers, slow
 from spectral import Bisection, Estimate, SpectralError, boundary, montecarlo, plots
 from spectral.cuts.steps import sequence_of
 from spectral.laws.families import Uniform
-from spectral.search.count.perpetuity import perpetuity
+from spectral.search.matrix.perpetuity import perpetuity
 
 DICKMAN = math.exp(-np.euler_gamma)
 

@@ -24,7 +24,7 @@ from spectral.search.boxes.balance import differing
 from spectral.search.boxes.laws import SLICES, SLICING, unsliced
 from spectral.search.boxes.pieces import takes
 from spectral.search.boxes.weighted import Weighted
-from spectral.search.forms.totals import Sums
+from spectral.search.totals import Sums
 from spectral.shared import budget
 from spectral.shared.cache import memo
 

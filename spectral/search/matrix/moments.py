@@ -27,8 +27,8 @@ from spectral.laws.law import Law, quick_cdf
 from spectral.orbits.legs import Leg, unrolled
 from spectral.orbits.numeric import steppers
 from spectral.orbits.orbit import Covariances, Orbit
-from spectral.orbits.solver.backward import Backward, NodalBasis, logits
-from spectral.search.forms.totals import with_first_length
+from spectral.search.matrix.backward import Backward, NodalBasis, logits
+from spectral.search.totals import with_first_length
 from spectral.shared import budget
 from spectral.shared.cache import Memory, cached
 from spectral.symbols import Array

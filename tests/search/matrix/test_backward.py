@@ -5,8 +5,8 @@ import pytest
 
 from spectral import as_law
 from spectral.cuts.steps import sequence_of
-from spectral.orbits.solver.backward import Backward, NodalBasis
 from spectral.search.count.transforms import layout_of
+from spectral.search.matrix.backward import Backward, NodalBasis
 
 
 @pytest.mark.parametrize(
