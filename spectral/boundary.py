@@ -16,7 +16,7 @@ from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.polynomials import Poly
 from spectral.arithmetic.steady import steady
 from spectral.errors import SpectralError
-from spectral.shared.budget import budgeted
+from spectral.shared.progress import watched
 from spectral.symbols import Array
 
 T = TypeVar("T")
@@ -92,7 +92,7 @@ def _handing_over(call: Callable[..., T]) -> Callable[..., T]:
         _require_digits(result, call.__name__)
         return cast(T, _steadied(result))
 
-    return budgeted(public_call)
+    return watched(public_call)
 
 
 def public(subject: T) -> T:

@@ -8,8 +8,8 @@ class SpectralError(ValueError):
     """A refusal. The message names the cause and, where there is one, the way out."""
 
 
-class TooManyAtoms(SpectralError):
-    """The root has spread over more atoms or brackets than can be followed one by one."""
+class Unable(SpectralError):
+    """One method cannot answer, but the next one may. It reaches the user as a plain refusal."""
 
 
 class SpectralWarning(UserWarning):

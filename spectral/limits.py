@@ -23,18 +23,38 @@ EXACT_BITS = 2**33
 """Expected size of an exact result: 1 GiB."""
 BASIS_BITS = 2**34
 """The same for rational eigenpolynomials, whose size is known closely: 2 GiB, held twice at the peak."""
-EXACT_WORK = 4 * 10**14
-"""Bit operations of exact back-substitution: about ten minutes. φ_300 for Beta(1/2, 2) takes 10^12."""
 SYMBOLIC_TERMS = 10**7  # Expected in a result with symbols. Each becomes a SymPy object.
-BALL_WORK = 10**11
-"""Products of balls, each counted as (bits / 64)^1.5: ten minutes. φ_2000 to 30 digits takes 10^9."""
-WORK = 600
-"""Of certified steps or of piece moments, in the budget's units: about ten minutes."""
 QUADRATURE_BITS = 4_000  # More bits take both more nodes and more work at each.
 ATOMS = 200_000
 """Atoms or pieces of an iterate that is held exactly."""
 GAMMA = 2000
 """The argument up to which a gamma function is written out as a product."""
+
+# Work is counted from sizes, and no clock is read. A request past one of the first four is refused.
+
+EXACT_WORK = 4 * 10**14
+"""Bit operations of exact back-substitution: about ten minutes. φ_300 for Beta(1/2, 2) takes 10^12."""
+BALL_WORK = 10**11
+"""Products of balls, each counted as (bits / 64)^1.5: ten minutes. φ_2000 to 30 digits takes 10^9."""
+GAP_WORK = 10**9
+"""Products of short numbers in the piece moments of several cuts: about ten minutes."""
+SERIES_WORK = 4 * 10**6
+"""Products of short power series, over all cells and steps: about ten minutes."""
+
+# Each of the others takes some seconds. A method that would pass it gives what it has, or gives way.
+
+FRACTIONS = 6 * 10**5
+"""Short fractions that a count moves through fixed pieces."""
+FORMULAS = 6_000
+"""The same for numbers that only SymPy can hold."""
+ENTRIES = 4 * 10**7
+"""Of the matrices M(s), over all frequencies of one size. The law of T holds up to half as many: 320 MB."""
+BOXES = 6 * 10**7
+"""Boxes under a piece, over all steps of one run."""
+PRODUCTS = 3 * 10**10
+"""Of two floats, in the matrix products of such a run."""
+INTEGRALS = 10**6
+"""Over one interval for one node, in the steps that the numeric solver takes towards a limit."""
 
 
 def check_exact_size(bits: float, what: str, limit: int = EXACT_BITS) -> None:

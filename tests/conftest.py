@@ -33,7 +33,7 @@ def without_series(monkeypatch):
     """For tests of the solver on laws that series would take."""
     from spectral.orbits import chain
 
-    monkeypatch.setattr(chain, "FORMS", tuple(x for x in chain.FORMS if x is not chain.SeriesOrbit))
+    monkeypatch.setattr(chain.SeriesOrbit, "applies", lambda problem: False)
 
 
 @pytest.fixture

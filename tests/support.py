@@ -13,12 +13,11 @@ import pytest
 import sympy
 from hypothesis import strategies as st
 
-from spectral import Beta, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
+from spectral import Beta, Bisection, Dirichlet, Discrete, Estimate, Point, Triangular, as_law, u
+from spectral.arithmetic.ladder import Goal, climb
 from spectral.cuts.steps import sequence_of
 from spectral.orbits.legs import legs_of
 from spectral.orbits.numeric import NumericOrbit
-from spectral.search.chain import SearchChain
-from spectral.search.fixed import FixedRuns, by_width
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
 
@@ -59,6 +58,9 @@ def covers(found, truth, relative):
 
 
 class Forced(NumericOrbit):
+    def distances(self, steps):
+        return [self.distance(n) for n in range(steps + 1)]
+
     def moment_of(self, *stretches):
         return self.moment(legs_of(self.cuts, *stretches))
 
@@ -68,11 +70,17 @@ def forced(cut, root):
     return Forced(sequence_of(as_law(cut)), as_law(root))
 
 
-def runs_that_round(cut, root, tol):
-    """The fixed runs on the form that rounds, even if the exact one could count them."""
-    cuts = sequence_of(as_law(cut))
-    *_, form = SearchChain(cuts, root).stepwise(list(by_width(cuts.at(1)).values()))
-    return FixedRuns(form, tol)
+def boxed_count(cut, root, tol):
+    """Its questions give the three coarsest sizes first."""
+    return Bisection(cut, root).iterations(tol)._count._boxes
+
+
+def matrix_count(cut, root, tol):
+    return Bisection(cut, root).iterations(tol)._count._matrix
+
+
+def finest(results, relative=1e-6):
+    return climb(results, Goal.relative(relative, relative))
 
 
 PATIENCE = 60

@@ -108,7 +108,12 @@ def test_a_model_computes_for_a_law_or_a_cut(kind, model):
 
 
 def steady_part(row):
-    """Of a report's row. Its interval, and the cap in the mean of T, depend on the number of rows."""
+    """Of a report's row. Its interval, and the cap in the mean of T, depend on the number of rows.
+
+    The chances of N and of T are estimates, which may move within their errors.
+    """
+    if row["quantity"].startswith(("P(N", "P(T")):
+        row = row | {"theory": round(row["theory"], 6)}
     capped = {"estimate": round(row["estimate"], 2)} if row["quantity"] == "E[T]" else {}
     return row | {"low": 0, "high": 0} | capped
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache, partial, reduce
 from operator import add, mul
 from typing import Any, TypeVar
@@ -14,7 +15,6 @@ import sympy
 from flint import acb, arb, fmpq, fmpz_poly
 
 from spectral.errors import SpectralError
-from spectral.shared import budget
 from spectral.shared.cache import LOCK
 from spectral.shared.display import brief
 from spectral.symbols import u
@@ -89,11 +89,24 @@ def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10)) + GUARD_BITS
 
 
+_planned: ContextVar[int] = ContextVar("planned")
+
+
+def planned_bits() -> int:
+    """For a limit on work. It is the same at every attempt, so a request is refused at the first or never."""
+    return _planned.get(working_bits())
+
+
 def refine(attempt: Callable[[], tuple[T, float]], bits: int) -> T:
     """Raise the precision until ``attempt``, which returns a result and the bits it lacks, lacks none."""
+    planned = 2 * bits
     while bits <= MAX_BITS:
-        with precision(bits):
-            result, lacking = attempt()
+        token = _planned.set(planned)
+        try:
+            with precision(bits):
+                result, lacking = attempt()
+        finally:
+            _planned.reset(token)
         if lacking <= 0:
             return result
         # Growing by at least a quarter keeps the attempts few.
@@ -182,8 +195,6 @@ FUNCTIONS: dict[Any, Callable[..., arb]] = {
     sympy.besseli: lambda order, x: x.bessel_i(order),
     sympy.besselj: lambda order, x: x.bessel_j(order),
 }
-_SYMPY_WORK, _SUM_WORK = 3e-4, 0.05
-"""Of one value from ``evalf``, and of one that holds a series."""
 _SYMPY_MARGIN = 20
 """Extra bits for ``evalf``, whose last few are often wrong."""
 
@@ -220,7 +231,6 @@ def provable(x: sympy.Basic) -> bool:
 def _evaluated(expr: sympy.Expr) -> arb:
     """SymPy's value as a ball, on trust that it is right to the working precision."""
     bits = working_bits()
-    budget.spend(_SUM_WORK if expr.has(sympy.Sum, sympy.hyper) else _SYMPY_WORK)
     try:
         value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
     except mpmath.libmp.NoConvergence:

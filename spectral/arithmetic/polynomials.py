@@ -16,11 +16,11 @@ from spectral.arithmetic.lowest import lowest_terms, rationals
 from spectral.arithmetic.numbers import rational
 from spectral.arithmetic.steady import plain, steady
 from spectral.errors import SpectralError
-from spectral.shared import budget, display
+from spectral.shared import display
 from spectral.storage import stored
 from spectral.symbols import u
 
-_TERM_WORK = 5e-5  # SymPy expands term by term in Python, so a short formula could keep it busy for long.
+_MOST_TERMS = 20_000  # SymPy expands term by term in Python, so a short formula could keep it busy for long.
 _MOST_SHOWN = 5_000
 """Characters of a polynomial beyond which a notebook gets its outline."""
 
@@ -203,10 +203,10 @@ def coefficients(expr: sympy.Expr) -> list[sympy.Expr] | None:
     degree = degree_bound(expr)
     if degree is None or degree > limits.DEGREE:
         return None
-    if (count := _expanded_terms(expr)) > (most := budget.count(_TERM_WORK)):
+    if (count := _expanded_terms(expr)) > _MOST_TERMS:
         raise SpectralError(f"{display.brief(expr)} is too large to expand; use rational coefficients")
     denominators = (x.base for x in expr.atoms(sympy.Pow) if x.exp.is_negative and x.base.free_symbols)
-    if expr.has(sympy.Integral) or count * math.prod(map(_expanded_terms, denominators)) > most:
+    if expr.has(sympy.Integral) or count * math.prod(map(_expanded_terms, denominators)) > _MOST_TERMS:
         return _collected(expr)
     return sympy.Poly(expr, u).all_coeffs()[::-1]
 
@@ -227,9 +227,8 @@ def _collected(expr: sympy.Expr) -> list[sympy.Expr]:
 def _expanded_terms(expr: sympy.Expr) -> int:
     """A bound on the terms that SymPy makes when it expands an expression, capped past what is quick."""
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        most = budget.count(_TERM_WORK)
-        k, n = min(_expanded_terms(expr.base), most), min(int(expr.exp), most)
-        return min(math.comb(n + k - 1, k - 1), 2 * most)  # The monomials of degree n in k terms.
+        k, n = min(_expanded_terms(expr.base), _MOST_TERMS), min(int(expr.exp), _MOST_TERMS)
+        return min(math.comb(n + k - 1, k - 1), 2 * _MOST_TERMS)  # The monomials of degree n in k terms.
     if expr.is_Add:
         return sum(map(_expanded_terms, expr.args))
     return math.prod(map(_expanded_terms, expr.args)) if expr.is_Mul else 1

@@ -9,7 +9,6 @@ from spectral import limits
 from spectral.arithmetic.balls import ball, precision
 from spectral.arithmetic.estimate import Estimate, Scalar, combine
 from spectral.errors import SpectralError
-from spectral.shared import budget
 from spectral.shared.display import brief
 
 _MARGIN = 4
@@ -22,8 +21,8 @@ _BITS = (*_QUADRATURE_BITS, 1000, 8192)
 """The precisions that are tried, cheapest first."""
 _MOST_EXPONENT = 200
 """SymPy expands powers, at a cost that grows with the exponent."""
-_OPERATION_WORK = 5e-3
-"""Of one operation in what SymPy is asked to simplify."""
+_MOST_OPERATIONS = 200
+"""In what SymPy is asked to simplify."""
 _MOST_RADICALS = 10
 """Each product of radicals is a variable to SymPy, which recurses once for each variable."""
 
@@ -91,7 +90,7 @@ def _is_tame(x: sympy.Expr) -> bool:
     small = all(max(abs(r.p), r.q) <= _MOST_EXPONENT for r in powers)
     few = sum(not p.exp.is_Integer for p in x.atoms(sympy.Pow)) <= _MOST_RADICALS
     plain = small and few and not x.has(sympy.Integral)
-    return plain and sympy.count_ops(x) <= budget.count(_OPERATION_WORK)
+    return plain and sympy.count_ops(x) <= _MOST_OPERATIONS
 
 
 def simplifies_to_zero(x: sympy.Expr) -> bool:

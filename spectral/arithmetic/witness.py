@@ -46,4 +46,3 @@ UNIFORM_ROOT = Witness("backward steps give a uniform root the moments that the 
 DISTANCE_RANGE = Witness("d_n does not grow with n")
 LENGTH_RANGE = Witness("a step shrinks E[L_n^s], and by no more than the narrower piece would")
 CHANCE_RANGE = Witness("a chance lies between 0 and 1")
-TOTAL_RANGE = Witness("the total length is at least 1")

@@ -17,17 +17,16 @@ from flint import acb, arb, arb_poly, fmpq, fmpz_poly
 
 from spectral import limits
 from spectral.arithmetic import balls
-from spectral.shared import budget
 from spectral.symbols import u
 
 _RADII = (1.0625, 1.125, 1.25, 1.5, 2, 2.75, 3.75, 5, 8, 16, 32, 64)
 """Each lowers the degree by about a third, if the function allows it."""
 _COLUMNS, _ROWS = 8, 2  # Of the first boxes. Larger ones give looser bounds, and smaller ones cost more.
-_BOX_WORK = 1 / 30_000  # If an ellipse needs too many boxes, a smaller one has to do.
+_MOST_BOXES = 600  # If an ellipse needs more, a smaller one has to do.
 _LEAST_BOX = 2.0**-20
 """By area, for one ellipse. A singular point inside it would be closed in on until the boxes were points."""
 _SURVEY_BITS = 64  # Bounds need only their first digits.
-_NODE_WORK = 5e-5  # Each node of an integral is an evaluation on balls.
+_MOST_NODES = 20_000  # Of an integral. Each is an evaluation on balls.
 _BRANCH_MARGIN = 1.0001
 """Covers the rounding of the boxes, which are laid out in floats."""
 
@@ -105,7 +104,7 @@ def _largest(f: Callable[[acb], acb], centre: float, wide: float, tall: float) -
     most = arb(0)
     dx, dy = 1 / _COLUMNS, 1 / _ROWS / 2  # Half the sides of a box. One without a finite value is halved.
     boxes = [(dx * (2 * i + 1) - 1, dy * (2 * j + 1), dx, dy) for i in range(_COLUMNS) for j in range(_ROWS)]
-    for _ in budget.turns(_BOX_WORK, budget.BRIEF):
+    for _ in range(_MOST_BOXES):
         if not boxes:
             return most
         x, y, dx, dy = boxes.pop()  # On the scale on which the ellipse is the unit circle.
@@ -180,9 +179,8 @@ class Approximant:
     def integral(self) -> arb:
         """Over [0, 1], at the working precision. T_k gives 1/(1 - k²) for an even k, and else 0."""
         degree = self.degree_for(balls.working_bits())
-        if degree > budget.count(_NODE_WORK):
+        if degree > _MOST_NODES:
             raise NotAnalytic
-        budget.spend(degree * _NODE_WORK)
         terms = (c / (1 - k * k) for k, c in enumerate(self._series(degree)) if k % 2 == 0)
         return sum(terms, arb(0, self.remainder(degree)))
 

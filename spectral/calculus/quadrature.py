@@ -27,7 +27,6 @@ from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import REACH, distinct
 from spectral.errors import SpectralError
-from spectral.shared import budget
 from spectral.shared.display import brief
 from spectral.storage import stored
 from spectral.symbols import u, unused_symbol
@@ -35,7 +34,6 @@ from spectral.symbols import u, unused_symbol
 _FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by chance.
 _LAST_NODE = 20
 """Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
-_NODE_WORK = 1.5e-5
 _NODES_KEPT = 2**13  # Those of a few precisions. Each takes some hundred bytes.
 MASS_DIGITS, _DIGIT_STEP = 48, 16
 """A mass is found once to the first, which serves every table, and beyond that in steps of the second."""
@@ -87,7 +85,6 @@ def nodes(piece: Piece, level: int, *, fresh: bool = False) -> Iterator[Node]:
             largest = max(largest, size)
             if at_the_end and balls.log2(size) <= balls.log2(largest) - bits:
                 break
-    budget.spend(_NODE_WORK * sum(map(len, halves.values())))
     return itertools.chain(reversed(halves[1]), halves[-1])
 
 

@@ -15,11 +15,9 @@ import sympy
 
 from spectral.arithmetic.constants import power
 from spectral.arithmetic.signs import sign
-from spectral.shared import budget
 from spectral.symbols import ONE, ZERO, u
 
-_PAIR_WORK = 2.5e-5  # Of two terms in a product. A series that is too long for that is cut off sooner.
-_TERM_WORK = 7e-5  # Of a term that is summed with its like, in SymPy.
+_MOST_TERMS = 200  # A product takes their square. A longer series is cut off sooner.
 _FLAT = 1e6
 """The order of a function that vanishes faster than every power."""
 _MOST_POWERS = 24
@@ -63,14 +61,13 @@ def collect(terms: Iterable[Term], order: float) -> Series:
     """Sum like terms, and keep those below ``order`` that are not proved to be zero."""
     sums = defaultdict(list)
     for exponent, logs, coefficient in terms:
-        budget.spend(_TERM_WORK)
         if float(exponent) < order:
             sums[exponent, logs].append(coefficient)
     totals = [Term(s, k, sympy.expand_mul(sympy.Add(*parts))) for (s, k), parts in sums.items()]
     kept = [t for t in totals if sign(t.coefficient) != 0]
     kept.sort(key=lambda t: (float(t.exponent), -float(t.logs)))
-    if len(kept) > (most := math.isqrt(budget.count(_PAIR_WORK))):
-        return collect(kept, float(kept[most].exponent))
+    if len(kept) > _MOST_TERMS:
+        return collect(kept, float(kept[_MOST_TERMS].exponent))
     return Series(tuple(kept), order)
 
 

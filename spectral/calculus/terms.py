@@ -12,10 +12,9 @@ from spectral.arithmetic.constants import power
 from spectral.arithmetic.polynomials import degree_bound
 from spectral.arithmetic.signs import sign
 from spectral.calculus.pieces import Piece
-from spectral.shared import budget
 from spectral.symbols import ONE, ZERO, u
 
-_TERM_WORK = 1 / 300  # Of the rule for one term, once a product of sums is multiplied out.
+_MOST_TERMS = 300  # Once a product of sums is multiplied out. Each takes a rule of its own.
 _MOST_POWER = 8
 """Higher powers of a sum stay whole, since the terms multiply with each factor."""
 _MOST_FACTORED = 8
@@ -34,7 +33,7 @@ def _terms(expr: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
         return [term for arg in expr.args for term in _terms(arg)]
     if expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp <= _MOST_POWER):
         groups = [_terms(f) for f in (expr.args if expr.is_Mul else [expr.base] * int(expr.exp))]
-        if math.prod(map(len, groups)) > budget.count(_TERM_WORK):
+        if math.prod(map(len, groups)) > _MOST_TERMS:
             raise Unknown
         return [tuple(sympy.Mul(*side) for side in zip(*c, strict=True)) for c in itertools.product(*groups)]
     return [(ONE, expr)]

@@ -15,7 +15,6 @@ from spectral.arithmetic.signs import sign, simplifies_to_zero
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError
-from spectral.shared import budget
 from spectral.shared.cache import memo
 from spectral.shared.display import brief
 from spectral.storage import stored
@@ -23,8 +22,8 @@ from spectral.symbols import u
 
 _BITS = 192
 """Leaves a hundred bits inside the thinnest cell."""
-_CELL_WORK = 1 / 6000
-"""Of proving a sign on a cell. Each halving towards a point takes two or three."""
+_MOST_CELLS = 6000
+"""On which a sign is proved. Each halving towards a point takes two or three."""
 _SPLIT = fmpq(33, 67)
 """Off centre, so that no cell ends on a round number, where a zero is likely."""
 _SLIVER = fmpq(1, 2**64)
@@ -37,7 +36,7 @@ _GUESSED = fmpq(1, 2**24)
 """A cell this thin with no decision holds a multiple zero, which may be at a simple number."""
 _MOST_DENOMINATOR = 1000  # Such fractions lie so far apart that a cell that thin holds at most one.
 _MOST_MULTIPLICITY = 6  # Each costs a further derivative, and their formulas grow quickly.
-_BISECTION_WORK = 5e-5
+_MOST_BISECTIONS = 400
 """In the search for a negative value."""
 _END_OCTAVES = 40  # Halvings towards each end. Floats still tell 1 - 2^-40 well from 1.
 
@@ -154,7 +153,7 @@ class _Cells:
 def _crossings(cells: _Cells, sliver: fmpq) -> Iterator[sympy.Expr | None]:
     """The zeros that are not known, by splitting cells until f is monotone on each. None if that fails."""
     waiting, f = [(cells.low, cells.high)], cells.piece.expr
-    for _ in budget.turns(_CELL_WORK):
+    for _ in range(_MOST_CELLS):
         if not waiting:
             return
         a, b = waiting.pop()
@@ -204,7 +203,7 @@ def negative_point(piece: Piece) -> float | None:
         yield from (real(spot.position) for spot in peaks(piece))
         yield from (low + length * t for j in range(1, _END_OCTAVES) for t in (2.0**-j, 1 - 2.0**-j))
         cells = [(low + length / 1024, length * 1022 / 1024)]  # Clear of the ends, which may be singular.
-        for _ in budget.turns(_BISECTION_WORK, budget.BRIEF):
+        for _ in range(_MOST_BISECTIONS):
             for start, width in cells:
                 enclosure = enclose(arb(start + width / 2, width / 2))
                 if not enclosure >= 0:

@@ -112,12 +112,12 @@ def _register(job: Callable[..., Output], example: str) -> None:
     def command(**given: Any) -> None:
         with _refusals():
             shared = Shared(**{name: given.pop(name) for name in common})
-            with progress.shown(lambda: (job.__name__, 0)):  # Its calls may each be short.
+            with progress.shown(job.__name__):  # Its calls may each be short.
                 out = job(shared, **given)
             # First, so that a picture that fails loses nothing.
             _write(out, shared.kind, shared.full, digits=given.get("digits") is not None)
             if shared.plot is not None:
-                with progress.shown(lambda: ("drawing", 0)):
+                with progress.shown("drawing"):
                     _draw(out.panels, shared.plot)
         raise typer.Exit(out.status)
 

@@ -27,15 +27,9 @@ from spectral.arithmetic.numbers import fraction, rational
 from spectral.calculus import pieces, quadrature
 from spectral.calculus.pieces import Piece
 from spectral.laws.parts import Parts, merged
-from spectral.shared import budget
 from spectral.symbols import ONE, Array
 
 Triangle = list[list[Any]]
-
-_NODE_WORK, _DOUBLING_BITS, _ENTRIES_TO_AN_INTEGRAL = 5e-6, 500, 25
-"""Of a node in a running integral, the bits that double it, and the entries of a row that cost as much."""
-_NODES_TO_A_BIT = 7
-"""In a cell, over all levels."""
 
 
 def _product(p: Sequence[Any], q: Sequence[Any]) -> list[Any]:
@@ -105,28 +99,18 @@ def _generic_triangle(field: Field, cdf: Sequence[Piece], cuts: int, n: int) -> 
     return result
 
 
-def _work_of_nodes(nodes: float, cuts: int, n: int) -> float:
-    each = _NODE_WORK * (1 + balls.working_bits() / _DOUBLING_BITS)
-    return each * nodes * n * (cuts + 1 + n / _ENTRIES_TO_AN_INTEGRAL)
-
-
-def _cells(parts: Parts) -> Sequence[Piece]:
+def cells_of(parts: Parts) -> Sequence[Piece]:
     marks = [Piece(a, b, fmpq_poly()) for a, b in pairwise(pieces.ordered([0 * ONE, *parts.atoms, ONE]))]
     return quadrature.around_peaks(
         [x for cell in marks for x in pieces.between(parts.pieces, cell.low, cell.high)]
     )
 
 
-def numeric_work(parts: Parts, cuts: int, n: int) -> float:
-    """Of ``numeric_triangle``, at the working precision."""
-    return _work_of_nodes(_NODES_TO_A_BIT * balls.working_bits() * len(_cells(parts)), cuts, n)
-
-
 class Samples:
     """Functions at the nodes of the tanh-sinh rule, with running integrals by sinc interpolation."""
 
     def __init__(self, parts: Parts, level: int) -> None:
-        cells = _cells(parts)
+        cells = cells_of(parts)
         groups = [list(quadrature.nodes(cell, level)) for cell in cells]
         self.sizes = [len(group) for group in groups]
         self.x, self.weights, density = np.array([node for group in groups for node in group], dtype=object).T
@@ -152,9 +136,8 @@ class Samples:
         one = np.full(len(self.x), arb(1), dtype=object)
         monomials = _powers(self.x, n, one)
         lefts, rights = (_powers(p, cuts, one) for p in (self.cdf, 1 - self.cdf))
-        entries, meter = [], budget.meter()
+        entries = []
         for i in range(n):
-            meter(_work_of_nodes(len(self.x), cuts, n) / n)
             terms = (
                 math.comb(cuts, r) * self.running(monomials[i] * lefts[r]) * rights[cuts - r]
                 for r in range(cuts + 1)

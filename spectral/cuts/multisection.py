@@ -33,18 +33,10 @@ from spectral.reading.arguments import as_index
 from spectral.shared.cache import cached, memo
 from spectral.symbols import ONE, ZERO, LawLike, NumberLike, u
 
-_PRODUCT_WORK = 6e-7
-"""Of one product of small numbers in Python."""
-_SAMPLED = 3000
-"""A pass over the samples of a CDF costs so many."""
-_BITS_PER_UNIT = 2000
-"""FLINT passes over this many bits of a polynomial in that time."""
-_LONG_PRODUCT = 10
-"""A product of two long polynomials costs about this many steps of Horner's rule."""
-_HARMONIC_BITS = 3
-"""Two integrals each bring the denominator lcm(1..n), which has 1.44 bits for each degree."""
-_OVERHEAD_BITS = 1000
-"""Handling a coefficient at all costs as much as this many of its bits."""
+_SAMPLED, _NODE_PRODUCTS = 3000, 60
+"""Products of short numbers in a pass over the samples of a CDF, and for each bit of a running integral."""
+_SHORT_BITS = 500
+"""Up to this size, a product of two numbers takes no longer than the call."""
 
 
 class Multisection(CutsFromLaw):
@@ -102,25 +94,28 @@ class Multisection(CutsFromLaw):
     def _is_sampled(self) -> bool:
         return bool(self.law.parts.singular) or any(piece.opaque for piece in self.law.parts.pieces)
 
-    def _work(self, field: Field, degree: int) -> float:
-        """The cost of the piece moments, in products."""
-        count = self.cut_count
+    def _products(self, field: Field, degree: int) -> float:
+        """Of short numbers, in the piece moments. Exact numbers grow with the length of a polynomial."""
+        count, bits = self.cut_count, balls.planned_bits()
+        if self._is_sampled:
+            return _SAMPLED * count * degree**2
         if self._cdf is None:
-            if self._is_sampled:
-                return _SAMPLED * count * degree**2
-            return gaps.numeric_work(self.law.parts, count, degree) / _PRODUCT_WORK
+            nodes = _NODE_PRODUCTS * bits * len(gaps.cells_of(self.law.parts))
+            return nodes * (1 + bits / _SHORT_BITS) * degree * (count + 1 + degree / 25)
         lengths = [degree + count * (len(p.coefficients or ()) - 1) + 1 for p in self._cdf]
         if not gaps.polynomial_type(field):
             return sum(10 * count * length**2 for length in lengths)
-        # Each row takes a short product for each cut and one long one. Exact numbers grow with the length.
-        height = max(field.height(field(p.high)) for p in self._cdf) + _HARMONIC_BITS
-        bits = (height * length if field.exact else balls.working_bits() for length in lengths)
-        size = sum(length * (b + _OVERHEAD_BITS) for length, b in zip(lengths, bits, strict=True))
-        return degree * (count + _LONG_PRODUCT) * size / _BITS_PER_UNIT
+        # Each row takes a short product for each cut, and a long one that counts as ten. FLINT is four times
+        # as quick as Python, and two integrals add three bits for each degree.
+        height = max(field.height(field(p.high)) for p in self._cdf) + 3
+        sizes = (
+            length * (2 + (height * length if field.exact else bits) / _SHORT_BITS) for length in lengths
+        )
+        return degree * (count + 10) * sum(sizes) / 4
 
     def _rows(self, field: Field, degree: int) -> list[list[Any]]:
         count = self.cut_count
-        if _PRODUCT_WORK * self._work(field, degree) > limits.WORK:
+        if self._products(field, degree) > limits.GAP_WORK:
             raise SpectralError(
                 f"degree {degree} is out of reach for {self}; lower the degree or the number of cuts"
             )

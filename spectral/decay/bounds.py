@@ -21,13 +21,12 @@ from spectral.errors import SpectralError
 from spectral.laws.parts import Parts
 from spectral.orbits.duals import derivative
 from spectral.orbits.solver.propagation import move_atoms
-from spectral.shared import budget
 from spectral.shared.cache import memo
 from spectral.shared.display import brief
 from spectral.symbols import ONE, ZERO, u
 
-_VISIT_WORK, _STEP_WORK = 2e-4, 1 / 300
-"""Of an atom, and of a step, whose fractions grow. An orbit that outlasts the work is left undecided."""
+_MOST_VISITS, _MOST_STEPS = 5000, 300
+"""Of atoms, whose fractions grow at each step. An orbit that outlasts them is left undecided."""
 _PEAK_MARGIN = 1e-4
 """Sixteen times a table's nodes miss the top of a peak by less than this."""
 _NORM_MARGIN = 1e-9
@@ -128,13 +127,12 @@ def _reaches_an_end(cuts: CutSequence, parts: Parts) -> Stuck | None:
     apart = all(c.is_Rational for c in cuts.cut_atoms)
     atoms = {fraction(x): fraction(p) for x, p in parts.atoms.items() if not (apart and x.is_irrational)}
     seen = set[tuple[int, fmpq]]()
-    for at in map(cuts.place, range(1, len(cuts.listed) + budget.count(_STEP_WORK))):
+    for at in map(cuts.place, range(1, len(cuts.listed) + _MOST_STEPS)):
         atoms = {x: p for x, p in atoms.items() if (at, x) not in seen and may_meet(cuts, x)}
         if not atoms:
             return None
-        if len(seen) > budget.count(_VISIT_WORK):
+        if len(seen) > _MOST_VISITS:
             break
-        budget.spend(len(atoms) * _VISIT_WORK)
         seen |= {(at, x) for x in atoms}
         atoms = move_atoms(atoms, pieces[at])
         if met := atoms.get(fmpq(1)):

@@ -28,13 +28,12 @@ from spectral.orbits.solver.propagation import propagate
 from spectral.orbits.solver.sequences import Rivals
 from spectral.reading.arguments import as_number
 from spectral.results.records import show
-from spectral.shared import budget
 from spectral.shared.cache import cached
 from spectral.shared.display import brief
 from spectral.symbols import ONE, ZERO
 
-_POINT_WORK, _FOLLOWED_STEPS = 1 / 3000, 12
-"""Of a rough point in all those steps. Points that are not followed are bounded by their order."""
+_MOST_POINTS, _FOLLOWED_STEPS = 3000, 12
+"""Rough points that are not followed are bounded by their order."""
 _GRAIN = 1000
 """An exponent that is only bounded is rounded down to a multiple of 1/_GRAIN, which keeps its rate short."""
 _MEASURING_MARGIN = 0.05
@@ -79,7 +78,7 @@ def slowest(candidates: list) -> list:
 def _followed(cuts: CutSequence, points: Roughness) -> Roughness:
     """The roughness after the lead, a cycle and a few more steps, or as soon as its points are too many."""
     for n in range(1, len(cuts.listed) + _FOLLOWED_STEPS):
-        if 0 < len(inside(points)) <= budget.count(_POINT_WORK):
+        if 0 < len(inside(points)) <= _MOST_POINTS:
             points = propagate(cuts.at(n).layout(COARSE), points)
     return points
 
@@ -146,7 +145,7 @@ class Competitors:
     def points(self) -> Roughness:
         """The root's roughness strictly inside (0, 1)."""
         rough = inside(roughness(self.parts.pieces, max(self.order + 1, SMOOTH))) if self.parts.pieces else {}
-        inner = [x for x in self.parts.atoms if x not in (0, 1)][: budget.count(_POINT_WORK) + 1]
+        inner = [x for x in self.parts.atoms if x not in (0, 1)][: _MOST_POINTS + 1]
         return rough | {(fraction(x), 1): Rough(-1) for x in inner}
 
     def _read_inside(self) -> None:

@@ -15,7 +15,7 @@ from spectral.arithmetic.polynomials import uncentred
 from spectral.cuts.cut import Cut
 from spectral.eigen import triangular
 from spectral.errors import SpectralError
-from spectral.shared.budget import track
+from spectral.shared.progress import track
 
 SIZE_PROBE = 24
 """An eigenvalue's size grows about linearly with its index, so this one stands for the higher ones."""
@@ -31,8 +31,8 @@ _CHEAP_TERMS = 50_000
 """A probe with so many terms takes under a second."""
 _TERM_BITS = 64
 """What a term takes besides its coefficient."""
-_GCD_WORK, _GCD_GROWTH, _RISING = 1e-10, 1.4, 0.4
-"""Lowest terms take the first, times the bits to the second power. The bits' own power rises by the third."""
+_GCD_GROWTH, _RISING = 1.4, 0.4
+"""Lowest terms take the bits to the first power. The power by which the bits grow rises by the second."""
 _MORE_SYMBOLS = 2.1
 """Where each moment brings symbols of its own, the power itself grows. This fits Kumaraswamy's law."""
 _MOST_GROWTH = 3
@@ -57,7 +57,7 @@ def check_size(cut: Cut, field: Field, degree: int, factors: int, count: float, 
 
 
 def _check_work(field: Field, products: float, what: str) -> None:
-    if not field.exact and products * (balls.working_bits() / 64) ** 1.5 > limits.BALL_WORK:
+    if not field.exact and products * (balls.planned_bits() / 64) ** 1.5 > limits.BALL_WORK:
         raise SpectralError(
             f"{what} would take from ten minutes to hours at this precision; lower the degree or the digits"
         )
@@ -82,7 +82,7 @@ def _check_with_symbols(cut: Cut, field: Functions, indices: Sequence[int]) -> N
 
     if sum(expected(terms)) > limits.SYMBOLIC_TERMS:
         raise too_many_terms(f"φ_{degree}")
-    if sum(_GCD_WORK * size**_GCD_GROWTH for size in expected(bits, _RISING)) > limits.WORK:
+    if sum(_TERM_BITS * size**_GCD_GROWTH for size in expected(bits, _RISING)) > limits.EXACT_WORK:
         raise SpectralError(
             f"φ_{degree} would take over ten minutes in exact form; "
             "ask for less, or give numbers for any symbols"

@@ -16,12 +16,11 @@ from spectral.cuts.cut import Cut
 from spectral.eigen import basis, formulas, triangular
 from spectral.errors import SpectralError
 from spectral.laws.parametric import symbols_of
-from spectral.shared import budget
 from spectral.shared.display import brief
 from spectral.symbols import ONE, u
 
-_EIGENVALUE_WORK = 0.01
-"""Those beyond a polynomial's degree do not stop its resolvent, and are looked for only while it is quick."""
+_SEARCHED = 100
+"""Eigenvalues beyond a polynomial's degree do not stop its resolvent, and are looked for only so far."""
 _MOST_EXACT_NORM = 6
 """Above this degree the roots of φ_m are not given by square roots, even with symmetry."""
 
@@ -93,7 +92,7 @@ class Spectrum:
     def _refuse_eigenvalue(self, z: sympy.Expr, degree: int) -> None:
         """The eigenvalues fall, so the search ends at the first one below z."""
         positive = not z.free_symbols and sign(z) == 1
-        for k in range(max(degree, budget.count(_EIGENVALUE_WORK) if positive else 0) + 1):
+        for k in range(max(degree, _SEARCHED if positive else 0) + 1):
             try:
                 eigenvalue = Spectrum(self.cut, None).eigenvalue(k)
             except SpectralError:  # A list of moments has run out.

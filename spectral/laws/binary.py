@@ -20,7 +20,6 @@ from spectral.errors import SpectralError
 from spectral.laws.law import Draws, ExactDraws, Law
 from spectral.laws.parts import Cloud, Parts
 from spectral.reading.arguments import as_position
-from spectral.shared import budget
 from spectral.shared.cache import memo
 from spectral.storage import stored
 from spectral.symbols import ONE, ZERO, Array, NumberLike
@@ -30,8 +29,8 @@ _LONGEST_EXACT = 64
 _MOST_EXACT_ORDER = 2000
 """Moment n has n²/2 bits and takes time near n^5: minutes at this order. Higher ones come from balls."""
 _MOST_WRITTEN_ORDER = 30  # Of a moment in a formula. It then has some 140 digits.
-_DIGIT_WORK = 2e-5
-"""Of a digit of x, for P(X ≤ x) on balls. The sum ends sooner unless p is very near 0 or 1."""
+_MOST_DIGITS = 50_000
+"""Of x, for P(X ≤ x) on balls. The sum ends sooner unless p is very near 0 or 1."""
 _LEAST_CHANCE = 1e-4
 """With a smaller p or 1 - p, the law is within 1e-4 of the exponent -1, which the solver's mesh refuses."""
 _SINGLE_OCTAVES, _BLOCK_GROWTH = 2000, 1.005
@@ -149,7 +148,7 @@ class BinaryDigits(Law):
             digit = int(2 * rest >= 1)
             below, share = below + digit * share * (1 - self.p), share * (self.p if digit else 1 - self.p)
             rest = 2 * rest - digit
-        digits = budget.count(_DIGIT_WORK) if x.is_Rational else POSITION_BITS - 100
+        digits = _MOST_DIGITS if x.is_Rational else POSITION_BITS - 100
         return self._mass_by_digits(fraction(x), digits)
 
     def _mass_by_digits(self, rest: fmpq, count: int) -> Estimate:

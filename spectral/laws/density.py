@@ -20,8 +20,8 @@ from spectral.laws.law import Law
 from spectral.laws.parametric import shown
 from spectral.laws.parts import Parts
 from spectral.reading.arguments import as_expression
-from spectral.shared.budget import budgeted
 from spectral.shared.display import brief, latex
+from spectral.shared.progress import watched
 from spectral.symbols import ONE, NumberLike, u
 
 _MOST_PROVED_DEGREE = 200
@@ -125,7 +125,7 @@ class Density(Law):
             return FunctionDensity(expr, normalize)
         return super().__new__(cls)
 
-    @budgeted
+    @watched
     def __init__(
         self, expr: NumberLike | sympy.Poly | Callable[[float], float], normalize: bool = False
     ) -> None:

@@ -22,9 +22,9 @@ from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Draws, ExactDraws, Law, converters, two_sided
 from spectral.laws.parts import Parts, merged
 from spectral.reading.arguments import as_list, as_number, as_position, require
-from spectral.shared.budget import budgeted
 from spectral.shared.cache import cached
 from spectral.shared.display import brief
+from spectral.shared.progress import watched
 from spectral.symbols import ONE, Array, LawLike, NumberLike
 
 # The keys of a Mapping are invariant, so a plain union would refuse a dict[str, float].
@@ -97,7 +97,7 @@ class Discrete(Law):
 
     weights: dict[sympy.Expr, sympy.Expr]
 
-    @budgeted
+    @watched
     def __init__(
         self, weights: Mapping[_Position, NumberLike] | Iterable[tuple[_Position, NumberLike]]
     ) -> None:
@@ -129,7 +129,7 @@ class Empirical(Law):
     is_uniform = has_density = False
     _MOST_BITS = 4096  # Of the common denominator. Moment k has k times as many.
 
-    @budgeted
+    @watched
     def __init__(self, samples: Iterable[NumberLike]) -> None:
         values: Any = np.asarray(samples) if hasattr(samples, "__array__") else samples
         if getattr(values, "dtype", None) == np.float64 and values.ndim == 1:
@@ -253,7 +253,7 @@ class Mixture(Law):
     weights: dict[Law, sympy.Expr]
     _FEW = 8  # More components are mostly the bins of a histogram, of which a point needs only one.
 
-    @budgeted
+    @watched
     def __init__(
         self, weights: Mapping[_Component, NumberLike] | Iterable[tuple[_Component, NumberLike]]
     ) -> None:

@@ -21,7 +21,6 @@ from spectral.calculus.mesh import COARSE, FINE, LEAST_FLOAT
 from spectral.calculus.pieces import Piece
 from spectral.laws.law import Law
 from spectral.laws.parts import FLOAT_DENSITY
-from spectral.shared import budget
 from spectral.shared.cache import cached, memo
 from spectral.symbols import ZERO, Array
 
@@ -29,8 +28,6 @@ _EXPONENT_SNAP = 1e-6
 """A measured exponent this near to a decimal of three places is taken to be that decimal."""
 _NOISE_STEP, _MOST_NOISE = 2.0**-27, 1e-10
 """A density that is noisier than the second cannot pass for one."""
-_VALUE_WORK = 1e-4
-"""Of a call of SciPy's, or of a user's function."""
 _RULE_BITS, _LEVELS = 64, (3, 4, 5, 6)
 """Of the rule for a mean. On a panel that resolves the density, the second level has a float's digits."""
 _LEAST_PANEL = sympy.Rational(1, 10**4)
@@ -101,7 +98,6 @@ class FloatPiece(Piece):
         ends = {side: real(self.end(side)) for side in (1, -1)}
 
         def value(v: arb) -> arb:
-            budget.spend(_VALUE_WORK)
             gaps = {side: abs(balls.ball(origin - self.end(side)) + v) for side in ends}
             side = min(gaps, key=lambda s: gaps[s].mid())
             x = ends[side] + side * max(float(gaps[side].mid()), 2.0**-50)

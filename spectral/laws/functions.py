@@ -17,7 +17,7 @@ from spectral.errors import SpectralError, excerpt
 from spectral.laws.floats import FloatDensity, FloatPiece, snapshot
 from spectral.laws.parts import Parts
 from spectral.laws.scanning import scan
-from spectral.shared.budget import budgeted
+from spectral.shared.progress import watched
 from spectral.symbols import ONE, ZERO, Array, u
 
 _MASS_SLACK = 1e-9
@@ -155,7 +155,7 @@ class FunctionDensity(FloatDensity):
     source: str
     hints: Hints = ()
 
-    @budgeted
+    @watched
     def __init__(self, function: Callable[..., Any], normalize: bool, source: str = "") -> None:
         function = snapshot(function, _value)
         breaks, hints, values, mass = _examined(function)

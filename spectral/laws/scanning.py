@@ -12,10 +12,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from spectral.errors import SpectralError
-from spectral.shared import budget
 
 MOST_BREAKS = 100
-_PANEL_WORK = 1.5e-4  # A break takes about 70 panels. Only noise takes all that the budget allows.
+_MOST_PANELS = 20_000  # A break takes about 70. Only noise takes them all.
 _ORDER = 12  # Low, since each node is a call of the user's function.
 _NODES = (1 - np.cos(np.pi * np.arange(_ORDER + 1) / _ORDER)) / 2
 """They include both ends, so that no jump lies between two panels."""
@@ -47,7 +46,7 @@ def _too_rough() -> SpectralError:
 def _narrow_panels(f: Function, edges: list[float], scale: float) -> list[tuple[float, float]]:
     """Split until polynomials fit. These are the panels that became narrow, from left to right."""
     waiting, narrow = list(pairwise(edges))[::-1], list[tuple[float, float]]()
-    for _ in range(budget.count(_PANEL_WORK, budget.STAGE)):
+    for _ in range(_MOST_PANELS):
         if not waiting:
             return narrow
         a, b = waiting.pop()

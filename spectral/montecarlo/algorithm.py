@@ -14,8 +14,8 @@ from spectral.cuts.steps import sequence_of
 from spectral.errors import SpectralError, excerpt
 from spectral.montecarlo.experiments import UNIFORM
 from spectral.reading.arguments import as_count, as_generator, as_number
-from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import watched
 from spectral.sources.convert import as_cut
 from spectral.storage import stored
 from spectral.symbols import LawLike, Seed
@@ -80,7 +80,7 @@ def _narrowed(
 
 
 @documented
-@budgeted
+@watched
 def bisect(
     f: Callable[[float], SupportsFloat],
     a: float,

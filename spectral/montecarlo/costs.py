@@ -22,10 +22,9 @@ from spectral.montecarlo.report import (
     clopper_pearson,
     judged,
 )
-from spectral.shared import budget
 
-_RUN_WORK = 1e-3
-"""Of a run that is followed to its end in fractions of its own."""
+_MOST_EXACT_RUNS = 1000
+"""Of those that are each followed to their end in fractions of their own: about a second."""
 
 
 def _affordable(simulation: Simulation, bits: int) -> Simulation:
@@ -35,7 +34,7 @@ def _affordable(simulation: Simulation, bits: int) -> Simulation:
         trial.step()
     fewer = copy.copy(simulation)
     if len(trial.values) > 16:  # Runs that share a position are moved together, so a few are cheap.
-        fewer.runs = min(simulation.runs, round(budget.allowance(budget.QUICK) / _RUN_WORK))
+        fewer.runs = min(simulation.runs, _MOST_EXACT_RUNS)
     return fewer
 
 

@@ -17,8 +17,8 @@ from spectral.laws.families import Uniform
 from spectral.montecarlo.intervals import Interval, Result, Z, means, share
 from spectral.montecarlo.process import Runs, Simulation
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
-from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import watched
 from spectral.sources.convert import as_single_law
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
@@ -38,7 +38,7 @@ class Factors(Result):
 
 
 @documented
-@budgeted
+@watched
 def factors(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -76,7 +76,7 @@ def factors(
 
 
 @documented
-@budgeted
+@watched
 def lengths(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -104,7 +104,7 @@ def lengths(
 
 
 @documented
-@budgeted
+@watched
 def correlation(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -163,7 +163,7 @@ class Distances(Result):
 
 
 @documented
-@budgeted
+@watched
 def distances(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -226,7 +226,7 @@ def log_barrier(tol: sympy.Expr) -> float:
 
 
 @documented
-@budgeted
+@watched
 def iterations(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -300,7 +300,7 @@ def bits_until(halvings: float) -> int:
 
 
 @documented
-@budgeted
+@watched
 def total_length(
     cut: LawLike,
     root: LawLike = UNIFORM,
@@ -329,7 +329,7 @@ def total_length(
 
 
 @documented
-@budgeted
+@watched
 def roots(
     cut: LawLike,
     root: LawLike = UNIFORM,

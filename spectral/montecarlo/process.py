@@ -24,7 +24,7 @@ from spectral.cuts.steps import sequence_of
 from spectral.laws.law import Draws
 from spectral.laws.roots import Roots
 from spectral.reading.arguments import as_count, as_generator
-from spectral.shared.budget import meter, track
+from spectral.shared.progress import track
 from spectral.sources.convert import as_cut, as_roots, require_one_cut
 from spectral.symbols import Array, Seed
 
@@ -33,8 +33,6 @@ T = TypeVar("T")
 CHUNK = 2**16
 """Runs in a chunk. On two threads 2^15 lost a third to the interpreter's lock, and 2^17 gained nothing."""
 
-_STEP_WORK, _RUN_WORK = 3e-5, 3e-8
-"""Of a step of a chunk, and of each run in it."""
 
 _SPREAD, _TIE_BITS = 256, 32
 """Among so many exact roots, one that a single run holds goes on as a float once its denominator has so many
@@ -56,7 +54,7 @@ class Simulation:
         cores = os.cpu_count() or 1
         self.workers = cores if workers is None else as_count(workers, "workers", 1024, least=1)
         self._entropy = as_generator(rng).integers(2**63, size=4).tolist()
-        self.stopped, self.meter = threading.Event(), meter()
+        self.stopped = threading.Event()
         # A first draw raises any refusal here, and builds the laws' tables before threads share them.
         for each in self.cuts.listed:
             each.draw_cuts(1, self.stream(0))
@@ -139,7 +137,6 @@ class Runs:
         if self.simulation.stopped.is_set():
             raise _Stopped
         self.steps += 1
-        self.simulation.meter(_STEP_WORK + _RUN_WORK * len(self.r))
         return self.simulation.cuts.at(self.steps).draw_cuts(len(self.r), self.rng)
 
     def step(self) -> Array:

@@ -25,8 +25,8 @@ from spectral.montecarlo.report import FALSE_ALARM, Report, Row, clopper_pearson
 from spectral.operator import TransferOperator
 from spectral.reading.arguments import as_steps, as_tolerance
 from spectral.search.bisection import Bisection
-from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import watched
 from spectral.symbols import Array, LawLike, NumberLike, Seed
 
 _VALUE_ROUNDING = 1e-13  # Relative, and allowed for rounding when a prediction is compared in floats.
@@ -163,7 +163,7 @@ def _worst_bin(step: int, masses: Array, error: float, counts: np.ndarray, runs:
 
 
 @documented
-@budgeted
+@watched
 def validate(
     cut: LawLike,
     root: LawLike = UNIFORM,

@@ -21,7 +21,7 @@ from spectral.arithmetic.fields import Balls, Field, Vector
 from spectral.arithmetic.norms import l1_norm
 from spectral.arithmetic.signs import sign
 from spectral.calculus.analytic import Approximant, NotAnalytic, approximant
-from spectral.errors import SpectralError
+from spectral.errors import SpectralError, Unable
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.orbits import duals
@@ -29,7 +29,7 @@ from spectral.orbits.iterates import Fitted, Origin
 from spectral.orbits.legs import Leg, after_plain, legs_of
 from spectral.orbits.linear import from_balls
 from spectral.orbits.modes import PolynomialOrbit
-from spectral.orbits.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem, Unable
+from spectral.orbits.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem
 from spectral.orbits.powers.cells import Cover, NoSeries
 from spectral.orbits.powers.series import integral
 from spectral.orbits.solver.sequences import Rivals
@@ -78,6 +78,8 @@ class Interpolant(PolynomialOrbit):
 
 class AnalyticOrbit(Orbit):
     analytic = jumps = True
+    slow = False
+    """Whether the polynomial's degree is so high that series on cells are quicker."""
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
@@ -89,15 +91,13 @@ class AnalyticOrbit(Orbit):
             degree = approximant(parts.pieces[0].expr).degree_for(balls.bits_for(digits or DISTANCE_DIGITS))
         except NotAnalytic:
             return False
-        return degree <= (_MOST_DEGREE if digits else _QUICK_DEGREE)
+        return (
+            bool(digits) and _QUICK_DEGREE < degree <= _MOST_DEGREE if cls.slow else degree <= _QUICK_DEGREE
+        )
 
     @cached
     def approximant(self) -> Approximant:
         return approximant(self.root.parts.pieces[0].expr)
-
-    @cached
-    def slow(self) -> bool:  # type: ignore[override]
-        return self.approximant.degree_for(balls.bits_for(self.digits or DISTANCE_DIGITS)) > _QUICK_DEGREE
 
     def _attempt(self, task: Callable[[Interpolant, Field], T], bits: int, order: int) -> tuple[T, bool]:
         """Run a task with the derivative of this order right to ``bits``. Also: whether it is certified."""
@@ -227,3 +227,7 @@ class AnalyticOrbit(Orbit):
         if density is None:
             raise self.unable("this iterate")
         return Fitted(density, Origin(self.cuts.law, self.root, n), self.digits or DISTANCE_DIGITS, certified)
+
+
+class HighDegree(AnalyticOrbit):
+    slow = True

@@ -17,26 +17,25 @@ from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import NARROW, inside, roughness
 from spectral.cuts.cut import Cut
 from spectral.eigen.spectrum import Spectrum
+from spectral.errors import Unable
 from spectral.orbits import legendre
 from spectral.orbits.duals import derivative
-from spectral.orbits.orbit import Unable
 from spectral.orbits.solver.propagation import followed, moved_spots
 from spectral.orbits.solver.sequences import Rivals, limit
 from spectral.orbits.solver.stepper import Stepper
-from spectral.shared import budget
 from spectral.symbols import Array
 
-_STEP_WORK = 0.05  # With its share of the series. A step may move a rough point without end.
-_SOLVE_WORK = 2e-6
-"""Of the dense solves, over the cube of the panels."""
+_MOST_STEPS = 60  # A step may move a rough point without end.
+_MOST_PANELS = 80
+"""For a dense solve, which takes a second here."""
 _SLOW_DEGREE = 32
 """Of the series, for a cut whose every moment is an integral."""
 _SOLVE_NOISE = 1e-13
 """Relative, of the terms of the left eigenvector."""
 _SHIFT = 1e-9
 """Relative, for inverse iteration: three rounds then reach float accuracy, and the matrix stays regular."""
-_LAST_METHOD = 2 * budget.STAGE
-"""No method comes after the iterates, and a rate is undecided until they tell a_m from 0."""
+_LAST_METHOD = 2
+"""Times the limit on work. No method follows the iterates, and a rate waits until they tell a_m from 0."""
 _EXTRA_DEGREE = 10
 """The modes above this fade so much faster than λ_m that the limit soon settles."""
 
@@ -49,7 +48,7 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
     rough, eigenvalue = roughness(pieces), stepper.eigenvalue(m)
     table = tables.table(pieces, rough, stepper.resolution)
     noise, steady = table.defect, 0
-    for _ in range(budget.count(_STEP_WORK, budget.STAGE)):
+    for _ in range(_MOST_STEPS):
         spots = moved_spots(stepper.layout, table.spots, rough, ())
         rough = followed(stepper.layout, rough, (), stepper.resolution.points // 2)
         floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
@@ -61,7 +60,7 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
             break
     if any(spot.width < NARROW for spot in table.spots):
         raise Unable("the derivative of the density stays too sharp for a series")
-    return table, noise, not inside(rough) and len(table.coefficients) ** 3 <= budget.count(_SOLVE_WORK)
+    return table, noise, not inside(rough) and len(table.coefficients) <= _MOST_PANELS
 
 
 def _left_eigenvector(stepper: Stepper, table: Panels, m: int) -> Array:

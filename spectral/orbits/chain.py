@@ -1,80 +1,84 @@
-"""The forms of g_n in order, the most exact first. Each question goes to the first that can answer it."""
+"""The table from each question about g_n to the forms that may answer it, the most exact first."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import sympy
 
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.errors import Unable
 from spectral.laws.law import Law
-from spectral.orbits.analytic import AnalyticOrbit
+from spectral.orbits.analytic import AnalyticOrbit, HighDegree
 from spectral.orbits.first import FirstStep
-from spectral.orbits.fixed import ExactOrbit
+from spectral.orbits.fixed import MOST_DEGREE, FixedOrbit
 from spectral.orbits.legs import Leg, Stretch, legs_of, over_phases
 from spectral.orbits.modes import PolynomialOrbit
 from spectral.orbits.numeric import NumericOrbit
-from spectral.orbits.orbit import Orbit, Problem, Unable
+from spectral.orbits.orbit import Orbit, Problem
 from spectral.orbits.series import SeriesOrbit
 from spectral.orbits.solver.sequences import Rivals
-from spectral.orbits.words import WordOrbit
-from spectral.shared.budget import track
-from spectral.shared.cache import Memory, cached
+from spectral.shared.cache import Memory, cached, memo
+from spectral.shared.progress import track
 from spectral.symbols import ONE
 
-T = TypeVar("T")
 F = TypeVar("F", bound=Orbit)
 
-FORMS: tuple[type[Orbit], ...] = (
-    PolynomialOrbit,
-    AnalyticOrbit,
-    SeriesOrbit,
-    ExactOrbit,
-    WordOrbit,
-    FirstStep,
-)
-"""For one root. The numeric solver comes after these, and takes any."""
-
-MOST_DEGREE = 1000
-"""Certified distances take seconds each at this degree, and the numeric solver a hundredth of that."""
-
+CERTIFIED: tuple[type[Orbit], ...] = PolynomialOrbit, AnalyticOrbit, SeriesOrbit, HighDegree
 
 _forms = Memory(most=12)
 """The forms that were used last, by their problem. Calls on the same laws then share their steps."""
 
 
-def first_able(forms: Sequence[Orbit], question: Callable[[Orbit], T]) -> T:
-    for form in forms[:-1]:
-        with suppress(Unable):
-            return question(form)
-    return question(forms[-1])
-
-
 class Chain(Problem):
     """The orbit of a root under its cuts. ``Orbit`` says what each question means."""
+
+    METHODS: ClassVar[dict[str, tuple[type[Orbit], ...]]] = {
+        "facts": (PolynomialOrbit, AnalyticOrbit, HighDegree, NumericOrbit),
+        "law": (*CERTIFIED, FixedOrbit, FirstStep, NumericOrbit),
+        "formula": (PolynomialOrbit, FixedOrbit),
+        "distance": (*CERTIFIED, FixedOrbit, FirstStep, NumericOrbit),
+        "distances": CERTIFIED,
+        "coefficients": (PolynomialOrbit, AnalyticOrbit, HighDegree, NumericOrbit),
+        "polynomial_from": (FixedOrbit,),
+        "moment": (*CERTIFIED, FixedOrbit, NumericOrbit),
+    }
 
     def _form(self, kind: type[F]) -> F:
         arguments = self.cuts, self.root, self.digits, self.hide
         return _forms.get((kind.__name__, *arguments), lambda: kind(*arguments))
 
+    @memo
+    def forms(self, question: str) -> list[Orbit]:
+        """Those that take these laws. Only a polynomial may hold symbols."""
+        if self.root.polynomial is None:
+            self.root.parts.require_numbers()
+        return [self._form(kind) for kind in self.METHODS[question] if kind.applies(self)]
+
+    def _ask(self, question: str, *arguments: Any) -> Any:
+        """The first form that is able to answers. The last one's refusal reaches the user."""
+        *others, last = self.forms(question)
+        for form in others:
+            with suppress(Unable):
+                return getattr(form, question)(*arguments)
+        return getattr(last, question)(*arguments)
+
+    def _try(self, question: str, *arguments: Any) -> Any:
+        """None if no form is able to."""
+        with suppress(Unable):
+            return self._ask(question, *arguments) if self.forms(question) else None
+        return None
+
+    @property
+    def best(self) -> Orbit:
+        """The most exact form. What it knows of the root and the cuts holds for the whole orbit."""
+        return self.forms("facts")[0]
+
     @cached
     def solver(self) -> NumericOrbit:
-        """The last form, for what only tables can give."""
+        """For what only tables can give."""
         return self._form(NumericOrbit)
-
-    @cached
-    def forms(self) -> list[Orbit]:
-        return self._that_apply()
-
-    def _before_the_solver(self) -> list[Orbit]:
-        """Forms in floats that answer some questions more quickly than it does."""
-        return []
-
-    def _that_apply(self) -> list[Orbit]:
-        if self.root.polynomial is None:  # Only a polynomial may hold symbols.
-            self.root.parts.require_numbers()
-        return [*(self._form(kind) for kind in FORMS if kind.applies(self)), self.solver]
 
     @cached
     def for_distances(self) -> "Chain":
@@ -83,48 +87,27 @@ class Chain(Problem):
         cheaper = stuck or len(self.root.polynomial or ()) > MOST_DEGREE
         return type(self)(self.cuts, self.root, self.digits, hide=True) if cheaper else self
 
-    @cached
-    def _in_turn(self) -> list[Orbit]:
-        *exact, last = self.forms
-        return [*sorted(exact, key=lambda form: form.slow), *self._before_the_solver(), last]
-
-    def _ask(self, question: Callable[[Orbit], T]) -> T:
-        return first_able(self._in_turn, question)
-
-    def _try(self, question: Callable[[Orbit], T]) -> T | None:
-        try:
-            return self._ask(question)
-        except Unable:
-            return None
-
-    @property
-    def best(self) -> Orbit:
-        """The most exact form. What it knows of the root and the cuts holds for the whole orbit."""
-        return self.forms[0]
-
     def law(self, n: sympy.Expr) -> Law:
-        return self._ask(lambda form: form.law(n))
+        return self._ask("law", n)
 
     def formula(self, n: sympy.Expr) -> Law | None:
-        return self.root if n == 0 else self._try(lambda form: form.formula(n))
+        return self.root if n == 0 else self._try("formula", n)
 
     def distance(self, n: int) -> Estimate:
-        return self.for_distances._ask(lambda form: form.distance(n))
+        return self.for_distances._ask("distance", n)
 
     def distances(self, steps: int) -> list[Estimate]:
         """Together if one form can, and otherwise each from the best form that reaches it."""
-        for form in self.for_distances._in_turn[:-1] or self.for_distances.forms:
-            with suppress(Unable):
-                return form.distances(steps)
-        return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
+        together = self.for_distances._try("distances", steps)
+        return together or [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
 
     def coefficients(
         self, indices: Sequence[int], rivals: Callable[[int], Rivals] = lambda m: Rivals()
     ) -> list[Scalar]:
-        return [rounded(x, self.digits) for x in self._ask(lambda form: form.coefficients(indices, rivals))]
+        return [rounded(x, self.digits) for x in self._ask("coefficients", indices, rivals)]
 
     def polynomial_from(self) -> int | None:
-        return self._try(lambda form: form.polynomial_from())
+        return self._try("polynomial_from")
 
     def moment(self, first: Stretch, *later: Stretch) -> Scalar:
         """For stretches that follow each other from the first step on."""
@@ -145,4 +128,4 @@ class Chain(Problem):
         return moment if constant == 1 else moment * constant
 
     def _walked(self, legs: list[Leg]) -> Scalar:
-        return self._ask(lambda form: form.moment(legs))
+        return self._ask("moment", legs)

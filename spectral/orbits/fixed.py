@@ -1,11 +1,16 @@
-"""Fixed cuts acting exactly on atoms and on piecewise polynomials, for as long as these stay few."""
+"""The walk through fixed pieces.
+
+Atoms and piecewise polynomials are moved exactly, for as long as they stay few. Any other root stays where it
+is, and its brackets are followed.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import sympy
 from flint import arb, fmpq, fmpq_poly
 
@@ -19,26 +24,30 @@ from spectral.arithmetic.signs import decide
 from spectral.calculus.pieces import Piece
 from spectral.cuts.cut import Cut
 from spectral.cuts.layout import FixedPiece
-from spectral.errors import TooManyAtoms
+from spectral.errors import SpectralError, Unable
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts, merged
-from spectral.orbits.iterates import Origin
-from spectral.orbits.orbit import DISTANCE_DIGITS, Problem, Unable, Walk
+from spectral.orbits.brackets import Brackets
+from spectral.orbits.iterates import Origin, Pulled
+from spectral.orbits.orbit import DISTANCE_DIGITS, Problem, Walk
 from spectral.orbits.solver.propagation import move_atoms
-from spectral.shared import budget
 from spectral.shared.cache import cached, memo
 from spectral.symbols import ZERO
 
-_BREAK_WORK = 5e-5  # Of one break in a step. Beyond quick work, the numeric solver takes over.
+MOST_DEGREE = 1000
+"""Of a polynomial. Certified distances take seconds each here, and the numeric solver a hundredth of that."""
+_MOST_BREAKS = 20_000  # Beyond these, the numeric solver takes over.
 _SLOWER = 20
 """Irrational atoms move about this many times more slowly than fractions."""
 _TOO_CLOSE = fmpq(1, 2 ** (POSITION_BITS - 100))
 """Well above the gap between an irrational position and its fraction."""
-_JUMP_MOVES, _STEP_MOVES = 5, 15
-"""What a jump costs in moves of a fraction, and what any step does."""
+_LEAST_FRACTIONS = 15
+"""A step takes as long as moving so many, however few there are."""
 _SMALL_BITS = 1000
 """Up to this size, arithmetic on a fraction costs no more than the call."""
+_PROBES = np.linspace(0, 1, 17).tolist()
+"""Dyadic points, where the CDF of binary digits is steepest."""
 _SETTLING_STEPS, _SETTLING_BREAKS = 64, 300
 """Breaks that all reach the ends do so within a few steps, without ever being many."""
 
@@ -72,33 +81,38 @@ class Exact:
 
     def step(self, pieces: Sequence[FixedPiece], weight: sympy.Expr = ZERO) -> "Exact":
         """Σ p · w^(1+weight) · g(a + w·u) over the pieces, and the atoms likewise."""
+        if self.jumps and not (weight.is_Integer and all(x.is_Rational for piece in pieces for x in piece)):
+            raise Unable("a piecewise polynomial moves exactly only with rational numbers")
         weighted = [FixedPiece(a, w, p * power(w, weight)) for a, w, p in pieces] if weight else pieces
         quick = all(
             isinstance(x, fmpq) or x.is_Rational for x in chain(self.atoms, self.atoms.values(), *weighted)
         )
-        if len(self.jumps) * len(pieces) > 2 * budget.count(_BREAK_WORK):
+        if len(self.jumps) * len(pieces) > 2 * _MOST_BREAKS:
             raise Unable("the exact iterate has too many pieces; ask for fewer steps")
         most = limits.ATOMS // (1 if quick else _SLOWER)
         # An atom goes through about half of the pieces.
         if len(self.atoms) * len(pieces) > 2 * most:
-            raise TooManyAtoms(f"the root spreads over more than {most:,} atoms; ask for fewer steps")
+            raise SpectralError(f"the root spreads over more than {most:,} atoms; ask for fewer steps")
         return Exact(self._moved_atoms(weighted, quick), self._moved_jumps(weighted) if self.jumps else {})
 
-    @classmethod
-    def mix(cls, terms: Sequence[tuple[int, "Exact"]]) -> "Exact":
-        if len(terms) == 1 and terms[0][0] == 1:
-            return terms[0][1]
-        slow = any(state.atoms and state._slow for _, state in terms)
-        atoms = by_position((x, k * p) for k, z in terms for x, p in (z.masses if slow else z.atoms).items())
-        jumps = by_position((x, k * jump) for k, z in terms for x, jump in z.jumps.items())
-        return cls(atoms, {position: jump for position, jump in jumps.items() if jump})
+    @staticmethod
+    def added(states: Sequence["Exact"]) -> "Exact":
+        if len(states) == 1:
+            return states[0]
+        slow = any(state.atoms and state._slow for state in states)
+        atoms = by_position(atom for z in states for atom in (z.masses if slow else z.atoms).items())
+        jumps = by_position(jump for z in states for jump in z.jumps.items())
+        return Exact(atoms, {position: jump for position, jump in jumps.items() if jump})
 
     @property
-    def size(self) -> float:
-        """In moves of a fraction."""
-        moves = len(self.atoms) * (_SLOWER if self._slow else 1) + _JUMP_MOVES * len(self.jumps)
+    def work(self) -> float:
+        """Of a step through one piece, as a share of what a count may take. 0 if nothing is left."""
+        count = len(self.atoms) * (_SLOWER if self._slow else 1) + sum(
+            3 + len(x) for x in self.jumps.values()
+        )
         numbers = (next(reversed(x), None) for x in (self.atoms, self.atoms.values(), self.jumps))
-        return moves * (1 + sum(x.height_bits() for x in numbers if isinstance(x, fmpq)) / _SMALL_BITS)
+        length = 1 + sum(x.height_bits() for x in numbers if isinstance(x, fmpq)) / _SMALL_BITS
+        return count and (count * length + _LEAST_FRACTIONS) / limits.FRACTIONS
 
     @cached
     def masses(self) -> dict[sympy.Expr, sympy.Expr]:
@@ -157,48 +171,66 @@ class Exact:
         return total
 
 
-class ExactOrbit(Walk[Exact]):
+State = Exact | Brackets
+
+
+@memo
+def moves_exactly(cut: Cut, root: Law) -> bool:
+    """Whether the root is held as ``Exact`` under the fixed pieces of this cut."""
+    if root.parts.singular or len(cut.cut_atoms) > _MOST_BREAKS or len(root.polynomial or ()) > MOST_DEGREE:
+        return False
+    numbers = [x for piece in cut.fixed_pieces for x in piece]
+    if not root.parts.pieces:
+        return not any(x.free_symbols for x in numbers)
+    return all(piece.is_rational for piece in root.parts.pieces) and all(x.is_Rational for x in numbers)
+
+
+class FixedOrbit(Walk[State]):
     @classmethod
     def applies(cls, problem: Problem) -> bool:
-        return not problem.root.polynomial and cls.takes(problem.cuts.at(1), problem.root)
+        """Brackets serve a singular root alone. For a density the numeric solver goes further."""
+        root, first = problem.root, problem.cuts.at(1)
+        if root.parts.singular:
+            return problem.cuts.atomic and not problem.hide
+        return first.atomic and not root.polynomial and moves_exactly(first, root)
 
-    @staticmethod
-    @memo
-    def takes(cut: Cut, root: Law) -> bool:
-        if not cut.atomic or root.parts.singular or len(cut.cut_atoms) > budget.count(_BREAK_WORK):
-            return False
-        numbers = [x for piece in cut.fixed_pieces for x in piece]
-        if not root.parts.pieces:
-            return not any(x.free_symbols for x in numbers)
-        return all(piece.is_rational for piece in root.parts.pieces) and all(x.is_Rational for x in numbers)
-
-    def start(self) -> Exact:
+    def start(self) -> State:
+        if self.root.parts.singular:
+            return Brackets.of(self.root, exact=False)
         start = Exact.of(self.root.parts)
         return Exact({}, start.jumps) if self.hide else start
 
-    def step(self, state: Exact, cut: Cut, weight: sympy.Expr) -> Exact:
-        if not self.takes(cut, self.root):
+    def step(self, state: State, cut: Cut, weight: sympy.Expr) -> State:
+        if not (cut.atomic and (self.root.parts.singular or moves_exactly(cut, self.root))):
             raise self.unable("an exact step")
-        if self.root.parts.pieces and not weight.is_Integer:
-            raise self.unable("an exact fractional power")
         return state.step(cut.fixed_pieces, weight)
 
-    def mass(self, state: Exact) -> Scalar:
+    def mass(self, state: State) -> Scalar:
         return state.mass()
 
-    def mix(self, terms: Sequence[tuple[int, Exact]]) -> Exact:
-        return Exact.mix(terms)
-
-    def work(self, state: Exact, pieces: int) -> float:
-        return budget.MOVE * pieces * (state.size + _STEP_MOVES) if state.size else 0
+    def _exact(self, n: int | sympy.Expr) -> Exact:
+        if self.root.parts.singular:
+            raise self.unable("an exact iterate")
+        return cast(Exact, self.state(n))
 
     def formula(self, n: sympy.Expr) -> Law:
-        return Derived(self.state(n).parts(), Origin(self.cuts.law, self.root, n))
+        return Derived(self._exact(n).parts(), Origin(self.cuts.law, self.root, n))
 
-    law = formula
+    def law(self, n: sympy.Expr) -> Law:
+        if not self.root.parts.singular:
+            return self.formula(n)
+        halves = all(cut.equal_pieces and len(cut.fixed_pieces) == 2 for cut in self.cuts.listed)
+        if halves and list(self.root.parts.singular.values()) == [1]:
+            return self.root  # The midpoint shifts the digits, which leaves their law as it is.
+        try:
+            brackets = cast(Brackets, self.state(n))
+        except Unable as error:  # The solver's stand-in would have no digit.
+            raise SpectralError(*error.args) from None
+        doubts = [*map(brackets.doubt, _PROBES)]
+        return Pulled(Origin(self.cuts.law, self.root, n), brackets[1:], doubts[0] + max(doubts))
 
     def distance(self, n: int) -> Estimate:
-        state, without = self.state(n), self.root.parts.mass_without_density
+        state, without = self._exact(n), self.root.parts.mass_without_density
         bits = balls.bits_for(self.digits or DISTANCE_DIGITS)
 
         def attempt() -> tuple[Estimate, float]:
@@ -210,9 +242,9 @@ class ExactOrbit(Walk[Exact]):
     def polynomial_from(self) -> int:
         """Fixed cuts can carry every break of a piecewise polynomial onto the ends."""
         for step in range(1, _SETTLING_STEPS + 1):
-            breaks = len(self.state(step).cells) - 1
-            if not breaks and not self.state(step).atoms:
+            state = self._exact(step)
+            if len(state.cells) == 1 and not state.atoms:
                 return step
-            if breaks > _SETTLING_BREAKS or self.state(step).atoms:
+            if len(state.cells) > _SETTLING_BREAKS or state.atoms:
                 break
-        return super().polynomial_from()
+        raise self.unable("a polynomial")

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 from flint import arb
 
+from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.engine import Constants, Engine, join
 from spectral.arithmetic.estimate import Scalar
@@ -21,10 +22,11 @@ from spectral.errors import SpectralError
 from spectral.orbits.legs import Leg, after_plain, legs_of
 from spectral.orbits.orbit import Covariances, Orbit
 from spectral.reading.arguments import as_steps
-from spectral.shared import budget
-from spectral.shared.budget import track
+from spectral.shared.progress import track
 from spectral.symbols import ONE, ZERO
 
+_BRIEF = 1 / 40
+"""Of the limit on exact work, for a result that may as well be certified."""
 _COVARIANCE_BITS = 60
 """Below the least variance, so that correlations are right as floats."""
 _NO_VARIANCE = -300
@@ -67,15 +69,17 @@ class LinearOrbit(Orbit):
         steps += [(cut, leg.weight) for leg in legs for cut in leg.cuts]
         return Engine(join(*starmap(self.constants, dict.fromkeys(steps))), self.digits, self.size)
 
-    def within_reach(self, engine: Engine, dear: Callable[[float], bool], radicals: bool = False) -> Engine:
-        """One for certified decimals, if fractions are too ``dear`` for the bits of the last eigenvalue.
+    def within_reach(self, engine: Engine, work: Callable[[float], float], radicals: bool = False) -> Engine:
+        """One for certified decimals, if fractions would take over some seconds.
 
+        ``work`` gives their bit operations, from the bits of the last eigenvalue.
         With ``radicals`` also if the constants are irrational, which takes minutes from degree 60.
         """
         if self.digits or self.size <= basis.SIZE_PROBE or engine.constants is None or engine.symbolic:
             return engine
         if field_for(engine.constants) is RATIONALS:
-            rounds = dear(RATIONALS.height(self.cuts.whole.eigenvalues(RATIONALS, [self.size])[0]))
+            height = RATIONALS.height(self.cuts.whole.eigenvalues(RATIONALS, [self.size])[0])
+            rounds = work(height) > _BRIEF * limits.EXACT_WORK
         else:
             rounds = radicals
         return replace(engine, digits=balls.DEFAULT_DIGITS) if rounds else engine
@@ -118,7 +122,7 @@ class LinearOrbit(Orbit):
         if skipped.free_symbols:
             raise self.unable("a symbolic number of steps")
         # The matrix has size²/2 entries, each about as long as the last eigenvalue.
-        engine = self.within_reach(self.engine(rest), lambda bits: not budget.holds(self.size**2 * bits / 16))
+        engine = self.within_reach(self.engine(rest), lambda bits: self.size**2 * bits**2)
         return engine.scalar(lambda f: self.mass_after(f, self.state(f, int(skipped)), rest))
 
     def covariances(self, field: Field, steps: int) -> np.ndarray:

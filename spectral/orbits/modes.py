@@ -23,27 +23,25 @@ from spectral.cuts.cycle import in_a_row
 from spectral.cuts.layout import FixedPiece
 from spectral.eigen import basis, triangular
 from spectral.eigen.spectrum import Spectrum
+from spectral.errors import Unable
 from spectral.laws.density import Derived
 from spectral.laws.law import Law
 from spectral.laws.parts import Parts
 from spectral.orbits.iterates import Fitted, Origin
 from spectral.orbits.legs import Leg, after_plain, legs_of, over_phases
 from spectral.orbits.linear import LinearOrbit
-from spectral.orbits.orbit import DISTANCE_DIGITS, Problem, Unable
+from spectral.orbits.orbit import DISTANCE_DIGITS, Problem
 from spectral.orbits.solver.sequences import Rivals
-from spectral.shared import budget
-from spectral.shared.budget import track
 from spectral.shared.cache import cached, memo
+from spectral.shared.progress import track
 from spectral.symbols import ONE, ZERO
 
 _FEW_STEPS = 60
 """Up to here, more precision costs less than the proof that a mode is absent."""
 _MOST_TERMS = 1500
 """Above this an exact step takes minutes. Such a root is narrow, and goes to the numeric solver."""
-_WORD_BITS, _WORD_WORK, _PRODUCT_GROWTH = 64, 4e-9, 1.6
-"""A product of long numbers takes the second, times their words to the third power."""
-_FORMULA_WORK = 5e-4
-"""Of one piece moment of a fractional order."""
+_MOST_FRACTIONAL = 250
+"""The degree up to which the piece moments of a fractional order are written as formulas."""
 _LIMITED_DIGITS = 6
 """What the ``Engine`` gives for a polynomial when the cut is known only in floats."""
 
@@ -82,7 +80,7 @@ class PolynomialOrbit(LinearOrbit):
     def constants(self, cut: Cut, weight: sympy.Expr) -> Constants:
         if weight.is_Integer:
             return join(cut.constants(self.size + int(weight)), self.terms)
-        if not self.digits and self.size**2 / 2 > budget.count(_FORMULA_WORK, budget.CALL):
+        if not self.digits and self.size > _MOST_FRACTIONAL:
             raise self.unable("a fractional power in closed form")
         return [x for row in _fractional_moments(cut, weight, self.size) for x in row]
 
@@ -112,13 +110,13 @@ class PolynomialOrbit(LinearOrbit):
         return [known.get(m, field(0)) for m in indices]
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        def dear(bits: float) -> bool:
+        def bit_operations(bits: float) -> float:
             """Entry k of a left eigenvector has k eigenvalues' bits, and is multiplied by k short numbers."""
-            words = bits / _WORD_BITS
-            products = sum(max(self.size - m, 0) ** 3 for m in indices if m) / 6
-            return bool(_WORD_WORK * products * words**_PRODUCT_GROWTH > budget.allowance(budget.CALL))
+            return sum(max(self.size - m, 0) ** 3 for m in indices if m) / 6 * bits**2
 
-        return self.within_reach(self.engine(), dear).scalars(lambda field: self.shares(field, indices))
+        return self.within_reach(self.engine(), bit_operations).scalars(
+            lambda field: self.shares(field, indices)
+        )
 
     def _modes(self, field: Field, first: int = 0) -> Iterator[tuple[Any, list[Any]]]:
         """λ_m and all size + 1 coefficients of a_m·φ_m, for each a_m ≠ 0 from m = ``first`` on."""
@@ -192,7 +190,9 @@ class PolynomialOrbit(LinearOrbit):
 
     def formula(self, n: sympy.Expr) -> Law:
         law = self.law(n)
-        return super().formula(n) if law.approximate else law
+        if law.approximate:
+            raise self.unable("a formula")
+        return law
 
     # Distances.
 

@@ -19,20 +19,19 @@ from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.roughness import NARROW, REACH, inside
 from spectral.cuts.cut import Cut
 from spectral.cuts.cycle import in_a_row
-from spectral.errors import SpectralError
+from spectral.errors import SpectralError, Unable
 from spectral.laws.law import Law
 from spectral.laws.smoothing import BLUR
 from spectral.orbits import averaging, duals, legendre
 from spectral.orbits.iterates import Origin, Tabulated
 from spectral.orbits.legs import Leg
-from spectral.orbits.orbit import Unable, Walk
+from spectral.orbits.orbit import Walk
 from spectral.orbits.solver.cleaning import Cleaner
-from spectral.orbits.solver.sequences import Rivals
+from spectral.orbits.solver.sequences import QUICK, Rivals
 from spectral.orbits.solver.state import State
 from spectral.orbits.solver.stepper import Stepper
-from spectral.shared import budget
-from spectral.shared.budget import track
 from spectral.shared.cache import Memory, cached, memo
+from spectral.shared.progress import track
 from spectral.symbols import ONE, ZERO, Array
 
 Pair = tuple[State, State]
@@ -45,16 +44,13 @@ _MEAN_SHARE = 0.01
 _PROBES = (np.arange(2000) + 0.5**0.5) / 2000
 """Where two tables are compared. The irrational offset keeps them off every break."""
 
-_BOTH = 1.6
-"""The work at both resolutions, over that at the fine one."""
 _ALONE, _LEAST_SHARE = 2, 1 / 4
-"""So many coefficients have a quick allowance each. More share those, down to the second."""
+"""So many coefficients get ``QUICK`` work each. More share that, down to the second."""
 _POOR = 1e-3
 """A coefficient with a larger relative error is worth more than quick work."""
-_FEW_ATOMS = 500
-"""One more step would take the atoms past what the solver follows."""
-_OVERLAP_WORK = 3e-3
-"""Of a step, for each pair of a piece of the root and one of the cut."""
+_MOST_OVERLAPS = 1000
+"""Pairs of a piece of the root and one of the cut. With more, a step takes seconds."""
+_MOST_SHARP_CYCLES = 1000
 _UNSEEN = 2e-3
 """A width that no Legendre polynomial of the series resolves."""
 _SLOW_MIXING = 0.97
@@ -80,7 +76,7 @@ class Solution(NamedTuple):
     stand_in: float
     """The same from a stand-in law, relative to the mass."""
     work: float = 0.0
-    """Of the steps so far, as ``Stepper.work`` counts it. With a weight, of the last one alone."""
+    """Of the steps so far, as ``Stepper.work`` counts it."""
 
 
 def _measured(pair: Pair, carried: Any) -> Solution:
@@ -122,10 +118,6 @@ class NumericOrbit(Walk[Solution]):
     def _cleaner(self) -> Cleaner:
         return Cleaner(self.root, self.symmetric, self.cuts.equal_pieces)
 
-    @cached
-    def _cycle_atoms(self) -> set[sympy.Expr]:
-        return {x for cut in self.cuts.cycle for x in cut.cut_atoms}
-
     def start(self) -> Solution:
         fine, coarse = (State.of(self.root, s.resolution, hide=self.hide) for s in steppers(self.cuts.at(1)))
         return _measured((fine, coarse), 0)
@@ -137,8 +129,8 @@ class NumericOrbit(Walk[Solution]):
         (before, rougher), (stepper, coarser) = state.pair, steppers(cut)
         fine = before.step(stepper, power, cleaner)
         coarse = rougher.step(coarser, power, cleaner, watched=False)  # What it misses shows in the gap.
-        work = _BOTH * sum(stepper.work(table, fine.table, power) for table in before.tables)
         if state.distance and not weight:
+            work = sum(stepper.work(table, fine.table) for table in before.tables)
             fading = self._fading(stepper, state.distance.fine, fine)
             after = _measured((fine, coarse), state.distance.tables * fading)._replace(work=state.work + work)
             _require_no_growth(state.distance, after.distance)
@@ -148,28 +140,13 @@ class NumericOrbit(Walk[Solution]):
         fading = max(stepper.eigenvalue(power), kept)
         rounding = 3 * ROUNDING + stepper.layout.defect
         tables = (state.tables + rounding * abs(before.level)) * fading + fine.noise * fine.scale
-        after = Solution((fine, coarse), None, tables, state.stand_in + BLUR * fine.loose, work)
+        after = Solution((fine, coarse), None, tables, state.stand_in + BLUR * fine.loose)
         if power > 0:
             _require_shrinking(_mass(state), _mass(after), stepper.narrowest(power))
         return after
 
-    def mix(self, terms: Sequence[tuple[int, Solution]]) -> Solution:
-        fine, coarse = (State.mix([(factor, x.pair[i]) for factor, x in terms]) for i in (0, 1))
-        stand_in, work = np.max([(x.stand_in, x.work) for _, x in terms], axis=0).tolist()
-        return Solution((fine, coarse), None, sum(factor * x.tables for factor, x in terms), stand_in, work)
-
     def unevenness(self, legs: Sequence[Leg]) -> float:
         return math.inf if self.ends else max(float(x.distance) for x in self.walk(legs).pair)
-
-    def is_sharp(self, state: Solution) -> bool:
-        return bool(state.pair[0].spots)
-
-    def work(self, state: Solution, pieces: int) -> float:
-        """As much as the step before."""
-        crowded = len(state.pair[0].atoms) * len(self._cycle_atoms) > _FEW_ATOMS
-        return math.inf if crowded else state.work
-
-    _paid_step = step  # The kernels spend what they do.
 
     def _fading(self, stepper: Stepper, before: Any, state: State) -> Any:
         """An earlier error shrinks by no more than the slowest thing that it could excite."""
@@ -243,7 +220,7 @@ class NumericOrbit(Walk[Solution]):
         return Approximation(fine, coarse, tables=wide(self.distance(n - 1).error)).estimate()
 
     def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        work = budget.allowance(budget.QUICK) * min(max(_ALONE / len(indices), _LEAST_SHARE), 1)
+        work = QUICK * min(max(_ALONE / len(indices), _LEAST_SHARE), 1)
         return [self._coefficient(m, rivals, work) for m in track(indices, "a_m", len(indices))]
 
     def _coefficient(self, m: int, rivals: Callable[[int], Rivals], work: float) -> Scalar:
@@ -283,11 +260,11 @@ class NumericOrbit(Walk[Solution]):
         series, layout = legendre.share(cut, self.root, m, rivals), cut.layout(COARSE)
         overlaps = len(self.root.parts.pieces) * sum(len(x.table.segments) for x in layout.open)
         # Steps under inner pieces with breaks are slow, and keep only four digits.
-        slow = overlaps > budget.count(_OVERLAP_WORK, budget.STAGE) or (layout.inner and layout.inner.breaks)
+        slow = overlaps > _MOST_OVERLAPS or (layout.inner and layout.inner.breaks)
         if series.error <= _GOOD * abs(series.value) or slow:
             return series
         # A cut that mixes slowly needs hundreds of steps, but only a longer series.
-        alone = work == budget.allowance(budget.QUICK)
+        alone = work == QUICK
         if alone and cut.cut_count == 1 and steppers(cut)[0].eigenvalue(1) > _SLOW_MIXING:
             series = legendre.share(cut, self.root, m, rivals, legendre.HIGH_DEGREE)
             if series.error <= _POOR * abs(series.value) or not duals.has_derivative(self.root.parts, m):
@@ -301,7 +278,7 @@ class NumericOrbit(Walk[Solution]):
         if duals.has_derivative(self.root.parts, m):
             cut, pieces = self.cuts.whole, self.root.parts.pieces
             with suppress(Unable):
-                return averaging.by_averaging(cut, steppers(cut), pieces, m, rivals, work / _BOTH)
+                return averaging.by_averaging(cut, steppers(cut), pieces, m, rivals, work)
         return self._from_iterates(m, rivals)
 
     @memo
@@ -326,7 +303,7 @@ class NumericOrbit(Walk[Solution]):
         """In cycles. Before that, no polynomial can stand for the iterate."""
         cycles = 0
         while self.after_cycles(cycles + 1)[0].spots:  # A fixed root makes its first spot in a step.
-            if self.work_of(cycles) > budget.allowance(budget.STAGE):
+            if self.work_of(cycles) > 1 or cycles > _MOST_SHARP_CYCLES:
                 raise SpectralError("the root stays a narrow peak for more steps than the solver takes")
             cycles += 1
         return cycles

@@ -1,28 +1,24 @@
-"""What a form of g_0, g_1, … may be asked. ``chain.py`` tries the forms in turn."""
+"""What a form of g_0, g_1, … may be asked. ``chain.py`` lists the forms for each question."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from copy import copy
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import sympy
 
-from spectral.arithmetic.approximation import better
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.eigen.spectrum import Spectrum
-from spectral.errors import SpectralError
+from spectral.errors import Unable
 from spectral.laws.law import Law
 from spectral.laws.roots import Root
 from spectral.orbits.legs import Leg, after_plain, legs_of, unrolled
-from spectral.orbits.solver.sequences import Rivals
 from spectral.reading.arguments import as_steps
-from spectral.shared import budget
-from spectral.shared.budget import track
 from spectral.shared.cache import Forgetful, Memory, cached, locked
+from spectral.shared.progress import track
 from spectral.symbols import ZERO, Array
 
 S = TypeVar("S")
@@ -31,45 +27,10 @@ _FIRST_KEPT, _LAST_KEPT = 64, 16
 """States that a walk keeps. Those between are computed anew when they are asked for again."""
 _WALKS_KEPT = 48  # Weighted states: the last two of two dozen walks.
 FLOAT_DIGITS = 17  # Enough to tell any two floats apart.
-_TWO_DIGITS = 0.01
-"""A result with a larger relative error is worth another method, whatever has been spent on it."""
-_OVERDRAWN = 1.25 * budget.CALL
-"""An attempt at more digits is given up here. It plans for less, but may misjudge its last refinement."""
-NEGLIGIBLE = 1e-15
-"""A form that rounds may drop a state with less mass than this."""
+_NEGLIGIBLE = 1e-15
+"""A measure that is nearer to a uniform one has forgotten the root."""
 DISTANCE_DIGITS = 18
 """Certified digits of a distance when none are asked for: a few more than a float holds."""
-
-
-class Unable(SpectralError):
-    """This form cannot answer, but the next one may. The last form's message reaches the user."""
-
-
-def first_good(
-    attempts: Iterable[Callable[[], Scalar]], good: Callable[[Estimate], bool], needed: bool = False
-) -> Scalar:
-    """The best of the results up to the first that is good, or that has digits when the budget is spent.
-
-    If all refuse, one with a reason is raised. Where a good one is ``needed``, as for a decision, any other
-    counts as none, so only a refusal for too much work ends the attempts.
-    """
-    best, refusals, of_use = None, [], False
-    for attempt in attempts:
-        try:
-            with budget.capped(budget.allowance(_OVERDRAWN) - budget.spent() if of_use else math.inf):
-                result = attempt()
-        except SpectralError as refusal:
-            refusals.append(copy(refusal))  # Without its traceback, which would keep every frame's arrays.
-            continue
-        if not isinstance(result, Estimate):
-            return result
-        best = result if best is None else better(best, result)
-        of_use = not needed and best.error <= _TWO_DIGITS * abs(best.value)
-        if good(best) or (of_use and not budget.affords(0, budget.CALL)):
-            break
-    if best is None:
-        raise min(refusals, key=lambda x: isinstance(x, Unable))
-    return best
 
 
 class Covariances(NamedTuple):
@@ -99,7 +60,13 @@ class Problem(Forgetful):
 class Orbit(Problem):
     """The laws of r_0, r_1, … for one problem, held in one form.
 
-    A form overrides the questions that it can answer, and raises ``Unable`` for the rest.
+    A form has a method for each question that it is listed for, and raises ``Unable`` where it falls short.
+
+    - ``law(n)`` is the law of r_n, and ``formula(n)`` the same if it can be had without rounding.
+    - ``distance(n)`` is d_n, and ``distances(steps)`` gives all up to that step.
+    - ``coefficients(indices, rivals)`` are a_m of the law after the lead, which must exist. ``rivals(m)``
+      says what else is in g_n/λ_m^n.
+    - ``polynomial_from()`` is the first step from which the density is one polynomial.
     """
 
     degree: int | None = None
@@ -110,8 +77,6 @@ class Orbit(Problem):
     """Whether a far step costs no more than a near one."""
     analytic = False
     """Whether the root is proved analytic on [0, 1], so that nothing competes with its modes."""
-    slow = False
-    """Whether the other exact forms should be asked first."""
 
     @classmethod
     def applies(cls, problem: Problem) -> bool:
@@ -124,31 +89,9 @@ class Orbit(Problem):
     def unable(self, what: str) -> Unable:
         return Unable(f"{what} is out of reach for the root {self.root}")
 
-    def law(self, n: sympy.Expr) -> Law:
-        """The law of r_n."""
-        raise self.unable("the law of r_n")
-
-    def formula(self, n: sympy.Expr) -> Law:
-        """The law of r_n, if it can be had without rounding."""
-        raise self.unable("a formula")
-
-    def distance(self, n: int) -> Estimate:
-        raise self.unable("d_n")
-
-    def distances(self, steps: int) -> list[Estimate]:
-        return [self.distance(n) for n in track(range(steps + 1), "d_n", steps + 1)]
-
-    def coefficients(self, indices: Sequence[int], rivals: Callable[[int], Rivals]) -> list[Scalar]:
-        """a_m of the law after the lead. They must exist. ``rivals(m)`` says what else is in g_n/λ_m^n."""
-        raise self.unable("a_m")
-
-    def polynomial_from(self) -> int:
-        """The first step from which the density is one polynomial."""
-        raise self.unable("a polynomial")
-
     def moment(self, legs: Sequence[Leg]) -> Scalar:
         """E[ℓ_1^(s_1) ⋯ ℓ_n^(s_n)]."""
-        raise self.unable("this moment")
+        raise NotImplementedError
 
     def mean_excess(self, n: int) -> Estimate:
         """E[ℓ_n] - λ_1, with the λ_1 of step n."""
@@ -171,7 +114,7 @@ class Orbit(Problem):
 
         def forgotten(i: int, j: int) -> bool:
             both = legs_of(self.cuts, (0, i), (1, 1), (0, j - i - 1)), legs_of(self.cuts, (0, j))
-            return all(self.unevenness(legs) < NEGLIGIBLE for legs in both)
+            return all(self.unevenness(legs) < _NEGLIGIBLE for legs in both)
 
         means = [self.moment(legs_of(self.cuts, (0, i), (1, 1))) for i in range(steps)]
         result, error = np.zeros((steps, steps)), 0.0
@@ -196,18 +139,6 @@ class Walk(Orbit, Generic[S]):
 
     def mass(self, state: S) -> Scalar:
         raise NotImplementedError
-
-    def mix(self, terms: Sequence[tuple[int, S]]) -> S:
-        """A sum of multiples of states that have taken the same cuts."""
-        raise NotImplementedError
-
-    def work(self, state: S, pieces: int) -> float:
-        """Of a step from a state, under a cut with so many fixed pieces. 0 if the state may be dropped."""
-        raise NotImplementedError
-
-    def is_sharp(self, state: S) -> bool:
-        """Whether the root is nearly fixed, so that the next steps say little about the later ones."""
-        return False
 
     @cached
     def _plain(self) -> dict[int, S]:

@@ -23,13 +23,12 @@ from spectral.laws.law import Law
 from spectral.orbits.expanded import Expanded
 from spectral.orbits.iterates import Origin
 from spectral.orbits.legs import Leg, legs_of
-from spectral.orbits.orbit import DISTANCE_DIGITS, Covariances, Orbit, Problem, Walk
+from spectral.orbits.orbit import DISTANCE_DIGITS, Orbit, Problem, Walk
 from spectral.orbits.powers.cells import Cover, NoSeries
 from spectral.orbits.powers.norm import l1_norm
 from spectral.orbits.powers.step import Kernel, State
-from spectral.shared import budget
-from spectral.shared.budget import track
 from spectral.shared.cache import Memory, cached, memo
+from spectral.shared.progress import track
 from spectral.symbols import ONE, ZERO, u
 
 T = TypeVar("T")
@@ -39,10 +38,10 @@ _MOST_DEGREE, _MOST_WEIGHT = 100, 100
 _DEGREES_TO_A_CELL = 4
 """Cells narrow as the degree d of the cut grows, so that u^-d changes by no more than e^4 on one."""
 _QUICK_CELLS, _MOST_CELLS = 24, 4000
-_QUICK_STEP = 0.015
-"""The work of one step without ``digits``. The solver takes 0.01."""
-_CELL_WORK, _DOUBLING_BITS = 1.5e-4, 150
-"""One term of the cut on one cell takes the first, times (1 + bits/the second)²."""
+_QUICK_STEP = 100
+"""Products of short series in one step without ``digits``. A step of the solver takes as long."""
+_SHORT_BITS = 150
+"""A product of longer series counts as (1 + bits/this)² of them."""
 SPARE_BITS = 24
 """For the sum of what all cells drop at all steps."""
 _BITS_TO_A_DEGREE = 4
@@ -59,7 +58,7 @@ class Truncated(Walk[State]):
     def __init__(self, whole: "SeriesOrbit", bits: int) -> None:
         super().__init__(whole.cuts, whole.root, whole.digits)
         self.cover, self.bits, self._densities = whole.cover, bits, whole.densities
-        cells, self._work = self.cover.cells, whole.step_work(bits)
+        cells = self.cover.cells
         self._mirrored = self.symmetric and cells[::-1] == [cell.mirrored for cell in cells]
         self.precise = partial(balls.precision, bits + SPARE_BITS + _BITS_TO_A_DEGREE * whole.cut_degree)
 
@@ -78,11 +77,7 @@ class Truncated(Walk[State]):
         return state
 
     def step(self, state: State, cut: Cut, weight: sympy.Expr) -> State:
-        budget.spend(self._work)
         return state.step(self.kernel(cut, weight), self.bits, self._mirrored)
-
-    def mix(self, terms: Sequence[tuple[int, State]]) -> State:
-        return State.mix(terms)
 
     def norm(self, n: int, bits: int) -> arb:
         """d_n, to a relative 2^-bits."""
@@ -136,16 +131,9 @@ class SeriesOrbit(Orbit):
     def bits(self) -> int:
         return balls.bits_for(self.digits or DISTANCE_DIGITS)
 
-    def step_work(self, bits: float) -> float:
-        each = _CELL_WORK * (1 + bits / _DOUBLING_BITS) ** 2 * (1 + self.cut_degree / 2)
-        return len(self.cover.cells) * each
-
-    def _affords(self, work: float) -> bool:
-        return work <= limits.WORK
-
     def require_work(self, steps: float, bits: float) -> None:
-        step = self.step_work(bits)
-        if not self._affords(steps * step) or (step > _QUICK_STEP and not self.digits):
+        step = len(self.cover.cells) * (1 + bits / _SHORT_BITS) ** 2 * (1 + self.cut_degree / 2)
+        if steps * step > limits.SERIES_WORK or (step > _QUICK_STEP and not self.digits):
             raise self.unable("a series over so many steps")
 
     @memo
@@ -217,9 +205,6 @@ class SeriesOrbit(Orbit):
             return [mean - walk.kernel(self.cuts.at(n), ONE).eigenvalue]
 
         return self.estimates(task, n, self._fading(n))[0]
-
-    def covariance(self, steps: int) -> Covariances:
-        raise self.unable("a table of covariances")  # It is wanted in floats.
 
     def law(self, n: sympy.Expr) -> Law:
         if n.free_symbols:

@@ -14,11 +14,11 @@ from spectral.plots.canvas import GUIDE, Axes, OperatorLike, floats, operator_of
 from spectral.reading.arguments import as_steps
 from spectral.results.records import first_true
 from spectral.search.bisection import Bisection
-from spectral.search.count.methods import Count
+from spectral.search.count import Count
 from spectral.search.total import TotalLength
-from spectral.shared.budget import budgeted, track
 from spectral.shared.display import brief
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import track, watched
 from spectral.symbols import ArrayLike, LawLike, NumberLike
 
 _MOST_BARS = 150  # More would be only a few pixels wide.
@@ -37,7 +37,7 @@ def _mean_label(mean: Estimate) -> str:
 
 
 @documented
-@budgeted
+@watched
 def lengths(
     cut: OperatorLike, root: LawLike = "uniform", steps: int = 10, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -58,7 +58,7 @@ def lengths(
 
 
 @documented
-@budgeted
+@watched
 def iterations(
     cut: OperatorLike, root: LawLike = "uniform", tol: NumberLike = 1e-8, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -74,12 +74,12 @@ def iterations(
     count = Count(sequence_of(run.cut), run.root, law.tol)
 
     def going(n: int) -> Estimate:
-        return estimate(count.roughly(n, _VISIBLE))
+        return estimate(count.survival(n, _VISIBLE))
 
     def done_by(share: float) -> int:
         return first_true(lambda n: float(going(n)) <= 1 - share, -1, "that share of runs is not done")
 
-    mean, first, last = estimate(count.moment(1)), done_by(_VISIBLE), done_by(1 - _VISIBLE)
+    mean, first, last = estimate(count.mean), done_by(_VISIBLE), done_by(1 - _VISIBLE)
     width = math.ceil((last - first + 1) / _MOST_BARS)  # A wide bar shows the mean chance of its steps.
     edges = np.arange(first - 1, last + width, width)
     survivals = [going(n) for n in edges.tolist()]
@@ -108,7 +108,7 @@ def _bulk(law: TotalLength) -> tuple[float, float]:
 
 
 @documented
-@budgeted
+@watched
 def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """The law of T = L_0 + L_1 + …, with its mean: its density if the cuts have one, and else its CDF."""
     run = Bisection(operator_of(cut).cut, root)
@@ -131,7 +131,7 @@ def total_length(cut: OperatorLike, root: LawLike = "uniform", *, ax: "Axes | No
 
 
 @documented
-@budgeted
+@watched
 def correlation(matrix: "ArrayLike | Result", *, ax: "Axes | None" = None) -> "Axes":
     """A map of ``Bisection.correlation(steps)``, or of a result of ``montecarlo.correlation``.
 

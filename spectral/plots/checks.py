@@ -7,14 +7,14 @@ import numpy as np
 from spectral.errors import SpectralError
 from spectral.montecarlo.report import COUNT, FOUND, TOTAL, TOTAL_UP_TO, Report, Row
 from spectral.plots.canvas import GUIDE, Axes, titled
-from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import watched
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ArrayLike, LawLike
 
 
 @documented
-@budgeted
+@watched
 def qq(samples: ArrayLike, law: LawLike = "uniform", *, ax: "Axes | None" = None) -> "Axes":
     """Quantiles of samples, such as those of ``montecarlo.roots``, against those of a law.
 
@@ -64,7 +64,7 @@ def _mark_costs(ax: "Axes", report: Report, last: int) -> None:
 
 
 @documented
-@budgeted
+@watched
 def validation(report: Report, *, ax: "Axes | None" = None) -> "Axes":
     """Each row of a ``montecarlo.validate`` report. A row fails when it lies outside ±1.
 

@@ -12,8 +12,8 @@ from spectral.errors import SpectralError
 from spectral.montecarlo.experiments import Distances
 from spectral.plots.canvas import GRID, GUIDE, Axes, OperatorLike, floats, operator_of, titled
 from spectral.reading.arguments import as_count, as_steps
-from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import watched
 from spectral.sources.convert import as_single_law
 from spectral.symbols import ONE, ZERO, LawLike
 
@@ -28,7 +28,7 @@ def _spread(last: int, first: int = 0) -> list[int]:
 
 
 @documented
-@budgeted
+@watched
 def spectrum(cut: OperatorLike, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
     """λ_k against k, on a logarithmic scale.
 
@@ -45,7 +45,7 @@ def spectrum(cut: OperatorLike, degree: int = 10, *, ax: "Axes | None" = None) -
 
 
 @documented
-@budgeted
+@watched
 def eigenpolynomials(cut: OperatorLike, degree: int = 4, *, ax: "Axes | None" = None) -> "Axes":
     """φ_1, …, φ_degree, each divided by its largest value.
 
@@ -98,7 +98,7 @@ def _iterates(
 
 
 @documented
-@budgeted
+@watched
 def densities(
     cut: OperatorLike, root: LawLike, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -113,7 +113,7 @@ def densities(
 
 
 @documented
-@budgeted
+@watched
 def cdfs(
     cut: OperatorLike, root: LawLike, steps: int | Sequence[int] = 4, *, ax: "Axes | None" = None
 ) -> "Axes":
@@ -142,7 +142,7 @@ def _mark_missing(ax: "Axes", distances: Sequence[Estimate]) -> None:
 
 
 @documented
-@budgeted
+@watched
 def decay(
     cut: OperatorLike,
     root: LawLike,

@@ -9,8 +9,8 @@ from spectral.cuts.steps import sequence_of
 from spectral.errors import SpectralError
 from spectral.plots.canvas import GRID, Axes, floats, titled
 from spectral.search.plans.plan import Plan
-from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import watched
 
 _SHOWN_STEPS = 5
 """Step 5 has 16 cuts for each atom, which still stand apart."""
@@ -22,7 +22,7 @@ def _require(plan: Plan) -> None:
 
 
 @documented
-@budgeted
+@watched
 def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     """Where the first steps may cut, over the root's density. Each later step is drawn lower.
 
@@ -52,7 +52,7 @@ def plan(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
 
 
 @documented
-@budgeted
+@watched
 def plan_value(plan: Plan, *, ax: "Axes | None" = None) -> "Axes":
     """A plan's value, between the midpoint's and the bound.
 

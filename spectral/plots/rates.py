@@ -9,8 +9,8 @@ from spectral.decay.family import FamilyDecay
 from spectral.errors import SpectralError
 from spectral.orbits import shares
 from spectral.plots.canvas import Axes, OperatorLike, operator_of, titled
-from spectral.shared.budget import budgeted
 from spectral.shared.docstrings import documented
+from spectral.shared.progress import watched
 from spectral.sources.convert import as_single_law
 from spectral.symbols import Array, LawLike
 
@@ -44,7 +44,7 @@ def _draw_plane(ax: "Axes", a: Array, b: Array, rivals: dict[str, Array]) -> Non
 
 
 @documented
-@budgeted
+@watched
 def rates(cut: OperatorLike, *, root: LawLike = "beta(a,b)", ax: "Axes | None" = None) -> "Axes":
     """The rate of d_n over the plane of Beta roots, with the borders between its causes.
 

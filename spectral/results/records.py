@@ -18,7 +18,7 @@ from spectral.errors import SpectralError
 from spectral.laws.parametric import require_own_name
 from spectral.reading.arguments import as_index, as_tolerance
 from spectral.shared import display
-from spectral.shared.budget import track
+from spectral.shared.progress import track
 from spectral.storage import stored
 from spectral.symbols import ONE, NumberLike, unused_symbol
 

@@ -9,11 +9,11 @@ from spectral.calculus.pieces import Piece
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.density import in_u
 from spectral.reading.arguments import as_array, as_expression
-from spectral.shared.budget import budgeted
+from spectral.shared.progress import watched
 from spectral.symbols import ONE, ZERO, Array, ArrayLike, NumberLike
 
 
-@budgeted
+@watched
 def evaluate(p: sympy.Poly | NumberLike, x: NumberLike | ArrayLike) -> float | Array:
     """The values of a polynomial, right to the last bit or so at any degree.
 

@@ -1,7 +1,7 @@
 """What the laws of the two costs of a search share: its number of steps, and its total length."""
 
 from spectral.arithmetic.estimate import Scalar
-from spectral.arithmetic.signs import square_root, variance
+from spectral.arithmetic.signs import square_root
 from spectral.boundary import public
 from spectral.results.digits import checks_digits
 from spectral.shared import display
@@ -12,7 +12,10 @@ from spectral.shared.docstrings import documented
 @documented
 @public
 class Cost(Forgetful):
-    def _moment(self, order: int) -> Scalar:
+    def _mean(self) -> Scalar:
+        raise NotImplementedError
+
+    def _variance(self) -> Scalar:
         raise NotImplementedError
 
     @property
@@ -26,13 +29,10 @@ class Cost(Forgetful):
     def __hash__(self) -> int:
         return hash(self._key)
 
-    def _variance(self) -> Scalar:
-        return variance(self._moment(1), self._moment(2))
-
     @checks_digits
     def mean(self) -> Scalar:
         """The mean."""
-        return self._moment(1)
+        return self._mean()
 
     @checks_digits
     def var(self) -> Scalar:

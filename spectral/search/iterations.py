@@ -21,7 +21,7 @@ from spectral.reading.arguments import as_count, as_number
 from spectral.results.digits import checks_digits
 from spectral.results.records import first_true
 from spectral.search.cost import Cost
-from spectral.search.count.methods import Count, as_chance
+from spectral.search.count import Count, as_chance
 from spectral.shared.cache import cached
 from spectral.shared.display import brief
 from spectral.shared.docstrings import documented
@@ -103,11 +103,11 @@ class Iterations(Cost):
     def _count(self) -> Count:
         return Count(self._cuts, self._root, self.tol)
 
-    def _moment(self, order: int) -> Scalar:
-        return self._count.moment(order)
+    def _mean(self) -> Scalar:
+        return self._count.mean
 
     def _variance(self) -> Scalar:
-        return self._count.variance()
+        return self._count.variance
 
     @checks_digits
     def cdf(self, n: NumberLike | ArrayLike) -> Scalar | Array:

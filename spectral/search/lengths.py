@@ -19,13 +19,12 @@ from spectral.laws.roots import Root
 from spectral.orbits.numeric import steppers
 from spectral.orbits.solver.widths import limit_widths
 from spectral.search.chain import SearchChain
-from spectral.shared import budget
 from spectral.symbols import ONE, ZERO, Array, u
 
 _LOG_NOISE = 1e-11
 """Of E[log ℓ] from a table, where the logarithm magnifies the errors near 0."""
-_ATOM_WORK = 3e-3
-"""Of the logarithms that an atom of the cut adds to a formula."""
+_MOST_ATOMS = 1000
+"""Of the cut, in a formula. Each adds two logarithms."""
 _MOST_EXPONENT = 1000
 """SymPy would expand exp(p/q · log 2) into integers with p digits."""
 _LEAST_VARIANCE = 1e-12
@@ -102,9 +101,8 @@ def correlations(orbit: SearchChain, steps: int) -> Array:
 def _mean_log(cut: Cut) -> sympy.Expr | None:
     """E[log ℓ] = Λ′(0) for a uniform root, where that has a closed form."""
     s = sympy.Dummy(positive=True)
-    if len(cut.cut_atoms) > budget.count(_ATOM_WORK, budget.STAGE):
+    if len(cut.cut_atoms) > _MOST_ATOMS:
         return None
-    budget.spend(_ATOM_WORK * len(cut.cut_atoms))
     moment = cut.piece_moment(0, s + 1)
     if not isinstance(moment, sympy.Expr) or moment.has(sympy.betainc, sympy.hyper, sympy.Integral):
         return None

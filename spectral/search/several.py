@@ -29,8 +29,8 @@ from spectral.orbits.linear import LinearOrbit
 from spectral.orbits.orbit import Problem
 from spectral.orbits.solver.sequences import Rivals
 from spectral.reading.arguments import as_steps
-from spectral.shared.budget import track
 from spectral.shared.cache import memo
+from spectral.shared.progress import track
 from spectral.symbols import ONE, ZERO, u
 
 _NEGLIGIBLE = 1e-14

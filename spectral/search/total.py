@@ -63,6 +63,12 @@ class TotalLength(Cost):
     def _moment(self, order: int) -> Scalar:
         return self._orbit.total_moment(order) if order else ONE
 
+    def _mean(self) -> Scalar:
+        return self._moment(1)
+
+    def _variance(self) -> Scalar:
+        return variance(self._moment(1), self._moment(2))
+
     @checks_digits
     def moment(self, k: NumberLike) -> Scalar:
         """E[T^k], a moment of the total length.
@@ -84,13 +90,13 @@ class TotalLength(Cost):
             raise SpectralError("the law of the total length needs numbers in place of the laws' symbols")
         if not cuts.atomic:
             return None
-        spread = variance(self._moment(1), self._moment(2))
+        spread = self._variance()
         return self._moment(1) if not isinstance(spread, Estimate) and sign(spread) == 0 else None
 
     @cached
     def _law(self) -> Perpetuity:
         cuts, root, mean = self._orbit.cuts, self._orbit.root, self._moment(1)
-        moments = estimate(mean), estimate(square_root(variance(mean, self._moment(2))))
+        moments = estimate(mean), estimate(square_root(self._variance()))
         return _laws.get((cuts, root, self._digits), lambda: perpetuity(cuts, root, moments))
 
     def _read(self, read: Callable[[Perpetuity, Array], tuple[Array, Array]], t: Any) -> Scalar | Array:

@@ -3,25 +3,53 @@
 A thread of its own draws it, so it also shows while SymPy or SciPy is at work.
 """
 
+import inspect
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, TypeVar, cast
 
-State = Callable[[], tuple[str, float]]
-"""Gives what a job is doing, and the share of it that is done."""
+from spectral.errors import SpectralError, Unable
+
+T = TypeVar("T")
 Draw = Callable[[str, float], None]
 
 DELAY = 1.5
 """Seconds that a job runs before its bar appears."""
 _PERIOD = 0.2  # Seconds between two drawings, so that drawing does not slow the job.
+_HALF_FULL = 5  # Seconds. Most calls that show a bar end within twice as many.
 _BROKEN = (AttributeError, OSError, ValueError)
 """What a stream raises when it is incomplete, gone or closed. None of them should stop a job."""
 
 
-_jobs: ContextVar[list[State]] = ContextVar("jobs")
-"""Those of one thread, the outermost first."""
+@dataclass(eq=False)
+class _Loop:
+    label: str
+    total: int
+    done: int = 0
+
+
+@dataclass
+class _Call:
+    """A public call that is under way."""
+
+    label: str
+    loops: list[_Loop] = field(default_factory=list)
+    """Those whose length the user chose, the outermost first."""
+
+    def state(self, seconds: float) -> tuple[str, float]:
+        """What the bar shows: the outermost loop, and without one the time, which never fills it."""
+        for loop in self.loops[:1]:
+            return loop.label, loop.done / loop.total
+        return self.label, seconds / (seconds + _HALF_FULL)
+
+
+_current: ContextVar[_Call | None] = ContextVar("call", default=None)
 _line = threading.Lock()
 """Threads take turns on the one line of a terminal."""
 
@@ -78,39 +106,69 @@ def _bar() -> Callable[[], AbstractContextManager[Draw]] | None:
         return None
 
 
-def _watch(bar: Callable[[], AbstractContextManager[Draw]], jobs: list[State], done: threading.Event) -> None:
-    delay = DELAY
+def _watch(bar: Callable[[], AbstractContextManager[Draw]], call: _Call, done: threading.Event) -> None:
+    delay, started = DELAY, time.monotonic()
     while not done.wait(delay):
         delay = _PERIOD
         if _line.acquire(blocking=False):
             try:
                 with bar() as draw:
                     while not done.is_set():
-                        draw(*jobs[-1]())
+                        draw(*call.state(time.monotonic() - started))
                         done.wait(_PERIOD)
             finally:
                 _line.release()
 
 
 @contextmanager
-def shown(state: State) -> Iterator[None]:
-    """Show a job once it has outlasted ``DELAY``. A job within another takes over its bar."""
-    if jobs := _jobs.get(None):
-        jobs.append(state)
-        try:
-            yield
-        finally:
-            jobs.pop()
-        return
-    jobs, done, bar = [state], threading.Event(), _bar()
-    watcher = bar and threading.Thread(target=copy_context().run, args=(_watch, bar, jobs, done), daemon=True)
-    token = _jobs.set(jobs)
+def shown(label: str) -> Iterator[None]:
+    """Show a job once it has outlasted ``DELAY``."""
+    call, done, bar = _Call(label), threading.Event(), _bar()
+    watcher = bar and threading.Thread(target=copy_context().run, args=(_watch, bar, call, done), daemon=True)
+    token = _current.set(call)
     try:
         if watcher:
             watcher.start()
         yield
     finally:
-        _jobs.reset(token)
+        _current.reset(token)
         done.set()
         if watcher and watcher.is_alive():
             watcher.join()
+
+
+def track(items: Iterable[T], label: str, total: int) -> Iterator[T]:
+    """Yield ``items``, whose number follows from the request, and move the bar with them."""
+    call, loop = _current.get() or _Call(label), _Loop(label, total)
+    if total > 1:
+        call.loops.append(loop)
+    try:
+        for item in items:
+            yield item
+            loop.done += 1
+    finally:
+        call.loops = [x for x in call.loops if x is not loop]
+
+
+def _with_a_bar(call: Callable[..., T]) -> Callable[..., T]:
+    @wraps(call)
+    def watched_call(*args: Any, **named: Any) -> T:
+        if _current.get():
+            return call(*args, **named)
+        try:
+            with shown(call.__qualname__.removesuffix(".__init__").rpartition(".")[2]):
+                return call(*args, **named)
+        except Unable as refusal:  # There is no next method.
+            raise SpectralError(*refusal.args) from None
+
+    return watched_call
+
+
+def watched(public: T) -> T:
+    """Give a bar to a function, or to each public method of a class. Calls within a call share its own."""
+    if not inspect.isclass(public):
+        return cast(T, _with_a_bar(cast(Any, public)))
+    for name, member in list(vars(public).items()):
+        if inspect.isfunction(member) and not name.startswith("_"):
+            setattr(public, name, _with_a_bar(member))
+    return cast(T, public)

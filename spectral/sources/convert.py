@@ -18,7 +18,7 @@ from spectral.laws.functions import is_function
 from spectral.laws.law import Law
 from spectral.laws.roots import Root, Roots
 from spectral.reading.arguments import as_count, as_expression
-from spectral.shared.budget import budgeted
+from spectral.shared.progress import watched
 from spectral.sources.arrays import is_frame, read_frame
 from spectral.sources.files import STANDARD_INPUT, read_samples
 from spectral.sources.foreign import from_kernel_estimate, from_scipy, from_sympy
@@ -50,7 +50,7 @@ def _from_text(text: str, options: Options) -> CutLaw | Roots:
     return read_samples(text, options) if is_file and isinstance(law, Point) and law.c.free_symbols else law
 
 
-@budgeted
+@watched
 def as_law(
     x: LawLike,
     *,

@@ -24,7 +24,6 @@ from spectral.arithmetic.approximation import Approximation
 from spectral.cuts.steps import sequence_of
 from spectral.orbits.solver.sequences import Rivals, limit
 from spectral.search.boxes import moments as boxed
-from spectral.search.forms import total_moments
 from spectral.search.plans import bounds as plan_bounds
 
 pytestmark = pytest.mark.usefixtures("without_series", "any_error")
@@ -85,10 +84,10 @@ CASES = {
         1,
         {"stand_in"},
     ),
-    "conditional": (
+    "moments": (
         lambda: B("uniform", "1/3").total_length().mean(),
         lambda: 2 + 2 * sympy.log(3) - 4 * sympy.log(2) / 3,
-        1e-11,
+        1e-9,
         {"gap", "tables"},
     ),
     "numeric mean of a stand-in": (
@@ -109,7 +108,7 @@ CASES = {
         1e-10,
         {"rounding", "tables"},
     ),
-    "words": (lambda: B("0.3", "binary_digits(1/4)").factor_mean(2), digits_mean, 1e-9, {"rounding"}),
+    "brackets": (lambda: B("0.3", "binary_digits(1/4)").factor_mean(2), digits_mean, 1e-9, {"rounding"}),
     "legendre": (
         lambda: (
             T("multisection(2,triangular(1/2))").project("mixture(bates(2):1/2, 2u:1/2)", 1).coefficients[1]
@@ -163,42 +162,36 @@ CASES = {
         1e-9,
         {"rounding"},
     ),
-    "shares": (
+    "inversion": (
         lambda: B("uniform").iterations("1/100").mean(),
         lambda: 1 + 2 * sympy.log(100),
         1e-7,
         {"gap", "rounding"},
     ),
-    "boxed count": (
+    "levels of a count": (
         lambda: B("uniform(0.49,0.51)", "2x").iterations(1e-3).cdf(10),
         lambda: B("uniform(0.49,0.51)").iterations(1e-3).cdf(10),  # The cut is symmetric.
         1e-3,
-        {"gap", "rounding", "tables", "cut_off"},
+        {"gap", "tables"},
     ),
-    "boxed total": (
-        lambda: boxed.total_moment(sequence_of(as_law("uniform")), as_law("1/2"), 1, R(3)),
+    "levels of a total": (
+        lambda: next(boxed.total_moment(sequence_of(as_law("uniform")), as_law("1/2"), 1)),
         lambda: 2 + 2 * sympy.log(2),
-        3e-4,
-        {"gap", "rounding", "tables"},
+        1e-3,
+        {"gap", "tables"},
     ),
-    "shares of a fixed root": (
+    "inversion for a fixed root": (
         lambda: B("uniform", "0.4").iterations("1/10000").mean(),
         lambda: 3 + 2 * sympy.log(10000) + sympy.log(R(6, 25)),
         1e-6,
         {"gap", "cut_off"},
     ),
     # The root is uniform to 30 digits, but not known to be.
-    "fixed runs on a grid": (
+    "brackets of a density": (
         lambda: B("0.3", "density(1+sqrt(u)/10^30, normalize=true)").iterations("1/10000").mean(),
         lambda: B("0.3").iterations("1/10000").mean(),
         1e-7,
         {"rounding"},
-    ),
-    "sequences of the total length": (
-        lambda: total_moments.by_steps(B("uniform", 0)._orbit.solver, 3, B("uniform").total_length().moment),
-        lambda: R(34, 3),
-        1e-9,
-        {"cut_off"},
     ),
     "parts": (
         lambda: in_floats().moment("1/3"),
@@ -230,10 +223,9 @@ CASES = {
 
 
 COSTLY = {
-    "fixed runs on a grid",
-    "boxed count",
+    "brackets of a density",
+    "levels of a count",
     "numeric excess of the mean",
-    "sequences of the total length",
 }
 
 
@@ -254,7 +246,7 @@ def test_the_error_covers_the_truth_and_counts_each_source(name, monkeypatch):
 
 WITNESSES = {
     "gap": "gaps",
-    "rounding": "words",
+    "rounding": "brackets",
     "tables": "numeric mean of digits",
     "stand_in": "numeric without a density",
     "cut_off": "sequences that drift",

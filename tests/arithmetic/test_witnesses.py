@@ -12,7 +12,6 @@ from spectral.arithmetic import witness
 from spectral.calculus import peaks
 from spectral.cuts.single import SingleCut
 from spectral.orbits.solver import state, widths
-from spectral.search.forms import total_moments
 from spectral.search.matrix.backward import Backward
 
 pytestmark = pytest.mark.usefixtures("without_series")
@@ -60,14 +59,14 @@ FAULTS = {
     "TABLE_CDF": (BLIND_TO_PEAKS, lambda: cdf_of(tabulated(DIPOLE), 0.5), R(1, 2) + THIN),
     "CUT_MASS": (planted(SingleCut, "layout", half_the_cut), lambda: T("uniform").distance("1/3", 1), None),
     "STEP_MASS": (BLIND_TO_IMAGES, lambda: T("beta(5000,5000)").distance("1/100", 1), None),
-    "STEP_MEAN": (BLIND_TO_IMAGES, lambda: B("beta(5000,5000)", "1/100").length_moment(1), None),
+    "STEP_MEAN": (BLIND_TO_IMAGES, lambda: forced("beta(5000,5000)", "1/100").moment_of((1, 1)), None),
     "FACTOR_MASS": (
         planted(widths.Measure, "masses_left_of", lambda masses: [x / 2 for x in masses]),
         lambda: B("density(u^u, normalize=true)").typical_rate(),
         None,
     ),
     "UNIFORM_ROOT": (
-        planted(Backward, "matrices", lambda x: (x[0] * np.array([1, 1.001, 1])[:, None, None],)),
+        planted(Backward, "matrices", lambda x: x * np.array([1, 1.001, 1])[:, None, None]),
         lambda: B("uniform", "1/3").length_moment(1),
         R(13, 18),  # 1/2 + r·(1 - r).
     ),
@@ -84,11 +83,6 @@ FAULTS = {
     "CHANCE_RANGE": (
         planted(widths.Widths, "cdf", lambda x: x + 1),
         lambda: B("uniform", "1/3").factor_cdf("1/2"),
-        None,
-    ),
-    "TOTAL_RANGE": (
-        planted(total_moments, "limit", lambda x: x / 10),
-        lambda: total_moments.total_moment(forced("uniform", "1/3"), 1, lambda j: R(3)),
         None,
     ),
 }

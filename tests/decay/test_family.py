@@ -8,7 +8,7 @@ import pytest
 import sympy
 from support import R, a, b, covers, slow, with_numbers
 
-from spectral import Beta, Bisection, Estimate, SpectralError, TransferOperator
+from spectral import Beta, Bisection, Estimate, SpectralError, TransferOperator, as_law
 from spectral.arithmetic.conditions import apart
 
 T = TransferOperator
@@ -156,3 +156,12 @@ def test_the_first_coefficient():
     gamma, half = sympy.gamma, R(1, 2)
     first = 4 / sympy.pi * (a - b) * gamma(a - half) * gamma(b - half) / (gamma(a) * gamma(b))
     assert [apart(x)[0] for x in T("uniform").project("beta(a,b)", 4)[1:3]] == [first, -6]
+
+
+@pytest.mark.parametrize("cut", ["beta(10^6,10^6)", "mixture(beta(1999/2,5999/2):1/1000, uniform:999/1000)"])
+def test_a_family_of_roots_under_a_cut_with_long_gamma_functions(cut):
+    operator = TransferOperator(cut)
+    family = operator.decay("beta(a,b)").rate
+    shapes = {x: sympy.Float(0.25 if x.name == "a" else 3.5, 30) for x in family.free_symbols}
+    theta = as_law(cut).moment("1/4")
+    assert float(family.xreplace(shapes)) == pytest.approx(float(theta), rel=1e-12)

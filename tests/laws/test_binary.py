@@ -35,7 +35,7 @@ def test_the_exact_cdf_of_digits_against_floats(p, x):
 
 def test_digits_too_near_an_end_are_refused_with_the_cause():
     with pytest.raises(SpectralError, match="too near an end"):
-        B("uniform", "binary_digits(1e-9)").factor_mean(2)
+        B("uniform", "binary_digits(1e-9)").factor_distance(2)
     result = CliRunner().invoke(app, ["decay", "--cut", "binary_digits(1e-20)", "--root", "beta(.5,2)"])
     assert (result.exit_code, "out of reach" in result.stdout) == (0, True)
 

@@ -1,6 +1,7 @@
 """Laws as distributions and as values."""
 
 import copy
+import math
 import pickle
 
 import numpy as np
@@ -9,7 +10,7 @@ import sympy
 from scipy import special
 from support import R, a
 
-from spectral import Bisection, Density, Discrete, Uniform, as_law, u
+from spectral import Bisection, Density, Discrete, SpectralError, Uniform, as_law, u
 from spectral.calculus import tables
 from spectral.laws.density import Derived
 
@@ -89,3 +90,15 @@ def test_a_cdf_takes_no_limits_at_the_ends_of_its_pieces(monkeypatch):
     joined = Density("piecewise((1/(2 sqrt(u)), u < 1/4), (2/3, true))")
     assert joined.cdf([0, 1 / 16, 1 / 4, 1]) == pytest.approx([0, 1 / 4, 1 / 2, 1])
     assert asked and not any(asked)
+
+
+def test_other_series():
+    k = sympy.Symbol("k", integer=True)
+    for term, cause in (
+        (sympy.exp(-((k - 40) ** 2)) * u**k, "not hypergeometric"),
+        ((1 + u) ** k, "diverges"),
+    ):
+        with pytest.raises(SpectralError, match=cause):
+            Density(sympy.Sum(term, (k, 0, sympy.oo)) + u, normalize=True)
+    law = Density(sympy.Sum(k * u**k / sympy.factorial(k), (k, 0, sympy.oo)))
+    assert float(law.mean()) == pytest.approx(math.e - 2)

@@ -3,7 +3,7 @@
 import pytest
 from support import slow
 
-from spectral import Iterations, SpectralError
+from spectral import Bisection, Iterations, SpectralError, montecarlo
 from spectral import montecarlo as mc
 from spectral.montecarlo.costs import TotalCheck
 from spectral.montecarlo.process import Simulation
@@ -81,3 +81,11 @@ def test_validate_skips_a_chance_that_is_not_known():
     report = mc.validate("0.3", "2u", runs=5000, steps=1, rng=1)
     assert report.passed and "the law of the total length, because" in report.skipped[-1]
     assert "known only to lie between" in report.skipped[-1]
+
+
+@pytest.mark.slow
+def test_runs_that_leave_their_fractions_keep_their_mean():
+    cut = "empirical(" + ",".join(f"{k}/97" for k in range(5, 97, 9)) + ")"
+    truth = Bisection(cut, "50/97").length_moment(9)
+    runs = montecarlo.lengths(cut, "50/97", runs=4_000, steps=9, rng=3)
+    assert abs(runs.estimate[-1] - float(truth)) < runs.high[-1] - runs.low[-1]

@@ -8,8 +8,8 @@ from spectral import Bisection, Density, Law, Partition, Schedule, TransferOpera
 from spectral.arithmetic.signs import compare
 from spectral.calculus.breaks import split
 from spectral.laws.parts import Parts
+from spectral.orbits.brackets import exact_cdf
 from spectral.orbits.numeric import NumericOrbit
-from spectral.search.forms.brackets import ExactWords
 
 T, B = TransferOperator, Bisection
 
@@ -65,6 +65,5 @@ def test_exact_pieces_hand_over_to_the_solver():
 def test_brackets_read_the_cdf_from_its_formulas(root):
     """Their ends fall on an atom, on breaks, and between them."""
     law = as_law(root)
-    words = ExactWords(as_law("point(1/3)"), law)
     for x in (*(sympy.Rational(k, 9) for k in (1, 2, 3, 6, 9)), 1 / sympy.pi):
-        assert compare(words._cdf_at(x), law.parts.mass(sympy.S.Zero, x)) == 0
+        assert compare(exact_cdf(law, x), law.parts.mass(sympy.S.Zero, x)) == 0

@@ -14,8 +14,8 @@ from spectral import Beta, Bisection, Estimate, Mixture, Point, TransferOperator
 from spectral.cuts.steps import sequence_of
 from spectral.orbits.legs import legs_of
 from spectral.orbits.series import SeriesOrbit
+from spectral.search import totals
 from spectral.search.chain import SearchChain
-from spectral.search.forms import total_moments
 
 T, B = TransferOperator, Bisection
 SPIKE = "density(abs(2*u-1)^(-9/10), normalize=true)"
@@ -84,9 +84,7 @@ def test_a_polynomial_root_gives_the_exact_results(cut):
     stretches = (0, 1), (2, 3), (1, 2)
     assert certifies(series.moment(legs_of(problem[0], *stretches)), exact.moment(*stretches), 25)
     uniform = SearchChain(problem[0].without(len(problem[0].lead)), Beta(1, 1)).total_moment
-    assert certifies(
-        total_moments.total_moment(SeriesOrbit(*problem, 8), 2, uniform), exact.total_moment(2), 8
-    )
+    assert certifies(totals.certified(SeriesOrbit(*problem, 8), 2, uniform), exact.total_moment(2), 8)
 
 
 @pytest.mark.parametrize("cut", ["beta(3,1)", "multisection(3)", "dirichlet(2,1,3,1)"])

@@ -142,3 +142,9 @@ def test_a_long_table_of_covariances_stops_where_the_root_is_forgotten():
     exact = Bisection(cut, root)._orbit.covariance(steps).matrix
     assert np.abs(matrix - exact).max() <= error < 1e-11
     assert np.count_nonzero(matrix) < steps**2 / 2
+
+
+def test_a_fractional_power_for_a_very_long_polynomial_is_not_sought_in_closed_form():
+    """A root below 2/5 keeps the left piece, and Beta(2, 1000) is there but for 1e-219."""
+    moment = Bisection("2/5", "beta(2,1000)").length_moment(1, "1/2")
+    assert float(moment) == pytest.approx(math.sqrt(0.4), 1e-11)

@@ -1,16 +1,13 @@
 """The total length, the resolvent, and sums along a run."""
 
-import math
-
 import pytest
 import sympy
 from hypothesis import given, settings
-from support import R, a, covers, cuts, forced, is_zero, n, polynomial_roots, slow
+from support import R, a, covers, cuts, finest, forced, is_zero, n, polynomial_roots, slow
 
-from spectral import Bisection, SpectralError, TransferOperator, Uniform, u
+from spectral import Bisection, Estimate, SpectralError, TransferOperator, u
 from spectral.search.boxes import moments as boxed
-from spectral.search.chain import SearchChain
-from spectral.search.forms import total_moments
+from spectral.search.matrix.moments import MatrixOrbit
 
 T, B = TransferOperator, Bisection
 
@@ -48,11 +45,15 @@ def test_the_cost_of_one_rank(cut, root, mean, variance):
 def test_the_coarsest_boxes_resolve_the_cut_for_a_narrow_root():
     """With few boxes for the cut, three sizes would err alike."""
     orbit = forced("beta(3,2)", "beta(19999/2,2855/2)")
-    uniform = SearchChain(orbit.cuts, Uniform()).total_moment
+    truth = finest(MatrixOrbit(orbit.cuts, orbit.root).total_moment(1))
+    assert covers(next(boxed.total_moment(orbit.cuts, orbit.root, 1)), truth, 1e-3)
+
+
+@pytest.mark.slow
+def test_a_crawl_towards_the_root():
+    """The cuts take hundreds of steps to reach it. The truth is from boxes."""
     assert covers(
-        boxed.total_moment(orbit.cuts, orbit.root, 1, uniform(1), math.inf),
-        total_moments.total_moment(orbit, 1, uniform),
-        1e-3,
+        B("truncnorm(999/1000,1/1000)", "beta(9/2,2)").total_length().mean(), Estimate(239.92, 0.02), 1e-3
     )
 
 
@@ -62,13 +63,13 @@ def test_a_periodic_rank_under_a_fixed_cut():
 
 
 @pytest.mark.parametrize("cut", [slow("beta(1/2,2)"), "0.3", "dirichlet(1,2,3)"])
-def test_the_walk_against_the_resolvent(cut):
-    uniform = B(cut).total_length().moment
+def test_the_methods_in_floats_against_the_resolvent(cut):
+    orbit, exact = forced(cut, "beta(2,3)"), B(cut, "beta(2,3)").total_length().moment(2)
     assert covers(
-        total_moments.total_moment(forced(cut, "beta(2,3)"), 2, uniform),
-        B(cut, "beta(2,3)").total_length().moment(2),
-        1e-8,
+        next(boxed.total_moment(orbit.cuts, orbit.root, 2)), exact, 1e-3 if orbit.cuts.atomic else 0.05
     )
+    if orbit.cuts.smoothing:
+        assert covers(finest(MatrixOrbit(orbit.cuts, orbit.root).total_moment(2), 1e-9), exact, 1e-8)
 
 
 def test_symbols_and_analytic_roots():
@@ -118,18 +119,22 @@ def test_a_root_at_an_end_has_the_moments_of_dickmans_law(shape):
 
 @pytest.mark.slow
 def test_roots_at_both_ends_under_a_schedule():
-    """The solver's sum over steps is the second method."""
+    """Boxes are the second method."""
     run = Bisection("schedule(0.3, beta(1/2,2), truncnorm(0.4,0.2), repeat=2)", "discrete(0:1/4, 1:3/4)")
-    cuts, root = run._orbit.cuts, run._orbit.root
-    stepped = total_moments.by_steps(
-        SearchChain(cuts, root).solver, 3, SearchChain(cuts.without(1), Uniform()).total_moment
-    )
-    assert covers(run.total_length().moment(3), stepped, 1e-12) and stepped.error < 1e-4 * stepped.value
+    on_boxes = finest(boxed.total_moment(run._orbit.cuts, run.root, 3), 1e-3)
+    assert covers(run.total_length().moment(3), on_boxes, 1e-12) and on_boxes.error < 1e-3 * on_boxes.value
 
 
-def test_the_solver_is_not_asked_for_a_run_of_thousands_of_steps(monkeypatch):
-    monkeypatch.setattr(total_moments, "by_steps", None)
+def test_a_run_of_thousands_of_steps_has_its_moments():
     assert Bisection("beta(1/10000,1)", "uniform(0,1/2)").total_length().moment(2).error < 1e6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("root", ["beta(30,40)", "beta(128,300)"])
+def test_a_long_polynomial_under_a_cut_with_radicals_gets_decimals(root):
+    """In closed form either takes minutes. Boxes are the second method."""
+    run = Bisection("density(abs(u-3/5)^(-1/4), normalize=true)", root)
+    assert covers(run.total_length().mean(), next(boxed.total_moment(run._orbit.cuts, run.root, 1)), 1e-25)
 
 
 @pytest.mark.parametrize("cut", ["beta(a,b)", "point(c)", "moments", "moments(1/2, 1/3)"])
@@ -137,3 +142,11 @@ def test_the_solver_is_not_asked_for_a_run_of_thousands_of_steps(monkeypatch):
 def test_a_cut_without_numbers_needs_a_polynomial_root(cut, root):
     with pytest.raises(SpectralError):
         Bisection(cut, root).total_length().mean()
+
+
+@pytest.mark.slow
+def test_two_narrow_cuts_act_as_one_fixed_cut():
+    """Both cuts are nearly 2/3, and a root below 1/2 keeps that much until it has moved past them."""
+    cut, root = "multisection(2, uniform(39997/60000,40003/60000))", "uniform(1/5,1/2)"
+    mean, fixed = (Bisection(x, root).total_length().mean() for x in (cut, "2/3"))
+    assert mean.error < 1e-2 and abs(mean.value - fixed.value) < 2e-3 + mean.error

@@ -17,9 +17,9 @@ from spectral.calculus.mesh import COARSE
 from spectral.cuts.single import cut_of
 from spectral.cuts.steps import sequence_of
 from spectral.orbits import chain
+from spectral.orbits.brackets import Brackets
 from spectral.orbits.solver.stepper import Stepper
 from spectral.search.fixed import FixedRuns
-from spectral.search.forms.brackets import ExactWords
 from spectral.shared import cache
 
 SHARED = {
@@ -112,7 +112,7 @@ GUARDED = {
     "Stepper._cached_rows": lambda: Stepper(cut_of(as_law("uniform")), COARSE)._cached_rows((), [], 1, 0),
     "Memory.get": lambda: cache.Memory().get(0, int),
     "FixedRuns.reaches": lambda: FixedRuns(
-        ExactWords(sequence_of(as_law("1/3")), as_law("uniform")), R(1, 2)
+        sequence_of(as_law("1/3")), Brackets.of(as_law("uniform"), True), R(1, 2)
     ).reaches(1),
 }
 

@@ -9,7 +9,7 @@ import pytest
 
 import spectral
 from spectral import Density, montecarlo, plots
-from spectral.shared import budget, progress
+from spectral.shared import progress
 
 PATIENCE = 30  # Seconds. Only a failing test waits for them.
 
@@ -39,7 +39,7 @@ def terminal(monkeypatch):
     return eager
 
 
-def test_a_call_that_counts_no_work_shows_a_bar_and_leaves_nothing(terminal):
+def test_a_call_without_a_loop_shows_a_bar_and_leaves_nothing(terminal):
     stream, threads = terminal(), threading.active_count()
     Density(lambda x: float(stream.drawn.wait(PATIENCE)))
     shown = stream.getvalue()
@@ -51,9 +51,9 @@ def test_a_call_that_counts_no_work_shows_a_bar_and_leaves_nothing(terminal):
 
 
 def test_an_interrupt_ends_the_bar_of_a_loop(terminal):
-    @budget.budgeted
+    @progress.watched
     def job():
-        for step in budget.track(range(4), "steps", 4):
+        for step in progress.track(range(4), "steps", 4):
             while step == 1 and "steps  25%" not in stream.getvalue():
                 stream.drawn.clear()
                 assert stream.drawn.wait(PATIENCE)
@@ -84,29 +84,29 @@ def test_progress_needs_a_watcher_and_survives_any_stderr(terminal, monkeypatch)
 def test_a_thread_gets_its_bar_whatever_another_has_started(terminal):
     stream, ended = terminal(), threading.Event()
 
-    @budget.budgeted
+    @progress.watched
     def later():
         assert ended.wait(PATIENCE)
         stream.drawn.clear()
         while "later" not in stream.getvalue() and stream.drawn.wait(PATIENCE):
             stream.drawn.clear()
 
-    budget.budgeted((other := threading.Thread(target=later)).start)()
+    progress.watched((other := threading.Thread(target=later)).start)()
     ended.set()
     other.join()
     assert "later" in stream.getvalue()
 
 
-def _has_a_budget(call):
+def _has_a_bar(call):
     return call is not None and (
-        call.__code__.co_name == "budgeted_call" or _has_a_budget(getattr(call, "__wrapped__", None))
+        call.__code__.co_name == "watched_call" or _has_a_bar(getattr(call, "__wrapped__", None))
     )
 
 
-def test_every_public_function_that_can_be_slow_opens_a_budget_and_with_it_a_bar():
+def test_every_public_function_that_can_be_slow_has_a_bar():
     public = [getattr(module, name) for module in (spectral, montecarlo, plots) for name in module.__all__]
     methods = [spectral.Decay.steps_to, spectral.Expansion.as_expr, spectral.Expansion.table]
     methods += [spectral.Expansion.eigenpolynomials.fget, spectral.Law.pdf_expr, spectral.Law.cdf_expr]
     methods += [kind.__init__ for kind in (spectral.Discrete, spectral.Empirical, spectral.Mixture)]
     calls = [*filter(inspect.isfunction, public), *methods]
-    assert [call.__qualname__ for call in calls if not _has_a_budget(call)] == []
+    assert [call.__qualname__ for call in calls if not _has_a_bar(call)] == []

@@ -1,7 +1,10 @@
 """Laws from SciPy and SymPy."""
 
+import math
+
 import numpy as np
 import pytest
+import scipy.stats
 import sympy
 import sympy.stats
 from scipy import stats
@@ -267,3 +270,18 @@ def test_a_histogram_whose_counts_were_changed_afterwards():
 def test_a_sympy_law_with_a_random_parameter():
     with pytest.raises(SpectralError, match="parameters of Y are random"):
         as_law(sympy.stats.Bernoulli("Y", sympy.stats.Beta("X", 2, 3), 0.75, 0.25))
+
+
+def test_a_density_that_is_a_series():
+    """The mean of a noncentral Beta law is that of Beta(a + k, b) for a Poisson k."""
+    mean = sum(math.exp(-0.5) * 0.5**k / math.factorial(k) * (2 + k) / (5 + k) for k in range(30))
+    assert float(as_law(sympy.stats.BetaNoncentral("X", 2, 3, 1)).mean()) == pytest.approx(mean, 1e-14)
+
+
+@pytest.mark.slow
+def test_a_density_that_is_a_difference_quotient():
+    from scipy.integrate import quad
+
+    law = scipy.stats.kstwo(5)
+    mean = 0.1 + sum(quad(law.sf, k / 10, (k + 1) / 10)[0] for k in range(1, 10))
+    assert covers(as_law(law).mean(), mean, 1e-5)

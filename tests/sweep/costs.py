@@ -4,16 +4,13 @@ A simulation finds only gross faults. So each result is also held against the st
 coarsest levels, where the error of that step is most in doubt.
 """
 
-import math
 from contextlib import suppress
 
-from spectral import Bisection, SpectralError, Uniform, as_law
+from spectral import Bisection, SpectralError, as_law
 from spectral.arithmetic.numbers import fraction
 from spectral.cuts.steps import sequence_of
-from spectral.search.boxes import moments as boxed
-from spectral.search.boxes.count import Boxed
-from spectral.search.boxes.run import Search
-from spectral.search.chain import SearchChain
+from spectral.search.boxes import moments
+from spectral.search.boxes.count import BoxedCount
 from sweep.checks import can_finish, can_simulate, check
 from sweep.claims import Width, at_most, same
 from sweep.models import exact
@@ -43,9 +40,9 @@ def count_in_full(pair, rng):
         runs = follow(pair, n, rng)
         yield same(names[1], chance, runs.mean(runs.length < float(tol)))
     with suppress(SpectralError):  # Boxes do not take every cut.
-        boxes = Boxed(Search(*_cuts_and_root(pair), fraction(exact(tol))), goal=math.inf)
-        yield same(f"{names[0]} and that on boxes", mean, boxes.moment(1))
-        yield same(f"1 - {names[1]} and that on boxes", 1 - chance, boxes.survival(n))
+        boxes = BoxedCount(*_cuts_and_root(pair), fraction(exact(tol)))
+        yield same(f"{names[0]} and that on boxes", mean, next(boxes.mean()))
+        yield same(f"1 - {names[1]} and that on boxes", 1 - chance, next(boxes.survival(n)))
 
 
 @check(lambda pair: pair.cut.has_density and can_finish(pair), weight=0.1, cost=12, count=True)
@@ -63,7 +60,5 @@ def total_in_full(pair, rng):
     law, k = Bisection(pair.cut.text, pair.root.text).total_length(), rng.choice([1, 1, 2])
     name, moment = f"total_length().moment({k})", law.moment(k)
     yield Width(name, moment)
-    cuts, root = _cuts_and_root(pair)
     with suppress(SpectralError):
-        uniform = SearchChain(cuts.without(len(cuts.lead)), Uniform()).total_moment(k)
-        yield same(f"{name} and that on boxes", moment, boxed.total_moment(cuts, root, k, uniform, math.inf))
+        yield same(f"{name} and that on boxes", moment, next(moments.total_moment(*_cuts_and_root(pair), k)))

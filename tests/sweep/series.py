@@ -1,4 +1,4 @@
-"""The solver against series on cells. Those are certified, so a miss is the solver's."""
+"""The solver and the matrix against series on cells. Those are certified, so a miss is not theirs."""
 
 import sympy
 
@@ -7,8 +7,9 @@ from spectral.cuts.steps import sequence_of
 from spectral.orbits.legs import legs_of
 from spectral.orbits.numeric import NumericOrbit
 from spectral.orbits.series import SeriesOrbit
+from spectral.search import totals
 from spectral.search.chain import SearchChain
-from spectral.search.forms import total_moments
+from spectral.search.matrix.moments import MatrixOrbit
 from sweep.checks import SPOTS, cdf_of, check
 from sweep.claims import same
 
@@ -25,10 +26,12 @@ def solver_against_series(pair, rng):
         f"d_{n}": lambda form: form.distance(n),
         f"G_{n}({x})": lambda form: cdf_of(form.law(sympy.Integer(n)), x),
         f"E[L_{n}^{power}]": lambda form: form.moment(legs_of(problem[0], (power, n))),
-        "E[T]": lambda form: total_moments.total_moment(
-            form, 1, SearchChain(problem[0], Uniform()).total_moment
-        ),
     }
     for name, ask in rng.sample(list(questions.items()), 2):
         certified = ask(SeriesOrbit(*problem, DIGITS))
         yield same(f"{name} under {cut}", ask(NumericOrbit(*problem)), certified)
+    if rng.random() < 0.5:
+        certified = totals.certified(
+            SeriesOrbit(*problem, DIGITS), 1, SearchChain(problem[0], Uniform()).total_moment
+        )
+        yield same(f"E[T] under {cut}", next(MatrixOrbit(*problem).total_moment(1)), certified)

@@ -23,7 +23,6 @@ from spectral.calculus.mesh import Segment, gauss, log, log_plus, logit_offsets,
 from spectral.calculus.panels import Panels, clenshaw
 from spectral.orbits.solver.inner import InnerWidth
 from spectral.orbits.solver.targets import Targets, log_minus, logit_of_log
-from spectral.shared import budget
 from spectral.shared.cache import cached
 from spectral.symbols import Array, Indices
 
@@ -36,8 +35,6 @@ _BLOCK = 24_000
 """Nodes that are integrated at a time, so that the arrays stay in cache."""
 _THIN = 0.1
 """In logit t. Such an interval is ten lengths away from any singular point, so few nodes integrate it."""
-_OVERLAP_WORK, _NODE_WORK = 3e-4, 6e-8
-"""Of a pair of segments, and of one value of a density in an integral."""
 _NO_MASS = 1e-17
 """A share of a table that is below its rounding."""
 
@@ -241,13 +238,11 @@ def add_first_piece(
     ``order`` is the size of the Gauss rule, and ``thin``, unless it is 0, its size on thin intervals.
     """
     for (j, width), (source, first) in itertools.product(f.segments.items(), _by_segment(sources)):
-        budget.spend(_OVERLAP_WORK)
         overlap = _Overlap(targets, width, source, power)
         if not len(overlap.which):
             continue
         rows, lows, highs = overlap.intervals(f)
         for block, linear, count in _blocks(highs - lows, overlap.stretched, order, thin):
-            budget.spend(_NODE_WORK * len(block) * count * f.evaluations(power))
             row, which = rows[block], overlap.which[rows[block]]
             if isinstance(f, TabulatedWidth) and not overlap.stretched:
                 weights, z, in_width = overlap.plainly(row, lows[block], highs[block], count)
@@ -272,7 +267,6 @@ def _fixed_images(
     for (start, width, probability), (source, first) in itertools.product(pieces, _by_segment(sources)):
         if source.high <= start or source.low >= start + width:
             continue
-        budget.spend(_OVERLAP_WORK)
         ends = source.low - start, source.high - start
         # The u that land in this segment, clipped to well outside [0, 1] so that they fit in floats.
         own, near = targets.between(*(real(max(min(end / width, fmpq(2)), fmpq(-1))) for end in ends))

@@ -24,7 +24,6 @@ from spectral.calculus.roughness import (
     mirrored,
 )
 from spectral.cuts.layout import Inner, Layout, OpenPiece
-from spectral.shared import budget
 
 _DECIMALS = 14
 """Sums of exponents are rounded, so that equal ones compare equal."""
@@ -34,10 +33,8 @@ _MILD = 3.5
 """Roughness of a higher order leaves three continuous derivatives, which refinement can handle."""
 _MILD_IN_A_CROWD = 2.5
 """A step on a crowded mesh takes seconds, and above this order refinement still gives about ten digits."""
-_SIDES_WORK = 6.4e-7
-"""Of a step, over the square of the sides of a law's own breaks that are followed."""
-_PAIR_WORK = 2e-5
-"""Of the images of one rough side of the root under one of the cut."""
+_MOST_SIDES, _MOST_PAIRS = 5000, 50_000
+"""Of a law's own breaks that are followed, and of a rough side of the root with one of the cut."""
 _DEEP, _NEAR_THE_END = 1e-8, 1e-3
 """Between these, any cut makes a peak that ends before the first node. Below, the mesh is stretched."""
 _HIDDEN = 2e-4
@@ -111,12 +108,12 @@ def followed(layout: Layout, roughness: Roughness, atoms: Iterable[fmpq], points
     Those are the worst ``points`` of them, or as many as the root or the cut has, as a histogram may.
     """
     of_root, of_cut = len(inside(roughness)), sum(len(inside(piece.roughness)) for piece in layout.open)
-    if of_root * of_cut > budget.count(_PAIR_WORK):
+    if of_root * of_cut > _MOST_PAIRS:
         roughness = _worst(roughness, _MANY, mildest=-math.ulp(0))  # Only spikes.
     images = propagate(layout, roughness, atoms)
     count = len(inside(images))
     mildest = math.inf if count <= _MANY else _MILD if count <= 2 * points else _MILD_IN_A_CROWD
-    own = min(max(of_root, of_cut), math.isqrt(budget.count(_SIDES_WORK, budget.CALL)))
+    own = min(max(of_root, of_cut), _MOST_SIDES)
     return _worst(images, max(2 * points, own), mildest)
 
 

@@ -10,12 +10,11 @@ from numpy.polynomial import polynomial
 from spectral.arithmetic.approximation import Approximation
 from spectral.arithmetic.estimate import Estimate
 from spectral.errors import SpectralError
-from spectral.shared import budget
 from spectral.symbols import Array
 
-_FIRST_CHECKPOINT = 4
-_TERM_WORK = 2e-3
-"""No step takes less."""
+QUICK = 1 / 3
+"""The share of the limit on work for which a result that has its usual digits is still refined."""
+_FIRST_CHECKPOINT, _MOST_TERMS = 4, 1500
 _GOOD = 2e-11
 """The relative error at which the solver's own noise takes over."""
 _NOISE = 1e-13
@@ -94,12 +93,12 @@ def limit(
     work: Callable[[int], float],
     enough: float,
     power: int = 0,
-    most: float = budget.STAGE,
+    most: float = 1,
 ) -> Estimate:
     """The limit of term(n)/n^power. Rounding errors can grow with n, so the best checkpoint wins.
 
-    ``work(n)`` is that of the terms up to n. While it is quick, they go on even if the relative error is
-    ``enough``, and otherwise up to the ``most`` of the budget. The first checkpoint is always reached.
+    ``work(n)`` is that of the terms up to n, as a share of the limit. They go on up to ``QUICK`` if the
+    relative error is ``enough``, and otherwise up to ``most``. The first checkpoint is always reached.
     """
     weights, ratio = _extractor(power, rivals)
     terms: list[float] = []
@@ -107,10 +106,8 @@ def limit(
     for n in itertools.count():
         fine, coarse = term(1 + n, weights)
         terms.append(fine)
-        share = budget.QUICK if best.error <= enough * abs(best.fine) else most
-        last = n >= _FIRST_CHECKPOINT and not budget.affords(
-            0, share, done=max(work(n + len(weights)), n * _TERM_WORK)
-        )
+        share = QUICK if best.error <= enough * abs(best.fine) else most
+        last = n >= _FIRST_CHECKPOINT and max(work(n + len(weights)), n / _MOST_TERMS) > share
         if not (last or _is_checkpoint(n)):
             continue
         if not all(map(math.isfinite, [coarse, *terms[n // 2 :]])):

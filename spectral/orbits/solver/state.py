@@ -3,21 +3,20 @@
 The deviation has zero mass and is rescaled at every step, so errors stay relative while it decays.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from flint import fmpq
 
 from spectral.arithmetic.approximation import ROUNDING, wide
-from spectral.arithmetic.numbers import by_position, fraction, real
+from spectral.arithmetic.numbers import fraction, real
 from spectral.arithmetic.witness import STEP_MASS, STEP_MEAN
 from spectral.calculus import pieces, tables
 from spectral.calculus.mesh import Resolution, with_depths
 from spectral.calculus.panels import Panels
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import LEFT_END, NARROW, RIGHT_END, Roughness, Spot, distinct, mark
-from spectral.errors import TooManyAtoms
+from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.smoothing import smoothed, unseen_mass
 from spectral.orbits.solver.cleaning import Cleaner
@@ -60,30 +59,6 @@ class State:
     """How much errors in the tails have grown against the deviation. The mesh must not chase them."""
     loose: float = 0.0
     """Mass that the table holds although it may have no density. Unlike the rest, it is not scaled."""
-    others: tuple[Panels, ...] = ()
-    """Further tables on meshes of their own, in a sum of states. The next step merges them."""
-
-    @classmethod
-    def mix(cls, terms: Sequence[tuple[int, "State"]]) -> "State":
-        """Σ factor · state, ready for a step with a weight."""
-        scale = max(factor * state.scale for factor, state in terms)
-        shares = [(float(factor * state.scale / scale), state) for factor, state in terms]
-        atoms = by_position((x, share * mass) for share, state in shares for x, mass in state.atoms.items())
-        roughness = Roughness()
-        for _, state in shares:
-            for key, rough in state.roughness.items():
-                mark(roughness, *key, rough)
-        first, *others = (state.table.scaled(share) for share, state in shares)
-        return replace(
-            terms[0][1],
-            table=first,
-            others=tuple(others),
-            roughness=roughness,
-            atoms=atoms,
-            level=sum(factor * state.level for factor, state in terms),
-            scale=scale,
-            loose=sum(factor * state.loose for factor, state in terms),
-        )
 
     @classmethod
     def of(cls, root: Law, resolution: Resolution, *, hide: bool = False) -> "State":
@@ -105,11 +80,11 @@ class State:
     def size(self) -> float:
         """The total variation of the deviation, in units of ``scale``. Its total mass is 0."""
         without = -self.table.mass if self.cloud else self.hidden + sum(map(abs, self.atoms.values()))
-        return self.table.l1_norm + without + sum(table.l1_norm for table in self.others)
+        return self.table.l1_norm + without
 
     @property
     def tables(self) -> list[Panels]:
-        return [self.table, *self.others, *([self.cloud] if self.cloud else [])]
+        return [self.table, *([self.cloud] if self.cloud else [])]
 
     @property
     def spots(self) -> tuple[Spot, ...]:
@@ -198,7 +173,7 @@ class State:
                 atoms[fmpq(1)] = atoms.get(fmpq(1), 0) + mass * chance
         atoms = {x: mass for x, mass in atoms.items() if abs(mass) > _LEAST_MASS}
         if len(atoms) > _MOST_ATOMS:
-            raise TooManyAtoms(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
+            raise SpectralError(f"the root spreads over more than {_MOST_ATOMS:,} atoms; ask for fewer steps")
         return atoms
 
     def _rescaled(self, size: float) -> "State":

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
+from spectral import limits
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.witness import CUT_MASS
 from spectral.calculus.adaptive import Request, tabulate
@@ -22,7 +23,6 @@ from spectral.orbits.solver import kernels
 from spectral.orbits.solver.inner import InnerWidth
 from spectral.orbits.solver.kernels import FixedPieces, TabulatedWidth, Width
 from spectral.orbits.solver.targets import Targets
-from spectral.shared import budget
 from spectral.shared.cache import cached, locked, memo
 from spectral.symbols import Array
 
@@ -46,9 +46,6 @@ _LOOSER_SINGULAR = 100
 """A further factor for inner pieces whose density is not a polynomial."""
 _LOOSER_BLURRED = 1e3
 """A smoothed cut is only a stand-in, so its steps do not merit full accuracy."""
-_STEP_WORK, _FIXED_WORK, _FIXED_NODE_WORK, _OVERLAP_WORK, _INTERVAL_WORK = 2e-3, 2e-4, 5e-6, 3e-3, 2.5e-6
-_WITNESS_WORK = 1e-3
-"""Rounded up from a least-squares fit to timed steps under fourteen pairs of laws."""
 _KINK_MARGIN = 0.5
 """The Gauss rule ignores the kink of min(c, 1 - c), but has too many nodes to be off by half."""
 _MASS_ERROR = 1e-9
@@ -225,7 +222,6 @@ class Stepper:
         pieces with a density. ``roughness`` and ``spots`` are the result's, and ``slack`` multiplies the
         tolerance. The error is judged against the result's norm, or ``floor`` if that is larger.
         """
-        budget.spend(_STEP_WORK)
         layout = self.layout
         # A constant, which is all the density of a fixed root's deviation, needs no rows.
         varying = [source for source in sources if not source.is_constant]
@@ -261,23 +257,17 @@ class Stepper:
             panels = sum(s.panels for s in mesh) + _PANELS_AFTER_A_CROWD
         return self.resolution._replace(tolerance=tolerance, panels=panels)
 
-    def work(self, before: Panels, after: Panels, weight: float = 0) -> float:
-        """What a step between these tables costs, counted from their meshes alone.
+    def work(self, before: Panels, after: Panels) -> float:
+        """Of a step between these tables at both resolutions, as a share of the limit.
 
-        On a mesh that stays, rows are used again. A step with a weight also pays for its witness.
+        Each node takes an integral over each interval, unless the mesh stays and its rows are used again.
         """
-        nodes, segments = after.coefficients.size, len(before.segments)
-        breaks = len(before.coefficients) // 2 if before.crowded else segments
-        work = _STEP_WORK + len(self.layout.fixed) * (_FIXED_WORK * breaks + _FIXED_NODE_WORK * nodes)
-        if weight:
-            work += _WITNESS_WORK * len(self._widths) * segments
-        if before.segments != after.segments:
-            for f, _, _ in self._widths:
-                covered = sum(real(s.high - s.low) for s in f.segments.values())
-                intervals = covered * len(before.coefficients) + sum(s.panels for s in f.segments.values())
-                work += _OVERLAP_WORK * segments * len(f.segments)
-                work += _INTERVAL_WORK * nodes * intervals * f.evaluations(1 + weight)
-        return work
+        intervals = 2.0 * len(self.layout.fixed)
+        for f, _, _ in self._widths if before.segments != after.segments else ():
+            covered = sum(real(s.high - s.low) for s in f.segments.values())
+            own = sum(s.panels for s in f.segments.values())
+            intervals += (covered * len(before.coefficients) + own * len(before.segments)) * f.evaluations(1)
+        return 2 * after.coefficients.size * intervals / limits.INTEGRALS
 
     @memo
     def eigenvalue(self, weight: float) -> float:

@@ -20,12 +20,9 @@ from spectral.cuts.layout import Inner, Layout, OpenPiece
 from spectral.laws.parts import mass_up_to
 from spectral.orbits.solver.inner import cells, tanh_sinh
 from spectral.orbits.solver.stepper import MASS_TOLERANCES, Stepper
-from spectral.shared import budget
 from spectral.symbols import Array
 
 _MOST_MARKS = 8  # Of the root's rough points, and of its spots' ends. Each costs two cells of an integral.
-_SAMPLE_WORK = 1.5e-4
-"""For a segment of the result, a piece of the cut, and a segment of the root."""
 _SEARCH_POINTS = 9999
 """The CDF is flat at a smooth maximum, so a grid finds it to the square of its spacing."""
 _LOOSER = 10
@@ -161,7 +158,6 @@ def _widths(layout: Layout, root: Measure, resolution: Resolution) -> Widths:
     def sample(segment: Segment, left: Array, right: Array) -> Array:
         logs, weight = segment.log_position(left, right), segment.log_weight(left, right)
         density = np.zeros_like(weight)
-        budget.spend(_SAMPLE_WORK * len(layout.open) * sum(len(table.segments) for table in root.tables))
         for piece in layout.open:
             own, factor = _open_density(piece, root, logs)
             density += np.nan_to_num(np.exp(own - weight), posinf=0) * factor

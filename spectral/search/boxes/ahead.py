@@ -1,26 +1,25 @@
 """f_j(r) = E[T^j | the root is at r], as broken lines. A linear solve takes any number of steps at once.
 
-It holds that f_j = Σ_i C(j, i) · K_i f_i, where K_i f(r) = E[ℓ^i · f(r′)]. Runs are long where the cuts crawl
-towards the root from an end. There f_1 is nearly a straight line, so little is lost in each step.
+Runs are long where the cuts crawl towards the root from an end.
+There f_1 is nearly a straight line, so little is lost in each step.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from spectral.cuts.cut import Cut
+from spectral import limits
+from spectral.cuts.steps import CutSequence
 from spectral.search.boxes.axis import TINY, Boxes
 from spectral.search.boxes.laws import AT_AN_END, both_distances, signed
+from spectral.search.boxes.levels import Load
 from spectral.search.boxes.pieces import Pieces, pieces_of
 from spectral.search.boxes.step import positions
-from spectral.shared import budget
+from spectral.search.matrix.states import total_given_state
 from spectral.symbols import Array, Indices
 
 _BAND = 64
 """Nodes whose rows are built at a time, so that they need little memory."""
-_ENTRY_WORK, _SOLVE_WORK = 6e-8, 3e-11
-"""For a node under a piece, and for each of the size³ products of a solve."""
 
 
 def _nodes(size: int) -> Array:
@@ -33,24 +32,12 @@ def _nodes(size: int) -> Array:
 class Ahead:
     """At the start of a cycle, for j up to ``order``."""
 
-    def __init__(self, cycle: Sequence[Cut], order: int, size: int) -> None:
+    def __init__(self, cuts: CutSequence, order: int, size: int) -> None:
         self._logits = _nodes(size)
         self._u, self._rest = 1 / (1 + np.exp(-self._logits)), 1 / (1 + np.exp(self._logits))
-        # For each cut of the cycle, the terms K_i f_i that are known so far.
-        terms: list[list[Array]] = [[np.ones(size)] for _ in cycle]
-        self.moments = [np.ones(size)]
-        for j in range(1, order + 1):
-            steps = [self._step(pieces_of(cut, j, size)) for cut in cycle]
-            known = [sum(math.comb(j, i) * x for i, x in enumerate(own)) for own in terms]
-            around, gain = steps[-1], known[-1]
-            for step, more in zip(steps[-2::-1], known[-2::-1], strict=True):
-                around, gain = step @ around, more + step @ gain
-            budget.spend(_SOLVE_WORK * len(cycle) * size**3)
-            f = np.linalg.solve(np.eye(size) - around, gain)
-            self.moments.append(f)
-            for step, more, own in zip(steps[::-1], known[::-1], terms[::-1], strict=True):
-                own.append(step @ f)
-                f = more + own[-1]
+        self.moments = total_given_state(cuts, order, lambda cut, j: self._step(pieces_of(cut, j, size)))
+        steps, pieces = order * cuts.period, max(len(pieces_of(cut, 1, size).weights) for cut in cuts.cycle)
+        self.load = Load(steps * (size * pieces / limits.BOXES + size**3 / 10 / limits.PRODUCTS), size**2)
 
     def _between(self, u: Array, rest: Array) -> tuple[Indices, Array]:
         """The node below each position, and the share of the way to the next one."""
@@ -62,9 +49,8 @@ class Ahead:
         return below, (ways / spans).clip(0, 1)
 
     def _step(self, pieces: Pieces) -> Array:
-        """The matrix of K_i on the nodes, for the power that the pieces are weighted with."""
+        """The matrix of f ↦ E[ℓ^j · f(r′) | r] on the nodes, for pieces with the weight ℓ^j."""
         nodes = signed(self._u, self._rest)
-        budget.spend(_ENTRY_WORK * len(nodes) * len(pieces.weights))
         return np.vstack([self._rows(nodes[i : i + _BAND], pieces) for i in range(0, len(nodes), _BAND)])
 
     def _rows(self, nodes: Array, pieces: Pieces) -> Array:

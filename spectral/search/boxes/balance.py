@@ -45,7 +45,7 @@ def _shares(search: Search, runs: list[Run]) -> tuple[float, float]:
     )
 
 
-def balanced(search: Search, size: int, steps: int, most_work: float) -> Search:
+def balanced(search: Search, size: int, steps: int) -> Search:
     """With the shares for which the three errors are about equal."""
     shapes = (
         (size, _CUT_SHARE, _LENGTH_SHARE),
@@ -55,13 +55,13 @@ def balanced(search: Search, size: int, steps: int, most_work: float) -> Search:
     )
     runs = []
     for cells, cut, length in shapes:
-        run = replace(search, cut_share=cut, length_share=length).run(cells, steps, most_work)
-        if run is None or run.exact:
+        run = replace(search, cut_share=cut, length_share=length).run(cells, steps)
+        if run.exact:
             return search
         runs.append(run)
-        if _TRIALS * runs[0].work > most_work:  # They would leave nothing for the levels.
+        if _TRIALS * runs[0].load.work > 1:  # They would leave nothing for the levels.
             break
     cut_share, length_share = _shares(search, runs) if len(runs) > 1 else (_CUT_SHARE, _LENGTH_SHARE)
-    work = runs[0].work * cut_share / _CUT_SHARE * length_share / _LENGTH_SHARE
-    excess = math.sqrt(max(work * _THIRD_LEVEL / most_work, 1))
+    work = runs[0].load.work * cut_share / _CUT_SHARE * length_share / _LENGTH_SHARE
+    excess = math.sqrt(max(work * _THIRD_LEVEL, 1))
     return replace(search, cut_share=cut_share / excess, length_share=length_share / excess)

@@ -1,250 +1,226 @@
-"""The count from the step on boxes, with an error from three resolutions and from what each run reports."""
+"""The count from runs on boxes. Each question gives ever finer results."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from flint import fmpq
 
 from spectral.arithmetic.approximation import Approximation, irregular_gap, wide
 from spectral.arithmetic.estimate import Estimate
-from spectral.errors import SpectralError
-from spectral.orbits.orbit import Unable
-from spectral.search.boxes import several
+from spectral.calculus.mesh import log
+from spectral.cuts.cut import Cut
+from spectral.cuts.steps import CutSequence
+from spectral.errors import Unable
+from spectral.laws.roots import Root, Roots
+from spectral.search.boxes import levels, several
 from spectral.search.boxes.balance import balanced, breadth
-from spectral.search.boxes.laws import FAR_TAIL, TAIL_SLICING
-from spectral.search.boxes.outlook import Outlook
+from spectral.search.boxes.laws import FAR_TAIL, SLICES, TAIL_SLICING
+from spectral.search.boxes.pieces import has_pieces, pieces_of, require_pieces
 from spectral.search.boxes.run import DONE, Run, Search, chances_of
-from spectral.search.count.need import EVERY_DIGIT, Need
-from spectral.shared import budget
-from spectral.shared.cache import Memory, cached, memo
+from spectral.shared.cache import cached, memo
 from spectral.symbols import Array
 
-ENOUGH = 9e-4
-"""The relative error for which all the work is spent that a count may take."""
-_SMALL = 1e-3
-"""Unless it is a tail, a smaller chance needs no smaller error than this one."""
-_NEARLY_SURE = 0.1
-"""A complement next to 1 keeps one more digit than its size asks for."""
-_GOAL = 1e-5
-"""The relative error that is sought while levels are quick."""
+SIZES = [24 * 2**level for level in range(10)]
+"""Cells for the root. The last has about as many as a law has slices."""
 _MOST_STEPS = 3000
 """Each step blurs the root's position, and more of them leave no digit."""
-_CLEARLY = 3
-"""A chance that is so many errors from a risk is not refined. Coarse levels may understate theirs."""
-_FIRST_SIZE, _LAST_LEVEL = 24, 9
-"""Each level has twice the size. The last has about as many cells as a law has slices."""
-_MOST_CUT_SHARE, _TAIL_LENGTH_SHARE = 0.5, 0.25
-"""In a tail, where only more cells for the root lower what is overlooked."""
-_BROAD = 8
-"""A cut counts as broad if two draws differ once in so many times."""
-_STUCK = 0.1
-"""The share of an error that is the gap between levels, below which it is mostly what they all miss."""
+_CUT_BOXES = 24
+"""Enough for a mean over a cut."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
+_COARSEST = 2
+"""The first three sizes converge least regularly, and can miss by 1.4 times what they show."""
 _PLACING = 0.25
 """In deviations, times the size. A cell places a jump only within its width, and fixed cuts keep it."""
-_COARSEST = 2
-"""The first three levels converge least regularly, and can miss by 1.4 times what they show."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
+_MOST_CUT_SHARE, _TAIL_LENGTH_SHARE, _BROAD = 0.5, 0.25, 8
+"""In a tail, where only more cells for the root help. A cut is broad if two draws differ once in 8 times."""
 _DEEP_STEP = 5
 """A cut whose slices are shares of its tail has a chance under e^-5."""
-
-Within = Callable[[float, Estimate], bool]
-"""Whether a result is good enough, where this relative error is sought."""
-
-
-def scale_of(result: Estimate) -> float:
-    """What the error of a moment or of P(N > n) is judged against. The latter is wanted as its complement."""
-    value = float(result)
-    return value if value > 1 + _SMALL else max(min(value + _NEARLY_SURE, 1 - value), _SMALL)
+_DIGITS_TO_A_SIZE, _NO_DIGIT = 9, 12
+"""Each doubling from this size sees so much further into the root's tails. Normal laws show 10 or more."""
+_SADDLE_STEP, _MOST_POWER, _LEAST_FALL = 0.1, 1e9, 1e-12
+"""The first is in the logarithm of the power, which needs no accuracy. Less than the last is rounding."""
 
 
-def _spread(chances: Array) -> Array:
-    """The standard deviation of whether a run is going."""
-    return np.sqrt(np.abs(chances * (1 - chances)))
+def _log_moment(cut: Cut, power: float) -> float:
+    """log E[ℓ^power] for a uniform root."""
+    rule = pieces_of(cut, power + 1, _CUT_BOXES, far=True)
+    return rule.scale + math.log(rule.weights.sum())
 
 
-def _cost(runs: list[Run], levels: float = 1) -> tuple[float, float]:
-    """The work and the memory of a run that is so many levels finer, if both grow as they last did."""
-    *_, before, last = runs
-    if not before.work:
-        return 0, 0
-    work, memory = last.work / before.work, last.memory / before.memory
-    return last.work * work**levels, last.memory * memory**levels
+def _nearby(gaps: Array, spread: Array, weights: Array) -> Array:
+    """For one step: the gaps of its neighbours, each scaled to the deviation at that step."""
+    relative = gaps / spread.clip(min=max(_ALIKE * float(weights @ spread), math.sqrt(DONE)))
+    near = np.convolve(weights, np.ones(2 * _NEAR_STEPS + 1))[_NEAR_STEPS:-_NEAR_STEPS]
+    return np.asarray(weights @ spread * near * relative.clip(max=1) / math.sqrt(2 * _NEAR_STEPS + 1))
 
 
-class Boxed:
-    """Each method raises ``Unable`` if boxes do not take the cuts, or three levels are too much work."""
+class BoxedCount:
+    """It raises ``Unable`` if boxes do not take the cuts, or if three sizes are past the limits."""
 
-    def __init__(self, search: Search, goal: float = _GOAL) -> None:
-        self.search, self._goal, self._runs = search, goal, Memory()
-        self._outlook = Outlook(search)
+    def __init__(self, cuts: CutSequence, root: Root, tol: fmpq) -> None:
+        self.cuts, self.root, self.search, self._barrier = cuts, root, Search(cuts, root, tol), -log(tol)
+
+    @cached
+    def _usual_steps(self) -> float:
+        """For a uniform root."""
+        require_pieces(self.cuts.distinct, self.root)
+        rules = [pieces_of(cut, 0.0, _CUT_BOXES) for cut in self.cuts.cycle]
+        fall = sum(math.exp(x.scale) * (x.weights * x.widths) @ x.falls.centres for x in rules)
+        return len(self.cuts.lead) + self.cuts.period * self._barrier / max(fall, _LEAST_FALL)
 
     @cached
     def _balanced(self) -> Search:
-        steps = round(
-            min(2 * self._outlook.usual_steps + _FIRST_SIZE, _MOST_STEPS)
-        )  # Most runs have ended by then.
-        return balanced(self.search, _FIRST_SIZE, steps, budget.allowance(budget.CALL))
+        if self._usual_steps > _MOST_STEPS / 2:
+            raise self._too_long()
+        return balanced(self.search, SIZES[0], min(round(2 * self._usual_steps) + SIZES[0], _MOST_STEPS))
 
-    @cached
-    def _alike(self) -> float:
-        """The chance that two runs take the same fixed cut. Nothing then averages the errors of the steps."""
-        return 1 - breadth(self.search) if self.search.cuts.atomic else 0
-
-    @cached
-    def answers(self) -> bool:
-        """Whether three levels are within the work."""
-        try:
-            return self._outlook.usual_steps <= _MOST_STEPS / 2 and bool(
-                next(self._levels(self._balanced, _MOST_STEPS))
-            )
-        except SpectralError:
-            return False
-
-    def reaches(self, n: int) -> bool:
-        """Whether a tail is. Its axes do not shrink as the runs end."""
-        return n <= _MOST_STEPS / 4 and not self.search.has_several_cuts and self.answers
-
-    def _run(self, search: Search, size: float, steps: int) -> Run | None:
-        """None if it is too much work, or if its runs should have ended and have not."""
-        follow = partial(search.run, size, steps, budget.allowance(budget.CALL))
-        run = self._runs.get((search, size, steps), follow)
-        unfinished = run and not search.power and run.logs[-1] > math.log(DONE) and len(run.logs) > steps
-        return None if unfinished else run
-
-    def _levels(self, search: Search, steps: int) -> Iterator[list[Run]]:
-        """Ever finer threes of runs, each twice the size of the one before. An exact run stands for three."""
-        runs = list[Run]()
-
-        def affordable(size: float, work: float, memory: float) -> bool:
-            if len(runs) < 3:  # Fewer give no result at all.
-                return work <= budget.allowance(budget.CALL)
-            known = (search, size, steps) in self._runs
-            return known or (budget.affords(work, budget.CALL) and budget.holds(memory))
-
-        for level in range(1 + _LAST_LEVEL):
-            if level > 1 and not affordable(_FIRST_SIZE * 2**level, *_cost(runs)):
-                break
-            if not (run := self._run(search, _FIRST_SIZE * 2**level, steps)):
-                break
-            runs.append(run)
-            if run.exact:
-                yield [run] * 3
-                return
-            if len(runs) >= 3:
-                yield runs[-3:]
-        if len(runs) < 3:
-            raise Unable("the runs are too long to be followed on boxes")
-        # The work may allow half a level more.
-        work, memory = _cost(runs, 1 / 2)
-        work *= sum(x.work for x in runs[-3:]) / runs[-1].work  # All three are run again.
-        if affordable(math.sqrt(2) * runs[-1].size, work, memory):
-            between = [self._run(search, math.sqrt(2) * x.size, steps) for x in runs[-3:]]
-            if all(between):
-                yield [run for run in between if run]
-
-    def _refined(
-        self, read: Callable[[list[Run]], Approximation], search: Search, steps: int, within: Within
-    ) -> Estimate:
-        """Up to the first level that is good enough, or whose error finer boxes would hardly lower."""
-        before = math.inf
-        for runs in self._levels(search, steps):
-            quick = _cost(runs)[0] <= budget.allowance(budget.QUICK) / 2  # With the levels before it.
-            found, goal = read(runs), self._goal if quick else max(self._goal, ENOUGH)
-            stuck = found.gap < _STUCK * found.error and found.error > (1 - 2 * _STUCK) * before
-            if within(goal, found.estimate()) or stuck:
-                break
-            before = found.error
-        return found.estimate()
-
-    def _sum(self, weights_of: Callable[[Array], Array], need: Need = EVERY_DIGIT) -> Estimate:
-        """Σ weights[n]·P(N > n)."""
-        if not self.answers:
-            raise Unable("the runs are too long to be followed on boxes")
-
-        def read(runs: list[Run]) -> Approximation:
-            chances, fine = chances_of(runs), runs[-1]
-            steps = np.arange(len(chances[-1]))
-            weights, going, spread = weights_of(steps), chances[-1], _spread(chances[-1])
-            ties, grain = (np.pad(x, (0, len(steps) - len(x)), "edge") for x in (fine.ties, fine.grain))
-            deviations, unseen = (0, 0) if fine.exact else self._outlook.unseen
-            if not (fine.exact or self.search.flat):
-                deviations += self._alike * _PLACING / fine.size
-            gap = irregular_gap([np.array(weights @ x) for x in chances])
-            if np.count_nonzero(weights) == 1:  # Three levels may agree by chance at one step.
-                least = max(_ALIKE * float(weights @ spread), math.sqrt(DONE))
-                relative = np.pad(irregular_gap(chances) / spread.clip(min=least), _NEAR_STEPS)
-                nearby = np.lib.stride_tricks.sliding_window_view(relative, 2 * _NEAR_STEPS + 1)
-                gap = np.maximum(gap, weights @ (spread * np.sqrt((nearby.clip(max=1) ** 2).mean(axis=1))))
-            else:  # So may a sum, whose terms then show what its gap could have been.
-                terms = np.abs(weights) * irregular_gap(chances)
-                gap = np.maximum(gap, max(np.linalg.norm(terms), self._alike * terms.sum()))
-            # A length can be on the tolerance only at a step where runs end.
-            ending = np.abs(np.diff(going, prepend=1))
-            on_tol = np.minimum(
-                ties * going / 2 + unseen + self._outlook.in_a_slice(len(steps)),
-                np.maximum(ending, np.roll(ending, -1)),
-            )
-            value = float(weights @ going)
-            coarsest = _COARSEST if runs[0].size < 2 * _FIRST_SIZE else 1
-            gap *= several.SLOWER if self.search.has_several_cuts else coarsest
-            return Approximation(
-                value,
-                value + float(gap),
-                rounding=_ROUNDING * len(steps) * (np.abs(weights) @ going),
-                tables=np.abs(weights) @ (spread * (grain + deviations)) + np.linalg.norm(weights * on_tol),
-                cut_off=(DONE * len(steps) + fine.clipped) * max(weights[1:].max(initial=0), 1),
-            )
-
-        def within(goal: float, x: Estimate) -> bool:
-            return need.met(x, _CLEARLY) or bool(x.error <= goal * scale_of(x))
-
-        return self._refined(read, self._balanced, _MOST_STEPS, within)
+    def _too_long(self) -> Unable:
+        return Unable(
+            f"runs can take over {_MOST_STEPS:,} steps, too many for these laws; use a larger tolerance"
+        )
 
     @memo
-    def survival(self, n: int, need: Need = EVERY_DIGIT) -> Estimate:
-        return self._sum(lambda steps: 1.0 * (steps == n), need)
+    def _run(self, search: Search, steps: int, size: int) -> Run:
+        run = search.run(size, steps)
+        if not search.power and len(run.logs) > steps and run.logs[-1] > math.log(DONE):
+            raise self._too_long()
+        return run
 
-    def moment(self, order: int) -> Estimate:
-        """Σ P(N > n) for order 1, and Σ (2n + 1)·P(N > n) for order 2."""
-        return self._sum(lambda steps: (2.0 * steps + 1) ** (order - 1))
+    # What every size misses alike.
 
-    def square_about(self, centre: int) -> Estimate:
-        """E[(N - centre)²]."""
-        return self._sum(lambda steps: 2.0 * (steps - centre) + 1 + centre**2 * (steps == 0))
+    @cached
+    def _kept_detail(self) -> float:
+        """A singular root has detail in every slice. It stays for as long as the cuts of two runs agree."""
+        if isinstance(self.root, Roots) or not self.root.parts.singular:
+            return 0
+        cuts, depth = self.cuts.distinct, math.log(SLICES)
+        agreement = math.prod(pieces_of(x, 0.0, _CUT_BOXES).agreement(1 / SLICES) for x in cuts)
+        stays = agreement ** (depth * self._usual_steps / self._barrier / len(cuts))
+        return float(stays * min(1, math.exp(self._barrier - depth)))
 
-    def tail(self, n: int, within: Within) -> Estimate:
-        """P(N > n), with a relative error."""
-        if not self.reaches(n):
-            raise Unable("the runs are too long to be followed on boxes")
+    def _deviations(self, fine: Run) -> dict[str, float]:
+        """The shares of a chance's standard deviation by which the laws' slices and the cells can move it."""
+        if fine.exact:
+            return {}
+        fixed = 1 - breadth(self.search) if self.cuts.atomic and not self.search.flat else 0
+        detail = levels.detail(self.cuts, self.root)
+        return {"detail": detail, "kept_detail": self._kept_detail, "placing": fixed * _PLACING / fine.size}
 
-        def read(runs: list[Run]) -> Approximation:
-            logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs], runs[-1]
-            value, least = wide(math.e) ** logs[-1], n * FAR_TAIL
-            if not fine.exact:
-                least += self._outlook.overlooked(n, fine.size)
-            # Coarse boxes miss a tail by factors, so levels are compared in logs.
-            ratio = irregular_gap([max(x, math.log(least)) for x in logs])
-            sliced = TAIL_SLICING * min(n, 1 - fine.logs[-1] / _DEEP_STEP)
-            doubt = 0 if fine.exact else fine.ties[-1] + fine.grain[-1] + self._outlook.unseen[0] + sliced
-            return Approximation(
-                value,
-                value + max(value, least) * (wide(math.e) ** (2 * ratio) - 1) / 2,
-                rounding=_ROUNDING * (n + abs(fine.logs[-1])) * value,
-                tables=doubt * value,
-                cut_off=least,
+    def _unseen(self, fine: Run, going: Array, weights: Array) -> dict[str, float]:
+        """For Σ weights·P(N > n). A length can be on the tolerance only at a step where runs end."""
+        ties, grain = (np.pad(x, (0, len(going) - len(x)), "edge") for x in (fine.ties, fine.grain))
+        ending, spread = (
+            np.abs(np.diff(going, prepend=1)),
+            np.abs(weights) * np.sqrt(np.abs(going * (1 - going))),
+        )
+        on_tol = np.minimum(ties * going / 2, np.maximum(ending, np.roll(ending, -1)))
+        return {name: share * spread.sum() for name, share in self._deviations(fine).items()} | {
+            "ties": float(np.linalg.norm(weights * on_tol)),
+            "grain": spread @ grain,
+            "clipped": (DONE * len(going) + fine.clipped) * max(np.abs(weights[1:]).max(initial=0), 1),
+        }
+
+    # The bulk.
+
+    def _sum(self, weights_of: Callable[[Array], Array]) -> Iterator[Estimate]:
+        """Σ weights[n]·P(N > n). Three sizes may agree by chance, but hardly at each of several steps."""
+        for runs in levels.threes(partial(self._run, self._balanced, _MOST_STEPS), SIZES):
+            chances = chances_of(runs)
+            going, gaps = chances[-1], irregular_gap(chances)
+            weights, spread = weights_of(np.arange(len(going))), np.sqrt(np.abs(going * (1 - going)))
+            values = [float(weights @ x) for x in chances]
+            terms = _nearby(gaps, spread, weights) if np.count_nonzero(weights) == 1 else weights * gaps
+            by_chance = float(np.linalg.norm(terms))
+            if runs[0].size == SIZES[0]:
+                by_chance = _COARSEST * max(by_chance, irregular_gap(values))
+            yield levels.estimate(self.cuts, values, by_chance, **self._unseen(runs[-1], going, weights))
+
+    def survival(self, n: int) -> Iterator[Estimate]:
+        return self._sum(lambda steps: 1.0 * (steps == n))
+
+    def mean(self) -> Iterator[Estimate]:
+        return self._sum(lambda steps: np.ones(len(steps)))
+
+    def square_about(self, centre: int) -> Iterator[Estimate]:
+        """E[(N - centre)²]. Before the centre it weighs the runs that have ended."""
+        return (x + centre**2 for x in self._sum(lambda steps: 2.0 * (steps - centre) + 1))
+
+    # Far tails, from runs that are weighted with L^power.
+
+    def _over_powers(self, size: Callable[[float], float]) -> tuple[float, float]:
+        """The power at which ``size`` is least, and that size."""
+        from scipy.optimize import minimize_scalar
+
+        ends, options = (-math.log(10 * self._barrier), math.log(_MOST_POWER)), {"xatol": _SADDLE_STEP}
+        best = minimize_scalar(lambda x: size(math.exp(x)), bounds=ends, options=options)
+        return math.exp(best.x), best.fun
+
+    @property
+    def knows_a_bound(self) -> bool:
+        return all(has_pieces(cut) and not cut.atomic for cut in self.cuts.cycle)
+
+    def steps_to(self, log_risk: float) -> tuple[float, float]:
+        """The steps after which Markov's bound for a uniform root is a risk, and its log's fall at each."""
+
+        def fall(power: float) -> float:
+            return max(
+                -sum(_log_moment(cut, power) for cut in self.cuts.cycle) / self.cuts.period, _LEAST_FALL
             )
 
-        # The trial runs overrate the needs of a narrow cut, whose boxes stir the root's cells.
+        power, steps = self._over_powers(lambda x: (x * self._barrier - log_risk) / fall(x))
+        return steps, fall(power)
+
+    @memo
+    def saddle(self, n: int) -> tuple[float, float]:
+        """The power that makes that bound least at step n, and its log. Runs so weighted end near tol."""
+        uses = Counter(map(self.cuts.at, range(1, n + 1)))
+
+        def log_bound(power: float) -> float:
+            bound = power * self._barrier + sum(k * _log_moment(cut, power) for cut, k in uses.items())
+            return max(bound, math.log(FAR_TAIL * power))  # Beyond the tails it would fall for ever.
+
+        return self._over_powers(log_bound)
+
+    def overlooked(self, n: int, size: float) -> float:
+        """A bound for runs that are long because rare cuts steered the root, which no weight favours.
+
+        Boxes lose a share of the weighted mass at each step. From any position that grows at most 1/tol times
+        as much as from a uniform one, and by no more than the weight tol^-power.
+        """
+        power, log_bound = self.saddle(n)
+        share = 10 ** (-_DIGITS_TO_A_SIZE * math.log2(size / _NO_DIGIT))
+        growth = math.exp(min(log_bound + self._barrier, power * self._barrier))
+        return 0 if self.search.flat else n * share * growth
+
+    def follows_tails(self, n: int) -> bool:
+        """The axes of a tail do not shrink as the runs end, and the boxes of several cuts have no tails."""
+        return n <= _MOST_STEPS / 4 and not any(map(several.is_taken, self.cuts.distinct))
+
+    def tail(self, n: int) -> Iterator[Estimate]:
+        """P(N > n), with a relative error. Coarse boxes miss it by factors, so sizes are compared in logs."""
+        if not self.follows_tails(n):
+            raise Unable("boxes do not follow the tail of these runs")
         narrow = 1 if self.search.flat else min(_BROAD * breadth(self.search), 1)
         search = replace(
             self.search,
-            power=self._outlook.saddle(n)[0],
             cut_share=min(self._balanced.cut_share, narrow * _MOST_CUT_SHARE),
             length_share=self.search.length_share if self.search.flat else _TAIL_LENGTH_SHARE,
+            power=self.saddle(n)[0],
         )
-        return self._refined(read, search, n, within)
+        for runs in levels.threes(partial(self._run, search, n), SIZES):
+            logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs], runs[-1]
+            least = n * FAR_TAIL + (0 if fine.exact else self.overlooked(n, fine.size))
+            sliced = TAIL_SLICING * min(n, 1 - fine.logs[-1] / _DEEP_STEP)
+            unseen = {} if fine.exact else {"ties": fine.ties[-1], "grain": fine.grain[-1], "sliced": sliced}
+            logs_seen, rounding = [max(x, math.log(least)) for x in logs], _ROUNDING * (n - fine.logs[-1])
+            doubt = rounding + levels.estimate(self.cuts, logs_seen, **unseen, **self._deviations(fine)).error
+            value = wide(math.e) ** logs[-1]
+            gap = max(value, least) * (wide(math.e) ** float(doubt) - 1)
+            yield Approximation(value, value, tables=gap, cut_off=least).estimate()

@@ -1,7 +1,7 @@
 """The pieces that a cut makes, as finitely many: fixed ones, or those between boxes of its cuts."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut
 from spectral.cuts.dirichlet import Dirichlet
 from spectral.cuts.single import CutsFromLaw, SingleCut
+from spectral.errors import Unable
 from spectral.laws.families import Beta
 from spectral.laws.law import Law
 from spectral.laws.roots import Root, Roots
@@ -132,12 +133,18 @@ def _single(cut: SingleCut, power: float, count: int, far: bool) -> Pieces:
 
 @memo
 def _several(cut: Cut, power: float, count: int) -> Pieces:
+    """Pairs of atoms and ends are left to the fixed pieces, which are exact and come first."""
     starts, stops, chances, (falls, halves) = several.pairs_of(cut, count)
-    kept = chances > 0
+    kept = (chances > 0) & ((starts[1] > 0) | (stops[1] > 0) | (not cut.cut_atoms))
     logs = np.log(chances[kept]) - power * falls[kept]
     first, last = (Ends.of(Boxes(*x[:, kept])) for x in (starts, stops))
-    weights, falls = np.exp(logs - logs.max()), falls[kept].clip(min=0)
-    return Pieces(first, last, weights, logs.max(), Boxes(falls, np.minimum(halves[kept], falls)))
+    falls = Boxes(falls[kept].clip(min=0), np.minimum(halves, falls.clip(min=0))[kept])
+    if cut.cut_atoms:
+        own = fixed_pieces(cut, power)
+        first, last = (Ends(*map(np.append, *pair)) for pair in ((own.starts, first), (own.stops, last)))
+        falls = Boxes(*map(np.append, own.falls, falls))
+        logs = np.append(np.log(own.weights) + own.scale, logs)
+    return Pieces(first, last, np.exp(logs - logs.max()), logs.max(), falls)
 
 
 def has_pieces(cut: Cut) -> bool:
@@ -158,14 +165,15 @@ def _at_the_ends(law: Law, atoms: bool) -> Array:
     return np.bincount(thin.centres < 0, lost, 2)
 
 
-def takes(cuts: Sequence[Cut], root: Root) -> bool:
-    """Whether each cut has pieces, and hardly ever lies as near to an end as the root beyond telling."""
+def require_pieces(cuts: Sequence[Cut], root: Root) -> None:
+    """Each cut must have them, and hardly ever lie as near to an end as the root beyond telling."""
     if not all(map(has_pieces, cuts)):
-        return False
-    laws = [law for cut in cuts if not cut.atomic for law in _outer_laws(cut)]
-    return isinstance(root, Roots) or all(
-        _at_the_ends(law, atoms=False) @ _at_the_ends(root, atoms=True) < _NEGLIGIBLE for law in laws
-    )
+        raise Unable("the cuts of a step are too many, or too sharp, for the matrix and for boxes")
+    for law in (
+        () if isinstance(root, Roots) else (x for cut in cuts if not cut.atomic for x in _outer_laws(cut))
+    ):
+        if _at_the_ends(law, atoms=False) @ _at_the_ends(cast(Law, root), atoms=True) > _NEGLIGIBLE:
+            raise Unable(f"the root {root} and its cuts can both lie too near to an end for floats")
 
 
 def pieces_of(cut: Cut, power: float, count: int, far: bool = False) -> Pieces:

@@ -3,32 +3,30 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
 
+from spectral import limits
 from spectral.calculus.mesh import log
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.laws.roots import Root, Roots
 from spectral.search.boxes import several
 from spectral.search.boxes.axis import TINY, Boxes, Gathered, Room, to_units
-from spectral.search.boxes.laws import gathered, lumps_apart, part_of, slices
-from spectral.search.boxes.pieces import Pieces, fixed_pieces, pieces_of
+from spectral.search.boxes.laws import SLICES, gathered, lumps_apart, part_of, slices
+from spectral.search.boxes.levels import Load
+from spectral.search.boxes.pieces import Pieces, pieces_of
 from spectral.search.boxes.step import move_length, move_number, move_position
 from spectral.search.boxes.table import product
-from spectral.shared import budget
 from spectral.symbols import Array
 
 DONE = 1e-10
 """The chance of a run that is still going, at which the steps are no longer followed."""
-_STEP_WORK, _ENTRY_WORK, BOX_WORK, _POINT_WORK = 1.5e-3, 3.5e-10, 1.1e-7, 2.5e-6
-"""Of any step, an entry of a dense product, a box under a piece, and an exact point. From a fit."""
-BOX_BYTES, PART_BYTES = 48, 8
-"""While an axis is gathered: for a box under a piece, and for each of its parts. From traced runs."""
-_ENTRY_BYTES = 45
-"""In the product: for a part, and for an entry of the table."""
+_LEAST_BOXES, _POINT = 10_000, 20
+"""A step counts as at least so many boxes, and an exact point as the second."""
 _FEW_LEFT = 30
 """Once under 1/30 of the runs are going, the axes shrink as the cube root of that share."""
 _CUT_GROWTH, _MOST_GROWTH = 4, 256
@@ -55,8 +53,7 @@ class Run(NamedTuple):
     grain: Array
     """The standard deviation that spreading the root's atoms adds to a result with the deviation 1."""
     size: float
-    work: float
-    memory: float
+    load: Load
     exact: bool
     """Whether nothing was gathered, so that only rounding is lost."""
 
@@ -77,8 +74,7 @@ class _Stage(NamedTuple):
     """The share of its cells that the root still needs."""
     tie: float = 0.0
     grain: float = 0.0
-    work: float = 0.0
-    memory: float = 0.0
+    load: Load = Load()
 
 
 def _only_points(axis: Boxes) -> bool:
@@ -116,8 +112,7 @@ def _mixed(runs: Sequence[Run], masses: Sequence[float]) -> Run:
         (ties * shares).sum(axis=0),
         np.asarray(masses) @ grains,
         runs[0].size,
-        sum(run.work for run in runs),
-        max(run.memory for run in runs),
+        reduce(Load.plus, (run.load for run in runs)),
         all(run.exact for run in runs),
     )
 
@@ -163,15 +158,11 @@ def _spread_atoms(roots: Boxes, going: Array, new: Gathered, cells: int) -> floa
 
 @dataclass(frozen=True)
 class Search:
-    """With ``only_fixed``, runs end at their first piece that is not fixed.
-
-    A ``power`` weights each run by L^power, which draws the boxes towards the rare runs that stay long.
-    """
+    """A ``power`` weights each run by L^power, which draws the boxes towards the rare runs that stay long."""
 
     cuts: CutSequence
     root: Root
     tol: fmpq
-    only_fixed: bool = False
     power: float = 0.0
     cut_share: float = 0.0
     length_share: float = 2.0
@@ -186,16 +177,9 @@ class Search:
         """Whether the root's position plays no part."""
         return isinstance(self.root, Roots) or self.root.is_uniform
 
-    @property
-    def has_several_cuts(self) -> bool:
-        """From a density. Their boxes are coarse, and do not follow a tail."""
-        return not self.only_fixed and any(map(several.is_taken, self.cuts.distinct))
-
-    def _pieces(self, n: int, size: float, entries: int, fineness: float) -> Pieces | None:
+    def _pieces(self, n: int, size: float, entries: int, fineness: float) -> Pieces:
         """A cut with a density needs no more boxes than the root has cells."""
         cut, growth = self.cuts.at(n), 1
-        if self.only_fixed and not cut.atomic:
-            return fixed_pieces(cut, self.power) if cut.fixed_pieces else None
         while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
             growth *= _CUT_GROWTH
         thinning = 1.0
@@ -243,22 +227,21 @@ class Search:
         )
         return float(np.logaddexp.reduce(logs))
 
-    def run(self, size: float, steps: int, most_work: float) -> Run | None:
-        """Up to ``steps``, with about ``size`` cells for the root. None if that is too much work."""
+    def run(self, size: float, steps: int) -> Run:
+        """Up to ``steps``, with about ``size`` cells for the root."""
         room = Room(4 * self._rooms(size, 1, 0)[0].cells, 2**20, far=self.far)
         parts = (
             [] if isinstance(self.root, Roots) or self.root.is_uniform else lumps_apart(self.root, self.far)
         )
         if not parts:
-            return self._follow(*start(self.root, room), size, steps, most_work)
-        runs = [self._follow(*start(self.root, room, x / x.sum()), size, steps, most_work) for x in parts]
-        return _mixed([run for run in runs if run], [x.sum() for x in parts]) if all(runs) else None
+            return self._follow(*start(self.root, room), size, steps)
+        runs = [self._follow(*start(self.root, room, x / x.sum()), size, steps) for x in parts]
+        return _mixed(runs, [x.sum() for x in parts])
 
     def _step(self, now: _Stage, n: int, size: float) -> _Stage | None:
         """None if no run goes on."""
         table, roots, rooms = now.table, now.roots, now.rooms
-        if not (pieces := self._pieces(n, size, max(table.nnz, *table.shape), now.fineness)):
-            return None
+        pieces = self._pieces(n, size, max(table.nnz, *table.shape), now.fineness)
         move = move_number if isinstance(self.root, Roots) else move_position
         across, down = move(roots, table.sum(axis=1), pieces), move_length(rooms, pieces)
         by_root = across.kept * (table @ down.kept) * pieces.weights
@@ -271,6 +254,7 @@ class Search:
         by_length = down.kept * (table.T @ across.kept) * pieces.weights
         new_roots = across.onto(by_root, room)
         spread = _spread_atoms(roots, by_root, new_roots, room.cells)
+        on_slices = by_root[: len(roots.points), pieces.fixed :].sum() / going
         boxes = by_root.size + by_length.size
         del across, by_root  # Each is as large as what the length needs next.
         new_rooms = down.onto(by_length, length_room)
@@ -278,23 +262,21 @@ class Search:
         table, entries = product(table, new_roots, new_rooms, pieces.weights / going)
         points = len(new_roots.boxes.points) + len(new_rooms.boxes.points)
         parts = len(new_roots.old) + len(new_rooms.old)
-        work = _STEP_WORK + _ENTRY_WORK * entries + BOX_WORK * (boxes + len(new_roots.old))
-        budget.spend(work := work + _POINT_WORK * points)
+        moved = _LEAST_BOXES + boxes + len(new_roots.old) + _POINT * points
+        load = Load(moved / limits.BOXES + entries / limits.PRODUCTS, max(boxes, parts + table.nnz))
         return _Stage(
             table,
             new_roots.boxes,
             new_rooms.boxes,
             scale,
             fineness=few if self.flat else few * share,
-            tie=max(now.tie / 2, new_rooms.heaviest / going),  # A step shares an atom among its pieces.
+            # A step shares an atom among its pieces. A slice of the cut that holds a point goes to one side.
+            tie=max(now.tie / 2, new_rooms.heaviest / going, 2 * on_slices / SLICES),
             grain=now.grain + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max())),
-            work=now.work + work,
-            memory=max(
-                now.memory, BOX_BYTES * boxes + PART_BYTES * parts, _ENTRY_BYTES * (parts + table.nnz)
-            ),
+            load=now.load.plus(load),
         )
 
-    def _follow(self, roots: Boxes, masses: Array, size: float, steps: int, most_work: float) -> Run | None:
+    def _follow(self, roots: Boxes, masses: Array, size: float, steps: int) -> Run:
         from scipy import sparse
 
         rooms = Boxes(np.array([-log(self.tol)]), np.zeros(1), np.array([to_units(1 / self.tol)], object))
@@ -306,9 +288,8 @@ class Search:
             now = after
             exact &= _only_points(now.rooms) and (self.flat or _only_points(now.roots))
             rows.append((now.scale + self._log_chance(now.rooms, now.table.sum(axis=0)), now.tie, now.grain))
-            if now.work > most_work:
-                return None
+            now.load.require()
             if not self.power and now.scale < math.log(DONE):
                 break
         logs, ties, grains = np.array(rows).T
-        return Run(logs, ties, np.sqrt(grains), size, now.work, now.memory, exact)
+        return Run(logs, ties, np.sqrt(grains), size, now.load, exact)

@@ -1,4 +1,4 @@
-"""Several cuts from a density, as pairs of boxes for neighbouring cuts.
+"""Several cuts that are not all fixed, as pairs of boxes for neighbouring cuts.
 
 The box that ends one piece starts the next with the same chance, so the pieces still fill the bracket.
 """
@@ -14,14 +14,13 @@ from spectral.cuts.dirichlet import Dirichlet, UniformCuts
 from spectral.cuts.multisection import Multisection
 from spectral.laws.families import Beta, Uniform
 from spectral.laws.law import Law
+from spectral.laws.parts import FEW_ATOMS
 from spectral.search.boxes.axis import TINY, Boxes, Gathered, Room, pooled
 from spectral.search.boxes.laws import AT_AN_END, both_distances, gathered, signed, slices
 from spectral.symbols import Array
 
 _MOST_CUTS = 6
 """With more, most boxes would hold two cuts."""
-SLOWER = 3
-"""A gap between levels counts so often. The boxes of each cut grow only as the root of the size."""
 _FINER = 4
 """A share has so many times the boxes of the cut that it leads to."""
 
@@ -40,12 +39,18 @@ class Pairs(NamedTuple):
 
 
 def is_taken(cut: Cut) -> bool:
-    return isinstance(cut, Dirichlet | Multisection) and cut.smoothing and cut.cut_count <= _MOST_CUTS
+    few_atoms = len(cut.cut_atoms) <= FEW_ATOMS
+    return (
+        isinstance(cut, Dirichlet | Multisection)
+        and few_atoms
+        and not cut.atomic
+        and cut.cut_count <= _MOST_CUTS
+    )
 
 
 def _boxes(law: Law, count: int) -> tuple[Boxes, Array]:
     thin, masses = slices(law)
-    new = gathered(thin, masses, Room(count, 0))
+    new = gathered(thin, masses, Room(count, len(thin.points)))
     return new.boxes, new.masses(masses)
 
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectral import limits
 from spectral.cuts.cut import Cut
 from spectral.laws.law import Law
 from spectral.search.boxes.axis import Boxes, Room
+from spectral.search.boxes.levels import Load
 from spectral.search.boxes.pieces import pieces_of
-from spectral.search.boxes.run import BOX_BYTES, BOX_WORK, PART_BYTES, cut_boxes, start
+from spectral.search.boxes.run import cut_boxes, start
 from spectral.search.boxes.step import move_position
-from spectral.shared import budget
 from spectral.symbols import Array
 
 _FEW_BOXES, _GROWTH = 16, 64
@@ -27,8 +28,8 @@ class Weighted(NamedTuple):
     boxes: Boxes
     shares: Array
     scale: float = 0.0
-    memory: float = 0.0
-    """That the largest of its steps took."""
+    load: Load = Load()
+    """Of its steps."""
 
     @classmethod
     def of(cls, root: Law, size: int) -> "Weighted":
@@ -37,6 +38,10 @@ class Weighted(NamedTuple):
     @property
     def mass(self) -> float:
         return math.exp(self.scale)
+
+    @property
+    def exact(self) -> bool:
+        return len(self.boxes.points) == len(self.shares)
 
     @property
     def _breadth(self) -> float:
@@ -51,11 +56,11 @@ class Weighted(NamedTuple):
         moved = move_position(self.boxes, self.shares, pieces)
         each = np.outer(self.shares, pieces.weights)
         new = moved.onto(each * moved.kept, Room(size, size))
-        budget.spend(BOX_WORK * (each.size + len(new.old)))
-        memory = (BOX_BYTES + each.itemsize) * each.size + PART_BYTES * len(new.old)
+        load = self.load.plus(Load((each.size + len(new.old)) / limits.BOXES, each.size))
+        load.require()
         masses = new.masses(each.ravel())
         scale = self.scale + pieces.scale + math.log(masses.sum())
-        return Weighted(new.boxes, masses / masses.sum(), scale, max(self.memory, memory))
+        return Weighted(new.boxes, masses / masses.sum(), scale, load)
 
     @staticmethod
     def mix(terms: Sequence[tuple[int, "Weighted"]]) -> "Weighted":
@@ -68,4 +73,4 @@ class Weighted(NamedTuple):
         centres, halves, points = map(np.concatenate, zip(*(x.boxes for x in states), strict=True))
         shares = np.concatenate([x.shares * math.exp(y - scale) for x, y in zip(states, logs, strict=True)])
         boxes = Boxes(centres[order], halves[order], points)
-        return Weighted(boxes, shares[order], scale, max(x.memory for x in states))
+        return Weighted(boxes, shares[order], scale, max(x.load for x in states))

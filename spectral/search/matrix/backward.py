@@ -26,8 +26,8 @@ from spectral.orbits.solver.targets import logit_of_log
 from spectral.shared.cache import cached
 from spectral.symbols import Array, Indices
 
-_NODES = 10
-"""Of the Gauss rule on each interval of a row."""
+_SHARE_NODES = 20
+"""Of the Gauss rule on each interval of an inner piece's width."""
 _OWN_EDGES = np.array([-700, -160, -40.0, -16, -8, -4, -2, 0, 2, 4, 8, 16, 40])
 """In logit(y/depth). They reach further towards y = 0, where the cut's density can be singular."""
 _HALVING = 0.5 ** np.arange(-10, 50)
@@ -124,7 +124,7 @@ class _Shares(NamedTuple):
         """∫ τ^(1+s) times each node's polynomial. Edges that halve follow the power's singularity at 0."""
         marks = np.array([*np.exp(-waves[waves > _NEGLIGIBLE]), *0.5 ** np.arange(1, 30)])
         edges = np.unique([*self.basis.edges, *(marks if self.plain else -np.log1p(-marks))])
-        x, sizes = _gauss_between(edges, 2 * _NODES)
+        x, sizes = _gauss_between(edges, _SHARE_NODES)
         values, shares = self.basis.interpolation(x) * sizes[:, None], x if self.plain else -np.expm1(-x)
         return np.asarray(values.T @ shares[:, None] ** (1 + weights))
 
@@ -163,6 +163,7 @@ def _on_intervals(depth: Array, low: Array, high: Array, nodes: int) -> tuple[Ar
     return y, logit_of_log(-rest), np.exp(right - y) * y * np.outer(high - low, weights / 2)
 
 
+@np.errstate(divide="ignore")
 def above(table: Panels, y: Array) -> Array:
     """The mass of the widths above e^-y."""
     rest = -np.expm1(-y)
@@ -182,14 +183,17 @@ def _table_edges(table: Panels) -> Array:
 
 
 @np.errstate(all="ignore")
-def width_rule(table: Panels, waves: Array, count: int) -> tuple[Array, Array]:
-    """Nodes in y = log(1/w) and their masses, from the first of ``waves`` on.
-
-    Edges that halve follow a density that is singular at w = 1, and each interval gets its exact chance.
-    """
+def width_edges(table: Panels, waves: Array) -> Array:
+    """In y = log(1/w), from the first of ``waves`` on. Those that halve follow a singularity at w = 1."""
     edges = np.unique([*_table_edges(table), *waves, *_HALVING])
-    edges = edges[(edges >= waves[0]) & np.isfinite(edges)]
-    y, sizes = (x.reshape(-1, count) for x in _gauss_between(edges, count))
+    return np.asarray(edges[(edges >= waves[0]) & np.isfinite(edges)])
+
+
+@np.errstate(all="ignore")
+def width_rule(table: Panels, waves: Array, nodes: int) -> tuple[Array, Array]:
+    """Nodes in y and their masses. Each interval gets its exact chance."""
+    edges = width_edges(table, waves)
+    y, sizes = (x.reshape(-1, nodes) for x in _gauss_between(edges, nodes))
     return y.ravel(), _shared(table, y, sizes * np.exp(-y), np.diff(above(table, edges)))
 
 
@@ -268,25 +272,15 @@ class Backward:
     """The matrices of one cut on a mesh. ``waves`` are further edges in log(1/w), which resolve w^s.
 
     Fixed pieces give f jumps that no mesh holds. So ``points`` get rows and columns after the mesh's, and
-    move among each other exactly. ``fineness`` is the number of nodes on each panel of ``_SHARE_EDGES``,
-    and ``nodes`` that on each interval of a row.
+    move among each other exactly. The rules grow with the mesh's order, or two sizes would miss alike.
     """
 
-    def __init__(
-        self,
-        layout: Layout,
-        mesh: NodalBasis,
-        points: Sequence[fmpq],
-        waves: Array,
-        fineness: int,
-        nodes: int = _NODES,
-    ) -> None:
+    def __init__(self, layout: Layout, mesh: NodalBasis, points: Sequence[fmpq], waves: Array) -> None:
         self._rows = np.append(mesh.nodes, logits(points))
-        self.mesh, self._waves, self._nodes = mesh, waves, nodes
-        self._shares = _Shares.of(layout.inner, fineness)
+        self.mesh, self._waves, self._nodes = mesh, waves, 3 + mesh.order // 2
+        self._shares = _Shares.of(layout.inner, mesh.order // 2)
         with np.errstate(all="ignore"):
-            self._fixed = list(self._fixed_terms(layout, points))
-            self._spread = list(self._spread_terms(layout))
+            self._terms = [*self._fixed_terms(layout, points), *self._spread_terms(layout)]
 
     def _fixed_terms(self, layout: Layout, points: Sequence[fmpq]) -> Iterator[_Term]:
         """One for the mesh's nodes, with a column for each width, and one for the followed points."""
@@ -353,8 +347,8 @@ class Backward:
         matrix = sparse.csc_array((*entries, starts), shape=(size * size, count))
         return _Term(matrix, moves.log_width, moves.shape)
 
-    def matrices(self, weights: Array) -> tuple[Array, ...]:
-        """For weights in arithmetic progression: all of the step, and its share through any fixed pieces."""
+    def matrices(self, weights: Array) -> Array:
+        """For weights in arithmetic progression."""
         size = len(self._rows)
 
         def flat(term: _Term) -> Array:
@@ -365,13 +359,7 @@ class Backward:
                 ).view(complex)
             return np.asarray(term.matrix @ factors.view(float)).view(complex)  # Keeps the product real.
 
-        def summed(terms: Sequence[_Term]) -> Array:
-            return np.ascontiguousarray(reduce(iadd, map(flat, terms)).T).reshape(-1, size, size)
-
-        if not self._fixed:
-            return (summed(self._spread),)
-        fixed = summed(self._fixed)
-        return fixed + summed(self._spread) if self._spread else fixed, fixed
+        return np.ascontiguousarray(reduce(iadd, map(flat, self._terms)).T).reshape(-1, size, size)
 
 
 def logits(points: Iterable[fmpq]) -> Array:

@@ -7,7 +7,7 @@ is the change of variable E[T^s]/s = 1/s + ∫ f(v) · (1 + e^v)^(-iω) dv.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,87 +15,57 @@ from spectral.calculus.mesh import gauss
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
 from spectral.errors import SpectralError
+from spectral.laws.law import Law
 from spectral.laws.roots import Root
-from spectral.orbits.numeric import steppers
-from spectral.search.count.inversion import transform_for
-from spectral.search.count.lattice import lattice_masses
-from spectral.search.count.transforms import FINENESS, Grain, OnWalk
-from spectral.shared import budget
+from spectral.search.matrix.independent import Independent, side_of
+from spectral.search.matrix.positions import Positions
+from spectral.search.matrix.states import States
 from spectral.shared.cache import cached
 from spectral.symbols import Array
 
 _POINTS = 8
 """Of the grid in v, for each frequency. Cubics then hold the middle of the band to 1e-4 of its size."""
-_BATCH = 8
-"""Frequencies at a time, so that their matrices stay in cache."""
 _MESH_BARRIER, _MESH_WAVE = 3, 0.8
 """The law of T feels a root's distance r from an end only as r·log r, so a mesh need not follow it far."""
 _WAVES_TO_A_RULE, _WAVE_GROWTH = 1.5, 8
 """Ten nodes integrate this many of the shortest waves. That grows as e^(y/8), since the weight is e^-y."""
 _SOLVED = 1e-4
 """The fixed point's relative residual, over what the period leaks in."""
-_PRODUCTS = 40
-"""With each matrix, in a usual solve."""
-_ENTRY_WORK, _GRID_WORK = 7e-10, 1e-8
-"""In one product: of an entry of a matrix, and of a point of the grid for one state."""
-_ENTRY_BYTES, _SHORT_ENTRY_BYTES = 36, 12
-"""An entry of a matrix takes 16, or 8. The rest is for the rules behind the matrices, and for the solve."""
-_RESTART = 40
-"""Products in a round, between restarts of the solve. Each keeps one more copy of the state."""
-_SOLVE, _FEWEST_ROUNDS = budget.CALL / 2, 4
-"""The work of a solve, and the rounds that it gets however large its matrices are."""
+_RESTART, _ROUNDS = 40, 24
+"""Products between restarts of the solve, each of which keeps a copy of the state; and the most restarts."""
 _SPEEDING = 2
 """Later rounds may gain this many times the digits of the last."""
+
+
+def states_for(cuts: CutSequence, root: Root, order: int) -> States:
+    """``order`` is the number of nodes on a panel of the mesh, or on an interval of a rule."""
+    side = side_of(root)
+    return (
+        Positions(cuts, cast(Law, root), _MESH_BARRIER, _MESH_WAVE, order)
+        if side is None
+        else Independent(root, side, order)
+    )
 
 
 class Mellin:
     """v = log X runs from -``depth`` to ``top``, which is one period. ``count`` frequencies are kept."""
 
-    def __init__(
-        self, cuts: CutSequence, root: Root, top: float, depth: float, count: int, level: int
-    ) -> None:
-        self.cuts, self.top, self.depth, self.level = cuts, top, depth, level
+    def __init__(self, cuts: CutSequence, states: States, top: float, depth: float, count: int) -> None:
+        self.cuts, self.states, self.top, self.depth = cuts, states, top, depth
         self.period, self.size = top + depth, _POINTS * count
         self.spacing = self.period / self.size
         self.weights = 1 - 2j * np.pi * np.arange(count) / self.period
-        self.transform = transform_for(cuts, root, Grain(_MESH_BARRIER, _MESH_WAVE / FINENESS[level], level))
-        self.start = self.transform.start()
-
-    @property
-    def entries(self) -> int:
-        """Of the cycle's matrices, which are held together."""
-        return len(set(self.cuts.cycle)) * len(self.weights) * len(self.start) ** 2
-
-    @cached
-    def roomy(self) -> bool:
-        """Otherwise they are held in single precision. Cuts that need so many leave fewer digits anyway."""
-        return budget.holds(_ENTRY_BYTES * self.entries)
-
-    @property
-    def fits(self) -> bool:
-        return budget.holds(_SHORT_ENTRY_BYTES * self.entries)
-
-    @property
-    def work(self) -> float:
-        return len(self.weights) * self.transform.work(_PRODUCTS)
 
     def _matrices(self, cut: Cut) -> Array:
-        """E[ℓ^s] by frequency. Independent steps have so many that they come from one FFT of a lattice."""
-        count, states = len(self.weights), len(self.start)
-        if isinstance(self.transform, OnWalk):
-            masses = sum(lattice_masses(self.transform.walk(steppers(cut)[0]), self.spacing, self.size))
-            damped = masses * np.exp(-self.spacing * np.arange(self.size))
-            return np.fft.rfft(damped)[:count].conj().reshape(-1, 1, 1)
-        waves = [0.0]
+        """E[ℓ^s] by frequency."""
+        count, size, waves = len(self.weights), len(self.states.start), [0.0]
         while waves[-1] < self.period:
             waves.append(
                 waves[-1] + _WAVES_TO_A_RULE * self.period / count * math.exp(waves[-1] / _WAVE_GROWTH)
             )
-        build = self.transform.matrices(cut, np.array(waves))
-        stack = np.empty((count, states, states), complex if self.roomy else np.complex64)
-        for first in range(0, count, _BATCH):
-            budget.spend(_BATCH * self.transform.work(0))
-            stack[first : first + _BATCH] = build(self.weights[first : first + _BATCH])[0]
+        build, stack = self.states.builder(cut, np.array(waves)), np.empty((count, size, size), complex)
+        for batch in self.states.batches(np.arange(count)):
+            stack[batch] = build(self.weights[batch])
         return stack
 
     def _sharing(self, places: Array) -> Any:
@@ -128,10 +98,6 @@ class Mellin:
         masses = self._moving @ np.fft.irfft(transforms, self.size, axis=0)
         return np.fft.rfft(masses, axis=0)[: len(self.weights)]
 
-    @property
-    def _product_work(self) -> float:
-        return _ENTRY_WORK * self.entries + _GRID_WORK * self.size * len(self.start)
-
     def _solved(self, linear: Callable[[Array], Array], source: Array) -> Array:
         """By GMRES. It is given up as soon as the fall of its residual shows that it would take too long."""
         from scipy.sparse.linalg import LinearOperator, gmres
@@ -139,7 +105,7 @@ class Mellin:
         operator = LinearOperator((source.size, source.size), linear, dtype=float)
         tolerance = max(_SOLVED * math.exp(-self.depth), 1e-12)  # Rounding keeps a residual above 1e-13.
         solution, before = np.zeros_like(source), 1.0
-        for left in reversed(range(max(budget.count(_RESTART * self._product_work, _SOLVE), _FEWEST_ROUNDS))):
+        for left in reversed(range(_ROUNDS)):
             solution, failed = gmres(operator, source, solution, rtol=tolerance, restart=_RESTART, maxiter=1)
             if not failed:
                 return np.asarray(solution)
@@ -153,13 +119,11 @@ class Mellin:
     def spectrum(self) -> Array:
         """E[X^s]/s for the root. Steps are taken from the last to the first."""
         held, one = {cut: self._matrices(cut) for cut in dict.fromkeys(self.cuts.cycle)}, self._one()
-        shape = len(self.weights), len(self.start)
+        shape = len(self.weights), len(self.states.start)
 
         def shrunk(cut: Cut, state: Array) -> Array:
             matrices = held[cut] if cut in held else self._matrices(cut)
-            batch = len(matrices) if matrices.dtype == complex else _BATCH  # Each is widened for the product.
-            parts = (slice(first, first + batch) for first in range(0, len(matrices), batch))
-            return np.concatenate([matrices[part] @ state[part, :, None] for part in parts])[..., 0]
+            return np.asarray(matrices @ state[..., None])[..., 0]
 
         def before(cuts: tuple[Cut, ...], state: Array, added: Array | float) -> Array:
             for cut in reversed(cuts):
@@ -168,7 +132,6 @@ class Mellin:
 
         def defect(flat: Array) -> Array:
             """The map is linear over the reals only, so a state is flattened to floats."""
-            budget.spend(self._product_work)
             state = np.ascontiguousarray(flat).view(complex).reshape(shape)
             return np.ascontiguousarray(state - before(self.cuts.cycle, state, 0)).view(float).ravel()
 
@@ -177,7 +140,7 @@ class Mellin:
         )
         flat = self._solved(defect, source)
         first, *later = self.cuts.lead or self.cuts.cycle
-        return shrunk(first, before(tuple(later), flat.view(complex).reshape(shape), one)) @ self.start
+        return shrunk(first, before(tuple(later), flat.view(complex).reshape(shape), one)) @ self.states.start
 
     def on_grid(self, size: int) -> tuple[Array, Array, Array]:
         """At ``size`` points in order: v, P(log X > v), and the density of X."""

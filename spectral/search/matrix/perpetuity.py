@@ -1,41 +1,41 @@
 """The CDF and the density of T = 1 + ℓ_1 + ℓ_1·ℓ_2 + …, each with its error, from two resolutions."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from spectral import limits
 from spectral.arithmetic.approximation import ROUNDING
 from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.numbers import real
+from spectral.calculus.mesh import FINE
 from spectral.cuts.steps import CutSequence
 from spectral.errors import SpectralError
 from spectral.laws.roots import Root
 from spectral.laws.smoothing import BLUR
-from spectral.orbits.numeric import steppers
-from spectral.search.count.lattice import walk_of
-from spectral.search.matrix.mellin import Mellin
-from spectral.shared import budget
+from spectral.search.matrix.independent import side_of
+from spectral.search.matrix.mellin import Mellin, states_for
+from spectral.search.matrix.positions import Positions
+from spectral.search.matrix.states import States
 from spectral.symbols import Array
 
 
-class _Effort(NamedTuple):
-    counts: tuple[int, ...]
-    """Frequencies at each level."""
+class _Ladder(NamedTuple):
+    sizes: tuple[tuple[int, int], ...]
+    """The number of frequencies, and of the nodes on a panel or on an interval of a rule."""
     depth: float
     """The grid starts at T - 1 = e^-depth, and about so much leaks in from the next period."""
     goal: float
     """An error of the CDF that is not refined."""
 
 
-_INDEPENDENT = _Effort((2**12, 2**13, 2**14, 2**15), 22, 8e-7)
-_DEPENDENT = _Effort((96, 192, 384, 768), 14, 1e-4)
+_INDEPENDENT = _Ladder(tuple((2**j, j - 3) for j in range(12, 16)), 22, 8e-7)
+_ON_A_MESH = _Ladder(((96, 8), (192, 10), (384, 13), (768, 16)), 14, 1e-4)
 _NEAR_ONE = -3
-"""Below this v the error grows as 1/(T - 1) at every level, and is no reason to refine."""
-_THINNINGS = 1, 2, 3
-"""Where the first two levels would not fit in memory, their frequencies are divided by one of these."""
+"""Below this v the error grows as 1/(T - 1) at every size, and is no reason to refine."""
+_FEWEST_FREQUENCIES = 24
 _ORDER, _MARGIN = 12, 7
 """T exceeds 7 times its norm of order 12 with a chance under 1e-10."""
 _BEYOND = float(_MARGIN) ** -_ORDER
@@ -157,9 +157,10 @@ def _compared(fine: Mellin, coarse: Mellin, moments: tuple[Estimate, Estimate]) 
     shift = _WITNESS * sum(
         max(abs(a - float(b)) - float(b.error), 0) for a, b in zip(own, moments, strict=True)
     )
-    layouts = [steppers(cut)[0].layout for cut in fine.cuts.distinct]
+    layouts = [cut.layout(FINE) for cut in fine.cuts.distinct]
     lost = (mean + 1) * (math.exp(-fine.depth) + sum(layout.defect for layout in layouts)) + _BEYOND
-    lost += BLUR * max(layout.blurred for layout in layouts)
+    if isinstance(fine.states, Positions):
+        lost += BLUR * max(layout.blurred for layout in layouts)
 
     def errors(values: Array, other: Array) -> Array:
         moved = (np.abs(np.interp(x + sign * shift, x, values) - values) for sign in (-1, 1))
@@ -172,19 +173,24 @@ def _compared(fine: Mellin, coarse: Mellin, moments: tuple[Estimate, Estimate]) 
 
 
 def perpetuity(cuts: CutSequence, root: Root, moments: tuple[Estimate, Estimate]) -> Perpetuity:
-    """The law of T, refined until the goal is met or the matrices would be too large."""
-    counts, depth, goal = _INDEPENDENT if walk_of(root) else _DEPENDENT
-    at = partial(Mellin, cuts, root, _top(cuts), depth)
-    thinning = next((k for k in _THINNINGS if at(counts[1] // k, 1).fits), None)
-    if thinning is None:
+    """The law of T, refined until the goal is met or the matrices would pass their limit.
+
+    Where the second size would pass it already, both of the first have fewer frequencies.
+    """
+    sizes, depth, goal = _ON_A_MESH if side_of(root) is None else _INDEPENDENT
+    states, top = [states_for(cuts, root, order) for _, order in sizes], _top(cuts)
+
+    def most(own: States) -> int:
+        return limits.ENTRIES // (2 * len(set(cuts.cycle)) * len(own.start) ** 2) // 8 * 8
+
+    count = min(sizes[1][0], most(states[1]))
+    if count < 2 * _FEWEST_FREQUENCIES:
         raise SpectralError(f"the law of T needs too much memory for {cuts} and the root {root}")
-    fine = at(counts[1] // thinning, 1)
-    law = _compared(fine, at(counts[0] // thinning, 0), moments)
-    for level, count in enumerate(counts[2:], 2):
-        if law.chances.errors[law.chances.v > _NEAR_ONE].max() < goal:
+    fine = Mellin(cuts, states[1], top, depth, count)
+    law = _compared(fine, Mellin(cuts, states[0], top, depth, count // 2), moments)
+    for (count, _), own in zip(sizes[2:], states[2:], strict=True):
+        if law.chances.errors[law.chances.v > _NEAR_ONE].max() < goal or count > most(own):
             break
-        coarse, fine = fine, at(count, level)
-        if not (fine.roomy and budget.affords(fine.work, budget.CALL)):
-            break
+        coarse, fine = fine, Mellin(cuts, own, top, depth, count)
         law = _compared(fine, coarse, moments)
     return law

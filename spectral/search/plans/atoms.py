@@ -16,14 +16,13 @@ from spectral.laws.discrete import Discrete, Point
 from spectral.laws.law import Law
 from spectral.search.plans import search
 from spectral.search.plans.search import Aim
-from spectral.shared import budget
 from spectral.shared.cache import cached
 from spectral.symbols import ONE, Array
 
 _SHAPES = ((1, False), (1, True), (2, False), (2, True), (3, False))
 """The number of free atoms, and whether the midpoint is one more."""
-_OUTCOME_WORK = 6e-4
-"""Of confirming a value exactly. A shape with too many outcomes for that is not tried."""
+_MOST_OUTCOMES = 5000
+"""A shape with more is not tried, since its value could not be confirmed exactly."""
 _LOSS = 1e-6
 """Relative: what is given up for fewer atoms, and again for shorter decimals."""
 _SCANNED = 2000
@@ -86,7 +85,7 @@ def candidates(steps: int, log_tol: float) -> Iterator[Law]:
     """Laws of ever more atoms, each better than those before. A search starts near the best single atom."""
     least, point = math.inf, 0.0
     for shape in (Shape(steps, *pair) for pair in _SHAPES):
-        if math.comb(steps + shape.widths - 1, steps) > budget.count(_OUTCOME_WORK, budget.STAGE):
+        if math.comb(steps + shape.widths - 1, steps) > _MOST_OUTCOMES:
             return
         aim = Aim(shape.outcomes, log_tol, _REACH - log_tol)
         shares = shape.free + shape.midpoint - 1

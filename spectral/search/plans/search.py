@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from spectral.shared import budget
 from spectral.symbols import Array
 
 Outcomes = Callable[[Array], tuple[Array, Array]]
@@ -21,10 +20,8 @@ Outcomes = Callable[[Array], tuple[Array, Array]]
 
 _MEMBERS, _GENERATIONS = 24, 60
 """Members for each number that is sought. Six times the work found nothing better for 24 random roots."""
-_CALL_WORK, _OUTCOME_WORK, _LEAST_OUTCOMES = 1.5e-4, 2.0**-24, 16
-"""Of asking for costs, and of each outcome of each candidate. A candidate counts as some outcomes."""
-_SCAN, _LEADERS = budget.QUICK / 16, 12
-"""The work of a scan, whose best few are polished: a narrow peak can escape a population."""
+_SCANNED, _LEAST_OUTCOMES, _LEADERS = 2**20, 16, 12
+"""Outcomes in a scan, and in a candidate. The best few are polished: a population can miss a peak."""
 _APART = 0.15
 """In logits: nearer candidates would climb the same peak."""
 _POLISHED = 3  # Of the members, and of the starts. A local search costs many evaluations.
@@ -53,7 +50,6 @@ class Aim(NamedTuple):
     def costs(self, z: Array) -> Array:
         """The logarithm of the mean length, or minus that of the chance."""
         logs, masses = self.outcomes(z)
-        budget.spend(_CALL_WORK + _OUTCOME_WORK * logs.size)
         if self.barrier is None:
             return np.log((np.exp(logs) * masses).sum(axis=0))
         chances = np.where(logs < self.barrier - _CLEARANCE, masses, 0).sum(axis=0)
@@ -100,7 +96,6 @@ def polished(aim: Aim, z: Array) -> Array:
     def cost_and_room(y: Array) -> Array:
         """The cost in the first row, and in the others how far the nearest are from the barrier."""
         own_logs, own_masses = aim.outcomes(y)
-        budget.spend(_CALL_WORK + _OUTCOME_WORK * own_logs.size)
         cost = -own_masses[won].sum(axis=0) / masses[won].sum()
         return np.vstack([cost, barrier - 2 * _CLEARANCE - own_logs[nearest]])
 
@@ -125,7 +120,7 @@ def _scattered(aim: Aim, size: int, count: int) -> Array:
 def _leaders(aim: Aim, size: int) -> list[Array]:
     """The best of a scan that lie apart from each other."""
     outcomes = max(len(aim.outcomes(np.zeros((size, 1)))[0]), _LEAST_OUTCOMES)
-    count = budget.count(_OUTCOME_WORK, _SCAN) // outcomes
+    count = _SCANNED // outcomes
     rows = np.sinh(_scattered(aim, size, count))
     rows = rows[np.argsort(aim.costs(rows.T), kind="stable")]
     leaders: list[Array] = []

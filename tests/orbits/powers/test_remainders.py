@@ -13,7 +13,7 @@ from spectral.orbits.legs import legs_of
 from spectral.orbits.powers.norm import l1_norm
 from spectral.orbits.powers.series import Series, binomial
 from spectral.orbits.series import SeriesOrbit, Truncated
-from spectral.search.forms import total_moments
+from spectral.search import totals
 from spectral.symbols import ZERO
 
 BITS = 200
@@ -96,4 +96,4 @@ def test_the_rest_of_the_total_length(monkeypatch):
     """For one digit the sum ends after a dozen steps. The ball is taken before it is rounded."""
     monkeypatch.setattr("spectral.orbits.series.to_estimate", lambda ball, bits: ball)
     orbit = SeriesOrbit(sequence_of(as_law("uniform")), as_law("1/2"), 1)
-    assert holds(total_moments.total_moment(orbit, 1, lambda j: R(3)), 2 + 2 * sympy.log(2), 1e-10, 1e-4)
+    assert holds(totals.certified(orbit, 1, lambda j: R(3)), 2 + 2 * sympy.log(2), 1e-10, 1e-4)

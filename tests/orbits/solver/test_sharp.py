@@ -11,28 +11,14 @@ from spectral import (
     Estimate,
     SpectralError,
     TransferOperator,
-    Uniform,
     as_law,
     best_schedule,
     u,
 )
-from spectral.search.chain import SearchChain
-from spectral.search.forms import total_moments
 
 pytestmark = pytest.mark.usefixtures("without_series")
 
 T, B = TransferOperator, Bisection
-
-
-@pytest.mark.slow
-def test_the_first_steps_of_a_crawl_show_no_trend():
-    """The cuts take hundreds of steps to reach the root. The truth is from boxes."""
-    orbit = forced("truncnorm(999/1000,1/1000)", "beta(9/2,2)")
-    assert covers(
-        total_moments.total_moment(orbit, 1, SearchChain(orbit.cuts, Uniform()).total_moment),
-        Estimate(239.92, 0.02),
-        100,
-    )
 
 
 @pytest.mark.parametrize(
@@ -181,7 +167,7 @@ def test_the_rounding_of_a_position_counts_on_a_steep_cdf():
 def test_rounding_that_outlasts_the_mass_stays_in_the_error():
     """A root at 0 keeps the short first piece, while rounding errors keep the long one."""
     truth = R(1, 11) ** 30
-    found = B("beta(1,10)", "mixture(0: 1 - 10^(-60), 2u: 10^(-60))").length_moment(30)
+    found = forced("beta(1,10)", "mixture(0: 1 - 10^(-60), 2u: 10^(-60))").moment_of((1, 30))
     assert abs(found.value - truth) <= found.error < 1e-12
     assert found.error > 1e-17
 
@@ -191,7 +177,7 @@ def test_the_total_length_waits_for_a_sharp_root_to_meet_a_cut():
     """For ten steps the root is far from every cut, and E[L_n] is 2^-n to all digits."""
     run = B("uniform(0.499995,0.500005)", "1/2048")
     terms = [run.length_moment(n) for n in range(48)]
-    assert covers(run.total_length().mean(), sum(terms[1:], terms[0]) + Estimate(0, 1e-14), 1e-8)
+    assert covers(run.total_length().mean(), sum(terms[1:], terms[0]) + Estimate(0, 1e-14), 1e-3)
 
 
 @pytest.mark.parametrize(

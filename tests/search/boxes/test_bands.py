@@ -24,7 +24,7 @@ def test_bands_change_only_the_rounding(monkeypatch, cut, root):
     def chances(band):
         monkeypatch.setattr(bands, "BAND", band)
         monkeypatch.setattr(table, "_BATCH", band)
-        return np.exp(search.run(16, 4, np.inf).logs)
+        return np.exp(search.run(16, 4).logs)
 
     whole = chances(2**30)
     assert whole[-1] < 0.99

@@ -8,10 +8,11 @@ import pytest
 from flint import fmpq
 from hypothesis import given, settings
 from scipy import stats
-from support import R, covers, cuts, polynomial_roots
+from support import R, covers, cuts, finest, polynomial_roots
 
-from spectral import Bisection, Empirical, Roots, Uniform, as_law
+from spectral import Bisection, Empirical, Roots, Uniform, as_law, limits
 from spectral.cuts.steps import sequence_of
+from spectral.errors import Unable
 from spectral.search.boxes.ahead import Ahead
 from spectral.search.boxes.axis import Boxes
 from spectral.search.boxes.moments import total_moment
@@ -37,7 +38,7 @@ def test_weighted_steps_give_the_mean_length(cut, root):
 
 
 def test_a_uniform_cut_has_a_poisson_count():
-    run = Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(192, 15, math.inf)
+    run = Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(192, 15)
     assert np.exp(run.logs) == pytest.approx(stats.poisson.sf(np.arange(16) - 1, 2 * math.log(100)), abs=2e-4)
     assert not run.exact
 
@@ -46,26 +47,28 @@ def test_a_uniform_cut_has_a_poisson_count():
 def test_fixed_cuts_are_exact_even_at_a_tie(root):
     cut, tol = "discrete(1/3:1/2, 1/2:1/2)", fmpq(1, 36)
     run, count = (
-        Search(steps_of(cut), root, tol).run(96, 6, math.inf),
+        Search(steps_of(cut), root, tol).run(96, 6),
         Bisection(cut, root).iterations("1/36"),
     )
     assert np.exp(run.logs) == pytest.approx(count.sf(range(len(run.logs))), rel=1e-12)
 
 
-def test_too_much_work_gives_no_run():
-    assert Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(24, 15, 1e-6) is None
+def test_a_run_past_the_limit_is_given_up(monkeypatch):
+    monkeypatch.setattr(limits, "BOXES", 1000)
+    with pytest.raises(Unable, match="too long"):
+        Search(steps_of("uniform"), Uniform(), fmpq(1, 100)).run(24, 15)
 
 
 def test_what_is_ahead_under_a_uniform_cut():
     """E[T | r] = 2 + 2·H(r), with the entropy H (Knuth, 1971)."""
     r = np.array([1e-9, 0.01, 0.3, 0.5])
-    found = Ahead(steps_of("uniform").cycle, 1, 1024).at(1, Boxes(r, 0 * r))
+    found = Ahead(steps_of("uniform"), 1, 1024).at(1, Boxes(r, 0 * r))
     assert found == pytest.approx(2 - 2 * (r * np.log(r) + (1 - r) * np.log1p(-r)), rel=2e-4)
 
 
 @pytest.mark.parametrize("cut", ["beta(2,1000)", "schedule(1/3, beta(2,5), repeat=2)"])
 def test_what_is_ahead_of_a_uniform_root(cut):
-    ahead, exact = Ahead(steps_of(cut).cycle, 2, 512), Bisection(cut).total_length()
+    ahead, exact = Ahead(steps_of(cut), 2, 512), Bisection(cut).total_length()
     assert [ahead.mean(1), ahead.mean(2)] == pytest.approx([float(exact.moment(k)) for k in (1, 2)], rel=5e-3)
 
 
@@ -77,14 +80,8 @@ def test_a_crawling_search_has_its_moments():
     assert all(covers(found.moment(k), Bisection(cut).total_length().moment(k), 1e-3) for k in (1, 2))
 
 
-@pytest.mark.parametrize(("cut", "root"), [("beta(3/2,3/10)", "beta(1,6)"), ("beta(3/10,1/2)", "beta(9,2)")])
-def test_broad_cuts_leave_the_total_to_the_solve(cut, root):
-    exact, uniform = (Bisection(cut, x).total_length().moment(2) for x in (root, "uniform"))
-    assert covers(total_moment(steps_of(cut), as_law(root), 2, uniform, goal=math.inf), exact, 1e-3)
-
-
 @pytest.mark.slow
-def test_a_step_that_is_refused_leaves_its_work_to_other_forms():
+def test_a_root_with_jumps_under_hundreds_of_atoms():
     """Two parts of a uniform root have its mean total between them, and neither has a closed form."""
     cut = Empirical([R(k * k % 997, 997) for k in range(1, 400)])
     parts = (
@@ -100,16 +97,16 @@ def test_a_step_that_is_refused_leaves_its_work_to_other_forms():
     ("cut", "root"), [("beta(1,1/10000)", "beta(5,4)"), ("uniform(0,1/1000)", "beta(1,5)")]
 )
 def test_a_uniform_root_shows_what_the_solve_misses_under_a_crawl(cut, root):
-    exact, uniform = (Bisection(cut, x).total_length().moment(2) for x in (root, "uniform"))
-    assert covers(total_moment(steps_of(cut), as_law(root), 2, uniform), exact, 1e-3)
+    exact = Bisection(cut, root).total_length().moment(2)
+    assert covers(finest(total_moment(steps_of(cut), as_law(root), 2), 1e-3), exact, 1e-3)
 
 
 @pytest.mark.parametrize("cut", ["beta(2,3)", "uniform(0.33,0.34)", "multisection(2)"])
 @pytest.mark.slow
 def test_a_run_knows_about_how_much_memory_it_takes(cut):
     search = Search(steps_of(cut), as_law("truncnorm(1/3,1/100)"), fmpq(1, 1000), cut_share=0.5)
-    search.run(96, 3, math.inf)  # Fills the caches.
+    search.run(96, 3)  # Fills the caches.
     tracemalloc.start()
-    run, (_, peak) = search.run(96, 3, math.inf), tracemalloc.get_traced_memory()
+    run, (_, peak) = search.run(96, 3), tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 0.6 < peak / run.memory < 1.6
+    assert 25 < peak / run.load.held < 100  # Bytes for each box.

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from spectral import as_law
+from spectral.calculus.mesh import FINE
 from spectral.cuts.steps import sequence_of
-from spectral.search.count.transforms import layout_of
 from spectral.search.matrix.backward import Backward, NodalBasis
 
 
@@ -22,5 +22,5 @@ from spectral.search.matrix.backward import Backward, NodalBasis
 )
 def test_each_row_sums_to_1(cut):
     mesh = NodalBasis(np.array([-30, -8, -3, -np.log(2), 0, 3, 8, 30]), 10)
-    step = Backward(layout_of(sequence_of(as_law(cut)).at(1)), mesh, [], np.arange(8.0), 3)
-    assert step.matrices(np.array([0, 1j]))[0][0].sum(axis=1) == pytest.approx(1, abs=1e-6)
+    step = Backward(sequence_of(as_law(cut)).at(1).layout(FINE), mesh, [], np.arange(8.0))
+    assert step.matrices(np.array([0, 1j]))[0].sum(axis=1) == pytest.approx(1, abs=1e-6)

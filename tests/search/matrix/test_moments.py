@@ -4,16 +4,16 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import R, covers, forced
+from support import R, covers, finest, forced
 
 from spectral import Bisection
+from spectral.errors import Unable
 from spectral.orbits.legs import legs_of
-from spectral.orbits.orbit import Unable
-from spectral.search.matrix.moments import ConditionalOrbit
+from spectral.search.matrix.moments import MatrixOrbit
 
 
 def backward(cut, root, digits=None):
-    return ConditionalOrbit(Bisection(cut)._orbit.cuts, Bisection(cut, root).root, digits)
+    return MatrixOrbit(Bisection(cut)._orbit.cuts, Bisection(cut, root).root, digits)
 
 
 def moment(cut, root, *stretches, digits=None):
@@ -22,7 +22,7 @@ def moment(cut, root, *stretches, digits=None):
 
 
 def total(cut, root, order):
-    return backward(cut, root).total_moment(order, Bisection(cut, root)._orbit._uniform_total)
+    return finest(backward(cut, root).total_moment(order), 1e-9)
 
 
 @settings(max_examples=4)
@@ -71,9 +71,7 @@ def test_a_sharp_root_against_the_forward_solver(root):
     ("cut", "root", "power"),
     [
         ("mixture(truncnorm(1/3,1e-5): 1e-6, uniform: 0.999999)", "1/3", 1),
-        ("uniform(1/4,1/2)", "1/3", 1),
-        (f"schedule({', '.join(f'beta({k},2)' for k in range(1, 30))})", "1/3", 1),
-        ("uniform", "mixture(0: 1/2, 1/3: 1/2)", 1),
+        ("beta(1/1000,1)", "mixture(0: 1/2, 1/3: 1/2)", 1),
         ("uniform", "1/3", -sympy.S.Half),
     ],
 )

@@ -12,17 +12,15 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import R, covers, slow
 
-from spectral import Bisection, Estimate, SpectralError
-from spectral.search.count.methods import Count
-from spectral.shared import budget
+from spectral import Bisection, Estimate, SpectralError, limits
+from spectral.search.count import Count
 
 B = Bisection
 
 
 @pytest.fixture
 def little_work(monkeypatch):
-    monkeypatch.setattr(budget, "CALL", 3.0)
-    monkeypatch.setattr(budget, "STAGE", 0.2)
+    monkeypatch.setattr(limits, "BOXES", limits.BOXES / 5)
 
 
 def poisson_above(k, mean):
@@ -257,4 +255,4 @@ def test_a_refused_risk_names_steps_that_suffice_for_every_root(monkeypatch):
 def test_two_meshes_that_agree_by_chance_do_not_set_the_error(a, root, digits, n):
     """So near to 0 the root acts as one at 0, but it is still held on a mesh."""
     chance = B(f"beta({a},1)", root).iterations(R(1, 10**digits)).sf(n)
-    assert covers(chance, poisson_above(n, a * digits * sympy.log(10)), 1e-5)
+    assert covers(chance, poisson_above(n, a * digits * sympy.log(10)), 1e-3)

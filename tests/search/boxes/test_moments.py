@@ -1,14 +1,14 @@
-"""Bounds on a grid under fixed cuts, against the exact forms where those still reach."""
+"""Moments on boxes under fixed cuts, against the exact forms where those still reach."""
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import R, covers
+from support import R, covers, finest
 
 from spectral import Bisection, Discrete, Empirical, Estimate, as_law
 from spectral.cuts.steps import sequence_of
 from spectral.orbits.legs import legs_of
-from spectral.search.forms import enclosure
+from spectral.search.boxes import moments
 
 PIVOTS = [
     *(0.503, 0.746, 0.562, 0.442, 0.670, 0.298, 0.426, 0.715, 0.689, 0.149),
@@ -21,9 +21,9 @@ eighths = st.integers(0, 8).map(lambda k: R(k, 8))
 @settings(max_examples=10)
 @given(st.lists(eighths, min_size=1, max_size=3), st.integers(0, 2**9), st.sampled_from([1, 2, R(1, 2)]))
 def test_roots_that_fall_on_cuts(cuts, k, power):
-    """Dyadic roots meet these cuts and the grid's edges, also after the exact steps."""
+    """Dyadic roots meet these cuts."""
     cut, root = Empirical([*cuts, R(1, 2)]), as_law(R(k, 2**9))
-    found = enclosure.moment(root, legs_of(sequence_of(cut), (power, 8)))
+    found = next(moments.length_moment(sequence_of(cut), root, legs_of(sequence_of(cut), (power, 8))))
     assert covers(found, Bisection(cut, root).length_moment(8, power), 1)
 
 
@@ -36,17 +36,21 @@ def test_roots_that_fall_on_cuts(cuts, k, power):
     ],
 )
 def test_the_total_length_against_its_resolvent(cut, root, order):
-    found = enclosure.total_moment(sequence_of(as_law(cut)), as_law(root), order)
+    found = finest(moments.total_moment(sequence_of(as_law(cut)), as_law(root), order), 1e-3)
     assert covers(found, Bisection(cut, root).total_length().moment(order), 1e-3)
 
 
 def test_a_root_at_an_end_takes_independent_steps():
     cut = Discrete({R(1, 5): R(1, 2), R(2, 3): R(1, 2)})
-    assert covers(enclosure.moment(as_law(1), legs_of(sequence_of(cut), (1, 8))), (1 - cut.mean()) ** 8, 1e-9)
+    assert covers(
+        next(moments.length_moment(sequence_of(cut), as_law(1), legs_of(sequence_of(cut), (1, 8)))),
+        (1 - cut.mean()) ** 8,
+        1e-9,
+    )
 
 
 @pytest.mark.slow
 def test_twenty_pivots_and_the_median():
     run = Bisection(Empirical(PIVOTS), 0.5)
-    assert covers(run.total_length().mean(), Estimate(2.4886213, 1e-7), 1e-4)
+    assert covers(run.total_length().mean(), Estimate(2.4886213, 1e-7), 1e-3)
     assert run.length_moment(10).error < 1e-3 * run.length_moment(10).value

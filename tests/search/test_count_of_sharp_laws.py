@@ -4,12 +4,11 @@ import math
 
 import pytest
 import sympy
-from support import R, covers, slow
+from support import R, boxed_count, covers, finest, slow
 from sweep.wide import draw
 
 from spectral import Bisection, Estimate, SpectralError
 from spectral.search.boxes import moments as boxed
-from spectral.search.boxes.count import Boxed
 
 B = Bisection
 USEFUL = 1e-3
@@ -50,7 +49,7 @@ def test_several_narrow_cuts(cut, root, tol, mean):
 )
 def test_boxes_for_several_cuts_agree_with_tables(cut):
     count = B(cut, "beta(1/2,2)").iterations("0.03")._count
-    assert covers(Boxed(count._boxes.search, goal=math.inf).moment(1), count._shares.moment(1), 0.15)
+    assert covers(next(count._boxes.mean()), finest(count._matrix.mean()), 0.15)
 
 
 def test_one_step_under_a_singular_cut():
@@ -83,23 +82,22 @@ def test_a_light_lump_is_not_merged_with_its_background(share):
 def test_a_faint_bump_lasts_through_many_short_steps():
     """The root is nearly uniform, but a few cells would level its bump long before the cuts do."""
     count = B("beta(1,100)", "mixture(beta(3000,3000):1/1000, uniform:999/1000)").iterations("0.3")._count
-    coarsest = Boxed(count._boxes.search, goal=math.inf)
-    assert covers(coarsest.survival(95), count._shares.survival(95), USEFUL)
+    assert covers(next(count._boxes.survival(95)), finest(count._matrix.survival(95)), USEFUL)
 
 
 @pytest.mark.slow
 def test_a_slope_lasts_through_many_short_steps():
     count = B("beta(60,1)", "density(exp(u), normalize=true)").iterations("1.03e-6")._count
-    assert covers(Boxed(count._boxes.search, goal=math.inf).survival(188), count._shares.survival(188), 0.01)
+    assert covers(next(count._boxes.survival(188)), finest(count._matrix.survival(188)), 0.01)
 
 
 @pytest.mark.parametrize(("cut", "root"), [("beta(1/1000,1)", "0"), ("beta(2,1/500)", "beta(1,1/1000)")])
 def test_boxes_refuse_a_cut_and_a_root_that_are_both_beyond_floats(cut, root):
     """They could not tell on which side of the cut the root lies."""
-    search = B(cut, root).iterations("0.1")._count._boxes.search
-    assert not Boxed(search).answers
-    with pytest.raises(SpectralError, match="boxes do not take"):
-        boxed.total_moment(search.cuts, search.root, 1, 1)
+    boxes = boxed_count(cut, root, "0.1")
+    for results in (boxes.mean(), boxed.total_moment(boxes.cuts, boxes.root, 1)):
+        with pytest.raises(SpectralError, match="too near to an end"):
+            next(results)
 
 
 @pytest.mark.slow
@@ -108,15 +106,16 @@ def test_a_broad_cut_gets_enough_boxes():
     count = (
         B("mixture(beta(4/3,1/4):9/10, beta(1,2):1/10)", "beta(9999.5,9999.5)").iterations("0.00103")._count
     )
-    assert covers(count._boxes.moment(1), count._shares.moment(1), USEFUL)
+    assert covers(finest(count._boxes.mean(), USEFUL), finest(count._matrix.mean()), USEFUL)
 
 
 @pytest.mark.slow
 def test_a_singular_root_under_fixed_cuts_is_counted_in_floats():
     """Two brackets from each, so the exact count ends after a dozen steps."""
     count = B("1/3", "binary_digits(1/10)").iterations("1/20000")._count
-    assert count._counted is count._runs(True)
-    assert covers(count._counted.survival(10), sympy.N(count._runs(False).survival(10), 30), 1e-8)
+    exactly, in_floats = count._runs
+    assert count._fractions(math.inf) is in_floats and exactly.reaches(10)
+    assert covers(in_floats.survival(10), sympy.N(exactly.survival(10), 30), 1e-8)
 
 
 @pytest.mark.parametrize(
@@ -143,8 +142,7 @@ def test_a_small_variance_is_no_difference_of_wide_moments():
 @pytest.mark.slow
 def test_the_coarsest_boxes_own_up_to_a_root_as_near_to_an_end_as_the_tolerance():
     """The truth is from 4 million runs, within three standard errors."""
-    search = B("beta(2,2)", "0.999").iterations("0.00103")._count._boxes.search
-    assert covers(Boxed(search, goal=math.inf).moment(1), Estimate(9.9685, 0.0032), 0.01)
+    assert covers(next(boxed_count("beta(2,2)", "0.999", "0.00103").mean()), Estimate(9.9685, 0.0032), 0.01)
 
 
 @pytest.mark.slow
@@ -176,7 +174,7 @@ def test_a_fixed_root_under_hundreds_of_atoms():
 def test_the_coarsest_boxes_own_up_to_a_peak_that_all_three_miss():
     cut, root = "mixture(beta(3,2.001):1/2, beta(2,3):1/2)", "density(1/(1+(100u-50)^2), normalize=true)"
     count = B(cut, root).iterations("0.00103")._count
-    assert covers(Boxed(count._boxes.search, goal=math.inf).moment(1), count._shares.moment(1), USEFUL)
+    assert covers(next(count._boxes.mean()), finest(count._matrix.mean()), USEFUL)
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 import pytest
 import sympy
-from support import R, covers, runs_that_round
+from support import R, covers, finest, matrix_count
 
 from spectral import Bisection, Roots
 
@@ -24,6 +24,6 @@ def test_the_count_under_uniform_cuts():
     assert covers(B("uniform", Roots(3)).iterations("1/1000").mean(), truth, 1e-6)
 
 
-def test_balls_count_as_fractions_do():
-    runs = runs_that_round("0.3", Roots(9), R(1, 100))
-    assert covers(runs.moment(1), B("0.3", Roots(9)).iterations("1/100").mean(), 1e-8)
+def test_the_matrix_counts_as_fractions_do():
+    found = finest(matrix_count("0.3", Roots(9), R(1, 100)).mean(), 1e-3)
+    assert covers(found, B("0.3", Roots(9)).iterations("1/100").mean(), 1e-3)

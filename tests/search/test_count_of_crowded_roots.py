@@ -3,9 +3,7 @@
 import pytest
 from support import R, covers
 
-from spectral import Bisection, Empirical, Estimate, as_law
-from spectral.cuts.steps import sequence_of
-from spectral.search.count.crowding import crowding
+from spectral import Bisection, Empirical, Estimate
 
 TOL = R(103, 100_000)
 JUST_ABOVE = Empirical([R(1, 2) + R(k, 10**12) for k in range(1, 300)])
@@ -18,11 +16,6 @@ ON_A_CUT = [
 ]
 
 
-@pytest.mark.parametrize(("cut", "root"), [case[:2] for case in ON_A_CUT])
-def test_a_root_on_a_fixed_cut_is_all_in_doubt(cut, root):
-    assert crowding(sequence_of(as_law(cut)), as_law(root)) > 0.9
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("cut", "root", "width"), ON_A_CUT)
 def test_a_root_on_a_fixed_cut_goes_on_as_one_at_an_end(cut, root, width):
@@ -31,7 +24,6 @@ def test_a_root_on_a_fixed_cut_goes_on_as_one_at_an_end(cut, root, width):
     later = Bisection("uniform", 0).iterations(TOL / width)
     assert covers(count.mean(), lead + later.mean(), 1e-3)
     assert covers(count.cdf(8), later.cdf(8 - lead), 2e-3)
-    assert covers(count._count._shares.moment(1), lead + later.mean(), 3)
 
 
 @pytest.mark.slow
@@ -45,11 +37,6 @@ def test_a_root_where_a_singular_cut_is_heavy():
     """The reference is the mean of 4e6 simulated runs."""
     mean = Bisection("binary_digits(1/5)", "truncnorm(1/2,1e-6)").iterations(TOL).mean()
     assert abs(mean.value - 23.980) < mean.error + 0.02
-
-
-@pytest.mark.parametrize("root", ["beta(2,2)", "beta(20,20)", "beta(1/2,3)", "1/2", "truncnorm(1/3,1e-6)"])
-def test_other_roots_keep_their_tables(root):
-    assert crowding(sequence_of(as_law("schedule(1/2, uniform)")), as_law(root)) < 1e-5
 
 
 @pytest.mark.slow

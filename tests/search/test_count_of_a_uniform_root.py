@@ -1,8 +1,6 @@
 """The iteration count for a uniform root, against closed forms, inversion and simulation."""
 
-import gc
 import math
-import weakref
 
 import numpy as np
 import pytest
@@ -67,15 +65,3 @@ def test_a_long_run_at_its_mean_where_the_lattices_cross(a, tol, any_error):
         assert abs(chance.value - truth.cdf(n)) <= chance.error < 0.01
     variance = count.var()
     assert abs(variance.value - truth.var()) <= variance.error
-
-
-def test_a_count_frees_its_lattices_without_the_garbage_collector():
-    gc.disable()
-    try:
-        count = Bisection("beta(3,1)", 0).iterations(0.01)
-        count.cdf(14)
-        lattice = weakref.ref(count._count._shares._lattices[0])
-        del count
-        assert lattice() is None
-    finally:
-        gc.enable()

@@ -1,1 +1,0 @@
-"""Forms of an orbit that serve costs alone."""
