@@ -3,6 +3,7 @@
 from spectral.errors import SpectralError
 
 DEGREE = 5_000  # Of a polynomial. The matrix grows with its square.
+MATRIX_DEGREE = 2_000  # Of a matrix that is handed back, in which each entry is a SymPy object.
 DIGITS = 10_000  # Every operation on balls pays for them.
 STEPS = 100_000
 """Steps that are taken one at a time. A polynomial root can jump to any step up to ``JUMP``."""

@@ -55,6 +55,8 @@ class Spectrum:
 
     def matrix(self, degree: int) -> list[list[Scalar]]:
         """By rows."""
+        if degree > limits.MATRIX_DEGREE:
+            raise SpectralError(f"a matrix may have a degree of at most {limits.MATRIX_DEGREE:,}")
 
         def task(field: Field) -> list[object]:
             rows, denominator = basis.matrix(self.cut, field, degree)

@@ -42,3 +42,19 @@ def test_sparse_results_with_symbols_are_not_refused():
 def test_eigenpolynomials_with_symbols_that_would_take_hours(cut, degree):
     with pytest.raises(SpectralError, match="in exact form; ask for less"):
         TransferOperator(cut).eigenpolynomial(degree)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: TransferOperator("uniform").matrix(2001),
+        lambda: TransferOperator("uniform", digits=30).matrix(2001),
+        lambda: TransferOperator("multisection(40, beta(1/2,2))", digits=30).eigenvalues(233),
+        lambda: TransferOperator("beta(1/2,2)", digits=10_000).eigenpolynomials(1000),
+    ],
+)
+def test_a_request_past_a_limit_is_refused_before_any_moment(monkeypatch, call):
+    for name in ("laws.law.Law.moments", "laws.families.Beta.moments", "cuts.gaps.numeric_triangle"):
+        monkeypatch.setattr(f"spectral.{name}", lambda *_: pytest.fail("the work began"))
+    with pytest.raises(SpectralError, match=r"at most|lower the degree"):
+        call()

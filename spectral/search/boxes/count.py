@@ -34,7 +34,7 @@ _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
 _COARSEST = 2
 """The first three sizes converge least regularly, and can miss by 1.4 times what they show."""
-_PLACING = 0.25
+_PLACING = 0.5
 """In deviations, times the size. A cell places a jump only within its width, and fixed cuts keep it."""
 _ROUNDING = 1e-14
 """Relative, for each step."""

@@ -35,7 +35,7 @@ _LONG, _REGULAR = 20, (1.7, 5)
 """From this total length on, gaps halve while steps are shorter than the nodes are apart, or fall by 4."""
 _UNCORRECTED = 0.5
 """The share of a correction that stays in doubt, however well two of them agree."""
-_BY_CHANCE = 0.015
+_BY_CHANCE = 0.03
 """Relative, times the size. Three sizes that agree more closely may do so by chance."""
 
 
