@@ -32,8 +32,6 @@ _CUT_BOXES = 24
 """Enough for a mean over a cut."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
-_COARSEST = 2
-"""The first three sizes converge least regularly, and can miss by 1.4 times what they show."""
 _PLACING = 0.5
 """In deviations, times the size. A cell places a jump only within its width, and fixed cuts keep it."""
 _ROUNDING = 1e-14
@@ -137,10 +135,8 @@ class BoxedCount:
             weights, spread = weights_of(np.arange(len(going))), np.sqrt(np.abs(going * (1 - going)))
             values = [float(weights @ x) for x in chances]
             terms = _nearby(gaps, spread, weights) if np.count_nonzero(weights) == 1 else weights * gaps
-            by_chance = float(np.linalg.norm(terms))
-            if runs[0].size == SIZES[0]:
-                by_chance = _COARSEST * max(by_chance, irregular_gap(values))
-            yield levels.estimate(self.cuts, values, by_chance, **self._unseen(runs[-1], going, weights))
+            by_chance, unseen = float(np.linalg.norm(terms)), self._unseen(runs[-1], going, weights)
+            yield levels.estimate(self.cuts, values, by_chance, runs[0].size == SIZES[0], **unseen)
 
     def survival(self, n: int) -> Iterator[Estimate]:
         return self._sum(lambda steps: 1.0 * (steps == n))
@@ -220,7 +216,8 @@ class BoxedCount:
             sliced = TAIL_SLICING * min(n, 1 - fine.logs[-1] / _DEEP_STEP)
             unseen = {} if fine.exact else {"ties": fine.ties[-1], "grain": fine.grain[-1], "sliced": sliced}
             logs_seen, rounding = [max(x, math.log(least)) for x in logs], _ROUNDING * (n - fine.logs[-1])
-            doubt = rounding + levels.estimate(self.cuts, logs_seen, **unseen, **self._deviations(fine)).error
+            unseen |= self._deviations(fine)
+            doubt = rounding + levels.estimate(self.cuts, logs_seen, 0, False, **unseen).error
             value = wide(math.e) ** logs[-1]
             gap = max(value, least) * (wide(math.e) ** float(doubt) - 1)
             yield Approximation(value, value, tables=gap, cut_off=least).estimate()

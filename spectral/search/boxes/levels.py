@@ -17,6 +17,8 @@ from spectral.search.boxes.laws import SLICES, SLICING, unsliced
 _MOST_HELD = 7 * 10**6
 """Boxes that one step holds at a time. They take 360 MB."""
 _TOO_LONG = "the runs are too long to be followed on boxes; use a larger tolerance, or fewer steps"
+_COARSEST = 2
+"""The first three sizes converge least regularly, and can miss by 1.4 times what they show."""
 _SLOWER = 3
 """Under several cuts a gap counts so often. The boxes of each cut grow only as the root of the size."""
 
@@ -79,13 +81,15 @@ def detail(cuts: CutSequence, root: Root) -> float:
     return SLICING + sum(1 / SLICES + 2 * unsliced(x).max(initial=0) for x in laws if x.parts.singular)
 
 
-def estimate(cuts: CutSequence, values: Sequence[Any], by_chance: float = 0, **unseen: float) -> Estimate:
-    """From the values at three sizes.
+def estimate(
+    cuts: CutSequence, values: Sequence[Any], by_chance: float = 0, first: bool = False, **unseen: float
+) -> Estimate:
+    """From the values at three sizes, which may be the ``first`` three.
 
     The error is their spread, or the one that they should have had if they agree ``by_chance``, and then
     each of the terms that the finest run reports as ``unseen`` by all three.
     """
-    gap = max(float(irregular_gap(values)), by_chance)
+    gap = max(float(irregular_gap(values)), by_chance) * (_COARSEST if first else 1)
     gap *= _SLOWER if any(map(several.is_taken, cuts.distinct)) else 1
     if not np.isfinite(gap + sum(unseen.values())):
         raise Unable("the result is too large for boxes")

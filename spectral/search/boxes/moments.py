@@ -35,7 +35,7 @@ _LONG, _REGULAR = 20, (1.7, 5)
 """From this total length on, gaps halve while steps are shorter than the nodes are apart, or fall by 4."""
 _UNCORRECTED = 0.5
 """The share of a correction that stays in doubt, however well two of them agree."""
-_BY_CHANCE = 0.03
+_BY_CHANCE = 0.015
 """Relative, times the size. Three sizes that agree more closely may do so by chance."""
 
 
@@ -71,8 +71,8 @@ def _estimate(cuts: CutSequence, root: Law, runs: Sequence[_Run], power: float, 
     if steps > _MOST_CYCLES + _LONG and (corrected := _corrected(runs)):
         values = [corrected[0] / unit, *(x / unit for x in corrected)]
         ahead = _UNCORRECTED * abs(values[-1] - 1)
-    detail = blurred * levels.detail(cuts, root)
-    relative = levels.estimate(cuts, values, blurred * _BY_CHANCE / fine.size, detail=detail, ahead=ahead)
+    by_chance, detail = blurred * _BY_CHANCE / fine.size, blurred * levels.detail(cuts, root)
+    relative = levels.estimate(cuts, values, by_chance, runs[0].size == SIZES[0], detail=detail, ahead=ahead)
     return relative * Estimate(unit, unit * ROUNDING * power * steps)
 
 

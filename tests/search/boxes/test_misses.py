@@ -12,7 +12,7 @@ from support import R, boxed_count, covers
 from spectral import Beta, Bisection, Empirical, as_law
 from spectral.arithmetic.estimate import estimate
 from spectral.cuts.steps import sequence_of
-from spectral.search.boxes import count, levels, moments
+from spectral.search.boxes import levels, moments
 from spectral.search.boxes.axis import share_above
 from spectral.search.boxes.laws import TAIL_SLICING, both_distances, slices
 
@@ -32,24 +32,20 @@ def holds(found, truth):
 def drop(monkeypatch, term):
     rule = levels.estimate
 
-    def without(cuts, values, by_chance=0, **unseen):
+    def without(cuts, values, by_chance=0, first=False, **unseen):
         values = [values[-1]] * 3 if term == "spread" else values
-        return rule(
-            cuts, values, by_chance * (term != "by_chance"), **{x: unseen[x] for x in unseen if x != term}
-        )
+        others = {name: size for name, size in unseen.items() if name != term}
+        return rule(cuts, values, by_chance * (term != "by_chance"), first and term != "first", **others)
 
     monkeypatch.setattr(levels, "estimate", without)
     if term == "slower":
         monkeypatch.setattr(levels, "_SLOWER", 1)
-    if term == "coarsest":
-        monkeypatch.setattr(count, "_COARSEST", 1)
 
 
 @pytest.mark.parametrize(
     ("term", "laws", "n", "level"),
     [
-        ("by_chance", THIRDS, 14, 0),
-        ("coarsest", THIRDS, 14, 0),
+        ("first", THIRDS, 14, 0),
         ("slower", ("multisection(2)", "uniform", "0.01"), 2, 1),
         ("ties", ("uniform(0.45,0.55)", "0.47", "0.47"), 1, 1),
         pytest.param("placing", JUMPS, 12, 1, marks=pytest.mark.slow),
@@ -65,22 +61,40 @@ def test_a_chance_needs_the_term(monkeypatch, term, laws, n, level):
     assert not holds(rung(boxes.survival(n), level), truth)
 
 
-def test_a_total_needs_what_is_ahead(monkeypatch):
-    """Under a crawl the sizes also differ, and that is set aside here."""
-    cut, root = "beta(1,1/10000)", "beta(5,4)"
+def test_a_mean_whose_sizes_agree(monkeypatch):
+    """They are made to, and the gaps at each step still show the error."""
+    laws = "beta(2,2)", "uniform", "0.01"
+    monkeypatch.setattr(levels, "irregular_gap", lambda values: 0)
+    boxes, truth = boxed_count(*laws), Bisection(*laws[:2]).iterations(laws[2]).mean()
+    assert holds(next(boxes.mean()), truth)
+    drop(monkeypatch, "by_chance")
+    assert not holds(next(boxes.mean()), truth)
+
+
+@pytest.mark.parametrize(
+    ("term", "cut", "root"),
+    [
+        ("ahead", "beta(1,1/10000)", "beta(5,4)"),
+        pytest.param("by_chance", "triangular(7/8)", "beta(99999/2,199999/2)", marks=pytest.mark.slow),
+    ],
+)
+def test_a_total_whose_sizes_agree(monkeypatch, term, cut, root):
+    """They are made to, so that only the other terms are left."""
     truth = Bisection(cut, root).total_length().mean()
     monkeypatch.setattr(levels, "irregular_gap", lambda values: 0)
     assert holds(next(moments.total_moment(sequence_of(as_law(cut)), as_law(root), 1)), truth)
-    drop(monkeypatch, "ahead")
+    drop(monkeypatch, term)
     assert not holds(next(moments.total_moment(sequence_of(as_law(cut)), as_law(root), 1)), truth)
 
 
-def test_sizes_of_a_total_that_agree_by_chance(monkeypatch):
-    cut, root = "mixture(beta(163635/2,199999/2):1/2, uniform:1/2)", "beta(1000000,500000)"
-    truth = R("2.5794486")  # From the forward solver, to 4e-10.
-    assert holds(next(moments.total_moment(sequence_of(as_law(cut)), as_law(root), 1)), truth)
-    drop(monkeypatch, "by_chance")
-    assert not holds(next(moments.total_moment(sequence_of(as_law(cut)), as_law(root), 1)), truth)
+@pytest.mark.slow
+def test_the_first_sizes_of_a_total(monkeypatch):
+    """The truth is from the matrix."""
+    cut, root, order = "beta(3/10,1/20)", "mixture(beta(4/3,60):1/4, beta(4003/3000,60):3/4)", 2
+    laws, truth = (sequence_of(as_law(cut)), as_law(root)), Bisection(cut, root).total_length().moment(order)
+    assert holds(next(moments.total_moment(*laws, order)), truth)
+    drop(monkeypatch, "first")
+    assert not holds(next(moments.total_moment(*laws, order)), truth)
 
 
 # The other terms show only at sizes that take long. Each is held alone, against one run.
