@@ -11,8 +11,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import sympy
-from flint import arb, fmpq, fmpq_poly
+from flint import arb, fmpq
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.numbers import dyadic, fraction, real
@@ -20,13 +19,9 @@ from spectral.arithmetic.signs import sign
 from spectral.calculus import series
 from spectral.calculus.pieces import Piece
 from spectral.storage import stored
-from spectral.symbols import u
 
 SMOOTH = 7
 """Roughness of this order or more is left to the adaptive mesh."""
-_KINKS = 2
-"""Series of this order show a jump or a kink, at a tenth of the cost."""
-_ENTIRE = sympy.Add, sympy.Mul, sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.erf
 
 
 @stored
@@ -104,19 +99,6 @@ def _local(piece: Piece | None, side: int, order: int) -> tuple[series.Series, f
     return expansion, min(branch, expansion.order if expansion.order < order else math.inf)
 
 
-def _is_entire(piece: Piece | None) -> bool:
-    """Whether it is made of sums, products, exponentials and waves alone, and so has no branch anywhere."""
-
-    def entire(x: sympy.Expr) -> bool:
-        if x == u or not x.has(u):
-            return True
-        if x.is_Pow:
-            return bool(x.exp.is_Integer and x.exp >= 0) and entire(x.base)
-        return x.func in _ENTIRE and all(map(entire, x.args))
-
-    return piece is None or isinstance(piece.formula, fmpq_poly) or entire(piece.formula)
-
-
 def _between(left: Piece | None, right: Piece | None, order: int) -> list[Rough]:
     """On the two sides of their common end. Empty if they agree below ``order``."""
     below, below_branch = _local(left, -1, order)
@@ -131,9 +113,7 @@ def roughness(pieces: Sequence[Piece], order: int = SMOOTH) -> Roughness:
     points: Roughness = {}
     for left, right in pairwise([None, *pieces, None]):
         position = fraction(right.low) if right else fmpq(1)
-        short = order > _KINKS and _is_entire(left) and _is_entire(right)
-        sides = (_between(left, right, _KINKS) if short else []) or _between(left, right, order)
-        for side, rough in zip((-1, 1), sides, strict=False):
+        for side, rough in zip((-1, 1), _between(left, right, order), strict=False):
             mark(points, position, side, rough)
     return points
 

@@ -27,8 +27,6 @@ from spectral.symbols import Array
 
 DEGREE = 160
 """The piece moments take a tenth of a second here, and their cost grows like the cube."""
-HIGH_DEGREE = 480
-"""For when the first is not enough. One cut's piece moments take two seconds here."""
 _SIZES = 2.0 ** (np.arange(-16, 1) / 4)
 """The series is cut off over four octaves of degrees, so that its error shows from one to the next."""
 _TERMS_TO_A_STEP = 8
@@ -88,14 +86,14 @@ def summed(own: Array, sums: Array, noise: float, rivals: Rivals) -> Approximati
     )
 
 
-def share(cut: Cut, root: Law, m: int, rivals: Rivals, degree: int = DEGREE) -> Estimate:
+def share(cut: Cut, root: Law, m: int, rivals: Rivals) -> Estimate:
     """a_m = Σ_j a_m((2j + 1)·P_j) · ∫ P_j dG for the root's law G. It must exist."""
     parts, noise = root.parts, 0.0
-    sums = _sums(*parts.float_atoms, degree)
+    sums = _sums(*parts.float_atoms, DEGREE)
     for law, weight in parts.singular.items():
         logits, masses = law.cloud()
-        sums = sums + real(weight) * _sums(np.exp(logit_offsets(logits)[0]), np.exp(masses), degree)
+        sums = sums + real(weight) * _sums(np.exp(logit_offsets(logits)[0]), np.exp(masses), DEGREE)
     if parts.pieces:
         table = root.profile(FINE).table
-        sums, noise = sums + table_sums(table, degree), table.defect
-    return summed(weights(cut, m, degree), sums, noise + abs(sums[0] - 1), rivals).estimate()
+        sums, noise = sums + table_sums(table, DEGREE), table.defect
+    return summed(weights(cut, m, DEGREE), sums, noise + abs(sums[0] - 1), rivals).estimate()

@@ -53,8 +53,6 @@ _MOST_OVERLAPS = 1000
 _MOST_SHARP_CYCLES = 1000
 _UNSEEN = 2e-3
 """A width that no Legendre polynomial of the series resolves."""
-_SLOW_MIXING = 0.97
-"""A λ_1 above this takes over 30 steps for one factor e."""
 _DEGREES = 24  # Legendre moments are found in multiples of this, so that several a_m share them.
 _GOOD = 1e-10
 """A relative error that the solver would not better by enough to be worth its time."""
@@ -263,12 +261,6 @@ class NumericOrbit(Walk[Solution]):
         slow = overlaps > _MOST_OVERLAPS or (layout.inner and layout.inner.breaks)
         if series.error <= _GOOD * abs(series.value) or slow:
             return series
-        # A cut that mixes slowly needs hundreds of steps, but only a longer series.
-        alone = work == QUICK
-        if alone and cut.cut_count == 1 and steppers(cut)[0].eigenvalue(1) > _SLOW_MIXING:
-            series = legendre.share(cut, self.root, m, rivals, legendre.HIGH_DEGREE)
-            if series.error <= _POOR * abs(series.value) or not duals.has_derivative(self.root.parts, m):
-                return series
         try:
             return better(series, self._by_steps(m, rivals, work))
         except SpectralError:

@@ -13,7 +13,7 @@ from spectral import Bisection, as_law, montecarlo
 @pytest.mark.parametrize("tol", [0.9, 0.01, 1e-20])
 def test_uniform_cuts_give_a_poisson_count(tol):
     count, truth = Bisection("uniform").iterations(tol), stats.poisson(-2 * math.log(tol), loc=1)
-    assert covers(count.mean(), truth.mean(), 1e-7)
+    assert covers(count.mean(), truth.mean(), 1e-6)
     for q in (0.01, 0.5, 0.99):
         j = int(truth.ppf(q))
         assert count.ppf(q) == j

@@ -17,7 +17,6 @@ from spectral.cuts.steps import CutSequence
 from spectral.errors import Unable
 from spectral.laws.roots import Root, Roots
 from spectral.search.boxes import levels, several
-from spectral.search.boxes.balance import balanced, breadth
 from spectral.search.boxes.laws import FAR_TAIL, SLICES, TAIL_SLICING
 from spectral.search.boxes.pieces import has_pieces, pieces_of, require_pieces
 from spectral.search.boxes.run import DONE, Run, Search, chances_of
@@ -30,14 +29,18 @@ _MOST_STEPS = 3000
 """Each step blurs the root's position, and more of them leave no digit."""
 _CUT_BOXES = 24
 """Enough for a mean over a cut."""
+_PROBES, _APART = 48, 0.01
+"""The boxes with which a cut's breadth is judged, and the distance from which two cuts differ."""
+_CUT_SHARE, _LEAST_CUT_SHARE = 0.6, 0.05
+"""Boxes of a broad cut and of a narrow one, for each cell of the root. Their errors are then about equal."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""
 _PLACING = 0.5
 """In deviations, times the size. A cell places a jump only within its width, and fixed cuts keep it."""
 _ROUNDING = 1e-14
 """Relative, for each step."""
-_MOST_CUT_SHARE, _TAIL_LENGTH_SHARE, _BROAD = 0.5, 0.25, 8
-"""In a tail, where only more cells for the root help. A cut is broad if two draws differ once in 8 times."""
+_TAIL_LENGTH_SHARE = 0.25
+"""Cells of the length for each cell of the root. In a tail, only more of the latter help."""
 _DEEP_STEP = 5
 """A cut whose slices are shares of its tail has a chance under e^-5."""
 _DIGITS_TO_A_SIZE, _NO_DIGIT = 9, 12
@@ -74,10 +77,16 @@ class BoxedCount:
         return len(self.cuts.lead) + self.cuts.period * self._barrier / max(fall, _LEAST_FALL)
 
     @cached
+    def _breadth(self) -> float:
+        """The chance that two draws of the broadest cut differ."""
+        cuts = filter(has_pieces, self.cuts.distinct)
+        return max((1 - pieces_of(cut, 0.0, _PROBES).agreement(_APART) for cut in cuts), default=0)
+
+    @cached
     def _balanced(self) -> Search:
         if self._usual_steps > _MOST_STEPS / 2:
             raise self._too_long()
-        return balanced(self.search, SIZES[0], min(round(2 * self._usual_steps) + SIZES[0], _MOST_STEPS))
+        return replace(self.search, cut_share=max(_CUT_SHARE * self._breadth, _LEAST_CUT_SHARE))
 
     def _too_long(self) -> Unable:
         return Unable(
@@ -107,7 +116,7 @@ class BoxedCount:
         """The shares of a chance's standard deviation by which the laws' slices and the cells can move it."""
         if fine.exact:
             return {}
-        fixed = 1 - breadth(self.search) if self.cuts.atomic and not self.search.flat else 0
+        fixed = 1 - self._breadth if self.cuts.atomic and not self.search.flat else 0
         detail = levels.detail(self.cuts, self.root)
         return {"detail": detail, "kept_detail": self._kept_detail, "placing": fixed * _PLACING / fine.size}
 
@@ -203,13 +212,9 @@ class BoxedCount:
         """P(N > n), with a relative error. Coarse boxes miss it by factors, so sizes are compared in logs."""
         if not self.follows_tails(n):
             raise Unable("boxes do not follow the tail of these runs")
-        narrow = 1 if self.search.flat else min(_BROAD * breadth(self.search), 1)
-        search = replace(
-            self.search,
-            cut_share=min(self._balanced.cut_share, narrow * _MOST_CUT_SHARE),
-            length_share=self.search.length_share if self.search.flat else _TAIL_LENGTH_SHARE,
-            power=self.saddle(n)[0],
-        )
+        search = replace(self._balanced, power=self.saddle(n)[0])
+        if not search.flat:
+            search = replace(search, length_share=_TAIL_LENGTH_SHARE)
         for runs in levels.threes(partial(self._run, search, n), SIZES):
             logs, fine = [x.logs[n] if n < len(x.logs) else -math.inf for x in runs], runs[-1]
             least = n * FAR_TAIL + (0 if fine.exact else self.overlooked(n, fine.size))

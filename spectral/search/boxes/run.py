@@ -32,8 +32,6 @@ _FEW_LEFT = 30
 _CUT_GROWTH, _MOST_GROWTH = 4, 256
 """While the table is small, the cut gets more boxes by these factors, since each one then shows."""
 _FIRST_STEPS = 3
-_MOST_THINNING, _NOT_THINNED = 4, 12
-"""A cut's boxes fall by up to the first. Above the second their number still grows at every level."""
 _ATOMS_TO_A_CELL, _MOST_STRETCH = 4, 8
 """A root with more atoms stretches its own axis, by the square root of their number."""
 _DEVIATIONS = 3
@@ -70,8 +68,6 @@ class _Stage(NamedTuple):
     roots: Boxes
     rooms: Boxes
     scale: float
-    fineness: float = 1.0
-    """The share of its cells that the root still needs."""
     tie: float = 0.0
     grain: float = 0.0
     load: Load = Load()
@@ -165,7 +161,7 @@ class Search:
     tol: fmpq
     power: float = 0.0
     cut_share: float = 0.0
-    length_share: float = 2.0
+    length_share: float = 1.0
     """Boxes of the cut, and cells of the length, for each cell of the root."""
 
     @property
@@ -177,16 +173,11 @@ class Search:
         """Whether the root's position plays no part."""
         return isinstance(self.root, Roots) or self.root.is_uniform
 
-    def _pieces(self, n: int, size: float, entries: int, fineness: float) -> Pieces:
-        """A cut with a density needs no more boxes than the root has cells."""
+    def _pieces(self, n: int, size: float, entries: int) -> Pieces:
         cut, growth = self.cuts.at(n), 1
         while n <= _FIRST_STEPS and growth < _MOST_GROWTH and entries * growth * _CUT_GROWTH <= 64 * size:
             growth *= _CUT_GROWTH
-        thinning = 1.0
-        if cut.smoothing:  # By powers of 2, so that the pieces are used again.
-            wanted = 2 ** int(-math.log2(max(fineness, 1 / _MOST_THINNING)))
-            thinning = max(min(wanted, math.sqrt(self.cut_share * size / _NOT_THINNED)), 1)
-        return pieces_of(cut, self.power, cut_boxes(cut, size, self.cut_share / thinning, growth), self.far)
+        return pieces_of(cut, self.power, cut_boxes(cut, size, self.cut_share, growth), self.far)
 
     def _share_of_cells(self, table: Any, roots: Boxes, rooms: Boxes, pieces: Pieces) -> float:
         """A root that is nearly uniform needs few cells, but only once the bracket has shrunk.
@@ -241,7 +232,7 @@ class Search:
     def _step(self, now: _Stage, n: int, size: float) -> _Stage | None:
         """None if no run goes on."""
         table, roots, rooms = now.table, now.roots, now.rooms
-        pieces = self._pieces(n, size, max(table.nnz, *table.shape), now.fineness)
+        pieces = self._pieces(n, size, max(table.nnz, *table.shape))
         move = move_number if isinstance(self.root, Roots) else move_position
         across, down = move(roots, table.sum(axis=1), pieces), move_length(rooms, pieces)
         by_root = across.kept * (table @ down.kept) * pieces.weights
@@ -269,7 +260,6 @@ class Search:
             new_roots.boxes,
             new_rooms.boxes,
             scale,
-            fineness=few if self.flat else few * share,
             # A step shares an atom among its pieces. A slice of the cut that holds a point goes to one side.
             tie=max(now.tie / 2, new_rooms.heaviest / going, 2 * on_slices / SLICES),
             grain=now.grain + (spread and spread * _exposure(pieces, room.cells, rooms.centres.max())),

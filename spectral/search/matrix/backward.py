@@ -6,10 +6,9 @@ node, so the rows are built once, and a weight only changes the factors w^s.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from itertools import product
 from operator import iadd
 from typing import Any, NamedTuple
 
@@ -21,7 +20,6 @@ from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import chebyshev_rule, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Panels
 from spectral.cuts.layout import Inner, Layout, OpenPiece
-from spectral.orbits.solver.propagation import move_atoms
 from spectral.orbits.solver.targets import logit_of_log
 from spectral.shared.cache import cached
 from spectral.symbols import Array, Indices
@@ -136,8 +134,6 @@ class Moves(NamedTuple):
     logit: Array
     log_width: Array
     chance: Array
-    point: Indices | None = None
-    """The column of the followed point on which each move lands, or -1."""
     shape: Array | None = None
     """For inner pieces: how the chance is spread over narrower widths, one node to a row."""
 
@@ -271,38 +267,28 @@ class _Term:
 class Backward:
     """The matrices of one cut on a mesh. ``waves`` are further edges in log(1/w), which resolve w^s.
 
-    Fixed pieces give f jumps that no mesh holds. So ``points`` get rows and columns after the mesh's, and
-    move among each other exactly. The rules grow with the mesh's order, or two sizes would miss alike.
+    The rules grow with the mesh's order, or two sizes would miss alike.
     """
 
-    def __init__(self, layout: Layout, mesh: NodalBasis, points: Sequence[fmpq], waves: Array) -> None:
-        self._rows = np.append(mesh.nodes, logits(points))
+    def __init__(self, layout: Layout, mesh: NodalBasis, waves: Array) -> None:
         self.mesh, self._waves, self._nodes = mesh, waves, 3 + mesh.order // 2
         self._shares = _Shares.of(layout.inner, mesh.order // 2)
         with np.errstate(all="ignore"):
-            self._terms = [*self._fixed_terms(layout, points), *self._spread_terms(layout)]
+            self._terms = [*self._fixed_terms(layout), *self._spread_terms(layout)]
 
-    def _fixed_terms(self, layout: Layout, points: Sequence[fmpq]) -> Iterator[_Term]:
-        """One for the mesh's nodes, with a column for each width, and one for the followed points."""
+    def _fixed_terms(self, layout: Layout) -> Iterator[_Term]:
+        """At most one, with a column for each width."""
         size = len(self.mesh.nodes)
         by_width = defaultdict[fmpq, Array](lambda: np.zeros((size, size)))
         for piece in layout.fixed:
             by_width[piece[1]] += _through_fixed(piece, self.mesh)
         if by_width:
-            padded = [np.pad(matrix, (0, len(points))).ravel() for matrix in by_width.values()]
-            yield _Term(np.array(padded).T, np.array([log(width) for width in by_width]))
-        columns = {x: size + i for i, x in enumerate(points)}
-        moved = [
-            (columns[x], logits([image])[0], log(piece[1]), real(chance), columns.get(image, -1))
-            for x, piece in product(points, layout.fixed)
-            for image, chance in move_atoms({x: 1}, [piece]).items()
-        ]
-        if moved:
-            yield self._sparse(Moves(*map(np.array, zip(*moved, strict=True))))
+            columns = [matrix.ravel() for matrix in by_width.values()]
+            yield _Term(np.array(columns).T, np.array([log(width) for width in by_width]))
 
     def _spread_terms(self, layout: Layout) -> Iterator[_Term]:
         """One for each piece with a density. A mirror turns the sign of every logit."""
-        rows, edges, waves = self._rows, self.mesh.edges, self._waves
+        rows, edges, waves = self.mesh.nodes, self.mesh.edges, self._waves
         left = np.ones(len(rows))
         for start, width, chance in layout.fixed if layout.inner else ():
             low, high = logits([start, start + width])
@@ -332,16 +318,12 @@ class Backward:
     def _sparse(self, moves: Moves, turn: int = 1) -> _Term:
         """Each move adds chance · w^s to its row, shared among the nodes of the panel where it lands.
 
-        The sparse matrix has a column of ``order`` entries for each move. A move that lands on a followed
-        point has all of them at that point, where they sum to 1.
+        The sparse matrix has a column of ``order`` entries for each move.
         """
         from scipy import sparse
 
         columns, shares = self.mesh.basis(turn * moves.logit)
-        if moves.point is not None:
-            landed = moves.point >= 0
-            columns[landed], shares[landed] = moves.point[landed, None], 1 / self.mesh.order
-        size, count = len(self._rows), len(moves.row)
+        size, count = len(self.mesh.nodes), len(moves.row)
         entries = (shares * moves.chance[:, None]).ravel(), (moves.row[:, None] * size + columns).ravel()
         starts = np.arange(count + 1) * self.mesh.order
         matrix = sparse.csc_array((*entries, starts), shape=(size * size, count))
@@ -349,7 +331,7 @@ class Backward:
 
     def matrices(self, weights: Array) -> Array:
         """For weights in arithmetic progression."""
-        size = len(self._rows)
+        size = len(self.mesh.nodes)
 
         def flat(term: _Term) -> Array:
             factors = term.powers(weights)

@@ -1,6 +1,5 @@
-"""The matrix on the root's position: the nodes of a mesh in its logit, and some exact points."""
+"""The matrix on the root's position: the nodes of a mesh in its logit."""
 
-import heapq
 import math
 from collections.abc import Iterator, Sequence
 
@@ -15,7 +14,6 @@ from spectral.cuts.layout import Layout
 from spectral.cuts.steps import CutSequence
 from spectral.errors import Unable
 from spectral.laws.law import Law, quick_cdf
-from spectral.orbits.solver.propagation import move_atoms
 from spectral.search.matrix.backward import Backward, NodalBasis, logits
 from spectral.search.matrix.states import Builder, States
 from spectral.shared.cache import cached
@@ -34,8 +32,6 @@ _NEVER = 1e-12
 _MOST_MARKS = 12
 _SMOOTH_ENOUGH = 3
 """A break of this order does not show in a panel's error."""
-_POINTS_TO_AN_ORDER, _LEAST_MASS = 6, math.exp(-20)
-"""Atoms of the root that are followed exactly."""
 _BUILDING = 10
 """Building a node of a second rule counts as so many entries, and using it as one over that."""
 _NARROW = 0.03
@@ -114,21 +110,6 @@ class Positions(States):
         apart = np.abs(plain[:, None] - marks).min(axis=1, initial=np.inf) > THINNEST
         return NodalBasis(np.unique([*plain[apart], *marks]), self._order)
 
-    @cached
-    def _points(self) -> list[fmpq]:
-        """The likeliest places to which fixed pieces take the root's atoms."""
-        fixed = [piece for layout in self._layouts for piece in layout.fixed if piece[1] < 1]
-        atoms = self.root.parts.few_atoms() if fixed else {}
-        waiting, found = [(-fraction(p), fraction(x)) for x, p in atoms.items()], dict[fmpq, None]()
-        heapq.heapify(waiting)
-        while waiting and len(found) < _POINTS_TO_AN_ORDER * self._order:
-            mass, x = heapq.heappop(waiting)
-            if 0 < x < 1 and x not in found and real(-mass) > _LEAST_MASS:
-                found[x] = None
-                for image, share in move_atoms({x: mass}, fixed).items():
-                    heapq.heappush(waiting, (share, image))
-        return list(found)
-
     def row(self, law: Law) -> Array:
         """It integrates a function against a law."""
         atoms = {fraction(x): real(p) for x, p in law.parts.atoms.items()}
@@ -139,17 +120,14 @@ class Positions(States):
             return quick_cdf(law, np.exp(logit_offsets(z)[0]), logit_offsets(z), atoms=False)
 
         spread = self.mesh.against_cdf(cdf, 1 - sum(atoms.values()), marks)
-        followed = [atoms.pop(x, 0.0) for x in self._points]
-        return np.append(
-            spread + self.mesh.against_atoms(logits(atoms), np.array([*atoms.values()])), followed
-        )
+        return spread + self.mesh.against_atoms(logits(atoms), np.array([*atoms.values()]))
 
     @cached
     def start(self) -> Array:  # type: ignore[override]
         return self.row(self.root)
 
     def builder(self, cut: Cut, waves: Array) -> Builder:
-        return Backward(cut.layout(FINE), self.mesh, self._points, waves).matrices
+        return Backward(cut.layout(FINE), self.mesh, waves).matrices
 
     def entries(self, weights: int) -> float:
         """An inner piece whose density is no short polynomial takes a second rule at each node of a row."""

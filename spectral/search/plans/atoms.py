@@ -25,8 +25,6 @@ _MOST_OUTCOMES = 5000
 """A shape with more is not tried, since its value could not be confirmed exactly."""
 _LOSS = 1e-6
 """Relative: what is given up for fewer atoms, and again for shorter decimals."""
-_SCANNED = 2000
-"""Positions of a single atom. Its chance has a peak for every number of short pieces."""
 _REACH = 8.0  # In logits: how far past the tolerance an atom may go towards an end.
 
 
@@ -74,13 +72,6 @@ class Shape:
         return Discrete(atoms) if len(atoms) > 1 else Point(atoms[0][0])
 
 
-def _scanned(aim: Aim) -> list[Array]:
-    """The local minima of a single atom's cost, on a grid from the midpoint to an end."""
-    z = -np.sinh(np.linspace(0, np.arcsinh(aim.reach), _SCANNED))[None]
-    costs = aim.costs(z)
-    return [z[:, j] for j in range(1, _SCANNED - 1) if costs[j - 1] > costs[j] <= costs[j + 1]]
-
-
 def candidates(steps: int, log_tol: float) -> Iterator[Law]:
     """Laws of ever more atoms, each better than those before. A search starts near the best single atom."""
     least, point = math.inf, 0.0
@@ -90,7 +81,7 @@ def candidates(steps: int, log_tol: float) -> Iterator[Law]:
         aim = Aim(shape.outcomes, log_tol, _REACH - log_tol)
         shares = shape.free + shape.midpoint - 1
         near_the_point = np.array([point] * shape.free + [_REACH / 2] * shares)
-        z = search.best(aim, len(near_the_point), [near_the_point] if shares else _scanned(aim))
+        z = search.best(aim, len(near_the_point), [near_the_point])
         if aim.cost(z) < least - 2 * _LOSS:
             numbers, least = search.decimals(aim, z, _LOSS), aim.cost(z)
             point = point if shares else search.logit(numbers[0])

@@ -25,8 +25,6 @@ _MOST_CUTS = 9
 """Enough to catch 8 places. Each cut can double the brackets whose mass must be confirmed."""
 _MOST_PLACES = 16
 """Cuts are tried at the heaviest that can be caught. The others count where they happen to fall."""
-_MOST_WINDOWS = 4
-"""One closing cut suits all windows only if their brackets are equally long, so more seldom pay."""
 _MOST_MEDIANS = 4
 """Later ones suit one bracket among too many."""
 _LEVELS = (1, 10, 10**3, 10**6, 10**20)
@@ -169,12 +167,6 @@ def _at_the_bumps(sketch: Sketch, goal: _Goal) -> Iterator[Cuts]:
         yield from _catching(list(places), goal, min(2 * len(places), _MOST_CUTS))
 
 
-def _at_the_windows(sketch: Sketch, goal: _Goal) -> Iterator[Cuts]:
-    """Brackets that just meet the deadline, where they hold the most mass."""
-    for count in range(2, min(_MOST_WINDOWS, goal.steps) + 1):
-        yield from _catching(sketch.windows(goal.longest(count), count), goal, count)
-
-
 def _at_the_ends(goal: _Goal) -> list[Cuts]:
     """There, one cut makes a bracket that just meets the deadline."""
     width = _rounded(goal.longest(1), _SLACK * goal.longest(1), False)
@@ -205,7 +197,7 @@ def guess(root: Law, steps: int, tol: sympy.Expr | None) -> tuple[Starts, Starts
         tried += _with_medians(sketch, goal, min(tried, key=order))
     else:
         ends = _at_the_ends(goal)
-        tried += [*ends, *_at_the_windows(sketch, goal)]
+        tried += ends
     ranked = sorted(dict.fromkeys(tried), key=order)
     # The ends always stand, since the sketch cannot weigh a singular end below the noise of its masses.
     candidates = dict.fromkeys([*ranked[:_CONFIRMED], *ends])

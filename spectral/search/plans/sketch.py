@@ -127,17 +127,3 @@ class Sketch:
         runs = [list(cells) for above, cells in groupby(range(len(knots) - 1), dense) if above]
         places = (self.place(knots[run[0]], knots[run[-1] + 1]) for run in runs)
         return heapq.nlargest(most, (x for x in places if x.mass > NOISE), key=lambda x: x.mass)
-
-    def windows(self, width: fmpq, most: int) -> list[Place]:
-        """The heaviest interval of this width, then the heaviest that does not meet it, and so on.
-
-        The mass of an interval is linear in its position until an end passes a knot.
-        """
-        lows = {min(max(low, START), 1 - width) for x in self.knots for low in (x, x - width)}
-        rest = [self.place(low, low + width) for low in sorted(lows)]
-        chosen: list[Place] = []
-        while rest and len(chosen) < most:
-            best = max(rest, key=lambda x: x.mass)
-            chosen.append(best)
-            rest = [x for x in rest if x.mass > 0 and (x.high <= best.low or best.high <= x.low)]
-        return chosen

@@ -22,5 +22,5 @@ from spectral.search.matrix.backward import Backward, NodalBasis
 )
 def test_each_row_sums_to_1(cut):
     mesh = NodalBasis(np.array([-30, -8, -3, -np.log(2), 0, 3, 8, 30]), 10)
-    step = Backward(sequence_of(as_law(cut)).at(1).layout(FINE), mesh, [], np.arange(8.0))
+    step = Backward(sequence_of(as_law(cut)).at(1).layout(FINE), mesh, np.arange(8.0))
     assert step.matrices(np.array([0, 1j]))[0].sum(axis=1) == pytest.approx(1, abs=1e-6)
