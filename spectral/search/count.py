@@ -184,7 +184,8 @@ class Count:
             return self.survival(n)
         if self._out_of_reach(n):
             return ZERO
-        absolute, goal, far = _absolute(risk), _relative(n, risk), risk is not None and real(risk) < _FAR
+        absolute, level = _absolute(risk), _BULK if risk is None else real(risk)
+        goal, far = absolute if level > _BULK else _relative(n, risk), level < _FAR
 
         def by_the_matrix() -> Estimate:
             return climb(self._matrix.tail(n), goal) if far else self._by_the_matrix(n, absolute, goal)

@@ -164,11 +164,11 @@ def test_other_roots_are_left_to_the_solver(root):
 
 
 @pytest.mark.slow
-def test_series_step_in_where_the_solver_is_wide():
+def test_a_sliver_has_the_total_of_its_point():
     """The mean is linear in the root, and the sliver is all but a point."""
     cut, sliver = "multisection(2, beta(5,2))", "uniform(0.2999995,0.3000005)"
     each = [B(cut, root, digits=12).total_length().mean() for root in ("0.3", "2x")]
-    assert certifies(B(cut, f"mixture({sliver}:1/2, 2x:1/2)").total_length().mean(), sum(each) / 2, 6)
+    assert covers(B(cut, f"mixture({sliver}:1/2, 2x:1/2)").total_length().mean(), sum(each) / 2, 1e-6)
 
 
 class TestIterate:

@@ -31,7 +31,7 @@ _CUT_BOXES = 24
 """Enough for a mean over a cut."""
 _PROBES, _APART = 48, 0.01
 """The boxes with which a cut's breadth is judged, and the distance from which two cuts differ."""
-_CUT_SHARE, _LEAST_CUT_SHARE = 0.6, 0.05
+_CUT_SHARE, _LEAST_CUT_SHARE = 1.2, 0.05
 """Boxes of a broad cut and of a narrow one, for each cell of the root. Their errors are then about equal."""
 _NEAR_STEPS, _ALIKE = 2, 0.5
 """Gaps this near count too, scaled by their deviations. A step that is all but decided is not scaled up."""

@@ -161,7 +161,7 @@ class Search:
     tol: fmpq
     power: float = 0.0
     cut_share: float = 0.0
-    length_share: float = 1.0
+    length_share: float = 0.5
     """Boxes of the cut, and cells of the length, for each cell of the root."""
 
     @property
