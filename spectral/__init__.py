@@ -22,6 +22,7 @@ __all__ = [
     "Beta",
     "BinaryDigits",
     "Bisection",
+    "Bound",
     "Decay",
     "Density",
     "Dirichlet",

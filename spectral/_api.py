@@ -21,6 +21,7 @@ from spectral.laws.law import Law as Law
 from spectral.laws.moments import Moments as Moments
 from spectral.laws.roots import Roots as Roots
 from spectral.operator import TransferOperator as TransferOperator
+from spectral.results.bound import Bound as Bound
 from spectral.results.records import Decay as Decay
 from spectral.results.records import Expansion as Expansion
 from spectral.results.values import evaluate as evaluate

@@ -1,5 +1,6 @@
 """What users ask about the transfer operator, and about the root's position."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import sympy
 
 from spectral import limits
-from spectral.arithmetic.estimate import Estimate, Scalar
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.polynomials import require_polynomial
 from spectral.boundary import public
 from spectral.cuts.steps import CutLaw, sequence_of
-from spectral.decay import projection
+from spectral.decay import presence, projection
+from spectral.decay.bounds import Proof
 from spectral.decay.family import FamilyDecay
 from spectral.decay.rule import DistanceDecay, after_steps
 from spectral.eigen import formulas
@@ -36,6 +38,7 @@ from spectral.reading.arguments import (
     as_steps,
     require,
 )
+from spectral.results.bound import CONSTANT_DIGITS, Bound, upwards
 from spectral.results.digits import as_entry, check_digits, checks_digits
 from spectral.results.records import Decay, Expansion, doubts, on_cycles
 from spectral.shared.display import brief
@@ -317,8 +320,8 @@ class TransferOperator:
     def project(self, root: LawLike, degree: NumberLike | None = None) -> Expansion:
         """The coefficients a_0, a_1, … of a root in the eigenpolynomials.
 
-        The root may also be a ``sympy.Poly``, which is projected whether or not it is a density. Under a
-        uniform cut it may be a Beta law with symbols, and the ``note`` then says where each formula holds.
+        The root may also be a ``sympy.Poly``, which is projected whether or not it is a density. The cut
+        and the root may hold symbols, and the ``note`` then says where each formula holds.
 
         Parameters
         ----------
@@ -339,9 +342,10 @@ class TransferOperator:
             exact = len(terms) <= len(shares)
         else:
             orbit, taken = self._start(root)
-            shares, note = projection.coefficients(orbit, last)
+            family = is_family(orbit.root) or (symbols_of(self._cut) and orbit.root.polynomial is None)
+            shares, note = (presence if family else projection).coefficients(orbit, last)
             shares = projection.after(orbit, shares, taken) if taken else shares
-            exact = not is_family(orbit.root) and orbit.best.degree in range(len(shares))
+            exact = not family and orbit.best.degree in range(len(shares))
         values, modes = (partial(f, len(shares) - 1) for f in (self.eigenvalues, self.eigenpolynomials))
         note = "; ".join(filter(None, [on_cycles(self._cuts), doubts(shares), note]))
         return Expansion(shares, values, note, modes, exact)
@@ -413,7 +417,7 @@ class TransferOperator:
 
         Examples
         --------
-        The cut and the shapes of a Beta root may hold symbols. A formula is right wherever it has a value.
+        The cut and the root may hold symbols. A formula is right wherever it has a value.
 
         >>> rate = TransferOperator("uniform").decay("beta(a,b)").rate
         >>> rate.subs({"a": 3, "b": 5}), rate.subs({"a": 3, "b": 3})
@@ -423,6 +427,27 @@ class TransferOperator:
         rule = FamilyDecay if is_family(orbit.root) or symbols_of(self._cut) else DistanceDecay
         decay = rule(self._cuts, orbit.root, self.digits).decay()
         return after_steps(decay, taken) if taken else decay
+
+    def bound(self, root: LawLike) -> Bound:
+        """A bound on the distance from the uniform law that is proved for every step.
+
+        It has the rate and the power of the decay law where the proof reaches them, and otherwise the
+        best rate that can be proved. If none is below 1, it is refused.
+
+        Returns
+        -------
+        Bound
+            The inequality d_n ≤ constant · (n + 1)^power · rate^n.
+
+        Examples
+        --------
+        >>> bound = TransferOperator("uniform").bound("beta(0.1,2)")
+        >>> bound.rate, bound.power
+        (10/11, 0)
+        """
+        orbit, taken = self._start(root)
+        bound = Proof(self._cuts, orbit.root, self.digits).best()
+        return replace(bound, constant=upwards(estimate(bound(taken)), CONSTANT_DIGITS)) if taken else bound
 
 
 def _restore(cut: CutLaw, digits: int | None) -> TransferOperator:

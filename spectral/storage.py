@@ -59,6 +59,7 @@ _KINDS = {
     "orbits.first": "FirstIterate",
     "orbits.iterates": "Fitted Origin Pulled Tabulated",
     "orbits.powers.cells": "Cell",
+    "results.bound": "Bound",
     "results.records": "Curve Decay Expansion",
     "search.bisection": "Bisection",
     "search.chain": "SearchChain",

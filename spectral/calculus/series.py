@@ -201,3 +201,41 @@ def expand(expr: sympy.Expr, point: sympy.Expr, side: int, order: int) -> Series
         if series.order >= order:
             break
     return series if series is not None and series.order > 0 else None
+
+
+def _leading(factor: sympy.Expr, point: sympy.Expr, side: int) -> Term:
+    """Of a factor whose exponents may hold symbols. In a sum such as 1 - u^a, they must be positive."""
+    if (plain := expand(factor, point, side, 1)) and plain.terms:
+        return plain.terms[0]
+    base, p = factor.as_base_exp()
+    if factor.is_Pow and not p.has(u):
+        head = _leading(base, point, side) if base != side * (u - point) else Term(ONE, ZERO, ONE)
+        return Term(head.exponent * p, head.logs * p, power(head.coefficient, p))
+    constant, rest = factor.as_independent(u, as_Add=True)
+    if constant == 0 or any(
+        _of_product(x, point, side).exponent.is_number for x in sympy.Add.make_args(rest)
+    ):
+        raise _NoExpansion
+    return Term(ZERO, ZERO, constant)
+
+
+def _of_product(expr: sympy.Expr, point: sympy.Expr, side: int) -> Term:
+    return reduce(Term.times, (_leading(x, point, side) for x in sympy.Mul.make_args(expr)))
+
+
+def branches(expr: sympy.Expr, point: sympy.Expr, side: int, order: int) -> list[Term] | None:
+    """For a formula with symbols: the first term of each summand that is no plain whole power.
+
+    An exponent with symbols is taken not to be whole. None if the terms cannot be told.
+    """
+    if (plain := expand(expr, point, side, order)) is not None:
+        return [t for t in plain.terms if not t.analytic][:1] if plain.order >= order else None
+    scale, rest = expr.as_independent(u, as_Add=False)
+    if rest.is_Add:
+        each = [branches(scale * x, point, side, order) for x in rest.args]
+        return None if None in each else [t for terms in each for t in terms or ()]
+    try:
+        term = _of_product(expr, point, side)
+    except _NoExpansion:
+        return None
+    return None if term.analytic or term.logs != 0 else [term]

@@ -20,7 +20,9 @@ from spectral.errors import SpectralError
 from spectral.laws.law import Law
 from spectral.laws.parametric import symbols_of
 from spectral.operator import TransferOperator
+from spectral.orbits.shares import is_family
 from spectral.reading.arguments import as_count, as_steps, as_tolerance
+from spectral.results.bound import Bound
 from spectral.results.records import Decay, on_cycles
 from spectral.search.plans.plan import Plan, best_cut, best_schedule
 from spectral.shared.display import Table, brief
@@ -146,19 +148,30 @@ def _add_distances(out: Output, operator: TransferOperator, root: Law, law: Deca
         out.blocks.append(phrases.table(columns | _ratios(law, distances)))
 
 
+def _add_bound(out: Output, operator: TransferOperator, root: Law, law: Decay) -> Bound | None:
+    """Symbols have none, and neither has a root that does not converge."""
+    wanted = not (symbols_of(operator.cut) or symbols_of(root) or law.cause == "no_convergence")
+    bound = out.optional("proved bound", lambda: operator.bound(root)) if wanted else None
+    out.data["bound"] = bound and dict(vars(bound))
+    if bound:
+        out.blocks.append(Lines([["Proved: ", Math(bound, bound.claim), f" for every n: {bound.reason}."]]))
+    return bound
+
+
 def decay(
     shared: Shared,
     root: RootOption,
     cut: CutOption = "uniform",
     steps: StepsOption = "10",
-    tol: Annotated[str | None, option("--tol", "T", "Also give the first n with d_n at most T.")] = None,
+    tol: Annotated[str | None, option("--tol", "T", "Also give the steps until d_n is at most T.")] = None,
     digits: DigitsOption = None,
 ) -> Output:
     """How fast the root's position becomes uniform, and why.
 
     d_n is the integral of |g_n - 1|, where g_n is the density of the root's relative position after n steps.
     Its asymptote is constant · n^power · rate^n, and is in force once their ratio is near 1. λ_m and φ_m are
-    the eigenvalues and eigenpolynomials of the cut. A root such as beta(a,b) gets a formula for the rate.
+    the eigenvalues and eigenpolynomials of the cut. Laws with symbols, such as beta(a,b), get a formula for
+    the rate. Below the law comes a bound that is proved for every n.
     """
     cut_law, root_law = shared.laws(cut, root)
     operator = TransferOperator(cut_law, digits=digits)
@@ -178,7 +191,8 @@ def decay(
             ]
         )
     out.blocks.append(Lines(facts))
-    if law.cause == "family":
+    bound = _add_bound(out, operator, root_law, law)
+    if law.cause == "family" or is_family(root_law):
         out.data["distances"] = None
         out.table = phrases.table({"rate": [law.rate], "the mode's constant": [law.constant or ""]})
         out.panels.append(lambda p, ax: p.rates(operator, root=root_law, ax=ax))
@@ -188,6 +202,9 @@ def decay(
     if tolerance is not None:
         out.data["steps_to"] = first = law.steps_to(tolerance)
         out.blocks.append(f"The first step with d_n ≤ {brief(tolerance)} is n = {first}.")
+        if bound:
+            out.data["bound"]["steps_to"] = enough = bound.steps_to(tolerance)
+            out.blocks.append(f"The bound proves that {enough} steps suffice.")
     return out
 
 

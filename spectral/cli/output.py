@@ -68,7 +68,8 @@ class Output:
         The condition of a formula has a key of its own.
         """
         self.blocks.append(replace(law, reason=for_shell(law.reason)))
-        data = {name: getattr(law, name) for name in ("rate", "power", "constant", "cause", "mode", "reason")}
+        names = "rate", "power", "constant", "cause", "mode", "reason", "next_rate"
+        data = {name: getattr(law, name) for name in names}
         for name in ("rate", "constant"):
             data[name], condition = apart(data[name])
             if condition != sympy.true:

@@ -1,166 +1,212 @@
-"""Bounds on d_n that always hold, and the cases in which d_n does not tend to 0."""
+"""The best bound d_n ≤ K·(n + 1)^p·ρ^n that can be proved. docs/mathematics.md has the proofs."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
+from itertools import product
 
-import numpy as np
-import sympy
-from flint import fmpq, fmpz
+from flint import arb, fmpq
 
-from spectral.arithmetic.estimate import Estimate, Scalar, total
-from spectral.arithmetic.numbers import POSITION_BITS, fraction, rational
-from spectral.calculus import tables
-from spectral.calculus.mesh import FINE
-from spectral.calculus.pieces import Piece
-from spectral.calculus.roughness import inside, roughness
-from spectral.cuts.cut import Cut
-from spectral.cuts.steps import CutSequence
+from spectral.arithmetic import balls
+from spectral.arithmetic.balls import ball
+from spectral.arithmetic.estimate import Estimate, Scalar, estimate, to_estimate
+from spectral.arithmetic.fields import Balls
+from spectral.arithmetic.norms import l1_norm
+from spectral.arithmetic.numbers import by_position, fraction, real
+from spectral.arithmetic.signs import compare, sign, tidy
+from spectral.calculus.envelope import growth, largest
+from spectral.decay import rungs
+from spectral.decay.convergence import stuck
+from spectral.decay.ends import slowest
+from spectral.decay.lumps import Lump, height, levelled, outline
+from spectral.decay.rungs import Ladder, Term, eigenvalue
 from spectral.eigen.spectrum import Spectrum
-from spectral.errors import SpectralError
-from spectral.laws.parts import Parts
+from spectral.errors import SpectralError, Unable
+from spectral.laws.parametric import symbols_of
+from spectral.orbits.chain import Chain
 from spectral.orbits.duals import derivative
-from spectral.orbits.solver.propagation import move_atoms
-from spectral.shared.cache import memo
-from spectral.shared.display import brief
-from spectral.symbols import ONE, ZERO, u
+from spectral.orbits.modes import PolynomialOrbit
+from spectral.orbits.orbit import Problem
+from spectral.results.bound import CONSTANT_DIGITS, Bound, upwards
+from spectral.symbols import ONE, ZERO
 
-_MOST_VISITS, _MOST_STEPS = 5000, 300
-"""Of atoms, whose fractions grow at each step. An orbit that outlasts them is left undecided."""
-_PEAK_MARGIN = 1e-4
-"""Sixteen times a table's nodes miss the top of a peak by less than this."""
-_NORM_MARGIN = 1e-9
-"""A table whose mass is off by more than this is refused."""
-
-
-class Bound(NamedTuple):
-    """d_n ≤ constant · rate^n for every n."""
-
-    constant: Scalar
-    rate: Scalar
-    proof: str
+_BITS = 192  # A polynomial piece of degree 50 cancels over half of them.
+_MOST_DEGREE, _CHECKED_CYCLES, _NORM_BITS = 40, 12, 20
+"""Of a root that is taken by its modes. Its first distances are computed, since the modes cancel there."""
+_BELOW_A_LOGARITHM = ONE / 4, ONE / 16, ONE / 64
+"""By how much a power is lowered to cover a logarithm. Less gives a better rate, and a larger constant."""
+_FARTHEST = 2  # No two laws are further apart in L¹.
+ONLY_THE_CONSTANT = "; that is the true rate, and only the constant may oscillate"
+_MAY_BE_FASTER = "; the true rate may be faster"
 
 
-def _slope_and_climb(pieces: Sequence[Piece]) -> tuple[Scalar, Scalar]:
-    """The largest |g′| and ∫|g′| between breaks, rounded up so that a bound holds with the value alone."""
-    slopes = [derivative(piece, 1) for piece in pieces]
-    if all(piece.is_rational and not piece.expr.has(u) for piece in slopes):
-        climb = sympy.Add(*(abs(piece.expr) * (piece.high - piece.low) for piece in slopes))
-        return max(abs(piece.expr) for piece in slopes), climb
-    table = tables.table(slopes, roughness(slopes), FINE)
-    nodes = table.rule(16)[0].clip(math.ulp(0), math.nextafter(1, 0))
-    steepest, climb = np.abs(table(nodes)).max() * (1 + _PEAK_MARGIN), table.l1_norm * (1 + _NORM_MARGIN)
-    return Estimate(steepest, steepest * _PEAK_MARGIN), Estimate(climb, 2 * climb * _NORM_MARGIN)
+def _is_proved(x: Scalar) -> bool:
+    return x.certified if isinstance(x, Estimate) else balls.provable(x)
 
 
-def _periodic_bound(cuts: CutSequence, parts: Parts) -> Bound | None:
-    """Under K equal pieces, for a piecewise polynomial that is smooth around the circle up to order α.
-
-    g - 1 is then an integral of shifted Bernoulli functions B_(α+1)/(α+1)! against d g^(α), and each of
-    them shrinks by exactly K^-(α+1).
-    """
-    if not (cuts.equal_pieces and parts.has_density and all(piece.is_rational for piece in parts.pieces)):
-        return None
-    pieces, order = list(parts.pieces), 0
-    while True:  # Differentiate until the function jumps, at a break or between 1 and 0.
-        ends = [x.poly(fraction(x.end(side))) for x in pieces for side in (1, -1)]  # type: ignore[misc]
-        jumps = sum(abs(b - a) for a, b in zip(ends[1::2], [*ends[2::2], ends[0]], strict=True))
-        if jumps:
-            break
-        pieces, order = [derivative(piece, 1) for piece in pieces], order + 1
-    spectrum = Spectrum(cuts.whole, None)
-    variation = rational(jumps) + _slope_and_climb(pieces)[1]
-    constant = variation * spectrum.norm(order + 1) / math.factorial(order + 1)
-    proof = f"around the circle the density first jumps in its derivative of order {order}"
-    return Bound(constant, spectrum.eigenvalue(1) ** (order + 1), proof)  # λ_1 = 1/K.
+def _summed(terms: Sequence[Term]) -> Term:
+    """One term above them all. A faster one with a factor n + 1 has (n + 1)·q^n ≤ 1/(1 - q)."""
+    first, *rest = leaders = sorted(slowest(list(terms)), key=lambda x: -x.power)
+    rate, constant = reduce(arb.max, (ball(x.rate) for x in leaders)), arb(0)
+    for x in terms:
+        constant += x.constant / (1 - ball(x.rate) / rate) if x.power > first.power else x.constant
+    if any(compare(x.rate, first.rate) != 0 for x in rest if x.rate is not first.rate):
+        first = first._replace(rate=to_estimate(rate, _BITS, all(_is_proved(x.rate) for x in leaders)))
+    return first._replace(constant=constant)
 
 
-def proved_bound(cuts: CutSequence, parts: Parts, eigenvalue: Scalar) -> Bound | None:
-    """From the root's Lipschitz constant if it has one, and else from its variation.
+def _order(x: Term | Bound) -> tuple[float, ...]:
+    """Rates that agree as floats count as equal."""
+    return float(f"{real(x.rate):.14g}"), x.power, float(x.constant)
 
-    ``eigenvalue`` is λ_1.
-    """
-    if periodic := _periodic_bound(cuts, parts):
-        return periodic
-    ends = [x for piece in parts.pieces for side in (1, -1) if (x := piece.series(side, 2))]
-    if not parts.has_density or len(ends) < 2 * len(parts.pieces):
-        return None
-    branch = min((rough.branch for rough in parts.roughness.values()), default=math.inf)
-    if branch <= 0:
-        return None
-    steepest, climb = _slope_and_climb(parts.pieces)
-    if branch > 1 and all(rough.order >= 1 for rough in inside(parts.roughness).values()):
+
+class Proof(Problem):
+    """Each way to a bound raises ``Unable`` if it does not apply."""
+
+    def _bound(self, term: Term, late: int, reason: str) -> Bound:
+        """From a term that counts the cycles after step ``late``. Before that step, d_n ≤ 2."""
+        rate, period = self.cuts.per_step(term.rate), self.cuts.period
+        constant = (term.constant / ball(rate) ** (late + period - 1)).max(
+            _FARTHEST / ball(rate) ** (late - 1) if late else 0
+        )
+        if not (constant.is_finite() and compare(rate, ONE) == -1):
+            raise Unable("the rate cannot be told from 1, or from its nearest rival")
+        if not all(map(_is_proved, [rate, *(x.expr for x in self.root.parts.pieces if x.poly is None)])):
+            reason += "; it rests on integrals that are found by quadrature"
+        if self.digits or isinstance(rate, Estimate):
+            digits = self.digits or balls.DEFAULT_DIGITS
+            rate = upwards(estimate(rate, digits + 2), digits)
         return Bound(
-            steepest / 3, eigenvalue, "each step multiplies the density's Lipschitz constant by at most λ_1"
+            upwards(to_estimate(constant, _BITS), CONSTANT_DIGITS), int(term.power), tidy(rate), reason
         )
-    jumps = [abs(b.taylor(0) - a.taylor(0)) for a, b in zip(ends[1::2], ends[2::2], strict=False)]
-    proof = "each step multiplies the density's variation by at most the mean width of the widest piece"
-    return Bound(total([climb, *jumps]) / 2, cuts.whole.widest_moment(ONE), proof)
 
-
-class Stuck(NamedTuple):
-    """A share of the root's mass that never gains a density."""
-
-    mass: sympy.Expr
-    reason: str
-
-
-@memo
-def _common_denominator(cuts: CutSequence) -> fmpz:
-    return fmpz(math.lcm(*(c.q for c in cuts.cut_atoms)))
-
-
-def may_meet(cuts: CutSequence, x: fmpq) -> bool:
-    """False if x can never fall on an atom of the cut.
-
-    Under rational cuts, a point that leads to one has only their primes in its denominator.
-    """
-    if not all(c.is_Rational for c in cuts.cut_atoms) or x.q.bit_length() > POSITION_BITS - 100:
-        return True  # Such a fraction may stand for an irrational point.
-    return bool(pow(_common_denominator(cuts), x.q.bit_length(), x.q) == 0)
-
-
-def _reaches_an_end(cuts: CutSequence, parts: Parts) -> Stuck | None:
-    """Follow the root's atoms through the cut's. One that meets a cut goes to 1, and stays."""
-    pieces = [[x.fractions() for x in law.fixed_pieces] for law in cuts.listed]
-    # Rational cuts keep an irrational root irrational.
-    apart = all(c.is_Rational for c in cuts.cut_atoms)
-    atoms = {fraction(x): fraction(p) for x, p in parts.atoms.items() if not (apart and x.is_irrational)}
-    seen = set[tuple[int, fmpq]]()
-    for at in map(cuts.place, range(1, len(cuts.listed) + _MOST_STEPS)):
-        atoms = {x: p for x, p in atoms.items() if (at, x) not in seen and may_meet(cuts, x)}
-        if not atoms:
-            return None
-        if len(seen) > _MOST_VISITS:
-            break
-        seen |= {(at, x) for x in atoms}
-        atoms = move_atoms(atoms, pieces[at])
-        if met := atoms.get(fmpq(1)):
-            return Stuck(rational(met), "the root can fall exactly on a cut, which moves it to 1 for ever")
-    raise SpectralError(
-        "convergence is undecided: it fails if the root ever falls exactly on an atom of the cut, and that "
-        "could be neither found nor ruled out; use distances for the first steps"
-    )
-
-
-def _unsmoothing(cuts: Sequence[Cut]) -> float:
-    """The chance that these steps leave a root without a density."""
-    return math.prod(0 if cut.smoothing else cut.layout(FINE).unsmoothing for cut in cuts)
-
-
-def stuck(cuts: CutSequence, parts: Parts) -> Stuck | None:
-    """Why the law of r_n never becomes uniform in L¹, for a cut that is not inert."""
-    if parts.has_density:
-        return None
-    if cuts.atomic:
-        what = (
-            "atoms stay atoms, moving along their orbits" if parts.atoms else "a singular law stays singular"
+    def _by_modes(self) -> Bound:
+        """d_n ≤ Σ |a_m|·‖φ_m‖₁·λ_m^n."""
+        orbit, field = PolynomialOrbit(self.cuts, self.root), Balls()
+        shares = ((m, Chain(self.cuts, self.root).coefficients([m])[0]) for m in range(1, orbit.size + 1))
+        first = next(m for m, a in shares if sign(a) != 0)
+        rate = eigenvalue(self.cuts.whole, first)
+        with balls.precision(_BITS + 5 * orbit.size):  # The powers of u cancel 5 bits for each degree.
+            modes = [(x / ball(rate), terms) for x, terms in orbit.modes(field, first)]
+            sums = (
+                [sum(column) for column in zip(*([c * x**n for c in p] for x, p in modes), strict=True)]
+                for n in range(_CHECKED_CYCLES)
+            )
+            later = sum(l1_norm(p, _NORM_BITS) * x**_CHECKED_CYCLES for x, p in modes)
+            constant = reduce(arb.max, (l1_norm(p, _NORM_BITS) for p in sums), later)
+        return self._bound(
+            Term(constant, rate, ""), len(self.cuts.lead), f"the slowest mode in the root is φ_{first}"
         )
-        if parts.singular and cuts.equal_pieces and sum(len(cut.fixed_pieces) for cut in cuts.cycle) == 2:
-            what = "independent biased binary digits keep their singular law, which is stationary"
-        return Stuck(parts.mass_without_density, f"the cut has only fixed positions, so {what}")
-    if mass := parts.atoms.get(ZERO, ZERO) + parts.atoms.get(ONE, ZERO):
-        return Stuck(mass, f"a root at 0 or 1 stays there for ever, and that has probability {brief(mass)}")
-    if _unsmoothing(cuts.cycle) > 1 - _NORM_MARGIN and _unsmoothing(cuts.lead):
-        raise SpectralError("convergence is undecided when neither the cut nor the root has a density")
-    return _reaches_an_end(cuts, parts) if parts.atoms and cuts.cut_atoms else None
+
+    def _around_the_circle(self) -> Bound:
+        """Under K equal pieces, for a piecewise polynomial whose derivative α is the first that jumps.
+
+        g - 1 is then an integral of shifted Bernoulli functions B_(α+1)/(α+1)! against d g^(α), and each of
+        them shrinks by exactly K^-(α+1). A step moves a jump from x to K·x, where it may cancel another.
+        """
+        pieces, order, jumps = list(self.root.parts.pieces), 0, list[tuple[fmpq, fmpq]]()
+        while not any(size for _, size in jumps):
+            lows, highs = ([x.poly(fraction(x.end(side))) for x in pieces] for side in (1, -1))  # type: ignore[misc]
+            jumps = [(fraction(x.low), lows[i] - highs[i - 1]) for i, x in enumerate(pieces)]
+            pieces, order = [derivative(piece, 1) for piece in pieces], order + 1
+        climb = sum(height([x], 0) * fraction(x.high - x.low) for x in pieces)
+        variation = climb + sum(abs(size) for _, size in jumps)
+        width, norm = eigenvalue(self.cuts.whole, 1), Spectrum(self.cuts.whole, None).norm(order)
+        steps = max(x.q.bit_length() for x, _ in jumps)  # After so many, no more places can merge.
+        merged = by_position(
+            (fmpq(x.p * pow(int(1 / width), steps, int(x.q)) % x.q, x.q), size) for x, size in jumps
+        )
+        reason = f"around the circle the density first jumps in its derivative of order {order - 1}"
+        reason += ONLY_THE_CONSTANT if any(merged.values()) else _MAY_BE_FASTER
+        return self._bound(Term(variation * ball(norm) / math.factorial(order), width**order, ""), 0, reason)
+
+    def _ladders(self, side: int, k: int, late: int) -> Iterator[Term]:
+        """For the half piece at an end, with each choice of the lowest rung and of their number."""
+        piece = derivative(self.root.parts.pieces[0 if side > 0 else -1], k)
+        exponent, logs, _ = growth(piece, side)
+        lowered = [exponent + k - x for x in (_BELOW_A_LOGARITHM if logs > 0 else [ZERO])]
+        first = [self.cuts.at(n) for n in range(1, late + 1)]
+        for s, times in product((s for s in lowered if compare(s, -ONE) == 1), (1, 2)):
+            size = largest(piece, side, fraction(piece.high - piece.low) / 2, s - k)
+            cause = f"θ({s}), for the end at {int(side < 0)}" + (_MAY_BE_FASTER if logs > 0 else "")
+            ladder = Ladder(self.cuts, side, s, k, times * rungs.fewest_rungs(self.cuts, side, s, k))
+            if (term := _summed(ladder.terms(size, first, cause))).constant.is_finite():
+                yield term
+
+    def _inside(self, lumps: list[Lump], k: int) -> tuple[list[arb], list[Term]]:
+        """What the lumps add to the derivative at each step. If they are never levelled, a term for them."""
+        added, left = list[arb](), lumps
+        try:
+            while left:
+                more, left = levelled(left, self.cuts.at(len(added) + 1), k)
+                added.append(more)
+        except SpectralError:
+            if any(x.order < k for x in lumps):
+                raise
+            whole, size = self.cuts.whole, sum(x.size for x in lumps) * (2 if k == 1 else 1) / 4**k
+            rate = (whole.carried_moment if self.cuts.atomic else whole.widest_moment)(ONE * k)
+            return [], [Term(size, rate, f"the most that a step keeps of a break{_MAY_BE_FASTER}")]
+        return added, []
+
+    def _by_derivative(self, k: int) -> Bound:
+        """From a bound on g′, or under symmetry on g″."""
+        parts, cuts = self.root.parts, self.cuts
+        pieces, lumps = outline(parts.pieces, k)
+        lumps += [Lump(fraction(x), fraction(x), 0, ball(p)) for x, p in parts.atoms.items()]
+        ends = [(1, pieces[0]), (-1, pieces[-1])] if pieces else []
+        rough = [side for side, piece in ends if not growth(derivative(piece, k), side).bounded]
+        added, terms = self._inside(lumps, k)
+        late, size = len(added) + len(cuts.without(len(added)).lead), height(pieces, k, without=rough)
+        for n, more in enumerate([*added, *[0] * (late - len(added))], 1):
+            size = size * ball(eigenvalue(cuts.at(n), k)) + more
+        terms.append(Term(size * rungs.kernel(arb(k), k), eigenvalue(cuts.whole, k), f"λ_{k}"))
+        for side in rough:
+            if not (choices := list(self._ladders(side, k, late))):
+                raise Unable(f"the density at {int(side < 0)} lies under no power that gives a rate")
+            terms.append(min(choices, key=_order))
+        term = _summed(terms)
+        unseen = cuts.whole.splits_evenly or (k == 1 and self.root.symmetric and cuts.symmetric)
+        reason = f"the density's {'slope' if k == 1 else 'second derivative'} shrinks by {term.cause}"
+        reason += f", which ties with λ_{k}" * term.power + _MAY_BE_FASTER * (
+            unseen and term.cause == f"λ_{k}"
+        )
+        return self._bound(term, late, reason)
+
+    def _ways(self) -> Iterator[Callable[[], Bound]]:
+        parts = self.root.parts
+        if 0 < len(self.root.polynomial or ()) <= _MOST_DEGREE + 1:
+            yield self._by_modes
+        if self.cuts.equal_pieces and parts.has_density and all(x.is_rational for x in parts.pieces):
+            yield self._around_the_circle
+        if self.root.symmetric and self.cuts.symmetric:
+            yield partial(self._by_derivative, 2)
+        yield partial(self._by_derivative, 1)
+
+    def _require_convergence(self) -> None:
+        if symbols_of(self.cuts.law) or symbols_of(self.root):
+            raise SpectralError(
+                "a bound needs numbers in place of symbols; decay gives the rate as a formula"
+            )
+        if self.cuts.inert:
+            raise SpectralError(
+                "there is no bound, since the cuts fall only on 0 and 1 and the root never moves"
+            )
+        if found := stuck(self.cuts, self.root.parts):
+            raise SpectralError(f"there is no bound, since d_n does not tend to 0: {found.reason}")
+        if self.root.parts.singular or any(x.opaque for x in self.root.parts.pieces):
+            raise SpectralError("a bound needs a root that is made of atoms and of a density with a formula")
+
+    def best(self) -> Bound:
+        if self.root.is_uniform:
+            return Bound(ZERO, 0, ZERO, "the root is uniform, and stays so")
+        self._require_convergence()
+        found, why = [], ""
+        for way in self._ways():
+            try:
+                with balls.precision(_BITS):
+                    found.append(way())
+            except SpectralError as error:
+                why = str(error)
+        if not found:
+            raise SpectralError(f"no rate below 1 can be proved: {why}")
+        return min(found, key=_order)

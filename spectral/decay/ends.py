@@ -1,14 +1,18 @@
 """What competes with the modes: terms at the two ends of the root, and roughness that may outlast them."""
 
 import math
-from itertools import starmap
-from typing import NamedTuple
+from contextlib import suppress
+from itertools import combinations, starmap
+from typing import NamedTuple, cast
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
+from spectral.arithmetic.conditions import above, nonzero
 from spectral.arithmetic.estimate import Scalar
+from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import fraction, real
-from spectral.arithmetic.signs import compare, sign
+from spectral.arithmetic.signs import compare, sign, tidy
 from spectral.calculus.mesh import COARSE
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import (
@@ -21,16 +25,22 @@ from spectral.calculus.roughness import (
     measured_exponent,
     roughness,
 )
+from spectral.calculus.series import branches
+from spectral.cuts.cut import Cut
+from spectral.cuts.single import CutsFromLaw
 from spectral.cuts.steps import CutSequence
-from spectral.decay.bounds import may_meet
+from spectral.decay.convergence import may_meet
+from spectral.errors import SpectralError
+from spectral.laws.parametric import positive_symbols, symbols_of
+from spectral.laws.parts import Parts
 from spectral.orbits.chain import Chain
 from spectral.orbits.solver.propagation import propagate
 from spectral.orbits.solver.sequences import Rivals
 from spectral.reading.arguments import as_number
 from spectral.results.records import show
-from spectral.shared.cache import cached
+from spectral.shared.cache import cached, memo
 from spectral.shared.display import brief
-from spectral.symbols import ONE, ZERO
+from spectral.symbols import ONE, POWER, ZERO
 
 _MOST_POINTS, _FOLLOWED_STEPS = 3000, 12
 """Rough points that are not followed are bounded by their order."""
@@ -83,6 +93,21 @@ def _followed(cuts: CutSequence, points: Roughness) -> Roughness:
     return points
 
 
+@memo
+def _end_moment(cut: Cut, side: int) -> sympy.Expr:
+    """As a formula in ``POWER``."""
+    with suppress(SpectralError):
+        if isinstance(rate := cut.end_moment(side, POWER), sympy.Expr) and not rate.has(sympy.Integral):
+            return cast(sympy.Expr, tidy(rate))
+    raise SpectralError(
+        f"the end moments of the cut {cut} have no formula, so the root's exponents need numbers"
+    )
+
+
+def _has_breaks(parts: Parts) -> bool:
+    return len(parts.pieces) > 1 or any(x not in (0, 1) for x in parts.atoms)
+
+
 class Competitors:
     """Everything that can decay more slowly than λ_order."""
 
@@ -91,34 +116,52 @@ class Competitors:
         self.terms: list[EndTerm] = []
         self.doubts: list[Doubt] = []
         self._later: list[tuple[int, sympy.Expr]] = []
-        if not orbit.best.analytic:
+        self.conditions: list[Boolean] = []
+        """On the symbols, under which these are all the competitors."""
+        self.positive = positive_symbols(self.cuts.law, orbit.root)
+        if self.parts.symbolic or not orbit.best.analytic:
             self._read_end(1)
             self._read_end(-1)
             self._read_inside()
 
-    def _rate(self, side: int, exponent: sympy.Expr) -> Scalar:
+    def rate(self, side: int, exponent: sympy.Expr) -> Scalar:
         """θ(exponent). An atom at the end does not shrink at all."""
+        if exponent.free_symbols:
+            return substituted(_end_moment(self.cuts.whole, side), POWER, exponent + 1)
         return ONE if exponent <= -1 else self.cuts.whole.end_moment(side, exponent + 1)
 
     def _doubt(self, side: int, exponent: float, what: str) -> None:
         lower = as_number(math.floor(round(exponent * _GRAIN, 6))) / _GRAIN
-        self.doubts.append(Doubt(self._rate(side, lower), what))
+        self.doubts.append(Doubt(self.rate(side, lower), what))
 
     def _add(self, side: int, exponent: sympy.Expr, logs: sympy.Expr, coefficient: Scalar) -> None:
-        self.terms.append(EndTerm(side, exponent, logs, coefficient, self._rate(side, exponent)))
+        self.terms.append(EndTerm(side, exponent, logs, coefficient, self.rate(side, exponent)))
 
     def _read_end(self, side: int) -> None:
         parts, end = self.parts, ZERO if side > 0 else ONE
         if end in parts.atoms:
             self._add(side, -ONE, ZERO, parts.atoms[end])
         for law, weight in parts.singular.items():
+            parts.require_numbers()
             if (exponent := law.end_exponent(side)).is_Integer:
                 self._doubt(side, exponent, f"the self-similar mass near {end}")
             else:
                 self._add(side, exponent, ZERO, law.end_coefficient(side) * weight)
                 self._later.append((side, exponent + 1))
-        if parts.pieces:
-            self._read_series(parts.pieces[0 if side > 0 else -1], side)
+        for piece in parts.pieces[::side][:1]:
+            (self._read_family if piece.symbolic else self._read_series)(piece, side)
+
+    def _read_family(self, piece: Piece, side: int) -> None:
+        """A term counts where its coefficient is not zero, and no other has its exponent."""
+        terms = branches(piece.expr, piece.end(side), side, self.order + 1)
+        if terms is None:
+            raise SpectralError(
+                f"the root's behaviour at {piece.end(side)} is unknown; give numbers for its symbols"
+            )
+        for term in terms:
+            self._add(side, *term)
+            self.conditions.append(nonzero(term.coefficient, self.positive))
+        self.conditions += [sympy.Ne(x.exponent, y.exponent) for x, y in combinations(terms, 2)]
 
     def _read_series(self, piece: Piece, side: int) -> None:
         """The first term that is no plain whole power leads. What cannot be read becomes a doubt.
@@ -148,7 +191,21 @@ class Competitors:
         inner = [x for x in self.parts.atoms if x not in (0, 1)][: _MOST_POINTS + 1]
         return rough | {(fraction(x), 1): Rough(-1) for x in inner}
 
+    def _read_breaks(self) -> None:
+        """With symbols: a density levels breaks, unless they meet its own and one of them has a branch."""
+        parts, inner = self.parts, [x for x in self.parts.atoms if x not in (0, 1)]
+        laws = [cut.law.parts for cut in self.cuts.distinct if isinstance(cut, CutsFromLaw)]
+        whole = all(piece.coefficients for x in (parts, *laws) for piece in x.pieces)
+        if not self.cuts.smoothing or parts.singular or (any(map(_has_breaks, laws)) and not whole):
+            self.doubts.append(Doubt(ONE, "the root's roughness inside (0, 1)"))
+        spans = [(x.low, x.high) for x in parts.pieces] + [y for x in inner for y in ((ZERO, x), (x, ONE))]
+        self.conditions += [above(high, low, self.positive) for low, high in spans]
+
     def _read_inside(self) -> None:
+        if self.parts.symbolic or symbols_of(self.cuts.law):
+            if _has_breaks(self.parts) or self.parts.singular:
+                self._read_breaks()
+            return
         singular = [real(law.end_exponent(side)) for law in self.parts.singular for side in (1, -1)]
         orders = [rough.order for rough in self.points.values()] + singular
         if orders and not self.cuts.smoothing:
@@ -184,21 +241,28 @@ class Competitors:
             self._doubt(side, min(later, points.get(end, Rough(0)).branch), what)
 
     @cached
-    def _rates(self) -> list[float]:
-        return [real(x) for x in (*(term.rate for term in self.terms), *starmap(self._rate, self._later))]
+    def rates(self) -> list[Scalar]:
+        """Of the leading terms, and of a few later ones."""
+        return [*(term.rate for term in self.terms), *starmap(self.rate, self._later)]
 
     def against(self, rate: float) -> Rivals:
         """The competitors that are faster than ``rate``, as they show in g_n/rate^n."""
-        known = [x / rate for x in self._rates if x < rate]
+        known = [x / rate for x in map(real, self.rates) if x < rate]
         return Rivals(known, max((real(doubt.rate) / rate for doubt in self.doubts), default=0.0))
 
     def obstacle(self, eigenvalue: Scalar) -> EndTerm | Doubt | None:
         """What keeps a_m from existing: the slowest competitor that is not certainly faster than λ_m."""
         for group in (self.terms, self.doubts):
-            if blocking := [x for x in group if compare(x.rate, eigenvalue) != -1]:
+            if blocking := [x for x in group if self._blocks(x.rate, eigenvalue)]:
                 symbolic = any(getattr(x.rate, "free_symbols", None) for x in blocking)
                 return blocking[0] if symbolic else slowest(blocking)[0]
         return None
+
+    def _blocks(self, rate: Scalar, eigenvalue: Scalar) -> bool:
+        """With symbols, only if it does so for all their values."""
+        if any(getattr(x, "free_symbols", None) for x in (rate, eigenvalue)):
+            return above(eigenvalue, rate, self.positive) == sympy.false or rate == 1
+        return compare(rate, eigenvalue) != -1
 
     def objection(self, m: int, eigenvalue: Scalar) -> str:
         """The obstacle to a_m in words; empty if there is none."""

@@ -1,4 +1,4 @@
-"""The decay rule with symbols: in the shapes of a Beta root, in the cut, or in both.
+"""The decay rule with symbols: in the root, in the cut, or in both.
 
 The rivals are those of any root: the first mode that is present, and the leading term at each end.
 Numbers would settle which is slowest, and here that is left to a ``Max``. The rate has no value where
@@ -11,20 +11,22 @@ from typing import NamedTuple, cast
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from spectral.arithmetic.conditions import above, nonzero, where
+from spectral.arithmetic.conditions import above, apart, where
 from spectral.arithmetic.evaluation import substituted
 from spectral.arithmetic.numbers import rational, real
-from spectral.arithmetic.signs import compare, tidy
+from spectral.arithmetic.signs import compare
+from spectral.calculus.series import branches
 from spectral.decay.ends import Competitors, EndTerm
-from spectral.decay.presence import presence
+from spectral.decay.presence import presence, share
 from spectral.decay.rule import DistanceDecay
 from spectral.errors import SpectralError
+from spectral.laws.families import Beta
 from spectral.orbits import shares
 from spectral.orbits.chain import Chain
 from spectral.results.records import Curve, Decay, show
-from spectral.shared.cache import cached, memo
+from spectral.shared.cache import cached
 from spectral.shared.display import text
-from spectral.symbols import ONE, POWER, ZERO
+from spectral.symbols import ONE, ZERO
 
 _SIMPLE = 100
 """A border is tried as a fraction with no larger a denominator."""
@@ -57,39 +59,30 @@ class FamilyDecay(DistanceDecay):
             else super().curve
         )
 
-    @memo
-    def _end_moment(self, side: int) -> sympy.Expr:
-        """As a formula in ``POWER``."""
-        try:
-            rate = self.cuts.whole.end_moment(side, POWER)
-        except SpectralError:
-            rate = None
-        if not isinstance(rate, sympy.Expr) or rate.has(sympy.Integral):
-            raise SpectralError(
-                f"the end moments of the cut {self.cuts} have no formula, so the root's shapes need numbers"
-            )
-        return cast(sympy.Expr, tidy(rate))
-
-    def _rate(self, side: int, shape: sympy.Expr) -> sympy.Expr:
-        return substituted(self._end_moment(side), POWER, shape)
-
-    def _end_of_beta(self, side: int, shape: sympy.Expr) -> End:
-        """From the whole shape m + 1 on, θ is below λ_m."""
-        whole = range(1, (self.mode or 0) + 1) if shape.free_symbols else ()
-        absent = [k for k in whole if self._above(self._rate(side, ONE * k), strict=False) != sympy.false]
-        return End(EndTerm(side, shape - 1, ZERO, ONE, self._rate(side, shape)), absent)
-
     @cached
     def _competitors(self) -> Competitors:
         return Competitors(self.orbit, self.mode or 1)
 
+    def _rate(self, side: int, shape: sympy.Expr) -> sympy.Expr:
+        return cast(sympy.Expr, self._competitors.rate(side, shape - 1))
+
+    def _end(self, term: EndTerm) -> End:
+        """From the whole shape m + 1 on, θ is below λ_m."""
+        whole = range(1, (self.mode or 0) + 1) if term.exponent.free_symbols else ()
+        rates = ((k, self._rate(term.side, ONE * k)) for k in whole)
+        return End(term, [k for k, rate in rates if self._above(rate, strict=False) != sympy.false])
+
     @cached
     def ends(self) -> list[End]:
-        """A whole shape leaves no term of its own. Under even splits it leaves a mode with the same rate."""
-        if not shares.is_family(self.root):
-            return [End(term, []) for term in self._competitors.terms]
-        shapes = zip((1, -1), self.root.arguments, strict=True)
-        return [self._end_of_beta(side, x) for side, x in shapes if self.mode is None or not x.is_Integer]
+        return [*map(self._end, self._competitors.terms)]
+
+    def _leaves_nothing(self, end: End, k: int) -> bool:
+        """Whether the root is smooth at this end once the shape is k, as a Beta law is."""
+        x, piece = min(end.shape.free_symbols, key=str), self.root.parts.pieces[-end.position]
+        if not (slope := end.shape.diff(x)).is_number:
+            return isinstance(self.root, Beta)
+        formula = piece.expr.xreplace({x: sympy.expand(x + (k - end.shape) / slope)})
+        return branches(formula, ONE * end.position, end.term.side, (self.mode or 0) + 1) == []
 
     @cached
     def mode(self) -> int | None:
@@ -97,7 +90,11 @@ class FamilyDecay(DistanceDecay):
 
         Under even splits a_m is a difference of derivatives at the two ends, which for a Beta root is zero.
         """
-        if shares.is_family(self.root) and all(cut.splits_evenly for cut in self.cuts.distinct):
+        if (
+            isinstance(self.root, Beta)
+            and shares.is_family(self.root)
+            and all(cut.splits_evenly for cut in self.cuts.distinct)
+        ):
             return None
         return 2 if self.root.symmetric and self.cuts.symmetric else 1
 
@@ -113,8 +110,15 @@ class FamilyDecay(DistanceDecay):
     @property
     def rivals(self) -> dict[str, sympy.Expr]:
         """The rate of each cause for one step, at shapes that are not whole."""
-        rates = {f"end {end.position}": end.term.rate for end in self.ends}
-        rates |= {f"mode {self.mode}": self._eigenvalue} if self.mode else {}
+        decay = self.decay()  # It refuses what the rule does not cover.
+        if self.root.polynomial or decay.cause not in ("mode", "family"):
+            return {f"mode {decay.mode}" if decay.mode else "rate": apart(decay.rate)[0]}
+        if self.mode is None:
+            rates = {f"end {i}": self._rate(1, shape) for i, shape in enumerate(self.root.arguments)}
+        else:
+            ends = {i: [end.term.rate for end in self.ends if end.position == i] for i in (0, 1)}
+            rates = {f"end {i}": sympy.Max(*own) for i, own in ends.items() if own}
+            rates[f"mode {self.mode}"] = self._eigenvalue
         return {name: self.cuts.per_step(rate) for name, rate in rates.items()}
 
     def border(self, side: int) -> sympy.Expr | None:
@@ -122,7 +126,12 @@ class FamilyDecay(DistanceDecay):
         from scipy.optimize import brentq
 
         x = sympy.Dummy()
-        if self.mode is None or (gap := self._rate(side, x) - self._eigenvalue).free_symbols != {x}:
+        shaped = shares.is_family(self.root) and any(end.shape.free_symbols for end in self.ends)
+        if (
+            self.mode is None
+            or not shaped
+            or (gap := self._rate(side, x) - self._eigenvalue).free_symbols != {x}
+        ):
             return None
         shape = brentq(lambda y: real(gap.xreplace({x: sympy.Float(y, 30)})), 1e-12, self.mode + 2)
         simple = rational(Fraction(shape).limit_denominator(_SIMPLE))
@@ -144,8 +153,11 @@ class FamilyDecay(DistanceDecay):
         A cut at 0 or 1 makes an empty piece, and the piece beside it then touches that end.
         """
         inside = [sympy.Ne(c, end) for c in self.cuts.cut_atoms if c.free_symbols for end in (0, 1)]
-        doubts = [] if shares.is_family(self.root) else self._competitors.doubts
-        return sympy.And(*inside, *(above(self._eigenvalue, x.rate, self.positive) for x in doubts))
+        plain = [sympy.Ne(x.shape, k) for x in self.ends for k in x.absent if not self._leaves_nothing(x, k)]
+        doubts = [
+            x.rate != 1 and above(self._eigenvalue, x.rate, self.positive) for x in self._competitors.doubts
+        ]
+        return sympy.And(*inside, *plain, *doubts, *self._competitors.conditions)
 
     def _condition(self, end: End) -> str:
         """For the mode to be slower than this term."""
@@ -171,25 +183,15 @@ class FamilyDecay(DistanceDecay):
         return "; ".join(filter(None, clauses))
 
     @cached
-    def _share(self) -> sympy.Expr | None:
-        """a_m, where it has a formula: for a Beta root under a uniform cut, and where the mode wins."""
-        known = shares.is_family(self.root) and shares.have_formulas(self.cuts)
-        return shares.of_beta(self.root, self.mode) if known else None  # type: ignore[arg-type]
-
-    @cached
     def _present(self) -> Boolean:
-        """The condition a_m ≠ 0. The formula for a_2 does not reach the uniform root."""
-        assert self.mode is not None
-        if self._share is None:
-            return presence(self.cuts, self.root, self.mode)
-        uniform = sympy.And(*(sympy.Eq(x, 1) for x in self.root.arguments)) if self.mode > 1 else sympy.false
-        return nonzero(self._share, self.positive) & ~uniform
+        return presence(self.cuts, self.root, cast(int, self.mode))
 
     def _constant(self, m: int) -> sympy.Expr | None:
-        if self._share is None or self._an_end_wins == sympy.true:
+        if self._an_end_wins == sympy.true or self.cuts.lead:
             return None
         faster = (above(self._eigenvalue, end.term.rate, self.positive) for end in self.ends)
-        return where(sympy.And(self._present, *faster), abs(self._share) * self.size(m))
+        size = abs(apart(share(self.cuts, self.root, m))[0]) * self.size(m)
+        return where(sympy.And(self._covered, self._present, *faster), size)
 
     def _if_there(self, end: End) -> sympy.Expr:
         """The rate of a term, and 0 where an absent one would be slower than the mode."""
@@ -222,12 +224,14 @@ class FamilyDecay(DistanceDecay):
         terms = (self._if_there(end) for end in self.ends if self._above(end.term.rate) != sympy.false)
         holds = self._covered & (self._an_end_wins | self._present)
         if holds == sympy.false:
-            raise SpectralError("the rule does not cover this root; give numbers for the cut's symbols")
+            raise SpectralError("the rule does not cover this root; give numbers for the symbols")
         rate = where(holds, sympy.Max(self._eigenvalue, *terms))
-        decided = self._an_end_wins == sympy.false and not shares.is_family(self.root)
+        decided = self._an_end_wins == sympy.false
         return self.result(
             "mode" if decided else "family", rate, self._reason, self._constant(self.mode), mode=self.mode
         )
 
     def decay(self) -> Decay:
-        return self.with_symbols() if shares.is_family(self.root) and not self.cuts.inert else super().decay()
+        return (
+            (self.not_converging() or self.with_symbols()) if shares.is_family(self.root) else super().decay()
+        )

@@ -1,9 +1,11 @@
 """The decay law: modes and endpoint terms compete, and the slowest wins."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import islice
 from operator import mul
 from typing import Any
 
@@ -18,11 +20,13 @@ from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import absolute, compare, sign, tidy
 from spectral.calculus.panels import Panels
 from spectral.cuts.steps import CutSequence
-from spectral.decay import bounds, shapes
+from spectral.decay import convergence, shapes
+from spectral.decay.bounds import ONLY_THE_CONSTANT, Proof
 from spectral.decay.ends import Competitors, Doubt, EndTerm, slowest
 from spectral.eigen.spectrum import Spectrum
 from spectral.errors import SpectralError
 from spectral.laws.parametric import positive_symbols, symbols_of
+from spectral.orbits import duals
 from spectral.orbits.chain import Chain
 from spectral.orbits.numeric import NumericOrbit
 from spectral.orbits.orbit import Problem
@@ -38,6 +42,8 @@ _ENOUGH = 1e-6
 """The relative error of a constant, from which only quick steps go on."""
 _LATER_MODES = 3
 """Beyond λ_m, this many more are removed from a limit. The rest fade quickly."""
+_CLOSE = 0.9  # A rival at this share of the rate takes over 20 steps to fade by a factor of ten.
+_SAME_RATE = 1e-9  # Relative. A proved rate is rounded upwards, and may be the same as the rule's.
 _VANISHING_STEPS, _VANISHING_SIZE = 8, 400
 """Each step doubles a formula that does not collapse, so it is given up soon."""
 
@@ -125,13 +131,9 @@ class DistanceDecay(Problem):
 
     # The rule.
 
-    def _in_steps(self, rate: Scalar, constant: Scalar, power: int, bound: bool) -> Scalar:
-        """C·k^p·ρ^k after k cycles is C′·n^p·(ρ^(1/period))^n at n = lead + period·k. This gives C′.
-
-        A bound must also hold in the middle of a cycle, up to period - 1 steps later.
-        """
-        late = len(self.cuts.lead) + (self.cuts.period - 1 if bound else 0)
-        factors = [self.cuts.per_step(rate, -late), ONE / self.cuts.period**power]
+    def _in_steps(self, rate: Scalar, constant: Scalar, power: int) -> Scalar:
+        """C·k^p·ρ^k after k cycles is C′·n^p·(ρ^(1/period))^n at n = lead + period·k. This gives C′."""
+        factors = [self.cuts.per_step(rate, -len(self.cuts.lead)), ONE / self.cuts.period**power]
         return product([constant, *(x for x in factors if x is not ONE)])
 
     def result(
@@ -141,7 +143,7 @@ class DistanceDecay(Problem):
         rate, rate_holds = apart(rate)
         if constant is not None:
             constant, holds = apart(constant)
-            constant = self._in_steps(rate, constant, more.get("power", 0), cause == "bound")
+            constant = self._in_steps(rate, constant, more.get("power", 0))
             constant = where(holds, rounded(tidy(constant), self.digits))
         if self.cuts.period > 1 and cause not in ("uniform", "no_convergence"):
             reason += _on_cycles(self.cuts)
@@ -160,7 +162,7 @@ class DistanceDecay(Problem):
             reason = "the cuts fall only on 0 and 1, so the root never moves"
             floor = ZERO if self.root.parts.symbolic else self.orbit.distance(0)
             return self.result("no_convergence", ONE, f"there is no convergence: {reason}", floor=floor)
-        if stuck := bounds.stuck(self.cuts, self.root.parts):
+        if stuck := convergence.stuck(self.cuts, self.root.parts):
             reason = f"there is no convergence: {stuck.reason}"
             return self.result("no_convergence", ONE, reason, floor=2 * stuck.mass)
         return None
@@ -221,7 +223,10 @@ class DistanceDecay(Problem):
     def _of_polynomial(self, degree: int) -> Decay:
         exact, skipped = Chain(self.cuts, self.root, self.spectrum.digits), list[int]()
         results = (self._mode(m, exact.coefficients([m])[0], skipped) for m in range(1, degree + 1))
-        return next(filter(None, results), None) or self.uniform(0)
+        if not (decay := next(filter(None, results), None)):
+            return self.uniform(0)
+        later = range((decay.mode or degree) + 1, degree + 1)
+        return self._with_runner_up(decay, (m for m in later if sign(exact.coefficients([m])[0]) != 0))
 
     def _of_later_polynomial(self, step: int) -> Decay:
         """The decay of that polynomial under the cuts that are left, counted from step 0 again."""
@@ -261,7 +266,9 @@ class DistanceDecay(Problem):
         for m in range(1, order + 1):
             eigenvalue = self.spectrum.eigenvalue(m)
             if competitors.obstacle(eigenvalue):
-                return self._at_an_end(competitors, m, eigenvalue)
+                return self._with_runner_up(
+                    self._at_an_end(competitors, m, eigenvalue), self._possible(m), competitors
+                )
             if m % 2 and self.orbit.best.symmetric:
                 continue
             try:
@@ -269,8 +276,44 @@ class DistanceDecay(Problem):
             except SpectralError as error:
                 return self.bound(eigenvalue, f"a_{m} is out of reach: {error}")
             if decay := self._mode(m, share, skipped):
-                return decay
+                return self._with_runner_up(decay, self._possible(m + 1), competitors)
         return None
+
+    def _possible(self, first: int) -> Iterator[int]:
+        """The modes that neither symmetry rules out, nor the root's ends under equal pieces."""
+        parts = self.root.parts
+        for m in range(first, first + _ORDERS[0]):
+            if m % 2 and self.orbit.best.symmetric:
+                continue
+            by_ends = self.cuts.dual_density(m) == 1 and duals.has_expansions(parts, m)
+            if not by_ends or sign(duals.against_density(parts, ONE, m, None)) != 0:
+                yield m
+
+    def _with_runner_up(self, decay: Decay, modes: Iterable[int], ends: Competitors | None = None) -> Decay:
+        """With the slowest faster rate among these modes and the endpoint terms, unless a doubt is slower."""
+        if (
+            decay.cause == "bound"
+            or not self.sees_everything
+            or symbols_of(self.cuts.law)
+            or symbols_of(self.root)
+        ):
+            return decay
+
+        def faster(rates: Iterable[Scalar]) -> Iterator[Scalar]:
+            return (x for x in map(self.cuts.per_step, rates) if compare(x, decay.rate) == -1)
+
+        rates = [
+            *islice(faster(map(self.spectrum.eigenvalue, modes)), 1),
+            *faster(ends.rates if ends else ()),
+        ]
+        rate = max(rates, key=real, default=None)
+        if rate is None or any(
+            real(x) > real(rate) for x in faster(x.rate for x in (ends.doubts if ends else ()))
+        ):
+            return decay
+        late = f"; the next rate, {show(tidy(rate))}, is close, so the asymptote sets in late"
+        reason = decay.reason + late * (real(rate) > _CLOSE * real(decay.rate))
+        return replace(decay, reason=reason, next_rate=rounded(tidy(rate), self.digits))
 
     def _at_an_end(self, competitors: Competitors, m: int, eigenvalue: Scalar) -> Decay:
         """λ_m is the first eigenvalue that does not beat every competitor."""
@@ -351,17 +394,17 @@ class DistanceDecay(Problem):
 
     def bound(self, rate: Scalar, why: str) -> Decay:
         """``rate`` is the rule's upper bound. One that is a theorem is preferred, unless it is weaker."""
-        reason = f"the true rate is undecided, because {why}"
-        proved = bounds.proved_bound(self.cuts, self.root.parts, self.spectrum.eigenvalue(1))
-        if proved and compare(rate, proved.rate) != -1:
-            reason += f"; the bound is proved, since {proved.proof}"
-            return self.result("bound", proved.rate, reason, proved.constant)
+        reason, proved = f"the true rate is undecided, because {why}", None
+        with suppress(SpectralError):
+            proved = Proof(self.cuts, self.root, self.digits).best()
+        asymptotic = self.result("bound", rate, reason)
+        if proved and not proved.power and real(proved.rate) <= real(asymptotic.rate) * (1 + _SAME_RATE):
+            decided = self.sees_everything and ONLY_THE_CONSTANT in proved.reason
+            proof = proved.reason.partition(";")[0]
+            reason = proved.reason if decided else f"{reason}; the bound is proved, since {proof}"
+            return replace(asymptotic, rate=proved.rate, constant=proved.constant, reason=reason)
         if rate == 1:
-            return self.result("bound", ONE, f"convergence holds, but {reason}")
-        reason += "; this bound is asymptotic, and holds up to a power of n"
-        if proved:
-            constant = self._in_steps(proved.rate, proved.constant, 0, bound=True)
-            reason += (
-                f", while d_n ≤ {show(constant)} · ({show(self.cuts.per_step(proved.rate))})^n is proved"
-            )
-        return self.result("bound", rate, reason)
+            reason = f"convergence holds, but {reason}"
+        else:
+            reason += "; this bound is asymptotic, and holds up to a power of n"
+        return self.result("bound", rate, reason + (f", while {proved.claim} is proved" if proved else ""))

@@ -53,7 +53,7 @@ class _Lagged(PolynomialOrbit):
             return self.integral_after(legs_of(self.cuts, (0, lag)))
 
         def task(field: Field) -> Any:
-            present = self._modes(field, 1 if field.exact else self._first_mode)
+            present = self.modes(field, 1 if field.exact else self._first_mode)
             modes = [(rate, self.mass_after(field, field.clear(terms), rest)) for rate, terms in present]
             field.check_size(modes[-1][0], int(cycles), _REDUCING * len(modes), f"the lag {lag}")
             return sum(share * rate ** int(cycles) for rate, share in modes)

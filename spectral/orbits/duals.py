@@ -50,8 +50,8 @@ def _derivatives(weight: sympy.Expr, m: int) -> list[sympy.Expr]:
 
 def _boundary(piece: Piece, side: int, weight: sympy.Expr, m: int) -> sympy.Expr:
     """Σ (-1)^i · g^(m-1-i) · W^(i) at one end of a piece: what integrating by parts m times leaves there."""
-    series = piece.series(side, m)
-    assert series is not None
+    if (series := piece.series(side, m)) is None:  # Its exponent has symbols, and is taken as high enough.
+        return ZERO
     terms = []
     for i, slope in enumerate(_derivatives(weight, m)[:m]):
         if (taylor := series.taylor(j := m - 1 - i)) != 0:
@@ -96,10 +96,11 @@ def _terms_against(parts: Parts, weight: sympy.Expr, m: int, integrate: Integrat
     if weight.is_polynomial(u) and (degree_bound(weight) or 0) <= m:  # Only the ends and the mass count.
         ends = [(parts.pieces[0], 1), (parts.pieces[-1], -1)] if parts.pieces else []
         return [top, *(-side * _boundary(piece, side, weight, m) for piece, side in ends)]
-    spikes = {key for key, rough in inside(roughness(parts.pieces, m + 1)).items() if rough.branch < math.inf}
+    points = {} if parts.symbolic else inside(roughness(parts.pieces, m + 1))
+    spikes = {key for key, rough in points.items() if rough.branch < math.inf}
     terms = [parts.over_atoms(top)]
     for piece in parts.pieces:
-        rough = [(fraction(piece.end(side)), side) in spikes for side in (1, -1)]
+        rough = [bool(spikes) and (fraction(piece.end(side)), side) in spikes for side in (1, -1)]
         terms += _over_piece(piece, rough, weight, m, integrate)
     return terms
 
@@ -126,3 +127,17 @@ def closed_form(parts: Parts, weight: sympy.Expr, m: int) -> sympy.Expr | None:
         return None
     value = sympy.Add(*_terms_against(parts, weight, m, closed)) / math.factorial(m)
     return None if value.has(sympy.nan) else _tidied(value)
+
+
+def formula(parts: Parts, weight: sympy.Expr, m: int) -> sympy.Expr | None:
+    """The same for a root with symbols, with an ``Integral`` where no rule applies. None if it has spikes."""
+
+    def integrate(pieces: Sequence[Piece]) -> sympy.Expr:
+        (piece,) = pieces
+        closed = integrals.integral(pieces)
+        return sympy.Integral(piece.expr, (u, piece.low, piece.high)) if closed is None else closed
+
+    inner = (x.series(side, m + 1) for x in parts.pieces for side in (1, -1) if x.end(side) not in (0, 1))
+    if not all(series and all(term.analytic for term in series.terms) for series in inner):
+        return None
+    return tidy(sympy.Add(*_terms_against(parts, weight, m, integrate)) / math.factorial(m))

@@ -118,7 +118,7 @@ class PolynomialOrbit(LinearOrbit):
             lambda field: self.shares(field, indices)
         )
 
-    def _modes(self, field: Field, first: int = 0) -> Iterator[tuple[Any, list[Any]]]:
+    def modes(self, field: Field, first: int = 0) -> Iterator[tuple[Any, list[Any]]]:
         """λ_m and all size + 1 coefficients of a_m·φ_m, for each a_m ≠ 0 from m = ``first`` on."""
         shares, cycle = self.shares(field, range(self.size + 1)), self.cuts.whole
         present = [m for m, a in enumerate(shares[first:], first) if not a == field(0)]  # noqa: SIM201 (on balls, != is a proof)
@@ -142,7 +142,7 @@ class PolynomialOrbit(LinearOrbit):
         if cycles <= 2 * self.size:
             return self.advance(field, self.start(field), legs_of(self.cuts, (0, n)))
         summed = [field(0)] * (self.size + 1)
-        for eigenvalue, terms in self._modes(field):
+        for eigenvalue, terms in self.modes(field):
             factor = eigenvalue ** int(cycles)
             summed = [x + factor * c for x, c in zip(summed, terms, strict=True)]
         return self.advance(field, field.clear(summed), rest)
@@ -154,7 +154,7 @@ class PolynomialOrbit(LinearOrbit):
         cycles, rest = self._past_cycles(n)
 
         def task(field: Field) -> list[Any]:
-            modes = ((x, self.advance(field, field.clear(terms), rest)) for x, terms in self._modes(field))
+            modes = ((x, self.advance(field, field.clear(terms), rest)) for x, terms in self.modes(field))
             return [x for eigenvalue, vector in modes for x in (eigenvalue, *of(field, vector))]
 
         engine = self.engine(legs)

@@ -1,7 +1,6 @@
 """The coefficients a_m of Beta roots whose shapes are symbols, under a uniform cut."""
 
 import math
-from typing import TypeGuard
 
 import sympy
 
@@ -9,11 +8,13 @@ from spectral.calculus import euler
 from spectral.cuts.steps import CutSequence, sequence_of
 from spectral.laws.families import Beta, Uniform
 from spectral.laws.law import Law
+from spectral.laws.parametric import symbols_of
 from spectral.symbols import ONE, ZERO
 
 
-def is_family(root: Law) -> TypeGuard[Beta]:
-    return isinstance(root, Beta) and any(x.free_symbols for x in root.arguments)
+def is_family(root: Law) -> bool:
+    """Whether it has symbols, and is no polynomial."""
+    return bool(symbols_of(root)) and root.polynomial is None
 
 
 def have_formulas(cuts: CutSequence) -> bool:

@@ -1,6 +1,7 @@
 """Plots of the spectrum, and of the root's position."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,18 +30,30 @@ def _spread(last: int, first: int = 0) -> list[int]:
 
 @documented
 @watched
-def spectrum(cut: OperatorLike, degree: int = 10, *, ax: "Axes | None" = None) -> "Axes":
+def spectrum(
+    cut: OperatorLike,
+    degree: int = 10,
+    *,
+    label: str | None = None,
+    color: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """λ_k against k, on a logarithmic scale.
 
     Parameters
     ----------
     degree : int
         The highest index.
+    label, color : optional
+        Of the curve, so that several cuts can share one plot. A label brings a legend.
     """
     operator = operator_of(cut)
     values = floats(operator.eigenvalues(degree))
-    ax = titled(ax, f"Eigenvalues for the cut {operator.cut}", "$k$", r"$\lambda_k$", whole=True)
-    ax.semilogy(values, "o-", markersize=4, linewidth=1, label=str(operator.cut))
+    title = "Eigenvalues" if label else f"Eigenvalues for the cut {operator.cut}"
+    ax = titled(ax, title, "$k$", r"$\lambda_k$", whole=True)
+    ax.semilogy(values, "o-", markersize=4, linewidth=1, label=label or str(operator.cut), color=color)
+    if label:
+        ax.legend(fontsize="small")
     return ax
 
 
@@ -149,6 +162,9 @@ def decay(
     steps: int = 20,
     *,
     simulated: "Distances | None" = None,
+    bound: bool = False,
+    label: str | None = None,
+    color: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """d_n with its asymptote or bound. ``simulated`` is a result of ``montecarlo.distances``.
@@ -157,23 +173,34 @@ def decay(
     ----------
     simulated : Distances, optional
         Drawn with its noise floor.
+    bound : bool
+        Whether to draw the proved bound too.
+    label, color : optional
+        Of the curves, so that several cuts or roots can share one plot.
     """
     operator, law = operator_of(cut), as_single_law(root)
     distances, theory = operator.distances(law, steps), operator.decay(law)
     values = floats(distances)
-    ax = titled(ax, f"Root {law}, cut {operator.cut}", "step $n$", r"$d_n = \|g_n - 1\|_1$", whole=True)
+    proved = operator.bound(law) if bound else None
+    title = "Distance from the uniform law" if label else f"Root {law}, cut {operator.cut}"
+    ax = titled(ax, title, "step $n$", r"$d_n = \|g_n - 1\|_1$", whole=True)
+    style: dict[str, Any] = {"markersize": 4, "linewidth": 1, "label": label or "computed", "color": color}
     if np.isnan(values).all():
-        ax.plot(np.zeros(len(values)), "o-", markersize=4, label="computed")
+        (curve,) = ax.plot(np.zeros(len(values)), "o-", **style)
     else:
-        ax.semilogy(values, "o-", markersize=4, linewidth=1, label="computed")
+        (curve,) = ax.semilogy(values, "o-", **style)
         _mark_missing(ax, distances)
+    guide = GUIDE | {"color": curve.get_color()} if label or color else GUIDE
+    if proved and proved.rate:
+        limits = floats([proved(n) for n in range(len(values))])
+        ax.plot(limits, **(guide | {"linestyle": ":"}), label="proved bound")
     if theory.constant is not None:
         constant, rate = floats([theory.constant, theory.rate])
         n = np.arange(1 if theory.power else 0, len(values))  # A logarithmic scale has no place for 0^p.
         growth = {0: "", 1: r"\,n"}.get(theory.power, rf"\,n^{theory.power}")
         kind = "bound" if theory.cause == "bound" else "asymptote"
-        label = rf"{kind} ${constant:.4g}{growth} \cdot {rate:.4g}^n$"
-        ax.plot(n, constant * n**theory.power * rate**n, **GUIDE, label=label)
+        formula = rf"{kind} ${constant:.4g}{growth} \cdot {rate:.4g}^n$"
+        ax.plot(n, constant * n**theory.power * rate**n, **guide, label=formula)
     if simulated is not None:
         ax.plot(simulated.estimate, "x", color="C3", label="simulated")
         ax.axhline(simulated.noise_floor, color="C3", linewidth=1, linestyle=":", label="noise floor")

@@ -244,6 +244,8 @@ class Decay:
         The sequence itself, which ``steps_to`` searches.
     floor : SymPy expression or Estimate
         A number that the sequence never falls below.
+    next_rate : SymPy expression, Estimate or None
+        The rate of the runner-up: the slowest other mode or endpoint term that is not proved absent.
     """
 
     cause: Cause
@@ -254,6 +256,7 @@ class Decay:
     power: int = 0
     mode: int | None = None
     floor: Scalar = field(default=sympy.S.Zero, compare=False)
+    next_rate: Scalar | None = field(default=None, compare=False)
 
     def _claim(self, name: str, write: Callable[[Any], str], words: tuple[str, str, str, str]) -> str:
         """The formula, in the signs of plain text or of LaTeX."""

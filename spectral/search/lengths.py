@@ -11,7 +11,7 @@ from spectral.arithmetic.signs import has_long_gamma, sign, variance
 from spectral.calculus import breaks, integrals, pieces
 from spectral.cuts.cut import Cut
 from spectral.cuts.steps import CutSequence
-from spectral.decay import bounds
+from spectral.decay import convergence
 from spectral.errors import SpectralError
 from spectral.laws.families import Uniform
 from spectral.laws.parts import FEW_ATOMS, Parts
@@ -133,6 +133,6 @@ def _typical_rate(cut: Cut, digits: int | None) -> Scalar:
 
 def typical_rate(orbit: SearchChain) -> Scalar:
     """exp Λ′(0), as a geometric mean over the cycle. It holds for any root that becomes uniform."""
-    if not orbit.best.finite and (stuck := bounds.stuck(orbit.cuts, orbit.root.parts)):
+    if not orbit.best.finite and (stuck := convergence.stuck(orbit.cuts, orbit.root.parts)):
         raise SpectralError(f"this root has no typical rate, because {stuck.reason}")
     return orbit.cuts.per_step(product(_typical_rate(cut, orbit.digits) for cut in orbit.cuts.cycle))

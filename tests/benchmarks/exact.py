@@ -122,3 +122,19 @@ def formulas():
         setup = "import spectral.operator"
         calls = (f"TransferOperator('{cut}').{name}('k')" for name in ("eigenvalue", "eigenvalue_asymptote"))
         row(f"`{cut}`", *(isolated(setup, call)[0] for call in calls))
+
+
+def bounds():
+    table("Root", "Bound (s)")
+    for root in (
+        "beta(2,2)",
+        "beta(3,5)",
+        "beta(1,20)",
+        "bates(20)",
+        "beta(1/10,2)",
+        "density(abs(2u-1)^(-9/10)/10)",
+    ):
+        row(
+            f"`{root}`",
+            isolated("import spectral.operator", f"TransferOperator('uniform').bound('{root}')")[0],
+        )

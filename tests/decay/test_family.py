@@ -1,4 +1,4 @@
-"""Beta roots with symbolic shapes, against the same calls on numbers."""
+"""Laws with symbols, against the same calls on numbers."""
 
 import pickle
 import random
@@ -86,7 +86,8 @@ def test_a_formula_has_no_value_where_it_does_not_hold(cut, root, part, values):
 def test_an_open_comparison_is_not_taken_for_an_answer():
     op = T("beta(a,a)")
     assert op.decay("-log(u)").rate == (a + 1) / (2 * a + 1)
-    assert op.project("-log(u)").note.startswith("a_1 is undecided")
+    second = op.project("-log(u)", 2)[2]  # λ_2 is above θ = 1/2 only for a < 1.
+    assert second.subs(a, 2) is sympy.nan
     with pytest.raises(SpectralError, match="numbers in place of the cut's symbols"):
         Bisection("beta(a,2)", "-log(u)").factor_mean_decay()
 
@@ -121,7 +122,7 @@ def test_a_mode_that_never_wins_has_no_constant():
         (lambda: T("binary_digits(1/3)").decay("beta(a,2)"), "have no formula"),
         (lambda: T("uniform").decay("beta(a,b)").steps_to(0.1), "numbers in place of symbols"),
         (lambda: T("uniform", digits=9).decay("beta(a,b)"), "leave digits out"),
-        (lambda: T("beta(2,2)").project("beta(a,b)"), "only under a uniform cut"),
+        (lambda: T("1/3").decay("triangular(p)"), "does not cover"),
         (lambda: T("uniform").project("beta(a,1/2)", 2), "a_1 does not exist"),
     ],
 )
@@ -165,3 +166,75 @@ def test_a_family_of_roots_under_a_cut_with_long_gamma_functions(cut):
     shapes = {x: sympy.Float(0.25 if x.name == "a" else 3.5, 30) for x in family.free_symbols}
     theta = as_law(cut).moment("1/4")
     assert float(family.xreplace(shapes)) == pytest.approx(float(theta), rel=1e-12)
+
+
+def close(formula, values, number):
+    return float(formula.subs(values)) == pytest.approx(float(number), rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "values"),
+    [
+        ("uniform", "point(p)", {p: R(1, 5)}),
+        ("uniform", "density(exp(p*u), true)", {p: -2}),
+        ("uniform", "triangular(p)", {p: R(1, 5)}),
+        ("uniform", "kumaraswamy(a,b)", {a: R(1, 3), b: 2}),
+        ("beta(p,p)", "beta(1/2,2)", {p: 3}),
+        ("point(p)", "beta(1/2,2)", {p: R(2, 3)}),
+        ("beta(a,a)", "truncnorm(0.3,0.2)", {a: 2}),
+        slow("uniform", "kumaraswamy(a,b)", {a: R(3, 2), b: R(5, 2)}),
+        slow("uniform", "uniform(0,p)", {p: R(2, 3)}),
+        slow("3/4", "kumaraswamy(a,4)", {a: 1}),
+        slow("triangular(q)", "point(p)", {p: R(1, 5), q: R(1, 3)}),
+        slow("beta(q,2)", "mixture(beta(a,2):p, uniform:1-p)", {p: R(1, 5), q: 3, a: R(1, 4)}),
+    ],
+)
+def test_any_family(cut, root, values):
+    family, one = T(cut).decay(root), T(with_numbers(cut, values)).decay(with_numbers(root, values))
+    assert close(family.rate, values, one.rate)
+    assert close(family.constant, values, one.constant) if one.cause == "mode" else family.cause == "family"
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "values"),
+    [
+        ("uniform", "point(p)", {p: R(1, 5)}),
+        ("uniform", "density(exp(p*u), true)", {p: -2}),
+        ("uniform", "triangular(p)", {p: R(1, 5)}),
+        ("1/2", "density(exp(p*u), true)", {p: 3}),
+        slow("uniform", "uniform(0,p)", {p: R(2, 3)}),
+        slow("uniform", "kumaraswamy(a,b)", {a: R(5, 2), b: R(7, 4)}),
+        slow("beta(p,2)", "beta(a,3)", {p: 1, a: R(7, 2)}),
+    ],
+)
+def test_the_coefficients_of_any_family(cut, root, values):
+    numbers = T(with_numbers(cut, values)).project(with_numbers(root, values), 3)
+    assert all(close(x, values, y) for x, y in zip(T(cut).project(root, 3), numbers, strict=True))
+
+
+def test_the_formulas_under_a_uniform_cut():
+    op, half = T("uniform"), R(3, 2)
+    point = -4 * (1 - 2 * p) / (sympy.pi * sympy.sqrt(p * (1 - p)))
+    third = p**4 * sympy.hyper([half + 1], [5], p) / (6 * (sympy.exp(p) - 1))
+    below = sympy.betainc_regularized(half, half, 0, p)
+    values = {p: R(2, 7)}
+    assert close(op.project("point(p)", 1)[1], values, point.subs(values))
+    assert close(op.decay("point(p)").constant, values, abs(point.subs(values)) / 4)
+    assert close(op.project("density(exp(p*u), true)", 3)[3], values, third.subs(values))
+    assert close(
+        op.project("triangular(p)", 1)[1], values, (2 * below / p - 2 * (1 - below) / (1 - p)).subs(values)
+    )
+    assert apart(op.decay("kumaraswamy(a,b)").rate)[0] == apart(op.decay("beta(a,b)").rate)[0]
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "values"),
+    [
+        ("uniform", "point(p)", {p: R(1, 2)}),
+        ("uniform", "point(p)", {p: 0}),
+        ("uniform", "triangular(p)", {p: R(1, 2)}),
+        ("3/4", "density(u^(a-1)*(1+sqrt(u))/(1/a + 1/(a+1/2)))", {a: 1}),
+    ],
+)
+def test_any_family_has_no_value_where_another_cause_takes_over(cut, root, values):
+    assert T(cut).decay(root).rate.subs(values) is sympy.nan

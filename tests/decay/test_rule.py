@@ -184,3 +184,28 @@ def test_steps_to_is_the_first_step(root, tol):
 
 def test_steps_to_counts_a_tie():
     assert TransferOperator("midpoint").decay("2u").steps_to(2**-10) == 9
+
+
+@pytest.mark.parametrize(
+    ("cut", "root", "rate"),
+    [
+        ("uniform", "beta(0.51,2)", R(100, 151)),
+        ("uniform", "beta(0.1,2)", R(2, 3)),
+        ("uniform", "beta(3,3)", R(1, 3)),
+        ("uniform", "2u", None),
+        ("midpoint", "beta(1/2,2)", HALF ** R(3, 2)),
+    ],
+)
+def test_the_runner_up(cut, root, rate):
+    found = TransferOperator(cut).decay(root)
+    assert found.next_rate == rate
+    assert ("the next rate, 100/151, is close" in str(found)) == ("0.51" in root)
+
+
+def test_under_equal_pieces_only_the_constant_is_left_open():
+    op = TransferOperator("midpoint")
+    found = op.decay("uniform(0,1/3)")
+    assert "only the constant may oscillate" in found.reason
+    assert "undecided" not in found.reason
+    assert all(d * 2**n > 1 for n, d in enumerate(op.distances("uniform(0,1/3)", 20)))
+    assert "true rate, and" not in op.bound("uniform(1/6,2/3)").reason  # One step joins the two jumps.

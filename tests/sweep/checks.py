@@ -352,6 +352,24 @@ def decay_of_a_polynomial(pair, rng):
             yield same(f"{decay!r} at step {n}", asymptote(decay, n).widened(rest), value)
 
 
+@check(weight=3, cost=4)
+def bound_over_the_distances(pair, rng):
+    operator, last = TransferOperator(pair.cut.text), 40
+    bound, law = operator.bound(pair.root.text), operator.decay(pair.root.text)
+    if law.cause in KNOWN:
+        yield at_most("the law's rate and the bound's", law.rate, ball(bound.rate).widened(FLOAT))
+    for n in range(last + 1):
+        distance = operator.distance(pair.root.text, n)
+        yield at_most(f"d_{n} and the bound", distance, bound(n))
+    same_law = (
+        law.cause != "bound" and abs(float(law.rate) - float(bound.rate)) < FLOAT and law.power == bound.power
+    )
+    yield Claim(
+        True,
+        f"{'the same' if same_law else 'another'} law as {law.cause}: {bound(last)} over {distance.value}",
+    )
+
+
 def _hurwitz_norm(s):
     """∫|ζ(-s, x)| dx, as the variation of its primitive ζ(-s-1, x)/(s + 1)."""
     with mp.workdps(20):
