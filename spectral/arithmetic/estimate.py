@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import mpmath
 import sympy
-from flint import arb
+from flint import arb, fmpq
 from mpmath import libmp
 from typing_extensions import TypeAliasType
 
@@ -301,7 +301,9 @@ def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
 def total(scalars: Iterable[Scalar]) -> Scalar:
     """The sum. Exact terms are added first, so that they cancel before anything is rounded."""
     terms = list(scalars)
-    known = sympy.Add(*(x for x in terms if not isinstance(x, Estimate)))
+    whole = sum((fmpq(x.p, x.q) for x in terms if isinstance(x, sympy.Rational)), fmpq(0))  # A quicker gcd.
+    others = (x for x in terms if not isinstance(x, Estimate | sympy.Rational))
+    known = sympy.Add(sympy.Rational.from_coprime_ints(int(whole.p), int(whole.q)), *others)
     return combine(lambda x, *rest: sum(rest, x), known, *(x for x in terms if isinstance(x, Estimate)))
 
 

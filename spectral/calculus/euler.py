@@ -26,6 +26,8 @@ Mean = Callable[[sympy.Expr, sympy.Expr], sympy.Expr]
 
 
 def rising(x: sympy.Expr, n: int) -> sympy.Expr:
+    if x.is_Rational:
+        return sympy.Rational(math.prod(range(x.p, x.p + n * x.q, x.q)), x.q**n)
     return sympy.Mul(*(x + j for j in range(n)))
 
 

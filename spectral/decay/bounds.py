@@ -114,7 +114,7 @@ class Proof(Problem):
         width, norm = eigenvalue(self.cuts.whole, 1), Spectrum(self.cuts.whole, None).norm(order)
         steps = max(x.q.bit_length() for x, _ in jumps)  # After so many, no more places can merge.
         merged = by_position(
-            (fmpq(x.p * pow(int(1 / width), steps, int(x.q)) % x.q, x.q), size) for x, size in jumps
+            (fmpq(x.p * pow(round(1 / real(width)), steps, int(x.q)) % x.q, x.q), size) for x, size in jumps
         )
         reason = f"around the circle the density first jumps in its derivative of order {order - 1}"
         reason += ONLY_THE_CONSTANT if any(merged.values()) else _MAY_BE_FASTER

@@ -19,7 +19,7 @@ from spectral.calculus import integrals, quadrature
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
 from spectral.laws.parts import Parts
-from spectral.symbols import ZERO, u
+from spectral.symbols import ONE, ZERO, u
 
 _MOST_EXPANDED = 200
 """A polynomial formula of a higher degree is cheaper to differentiate as it is written."""
@@ -36,16 +36,23 @@ def derivative(piece: Piece, m: int) -> Piece:
 
 
 @lru_cache(maxsize=128)
-def _derivatives(weight: sympy.Expr, m: int) -> list[sympy.Expr]:
-    """W, W′, …, W^(m) for a Beta density W. With q = u(1-u), each is W·Q/q^i for a polynomial Q."""
-    if (plain := to_flint(weight)) is not None:
-        return [expression(p) for p in accumulate(range(m), lambda p, _: p.derivative(), initial=plain)]
+def _tops(weight: sympy.Expr, m: int) -> list[fmpq_poly]:
+    """With q = u(1-u), the i-th derivative of a Beta density W is W·Q/q^i. These are the Q up to i = m."""
     q = fmpq_poly([0, 1, -1])
-    slope = to_flint(sympy.cancel(sympy.expand(weight.diff(u) / weight * u * (1 - u))))
-    tops = accumulate(
-        range(m), lambda p, i: p.derivative() * q + p * (slope - i * q.derivative()), initial=q**0
-    )
-    return [weight / u**i / (1 - u) ** i * expression(top) for i, top in enumerate(tops)]
+    powers = (x.as_base_exp() for x in sympy.Mul.make_args(weight) if x.has(u))
+    slope = to_flint(sympy.Add(*(p * sympy.cancel(x.diff(u) / x * u * (1 - u)) for x, p in powers)))
+    return [
+        *accumulate(
+            range(m), lambda p, i: p.derivative() * q + p * (slope - i * q.derivative()), initial=q**0
+        )
+    ]
+
+
+def _of_weight(weight: sympy.Expr, m: int, i: int) -> sympy.Expr:
+    """Its i-th derivative, for i ≤ m."""
+    if (plain := to_flint(weight)) is not None:
+        return derivative(Piece(ZERO, ONE, plain), i).expr
+    return weight / u**i / (1 - u) ** i * expression(_tops(weight, m)[i])
 
 
 def _boundary(piece: Piece, side: int, weight: sympy.Expr, m: int) -> sympy.Expr:
@@ -53,9 +60,9 @@ def _boundary(piece: Piece, side: int, weight: sympy.Expr, m: int) -> sympy.Expr
     if (series := piece.series(side, m)) is None:  # Its exponent has symbols, and is taken as high enough.
         return ZERO
     terms = []
-    for i, slope in enumerate(_derivatives(weight, m)[:m]):
+    for i in range(m):
         if (taylor := series.taylor(j := m - 1 - i)) != 0:
-            value = substituted(slope, u, piece.end(side))
+            value = substituted(_of_weight(weight, m, i), u, piece.end(side))
             terms.append((-1) ** i * value * side**j * math.factorial(j) * taylor)
     return sympy.Add(*terms)
 
@@ -80,7 +87,7 @@ def _over_piece(
     halves = [replace(whole, high=middle), replace(whole, low=middle)] if any(rough) else [whole]
     for piece, by_parts in zip(halves, rough, strict=False):
         integrand = (
-            piece.times((-1) ** m * _derivatives(weight, m)[m])
+            piece.times((-1) ** m * _of_weight(weight, m, m))
             if by_parts
             else derivative(piece, m).times(weight)
         )
@@ -92,7 +99,7 @@ def _over_piece(
 
 def _terms_against(parts: Parts, weight: sympy.Expr, m: int, integrate: Integrator) -> list[Scalar]:
     """Terms whose sum is ∫ g^(m) · W. An atom at x gives (-1)^m · W^(m)(x) times its mass."""
-    top = (-1) ** m * _derivatives(weight, m)[m]
+    top = (-1) ** m * _of_weight(weight, m, m)
     if weight.is_polynomial(u) and (degree_bound(weight) or 0) <= m:  # Only the ends and the mass count.
         ends = [(parts.pieces[0], 1), (parts.pieces[-1], -1)] if parts.pieces else []
         return [top, *(-side * _boundary(piece, side, weight, m) for piece, side in ends)]

@@ -190,12 +190,19 @@ class Inversion:
 
     @memo
     def _block(self, block: int, level: int) -> Sums:
-        """On the shared line. The first block has the two moments after its steps, from the same matrices."""
+        """On the shared line. The first block has the two moments after its steps.
+
+        They are sums over those steps if B has faded by then, as it has at most frequencies.
+        """
         states, steps = self._states(level), range(block * _BLOCK, (block + 1) * _BLOCK)
 
         def of(matrices: Callable[[Cut], Array], logs: Array) -> Array:
             chances = self._chances(states, steps, matrices, logs)
-            return chances if block else np.hstack([chances, self._moments(states, matrices, logs)])
+            if block:
+                return chances
+            if chances[:, -1].any():
+                return np.hstack([chances, self._moments(states, matrices, logs)])
+            return np.column_stack([chances, chances.sum(axis=1), chances @ (2 * np.array(steps) + 1)])
 
         return self._along(self._shared, level, of)
 
