@@ -4,6 +4,7 @@ An exact one is made safe to evaluate. One that has no correct digit is refused,
 """
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
 from functools import wraps
@@ -26,8 +27,11 @@ _NEGLIGIBLE = 1e-6
 """A result with a smaller error is known to be about 0, even if it has no digit."""
 _WIDE_CHANCE, _CHANCES = 0.05, frozenset({"cdf", "sf", "pmf", "factor_cdf", "root_found"})
 """The most error that a chance may have, and the calls that give one."""
-_RANGES = dict.fromkeys(_CHANCES, (0, 1)) | dict.fromkeys(("distance", "distances"), (0, 2))
+_RANGES: dict[str, tuple[float, float]] = dict.fromkeys(_CHANCES, (0, 1)) | dict.fromkeys(
+    ("distance", "distances"), (0, 2)
+)
 """Where the result of a call lies in any case."""
+_RANGES |= dict.fromkeys(("var", "std"), (0, math.inf))
 WIDE = 0.01
 """A plain float has no place for an error, so it may be off by this much, or by this share above 1."""
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 from spectral.arithmetic.engine import rounded
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.arithmetic.ladder import Goal, climb, first_usable
+from spectral.arithmetic.signs import variance
 from spectral.errors import Unable
 from spectral.laws.families import Uniform
 from spectral.orbits.analytic import AnalyticOrbit, HighDegree
@@ -22,6 +23,8 @@ from spectral.search.several import SeveralRoots
 from spectral.shared.cache import cached
 
 _GOAL = Goal.relative(met=1e-9, usable=3e-4)
+_VARIANCE, _NO_VARIANCE = 1e-2, 1e-9
+"""Errors that need no boxes: relative, and absolute for a total that may be constant."""
 
 
 class SearchChain(Chain):
@@ -72,6 +75,19 @@ class SearchChain(Chain):
             lambda: climb(boxes.total_moment(self.cuts, self.root, order), _GOAL.modest),
         )
         return rounded(moment, self.digits)
+
+    def total_variance(self, mean: Scalar, square: Scalar) -> Scalar:
+        """From those two moments, unless their errors hide it."""
+
+        def met(x: Estimate) -> bool:
+            return bool(x.error <= max(_VARIANCE * x.value, _NO_VARIANCE))
+
+        goal, plain = Goal(met, met), variance(mean, square)
+        if self.best.finite or getattr(plain, "certified", False):
+            return plain
+        return first_usable(
+            [lambda: plain, lambda: climb(boxes.total_variance(self.cuts, self.root), goal)], goal
+        )
 
     def mean_excess(self, n: int) -> Estimate:
         return self._ask("mean_excess", n)

@@ -8,7 +8,7 @@ import sympy
 
 from spectral.arithmetic.estimate import Estimate, Scalar, estimate
 from spectral.arithmetic.numbers import real
-from spectral.arithmetic.signs import compare, sign, square_root, variance
+from spectral.arithmetic.signs import compare, sign, square_root
 from spectral.boundary import as_floats, public
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Law
@@ -66,8 +66,9 @@ class TotalLength(Cost):
     def _mean(self) -> Scalar:
         return self._moment(1)
 
+    @memo
     def _variance(self) -> Scalar:
-        return variance(self._moment(1), self._moment(2))
+        return self._orbit.total_variance(self._moment(1), self._moment(2))
 
     @checks_digits
     def moment(self, k: NumberLike) -> Scalar:

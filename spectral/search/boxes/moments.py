@@ -47,6 +47,8 @@ class _Run(NamedTuple):
     load: Load
     miss: float = 0.0
     """What the rest of the run is off by, as a uniform root shows it."""
+    ahead: float = 0.0
+    """The share of the blurred part that came from that rest."""
 
     @property
     def exact(self) -> bool:
@@ -115,7 +117,7 @@ def _total_at(cuts: CutSequence, root: Law, order: int, uniform: float, size: in
     rest = sum(math.comb(order, j) * z.mass * (z.shares @ ahead.at(j, z.boxes)) for j, z in states.items())
     load = Load(order * states[order].load.work, states[1].load.held).plus(ahead.load)
     blurred = max(gain - exactly + rest, ROUNDING)
-    return _Run(gain + rest, blurred, size, load, blurred * (ahead.mean(order) / uniform - 1))
+    return _Run(gain + rest, blurred, size, load, blurred * (ahead.mean(order) / uniform - 1), rest / blurred)
 
 
 def total_moment(cuts: CutSequence, root: Law, order: int) -> Iterator[Estimate]:
@@ -124,3 +126,20 @@ def total_moment(cuts: CutSequence, root: Law, order: int) -> Iterator[Estimate]
     uniform = uniform_total(cuts.without(len(cuts.lead)), order)
     for runs in levels.threes(lambda size: _total_at(cuts, root, order, uniform[order], size), SIZES):
         yield _estimate(cuts, root, runs, order, _MOST_CYCLES + uniform[1])
+
+
+def total_variance(cuts: CutSequence, root: Law) -> Iterator[Estimate]:
+    """Under narrow cuts it is far below the errors of the moments, which cancel at each size."""
+    require_pieces(cuts.distinct, root)
+    uniform = uniform_total(cuts.without(len(cuts.lead)), 2)
+
+    def run_at(size: int) -> _Run:
+        mean, square = (_total_at(cuts, root, order, uniform[order], size) for order in (1, 2))
+        miss = abs(square.miss) * square.ahead + 2 * mean.value * abs(mean.miss) * mean.ahead
+        return _Run(square.value - mean.value**2, square.blurred, size, square.load, miss)
+
+    for runs in levels.threes(run_at, SIZES):
+        fine, values = runs[-1], [float(x.value) for x in runs]
+        detail = abs(fine.value) * levels.detail(cuts, root) + ROUNDING * uniform[2] * _MOST_CYCLES
+        by_chance, first = abs(fine.value) * _BY_CHANCE / fine.size, runs[0].size == SIZES[0]
+        yield levels.estimate(cuts, values, by_chance, first, detail=detail, ahead=fine.miss)

@@ -54,3 +54,13 @@ def test_twenty_pivots_and_the_median():
     run = Bisection(Empirical(PIVOTS), 0.5)
     assert covers(run.total_length().mean(), Estimate(2.4886213, 1e-7), 1e-3)
     assert run.length_moment(10).error < 1e-3 * run.length_moment(10).value
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cut", "root", "truth"),
+    [("uniform(0.495,0.505)", "uniform(0.3,0.31)", 4.4378e-5), ("truncnorm(1/3,1/1000)", "0.3", 4.026e-6)],
+)
+def test_a_variance_far_below_the_errors_of_the_moments(cut, root, truth):
+    """The truths are from steps of the forward solver."""
+    assert covers(Bisection(cut, root).total_length().var(), Estimate(truth, 2.5e-9), 2e-2)
