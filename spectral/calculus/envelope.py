@@ -21,6 +21,7 @@ _SLACK, _MOST_CELLS = 1.01, 1500
 """Cells are split until the bound is this near to a value that is taken, or for a few tenths of a second."""
 _NEAREST = fmpq(1, 2**60)
 """The cell at the end is no shorter than this share of the whole. A logarithm gains nothing from more."""
+_FLAT = 24  # The power of v under which a flat end is held. Two derivatives of exp(-1/v²) take off 6.
 _ZERO_ORDER = 8  # The highest order of a zero that is looked for.
 
 
@@ -81,6 +82,9 @@ class _NearAnEnd:
             return top._replace(size=outer(*(self.over(x, top.exponent, top.logs) for x in parts)))
         if expr.func == sympy.log and exponents[0] and not logs[0]:
             return Growth(ZERO, ONE, sizes[0].log() * arb(0).union(1 / self.depth) - ball(exponents[0]))
+        if expr.func == sympy.exp and exponents[0] < 0 and not logs[0] and sizes[0] < 0:
+            power = int(_FLAT / -exponents[0]) + 1  # For y > 0, e^-y ≤ power!/y^power.
+            return Growth(-power * exponents[0], ZERO, arb(0).union(arb.fac_ui(power) / (-sizes[0]) ** power))
         return Growth(ZERO, ZERO, outer(*map(self.over, parts)))
 
     def __call__(self, expr: sympy.Expr) -> Growth:

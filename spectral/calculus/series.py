@@ -223,6 +223,12 @@ def _of_product(expr: sympy.Expr, point: sympy.Expr, side: int) -> Term:
     return reduce(Term.times, (_leading(x, point, side) for x in sympy.Mul.make_args(expr)))
 
 
+def summands(expr: sympy.Expr) -> list[sympy.Expr]:
+    """With constant factors multiplied in."""
+    scale, rest = expr.as_independent(u, as_Add=False)
+    return [y for x in rest.args for y in summands(scale * x)] if rest.is_Add else [expr]
+
+
 def branches(expr: sympy.Expr, point: sympy.Expr, side: int, order: int) -> list[Term] | None:
     """For a formula with symbols: the first term of each summand that is no plain whole power.
 
@@ -230,9 +236,8 @@ def branches(expr: sympy.Expr, point: sympy.Expr, side: int, order: int) -> list
     """
     if (plain := expand(expr, point, side, order)) is not None:
         return [t for t in plain.terms if not t.analytic][:1] if plain.order >= order else None
-    scale, rest = expr.as_independent(u, as_Add=False)
-    if rest.is_Add:
-        each = [branches(scale * x, point, side, order) for x in rest.args]
+    if len(parts := summands(expr)) > 1:
+        each = [branches(x, point, side, order) for x in parts]
         return None if None in each else [t for terms in each for t in terms or ()]
     try:
         term = _of_product(expr, point, side)

@@ -232,6 +232,8 @@ class FamilyDecay(DistanceDecay):
         )
 
     def decay(self) -> Decay:
+        if self.root.parts.singular:  # For some value of a symbol it may have a density after all.
+            self.root.parts.require_numbers()
         return (
             (self.not_converging() or self.with_symbols()) if shares.is_family(self.root) else super().decay()
         )

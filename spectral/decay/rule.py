@@ -164,7 +164,8 @@ class DistanceDecay(Problem):
             return self.result("no_convergence", ONE, f"there is no convergence: {reason}", floor=floor)
         if stuck := convergence.stuck(self.cuts, self.root.parts):
             reason = f"there is no convergence: {stuck.reason}"
-            return self.result("no_convergence", ONE, reason, floor=2 * stuck.mass)
+            rate = where(nonzero(stuck.mass, self.positive), ONE)
+            return self.result("no_convergence", rate, reason, floor=2 * stuck.mass)
         return None
 
     def decay(self) -> Decay:

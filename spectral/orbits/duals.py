@@ -18,8 +18,9 @@ from spectral.arithmetic.signs import tidy
 from spectral.calculus import integrals, quadrature
 from spectral.calculus.pieces import Piece
 from spectral.calculus.roughness import inside, roughness
+from spectral.calculus.series import summands
 from spectral.laws.parts import Parts
-from spectral.symbols import ONE, ZERO, u
+from spectral.symbols import ONE, ZERO, u, unused_symbol
 
 _MOST_EXPANDED = 200
 """A polynomial formula of a higher degree is cheaper to differentiate as it is written."""
@@ -57,8 +58,11 @@ def _of_weight(weight: sympy.Expr, m: int, i: int) -> sympy.Expr:
 
 def _boundary(piece: Piece, side: int, weight: sympy.Expr, m: int) -> sympy.Expr:
     """Σ (-1)^i · g^(m-1-i) · W^(i) at one end of a piece: what integrating by parts m times leaves there."""
-    if (series := piece.series(side, m)) is None:  # Its exponent has symbols, and is taken as high enough.
-        return ZERO
+    if (series := piece.series(side, m)) is None:  # An exponent with symbols is taken as too high to count.
+        parts = summands(piece.expr)
+        return sympy.Add(
+            *(_boundary(replace(piece, formula=x), side, weight, m) for x in parts if len(parts) > 1)
+        )
     terms = []
     for i in range(m):
         if (taylor := series.taylor(j := m - 1 - i)) != 0:
@@ -141,8 +145,10 @@ def formula(parts: Parts, weight: sympy.Expr, m: int) -> sympy.Expr | None:
 
     def integrate(pieces: Sequence[Piece]) -> sympy.Expr:
         (piece,) = pieces
-        closed = integrals.integral(pieces)
-        return sympy.Integral(piece.expr, (u, piece.low, piece.high)) if closed is None else closed
+        if (closed := integrals.integral(pieces)) is not None:
+            return closed
+        t = unused_symbol("txyz", sympy.Tuple(piece.expr, piece.low, piece.high).free_symbols)
+        return quadrature.Mass(piece.expr.xreplace({u: t}), (t, piece.low, piece.high))
 
     inner = (x.series(side, m + 1) for x in parts.pieces for side in (1, -1) if x.end(side) not in (0, 1))
     if not all(series and all(term.analytic for term in series.terms) for series in inner):

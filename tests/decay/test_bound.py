@@ -46,6 +46,7 @@ def holds(cut, root, steps=12):
         ),
         slow("uniform", "density(sin(pi*u)^(-1/2),true)"),
         slow("uniform", "kumaraswamy(1/3,1/2)"),
+        slow("uniform", "density(exp(-1/u),true)"),
         slow("beta(3/2,5/2)", "discrete(1/3:1/2, 9/10:1/2)"),
         slow("triangular(1/3)", "uniform(1/3,3/4)"),
         slow("multisection(2)", "beta(1/5,2)"),

@@ -98,8 +98,9 @@ def test_a_sentence_has_whole_formulas_and_a_free_letter_for_the_step():
     assert repr(T("beta(a,b)").project("beta(2,3)")) == "Expansion([1, a_1, a_2, 12])"
 
 
-def test_a_whole_shape_leaves_no_term():
-    rate = T("3/4").decay("beta(a,4)").rate
+@pytest.mark.parametrize("root", ["beta(a,4)", slow("kumaraswamy(a,4)")])
+def test_a_whole_shape_leaves_no_term(root):
+    rate = T("3/4").decay(root).rate
     assert (rate.subs(a, 1), rate.subs(a, R(3, 2))) == (R(5, 8), R(3, 4) ** R(3, 2))
 
 
@@ -184,7 +185,7 @@ def close(formula, values, number):
         ("beta(a,a)", "truncnorm(0.3,0.2)", {a: 2}),
         slow("uniform", "kumaraswamy(a,b)", {a: R(3, 2), b: R(5, 2)}),
         slow("uniform", "uniform(0,p)", {p: R(2, 3)}),
-        slow("3/4", "kumaraswamy(a,4)", {a: 1}),
+        slow("3/4", "kumaraswamy(a,4)", {a: 2}),
         slow("triangular(q)", "point(p)", {p: R(1, 5), q: R(1, 3)}),
         slow("beta(q,2)", "mixture(beta(a,2):p, uniform:1-p)", {p: R(1, 5), q: 3, a: R(1, 4)}),
     ],
@@ -202,6 +203,8 @@ def test_any_family(cut, root, values):
         ("uniform", "density(exp(p*u), true)", {p: -2}),
         ("uniform", "triangular(p)", {p: R(1, 5)}),
         ("1/2", "density(exp(p*u), true)", {p: 3}),
+        ("1/2", "mixture(beta(a,1):1/2, uniform:1/2)", {a: 4}),
+        ("uniform", "mixture(beta(a,2):1/2, beta(1,2):1/2)", {a: 3}),
         slow("uniform", "uniform(0,p)", {p: R(2, 3)}),
         slow("uniform", "kumaraswamy(a,b)", {a: R(5, 2), b: R(7, 4)}),
         slow("beta(p,2)", "beta(a,3)", {p: 1, a: R(7, 2)}),
@@ -232,6 +235,7 @@ def test_the_formulas_under_a_uniform_cut():
     [
         ("uniform", "point(p)", {p: R(1, 2)}),
         ("uniform", "point(p)", {p: 0}),
+        ("uniform", "mixture(0:p, beta(2,1):1-p)", {p: 0}),
         ("uniform", "triangular(p)", {p: R(1, 2)}),
         ("3/4", "density(u^(a-1)*(1+sqrt(u))/(1/a + 1/(a+1/2)))", {a: 1}),
     ],
