@@ -49,7 +49,7 @@ def _number(x: sympy.Expr, values: Mapping[Any, Any], bits: int) -> sympy.Float 
         return None
     if (point := _real_point(values)) is None:
         return None
-    value = value_at(x, point, bits)
+    value = value_at(plain(x), point, bits)
     return balls.to_float(value, bits) if value.is_finite() else None
 
 
