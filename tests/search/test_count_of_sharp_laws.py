@@ -184,3 +184,10 @@ def test_the_error_under_several_cuts_allows_for_their_slow_convergence():
     assert covers(B(jumping, "1/3").iterations(1e-3).var(), Estimate(3.5709, 0.004), 0.05)
     schedule = "schedule(0.9, dirichlet(1/2,2,1/2), beta(300,100), repeat=2)"
     assert covers(B(schedule, 0.999).iterations(1e-3).mean(), Estimate(5.7692, 0.0009), 0.01)
+
+
+@pytest.mark.slow
+def test_a_peak_that_falls_between_the_nodes_of_a_mesh():
+    """Two steps at the peak take the root to 1. The truth is from 20 million runs, within three deviations."""
+    count = B("mixture(beta(4999/2,19999/2):1/2, beta(3/2,5/2):1/2)", "0.03999").iterations("0.00103")
+    assert covers(count.cdf(11), Estimate(0.58659, 3.3e-4), 2e-3)

@@ -34,8 +34,8 @@ _SMOOTH_ENOUGH = 3
 """A break of this order does not show in a panel's error."""
 _BUILDING = 10
 """Building a node of a second rule counts as so many entries, and using it as one over that."""
-_NARROW = 0.03
-"""In logits: a third of the spacing of the coarsest nodes."""
+_NARROW = 0.05
+"""In logits: half the spacing of the coarsest nodes."""
 
 
 def is_broad(cut: Cut) -> bool:
