@@ -18,6 +18,7 @@ from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.numbers import real
 from spectral.arithmetic.signs import compare
 from spectral.calculus.envelope import growth
+from spectral.calculus.roughness import measured_exponent
 from spectral.cuts.cut import Cut
 from spectral.cuts.dirichlet import Dirichlet
 from spectral.cuts.single import CutsFromLaw
@@ -69,8 +70,10 @@ def _reach(cut: Cut, side: int) -> float:
     parts = Parts() if cut.atomic else _nearest_cut(cut, side)[0]
     exponents = [law.end_exponent(1) for law in parts.singular]
     for piece in parts.pieces[:1]:
-        series = piece.series(1, 3)
-        exponents.append(series.lead if series else growth(piece, 1).exponent)
+        if series := piece.series(1, 3):
+            exponents.append(series.lead)
+        else:
+            exponents.append(measured_exponent(piece, 1) if piece.opaque else growth(piece, 1).exponent)
     return min(map(real, exponents), default=math.inf) + 1
 
 

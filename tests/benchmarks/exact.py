@@ -74,6 +74,8 @@ def main():
         ("triangular(1/3)", 80, ""),
         ("bates(3)", 120, ""),
         ("dirichlet(1,2,3)", 100, ""),
+        ("multisection(3)", 100, ""),
+        ("multisection(2,beta(2,2))", 60, ""),
     ]
     for cut, degree, target in jobs if shutil.which("gp") else ():
         mine, peer = in_lowest_terms(cut, degree), gp(cut, degree)

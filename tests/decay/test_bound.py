@@ -100,6 +100,14 @@ def test_the_result():
     assert T("uniform").bound("uniform").steps_to(1e-9) == 0
 
 
+@pytest.mark.slow
+def test_a_cut_that_is_known_only_in_floats():
+    found, exact = (T(cut).bound("beta(1/3,2)") for cut in (lambda x: 6 * x * (1 - x), "beta(2,2)"))
+    assert 0 < found.rate - exact.rate < 1e-11
+    assert "quadrature" in found.reason
+    assert "quadrature" not in exact.reason
+
+
 def test_a_rate_in_decimals_is_rounded_upwards():
     assert 0 < R(T("uniform", digits=12).bound("beta(0.1,2)").rate) - R(10, 11) < 1e-11
 

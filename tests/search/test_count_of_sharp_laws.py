@@ -188,6 +188,6 @@ def test_the_error_under_several_cuts_allows_for_their_slow_convergence():
 
 @pytest.mark.slow
 def test_a_peak_that_falls_between_the_nodes_of_a_mesh():
-    """Two steps at the peak take the root to 1. The truth is from 20 million runs, within three deviations."""
+    """Two steps at the peak take the root to 1. The truth is from 20 million runs."""
     count = B("mixture(beta(4999/2,19999/2):1/2, beta(3/2,5/2):1/2)", "0.03999").iterations("0.00103")
     assert covers(count.cdf(11), Estimate(0.58659, 3.3e-4), 2e-3)
