@@ -6,11 +6,12 @@ from functools import cache, reduce
 from typing import NamedTuple
 
 import sympy
-from flint import arb, arb_poly, fmpq
+from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from spectral.arithmetic import balls
 from spectral.arithmetic.balls import ball
 from spectral.arithmetic.numbers import fraction
+from spectral.arithmetic.polynomials import degree_bound
 from spectral.arithmetic.signs import decide
 from spectral.calculus import series
 from spectral.calculus.pieces import Piece
@@ -22,6 +23,7 @@ _SLACK, _MOST_CELLS = 1.01, 1500
 _NEAREST = fmpq(1, 2**60)
 """The cell at the end is no shorter than this share of the whole. A logarithm gains nothing from more."""
 _FLAT = 24  # The power of v under which a flat end is held. Two derivatives of exp(-1/v²) take off 6.
+_MOST_EXPANDED = 50  # The terms of a higher degree would cancel most of the working bits.
 _ZERO_ORDER = 8  # The highest order of a zero that is looked for.
 
 
@@ -108,7 +110,7 @@ class _NearAnEnd:
 
 def growth(piece: Piece, side: int) -> Growth:
     """At the end from which the piece lies in the direction ``side``."""
-    if piece.coefficients is not None:
+    if isinstance(piece.formula, fmpq_poly) or degree_bound(piece.formula) is not None:
         return Growth(ZERO, ZERO, arb.nan())
     return _NearAnEnd(piece.end(side), side, _NEAREST * fraction(piece.high - piece.low))(piece.expr)
 
@@ -116,11 +118,13 @@ def growth(piece: Piece, side: int) -> Growth:
 def _on_cells(piece: Piece, side: int, exponent: sympy.Expr) -> Callable[[fmpq, fmpq], arb]:
     """From two distances, a ball that holds f/v^exponent between them."""
     end = piece.end(side)
-    if piece.poly is not None and not exponent:
-        terms, origin = arb_poly(piece.poly.coeffs()), ball(end)
+    short = isinstance(piece.formula, fmpq_poly) or (degree_bound(piece.formula) or 0) <= _MOST_EXPANDED
+    if short and piece.poly is not None and not exponent:
+        near = fraction(end)  # Shifting to it exactly spares the balls most of the cancelling.
+        terms, rest = arb_poly(piece.poly(fmpq_poly([near, 1])).coeffs()), ball(end) - near
 
         def shifted(low: fmpq, high: fmpq) -> arb:
-            around = terms(arb_poly([origin + side * (low + high) / 2, arb((high - low) / 2)]))
+            around = terms(arb_poly([rest + side * (low + high) / 2, arb((high - low) / 2)]))
             return sum(map(abs, around.coeffs()), arb(0))
 
         return shifted

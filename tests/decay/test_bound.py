@@ -108,6 +108,12 @@ def test_a_cut_that_is_known_only_in_floats():
     assert "quadrature" not in exact.reason
 
 
+@pytest.mark.slow
+def test_a_polynomial_of_high_degree_is_not_expanded():
+    assert T("uniform").bound("beta(150,60)").constant < 1000
+    assert holds("uniform", "beta(150,60)", 3)
+
+
 def test_a_rate_in_decimals_is_rounded_upwards():
     assert 0 < R(T("uniform", digits=12).bound("beta(0.1,2)").rate) - R(10, 11) < 1e-11
 
