@@ -178,6 +178,7 @@ class SingleCut(CutsFromLaw):
                 sums = [x + field(p) * field(c) ** field(s + k + 1) for k, x in enumerate(sums)]
         return sums
 
+    @memo
     def end_moment(self, side: int, p: sympy.Expr) -> Scalar:
         """E[c^p] or E[(1-c)^p]. A cut on that end counts with the width 1."""
         empty = self.law.parts.atoms.get(ZERO if side > 0 else ONE, ZERO)

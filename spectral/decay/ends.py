@@ -245,6 +245,12 @@ class Competitors:
         """Of the leading terms, and of a few later ones."""
         return [*(term.rate for term in self.terms), *starmap(self.rate, self._later)]
 
+    @cached
+    def nearest(self) -> list[Scalar]:
+        """The same for the first two terms at each end."""
+        seconds = dict(reversed(self._later))
+        return [*(term.rate for term in self.terms), *starmap(self.rate, seconds.items())]
+
     def against(self, rate: float) -> Rivals:
         """The competitors that are faster than ``rate``, as they show in g_n/rate^n."""
         known = [x / rate for x in map(real, self.rates) if x < rate]

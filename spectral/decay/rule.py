@@ -305,7 +305,7 @@ class DistanceDecay(Problem):
 
         rates = [
             *islice(faster(map(self.spectrum.eigenvalue, modes)), 1),
-            *faster(ends.rates if ends else ()),
+            *faster(ends.nearest if ends else ()),
         ]
         rate = max(rates, key=real, default=None)
         if rate is None or any(

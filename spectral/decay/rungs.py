@@ -11,7 +11,7 @@ from functools import cache, reduce
 from typing import NamedTuple
 
 import sympy
-from flint import arb
+from flint import arb, fmpq_poly
 
 from spectral.arithmetic.balls import ball
 from spectral.arithmetic.estimate import Scalar
@@ -30,6 +30,7 @@ from spectral.shared.cache import memo
 from spectral.symbols import ONE, ZERO
 
 _MOST_RUNGS = 2000  # Each multiplies the constant by about κ/(1 - θ), so more would be of no use.
+_MOST_TERMS = 1000  # Over all pieces. κ takes a dozen exact moments, which then need seconds each.
 _STRICTLY = 1e-9  # Keeps t below the exponent at which κ is infinite, however floats round.
 
 Heights = dict[int, arb]
@@ -68,6 +69,10 @@ def _nearest_cut(cut: Cut, side: int) -> tuple[Parts, int]:
 def _reach(cut: Cut, side: int) -> float:
     """κ is finite for every t below this."""
     parts = Parts() if cut.atomic else _nearest_cut(cut, side)[0]
+    if sum(len(x.formula) if isinstance(x.formula, fmpq_poly) else 1 for x in parts.pieces) > _MOST_TERMS:
+        raise Unable(
+            f"a root with a singular end needs a cut whose density has at most {_MOST_TERMS:,} terms"
+        )
     exponents = [law.end_exponent(1) for law in parts.singular]
     for piece in parts.pieces[:1]:
         if series := piece.series(1, 3):
