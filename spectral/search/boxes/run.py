@@ -118,7 +118,7 @@ def cut_boxes(cut: Cut, size: float, share: float, growth: int) -> int:
 
     Several cuts share theirs among pairs, and so always need many.
     """
-    return round(max(1.4 * math.sqrt(size) * growth, share * size, size * several.is_taken(cut)))
+    return round(max(1.4 * math.sqrt(size) * growth, size * (1 if several.is_taken(cut) else share)))
 
 
 def _unmixed(table: Any, roots: Boxes) -> float:
