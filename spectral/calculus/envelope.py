@@ -82,12 +82,18 @@ class _NearAnEnd:
         if expr.is_Add:
             top = reduce(lambda x, y: x if Growth(y[0] - x[0], y[1] - x[1], x[2]).bounded else y, parts)
             return top._replace(size=outer(*(self.over(x, top.exponent, top.logs) for x in parts)))
-        if expr.func == sympy.log and exponents[0] and not logs[0]:
-            return Growth(ZERO, ONE, sizes[0].log() * arb(0).union(1 / self.depth) - ball(exponents[0]))
-        if expr.func == sympy.exp and exponents[0] < 0 and not logs[0] and sizes[0] < 0:
-            power = int(_FLAT / -exponents[0]) + 1  # For y > 0, e^-y ≤ power!/y^power.
-            return Growth(-power * exponents[0], ZERO, arb(0).union(arb.fac_ui(power) / (-sizes[0]) ** power))
+        if expr.func in (sympy.log, sympy.exp) and exponents[0] and not logs[0]:
+            return self._of_a_power(expr.func, parts[0])
         return Growth(ZERO, ZERO, outer(*map(self.over, parts)))
+
+    def _of_a_power(self, function: sympy.FunctionClass, x: Growth) -> Growth:
+        """The logarithm or the exponential of size·v^exponent."""
+        if function == sympy.log:
+            return Growth(ZERO, ONE, x.size.log() * arb(0).union(1 / self.depth) - ball(x.exponent))
+        if not (x.exponent < 0 and x.size < 0):
+            return Growth(ZERO, ZERO, self.over(x).exp())
+        power = int(_FLAT / -x.exponent) + 1  # For y > 0, e^-y ≤ power!/y^power.
+        return Growth(-power * x.exponent, ZERO, arb(0).union(arb.fac_ui(power) / (-x.size) ** power))
 
     def __call__(self, expr: sympy.Expr) -> Growth:
         """What vanishes by cancelling, as 1 - u² does at 1, is bounded through its slope."""
