@@ -102,10 +102,10 @@ def kappa(cut: Cut, side: int, s: sympy.Expr, t: sympy.Expr, k: int) -> arb:
 
 
 def fewest_rungs(cuts: CutSequence, side: int, s: sympy.Expr, k: int) -> int:
-    count = int(real(k - s) / min(_reach(cut, side) for cut in cuts.distinct) + _STRICTLY) + 1
-    if count > _MOST_RUNGS:
+    span, reach = real(k - s), min(_reach(cut, side) for cut in cuts.distinct)
+    if span > _MOST_RUNGS * reach:
         raise Unable("the cut falls too often next to an end at which the root is not smooth")
-    return count
+    return int(span / reach + _STRICTLY) + 1
 
 
 class Ladder:

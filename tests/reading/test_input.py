@@ -110,7 +110,7 @@ REFUSALS = {
     "TransferOperator('uniform').decay(Moments([0.5]))": "only by its moments",
     "TransferOperator('discrete(0:1/2, 1:1/2)').eigenpolynomial(1)": "only on 0 and 1",
     "TransferOperator('beta(a,b)').distance('beta(2,2)', 1)": "symbol",
-    "TransferOperator('beta(a,b)').decay('triangular(1/3)')": "symbol",
+    "TransferOperator('point(c)').decay('triangular(1/3)')": "symbol",
     "TransferOperator('uniform').decay('binary_digits(p)')": "symbol",
     "TransferOperator('beta(a,b)', digits=20).eigenvalue(1)": "digits",
     "TransferOperator('uniform').eigenvalues(-1)": "at least 0",
