@@ -40,6 +40,7 @@ def test_the_rule():
             as_floats(np.array([0.5, 300]), np.array(errors), "x")
 
 
+@pytest.mark.slow
 def test_observed_samples_are_an_ordinary_root():
     op = T("uniform")
     law = op.iterate(GRID, 1)

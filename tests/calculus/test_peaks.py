@@ -85,6 +85,7 @@ def test_the_tail_where_the_support_starts_inside():
     assert law.cdf([0.4, 0.5 + 2.0**-30]) == pytest.approx([0, truth], rel=1e-11, abs=0)
 
 
+@pytest.mark.slow
 def test_the_tail_of_a_law_in_floats():
     foreign = stats.johnsonsb(0, 10)
     assert as_law(foreign).cdf(0.2) == pytest.approx(foreign.cdf(0.2), rel=1e-10, abs=0)

@@ -55,6 +55,7 @@ def test_iterate_without_a_formula_gives_values_and_their_error():
     assert "rounded" in run(f"{command} --format csv").stderr
 
 
+@pytest.mark.slow
 def test_a_family_of_roots(tmp_path):
     data = as_json(f"decay --root beta(a,b) --plot {tmp_path / 'rates.png'}")
     assert (data["cause"], data["rate"]) == ("family", "Max(2/3, 1/(a + 1), 1/(b + 1))")
@@ -133,6 +134,7 @@ def test_advice_works_in_a_shell():
     assert for_shell("Density(2*u) is fine") == "Density(2*u) is fine"
 
 
+@pytest.mark.slow
 def test_the_decay_table_has_the_ratio_to_the_asymptote():
     assert [float(row[-1]) for row in as_rows("decay --root 2x --steps 2")[1:]] == [1, 1, 1]
     assert len(as_rows("decay --cut midpoint --root U(0,1/4)")[0]) == 3
@@ -190,6 +192,7 @@ def test_one_law_says_what_it_needs(options, cause):
     assert result.exit_code == 2 and cause in result.output
 
 
+@pytest.mark.slow
 def test_schedules_and_several_roots_in_commands(tmp_path):
     data = as_json(f"lengths --cut schedule(1/2,uniform) --root roots(3) --plot {tmp_path / 'lengths.png'}")
     assert (data["root_found"], data["length_moment"][0]) == (["1/2", "0", "1/2"], "1/2")

@@ -42,6 +42,7 @@ def test_a_refused_cost_loses_nothing_else(monkeypatch, owner, lost, kept, statu
     assert "out of reach" in data["notes"][0]
 
 
+@pytest.mark.slow
 def test_the_steps_at_a_risk():
     command = "lengths --steps 1 --tol 1e-8 --risk 1e-12"
     assert "except with a chance of 1e-12: 88." in run(command).stdout

@@ -15,6 +15,7 @@ def test_the_real_algorithm_agrees(cut):
     assert any("found" in row.quantity for row in report.rows)
 
 
+@pytest.mark.slow
 def test_a_wrong_number_of_roots_fails():
     assert not montecarlo.validate(
         "uniform", "roots(3)", runs=30_000, steps=2, rng=1, theory=("uniform", "roots(5)")
@@ -26,6 +27,7 @@ def test_the_simulator_keeps_its_digits_under_fixed_cuts():
     assert abs(B("1/4", Roots(3)).iterations(1e-40).mean() - seen.estimate) < seen.high - seen.low
 
 
+@pytest.mark.slow
 def test_a_theory_of_several_roots_fails_against_a_singular_one():
     theory = "0.4", "roots(3)"
     assert not montecarlo.validate(

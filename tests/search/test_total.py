@@ -63,6 +63,7 @@ def test_a_periodic_rank_under_a_fixed_cut():
 
 
 @pytest.mark.parametrize("cut", [slow("beta(1/2,2)"), "0.3", "dirichlet(1,2,3)"])
+@pytest.mark.slow
 def test_the_methods_in_floats_against_the_resolvent(cut):
     orbit, exact = forced(cut, "beta(2,3)"), B(cut, "beta(2,3)").total_length().moment(2)
     assert covers(

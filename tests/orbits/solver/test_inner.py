@@ -31,6 +31,7 @@ def test_the_work_that_is_counted_is_the_work_that_is_done(cut, power):
 
 
 @pytest.mark.parametrize("power", [0.5, 1, 2.3])
+@pytest.mark.slow
 def test_a_length_moment_under_a_density_with_a_jump(power):
     """With two cuts the root r keeps [0, a], [a, b] or [b, 1], for the lesser cut a and the greater b."""
     root, kink = 0.55, 0.2

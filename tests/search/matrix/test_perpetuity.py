@@ -84,6 +84,7 @@ def test_the_median_against_simulation_and_a_third_moment():
         slow("discrete(1/3:1/2, 3/4:1/2)", "0.3"),
     ],
 )
+@pytest.mark.slow
 def test_validate_checks_the_law(cut, root, any_error):
     report = montecarlo.validate(cut, root, runs=40_000, steps=1, rng=1)
     assert report.passed and sum(row.quantity.startswith("P(T ≤") for row in report.rows) == 3
