@@ -3,7 +3,6 @@
 An exact one is made safe to evaluate. One that has no correct digit is refused, with the range that holds it.
 """
 
-import inspect
 import math
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
@@ -17,7 +16,7 @@ from spectral.arithmetic.estimate import Estimate
 from spectral.arithmetic.polynomials import Poly
 from spectral.arithmetic.steady import steady
 from spectral.errors import SpectralError
-from spectral.shared.progress import watched
+from spectral.shared.progress import each_call, watched
 from spectral.symbols import Array
 
 T = TypeVar("T")
@@ -101,9 +100,4 @@ def _handing_over(call: Callable[..., T]) -> Callable[..., T]:
 
 def public(subject: T) -> T:
     """For a function that gives users a result of the theory, or for each public method of a class."""
-    if not inspect.isclass(subject):
-        return cast(T, _handing_over(cast(Any, subject)))
-    for name, member in list(vars(subject).items()):
-        if inspect.isfunction(member) and not name.startswith("_"):
-            setattr(subject, name, _handing_over(member))
-    return cast(T, subject)
+    return each_call(subject, _handing_over)

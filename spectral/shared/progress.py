@@ -164,11 +164,16 @@ def _with_a_bar(call: Callable[..., T]) -> Callable[..., T]:
     return watched_call
 
 
+def each_call(subject: T, wrap: Callable[[Any], Any]) -> T:
+    """Wrap a function, or each public method of a class."""
+    if not inspect.isclass(subject):
+        return cast(T, wrap(subject))
+    for name, member in list(vars(subject).items()):
+        if inspect.isfunction(member) and not name.startswith("_"):
+            setattr(subject, name, wrap(member))
+    return cast(T, subject)
+
+
 def watched(public: T) -> T:
     """Give a bar to a function, or to each public method of a class. Calls within a call share its own."""
-    if not inspect.isclass(public):
-        return cast(T, _with_a_bar(cast(Any, public)))
-    for name, member in list(vars(public).items()):
-        if inspect.isfunction(member) and not name.startswith("_"):
-            setattr(public, name, _with_a_bar(member))
-    return cast(T, public)
+    return each_call(public, _with_a_bar)
