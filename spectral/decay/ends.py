@@ -241,19 +241,19 @@ class Competitors:
             self._doubt(side, min(later, points.get(end, Rough(0)).branch), what)
 
     @cached
-    def rates(self) -> list[Scalar]:
+    def _rates(self) -> list[float]:
         """Of the leading terms, and of a few later ones."""
-        return [*(term.rate for term in self.terms), *starmap(self.rate, self._later)]
+        return [real(x) for x in (*(term.rate for term in self.terms), *starmap(self.rate, self._later))]
 
     @cached
     def nearest(self) -> list[Scalar]:
-        """The same for the first two terms at each end."""
+        """The rates of the first two terms at each end, without rounding."""
         seconds = dict(reversed(self._later))
         return [*(term.rate for term in self.terms), *starmap(self.rate, seconds.items())]
 
     def against(self, rate: float) -> Rivals:
         """The competitors that are faster than ``rate``, as they show in g_n/rate^n."""
-        known = [x / rate for x in map(real, self.rates) if x < rate]
+        known = [x / rate for x in self._rates if x < rate]
         return Rivals(known, max((real(doubt.rate) / rate for doubt in self.doubts), default=0.0))
 
     def obstacle(self, eigenvalue: Scalar) -> EndTerm | Doubt | None:
