@@ -6,8 +6,9 @@ is Dirichlet(A, α, T - A - α), so E[a^i · w^p] = (A)_i · (α)_p / (T)_(i+p),
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate, starmap
+from operator import add, mul, sub
 from typing import Any
 
 import numpy as np
@@ -96,15 +97,42 @@ class Dirichlet(Cut):
         start = field(x)
         return list(accumulate(range(n), lambda product, j: product * (start + j), initial=field(1)))
 
+    def _all_offsets(self, field: Field, degree: int) -> dict[sympy.Expr, list[Any]]:
+        """``offsets`` for i = 0..degree, by shape."""
+        sums = [self.offsets(i) for i in range(degree + 1)]
+        return {shape: [field(x[shape]) for x in sums] for shape in sums[0]}
+
+    def _moments(self, field: Field, offsets: dict[sympy.Expr, list[Any]], stride: int) -> PieceMoments:
+        """S(i, k) = Σ offset(i) · (α)_(k+1) / (T)_(i+k+1) over the shapes, for every ``stride``-th i."""
+        degree = len(next(iter(offsets.values()))) - 1
+        whole = [1 / x for x in self._risings(field, self.total, degree + 1)]
+        widths = {shape: self._risings(field, shape, degree + 1) for shape in offsets}
+
+        def row(k: int) -> list[Any]:
+            count = degree - k + 1
+            terms = ([x * widths[shape][k + 1] for x in own[:count:stride]] for shape, own in offsets.items())
+            return list(map(mul, reduce(partial(map, add), terms), whole[k + 1 :: stride]))
+
+        return from_rows(field, [row(k) for k in range(degree + 1)])
+
     def piece_moments(self, field: Field, degree: int) -> PieceMoments:
-        whole = self._risings(field, self.total, degree + 1)
-        offsets = [{shape: field(x) for shape, x in self.offsets(i).items()} for i in range(degree + 1)]
-        widths = {shape: self._risings(field, shape, degree + 1) for shape in offsets[0]}
+        return self._moments(field, self._all_offsets(field, degree), 1)
 
-        def moment(i: int, k: int) -> Any:
-            return sum(x * widths[shape][k + 1] for shape, x in offsets[i].items()) / whole[i + k + 1]
+    def centred_moments(self, field: Field, degree: int) -> PieceMoments | None:
+        """A piece starts at (1 - w)·β, and its centre in x = 2u - 1 is (1 - w)·(2β - 1).
 
-        return from_rows(field, [[moment(i, k) for i in range(degree - k + 1)] for k in range(degree + 1)])
+        An offset is (T - α)_i · Σ E[β^i], and differences turn the moments of β into those of 2β - 1.
+        """
+        if not self.symmetric:
+            return None
+        offsets = self._all_offsets(field, degree)
+        for shape, own in offsets.items():
+            rest = self._risings(field, self.total - shape, degree)
+            moments, denominator = field.clear([2**i * x / rest[i] for i, x in enumerate(own)])
+            for i in range(degree + 1):
+                own[i] = rest[i] * field.quotient(moments[0], denominator)
+                moments = list(map(sub, moments[1:], moments))
+        return self._moments(field, offsets, 2)
 
     def eigenvalues(self, field: Field, indices: Sequence[int]) -> list[Any]:
         n = max(indices) + 1

@@ -155,7 +155,10 @@ def test_distances_never_grow_and_follow_the_decay_law(cut, root):
 
 @pytest.mark.parametrize(
     "cut",
-    ["uniform", "beta(1,1)", "midpoint", "partition(1/3,2/3)", "beta(2,2)", "bates(3)", "uniform(1/4,3/4)"],
+    [
+        *("uniform", "beta(1,1)", "midpoint", "partition(1/3,2/3)", "beta(2,2)", "bates(3)"),
+        *("uniform(1/4,3/4)", "multisection(3)", "dirichlet(1/2,3,3,1/2)", "dirichlet(2,1/3,2)"),
+    ],
 )
 def test_fast_paths_against_the_plain_one(cut):
     law, indices = as_law(cut), range(22)
