@@ -11,6 +11,7 @@ from flint import fmpq_poly
 from spectral import limits
 from spectral.arithmetic import balls
 from spectral.arithmetic.fields import RATIONALS, Field, Functions, Vector, too_many_terms
+from spectral.arithmetic.lowest import Nested
 from spectral.arithmetic.polynomials import uncentred
 from spectral.cuts.cut import Cut
 from spectral.eigen import triangular
@@ -134,12 +135,18 @@ def _from_flint(field: Field, p: fmpq_poly) -> Vector:
     return field.clear([field(c) for c in p.coeffs()])
 
 
-def _from_centred(field: Field, halved: list[Any], m: int) -> Vector:
+def _from_centred(field: Field, halved: Nested, m: int) -> Vector:
     """The monic polynomial in u, from every other coefficient in x = 2u - 1."""
     terms = [0 * field.unit] * (m + 1)
-    terms[m % 2 :: 2] = halved
+    terms[m % 2 :: 2] = halved[0]
     if field is RATIONALS:
-        return _from_flint(field, uncentred(terms))
+        # Each power of u - 1/2 halves a coefficient once more, so the denominators stay nested.
+        vector = Nested(_from_flint(field, uncentred(terms)))
+        vector.factors = [
+            field.unit,
+            *(2 * (1 if j % 2 else halved.factors[j // 2]) * field.unit for j in range(1, m + 1)),
+        ]
+        return vector
     result: list[Any] = []
     for c in reversed(terms):  # Horner's rule in u - 1/2, scaled by 2.
         result = [*map(sub, [c, *(2 * x for x in result)], [*result, 0 * c])]
@@ -168,7 +175,7 @@ def eigenvectors(cut: Cut, field: Field, indices: Sequence[int], *, plain: bool 
     for m in track(indices, "φ_m", len(indices)):
         own = islice(rows, degree - m, None, stride)
         vector = triangular.right_eigenvector(field, track(own, f"φ_{m}", m // stride + 1))
-        vectors.append(_from_centred(field, vector[0], m) if centred else vector)
+        vectors.append(_from_centred(field, vector, m) if centred else vector)
     return vectors
 
 

@@ -16,6 +16,8 @@ from spectral.shared import display
 from spectral.symbols import u
 
 CUTS = [
+    "bates(3)",
+    "dirichlet(1/2,3,1/2)",
     "beta(1/2,2)",
     "point(3/10)",
     "beta(2,2)",
