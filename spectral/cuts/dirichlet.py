@@ -105,7 +105,7 @@ class Dirichlet(Cut):
     def _moments(self, field: Field, offsets: dict[sympy.Expr, list[Any]], stride: int) -> PieceMoments:
         """S(i, k) = Σ offset(i) · (α)_(k+1) / (T)_(i+k+1) over the shapes, for every ``stride``-th i."""
         degree = len(next(iter(offsets.values()))) - 1
-        whole = [1 / x for x in self._risings(field, self.total, degree + 1)]
+        whole = [field(1) / x for x in self._risings(field, self.total, degree + 1)]
         widths = {shape: self._risings(field, shape, degree + 1) for shape in offsets}
 
         def row(k: int) -> list[Any]:
@@ -128,7 +128,7 @@ class Dirichlet(Cut):
         offsets = self._all_offsets(field, degree)
         for shape, own in offsets.items():
             rest = self._risings(field, self.total - shape, degree)
-            moments, denominator = field.clear([2**i * x / rest[i] for i, x in enumerate(own)])
+            moments, denominator = field.clear([field(2**i) * x / rest[i] for i, x in enumerate(own)])
             for i in range(degree + 1):
                 own[i] = rest[i] * field.quotient(moments[0], denominator)
                 moments = list(map(sub, moments[1:], moments))

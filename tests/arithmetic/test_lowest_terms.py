@@ -43,7 +43,9 @@ def test_coefficients_are_in_lowest_terms(cut):
         assert spelled(p.all_coeffs()) == spelled(plain(p).all_coeffs())
 
 
-@pytest.mark.parametrize("cut", ["beta(1/2,2)", "point(3/10)", "dirichlet(1,2,3)", "partition(1/4,3/4)"])
+@pytest.mark.parametrize(
+    "cut", ["beta(1/2,2)", "point(3/10)", "dirichlet(1,2,3)", "partition(1/4,3/4)", "bates(3)"]
+)
 def test_nested_denominators_of_any_size(cut):
     for p in TransferOperator(cut).eigenpolynomials(45):
         terms = formula(p)

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from support import R, a, b, covers, cuts, is_zero, k, n, polynomial_roots
 
 from spectral import Beta, Bisection, Empirical, Moments, Multisection, TransferOperator, as_law, u
-from spectral.arithmetic.fields import RATIONALS
+from spectral.arithmetic.fields import RATIONALS, field_for
 from spectral.cuts.single import cut_of
 from spectral.eigen import basis, triangular
 
@@ -164,6 +164,14 @@ def test_fast_paths_against_the_plain_one(cut):
     law, indices = as_law(cut), range(22)
     fast, plain = (basis.eigenvectors(cut_of(law), RATIONALS, indices, plain=flag) for flag in (False, True))
     assert list(map(RATIONALS.elements, fast)) == list(map(RATIONALS.elements, plain))
+
+
+@pytest.mark.parametrize("cut", ["multisection(K)", "dirichlet(a,1,a)", "dirichlet(sqrt(2),1,sqrt(2))"])
+def test_the_split_by_parity_in_other_fields(cut):
+    model = cut_of(as_law(cut))
+    field = field_for(model.constants(5))
+    fast, plain = (basis.eigenvectors(model, field, [4, 5], plain=flag) for flag in (False, True))
+    assert list(map(field.polynomial, fast)) == list(map(field.polynomial, plain))
 
 
 def test_closed_forms_for_uniform_cuts_against_the_general_path():
