@@ -6,7 +6,7 @@ is Dirichlet(A, α, T - A - α), so E[a^i · w^p] = (A)_i · (α)_p / (T)_(i+p),
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from itertools import accumulate, starmap
 from operator import add, mul, sub
 from typing import Any
@@ -111,7 +111,7 @@ class Dirichlet(Cut):
         def row(k: int) -> list[Any]:
             count = degree - k + 1
             terms = ([x * widths[shape][k + 1] for x in own[:count:stride]] for shape, own in offsets.items())
-            return list(map(mul, reduce(partial(map, add), terms), whole[k + 1 :: stride]))
+            return list(map(mul, reduce(lambda a, b: list(map(add, a, b)), terms), whole[k + 1 :: stride]))
 
         return from_rows(field, [row(k) for k in range(degree + 1)])
 
