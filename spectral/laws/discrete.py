@@ -1,7 +1,6 @@
 """Laws made of atoms, and mixtures of any laws."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from operator import mul
@@ -21,6 +20,7 @@ from spectral.boundary import public
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.law import Draws, ExactDraws, Law, converters, two_sided
 from spectral.laws.parts import Parts, merged
+from spectral.laws.samples import Ratios, Samples, whole_numbers
 from spectral.reading.arguments import as_list, as_number, as_position, require
 from spectral.shared.cache import cached
 from spectral.shared.display import brief
@@ -119,8 +119,7 @@ class Empirical(Law):
         Rational numbers or floats in [0, 1]. Masked entries are left out.
     """
 
-    counts: dict[tuple[int, int], int]
-    """How often each fraction (p, q) occurs."""
+    _samples: Samples
     source = ""
     """Where in a file the samples were found."""
     _weighted: int | None = None
@@ -138,49 +137,45 @@ class Empirical(Law):
         if isinstance(samples, np.ma.MaskedArray):
             for place in np.flatnonzero(samples.mask):
                 values[place] = masked
-        counts: Counter[tuple[int, int]] = Counter()
+        pairs = []
         for i, x in enumerate(values):
             if x is masked:
                 continue
             if type(x) is float and 0 <= x <= 1:
-                counts[float_ratio(x)] += 1
+                pairs.append(float_ratio(x))
             elif (value := as_position(x, f"sample {i + 1}")).is_Rational:
-                counts[value.p, value.q] += 1
+                pairs.append((value.p, value.q))
             else:
                 raise SpectralError(
                     f"sample {i + 1} is {brief(value)}; for irrational positions use Discrete"
                 )
-        self._set_counts(counts)
+        super().__init__(_samples=Samples(Ratios.of(pairs)))
 
     @classmethod
-    def from_counts(
-        cls, counts: Mapping[tuple[int, int], int], source: str, size: int | None = None
-    ) -> "Empirical":
-        """From fractions (p, q) in [0, 1] and in lowest terms.
-
-        With ``size``, the counts are only in proportion to the weights of that many samples.
-        """
+    def from_samples(cls, samples: Samples, source: str, size: int | None = None) -> "Empirical":
+        """With ``size``, the whole weights are only in proportion to the real ones of that many samples."""
         law = cls.__new__(cls)
-        law._set_counts(counts)
+        Law.__init__(law, _samples=samples)
         law._store(source=source, _weighted=size)
         return law
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"source": self.source, "_weighted": self._weighted}
+        return {"counts": self.counts, "source": self.source, "_weighted": self._weighted}
 
-    def _set_counts(self, counts: Mapping[tuple[int, int], int]) -> None:
-        if not counts:
-            raise SpectralError("an empirical law needs at least one sample")
-        super().__init__(counts=dict(counts))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        counts = state["counts"]
+        super().__init__(_samples=Samples(Ratios.of(counts), whole_numbers([*counts.values()])))
+        self._store(source=state.get("source", ""), _weighted=state.get("_weighted"))
 
-    @cached
+    @property
+    def counts(self) -> dict[tuple[int, int], int]:
+        """How often each fraction (p, q) occurs."""
+        return self._samples.counts
+
+    @property
     def size(self) -> int:
         """The number of samples."""
-        return self._weighted or self._total
-
-    @cached
-    def _total(self) -> int:
-        return sum(self.counts.values())
+        return self._weighted or self._samples.total
 
     def __repr__(self) -> str:
         noun = "samples" if self.size > 1 else "sample"
@@ -190,23 +185,23 @@ class Empirical(Law):
         return rf"\operatorname{{Empirical}}(n = {self.size})"
 
     def take_apart(self) -> Parts:
-        shares = {n: sympy.Rational(n, self._total) for n in set(self.counts.values())}
+        shares = {n: sympy.Rational(n, self._samples.total) for n in set(self.counts.values())}
         return Parts({sympy.Rational.from_coprime_ints(p, q): shares[n] for (p, q), n in self.counts.items()})
 
     @cached
     def _denominator(self) -> int | None:
-        common = 1
-        for _, q in self.counts:
-            if common % q and (common := math.lcm(common, q)).bit_length() > self._MOST_BITS:
-                return None
-        return common
+        return self._samples.values.common_denominator(self._MOST_BITS)
 
     @cached
     def symmetric(self) -> bool:
+        x = self._samples.values.floats()
+        if not math.isclose(x.min() + x.max(), 1):  # This spares most laws the dictionary.
+            return False
         return all(self.counts.get((q - p, q)) == n for (p, q), n in self.counts.items())
 
     def lies_in(self, points: set[sympy.Rational]) -> bool:
-        return self.counts.keys() <= {(x.p, x.q) for x in points}
+        tops, bottoms = self._samples.values
+        return bool(np.any([(tops == x.p) & (bottoms == x.q) for x in points], axis=0).all())
 
     def two_sided_moments(self, field: Field, orders: Sequence[int]) -> list[Any]:
         return two_sided(field, self.moments(field, max(orders)), orders, self.symmetric)
@@ -218,22 +213,17 @@ class Empirical(Law):
     def _known_sums(self) -> list[int]:
         return []
 
-    def _power_sums(self, points: Sequence[Any], n: int) -> list[Any]:
-        """Σ count · point^k for k = 0..n."""
-        terms, sums = list[Any](self.counts.values()), [self._total]
-        for _ in range(n):
-            terms = list(map(mul, terms, points))
-            sums.append(sum(terms))
-        return sums
-
     def moments(self, field: Field, n: int) -> list[Any]:
         """In integers over the samples' common denominator, or on balls if that is too long."""
+        samples, known = self._samples, self._known_sums
         if (common := self._denominator) is None:
-            return [field(x) / self._total for x in self._power_sums([arb(p) / q for p, q in self.counts], n)]
-        known = self._known_sums
+            return [
+                field(x) / samples.total
+                for x in samples.power_sums(lambda p, q: np.frompyfunc(arb, 1, 1)(p) / q, n)
+            ]
         if len(sums := known[:]) <= n:  # Copies in and out, so that no thread sees a list half made.
-            known[:] = sums = self._power_sums([p * (common // q) for p, q in self.counts], n)
-        return [field(fmpq(x, self._total * common**k)) for k, x in enumerate(sums[: n + 1])]
+            known[:] = sums = samples.power_sums(lambda p, q: common // q * p, n)
+        return [field(fmpq(x, samples.total * common**k)) for k, x in enumerate(sums[: n + 1])]
 
 
 class Mixture(Law):

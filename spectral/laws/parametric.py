@@ -13,7 +13,7 @@ from spectral.symbols import u
 
 _FOR_USERS = frozenset(
     {"moment", "pdf", "cdf", "sample", "pdf_expr", "cdf_expr", "latex", "mean", "var", "std", "ppf"}
-    | {"sf", "symbolic", "size", "source", "error", "cdf_error", "at"}
+    | {"sf", "symbolic", "size", "source", "counts", "error", "cdf_error", "at"}
 )
 """What users call on any law, and on some. Every other public name on our classes is a hook."""
 _SHOWN = 6

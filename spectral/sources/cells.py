@@ -3,9 +3,13 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
 
 from spectral.arithmetic.constants import float_ratio
 from spectral.errors import SpectralError, excerpt
+from spectral.laws.samples import Ratios
 
 _NUMBER = re.compile(
     r"([-+]?)(?=[.,]?[0-9])([0-9]{0,400})(?:[.,]([0-9]{0,400}))?(?:[eEdD]([-+]?[0-9]{1,3}))?"
@@ -19,6 +23,10 @@ PLAIN = {0xFEFF: "", 0x200B: "", 0x1A: "", 0x2212: "-"} | {0xFEE0 + c: chr(c) fo
 """For ``str.translate``. It drops invisible marks, and gives ASCII for the minus and for full-width forms."""
 SAMPLE = 2000
 """The layout is found from this many rows, so that its cost does not grow with the file."""
+
+_MACHINE_DIGITS, _FLOAT_DIGITS = 18, 15
+"""So many digits fit a machine integer. A float that prints with so few means that very decimal."""
+_MACHINE_LENGTH = _MACHINE_DIGITS + len("0.")
 
 Ratio = tuple[int, int]
 Row = tuple[int, list[str]]
@@ -46,6 +54,10 @@ def cell_at(cells: list[str], j: int) -> str:
     return cells[j] if j < len(cells) else ""
 
 
+def column(rows: Sequence[list[str]], j: int) -> list[str]:
+    return [cells[j] if j < len(cells) else "" for cells in rows]
+
+
 def folded(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
@@ -62,6 +74,28 @@ def ratio(cell: str) -> Ratio | None:
     p, q = (p * 10**shift, q) if shift >= 0 else (p, q * 10**-shift)
     common = math.gcd(p, q)
     return p // common, q // common
+
+
+def ratios(cells: Sequence[str]) -> Ratios:
+    """``ratio`` for a column. Cells of digits with at most one decimal mark are read all at once."""
+    lengths = np.fromiter(map(len, cells), np.int64, len(cells))
+    width = min(int(lengths.max()), _MACHINE_LENGTH) or 1
+    codes = np.array(cells, dtype=f"U{width}").view(np.int32).reshape(-1, width).T.copy()
+    is_digit, is_mark = (codes >= ord("0")) & (codes <= ord("9")), (codes == ord(".")) | (codes == ord(","))
+    tops = np.zeros(len(cells), dtype=np.int64)
+    for code, digit in zip(codes, is_digit, strict=True):
+        tops = np.where(digit, 10 * tops + (code - ord("0")), tops)
+    digits, marks = is_digit.sum(axis=0), is_mark.sum(axis=0)
+    most = _FLOAT_DIGITS if Stored in map(type, cells) else _MACHINE_DIGITS
+    plain = (
+        (digits + marks == lengths) & (marks <= 1) & (digits > 0) & (digits - (codes[0] == ord("0")) <= most)
+    )
+    bottoms = 10 ** np.where(plain & (marks > 0), lengths - 1 - is_mark.argmax(axis=0), 0)
+    common = np.gcd(tops, bottoms)
+    others = Ratios.of(ratio(cells[i]) or (0, 0) for i in np.flatnonzero(~plain).tolist())
+    whole = Ratios(*((x // common).astype(others.tops.dtype) for x in (tops, bottoms)))
+    whole.tops[~plain], whole.bottoms[~plain] = others
+    return whole
 
 
 def is_share(cell: str) -> bool:

@@ -1,8 +1,9 @@
 """Text as rows of cells: its comments, its delimiter and its quotation marks."""
 
 import csv
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from spectral.errors import SpectralError, excerpt
 from spectral.sources.cells import PERCENT, SAMPLE, Row, folded, is_share, ratio
@@ -14,6 +15,8 @@ _QUOTED = "\ufffc"
 """Stands for a quoted cell, whose marks separate nothing."""
 _QUOTED_CELL = re.compile(r'(?<![^\r\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\r\n,;\t|])')
 """It may have several lines."""
+_BARE = re.compile(r"[\w.,%/+\-\r\n]*")
+"""Text whose cells have no spaces or quotation marks to be stripped."""
 
 
 def _holds_a_number(line: str) -> bool:
@@ -92,7 +95,7 @@ def _delimiter(text: str, column: object) -> str | None:
     return _comma_or_space(body, above, column)
 
 
-def _swallows(cells: list[str], lines: list[str], delimiter: str | None) -> bool:
+def _swallows(cells: list[str], lines: Sequence[str], delimiter: str | None) -> bool:
     """Whether a quoted cell that runs on over these lines holds rows of values, and is no mere note.
 
     A note is closed, and may have a number on a line of its own.
@@ -107,26 +110,28 @@ def _swallows(cells: list[str], lines: list[str], delimiter: str | None) -> bool
     )
 
 
-def _split(lines: list[str], delimiter: str | None) -> Iterator[Row]:
+def _split(lines: Sequence[str], delimiter: str | None) -> Iterator[Row]:
     """Rows that are not empty, with their line numbers."""
     if delimiter == " ":
         lines = [" ".join(line.split()) + "\n" for line in lines]
     reader = csv.reader(lines, delimiter=delimiter or "\x1f", skipinitialspace=True, strict=False)
+    dressed = not _BARE.fullmatch("".join(lines).replace(delimiter or "\n", "\n"))
     try:
         before = 0
         for cells in reader:
-            if reader.line_num > before + 1 and _swallows(cells, lines[before : reader.line_num], delimiter):
-                raise SpectralError(f"line {before + 1} opens a quotation mark that takes in later values")
-            cells = [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]
+            line, before = before + 1, reader.line_num
+            if before > line and _swallows(cells, lines[line - 1 : before], delimiter):
+                raise SpectralError(f"line {line} opens a quotation mark that takes in later values")
+            if dressed:
+                cells = [cell.strip().removeprefix("'").removeprefix("=").strip('"') for cell in cells]
             if any(cells):
-                yield before + 1, cells
-            before = reader.line_num
+                yield line, cells
     except csv.Error as error:
         raise SpectralError(f"line {reader.line_num} cannot be read: {error}") from None
 
 
 def text_table(text: str, options: Options) -> Table:
-    lines = re.findall(r"[^\r\n]*(?:\r\n|\r|\n|$)", text)
+    lines = list(io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")) or [""]
     comments = _take_comments(lines, options) if "#" in text else {}
     if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = stated[1], "\n"
@@ -137,4 +142,4 @@ def text_table(text: str, options: Options) -> Table:
             "".join(telling), options.weights if options.column is None else options.column
         )
     hidden = [(line, comment.split(delimiter)) for line, comment in comments.items() if delimiter]
-    return Table(_split(lines, delimiter), "line", delimiter=delimiter or "", comments=hidden)
+    return Table(_split(tuple(lines), delimiter), "line", delimiter=delimiter or "", comments=hidden)

@@ -61,12 +61,15 @@ def _label(row: list[str], others: Sequence[list[str]], at: Layout) -> _Label:
     return max(signs)
 
 
-def _statistics(x: Array, weights: Array, quartiles: bool) -> dict[str, Sequence[float]]:
-    low, first, median, third, high = np.quantile(x, [0, 0.25, 0.5, 0.75, 1])
-    variances = np.array([x.var(), x.var(ddof=1)])
+def _statistics(x: Array, ordered: Array, weights: Array, quartiles: bool) -> dict[str, Sequence[float]]:
+    places = np.linspace(0, len(x) - 1, 5)
+    below, above = ordered[places.astype(int)], ordered[np.ceil(places).astype(int)]
+    low, first, median, third, high = below + (above - below) * (places % 1)
+    total, weighted, mass = ordered.sum(), x @ weights, weights.sum()
+    variances = ordered.var() * np.array([1, len(x) / (len(x) - 1)])
     return {
-        "mean": [x.mean(), *([x @ weights / weights.sum()] if weights.any() else [])],
-        "sum": [x.sum(), x @ weights],
+        "mean": [total / len(x), *([weighted / mass] if mass else [])],
+        "sum": [total, weighted],
         "spread": [*variances, *np.sqrt(variances), *np.sqrt(variances / len(x)), third - first],
         "median": [median],
         "minimum": [low],
@@ -93,8 +96,9 @@ def _matched(value: float, x: Array, weights: Array, label: _Label) -> str:
         return ""
     shown = _decimals(value)
     slack = 10.0 ** -max(shown, decimals) / 2 + _ROUNDING
-    statistics = _statistics(x, weights, quartiles=label == _Label.ODD)
-    if label == _Label.NONE and (shown < _TELLING_DECIMALS or len(np.unique(x)) < len(x)):
+    ordered = np.sort(x)
+    statistics = _statistics(x, ordered, weights, quartiles=label == _Label.ODD)
+    if label == _Label.NONE and (shown < _TELLING_DECIMALS or (ordered[1:] == ordered[:-1]).any()):
         statistics = {name: statistics[name] for name in _telling(value, shown, x)}
         slack = 10.0**-shown / 2 if shown == _TELLING_DECIMALS - 1 and len(x) < END else slack
     return next((name for name, own in statistics.items() if min(np.abs(np.array(own) - value)) <= slack), "")
@@ -159,13 +163,16 @@ def summaries(
             yield count, f" may be a summary, since its value is the {name} of the other rows"
 
 
-def summary_word(cells: list[str], at: Layout) -> str:
-    """A cell that starts with a word such as Total. On the right, where notes are, it must stand alone."""
-    for j, cell in enumerate(cells):
-        word = _SUMMARY.match(cell)
-        if word and (j < at.values or word.end() >= len(cell.rstrip(" .:"))):
-            return cell
-    return ""
+def summary_words(rows: Sequence[Row], at: Layout) -> dict[int, str]:
+    """By line, a cell that starts with a word such as Total. Among notes on the right it must be alone."""
+    words: dict[int, str] = {}
+    numbers = len(at.columns)
+    for line, cells in (row for row in rows if len(row[1]) > numbers):
+        for j, cell in enumerate(cells):
+            word = cell[:1].isalpha() and _SUMMARY.match(cell)
+            if word and (j < at.values or word.end() >= len(cell.rstrip(" .:"))):
+                words.setdefault(line, cell)
+    return words
 
 
 def is_odd(rows: Sequence[Row], at: Layout) -> bool:

@@ -1,14 +1,17 @@
 """A table as an empirical law. No row is passed over in silence, and a doubtful one is refused."""
 
-import math
-from collections import Counter, deque
+import gc
+from collections import deque
 from collections.abc import Iterator
-from itertools import chain, islice, takewhile
+from contextlib import contextmanager
+from itertools import chain, compress, islice, takewhile, tee
 
 import numpy as np
 
 from spectral.errors import SpectralError, excerpt
 from spectral.laws.discrete import Empirical
+from spectral.laws.samples import Ratios, Samples
+from spectral.shared.cache import cached
 from spectral.sources import doubts
 from spectral.sources.cells import (
     MISSING,
@@ -18,10 +21,12 @@ from spectral.sources.cells import (
     Row,
     Stored,
     cell_at,
+    column,
     decimal_mark,
     folded,
     is_share,
     ratio,
+    ratios,
     ungrouped,
 )
 from spectral.sources.layout import Layout, Options, Table, are_row_names, is_numbered, locate, one_row
@@ -50,8 +55,8 @@ def _number(cell: str, what: str) -> Ratio:
     raise SpectralError(getattr(cell, "fault", f"{excerpt(cell)} is not a number"))
 
 
-def _share(cell: str, percent: bool) -> Ratio:
-    """The fraction in [0, 1] that a cell must hold."""
+def _check_share(cell: str, percent: bool) -> None:
+    """A cell must hold a fraction in [0, 1]."""
     value = _number(cell, "value")
     if percent and "%" not in cell and not getattr(cell, "percent", False):
         raise SpectralError(
@@ -60,31 +65,37 @@ def _share(cell: str, percent: bool) -> Ratio:
         )
     if not 0 <= value[0] <= value[1]:
         raise SpectralError(f"{excerpt(cell)} is outside [0, 1]; a percentage needs its % sign")
-    return value
 
 
-def _weighted(values: list[Ratio], weights: list[Ratio], source: str) -> Empirical:
+def _weighted(values: Ratios, weights: Ratios, source: str) -> Empirical:
     """Counts as they are, and real weights as whole multiples of a common unit."""
-    pairs = [(value, (p, q)) for value, (p, q) in zip(values, weights, strict=True) if p]
-    if not pairs:
+    values, weights = (x.where(weights.tops > 0) for x in (values, weights))
+    if not len(weights.tops):
         raise SpectralError("the weights are all 0")
-    common = 1
-    for _, (_, q) in pairs:
-        if (common := math.lcm(common, q)).bit_length() > _MOST_WEIGHT_BITS:
-            common = 10**_WEIGHT_DIGITS * max(q // p + 1 for _, (p, q) in pairs)
-            source += f"; weights rounded to {_WEIGHT_DIGITS} digits"
-            break
-    counts: Counter[Ratio] = Counter()
-    for value, (p, q) in pairs:
-        counts[value] += p * common // q
-    return Empirical.from_counts(counts, source, None if common == 1 else len(pairs))
+    p, q = (x.astype(object) for x in weights)
+    if (common := weights.common_denominator(_MOST_WEIGHT_BITS)) is None:
+        common = 10**_WEIGHT_DIGITS * (max(q // p) + 1)
+        source += f"; weights rounded to {_WEIGHT_DIGITS} digits"
+    return Empirical.from_samples(Samples(values, p * common // q), source, None if common == 1 else len(p))
 
 
 def _without_last(rows: Iterator[Row], count: int) -> Iterator[Row]:
-    held = deque(islice(rows, count))
-    for row in rows:
-        held.append(row)
-        yield held.popleft()
+    if not count:
+        return rows
+    behind, ahead = tee(rows)
+    return (row for _, row in zip(islice(ahead, count, None), behind, strict=False))
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows hold no cycles, and Python's searches for some would take a quarter of the time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 class _Reading:
@@ -95,20 +106,24 @@ class _Reading:
         self.heading = top[at.start - 1][1] if at.start else []
         self.body = top[at.start :]
         self.rows = chain(self.body, table.rows)
-        self.values, self.weights = list[Ratio](), list[Ratio]()
+        self.values, self.weights = list[Ratios](), list[Ratios]()
+        """By blocks of rows."""
+        self.count = 0
+        self.percent = bool(PERCENT.search(cell_at(self.heading, at.values)))
+        self.marks = {decimal_mark(cell_at(cells, j)) for _, cells in self.body for j in at.columns} - {""}
         self.first, self.last = list[Row](), deque[Row](maxlen=SAMPLE)
         self.skipped, self.left_out = list[int](), list[int]()
         self.marked: dict[int, str] = {}
         """By line, the labels that are words for a summary."""
         self.formulas: dict[int, list[tuple[int, Stored]]] = {j: [] for j in at.columns}
 
-    def _way_out(self, line: int) -> str:
-        """For a row that cannot be read, if it is near an end."""
-        below = len(list(islice(self.rows, doubts.END)))
+    def _way_out(self, line: int, above: int, later: list[Row]) -> str:
+        """For a row that cannot be read, if it is near an end. ``later`` are the other rows of its block."""
+        below = len(list(islice(chain(later, self.rows), doubts.END)))
         ways = []
-        if len(self.values) < doubts.END and below:
+        if above < doubts.END and below:
             ways.append(f"if it is a title or a heading, {_skip('header', line)}")
-        if self.values and below < doubts.END:
+        if above and below < doubts.END:
             count = below + 1 + (self.options.skip_footer or 0)
             ways.append(f"if it is a summary or a note at the end, {_skip('footer', count)}")
         return "".join(f"; {way}" for way in ways)
@@ -129,43 +144,63 @@ class _Reading:
         self.left_out += [line] * ("summary" in kinds)
         return "summary" in kinds and self.options.skip_footer is None
 
+    @cached
     def _width(self) -> int:
         """The cells of a row, by the heading or else the first sample."""
         return next((len(x) for x in (self.heading, *(x for _, x in self.body[:1])) if len(x) > 1), 1)
 
-    def _take_all(self) -> None:
+    def _admit(self, line: int, cells: list[str]) -> bool:
+        """Whether a row is a sample. It is refused unless it is one, or may be left out."""
         at, typed = self.at, self.table.delimiter is not None
-        percent = bool(PERCENT.search(cell_at(self.heading, at.values)))
-        width = self._width()
-        marks = {decimal_mark(cell_at(cells, j)) for _, cells in self.body for j in at.columns} - {""}
-        for line, cells in self.rows:
-            cell = cell_at(cells, at.values)
-            weight = "1" if at.weights is None else cell_at(cells, at.weights)
-            try:
-                if typed and any(cells[width:]):
-                    raise SpectralError(
-                        "it has more cells than the lines above, as if a comma split a number"
-                    )
-                if not typed and self._is_computed_summary(line, cells):
-                    continue
-                if self.options.skip_missing and (MISSING.fullmatch(cell) or MISSING.fullmatch(weight)):
-                    self.skipped.append(line)
-                    continue
-                self._take(_share(cell, percent), ungrouped(weight, marks), (line, cells))
-            except SpectralError as error:
-                raise SpectralError(f"{self.table.unit} {line}: {error}{self._way_out(line)}") from None
+        cell, weight = cell_at(cells, at.values), "1" if at.weights is None else cell_at(cells, at.weights)
+        if typed and any(cells[self._width :]):
+            raise SpectralError("it has more cells than the lines above, as if a comma split a number")
+        if not typed and self._is_computed_summary(line, cells):
+            return False
+        if self.options.skip_missing and (MISSING.fullmatch(cell) or MISSING.fullmatch(weight)):
+            self.skipped.append(line)
+            return False
+        _check_share(cell, self.percent)
+        if _number(weight := ungrouped(weight, self.marks), "weight")[0] < 0:
+            raise SpectralError(f"the weight {excerpt(weight)} is negative")
+        return True
 
-    def _take(self, value: Ratio, weight: str, row: Row) -> None:
-        if self.at.weights is not None:
-            self.weights.append(_number(weight, "weight"))
-            if self.weights[-1][0] < 0:
-                raise SpectralError(f"the weight {excerpt(weight)} is negative")
-        self.values.append(value)
-        self.last.append(row)
-        if len(row[1]) > len(self.formulas) and (label := doubts.summary_word(row[1], self.at)):
-            self.marked[row[0]] = label
-        if len(self.first) < SAMPLE:
-            self.first.append(row)
+    def _weight(self, cell: str) -> str:
+        """One with two readings is no number here, and ``_admit`` says why."""
+        try:
+            return ungrouped(cell, self.marks)
+        except SpectralError:
+            return ""
+
+    def _is_unusual(self, rows: list[list[str]]) -> bool:
+        """Whether a row of this block may need a look although its numbers are sound."""
+        if self.table.delimiter is not None:
+            return self.percent or max(map(len, rows)) > self._width
+        noted = (x.formula or x.fault for cells in rows for x in cells if isinstance(x, Stored))
+        return self.percent or bool(self.left_out) or any(noted)
+
+    def _take(self, block: list[Row]) -> None:
+        """Numbers are read by columns, and only the rows that stand out are looked at one by one."""
+        at, rows = self.at, [cells for _, cells in block]
+        p, q = values = ratios(column(rows, at.values))
+        kept = (p >= 0) & (p <= q) & (q > 0) & (not self._is_unusual(rows))
+        if at.weights is not None:
+            weights = ratios([*map(self._weight, column(rows, at.weights))])
+            kept &= (weights.tops >= 0) & (weights.bottoms > 0)
+        for i in np.flatnonzero(~kept).tolist():
+            try:
+                kept[i] = self._admit(*block[i])
+            except SpectralError as error:
+                way_out = self._way_out(block[i][0], self.count + kept[:i].sum(), block[i + 1 :])
+                raise SpectralError(f"{self.table.unit} {block[i][0]}: {error}{way_out}") from None
+        self.values.append(values.where(kept))
+        if at.weights is not None:
+            self.weights.append(weights.where(kept))
+        samples = list(compress(block, kept.tolist()))
+        self.count += len(samples)
+        self.first += samples[: SAMPLE - len(self.first)]
+        self.last += samples
+        self.marked |= doubts.summary_words(samples, at)
 
     def _labelled(self) -> Iterator[_Doubt]:
         """Rows with a word for a summary: the innermost of a run at each end, and any among the samples."""
@@ -174,7 +209,7 @@ class _Reading:
             return
         for end, rows in (("footer", reversed(self.last)), ("header", self.first)):
             run = [(line, inner.pop(line)) for line, _ in takewhile(lambda row: row[0] in inner, rows)]
-            if 0 < len(run) < len(self.values):
+            if 0 < len(run) < self.count:
                 yield run[-1][0], f", labelled {excerpt(run[-1][1])}, looks like a summary", end
         for line, label in inner.items():
             yield line, f", labelled {excerpt(label)}, looks like a summary", "both"
@@ -209,12 +244,15 @@ class _Reading:
                     f": every formula in its column stores 0, as if never computed; {RECALCULATE}",
                     "",
                 )
-            if len(own) == 1 < len(self.values) - 2 and own[0][0] in ends and own[0][1].formula != "constant":
+            if len(own) == 1 < self.count - 2 and own[0][0] in ends and own[0][1].formula != "constant":
                 yield own[0][0], " may be a summary, since it alone is a formula", ends[own[0][0]]
 
     def _statistics(self) -> Iterator[_Doubt]:
-        x = np.array([p / q for p, q in self.values])
-        weights = np.array([min(p, q << _MOST_FLOAT_BITS) / q for p, q in self.weights] or np.ones_like(x))
+        x = Ratios.joined(self.values).floats()
+        weights = np.ones_like(x)
+        if self.weights:
+            p, q = (y.astype(object) for y in Ratios.joined(self.weights))
+            weights = Ratios(np.minimum(p, q << _MOST_FLOAT_BITS), q).floats()
         for end, rows, way in (("footer", list(self.last)[::-1], -1), ("header", self.first, 1)):
             for count, reason in doubts.summaries(rows, x[::way], weights[::way], self.at, end == "footer"):
                 yield rows[count - 1][0], reason, end
@@ -252,8 +290,10 @@ class _Reading:
         if self.table.delimiter == ",":
             rows = [row for i, row in enumerate(self.body) if i or not is_numbered(row[1])]
             doubts.check_commas(rows, self.at, len(self.heading) > 1)
-        self._take_all()
-        if not self.values:
+        with _without_collection():
+            while block := list(islice(self.rows, SAMPLE)):
+                self._take(block)
+        if not self.count:
             raise SpectralError("it holds no numbers")
         self._check()
         if count := len(self.skipped):
@@ -261,9 +301,11 @@ class _Reading:
         if self.left_out and self.options.skip_footer is None:
             listed = ", ".join(map(str, self.left_out))
             source += f"; the summary in row{'s' * (len(self.left_out) > 1)} {listed} left out"
+        values = Ratios.joined(self.values)
+        self.values.clear()
         if self.at.weights is None:
-            return Empirical.from_counts(Counter(self.values), source)
-        return _weighted(self.values, self.weights, source)
+            return Empirical.from_samples(Samples(values), source)
+        return _weighted(values, Ratios.joined(self.weights), source)
 
 
 def _check_spaced_headings(top: list[Row], options: Options) -> None:

@@ -13,6 +13,10 @@ from spectral.sources.formulas import Note, Package
 from spectral.sources.layout import Choice, Table, ask_to_choose
 from spectral.sources.tally import RECALCULATE
 
+_Place = tuple[int, int]
+"""A row from 1, and a column from 0."""
+_TIMES = datetime.date, datetime.time, datetime.timedelta
+
 
 def _faulty(text: object, fault: str) -> Stored:
     cell = Stored(text)
@@ -20,8 +24,8 @@ def _faulty(text: object, fault: str) -> Stored:
     return cell
 
 
-def _cell(value: Any, note: Note | None) -> str:
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+def _cell(value: Any, note: Note | None = None) -> str:
+    if isinstance(value, _TIMES):
         return _faulty(value, f"{value} is a date or a time; format the cell as a number and retype it")
     cell = as_cell(float(value) if type(value) is int else getattr(value, "value", value))  # Errors have one.
     if note and note.uncomputed:
@@ -36,8 +40,8 @@ def _cell(value: Any, note: Note | None) -> str:
     return cell
 
 
-def _merged(ranges: Any, values: list[list[Any]]) -> dict[tuple[int, int], str]:
-    """By row from 1 and column from 0, the cells that are merged with a number above them."""
+def _merged(ranges: Any, values: list[list[Any]]) -> dict[_Place, str]:
+    """The cells that are merged with a number above them."""
     return {
         (row + 1, left): _faulty(
             "…", f"it is merged with row {top + 1}; unmerge them, and fill in each value"
@@ -48,7 +52,7 @@ def _merged(ranges: Any, values: list[list[Any]]) -> dict[tuple[int, int], str]:
     }
 
 
-def _widen(values: list[list[Any]], places: Iterable[tuple[int, int]]) -> None:
+def _widen(values: list[list[Any]], places: Iterable[_Place]) -> None:
     """Calamine's rows stop at the last value, and a cell that stores none may lie outside them."""
     for row, column in places:
         values += [[] for _ in range(row - len(values))]
@@ -63,11 +67,22 @@ def _rows(book: Any, title: str, archive: zipfile.ZipFile | None) -> Iterator[Ro
     values = sheet.to_python(skip_empty_area=False, preserve_errors=True)
     merged = _merged(sheet.merged_cell_ranges, values) if merging else {}
     _widen(values, [*merged, *(place for place, note in notes.items() if note.uncomputed)])
-    rows = (
-        (row, [merged.get((row, j)) or _cell(x, notes.get((row, j))) for j, x in enumerate(cells)])
-        for row, cells in enumerate(values, 1)
-    )
-    return (row for row in rows if any(row[1]))
+    return _filled(values, merged, notes)
+
+
+def _filled(values: list[list[Any]], merged: dict[_Place, str], notes: dict[_Place, Note]) -> Iterator[Row]:
+    """The values are let go as they are read."""
+    marked = {row for row, _ in (*merged, *notes)}
+    values.reverse()
+    for row in range(1, len(values) + 1):
+        if row in marked:
+            cells = [
+                merged.get((row, j)) or _cell(x, notes.get((row, j))) for j, x in enumerate(values.pop())
+            ]
+        else:
+            cells = list(map(_cell, values.pop()))
+        if any(cells):
+            yield row, cells
 
 
 def _titles(book: Any, sheet: Choice) -> list[str]:
