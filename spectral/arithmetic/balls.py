@@ -228,14 +228,15 @@ def provable(x: sympy.Basic) -> bool:
     return known and all(map(provable, x.args))
 
 
-def _evaluated(expr: sympy.Expr) -> arb:
-    """SymPy's value as a ball, on trust that it is right to the working precision."""
-    bits = working_bits()
+@lru_cache(maxsize=256)  # Each coefficient of a series holds the same few integrals.
+def _evaluated(expr: sympy.Expr, bits: int) -> arb:
+    """SymPy's value as a ball, on trust that it is right to these bits."""
     try:
         value = expr.evalf(mpmath.libmp.prec_to_dps(bits + _SYMPY_MARGIN))
     except mpmath.libmp.NoConvergence:
         raise SpectralError(f"the series of {expr.func.__name__} is too long at such large numbers") from None
-    return ball(value) * arb(1, (1, -bits)) if value.is_Float or value.is_Rational else arb.nan()
+    with precision(bits):
+        return ball(value) * arb(1, (1, -bits)) if value.is_Float or value.is_Rational else arb.nan()
 
 
 def _across(function: Callable[..., sympy.Expr], *arguments: arb) -> arb:
@@ -252,7 +253,9 @@ def _across(function: Callable[..., sympy.Expr], *arguments: arb) -> arb:
             ends.append([sympy.Integer(int(x.unique_fmpz()))])
         else:
             ends.append([to_float(x.lower(), bits), to_float(x.upper(), bits)])
-    return reduce(arb.union, (_evaluated(function(*corner)) for corner in itertools.product(*ends)))
+    return reduce(
+        arb.union, (_evaluated(function(*corner), working_bits()) for corner in itertools.product(*ends))
+    )
 
 
 def _operation(x: sympy.Basic) -> Callable[..., arb] | None:
@@ -294,7 +297,7 @@ def ball(x: Any) -> arb:
         return ball(x.argument).hypgeom([*map(ball, x.ap)], [*map(ball, x.bq)])
     if isinstance(x, sympy.CRootOf) and x.is_real:
         return _real_root(x, working_bits())
-    return _evaluated(x)
+    return _evaluated(x, working_bits())
 
 
 def ball_function(expr: sympy.Expr, origin: sympy.Expr = sympy.S.Zero) -> Callable[[arb], arb]:
