@@ -24,6 +24,8 @@ _NODE_ROUNDING = 4e-16
 """Relative, of a node's coordinate. On a steep and thin panel it shows as noise, which no split removes."""
 _WIDE = 50
 """In logit t. A step shifts a wider panel by less than the gap between its nodes."""
+_SHORT, _FLAT = 5, 30
+"""On a panel so short in logit t, the later half of the terms of a smooth tail falls by far more."""
 _LEAST_SHARE = 1e-6
 """Panels without mass are still ranked by their error."""
 _LAST_PANEL = 0.7
@@ -89,14 +91,19 @@ def _denoised(table: Panels, tolerance: float) -> Array:
     return np.where(noise & wide[:, None], 0, table.coefficients)
 
 
-def _excess(table: Panels, error: Array, norm: float, tolerance: float) -> Array:
-    """Each panel's error beyond noise, over what is allowed: tolerance · max(norm / width, height)."""
+def _excess(table: Panels, error: Array, share: Array, norm: float, tolerance: float) -> Array:
+    """Each panel's error beyond noise, over what is allowed: tolerance · max(norm / width, height).
+
+    A tail counts as wide however little mass it has, since the iteration brings it inwards. But where
+    terms do not fall on a short panel, they show the noise of the samples, and only its mass counts.
+    """
     size = np.abs(table.coefficients)
     height = size.sum(axis=1)
     panels = [(a, b, s.log_length) for s in table.segments for a, b in pairwise(s.edges)]
     lows, highs, log_lengths = np.array(panels).T
-    # A tail counts as wide however little mass it has, since the iteration brings it inwards.
     width = (np.minimum(highs - lows, 1) * np.exp(log_lengths) * 4).clip(max=1)  # In u, with a margin.
+    noisy = (highs - lows <= _SHORT) & (size[:, table.order // 2 :].max(axis=1) < _FLAT * error)
+    width = np.where(noisy, np.minimum(width, 4 * share), width)
     noise = _NODE_ROUNDING * (height - size[:, 0]) * np.abs(lows + highs) / (highs - lows)
     return (error - noise) * width / (tolerance * np.maximum(norm, height * width))
 
@@ -109,7 +116,7 @@ def _refined(
     error = size[:, -2 if table.crowded else -3 :].max(axis=1)  # The very last may vanish by symmetry.
     norm = max(floor, table.rough_norm, LEAST_FLOAT)  # A table of zeros must not divide by zero.
     share = np.concatenate([geometry(s, table.order)[1].mean(axis=1) * 2 for s in table.segments])
-    excess = _excess(table, error, norm, resolution.tolerance)
+    excess = _excess(table, error, share, norm, resolution.tolerance)
     if suspects and not (excess > 1).any():
         excess[suspects(table)] = np.inf
     room = max(0, resolution.panels - len(error))

@@ -47,3 +47,14 @@ def test_suspects_are_split():
         return np.diff(table.edge_positions) > 0.3
 
     assert tabulate(WHOLE, sampler(np.exp), FINE, suspects=wide).segments[0].edges == (0, 0.25, 0.5, 0.75, 1)
+
+
+def test_noise_in_a_tail_without_mass_is_not_chased():
+    mesh = segments_for({LEFT_END: Rough(0, depth=100)})
+
+    def noisy(segment, left, right):
+        return 1 + 1e-9 * np.sin(1e5 * left) * (abs(left + 60) < 20)
+
+    table = tabulate(mesh, pointwise(noisy), FINE)
+    assert len(table.coefficients) < 40
+    assert table.mass == pytest.approx(1, abs=1e-14)
