@@ -32,6 +32,8 @@ _SLOW_DEGREE = 32
 """Of the series, for a cut whose every moment is an integral."""
 _SOLVE_NOISE = 1e-13
 """Relative, of the terms of the left eigenvector."""
+_CANCELLED = 0.05
+"""A step that leaves less of a table has cancelled the rest, whose rounding no finer mesh removes."""
 _SHIFT = 1e-9
 """Relative, for inverse iteration: three rounds then reach float accuracy, and the matrix stays regular."""
 _LAST_METHOD = 2
@@ -51,7 +53,8 @@ def _flattened(stepper: Stepper, pieces: Sequence[Piece], m: int, work: float) -
     for _ in range(_MOST_STEPS):
         spots = moved_spots(stepper.layout, table.spots, rough, ())
         rough = followed(stepper.layout, rough, (), stepper.resolution.points // 2)
-        floor = float(np.abs(table.coefficients).sum(axis=1).min()) * eigenvalue
+        least = float(np.abs(table.coefficients).sum(axis=1).min())
+        floor = max(least, _CANCELLED * table.rough_norm) * eigenvalue
         before, table = table, stepper.apply([table], {}, rough, spots, m, floor).scaled(1 / eigenvalue)
         noise += table.defect
         work -= stepper.work(before, table)
