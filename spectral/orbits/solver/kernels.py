@@ -154,7 +154,7 @@ class _Overlap:
                 edges.append(sign * np.where(np.maximum(corner, around) < _CORNER, around, np.nan))
         return np.sort(np.concatenate(edges, axis=1), axis=1)
 
-    def intervals(self, f: Width) -> tuple[Indices, Array, Array]:
+    def intervals(self, f: Width, skipped: np.ndarray) -> tuple[Indices, Array, Array]:
         """The intervals of logit t that are not negligible at both edges: the row of each, and its edges."""
         y = self._edges(f)
         wanted = y[:, :-1] < y[:, 1:]
@@ -165,7 +165,17 @@ class _Overlap:
             least = _NEGLIGIBLE - np.log(max(f.height, 1)) - self.source.log_height
             wanted &= np.maximum(size[:, :-1], size[:, 1:]) > least
         row, column = np.nonzero(wanted)
-        return row, y[row, column], y[row, column + 1]
+        low, high = y[row, column], y[row, column + 1]
+        if not skipped.any():
+            return row, low, high
+        within = np.select(
+            [np.isinf(low) & np.isinf(high), np.isinf(low), np.isinf(high)],
+            [0, high - 1, low + 1],
+            (low + high) / 2,
+        )
+        z = self.source.coordinate(*self.locate(row, *logit_offsets(within))[1])
+        kept = ~skipped[self.source.panel_of(z)]
+        return row[kept], low[kept], high[kept]
 
     def locate(self, row: Indices, left: Array, right: Array) -> tuple[Array, list[Array], list[Array]]:
         """At offsets of t: log(c^power · dc/dt · the segments' weights), and the offsets of r and of c."""
@@ -220,7 +230,9 @@ def _by_segment(segments: Sequence[Segment]) -> Iterator[tuple[Segment, int]]:
 def _blocks(lengths: Array, stretched: bool, order: int, thin: int) -> Iterator[tuple[Indices, bool, int]]:
     """Intervals that share a Gauss rule: their indices, whether the rule is in t itself, and its size."""
     linear = np.isinf(lengths) | (not stretched)
-    counts = np.full(len(lengths), order * 2 // 3 if stretched else order)  # Stretching makes many intervals.
+    counts = np.full(
+        len(lengths), order * 2 // 3
+    )  # The terms of both tables fall, so those of their product do.
     if thin:
         counts[lengths < _THIN] = thin
     for in_t, count in itertools.product((False, True), np.flatnonzero(np.bincount(counts)).tolist()):
@@ -231,9 +243,16 @@ def _blocks(lengths: Array, stretched: bool, order: int, thin: int) -> Iterator[
 
 
 def add_first_piece(
-    out: Array, targets: Targets, sources: Sequence[Segment], f: Width, power: float, order: int, thin: int
+    out: Array,
+    targets: Targets,
+    sources: Sequence[Segment],
+    skipped: np.ndarray,
+    f: Width,
+    power: float,
+    order: int,
+    thin: int,
 ) -> None:
-    """Add ∫ c^power · f(c) · g(c·u) dc to ``out[target, source panel, coefficient]``.
+    """Add ∫ c^power · f(c) · g(c·u) dc to ``out[target, source panel, coefficient]``, but for skipped panels.
 
     ``order`` is the size of the Gauss rule, and ``thin``, unless it is 0, its size on thin intervals.
     """
@@ -241,7 +260,7 @@ def add_first_piece(
         overlap = _Overlap(targets, width, source, power)
         if not len(overlap.which):
             continue
-        rows, lows, highs = overlap.intervals(f)
+        rows, lows, highs = overlap.intervals(f, skipped[first : first + source.panels])
         for block, linear, count in _blocks(highs - lows, overlap.stretched, order, thin):
             row, which = rows[block], overlap.which[rows[block]]
             if isinstance(f, TabulatedWidth) and not overlap.stretched:

@@ -24,12 +24,14 @@ from spectral.orbits.solver.inner import InnerWidth
 from spectral.orbits.solver.kernels import FixedPieces, TabulatedWidth, Width
 from spectral.orbits.solver.targets import Targets
 from spectral.shared.cache import cached, locked, memo
-from spectral.symbols import Array
+from spectral.symbols import Array, Indices
 
 _CACHE_BYTES = 120 * 2**20
 """For the rows of all steppers together."""
 _INTERVAL_BYTES = 32
 """What a row needs for each of the cut's panels while it is built."""
+_WORTH_KEEPING = 0.5
+"""With a smaller share of its panels in common, an earlier mesh saves less than it costs to find them."""
 _MANY_SEGMENTS = 10
 """With more segments than this, full accuracy costs minutes, and the mesh aims at about ten digits."""
 _PANELS_AFTER_A_CROWD = 64
@@ -60,6 +62,21 @@ class _Basis(NamedTuple):
 
     segments: tuple[Segment, ...]
     order: int
+
+    @property
+    def panels(self) -> list[tuple[object, ...]]:
+        """The outermost also stand for all that lies beyond them."""
+        return [
+            (i, a, b, a == s.edges[0], b == s.edges[-1])
+            for i, s in enumerate(self.segments)
+            for a, b in pairwise(s.edges)
+        ]
+
+    def places_in(self, other: "_Basis") -> Indices:
+        """For each panel, its index in the other basis, or else -1."""
+        mine, theirs = (([replace(s, edges=()) for s in x.segments], x.order) for x in (self, other))
+        places = {panel: i for i, panel in enumerate(other.panels)} if mine == theirs else {}
+        return np.array([places.get(panel, -1) for panel in self.panels])
 
 
 _rows: dict[tuple["Stepper", float, _Basis], dict[object, Array]] = {}
@@ -138,11 +155,18 @@ class Stepper:
         return np.concatenate(chebyshev_rule(order)[1].T @ rows)
 
     def _build(
-        self, basis: _Basis, requests: Sequence[Request], order: int, weight: float, fixed: FixedPieces
+        self,
+        basis: _Basis,
+        requests: Sequence[Request],
+        order: int,
+        weight: float,
+        fixed: FixedPieces = (),
+        skipped: np.ndarray | None = None,
     ) -> Array:
         """Rows of g ↦ E Σ w^(1+weight) · g(a + w·u), indexed by request, node and source coefficient.
 
         The sum has three parts: last pieces (first pieces in the mirror), first pieces, and ``fixed``.
+        The source panels that are ``skipped`` are left for the caller to fill.
         """
         sources, flipped = basis.segments, tuple(s.mirrored for s in reversed(basis.segments))
         targets = Targets.at(requests, order)
@@ -152,18 +176,26 @@ class Stepper:
         out = np.zeros((len(targets.left), sum(s.panels for s in sources), basis.order))
         # When cut, source and targets are all symmetric, the last piece is the first one's mirror image.
         twins = self._symmetric and flipped == sources and targets.symmetric
+        skipped = np.zeros(out.shape[1], dtype=bool) if skipped is None else skipped
+        skipped = skipped & skipped[::-1] if twins else skipped
         with np.errstate(all="ignore"):
             for f, mirror, start in self._widths:
                 if mirror:
-                    add(out[:, ::-1], targets.mirrored, _from(start, flipped), f)
+                    add(out[:, ::-1], targets.mirrored, _from(start, flipped), skipped[::-1], f)
             first_pieces = out[::-1, ::-1].copy() if twins else 0
             out[:, :, 1::2] *= -1  # Back from the mirror: T_k(-x) = (-1)^k · T_k(x).
             out += first_pieces
             for f, mirror, start in self._widths:
                 if not (mirror or twins):
-                    add(out, targets, _from(start, sources), f)
+                    add(out, targets, _from(start, sources), skipped, f)
             kernels.add_fixed_pieces(out, targets, sources, fixed, 1 + weight)
         return out.reshape(len(requests), order, -1)
+
+    def _earlier_rows(self, basis: _Basis, weight: float) -> tuple[dict[object, Array], Indices]:
+        """Those for the mesh before, and where its panels are there. A mesh that grows keeps most of them."""
+        last = next((x for x in reversed(_rows) if x[:2] == (self, weight) and x[2] != basis), None)
+        places = basis.places_in(last[2]) if last else np.array([-1])
+        return _rows[last] if last and (places >= 0).mean() > _WORTH_KEEPING else {}, places
 
     @locked
     def _cached_rows(
@@ -175,13 +207,21 @@ class Stepper:
         names = {key: (str(s.low), str(s.high), s.stretched, s.powers, order) for key, s in segments.items()}
         keys = [(names[id(segment)], low, high) for segment, low, high in requests]
         if new := [i for i, key in enumerate(keys) if key not in known]:
+            earlier, places = self._earlier_rows(basis, weight)
             while len(_rows) > 2 and (_cached_bytes() > _CACHE_BYTES / 2 or len(_rows) > _MOST_MESHES):
                 del _rows[next(iter(_rows))]
             if _cached_bytes() > _CACHE_BYTES:
                 known.clear()
                 new = list(range(len(keys)))
-            built = self._build(basis, [requests[i] for i in new], order, weight, ())
-            known.update(zip((keys[i] for i in new), built, strict=True))
+            if fresh := [i for i in new if keys[i] not in earlier]:
+                built = self._build(basis, [requests[i] for i in fresh], order, weight)
+                known.update(zip((keys[i] for i in fresh), built, strict=True))
+            if partly := [i for i in new if keys[i] in earlier]:
+                built = self._build(basis, [requests[i] for i in partly], order, weight, (), places >= 0)
+                for i, block in zip(partly, built, strict=True):
+                    own, old = (x.reshape(order, -1, basis.order) for x in (block, earlier[keys[i]]))
+                    own[:, places >= 0] = old[:, places[places >= 0]]
+                    known[keys[i]] = block
         return [known[key] for key in keys]
 
     def _through_widths(

@@ -1,7 +1,10 @@
 """Narrow cuts and roots, and histograms, against values that need no solver."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from flint import fmpq
 from scipy import special, stats
 from support import R, covers, forced, slow
 
@@ -15,6 +18,9 @@ from spectral import (
     best_schedule,
     u,
 )
+from spectral.calculus.mesh import COARSE, Segment
+from spectral.cuts.single import cut_of
+from spectral.orbits.solver.stepper import Stepper, _Basis
 
 pytestmark = pytest.mark.usefixtures("without_series")
 
@@ -259,3 +265,25 @@ def test_a_root_on_a_spike_of_several_cuts():
     found = T("multisection(2, density(abs(u-1/2)^(-1/2), normalize=true))").distance("1/2", 1)
     assert abs(found - 0.49) < 0.005
     assert found.error < 0.005
+
+
+def test_a_narrow_root_has_the_coefficients_of_its_centre():
+    """Its variance of 1e-8 moves a_m by that times the curvature of a_m, which the cut's width bounds."""
+    op = T("beta(81/2,81/2)")
+    narrow, point = (op.project(root, 3).coefficients for root in ("truncnorm(1/4,1/10000)", "1/4"))
+    for found, near in zip(narrow[1:], point[1:], strict=True):
+        assert found.error < 1e-6 * abs(found.value)
+        assert float(found) == pytest.approx(float(near), rel=1e-4)
+
+
+@pytest.mark.parametrize("cut", ["beta(2,2)", "beta(1/2,3)", "multisection(2)"])
+def test_rows_that_are_taken_over_from_an_earlier_mesh(cut):
+    before = Segment(fmpq(0), fmpq(1), (-40.0, -16, -8, -4, 0, 4, 8, 16, 40), stretched=True)
+    after = replace(before, edges=(-80.0, -40, -16, -8, -6, -4, 0, 4, 8, 16, 40))
+    requests = [(before, 0, 4), (before, -16, -8)]
+
+    def last_rows(*meshes):
+        stepper = Stepper(cut_of(as_law(cut)), COARSE)
+        return [stepper._cached_rows(_Basis((mesh,), 18), requests, 18, 0) for mesh in meshes][-1]
+
+    assert np.allclose(last_rows(before, after), last_rows(after), rtol=0, atol=1e-15)
