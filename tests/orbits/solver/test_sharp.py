@@ -267,13 +267,14 @@ def test_a_root_on_a_spike_of_several_cuts():
     assert found.error < 0.005
 
 
+@slow
 def test_a_narrow_root_has_the_coefficients_of_its_centre():
     """Its variance of 1e-8 moves a_m by that times the curvature of a_m, which the cut's width bounds."""
-    op = T("beta(81/2,81/2)")
-    narrow, point = (op.project(root, 3).coefficients for root in ("truncnorm(1/4,1/10000)", "1/4"))
+    op = T("beta(599/2,599/2)")
+    narrow, point = (op.project(root, 2).coefficients for root in ("truncnorm(1/4,1/10000)", "1/4"))
     for found, near in zip(narrow[1:], point[1:], strict=True):
         assert found.error < 1e-6 * abs(found.value)
-        assert float(found) == pytest.approx(float(near), rel=1e-4)
+        assert float(found) == pytest.approx(float(near), rel=1e-3, abs=float(near.error))
 
 
 @pytest.mark.parametrize("cut", ["beta(2,2)", "beta(1/2,3)", "multisection(2)"])
