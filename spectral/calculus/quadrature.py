@@ -35,8 +35,8 @@ _FIRST_LEVEL = 3  # Two coarser rules have so few nodes that they might agree by
 _LAST_NODE = 20
 """Here a node is about e^(-10^9) from the end; terms that have not faded by then are refused."""
 _NODES_KEPT = 2**13  # Those of a few precisions. Each takes some hundred bytes.
-MASS_DIGITS, _DIGIT_STEP = 48, 16
-"""A mass is found once to the first, which serves every table, and beyond that in steps of the second."""
+MASS_DIGITS, _DIGIT_STEP = 80, 16
+"""A mass is found once to the first, which serves tables and signs, and then in steps of the second."""
 
 
 class Node(NamedTuple):

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 import sympy
-from flint import fmpq, fmpz_poly
+from flint import arb, fmpq, fmpz_poly
 
 from spectral import limits
 from spectral.arithmetic.approximation import ROUNDING
+from spectral.arithmetic.balls import precision, working_bits
 from spectral.arithmetic.engine import Constants, Engine
 from spectral.arithmetic.estimate import Scalar
 from spectral.arithmetic.fields import Field, generators
@@ -41,6 +42,7 @@ from spectral.symbols import ONE, POWER, Array, ArrayLike, NumberLike, Seed, u
 
 _MOST_GENERATORS = 3
 """With more independent constants than this, exact moments give eigenpolynomials too large to use."""
+_TOGETHER = 8  # Orders that share one quadrature, whose nodes cost more than so many powers.
 _FLOAT_DIGITS = 16  # A table is in floats, so its witness needs no more.
 
 Draws = tuple[Array, Array]
@@ -472,11 +474,21 @@ class Law(Parametric):
         return ExactDraws((x, rest), np.where(positions[index] == x, index, -1), self.parts.exact_atoms)
 
 
+@memo
+def _integrated(parts: Parts, n: int, bits: int) -> list[arb]:
+    with precision(bits):
+        return quadrature.moments(parts.pieces, n)
+
+
 def _moments(field: Field, parts: Parts, n: int, closed: Sequence[sympy.Expr] | None) -> list[Any]:
     """Up to order n. Those of the density come from quadrature, unless they are given in closed form."""
     if closed is None:
         field.certified = False
-    totals = quadrature.moments(parts.pieces, n) if closed is None else [field(x) for x in closed]
+    totals = (
+        _integrated(parts, n + -n % _TOGETHER, working_bits())[: n + 1]
+        if closed is None
+        else [field(x) for x in closed]
+    )
     for position, mass in parts.atoms.items():
         x, term = field(position), field(mass)
         for k in range(n + 1):
