@@ -7,7 +7,7 @@ node, so the rows are built once, and a weight only changes the factors w^s.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import iadd
 from typing import Any, NamedTuple
@@ -55,6 +55,12 @@ class NodalBasis:
 
     edges: Array
     order: int
+    even: bool = False
+    """Whether functions are the same at r and at 1 - r. The edges then end at 0."""
+
+    @cached
+    def all_edges(self) -> Array:
+        return np.append(self.edges, -self.edges[-2::-1]) if self.even else self.edges
 
     @cached
     def nodes(self) -> Array:
@@ -62,6 +68,7 @@ class NodalBasis:
 
     def basis(self, places: Array) -> tuple[Indices, Array]:
         """For each point, the nodes of its panel and their shares in its value. An edge goes left."""
+        places = -np.abs(places) if self.even else places
         panel = (np.searchsorted(self.edges, places) - 1).clip(0, len(self.edges) - 2)
         low, high = self.edges[panel], self.edges[panel + 1]
         local = ((2 * places - low - high) / (high - low)).clip(-1, 1)
@@ -83,6 +90,9 @@ class NodalBasis:
 
         ``cdf`` is G of the logit. It need not be as smooth as f, but must be so between the ``marks``.
         """
+        if self.even:
+            half = replace(self, even=False)
+            return half.against_cdf(lambda z: cdf(z) + whole - cdf(-z), whole, -np.abs(marks))
         z, sizes = _gauss_between(np.unique([*self.edges, *marks.clip(*self.edges[[0, -1]])]), 6 * self.order)
         panel = (np.searchsorted(self.edges, z) - 1).clip(0, len(self.edges) - 2)
         halves = np.diff(self.edges)[panel] / 2
@@ -288,7 +298,7 @@ class Backward:
 
     def _spread_terms(self, layout: Layout) -> Iterator[_Term]:
         """One for each piece with a density. A mirror turns the sign of every logit."""
-        rows, edges, waves = self.mesh.nodes, self.mesh.edges, self._waves
+        rows, edges, waves = self.mesh.nodes, self.mesh.all_edges, self._waves
         left = np.ones(len(rows))
         for start, width, chance in layout.fixed if layout.inner else ():
             low, high = logits([start, start + width])

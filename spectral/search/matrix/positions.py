@@ -69,6 +69,8 @@ class Positions(States):
     def __init__(self, cuts: CutSequence, root: Law, barrier: float, wavelength: float, order: int) -> None:
         self.root, self._layouts = root, [cut.layout(FINE) for cut in cuts.distinct]
         self._barrier, self._wavelength, self._order = barrier, wavelength, order
+        # A root on an atom of the cuts goes left, which breaks their symmetry.
+        self._even = all(cut.smoothing and cut.symmetric for cut in cuts.distinct)
 
     def _beyond(self, side: int, z: Array) -> Array:
         """The root's mass that is more than z logits towards 0 (side = 1), or towards 1."""
@@ -107,8 +109,11 @@ class Positions(States):
     def mesh(self) -> NodalBasis:
         marks = logits(_marks(self._layouts))
         plain = np.array([*self._half_mesh(1), 0.0, *self._half_mesh(-1)])
+        if self._even:  # The deeper half serves both sides, and a quarter of the matrix is left.
+            plain = np.append(-np.abs(max(plain[plain < 0], plain[plain > 0], key=lambda x: abs(x).max())), 0)
+            marks = -np.abs(marks)
         apart = np.abs(plain[:, None] - marks).min(axis=1, initial=np.inf) > THINNEST
-        return NodalBasis(np.unique([*plain[apart], *marks]), self._order)
+        return NodalBasis(np.unique([*plain[apart], *marks]), self._order, self._even)
 
     def row(self, law: Law) -> Array:
         """It integrates a function against a law."""
