@@ -208,10 +208,9 @@ class NumericOrbit(Walk[Solution]):
 
     def excesses(self, n: int) -> list[Any]:
         """E[ℓ_n] - λ_1 at both resolutions. It comes from the deviation alone, so nothing cancels."""
-        deviations = (replace(state, level=0) for state in self.states(n - 1))
-        return [
-            x.step(stepper, 1).level for x, stepper in zip(deviations, steppers(self.cuts.at(n)), strict=True)
-        ]
+        fine, coarse = (replace(state, level=0) for state in self.states(n - 1))
+        stepper, coarser = steppers(self.cuts.at(n))
+        return [fine.step(stepper, 1).level, coarse.step(coarser, 1, watched=False).level]
 
     def mean_excess(self, n: int) -> Estimate:
         fine, coarse = self.excesses(n)
