@@ -121,7 +121,10 @@ class BoxedCount:
         return {"detail": detail, "kept_detail": self._kept_detail, "placing": fixed * _PLACING / fine.size}
 
     def _unseen(self, fine: Run, going: Array, weights: Array) -> dict[str, float]:
-        """For Σ weights·P(N > n). A length can be on the tolerance only at a step where runs end."""
+        """For Σ weights·P(N > n): lumps of lengths on the tolerance, light atoms that shared a cell, and tails.
+
+        A length can be on the tolerance only at a step where runs end.
+        """
         ties, grain = (np.pad(x, (0, len(going) - len(x)), "edge") for x in (fine.ties, fine.grain))
         ending, spread = (
             np.abs(np.diff(going, prepend=1)),
