@@ -365,5 +365,4 @@ def to_float(x: arb, bits: int | None = None) -> sympy.Float:
     bits = bits or max(53, mantissa.bit_length())
     if not mantissa:
         return sympy.Float(0, precision=bits)
-    raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
-    return sympy.Float(mpmath.mp.make_mpf(raw), precision=bits)
+    return sympy.Float._new(mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n"), bits)

@@ -6,6 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import sympy
 
+from spectral.arithmetic.approximation import wide
 from spectral.arithmetic.balls import DEFAULT_DIGITS
 from spectral.arithmetic.estimate import Estimate, Scalar
 from spectral.errors import warn
@@ -32,8 +33,9 @@ def _estimates(result: object) -> Iterator[Estimate]:
 
 
 def _is_short(x: Estimate, digits: int) -> bool:
-    scale = abs(x.value) or sympy.Float(10) ** -(_ZERO_TIMES * digits + _ZERO_MORE)
-    return bool(x.error * sympy.Float(10) ** digits > scale)
+    value, error = (wide(y._mpf_) for y in (x.value, x.error))
+    scale = abs(value) or wide(10) ** -(_ZERO_TIMES * digits + _ZERO_MORE)
+    return bool(error * 10**digits > scale)
 
 
 def check_digits(result: object, digits: int | None) -> None:
