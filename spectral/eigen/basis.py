@@ -60,7 +60,7 @@ def check_size(cut: Cut, field: Field, degree: int, factors: int, count: float, 
 def _check_work(field: Field, products: float, what: str) -> None:
     if not field.exact and products * (balls.planned_bits() / 64) ** 1.5 > limits.BALL_WORK:
         raise SpectralError(
-            f"{what} would take from ten minutes to hours at this precision; lower the degree or the digits"
+            f"{what} would take from minutes to hours at this precision; lower the degree or the digits"
         )
 
 
@@ -85,7 +85,7 @@ def _check_with_symbols(cut: Cut, field: Functions, indices: Sequence[int]) -> N
         raise too_many_terms(f"φ_{degree}")
     if sum(_TERM_BITS * size**_GCD_GROWTH for size in expected(bits, _RISING)) > limits.EXACT_WORK:
         raise SpectralError(
-            f"φ_{degree} would take over ten minutes in exact form; "
+            f"φ_{degree} would take from minutes to hours in exact form; "
             "ask for less, or give numbers for any symbols"
         )
 
@@ -112,11 +112,11 @@ def _check_eigenvectors(cut: Cut, field: Field, indices: Sequence[int]) -> None:
     )
     growth = min(math.log2(whole / half), _MOST_GROWTH)
     sizes = [(m, whole * (m / probe) ** growth) for m in indices if m]
-    limits.check_exact_size(sum(size for _, size in sizes), f"φ_{degree}", limits.BASIS_BITS)
+    limits.check_exact_size(sum(size for _, size in sizes), f"φ_{degree}")
     # A step multiplies all earlier entries by numbers of size / m² bits, and of m at least for the binomial.
     if sum(m * size * max(size / m**2, m) ** _PRODUCT_GROWTH for m, size in sizes) > limits.EXACT_WORK:
         raise SpectralError(
-            f"φ_{degree} would take over ten minutes in exact form; "
+            f"φ_{degree} would take from minutes to hours in exact form; "
             "ask for decimals with digits=30 (--digits 30), or for less"
         )
     return None

@@ -28,7 +28,7 @@ _TIE_MARGIN = 2e-13  # Relative, on log tol. It keeps rounding in a sum of logar
 _LEAST_VARIANCE = 1e-13  # A smaller variance is taken for the rounding of a constant factor.
 _NEGLIGIBLE = 1e-15  # The rest of a run is its length times a new total, so below this rounding loses it.
 UNIFORM = Uniform()
-_MOST_ITERATIONS = 10 * limits.STEPS  # A run that takes longer is refused, so that no call hangs.
+_MOST_ITERATIONS = 10**6  # A run that takes longer is refused, so that no call hangs.
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -25,7 +25,7 @@ from spectral.reading.arguments import as_steps
 from spectral.shared.progress import track
 from spectral.symbols import ONE, ZERO
 
-_BRIEF = 1 / 40
+_BRIEF = 1 / 10
 """Of the limit on exact work, for a result that may as well be certified."""
 _COVARIANCE_BITS = 60
 """Below the least variance, so that correlations are right as floats."""

@@ -27,6 +27,7 @@ from spectral.shared.display import brief
 from spectral.shared.docstrings import documented
 from spectral.symbols import ONE, Array, ArrayLike, NumberLike
 
+_MOST_STEPS = 10**7  # The matrix reaches them by squaring.
 _TIE = 0.01
 """A chance that holds q within its error decides a quantile by its value, if it has two digits."""
 _NO_DIGIT = 0.4
@@ -58,7 +59,7 @@ def _in_floats(chance: Callable[[Any], Any], steps: NumberLike | ArrayLike) -> A
 
 
 def _as_steps(n: Any) -> int:
-    return as_count(sympy.floor(as_number(n, "n")), "n", 100 * limits.STEPS, -limits.JUMP)
+    return as_count(sympy.floor(as_number(n, "n")), "n", _MOST_STEPS, -limits.JUMP)
 
 
 @documented
@@ -143,7 +144,7 @@ class Iterations(Cost):
         """
         if np.asarray(n).ndim:
             return _in_floats(self.pmf, n)
-        n = as_count(n, "n", 100 * limits.STEPS, -limits.JUMP)
+        n = as_count(n, "n", _MOST_STEPS, -limits.JUMP)
         return as_chance(combine(lambda a, b: a - b, self._count.survival(n - 1), self._count.survival(n)))
 
     @checks_digits

@@ -1,14 +1,17 @@
-"""Each limit on a request, run at the largest size that is accepted. It takes over an hour."""
+"""Each limit on a request, run at the largest size that is accepted. It takes half an hour."""
 
 from calls import prepare, timed
 from corners import SHORT_NAMES
 from measure import row, table
 
-AT_ONCE = 8  # Seconds. A call that runs for so long has passed its guard.
-PATIENCE = 1500
+AT_ONCE = 2  # Seconds. A call that runs for so long has passed its guard.
+PATIENCE = 300
 # A call, a size that is accepted, and one that is refused.
 LIMITS = [
     ("T('beta(2,2)').eigenvalues({})", 5000, 5001),
+    ("T('beta(1/2,2)').matrix({})", 1000, 1001),
+    ("T('uniform', digits=30).matrix({})", 1000, 1001),
+    ("T('beta(1/2,2)', digits=30).eigenpolynomial({})", 2000, 5001),
     ("T('uniform').project('triangular(1/3)', {})", 40, 41),
     ("T('beta(1/2,pi)', digits={}).eigenpolynomial(6)", 10_000, 10_001),
     ("T('uniform', digits={}).project('density(u^u, true)', 1)", 500, 1300),
@@ -28,24 +31,24 @@ LIMITS = [
     ("L('density(floor({} * u), true)').mean()", 1990, 2010),
     ("T('discrete(1/3:1/2,3/5:1/2)').iterate('1/7', {})", 24, 25),
     ("montecarlo.roots('uniform', runs={}, steps=1, rng=1, workers=1)", 2 * 10**8, 2 * 10**8 + 1),
-    ("T('point(c)').eigenpolynomial({})", 60, 80),
-    ("T('beta(a,b)').eigenpolynomial({})", 18, 26),
-    ("T('kumaraswamy(a,b)').eigenpolynomial({})", 10, 16),
+    ("T('point(c)').eigenpolynomial({})", 40, 80),
+    ("T('beta(a,b)').eigenpolynomial({})", 14, 26),
+    ("T('kumaraswamy(a,b)').eigenpolynomial({})", 8, 16),
     ("T('uniform').eigenpolynomials({})", 2000, 2600),
     ("T('beta(2,2)').eigenpolynomial({})", 5000, 5001),
-    ("T('beta(2,2)').eigenpolynomials({})", 1200, 1800),
-    ("T('beta(1/2,2)').eigenpolynomials({})", 350, 500),
-    ("T('beta(1/2,2)').eigenpolynomial({})", 900, 1300),
-    ("T('beta(1/2,2)', digits=30).eigenpolynomials({})", 300, 5001),
-    ("T('multisection(40, beta(1/2,2))', digits=30).eigenvalue({})", 10, 5001),
-    ("T('uniform').distance('beta(1/2,2)', {})", 100_000, 100_001),
-    ("montecarlo.factors('uniform', runs={}, steps=1, rng=1)", 10**11, 10**11 + 1),
+    ("T('beta(2,2)').eigenpolynomials({})", 900, 1800),
+    ("T('beta(1/2,2)').eigenpolynomials({})", 250, 500),
+    ("T('beta(1/2,2)').eigenpolynomial({})", 600, 1300),
+    ("T('beta(1/2,2)', digits=30).eigenpolynomials({})", 100, 2001),
+    ("T('multisection(40, beta(1/2,2))', digits=30).eigenvalue({})", 4, 233),
+    ("T('uniform').distance('beta(1/2,2)', {})", 50_000, 50_001),
+    ("montecarlo.factors('uniform', runs={}, steps=1, rng=1)", 10**10, 10**10 + 1),
 ]
 
 
 def largest(call, accepted, refused):
-    """To within one part in a hundred."""
-    while refused - accepted > max(1, accepted / 100):
+    """To within one part in fifty."""
+    while refused - accepted > max(1, accepted / 50):
         middle = (accepted + refused) // 2
         if timed(call.format(middle), AT_ONCE, **SHORT_NAMES).refused:
             refused = middle

@@ -8,7 +8,7 @@ from spectral.cuts.single import cut_of
 from spectral.eigen import basis
 
 
-@pytest.mark.parametrize(("cut", "inside", "past"), [("beta(1/2,2)", 380, 450), ("beta(2,2)", 1200, 1800)])
+@pytest.mark.parametrize(("cut", "inside", "past"), [("beta(1/2,2)", 320, 360), ("beta(2,2)", 1100, 1200)])
 def test_the_whole_basis(cut, inside, past):
     basis._check_eigenvectors(cut_of(as_law(cut)), RATIONALS, range(inside + 1))
     with pytest.raises(SpectralError, match="digits=30"):
@@ -16,13 +16,13 @@ def test_the_whole_basis(cut, inside, past):
 
 
 def test_one_eigenpolynomial_is_limited_by_its_work():
-    basis._check_eigenvectors(cut_of(as_law("beta(1/2,2)")), RATIONALS, [1000])
-    with pytest.raises(SpectralError, match="ten minutes"):
-        TransferOperator("beta(1/2,2)").eigenpolynomial(1400)
+    basis._check_eigenvectors(cut_of(as_law("beta(1/2,2)")), RATIONALS, [800])
+    with pytest.raises(SpectralError, match="minutes to hours"):
+        TransferOperator("beta(1/2,2)").eigenpolynomial(900)
 
 
 def test_work_on_balls():
-    with pytest.raises(SpectralError, match="ten minutes"):
+    with pytest.raises(SpectralError, match="minutes to hours"):
         TransferOperator("0.3", digits=30).eigenpolynomials(1600)
 
 
@@ -47,8 +47,8 @@ def test_eigenpolynomials_with_symbols_that_would_take_hours(cut, degree):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: TransferOperator("uniform").matrix(2001),
-        lambda: TransferOperator("uniform", digits=30).matrix(2001),
+        lambda: TransferOperator("uniform").matrix(1001),
+        lambda: TransferOperator("uniform", digits=30).matrix(1001),
         lambda: TransferOperator("multisection(40, beta(1/2,2))", digits=30).eigenvalues(233),
         lambda: TransferOperator("beta(1/2,2)", digits=10_000).eigenpolynomials(1000),
     ],

@@ -121,7 +121,7 @@ class BoxedCount:
         return {"detail": detail, "kept_detail": self._kept_detail, "placing": fixed * _PLACING / fine.size}
 
     def _unseen(self, fine: Run, going: Array, weights: Array) -> dict[str, float]:
-        """For Σ weights·P(N > n): lumps of lengths on the tolerance, light atoms that shared a cell, and tails.
+        """For Σ weights·P(N > n): lumps of lengths on the tolerance, light atoms in one cell, and tails.
 
         A length can be on the tolerance only at a step where runs end.
         """
