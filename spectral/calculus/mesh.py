@@ -28,10 +28,12 @@ from numpy.typing import NDArray
 from spectral.arithmetic.numbers import real
 from spectral.calculus.roughness import (
     LEFT_END,
+    MOST_SPIKES,
     NARROW,
     REACH,
     RIGHT_END,
     SMOOTH,
+    TOO_MANY_SPIKES,
     Rough,
     Roughness,
     Spot,
@@ -49,7 +51,6 @@ _SINGULAR = 1.5
 """Up to ``_MOST_STRETCHED`` segments, branch exponents below this are stretched."""
 _VERY_SINGULAR = 0.5
 """Among still more segments, only those below this are."""
-_MOST_SPIKES = 32  # Each has a stretched segment on both sides, and they make every step dearer.
 LEAST_FLOAT = 1e-300
 """A smaller number is near underflow, where floats lose digits."""
 _LEAST_EXPONENT = -0.9999
@@ -338,11 +339,8 @@ def _between(ends: Sequence[fmpq], roughness: Roughness) -> list[Segment]:
         for low, high in pairwise(ends)
     ]
     stretched = _singular(branches) | {i for i, pair in enumerate(depths) if any(pair)}
-    if len(stretched) > 2 * _MOST_SPIKES:
-        raise SpectralError(
-            f"the density has over {_MOST_SPIKES} spikes, more than the numeric solver follows; "
-            "ask for fewer steps"
-        )
+    if len(stretched) > 2 * MOST_SPIKES:
+        raise SpectralError(f"{TOO_MANY_SPIKES}; ask for fewer steps")
     segments = [Segment(low, high) for low, high in pairwise(ends)]
     for i in stretched:
         powers = (min(0.0, branches[i][0]), min(0.0, branches[i][1]))

@@ -18,10 +18,15 @@ from spectral.arithmetic.numbers import dyadic, fraction, real
 from spectral.arithmetic.signs import sign
 from spectral.calculus import series
 from spectral.calculus.pieces import Piece
+from spectral.errors import SpectralError
 from spectral.storage import stored
 
 SMOOTH = 7
 """Roughness of this order or more is left to the adaptive mesh."""
+MOST_SPIKES = 32  # Each has a stretched segment on both sides, and a step costs their square.
+TOO_MANY_SPIKES = f"the density has over {MOST_SPIKES} spikes, more than the numeric solver follows"
+_SPIKE = -0.01
+"""A measured exponent below this is no logarithm."""
 
 
 @stored
@@ -87,6 +92,13 @@ def measured_exponent(piece: Piece, side: int) -> float:
             max(balls.log2(f(side * arb((j, -depth)))) for j in range(5, 12)) for depth in (3000, 1000)
         )
     return (far - near) / (3000 - 1000) if math.isfinite(far - near) else float(SMOOTH)
+
+
+def require_few_spikes(pieces: Sequence[Piece]) -> None:
+    """From measured exponents, since the series of so many would take long."""
+    formulas = [x for x in pieces[1:] if x.poly is None and not x.opaque]
+    if len(formulas) > MOST_SPIKES < sum(measured_exponent(x, 1) < _SPIKE for x in formulas):
+        raise SpectralError(TOO_MANY_SPIKES)
 
 
 def _local(piece: Piece | None, side: int, order: int) -> tuple[series.Series, float]:

@@ -23,7 +23,7 @@ from spectral.calculus import integrals, pieces, quadrature, tables
 from spectral.calculus.mesh import COARSE, FINE
 from spectral.calculus.peaks import peaks
 from spectral.calculus.pieces import Piece
-from spectral.calculus.roughness import Roughness, roughness
+from spectral.calculus.roughness import Roughness, require_few_spikes, roughness
 from spectral.errors import SpectralError
 from spectral.shared.cache import cached, memo
 from spectral.storage import stored
@@ -133,6 +133,7 @@ class Parts:
     def roughness(self) -> Roughness:
         """Of the density."""
         self.require_numbers()
+        require_few_spikes(self.pieces)
         return roughness(self.pieces)
 
     @cached
