@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import fmpq
 
-from spectral.arithmetic.numbers import by_position, dyadic, real
+from spectral.arithmetic.numbers import POSITION_BITS, by_position, dyadic, real
 from spectral.calculus.roughness import (
     LEFT_END,
     NARROW,
@@ -27,6 +27,8 @@ from spectral.cuts.layout import Inner, Layout, OpenPiece
 
 _DECIMALS = 14
 """Sums of exponents are rounded, so that equal ones compare equal."""
+_SAME = fmpq(1, 2 ** (POSITION_BITS - 100))
+"""Relative. Irrational points that meet are this near as fractions, or nearer."""
 _MANY = 24
 """Each rough point costs a segment, so beyond this many sides the mild ones are let go."""
 _MILD = 3.5
@@ -72,10 +74,11 @@ def _through_open_piece(points: Roughness, piece: OpenPiece) -> Roughness:
     images: Roughness = {}
     for ((p, _), root), ((b, _), cut) in product(seen.items(), piece.roughness.items()):
         order = root.order + cut.order + 1
-        if order < SMOOTH and 0 < p <= b:
+        image = fmpq(1) if abs(p - b) < _SAME * b else p / b if b else fmpq(0)
+        if order < SMOOTH and 0 < image <= 1:
             branch = min(root.branch + cut.order, root.order + cut.branch) + 1
             for side in (-1, 1):
-                mark(images, p / b, side, Rough(round(order, _DECIMALS), round(branch, _DECIMALS)))
+                mark(images, image, side, Rough(round(order, _DECIMALS), round(branch, _DECIMALS)))
     if LEFT_END in seen:  # The piece starts on a rough point.
         images[LEFT_END] = seen[LEFT_END]
     return mirrored(images) if piece.mirror else images

@@ -267,7 +267,7 @@ def test_a_root_on_a_spike_of_several_cuts():
     assert found.error < 0.005
 
 
-@slow
+@pytest.mark.slow
 def test_a_narrow_root_has_the_coefficients_of_its_centre():
     """Its variance of 1e-8 moves a_m by that times the curvature of a_m, which the cut's width bounds."""
     op = T("beta(599/2,599/2)")
@@ -288,3 +288,9 @@ def test_rows_that_are_taken_over_from_an_earlier_mesh(cut):
         return [stepper._cached_rows(_Basis((mesh,), 18), requests, 18, 0) for mesh in meshes][-1]
 
     assert np.allclose(last_rows(before, after), last_rows(after), rtol=0, atol=1e-15)
+
+
+def test_a_root_that_meets_an_irrational_end_of_the_cuts():
+    """One step leaves a jump at (1/2)/c for the end c of the cuts, and that is c itself."""
+    near = T("uniform(0,0.70710678118654752)").distance("1/2", 3)
+    assert float(T("uniform(0,1/sqrt(2))").distance("1/2", 3)) == pytest.approx(float(near), abs=1e-8)
