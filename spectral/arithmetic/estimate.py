@@ -5,12 +5,13 @@ import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import reduce
 from numbers import Number
 from typing import Any, TypeAlias
 
 import mpmath
 import sympy
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpz
 from mpmath import libmp
 from typing_extensions import TypeAliasType
 
@@ -301,7 +302,9 @@ def combine(formula: Callable[..., Any], *scalars: Scalar) -> Scalar:
 def total(scalars: Iterable[Scalar]) -> Scalar:
     """The sum. Exact terms are added first, so that they cancel before anything is rounded."""
     terms = list(scalars)
-    whole = sum((fmpq(x.p, x.q) for x in terms if isinstance(x, sympy.Rational)), fmpq(0))  # A quicker gcd.
+    fractions = [(fmpz(x.p), fmpz(x.q)) for x in terms if isinstance(x, sympy.Rational)]
+    common = reduce(fmpz.lcm, (q for _, q in fractions), fmpz(1))
+    whole = fmpq(sum(p * (common // q) for p, q in fractions), common)  # One gcd, and FLINT's.
     others = (x for x in terms if not isinstance(x, Estimate | sympy.Rational))
     known = sympy.Add(sympy.Rational.from_coprime_ints(int(whole.p), int(whole.q)), *others)
     return combine(lambda x, *rest: sum(rest, x), known, *(x for x in terms if isinstance(x, Estimate)))

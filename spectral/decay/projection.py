@@ -33,8 +33,8 @@ def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
     if orbit.best.degree is not None:
         return orbit.coefficients(range((orbit.best.degree if degree is None else degree) + 1)), ""
     count, note, competitors = existing(orbit, degree)
-    spectrum = Spectrum(orbit.cuts.whole, None)
-    found = orbit.coefficients(range(count), lambda m: competitors.against(real(spectrum.eigenvalue(m))))
+    eigenvalues = Spectrum(orbit.cuts.whole, None).eigenvalues(range(count))
+    found = orbit.coefficients(range(count), lambda m: competitors.against(real(eigenvalues[m])))
     if (lost := next((m for m, a in enumerate(found) if not has_a_digit(a)), None)) is None:
         return found, note
     note = f"a_{lost} is known only as {found[lost]!r}, which has no correct digit"
