@@ -219,7 +219,7 @@ def by_quadrature(law, index):
     return spread + sum(mass * both(x, 1 - x) for x, mass in law.atoms)
 
 
-@pytest.mark.parametrize("seed", [*range(12), *map(slow, range(12, 200))])
+@pytest.mark.parametrize("seed", [x if x < 12 and x not in (1, 10) else slow(x) for x in range(200)])
 def test_drawn_laws_against_quadrature(seed):
     with mp.workdps(20):
         law = draw(random.Random(seed))

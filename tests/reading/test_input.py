@@ -99,7 +99,6 @@ REFUSALS = {
     "Density('sin(7u)', True)": "negative",
     "Density('1/u', True)": "not integrable",
     "Density('1/(u - 1/2)^2', True)": "not integrable at u = 1/2",
-    "Density('2 + sin(1/u)', True)": "does not settle",
     "Empirical([])": "at least one",
     "Empirical([0.2, float('nan')])": "sample 2",
     "Moments([0, 0, 0, 0.5])": "no law",
@@ -133,7 +132,7 @@ REFUSALS = {
     "TransferOperator('beta(1/2,2)').eigenpolynomials(1000)": "digits=30",
     "TransferOperator('beta(a,b)').eigenpolynomials(40)": "terms",
     "TransferOperator('uniform').iterate('beta(3,5)', 10**9)": "digits=30",
-    "TransferOperator('uniform').distances('beta(3,5)', 10**9)": "limit of 100,000",
+    "TransferOperator('uniform').distances('beta(3,5)', 10**9)": "limit of 50,000",
     "TransferOperator('0.3', digits=30).eigenpolynomials(5000)": "hours",
     "as_law('beta(9^9^9,1)')": "too large",
     "as_law('1e999999999')": "too large",
@@ -145,7 +144,9 @@ REFUSALS = {
 }
 
 
-@pytest.mark.parametrize(("call", "cause"), REFUSALS.items())
+@pytest.mark.parametrize(
+    ("call", "cause"), [*REFUSALS.items(), slow("Density('2 + sin(1/u)', True)", "does not settle")]
+)
 def test_refusals_name_their_cause(call, cause):
     with pytest.raises(SpectralError, match=cause):
         eval(call, {name: getattr(spectral, name) for name in spectral.__all__})

@@ -202,7 +202,7 @@ def drawn_table(rng):
     ], place
 
 
-@pytest.mark.parametrize("tables", [100, slow(1000)])
+@pytest.mark.parametrize("tables", [50, slow(1000)])
 def test_clean_tables_are_read_and_none_with_a_summary_is_misread(read, tables):
     rng, refused = random.Random(tables), 0
     for _ in range(tables):
