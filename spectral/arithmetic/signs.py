@@ -14,7 +14,7 @@ from spectral.shared.display import brief
 _MARGIN = 4
 """An error that is only estimated may be too small, so a value must clear it this many times."""
 _PROOF_BITS = 200
-"""A ball that still holds 0 here is likely a true zero, so a proof is tried before more bits."""
+"""A ball that still holds 0 here is likely a true zero, so a quick proof is tried before more bits."""
 _QUADRATURE_BITS = (64, _PROOF_BITS)
 """An integral is too costly to take further."""
 _BITS = (*_QUADRATURE_BITS, 1000, 8192)
@@ -43,9 +43,8 @@ def _cancels(x: sympy.Expr) -> bool:
     return bool(sympy.expand(rest) == 0)
 
 
-def _is_zero(x: sympy.Expr) -> bool:
-    plain = _with_gammas_apart(x) if has_long_gamma(x) else sympy.expand_func(x)
-    return _cancels(plain) or simplifies_to_zero(x)
+def _expands_to_zero(x: sympy.Expr) -> bool:
+    return _cancels(_with_gammas_apart(x) if has_long_gamma(x) else sympy.expand_func(x))
 
 
 def _with_gammas_apart(x: sympy.Expr) -> sympy.Expr:
@@ -72,9 +71,9 @@ def sign(x: Scalar) -> int | None:
             value = ball(x)
         if value > 0 or value < 0:
             return 1 if value > 0 else -1
-        if bits == _PROOF_BITS and _is_zero(x):
+        if bits == _PROOF_BITS and _expands_to_zero(x):
             return 0
-    return None
+    return 0 if simplifies_to_zero(x) else None  # That can take far longer than any ball.
 
 
 def has_long_gamma(x: sympy.Expr) -> bool:
@@ -94,7 +93,9 @@ def _is_tame(x: sympy.Expr) -> bool:
 
 
 def simplifies_to_zero(x: sympy.Expr) -> bool:
-    return _is_tame(x) and sympy.simplify(x) == 0
+    """SymPy turns c·log 2 into log 2^c, so a long c rules it out."""
+    long_factor = x.has(sympy.log) and any(abs(r.p) > limits.EXPONENT for r in x.atoms(sympy.Rational))
+    return not long_factor and _is_tame(x) and sympy.simplify(x) == 0
 
 
 def tidy(x: Scalar) -> Scalar:

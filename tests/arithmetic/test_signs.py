@@ -5,7 +5,7 @@ import sympy
 from support import R, a, b
 
 from spectral import Bisection, SpectralError, TransferOperator
-from spectral.arithmetic.signs import decide
+from spectral.arithmetic.signs import decide, sign
 
 T, B = TransferOperator, Bisection
 HALF = R(1, 2)
@@ -47,3 +47,11 @@ def test_long_gamma_functions_cancel_without_being_written_out():
     low, high = (sympy.gamma(R(10**7 + k), evaluate=False) for k in (0, 2))
     assert decide(high / low, R(10**7 * (10**7 + 1))) == 0
     assert decide(high / low, 10**7 * (10**7 + 1) + R(1, 10**90)) == -1
+
+
+def test_terms_that_cancel_far_are_left_to_balls(monkeypatch):
+    """SymPy would raise 2 to the power of the long factor."""
+    monkeypatch.setattr(sympy, "simplify", lambda _: pytest.fail("it was simplified"))
+    below = sympy.floor(10**90 * sympy.log(2))
+    assert (sign(10**90 * sympy.log(2) - below), sign(10**90 * sympy.log(2) - below - 1)) == (1, -1)
+    assert sign(10**90 * (sympy.log(6) - sympy.log(2) - sympy.log(3))) in (0, None)
