@@ -66,21 +66,25 @@ def _power_rule(p: sympy.Expr, form: sympy.Expr, exponent: sympy.Expr, logs: int
     return _Primitive(sympy.Add(*total), {-start / slope: ZERO})
 
 
+def _times(x: sympy.Expr, factor: sympy.Expr) -> sympy.Expr:
+    """Term by term, so that a recurrence stays flat."""
+    return sympy.Add(*(term * factor for term in sympy.Add.make_args(x)))
+
+
 def _wave_rule(p: sympy.Expr, growth: sympy.Expr, wave: sympy.Expr | None) -> _Primitive:
-    """By parts, ∫ p·e^(cu) = e^(cu) · Σ (-1)^j · p^(j) / c^(j+1), for the complex c = rate + i·frequency."""
+    """∫ p·e^(cu) = q·e^(cu) for the complex c = rate + i·frequency, where c·q_k = p_k - (k + 1)·q_(k+1)."""
     angle = ZERO if wave is None else wave.args[0]
     rate, frequency = linear(growth)[1], linear(angle)[1]
     norm = rate**2 + frequency**2
     if norm == 0:
         raise Unknown
-    re, im = rate / norm, -frequency / norm  # Of (-1)^j / c^(j+1).
-    real_part = imaginary_part = ZERO
-    terms = require_polynomial(p)
-    while terms:
-        real_part += re * expression(terms)
-        imaginary_part += im * expression(terms)
-        re, im = -(re * rate + im * frequency) / norm, -(im * rate - re * frequency) / norm
-        terms = [k * c for k, c in enumerate(terms)][1:]
+    (scale, rest), a, b = p.as_independent(u, as_Add=False), rate / norm, frequency / norm
+    q = [(ZERO, ZERO)]  # Real and imaginary parts, from the highest power down.
+    for k, c in reversed(list(enumerate(require_polynomial(rest)))):
+        re, im = c - (k + 1) * q[-1][0], -(k + 1) * q[-1][1]
+        q.append((_times(re, a) + _times(im, b), _times(im, a) - _times(re, b)))
+    (scale,) = require_polynomial(scale)  # In lowest terms.
+    real_part, imaginary_part = (scale * expression(part[:0:-1]) for part in zip(*q, strict=True))
     cos, sin = sympy.cos(angle), sympy.sin(angle)
     if isinstance(wave, sympy.sin):
         return _Primitive(sympy.exp(growth) * (real_part * sin + imaginary_part * cos), {})
