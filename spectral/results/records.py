@@ -314,6 +314,12 @@ class Decay:
         return True  # A tie.
 
     @public
+    def _steps_by_asymptote(self, tol: sympy.Expr) -> int:
+        constant, rate = (estimate(x).value for x in (self.constant, self.rate))
+        return (
+            int(min(sympy.log(tol / constant) / sympy.log(rate), limits.JUMP)) if constant and rate < 1 else 0
+        )
+
     def steps_to(self, tol: NumberLike | Estimate) -> int:
         """When a tolerance is reached, from the sequence itself and not from its asymptote.
 
@@ -334,10 +340,11 @@ class Decay:
             raise SpectralError(
                 f"the tolerance is never reached: {self.curve.name} stays at least {show(self.floor)}"
             )
-        if self.curve.jumps:
-            return first_true(lambda n: self._reached(n, tol), first, "the tolerance is not reached")
-        most = _MOST_SCANNED_IN_VAIN if self.cause == "no_convergence" else _MOST_SCANNED
         known = self.cause in ("mode", "endpoint", "resonance") and self.constant is not None
+        if self.curve.jumps:
+            guess = self._steps_by_asymptote(tol) if known else None
+            return first_true(lambda n: self._reached(n, tol), first, "the tolerance is not reached", guess)
+        most = _MOST_SCANNED_IN_VAIN if self.cause == "no_convergence" else _MOST_SCANNED
         hopeless = known and bool(sympy.log(tol).evalf() < most * sympy.log(estimate(self.rate).value))
         for later in track(range(first + 1, 0 if hopeless else most), "steps", most):
             if self._reached(later, tol):
