@@ -164,10 +164,10 @@ class Exact:
         """∫ |density - 1|, at the working precision."""
         total = arb(0)
         for low, high, p in self.cells:
-            local = (p - 1)(fmpq_poly([low, high - low])) * (high - low)
-            total += (
-                abs(arb(local[0])) if local.degree() < 1 else l1_norm([arb(c) for c in local.coeffs()], bits)
-            )
+            local = (p - 1)(fmpq_poly([low, high - low]))
+            terms = [arb(c) for c in local.numer().coeffs()]  # Reducing each fraction would take far longer.
+            norm = l1_norm(terms, bits) if len(terms) > 1 else abs(sum(terms, arb(0)))
+            total += norm * (high - low) / local.denom()
         return total
 
 
