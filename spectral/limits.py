@@ -48,7 +48,7 @@ FRACTIONS = 6 * 10**5
 FORMULAS = 6_000
 """The same for numbers that only SymPy can hold."""
 ENTRIES = 4 * 10**7
-"""Of the matrices M(s), over all frequencies of one size. The law of T holds up to half as many: 320 MB."""
+"""Of the matrices M(s), over all frequencies of one size. The law of T holds up to half as many: 160 MB."""
 BOXES = 6 * 10**7
 """Boxes under a piece, over all steps of one run."""
 PRODUCTS = 3 * 10**10

@@ -33,6 +33,8 @@ _SOLVED = 1e-4
 """The fixed point's relative residual, over what the period leaks in."""
 _RESTART, _ROUNDS = 40, 24
 """Products between restarts of the solve, each of which keeps a copy of the state; and the most restarts."""
+_WIDENED = 2**15
+"""Entries that are made long floats at a time, so that they stay in cache. The solve needs a linear map."""
 _SPEEDING = 2
 """Later rounds may gain this many times the digits of the last."""
 
@@ -57,13 +59,14 @@ class Mellin:
         self.weights = 1 - 2j * np.pi * np.arange(count) / self.period
 
     def _matrices(self, cut: Cut) -> Array:
-        """E[ℓ^s] by frequency."""
+        """E[ℓ^s] by frequency. A mesh has fewer digits than short floats, which halve the memory."""
         count, size, waves = len(self.weights), len(self.states.start), [0.0]
         while waves[-1] < self.period:
             waves.append(
                 waves[-1] + _WAVES_TO_A_RULE * self.period / count * math.exp(waves[-1] / _WAVE_GROWTH)
             )
-        build, stack = self.states.builder(cut, np.array(waves)), np.empty((count, size, size), complex)
+        build = self.states.builder(cut, np.array(waves))
+        stack = np.empty((count, size, size), np.complex64 if isinstance(self.states, Positions) else complex)
         for batch in self.states.batches(np.arange(count)):
             stack[batch] = build(self.weights[batch])
         return stack
@@ -123,7 +126,9 @@ class Mellin:
 
         def shrunk(cut: Cut, state: Array) -> Array:
             matrices = held[cut] if cut in held else self._matrices(cut)
-            return np.asarray(matrices @ state[..., None])[..., 0]
+            parts = min(1 + matrices.size // _WIDENED, len(matrices))
+            pairs = zip(np.array_split(matrices, parts), np.array_split(state[..., None], parts), strict=True)
+            return np.concatenate([matrix.astype(complex) @ column for matrix, column in pairs])[..., 0]
 
         def before(cuts: tuple[Cut, ...], state: Array, added: Array | float) -> Array:
             for cut in reversed(cuts):
