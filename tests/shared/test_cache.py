@@ -13,12 +13,10 @@ from support import R, forced, together
 
 from spectral import Bisection, Density, Empirical, TransferOperator, as_law
 from spectral.arithmetic import balls
-from spectral.calculus.mesh import COARSE
-from spectral.cuts.single import cut_of
 from spectral.cuts.steps import sequence_of
 from spectral.orbits import chain
 from spectral.orbits.brackets import Brackets
-from spectral.orbits.solver.stepper import Stepper
+from spectral.orbits.solver.rows import rows_for
 from spectral.search.fixed import FixedRuns
 from spectral.shared import cache
 
@@ -109,7 +107,7 @@ GUARDED = {
     "Law._closed_moments": lambda: as_law("triangular(1/7)")._closed_moments(2),
     "Walk.state": lambda: _walk().state(0),
     "Walk.walk": lambda: _walk().walk([]),
-    "Stepper._cached_rows": lambda: Stepper(cut_of(as_law("uniform")), COARSE)._cached_rows((), [], 1, 0),
+    "rows_for": lambda: rows_for(0, (), [], 1, None),
     "Memory.get": lambda: cache.Memory().get(0, int),
     "FixedRuns.reaches": lambda: FixedRuns(
         sequence_of(as_law("1/3")), Brackets.of(as_law("uniform"), True), R(1, 2)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, product
-from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -22,16 +21,13 @@ from spectral.laws.smoothing import unseen_mass
 from spectral.orbits.solver import kernels
 from spectral.orbits.solver.inner import InnerWidth
 from spectral.orbits.solver.kernels import FixedPieces, TabulatedWidth, Width
+from spectral.orbits.solver.rows import CACHE_BYTES, Basis, rows_for
 from spectral.orbits.solver.targets import Targets
-from spectral.shared.cache import cached, locked, memo
-from spectral.symbols import Array, Indices
+from spectral.shared.cache import cached, memo
+from spectral.symbols import Array
 
-_CACHE_BYTES = 120 * 2**20
-"""For the rows of all steppers together."""
 _INTERVAL_BYTES = 32
 """What a row needs for each of the cut's panels while it is built."""
-_WORTH_KEEPING = 0.5
-"""With a smaller share of its panels in common, an earlier mesh saves less than it costs to find them."""
 _MANY_SEGMENTS = 10
 """With more segments than this, full accuracy costs minutes, and the mesh aims at about ten digits."""
 _PANELS_AFTER_A_CROWD = 64
@@ -54,37 +50,6 @@ _MASS_ERROR = 1e-9
 """A step must keep the constant 1. A cut whose tables miss by more is not resolved."""
 MASS_TOLERANCES = 1e5
 """The same bound in tolerances, for a mesh that was loosened. It also holds for the law of the width."""
-_MOST_MESHES = 100  # Their bytes are summed before each build, so even small ones must not pile up.
-
-
-class _Basis(NamedTuple):
-    """What the coefficients of a source table multiply."""
-
-    segments: tuple[Segment, ...]
-    order: int
-
-    @property
-    def panels(self) -> list[tuple[object, ...]]:
-        """The outermost also stand for all that lies beyond them."""
-        return [
-            (i, a, b, a == s.edges[0], b == s.edges[-1])
-            for i, s in enumerate(self.segments)
-            for a, b in pairwise(s.edges)
-        ]
-
-    def places_in(self, other: "_Basis") -> Indices:
-        """For each panel, its index in the other basis, or else -1."""
-        mine, theirs = (([replace(s, edges=()) for s in x.segments], x.order) for x in (self, other))
-        places = {panel: i for i, panel in enumerate(other.panels)} if mine == theirs else {}
-        return np.array([places.get(panel, -1) for panel in self.panels])
-
-
-_rows: dict[tuple["Stepper", float, _Basis], dict[object, Array]] = {}
-"""By stepper, weight and source mesh, oldest first. The last two are a fine and a coarse one."""
-
-
-def _cached_bytes() -> int:
-    return sum(block.nbytes for blocks in _rows.values() for block in blocks.values())
 
 
 def _from(start: fmpq, segments: Sequence[Segment]) -> Sequence[Segment]:
@@ -112,7 +77,7 @@ def _with_edges_of(before: Panels, mesh: Sequence[Segment]) -> tuple[Segment, ..
 
 
 class Stepper:
-    """Applies g ↦ E Σ w^(1+weight) · g(a + w·u), and keeps the matrix rows that it builds."""
+    """Applies g ↦ E Σ w^(1+weight) · g(a + w·u)."""
 
     def __init__(self, cut: Cut, resolution: Resolution) -> None:
         self.layout = layout = cut.layout(resolution)
@@ -151,16 +116,16 @@ class Stepper:
         """g ↦ E Σ w^(1+weight) · g(a + w·u), from coefficients on a mesh to those on the same mesh."""
         requests = [(s, *pair) for s in sources for pair in pairwise(s.edges)]
         order = self.resolution.order
-        rows = self._build(_Basis(sources, order), requests, order, weight, self.layout.fixed)
+        rows = self._build(Basis(sources, order), requests, order, weight, self.layout.fixed)
         return np.concatenate(chebyshev_rule(order)[1].T @ rows)
 
     def _build(
         self,
-        basis: _Basis,
+        basis: Basis,
         requests: Sequence[Request],
         order: int,
         weight: float,
-        fixed: FixedPieces = (),
+        fixed: FixedPieces,
         skipped: np.ndarray | None = None,
     ) -> Array:
         """Rows of g ↦ E Σ w^(1+weight) · g(a + w·u), indexed by request, node and source coefficient.
@@ -191,49 +156,20 @@ class Stepper:
             kernels.add_fixed_pieces(out, targets, sources, fixed, 1 + weight)
         return out.reshape(len(requests), order, -1)
 
-    def _earlier_rows(self, basis: _Basis, weight: float) -> tuple[dict[object, Array], Indices]:
-        """Those for the mesh before, and where its panels are there. A mesh that grows keeps most of them."""
-        last = next((x for x in reversed(_rows) if x[:2] == (self, weight) and x[2] != basis), None)
-        places = basis.places_in(last[2]) if last else np.array([-1])
-        return _rows[last] if last and (places >= 0).mean() > _WORTH_KEEPING else {}, places
-
-    @locked
-    def _cached_rows(
-        self, basis: _Basis, requests: Sequence[Request], order: int, weight: float
-    ) -> list[Array]:
-        """For each panel, the rows that ``_build`` gives without the fixed pieces."""
-        known = _rows[self, weight, basis] = _rows.pop((self, weight, basis), {})
-        segments = {id(s): s for s, _, _ in requests}  # Hashing a fraction is slow, so each is named once.
-        names = {key: (str(s.low), str(s.high), s.stretched, s.powers, order) for key, s in segments.items()}
-        keys = [(names[id(segment)], low, high) for segment, low, high in requests]
-        if new := [i for i, key in enumerate(keys) if key not in known]:
-            earlier, places = self._earlier_rows(basis, weight)
-            while len(_rows) > 2 and (_cached_bytes() > _CACHE_BYTES / 2 or len(_rows) > _MOST_MESHES):
-                del _rows[next(iter(_rows))]
-            if _cached_bytes() > _CACHE_BYTES:
-                known.clear()
-                new = list(range(len(keys)))
-            if fresh := [i for i in new if keys[i] not in earlier]:
-                built = self._build(basis, [requests[i] for i in fresh], order, weight)
-                known.update(zip((keys[i] for i in fresh), built, strict=True))
-            if partly := [i for i in new if keys[i] in earlier]:
-                built = self._build(basis, [requests[i] for i in partly], order, weight, (), places >= 0)
-                for i, block in zip(partly, built, strict=True):
-                    own, old = (x.reshape(order, -1, basis.order) for x in (block, earlier[keys[i]]))
-                    own[:, places >= 0] = old[:, places[places >= 0]]
-                    known[keys[i]] = block
-        return [known[key] for key in keys]
-
     def _through_widths(
         self, source: Panels, requests: Sequence[Request], order: int, weight: float
     ) -> Iterator[Array]:
         """The values on each panel. A large mesh goes in parts, so that its rows are never all held."""
         intervals = sum(len(piece.table.coefficients) for piece in self.layout.open)
         row_bytes = source.coefficients.nbytes + _INTERVAL_BYTES * intervals
-        count = max(1, _CACHE_BYTES // 2 // (row_bytes * order))
-        basis = _Basis(source.segments, source.order)
+        count = max(1, CACHE_BYTES // 2 // (row_bytes * order))
+        basis = Basis(source.segments, source.order)
+
+        def build(some: Sequence[Request], skipped: np.ndarray | None) -> Array:
+            return self._build(basis, some, order, weight, (), skipped)
+
         for first in range(0, len(requests), count):
-            blocks = self._cached_rows(basis, requests[first : first + count], order, weight)
+            blocks = rows_for((self, weight), basis, requests[first : first + count], order, build)
             yield from [block @ source.coefficients.ravel() for block in blocks]
 
     def _from_atoms(self, atoms: Mapping[fmpq, float], targets: Targets, weight: float) -> Array:

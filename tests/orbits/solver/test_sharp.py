@@ -19,8 +19,9 @@ from spectral import (
     u,
 )
 from spectral.calculus.mesh import COARSE, Segment
+from spectral.calculus.panels import Panels
 from spectral.cuts.single import cut_of
-from spectral.orbits.solver.stepper import Stepper, _Basis
+from spectral.orbits.solver.stepper import Stepper
 
 pytestmark = pytest.mark.usefixtures("without_series")
 
@@ -283,11 +284,12 @@ def test_rows_that_are_taken_over_from_an_earlier_mesh(cut):
     after = replace(before, edges=(-80.0, -40, -16, -8, -6, -4, 0, 4, 8, 16, 40))
     requests = [(before, 0, 4), (before, -16, -8)]
 
-    def last_rows(*meshes):
-        stepper = Stepper(cut_of(as_law(cut)), COARSE)
-        return [stepper._cached_rows(_Basis((mesh,), 18), requests, 18, 0) for mesh in meshes][-1]
+    def last_values(*meshes):
+        stepper, random = Stepper(cut_of(as_law(cut)), COARSE), np.random.default_rng
+        tables = (Panels((mesh,), random(1).random((mesh.panels, 18))) for mesh in meshes)
+        return [list(stepper._through_widths(table, requests, 18, 0)) for table in tables][-1]
 
-    assert np.allclose(last_rows(before, after), last_rows(after), rtol=0, atol=1e-15)
+    assert np.allclose(last_values(before, after), last_values(after), rtol=0, atol=1e-14)
 
 
 def test_a_root_that_meets_an_irrational_end_of_the_cuts():
