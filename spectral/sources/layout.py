@@ -195,3 +195,25 @@ def locate(rows: list[Row], options: Options) -> Layout:
     while start and _may_be_a_sample(rows, start - 1, values, rows[first][1]):
         start -= 1
     return Layout(values, weights, start, guessed=True)
+
+
+def _check_spaced_headings(top: list[Row], options: Options) -> None:
+    """Between spaces, a heading of two words shifts the others."""
+    names = {folded(x) for x in (options.column, options.weights) if isinstance(x, str) and not ratio(x)}
+    for i, (line, cells) in enumerate(top[:-1]):
+        if names & set(map(folded, cells[1:])) and len(cells) > max(len(later) for _, later in top[i + 1 :]):
+            raise SpectralError(
+                f"line {line} has more words than the rows have cells, so a heading may hold a space; "
+                "give the number of the column instead of its name"
+            )
+
+
+def align_headings(top: list[Row], delimiter: str | None, options: Options) -> None:
+    """R puts no heading over its row names."""
+    if delimiter not in (" ", "\t") or len(top) < 2 or any(map(ratio, top[0][1])):
+        return
+    line, heading = top[0]
+    if all(len(cells) == len(heading) + 1 and cells[-1] for _, cells in top[1:]) and are_row_names(top[1:]):
+        top[0] = line, ["", *heading]
+    if delimiter == " ":
+        _check_spaced_headings(top, options)

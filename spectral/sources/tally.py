@@ -23,13 +23,20 @@ from spectral.sources.cells import (
     cell_at,
     column,
     decimal_mark,
-    folded,
     is_share,
     ratio,
     ratios,
     ungrouped,
 )
-from spectral.sources.layout import Layout, Options, Table, are_row_names, is_numbered, locate, one_row
+from spectral.sources.layout import (
+    Layout,
+    Options,
+    Table,
+    align_headings,
+    is_numbered,
+    locate,
+    one_row,
+)
 
 _MOST_WEIGHT_BITS = 4096
 """Past this common denominator, exact weights would take memory quadratic in the rows."""
@@ -308,28 +315,6 @@ class _Reading:
         return _weighted(values, Ratios.joined(self.weights), source)
 
 
-def _check_spaced_headings(top: list[Row], options: Options) -> None:
-    """Between spaces, a heading of two words shifts the others."""
-    names = {folded(x) for x in (options.column, options.weights) if isinstance(x, str) and not ratio(x)}
-    for i, (line, cells) in enumerate(top[:-1]):
-        if names & set(map(folded, cells[1:])) and len(cells) > max(len(later) for _, later in top[i + 1 :]):
-            raise SpectralError(
-                f"line {line} has more words than the rows have cells, so a heading may hold a space; "
-                "give the number of the column instead of its name"
-            )
-
-
-def _align_headings(top: list[Row], delimiter: str | None, options: Options) -> None:
-    """R puts no heading over its row names."""
-    if delimiter not in (" ", "\t") or len(top) < 2 or any(map(ratio, top[0][1])):
-        return
-    line, heading = top[0]
-    if all(len(cells) == len(heading) + 1 and cells[-1] for _, cells in top[1:]) and are_row_names(top[1:]):
-        top[0] = line, ["", *heading]
-    if delimiter == " ":
-        _check_spaced_headings(top, options)
-
-
 def _source(reading: _Reading, top: list[Row], located: bool) -> str:
     """Where the samples were found, in words."""
     table, (values, weights, start, _), footer = reading.table, reading.at, reading.options.skip_footer
@@ -356,6 +341,6 @@ def law_of(table: Table, options: Options, at: Layout | None = None) -> Empirica
         return _Reading(table, across, Layout(0), options).law(
             f"{table.origin}along {table.unit} {across[0][0]}"
         )
-    _align_headings(top, table.delimiter, options)
+    align_headings(top, table.delimiter, options)
     reading = _Reading(table, top, at or locate(top, options), options)
     return reading.law(_source(reading, top, located=not at))
