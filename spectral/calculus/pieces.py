@@ -173,7 +173,7 @@ def add(*functions: Sequence[Piece]) -> tuple[Piece, ...]:
         return index[x] if x in index else next(i for i, m in enumerate(marks) if compare(m, x) == 0)
 
     cells: list[list[Piece]] = [[] for _ in marks[1:]]
-    for piece in (x for x in pieces if x.formula != 0):  # Each bin of a histogram is 0 in all other cells.
+    for piece in filter(lambda x: x.formula != 0, pieces):  # A histogram's bin is 0 in all other cells.
         for i in range(locate(piece.low), locate(piece.high)):
             cells[i].append(piece)
     result: list[Piece] = []

@@ -63,6 +63,6 @@ def test_a_request_past_a_limit_is_refused_before_any_moment(monkeypatch, call):
 @pytest.mark.slow
 def test_too_many_spikes_are_refused_before_their_series(monkeypatch):
     root = as_law("density(abs(sin(34*pi*u))^(-1/2), true)")
-    monkeypatch.setattr("spectral.calculus.roughness._between", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr("spectral.calculus.series.expand", lambda *_: pytest.fail("the work began"))
     with pytest.raises(SpectralError, match="over 32 spikes"):
         TransferOperator("uniform").distance(root, 1)

@@ -18,6 +18,7 @@ _MOST_MESHES = 100  # Their bytes are summed before each build, so even small on
 _WORTH_KEEPING = 0.5
 """With a smaller share of its panels in common, an earlier mesh saves less than it costs to find them."""
 
+_Blocks = dict[Hashable, Array]
 Build = Callable[[Sequence[Request], np.ndarray | None], Array]
 """Gives the rows for some panels. It may leave out the source panels that the second argument marks."""
 
@@ -44,7 +45,7 @@ class Basis(NamedTuple):
         return np.array([places.get(panel, -1) for panel in self.panels])
 
 
-_rows: dict[tuple[Hashable, Basis], dict[object, Array]] = {}
+_rows: dict[tuple[Hashable, Basis], _Blocks] = {}
 """By step and source mesh, oldest first. The last two are a fine and a coarse one."""
 
 
@@ -52,11 +53,36 @@ def _cached_bytes() -> int:
     return sum(block.nbytes for blocks in _rows.values() for block in blocks.values())
 
 
-def _earlier(step: Hashable, basis: Basis) -> tuple[dict[object, Array], Indices]:
+def _earlier(step: Hashable, basis: Basis) -> tuple[_Blocks, Indices]:
     """The rows for the mesh before, and where its panels are there. A mesh that grows keeps most of them."""
     last = next((x for x in reversed(_rows) if x[0] == step and x[1] != basis), None)
     places = basis.places_in(last[1]) if last else np.array([-1])
     return _rows[last] if last and (places >= 0).mean() > _WORTH_KEEPING else {}, places
+
+
+def _keys(requests: Sequence[Request], order: int) -> list[Hashable]:
+    segments = {id(s): s for s, _, _ in requests}  # Hashing a fraction is slow, so each is named once.
+    names = {key: (str(s.low), str(s.high), s.stretched, s.powers, order) for key, s in segments.items()}
+    return [(names[id(segment)], low, high) for segment, low, high in requests]
+
+
+def _make_room(known: _Blocks) -> None:
+    while len(_rows) > 2 and (_cached_bytes() > CACHE_BYTES / 2 or len(_rows) > _MOST_MESHES):
+        del _rows[next(iter(_rows))]
+    if _cached_bytes() > CACHE_BYTES:
+        known.clear()
+
+
+def _built(new: dict[Hashable, Request], earlier: _Blocks, places: Indices, build: Build) -> _Blocks:
+    """Where a panel has ``earlier`` rows, only the columns of the new source panels are built."""
+    fresh, partly = [key for key in new if key not in earlier], [key for key in new if key in earlier]
+    blocks = dict(zip(fresh, build([new[key] for key in fresh], None), strict=True)) if fresh else {}
+    if partly:
+        for key, block in zip(partly, build([new[key] for key in partly], places >= 0), strict=True):
+            own = block.reshape(len(block), len(places), -1)
+            own[:, places >= 0] = earlier[key].reshape(len(own), -1, own.shape[2])[:, places[places >= 0]]
+            blocks[key] = block
+    return blocks
 
 
 @locked
@@ -65,22 +91,10 @@ def rows_for(
 ) -> list[Array]:
     """For each panel, the rows of its ``order`` nodes."""
     known = _rows[step, basis] = _rows.pop((step, basis), {})
-    segments = {id(s): s for s, _, _ in requests}  # Hashing a fraction is slow, so each is named once.
-    names = {key: (str(s.low), str(s.high), s.stretched, s.powers, order) for key, s in segments.items()}
-    keys = [(names[id(segment)], low, high) for segment, low, high in requests]
-    if all(key in known for key in keys):
-        return [known[key] for key in keys]
-    earlier, places = _earlier(step, basis)
-    while len(_rows) > 2 and (_cached_bytes() > CACHE_BYTES / 2 or len(_rows) > _MOST_MESHES):
-        del _rows[next(iter(_rows))]
-    if _cached_bytes() > CACHE_BYTES:
-        known.clear()
-    new = {key: request for key, request in zip(keys, requests, strict=True) if key not in known}
-    if fresh := [key for key in new if key not in earlier]:
-        known.update(zip(fresh, build([new[key] for key in fresh], None), strict=True))
-    if partly := [key for key in new if key in earlier]:
-        for key, block in zip(partly, build([new[key] for key in partly], places >= 0), strict=True):
-            own, old = (x.reshape(order, -1, basis.order) for x in (block, earlier[key]))
-            own[:, places >= 0] = old[:, places[places >= 0]]
-            known[key] = block
+    keys = _keys(requests, order)
+    if not known.keys() >= set(keys):
+        earlier, places = _earlier(step, basis)
+        _make_room(known)
+        new = {key: request for key, request in zip(keys, requests, strict=True) if key not in known}
+        known.update(_built(new, earlier, places, build))
     return [known[key] for key in keys]
