@@ -313,13 +313,13 @@ class Decay:
             )
         return True  # A tie.
 
-    @public
     def _steps_by_asymptote(self, tol: sympy.Expr) -> int:
         constant, rate = (estimate(x).value for x in (self.constant, self.rate))
         return (
             int(min(sympy.log(tol / constant) / sympy.log(rate), limits.JUMP)) if constant and rate < 1 else 0
         )
 
+    @public
     def steps_to(self, tol: NumberLike | Estimate) -> int:
         """When a tolerance is reached, from the sequence itself and not from its asymptote.
 
