@@ -116,14 +116,23 @@ def decimal_mark(cell: str) -> str:
     return next((mark for mark in ".," if mark in cell), "")
 
 
+def has_two_readings(cell: str) -> bool:
+    """Whether its one separator may be a decimal mark as well as a sign between groups of digits."""
+    return not isinstance(cell, Stored) and bool(_GROUPED.fullmatch(cell)) and ratio(cell) is not None
+
+
+def two_readings(cell: str) -> str:
+    return (
+        f"{excerpt(cell)} may be {re.sub('[.,]', '', cell)} or {cell.replace(',', '.')}, and the other "
+        "numbers do not tell; write it without a separator, or with another number of decimals"
+    )
+
+
 def ungrouped(cell: str, marks: set[str]) -> str:
     """Without the signs between groups of digits. ``marks`` are the decimal marks of the other numbers."""
     if isinstance(cell, Stored) or not (grouped := _GROUPED.fullmatch(cell)):
         return cell
-    sign, doubtful = grouped[1], ratio(cell) is not None
+    sign, doubtful = grouped[1], has_two_readings(cell)
     if doubtful and len(marks) != 1:
-        raise SpectralError(
-            f"{excerpt(cell)} may be {cell.replace(sign, '')} or {cell.replace(',', '.')}, and the other "
-            "numbers do not tell; write it without a separator, or with another number of decimals"
-        )
+        raise SpectralError(two_readings(cell))
     return cell if doubtful and marks == {sign} else cell.replace(sign, "")

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from spectral.errors import SpectralError, excerpt
-from spectral.sources.cells import MISSING, Row, cell_at, folded, is_value, ratio
+from spectral.sources.cells import MISSING, SAMPLE, Row, cell_at, folded, is_value, ratio
 
 Choice = str | int | None  # A user's choice of a column or a sheet: its name, its number from 1, or none.
 
@@ -105,7 +105,8 @@ def _count_numbers(rows: list[Row], below: int) -> Counter[int]:
     numeric = Counter(j for j, cell in cells if is_value(cell) or _HOLDS_A_SHARE.fullmatch(cell))
     if not numeric:
         faults = (f"; in row {i}, {x.fault}" for i, row in rows for x in row if hasattr(x, "fault"))
-        raise SpectralError(f"it holds no numbers{next(faults, '')}")
+        part = f"its first {SAMPLE:,} rows hold" if len(rows) >= SAMPLE else "it holds"
+        raise SpectralError(f"{part} no numbers{next(faults, '')}")
     return numeric
 
 

@@ -23,9 +23,11 @@ from spectral.sources.cells import (
     cell_at,
     column,
     decimal_mark,
+    has_two_readings,
     is_share,
     ratio,
     ratios,
+    two_readings,
     ungrouped,
 )
 from spectral.sources.layout import (
@@ -117,7 +119,9 @@ class _Reading:
         """By blocks of rows."""
         self.count = 0
         self.percent = bool(PERCENT.search(cell_at(self.heading, at.values)))
-        self.marks = {decimal_mark(cell_at(cells, j)) for _, cells in self.body for j in at.columns} - {""}
+        self.marks = set[str]()
+        self.grouped: Row | None = None
+        """The first row whose weight only the decimal mark of the other numbers decided."""
         self.first, self.last = list[Row](), deque[Row](maxlen=SAMPLE)
         self.skipped, self.left_out = list[int](), list[int]()
         self.marked: dict[int, str] = {}
@@ -172,12 +176,21 @@ class _Reading:
             raise SpectralError(f"the weight {excerpt(weight)} is negative")
         return True
 
-    def _weight(self, cell: str) -> str:
+    def _weights(self, block: list[Row], j: int) -> Ratios:
         """One with two readings is no number here, and ``_admit`` says why."""
-        try:
-            return ungrouped(cell, self.marks)
-        except SpectralError:
-            return ""
+        rows = [cells for _, cells in block]
+        self.marks |= {mark for i in self.at.columns for mark in map(decimal_mark, column(rows, i)) if mark}
+        if self.grouped and len(self.marks) > 1:
+            line, cells = self.grouped
+            raise SpectralError(f"{self.table.unit} {line}: {two_readings(cells[j])}")
+        weights = column(rows, j)
+        for i, cell in enumerate(weights):
+            if has_two_readings(cell):
+                self.grouped = self.grouped or block[i]
+                weights[i] = ungrouped(cell, self.marks) if len(self.marks) == 1 else ""
+            else:
+                weights[i] = ungrouped(cell, self.marks)
+        return ratios(weights)
 
     def _is_unusual(self, rows: list[list[str]]) -> bool:
         """Whether a row of this block may need a look although its numbers are sound."""
@@ -192,7 +205,7 @@ class _Reading:
         p, q = values = ratios(column(rows, at.values))
         kept = (p >= 0) & (p <= q) & (q > 0) & (not self._is_unusual(rows))
         if at.weights is not None:
-            weights = ratios([*map(self._weight, column(rows, at.weights))])
+            weights = self._weights(block, at.weights)
             kept &= (weights.tops >= 0) & (weights.bottoms > 0)
         for i in np.flatnonzero(~kept).tolist():
             try:

@@ -114,6 +114,7 @@ def test_the_clean_result(read, case):
     assert read(content, **options) == CLEAN
 
 
+MANY_ROWS = "c;n\n" + "0.5;3\n0.2;1\n" * 1100
 REFUSED = {
     "a formula that was never computed": (column(0.25, "=1/2"), {}, "row 3.*no stored value"),
     "zeros that were saved again": (
@@ -133,6 +134,17 @@ REFUSED = {
     "the margin of a pivot table": ("run,cut\na,0.2\nb,0.5\nAll,0.3\n", {}, "'All'.*summary"),
     "two arrays": (arrays([0.25, 0.5], [0.6]), {}, "more than one array"),
     "no decimal mark": ("c;n\n1/4;1,200\n3/4;800\n", {"weights": "n"}, "line 2.*1200 or 1.200"),
+    "a second mark far down": (
+        MANY_ROWS + "0,3;1,200\n0.7;1\n",
+        {"weights": "n"},
+        "line 2202.*1200 or 1.200",
+    ),
+    "a mark far below a weight": (
+        MANY_ROWS.replace(";3", ";1,200", 1) + "0,3;1\n",
+        {"weights": "n"},
+        "line 2.*1200 or 1.200",
+    ),
+    "values only far down": ("c\n" + "NA\n" * 2100 + "0.5\n", {"skip_missing": True}, "first 2,000 rows"),
     "a word for the first value": ("a,b\nx,y\nz,0.5\n", {}, "'y' is not a number.*--skip-header"),
 }
 
