@@ -137,7 +137,9 @@ def main(seeds=range(90_000, 90_300), every=1):
             results[call].append(timed(call, cut=pair.cut.text, root=pair.root.text))
     print(f"The unit is {unit:.2f} s.")
     table("Call", "Calls", "Refused", "Half", "Nine in ten", "99 in 100", "All", "Peak memory (MB)")
-    row("All", *_shares([x for own in results.values() for x in own], unit))
+    for owner in ("TransferOperator", "Bisection", ""):
+        together = [x for call, own in results.items() if call.startswith(owner) for x in own]
+        row(owner or "All", *_shares(together, unit))
     for call, own in results.items():
         row(f"`{call}`", *_shares(own, unit))
 
