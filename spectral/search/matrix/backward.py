@@ -16,6 +16,7 @@ import numpy as np
 from flint import fmpq
 from numpy.polynomial import chebyshev
 
+from spectral.arithmetic.bands import SHORT, in_bands
 from spectral.arithmetic.numbers import real
 from spectral.calculus.mesh import chebyshev_rule, gauss, log, logit_offsets, spread
 from spectral.calculus.panels import Panels
@@ -332,11 +333,15 @@ class Backward:
         """
         from scipy import sparse
 
-        columns, shares = self.mesh.basis(turn * moves.logit)
         size, count = len(self.mesh.nodes), len(moves.row)
-        entries = (shares * moves.chance[:, None]).ravel(), (moves.row[:, None] * size + columns).ravel()
-        starts = np.arange(count + 1) * self.mesh.order
-        matrix = sparse.csc_array((*entries, starts), shape=(size * size, count))
+
+        def entries(band: slice) -> tuple[Array, Indices]:
+            columns, shares = self.mesh.basis(turn * moves.logit[band])
+            return shares * moves.chance[band, None], (moves.row[band, None] * size + columns).astype(SHORT)
+
+        values, places = in_bands(entries, count, self.mesh.order)
+        starts = np.arange(count + 1, dtype=SHORT) * self.mesh.order
+        matrix = sparse.csc_array((values.ravel(), places.ravel(), starts), shape=(size * size, count))
         return _Term(matrix, moves.log_width, moves.shape)
 
     def matrices(self, weights: Array) -> Array:
