@@ -96,6 +96,7 @@ def test_every_listed_law_can_be_read():
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_the_example_in_the_help_works_and_writes_one_table(name):
     example = re.search(rf"^ +spectral ({name} .*)", run(f"{name} --help").stdout, re.MULTILINE)[1]
     rows = as_rows(example)

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 import sympy
-from support import R, slow
+from support import R
 from typer.testing import CliRunner
 
 from spectral import Point, TransferOperator, montecarlo
@@ -59,6 +59,7 @@ def test_json_reads_back():
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.slow
 def test_every_command_plots(command, tmp_path):
     result = run(command, "--plot", path := tmp_path / "picture.png")
     assert result.exit_code == 0
@@ -72,11 +73,12 @@ LATEX = [
     "spectrum --cut 0.3 --degree 24",
     "decay --root 0",
 ]
-LATEX += [slow("lengths --root beta(1/2,2) --steps 2"), "spectrum --digits 40 --matrix"]
+LATEX += ["lengths --root beta(1/2,2) --steps 2", "spectrum --digits 40 --matrix"]
 LATEX += ["plan --root beta(2,5) --steps 2", "lengths --cut schedule(0.3,uniform) --root roots(3)"]
 
 
 @pytest.mark.parametrize("command", LATEX)
+@pytest.mark.slow
 def test_latex_compiles(command, tmp_path):
     document = run(command, "--format", "latex").stdout
     assert document.isascii()

@@ -136,6 +136,7 @@ def test_refusals(call, cause):
     ("first", "second"),
     [(3, 5), (R(5, 2), R(7, 3)), (R(21, 10), 9), (1, R(9, 4)), (R(11, 4), 2), (R(3, 5), R(7, 4)), (2, 1)],
 )
+@pytest.mark.slow
 def test_coefficients_hold_where_the_note_says(first, second):
     op, values = T("uniform"), {a: first, b: second}
     numbers = op.project(Beta(first, second), 4 if all(x == int(x) for x in (first, second)) else None)

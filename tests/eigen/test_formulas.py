@@ -94,6 +94,7 @@ def test_formulas_keep_their_digits():
         (lambda x: float(0.25 < x < 0.625), "uniform(1/4,5/8)"),
     ],
 )
+@pytest.mark.slow
 def test_a_tabulated_law_keeps_its_digits_at_any_index(f, exact, index):
     truth = T(exact, digits=30).eigenvalue(index)
     assert covers(T(Density(f, True)).eigenvalue(index), truth, 1e-9)

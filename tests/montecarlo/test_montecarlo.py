@@ -58,10 +58,10 @@ COSTLY = {
     ("multisection(2,mixture(uniform:1/2,0.3:1/2))", "beta(1/2,2)"),
     ("multisection(2,mixture(uniform:1/2,0.3:1/2))", "0.6"),
 }
-"""Each of these laws is in another pair too."""
+QUICK = set(PAIRS[::3]) - COSTLY
 
 
-@pytest.mark.parametrize(("cut", "root"), [slow(*pair) if pair in COSTLY else pair for pair in PAIRS])
+@pytest.mark.parametrize(("cut", "root"), [pair if pair in QUICK else slow(*pair) for pair in PAIRS])
 def test_validate_passes(cut, root, monkeypatch, any_error):
     def refuse(_):
         raise SpectralError("the solver takes a second or more for each pair, and the sweep covers it")
