@@ -194,6 +194,7 @@ RECIPES = {
     "bisect": "montecarlo.bisect(lambda x: x - 0.3, 0, 1, rng=1)",
 }
 COSTLY = "fixed count", "discrete(0:1/2, 1/3:1/2)", "mixture(1/3:1/2, uniform:1/2)"
+COSTLY += "analytic iterate", "johnsonsb", "mean decay", "best_cut(4", "endpoint decay"
 PICKLES = [
     (slow if any(x in name for x in COSTLY) else pytest.param)(
         name if more else RECIPES.get(name, f"as_law({name!r})"), data, id=f"{release} {name}"

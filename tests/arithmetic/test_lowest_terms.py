@@ -99,6 +99,7 @@ def test_coefficients_with_many_symbolic_denominators():
     assert [c.subs(a, 2) for c in coefficients(expr)] == coefficients(expr.subs(a, 2))
 
 
+@pytest.mark.slow
 def test_the_factor_of_a_symbolic_cut():
     cdf = Bisection("beta(a,b)", "beta(3,5)").factor_cdf("0.4129", 2)
     value = cdf.xreplace({s: sympy.Integer({"a": 2, "b": 3}[s.name]) for s in cdf.free_symbols})

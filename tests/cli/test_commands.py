@@ -181,6 +181,7 @@ def test_wide_results_fit_the_page(command, tmp_path):
         ("--steps 2 --tol 0.2 --one-law", lambda cut: Bisection(cut).iterations(0.2).cdf(2)),
     ],
 )
+@pytest.mark.slow
 def test_a_plan_gives_a_cut_that_reads_back(options, confirm, tmp_path):
     data = as_json(f"plan {options} --plot {tmp_path / 'plan.png'}")
     assert sympy.sympify(data["value"]) == confirm(data["cut"]) and data["proved"] is False

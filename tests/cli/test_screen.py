@@ -55,6 +55,7 @@ def test_text_fits_and_keeps_its_numbers_whole(command, columns):
     "command",
     ["spectrum --cut beta(1/2,2) --degree 14", "iterate --cut beta(a,b) --root beta(2,5) --steps 2"],
 )
+@pytest.mark.slow
 def test_a_long_formula_is_outlined_with_the_option_for_all_of_it(command):
     short, whole = shown(command, 80), shown(f"{command} --full", 80)
     assert "--full" in short and "…" in short and max(map(len, short.splitlines())) <= 80

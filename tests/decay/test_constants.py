@@ -31,6 +31,7 @@ def test_independently_computed_constants(cut, root, constant):
 @pytest.mark.parametrize(
     "root", ["beta(1/3,1)", "beta(3/5,3/5)", "density(u^(-1/2) + 3(1-u)^(-1/2), normalize=true)"]
 )
+@pytest.mark.slow
 def test_the_closed_form_for_equal_pieces_against_the_distances(cut, root):
     found = T(cut).decay(root)
     ratio = T(cut).distance(root, 60).value / sympy.N(found.rate) ** 60

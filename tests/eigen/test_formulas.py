@@ -346,6 +346,7 @@ def test_latex_through_sympy():
     assert sympy.latex(op.project("2u")) == r"g_{n}(u) = 1 + 2 \left(\frac{2}{3}\right)^{n} \varphi_{1}(u)"
 
 
+@pytest.mark.slow
 def test_a_constant_with_symbols_and_no_closed_form_is_an_integral():
     op, numbers = T("truncnorm(a,t)"), {a: R(1, 3), t: R(1, 5)}
     for formula in (op.eigenvalue(k).subs(k, 2), op.eigenvalue(2)):

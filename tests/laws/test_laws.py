@@ -92,6 +92,7 @@ def test_a_cdf_takes_no_limits_at_the_ends_of_its_pieces(monkeypatch):
     assert asked and not any(asked)
 
 
+@pytest.mark.slow
 def test_other_series():
     k = sympy.Symbol("k", integer=True)
     for term, cause in (

@@ -119,6 +119,7 @@ def test_a_sympy_variable_on_two_intervals():
     ],
     ids=["smooth", "pointed", "flat"],
 )
+@pytest.mark.slow
 def test_a_narrow_peak_is_found(peak, width):
     mean = Density(lambda x: 1 + peak((x - 0.3) / width) / width, True).mean()
     assert abs(mean.value - 0.4) <= mean.error + 1e-11

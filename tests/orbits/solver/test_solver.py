@@ -201,6 +201,7 @@ def test_a_root_next_to_an_end_leaves_it_step_by_step(root):
 
 
 @pytest.mark.parametrize("width", ["1e-9", "1e-14", "1e-20"])
+@pytest.mark.slow
 def test_a_very_narrow_cut_is_right_or_refused(width):
     cut = f"uniform(1/3, 1/3 + {width})"
     assert float(TransferOperator(cut).distance("beta(1/2,1)", 2)) == pytest.approx(
