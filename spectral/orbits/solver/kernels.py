@@ -230,9 +230,8 @@ def _by_segment(segments: Sequence[Segment]) -> Iterator[tuple[Segment, int]]:
 def _blocks(lengths: Array, stretched: bool, order: int, thin: int) -> Iterator[tuple[Indices, bool, int]]:
     """Intervals that share a Gauss rule: their indices, whether the rule is in t itself, and its size."""
     linear = np.isinf(lengths) | (not stretched)
-    counts = np.full(
-        len(lengths), order * 2 // 3
-    )  # The terms of both tables fall, so those of their product do.
+    # The terms of both tables fall, so two thirds of the order suffice for their product.
+    counts = np.full(len(lengths), order * 2 // 3)
     if thin:
         counts[lengths < _THIN] = thin
     for in_t, count in itertools.product((False, True), np.flatnonzero(np.bincount(counts)).tolist()):
