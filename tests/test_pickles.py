@@ -84,6 +84,7 @@ def facts(x):
 
 
 @pytest.mark.parametrize("call", RESULTS)
+@pytest.mark.slow
 def test_results_pickle_and_copy_before_and_after_use(call):
     result = eval(call, NAMES)
     twins = [pickle.loads(pickle.dumps(result))]

@@ -41,6 +41,7 @@ def test_the_main_job_as_a_process():
     assert re.search(r"^9 +0\.00541760732 ", out, re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_json_reads_back():
     data, op = as_json("spectrum --cut beta(N,gamma) --degree 2 --matrix"), TransferOperator("beta(N,gamma)")
     assert [sympy.sympify(x) for x in data["eigenvalues"]] == op.eigenvalues(2)
@@ -156,6 +157,7 @@ def test_a_reader_may_stop_early():
 @pytest.mark.parametrize(
     "command", ["spectrum --degree 1 --matrix", "project --root 2x", "lengths --steps 1"]
 )
+@pytest.mark.slow
 def test_thousands_of_digits_print(command, kind):
     result = CliRunner().invoke(app, [*command.split(), "--digits", "5000", "--format", kind])
     assert result.exit_code == 0

@@ -35,6 +35,7 @@ def test_a_tiny_distance_gets_its_digits():
         lambda: B("triangular(1/2)", "1/2", digits=30).total_length().mean(),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_result_says_when_it_falls_short(call):
     with pytest.warns(SpectralWarning, match="digits=30 was not met"):
         call()

@@ -19,6 +19,7 @@ def test_spectra(case):
 
 
 @pytest.mark.parametrize("case", REFERENCE["decay"], ids=lambda case: f"{case['cut']}-{case['root']}")
+@pytest.mark.slow
 def test_decay(case):
     op, root = TransferOperator(case["cut"]), case["root"]
     found, distances = op.decay(root), op.distances(root, 40)
