@@ -178,18 +178,15 @@ class _Reading:
 
     def _weights(self, block: list[Row], j: int) -> Ratios:
         """One with two readings is no number here, and ``_admit`` says why."""
-        rows = [cells for _, cells in block]
-        self.marks |= {mark for i in self.at.columns for mark in map(decimal_mark, column(rows, i)) if mark}
+        self.marks |= {decimal_mark(cell_at(cells, i)) for _, cells in block for i in self.at.columns} - {""}
         if self.grouped and len(self.marks) > 1:
             line, cells = self.grouped
             raise SpectralError(f"{self.table.unit} {line}: {two_readings(cells[j])}")
-        weights = column(rows, j)
-        for i, cell in enumerate(weights):
-            if has_two_readings(cell):
-                self.grouped = self.grouped or block[i]
-                weights[i] = ungrouped(cell, self.marks) if len(self.marks) == 1 else ""
-            else:
-                weights[i] = ungrouped(cell, self.marks)
+        weights = []
+        for row in block:
+            if doubtful := has_two_readings(cell := cell_at(row[1], j)):
+                self.grouped = self.grouped or row
+            weights.append("" if doubtful and len(self.marks) != 1 else ungrouped(cell, self.marks))
         return ratios(weights)
 
     def _is_unusual(self, rows: list[list[str]]) -> bool:
