@@ -113,7 +113,8 @@ def presence(cuts: CutSequence, root: Law, m: int) -> Boolean:
 
 def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
     """a_0..a_degree, and a note on where they hold. The term u^(s-1) beats φ_m up to s = m, or s = m/2."""
-    (count, note, competitors), cuts = projection.existing(orbit, degree), orbit.cuts
+    rates, note, competitors = projection.existing(orbit, degree)
+    count, cuts = len(rates), orbit.cuts
     shapes = dict.fromkeys(x.exponent + 1 for x in competitors.terms if x.exponent.free_symbols)
     halves = 2 if shares.have_formulas(cuts) else 1
 

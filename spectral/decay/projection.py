@@ -15,8 +15,8 @@ _MOST_COEFFICIENTS = 40
 """Of a root that is not a polynomial. Each needs its own series or its own limit."""
 
 
-def existing(orbit: Chain, degree: int | None) -> tuple[int, str, Competitors]:
-    """How many a_m there are, why no more, and what else is in g_n. a_m exists while λ_m beats all that."""
+def existing(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str, Competitors]:
+    """The λ_m whose a_m exist, why no more, and what else is in g_n. a_m exists while λ_m beats all that."""
     basis.require_basis(orbit.cuts.whole)
     last = _DEFAULT_DEGREE if degree is None else as_count(degree, "the degree", _MOST_COEFFICIENTS)
     competitors = Competitors(orbit, last)
@@ -25,16 +25,15 @@ def existing(orbit: Chain, degree: int | None) -> tuple[int, str, Competitors]:
     count, note = next(((m, note) for m, note in notes if note), (last + 1, ""))
     if note and degree is not None:
         raise SpectralError(f"{note}; ask for degree {count - 1} at most")
-    return count, note, competitors
+    return eigenvalues[:count], note, competitors
 
 
 def coefficients(orbit: Chain, degree: int | None) -> tuple[list[Scalar], str]:
     """a_0..a_degree, and a note on where they hold or why they stop short."""
     if orbit.best.degree is not None:
         return orbit.coefficients(range((orbit.best.degree if degree is None else degree) + 1)), ""
-    count, note, competitors = existing(orbit, degree)
-    eigenvalues = Spectrum(orbit.cuts.whole, None).eigenvalues(range(count))
-    found = orbit.coefficients(range(count), lambda m: competitors.against(real(eigenvalues[m])))
+    eigenvalues, note, competitors = existing(orbit, degree)
+    found = orbit.coefficients(range(len(eigenvalues)), lambda m: competitors.against(real(eigenvalues[m])))
     if (lost := next((m for m, a in enumerate(found) if not has_a_digit(a)), None)) is None:
         return found, note
     note = f"a_{lost} is known only as {found[lost]!r}, which has no correct digit"
